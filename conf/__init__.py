@@ -1,0 +1,1 @@
+"""The schema of studies and settings."""

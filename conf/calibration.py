@@ -1,0 +1,54 @@
+"""From a model's raw probability to a PD, a grade and points."""
+
+from itertools import pairwise
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .section import Probability, Section
+
+
+class Calibration(Section):
+    method: Literal["prior", "bins", "platt", "isotonic"] = "prior"
+    """`prior` only undoes undersampling; the others are fitted to the full training rows."""
+    bins: int = Field(default=10, ge=2, le=100)
+    """The number of PD bins for the `bins` method."""
+    spacing: Literal["count", "width"] = "count"
+    """PD bins of equal count or of equal width."""
+    central_tendency: Probability | None = None
+    """Shift the log-odds afterwards until the mean training PD equals this rate."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _method_alone(cls, given: Any) -> Any:
+        return {"method": given} if isinstance(given, str) else given
+
+
+class Scale(Section):
+    grades: int | dict[str, float] = 10
+    """How many grades to derive, or each grade's upper PD bound from best to worst, up to 1."""
+    floor: float = Field(default=0.0005, ge=0, lt=0.5)
+    """The lowest PD."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        count = self.grades if isinstance(self.grades, int) else len(self.grades)
+        if not 2 <= count <= 50:
+            raise ValueError(f"a scale has 2 to 50 grades; found {count}.")
+        if isinstance(self.grades, dict):
+            bounds = [0.0, *self.grades.values()]
+            if bounds[-1] != 1 or any(low >= high for low, high in pairwise(bounds)):
+                raise ValueError(
+                    "upper PD bounds are fractions that rise from grade to grade and end at 1; "
+                    f"found {bounds[1:]}."
+                )
+        return self
+
+
+class Points(Section):
+    base: float = 600
+    """The score at the base odds."""
+    odds: float = Field(default=50, gt=0)
+    """Non-defaults per default at the base score."""
+    double: float = Field(default=20, gt=0)
+    """Points that double the odds."""

@@ -1,0 +1,35 @@
+"""The ways in which a command fails on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+class InputError(ValueError):
+    """The user's study, data or model file is wrong. Commands print it and exit 2."""
+
+
+class RunError(RuntimeError):
+    """The input was acceptable but the work could not be done. Commands print it and exit 1."""
+
+
+class PartialError(RunError):
+    """Some specifications failed. `summary` holds the results of the others."""
+
+    def __init__(self, message: str, summary: dict[str, Any], bad_input: bool = False) -> None:
+        super().__init__(message, summary, bad_input)
+        self.summary = summary
+        self.bad_input = bad_input
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or lists the choices when none is near."""
+    by_folded = {str(choice).casefold(): str(choice) for choice in choices}
+    if nearest := get_close_matches(str(word).casefold(), by_folded, n=1):
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    names = list(by_folded.values())
+    more = f" and {len(names) - 20} more" if len(names) > 20 else ""
+    return f"Choose from: {', '.join(names[:20])}{more}." if names else ""

@@ -1,0 +1,41 @@
+"""What counts as a default, and over which horizon."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from .section import Period, Section
+
+OutcomeKind = Literal["flag", "arrears", "rate"]
+_KINDS: dict[str, OutcomeKind] = {"flag": "flag", "default_date": "flag", "final_period_of": "flag"}
+
+
+class Outcome(Section):
+    flag: str | None = None
+    """A column that is 1 where the obligor defaults within the horizon after the row."""
+    default_date: str | None = None
+    """A column with the date of default, empty for obligors that did not default."""
+    final_period_of: str | None = None
+    """An SQL condition: an obligor's last row defaults where it holds."""
+    horizon_months: int = Field(default=12, ge=1, le=600)
+    """How far ahead a PD looks."""
+    observed_until: Period | None = None
+    """The date or period up to which defaults are completely recorded."""
+
+    @property
+    def definition(self) -> str:
+        """The key that defines the outcome."""
+        return self.exactly_one(*_KINDS)
+
+    @property
+    def kind(self) -> OutcomeKind:
+        return _KINDS[self.definition]
+
+    @property
+    def date_columns(self) -> list[str]:
+        return [self.default_date] if self.default_date else []
+
+    @model_validator(mode="after")
+    def _defined_once(self) -> Self:
+        self.exactly_one(*_KINDS)
+        return self

@@ -1,0 +1,74 @@
+"""How features are binned, capped and screened before a model sees them."""
+
+from itertools import pairwise
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from .section import Section, Share
+
+Trend = Literal["auto", "monotone", "ascending", "descending", "peak", "valley", "none"]
+Unseen = Literal["neutral", "worst", "error"]
+
+
+class BinRules(Section):
+    method: Literal["optimal", "quantile"] = "optimal"
+    """`optimal` maximises IV under the constraints; `quantile` picks 2 to 20 equal bins by IV."""
+    trend: Trend = "auto"
+    """The shape of the default rate across optimal bins."""
+    max_bins: int | None = Field(default=None, ge=2, le=20)
+    """The most intervals or groups: 10 for optimal bins and 20 for quantiles by default."""
+    min_share: float = Field(default=0.05, ge=0, le=0.5)
+    """The least share of rows in an optimal bin."""
+    min_defaults: float = Field(default=5, ge=0)
+    """The fewest defaults in an optimal bin."""
+    special: list[float | str] = Field(default_factory=list, max_length=50)
+    """Codes, such as -999, that each get a bin of their own."""
+    unseen: Unseen = "neutral"
+    """The WoE of a category, code or missing value that training never met."""
+
+
+class VariableRules(BinRules):
+    cuts: list[float] | None = Field(default=None, min_length=1, max_length=100)
+    """Manual cuts. A value on a cut belongs to the bin above."""
+    groups: list[list[str]] | None = Field(default=None, min_length=1, max_length=100)
+    """Manual groups of categories."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.cuts and any(low >= high for low, high in pairwise(self.cuts)):
+            raise ValueError(f"cuts must rise strictly; found {self.cuts}.")
+        members = [member for group in self.groups or () for member in group]
+        if len(members) != len(set(members)):
+            raise ValueError("a category stands in more than one group.")
+        return self
+
+
+class Binning(BinRules):
+    variables: dict[str, VariableRules] = Field(default_factory=dict)
+    """Rules for single variables, which override the general ones key by key."""
+
+    def rules(self, name: str) -> VariableRules:
+        general = {key: getattr(self, key) for key in BinRules.model_fields}
+        own = self.variables.get(name)
+        return VariableRules(**general | (own.model_dump(exclude_unset=True) if own else {}))
+
+    @model_validator(mode="after")
+    def _inherit(self) -> Self:
+        # Written out in full, so that a stored study means the same when it is read again.
+        self.variables.update({name: self.rules(name) for name in self.variables})
+        return self
+
+
+class Screening(Section):
+    min_iv: float = Field(default=0.02, ge=0)
+    """The least information value."""
+    max_missing: Share = 0.95
+    """The largest share of missing values."""
+    max_identical: Share = 0.95
+    """The largest share of rows with one and the same value."""
+    max_correlation: Share = 0.9
+    """Of two variables whose encoded values correlate more than this, the lower IV goes."""
+
+
+NO_SCREENING = Screening(min_iv=0, max_missing=1, max_identical=1, max_correlation=1)

@@ -1,0 +1,32 @@
+# Bankruptcy of US listed firms, 1999 to 2018, from 16 ratios.
+name: us-listed
+data:
+  path: american_bankruptcy.csv
+  id: company_name
+  time: year
+  origin: >-
+    Lombardo, Pellegrino et al. (2022), github.com/sowide/bankruptcy_dataset, CC BY 4.0,
+    in the layout of its Kaggle edition.
+# The label is 'failed' in every year of a firm that ever fails; only its last row is a default.
+outcome: {final_period_of: status_label = 'failed', horizon_months: 12}
+features:
+  leverage: X17 / X10
+  roa: X6 / X10
+  ebit_assets: X12 / X10
+  retained: X15 / X10
+  working_capital: (X1 - X14) / X10
+  current_ratio: X1 / X14
+  quick_ratio: (X1 - X5) / X14
+  turnover: X9 / X10
+  market_leverage: X8 / X17
+  margin: X6 / X9
+  coverage: X4 / X17
+  receivable_days: 365 * X7 / X9
+  long_debt: X11 / X10
+  size: ln(X10)
+  market_size: ln(X8)
+  income_market: X6 / (X8 + X17)
+split: {test_from: 2015}
+specifications:
+  scorecard: {model: logit, encoding: woe}
+  raw_logit: {model: logit}

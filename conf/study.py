@@ -1,0 +1,111 @@
+"""The study: one file that says what to model and how."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    model_validator,
+)
+
+from .calibration import Points, Scale
+from .data import Data, Macro
+from .errors import suggest
+from .families import schemas
+from .features import Features
+from .outcome import Outcome
+from .sampling import Split, Validation
+from .section import Section
+from .specification import Specification
+from .thresholds import Thresholds
+
+
+def _safe_name(name: str) -> str:
+    if not re.fullmatch(r"[^\W_](?:[\w .-]{0,78}\w)?", name) or ".." in name:
+        raise ValueError(
+            f"the name {name!r} also names files and MLflow entries: use up to 80 letters, "
+            "digits, spaces, dots, hyphens and underscores, starting and ending with a letter "
+            "or digit."
+        )
+    return name
+
+
+def _of_its_family(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    if "model" not in given:
+        raise ValueError(f"the key 'model' is required. {suggest('', schemas())}")
+    model = str(given["model"])
+    if model not in schemas():
+        raise ValueError(f"unknown model '{model}'. {suggest(model, schemas())}")
+    return schemas()[model].model_validate(given)
+
+
+Name = Annotated[str, AfterValidator(_safe_name)]
+AnySpecification = Annotated[SerializeAsAny[Specification], BeforeValidator(_of_its_family)]
+
+
+class Study(Section):
+    name: Name
+    """Names the MLflow experiment, the registered model and the folders in the workspace."""
+    data: Data
+    """The portfolio file."""
+    outcome: Outcome
+    """What is predicted."""
+    features: Features | None = None
+    """Names with their definitions, or a list of columns; all other columns by default."""
+    macro: list[Macro] = Field(default_factory=list)
+    """Macro files, joined by date."""
+    split: Split = Split(test_share=0.2)
+    """The test sample."""
+    validation: Validation = Validation()
+    """The folds on which every choice is made."""
+    specifications: dict[Name, AnySpecification] = Field(min_length=1)
+    """The models to compare, by name."""
+    scale: Scale = Scale()
+    """The master scale and the PD floor."""
+    points: Points = Points()
+    """The scaling of scorecard points."""
+    thresholds: Thresholds = Thresholds()
+    """Where tests turn amber and red."""
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    """Seeds every random choice."""
+    log_predictions: bool = False
+    """Also store each test row's id, outcome and PD in MLflow."""
+
+    def own_horizon(self, spec: Specification) -> int | None:
+        """A specification's horizon in months, where it differs from the study's."""
+        return None if spec.horizon() == self.outcome.horizon_months else spec.horizon()
+
+    def registered_name(self, spec: Specification) -> str:
+        """Models of different events or horizons are never versions of one another."""
+        horizon = self.own_horizon(spec)
+        return "-".join(filter(None, [self.name, spec.event(), f"{horizon}m" if horizon else ""]))
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.data.time is None:
+            for key, used in {
+                "split.test_from": self.split.test_from,
+                "validation.by: time": self.validation.by == "time",
+                "macro": self.macro,
+                "outcome.default_date": self.outcome.default_date,
+                "outcome.final_period_of": self.outcome.final_period_of,
+            }.items():
+                if used:
+                    raise ValueError(f"{key} needs a time column: set data.time.")
+        if self.outcome.final_period_of and self.data.id is None:
+            raise ValueError("outcome.final_period_of needs an obligor column: set data.id.")
+        if len({name.casefold() for name in self.specifications}) < len(self.specifications):
+            raise ValueError("specification names must differ by more than letter case.")
+        for name, spec in self.specifications.items():
+            if self.outcome.kind not in spec.outcomes:
+                fitting = [m for m, s in schemas().items() if self.outcome.kind in s.outcomes]
+                raise ValueError(
+                    f"specifications.{name}: model '{spec.model}' cannot predict "
+                    f"outcome.{self.outcome.definition}. {suggest('', fitting)}"
+                )
+        return self
