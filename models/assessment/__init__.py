@@ -1,0 +1,1 @@
+"""What the report says of the data, of each model and of their comparison."""

@@ -1,0 +1,26 @@
+"""What developing one specification leaves behind."""
+
+from dataclasses import dataclass, field
+
+from ..exhibits import Exhibit
+from ..family import Scored
+from ..model import Model
+from ..validation.measures import Metrics
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    name: str
+    group: str
+    """The name it is registered under. Only specifications of one group are ranked together."""
+    model: Model | None = None
+    metrics: Metrics = field(default_factory=dict)
+    exhibits: list[Exhibit] = field(default_factory=list)
+    test: Scored | None = None
+    """The test rows, without their features."""
+    error: str = ""
+    """Why there is no model."""
+    bad_input: bool = False
+    """Whether the error lies in the study or the data."""
+    run_id: str = ""
+    path: str = ""

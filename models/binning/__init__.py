@@ -1,0 +1,1 @@
+"""Bins and their weights of evidence."""

@@ -1,0 +1,76 @@
+"""A numeric variable sorted once, so that any set of cuts can be counted without a pass."""
+
+import math
+
+import numpy as np
+
+from ..stored import Floats
+
+
+def cut_between(below: float, above: float) -> float:
+    """The number with the fewest digits in (below, above], so a printed cut is the exact cut."""
+    if math.isinf(below) and math.isinf(above):
+        return 0.0
+    if math.isinf(below):
+        below = max(above - max(abs(above), 1), -np.finfo(float).max)
+    if math.isinf(above):
+        above = min(below + max(abs(below), 1), np.finfo(float).max)
+    if below < 0 <= above:
+        return 0.0
+    for digits in range(1, 17):
+        for near in (below / 2 + above / 2, above):
+            if below < (cut := float(f"{near:.{digits}g}")) <= above:
+                return cut
+    return float(above)
+
+
+class Sorted:
+    """Sorted values with cumulative weights. NaN is dropped."""
+
+    def __init__(self, values: Floats, weights: Floats | None) -> None:
+        if weights is None:
+            ordered, self._cumulative = np.sort(values), None
+        else:
+            order = np.argsort(values)
+            ordered = values[order]
+            self._cumulative = np.concatenate([[0.0], np.cumsum(weights[order])])
+        self.values = ordered[: np.searchsorted(ordered, np.nan)]
+        self.total = float(self._weight_before(np.array([len(self.values)]))[0])
+
+    def _weight_before(self, positions: np.ndarray) -> Floats:
+        return positions.astype(float) if self._cumulative is None else self._cumulative[positions]
+
+    def counts(self, cuts: list[float]) -> Floats:
+        """The weight in each interval [cut, next cut)."""
+        inner = np.searchsorted(self.values, cuts)
+        return np.diff(self._weight_before(np.array([0, *inner, len(self.values)], dtype=int)))
+
+    def weight_at(self, values: Floats) -> Floats:
+        low, high = (np.searchsorted(self.values, values, side) for side in ("left", "right"))
+        return self._weight_before(high) - self._weight_before(low)
+
+    def quantiles(self, shares: Floats) -> Floats:
+        """The smallest values with at least these shares of the weight at or below them."""
+        targets = np.asarray(shares) * self.total * (1 - 1e-12)
+        if self._cumulative is None:
+            positions = np.ceil(targets).astype(int)
+        else:
+            positions = np.searchsorted(self._cumulative, targets)
+        return self.values[np.clip(positions - 1, 0, len(self.values) - 1)]
+
+    def few_distinct(self, most: int) -> Floats | None:
+        """The distinct values, unless there are more than `most`."""
+        found, position = [], 0
+        while position < len(self.values) and len(found) <= most:
+            found.append(self.values[position])
+            position = int(np.searchsorted(self.values, found[-1], "right"))
+        return np.array(found) if len(found) <= most else None
+
+    def cuts_beside(self, below: Floats, above: Floats) -> list[float]:
+        """Cuts just above the values of `below` and just under those of `above`."""
+        positions = {
+            *np.searchsorted(self.values, below, "right").tolist(),
+            *np.searchsorted(self.values, above, "left").tolist(),
+        }
+        inner = sorted(positions - {0, len(self.values)})
+        return [cut_between(float(self.values[i - 1]), float(self.values[i])) for i in inner]

@@ -1,0 +1,1 @@
+"""From the columns of a file to a sample of features and outcomes."""

@@ -1,0 +1,50 @@
+"""The columns that a sample holds beside its features, and how to get them as arrays."""
+
+import numpy as np
+import polars as pl
+
+from ..stored import Floats
+
+PREFIX = "__"
+ROW = "__row"
+"""The row's position in the file, from 0."""
+ID = "__id"
+"""The obligor's id, as text."""
+OBLIGOR = "__obligor"
+"""The rank of the id: an integer to group by."""
+TIME = "__time"
+"""The date on which the row is observed."""
+PERIOD = "__period"
+"""The row's period as an integer; consecutive periods differ by one."""
+Y = "__y"
+"""The outcome: 1 for default, or a default rate. Null where it is not known."""
+KNOWN = "__known"
+"""The date on which the outcome becomes known."""
+WEIGHT = "__weight"
+EXCLUDED = "__excluded"
+"""Why the row is left out of fitting and evaluation, or null."""
+
+
+def numbers(rows: pl.DataFrame, name: str) -> Floats:
+    """A numeric column as floats, with NaN for missing."""
+    return rows[name].cast(pl.Float64).to_numpy()
+
+
+def outcome_and_weight(rows: pl.DataFrame) -> tuple[Floats, Floats]:
+    return numbers(rows, Y), numbers(rows, WEIGHT)
+
+
+def where(rows: pl.DataFrame, condition: pl.Expr | np.ndarray) -> pl.DataFrame:
+    """Filter, without a copy when the chosen rows are adjacent, as a span of time is."""
+    if isinstance(condition, pl.Expr):
+        condition = rows.select(condition.fill_null(False)).to_series().to_numpy()
+    chosen = np.flatnonzero(condition)
+    if len(chosen) and chosen[-1] - chosen[0] + 1 == len(chosen):
+        return rows.slice(int(chosen[0]), len(chosen))
+    return rows[chosen]
+
+
+def exclude(rows: pl.DataFrame, condition: pl.Expr, reason: str) -> pl.DataFrame:
+    """Mark rows as left out. A row keeps its first reason, so the counts form a waterfall."""
+    marked = pl.coalesce(EXCLUDED, pl.when(condition).then(pl.lit(reason)))
+    return rows.with_columns(marked.alias(EXCLUDED))

@@ -1,0 +1,120 @@
+"""Label each row with what happened within the horizon after it."""
+
+from datetime import date
+
+import polars as pl
+
+from ...conf.data import Frequency
+from ...conf.errors import InputError
+from ...conf.outcome import Outcome
+from .columns import ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
+from .expressions import holds, names_in
+from .inputs import as_type, require
+from .periods import MONTHS, add_months, months_after, parse_period, to_dates
+
+_DEFAULT = "__default"
+OPEN_WINDOW = "outcome window not closed"
+
+
+def outcome_columns(outcome: Outcome) -> list[str]:
+    """The file's columns that tell of the future, and so may not be features."""
+    if outcome.final_period_of:
+        return names_in(outcome.final_period_of, "outcome.final_period_of")
+    return [getattr(outcome, outcome.definition)]
+
+
+def add_outcome(
+    rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
+) -> pl.DataFrame:
+    """Add Y and KNOWN, and exclude the rows whose outcome cannot be used."""
+    if TIME in rows.columns:
+        rows = rows.with_columns(add_months(pl.col(TIME), horizon).alias(KNOWN))
+    if outcome.flag:
+        rows, until = _from_flag(rows, outcome, horizon)
+    elif outcome.default_date:
+        rows, until = _from_dates(rows, outcome.default_date)
+    else:
+        rows, until = _from_final_period(rows, outcome, min(MONTHS[frequency], horizon))
+    if outcome.observed_until:
+        until = parse_period(outcome.observed_until, "outcome.observed_until").last
+    if until is not None and KNOWN in rows.columns:
+        # Defaulters go too: keeping only them would overstate the latest default rates.
+        rows = exclude(rows, pl.col(KNOWN) > until, OPEN_WINDOW)
+        rows = rows.with_columns(pl.when(pl.col(KNOWN) <= until).then(pl.col(Y)))
+    return exclude(rows, pl.col(Y).is_null(), "outcome missing")
+
+
+def _last_date(rows: pl.DataFrame) -> date:
+    return rows.select(pl.col(TIME).max()).item()
+
+
+def _following(rows: pl.DataFrame, events: pl.DataFrame, *, same_day: bool) -> pl.Series:
+    """The date of each row's obligor's next event."""
+    joined = (
+        rows.select(ROW, OBLIGOR, TIME)
+        .drop_nulls()
+        .sort(TIME)
+        .join_asof(
+            events.select(OBLIGOR, _DEFAULT).drop_nulls().unique().sort(_DEFAULT),
+            left_on=TIME,
+            right_on=_DEFAULT,
+            by=OBLIGOR,
+            strategy="forward",
+            allow_exact_matches=same_day,
+            check_sortedness=False,
+        )
+    )
+    return rows.select(ROW).join(joined, on=ROW, how="left", maintain_order="left")[_DEFAULT]
+
+
+def _within_window(rows: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
+    defaults = (_following(rows, events, same_day=False) <= rows[KNOWN]).fill_null(False)
+    return rows.with_columns(defaults.cast(pl.Float64).alias(Y))
+
+
+def _from_flag(
+    rows: pl.DataFrame, outcome: Outcome, horizon: int
+) -> tuple[pl.DataFrame, date | None]:
+    flag = as_type(require(rows, outcome.flag or "", "outcome.flag"), "boolean")
+    rows = rows.with_columns(flag.cast(pl.Float64).alias(Y))
+    own = outcome.horizon_months
+    if horizon == own:
+        return rows, None
+    if horizon % own or ID not in rows.columns or TIME not in rows.columns:
+        raise InputError(
+            f"'{outcome.flag}' flags default within {own} months. A horizon of {horizon} months "
+            f"can be built from it only if it is a multiple of {own}, with data.id and data.time "
+            "set. Otherwise use outcome.default_date."
+        )
+
+    # A longer window defaults if any flag whose own window lies inside it is set.
+    def meets(condition: pl.Expr) -> pl.Series:
+        events = rows.filter(condition).select(OBLIGOR, pl.col(TIME).alias(_DEFAULT))
+        first = pl.lit(_following(rows, events, same_day=True))
+        return rows.select(add_months(first, own) <= pl.col(KNOWN)).to_series().fill_null(False)
+
+    label = pl.when(meets(pl.col(Y) == 1)).then(1.0).when(~meets(pl.col(Y).is_null())).then(0.0)
+    flagged = rows.drop_nulls([Y, TIME])
+    until = None if flagged.is_empty() else months_after(_last_date(flagged), own)
+    return rows.with_columns(label.alias(Y)), until
+
+
+def _from_dates(rows: pl.DataFrame, column: str) -> tuple[pl.DataFrame, date]:
+    dates, _ = to_dates(require(rows, column, "outcome.default_date"))
+    rows = rows.with_columns(dates.alias(_DEFAULT))
+    rows = exclude(rows, pl.col(_DEFAULT).min().over(OBLIGOR) <= pl.col(TIME), "already in default")
+    return _within_window(rows, rows).drop(_DEFAULT), _last_date(rows)
+
+
+def _from_final_period(
+    rows: pl.DataFrame, outcome: Outcome, months: int
+) -> tuple[pl.DataFrame, date]:
+    # The label reports on the period after an obligor's last row, the file's last period included.
+    failed = holds(rows, outcome.final_period_of or "", "outcome.final_period_of")
+    last = pl.col(TIME) == pl.col(TIME).max().over(OBLIGOR)
+    events = (
+        rows.select(OBLIGOR, TIME)
+        .filter(last & failed)
+        .select(OBLIGOR, add_months(pl.col(TIME), months).alias(_DEFAULT))
+    )
+    return _within_window(rows, events), months_after(_last_date(rows), months)

@@ -1,0 +1,113 @@
+"""Years, quarters, months and dates on one time axis.
+
+A year, quarter or month stands for its last day. A date stands for itself.
+"""
+
+import calendar
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from ...conf.data import Frequency
+from ...conf.errors import InputError
+
+MONTHS: dict[Frequency, int] = {"year": 12, "quarter": 3, "month": 1}
+_FORMS = "2015, 2015Q1, 2015-03, 201503 or 2015-03-31"
+_YEAR = r"(1[89]\d\d|2\d\d\d)"
+
+
+@dataclass(frozen=True)
+class Span:
+    """The days that a written period covers. `frequency` is None for a single date."""
+
+    first: date
+    last: date
+    frequency: Frequency | None
+
+
+def _months(year: int, first_month: int, frequency: Frequency) -> Span:
+    last_month = first_month + MONTHS[frequency] - 1
+    last = date(year, last_month, calendar.monthrange(year, last_month)[1])
+    return Span(date(year, first_month, 1), last, frequency)
+
+
+def parse_period(written: object, what: str) -> Span:
+    """Read one year, quarter, month or ISO date. `what` names its source in the error."""
+    text = str(written).strip().upper().removesuffix(".0")
+    try:
+        if re.fullmatch(_YEAR, text):
+            return _months(int(text), 1, "year")
+        if match := re.fullmatch(_YEAR + r"[ /-]?Q([1-4])", text):
+            return _months(int(match[1]), 3 * int(match[2]) - 2, "quarter")
+        if match := re.fullmatch(r"Q([1-4])[ /-]?" + _YEAR, text):
+            return _months(int(match[2]), 3 * int(match[1]) - 2, "quarter")
+        if match := re.fullmatch(_YEAR + r"(?:[M/-](\d\d?)|(\d\d))", text):
+            return _months(int(match[1]), int(match[2] or match[3]), "month")
+        if match := re.fullmatch(r"(\d{4})([/-]?)(\d\d)\2(\d\d)(?:[ T][\d:.+Z-]+)?", text):
+            day = date(int(match[1]), int(match[3]), int(match[4]))
+            return Span(day, day, None)
+    except ValueError:
+        pass
+    raise InputError(f"{what}: '{written}' is not a period or date. Write it like {_FORMS}.")
+
+
+def to_dates(values: pl.Series) -> tuple[pl.Series, Frequency | None]:
+    """The last day of each value, and the frequency that their spelling shows, if any."""
+    if values.dtype.is_temporal():
+        return values.cast(pl.Date), None
+    text = values.cast(pl.String)
+    spans = {
+        value: parse_period(value, f"Column '{values.name}'")
+        for value in text.drop_nulls().unique().sort()
+    }
+    examples: dict[Frequency | None, str] = {span.frequency: value for value, span in spans.items()}
+    if len(examples) > 1:
+        found = " and ".join(f"'{value}'" for value in examples.values())
+        raise InputError(f"Column '{values.name}' mixes periods of different length: {found}.")
+    ends = {value: span.last for value, span in spans.items()}
+    dates = text.replace_strict(ends, default=None, return_dtype=pl.Date)
+    return dates, next(iter(examples), None)
+
+
+def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Frequency:
+    """The period length from the usual step between dates, within groups where they repeat."""
+    frame = pl.DataFrame({"date": dates}).with_columns(group=0 if groups is None else groups)
+    months = frame.select("group", month=period_number(pl.col("date"), "month")).drop_nulls()
+    steps = months.unique().sort("group", "month").select(pl.all().diff())
+    steps = steps.filter(pl.col("group") == 0)
+    if steps.is_empty():
+        return "year" if groups is None else guess_frequency(dates)
+    usual = steps.select(pl.col("month").quantile(0.25, "lower")).item()
+    return "year" if usual >= 11 else "quarter" if usual >= 3 else "month"
+
+
+def period_number(dates: pl.Expr, frequency: Frequency) -> pl.Expr:
+    return (dates.dt.year() * 12 + dates.dt.month().cast(pl.Int32) - 1) // MONTHS[frequency]
+
+
+def period_start(period: pl.Expr, frequency: Frequency) -> pl.Expr:
+    """Charts place a period here: its last day would sit on the next period's tick."""
+    month = period * MONTHS[frequency]
+    return pl.date(month // 12, month % 12 + 1, 1)
+
+
+def period_end(period: pl.Expr, frequency: Frequency) -> pl.Expr:
+    return period_start(period + 1, frequency).dt.offset_by("-1d")
+
+
+def period_label(period: int, frequency: Frequency) -> str:
+    year, month = divmod(period * MONTHS[frequency], 12)
+    within = {"year": "", "quarter": f"Q{month // 3 + 1}", "month": f"-{month + 1:02d}"}
+    return f"{year}{within[frequency]}"
+
+
+def add_months(dates: pl.Expr, months: int) -> pl.Expr:
+    """Move dates by whole months; the last day of a month stays a last day."""
+    moved = dates.dt.offset_by(f"{months}mo")
+    return pl.when(dates == dates.dt.month_end()).then(moved.dt.month_end()).otherwise(moved)
+
+
+def months_after(day: date, months: int) -> date:
+    return pl.select(add_months(pl.lit(day), months)).item()

@@ -1,0 +1,168 @@
+"""Check a file against a study and build the sample to fit on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from ...conf.errors import InputError, suggest
+from ...conf.features import Feature
+from ...conf.study import Study
+from .columns import EXCLUDED, ID, OBLIGOR, PREFIX, TIME, WEIGHT, Y, exclude
+from .expressions import quoted
+from .features import names_read
+from .inputs import Inputs, MacroInput, as_text, as_type, column_type, require
+from .macro import MacroTable
+from .outcomes import add_outcome, outcome_columns
+from .periods import guess_frequency, to_dates
+from .sample import Sample, add_inputs, features_only, index_rows
+
+
+def _candidates(table: pl.DataFrame, study: Study) -> dict[str, Feature]:
+    if isinstance(study.features, dict):
+        return dict(study.features)
+    if study.features is not None:
+        return {name: quoted(name) for name in study.features}
+    roles = {study.data.id, study.data.time, study.data.weight, *outcome_columns(study.outcome)}
+    return {
+        name: quoted(name)
+        for name, dtype in table.schema.items()
+        if name not in roles and column_type(dtype) != "date"
+    }
+
+
+def columns_needed(study: Study) -> set[str] | None:
+    """Every name that the study may read from the portfolio file; None if it takes them all."""
+    if study.features is None:
+        return None
+    data = study.data
+    names = {data.id, data.time, data.weight, *data.categorical, *outcome_columns(study.outcome)}
+    names.update(source.by for source in study.macro)
+    for name, feature in _candidates(pl.DataFrame(), study).items():
+        names.update(names_read(name, feature))
+    for spec in study.specifications.values():
+        names.update([*(spec.features or ()), *spec.references()])
+    return {name for name in names if name}
+
+
+def _check_features(features: dict[str, Feature], available: list[str], study: Study) -> None:
+    future = outcome_columns(study.outcome)
+    known = list(available)
+    for name, feature in features.items():
+        for read in names_read(name, feature):
+            if read not in known:
+                raise InputError(
+                    f"features.{name}: there is no column '{read}'. {suggest(read, known)}"
+                )
+            if read in future:
+                raise InputError(
+                    f"features.{name} reads '{read}', which defines the outcome: the model would "
+                    "see the answer. Remove it from the features."
+                )
+        known.append(name)
+
+
+def plan_inputs(
+    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]
+) -> tuple[Inputs, tuple[str, ...]]:
+    """The recipe for all the study's features, and which of them may be predictors."""
+    data = study.data
+    for key in ("id", "time", "weight"):
+        if name := getattr(data, key):
+            require(table, name, f"data.{key}")
+    for name in data.categorical:
+        require(table, name, "data.categorical")
+    for name in outcome_columns(study.outcome):
+        require(table, name, f"outcome.{study.outcome.definition}")
+    available = list(table.columns)
+    for entry in macro:
+        if entry.source.by:
+            require(table, entry.source.by, "macro.by")
+        if twice := sorted(set(entry.columns) & set(available)):
+            raise InputError(f"The column '{twice[0]}' stands in two files. Rename one of them.")
+        available += entry.columns
+    if reserved := [name for name in available if name.startswith(PREFIX)]:
+        raise InputError(f"Rename '{reserved[0]}': names starting with {PREFIX} are reserved.")
+
+    features = _candidates(table, study)
+    candidates = tuple(features)
+    for label, spec in study.specifications.items():
+        for name in [*(spec.features or ()), *spec.references()]:
+            if name not in features and name not in available:
+                raise InputError(
+                    f"specifications.{label}: there is no feature or column '{name}'. "
+                    + suggest(name, [*features, *available])
+                )
+            features.setdefault(name, quoted(name))
+    _check_features(features, available, study)
+
+    frequency = data.frequency
+    if data.time and not frequency:
+        dates, written = to_dates(table[data.time])
+        if dates.null_count() == len(dates):
+            raise InputError(f"data.time: the column '{data.time}' is empty.")
+        obligors = table[data.id].rank("dense").cast(pl.Int64) if data.id else None
+        frequency = written or guess_frequency(dates, obligors)
+    inputs = Inputs(
+        id=data.id,
+        time=data.time,
+        frequency=frequency or "year",
+        columns={
+            name: "text" if name in data.categorical else column_type(dtype)
+            for name, dtype in table.schema.items()
+        },
+        features=features,
+        macro=[MacroInput(source=entry.source, columns=entry.columns) for entry in macro],
+    )
+    return inputs.narrowed(features), candidates
+
+
+def _weights(table: pl.DataFrame, column: str | None) -> pl.Series:
+    if column is None:
+        return pl.Series(np.ones(table.height))
+    weights = as_type(table[column], "number")
+    wrong = ((weights < 0) | weights.is_infinite()).arg_true()
+    if len(wrong):
+        raise InputError(
+            f"data.weight: '{column}' holds {weights[wrong[0]]} in row {wrong[0] + 1}. "
+            "Weights must be finite and not negative."
+        )
+    return weights
+
+
+def _in_canonical_order(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
+    """Sort by content, so that no random draw depends on the order of the file.
+
+    Eligible rows come first and in time order: a training window is then a slice, not a copy.
+    """
+    keys = [
+        name for name in (TIME, OBLIGOR if ID in rows.columns else None) if name in rows.columns
+    ]
+    if OBLIGOR not in keys or rows.select(keys).is_duplicated().any():
+        keys += [Y, WEIGHT, *sorted(inputs.features)]
+    order = rows.select(pl.arg_sort_by([pl.col(EXCLUDED).is_not_null(), *keys])).to_series()
+    rows = rows[order]
+    if ID not in rows.columns:
+        rows = rows.with_columns(pl.int_range(pl.len(), dtype=pl.UInt32).alias(OBLIGOR))
+    return rows
+
+
+def build_sample(
+    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable] = (), horizon: int | None = None
+) -> Sample:
+    """Features and outcomes for one horizon (the study's by default). No row is dropped."""
+    inputs, candidates = plan_inputs(table, study, macro)
+    horizon = horizon or study.outcome.horizon_months
+    rows = index_rows(table, inputs).with_columns(
+        _weights(table, study.data.weight).alias(WEIGHT),
+        pl.lit(None, pl.String).alias(EXCLUDED),
+        *(as_text(table[name]) for name in study.data.categorical),
+    )
+    for column, reason in ((ID, "id missing"), (TIME, "time missing")):
+        if column in rows.columns:
+            rows = exclude(rows, pl.col(column).is_null(), reason)
+    rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
+    rows = add_outcome(rows, study.outcome, horizon, inputs.frequency)
+    rows, counts = add_inputs(rows, inputs, macro)
+    rows = _in_canonical_order(features_only(rows, inputs), inputs)
+    return Sample(rows, inputs, tuple(macro), counts, candidates, horizon)

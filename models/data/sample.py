@@ -1,0 +1,103 @@
+"""A sample: the rows of a file with their features and, for fitting, their outcomes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Self
+
+import polars as pl
+
+from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
+from .features import Counts, add_features
+from .inputs import Inputs, as_text, as_type, require
+from .macro import MacroTable, join_macro
+from .periods import period_label, period_number, to_dates
+
+NOT_YET_KNOWN = "outcome not yet known"
+
+
+def known_by(day: date) -> pl.Expr:
+    """The no-look-ahead rule: a fit as of this day may use a row only if this holds.
+
+    A row is observed at the end of its period and its outcome is known one horizon later.
+    Split, validation folds, backtest and recalibration all decide by this one function.
+    """
+    return pl.col(KNOWN) <= day
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    rows: pl.DataFrame
+    """Every row, with the columns of `columns.py` and one column for each feature."""
+    inputs: Inputs
+    macro: tuple[MacroTable, ...] = ()
+    counts: Counts = field(default_factory=dict)
+    candidates: tuple[str, ...] = ()
+    """The features that may be predictors."""
+    horizon: int = 12
+    """In months."""
+
+    @property
+    def has_time(self) -> bool:
+        return TIME in self.rows.columns
+
+    @property
+    def eligible(self) -> pl.DataFrame:
+        """The rows that may be fitted or evaluated."""
+        return where(self.rows, pl.col(EXCLUDED).is_null())
+
+    def label(self, period: int) -> str:
+        return period_label(period, self.inputs.frequency)
+
+    def as_of(self, day: date) -> Self:
+        """What could be seen on a day: no later row, outcome or publication."""
+        rows = where(self.rows, pl.col(TIME) <= day).with_columns(
+            pl.when(known_by(day)).then(pl.col(Y)),
+            pl.coalesce(EXCLUDED, pl.when(~known_by(day)).then(pl.lit(NOT_YET_KNOWN))),
+        )
+        return replace(self, rows=rows, macro=tuple(m.published_by(day) for m in self.macro))
+
+
+def index_rows(table: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
+    """Add ROW, OBLIGOR and, where the file has their columns, ID, TIME and PERIOD."""
+    rows = table.with_row_index(ROW).with_columns(pl.col(ROW).alias(OBLIGOR))
+    if inputs.id is not None and inputs.id in table.columns:
+        ids = as_text(table[inputs.id])
+        rows = rows.with_columns(ids.alias(ID), (ids.rank("dense") - 1).alias(OBLIGOR))
+    if inputs.time is not None and inputs.time in table.columns:
+        rows = rows.with_columns(to_dates(table[inputs.time])[0].alias(TIME))
+        rows = rows.with_columns(period_number(pl.col(TIME), inputs.frequency).alias(PERIOD))
+    return rows
+
+
+def add_inputs(
+    rows: pl.DataFrame, inputs: Inputs, macro: Sequence[MacroTable]
+) -> tuple[pl.DataFrame, Counts]:
+    """Type the columns, join macro series and compute features: one path to fit and to score."""
+    typed = [
+        as_type(require(rows, name, "The model's inputs"), kind)
+        for name, kind in inputs.columns.items()
+    ]
+    rows = rows.with_columns(typed)
+    for entry in inputs.macro:
+        given = [name for name in entry.columns if name in rows.columns]
+        rows = rows.with_columns(as_type(rows[name], "number") for name in given)
+        for table in macro:
+            absent = [n for n in entry.columns if n in table.columns and n not in rows.columns]
+            if absent:
+                require(rows, TIME if TIME in rows.columns else inputs.time or "", "The macro join")
+                rows = join_macro(rows, table, absent)
+    return add_features(rows, inputs.features)
+
+
+def features_only(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
+    kept = [name for name in rows.columns if name.startswith(PREFIX) or name in inputs.features]
+    return rows[kept]
+
+
+def sample_to_score(
+    table: pl.DataFrame, inputs: Inputs, macro: Sequence[MacroTable] = ()
+) -> Sample:
+    """Features without outcomes, in the order of the file."""
+    rows, counts = add_inputs(index_rows(table, inputs), inputs, macro)
+    return Sample(features_only(rows, inputs), inputs, tuple(macro), counts)

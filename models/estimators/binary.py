@@ -1,0 +1,161 @@
+"""Logit and probit by maximum likelihood."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..stored import Floats
+from .inference import (
+    CollinearityWarning,
+    SeparationWarning,
+    Standardiser,
+    binary_outcome,
+    checked_weights,
+    chunks,
+    coefficient_table,
+    column_names,
+    one_blas_thread,
+    quote,
+    sandwich,
+)
+from .links import LOGIT, PROBIT, Link
+from .newton import Derivatives, maximise
+
+
+def binary_derivatives(
+    beta: Floats, design: Floats, y: Floats, weight: Floats, link: Link
+) -> Derivatives:
+    value, gradient, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+    for rows in chunks(len(y)):
+        block, w = design[rows], weight[rows]
+        loglik, slope, curvature = link.terms(block @ beta, y[rows])
+        value += float(w @ loglik)
+        gradient += (w * slope) @ block
+        scaled = block * np.sqrt(w * np.maximum(curvature, 0))[:, None]
+        information += scaled.T @ scaled
+    return value, gradient, information
+
+
+class BinaryClassifier(ClassifierMixin, BaseEstimator):
+    """Turns a subclass's `predict_proba` into a two-class scikit-learn classifier."""
+
+    classes_: np.ndarray
+    predict_proba: Callable[..., Floats]
+
+    def predict(self, X: Any) -> np.ndarray:
+        likelier = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likelier]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if tags.classifier_tags:
+            tags.classifier_tags.multi_class = False
+        return tags
+
+
+class _SingleIndex(BinaryClassifier):
+    _link: ClassVar[Link]
+
+    def __init__(self, l1: float = 0.0, l2: float = 0.0) -> None:
+        self.l1 = l1
+        self.l2 = l2
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Weights count as repeated rows. With `groups`, standard errors are clustered."""
+        x, y = validate_data(self, X, y, dtype=np.float64)  # pyright: ignore[reportArgumentType]
+        weight = checked_weights(sample_weight, len(x))
+        self.classes_, y = binary_outcome(y, weight)
+        with one_blas_thread():
+            self.estimate(np.asarray(x), y, weight, column_names(self), groups)
+        for category, message in self.problems_:
+            warnings.warn(message, category, stacklevel=2)
+        return self
+
+    def estimate(
+        self, x: Floats, y: Floats, weight: Floats, names: list[str], groups: Any = None
+    ) -> Self:
+        """`fit` for checked arrays, which lists its problems in `problems_` without warning."""
+        if self.l1 < 0 or self.l2 < 0:
+            raise ValueError("The penalties l1 and l2 must not be negative.")
+        columns = Standardiser.of(x, weight, drop_collinear=not self.l2)
+        design = columns.design(x)
+        penalised = np.r_[0.0, np.ones(len(columns.kept))]
+        ridge = self.l2 * penalised
+
+        def derivatives(beta: Floats) -> Derivatives:
+            value, gradient, information = binary_derivatives(beta, design, y, weight, self._link)
+            return (
+                value - ridge @ beta**2 / 2,
+                gradient - ridge * beta,
+                information + np.diag(ridge),
+            )
+
+        start = np.zeros(design.shape[1])
+        start[0] = self._link.index(weight @ y / weight.sum())
+        found = maximise(derivatives, start, self.l1 * penalised)
+
+        active = (found.parameters != 0) | (penalised == 0) | (not self.l1)
+        covariance = np.zeros_like(found.information)
+        block = np.ix_(active, active)
+        covariance[block] = np.linalg.pinv(found.information[block], rcond=1e-15, hermitian=True)
+        if groups is not None:
+            slope = self._link.terms(design @ found.parameters, y)[1]
+            covariance = sandwich(covariance, design, weight * slope, groups)
+        back = columns.to_original()
+        beta = back @ found.parameters
+        self.intercept_, self.coef_ = float(beta[0]), beta[1:]
+        self.covariance_ = back @ covariance @ back.T
+        self.loglik_ = float(found.value + ridge @ found.parameters**2 / 2)
+        self.n_parameters_ = int(active.sum())
+        self.converged_, self.n_iter_ = found.converged, found.iterations
+        self.terms_ = ["intercept", *names]
+        self.problems_: list[tuple[type[Warning], str]] = [
+            (CollinearityWarning, message) for message in columns.messages(names)
+        ]
+        if culprits := [names[columns.kept[i - 1]] for i in found.diverging if i]:
+            message = (
+                f"Separation: {quote(culprits)} predict the outcome perfectly for some rows, so "
+                "the coefficients have no finite estimate. Remove or bin them, or set l2."
+            )
+            self.problems_.append((SeparationWarning, message))
+        elif not found.converged:
+            message = f"The fit did not converge in {found.iterations} iterations."
+            self.problems_.append((ConvergenceWarning, message))
+        return self
+
+    def decision_function(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        x = validate_data(self, X, reset=False, dtype=np.float64)
+        return np.asarray(x) @ self.coef_ + self.intercept_
+
+    def predict_proba(self, X: Any) -> Floats:
+        index = self.decision_function(X)
+        return np.column_stack([self._link.probability(-index), self._link.probability(index)])
+
+    def summary(self) -> pd.DataFrame:
+        """Estimate, std_error, z, p_value and the 95% interval (lower, upper) of each term."""
+        check_is_fitted(self)
+        return coefficient_table(self.terms_, np.r_[self.intercept_, self.coef_], self.covariance_)
+
+
+class Logit(_SingleIndex):
+    """P(default) = 1 / (1 + exp(-(intercept + x @ coef))).
+
+    Maximises the log-likelihood less l1 * sum|b| + l2 * sum(b^2) / 2, where b are the
+    coefficients of the standardised columns.
+    """
+
+    _link = LOGIT
+
+
+class Probit(_SingleIndex):
+    """P(default) = Phi(intercept + x @ coef), with the penalties of `Logit`."""
+
+    _link = PROBIT

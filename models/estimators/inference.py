@@ -1,0 +1,160 @@
+"""What the likelihood estimators share: input checks, warnings and the coefficient table."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.multiclass import type_of_target
+from threadpoolctl import ThreadpoolController
+
+from ..stored import Floats
+
+CHUNK = 8192
+
+
+class SeparationWarning(ConvergenceWarning):
+    """Some variables predict the outcome perfectly, so no finite estimate exists."""
+
+
+class CollinearityWarning(UserWarning):
+    """Some variables repeat others. They get a coefficient of 0 and no standard error."""
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Threads slow BLAS down many times on tall, thin matrices when cores are shared."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def chunks(count: int) -> Iterator[slice]:
+    """Row ranges small enough to stay in the processor's cache."""
+    return (slice(start, start + CHUNK) for start in range(0, count, CHUNK))
+
+
+def checked_weights(sample_weight: Any, count: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(count)
+    weight = np.asarray(sample_weight, dtype=float)
+    if weight.shape != (count,) or not np.isfinite(weight).all() or (weight < 0).any():
+        raise ValueError(f"sample_weight must be {count} finite numbers, none negative.")
+    if not weight.any():
+        raise ValueError("Every sample_weight is zero: at least one weight must be positive.")
+    return weight
+
+
+def binary_outcome(y: Any, weight: Floats) -> tuple[np.ndarray, Floats]:
+    """The two classes in order, and y as 0 and 1. The greater class is the default."""
+    y = np.asarray(y)
+    if y.dtype.kind in "fiub" and ((ones := y == 1) | (y == 0)).all() and 0 < ones.mean() < 1:
+        classes = np.array([0, 1], dtype=y.dtype)
+    elif (kind := type_of_target(y, input_name="y", raise_unknown=True)) == "binary":
+        classes = np.unique(y)
+    else:
+        raise ValueError(f"Only binary classification is supported, but the target is {kind}.")
+    outcome = (y == classes[-1]).astype(float)
+    if not weight @ outcome or not weight @ (1 - outcome):
+        raise ValueError("y holds only one class: both defaults and non-defaults are needed.")
+    return classes, outcome
+
+
+def column_names(estimator: Any) -> list[str]:
+    names = getattr(estimator, "feature_names_in_", None)
+    return [f"x{i}" for i in range(estimator.n_features_in_)] if names is None else list(names)
+
+
+@dataclass(frozen=True)
+class Standardiser:
+    """Weighted means and deviations of the columns, and which columns add nothing new."""
+
+    mean: Floats
+    scale: Floats
+    kept: list[int]
+    aliases: dict[int, list[int]]
+    """For each dropped column, the earlier ones that it repeats; none if it is constant."""
+
+    @classmethod
+    def of(cls, x: Floats, weight: Floats, drop_collinear: bool = True) -> "Standardiser":
+        mean = weight @ x / weight.sum()
+        gram = np.zeros((x.shape[1], x.shape[1]))
+        for rows in chunks(len(x)):
+            centred = (x[rows] - mean) * np.sqrt(weight[rows])[:, None]
+            gram += centred.T @ centred
+        scale = np.sqrt(np.diag(gram) / weight.sum())
+        constant = scale <= 1e-12 * np.abs(mean)
+        scale = np.where(constant, 1.0, scale)
+        correlation = gram / weight.sum() / np.outer(scale, scale)
+        kept: list[int] = []
+        aliases: dict[int, list[int]] = {int(j): [] for j in np.flatnonzero(constant)}
+        for j in np.flatnonzero(~constant).tolist():
+            if drop_collinear and kept:
+                mix = np.linalg.solve(correlation[np.ix_(kept, kept)], correlation[kept, j])
+                if 1 - correlation[j, kept] @ mix < 1e-9:
+                    aliases[j] = [kept[i] for i in np.flatnonzero(np.abs(mix) > 1e-6)]
+                    continue
+            kept.append(j)
+        return cls(mean, scale, kept, aliases)
+
+    def design(self, x: Floats) -> Floats:
+        """A constant, then the kept columns standardised."""
+        design = np.empty((len(x), 1 + len(self.kept)), order="F")
+        design[:, 0] = 1
+        for position, j in enumerate(self.kept, start=1):
+            np.subtract(x[:, j], self.mean[j], out=design[:, position])
+            design[:, position] /= self.scale[j]
+        return design
+
+    def to_original(self) -> Floats:
+        """The matrix that takes coefficients on `design` to (intercept, all columns)."""
+        matrix = np.zeros((1 + len(self.mean), 1 + len(self.kept)))
+        matrix[0, 0] = 1
+        for position, j in enumerate(self.kept, start=1):
+            matrix[0, position] = -self.mean[j] / self.scale[j]
+            matrix[1 + j, position] = 1 / self.scale[j]
+        return matrix
+
+    def messages(self, names: Sequence[str]) -> list[str]:
+        return [
+            f"Collinearity: '{names[j]}' is "
+            + (f"a combination of {quote(names[i] for i in others)}" if others else "constant")
+            + ", so its coefficient is set to 0."
+            for j, others in sorted(self.aliases.items())
+        ]
+
+
+def quote(names: Any) -> str:
+    return ", ".join(f"'{name}'" for name in names)
+
+
+def sandwich(bread: Floats, design: Floats, residual: Floats, groups: Any) -> Floats:
+    """Covariance clustered by group, with the usual G / (G - 1) correction."""
+    if len(groups) != len(design):
+        raise ValueError(f"groups must have one entry for each of the {len(design)} rows.")
+    codes, levels = pd.factorize(np.asarray(groups), use_na_sentinel=False)
+    scores = np.column_stack([np.bincount(codes, column * residual) for column in design.T])
+    return bread @ (scores.T @ scores) @ bread * len(levels) / max(len(levels) - 1, 1)
+
+
+def coefficient_table(terms: Sequence[str], estimate: Floats, covariance: Floats) -> pd.DataFrame:
+    """The one shape of `summary()`: estimates with Wald tests and 95% intervals, by term."""
+    variance = np.diag(covariance)
+    error = np.sqrt(np.where(variance > 0, variance, np.nan))
+    margin = special.ndtri(0.975) * error
+    columns = {
+        "estimate": estimate,
+        "std_error": error,
+        "z": estimate / error,
+        "p_value": 2 * special.ndtr(-np.abs(estimate / error)),
+        "lower": estimate - margin,
+        "upper": estimate + margin,
+    }
+    return pd.DataFrame(columns, index=pd.Index(list(terms), name="term"))

@@ -1,0 +1,71 @@
+"""What a fit has to show, as plain data.
+
+The numerics describe tables, charts and notices; the report and MLflow draw them. So a new
+family needs no plotting or tracking code.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import polars as pl
+
+Level = Literal["info", "green", "amber", "red"]
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    level: Level = "info"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    title: str
+    frame: pl.DataFrame
+    note: str = ""
+    formats: dict[str, str] = field(default_factory=dict)
+    """Python format specifications by column, such as ".2%". A "Status" column is coloured."""
+    folded: bool = False
+    """Closed in the report until the reader opens it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One layer of a panel. Text in `x` makes a category axis and dates a time axis."""
+
+    kind: Literal["line", "dashed", "step", "points", "bars", "band", "guide"]
+    x: Any
+    y: Any = None
+    label: str = ""
+    low: Any = None
+    high: Any = None
+    """With `low`: error bars on points and bars, a ribbon on lines and bands."""
+    right: bool = False
+    """Drawn in grey behind the others, against the right-hand axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    label: str = ""
+    percent: bool = False
+    log: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    series: Sequence[Series]
+    x: Axis = Axis()
+    y: Axis = Axis()
+    right: Axis = Axis()
+    title: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    title: str
+    panels: Sequence[Panel]
+    note: str = ""
+
+
+Exhibit = Notice | Table | Chart

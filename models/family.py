@@ -1,0 +1,78 @@
+"""What a model family provides. Everything else in the pipeline is written once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import polars as pl
+
+from ..conf.specification import Specification
+from .data.columns import outcome_and_weight
+from .data.sample import Sample
+from .exhibits import Exhibit, Notice
+from .model import Model
+from .predictor import Predictor
+from .stored import Floats
+from .training import Training
+from .validation.measures import Metrics, measure
+
+S = TypeVar("S", bound=Specification)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    predictor: Predictor
+    converged: bool = True
+    kept_share: float = 1.0
+    """The share of non-defaults left by undersampling; calibration undoes it."""
+    coefficients: pl.DataFrame | None = None
+    """The columns of an estimator's `summary()`, and `term`."""
+    metrics: Metrics = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+    describe: Callable[[Model], list[Exhibit]] = lambda model: []
+    """Tables and charts. Called once for the final model and never in folds, so it may be slow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A specification with its variables and settings decided, so that a refit repeats them."""
+
+    spec: Any
+    exhibits: list[Exhibit] = field(default_factory=list)
+    metrics: Metrics = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """Rows with a model's PDs."""
+
+    rows: pl.DataFrame
+    pd: Floats
+
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        y, weight = outcome_and_weight(self.rows)
+        return y, self.pd, weight
+
+
+class Family(ABC, Generic[S]):
+    def reshape(self, spec: S, sample: Sample) -> Sample:
+        """The sample as this specification sees it, before it is split."""
+        return sample
+
+    def choose(self, spec: S, training: Training) -> Choice:
+        """Select variables and settings, using nothing but `training`."""
+        return Choice(spec)
+
+    @abstractmethod
+    def estimate(self, spec: S, training: Training) -> Estimate:
+        """Fit a specification as it stands."""
+
+    def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
+        """The metrics of some rows; `fitted` says that the model was trained on them."""
+        return measure(*scored.arrays, model.cutoff, fitted=fitted)
+
+    def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
+        """More exhibits on the train, validation and test rows, beyond the shared ones."""
+        return []

@@ -1,0 +1,55 @@
+"""Fit any specification on given training rows: estimate, calibrate, grade."""
+
+from dataclasses import dataclass
+
+from ..conf.specification import Specification
+from .data.columns import outcome_and_weight
+from .estimators.inference import one_blas_thread
+from .families import family_of
+from .family import Estimate, Scored
+from .model import Model
+from .rating.calibration import calibrated, fit_calibration
+from .rating.scale import fit_scale
+from .training import Training
+from .validation.discrimination import Ranking
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    model: Model
+    estimate: Estimate
+    train: Scored
+
+
+def _rate(name: str, spec: Specification, estimate: Estimate, training: Training) -> Fit:
+    study, sample, predictor = training.study, training.history, estimate.predictor
+    y, weight = outcome_and_weight(training.rows)
+    raw = predictor.predict(training.rows, sample)
+    floor = study.scale.floor
+    calibration = fit_calibration(raw, y, weight, estimate.kept_share, spec.calibration, floor)
+    pd = calibrated(raw, calibration, floor)
+    model = Model(
+        study=study.name,
+        specification=name,
+        family=spec.model,
+        simulated=study.data.simulated,
+        horizon_months=sample.horizon,
+        as_of=training.as_of,
+        converged=estimate.converged,
+        inputs=sample.inputs.narrowed(predictor.features),
+        predictor=predictor,
+        calibration=calibration,
+        scale=fit_scale(pd, weight, study.scale),
+        points=study.points,
+        cutoff=None if study.outcome.kind == "rate" else Ranking.of(y, pd, weight).youden_cutoff,
+    )
+    return Fit(model, estimate, Scored(training.rows, pd))
+
+
+def fit(name: str, spec: Specification, training: Training) -> Fit:
+    """Fit a specification as it stands; `choosing.choose` comes first where it has choices."""
+    with one_blas_thread():
+        estimate = family_of(spec).estimate(spec, training)
+        return training.runner.step(
+            "Calibrate and grade", lambda: _rate(name, spec, estimate, training)
+        )

@@ -1,0 +1,99 @@
+"""A fitted model: the one JSON document from which every PD is computed."""
+
+import json
+from collections.abc import Sequence
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import BeforeValidator, SerializeAsAny, ValidationError
+
+from ..conf.calibration import Points
+from ..conf.errors import InputError, RunError
+from ..conf.section import explain
+from .data.features import Counts
+from .data.inputs import Inputs
+from .data.macro import MacroTable
+from .data.sample import Sample, sample_to_score
+from .families import predictor_class
+from .predictor import Predictor
+from .rating.calibration import Adjustment, calibrated
+from .rating.scale import MasterScale
+from .stored import Floats, Stored
+
+FORMAT = 1
+
+
+def _of_its_kind(given: Any) -> Any:
+    if isinstance(given, dict):
+        return predictor_class(str(given.get("kind"))).model_validate(given)
+    return given
+
+
+AnyPredictor = Annotated[SerializeAsAny[Predictor], BeforeValidator(_of_its_kind)]
+
+
+class Model(Stored):
+    format: Literal[1] = FORMAT
+    study: str
+    specification: str
+    family: str
+    simulated: bool
+    """Whether it was fitted to simulated data."""
+    horizon_months: int
+    as_of: date | None
+    """No outcome after this date was used."""
+    converged: bool
+    inputs: Inputs
+    predictor: AnyPredictor
+    calibration: list[Adjustment]
+    scale: MasterScale
+    points: Points
+    cutoff: float | None
+    """The PD from which an obligor is flagged: Youden's, chosen on the training rows."""
+
+    def pd(self, rows: pl.DataFrame, sample: Sample) -> Floats:
+        """The PDs of some of a sample's rows."""
+        pd = calibrated(self.predictor.predict(rows, sample), self.calibration, self.scale.floor)
+        if undefined := int(np.isnan(pd).sum()):
+            raise RunError(f"The model gives no PD for {undefined:,} rows.")
+        return pd
+
+    def replaced(self, sample: Sample) -> Counts:
+        """The values of the model's features that are undefined, capped, imputed or unseen."""
+        own = {key: n for key, n in sample.counts.items() if key[0] in self.inputs.features}
+        return own | self.predictor.replaced(sample.rows)
+
+    def score(self, data: Any, macro: Sequence[MacroTable] = ()) -> pl.DataFrame:
+        """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order."""
+        table = data if isinstance(data, pl.DataFrame) else pl.from_pandas(data)
+        return self.scores(table, sample_to_score(table, self.inputs, macro))
+
+    def scores(self, table: pl.DataFrame, sample: Sample) -> pl.DataFrame:
+        """`score`, where the table's sample is at hand."""
+        pd = self.pd(sample.rows, sample)
+        keys = [table[n] for n in (self.inputs.id, self.inputs.time) if n and n in table.columns]
+        return pl.DataFrame([*keys, pl.Series("pd", pd), self.scale.grade(pd)])
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        try:
+            document = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"This is not a whole JSON file: {error}.") from None
+        version = document.get("format") if isinstance(document, dict) else None
+        if not isinstance(version, int):
+            raise InputError("This is not an obligor model: it has no format number.")
+        if version > FORMAT:
+            raise InputError(
+                f"This model has format {version}, and this release reads up to format {FORMAT}. "
+                "Upgrade obligor."
+            )
+        try:
+            return cls.model_validate(document)
+        except ValidationError as error:
+            raise InputError(f"The model file is damaged. {explain(error)}") from None

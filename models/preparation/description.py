@@ -1,0 +1,69 @@
+"""What a validator needs to see of screening, bins and caps."""
+
+import numpy as np
+import polars as pl
+
+from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from .design import Design
+from .encoding import Woe
+from .raw import Capped
+
+_MOST_PANELS = 24
+BIN_FORMATS = {
+    "Rows": ",.0f",
+    "Defaults": ",.0f",
+    "Share": ".1%",
+    "Default rate": ".2%",
+    "WoE": ".4f",
+    "IV": ".4f",
+    "Points": ".2f",
+}
+
+
+def _woe_panel(variable: Woe) -> Panel:
+    used = np.flatnonzero(variable.rows)
+    labels = variable.labels()
+    if variable.cuts:
+        short = [f"{cut:.3g}" for cut in variable.cuts]
+        if len(set(short)) == len(short):
+            labels[: len(short) + 1] = [f"< {short[0]}", *(f"from {cut}" for cut in short)]
+    x = [labels[i] for i in used]
+    share = np.array(variable.rows)[used] / sum(variable.rows)
+    return Panel(
+        [Series("bars", x, share, right=True), Series("points", x, np.array(variable.woe)[used])],
+        y=Axis("WoE"),
+        right=Axis("Share of rows", percent=True),
+        title=f"{variable.name} (IV {variable.iv:.2f})",
+    )
+
+
+def describe_design(design: Design, used: list[str]) -> list[Exhibit]:
+    variables = [variable for variable in design.encoding.variables if variable.name in used]
+    exhibits: list[Exhibit] = [
+        Table(
+            "Variable screening",
+            design.screened.table,
+            "IV and AUC are those of each variable's bins on the rows the model was fitted to.",
+            {"IV": ".3f", "AUC": ".3f", "Missing": ".1%", "Identical": ".1%"},
+            folded=True,
+        )
+    ]
+    if binned := [variable for variable in variables if isinstance(variable, Woe)]:
+        note = "WoE = ln(share of non-defaults / share of defaults): higher is safer."
+        counted = " Counts are of the undersampled rows." if design.kept_share < 1 else ""
+        shown = f" The {_MOST_PANELS} strongest are drawn." if len(binned) > _MOST_PANELS else ""
+        panels = [_woe_panel(variable) for variable in binned[:_MOST_PANELS]]
+        table = pl.concat(variable.table() for variable in binned)
+        exhibits += [
+            Chart("Weights of evidence", panels, f"{note} Cuts are exact in the table.{shown}"),
+            Table("Bins", table, note + counted, BIN_FORMATS, folded=True),
+        ]
+    if capped := [variable for variable in variables if isinstance(variable, Capped)]:
+        frame = pl.DataFrame(
+            [(v.name, v.low, v.fill, v.high) for v in capped],
+            schema=["Variable", "Lower cap", "Median", "Upper cap"],
+            orient="row",
+        )
+        note = "Values beyond a cap take the cap; missing values take the median."
+        exhibits.append(Table("Caps and imputation", frame, note, folded=True))
+    return exhibits

@@ -1,0 +1,89 @@
+"""Undersample, bin and screen: the steps before any default-flag model is estimated."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import polars as pl
+
+from ...conf.errors import InputError, suggest
+from ...conf.flag import FlagSpecification
+from ..binning.fitting import Binned, Target, fit_bins
+from ..data.columns import outcome_and_weight
+from ..stored import Floats
+from ..training import Training
+from .encoding import Encoding, Variable, Woe
+from .raw import fit_capped, fit_dummies
+from .screening import Screened, screen
+from .undersampling import undersample
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The rows that a model is estimated on, after undersampling, and their encoding."""
+
+    rows: pl.DataFrame
+    y: Floats
+    weight: Floats
+    kept_share: float
+    encoding: Encoding
+    screened: Screened
+
+    @cached_property
+    def x(self) -> Floats:
+        return self.encoding.matrix(self.rows)
+
+    def only(self, features: Sequence[str]) -> Self:
+        by_name = {variable.name: variable for variable in self.encoding.variables}
+        return replace(self, encoding=Encoding(variables=[by_name[name] for name in features]))
+
+
+def _target(training: Training) -> Target:
+    return training.once("target", lambda: Target(*outcome_and_weight(training.rows)))
+
+
+def bin_features(spec: FlagSpecification, training: Training) -> dict[str, Binned]:
+    available = training.history.inputs.features
+    for name in set(spec.binning.variables) - set(available):
+        raise InputError(
+            f"binning.variables: there is no feature '{name}'. {suggest(name, available)}"
+        )
+
+    def binned(name: str) -> Binned:
+        rules = spec.binning.rules(name)
+        key = ("bins", name, rules.model_dump_json())
+        return training.once(key, lambda: fit_bins(training.rows[name], _target(training), rules))
+
+    return {name: binned(name) for name in spec.features or training.history.candidates}
+
+
+def _variable(spec: FlagSpecification, training: Training, binned: Binned) -> Variable:
+    if spec.encoding == "woe":
+        return Woe(**dict(binned.bins))
+    values, target = training.rows[binned.bins.name], _target(training)
+    if values.dtype == pl.String:
+        return fit_dummies(values, target)
+    special = [float(code) for code in binned.bins.special]
+    key = ("caps", values.name, spec.winsorise, *special)
+    return training.once(key, lambda: fit_capped(values, target, spec.winsorise, special))
+
+
+def prepare(
+    spec: FlagSpecification, training: Training, forced: Collection[str] = (), draw: int = 0
+) -> Design:
+    step = training.runner.step
+    drawn = step("Undersample", lambda: undersample(training, spec.undersampling, draw))
+    rows = drawn.training.rows
+    binned = step("Bin and weigh evidence", lambda: bin_features(spec, drawn.training))
+    variables = {name: _variable(spec, drawn.training, found) for name, found in binned.items()}
+    screened = step("Screen", lambda: screen(binned, variables, rows, spec.screening, forced))
+    if not screened.kept:
+        reasons = screened.table.head(5).select("Variable", "Screening").rows()
+        raise InputError(
+            "No variable passes screening ("
+            + "; ".join(f"{name} {reason}" for name, reason in reasons)
+            + "). Add features, or loosen the specification's screening."
+        )
+    encoding = Encoding(variables=[variables[name] for name in screened.kept])
+    return Design(rows, *outcome_and_weight(rows), drawn.kept_share, encoding, screened)

@@ -1,0 +1,62 @@
+"""The stored rule that turns features into a design matrix."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from ..binning.table import Bins
+from ..data.features import Counts
+from ..stored import Floats, Stored
+from .raw import Capped, Dummies
+
+
+class Woe(Bins):
+    kind: Literal["woe"] = "woe"
+
+    def terms(self) -> list[str]:
+        return [self.name]
+
+    def columns(self, values: pl.Series) -> list[Floats]:
+        return [self.encode(values)]
+
+    def replaced(self, values: pl.Series) -> dict[str, int]:
+        unseen = int(self.is_unseen(self.assign(values)).sum())
+        return {f"never met in training: given the {self.unseen} WoE": unseen}
+
+
+Variable = Woe | Capped | Dummies
+
+
+class Encoding(Stored):
+    variables: list[Annotated[Variable, Field(discriminator="kind")]]
+
+    @property
+    def features(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the matrix's columns."""
+        return [term for variable in self.variables for term in variable.terms()]
+
+    @property
+    def owners(self) -> list[str]:
+        """The feature behind each of the matrix's columns."""
+        return [variable.name for variable in self.variables for _ in variable.terms()]
+
+    def matrix(self, rows: pl.DataFrame) -> Floats:
+        matrix = np.empty((rows.height, len(self.terms)), order="F")
+        columns = (c for variable in self.variables for c in variable.columns(rows[variable.name]))
+        for j, column in enumerate(columns):
+            matrix[:, j] = column
+        return matrix
+
+    def replaced(self, rows: pl.DataFrame) -> Counts:
+        return {
+            (variable.name, rule): count
+            for variable in self.variables
+            for rule, count in variable.replaced(rows[variable.name]).items()
+            if count
+        }

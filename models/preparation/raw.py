@@ -1,0 +1,107 @@
+"""Raw encoding: numbers are winsorised and imputed, categories become dummies."""
+
+from typing import Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+
+from ..binning.distribution import Sorted
+from ..binning.fitting import Target
+from ..stored import Floats, Stored
+
+# A dummy with fewer defaults or non-defaults than this would (nearly) separate the outcome.
+_MIN_OF_EACH = 5
+_MAX_DUMMIES = 50
+
+
+class Capped(Stored):
+    kind: Literal["capped"] = "capped"
+    name: str
+    low: float
+    high: float
+    fill: float
+    """The training median, which stands in for a missing value."""
+    flag_missing: bool
+    special: list[float] = []
+    """Codes that count as missing."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not self.low <= self.fill <= self.high:
+            raise ValueError("the median must lie between the caps")
+        return self
+
+    def terms(self) -> list[str]:
+        return [self.name, f"{self.name} is missing"] if self.flag_missing else [self.name]
+
+    def _numbers(self, values: pl.Series) -> Floats:
+        x = values.to_numpy()
+        return np.where(np.isin(x, self.special), np.nan, x) if self.special else x
+
+    def columns(self, values: pl.Series) -> list[Floats]:
+        x = self._numbers(values)
+        missing = np.isnan(x)
+        capped = np.where(missing, self.fill, np.clip(x, self.low, self.high))
+        return [capped, missing.astype(float)] if self.flag_missing else [capped]
+
+    def replaced(self, values: pl.Series) -> dict[str, int]:
+        x = self._numbers(values)
+        return {
+            "missing: replaced by the training median": int(np.isnan(x).sum()),
+            "beyond the training caps: winsorised": int(((x < self.low) | (x > self.high)).sum()),
+        }
+
+
+class Dummies(Stored):
+    kind: Literal["dummies"] = "dummies"
+    name: str
+    reference: str | None
+    levels: list[str | None]
+    """One column each; null stands for missing. Any other value is scored as the reference."""
+
+    def terms(self) -> list[str]:
+        return [
+            f"{self.name} is missing" if level is None else f"{self.name} = {level}"
+            for level in self.levels
+        ]
+
+    def columns(self, values: pl.Series) -> list[Floats]:
+        return [values.eq_missing(level).cast(pl.Float64).to_numpy() for level in self.levels]
+
+    def replaced(self, values: pl.Series) -> dict[str, int]:
+        own = sum(int(values.eq_missing(level).sum()) for level in [self.reference, *self.levels])
+        return {"rare or unseen category: scored as the commonest": len(values) - own}
+
+
+def _estimable(rows: float, defaults: float) -> bool:
+    return min(defaults, rows - defaults) >= _MIN_OF_EACH
+
+
+def fit_capped(values: pl.Series, target: Target, tail: float, special: list[float]) -> Capped:
+    x = values.to_numpy()
+    missing = np.isnan(x) | np.isin(x, special)
+    finite = Sorted(np.where(missing | np.isinf(x), np.nan, x), target.uneven_weight)
+    low = fill = high = 0.0
+    if finite.total:
+        low, fill, high = finite.quantiles(np.array([tail, 0.5, 1 - tail])).tolist()
+        if low == high:
+            # A rare indicator would be capped out of existence.
+            low, high = float(finite.values[0]), float(finite.values[-1])
+    weight = target.weight * missing
+    flag = _estimable(float(weight.sum()), float(weight @ target.y))
+    return Capped(
+        name=values.name, low=low, high=high, fill=fill, flag_missing=flag, special=special
+    )
+
+
+def fit_dummies(values: pl.Series, target: Target) -> Dummies:
+    levels = (
+        pl.DataFrame({"name": values, "rows": target.weight, "defaults": target.weight * target.y})
+        .group_by("name")
+        .sum()
+        .sort("rows", "name", descending=[True, False])
+        .rows()
+    )
+    kept = [name for name, rows, defaults in levels[1:] if _estimable(rows, defaults)]
+    return Dummies(name=values.name, reference=levels[0][0], levels=kept[:_MAX_DUMMIES])

@@ -1,0 +1,1 @@
+"""From a raw probability to a PD, a grade and points."""

@@ -1,0 +1,1 @@
+"""Simulated portfolios with known parameters."""

@@ -1,0 +1,16 @@
+"""The base of everything that is written into a model file."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+
+
+class Stored(BaseModel):
+    """Immutable, finite and closed to unknown keys, so that a damaged file cannot load."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)

@@ -1,0 +1,68 @@
+"""ROC, calibration and time charts for any number of labelled samples of PDs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from ..exhibits import Axis, Panel, Series
+from ..stored import Floats
+from .accuracy import Groups, rate_interval
+from .discrimination import Ranking
+
+Samples = Mapping[str, tuple[Floats, Floats, Floats]]
+"""(outcome, PD, weight) by label."""
+
+_ROC_POINTS = 600
+
+
+def roc_panel(samples: Samples) -> Panel:
+    series = [Series("guide", [0, 1], [0, 1])]
+    for label, arrays in samples.items():
+        ranking = Ranking.of(*arrays)
+        if ranking.has_both_classes:
+            alarms, hits = (np.r_[0.0, rate[::-1]] for rate in ranking.roc)
+            steps = np.searchsorted(alarms + hits, np.linspace(0, 2, _ROC_POINTS))
+            drawn = np.unique(np.minimum(steps, len(hits) - 1))
+            series.append(
+                Series("line", alarms[drawn], hits[drawn], f"{label} ({ranking.auc:.3f})")
+            )
+    return Panel(
+        series,
+        Axis("Non-defaults flagged", percent=True),
+        Axis("Defaults flagged", percent=True),
+        title="ROC curve (AUC)",
+    )
+
+
+def calibration_panel(samples: Samples) -> Panel:
+    """Default rate against mean PD by decile, on log axes so that PDs under 1% can be read."""
+    series, reach = [], []
+    for label, arrays in samples.items():
+        groups = Groups.by_quantile(*arrays)
+        pd, rate = groups.expected / groups.rows, groups.defaults / groups.rows
+        series.append(
+            Series("points", pd, rate, label, *rate_interval(groups.defaults, groups.rows))
+        )
+        reach += [pd.min(), pd.max()]
+    ends = [max(min(reach), 1e-6), max(reach)]
+    return Panel(
+        [Series("guide", ends, ends), *series],
+        Axis("Mean PD of decile", percent=True, log=True),
+        Axis("Default rate, 95% interval", percent=True, log=True),
+        title="Calibration",
+    )
+
+
+def time_panel(dates: pl.Series, y: Floats, pds: Mapping[str, Floats], weight: Floats) -> Panel:
+    """The default rate of each date's rows beside each model's mean PD."""
+    days, group = np.unique(dates.to_numpy(), return_inverse=True)
+    totals = Groups.by(group, y, y, weight)
+    low, high = rate_interval(totals.defaults, totals.rows)
+    x = days.tolist()
+    series = [Series("points", x, totals.defaults / totals.rows, "Default rate", low, high)]
+    series += [
+        Series("line", x, np.bincount(group, weight * pd) / totals.rows, label)
+        for label, pd in pds.items()
+    ]
+    return Panel(series, Axis("Period of observation"), Axis("Rate over the horizon", percent=True))
