@@ -1,0 +1,49 @@
+"""Start a flow: check the input first, since a server takes seconds to start."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..tasks.reading.portfolio import Portfolio, load_portfolio
+from ..tasks.reading.study import load_study
+from ..tasks.report.terminal import progress
+from ..tasks.workspace import Workspace
+
+Location = str | Path | None
+
+
+def check_split(portfolio: Portfolio) -> None:
+    for name in portfolio.study.specifications:
+        portfolio.holdout(name)
+
+
+def launch(
+    flow: str,
+    study: str | Path,
+    data: Location,
+    data_dir: Location,
+    workspace: Location,
+    check: Callable[[Portfolio], object] | None = None,
+    **parameters: Any,
+) -> dict[str, Any]:
+    """Run the flow `module.function` of this package on a study."""
+    resolved = load_study(study, data, data_dir)
+    progress(f"reading {Path(resolved.data.path).name}")
+    portfolio = load_portfolio(resolved)
+    if check:
+        check(portfolio)
+    place = Workspace.at(workspace)
+    place.tracking()
+    place.activate()
+    progress("starting Prefect and MLflow")
+    # Prefect reads its settings when it is imported, so the flow is imported only now.
+    module, _, function = flow.partition(".")
+    run = getattr(import_module(f"{__package__}.{module}"), function)
+    return run(
+        study=str(Path(study).resolve() if Path(study).is_file() else study),
+        data=str(Path(data).resolve()) if data else "",
+        data_dir=str(Path(data_dir).resolve()) if data_dir else "",
+        workspace=str(place.root),
+        **parameters,
+    )

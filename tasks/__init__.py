@@ -1,0 +1,1 @@
+"""Prefect tasks, and everything that reads or writes."""

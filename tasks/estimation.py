@@ -1,0 +1,100 @@
+"""Tasks that develop one specification, and register the best."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from prefect import get_run_logger
+
+from ..conf.errors import InputError, RunError
+from ..models.assessment.comparison import best, by_group
+from ..models.assessment.performance import assess
+from ..models.assessment.result import Result
+from ..models.choosing import choose
+from ..models.crossvalidation import cross_validate
+from ..models.data.columns import ID, PREFIX, TIME, Y
+from ..models.family import Scored
+from ..models.fitting import fit
+from .files import write_text
+from .running import Job, TaskRunner, prefect_tags, step
+from .tracking.registry import CHAMPION, Registry
+
+
+def _log(job: Job, result: Result, settings: dict[str, object]) -> None:
+    assert result.model and result.test
+    tracker = job.tracker
+    tags = {
+        "converged": str(result.model.converged).lower(),
+        "data_sha256": next(iter(job.portfolio.fingerprints.values())),
+    }
+    params = settings | {
+        "horizon_months": result.model.horizon_months,
+        "variables_used": result.model.predictor.features,
+        "seed": job.study.seed,
+    }
+    tracker.log(result.run_id, params=params, metrics=result.metrics, tags=tags)
+    tracker.log_exhibits(result.run_id, result.exhibits)
+    Registry(tracker).log_model(result.run_id, result.model)
+    if job.study.log_predictions:
+        names = {ID: "id", TIME: "time", Y: "outcome"}
+        rows = result.test.rows.rename(names, strict=False)
+        rows = rows[[name for name in names.values() if name in rows.columns]]
+        tracker.log_table(result.run_id, rows.with_columns(pd=result.test.pd), "predictions.csv")
+
+
+@step("Develop a specification", "Develop {name}")
+def develop_specification(job: Job, name: str) -> Result:
+    spec, runner = job.study.specifications[name], TaskRunner(job, name)
+    group, holdout = job.study.registered_name(spec), job.portfolio.holdout(name)
+    training = replace(holdout.training, runner=runner)
+    tags = prefect_tags() | {"specification": name, "registered_as": group}
+    with job.tracker.run(job.study, name, tags, parent=job.run_id) as run_id:
+        runner.say(f"fitting on {training.rows.height:,} rows")
+        choice = runner.step("Select and tune", lambda: choose(spec, training))
+        fitted = fit(name, choice.spec, training)
+        folds = runner.step("Cross-validate", lambda: cross_validate(choice.spec, training))
+        found = runner.step("Evaluate", lambda: assess(choice.spec, fitted, folds, holdout))
+        keys = [column for column in found.test.rows.columns if column.startswith(PREFIX)]
+        path = write_text(job.folder / f"{name}.json", fitted.model.to_json())
+        result = Result(
+            name,
+            group,
+            fitted.model,
+            found.metrics | choice.metrics,
+            found.exhibits + choice.exhibits,
+            Scored(found.test.rows[keys], found.test.pd),
+            run_id=run_id,
+            path=str(path),
+        )
+        runner.step("Log to MLflow", lambda: _log(job, result, choice.spec.model_dump(mode="json")))
+    return result
+
+
+def develop_each(job: Job) -> list[Result]:
+    """One failed specification leaves the results of the others."""
+    results = []
+    for name, spec in job.study.specifications.items():
+        try:
+            results.append(develop_specification(job, name))
+        except Exception as error:
+            expected = isinstance(error, InputError | RunError)
+            reason = str(error) if expected else f"{type(error).__name__}: {error}"
+            get_run_logger().error("%s failed: %s", name, reason)
+            group, bad_input = job.study.registered_name(spec), isinstance(error, InputError)
+            results.append(Result(name, group, error=reason, bad_input=bad_input))
+    return results
+
+
+@step("Register the best on validation")
+def register_best(job: Job, results: Sequence[Result]) -> dict[str, str]:
+    """Returns a sentence for each registered name."""
+    registry, said = Registry(job.tracker), {}
+    for group, members in by_group(results).items():
+        winner = best(members)
+        if winner and winner.model:
+            version = registry.register(group, winner.run_id, winner.model, {"origin": "develop"})
+            champion = registry.require(group, CHAMPION).version
+            role = (
+                "champion" if str(champion) == version else f"candidate; {champion} stays champion"
+            )
+            said[group] = f"It is registered as {group} version {version}, the {role}."
+    return said

@@ -1,0 +1,1 @@
+"""Studies, tables and model files, read without Prefect or MLflow."""

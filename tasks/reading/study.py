@@ -1,0 +1,49 @@
+"""Find a study and the files that it names."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import TypeVar
+
+from ...conf.errors import InputError, suggest
+from ...conf.source import Source
+from ...conf.study import Study
+from .documents import read_section
+
+S = TypeVar("S", bound=Source)
+
+
+def ready_studies() -> dict[str, Path]:
+    folder = Path(str(files("obligor.conf") / "studies"))
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def located(source: S, *folders: Path) -> S:
+    """The source with the absolute path of its file, from the first folder that has it."""
+    tried = [(folder / Path(source.path).expanduser()).resolve() for folder in folders]
+    if found := next((path for path in tried if path.exists()), None):
+        return source.replace(path=str(found))
+    origin = f" It comes from: {source.origin}" if source.origin else ""
+    raise InputError(
+        f"There is no file {tried[0]}. Correct its path, or give its folder as --data-dir.{origin}"
+    )
+
+
+def load_study(
+    reference: str | Path, data: str | Path | None = None, data_dir: str | Path | None = None
+) -> Study:
+    """Read a study file or a ready study, with every path in it made absolute."""
+    path, ready = Path(reference), ready_studies()
+    if path.is_file():
+        folders = [Path(data_dir), path.parent] if data_dir else [path.parent]
+    elif str(reference) in ready:
+        path, folders = ready[str(reference)], [Path(data_dir or ".")]
+    else:
+        raise InputError(
+            f"'{reference}' is neither a study file nor a ready study. "
+            + suggest(str(reference), ready)
+        )
+    study = read_section(path, Study)
+    portfolio = study.data.replace(path=str(Path(data).resolve())) if data else study.data
+    return study.replace(
+        data=located(portfolio, *folders), macro=[located(m, *folders) for m in study.macro]
+    )

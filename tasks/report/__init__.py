@@ -1,0 +1,1 @@
+"""Exhibits drawn as charts, as an HTML report and on the terminal."""

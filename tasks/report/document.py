@@ -1,0 +1,50 @@
+"""A report as data, and its tables as text."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...models.exhibits import Exhibit, Notice, Table
+
+_FIGURE = re.compile(r"[-+\d.,%e]*|n/a")
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    title: str
+    exhibits: Sequence[Exhibit]
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    title: str
+    simulated: bool
+    verdict: Sequence[Notice | Table]
+    """What to know after one minute. The terminal and the Prefect dashboard show it too."""
+    parts: Sequence[Part]
+    facts: dict[str, str] = field(default_factory=dict)
+    """Provenance, shown last."""
+
+
+def _cell(value: Any, shape: str | None) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    return format(value, shape or ("," if isinstance(value, int) else ".4g"))
+
+
+def cells(table: Table) -> list[list[str]]:
+    shapes = [table.formats.get(name) for name in table.frame.columns]
+    return [list(map(_cell, row, shapes)) for row in table.frame.iter_rows()]
+
+
+def is_numeric(table: Table) -> list[bool]:
+    """Which columns to align on the right: numbers, also where they are already formatted."""
+    return [
+        column.dtype.is_numeric()
+        or (position > 0 and all(_FIGURE.fullmatch(str(value or "")) for value in column))
+        for position, column in enumerate(table.frame.get_columns())
+    ]

@@ -1,0 +1,26 @@
+"""The MLflow model: a model's JSON file, and this module as its loader. Nothing is pickled."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...models.model import Model
+from ..reading.model import read_model
+
+
+class Scorer:
+    """Has no signature, which would reject integers and nulls: the model checks its own input."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
+        frame = pd.DataFrame(model_input)
+        scores = self.model.score(frame).select("pd", "grade").to_pandas()
+        return scores.set_index(frame.index)
+
+
+def _load_pyfunc(path: str) -> Scorer:
+    """The entry point that MLflow asks of a loader module."""
+    return Scorer(read_model(Path(path)))

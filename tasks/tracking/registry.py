@@ -1,0 +1,96 @@
+"""Models as MLflow artifacts and as versions in the registry."""
+
+import tempfile
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+
+import mlflow.pyfunc
+from mlflow.entities.model_registry import ModelVersion, RegisteredModel
+from mlflow.exceptions import MlflowException
+
+from ...conf.errors import InputError, RunError, suggest
+from ...models.model import Model
+from ..files import write_text
+from ..reading.model import read_model
+from . import pyfunc
+from .tracker import Tracker
+
+CHAMPION, CANDIDATE = "champion", "candidate"
+_FILE = "model/data/model.json"
+# obligor itself is not named: it is installed from its source, not from an index.
+_REQUIREMENTS = ("numpy", "scipy", "pandas", "polars", "pydantic", "sqlglot")
+
+
+class Registry:
+    def __init__(self, tracker: Tracker) -> None:
+        self.tracker = tracker
+        self.client = tracker.client
+
+    def log_model(self, run_id: str, model: Model) -> None:
+        """Store a model under the run's `model` artifact, as a pyfunc."""
+        with tempfile.TemporaryDirectory() as scratch:
+            mlflow.pyfunc.save_model(
+                str(Path(scratch, "model")),
+                loader_module=pyfunc.__name__,
+                data_path=str(write_text(Path(scratch, "model.json"), model.to_json())),
+                pip_requirements=[f"{name}=={version(name)}" for name in _REQUIREMENTS],
+            )
+            self.client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
+
+    def _registered(self, name: str) -> RegisteredModel | None:
+        try:
+            return self.client.get_registered_model(name)
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+
+    def find(self, name: str, alias: str) -> ModelVersion | None:
+        """The version with an alias or a number."""
+        registered = self._registered(name)
+        if registered is None or not (alias in registered.aliases or alias.isdigit()):
+            return None
+        try:
+            return self.client.get_model_version(name, str(registered.aliases.get(alias, alias)))
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+
+    def require(self, name: str, alias: str) -> ModelVersion:
+        if found := self.find(name, alias):
+            return found
+        if registered := self._registered(name):
+            known = ", ".join(f"{key} (version {v})" for key, v in registered.aliases.items())
+            raise InputError(f"The model '{name}' has no version '{alias}'. It has: {known}.")
+        names = [registered.name for registered in self.client.search_registered_models()]
+        raise InputError(
+            f"No model '{name}' is registered in {self.tracker.workspace.root}. "
+            + (suggest(name, names) or "Run `obligor develop`, or give --workspace.")
+        )
+
+    def load(self, found: ModelVersion) -> Model:
+        with tempfile.TemporaryDirectory() as scratch:
+            return read_model(
+                Path(self.client.download_artifacts(found.run_id or "", _FILE, scratch))
+            )
+
+    def register(self, name: str, run_id: str, model: Model, tags: Mapping[str, str]) -> str:
+        """Add a run's model as the candidate, and as the champion if there is none."""
+        if not model.converged:
+            raise RunError(f"'{model.specification}' did not converge and cannot be registered.")
+        source = f"{self.client.get_run(run_id).info.artifact_uri}/model"
+        described = {
+            "specification": model.specification,
+            "as_of": str(model.as_of or ""),
+            "data": "simulated" if model.simulated else "real",
+        }
+        with self.tracker.workspace.lock("registry"):
+            if self._registered(name) is None:
+                self.client.create_registered_model(name)
+            added = self.client.create_model_version(name, source, run_id, described | dict(tags))
+            self.client.set_registered_model_alias(name, CANDIDATE, added.version)
+            if self.find(name, CHAMPION) is None:
+                self.client.set_registered_model_alias(name, CHAMPION, added.version)
+        return str(added.version)

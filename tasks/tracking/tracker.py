@@ -1,0 +1,152 @@
+"""Runs in MLflow, always by id: the fluent interface keeps its active run per thread."""
+
+import json
+import math
+import platform
+import re
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import yaml
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param, RunTag
+
+from ...conf.errors import InputError
+from ...conf.study import Study
+from ...models.exhibits import Chart, Exhibit, Table
+from ..report.charts import png
+from ..spreadsheet import as_inert_text, write_csv
+from ..workspace import Workspace
+
+_PACKAGES = (
+    *("obligor", "prefect", "mlflow", "numpy", "scipy", "pandas", "polars"),
+    *("scikit-learn", "statsmodels", "pygam", "optuna"),
+)
+
+
+def safe_key(name: str) -> str:
+    """MLflow refuses most punctuation in the names of metrics and parameters."""
+    return re.sub(r"\.{2,}|^\.|[^\w .-]", "_", name)[:240]
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """Nested settings as dotted parameters."""
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= flattened(value, f"{prefix}{key}.")
+        elif value is not None:
+            text = value if isinstance(value, str) else json.dumps(value, default=str)
+            flat[safe_key(f"{prefix}{key}")] = text[:6000]
+    return flat
+
+
+def _file_stem(title: str, taken: set[str]) -> str:
+    stem = base = re.sub(r"\W+", "-", title.lower()).strip("-")[:80] or "exhibit"
+    while stem in taken:
+        stem = f"{base}-{len(taken)}"
+    taken.add(stem)
+    return stem
+
+
+class Tracker:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.settings = workspace.tracking()
+        uri = self.settings.tracking_uri
+        # The first client creates the store's tables, and two at once would race.
+        with workspace.lock("mlflow"):
+            self.client = MlflowClient(uri, self.settings.registry_uri or uri)
+
+    @property
+    def is_served(self) -> bool:
+        return self.settings.tracking_uri.startswith(("http://", "https://"))
+
+    def experiment(self, name: str) -> str:
+        """The id of a study's experiment, which is created on first use."""
+        with self.workspace.lock("mlflow"):
+            if found := self.client.get_experiment_by_name(name):
+                if found.lifecycle_stage != "active":
+                    raise InputError(
+                        f"The MLflow experiment '{name}' was deleted. Restore it with "
+                        "`mlflow experiments restore`, or give the study another name."
+                    )
+                return found.experiment_id
+            root = self.settings.artifact_root
+            if root is None and not self.is_served:
+                root = (self.workspace.root / "artifacts").as_uri()
+            return self.client.create_experiment(name, root and f"{root.rstrip('/')}/{name}")
+
+    @contextmanager
+    def run(
+        self, study: Study, name: str, tags: Mapping[str, str], parent: str | None = None
+    ) -> Iterator[str]:
+        """Open a run and yield its id. It ends as failed if the block raises."""
+        tags = {**tags, "data": "simulated" if study.data.simulated else "real"}
+        if parent:
+            tags["mlflow.parentRunId"] = parent
+        run = self.client.create_run(self.experiment(study.name), tags=tags, run_name=name)
+        try:
+            yield run.info.run_id
+        except BaseException as error:
+            self.client.set_tag(run.info.run_id, "error", str(error)[:4000])
+            status = "FAILED" if isinstance(error, Exception) else "KILLED"
+            self.client.set_terminated(run.info.run_id, status)
+            raise
+        self.client.set_terminated(run.info.run_id)
+
+    def log(
+        self,
+        run_id: str,
+        *,
+        params: Mapping[str, Any] | None = None,
+        metrics: Mapping[str, float] | None = None,
+        tags: Mapping[str, str] | None = None,
+        step: int = 0,
+    ) -> None:
+        now = int(time.time() * 1000)
+        self.client.log_batch(
+            run_id,
+            metrics=[
+                Metric(safe_key(key), float(value), now, step)
+                for key, value in (metrics or {}).items()
+                if math.isfinite(value)
+            ],
+            params=[Param(key, value) for key, value in flattened(params or {}).items()],
+            tags=[RunTag(safe_key(key), value) for key, value in (tags or {}).items()],
+        )
+
+    def log_provenance(self, run_id: str, study: Study, fingerprints: Mapping[str, str]) -> None:
+        """What it takes to repeat a run: the data's hashes, the study, the seed, the versions."""
+        versions = {name: version(name) for name in _PACKAGES} | {
+            "python": platform.python_version()
+        }
+        resolved = study.model_dump(mode="json")
+        settings = {key: resolved[key] for key in ("seed", "outcome", "split", "validation")}
+        self.log(run_id, params=settings, tags={"data_sha256": next(iter(fingerprints.values()))})
+        self.client.log_text(run_id, yaml.safe_dump(resolved, sort_keys=False), "study.yaml")
+        provenance = {"sha256": dict(fingerprints), "versions": versions}
+        self.client.log_dict(run_id, provenance, "provenance.json")
+
+    def log_table(self, run_id: str, frame: pl.DataFrame, name: str) -> None:
+        self.client.log_text(run_id, as_inert_text(frame).write_csv(), name)
+
+    def log_exhibits(self, run_id: str, exhibits: Sequence[Exhibit]) -> None:
+        """Tables as `tables/*.csv` and charts as `plots/*.png`."""
+        with tempfile.TemporaryDirectory() as scratch:
+            taken: set[str] = set()
+            for exhibit in exhibits:
+                if isinstance(exhibit, Table):
+                    name = f"tables/{_file_stem(exhibit.title, taken)}.csv"
+                    write_csv(exhibit.frame, Path(scratch, name))
+                elif isinstance(exhibit, Chart):
+                    path = Path(scratch, f"plots/{_file_stem(exhibit.title, taken)}.png")
+                    path.parent.mkdir(exist_ok=True)
+                    path.write_bytes(png(exhibit))
+            self.client.log_artifacts(run_id, scratch)

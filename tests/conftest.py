@@ -1,0 +1,132 @@
+"""Fixtures for all tests: one real Prefect server, the command line, and the public data."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from obligor.tasks.workspace import stay_offline
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(url, process, seconds=240):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and process.poll() is None:
+        try:
+            opener.open(url, timeout=5).close()
+            return
+        except OSError:
+            time.sleep(0.3)
+    raise RuntimeError(f"{url} did not come up")
+
+
+def without_servers():
+    """An environment in which a command must start whatever it needs."""
+    ours = ("PREFECT_", "MLFLOW_", "OBLIGOR_")
+    return {key: value for key, value in os.environ.items() if not key.startswith(ours)}
+
+
+def pytest_configure(config):
+    """Set before any test imports Prefect or MLflow, so that neither reaches a developer's own."""
+    for name in set(os.environ) - set(without_servers()):
+        del os.environ[name]
+    stay_offline()
+    home = config.cache.mkdir(f"prefect-{os.environ.get('PYTEST_XDIST_WORKER', 'main')}")
+    os.environ["PREFECT_HOME"] = str(home)
+    os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{free_port()}/api"
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """The server behind PREFECT_API_URL. Every test that runs a flow needs it."""
+    url = os.environ["PREFECT_API_URL"]
+    port = url.removesuffix("/api").rpartition(":")[2]
+    home = tmp_path_factory.mktemp("prefect")
+    command = ["prefect", "server", "start", "--port", port, "--no-ui", "--no-services"]
+    with (home / "server.log").open("w") as log:
+        server = subprocess.Popen(
+            [sys.executable, "-m", *command],
+            env=os.environ | {"PREFECT_HOME": str(home)},
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        wait_for(f"{url}/health", server)
+        yield url
+        from prefect.logging.handlers import APILogHandler
+
+        APILogHandler.flush()
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+@pytest.fixture(scope="session")
+def new_workspace(tmp_path_factory):
+    """Makes empty workspaces. They copy one MLflow store, since creating one takes seconds."""
+    from obligor.tasks.tracking.tracker import Tracker
+    from obligor.tasks.workspace import Workspace
+
+    template = tmp_path_factory.mktemp("template")
+    Tracker(Workspace.at(template)).client.search_registered_models()
+
+    def make():
+        folder = tmp_path_factory.mktemp("workspace")
+        (folder / "mlflow.db").write_bytes((template / "mlflow.db").read_bytes())
+        return folder
+
+    return make
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.out, self.err
+        return json.loads(self.out)
+
+
+def obligor(*arguments):
+    """Run a command in this process, which spares importing the stack again."""
+    import contextlib
+    import io
+
+    from obligor.flows.cli import main
+
+    out, err, code = io.StringIO(), io.StringIO(), 0
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = int(stop.code or 0)
+    return Finished(code, out.getvalue(), err.getvalue())
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of public data files; docs/results.md says where to get them."""
+    folder = Path(os.environ.get("PUBLIC_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not (folder / "american_bankruptcy.csv").exists():
+        pytest.skip(f"the public data files are not in {folder}; set PUBLIC_DATA")
+    return folder
