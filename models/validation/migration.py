@@ -1,0 +1,123 @@
+"""Moves between grades: the migration matrix, its bandwidth, its z-tests and its mobility."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ..exhibits import Table
+from ..stored import Floats, Integers
+
+
+def svd_mobility(transitions: Floats) -> float:
+    """The mean singular value of P - I: 0 if nobody moves, and about the chance of a move."""
+    return float(np.linalg.svd(transitions - np.eye(len(transitions)), compute_uv=False).mean())
+
+
+@dataclass(frozen=True, eq=False)
+class Migration:
+    """Weighted counts by starting grade, best grade first."""
+
+    moves: Floats
+    """moves[i, j] started in grade i and ended, performing, in grade j."""
+    defaulted: Floats
+    left: Floats
+
+    @classmethod
+    def of(
+        cls,
+        obligor: Integers,
+        period: Integers,
+        grade: Integers,
+        size: int,
+        step: int = 1,
+        *,
+        defaulted: np.ndarray | None = None,
+        weight: Floats | None = None,
+        since: int | None = None,
+    ) -> Self:
+        """Follow each row to its obligor's row `step` periods later, pooled over periods.
+
+        `grade` counts from 0 to `size` - 1, and `defaulted` marks the rows that default within
+        the step. Rows before the period `since` start no move, and neither do rows whose later
+        period holds no row at all. An obligor that repeats within a period takes its worst grade.
+        """
+        rows = (
+            pl.DataFrame({"obligor": obligor, "period": period, "grade": grade})
+            .cast(pl.Int64)
+            .with_columns(
+                defaulted=False if defaulted is None else pl.Series(defaulted).cast(pl.Boolean),
+                weight=1.0 if weight is None else pl.Series(weight),
+            )
+            .group_by("obligor", "period")
+            .agg(pl.max("grade", "defaulted", "weight"))
+        )
+        later = rows.select("obligor", pl.col("period") - step, end="grade")
+        starts = rows.filter(pl.col("period").is_in(later["period"].unique().implode()))
+        if since is not None:
+            starts = starts.filter(pl.col("period") >= since)
+        end = pl.when("defaulted").then(size).otherwise(pl.col("end").fill_null(size + 1))
+        cells = starts.join(later, on=["obligor", "period"], how="left").select(
+            "weight", cell=pl.col("grade") * (size + 2) + end
+        )
+        counts = np.bincount(cells["cell"], cells["weight"], size * (size + 2)).astype(float)
+        counts = counts.reshape(size, size + 2)
+        return cls(counts[:, :size], counts[:, size], counts[:, size + 1])
+
+    @property
+    def started(self) -> Floats:
+        return self.moves.sum(axis=1) + self.defaulted + self.left
+
+    @property
+    def mobility(self) -> float | None:
+        """SVD mobility among performing obligors: P holds neither default nor exit.
+
+        Grades that nobody starts from and stays in the portfolio are left out, and so are the
+        moves into them. None if fewer than two grades remain.
+        """
+        moves = self.moves
+        while not (used := moves.sum(axis=1) > 0).all():
+            moves = moves[np.ix_(used, used)]
+        return svd_mobility(moves / moves.sum(axis=1, keepdims=True)) if len(moves) > 1 else None
+
+    @property
+    def bandwidth(self) -> tuple[float, float]:
+        """Of downgrades and of upgrades: notches moved, over the most that could have been."""
+        start, end = np.indices(self.moves.shape)
+        widest = np.maximum(len(self.moves) - 1 - start, start)
+
+        def side(cells: np.ndarray) -> float:
+            most = (widest * self.moves)[cells].sum()
+            return float((abs(end - start) * self.moves)[cells].sum() / most) if most else 0.0
+
+        return side(end > start), side(end < start)
+
+    @property
+    def z(self) -> Floats:
+        """For each cell, how far its neighbour nearer the diagonal exceeds it; NaN if undefined."""
+        start, end = np.indices(self.moves.shape)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            started = self.started[:, None]
+            own = self.moves / started
+            nearer = own[start, end + np.sign(start - end)]
+            z = (nearer - own) / np.sqrt((nearer + own - (nearer - own) ** 2) / started)
+        return np.where((start == end) | ~np.isfinite(z), np.nan, z)
+
+    @property
+    def p_values(self) -> Floats:
+        """Small where a longer move is more common than the shorter one beside it."""
+        return special.ndtr(self.z)
+
+    def table(self, grades: Sequence[str], title: str = "Migration matrix") -> Table:
+        used = self.started > 0
+        shares = np.c_[self.moves, self.defaulted, self.left][used] / self.started[used, None]
+        ends = [*(f"To {grade}" for grade in grades), "Default", "Left"]
+        frame = pl.DataFrame(
+            {"From": pl.Series(grades).filter(used), "Rows": self.started[used]}
+            | dict(zip(ends, shares.T, strict=True))
+        )
+        note = "Each line adds up to 100%, with those who defaulted or left."
+        return Table(title, frame, note, dict.fromkeys(ends, ".1%") | {"Rows": ",.0f"})
