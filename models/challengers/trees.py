@@ -1,0 +1,154 @@
+"""Boosted trees as a model file holds them. Predicting needs NumPy alone."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..stored import Floats, Integers, Stored
+
+LEAF = -1
+_BLOCK = 32768
+
+
+def _exact_cut(single: Floats) -> Floats:
+    """XGBoost tests float32(x) < cut. This is the double t for which x < t says the same."""
+    below = np.nextafter(single, np.float32(-np.inf))
+    middle = (below.astype(float) + single.astype(float)) / 2
+    return np.where(middle.astype(np.float32) == single, middle, np.nextafter(middle, np.inf))
+
+
+class Tree(Stored):
+    """Lists with one entry for each node. Node 0 is the root, and children follow their parent."""
+
+    column: list[int] = Field(min_length=1)
+    """The column that the node splits on, or -1 in a leaf."""
+    cut: list[float]
+    """A value below the cut goes left; any other goes right."""
+    left: list[int]
+    right: list[int]
+    value: list[float]
+    """A leaf's output; in a split, the training mean of the leaves below it."""
+
+    @model_validator(mode="after")
+    def _is_a_tree(self) -> Self:
+        size = len(self.column)
+        if any(len(part) != size for part in (self.cut, self.left, self.right, self.value)):
+            raise ValueError("a tree's lists must have one entry for each node")
+        links = [(side[node], node) for node in self.splits for side in (self.left, self.right)]
+        if sorted(child for child, parent in links if child > parent) != list(range(1, size)):
+            raise ValueError("each node but the root needs one parent, which comes before it")
+        if min(self.column) < LEAF or len(links) != size - 1:
+            raise ValueError("each split needs a column and two children")
+        return self
+
+    @property
+    def splits(self) -> list[int]:
+        return [node for node, column in enumerate(self.column) if column != LEAF]
+
+    @classmethod
+    def from_xgboost(cls, tree: dict[str, Any]) -> Self:
+        # Pruning leaves unreachable nodes behind, so the nodes are numbered anew.
+        order, left, right = [0], [], []
+        for node in order:
+            is_split = tree["left_children"][node] != LEAF
+            left.append(len(order) if is_split else LEAF)
+            right.append(len(order) + 1 if is_split else LEAF)
+            if is_split:
+                order += [tree["left_children"][node], tree["right_children"][node]]
+        split = np.array(left) != LEAF
+        condition = np.array(tree["split_conditions"], np.float32)[order]
+        cover, value = np.array(tree["sum_hessian"])[order], condition.astype(float)
+        for node in np.flatnonzero(split)[::-1]:
+            children = [left[node], right[node]]
+            value[node] = np.average(value[children], weights=cover[children] + 1e-300)
+        return cls(
+            column=np.where(split, np.array(tree["split_indices"])[order], LEAF).tolist(),
+            cut=np.where(split, _exact_cut(condition), 0).tolist(),
+            left=left,
+            right=right,
+            value=value.tolist(),
+        )
+
+    def leaves(self, x: Floats) -> Integers:
+        """The leaf of each row.
+
+        Every split is tested on every row, in the narrowest integers: for shallow trees that is
+        several times faster than following each row's path.
+        """
+        number = np.min_scalar_type(len(self.column)).type
+        reached: dict[int, Any] = {}
+        for node in reversed(self.splits):
+            left, right = (
+                reached.pop(child) if child in reached else number(child)
+                for child in (self.left[node], self.right[node])
+            )
+            reached[node] = right ^ (left ^ right) * (x[:, self.column[node]] < self.cut[node])
+        return reached[0].astype(np.intp) if reached else np.zeros(len(x), np.intp)
+
+    def credits(self) -> dict[int, Floats]:
+        """For each column split on: how far its splits move the mean on the way to each node."""
+        columns = sorted({self.column[node] for node in self.splits})
+        moved = np.zeros((len(self.column), len(columns)))
+        for node in self.splits:
+            for child in (self.left[node], self.right[node]):
+                moved[child] = moved[node]
+                moved[child, columns.index(self.column[node])] += (
+                    self.value[child] - self.value[node]
+                )
+        return dict(zip(columns, moved.T, strict=True))
+
+
+def _blocks(x: Floats) -> Iterator[tuple[slice, Floats]]:
+    if np.isnan(x).any():
+        raise ValueError("Trees take no missing values: impute them first.")
+    for start in range(0, len(x), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        yield rows, np.asfortranarray(x[rows], dtype=float)
+
+
+class Forest(Stored):
+    """margin = base + the sum of one leaf from each tree."""
+
+    base: float
+    trees: list[Tree]
+
+    @classmethod
+    def from_xgboost(cls, booster: Any, base: float) -> Self:
+        """`base` is the margin that boosting started from: log-odds for a logistic objective."""
+        learner = json.loads(booster.save_raw("json"))["learner"]
+        trees = learner["gradient_booster"]["model"]["trees"]
+        return cls(base=base, trees=[Tree.from_xgboost(tree) for tree in trees])
+
+    @property
+    def width(self) -> int:
+        """The fewest columns that a matrix must have."""
+        return 1 + max((max(tree.column) for tree in self.trees), default=LEAF)
+
+    @property
+    def mean(self) -> float:
+        """The margin before any split."""
+        return self.base + sum(tree.value[0] for tree in self.trees)
+
+    def margin(self, x: Floats) -> Floats:
+        total = np.full(len(x), self.base)
+        for rows, block in _blocks(x):
+            for tree in self.trees:
+                total[rows] += np.take(tree.value, tree.leaves(block))
+        return total
+
+    def contributions(self, x: Floats) -> Floats:
+        """A matrix like `x` whose rows add up to `margin(x) - mean`.
+
+        Each split on a row's path credits its column with the change in the node's mean.
+        """
+        parts = np.zeros(x.shape, order="F")
+        credits = [tree.credits() for tree in self.trees]
+        for rows, block in _blocks(x):
+            for tree, by_column in zip(self.trees, credits, strict=True):
+                leaves = tree.leaves(block)
+                for column, credit in by_column.items():
+                    parts[rows, column] += credit[leaves]
+        return parts
