@@ -33,6 +33,14 @@ def _safe_name(name: str) -> str:
     return name
 
 
+def _cluster(where: int | str | None) -> int | str | None:
+    if where is not None and not re.fullmatch(r"local|[1-9]\d{0,2}|(tcp|tls)://\S+", str(where)):
+        raise ValueError(
+            f"expected local, a number of workers or tcp://HOST:PORT; found '{where}'."
+        )
+    return int(where) if where is not None and str(where).isdigit() else where
+
+
 def _of_its_family(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
@@ -75,6 +83,8 @@ class Study(Section):
     """Seeds every random choice."""
     log_predictions: bool = False
     """Also store each test row's id, outcome and PD in MLflow."""
+    dask: Annotated[int | str | None, AfterValidator(_cluster)] = None
+    """Run on Dask: `local`, a number of local workers, or a scheduler's `tcp://HOST:PORT`."""
 
     def own_horizon(self, spec: Specification) -> int | None:
         """A specification's horizon in months, where it differs from the study's."""

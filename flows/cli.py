@@ -1,11 +1,23 @@
 """The command line. Each module in `commands` adds its own commands."""
 
+import os
 import pkgutil
 import sys
+import threading
 from importlib import import_module
 
 from ..conf.errors import InputError, PartialError, RunError
+from ..tasks.faults import machine_fault
 from . import commands
+
+_INTERRUPTED = 130
+
+
+def _abandon_running_fit() -> None:
+    """Python would wait at exit for a fit in another thread. The next run tidies up after it."""
+    if any(not t.daemon and t is not threading.current_thread() for t in threading.enumerate()):
+        print("Interrupted. Run the command again to resume.", file=sys.stderr, flush=True)
+        os._exit(_INTERRUPTED)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -13,9 +25,18 @@ def main(arguments: list[str] | None = None) -> None:
         import_module(f"{commands.__name__}.{module.name}")
     try:
         commands.app(arguments, prog_name="obligor")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            _abandon_running_fit()
+        raise
     except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
         bad_input = (
             error.bad_input if isinstance(error, PartialError) else isinstance(error, InputError)
         )
         sys.exit(2 if bad_input else 1)
+    except Exception as error:
+        if not (fault := machine_fault(error)):
+            raise
+        print(f"Error: {fault}", file=sys.stderr)
+        sys.exit(1)

@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..tasks.execution.temporary_server import starting_server
 from ..tasks.reading.portfolio import Portfolio, load_portfolio
 from ..tasks.reading.study import load_study
 from ..tasks.report.terminal import progress
@@ -37,9 +38,13 @@ def launch(
     place.tracking()
     place.activate()
     progress("starting Prefect and MLflow")
-    # Prefect reads its settings when it is imported, so the flow is imported only now.
-    module, _, function = flow.partition(".")
-    run = getattr(import_module(f"{__package__}.{module}"), function)
+    with starting_server(place):
+        # Prefect reads its settings when it is imported, so the flow is imported only now.
+        module, _, function = flow.partition(".")
+        run = getattr(import_module(f"{__package__}.{module}"), function)
+        from ..tasks.tracking.tracker import Tracker
+
+        Tracker(place)
     return run(
         study=str(Path(study).resolve() if Path(study).is_file() else study),
         data=str(Path(data).resolve()) if data else "",

@@ -10,6 +10,7 @@ import polars as pl
 
 from ..conf.study import Study
 from .data.sample import Sample
+from .predictor import Predictor
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -44,6 +45,8 @@ class Training:
     runner: Runner = field(default_factory=Runner)
     memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     """Results shared by every specification and trial that fits on these same rows."""
+    start: Predictor | None = None
+    """An earlier fit of the specification, whose estimates a slow optimiser may start from."""
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         if key not in self.memo:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from prefect import get_run_logger
 
 from ..conf.errors import InputError, RunError
+from ..conf.specification import Specification
 from ..models.assessment.comparison import best, by_group
 from ..models.assessment.performance import assess
 from ..models.assessment.result import Result
@@ -15,7 +16,7 @@ from ..models.data.columns import ID, PREFIX, TIME, Y
 from ..models.family import Scored
 from ..models.fitting import fit
 from .files import write_text
-from .running import Job, TaskRunner, prefect_tags, step
+from .running import Job, TaskRunner, prefect_tags, run_each, step
 from .tracking.registry import CHAMPION, Registry
 
 
@@ -41,47 +42,56 @@ def _log(job: Job, result: Result, settings: dict[str, object]) -> None:
         tracker.log_table(result.run_id, rows.with_columns(pd=result.test.pd), "predictions.csv")
 
 
+def _develop(job: Job, name: str) -> tuple[Specification, Result]:
+    """The specification as it was chosen, and its result."""
+    spec, runner = job.study.specifications[name], TaskRunner(job, name)
+    holdout = job.portfolio.holdout(name)
+    training = replace(holdout.training, runner=runner)
+    runner.say(f"fitting on {training.rows.height:,} rows")
+    choice = runner.step("Select and tune", lambda: choose(spec, training))
+    fitted = fit(name, choice.spec, training)
+    folds = runner.step("Cross-validate", lambda: cross_validate(choice.spec, training))
+    found = runner.step("Evaluate", lambda: assess(choice.spec, fitted, folds, holdout))
+    keys = [column for column in found.test.rows.columns if column.startswith(PREFIX)]
+    return choice.spec, Result(
+        name,
+        job.study.registered_name(spec),
+        fitted.model,
+        found.metrics | choice.metrics,
+        found.exhibits + choice.exhibits,
+        Scored(found.test.rows[keys], found.test.pd),
+    )
+
+
 @step("Develop a specification", "Develop {name}")
 def develop_specification(job: Job, name: str) -> Result:
-    spec, runner = job.study.specifications[name], TaskRunner(job, name)
-    group, holdout = job.study.registered_name(spec), job.portfolio.holdout(name)
-    training = replace(holdout.training, runner=runner)
+    group = job.study.registered_name(job.study.specifications[name])
     tags = prefect_tags() | {"specification": name, "registered_as": group}
     with job.tracker.run(job.study, name, tags, parent=job.run_id) as run_id:
-        runner.say(f"fitting on {training.rows.height:,} rows")
-        choice = runner.step("Select and tune", lambda: choose(spec, training))
-        fitted = fit(name, choice.spec, training)
-        folds = runner.step("Cross-validate", lambda: cross_validate(choice.spec, training))
-        found = runner.step("Evaluate", lambda: assess(choice.spec, fitted, folds, holdout))
-        keys = [column for column in found.test.rows.columns if column.startswith(PREFIX)]
-        path = write_text(job.folder / f"{name}.json", fitted.model.to_json())
-        result = Result(
-            name,
-            group,
-            fitted.model,
-            found.metrics | choice.metrics,
-            found.exhibits + choice.exhibits,
-            Scored(found.test.rows[keys], found.test.pd),
-            run_id=run_id,
-            path=str(path),
-        )
-        runner.step("Log to MLflow", lambda: _log(job, result, choice.spec.model_dump(mode="json")))
+        spec, result = job.remembered(name, lambda: _develop(job, name))
+        assert result.model
+        path = write_text(job.folder / f"{name}.json", result.model.to_json())
+        result = replace(result, run_id=run_id, path=str(path))
+        settings = spec.model_dump(mode="json")
+        TaskRunner(job, name).step("Log to MLflow", lambda: _log(job, result, settings))
     return result
 
 
+def failure(job: Job, name: str, error: Exception) -> Result:
+    """What stands for a specification that failed, so that the others keep their results."""
+    expected = isinstance(error, InputError | RunError)
+    reason = str(error) if expected else f"{type(error).__name__}: {error}"
+    get_run_logger().error("%s failed: %s", name, reason)
+    group = job.study.registered_name(job.study.specifications[name])
+    return Result(name, group, error=reason, bad_input=isinstance(error, InputError))
+
+
 def develop_each(job: Job) -> list[Result]:
-    """One failed specification leaves the results of the others."""
-    results = []
-    for name, spec in job.study.specifications.items():
-        try:
-            results.append(develop_specification(job, name))
-        except Exception as error:
-            expected = isinstance(error, InputError | RunError)
-            reason = str(error) if expected else f"{type(error).__name__}: {error}"
-            get_run_logger().error("%s failed: %s", name, reason)
-            group, bad_input = job.study.registered_name(spec), isinstance(error, InputError)
-            results.append(Result(name, group, error=reason, bad_input=bad_input))
-    return results
+    names = list(job.study.specifications)
+    return [
+        failure(job, name, found) if isinstance(found, Exception) else found
+        for name, found in zip(names, run_each(develop_specification, job, names), strict=True)
+    ]
 
 
 @step("Register the best on validation")

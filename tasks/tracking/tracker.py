@@ -7,7 +7,7 @@ import re
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,11 +18,14 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 
 from ...conf.errors import InputError
+from ...conf.settings import TrackingSettings
 from ...conf.study import Study
 from ...models.exhibits import Chart, Exhibit, Table
+from ..faults import machine_fault
 from ..report.charts import png
 from ..spreadsheet import as_inert_text, write_csv
 from ..workspace import Workspace
+from .relocation import follow_move
 
 _PACKAGES = (
     *("obligor", "prefect", "mlflow", "numpy", "scipy", "pandas", "polars"),
@@ -56,13 +59,14 @@ def _file_stem(title: str, taken: set[str]) -> str:
 
 
 class Tracker:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, settings: TrackingSettings | None = None) -> None:
         self.workspace = workspace
-        self.settings = workspace.tracking()
+        self.settings = settings or workspace.tracking()
         uri = self.settings.tracking_uri
         # The first client creates the store's tables, and two at once would race.
         with workspace.lock("mlflow"):
             self.client = MlflowClient(uri, self.settings.registry_uri or uri)
+            follow_move(workspace, self.settings)
 
     @property
     def is_served(self) -> bool:
@@ -95,11 +99,23 @@ class Tracker:
         try:
             yield run.info.run_id
         except BaseException as error:
-            self.client.set_tag(run.info.run_id, "error", str(error)[:4000])
-            status = "FAILED" if isinstance(error, Exception) else "KILLED"
-            self.client.set_terminated(run.info.run_id, status)
+            # Where the store itself is at fault, the next run closes this one.
+            if not machine_fault(error):
+                with suppress(Exception):
+                    self.client.set_tag(run.info.run_id, "error", str(error)[:4000])
+                    status = "FAILED" if isinstance(error, Exception) else "KILLED"
+                    self.client.set_terminated(run.info.run_id, status)
             raise
         self.client.set_terminated(run.info.run_id)
+
+    def close_open_runs(self, run_id: str, *, itself: bool = True) -> None:
+        """Mark a run and its descendants as killed, where they still count as running."""
+        info = self.client.get_run(run_id).info
+        running = f"tags.mlflow.parentRunId = '{run_id}' and attributes.status = 'RUNNING'"
+        for child in self.client.search_runs([info.experiment_id], running):
+            self.close_open_runs(child.info.run_id)
+        if itself and info.status == "RUNNING" and info.lifecycle_stage == "active":
+            self.client.set_terminated(run_id, "KILLED")
 
     def log(
         self,

@@ -1,0 +1,26 @@
+"""Independent pieces of array work on several cores. NumPy and polars release the GIL."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+U = TypeVar("U")
+_MOST_THREADS = 8
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[U], T], items: Iterable[U]) -> list[T]:
+    """Results come in the order of the items, so a sum of them is the same on any machine."""
+    items = list(items)
+    threads = min(cores(), len(items), _MOST_THREADS)
+    if threads < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))

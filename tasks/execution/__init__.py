@@ -1,0 +1,1 @@
+"""Where tasks run, and how a run survives being killed."""

@@ -1,0 +1,79 @@
+"""Finished work, kept until its run succeeds so that a killed run can resume.
+
+Checkpoints are pickles in the user's own workspace. They are no format: a change of the data,
+the study, obligor or a numerical library gives another folder, and the old one is never read.
+"""
+
+import hashlib
+import json
+import pickle
+import secrets
+import shutil
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TypeVar
+
+from filelock import Timeout
+
+from ...conf.study import Study
+from ..files import replacing
+from ..workspace import Workspace
+
+T = TypeVar("T")
+_LIBRARIES = ("numpy", "scipy", "polars", "scikit-learn", "statsmodels", "pygam", "optuna", "numba")
+_KEPT_DAYS = 14
+
+
+@cache
+def _code() -> str:
+    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    for package in ("conf", "models", "tasks"):
+        found = find_spec(f"obligor.{package}")
+        assert found and found.origin
+        for path in sorted(Path(found.origin).parent.rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def digest_of(study: Study, fingerprints: Mapping[str, str]) -> str:
+    """Changes with the data, the study and the code, but not with where the work runs."""
+    settings = study.model_dump(mode="json", exclude={"dask"})
+    return hashlib.sha256(json.dumps([settings, dict(fingerprints), _code()]).encode()).hexdigest()
+
+
+@contextmanager
+def claimed_folder(workspace: Workspace, name: str) -> Iterator[Path]:
+    """The folder that an unfinished run of this name left. It is removed if the block succeeds."""
+    root = workspace.root / "checkpoints"
+    for old in root.glob("*"):
+        with suppress(OSError):
+            if old.stat().st_mtime < time.time() - _KEPT_DAYS * 86400:
+                shutil.rmtree(old)
+    lock = workspace.lock(f"checkpoints-{name}")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        name = f"{name}-{secrets.token_hex(4)}"  # The same work is running now: stay apart from it.
+    try:
+        (root / name).mkdir(parents=True, exist_ok=True)
+        yield root / name
+        shutil.rmtree(root / name, ignore_errors=True)
+    finally:
+        lock.release()
+
+
+def remembered(folder: Path, key: object, work: Callable[[], T]) -> tuple[T, bool]:
+    """The result for a key, and whether an earlier run had computed it."""
+    path = folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.pickle"
+    # A checkpoint cut short by a power failure is computed again.
+    with suppress(OSError, EOFError, pickle.UnpicklingError), path.open("rb") as file:
+        return pickle.load(file), True
+    result = work()
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
+    return result, False

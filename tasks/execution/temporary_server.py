@@ -1,0 +1,83 @@
+"""A Prefect server for one process, which ends with it however that process ends.
+
+Prefect's own temporary server outlives a killed parent, and each Dask worker would start
+another. This one watches its standard input, which the system closes when the parent dies.
+"""
+
+import atexit
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from ...conf.errors import RunError
+from ..workspace import Workspace
+
+_GRACE_SECONDS = 10
+
+
+def _stop(server: subprocess.Popen[str]) -> None:
+    with suppress(subprocess.TimeoutExpired):
+        server.communicate(timeout=2 * _GRACE_SECONDS)
+    server.kill()
+
+
+@contextmanager
+def starting_server(workspace: Workspace) -> Iterator[None]:
+    """Set PREFECT_API_URL, unless it is set. The server boots while the block imports Prefect."""
+    if os.environ.get("PREFECT_API_URL"):
+        yield
+        return
+    log = workspace.root / "prefect-server.log"
+    with log.open("w", encoding="utf-8") as errors:
+        server = subprocess.Popen(
+            [sys.executable, "-m", __name__, str(workspace.root)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            text=True,
+            # Ctrl-C must not reach it: the interrupted flow still has its end to report.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+    # Registered before Prefect is imported, so it runs after Prefect has sent its last events.
+    atexit.register(_stop, server)
+    assert server.stdout
+    os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{server.stdout.readline().strip() or 0}/api"
+    yield
+    if server.stdout.readline().strip() != "ready":
+        del os.environ["PREFECT_API_URL"]
+        reason = (log.read_text(encoding="utf-8").strip().splitlines() or ["it gave no reason"])[-1]
+        raise RunError(f"The temporary Prefect server did not start: {reason}. See {log}.")
+
+
+def _serve(workspace: Workspace) -> None:
+    listener = socket.create_server(("127.0.0.1", 0))
+    print(listener.getsockname()[1], flush=True)
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=True, final=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+    # Two servers that create one database at once would race.
+    with workspace.lock("prefect"):
+        serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        serving.start()
+        while serving.is_alive() and not server.started:
+            time.sleep(0.05)
+    if server.started:
+        with suppress(OSError):
+            print("ready", flush=True)
+        sys.stdin.read()
+        server.should_exit = True
+        serving.join(_GRACE_SECONDS)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(Workspace.at(sys.argv[1]))

@@ -1,0 +1,43 @@
+"""Recognise faults of the machine among the libraries' errors, and word them for the user."""
+
+import errno
+import re
+
+_FULL = re.compile("disk is full|No space left|Disk quota exceeded|File too large|disk I/O error")
+_RESUME = "and run the command again: it resumes from the work that was finished."
+
+
+def _without_password(text: str) -> str:
+    return re.sub(r"//[^/@\s]*@", "//", text)
+
+
+def _fault(error: BaseException) -> str | None:
+    library, text = type(error).__module__.partition(".")[0], str(error)
+    is_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG)
+    if is_full or (library in ("sqlite3", "sqlalchemy", "mlflow", "polars") and _FULL.search(text)):
+        return f"The disk is full, or refuses to be written to. Free some space, {_RESUME}"
+    if library == "mlflow" and (match := re.match(r"API request to (\S+?)/api/\S* failed", text)):
+        return (
+            f"The MLflow server at {_without_password(match[1])} does not answer. Start it or "
+            f"correct its address, {_RESUME}"
+        )
+    if match := re.match(r"Failed to reach API at (\S+)", text):
+        return (
+            f"The Prefect server at {_without_password(match[1])} does not answer. Start it, or "
+            "unset PREFECT_API_URL to run without one."
+        )
+    if library == "sqlalchemy" and type(error).__name__ == "OperationalError":
+        reason = _without_password(text.splitlines()[0])
+        return f"The MLflow database cannot be used: {reason}. Put that right, {_RESUME}"
+    return None
+
+
+def machine_fault(error: BaseException | None) -> str | None:
+    """What to tell the user, if a full disk or an absent server lies behind this error."""
+    for _ in range(10):
+        if error is None:
+            break
+        if found := _fault(error):
+            return found
+        error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
+    return None
