@@ -1,11 +1,12 @@
 """What every specification has, whatever its model."""
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from .calibration import Calibration
 from .outcome import OutcomeKind
+from .search import Range, Ranges, is_given, with_settings
 from .section import Section
 
 
@@ -26,6 +27,15 @@ class Specification(Section):
     """A horizon other than the study's."""
     calibration: Calibration = Calibration()
     """How raw probabilities become PDs."""
+    trials: int | None = Field(default=None, ge=1, le=10_000)
+    """How many settings Optuna tries on the validation folds."""
+    search: Ranges = Field(default_factory=dict)
+    """The settings to tune, by dotted key, each with a range or a list of values. By default,
+    the model's own ranges for the settings that the specification leaves out."""
+
+    def default_ranges(self) -> Ranges:
+        """What `trials` searches when `search` is not given, by dotted key."""
+        return {}
 
     def references(self) -> list[str]:
         """Features or columns that the model needs besides its candidate predictors."""
@@ -41,3 +51,35 @@ class Specification(Section):
         Specifications are ranked and registered together only if event and horizon agree.
         """
         return ""
+
+    @model_validator(mode="after")
+    def _searchable(self) -> Self:
+        if self.trials is None:
+            if self.search:
+                raise ValueError("search needs trials, the number of settings to try.")
+            return self
+        if not self.search:
+            # Written out in full, so that a stored study means the same when it is read again.
+            ranges = self.default_ranges()
+            self.search.update({key: ranges[key] for key in ranges if not is_given(self, key)})
+        if not self.search:
+            raise ValueError("trials has no setting left to tune. Name some under search.")
+        for key, values in self.search.items():
+            fixed = key.partition(".")[0] in (
+                "model",
+                "trials",
+                "search",
+                "segment_by",
+                "selection",
+            )
+            for value in (values.low, values.high) if isinstance(values, Range) else values:
+                try:
+                    tried = with_settings(self, {"trials": None, "search": {}, key: value})
+                except ValueError as error:
+                    raise ValueError(f"search.{key}: {error}") from None
+                if (fixed and key != "selection.max_variables") or any(
+                    getattr(tried, what)() != getattr(self, what)()
+                    for what in ("horizon", "event", "references")
+                ):
+                    raise ValueError(f"search.{key} cannot be tuned. Write two specifications.")
+        return self

@@ -19,6 +19,7 @@ from .features import Features
 from .outcome import Outcome
 from .sampling import Split, Validation
 from .section import Section
+from .selection import Categories
 from .specification import Specification
 from .thresholds import Thresholds
 
@@ -73,6 +74,10 @@ class Study(Section):
     """The folds on which every choice is made."""
     specifications: dict[Name, AnySpecification] = Field(min_length=1)
     """The models to compare, by name."""
+    baseline: str | None = None
+    """The specification that the others are tested against; the first by default."""
+    categories: Categories = Field(default_factory=dict)
+    """Groups of features that measure one thing, such as profitability, by name."""
     scale: Scale = Scale()
     """The master scale and the PD floor."""
     points: Points = Points()
@@ -111,6 +116,11 @@ class Study(Section):
             raise ValueError("outcome.final_period_of needs an obligor column: set data.id.")
         if len({name.casefold() for name in self.specifications}) < len(self.specifications):
             raise ValueError("specification names must differ by more than letter case.")
+        if self.baseline is not None and self.baseline not in self.specifications:
+            raise ValueError(
+                f"baseline: there is no specification '{self.baseline}'. "
+                + suggest(self.baseline, self.specifications)
+            )
         for name, spec in self.specifications.items():
             if self.outcome.kind not in spec.outcomes:
                 fitting = [m for m, s in schemas().items() if self.outcome.kind in s.outcomes]
