@@ -1,0 +1,84 @@
+"""Days past due: one figure for each obligor and period, and the default that follows from it."""
+
+from datetime import date
+
+import polars as pl
+
+from ...conf.data import Frequency
+from ...conf.errors import InputError
+from ...conf.outcome import Outcome
+from .columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
+from .features import Counts, earlier
+from .inputs import Inputs, as_type
+from .outcomes import OPEN_WINDOW
+from .periods import MONTHS, add_months, parse_period
+
+DAYS = "__days"
+"""The obligor's worst days past due in the row's period."""
+_KEYS = (OBLIGOR, PERIOD)
+_PLACED = pl.col(OBLIGOR).is_not_null() & pl.col(PERIOD).is_not_null()
+
+
+def _checked_days(values: pl.Series) -> pl.Series:
+    days = as_type(values, "number")
+    wrong = ((days < 0) | days.is_infinite()).arg_true()
+    if len(wrong):
+        raise InputError(
+            f"Column '{values.name}' should hold days past due, from 0 up, but row {wrong[0] + 1} "
+            f"holds {days[wrong[0]]:g}. Write 0 where nothing is overdue, and leave it empty "
+            "where it is unknown."
+        )
+    return days
+
+
+def with_worst_rows(rows: pl.DataFrame, inputs: Inputs) -> tuple[pl.DataFrame, Counts]:
+    """Give all rows of an obligor and period the values of the one furthest past due.
+
+    Among tied rows each column takes its largest value, which depends neither on the order of
+    the file nor on the other columns that a model reads.
+    """
+    column = inputs.days_past_due or ""
+    rows = rows.with_columns(_checked_days(rows[column]).alias(DAYS))
+    counts: Counts = {}
+    if rows.select(_KEYS).n_unique() == rows.height:
+        return rows, counts
+    worst = pl.col(DAYS).eq_missing(pl.col(DAYS).max())
+    names = [*inputs.columns, *(name for entry in inputs.macro for name in entry.columns)]
+    names = [name for name in dict.fromkeys([*names, WEIGHT]) if name in rows.columns]
+    names = [name for name in names if name not in (inputs.id, inputs.time)]
+    reduced = rows.group_by(_KEYS).agg(
+        pl.coalesce(pl.col(name).filter(worst).max(), pl.col(name).max()) for name in names
+    )
+    reduced = rows.select(_KEYS).join(reduced, on=_KEYS, how="left", maintain_order="left")
+    placed = rows.select(_PLACED).to_series()
+    for name in names:
+        values = reduced[name].zip_with(placed, rows[name])
+        if (changed := int(values.ne_missing(rows[name]).sum())) and name != WEIGHT:
+            counts[name, "taken from the obligor's worst row of the period"] = changed
+        rows = rows.with_columns(values)
+    return rows.with_columns(as_type(rows[column], "number").alias(DAYS)), counts
+
+
+def add_arrears_outcome(
+    rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
+) -> pl.DataFrame:
+    """Y is 1 where the obligor is more than the threshold past due one horizon later."""
+    if horizon % MONTHS[frequency]:
+        raise InputError(
+            f"Days past due are recorded once a {frequency}, so horizon_months must be a multiple "
+            f"of {MONTHS[frequency]}; found {horizon}. Change it, or set data.frequency."
+        )
+    ahead = earlier(rows, rows[DAYS], -horizon // MONTHS[frequency], "outcome.days_past_due")
+    until: date | None = rows.select(pl.col(TIME).filter(pl.col(DAYS).is_not_null()).max()).item()
+    if until is None:
+        raise InputError(f"outcome.days_past_due: the column '{outcome.days_past_due}' is empty.")
+    if outcome.observed_until:
+        until = parse_period(outcome.observed_until, "outcome.observed_until").last
+    rows = rows.with_columns(add_months(pl.col(TIME), horizon).alias(KNOWN))
+    defaults = (ahead > outcome.threshold).cast(pl.Float64)
+    rows = rows.with_columns(pl.when(pl.col(KNOWN) <= until).then(defaults).alias(Y))
+    first = pl.when(pl.col(EXCLUDED).is_null()).then(pl.col(ROW)).min().over(_KEYS)
+    rows = exclude(rows, pl.col(ROW) != first, "merged into the obligor's worst row of the period")
+    rows = exclude(rows, pl.col(DAYS).is_null(), "days past due missing")
+    rows = exclude(rows, pl.col(KNOWN) > until, OPEN_WINDOW)
+    return exclude(rows, pl.col(Y).is_null(), "no days past due recorded one horizon later")
