@@ -1,0 +1,36 @@
+"""When `obligor serve` recalibrates a study."""
+
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import field_validator
+
+from .errors import suggest
+from .section import Section
+
+
+class Schedule(Section):
+    cron: str | None = "0 6 1 1,4,7,10 *"
+    """Minute, hour, day, month and weekday of the recalibration: by default 06:00 on the first
+    day of each quarter. Null leaves it to be started by hand."""
+    timezone: str = "UTC"
+    """The time zone of the schedule and of the date it stands for, such as Europe/Warsaw."""
+
+    @field_validator("cron")
+    @classmethod
+    def _five_fields(cls, cron: str | None) -> str | None:
+        if cron is not None and len(cron.split()) != 5:
+            raise ValueError(
+                "expected five fields (minute, hour, day, month, weekday), such as "
+                f"'0 6 1 1,4,7,10 *'; found {cron!r}."
+            )
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            zones = sorted(available_timezones())
+            raise ValueError(f"unknown time zone {name!r}. {suggest(name, zones)}") from None
+        return name
