@@ -1,0 +1,94 @@
+"""Fit a specification at one origin, and predict its periods."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from ...conf.errors import InputError
+from ...conf.specification import Specification
+from ...conf.study import Study
+from ..choosing import choose
+from ..data.columns import PERIOD, TIME, Y, numbers, where
+from ..data.sample import Sample
+from ..families import family_of
+from ..family import Scored
+from ..fitting import fit
+from ..model import Model
+from ..stored import Floats
+from ..validation.measures import Metrics
+from .origins import Origin, holdout_at
+
+REFITTED, FROZEN = "test", "frozen"
+"""The prefixes of the metrics of the refitted and of the never-refitted model."""
+NAIVE_MEAN, NAIVE_LAST = "naive_mean", "naive_last"
+"""Those of the benchmarks of a default rate: the training mean and the last known value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    spec: Specification
+    """With its choices made."""
+    model: Model
+    coefficients: pl.DataFrame | None
+    training_rows: int
+    pds: dict[int, dict[str, Floats]]
+    """By period and predictor, in the order of the period's eligible rows."""
+    metrics: dict[int, Metrics]
+
+
+def rate_errors(rate: Floats, predicted: Floats) -> Metrics:
+    """The metrics of predicted default rates. MAPE leaves out rates of zero."""
+    error = predicted - rate
+    metrics = {
+        "default_rate": float(rate.mean()),
+        "mean_pd": float(predicted.mean()),
+        "rmse": float(np.sqrt(np.mean(error**2))),
+    }
+    if (positive := rate > 0).any():
+        metrics["mape"] = float(np.mean(np.abs(error[positive]) / rate[positive]))
+    return metrics
+
+
+def prefixed(prefix: str, metrics: Metrics) -> Metrics:
+    return {f"{prefix}_{key}": value for key, value in metrics.items() if np.isfinite(value)}
+
+
+def refit(name: str, sample: Sample, study: Study, origin: Origin, first: Refit | None) -> Refit:
+    """`first` is the earliest origin's fit: the never-refitted model, and the warm start."""
+    spec, holdout = study.specifications[name], holdout_at(sample, study, origin)
+    training, is_rate = holdout.training, study.outcome.kind == "rate"
+    if first and study.backtest.choose == "first":
+        chosen = first.spec
+    else:
+        chosen = choose(spec, training).spec
+    fitted = fit(name, chosen, replace(training, start=first and first.model.predictor))
+    models = {REFITTED: fitted.model, FROZEN: first.model if first else fitted.model}
+    known = numbers(training.rows.sort(TIME), Y) if is_rate else None
+
+    pds: dict[int, dict[str, Floats]] = {}
+    metrics: dict[int, Metrics] = {}
+    for period in origin:
+        rows = where(holdout.rows, pl.col(PERIOD) == period)
+        if rows.is_empty():
+            continue
+        # A predictor that looks at a row's past is not even shown what came after the period.
+        seen = sample.as_of(rows.select(pl.col(TIME).max()).item())
+        found = pds[period] = {REFITTED: fitted.model.pd(rows, seen)}
+        # The first model may refuse a category that is newer than itself; the report says so.
+        with suppress(InputError):
+            found[FROZEN] = models[FROZEN].pd(rows, seen)
+        if known is not None:
+            found[NAIVE_MEAN] = np.full(rows.height, known.mean())
+            found[NAIVE_LAST] = np.full(rows.height, known[-1])
+        metrics[period] = {}
+        for prefix, pd in found.items():
+            if is_rate:
+                measured = rate_errors(numbers(rows, Y), pd)
+            else:
+                scored = Scored(rows, pd)
+                measured = family_of(spec).measure(models[prefix], scored, sample, fitted=False)
+            metrics[period] |= prefixed(prefix, measured)
+    coefficients = fitted.estimate.coefficients
+    return Refit(chosen, fitted.model, coefficients, training.rows.height, pds, metrics)

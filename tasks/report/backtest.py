@@ -1,0 +1,44 @@
+"""The content of the backtest report."""
+
+from collections.abc import Mapping, Sequence
+
+from ...models.backtest.charts import comparison_chart
+from ...models.backtest.description import design, findings, pooled_table
+from ...models.backtest.record import Record
+from ...models.exhibits import Exhibit, Notice, Table
+from ..reading.portfolio import Portfolio
+from .development import provenance
+from .document import Part, Report
+
+
+def backtest_report(
+    portfolio: Portfolio,
+    records: Sequence[Record],
+    exhibits: Mapping[str, Sequence[Exhibit]],
+    run_id: str,
+) -> Report:
+    study, groups = portfolio.study, {}
+    verdict: list[Notice | Table] = []
+    for record in records:
+        if record.error:
+            verdict.append(Notice(f"'{record.name}' failed: {record.error}", "red"))
+        else:
+            groups.setdefault(record.group, []).append(record)
+    comparison = []
+    for members in groups.values():
+        sample = portfolio.samples[members[0].name]
+        verdict += [design(members[0], sample, study), pooled_table(members)]
+        verdict += [
+            Notice(f"{record.name}: {notice.text}", notice.level)
+            for record in members
+            for notice in findings(record)
+        ]
+        if len({tuple(period.number for period in r.predicted) for r in members}) > 1:
+            text = "The specifications cover different periods, so compare them period by period."
+            verdict.append(Notice(text, "amber"))
+        if len(members) > 1:
+            comparison.append(comparison_chart(members, sample.inputs.frequency))
+    parts = [Part("Comparison", comparison)] if comparison else []
+    parts += [Part(f"Model: {name}", shown) for name, shown in exhibits.items()]
+    title = f"Backtest: {study.name}"
+    return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))
