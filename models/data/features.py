@@ -1,47 +1,57 @@
 """Compute features from their definitions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...conf.data import Frequency
 from ...conf.errors import InputError
-from ...conf.features import Change, Feature, Lag
-from .columns import ID, OBLIGOR, PERIOD, PREFIX
+from ...conf.features import Change, DefaultRate, Feature, Lag, MacroChange, Merton
+from .columns import PREFIX, ROW, TIME
+from .distance import INPUTS, distance_to_default
 from .expressions import evaluate, names_in
+from .history import earlier
+
+# Macro tables and outcomes build on `inputs`, which builds on this module, so the forms that
+# need them import them where they are used.
+if TYPE_CHECKING:
+    from .macro import MacroTable
 
 Counts = dict[tuple[str, str], int]
 """How many values of a feature met a rule, by (feature, what happened)."""
 
 
-def _expression(feature: Feature) -> str:
+def _expression(feature: str | Lag | Change) -> str:
     if isinstance(feature, str):
         return feature
     return feature.lag if isinstance(feature, Lag) else feature.change
 
 
 def names_read(name: str, feature: Feature) -> list[str]:
-    return names_in(_expression(feature), f"features.{name}")
-
-
-def earlier(rows: pl.DataFrame, values: pl.Series, periods: int, what: str) -> pl.Series:
-    """Each row's value in the same obligor's earlier period: by period, so a gap gives null."""
-    if PERIOD not in rows.columns or ID not in rows.columns:
-        raise InputError(f"{what} looks at an obligor's past, so it needs data.id and data.time.")
-    keys = rows.select(OBLIGOR, PERIOD)
-    past = keys.with_columns(pl.col(PERIOD) + periods, value=values).drop_nulls([OBLIGOR, PERIOD])
-    past = past.unique()
-    repeated = past.filter(past.select(OBLIGOR, PERIOD).is_duplicated())
-    if not repeated.is_empty():
-        example = rows.filter(pl.col(OBLIGOR) == repeated[OBLIGOR].min())[ID][0]
-        raise InputError(
-            f"{what} needs one value per obligor and period, but obligor '{example}' has rows "
-            "that disagree within a period. Keep one row for each, or set data.frequency."
-        )
-    return keys.join(past, on=[OBLIGOR, PERIOD], how="left", maintain_order="left")["value"]
-
-
-def _compute(rows: pl.DataFrame, name: str, feature: Feature) -> pl.Series:
+    """The columns and features that a definition reads."""
     what = f"features.{name}"
+    if isinstance(feature, MacroChange):
+        return [feature.macro_change]
+    if isinstance(feature, Merton):
+        texts = {key: text for key in INPUTS if (text := getattr(feature, key))}
+        return [read for key, text in texts.items() for read in names_in(text, f"{what}.{key}")]
+    if isinstance(feature, DefaultRate):
+        from .outcomes import outcome_columns
+
+        outcome = outcome_columns(feature.outcome) if feature.outcome else []
+        return [*names_in(feature.default_rate, what), *outcome, *filter(None, [feature.weight])]
+    return names_in(_expression(feature), what)
+
+
+def names_read_now(name: str, feature: Feature) -> list[str]:
+    """Those that it reads without waiting for an outcome to become known."""
+    if isinstance(feature, DefaultRate):
+        return names_in(feature.default_rate, f"features.{name}")
+    return names_read(name, feature)
+
+
+def _from_expression(rows: pl.DataFrame, feature: str | Lag | Change, what: str) -> pl.Series:
     values = evaluate(rows, _expression(feature), what)
     if values.dtype.is_temporal():
         raise InputError(f"{what} is a date. Derive a number from it, or leave it out.")
@@ -57,20 +67,51 @@ def _compute(rows: pl.DataFrame, name: str, feature: Feature) -> pl.Series:
     return (values - before) / before.abs() if feature.relative else values - before
 
 
+def _macro_change(
+    rows: pl.DataFrame, name: str, form: MacroChange, macro: Sequence["MacroTable"]
+) -> pl.Series:
+    from .macro import change_of, join_macro
+
+    series = form.macro_change
+    table = next((table for table in macro if series in table.columns), None)
+    if table is None or TIME not in rows.columns:
+        raise InputError(
+            f"features.{name} needs the history of '{series}' from a macro file, and a time "
+            f"column. To score without them, give the change in a column '{name}'."
+        )
+    keys = rows.select(ROW, TIME, *filter(None, [table.source.by]))
+    return join_macro(keys, change_of(table, series, form.months, form.relative), [series])[series]
+
+
 def add_features(
-    rows: pl.DataFrame, features: Mapping[str, Feature]
+    rows: pl.DataFrame,
+    features: Mapping[str, Feature],
+    macro: Sequence["MacroTable"] = (),
+    frequency: Frequency = "year",
 ) -> tuple[pl.DataFrame, Counts]:
     """Add each feature as a column of floats or text, counting undefined and infinite values."""
     counts: Counts = {}
     for name, feature in features.items():
+        what, met = f"features.{name}", {}
         if name.startswith(PREFIX):
-            raise InputError(f"features.{name}: names starting with {PREFIX} are reserved.")
-        values = _compute(rows, name, feature)
-        if values.dtype == pl.Float64:
-            if undefined := int(values.is_nan().sum()):
-                counts[name, "undefined, such as 0 / 0: treated as missing"] = undefined
+            raise InputError(f"{what}: names starting with {PREFIX} are reserved.")
+        if isinstance(feature, Merton):
+            values, met = distance_to_default(rows, feature, frequency, what)
+        elif isinstance(feature, DefaultRate):
+            from .group_rate import group_default_rate
+
+            values, met = group_default_rate(rows, name, feature, frequency)
+        elif isinstance(feature, MacroChange):
+            values = _macro_change(rows, name, feature, macro)
+        else:
+            values = _from_expression(rows, feature, what)
+        if not met and values.dtype == pl.Float64:
+            met = {
+                "undefined, such as 0 / 0: treated as missing": values.is_nan().sum(),
+                "infinite, such as x / 0: ranked beyond every number": values.is_infinite().sum(),
+            }
+            if any(met.values()):
                 values = values.fill_nan(None)
-            if infinite := int(values.is_infinite().sum()):
-                counts[name, "infinite, such as x / 0: ranked beyond every number"] = infinite
+        counts |= {(name, rule): int(count) for rule, count in met.items() if count}
         rows = rows.with_columns(values.alias(name))
     return rows, counts

@@ -73,3 +73,20 @@ def join_macro(rows: pl.DataFrame, table: MacroTable, columns: Sequence[str]) ->
         check_sortedness=False,
     ).filter(pl.col(TIME) < pl.col("__due"))
     return rows.join(joined.select(ROW, *columns), on=ROW, how="left", maintain_order="left")
+
+
+def change_of(table: MacroTable, series: str, months: int, relative: bool) -> MacroTable:
+    """The table with one series, replaced by its change over some months."""
+    periods, rest = divmod(months, MONTHS[table.frequency])
+    if rest:
+        raise InputError(
+            f"'{series}' has one value a {table.frequency}, so it has no change over {months} "
+            f"months. Choose a multiple of {MONTHS[table.frequency]}."
+        )
+    by = [table.source.by] if table.source.by else []
+    past = table.frame.select(pl.col(PERIOD) + periods, *by, __before=pl.col(series))
+    change = pl.col(series) - pl.col("__before")
+    frame = table.frame.join(past, on=[PERIOD, *by], how="left", maintain_order="left").select(
+        PERIOD, TIME, KNOWN, *by, change / pl.col("__before").abs() if relative else change
+    )
+    return replace(table, columns=[series], frame=frame)

@@ -78,13 +78,27 @@ def _estimable(rows: float, defaults: float) -> bool:
     return min(defaults, rows - defaults) >= _MIN_OF_EACH
 
 
-def fit_capped(values: pl.Series, target: Target, tail: float, special: list[float]) -> Capped:
+def _tails_at_widest_gap(values: Sorted) -> tuple[float, float]:
+    """For each tail, whichever of 1%, 5% and 10% has the widest gap to the next percentile out.
+
+    The outermost gap ends at 0.1%, so that one wild value cannot hide a cluster of bad ones.
+    A tie goes to the mildest cap.
+    """
+    shares = np.array([0.001, 0.01, 0.05, 0.10])
+    lower, upper = (np.abs(np.diff(values.quantiles(q))) for q in (shares, 1 - shares))
+    return float(shares[1 + lower.argmax()]), float(shares[1 + upper.argmax()])
+
+
+def fit_capped(
+    values: pl.Series, target: Target, tail: float | Literal["gap"], special: list[float]
+) -> Capped:
     x = values.to_numpy()
     missing = np.isnan(x) | np.isin(x, special)
     finite = Sorted(np.where(missing | np.isinf(x), np.nan, x), target.uneven_weight)
     low = fill = high = 0.0
     if finite.total:
-        low, fill, high = finite.quantiles(np.array([tail, 0.5, 1 - tail])).tolist()
+        lower, upper = _tails_at_widest_gap(finite) if tail == "gap" else (tail, tail)
+        low, fill, high = finite.quantiles(np.array([lower, 0.5, 1 - upper])).tolist()
         if low == high:
             # A rare indicator would be capped out of existence.
             low, high = float(finite.values[0]), float(finite.values[-1])

@@ -1,0 +1,1 @@
+"""Point-in-time and through-the-cycle designs, and the distance to default."""
