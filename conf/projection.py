@@ -1,0 +1,48 @@
+"""Macro scenarios, and how `obligor project` carries PDs along them."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from .section import Probability, Section, Share
+from .source import Source
+
+
+class Scenario(Source):
+    weight: Share | None = None
+    """The scenario's probability. The weights add up to 1; without any, they are equal."""
+    time: str | None = None
+    """The column that dates each value; by default the one that a macro file or the data uses."""
+
+
+class Projection(Section):
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    """Files that continue the macro series, by name."""
+    anchor: bool = False
+    """Shift every path in log-odds so that the model meets the last observed rate."""
+    obligor_model: str | None = None
+    """A JSON file or NAME@champion whose grades are shifted along each path."""
+    shift: Literal["one_factor", "logit"] = "one_factor"
+    """Move the grades with one Gaussian systematic factor, or by an equal step in log-odds."""
+    reference: Literal["average", "latest"] = "average"
+    """The default rate at which the grades' own PDs hold: the training average for a
+    through-the-cycle obligor model, the latest observed for a point-in-time one."""
+    correlation: Probability | None = None
+    """The asset correlation of the one-factor shift; by default implied by the observed rates."""
+
+    @property
+    def weights(self) -> dict[str, float]:
+        equal = 1 / max(len(self.scenarios), 1)
+        return {name: equal if s.weight is None else s.weight for name, s in self.scenarios.items()}
+
+    @model_validator(mode="after")
+    def _weighted(self) -> Self:
+        given = [s.weight for s in self.scenarios.values() if s.weight is not None]
+        if given and len(given) < len(self.scenarios):
+            raise ValueError("give every scenario a weight, or none for equal weights.")
+        if given and not math.isclose(sum(given), 1, abs_tol=1e-6):
+            raise ValueError(f"the scenarios' weights must add up to 1; found {sum(given):g}.")
+        if any(name.casefold() == "weighted" for name in self.scenarios):
+            raise ValueError("the name 'weighted' stands for the weighted path. Choose another.")
+        return self

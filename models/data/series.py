@@ -1,0 +1,30 @@
+"""A file with one row for each period, whose own columns serve as macro series."""
+
+import polars as pl
+
+from ...conf.data import Macro
+from ...conf.errors import InputError
+from .columns import KNOWN, PERIOD, TIME
+from .inputs import Inputs, as_type, require
+from .macro import MacroTable
+from .periods import period_label
+
+
+def own_series(rows: pl.DataFrame, inputs: Inputs) -> tuple[MacroTable, ...]:
+    """The file's columns that the features read, as a macro table; empty if there is none."""
+    require(rows, TIME if TIME in rows.columns else inputs.time or "", "The model's inputs")
+    macro = {name: "number" for entry in inputs.macro for name in entry.columns}
+    types = {name: kind for name, kind in (macro | inputs.columns).items() if name in rows.columns}
+    if not types:
+        return ()
+    typed = (as_type(rows[name], kind) for name, kind in types.items())  # pyright: ignore[reportArgumentType]
+    frame = rows.select(PERIOD, TIME, pl.col(TIME).alias(KNOWN), *typed).drop_nulls(PERIOD)
+    frame = frame.unique().sort(PERIOD)
+    repeated = frame[PERIOD].filter(frame[PERIOD].is_duplicated())
+    if len(repeated):
+        raise InputError(
+            f"The rows of {period_label(repeated[0], inputs.frequency)} disagree on "
+            f"{', '.join(types)}. A default-rate model needs one value for each period."
+        )
+    source = Macro(path="the data file", time=inputs.time or "")
+    return (MacroTable(source, inputs.frequency, list(types), frame),)
