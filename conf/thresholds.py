@@ -2,9 +2,9 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from .section import Probability, Section
+from .section import Probability, Section, Share
 
 
 class Thresholds(Section):
@@ -12,9 +12,21 @@ class Thresholds(Section):
     """A p-value below this is amber."""
     red_p: Probability = 0.01
     """A p-value below this is red."""
+    amber_psi: float = Field(default=0.1, gt=0)
+    """A population stability index from this up is amber."""
+    red_psi: float = Field(default=0.25, gt=0)
+    """A population stability index from this up is red."""
+    amber_concentration: Share = 0.4
+    """A Herfindahl index of the grades from this up is amber: 0 is even, 1 is a single grade."""
+    red_concentration: Share = 0.6
+    """A Herfindahl index of the grades from this up is red."""
+    correlation: float = Field(default=0.12, ge=0, lt=1)
+    """The asset correlation of the one-factor interval shown beside each calibration test."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.red_p > self.amber_p:
             raise ValueError("red_p must not exceed amber_p.")
+        if self.amber_psi > self.red_psi or self.amber_concentration > self.red_concentration:
+            raise ValueError("an amber PSI or concentration must not exceed the red one.")
         return self
