@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
 
-.PHONY: demo test lint constraints
+.PHONY: demo test lint bench constraints
 
 demo: .venv/product
 	$(BIN)/obligor demo
@@ -15,9 +15,12 @@ lint: .venv/test-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 
+bench: .venv/peers
+	$(BIN)/python -m benchmarks $(CASES)
+
 constraints: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \
-		--extra test pyproject.toml -o constraints.txt
+		--extra test --extra bench pyproject.toml -o constraints.txt
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "obligor needs Python 3.11 or later: make PYTHON=/path/to/python3.11")'
@@ -30,4 +33,8 @@ $(BIN)/uv:
 
 .venv/test-tools: .venv/product
 	$(INSTALL) -e '.[test]'
+	@touch $@
+
+.venv/peers: .venv/product
+	$(INSTALL) -e '.[bench]'
 	@touch $@
