@@ -12,6 +12,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
+from ..faults import machine_fault
 from ..files import write_text
 from ..tracking.tracker import Tracker
 
@@ -48,13 +49,22 @@ def close_abandoned(tracker: Tracker) -> int:
 
 @contextmanager
 def watched(tracker: Tracker, run_id: str) -> Iterator[None]:
-    """Leave a note of a run while it lasts. If it does not end well, the next run tidies up."""
+    """Leave a note of a run while it lasts. If it cannot tidy up, the next run does."""
     note = tracker.workspace.root / "running" / f"{run_id}.txt"
-    with FileLock(note.with_suffix(".lock")):
-        write_text(note, flow_run.get_id() or "")
-        yield
+
+    def tidy() -> None:
         # A Dask worker that died has left its child run open.
         tracker.close_open_runs(run_id, itself=False)
         note.unlink()
+
+    with FileLock(note.with_suffix(".lock")):
+        write_text(note, flow_run.get_id() or "")
+        try:
+            yield
+        except Exception as error:
+            if not machine_fault(error):
+                tidy()
+            raise
+        tidy()
     with suppress(OSError):
         note.with_suffix(".lock").unlink()
