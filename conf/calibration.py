@@ -9,8 +9,10 @@ from .section import Probability, Section
 
 
 class Calibration(Section):
-    method: Literal["prior", "bins", "platt", "isotonic"] = "prior"
-    """`prior` only undoes undersampling; the others are fitted to the full training rows."""
+    method: Literal["mean", "prior", "bins", "platt", "isotonic"] = "mean"
+    """`mean` and `prior` change nothing without undersampling. With it, `prior` adds the log of
+    the share kept to the log-odds, and `mean` then shifts them until the mean PD of all training
+    rows equals their default rate. The others are fitted to all training rows."""
     bins: int = Field(default=10, ge=2, le=100)
     """The number of PD bins for the `bins` method."""
     spacing: Literal["count", "width"] = "count"

@@ -10,6 +10,7 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.preparation import VariableRules
 from ..stored import Floats
+from ..validation.discrimination import Ranking
 from .distribution import Sorted
 from .partition import Partitioner
 from .table import Bins, assign, exact, iv_terms, weights_of_evidence
@@ -44,6 +45,8 @@ class Binned:
     bins: Bins
     identical_share: float
     """The share of rows that hold the commonest value."""
+    auc: float
+    """Of the bins or, if higher, of the values: constraints can bin a perfect variable away."""
 
     @property
     def missing_share(self) -> float:
@@ -68,6 +71,22 @@ def _finish(name: str, rows: Floats, defaults: Floats, rules: VariableRules, **l
     woe[rows == 0] = woe.min() if rules.unseen == "worst" else 0.0
     counts = {"rows": rows.tolist(), "defaults": defaults.tolist(), "woe": woe.tolist()}
     return Bins(name=name, unseen=rules.unseen, **counts, **layout)
+
+
+def _auc(bins: Bins, rows: Floats, defaults: Floats) -> float:
+    """`rows` and `defaults` count the finest ordered pre-bins, then the special and missing."""
+
+    def by_rate(rows: Floats, defaults: Floats) -> float:
+        used = rows > 0
+        order = np.argsort(defaults[used] / rows[used])
+        ranks = np.arange(len(order), dtype=float)
+        return Ranking(ranks, defaults[used][order], (rows - defaults)[used][order]).auc
+
+    # One cut at a time, so that noise among many pre-bins cannot add up to a high AUC.
+    apart = len(rows) - len(bins.special) - 1
+    below = np.cumsum(rows[:apart]), np.cumsum(defaults[:apart])
+    gaps = np.abs(below[1] / defaults.sum() - (below[0] - below[1]) / (rows - defaults).sum())
+    return max(by_rate(np.array(bins.rows), np.array(bins.defaults)), 0.5 + gaps.max(initial=0) / 2)
 
 
 def _merge(
@@ -132,7 +151,7 @@ def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Bin
         rows = np.concatenate([everyone.counts(cuts), apart_rows])
         return rows, np.concatenate([defaulters.counts(cuts), apart_defaults])
 
-    note = ""
+    note, fine = "", _prebin_cuts(everyone, defaulters) if everyone.total else []
     if rules.cuts:
         cuts = list(rules.cuts)
         if (empty := np.flatnonzero(everyone.counts(cuts) == 0)).size:
@@ -147,15 +166,14 @@ def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Bin
         options = [_quantile_cuts(everyone, n) for n in range(2, (rules.max_bins or 20) + 1)]
         cuts = max(options, key=lambda option: round(float(iv_terms(*counts(option)).sum()), 12))
     else:
-        options = _prebin_cuts(everyone, defaulters)
-        edges, note = _merge(everyone.counts(options), defaulters.counts(options), target, rules)
-        cuts = [options[edge - 1] for edge in edges]
+        edges, note = _merge(everyone.counts(fine), defaulters.counts(fine), target, rules)
+        cuts = [fine[edge - 1] for edge in edges]
 
     # Any value held by over 1% of the rows is one of the percentiles.
     common = everyone.quantiles(np.linspace(0, 1, 101)) if everyone.total else np.empty(0)
     identical = max([0.0, *everyone.weight_at(common), *apart_rows[:-1]]) / target.totals[0]
     bins = _finish(values.name, *counts(cuts), rules, cuts=cuts, special=special, note=note)
-    return Binned(bins, float(identical))
+    return Binned(bins, float(identical), _auc(bins, *counts(fine)))
 
 
 def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
@@ -170,6 +188,15 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
     )
     identical = max(levels["rows"], default=0.0) / target.totals[0]
     levels = levels.filter(~pl.col("name").is_in([str(code) for code in special]))
+    # Rare categories are pooled first: ordering them by their own rates would fit noise.
+    rare = pl.col("rows") < min(_RARE_CATEGORY, rules.min_share or 1) * target.totals[0]
+    rare = rare | (pl.col("rows").rank("ordinal", descending=True) >= 100)
+    pools = (
+        levels.group_by(pl.when(~rare).then("name").alias("pool"), maintain_order=True)
+        .agg("name", pl.sum("rows"), pl.sum("defaults"))
+        .sort((pl.col("defaults") / pl.col("rows")).round(12), maintain_order=True)
+    )
+    fine = pools["rows"].to_numpy(), pools["defaults"].to_numpy()
     note = ""
     if rules.groups:
         groups = [list(group) for group in rules.groups]
@@ -179,19 +206,10 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
                 "Put it into a group."
             )
     else:
-        # Rare categories are pooled first: ordering them by their own rates would fit noise.
-        rare = pl.col("rows") < min(_RARE_CATEGORY, rules.min_share or 1) * target.totals[0]
-        rare = rare | (pl.col("rows").rank("ordinal", descending=True) >= 100)
-        pools = (
-            levels.group_by(pl.when(~rare).then("name").alias("pool"), maintain_order=True)
-            .agg("name", pl.sum("rows"), pl.sum("defaults"))
-            .sort((pl.col("defaults") / pl.col("rows")).round(12), maintain_order=True)
-        )
         groups = pools["name"].to_list()
         if rules.method == "optimal" and groups:
             ordered = rules.replace(trend="ascending")
-            counts = (pools[column].to_numpy() for column in ("rows", "defaults"))
-            edges, note = _merge(next(counts), next(counts), target, ordered)
+            edges, note = _merge(*fine, target, ordered)
             spans = zip([0, *edges], [*edges, len(groups)], strict=True)
             groups = [sorted(name for g in groups[a:b] for name in g) for a, b in spans]
     bins, size = assign(values, None, groups, special), len(groups) + len(special) + 1
@@ -199,4 +217,7 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
         np.bincount(bins, w, size).astype(float) for w in (target.weight, target.weight * target.y)
     )
     layout = {"groups": groups, "special": special, "note": note}
-    return Binned(_finish(values.name, rows, defaults, rules, **layout), float(identical))
+    found = _finish(values.name, rows, defaults, rules, **layout)
+    apart = slice(len(groups), None)
+    auc = _auc(found, np.r_[fine[0], rows[apart]], np.r_[fine[1], defaults[apart]])
+    return Binned(found, float(identical), auc)

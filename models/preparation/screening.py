@@ -8,11 +8,9 @@ import polars as pl
 
 from ...conf.preparation import Screening
 from ..binning.fitting import Binned
-from ..binning.table import Bins
 from ..data.columns import WEIGHT, numbers
 from ..exhibits import Notice
 from ..stored import Floats
-from ..validation.discrimination import Ranking
 from .encoding import Variable
 
 LEAKAGE_AUC = 0.97
@@ -25,15 +23,6 @@ class Screened:
     """From the highest IV down."""
     table: pl.DataFrame
     notices: list[Notice]
-
-
-def binned_auc(bins: Bins) -> float:
-    """The AUC of the variable's weights of evidence on the rows it was binned on."""
-    order = np.argsort(bins.woe)[::-1]
-    defaults = np.array(bins.defaults)[order]
-    return Ranking(
-        np.arange(len(order), dtype=float), defaults, np.array(bins.rows)[order] - defaults
-    ).auc
 
 
 def _correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
@@ -81,7 +70,7 @@ def screen(
             i = max(alike, key=lambda i: correlation[i, j], default=None)
             if i is not None and correlation[i, j] > rules.max_correlation and name not in forced:
                 faults[name] = f"correlation {correlation[i, j]:.2f} with {rivals[i]}"
-    auc = {name: binned_auc(binned[name].bins) for name in ranked}
+    auc = {name: binned[name].auc for name in ranked}
     table = pl.DataFrame(
         {
             "Variable": ranked,

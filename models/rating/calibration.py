@@ -126,6 +126,9 @@ def fit_calibration(
         adjustments.append(_isotonic(Ranking.of(y, raw, weight)))
     elif kept_share < 1:
         adjustments.append(Affine(purpose="prior correction", intercept=float(np.log(kept_share))))
+        if settings.method == "mean":
+            rate, so_far = float(np.average(y, weights=weight)), calibrated(raw, adjustments, 0)
+            adjustments.append(shift_to(so_far, weight, rate, 0, "training default rate"))
     if settings.central_tendency is not None:
         so_far = calibrated(raw, adjustments, 0)
         purpose = "central tendency"
