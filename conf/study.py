@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from .backtest import Backtest
 from .calibration import Points, Scale
 from .data import Data, Macro
 from .errors import suggest
@@ -18,6 +19,7 @@ from .families import schemas
 from .features import Features
 from .outcome import Outcome
 from .sampling import Split, Validation
+from .schedule import Schedule
 from .section import Section
 from .selection import Categories
 from .specification import Specification
@@ -78,6 +80,10 @@ class Study(Section):
     """The specification that the others are tested against; the first by default."""
     categories: Categories = Field(default_factory=dict)
     """Groups of features that measure one thing, such as profitability, by name."""
+    backtest: Backtest = Backtest()
+    """The periods, window and refits of `obligor backtest`."""
+    schedule: Schedule = Schedule()
+    """When `obligor serve` recalibrates."""
     scale: Scale = Scale()
     """The master scale and the PD floor."""
     points: Points = Points()
