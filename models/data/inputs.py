@@ -1,6 +1,6 @@
 """The recipe that turns a file's columns into features. A model file carries it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Literal, Self
 
 import polars as pl
@@ -8,11 +8,22 @@ import polars as pl
 from ...conf.data import Frequency, Macro
 from ...conf.errors import InputError, suggest
 from ...conf.features import Feature
+from ...conf.source import Source
 from ..stored import Stored
 from .features import names_read
 
 ColumnType = Literal["number", "text", "boolean", "date"]
 DTYPES = {"number": pl.Float64, "text": pl.String, "boolean": pl.Boolean, "date": pl.Date}
+MISSING = (
+    *("", "NA", "N/A", "n/a", "N/a", "n.a.", "N.A.", "<NA>", "NULL", "Null", "null", "\\N"),
+    *("NaN", "nan", "NAN", "NaT", "?", "."),
+    *("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"),
+)
+FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "t"), True) | dict.fromkeys(
+    ("0", "0.0", "false", "no", "n", "f"), False
+)
+_PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\u200b\ufeff"
+_MAX_SPELLINGS = 1000
 
 
 class MacroInput(Stored):
@@ -29,6 +40,11 @@ class Inputs(Stored):
     features: dict[str, Feature]
     """In order: a definition may read the features above it."""
     macro: list[MacroInput] = []
+    categories: dict[str, list[str]] = {}
+    """How each text column's values are spelt. Other letter case is read as the same value."""
+    missing: list[str] = []
+    not_missing: list[str] = []
+    """The study's additions to, and exceptions from, the usual spellings of a missing value."""
 
     @property
     def looks_back(self) -> bool:
@@ -51,7 +67,64 @@ class Inputs(Stored):
         ]
         needed.update(entry.source.by for entry in macro if entry.source.by)
         columns = {name: kind for name, kind in self.columns.items() if name in needed}
-        return self.model_copy(update={"columns": columns, "features": features, "macro": macro})
+        categories = {name: known for name, known in self.categories.items() if name in columns}
+        kept = {"columns": columns, "features": features, "macro": macro, "categories": categories}
+        return self.model_copy(update=kept)
+
+    def spelt_as_in(self, table: pl.DataFrame, source: Source) -> Self:
+        """With the spellings of the file that the model is fitted on."""
+        categories = {
+            name: _commonest_spellings(values)
+            for name, kind in self.columns.items()
+            if kind == "text" and name != self.id
+            if (values := as_text(table[name])).n_unique() <= _MAX_SPELLINGS
+        }
+        missing = {"missing": source.missing, "not_missing": source.not_missing}
+        return self.model_copy(update={"categories": categories} | missing)
+
+    def typed(self, table: pl.DataFrame) -> list[pl.Series]:
+        """The columns that the features read, with the types and spellings of the fit."""
+        columns = []
+        for name, kind in self.columns.items():
+            values = require(table, name, "The model's inputs")
+            if values.dtype == pl.String or kind == "text":
+                kept = self.not_missing if kind == "text" else ()
+                missing = [word for word in (*MISSING, *self.missing) if word not in kept]
+                values = _respelt(as_text(values), missing, self.categories.get(name, []))
+            columns.append(as_type(values, kind))
+        return columns
+
+
+def without_missing(text: pl.Series, missing: Collection[str]) -> pl.Series:
+    """Trimmed text with composed accents, and null for each spelling of a missing value."""
+    text = text.str.strip_chars(_PADDING)
+    if text.str.len_bytes().sum() != text.str.len_chars().sum():
+        text = text.str.normalize("NFC")
+    absent = text.is_in(["", *missing])
+    return text.set(absent.fill_null(False), None) if absent.any() else text
+
+
+def _category_key(text: pl.Series) -> pl.Series:
+    plain = text.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
+    return plain.str.replace(r"^(\d+)\.0$", "${1}")
+
+
+def _commonest_spellings(text: pl.Series) -> list[str]:
+    counts = text.drop_nulls().alias("text").value_counts()
+    counts = counts.with_columns(without_missing(counts["text"], ())).drop_nulls()
+    ranked = counts.sort("count", "text", descending=[True, False])["text"]
+    return sorted(ranked.filter(_category_key(ranked).is_first_distinct()))
+
+
+def _respelt(text: pl.Series, missing: Collection[str], known: list[str]) -> pl.Series:
+    written = text.drop_nulls().unique()
+    meant = without_missing(written, missing)
+    if known:
+        spellings = pl.Series(known)
+        keys = _category_key(meant)
+        meant = keys.replace_strict(_category_key(spellings), spellings, default=meant)
+    changed = written.ne_missing(meant)
+    return text.replace(written.filter(changed), meant.filter(changed)) if changed.any() else text
 
 
 def column_type(dtype: pl.DataType) -> ColumnType:
@@ -70,23 +143,22 @@ def require(table: pl.DataFrame, name: str, what: str) -> pl.Series:
 
 def as_text(values: pl.Series) -> pl.Series:
     """Text, with whole numbers spelt the same whether they came as 7 or as 7.0."""
-    text = values.fill_nan(None) if values.dtype.is_float() else values
-    text = text.cast(pl.String)
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+    if not values.dtype.is_float():
+        return values.cast(pl.String)
+    return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
 
 
-def as_type(values: pl.Series, kind: ColumnType) -> pl.Series:
-    """Convert a column, and refuse a value that would be lost."""
+def as_type(values: pl.Series, kind: ColumnType, rows: pl.Series | None = None) -> pl.Series:
+    """Convert a column, and refuse a value that would be lost. `rows` numbers them for that."""
     if kind == "text":
         return as_text(values)
-    if values.dtype.is_float():
+    if values.dtype.is_float() and values.is_nan().any():
         values = values.fill_nan(None)
     if values.dtype == DTYPES[kind]:
         return values
     if kind == "boolean":
-        spellings = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
         text = as_text(values).str.to_lowercase()
-        converted = text.replace_strict(spellings, default=None, return_dtype=pl.Boolean)
+        converted = text.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
     elif kind == "date" and not values.dtype.is_temporal():
         converted = as_text(values).str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
     elif kind == "number" and column_type(values.dtype) in ("text", "date"):
@@ -96,9 +168,10 @@ def as_type(values: pl.Series, kind: ColumnType) -> pl.Series:
     lost = converted.is_null() & values.is_not_null()
     if lost.any():
         row = int(lost.arg_true()[0])
+        number = row + 1 if rows is None else rows[row]
         expected = "1/0, yes/no or true/false" if kind == "boolean" else f"a {kind}"
         raise InputError(
-            f"Column '{values.name}' should hold {expected}, but row {row + 1} holds "
+            f"Column '{values.name}' should hold {expected}, but row {number} holds "
             f"'{values[row]}'. Correct it, or leave it empty if it is unknown."
         )
     return converted.fill_nan(None) if kind == "number" else converted

@@ -6,16 +6,23 @@ A year, quarter or month stands for its last day. A date stands for itself.
 import calendar
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
 from ...conf.data import Frequency
 from ...conf.errors import InputError
+from ...conf.source import DateOrder
 
 MONTHS: dict[Frequency, int] = {"year": 12, "quarter": 3, "month": 1}
-_FORMS = "2015, 2015Q1, 2015-03, 201503 or 2015-03-31"
+FORMS = "2015, 2015Q1, 2015-03, 201503 or 2015-03-31"
 _YEAR = r"(1[89]\d\d|2\d\d\d)"
+_CLOCK = r"(?:[ T:]\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-][\d:]+))?)?"
+_LOCAL = r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)" + _CLOCK
+_MONTH_NAMES = (
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST"),
+    *("SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,42 +40,86 @@ def _months(year: int, first_month: int, frequency: Frequency) -> Span:
     return Span(date(year, first_month, 1), last, frequency)
 
 
-def parse_period(written: object, what: str) -> Span:
-    """Read one year, quarter, month or ISO date. `what` names its source in the error."""
-    text = str(written).strip().upper().removesuffix(".0")
+def _day(year: int, month: int, day: int) -> Span:
+    return Span(date(year, month, day), date(year, month, day), None)
+
+
+def _full_year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) == 4 else year + (1900 if year >= 69 else 2000)
+
+
+def _month_named(name: str) -> int:
+    for number, month in enumerate(_MONTH_NAMES, start=1):
+        if month.startswith(name):
+            return number
+    raise ValueError(name)
+
+
+def _span(text: str, order: DateOrder | None) -> Span | None:
+    if re.fullmatch(_YEAR, text):
+        return _months(int(text), 1, "year")
+    if match := re.fullmatch(_YEAR + r"[ :/-]?Q([1-4])", text):
+        return _months(int(match[1]), 3 * int(match[2]) - 2, "quarter")
+    if match := re.fullmatch(r"(?:Q([1-4])|([1-4])Q)[ /-]?" + _YEAR, text):
+        return _months(int(match[3]), 3 * int(match[1] or match[2]) - 2, "quarter")
+    if match := re.fullmatch(_YEAR + r"(?:[M/-](\d\d?)|(\d\d))", text):
+        return _months(int(match[1]), int(match[2] or match[3]), "month")
+    if match := re.fullmatch(r"(\d\d?)[./-]" + _YEAR, text):
+        return _months(int(match[2]), int(match[1]), "month")
+    if match := re.fullmatch(r"([A-Z]{3,9})[ ./-]*(\d{4}|\d\d)", text):
+        return _months(_full_year(match[2]), _month_named(match[1]), "month")
+    if match := re.fullmatch(r"(\d{4})([./-])(\d\d?)\2(\d\d?)" + _CLOCK, text):
+        return _day(int(match[1]), int(match[3]), int(match[4]))
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)" + _CLOCK, text):
+        return _day(int(match[1]), int(match[2]), int(match[3]))
+    if match := re.fullmatch(r"(\d\d?)[ ./-]*([A-Z]{3,9})[ ,./-]*(\d{4}|\d\d)" + _CLOCK, text):
+        return _day(_full_year(match[3]), _month_named(match[2]), int(match[1]))
+    if match := re.fullmatch(r"([A-Z]{3,9})\.? (\d\d?),? (\d{4})" + _CLOCK, text):
+        return _day(int(match[3]), _month_named(match[1]), int(match[2]))
+    if order and (match := re.fullmatch(_LOCAL, text)):
+        day, month = (match[1], match[3]) if order == "day_first" else (match[3], match[1])
+        return _day(_full_year(match[4]), int(month), int(day))
+    # Excel counts days from the end of 1899. The range, 1954 to 2064, keeps out other numbers.
+    if match := re.fullmatch(r"([2-5]\d{4})(\.\d+)?", text):
+        day = date(1899, 12, 30) + timedelta(int(match[1]))
+        return Span(day, day, None)
+    return None
+
+
+def read_period(written: object, order: DateOrder | None = None) -> Span | None:
+    """None for what is no period or date. A date like 31/01/2020 is read only with an order."""
     try:
-        if re.fullmatch(_YEAR, text):
-            return _months(int(text), 1, "year")
-        if match := re.fullmatch(_YEAR + r"[ /-]?Q([1-4])", text):
-            return _months(int(match[1]), 3 * int(match[2]) - 2, "quarter")
-        if match := re.fullmatch(r"Q([1-4])[ /-]?" + _YEAR, text):
-            return _months(int(match[2]), 3 * int(match[1]) - 2, "quarter")
-        if match := re.fullmatch(_YEAR + r"(?:[M/-](\d\d?)|(\d\d))", text):
-            return _months(int(match[1]), int(match[2] or match[3]), "month")
-        if match := re.fullmatch(r"(\d{4})([/-]?)(\d\d)\2(\d\d)(?:[ T][\d:.+Z-]+)?", text):
-            day = date(int(match[1]), int(match[3]), int(match[4]))
-            return Span(day, day, None)
+        return _span(" ".join(str(written).upper().split()).removesuffix(".0"), order)
     except ValueError:
-        pass
-    raise InputError(f"{what}: '{written}' is not a period or date. Write it like {_FORMS}.")
+        return None
+
+
+def parse_period(written: object, what: str) -> Span:
+    """Read one year, quarter, month or date. `what` names its source in the error."""
+    if span := read_period(written):
+        return span
+    raise InputError(f"{what}: '{written}' is not a period or date. Write it like {FORMS}.")
 
 
 def to_dates(values: pl.Series) -> tuple[pl.Series, Frequency | None]:
     """The last day of each value, and the frequency that their spelling shows, if any."""
     if values.dtype.is_temporal():
         return values.cast(pl.Date), None
-    text = values.cast(pl.String)
+    if values.dtype.is_float():
+        values = values.fill_nan(None)
     spans = {
         value: parse_period(value, f"Column '{values.name}'")
-        for value in text.drop_nulls().unique().sort()
+        for value in values.drop_nulls().unique().sort()
     }
+    if not spans:
+        return pl.Series(values.name, [None] * len(values), pl.Date), None
     examples: dict[Frequency | None, str] = {span.frequency: value for value, span in spans.items()}
     if len(examples) > 1:
         found = " and ".join(f"'{value}'" for value in examples.values())
         raise InputError(f"Column '{values.name}' mixes periods of different length: {found}.")
     ends = {value: span.last for value, span in spans.items()}
-    dates = text.replace_strict(ends, default=None, return_dtype=pl.Date)
-    return dates, next(iter(examples), None)
+    return values.replace_strict(ends, default=None, return_dtype=pl.Date), next(iter(examples))
 
 
 def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Frequency:

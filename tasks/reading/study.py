@@ -1,11 +1,12 @@
 """Find a study and the files that it names."""
 
+import re
 from importlib.resources import files
 from pathlib import Path
 from typing import TypeVar
 
 from ...conf.errors import InputError, suggest
-from ...conf.source import Source
+from ...conf.source import Source, is_url
 from ...conf.study import Study
 from .documents import read_section
 
@@ -19,6 +20,10 @@ def ready_studies() -> dict[str, Path]:
 
 def located(source: S, *folders: Path) -> S:
     """The source with the absolute path of its file, from the first folder that has it."""
+    if in_file := re.fullmatch(r"sqlite(?:\+\w+)?:///(.+)", source.path):
+        source = source.replace(path=in_file[1])
+    if is_url(source.path):
+        return source
     tried = [(folder / Path(source.path).expanduser()).resolve() for folder in folders]
     if found := next((path for path in tried if path.exists()), None):
         return source.replace(path=str(found))
@@ -43,7 +48,11 @@ def load_study(
             + suggest(str(reference), ready)
         )
     study = read_section(path, Study)
-    portfolio = study.data.replace(path=str(Path(data).resolve())) if data else study.data
+    portfolio = study.data
+    if data:
+        # A file may stand in for a database, such as an extract of the same query.
+        query = None if is_url(portfolio.path) else portfolio.query
+        portfolio = portfolio.replace(path=str(Path(data).resolve()), query=query)
     return study.replace(
         data=located(portfolio, *folders), macro=[located(m, *folders) for m in study.macro]
     )

@@ -1,33 +1,188 @@
-"""The one way from a file to a frame."""
+"""The one way from a file or a query to a frame."""
 
-from collections.abc import Collection, Mapping
+import csv
+import hashlib
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import fastexcel
 import polars as pl
 
 from ...conf.errors import InputError
-from ...conf.source import Source
-from ...models.data.inputs import ColumnType, as_type
+from ...conf.source import Source, is_url
+from ...models.data.inputs import MISSING, ColumnType
 from ..files import about, sha256
+from . import arff
+from .cells import Cells
+from .decoding import utf8_pieces
+from .delimited import open_delimited
+from .parquet import open_parquet, parquet_parts
+from .raw import Block, Raw, folded
+from .unpacking import ZIP, unpacked
+from .workbook import open_workbook
 
-_MISSING = ["", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan"]
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_DAMAGE = (
+    *(pl.exceptions.PolarsError, fastexcel.FastExcelError, csv.Error),
+    *(OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError),
+)
 
 
-def _read(path: Path, source: Source, text: Collection[str]) -> pl.DataFrame:
-    if path.suffix.lower() == ".parquet":
-        return pl.read_parquet(path, glob=False)
-    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
-        return pl.read_excel(path, sheet_name=source.sheet, infer_schema_length=None)
-    header = pl.read_csv(path, n_rows=1, infer_schema=False, glob=False).columns
-    as_text = {name: pl.String for name in header if name in text}
-    return pl.read_csv(
-        path, schema_overrides=as_text, null_values=_MISSING, infer_schema_length=None, glob=False
-    )
+@dataclass(frozen=True, eq=False)
+class Reading:
+    table: pl.DataFrame
+    notes: list[str]
+    """What was assumed and left out, in sentences."""
 
 
-def _is_mostly_numbers(values: pl.Series) -> bool:
-    return 2 * values.cast(pl.Float64, strict=False).count() > values.count()
+@contextmanager
+def _opened(source: Source, expected: Collection[str], in_blocks: bool) -> Iterator[Raw]:
+    """The format is told by the content: bank systems give a text file any ending."""
+    path = Path(source.path)
+    if source.query:
+        from .database import open_query, query_frames  # SQLAlchemy is slow to import.
+
+        with query_frames(source) as frames:
+            yield open_query(frames)
+    elif path.is_dir():
+        yield open_parquet(path, in_blocks)
+    else:
+        with unpacked(path, source.sheet) as stream:
+            start, notes = stream.peek(8192), []
+            pieces = utf8_pieces(stream, source.encoding, notes)
+            if start.startswith(b"PAR1"):
+                packed = getattr(stream, "name", None) != str(path)
+                yield open_parquet(stream.read() if packed else path, in_blocks)
+            elif start.startswith((ZIP, _OLD_EXCEL)):
+                yield open_workbook(stream.read(), source, expected)
+            elif start.startswith(b"SQLite format"):
+                raise InputError("it is a database. Give the `query` to run on it.")
+            elif arff.START.match(start) or ".arff" in path.name.lower():
+                yield arff.open_arff(b"".join(pieces), notes)
+            else:
+                yield open_delimited(pieces, source, expected, MISSING, notes)
+
+
+@contextmanager
+def _explained(source: Source) -> Iterator[None]:
+    with about(source.path):
+        try:
+            yield
+        except _DAMAGE as error:
+            reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+            raise InputError(f"it cannot be read: {reason}. Is it whole?") from None
+
+
+def _matched(columns: Collection[str], asked: Collection[str]) -> dict[str, str]:
+    """The file's column for each name asked for, whatever its spaces and letter case."""
+    alike: dict[str, list[str]] = {}
+    for column in columns:
+        alike.setdefault(folded(column), []).append(column)
+    found = {}
+    for name in sorted(asked):
+        matches = [name] if name in columns else alike.get(folded(name), [])
+        if len(matches) > 1:
+            raise InputError(f"'{name}' may mean '{matches[0]}' or '{matches[1]}'. Rename one.")
+        if matches:
+            found[name] = matches[0]
+    return found
+
+
+class _Reader:
+    """Names and types the blocks of one source."""
+
+    def __init__(
+        self,
+        source: Source,
+        raw: Raw,
+        types: Mapping[str, ColumnType],
+        periods: Collection[str],
+        asked: Collection[str],
+        every_column: bool,
+    ) -> None:
+        self.raw, self.periods = raw, periods
+        order = {column: position for position, column in enumerate(raw.head.columns)}
+        found = _matched(order, asked)
+        if every_column or not found:
+            taken = set(found.values())
+            found |= {column: column for column in order if column not in taken}
+        self.columns = dict(sorted(found.items(), key=lambda pair: order[pair[1]]))
+        self.types = {name: kind for name, kind in types.items() if name in found}
+        for name, column in found.items():
+            if column in raw.text:
+                self.types.setdefault(name, "text")
+        others = [*periods, *(name for name, kind in self.types.items() if kind != "number")]
+        not_numbers = {found[name] for name in others if name in found}
+        self.cells = Cells(source, raw, not_numbers)
+        self.plain = {c for c in found.values() if c not in not_numbers and self.cells.is_plain(c)}
+        for name, column in found.items():
+            first = raw.head[column]
+            if name in self.types or name in periods or first.dtype != pl.String:
+                continue
+            # Numbers are converted block by block, so that the file is never held as text.
+            if column in self.plain or self.cells.starts_with_numbers(column):
+                self.types[name] = "number"
+
+    def _typed(self, name: str, values: pl.Series, rows: pl.Series) -> pl.Series:
+        if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Object):
+            raise InputError(f"Column '{name}' holds {values.dtype}, not single values.")
+        if isinstance(values.dtype, pl.Categorical | pl.Enum):
+            values = values.cast(pl.String)
+        if name in self.types and name not in self.periods:
+            values = self.cells.typed(values, self.types[name], rows)
+        return values.alias(name)
+
+    def blocks(self) -> Iterator[Block]:
+        height = 0
+        for block in self.raw.blocks(list(dict.fromkeys(self.columns.values())), self.plain):
+            if block.cells.height:
+                height += block.cells.height
+                columns = self.columns.items()
+                typed = [self._typed(name, block.cells[c], block.rows) for name, c in columns]
+                yield Block(pl.DataFrame(typed), block.rows)
+        if not height:
+            raise InputError("it has no rows.")
+
+    def finished(self, block: Block) -> pl.DataFrame:
+        """Read the periods, and type the columns of which nothing was known."""
+        columns = []
+        for values in block.cells:
+            if values.name in self.periods:
+                values = self.cells.periods(values, block.rows)
+            elif values.name not in self.types and values.dtype == pl.String:
+                values = self.cells.typed(values, self.cells.kind(values), block.rows)
+            columns.append(values)
+        return pl.DataFrame(columns)
+
+
+def read_with_notes(
+    source: Source,
+    types: Mapping[str, ColumnType] | None = None,
+    periods: Collection[str] = (),
+    only: Collection[str] | None = None,
+    names: Collection[str] = (),
+) -> Reading:
+    """`read_table`, with an account of how the source was read."""
+    asked = {*(types or ()), *periods, *(only or ()), *names}
+    with _explained(source), _opened(source, asked, in_blocks=False) as raw:
+        reader = _Reader(source, raw, types or {}, periods, asked, only is None)
+        blocks = list(reader.blocks())
+        cells = pl.concat([block.cells for block in blocks], how="vertical_relaxed")
+        table = reader.finished(Block(cells, pl.concat([block.rows for block in blocks])))
+    notes = raw.notes + reader.cells.notes()
+    empty = [v.name for v in table if v.name not in asked and not v.count()]
+    if empty:
+        notes.append(f"Empty columns are left out: {', '.join(empty)}.")
+    table = table[[name for name in table.columns if name not in empty]]
+    if only is not None and not asked <= set(table.columns):
+        # The unread columns come without values, so that a misspelt name finds its suggestion.
+        unread = [name for name in raw.head.columns if name not in reader.columns.values()]
+        table = table.with_columns(pl.lit(None).alias(name) for name in unread)
+    return Reading(table, notes)
 
 
 def read_table(
@@ -35,31 +190,56 @@ def read_table(
     types: Mapping[str, ColumnType] | None = None,
     periods: Collection[str] = (),
     only: Collection[str] | None = None,
+    names: Collection[str] = (),
 ) -> pl.DataFrame:
-    """Read CSV, Parquet or Excel.
+    """Read CSV, TSV, Parquet, Excel, ARFF or a query.
 
     `types` fixes the types of some columns, `periods` names those that hold periods or dates,
-    and `only` those that are needed, where that is known.
+    and `only` the others that are needed, where that is known. A column that any of these or
+    `names` asks for gets that spelling, whatever its spaces and letter case in the file.
     """
-    path, types = Path(source.path), types or {}
-    text = [*periods, *(name for name, kind in types.items() if kind == "text")]
-    with about(path):
-        try:
-            table = _read(path, source, text)
-        except (pl.exceptions.PolarsError, fastexcel.FastExcelError, OSError, ValueError) as error:
-            raise InputError(f"it cannot be read: {str(error).splitlines()[0]}.") from None
-        if table.is_empty():
-            raise InputError("it has no rows.")
-        for values in table.get_columns():
-            if values.name in periods or (only is not None and values.name not in only):
-                continue
-            if values.name in types:
-                table = table.with_columns(as_type(values, types[values.name]))
-            elif values.dtype == pl.String and _is_mostly_numbers(values):
-                table = table.with_columns(as_type(values, "number"))
-        return table
+    return read_with_notes(source, types, periods, only, names).table
+
+
+def read_blocks(
+    source: Source, types: Mapping[str, ColumnType], periods: Collection[str], notes: list[str]
+) -> Iterator[pl.DataFrame]:
+    """The named columns in frames of bounded size. After the last, `notes` is complete."""
+    asked = {*types, *periods}
+    with _explained(source), _opened(source, asked, in_blocks=True) as raw:
+        reader = _Reader(source, raw, types, periods, asked, every_column=False)
+        unread = [name for name in raw.head.columns if name not in reader.columns.values()]
+        for block in reader.blocks():
+            table = reader.finished(block)
+            complete = asked <= set(table.columns)
+            yield table if complete else table.with_columns(pl.lit(None).alias(n) for n in unread)
+    notes += raw.notes + reader.cells.notes()
+
+
+def _files(source: Source) -> list[Path]:
+    path = Path(source.path)
+    return [] if is_url(source.path) else parquet_parts(path) if path.is_dir() else [path]
+
+
+def file_state(source: Source) -> tuple[tuple[int, int], ...]:
+    """Changes when a source's files do, and costs nothing. A database server has none."""
+    with _explained(source):
+        return tuple((s.st_size, s.st_mtime_ns) for s in map(Path.stat, _files(source)))
 
 
 def fingerprint(source: Source) -> str:
-    """The SHA-256 of a source's content."""
-    return sha256(Path(source.path))
+    """The SHA-256 of a file, of a folder's names and files, or of a query's rows."""
+    digest, path = hashlib.sha256(), Path(source.path)
+    with _explained(source):
+        if source.query:
+            from .database import query_frames
+
+            with query_frames(source) as frames:
+                for frame in frames:
+                    digest.update(frame.write_ndjson().encode())
+        elif path.is_dir():
+            for part in _files(source):
+                digest.update(f"{part.relative_to(path).as_posix()} {sha256(part)}\n".encode())
+        else:
+            return sha256(path)
+    return digest.hexdigest()

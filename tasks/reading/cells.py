@@ -1,0 +1,198 @@
+"""Give a column its type. A file's decimal mark and date order are learnt from its own values."""
+
+from collections import Counter
+from collections.abc import Collection
+from functools import cached_property
+from typing import get_args
+
+import polars as pl
+
+from ...conf.errors import InputError
+from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
+from ...models.data.inputs import FLAGS, MISSING, ColumnType, as_text, as_type, without_missing
+from ...models.data.numbers import are_numbers, marks_shown, parse_numbers, readings
+from ...models.data.periods import FORMS, read_period
+from .raw import Raw
+
+_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+_LOCAL_DATE = r"^\d\d?[./-]\d\d?[./-]\d\d"
+_ANY_DATE = r"^(\d{1,4}[./-]\d\d?[./-]\d|\d\d?[ ./-]?[A-Za-z]{3,9}[ ./-]?\d\d|\w{3,9} \d\d?, \d{4})"
+
+
+def _is_plain(text: pl.Series) -> bool:
+    return text.cast(pl.Float64, strict=False).null_count() == text.null_count()
+
+
+def _orders_shown(text: pl.Series) -> Counter[DateOrder]:
+    shown: Counter[DateOrder] = Counter()
+    for value in text.filter(text.str.contains(_LOCAL_DATE)).unique():
+        possible: list[DateOrder] = [order for order in _ORDERS if read_period(value, order)]
+        shown.update(possible if len(possible) == 1 else [])
+    return shown
+
+
+class Cells:
+    def __init__(self, source: Source, raw: Raw, not_numbers: Collection[str]) -> None:
+        self.source, self.raw, self.not_numbers = source, raw, not_numbers
+        self.missing = [*MISSING, *source.missing]
+        self.marks: dict[str, DecimalMark] = {}
+        self.orders: dict[str, DateOrder] = {}
+
+    def _clean(self, values: pl.Series) -> pl.Series:
+        return without_missing(values, self.missing)
+
+    @cached_property
+    def _head(self) -> dict[str, pl.Series]:
+        return {v.name: self._clean(v) for v in self.raw.head if v.dtype == pl.String}
+
+    @cached_property
+    def _file_marks(self) -> set[DecimalMark]:
+        marks: set[DecimalMark] = set()
+        for name, text in self._head.items():
+            if name in self.not_numbers or (self.raw.stores_numbers and _is_plain(text)):
+                continue
+            if text.str.contains("[.,]").any() and are_numbers(read := readings(text)):
+                marks.update(marks_shown(read))
+        return marks
+
+    @cached_property
+    def _any_comma(self) -> bool:
+        commas = (text for text in self._head.values() if text.str.contains(r"\d,\d").any())
+        return any("comma" in marks_shown(readings(text)) for text in commas)
+
+    def is_plain(self, name: str) -> bool:
+        """Whether a column starts with numbers that need no more than a cast."""
+        text = self._head.get(name)
+        if text is None or not text.count() or not _is_plain(text) or self.source.missing:
+            return False
+        if self.source.decimal:
+            return self.source.decimal == "point"
+        return (self.raw.point_is_usual and not self._any_comma) or self._file_marks == {"point"}
+
+    def starts_with_numbers(self, name: str) -> bool:
+        """Whether the first rows leave no doubt that a column holds numbers."""
+        text = self._head[name]
+        read = readings(text)
+        numbers = read["point"].fill_null(read["comma"])
+        return 0 < text.count() == numbers.count()
+
+    def kind(self, values: pl.Series) -> ColumnType:
+        """The type that a text column's values suggest."""
+        text = self._clean(values).drop_nulls()
+        if text.is_empty():
+            return "text" if values.is_in(self.source.not_missing).any() else "number"
+        if _is_plain(text):
+            return "number"
+        counts = text.alias("text").value_counts()
+        distinct = counts["text"]
+        words = set(distinct.head(20).str.to_lowercase())
+        if len(distinct) < 20 and words <= set(FLAGS) and words - {"y", "n", "t", "f"}:
+            return "boolean"
+        if words == {"y", "n"} and len(distinct) <= 4:
+            return "boolean"
+        if 2 * distinct.str.contains(_ANY_DATE).sum() > len(distinct):
+            some = distinct.sort().gather_every(len(distinct) // 50 + 1)
+            if 2 * sum(any(read_period(v, o) for o in _ORDERS) for v in some) > len(some):
+                return "date"
+        read = readings(distinct)
+        numeric = read["point"].is_not_null() | read["comma"].is_not_null()
+        mostly = 2 * counts["count"].filter(numeric).sum() > len(text)
+        return "number" if mostly or 2 * numeric.sum() > len(distinct) else "text"
+
+    def _mark(self, text: pl.Series, rows: pl.Series) -> DecimalMark:
+        if self.raw.stores_numbers and _is_plain(text):
+            return "point"
+        if mark := self.source.decimal or self.marks.get(text.name):
+            return mark
+        if not text.str.contains("[.,]").any():
+            return "point"
+        read = readings(text)
+        unclear = (read["point"] != read["comma"]).arg_true()
+        if shown := marks_shown(read):
+            return self.marks.setdefault(text.name, shown[0])
+        if unclear.is_empty():
+            return "point"
+        usual = self.raw.point_is_usual and _is_plain(text)
+        marks = self._file_marks | {"point"} if usual else self._file_marks
+        if len(marks) == 1:
+            return self.marks.setdefault(text.name, "point" if "point" in marks else "comma")
+        value, point, comma = read.row(unclear[0])
+        raise InputError(
+            f"Column '{text.name}', row {rows[unclear[0]]}: '{value}' may be {point:g} or "
+            f"{comma:g}. For the first, {how_to_set('decimal', 'point')}; for the second, "
+            "`decimal: comma`."
+        )
+
+    def numbers(self, values: pl.Series, rows: pl.Series) -> pl.Series:
+        text = self._clean(values)
+        numbers = parse_numbers(text, self._mark(text, rows))
+        if numbers.null_count() == text.null_count():
+            return numbers
+        if text.drop_nulls().str.to_lowercase().is_in(list(FLAGS)).all():
+            return as_type(text, "boolean").cast(pl.Float64)
+        stray = (numbers.is_null() & text.is_not_null()).arg_true()
+        more = f" ({len(stray):,} rows hold no number)" if len(stray) > 1 else ""
+        raise InputError(
+            f"Column '{values.name}' should hold a number, but row {rows[stray[0]]} holds "
+            f"'{text[stray[0]][:60]}'{more}. Correct it; or if it means unknown, list it under "
+            "`missing`; or if the column holds codes, list that under data.categorical."
+        )
+
+    @cached_property
+    def _file_orders(self) -> set[DateOrder]:
+        return {order for text in self._head.values() for order in _orders_shown(text)}
+
+    def _order(self, local: pl.Series) -> DateOrder:
+        if order := self.source.dates or self.orders.get(local.name):
+            return order
+        if shown := _orders_shown(local):
+            return self.orders.setdefault(local.name, max(_ORDERS, key=lambda o: shown[o]))
+        unclear = [v for v in local if len({read_period(v, order) for order in _ORDERS}) > 1]
+        if not unclear:
+            return "day_first"
+        if len(self._file_orders) == 1:
+            return self.orders.setdefault(local.name, next(iter(self._file_orders)))
+        raise InputError(
+            f"Column '{local.name}': in '{unclear[0]}' the day or the month may come first, and no "
+            f"date settles it. To say which, {how_to_set('dates', 'day_first')}, or month_first."
+        )
+
+    def periods(self, values: pl.Series, rows: pl.Series) -> pl.Series:
+        """Text in which every date is in ISO form. Years, quarters and months stay as written."""
+        if values.dtype.is_temporal():
+            return values
+        text = self._clean(as_text(values))
+        distinct = text.drop_nulls().unique(maintain_order=True)
+        local = distinct.filter(distinct.str.contains(_LOCAL_DATE))
+        order = None if local.is_empty() else self._order(local)
+        spelt = {}
+        for value in distinct:
+            if (span := read_period(value, order)) is None:
+                raise InputError(
+                    f"Column '{values.name}' should hold a period or date, but row "
+                    f"{rows[(text == value).arg_true()[0]]} holds '{value[:60]}'. Write it like "
+                    f"{FORMS}, or in the manner of the other rows."
+                )
+            spelt[value] = value.removesuffix(".0") if span.frequency else span.last.isoformat()
+        changed = {old: new for old, new in spelt.items() if old != new}
+        return text.replace(changed) if changed else text
+
+    def typed(self, values: pl.Series, kind: ColumnType, rows: pl.Series) -> pl.Series:
+        if kind == "text":
+            missing = [word for word in self.missing if word not in self.source.not_missing]
+            return without_missing(as_text(values), missing)
+        if kind == "date":
+            return as_type(self.periods(values, rows), kind, rows)
+        if values.dtype != pl.String:
+            return as_type(values, kind, rows)
+        if kind == "number":
+            return self.numbers(values, rows)
+        return as_type(self._clean(values), kind, rows)
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"The dates in '{name}' are read with the {order.replace('_', ' ')}."
+            for name, order in self.orders.items()
+        ]
+        commas = "comma" in self.marks.values()
+        return [*notes, "Numbers are read with a decimal comma."] if commas else notes

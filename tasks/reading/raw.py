@@ -1,0 +1,75 @@
+"""A table as its format holds it, before names are matched and columns typed."""
+
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ...conf import limits
+from ...conf.errors import InputError
+
+HEAD_ROWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    cells: pl.DataFrame
+    rows: pl.Series
+    """Each row's number as its reader sees it in a spreadsheet, for messages."""
+
+    @classmethod
+    def numbered(cls, cells: pl.DataFrame, first: int) -> "Block":
+        return cls(cells, pl.int_range(first, first + cells.height, eager=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Raw:
+    head: pl.DataFrame
+    """The first rows of every column."""
+    blocks: Callable[[Sequence[str], Collection[str]], Iterator[Block]]
+    """From the columns to read, and those among them that may come as floats instead of text."""
+    notes: list[str] = field(default_factory=list)
+    """How it was read. Reading the blocks may add to them."""
+    point_is_usual: bool = True
+    """Whether the format makes 1.234 a fraction unless something speaks against it."""
+    stores_numbers: bool = False
+    """Whether plain numbers were stored as such, so that no decimal mark applies to them."""
+    text: Collection[str] = ()
+    """The columns that the format declares to be categories."""
+
+    @classmethod
+    def whole(cls, block: Block, notes: list[str], text: Collection[str] = ()) -> "Raw":
+        def blocks(columns: Sequence[str], _: Collection[str]) -> Iterator[Block]:
+            yield Block(block.cells[list(columns)], block.rows)
+
+        return cls(block.cells.head(HEAD_ROWS), blocks, notes, stores_numbers=True, text=text)
+
+
+def tidy(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).replace("\ufeff", "").split())
+
+
+def folded(name: str) -> str:
+    """Names that differ only in spaces and letter case are the same name."""
+    return tidy(name).casefold()
+
+
+def check_width(columns: int) -> None:
+    if columns > limits.COLUMNS:
+        raise InputError(
+            f"it has {columns:,} columns, and the limit is {limits.COLUMNS:,}. Keep those you need."
+        )
+
+
+def checked_names(written: Sequence[str]) -> list[str]:
+    """Tidied column names, of which only the empty one may repeat."""
+    check_width(len(written))
+    names = [tidy(name) for name in written]
+    first: dict[str, int] = {}
+    for position, name in enumerate(names, start=1):
+        if name and first.setdefault(name, position) != position:
+            raise InputError(
+                f"columns {first[name]} and {position} are both named '{name}'. Rename one of them."
+            )
+    return names

@@ -1,0 +1,72 @@
+"""Excel workbooks, old and new."""
+
+import io
+import re
+import zipfile
+from collections.abc import Collection
+
+import fastexcel
+import polars as pl
+
+from ...conf import limits
+from ...conf.errors import InputError, suggest
+from ...conf.source import Source
+from .layout import FOOTER_ROWS, find_header, footer_length
+from .raw import HEAD_ROWS, Block, Raw, check_width, folded
+from .unpacking import ZIP, check_unpacked
+
+
+def _check_size(content: bytes) -> None:
+    """A sheet is held as a full rectangle, however few of its cells are filled."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_unpacked(sum(entry.file_size for entry in archive.infolist()), len(content))
+        for name in archive.namelist():
+            with archive.open(name) as part:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', part.read(4096))
+            if corner:
+                columns = sum((c - 64) * 26**n for n, c in enumerate(reversed(corner[1])))
+                if columns * int(corner[2]) > limits.SHEET_CELLS:
+                    raise InputError(
+                        f"a sheet reaches to cell {(corner[1] + corner[2]).decode()}, past the "
+                        f"limit of {limits.SHEET_CELLS:,} cells. Delete the stray cells."
+                    )
+
+
+def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
+    text = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
+    check_width(text.width)
+    exact = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    # As text a number is rounded to nine decimals, so its digits are taken from the float.
+    return text.select(
+        pl.when(pl.col(name).cast(pl.Float64, strict=False) != exact[name].fill_nan(None))
+        .then(exact[name].cast(pl.String))
+        .otherwise(pl.col(name))
+        .alias(name)
+        for name in text.columns
+    )
+
+
+def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> Raw:
+    if content.startswith(ZIP):
+        _check_size(content)
+    book = fastexcel.read_excel(content)
+    sheets = book.sheet_names
+    chosen = [s for s in sheets if source.sheet is None or folded(s) == folded(source.sheet)]
+    if not chosen:
+        raise InputError(f"it has no sheet '{source.sheet}'. {suggest(source.sheet or '', sheets)}")
+    for sheet in chosen:
+        if not (cells := _cells(book, sheet)).is_empty():
+            break
+    else:
+        raise InputError("it is empty.")
+    others = ", ".join(f"'{name}'" for name in sheets if name != sheet)
+    notes = [f"Sheet '{sheet}' is read" + (f", and not {others}." if others else ".")]
+    header, names = find_header(cells.head(HEAD_ROWS).rows(), source.header_row, expected, notes)
+    cells = pl.DataFrame(cells.to_series(p).alias(name) for p, name in names.items())[header + 1 :]
+    footer = footer_length(cells.tail(FOOTER_ROWS).rows(), len(names), notes)
+    block = Block.numbered(cells.head(cells.height - footer), header + 2)
+    used = block.cells.select(pl.any_horizontal(pl.all().str.strip_chars() != "")).to_series()
+    used = used.fill_null(False)
+    if not used.all():
+        notes.append(f"Empty rows are left out: {(~used).sum():,}.")
+    return Raw.whole(Block(block.cells.filter(used), block.rows.filter(used)), notes)
