@@ -9,6 +9,7 @@ from ..conf.errors import InputError
 from ..conf.source import Source
 from ..models.data.features import Counts
 from ..models.data.sample import sample_to_score
+from ..models.data.supplied import with_supplied
 from ..models.model import Model
 from .files import about, replacing
 from .reading.portfolio import read_macro
@@ -37,7 +38,7 @@ def score_file(model: Model, data: Path, out: Path, data_dir: Path | None = None
     folders = [folder for folder in (data_dir, data.parent, Path()) if folder]
     macro = [
         read_macro(located(entry.source, *folders))
-        for entry in inputs.macro
+        for entry in with_supplied(inputs, table.columns).macro
         if not set(entry.columns) <= set(table.columns)
     ]
     with about(data):
