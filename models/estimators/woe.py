@@ -82,7 +82,7 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         names = column_names(self)
         for name in set(binning.variables) - set(names):
             raise ValueError(f"variables: there is no column '{name}'. {suggest(name, names)}")
-        y = np.ravel(y)
+        y = np.asarray(y).ravel()
         if len(y) != len(columns[0]):
             raise ValueError(f"X has {len(columns[0])} rows but y has {len(y)}.")
         weight = checked_weights(sample_weight, len(y))
