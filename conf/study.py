@@ -18,6 +18,7 @@ from .errors import suggest
 from .families import schemas
 from .features import Features
 from .outcome import Outcome
+from .recalibration import Recalibration
 from .sampling import Split, Validation
 from .schedule import Schedule
 from .section import Section
@@ -90,6 +91,8 @@ class Study(Section):
     """The scaling of scorecard points."""
     thresholds: Thresholds = Thresholds()
     """Where tests turn amber and red."""
+    recalibration: Recalibration = Recalibration()
+    """How the quarterly job decides."""
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds every random choice."""
     log_predictions: bool = False

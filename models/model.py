@@ -21,6 +21,7 @@ from .predictor import Predictor
 from .rating.calibration import Adjustment, calibrated
 from .rating.scale import MasterScale
 from .stored import Floats, Stored
+from .validation.reference import Reference
 
 FORMAT = 1
 
@@ -52,6 +53,8 @@ class Model(Stored):
     points: Points
     cutoff: float | None
     """The PD from which an obligor is flagged: Youden's, chosen on the training rows."""
+    reference: Reference | None = None
+    """What monitoring compares with. No PD depends on it."""
 
     def pd(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         """The PDs of some of a sample's rows."""

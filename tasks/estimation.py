@@ -15,6 +15,7 @@ from ..models.crossvalidation import cross_validate
 from ..models.data.columns import ID, PREFIX, TIME, Y
 from ..models.family import Scored
 from ..models.fitting import fit
+from ..models.monitoring.baseline import with_reference
 from .files import write_text
 from .running import Job, TaskRunner, prefect_tags, run_each, step
 from .tracking.registry import CHAMPION, Registry
@@ -51,6 +52,7 @@ def _develop(job: Job, name: str) -> tuple[Specification, Result]:
     choice = runner.step("Select and tune", lambda: choose(spec, training))
     fitted = fit(name, choice.spec, training)
     folds = runner.step("Cross-validate", lambda: cross_validate(choice.spec, training))
+    fitted = with_reference(fitted, folds, job.study.outcome.kind)
     found = runner.step("Evaluate", lambda: assess(choice.spec, fitted, folds, holdout))
     keys = [column for column in found.test.rows.columns if column.startswith(PREFIX)]
     return choice.spec, Result(
