@@ -1,6 +1,6 @@
 """What every specification has, whatever its model."""
 
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -25,6 +25,11 @@ class Specification(Section):
     """The study's features that this specification may use; all by default."""
     horizon_months: int | None = Field(default=None, ge=1, le=600)
     """A horizon other than the study's."""
+    philosophy: Literal["pit", "ttc"] | None = None
+    """`pit` is for early warning: 12 months, with macro variables. `ttc` is for underwriting:
+    36 months, and refuses them. `horizon_months` overrides either horizon."""
+    distance_to_default: bool | None = None
+    """False leaves out the study's Merton features; true insists that one is on offer."""
     calibration: Calibration = Calibration()
     """How raw probabilities become PDs."""
     trials: int | None = Field(default=None, ge=1, le=10_000)
@@ -43,7 +48,7 @@ class Specification(Section):
 
     def horizon(self) -> int | None:
         """This specification's own horizon in months, if it has one."""
-        return self.horizon_months
+        return self.horizon_months or {"pit": 12, "ttc": 36, None: None}[self.philosophy]
 
     def event(self) -> str:
         """A word for what is predicted, where that is not the study's plain default.
@@ -51,6 +56,13 @@ class Specification(Section):
         Specifications are ranked and registered together only if event and horizon agree.
         """
         return ""
+
+    @model_validator(mode="after")
+    def _designed_for_flags(self) -> Self:
+        designed = self.philosophy or self.distance_to_default is not None
+        if designed and "flag" not in self.outcomes:
+            raise ValueError("philosophy and distance_to_default are for models of a default flag.")
+        return self
 
     @model_validator(mode="after")
     def _searchable(self) -> Self:

@@ -18,6 +18,7 @@ from .errors import suggest
 from .families import schemas
 from .features import Features
 from .outcome import Outcome
+from .population import Population
 from .recalibration import Recalibration
 from .sampling import Split, Validation
 from .schedule import Schedule
@@ -67,6 +68,8 @@ class Study(Section):
     """The portfolio file."""
     outcome: Outcome
     """What is predicted."""
+    population: Population = Population()
+    """Which rows the study is about."""
     features: Features | None = None
     """Names with their definitions, or a list of columns; all other columns by default."""
     macro: list[Macro] = Field(default_factory=list)

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import polars as pl
 
 from ..conf.specification import Specification
+from .cycle.philosophy import within_design
 from .data.columns import outcome_and_weight
 from .data.sample import Sample
 from .exhibits import Exhibit, Notice
@@ -59,7 +60,7 @@ class Scored:
 class Family(ABC, Generic[S]):
     def reshape(self, spec: S, sample: Sample) -> Sample:
         """The sample as this specification sees it, before it is split."""
-        return sample
+        return within_design(spec, sample)
 
     def choose(self, spec: S, training: Training) -> Choice:
         """Select variables and settings, using nothing but `training`."""

@@ -34,6 +34,8 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
         family=spec.model,
         simulated=study.data.simulated,
         horizon_months=sample.horizon,
+        gap_months=study.outcome.gap_months,
+        philosophy=spec.philosophy,
         as_of=training.as_of,
         converged=estimate.converged,
         inputs=sample.inputs.narrowed(predictor.features),

@@ -43,6 +43,9 @@ class Model(Stored):
     simulated: bool
     """Whether it was fitted to simulated data."""
     horizon_months: int
+    gap_months: int = 0
+    """The horizon starts this long after a row, for obligors that get that far."""
+    philosophy: Literal["pit", "ttc"] | None = None
     as_of: date | None
     """No outcome after this date was used."""
     converged: bool

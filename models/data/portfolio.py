@@ -10,12 +10,14 @@ from ...conf.features import Feature
 from ...conf.study import Study
 from .columns import EXCLUDED, ID, OBLIGOR, PREFIX, TIME, WEIGHT, Y, exclude
 from .expressions import quoted
-from .features import names_read
+from .features import names_read, names_read_now
 from .inputs import Inputs, MacroInput, as_text, as_type, column_type, require
 from .macro import MacroTable
 from .outcomes import add_outcome, outcome_columns
 from .periods import guess_frequency, to_dates
+from .population import apply_population, population_columns
 from .sample import Sample, add_inputs, features_only, index_rows
+from .supplied import completed
 
 
 def _candidates(table: pl.DataFrame, study: Study) -> dict[str, Feature]:
@@ -37,6 +39,7 @@ def columns_needed(study: Study) -> set[str] | None:
         return None
     data = study.data
     names = {data.id, data.time, data.weight, *data.categorical, *outcome_columns(study.outcome)}
+    names.update(population_columns(study.population))
     names.update(source.by for source in study.macro)
     for name, feature in _candidates(pl.DataFrame(), study).items():
         names.update(names_read(name, feature))
@@ -54,7 +57,7 @@ def _check_features(features: dict[str, Feature], available: list[str], study: S
                 raise InputError(
                     f"features.{name}: there is no column '{read}'. {suggest(read, known)}"
                 )
-            if read in future:
+            if read in future and read in names_read_now(name, feature):
                 raise InputError(
                     f"features.{name} reads '{read}', which defines the outcome: the model would "
                     "see the answer. Remove it from the features."
@@ -84,7 +87,10 @@ def plan_inputs(
     if reserved := [name for name in available if name.startswith(PREFIX)]:
         raise InputError(f"Rename '{reserved[0]}': names starting with {PREFIX} are reserved.")
 
-    features = _candidates(table, study)
+    series = [name for entry in macro for name in entry.columns]
+    features = completed(_candidates(table, study), study, table.columns, series)
+    if study.features is None and any(s.philosophy == "pit" for s in study.specifications.values()):
+        features |= {name: quoted(name) for name in series}
     candidates = tuple(features)
     for label, spec in study.specifications.items():
         for name in [*(spec.features or ()), *spec.references()]:
@@ -162,6 +168,7 @@ def build_sample(
         if column in rows.columns:
             rows = exclude(rows, pl.col(column).is_null(), reason)
     rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
+    rows = apply_population(rows, study.population, inputs, macro, outcome_columns(study.outcome))
     rows = add_outcome(rows, study.outcome, horizon, inputs.frequency)
     rows, counts = add_inputs(rows, inputs, macro)
     rows = _in_canonical_order(features_only(rows, inputs), inputs)

@@ -12,6 +12,7 @@ from .features import Counts, add_features
 from .inputs import Inputs, as_text, as_type, require
 from .macro import MacroTable, join_macro
 from .periods import period_label, period_number, to_dates
+from .supplied import with_supplied
 
 NOT_YET_KNOWN = "outcome not yet known"
 
@@ -87,7 +88,7 @@ def add_inputs(
             if absent:
                 require(rows, TIME if TIME in rows.columns else inputs.time or "", "The macro join")
                 rows = join_macro(rows, table, absent)
-    return add_features(rows, inputs.features)
+    return add_features(rows, inputs.features, macro, inputs.frequency)
 
 
 def features_only(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
@@ -99,5 +100,6 @@ def sample_to_score(
     table: pl.DataFrame, inputs: Inputs, macro: Sequence[MacroTable] = ()
 ) -> Sample:
     """Features without outcomes, in the order of the file."""
+    inputs = with_supplied(inputs, table.columns)
     rows, counts = add_inputs(index_rows(table, inputs), inputs, macro)
     return Sample(features_only(rows, inputs), inputs, tuple(macro), counts)
