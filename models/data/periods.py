@@ -87,7 +87,7 @@ def _span(text: str, order: DateOrder | None) -> Span | None:
     return None
 
 
-def read_period(written: object, order: DateOrder | None = None) -> Span | None:
+def span_of(written: object, order: DateOrder | None = None) -> Span | None:
     """None for what is no period or date. A date like 31/01/2020 is read only with an order."""
     try:
         return _span(" ".join(str(written).upper().split()).removesuffix(".0"), order)
@@ -97,7 +97,7 @@ def read_period(written: object, order: DateOrder | None = None) -> Span | None:
 
 def parse_period(written: object, what: str) -> Span:
     """Read one year, quarter, month or date. `what` names its source in the error."""
-    if span := read_period(written):
+    if span := span_of(written):
         return span
     raise InputError(f"{what}: '{written}' is not a period or date. Write it like {FORMS}.")
 

@@ -11,7 +11,7 @@ from ...conf.errors import InputError
 from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
 from ...models.data.inputs import FLAGS, MISSING, ColumnType, as_text, as_type, without_missing
 from ...models.data.numbers import are_numbers, marks_shown, parse_numbers, readings
-from ...models.data.periods import FORMS, read_period
+from ...models.data.periods import FORMS, span_of
 from .raw import Raw
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
@@ -26,7 +26,7 @@ def _is_plain(text: pl.Series) -> bool:
 def _orders_shown(text: pl.Series) -> Counter[DateOrder]:
     shown: Counter[DateOrder] = Counter()
     for value in text.filter(text.str.contains(_LOCAL_DATE)).unique():
-        possible: list[DateOrder] = [order for order in _ORDERS if read_period(value, order)]
+        possible: list[DateOrder] = [order for order in _ORDERS if span_of(value, order)]
         shown.update(possible if len(possible) == 1 else [])
     return shown
 
@@ -92,7 +92,7 @@ class Cells:
             return "boolean"
         if 2 * distinct.str.contains(_ANY_DATE).sum() > len(distinct):
             some = distinct.sort().gather_every(len(distinct) // 50 + 1)
-            if 2 * sum(any(read_period(v, o) for o in _ORDERS) for v in some) > len(some):
+            if 2 * sum(any(span_of(v, o) for o in _ORDERS) for v in some) > len(some):
                 return "date"
         read = readings(distinct)
         numeric = read["point"].is_not_null() | read["comma"].is_not_null()
@@ -147,7 +147,7 @@ class Cells:
             return order
         if shown := _orders_shown(local):
             return self.orders.setdefault(local.name, max(_ORDERS, key=lambda o: shown[o]))
-        unclear = [v for v in local if len({read_period(v, order) for order in _ORDERS}) > 1]
+        unclear = [v for v in local if len({span_of(v, order) for order in _ORDERS}) > 1]
         if not unclear:
             return "day_first"
         if len(self._file_orders) == 1:
@@ -167,7 +167,7 @@ class Cells:
         order = None if local.is_empty() else self._order(local)
         spelt = {}
         for value in distinct:
-            if (span := read_period(value, order)) is None:
+            if (span := span_of(value, order)) is None:
                 raise InputError(
                     f"Column '{values.name}' should hold a period or date, but row "
                     f"{rows[(text == value).arg_true()[0]]} holds '{value[:60]}'. Write it like "
