@@ -10,6 +10,7 @@ from ...conf.errors import InputError, suggest
 from ...conf.features import Feature
 from ...conf.source import Source
 from ..stored import Stored
+from .accounts import AnnualInput
 from .features import names_read
 
 ColumnType = Literal["number", "text", "boolean", "date"]
@@ -45,10 +46,16 @@ class Inputs(Stored):
     missing: list[str] = []
     not_missing: list[str] = []
     """The study's additions to, and exceptions from, the usual spellings of a missing value."""
+    annual: AnnualInput | None = None
+    """Columns that are read from the latest published year."""
+    days_past_due: str | None = None
+    """The column by which the rows of an obligor and period are reduced to the worst."""
 
     @property
     def looks_back(self) -> bool:
         """Whether a row's features depend on other rows."""
+        if self.days_past_due or self.annual:
+            return True
         return not all(isinstance(feature, str) for feature in self.features.values())
 
     def narrowed(self, names: Iterable[str]) -> Self:
@@ -66,10 +73,12 @@ class Inputs(Stored):
             if (columns := [name for name in entry.columns if name in needed])
         ]
         needed.update(entry.source.by for entry in macro if entry.source.by)
+        needed.update(filter(None, [self.days_past_due]))
         columns = {name: kind for name, kind in self.columns.items() if name in needed}
         categories = {name: known for name, known in self.categories.items() if name in columns}
-        kept = {"columns": columns, "features": features, "macro": macro, "categories": categories}
-        return self.model_copy(update=kept)
+        annual = self.annual if self.annual and needed & set(self.annual.columns) else None
+        kept = {"columns": columns, "features": features, "macro": macro, "annual": annual}
+        return self.model_copy(update=kept | {"categories": categories})
 
     def spelt_as_in(self, table: pl.DataFrame, source: Source) -> Self:
         """With the spellings of the file that the model is fitted on."""
