@@ -1,0 +1,1 @@
+"""Probit and tobit models of a panel, with a normal effect for each obligor."""
