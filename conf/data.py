@@ -29,5 +29,7 @@ class Macro(Source):
     """The column that dates each value, by the first or the last day of its period."""
     by: str | None = None
     """A column of both this file and the portfolio, such as a country, to match on."""
+    frequency: Frequency | None = None
+    """The length of a period, where the time column holds dates and the guess is wrong."""
     lag_months: int = Field(default=0, ge=0, le=60)
     """Months from the end of a period until its value is published."""

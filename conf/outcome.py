@@ -1,13 +1,20 @@
 """What counts as a default, and over which horizon."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .section import Period, Section
 
 OutcomeKind = Literal["flag", "arrears", "rate"]
-_KINDS: dict[str, OutcomeKind] = {"flag": "flag", "default_date": "flag", "final_period_of": "flag"}
+_KINDS: dict[str, OutcomeKind] = {
+    "flag": "flag",
+    "default_date": "flag",
+    "final_period_of": "flag",
+    "days_past_due": "arrears",
+    "rate": "rate",
+    "defaults": "rate",
+}
 
 
 class Outcome(Section):
@@ -20,8 +27,26 @@ class Outcome(Section):
     to cure are left out, and later rows return."""
     final_period_of: str | None = None
     """An SQL condition: an obligor's last row defaults where it holds."""
-    horizon_months: int = Field(default=12, ge=1, le=600)
-    """How far ahead a PD looks."""
+    days_past_due: str | None = None
+    """A column with the days that the obligor is overdue at the end of the row's own period."""
+    threshold: float = Field(default=90, ge=0)
+    """Default is more than this many days past due."""
+    rate: str | None = None
+    """A column with the portfolio's default rate over the horizon after each period."""
+    unit: Literal["fraction", "percent"] = "fraction"
+    """How `rate` is written."""
+    defaults: str | None = None
+    """A column with the number of `performing` obligors that default within the horizon."""
+    performing: str | None = None
+    """A column with the number of obligors performing at the end of each period."""
+    aggregate: bool = False
+    """Model each period's default rate, computed from the obligors' defaults."""
+    spikes: Literal["flag", "replace"] = "flag"
+    """Whether one-period spikes in a default rate are only reported, or are replaced in training
+    by the mean of their neighbours."""
+    horizon_months: int = Field(default=12, ge=0, le=600)
+    """How far ahead a PD looks. For a rate, 0 says that it is known at the end of its own period.
+    For days past due, 0 is the default and means one period."""
     gap_months: int = Field(default=0, ge=0, le=120)
     """Start the horizon this long after the row: 6 turns 12 months into months 6 to 18. Rows
     that default within the gap are left out."""
@@ -35,21 +60,39 @@ class Outcome(Section):
 
     @property
     def kind(self) -> OutcomeKind:
-        return _KINDS[self.definition]
+        return "rate" if self.aggregate else _KINDS[self.definition]
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the file has one row for each period, and no obligors."""
+        return _KINDS[self.definition] == "rate"
 
     @property
     def date_columns(self) -> list[str]:
         return [name for name in (self.default_date, self.cure_date) if name]
 
-    @model_validator(mode="after")
-    def _dated(self) -> Self:
-        if self.cure_date and not self.default_date:
-            raise ValueError("cure_date needs default_date.")
-        if self.gap_months and not (self.default_date or self.final_period_of):
-            raise ValueError("gap_months needs dated defaults: default_date or final_period_of.")
-        return self
+    @model_validator(mode="before")
+    @classmethod
+    def _one_period_of_arrears(cls, given: Any) -> Any:
+        arrears = isinstance(given, dict) and given.get("days_past_due")
+        return {"horizon_months": 0} | given if arrears else given
 
     @model_validator(mode="after")
-    def _defined_once(self) -> Self:
-        self.exactly_one(*_KINDS)
+    def _coherent(self) -> Self:
+        in_file = _KINDS[self.definition]
+        if (self.defaults is None) != (self.performing is None):
+            raise ValueError("defaults and performing go together: give both columns.")
+        if in_file == "flag" and not self.horizon_months:
+            raise ValueError("horizon_months must be at least 1.")
+        dated = self.default_date or self.final_period_of
+        for key, used, allowed, needs in (
+            ("cure_date", self.cure_date, self.default_date, "default_date"),
+            ("gap_months", self.gap_months, dated, "default_date or final_period_of"),
+            ("threshold", self.threshold != 90, self.days_past_due, "days_past_due"),
+            ("unit", self.unit != "fraction", self.rate, "rate"),
+            ("aggregate", self.aggregate, in_file == "flag", "a default flag"),
+            ("spikes", self.spikes != "flag", self.kind == "rate", "a default rate"),
+        ):
+            if used and not allowed:
+                raise ValueError(f"{key} needs {needs} as the outcome; found {self.definition}.")
         return self

@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from .arrears import Accounts, Signals
 from .backtest import Backtest
 from .calibration import Points, Scale
 from .data import Data, Macro
@@ -74,6 +75,8 @@ class Study(Section):
     """Names with their definitions, or a list of columns; all other columns by default."""
     macro: list[Macro] = Field(default_factory=list)
     """Macro files, joined by date."""
+    accounts: Accounts | None = None
+    """Annual accounts. Each row gets those of the latest year published by its date."""
     split: Split = Split(test_share=0.2)
     """The test sample."""
     validation: Validation = Validation()
@@ -96,12 +99,21 @@ class Study(Section):
     """Where tests turn amber and red."""
     recalibration: Recalibration = Recalibration()
     """How the quarterly job decides."""
+    signals: Signals = Signals()
+    """How the warnings of arrears models are judged."""
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds every random choice."""
     log_predictions: bool = False
     """Also store each test row's id, outcome and PD in MLflow."""
     dask: Annotated[int | str | None, AfterValidator(_cluster)] = None
     """Run on Dask: `local`, a number of local workers, or a scheduler's `tcp://HOST:PORT`."""
+
+    @property
+    def joined(self) -> list[Macro]:
+        """The files that are joined to the portfolio by date: macro series, then accounts."""
+        if self.accounts is None or not self.accounts.path:
+            return self.macro
+        return [*self.macro, self.accounts.by_obligor(self.data.id)]
 
     def own_horizon(self, spec: Specification) -> int | None:
         """A specification's horizon in months, where it differs from the study's."""
@@ -126,6 +138,10 @@ class Study(Section):
                     raise ValueError(f"{key} needs a time column: set data.time.")
         if self.outcome.final_period_of and self.data.id is None:
             raise ValueError("outcome.final_period_of needs an obligor column: set data.id.")
+        panel = {"outcome.days_past_due": self.outcome.days_past_due, "accounts": self.accounts}
+        for key, used in panel.items():
+            if used and not (self.data.id and self.data.time):
+                raise ValueError(f"{key} follows obligors over time: set data.id and data.time.")
         if len({name.casefold() for name in self.specifications}) < len(self.specifications):
             raise ValueError("specification names must differ by more than letter case.")
         if self.baseline is not None and self.baseline not in self.specifications:

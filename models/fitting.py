@@ -9,7 +9,7 @@ from .families import family_of
 from .family import Estimate, Scored
 from .model import Model
 from .rating.calibration import calibrated, fit_calibration
-from .rating.scale import fit_scale
+from .rating.scale import MasterScale, fit_scale
 from .training import Training
 from .validation.discrimination import Ranking
 
@@ -25,7 +25,9 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
     study, sample, predictor = training.study, training.history, estimate.predictor
     y, weight = outcome_and_weight(training.rows)
     raw = predictor.predict(training.rows, sample)
-    floor = study.scale.floor
+    # A portfolio's rate is no obligor's PD: it has no floor, no grades and no cut-off.
+    is_rate = study.outcome.kind == "rate"
+    floor = 0.0 if is_rate else study.scale.floor
     calibration = fit_calibration(raw, y, weight, estimate.kept_share, spec.calibration, floor)
     pd = calibrated(raw, calibration, floor)
     model = Model(
@@ -41,9 +43,11 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
         inputs=sample.inputs.narrowed(predictor.features),
         predictor=predictor,
         calibration=calibration,
-        scale=fit_scale(pd, weight, study.scale),
+        scale=MasterScale(grades=["portfolio"], upper=[1], floor=0)
+        if is_rate
+        else fit_scale(pd, weight, study.scale),
         points=study.points,
-        cutoff=None if study.outcome.kind == "rate" else Ranking.of(y, pd, weight).youden_cutoff,
+        cutoff=None if is_rate else Ranking.of(y, pd, weight).youden_cutoff,
     )
     return Fit(model, estimate, Scored(training.rows, pd))
 

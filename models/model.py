@@ -69,7 +69,7 @@ class Model(Stored):
     def replaced(self, sample: Sample) -> Counts:
         """The values of the model's features that are undefined, capped, imputed or unseen."""
         own = {key: n for key, n in sample.counts.items() if key[0] in self.inputs.features}
-        return own | self.predictor.replaced(sample.rows)
+        return own | self.predictor.replaced_in(sample)
 
     def score(self, data: Any, macro: Sequence[MacroTable] = ()) -> pl.DataFrame:
         """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order."""
@@ -78,9 +78,16 @@ class Model(Stored):
 
     def scores(self, table: pl.DataFrame, sample: Sample) -> pl.DataFrame:
         """`score`, where the table's sample is at hand."""
-        pd = self.pd(sample.rows, sample)
+        lacking = self.predictor.lacks_inputs(sample.rows, sample)
+        # With no row to score, `predict` says what is lacking.
+        partial = lacking.any() and not lacking.all()
+        pd = self.pd(sample.rows.filter(~lacking) if partial else sample.rows, sample)
+        scores = pl.DataFrame([pl.Series("pd", pd), self.scale.grade(pd)])
+        if partial:
+            position = pl.Series(np.cumsum(~lacking) - 1).set(pl.Series(lacking), None)
+            scores = scores.select(pl.all().gather(position))
         keys = [table[n] for n in (self.inputs.id, self.inputs.time) if n and n in table.columns]
-        return pl.DataFrame([*keys, pl.Series("pd", pd), self.scale.grade(pd)])
+        return pl.DataFrame([*keys, *scores])
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

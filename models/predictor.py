@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import ClassVar
 
+import numpy as np
 import polars as pl
 
 from .data.features import Counts
@@ -34,6 +35,14 @@ class Predictor(Stored):
         `rows` are part of `sample`, which may also hold later ones: a prediction must use only
         what was observed by its own row's date.
         """
+
+    def lacks_inputs(self, rows: pl.DataFrame, sample: Sample) -> np.ndarray:
+        """The rows that `predict` would refuse. Scoring leaves their PD and grade empty."""
+        return np.zeros(rows.height, bool)
+
+    def replaced_in(self, sample: Sample) -> Counts:
+        """`replaced`, for predictors that need the whole sample to tell."""
+        return self.replaced(sample.rows)
 
     def replaced(self, rows: pl.DataFrame) -> Counts:
         """How many values `predict` would cap, impute or not recognise."""

@@ -88,7 +88,12 @@ def split_sample(sample: Sample, study: Study) -> Holdout:
         raise InputError(f"No row is left to fit on: {reasons or 'the file has no rows'}.")
     outcome = f"outcome.{study.outcome.definition}"
     require_both_classes(rows, f"all {rows.height:,} usable rows", f"Check {outcome}.")
-    if study.split.test_from is None:
+    if study.split.test_from is None and study.outcome.kind == "rate":
+        latest = max(round(rows.height * (study.split.test_share or 0)), 1)
+        holdout = out_of_time(sample, study, rows.tail(latest))
+        if holdout.training.rows.is_empty():
+            raise InputError("split.test_share leaves no period to train on.")
+    elif study.split.test_from is None:
         held = _stratified_positions(rows, [study.seed, _TEST]) < (study.split.test_share or 0)
         if not held.any() or held.all():
             raise InputError("split.test_share leaves no training or no test obligors.")
