@@ -5,12 +5,14 @@ from typing import Literal, Self
 
 import polars as pl
 
+from ...conf import limits
 from ...conf.data import Frequency, Macro
 from ...conf.errors import InputError, suggest
 from ...conf.features import Feature
 from ...conf.source import Source
 from ..stored import Stored
 from .accounts import AnnualInput
+from .expressions import quoted
 from .features import names_read
 
 ColumnType = Literal["number", "text", "boolean", "date"]
@@ -46,6 +48,8 @@ class Inputs(Stored):
     missing: list[str] = []
     not_missing: list[str] = []
     """The study's additions to, and exceptions from, the usual spellings of a missing value."""
+    series: bool = False
+    """Whether the rows are the periods of one portfolio, each dated by its last day."""
     annual: AnnualInput | None = None
     """Columns that are read from the latest published year."""
     days_past_due: str | None = None
@@ -82,12 +86,18 @@ class Inputs(Stored):
 
     def spelt_as_in(self, table: pl.DataFrame, source: Source) -> Self:
         """With the spellings of the file that the model is fitted on."""
-        categories = {
-            name: _commonest_spellings(values)
-            for name, kind in self.columns.items()
-            if kind == "text" and name != self.id
-            if (values := as_text(table[name])).n_unique() <= _MAX_SPELLINGS
-        }
+        categories = {}
+        for name in (n for n, kind in self.columns.items() if kind == "text" and n != self.id):
+            values = as_text(table[name])
+            count = values.n_unique()
+            is_feature = name in self.features.values() or quoted(name) in self.features.values()
+            if count > limits.CATEGORIES and is_feature:
+                raise InputError(
+                    f"Column '{name}' has {count:,} categories, and the limit is "
+                    f"{limits.CATEGORIES:,}. Group them, or list the features without it."
+                )
+            if count <= _MAX_SPELLINGS:
+                categories[name] = _commonest_spellings(values)
         missing = {"missing": source.missing, "not_missing": source.not_missing}
         return self.model_copy(update={"categories": categories} | missing)
 

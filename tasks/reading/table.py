@@ -84,7 +84,8 @@ def _matched(columns: Collection[str], asked: Collection[str]) -> dict[str, str]
         alike.setdefault(folded(column), []).append(column)
     found = {}
     for name in sorted(asked):
-        matches = [name] if name in columns else alike.get(folded(name), [])
+        others = [column for column in alike.get(folded(name), []) if column not in asked]
+        matches = [name] if name in columns else others
         if len(matches) > 1:
             raise InputError(f"'{name}' may mean '{matches[0]}' or '{matches[1]}'. Rename one.")
         if matches:
