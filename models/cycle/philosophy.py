@@ -51,9 +51,6 @@ def within_design(spec: Specification, sample: Sample) -> Sample:
             raise InputError(f"{rule}, but '{used[0]}' is one. Remove it from the specification.")
         barred |= names if applies else set()
     candidates = [name for name in sample.candidates if name not in barred]
-    if spec.philosophy == "pit" and not macro.intersection(candidates):
-        # A study without a list of features offers its macro series to this design alone.
-        candidates += [name for name in sample.inputs.features if name in macro]
     if spec.distance_to_default and not distances.intersection(
         [*(spec.features or candidates), *named]
     ):

@@ -1,6 +1,7 @@
 """Label each row with what happened within the horizon after it."""
 
 from datetime import date
+from typing import Literal
 
 import polars as pl
 
@@ -13,14 +14,18 @@ from .inputs import as_type, require
 from .periods import MONTHS, add_months, months_after, parse_period, to_dates
 
 _DEFAULT = "__default"
+_CURE = "__cure"
+IN_DEFAULT = "already in default"
 OPEN_WINDOW = "outcome window not closed"
+WITHIN_GAP = "defaults within the gap before the horizon"
+OUTCOME_MISSING = "outcome missing"
 
 
 def outcome_columns(outcome: Outcome) -> list[str]:
     """The file's columns that tell of the future, and so may not be features."""
     if outcome.final_period_of:
         return names_in(outcome.final_period_of, "outcome.final_period_of")
-    return [getattr(outcome, outcome.definition)]
+    return [getattr(outcome, outcome.definition), *filter(None, [outcome.cure_date])]
 
 
 def add_outcome(
@@ -28,11 +33,13 @@ def add_outcome(
 ) -> pl.DataFrame:
     """Add Y and KNOWN, and exclude the rows whose outcome cannot be used."""
     if TIME in rows.columns:
-        rows = rows.with_columns(add_months(pl.col(TIME), horizon).alias(KNOWN))
+        rows = rows.with_columns(
+            add_months(pl.col(TIME), outcome.gap_months + horizon).alias(KNOWN)
+        )
     if outcome.flag:
         rows, until = _from_flag(rows, outcome, horizon)
     elif outcome.default_date:
-        rows, until = _from_dates(rows, outcome.default_date)
+        rows, until = _from_dates(rows, outcome)
     else:
         rows, until = _from_final_period(rows, outcome, min(MONTHS[frequency], horizon))
     if outcome.observed_until:
@@ -41,35 +48,47 @@ def add_outcome(
         # Defaulters go too: keeping only them would overstate the latest default rates.
         rows = exclude(rows, pl.col(KNOWN) > until, OPEN_WINDOW)
         rows = rows.with_columns(pl.when(pl.col(KNOWN) <= until).then(pl.col(Y)))
-    return exclude(rows, pl.col(Y).is_null(), "outcome missing")
+    unknown = WITHIN_GAP if outcome.gap_months else OUTCOME_MISSING
+    return exclude(rows, pl.col(Y).is_null(), unknown)
 
 
 def _last_date(rows: pl.DataFrame) -> date:
     return rows.select(pl.col(TIME).max()).item()
 
 
-def _following(rows: pl.DataFrame, events: pl.DataFrame, *, same_day: bool) -> pl.Series:
-    """The date of each row's obligor's next event."""
+def _nearest(
+    rows: pl.DataFrame,
+    events: pl.DataFrame,
+    direction: Literal["forward", "backward"],
+    *,
+    same_day: bool,
+) -> pl.Series:
+    """The date of each row's obligor's next or last event. `events` has OBLIGOR, then a date."""
+    day = events.columns[1]
     joined = (
         rows.select(ROW, OBLIGOR, TIME)
         .drop_nulls()
         .sort(TIME)
         .join_asof(
-            events.select(OBLIGOR, _DEFAULT).drop_nulls().unique().sort(_DEFAULT),
+            events.drop_nulls().unique().sort(day),
             left_on=TIME,
-            right_on=_DEFAULT,
+            right_on=day,
             by=OBLIGOR,
-            strategy="forward",
+            strategy=direction,
             allow_exact_matches=same_day,
             check_sortedness=False,
         )
     )
-    return rows.select(ROW).join(joined, on=ROW, how="left", maintain_order="left")[_DEFAULT]
+    return rows.select(ROW).join(joined, on=ROW, how="left", maintain_order="left")[day]
 
 
-def _within_window(rows: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
-    defaults = (_following(rows, events, same_day=False) <= rows[KNOWN]).fill_null(False)
-    return rows.with_columns(defaults.cast(pl.Float64).alias(Y))
+def _within_window(rows: pl.DataFrame, events: pl.DataFrame, gap: int) -> pl.DataFrame:
+    """Y is 1 if the next default falls after the gap and by KNOWN, and null if within the gap."""
+    following = pl.lit(_nearest(rows, events.select(OBLIGOR, _DEFAULT), "forward", same_day=False))
+    label = (following <= pl.col(KNOWN)).fill_null(False).cast(pl.Float64)
+    if gap:
+        label = pl.when(following <= add_months(pl.col(TIME), gap)).then(None).otherwise(label)
+    return rows.with_columns(label.alias(Y))
 
 
 def _from_flag(
@@ -90,7 +109,7 @@ def _from_flag(
     # A longer window defaults if any flag whose own window lies inside it is set.
     def meets(condition: pl.Expr) -> pl.Series:
         events = rows.filter(condition).select(OBLIGOR, pl.col(TIME).alias(_DEFAULT))
-        first = pl.lit(_following(rows, events, same_day=True))
+        first = pl.lit(_nearest(rows, events, "forward", same_day=True))
         return rows.select(add_months(first, own) <= pl.col(KNOWN)).to_series().fill_null(False)
 
     label = pl.when(meets(pl.col(Y) == 1)).then(1.0).when(~meets(pl.col(Y).is_null())).then(0.0)
@@ -99,11 +118,33 @@ def _from_flag(
     return rows.with_columns(label.alias(Y)), until
 
 
-def _from_dates(rows: pl.DataFrame, column: str) -> tuple[pl.DataFrame, date]:
-    dates, _ = to_dates(require(rows, column, "outcome.default_date"))
+def _latest(rows: pl.DataFrame, column: str) -> pl.Expr:
+    """The latest of the obligor's dates in a column, on any of its rows, up to the row's own."""
+    return pl.lit(_nearest(rows, rows.select(OBLIGOR, column), "backward", same_day=True))
+
+
+def _check_cures(rows: pl.DataFrame, outcome: Outcome) -> None:
+    follows = pl.col(_CURE) >= pl.col(_DEFAULT).min().over(OBLIGOR)
+    stray = rows.filter(pl.col(_CURE).is_not_null() & ~follows.fill_null(False))
+    if not stray.is_empty():
+        raise InputError(
+            f"outcome.cure_date: row {stray[ROW][0] + 1} is cured on {stray[_CURE][0]}, but its "
+            f"obligor has no '{outcome.default_date}' up to that day. Correct one of the dates."
+        )
+
+
+def _from_dates(rows: pl.DataFrame, outcome: Outcome) -> tuple[pl.DataFrame, date]:
+    """An obligor is in default from a default date up to, but not on, the next cure date."""
+    dates, _ = to_dates(require(rows, outcome.default_date or "", "outcome.default_date"))
     rows = rows.with_columns(dates.alias(_DEFAULT))
-    rows = exclude(rows, pl.col(_DEFAULT).min().over(OBLIGOR) <= pl.col(TIME), "already in default")
-    return _within_window(rows, rows).drop(_DEFAULT), _last_date(rows)
+    in_default = pl.col(_DEFAULT).min().over(OBLIGOR) <= pl.col(TIME)
+    if outcome.cure_date:
+        cures, _ = to_dates(require(rows, outcome.cure_date, "outcome.cure_date"))
+        rows = rows.with_columns(cures.alias(_CURE))
+        _check_cures(rows, outcome)
+        in_default &= ~(_latest(rows, _CURE) >= _latest(rows, _DEFAULT)).fill_null(False)
+    rows = _within_window(exclude(rows, in_default, IN_DEFAULT), rows, outcome.gap_months)
+    return rows.drop(_DEFAULT, _CURE, strict=False), _last_date(rows)
 
 
 def _from_final_period(
@@ -117,4 +158,4 @@ def _from_final_period(
         .filter(last & failed)
         .select(OBLIGOR, add_months(pl.col(TIME), months).alias(_DEFAULT))
     )
-    return _within_window(rows, events), months_after(_last_date(rows), months)
+    return _within_window(rows, events, outcome.gap_months), months_after(_last_date(rows), months)

@@ -1,0 +1,89 @@
+"""Summary statistics of each variable, with its missing rate and its own AUC."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from ..binning.distribution import Sorted
+from ..data.columns import outcome_and_weight
+from ..exhibits import Table
+from ..stored import Floats
+from ..validation.discrimination import Ranking
+
+_QUANTILES = {"Minimum": 0.0, "25%": 0.25, "Median": 0.5, "75%": 0.75, "Maximum": 1.0}
+_SCHEMA = {
+    "Variable": pl.String,
+    **dict.fromkeys(["Missing", "Mean", "Deviation", *_QUANTILES, "AUC"], pl.Float64),
+    "Riskier when": pl.String,
+}
+
+
+def _auc(everyone: Sorted, x: Floats, weight: Floats) -> float | None:
+    """From the ranks of the defaults alone, which spares sorting the outcome with the values."""
+    order = np.argsort(x)[: int((~np.isnan(x)).sum())]
+    x, weight = x[order], weight[order]
+    defaults = float(weight.sum())
+    if not 0 < defaults < everyone.total * (1 - 1e-12):
+        return None
+    below = np.cumsum(everyone.counts(x.tolist()))[:-1]
+    ranks = weight @ (below + everyone.weight_at(x) / 2)
+    return float((ranks - defaults**2 / 2) / defaults / (everyone.total - defaults))
+
+
+def _of_numbers(x: Floats, y: Floats | None, weight: Floats, even: bool) -> dict[str, object]:
+    ordered = Sorted(x, None if even else weight)
+    line: dict[str, object] = {"Missing": max(1 - ordered.total / weight.sum(), 0.0)}
+    if not ordered.total:
+        return line
+    line |= zip(_QUANTILES, ordered.quantiles(np.array([*_QUANTILES.values()])), strict=True)
+    finite = np.isfinite(x)
+    values, mass = (x, weight) if finite.all() else (x[finite], weight[finite])
+    if (total := mass.sum()) > 1:
+        with np.errstate(over="ignore", invalid="ignore"):
+            line["Mean"] = mean = mass @ values / total
+            line["Deviation"] = np.sqrt(mass @ (values - mean) ** 2 / (total - 1))
+    if y is not None and (auc := _auc(ordered, x[y == 1], weight[y == 1])) is not None:
+        direction = "" if auc == 0.5 else "higher" if auc > 0.5 else "lower"
+        line |= {"AUC": max(auc, 1 - auc), "Riskier when": direction}
+    return line
+
+
+def _of_categories(values: pl.Series, y: Floats | None, weight: Floats) -> dict[str, object]:
+    line: dict[str, object] = {"Missing": weight @ values.is_null().to_numpy() / weight.sum()}
+    if y is None:
+        return line
+    levels = (
+        pl.DataFrame({"level": values, "defaults": weight * y, "rows": weight})
+        .drop_nulls()
+        .group_by("level")
+        .sum()
+        .with_columns(rate=pl.col("defaults") / pl.col("rows"))
+        .sort("rate", "level")
+    )
+    rate, defaults, rows = (levels[name].to_numpy() for name in ("rate", "defaults", "rows"))
+    if (ranking := Ranking(rate, defaults, rows - defaults)).has_both_classes:
+        line |= {"AUC": ranking.auc, "Riskier when": f"{levels['level'][-1]} (of {len(rate)})"}
+    return line
+
+
+def variable_summary(rows: pl.DataFrame, names: Sequence[str], *, binary: bool) -> Table:
+    """`binary` says that the outcome is 0 or 1, without which there is no AUC."""
+    y, weight = outcome_and_weight(rows)
+    outcome, even = y if binary else None, bool((weight == 1).all())
+    lines = [
+        {"Variable": name}
+        | (
+            _of_categories(rows[name], outcome, weight)
+            if rows[name].dtype == pl.String
+            else _of_numbers(rows[name].to_numpy(), outcome, weight, even)
+        )
+        for name in names
+    ]
+    frame = pl.DataFrame(lines, schema=_SCHEMA)
+    note = "On the training rows, before winsorising. Mean and deviation leave out infinite values."
+    if binary:
+        note += " AUC is on the rows that have a value; categories are ranked by default rate."
+    else:
+        frame = frame.drop("AUC", "Riskier when")
+    return Table("Variables", frame, note, {"Missing": ".1%", "AUC": ".3f"}, folded=len(names) > 30)
