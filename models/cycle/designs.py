@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from ...conf.study import Study
 from ..assessment.result import Result
 from ..data.columns import PERIOD, numbers, outcome_and_weight
 from ..data.periods import period_start
@@ -29,7 +30,7 @@ def _rates(sample: Sample) -> pl.DataFrame:
     return by_period(sample.eligible, outcome_and_weight(sample.eligible)[0])
 
 
-def default_rate_chart(samples: Sequence[Sample]) -> Chart:
+def _default_rate_chart(samples: Sequence[Sample]) -> Chart:
     """One line for each sample, named by its horizon."""
     lines = [
         Series("line", _starts(rates, sample), numbers(rates, "rate"), f"{sample.horizon} months")
@@ -41,10 +42,9 @@ def default_rate_chart(samples: Sequence[Sample]) -> Chart:
     return Chart("Default rates by horizon", [panel], note)
 
 
-def compare_designs(results: Sequence[Result], samples: Mapping[str, Sample]) -> list[Exhibit]:
-    """Nothing unless a specification has a philosophy. `samples` are by specification."""
+def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> list[Exhibit]:
     designed = [(r, r.model) for r in results if r.model and r.model.philosophy]
-    if not designed or not samples[designed[0][0].name].has_time:
+    if not designed:
         return []
     shortest = min((samples[result.name] for result, _ in designed), key=lambda s: s.horizon)
     observed = _rates(shortest)
@@ -82,3 +82,14 @@ def compare_designs(results: Sequence[Result], samples: Mapping[str, Sample]) ->
             "PDs over other horizons are converted to one year at a constant hazard.",
         ),
     ]
+
+
+def through_the_cycle(
+    study: Study, results: Sequence[Result], samples: Mapping[str, Sample]
+) -> list[Exhibit]:
+    """Default rates over time, and the designs that have a philosophy. Samples are by name."""
+    if study.data.time is None or study.outcome.kind == "rate":
+        return []
+    by_horizon = {sample.horizon: sample for sample in reversed(list(samples.values()))}
+    chart = _default_rate_chart([by_horizon[months] for months in sorted(by_horizon)])
+    return [*_side_by_side(results, samples), chart]
