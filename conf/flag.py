@@ -6,6 +6,8 @@ from pydantic import Field
 
 from .preparation import Binning, Screening
 from .sampling import Undersampling
+from .search import Range, Ranges
+from .selection import Selection
 from .specification import Specification
 
 
@@ -20,3 +22,23 @@ class FlagSpecification(Specification):
     """Which features are too weak, too empty or too alike to keep."""
     winsorise: float = Field(default=0.01, ge=0, lt=0.5)
     """The share of each tail that raw encoding caps."""
+    selection: Selection = Selection()
+    """How variables are chosen among those that pass screening."""
+    segment_by: str | None = None
+    """A feature or column: each of its values gets a model of its own."""
+    segment_min_defaults: int = Field(default=30, ge=1)
+    """A segment with fewer training defaults, or non-defaults, uses the unsegmented model."""
+
+    def references(self) -> list[str]:
+        segment = [self.segment_by] if self.segment_by else []
+        return [*super().references(), *self.selection.forced, *segment]
+
+    def default_ranges(self) -> Ranges:
+        ranges: Ranges = {}
+        if self.encoding == "woe":
+            ranges["binning.max_bins"] = Range(low=3, high=20, log=True)
+            if self.binning.method == "optimal":
+                ranges["binning.min_share"] = Range(low=0.01, high=0.1, log=True)
+        if self.undersampling:
+            ranges["undersampling.ratio"] = Range(low=1, high=50, log=True)
+        return ranges

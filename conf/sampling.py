@@ -24,6 +24,9 @@ class Validation(Section):
     """The number of validation folds inside the training data."""
     by: Literal["auto", "time", "obligor"] = "auto"
     """Expanding in time, or grouped by obligor. `auto` uses time where there is enough of it."""
+    nested: bool = False
+    """Repeat selection and tuning inside each fold. Slower, but the validation metrics are then
+    measured on rows that took no part in any choice."""
 
 
 class Undersampling(Section):
