@@ -1,6 +1,6 @@
 """The settings shared by all models of a default flag."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -20,8 +20,9 @@ class FlagSpecification(Specification):
     """How features are binned, for their IV and their weights of evidence."""
     screening: Screening = Screening()
     """Which features are too weak, too empty or too alike to keep."""
-    winsorise: float = Field(default=0.01, ge=0, lt=0.5)
-    """The share of each tail that raw encoding caps."""
+    winsorise: Annotated[float, Field(ge=0, lt=0.5)] | Literal["gap"] = 0.01
+    """The share of each tail that raw encoding caps. `gap` chooses 1%, 5% or 10% for each tail:
+    the percentile with the widest gap beyond it."""
     selection: Selection = Selection()
     """How variables are chosen among those that pass screening."""
     segment_by: str | None = None
