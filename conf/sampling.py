@@ -11,7 +11,10 @@ class Split(Section):
     test_from: Period | None = None
     """The first period of the out-of-time test sample."""
     test_share: Probability | None = None
-    """The share of obligors set aside for testing, stratified by default."""
+    """The share of obligors set aside for testing, stratified by default. For a default rate,
+    the share of latest periods."""
+    windows: dict[str, tuple[Period, Period]] = Field(default_factory=dict)
+    """For a default rate: parts of the test period to report apart, as name: [first, last]."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -21,7 +24,7 @@ class Split(Section):
 
 class Validation(Section):
     folds: int = Field(default=3, ge=2, le=50)
-    """The number of validation folds inside the training data."""
+    """The number of validation folds inside the training data; 5 for a default rate."""
     by: Literal["auto", "time", "obligor"] = "auto"
     """Expanding in time, or grouped by obligor. `auto` uses time where there is enough of it."""
     nested: bool = False
