@@ -1,5 +1,6 @@
 """Refit a whole specification in each validation fold and measure it on the held-out rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,8 +40,12 @@ def pool(parts: list[Scored]) -> Scored:
     return Scored(rows, np.concatenate([part.pd for part in parts]))
 
 
-def cross_validate(spec: Specification, training: Training) -> CrossValidation | None:
-    """None if the training rows are too few for a fold.
+def cross_validate(
+    spec: Specification,
+    training: Training,
+    decide: Callable[[Training], Specification] | None = None,
+) -> CrossValidation | None:
+    """None if the training rows are too few for a fold. `decide` gives each fold its own `spec`.
 
     AUC, Gini and KS are means over the folds, since each fold's model has its own level of PD.
     Counts at the cut-off use each fold's own cut-off. The other metrics pool the folds' rows.
@@ -49,7 +54,8 @@ def cross_validate(spec: Specification, training: Training) -> CrossValidation |
     if not folds:
         return None
     family = family_of(spec)
-    models, parts = zip(*(fit_fold(spec, fold) for fold in folds), strict=True)
+    fits = [fit_fold(decide(fold.training) if decide else spec, fold) for fold in folds]
+    models, parts = zip(*fits, strict=True)
     pooled = pool(list(parts))
     metrics = family.measure(models[-1], pooled, training.history, fitted=False)
     if "auc" in metrics:

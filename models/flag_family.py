@@ -26,7 +26,10 @@ class FlagFamily(Family[F]):
         solved = training.runner.step("Estimate", lambda: self.solve(spec, design, training))
 
         def describe(model: Model) -> list[Exhibit]:
+            from .selection.subsets import sign_notices  # Scoring need not import scikit-learn.
+
             return [
+                *sign_notices(spec, design),
                 *solved.describe(model),
                 *describe_design(design, solved.predictor.features),
                 *draw_stability(spec, training, lambda *given: self.solve(spec, *given).predictor),

@@ -7,6 +7,7 @@ import polars as pl
 from ...conf.study import Study
 from ..exhibits import Chart, Exhibit, Table
 from ..validation.charts import calibration_panel, roc_panel
+from .baseline import against_baseline, optimism_note
 from .result import Result
 
 _COLUMNS = {
@@ -58,7 +59,7 @@ def comparison_table(title: str, results: Sequence[Result]) -> Table:
         | {label: [r.metrics.get(key) for r in results] for key, (label, _) in shown.items()}
     )
     note = "The best is chosen on validation folds inside the training data, never on the test."
-    return Table(title, frame, note, dict(shown.values()))
+    return Table(title, frame, note + optimism_note(results), dict(shown.values()))
 
 
 def compare(results: Sequence[Result], study: Study) -> list[Exhibit]:
@@ -69,4 +70,5 @@ def compare(results: Sequence[Result], study: Study) -> list[Exhibit]:
         panels = [roc_panel(tests), calibration_panel(tests)]
         note = "A triangle marks a decile without defaults."
         exhibits.append(Chart(f"Test rows of {results[0].group}", panels, note))
+        exhibits += against_baseline(results, study)
     return exhibits

@@ -13,6 +13,7 @@ from ..binning.fitting import Binned, Target, fit_bins
 from ..data.columns import outcome_and_weight
 from ..stored import Floats
 from ..training import Training
+from .candidates import candidate_names, shortlisted
 from .encoding import Encoding, Variable, Woe
 from .raw import fit_capped, fit_dummies
 from .screening import Screened, screen
@@ -55,7 +56,7 @@ def bin_features(spec: FlagSpecification, training: Training) -> dict[str, Binne
         key = ("bins", name, rules.model_dump_json())
         return training.once(key, lambda: fit_bins(training.rows[name], _target(training), rules))
 
-    return {name: binned(name) for name in spec.features or training.history.candidates}
+    return {name: binned(name) for name in candidate_names(spec, training)}
 
 
 def _variable(spec: FlagSpecification, training: Training, binned: Binned) -> Variable:
@@ -77,7 +78,9 @@ def prepare(
     rows = drawn.training.rows
     binned = step("Bin and weigh evidence", lambda: bin_features(spec, drawn.training))
     variables = {name: _variable(spec, drawn.training, found) for name, found in binned.items()}
+    forced = {*forced, *spec.selection.forced}
     screened = step("Screen", lambda: screen(binned, variables, rows, spec.screening, forced))
+    screened = shortlisted(screened, spec, training)
     if not screened.kept:
         reasons = screened.table.head(5).select("Variable", "Screening").rows()
         raise InputError(

@@ -1,0 +1,1 @@
+"""Tune settings on validation folds with Optuna."""

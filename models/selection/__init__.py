@@ -1,0 +1,1 @@
+"""Choose the variables of a default-flag model on its training rows."""

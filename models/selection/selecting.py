@@ -1,0 +1,49 @@
+"""Run a specification's selection method, and freeze its result."""
+
+import polars as pl
+
+from ...conf.errors import RunError
+from ...conf.flag import FlagSpecification
+from ..exhibits import Table
+from ..family import Choice
+from ..preparation.design import prepare
+from ..training import Training
+from .curve import by_information_value
+from .exhaustive import exhaustive
+from .stepwise import stepwise
+from .subsets import Subsets, with_variables
+
+
+def select(spec: FlagSpecification, training: Training) -> Choice:
+    rules, screening = spec.selection, spec.screening
+    if rules.method == "exhaustive":
+        # Alike variables stay in as alternatives; the search keeps them out of one model.
+        screening = screening.replace(max_correlation=1)
+    design = prepare(spec.replace(screening=screening), training.quietly())
+    if rules.method == "iv":
+        chosen, reasons, exhibits = by_information_value(spec, training)
+    elif rules.method == "exhaustive":
+        chosen, reasons, exhibits = exhaustive(spec, design, training)
+    else:
+        chosen, reasons, exhibits = stepwise(Subsets.of(spec, design))
+    if not chosen:
+        why = "; ".join(f"{name}: {reason}" for name, reason in list(reasons.items())[:5])
+        raise RunError(f"Selection keeps no variable ({why}). Add features, or check the signs.")
+
+    def verdict(name: str, screened: str) -> str:
+        if name in chosen:
+            return "forced" if name in rules.forced else "selected"
+        return f"dropped: {reasons[name]}" if name in reasons else screened
+
+    rows = [
+        (name, iv, verdict(name, screened))
+        for name, iv, screened in design.screened.table.select("Variable", "IV", "Screening").rows()
+    ]
+    rows += [(name, None, "excluded") for name in rules.excluded]
+    frame = pl.DataFrame(rows, schema=["Variable", "IV", "Selection"], orient="row")
+    # The final fit sees only the chosen variables, so it would not repeat these.
+    final = with_variables(spec, chosen)
+    repeated = prepare(final, training.quietly()).screened.notices
+    notices = [notice for notice in design.screened.notices if notice not in repeated]
+    table = Table("Variable selection", frame, formats={"IV": ".3f"})
+    return Choice(final, [*notices, table, *exhibits])

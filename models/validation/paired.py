@@ -1,0 +1,61 @@
+"""Tests of whether two models rank the same rows equally well."""
+
+import numpy as np
+from scipy import special, stats
+
+from ...conf.thresholds import Thresholds
+from ..stored import Floats
+from .discrimination import Ranking
+from .verdict import Verdict
+
+
+def _placements(y: Floats, score: Floats, weight: Floats) -> Floats:
+    """For each row, the share of the other class that it is ranked correctly against."""
+    ranking = Ranking.of(y, score, weight)
+    position = np.searchsorted(ranking.scores, score)
+    below, above = ranking.placements
+    return np.where(y == 1, below[position], above[position])
+
+
+def auc_difference(y: Floats, first: Floats, second: Floats, weight: Floats) -> tuple[float, float]:
+    """The first score's AUC less the second's, and DeLong's standard error of that difference.
+
+    Both are NaN with fewer than two rows of either class.
+    """
+    classes = (weight * y, weight * (1 - y))
+    if min(w.sum() for w in classes) < 2:
+        return float("nan"), float("nan")
+    gap = _placements(y, first, weight) - _placements(y, second, weight)
+    difference = float(np.average(gap, weights=classes[0]))
+    variance = sum(w @ (gap - difference) ** 2 / (w.sum() - 1) / w.sum() for w in classes)
+    return difference, float(np.sqrt(variance))
+
+
+def _against(verdict: Verdict, is_worse: bool) -> Verdict:
+    """Only being worse than the baseline is a finding against a model."""
+    if is_worse or verdict.p_value is None:
+        return verdict
+    return Verdict(verdict.name, verdict.statistic, verdict.p_value, "green", verdict.reason)
+
+
+def paired_delong(difference: float, error: float, limits: Thresholds) -> Verdict:
+    """Two-sided, from the results of `auc_difference`."""
+    name = "Paired DeLong"
+    if np.isnan(error):
+        return Verdict.skipped(name, "fewer than two defaults or non-defaults in common")
+    if error < 1e-12:
+        return Verdict.skipped(name, "the difference has no variance, as when the rankings agree")
+    z = difference / error
+    return _against(Verdict.of(name, z, 2 * special.ndtr(-abs(z)), limits), z < 0)
+
+
+def signed_rank(first: Floats, second: Floats, limits: Thresholds, name: str) -> Verdict:
+    """Wilcoxon's two-sided test of paired values. Pairs that are equal carry no information."""
+    gaps = np.round(first - second, 10)
+    gaps = gaps[gaps != 0]
+    if len(gaps) < 2:
+        return Verdict.skipped(name, "fewer than two pairs differ")
+    statistic, p_value = np.array(stats.wilcoxon(gaps), dtype=float)
+    reason = f"higher in {int((gaps > 0).sum())} of {len(gaps)} pairs that differ"
+    is_worse = stats.rankdata(np.abs(gaps)) @ np.sign(gaps) < 0
+    return _against(Verdict.of(name, statistic, p_value, limits, reason), is_worse)
