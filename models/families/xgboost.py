@@ -1,0 +1,93 @@
+"""Boosted trees on a default flag: fitted by XGBoost, and scored without it."""
+
+from typing import Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+from scipy import special
+
+from ...conf.errors import InputError
+from ...conf.families.xgboost import Boosted
+from ..challengers.description import describe_effects
+from ..challengers.trees import Forest
+from ..data.features import Counts
+from ..data.sample import Sample
+from ..family import Estimate
+from ..flag_family import FlagFamily
+from ..predictor import Predictor
+from ..preparation.design import Design
+from ..preparation.encoding import Encoding, Variable, Woe
+from ..stored import Floats
+from ..training import Training
+
+
+class ForestPredictor(Predictor):
+    """log-odds = the forest's margin on the encoding's terms."""
+
+    kind: str = "xgboost"
+    encoding: Encoding
+    forest: Forest
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.forest.width > len(self.encoding.terms):
+            raise ValueError("a tree splits on a term that the encoding does not have")
+        return self
+
+    @property
+    def features(self) -> list[str]:
+        return self.encoding.features
+
+    def index(self, rows: pl.DataFrame) -> Floats:
+        return self.forest.margin(self.encoding.matrix(rows))
+
+    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
+        """By feature: log-odds that add up to `index` less the forest's mean."""
+        by_term = self.forest.contributions(self.encoding.matrix(rows))
+        owners = np.array(self.encoding.owners)
+        return {name: by_term[:, owners == name].sum(axis=1) for name in self.features}
+
+    def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
+        return special.expit(self.index(rows))
+
+    def replaced(self, rows: pl.DataFrame) -> Counts:
+        return self.encoding.replaced(rows)
+
+
+def _signs(variable: Variable, direction: str | None) -> list[int]:
+    """The constraint on each of a variable's terms that makes the PD monotone in its value."""
+    signs = [0] * len(variable.terms())
+    if direction is None:
+        return signs
+    sign = 1 if direction == "increasing" else -1
+    if not isinstance(variable, Woe):
+        return [sign, *signs[1:]]
+    steps = np.diff(variable.woe[: len(variable.cuts or ()) + 1])
+    if (steps > 0).any() and (steps < 0).any():
+        raise InputError(
+            f"monotone: the weights of evidence of '{variable.name}' rise and fall, so no "
+            "constraint on them can hold for its value. Set binning.trend: monotone."
+        )
+    return [sign * int(np.sign(steps.sum()))]
+
+
+class BoostedFamily(FlagFamily[Boosted]):
+    def solve(self, spec: Boosted, design: Design, training: Training) -> Estimate:
+        from ..challengers.boosting import boost  # Scoring need not import XGBoost.
+
+        for name in spec.monotone:
+            if training.rows[name].dtype == pl.String:
+                raise InputError(f"monotone: '{name}' holds categories, which have no order.")
+        variables = design.encoding.variables
+        signs = [sign for v in variables for sign in _signs(v, spec.monotone.get(v.name))]
+        base = float(special.logit(np.average(design.y, weights=design.weight)))
+        data = (design.x, design.y, design.weight)
+        forest = boost(*data, spec, "binary:logistic", base, signs, training.study.seed)
+        predictor = ForestPredictor(encoding=design.encoding, forest=forest)
+        return Estimate(
+            predictor, describe=lambda _: describe_effects(predictor.contributions, design, False)
+        )
+
+
+FAMILY = BoostedFamily()
