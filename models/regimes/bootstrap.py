@@ -1,0 +1,49 @@
+"""Refit the smooth transition on resampled obligors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..estimators.inference import one_blas_thread
+from ..stored import Floats, Integers
+from ..training import Runner
+from .likelihood import Problem, climb
+
+_BATCH = 100
+_STREAM = 31
+# The last step is taken without being checked, which leaves an error of about 1% of a standard
+# error: far below the noise in a percentile.
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Resampling:
+    """Replicate i depends only on the seed and i, so batches may run anywhere, in any order."""
+
+    problem: Problem
+    estimate: Floats
+    obligors: Integers
+    """Numbered from 0 without gaps."""
+    seed: int
+
+    def counts(self, replicate: int) -> Integers:
+        """How often each row is drawn."""
+        size = int(self.obligors.max()) + 1
+        drawn = np.random.default_rng([self.seed, _STREAM, replicate]).integers(size, size=size)
+        return np.bincount(drawn, minlength=size)[self.obligors]
+
+    def refit(self, replicates: range) -> Floats:
+        """A row of parameters for each replicate; NaN where it has no estimate."""
+        found = np.full((len(replicates), len(self.estimate)), np.nan)
+        with one_blas_thread():
+            for row, replicate in enumerate(replicates):
+                summit = climb(
+                    self.problem.reweighted(self.counts(replicate)), self.estimate, _TOLERANCE
+                )
+                if summit.converged:
+                    found[row] = summit.parameters
+        return found
+
+    def run(self, replicates: int, runner: Runner) -> Floats:
+        batches = [range(replicates)[i : i + _BATCH] for i in range(0, replicates, _BATCH)]
+        return np.vstack(runner.map("Bootstrap", self.refit, batches))
