@@ -1,11 +1,12 @@
 """A score whose weights are given, not estimated."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..calibration import Calibration
 from ..flag import FlagSpecification
+from ..selection import Selection
 
 
 class Expert(FlagSpecification):
@@ -17,7 +18,7 @@ class Expert(FlagSpecification):
     """Before calibration, PD = 1 / (1 + exp(slope * score))."""
     calibration: Calibration = Calibration(method="platt")
     """How raw probabilities become PDs. Given weights carry no level of risk, hence `platt`."""
-    winsorise: float = Field(default=0, ge=0, lt=0.5)
+    winsorise: Annotated[float, Field(ge=0, lt=0.5)] | Literal["gap"] = 0
     """The share of each tail that raw encoding caps; by default values count as they are."""
 
     def references(self) -> list[str]:
@@ -29,6 +30,8 @@ class Expert(FlagSpecification):
             raise ValueError("every weight is zero: give at least one feature a weight.")
         if self.undersampling:
             raise ValueError("an expert model estimates nothing, so remove undersampling.")
+        if self.selection != Selection():
+            raise ValueError("an expert model uses the features in weights, so remove selection.")
         if self.features and set(self.features) != set(self.weights):
             raise ValueError("an expert model uses the features in weights, so remove features.")
         return self

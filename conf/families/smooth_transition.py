@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ..flag import FlagSpecification
+from ..search import Range, Ranges
 
 
 class SmoothTransition(FlagSpecification):
@@ -24,3 +25,6 @@ class SmoothTransition(FlagSpecification):
 
     def references(self) -> list[str]:
         return [*super().references(), *self.transitions]
+
+    def default_ranges(self) -> Ranges:
+        return super().default_ranges() | {"shrinkage": Range(low=0.1, high=300, log=True)}

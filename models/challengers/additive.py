@@ -109,6 +109,6 @@ def fit_additive(x: Floats, y: Floats, weight: Floats, settings: Additive) -> Ad
         intercept=float(beta[0]) + sum(means),
         splines=[spline.shifted(-mean) for spline, mean in zip(splines, means, strict=True)],
         loglik=float(found.value + beta @ penalty @ beta / 2),
-        degrees_of_freedom=len(beta) - np.trace(np.linalg.solve(found.information, penalty)),
+        degrees_of_freedom=len(beta) - float(np.linalg.solve(found.information, penalty).trace()),
         converged=found.converged,
     )

@@ -8,7 +8,7 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.families.expert import Expert
 from ..exhibits import Exhibit, Notice, Table
-from ..family import Choice, Estimate
+from ..family import Estimate
 from ..flag_family import FlagFamily
 from ..model import Model
 from ..preparation.description import describe_design
@@ -37,9 +37,6 @@ def _single_column(variable: Variable, spec: Expert) -> Woe | Capped:
 
 
 class ExpertFamily(FlagFamily[Expert]):
-    def choose(self, spec: Expert, training: Training) -> Choice:
-        return Choice(spec)
-
     def solve(self, spec: Expert, design: Design, training: Training) -> Estimate:
         given = design.only(list(spec.weights)).encoding.variables
         shares = np.array(list(spec.weights.values()))
