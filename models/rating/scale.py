@@ -18,6 +18,8 @@ class MasterScale(Stored):
     upper: list[float]
     """A grade holds the PDs above the previous bound, up to and including its own."""
     floor: float = Field(ge=0, lt=1)
+    mean_pd: list[float | None] = []
+    """The mean PD of each grade's training rows; null for a grade without any."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -30,6 +32,12 @@ class MasterScale(Stored):
         """Each PD's grade, counted from 0."""
         return np.searchsorted(self.upper[:-1], pd, side="left")
 
+    def with_means(self, pd: Floats, weight: Floats) -> Self:
+        position, size = self.position(pd), len(self.grades)
+        sums, totals = (np.bincount(position, w, size) for w in (weight * pd, weight))
+        means = [float(s / total) if total else None for s, total in zip(sums, totals, strict=True)]
+        return self.model_copy(update={"mean_pd": means})
+
     def grade(self, pd: Floats) -> pl.Series:
         return pl.Series("grade", self.grades).gather(self.position(pd))
 
@@ -38,10 +46,10 @@ def fit_scale(pd: Floats, weight: Floats, settings: Scale) -> MasterScale:
     """The given scale, or grades of equal width in log-odds over the central 99% of the PDs."""
     if isinstance(settings.grades, dict):
         names, upper = list(settings.grades), list(settings.grades.values())
-        return MasterScale(grades=names, upper=upper, floor=settings.floor)
+        return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)
     uneven = None if (weight == 1).all() else weight
     low, high = special.logit(Sorted(pd, uneven).quantiles(np.array([0.005, 0.995])))
     inner = special.expit(np.linspace(low, high, settings.grades + 1)[1:-1])
     upper = sorted({min(float(f"{bound:.3g}"), 1.0) for bound in inner} | {1.0})
     names = [str(number) for number in range(1, len(upper) + 1)]
-    return MasterScale(grades=names, upper=upper, floor=settings.floor)
+    return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)
