@@ -120,7 +120,7 @@ def plan_inputs(
         features=features,
         macro=[MacroInput(source=entry.source, columns=entry.columns) for entry in macro],
     )
-    return inputs.narrowed(features), candidates
+    return inputs.narrowed(features).spelt_as_in(table, data), candidates
 
 
 def _weights(table: pl.DataFrame, column: str | None) -> pl.Series:

@@ -75,11 +75,7 @@ def add_inputs(
     rows: pl.DataFrame, inputs: Inputs, macro: Sequence[MacroTable]
 ) -> tuple[pl.DataFrame, Counts]:
     """Type the columns, join macro series and compute features: one path to fit and to score."""
-    typed = [
-        as_type(require(rows, name, "The model's inputs"), kind)
-        for name, kind in inputs.columns.items()
-    ]
-    rows = rows.with_columns(typed)
+    rows = rows.with_columns(inputs.typed(rows))
     for entry in inputs.macro:
         given = [name for name in entry.columns if name in rows.columns]
         rows = rows.with_columns(as_type(rows[name], "number") for name in given)

@@ -1,6 +1,7 @@
 """Load a study's files into samples, once in each process."""
 
 import threading
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,12 +9,13 @@ from ...conf.data import Macro
 from ...conf.study import Study
 from ...models.data.inputs import ColumnType
 from ...models.data.macro import MacroTable, macro_table
+from ...models.data.outcomes import outcome_columns
 from ...models.data.portfolio import build_sample, columns_needed
 from ...models.data.sample import Sample
 from ...models.families import family_of
 from ...models.splitting import Holdout, split_sample
 from ..files import about
-from .table import fingerprint, read_table
+from .table import file_state, fingerprint, read_table, read_with_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class Portfolio:
     """By specification. Those with the same horizon and population share one object."""
     fingerprints: dict[str, str]
     """The SHA-256 of each file by name, the portfolio first."""
+    notes: list[str] = field(default_factory=list)
+    """How the portfolio file was read."""
     _holdouts: dict[Sample, Holdout] = field(default_factory=dict)
 
     def holdout(self, name: str) -> Holdout:
@@ -34,8 +38,8 @@ class Portfolio:
         return self._holdouts[sample]
 
 
-def read_macro(source: Macro) -> MacroTable:
-    table = read_table(source, {source.by: "text"} if source.by else {}, [source.time])
+def read_macro(source: Macro, names: Collection[str] = ()) -> MacroTable:
+    table = read_table(source, {source.by: "text"} if source.by else {}, [source.time], None, names)
     with about(source.path):
         # A model file remembers the macro file's name, but not its folder.
         return macro_table(table, source.replace(path=Path(source.path).name))
@@ -47,8 +51,11 @@ def _read(study: Study) -> Portfolio:
     text = [data.id, *data.categorical, *(source.by for source in study.macro)]
     types: dict[str, ColumnType] = {name: "text" for name in text if name}
     periods = [name for name in (data.time, *study.outcome.date_columns) if name]
-    table = read_table(data, types, periods, columns_needed(study))
-    macro = [read_macro(source) for source in study.macro]
+    needed = columns_needed(study)
+    roles = [*outcome_columns(study.outcome), *filter(None, [data.weight])]
+    reading = read_with_notes(data, types, periods, needed, roles)
+    table = reading.table
+    macro = [read_macro(source, (needed or set()) - set(table.columns)) for source in study.macro]
     by_horizon: dict[int | None, Sample] = {}
     samples = {}
     with about(data.path):
@@ -57,7 +64,7 @@ def _read(study: Study) -> Portfolio:
             if horizon not in by_horizon:
                 by_horizon[horizon] = build_sample(table, study, macro, horizon)
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
-    return Portfolio(study, samples, fingerprints)
+    return Portfolio(study, samples, fingerprints, reading.notes)
 
 
 _loaded: dict[object, Portfolio] = {}
@@ -66,8 +73,7 @@ _lock = threading.Lock()
 
 def load_portfolio(study: Study) -> Portfolio:
     """Tasks pass the study and call this, so that no frame travels between processes."""
-    states = [Path(source.path).stat() for source in (study.data, *study.macro)]
-    key = (study.model_dump_json(), *((state.st_size, state.st_mtime_ns) for state in states))
+    key = (study.model_dump_json(), *map(file_state, (study.data, *study.macro)))
     with _lock:
         if key not in _loaded:
             _loaded.clear()

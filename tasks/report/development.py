@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from importlib.metadata import version
+from pathlib import Path
 
 from ...models.assessment.comparison import best, by_group, compare
 from ...models.assessment.data import describe_data
@@ -69,7 +70,8 @@ def development_report(
         holdout = portfolio.holdout(members[0].name)
         title = f"Data for {group}" if len(groups) > 1 else "Data"
         horizon = Notice(f"The horizon is {holdout.sample.horizon} months.")
-        data.append(Part(title, [horizon, *describe_data(holdout)]))
+        read = Notice(" ".join([f"Read from {Path(study.data.path).name}.", *portfolio.notes]))
+        data.append(Part(title, [read, horizon, *describe_data(holdout)]))
     parts = [Part("Comparison", comparison)] if comparison else []
     parts += data + [Part(f"Model: {r.name}", r.exhibits) for r in results if r.model]
     title = f"PD model development: {study.name}"
