@@ -27,6 +27,8 @@ class Estimate:
     converged: bool = True
     kept_share: float = 1.0
     """The share of non-defaults left by undersampling; calibration undoes it."""
+    calibrated: bool = False
+    """The predictor has applied the calibration method itself; a central tendency still follows."""
     coefficients: pl.DataFrame | None = None
     """The columns of an estimator's `summary()`, and `term`."""
     metrics: Metrics = field(default_factory=dict)

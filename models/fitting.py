@@ -28,7 +28,8 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
     # A portfolio's rate is no obligor's PD: it has no floor, no grades and no cut-off.
     is_rate = study.outcome.kind == "rate"
     floor = 0.0 if is_rate else study.scale.floor
-    calibration = fit_calibration(raw, y, weight, estimate.kept_share, spec.calibration, floor)
+    settings = spec.calibration.replace(method="prior") if estimate.calibrated else spec.calibration
+    calibration = fit_calibration(raw, y, weight, estimate.kept_share, settings, floor)
     pd = calibrated(raw, calibration, floor)
     model = Model(
         study=study.name,

@@ -10,8 +10,7 @@ from ..conf.specification import Specification
 from ..models.assessment.comparison import best, by_group
 from ..models.assessment.performance import assess
 from ..models.assessment.result import Result
-from ..models.choosing import choose
-from ..models.crossvalidation import cross_validate
+from ..models.choosing import choose, validate
 from ..models.data.columns import ID, PREFIX, TIME, Y
 from ..models.family import Scored
 from ..models.fitting import fit
@@ -51,7 +50,7 @@ def _develop(job: Job, name: str) -> tuple[Specification, Result]:
     runner.say(f"fitting on {training.rows.height:,} rows")
     choice = runner.step("Select and tune", lambda: choose(spec, training))
     fitted = fit(name, choice.spec, training)
-    folds = runner.step("Cross-validate", lambda: cross_validate(choice.spec, training))
+    folds = runner.step("Cross-validate", lambda: validate(spec, choice, training))
     fitted = with_reference(fitted, folds, job.study.outcome.kind)
     found = runner.step("Evaluate", lambda: assess(choice.spec, fitted, folds, holdout))
     keys = [column for column in found.test.rows.columns if column.startswith(PREFIX)]

@@ -139,5 +139,15 @@ class TaskRunner(Runner):
     def map(self, name: str, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
         return self.step(name, lambda: map_batches(work, batches))
 
+    def trial_storage(self) -> Any:
+        from optuna.storages import RDBStorage
+        from sqlalchemy.pool import NullPool
+
+        # Without a pool no connection stays open, so the folder can be removed on Windows too.
+        engine = {"poolclass": NullPool, "connect_args": {"timeout": 60}}
+        # The first connection creates the tables, and two at once would race.
+        with self.job.workspace.lock("optuna"):
+            return RDBStorage(f"sqlite:///{self.job.checkpoints / 'trials.db'}", engine)
+
     def say(self, text: str) -> None:
         progress(f"{self.label}: {text}")

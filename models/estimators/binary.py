@@ -79,9 +79,18 @@ class _SingleIndex(BinaryClassifier):
         return self
 
     def estimate(
-        self, x: Floats, y: Floats, weight: Floats, names: list[str], groups: Any = None
+        self,
+        x: Floats,
+        y: Floats,
+        weight: Floats,
+        names: list[str],
+        groups: Any = None,
+        near: Floats | None = None,
     ) -> Self:
-        """`fit` for checked arrays, which lists its problems in `problems_` without warning."""
+        """`fit` for checked arrays, which lists its problems in `problems_` without warning.
+
+        `near` holds an intercept and coefficients to start from.
+        """
         if self.l1 < 0 or self.l2 < 0:
             raise ValueError("The penalties l1 and l2 must not be negative.")
         columns = Standardiser.of(x, weight, drop_collinear=not self.l2)
@@ -99,6 +108,9 @@ class _SingleIndex(BinaryClassifier):
 
         start = np.zeros(design.shape[1])
         start[0] = self._link.index(weight @ y / weight.sum())
+        if near is not None:
+            start[0] = near[0] + near[1:] @ columns.mean
+            start[1:] = (near[1:] * columns.scale)[columns.kept]
         found = maximise(derivatives, start, self.l1 * penalised)
 
         active = (found.parameters != 0) | (penalised == 0) | (not self.l1)

@@ -4,6 +4,7 @@ import pkgutil
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ...conf.families import schemas
 from ...conf.specification import Specification
 from ..predictor import Predictor
 
@@ -11,8 +12,14 @@ if TYPE_CHECKING:
     from ..family import Family
 
 
+def family_named(model: str) -> "Family":
+    return import_module(f"{__name__}.{schemas()[model].__module__.rpartition('.')[2]}").FAMILY
+
+
 def family_of(spec: Specification) -> "Family":
-    return import_module(f"{__name__}.{type(spec).__module__.rpartition('.')[2]}").FAMILY
+    if getattr(spec, "segment_by", None):
+        return import_module(f"{__name__}.segmented").FAMILY
+    return family_named(spec.model)
 
 
 def predictor_class(kind: str) -> type[Predictor]:
