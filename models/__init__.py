@@ -7,6 +7,7 @@ from typing import Any
 _HOMES = {
     "Logit": "estimators.binary",
     "Probit": "estimators.binary",
+    "SmoothTransitionLogit": "regimes.estimator",
     "WoeEncoder": "estimators.woe",
 }
 __all__ = list(_HOMES)  # pyright: ignore[reportUnsupportedDunderAll]
