@@ -7,6 +7,7 @@ are the same in training, in a fold, in a backtest and in scoring.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,7 @@ from ..data.columns import ID, KNOWN, OBLIGOR, PERIOD, ROW, TIME, numbers
 from ..data.inputs import Inputs
 from ..data.macro import MacroTable, join_macro
 from ..data.periods import MONTHS, period_end, period_number
-from ..data.sample import add_inputs
+from ..data.sample import Sample, add_inputs
 from ..stored import Floats, Integers
 
 CHANGE_MONTHS = 3
@@ -119,3 +120,42 @@ class Calendar:
 
     def matrix(self, terms: Sequence[Term], periods: Integers, fill: Fill) -> Floats:
         return np.column_stack([self.column(term, periods, fill) for term in terms])
+
+    def complete(
+        self, terms: Sequence[Term], rows: pl.DataFrame, fill: Fill, sample: Sample
+    ) -> Floats:
+        """The terms of some rows, all of which must have a value."""
+        x = self.matrix(terms, periods_of(rows), fill)
+        if len(holes := np.argwhere(np.isnan(x))):
+            row, column = holes[0].tolist()
+            period = rows[PERIOD][row]
+            when = "a row without a date" if period is None else sample.label(period)
+            raise InputError(
+                f"'{terms[column].label}' has no value for {when}. The series must cover that "
+                "period and the earlier ones that its lag and change read, and be positive for "
+                "growth."
+            )
+        return x
+
+    def observed(self, feature: str, transform: Transform, periods: Integers) -> Floats:
+        """The values that came out in these periods, at the series' own frequency."""
+        positions = periods - self.first
+        if feature in self.releases:
+            positions = np.intersect1d(positions, self.releases[feature])
+        values = _at(self._series(feature, transform, "linear")[0], positions)
+        return values[np.isfinite(values)]
+
+
+def periods_of(rows: pl.DataFrame) -> Integers:
+    """A row without a date gets a period that no series covers."""
+    return rows[PERIOD].fill_null(-1).to_numpy()
+
+
+_calendars: WeakKeyDictionary[Sample, dict[tuple[str, ...], Calendar]] = WeakKeyDictionary()
+
+
+def calendar_of(sample: Sample, features: Sequence[str]) -> Calendar:
+    made, key = _calendars.setdefault(sample, {}), tuple(dict.fromkeys(features))
+    if key not in made:
+        made[key] = Calendar.of(sample.inputs, sample.macro, key)
+    return made[key]

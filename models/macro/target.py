@@ -17,7 +17,7 @@ from ..data.periods import MONTHS, add_months, parse_period, period_end, period_
 from ..data.sample import Sample, add_inputs, features_only
 from ..data.series import own_series
 from ..exhibits import Exhibit, Notice, Table
-from .inputs import Calendar, series_read
+from .inputs import Calendar, periods_of, series_read
 
 PERFORMING = "__performing"
 """The number of performing obligors behind a rate, where it is known."""
@@ -142,7 +142,7 @@ def rate_sample(
     """The sample of rows that carry an outcome: rates already, or obligors' default flags."""
     notes: list[Exhibit] = []
     if study.outcome.aggregate:
-        rows, table = _aggregated(rows, inputs, horizon)
+        rows, table = _aggregated(rows, inputs, horizon + study.outcome.gap_months)
         inputs, notes = inputs.model_copy(update={"id": None, "series": True}), [table]
     periods = rows.filter(pl.col(EXCLUDED).is_null())[PERIOD]
     if len(repeated := periods.filter(periods.is_duplicated())):
@@ -154,7 +154,7 @@ def rate_sample(
     terms = _terms_needed(study, inputs, candidates)
     features = list(dict.fromkeys(term.feature for term in terms))
     calendar = Calendar.of(inputs, tables, features)
-    periods = rows[PERIOD].fill_null(-1).to_numpy()
+    periods = periods_of(rows)
     for name in features:
         own = [term for term in terms if term.feature == name]
         values = np.hstack([calendar.matrix(own, periods, fill) for fill in ("carry", "linear")])
