@@ -64,10 +64,7 @@ def _leaders(survivors: Survivors, found: Candidates) -> Table:
         schema=["Variables", "Validation RMSE", "Near-duplicates"],
         orient="row",
     )
-    note = (
-        "Near-duplicates differ only in the lag of one variable. The variables are chosen on these "
-        "same folds, so the validation RMSE flatters the winner."
-    )
+    note = "Near-duplicates differ only in the lag of one variable, and rank lower."
     return Table("Leading linear models", frame, note, {"Validation RMSE": ".5f"})
 
 

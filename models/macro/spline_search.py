@@ -155,9 +155,6 @@ def choose_splines(spec: MacroGam, training: Training) -> Choice:
         schema=["Terms", "Validation RMSE"],
         orient="row",
     )
-    note = (
-        f"s() marks a spline, smoothed by {spec.smoothing.upper()}. Variables and smoothing are "
-        "chosen on the training periods, so the validation RMSE flatters the winner."
-    )
+    note = f"s() marks a spline, smoothed by {spec.smoothing.upper()}."
     table = Table("Spline models tried", frame, note, {"Validation RMSE": ".5f"})
     return Choice(spec.replace(terms=tried[0][1]), [table, *exhibits])

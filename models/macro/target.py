@@ -1,6 +1,7 @@
 """The sample of a default-rate study: one row for each period."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -88,6 +89,17 @@ def _aggregated(rows: pl.DataFrame, inputs: Inputs, horizon: int) -> tuple[pl.Da
     return exclude(series, pl.col(Y).is_null(), "no performing obligor"), table
 
 
+def window_dates(study: Study) -> dict[str, tuple[date, date]]:
+    """The first and last day of each named test window."""
+    windows = {}
+    for name, written in study.split.windows.items():
+        first, last = (parse_period(period, f"split.windows.{name}") for period in written)
+        if first.first > last.last:
+            raise InputError(f"split.windows.{name}: {written[0]} comes after {written[1]}.")
+        windows[name] = (first.first, last.last)
+    return windows
+
+
 def features_of(spec: MacroSpecification, candidates: Sequence[str]) -> list[str]:
     """The features that a specification reads."""
     if spec.terms:
@@ -140,6 +152,7 @@ def rate_sample(
     horizon: int,
 ) -> Sample:
     """The sample of rows that carry an outcome: rates already, or obligors' default flags."""
+    window_dates(study)  # A misspelt window is refused before anything is fitted.
     notes: list[Exhibit] = []
     if study.outcome.aggregate:
         rows, table = _aggregated(rows, inputs, horizon + study.outcome.gap_months)

@@ -1,0 +1,114 @@
+"""The log-odds of a default rate from small boosted trees on macro variables."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+
+from ...conf.families.macro_xgboost import MacroXGBoost
+from ...conf.macro_models import Term
+from ..challengers.trees import Forest
+from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ..family import Choice, Estimate
+from ..macro.candidates import candidates, expected_signs
+from ..macro.family import RateFamily
+from ..macro.linear_search import linear_search
+from ..macro.predictor import RatePredictor
+from ..stored import Floats
+from ..training import Training
+
+_GRID = 101
+
+
+class TreeRate(RatePredictor):
+    beyond_range: ClassVar[str] = "flat, as trees cannot extrapolate"
+
+    kind: str = "macro_xgboost"
+    forest: Forest
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.forest.width > len(self.variables):
+            raise ValueError("a tree splits on a variable that is not listed")
+        return self
+
+    @property
+    def treatment(self) -> str:
+        return self.beyond_range
+
+    def log_odds(self, x: Floats) -> Floats:
+        return self.forest.margin(x)
+
+
+def _boost(spec: MacroXGBoost, terms: Sequence[Term], x: Floats, y: Floats) -> Any:
+    import xgboost
+
+    settings = {
+        "objective": "reg:squarederror",
+        "base_score": 0,
+        "tree_method": "exact",
+        "nthread": 1,
+        "max_depth": spec.max_depth,
+        "eta": spec.learning_rate,
+        "min_child_weight": spec.min_child_weight,
+        "alpha": spec.l1,
+        "lambda": spec.l2,
+        "monotone_constraints": tuple(expected_signs(terms, spec).astype(int).tolist()),
+    }
+    return xgboost.train(settings, xgboost.DMatrix(x, y - y.mean(), nthread=1), spec.trees)
+
+
+def _use(booster: Any, count: int, measure: str) -> Floats:
+    found = booster.get_score(importance_type=measure)
+    return np.array([found.get(f"f{column}", 0.0) for column in range(count)])
+
+
+def _eliminate(spec: MacroXGBoost, training: Training) -> Choice:
+    """Refit and drop the variable with the fewest splits; of equals, that of the least gain."""
+    found = candidates(spec, training)
+    left, dropped = np.arange(len(found.terms)), []
+    while len(left) > spec.keep:
+        booster = _boost(spec, [found.terms[c] for c in left], found.x[:, left], found.y)
+        splits, gain = (_use(booster, len(left), key) for key in ("weight", "total_gain"))
+        # Removing a variable that no tree uses changes no tree, so all of those go at once.
+        count = min(max(int((splits == 0).sum()), 1), len(left) - spec.keep)
+        weakest = np.lexsort((-left, gain, splits))[:count]
+        dropped += [(found.terms[left[place]].label, int(splits[place])) for place in weakest]
+        left = np.delete(left, weakest)
+    frame = pl.DataFrame(dropped[::-1], {"Variable": pl.String, "Splits": pl.Int64}, orient="row")
+    note = "The last to be dropped comes first, with the number of splits that it then had."
+    table = Table("Backward elimination", frame, note, folded=True)
+    return Choice(spec.replace(terms=[found.terms[c] for c in left]), [table, *found.exhibits])
+
+
+def _dependence(predictor: TreeRate, x: Floats) -> list[Exhibit]:
+    panels, level = [], predictor.log_odds(x).mean()
+    for column, variable in enumerate(predictor.variables):
+        at = np.linspace(variable.low, variable.high, _GRID)
+        varied = np.tile(x, (_GRID, 1))
+        varied[:, column] = np.repeat(at, len(x))
+        effect = predictor.log_odds(varied).reshape(_GRID, -1).mean(axis=1) - level
+        panels.append(Panel([Series("step", at, effect)], Axis(variable.label), Axis("Log-odds")))
+    note = "Averaged over the training periods. Trees keep the expected signs."
+    return [Chart("Partial dependence", panels, note)]
+
+
+class MacroXGBoostFamily(RateFamily[MacroXGBoost]):
+    def choose(self, spec: MacroXGBoost, training: Training) -> Choice:
+        if spec.terms:
+            return Choice(spec)
+        if spec.variables == "backward":
+            return _eliminate(spec, training)
+        search = linear_search(spec, training)
+        return Choice(spec.replace(terms=search.best), search.exhibits)
+
+    def solve(self, spec: MacroXGBoost, x: Floats, y: Floats, training: Training) -> Estimate:
+        terms = spec.terms or ()
+        forest = Forest.from_xgboost(_boost(spec, terms, x, y), float(y.mean()))
+        predictor = TreeRate(**TreeRate.shared(spec, terms, x), forest=forest)
+        return Estimate(predictor, describe=lambda _: _dependence(predictor, x))
+
+
+FAMILY = MacroXGBoostFamily()
