@@ -40,7 +40,7 @@ class Problem:
 
     @property
     def ridge(self) -> Floats:
-        return np.repeat([0, self.shrinkage, 0], [len(self.x), len(self.x), 2])
+        return np.repeat([0.0, self.shrinkage, 0.0], [len(self.x), len(self.x), 2])
 
     def reweighted(self, factor: Floats | Integers) -> Self:
         """Each observation counted `factor` times."""
