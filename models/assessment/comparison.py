@@ -6,6 +6,7 @@ import polars as pl
 
 from ...conf.study import Study
 from ..exhibits import Chart, Exhibit, Table
+from ..macro.comparison import compare_rates
 from ..validation.charts import calibration_panel, roc_panel
 from .baseline import against_baseline, optimism_note
 from .result import Result
@@ -64,9 +65,12 @@ def comparison_table(title: str, results: Sequence[Result]) -> Table:
 
 def compare(results: Sequence[Result], study: Study) -> list[Exhibit]:
     """Exhibits for the specifications of one group."""
-    exhibits: list[Exhibit] = [comparison_table(f"Comparison for {results[0].group}", results)]
+    table = comparison_table(f"Comparison for {results[0].group}", results)
+    if study.outcome.kind == "rate":
+        return compare_rates(table, results, study)
+    exhibits: list[Exhibit] = [table]
     tests = {result.name: result.test.arrays for result in results if result.test}
-    if len(tests) > 1 and study.outcome.kind != "rate":
+    if len(tests) > 1:
         panels = [roc_panel(tests), calibration_panel(tests)]
         note = "A triangle marks a decile without defaults."
         exhibits.append(Chart(f"Test rows of {results[0].group}", panels, note))
