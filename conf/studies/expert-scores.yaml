@@ -12,6 +12,25 @@ outcome: {flag: DEFAULT_FLAG}
 # Three quarters of the defaults fall in the last year, so the file is split by obligor.
 split: {test_share: 0.2}
 validation: {by: obligor, folds: 10}
+baseline: logit
 specifications:
-  logit: {model: logit}
-  woe_logit: {model: logit, encoding: woe}
+  logit: {model: logit, selection: {excluded: [TURNOVER]}}
+  woe_logit: {model: logit, encoding: woe, selection: {excluded: [TURNOVER]}}
+  probit: {model: probit, selection: {excluded: [TURNOVER]}}
+  woe_probit: {model: probit, encoding: woe, selection: {excluded: [TURNOVER]}}
+  linear: {model: linear, selection: {excluded: [TURNOVER]}}
+  expert:
+    model: expert
+    weights:
+      PRODUCT_DEMAND: 20
+      OWNERS_MANAGEMENT: 10
+      ACCESS_CREDIT: 10
+      PROFITABILITY: 15
+      SHORT_TERM_LIQUIDITY: 25
+      MEDIUM_TERM_LIQUIDITY: 20
+  # Two models: independent companies (0), and subsidiaries of a financial holding (1).
+  segments:
+    model: logit
+    encoding: woe
+    selection: {excluded: [TURNOVER]}
+    segment_by: GROUP_FLAG
