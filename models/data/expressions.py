@@ -4,23 +4,28 @@ Aggregates and windows are refused: they would let a row see later ones, and mak
 on the batch it is scored in.
 """
 
+from collections.abc import Collection
 from functools import lru_cache
 from typing import ClassVar
 
+import numpy as np
 import polars as pl
 import sqlglot
 from sqlglot import exp, parser
 from sqlglot.errors import SqlglotError
 
+from ...conf import limits
 from ...conf.errors import InputError, suggest
+from .spellings import FLAGS
 
-MAX_DEPTH = 100
+_ZERO = "__zero"
 _MAY_BE_UNDEFINED = {"ln", "log", "log10", "log2", "log1p", "sqrt", "pow", "power", "mod"}
 _ARITHMETIC = _MAY_BE_UNDEFINED | {"abs", "exp", "round", "floor", "ceil", "ceiling", "sign"}
 FUNCTIONS = _ARITHMETIC | {
     *("coalesce", "ifnull", "nullif", "greatest", "least"),
     *("lower", "upper", "left", "right", "length", "substr", "concat", "replace", "date_part"),
 }
+_CONSTANTS = (exp.Literal, exp.Null, exp.Boolean)
 _SYNTAX = (
     *(exp.Column, exp.Identifier, exp.Literal, exp.Null, exp.Boolean, exp.Paren, exp.Var),
     *(exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod, exp.Neg, exp.DPipe),
@@ -55,7 +60,11 @@ def parse(text: str, what: str) -> exp.Expr:
 
 @lru_cache(maxsize=4096)
 def _checked(text: str) -> exp.Expr:
-    too_deep = InputError(f"it is nested more than {MAX_DEPTH} deep. Split it into features.")
+    too_deep = InputError(
+        f"it is nested more than {limits.EXPRESSION_DEPTH} deep. Split it into features."
+    )
+    if len(text) > limits.EXPRESSION_CHARACTERS:
+        raise InputError(f"it is longer than {limits.EXPRESSION_CHARACTERS:,} characters.")
     try:
         tree = sqlglot.parse_one(text, dialect=_AsWritten)
     except RecursionError:
@@ -66,7 +75,7 @@ def _checked(text: str) -> exp.Expr:
             'or symbols in "double quotes".'
         ) from None
     for node in tree.walk():
-        if node.depth > MAX_DEPTH:
+        if node.depth > limits.EXPRESSION_DEPTH:
             raise too_deep
         if isinstance(node, exp.Alias):
             raise InputError('an operator is missing, or a name with spaces needs "double quotes".')
@@ -111,6 +120,46 @@ def _with_undefined_as_null(tree: exp.Expr) -> exp.Expr:
     return tree
 
 
+def _comparisons(tree: exp.Expr) -> list[list[exp.Expr]]:
+    """The operands of each test for equality or likeness."""
+    found = []
+    for node in tree.walk():
+        if isinstance(node, exp.EQ | exp.NEQ | exp.Like):
+            found.append([node.this, node.expression])
+        elif isinstance(node, exp.In):
+            found.append([node.this, *node.expressions])
+        elif isinstance(node, exp.Case) and node.this:
+            found.append([node.this, *(branch.this for branch in node.args["ifs"])])
+    return found
+
+
+def tolerant(tree: exp.Expr, text: Collection[str], flags: Collection[str]) -> exp.Expr:
+    """Make comparisons hold however a file spells its values, given its text and flag columns.
+
+    A text column equals a value in any letter case, and a flag equals 1, 'yes' and TRUE alike.
+    """
+    for operands in _comparisons(tree):
+        columns = {node.name for node in operands if isinstance(node, exp.Column)}
+        for node in operands:
+            if columns & set(text) and (node.is_string or not isinstance(node, _CONSTANTS)):
+                node.replace(lowered := exp.Anonymous(this="lower"))
+                lowered.set("expressions", [node])
+            elif columns & set(flags) and node.is_string and node.name.lower() in FLAGS:
+                node.replace(exp.Boolean(this=FLAGS[node.name.lower()]))
+    return tree
+
+
+def _with_exact_division(tree: exp.Expr) -> exp.Expr:
+    # Polars divides by a constant by multiplying with its reciprocal, so 35 / 100 misses 0.35 and
+    # may cross a cut. Adding a column of zeros prevents that, and turns -0 into 0 as well.
+    for node in list(tree.walk()):
+        if isinstance(node, exp.Div) or (_calls(node, {"pow", "power"}) and node.expressions):
+            operand = node.expression or node.expressions[0]
+            operand.replace(total := exp.Paren())
+            total.set("this", exp.Add(this=exp.Paren(this=operand), expression=exp.column(_ZERO)))
+    return tree
+
+
 def evaluate(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
     """One value for each row. Division by zero gives an infinity; 0 / 0 and ln(-1) give NaN."""
     tree = parse(text, what)
@@ -119,7 +168,13 @@ def evaluate(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
             raise InputError(f"{what}: there is no column '{name}'. {suggest(name, rows.columns)}")
     if isinstance(tree, exp.Column):
         return rows[tree.name]
-    sql = _with_undefined_as_null(tree).sql(dialect=_AsWritten, normalize_functions=False)
+    texts, flags = (
+        [name for name, dtype in rows.schema.items() if dtype == kind]
+        for kind in (pl.String, pl.Boolean)
+    )
+    tree = _with_exact_division(_with_undefined_as_null(tolerant(tree, texts, flags)))
+    sql = tree.sql(dialect=_AsWritten, normalize_functions=False)
+    rows = rows.with_columns(pl.Series(_ZERO, np.zeros(rows.height)))
     try:
         return rows.with_columns(pl.sql_expr(sql).alias("__value"))["__value"]
     except pl.exceptions.PolarsError as error:

@@ -1,6 +1,6 @@
 """The recipe that turns a file's columns into features. A model file carries it."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Literal, Self
 
 import polars as pl
@@ -14,18 +14,10 @@ from ..stored import Stored
 from .accounts import AnnualInput
 from .expressions import quoted
 from .features import names_read
+from .spellings import FLAGS, MISSING, commonest_spellings, respelt
 
 ColumnType = Literal["number", "text", "boolean", "date"]
 DTYPES = {"number": pl.Float64, "text": pl.String, "boolean": pl.Boolean, "date": pl.Date}
-MISSING = (
-    *("", "NA", "N/A", "n/a", "N/a", "n.a.", "N.A.", "<NA>", "NULL", "Null", "null", "\\N"),
-    *("NaN", "nan", "NAN", "NaT", "?", "."),
-    *("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"),
-)
-FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "t"), True) | dict.fromkeys(
-    ("0", "0.0", "false", "no", "n", "f"), False
-)
-_PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\u200b\ufeff"
 _MAX_SPELLINGS = 1000
 
 
@@ -97,7 +89,7 @@ class Inputs(Stored):
                     f"{limits.CATEGORIES:,}. Group them, or list the features without it."
                 )
             if count <= _MAX_SPELLINGS:
-                categories[name] = _commonest_spellings(values)
+                categories[name] = commonest_spellings(values)
         missing = {"missing": source.missing, "not_missing": source.not_missing}
         return self.model_copy(update={"categories": categories} | missing)
 
@@ -109,41 +101,9 @@ class Inputs(Stored):
             if values.dtype == pl.String or kind == "text":
                 kept = self.not_missing if kind == "text" else ()
                 missing = [word for word in (*MISSING, *self.missing) if word not in kept]
-                values = _respelt(as_text(values), missing, self.categories.get(name, []))
+                values = respelt(as_text(values), missing, self.categories.get(name, []))
             columns.append(as_type(values, kind))
         return columns
-
-
-def without_missing(text: pl.Series, missing: Collection[str]) -> pl.Series:
-    """Trimmed text with composed accents, and null for each spelling of a missing value."""
-    text = text.str.strip_chars(_PADDING)
-    if text.str.len_bytes().sum() != text.str.len_chars().sum():
-        text = text.str.normalize("NFC")
-    absent = text.is_in(["", *missing])
-    return text.set(absent.fill_null(False), None) if absent.any() else text
-
-
-def _category_key(text: pl.Series) -> pl.Series:
-    plain = text.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
-    return plain.str.replace(r"^(\d+)\.0$", "${1}")
-
-
-def _commonest_spellings(text: pl.Series) -> list[str]:
-    counts = text.drop_nulls().alias("text").value_counts()
-    counts = counts.with_columns(without_missing(counts["text"], ())).drop_nulls()
-    ranked = counts.sort("count", "text", descending=[True, False])["text"]
-    return sorted(ranked.filter(_category_key(ranked).is_first_distinct()))
-
-
-def _respelt(text: pl.Series, missing: Collection[str], known: list[str]) -> pl.Series:
-    written = text.drop_nulls().unique()
-    meant = without_missing(written, missing)
-    if known:
-        spellings = pl.Series(known)
-        keys = _category_key(meant)
-        meant = keys.replace_strict(_category_key(spellings), spellings, default=meant)
-    changed = written.ne_missing(meant)
-    return text.replace(written.filter(changed), meant.filter(changed)) if changed.any() else text
 
 
 def column_type(dtype: pl.DataType) -> ColumnType:

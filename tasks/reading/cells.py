@@ -9,9 +9,10 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
-from ...models.data.inputs import FLAGS, MISSING, ColumnType, as_text, as_type, without_missing
+from ...models.data.inputs import ColumnType, as_text, as_type
 from ...models.data.numbers import are_numbers, marks_shown, parse_numbers, readings
 from ...models.data.periods import FORMS, span_of
+from ...models.data.spellings import FLAGS, MISSING, without_missing
 from .raw import Raw
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)

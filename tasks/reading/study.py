@@ -1,11 +1,15 @@
 """Find a study and the files that it names."""
 
 import re
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
 
 from ...conf.errors import InputError, suggest
+from ...conf.section import explain
 from ...conf.source import Source, is_url
 from ...conf.study import Study
 from .documents import read_section
@@ -31,6 +35,23 @@ def located(source: S, *folders: Path) -> S:
     raise InputError(
         f"There is no file {tried[0]}. Correct its path, or give its folder as --data-dir.{origin}"
     )
+
+
+def source_from(path: str | Path, settings: Sequence[str] = (), sheet: str | None = None) -> Source:
+    """A file or database named on the command line, with each `--read KEY=VALUE`."""
+    keys: dict[str, Any] = {"sheet": sheet}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--read {setting}: write KEY=VALUE, such as decimal=comma.")
+        keys[key] = [*keys.get(key, []), value] if key in ("missing", "not_missing") else value
+    try:
+        source = Source.model_validate(keys | {"path": str(path)})
+    except ValidationError as error:
+        raise InputError(f"--read: {explain(error)}") from None
+    if not (is_url(source.path) or Path(source.path).expanduser().exists()):
+        raise InputError(f"There is no file {path}. Correct its path.")
+    return located(source, Path())
 
 
 def load_study(

@@ -14,7 +14,8 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import Source, is_url
-from ...models.data.inputs import MISSING, ColumnType
+from ...models.data.inputs import ColumnType
+from ...models.data.spellings import MISSING
 from ..files import about, sha256
 from . import arff
 from .cells import Cells

@@ -1,0 +1,19 @@
+"""The options of every command that is given a data file."""
+
+from typing import Annotated
+
+import typer
+
+DataArgument = Annotated[
+    str,
+    typer.Argument(help="CSV, Parquet, Excel, ARFF, or a URL with --read query=SQL."),
+]
+SheetOption = Annotated[str | None, typer.Option(help="The Excel sheet; the first by default.")]
+ReadOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=VALUE",
+        help="How to read the data, as in a study: decimal, dates, encoding, header_row, missing, "
+        "not_missing or query. May be repeated.",
+    ),
+]
