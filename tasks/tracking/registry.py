@@ -70,6 +70,24 @@ class Registry:
             + (suggest(name, names) or "Run `obligor develop`, or give --workspace.")
         )
 
+    def tagged(self, name: str, key: str, digest: str) -> ModelVersion | None:
+        """The earliest version whose tag holds this hash."""
+        found = self.client.search_model_versions(f"name = '{name}' and tags.{key} = '{digest}'")
+        return min(found, key=lambda version: int(version.version), default=None)
+
+    def settle(self, name: str, version: str) -> None:
+        """Give a version the aliases that a kill during its registration has cost it."""
+        with self.tracker.workspace.lock("registry"):
+            if "promoted_at" not in self.require(name, version).tags:
+                self._settle(name, version)
+
+    def _settle(self, name: str, version: str) -> None:
+        champion, candidate = (self.find(name, alias) for alias in (CHAMPION, CANDIDATE))
+        if all(int(other.version) < int(version) for other in (champion, candidate) if other):
+            self.client.set_registered_model_alias(name, CANDIDATE, version)
+        if champion is None:
+            self.client.set_registered_model_alias(name, CHAMPION, version)
+
     def load(self, found: ModelVersion) -> Model:
         with tempfile.TemporaryDirectory() as scratch:
             return read_model(
@@ -90,7 +108,5 @@ class Registry:
             if self._registered(name) is None:
                 self.client.create_registered_model(name)
             added = self.client.create_model_version(name, source, run_id, described | dict(tags))
-            self.client.set_registered_model_alias(name, CANDIDATE, added.version)
-            if self.find(name, CHAMPION) is None:
-                self.client.set_registered_model_alias(name, CHAMPION, added.version)
+            self._settle(name, str(added.version))
         return str(added.version)

@@ -1,0 +1,73 @@
+"""`obligor recalibrate` and `obligor promote`."""
+
+import getpass
+from datetime import UTC, datetime
+from typing import Annotated
+
+import typer
+
+from ...conf.errors import InputError
+from . import (
+    DataDirOption,
+    DataOption,
+    JsonOption,
+    StudyArgument,
+    WorkspaceOption,
+    app,
+    print_summary,
+)
+
+_LONGEST_REASON = 2000
+
+
+@app.command()
+def recalibrate(
+    study: StudyArgument,
+    as_of: Annotated[
+        str, typer.Option(help="Use what was known on this date or period.", show_default="today")
+    ] = "",
+    data: DataOption = None,
+    data_dir: DataDirOption = None,
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Validate the champion on its new outcomes, then keep, recalibrate or redevelop it."""
+    from ...tasks.monitoring.dating import as_of_date
+    from ...tasks.reading.portfolio import Portfolio
+    from ..launching import launch
+
+    def check(portfolio: Portfolio) -> None:
+        as_of_date(portfolio, as_of, datetime.now(UTC))
+
+    arguments = (study, data, data_dir, workspace, check)
+    print_summary(lambda: launch("recalibration.recalibrate", *arguments, as_of=as_of), as_json)
+
+
+def _login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):
+        raise InputError("There is no login name to record. Say who you are with --by.") from None
+
+
+@app.command()
+def promote(
+    name: Annotated[str, typer.Argument(help="The registered model.")],
+    version: Annotated[str, typer.Argument(help="A version's number, or `candidate`.")],
+    reason: Annotated[str, typer.Option(help="Why, for the record.")],
+    by: Annotated[str, typer.Option(help="Who decided.", show_default="your login name")] = "",
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Make a version the champion, and record who, when and why. Also the way to roll back."""
+    if not reason.strip() or len(reason) + len(by) > _LONGEST_REASON:
+        raise InputError(f"--reason: say why, in up to {_LONGEST_REASON:,} characters.")
+    who = by.strip() or _login_name()
+    from ...tasks.workspace import Workspace
+
+    place = Workspace.at(workspace)
+    place.activate()
+    from ...tasks.tracking import promotion
+    from ...tasks.tracking.registry import Registry
+    from ...tasks.tracking.tracker import Tracker
+
+    print(promotion.promote(Registry(Tracker(place)), name, version, reason.strip(), who))

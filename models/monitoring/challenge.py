@@ -1,0 +1,172 @@
+"""Refit as of a day, and compare the result with the champion on rows that neither has seen."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ...conf.errors import InputError
+from ...conf.sampling import Split
+from ...conf.study import Study
+from ..data.columns import KNOWN, OBLIGOR, ROW, TIME, numbers, where
+from ..data.periods import parse_period
+from ..data.sample import Sample, known_by
+from ..exhibits import Chart, Exhibit, Table
+from ..family import Scored
+from ..rating.scale import MasterScale
+from ..splitting import Holdout, split_sample
+from ..training import Training
+from ..validation.book import PD, SCORE, arrays
+from ..validation.charts import calibration_panel, roc_panel
+from ..validation.discrimination import Ranking
+from ..validation.grades import jeffreys
+from ..validation.measures import Metrics, measure
+from .succession import Gate
+from .watch import Watch, latest
+
+_HELD_OUT = 1 / 3
+_FIRST_TEST_SHARE = 0.2
+_CHALLENGER = "__challenger"
+_FIGURES = {
+    "auc": ("AUC", ".4f"),
+    "brier": ("Brier score", ".5f"),
+    "rmse": ("RMSE", ".5f"),
+    "mean_pd": ("Mean PD", ".2%"),
+    "default_rate": ("Default rate", ".2%"),
+}
+
+
+def _with_share(study: Study, share: float) -> Study:
+    return study.model_copy(update={"split": Split(test_share=share)})
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Which rows a refit trains on, and which it is tested on."""
+
+    day: date
+    fitted_until: date | None = None
+    """The champion's last outcome; None if there is no champion."""
+    failing_from: date | None = None
+    scale: MasterScale | None = None
+    """The champion's, which a successor keeps so that a grade keeps its meaning."""
+
+    def holdout(self, sample: Sample, study: Study) -> Holdout:
+        seen = sample.as_of(self.day)
+        if self.fitted_until is None:
+            return _first_split(seen, study)
+        if self.scale and study.scale.grades == len(self.scale.grades):
+            bounds = dict(zip(self.scale.grades, self.scale.upper, strict=True))
+            study = study.model_copy(update={"scale": study.scale.replace(grades=bounds)})
+        found = _challenge_split(seen, study, self.fitted_until)
+        training, rows = found.training, found.rows
+        if months := study.recalibration.history_months:
+            training = training.subset(latest(training.rows, months))
+        if (
+            self.failing_from
+            and not (late := where(rows, pl.col(KNOWN) >= self.failing_from)).is_empty()
+        ):
+            rows = late
+        return replace(found, training=replace(training, study=study), rows=rows)
+
+
+def _first_split(seen: Sample, study: Study) -> Holdout:
+    """The study's own split, unless its test period has no outcome yet."""
+    start = study.split.test_from and parse_period(study.split.test_from, "split.test_from").first
+    if start and where(seen.eligible, pl.col(TIME) >= start).is_empty():
+        study = _with_share(study, _FIRST_TEST_SHARE)
+    return split_sample(seen, study)
+
+
+def _challenge_split(seen: Sample, study: Study, fitted_until: date) -> Holdout:
+    """Hold out a third of the new outcomes: obligors, or the latest periods of a default rate.
+
+    Obligors are not split in time, which would leave the challenger with the very rows from
+    before the break that the champion was fitted to.
+    """
+    is_new = ~known_by(fitted_until)
+    new = where(seen.eligible, is_new)
+    if new.is_empty():
+        raise InputError("This specification has no outcome that is new to the champion.")
+    if study.outcome.kind == "rate":
+        share = max(int(_HELD_OUT * new.height), 1) / seen.eligible.height
+        return split_sample(seen, _with_share(study, share))
+    held = split_sample(replace(seen, rows=new), _with_share(study, _HELD_OUT)).rows
+    hidden = is_new & pl.col(OBLIGOR).is_in(held[OBLIGOR].unique().implode())
+    history = replace(seen, rows=where(seen.rows, ~hidden.fill_null(False)))
+    as_of = new.select(pl.max(KNOWN)).item()
+    return Holdout(Training(study, history, history.eligible, as_of), held, seen, False)
+
+
+@dataclass(frozen=True, eq=False)
+class Duel:
+    gates: list[Gate]
+    metrics: Metrics
+    exhibits: list[Exhibit]
+
+
+def _auc_gain_deviation(rows: pl.DataFrame) -> float:
+    """DeLong's deviation of the difference of two AUCs, with rows summed within obligors."""
+    y, _, weight = arrays(rows)
+    influence = np.zeros(len(y))
+    for sign, column in ((1, _CHALLENGER), (-1, SCORE)):
+        score = numbers(rows, column)
+        ranking = Ranking.of(y, score, weight)
+        below, above = (p[np.searchsorted(ranking.scores, score)] for p in ranking.placements)
+        counts = np.where(y == 1, ranking.defaults.sum(), ranking.others.sum())
+        influence += sign * (np.where(y == 1, below, above) - ranking.auc) / counts
+    return float(np.linalg.norm(np.bincount(rows[OBLIGOR], np.sqrt(weight) * influence)))
+
+
+def _obligor_gates(watch: Watch, rows: pl.DataFrame, figures: dict[str, Metrics]) -> list[Gate]:
+    limits, (y, pd, weight) = watch.study.thresholds, arrays(rows, _CHALLENGER)
+    weight = weight / watch.book.effect(rows)
+    mean_pd = figures["Challenger"]["mean_pd"]
+    level = jeffreys("", weight.sum(), float(y @ weight), mean_pd, limits)
+    prudent = Gate("Its PDs are not too low", level.status != "red", f"p = {level.p_value:.2g}")
+    name = "It ranks better than the champion"
+    if "auc" not in figures["Challenger"]:
+        return [Gate(name, False, "the held-out rows are of one class"), prudent]
+    old, new = (Ranking.of(y, p, weight).auc for p in (numbers(rows, SCORE), pd))
+    p_value = float(special.ndtr((old - new) / max(_auc_gain_deviation(rows), 1e-12)))
+    note = f"AUC {new:.3f} against {old:.3f}, one-sided paired DeLong p = {p_value:.2g}"
+    return [Gate(name, p_value < limits.amber_p, note), prudent]
+
+
+def duel(watch: Watch, challenger: Scored) -> Duel:
+    """`challenger` holds the PDs of its test rows, all of which are new to the champion."""
+    theirs = challenger.rows.select(ROW, pl.Series(_CHALLENGER, challenger.pd))
+    rows = watch.new.join(theirs, on=ROW, maintain_order="left")
+    if rows.is_empty():
+        return Duel([Gate("It beats the champion", False, "they share no test row")], {}, [])
+    both = {"Champion": arrays(rows, PD), "Challenger": arrays(rows, _CHALLENGER)}
+    charts: list[Exhibit] = []
+    if watch.is_rate:
+        figures = {
+            name: {
+                "rmse": np.sqrt(np.mean((y - p) ** 2)),
+                "mean_pd": p.mean(),
+                "default_rate": y.mean(),
+            }
+            for name, (y, p, _) in both.items()
+        }
+        old, new = (found["rmse"] for found in figures.values())
+        note = f"RMSE {new:.5f} against {old:.5f}"
+        gates = [Gate("It errs less than the champion", bool(new < old), note)]
+    else:
+        figures = {name: measure(*found) for name, found in both.items()}
+        gates = _obligor_gates(watch, rows, figures)
+        charts = [Chart("Champion and challenger", [roc_panel(both), calibration_panel(both)])]
+    shown = {key: value for key, value in _FIGURES.items() if key in figures["Champion"]}
+    frame = pl.DataFrame(
+        {"Model": list(figures)}
+        | {label: [float(f[key]) for f in figures.values()] for key, (label, _) in shown.items()}
+    )
+    note = f"On {rows.height:,} of {watch.book.span(rows)}, which neither model was fitted to."
+    table = Table("Champion and challenger", frame, note, dict(shown.values()))
+    metrics = {
+        f"held_out_{name.lower()}_{k}": float(f[k]) for name, f in figures.items() for k in shown
+    }
+    return Duel(gates, metrics, [table, *charts])

@@ -1,0 +1,134 @@
+"""Keep, recalibrate or redevelop: a finding must be both significant and large enough to matter."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from ..data.columns import KNOWN
+from ..exhibits import Exhibit
+from ..model import Model
+from ..validation.book import SCORE, arrays
+from ..validation.discrimination import Ranking
+from ..validation.grades import auc_test, jeffreys
+from ..validation.verdict import Verdict
+from .level import relevel, target_level
+from .rates import bias_test, shape_test
+from .watch import Watch
+
+Action = Literal["keep", "recalibrate", "redevelop"]
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    action: Action
+    reason: str
+    tests: list[Verdict] = field(default_factory=list)
+    model: Model | None = None
+    """The recalibrated champion."""
+    failing_from: date | None = None
+    """On `redevelop`, when the first of the outcomes that the champion failed became known."""
+    exhibits: list[Exhibit] = field(default_factory=list)
+
+
+def _defaults(watch: Watch, rows: pl.DataFrame) -> float:
+    y, _, weight = arrays(rows)
+    return float(y @ weight) / watch.book.effect(rows)
+
+
+def _ranking_test(watch: Watch, rows: pl.DataFrame) -> tuple[Verdict, str]:
+    """The test, and why a red one is too slight to act on, if it is."""
+    settings, reference = watch.study.recalibration, watch.reference
+    if watch.is_rate:
+        test = shape_test(watch, rows)
+        slight = (test.statistic or 0) < 1 + settings.min_rmse_rise
+        return test, f"the RMSE has risen by under {settings.min_rmse_rise:.0%}" * slight
+    ranking = Ranking.of(*arrays(rows, SCORE))
+    test = auc_test(
+        ranking,
+        reference.auc,
+        watch.study.thresholds,
+        effect=watch.book.effect(rows),
+        initial_variance=reference.auc_variance,
+    )
+    if _defaults(watch, rows) < settings.min_defaults:
+        return test, f"there are under {settings.min_defaults:g} defaults"
+    slight = test.status == "red" and (reference.auc or 0) - ranking.auc < settings.min_auc_drop
+    return test, f"the AUC has fallen by under {settings.min_auc_drop:g}" * slight
+
+
+def level_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
+    """Two-sided, as PDs that are too high need a new level too."""
+    if watch.is_rate:
+        return bias_test(watch, rows)
+    y, pd, weight = arrays(rows)
+    weight, limits = weight / watch.book.effect(rows), watch.study.thresholds
+    rate, mean_pd = (float(np.average(values, weights=weight)) for values in (y, pd))
+    one_sided = jeffreys("", weight.sum(), float(y @ weight), mean_pd, limits).p_value or 0
+    note = f"mean PD {mean_pd:.2%}, default rate {rate:.2%}"
+    return Verdict.of("Jeffreys, two-sided", rate, 2 * min(one_sided, 1 - one_sided), limits, note)
+
+
+def _too_low(rows: pl.DataFrame) -> bool:
+    y, pd, weight = arrays(rows)
+    return bool((y - pd) @ weight > 0)
+
+
+def _new_level(watch: Watch, rows: pl.DataFrame, finding: str) -> Decision:
+    settings = watch.study.recalibration
+    if _too_low(rows) != _too_low(watch.windows[0]):
+        return Decision("keep", f"{finding}, but the latest outcomes point the other way.")
+    level = target_level(watch, rows)
+    done = relevel(watch, level)
+    change = done.mean_pd / level.now - 1
+    bounded = ", with Pluto-Tasche bounds," * bool(done.exhibits)
+    move = f"{level.name}{bounded} moves the mean PD from {level.now:.2%} to {done.mean_pd:.2%}"
+    if abs(change) < settings.min_level_change:
+        limit = f"{settings.min_level_change:.0%}"
+        return Decision("keep", f"{finding}, but a shift to {move}: by under {limit} of itself.")
+    # A bound is prudent on any number of defaults, and a default rate is not.
+    supported = watch.is_rate or bounded or _defaults(watch, level.rows) >= settings.min_defaults
+    if change < 0 and not (supported and (level.rate or bounded)):
+        text = f"{finding}, but PDs are not lowered on under {settings.min_defaults:g} defaults."
+        return Decision("keep", text)
+    reason = f"{finding}. A shift to {move}, and keeps the ranking."
+    return Decision("recalibrate", reason, model=done.model, exhibits=done.exhibits)
+
+
+def _finding(what: str, test: Verdict, span: str) -> str:
+    return f"{what} on {span} ({test.reason}; p = {test.p_value:.2g})"
+
+
+def decide(watch: Watch) -> Decision:
+    if watch.new.is_empty():
+        reason = (
+            "There are no new outcomes: none has matured since the champion was fitted on those "
+            f"known by {watch.fitted_until}."
+        )
+        return Decision("keep", reason)
+    windows = [(rows, watch.book.span(rows)) for rows in watch.windows]
+    rankings = [(*_ranking_test(watch, rows), rows, span) for rows, span in windows]
+    levels = [(level_test(watch, rows), rows, span) for rows, span in windows]
+    tests = [replace(t, name=f"{t.name}, {span}") for t, *_, span in (*rankings, *levels)]
+    said = []
+    for test, slight, rows, span in rankings:
+        if test.status == "red":
+            finding = _finding(f"The {'fit' if watch.is_rate else 'ranking'} is worse", test, span)
+            if not slight:
+                start = rows.select(pl.min(KNOWN)).item()
+                return Decision("redevelop", f"{finding}.", tests, failing_from=start)
+            said.append(f"{finding}, but {slight}.")
+    for test, rows, span in levels:
+        if test.status == "red":
+            what = f"The PDs are too {'low' if _too_low(rows) else 'high'}"
+            found = _new_level(watch, rows, _finding(what, test, span))
+            if found.model:
+                return replace(found, tests=tests)
+            said.append(found.reason)
+    if not said:
+        unmade = {t.name: t.reason for t, *_ in (rankings[-1], levels[-1]) if t.p_value is None}
+        said = [f"Nothing calls for a change on {windows[-1][1]}."]
+        said += [f"{name} is not evaluated: {why}." for name, why in unmade.items()]
+    return Decision("keep", " ".join(said), tests)

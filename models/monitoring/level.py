@@ -1,0 +1,119 @@
+"""Give a model a new level and leave its ranking alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ...conf.recalibration import PlutoTasche
+from ..data.columns import KNOWN, PERIOD, WEIGHT, numbers
+from ..exhibits import Exhibit, Table
+from ..model import Model
+from ..rating.calibration import Adjustment, Steps, calibrated, shift_to
+from ..rating.low_default import pluto_tasche
+from ..stored import Floats
+from ..validation.accuracy import Groups
+from ..validation.book import PD, arrays
+from .watch import RECALIBRATION, UNFLOORED, Watch, as_developed
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The mean PD to reach on some rows."""
+
+    rows: pl.DataFrame
+    weight: Floats
+    rate: float
+    name: str
+
+    @property
+    def now(self) -> float:
+        return float(np.average(numbers(self.rows, PD), weights=self.weight))
+
+
+@dataclass(frozen=True, eq=False)
+class Relevelled:
+    model: Model
+    mean_pd: float
+    """On the level's rows. Above its rate where Pluto-Tasche bounds apply."""
+    exhibits: list[Exhibit]
+
+
+def target_level(watch: Watch, window: pl.DataFrame) -> Level:
+    """The window's default rate, or the average over all periods, each counting the same."""
+    choice, anchor = watch.study.recalibration.level, watch.spec.calibration.central_tendency
+    if choice == "auto":
+        choice = "long_run" if anchor or watch.champion.horizon_months > 12 else "point_in_time"
+    if choice == "point_in_time":
+        y, _, weight = arrays(window)
+        name = f"the default rate of {watch.book.span(window)}"
+        return Level(window, weight, float(np.average(y, weights=weight)), name)
+    rows = watch.book.matured
+    weight = rows.select(pl.col(WEIGHT) / pl.sum(WEIGHT).over(PERIOD)).to_series().to_numpy()
+    if anchor:
+        return Level(rows, weight, anchor, "the central tendency")
+    name = f"the long-run average default rate of {watch.book.span(rows)}"
+    return Level(rows, weight, float(np.average(arrays(rows)[0], weights=weight)), name)
+
+
+def _bounded(
+    watch: Watch, rows: pl.DataFrame, pd: Floats, settings: PlutoTasche
+) -> tuple[Steps, Table] | None:
+    """One PD for each grade; None if even the best grade has enough defaults.
+
+    The thin grades are taken as a low-default portfolio of their own: pooled with the rest, the
+    best grade's bound would be the default rate of the whole book.
+    """
+    scale, (y, _, weight) = watch.champion.scale, arrays(rows)
+    size = len(scale.grades)
+    groups = Groups.by(scale.position(pd), y, pd, weight / watch.book.effect(rows), size)
+    thin = int(np.cumprod(groups.defaults <= settings.max_defaults).sum())
+    used = np.flatnonzero(groups.rows[:thin])
+    if not len(used):
+        return None
+    bounds = np.full(size, np.nan)
+    bounds[used] = pluto_tasche(
+        groups.rows[used], groups.defaults[used], settings.confidence, settings.correlation
+    )
+    middles = (np.r_[0, scale.upper[:-1]] + scale.upper) / 2
+    means = np.divide(groups.expected, groups.rows, out=middles, where=groups.rows > 0)
+    rates = np.maximum.accumulate(np.fmax(means, bounds))
+    # A grade includes its upper bound, and a step excludes it.
+    cuts = np.nextafter(scale.upper[:-1], 1).tolist()
+    steps = Steps(purpose=f"{RECALIBRATION}, Pluto-Tasche", cuts=cuts, rates=rates.tolist())
+    columns = {"Rows": groups.rows, "Defaults": groups.defaults}
+    shares = {"Mean PD": means, "Bound": bounds, "PD": rates}
+    note = (
+        f"Upper bounds at {settings.confidence:.0%} confidence. Every obligor gets its grade's PD, "
+        "and no grade's PD is below a better one's. Overlapping rows count as fractions."
+    )
+    formats = dict.fromkeys(columns, ",.1f") | dict.fromkeys(shares, ".3%")
+    frame = pl.DataFrame({"Grade before the bounds": scale.grades} | columns | shares)
+    return steps, Table("Pluto-Tasche bounds", frame, note, formats)
+
+
+def relevel(watch: Watch, level: Level) -> Relevelled:
+    """Shift the developed log-odds to the level, in place of any earlier recalibration."""
+    champion, floor = watch.champion, watch.champion.scale.floor
+    developed = numbers(level.rows, UNFLOORED)
+    # At the floor itself every PD would be the same, and the ranking lost.
+    rate = min(max(level.rate, 1.1 * floor, 1e-6), 0.99)
+    steps: list[Adjustment] = [shift_to(developed, level.weight, rate, floor, RECALIBRATION)]
+    exhibits: list[Exhibit] = []
+    settings = None if watch.is_rate else watch.study.recalibration.pluto_tasche
+    shifted = calibrated(developed, steps, floor)
+    if settings and (bounded := _bounded(watch, level.rows, shifted, settings)):
+        steps, exhibits = [*steps, bounded[0]], [bounded[1]]
+    rows, cutoff = watch.book.rows, champion.cutoff
+    pd = calibrated(numbers(rows, UNFLOORED), steps, floor)
+    if cutoff is not None:
+        # Moves with the PDs, so that the same obligors are flagged.
+        cutoff = float(pd[numbers(rows, PD) >= cutoff].min(initial=1))
+    changes = {
+        "calibration": [*as_developed(champion), *steps],
+        "as_of": watch.new.select(pl.max(KNOWN)).item(),
+        "cutoff": cutoff,
+        "scale": champion.scale.with_means(pd, numbers(rows, WEIGHT)),
+    }
+    mean_pd = float(np.average(calibrated(developed, steps, floor), weights=level.weight))
+    return Relevelled(champion.model_copy(update=changes), mean_pd, exhibits)

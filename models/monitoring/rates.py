@@ -1,0 +1,81 @@
+"""Tests of a default-rate model, which has no obligors to rank and no grades."""
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ..data.columns import PERIOD
+from ..data.periods import period_start
+from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ..validation.book import SCORE, Findings, arrays
+from ..validation.overlap import effective_periods
+from ..validation.verdict import Verdict
+from .watch import Watch
+
+_FEWEST_PERIODS = 4
+_NO_REFERENCE = "the development errors are not known"
+
+
+def bias_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
+    """Two-sided: the mean error against the size and persistence of the validation errors."""
+    name, reference = "Mean error", watch.reference
+    if not reference.rmse:
+        return Verdict.skipped(name, _NO_REFERENCE)
+    y, pd, _ = arrays(rows)
+    # Errors grow with the level, so an earlier recalibration rescales them too.
+    rmse = reference.rmse * pd.mean() / arrays(rows, SCORE)[1].mean()
+    periods = effective_periods(len(y), reference.autocorrelation)
+    z = float((y - pd).mean() / rmse * np.sqrt(periods))
+    note = f"predicted {pd.mean():.2%}, observed {y.mean():.2%}"
+    return Verdict.of(name, z, 2 * float(special.ndtr(-abs(z))), watch.study.thresholds, note)
+
+
+def shape_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
+    """The RMSE that a new level would leave, as a multiple of the RMSE at development."""
+    name, reference = "RMSE against development", watch.reference
+    y, predicted, _ = arrays(rows, SCORE)
+    if not reference.rmse:
+        return Verdict.skipped(name, _NO_REFERENCE)
+    if len(y) < _FEWEST_PERIODS or not y.any():
+        return Verdict.skipped(name, f"it needs {_FEWEST_PERIODS} periods, and defaults")
+    rmse = float(np.sqrt(np.mean((y * predicted.mean() / y.mean() - predicted) ** 2)))
+    # The squares of AR(1) errors have the square of their autocorrelation.
+    periods = effective_periods(len(y), reference.autocorrelation**2)
+    ratio = rmse / reference.rmse
+    note = f"{rmse:.5f} apart from the level, {reference.rmse:.5f} at development"
+    p_value = float(special.chdtrc(periods, periods * ratio**2))
+    return Verdict.of(name, ratio, p_value, watch.study.thresholds, note)
+
+
+def rate_findings(watch: Watch) -> Findings:
+    """The champion's new periods, beside two forecasts that need no model."""
+    if watch.new.is_empty():
+        return Findings([Verdict.skipped("Mean error", "there is no outcome to test")])
+    y, pd, _ = arrays(watch.new)
+    history = watch.book.matured.sort(PERIOD)
+    observed, predicted, _ = arrays(history)
+    forecasts = {"Champion": pd}
+    if len(known := observed[: -len(y)]):
+        forecasts["Mean rate known to the champion"] = np.full(len(y), known.mean())
+        forecasts["Last rate known to the champion"] = np.full(len(y), known[-1])
+    rmse = {name: float(np.sqrt(np.mean((y - p) ** 2))) for name, p in forecasts.items()}
+    table = pl.DataFrame({"Forecast": list(rmse), "RMSE": list(rmse.values())})
+    x = history.select(period_start(pl.col(PERIOD), watch.book.frequency)).to_series().to_list()
+    series = [
+        Series("line", x, observed, "Default rate"),
+        Series("line", x[-len(y) :], predicted[-len(y) :], "Champion, new periods"),
+        Series("dashed", x[: len(known)], predicted[: len(known)], "Champion, fitted periods"),
+    ]
+    panel = Panel(series, Axis("Period"), Axis("Default rate", percent=True))
+    exhibits: list[Exhibit] = [
+        Table("Errors on the new periods", table, "", {"RMSE": ".5f"}),
+        Chart("Predicted and observed default rates", [panel]),
+    ]
+    metrics = {
+        "rows": float(len(y)),
+        "default_rate": float(y.mean()),
+        "mean_pd": float(pd.mean()),
+        "rmse": rmse["Champion"],
+    }
+    verdicts = [bias_test(watch, watch.new), shape_test(watch, watch.new)]
+    return Findings(verdicts, metrics=metrics, parts={"Accuracy": exhibits})

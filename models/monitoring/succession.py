@@ -1,0 +1,86 @@
+"""What a candidate would change, and the gates between it and automatic promotion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ..data.columns import ROW, WEIGHT, numbers, where
+from ..data.sample import Sample
+from ..exhibits import Exhibit, Notice, Table
+from ..model import Model
+from ..stored import Floats, Integers
+from ..validation.book import GRADE, PD, Findings
+from ..validation.measures import Metrics
+from .watch import Watch
+
+
+@dataclass(frozen=True)
+class Gate:
+    name: str
+    passed: bool
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Impact:
+    sentence: str
+    metrics: Metrics
+    exhibits: list[Exhibit]
+
+
+def _grade_moves(old: Model, new: Model, before: Integers, pd: Floats, weight: Floats) -> Table:
+    shape = (len(old.scale.grades), len(new.scale.grades))
+    cells = np.bincount(before * shape[1] + new.scale.position(pd), weight, shape[0] * shape[1])
+    ends = [f"To {grade}" for grade in new.scale.grades]
+    frame = pl.DataFrame(
+        {"From": old.scale.grades} | dict(zip(ends, cells.reshape(shape).T, strict=True))
+    )
+    note = "The newest rows, by the champion's grade and the candidate's."
+    if new.scale.upper != old.scale.upper:
+        note += " The two master scales differ."
+    return Table("Grades under the candidate", frame, note, dict.fromkeys(ends, ",.0f"))
+
+
+def impact(watch: Watch, candidate: Model, sample: Sample) -> Impact:
+    """The candidate against the champion on the newest rows; `sample` has its features."""
+    theirs = where(sample.rows, pl.col(ROW).is_in(watch.book.newest[ROW].implode())).sort(ROW)
+    rows = where(watch.book.newest, pl.col(ROW).is_in(theirs[ROW].implode())).sort(ROW)
+    old, new, weight = numbers(rows, PD), candidate.pd(theirs, sample), numbers(rows, WEIGHT)
+
+    def mean(values: np.ndarray) -> float:
+        return float(np.average(values, weights=weight))
+
+    change = mean(new) / mean(old) - 1
+    metrics = {"candidate_mean_pd": mean(new), "candidate_pd_change": change}
+    sentence = (
+        f"On {watch.book.span(rows)} it moves the mean PD from {mean(old):.2%} to "
+        f"{mean(new):.2%} ({change:+.0%})"
+    )
+    if watch.is_rate:
+        return Impact(f"{sentence}.", metrics, [Notice(f"{sentence}.")])
+    before = rows[GRADE].to_numpy()
+    notches = watch.champion.scale.position(new) - before
+    down, up = mean(notches > 0), mean(notches < 0)
+    metrics |= {"candidate_downgraded": down, "candidate_upgraded": up}
+    sentence += f", downgrades {down:.0%} of obligors and upgrades {up:.0%}."
+    moves = _grade_moves(watch.champion, candidate, before, new, weight)
+    return Impact(sentence, metrics, [Notice(sentence), moves])
+
+
+def shared_gates(watch: Watch, findings: Findings, shift: Impact, stale: bool) -> list[Gate]:
+    """A broken feed looks like a broken model, so a person must look at it first."""
+    limit, change = watch.study.recalibration.max_pd_change, shift.metrics["candidate_pd_change"]
+    shifted = [test.name for test in findings.inputs if test.status == "red"]
+    return [
+        Gate("The data is fresh", not stale),
+        Gate("No input is red", not shifted, ", ".join(shifted)),
+        Gate(f"The mean PD moves by at most {limit:.0%}", abs(change) <= limit, f"{change:+.0%}"),
+    ]
+
+
+def gate_table(gates: Sequence[Gate]) -> Table:
+    lines = [(gate.name, "green" if gate.passed else "red", gate.note) for gate in gates]
+    frame = pl.DataFrame(lines, schema=["Gate", "Status", "Note"], orient="row")
+    return Table("Gates for the candidate", frame, "Automatic promotion needs all of them.")

@@ -1,0 +1,116 @@
+"""A champion on the data of one day: its PDs, and the outcomes that are new to it."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from ...conf.errors import InputError, RunError
+from ...conf.specification import Specification
+from ...conf.study import Study
+from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, Y, where
+from ..data.outcomes import OPEN_WINDOW
+from ..data.periods import MONTHS, months_after, period_end
+from ..data.sample import NOT_YET_KNOWN, Sample, known_by
+from ..exhibits import Notice
+from ..model import Model
+from ..rating.calibration import Adjustment, calibrated
+from ..validation.book import GRADE, PD, SCORE, Book
+from ..validation.reference import Reference
+
+RECALIBRATION = "recalibration"
+"""The purpose of the calibration steps that a recalibration adds, or its first word."""
+UNFLOORED = "__unfloored"
+"""The PD as developed, before the floor and before any recalibration."""
+_AWAITED = (OPEN_WINDOW, NOT_YET_KNOWN, "outcome missing")
+
+
+def as_developed(model: Model) -> list[Adjustment]:
+    return [step for step in model.calibration if not step.purpose.startswith(RECALIBRATION)]
+
+
+def latest(rows: pl.DataFrame, months: int) -> pl.DataFrame:
+    """The rows whose outcome became known within so many months of the last."""
+    if rows.is_empty():
+        return rows
+    return where(rows, ~known_by(months_after(rows.select(pl.max(KNOWN)).item(), -months)))
+
+
+def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
+    """A warning if the period after the sample's last is overdue."""
+    last = sample.rows.select(pl.col(PERIOD).filter(pl.col(TIME) <= day).max()).item()
+    frequency = sample.inputs.frequency
+    due = months_after(pl.select(period_end(pl.lit(last), frequency)).item(), MONTHS[frequency])
+    if months_after(due, grace_months) >= day:
+        return None
+    text = (
+        f"The data is stale: its newest rows are of {sample.label(last)}, and those of "
+        f"{sample.label(last + 1)} are still missing on {day}."
+    )
+    return Notice(text, "amber")
+
+
+def _book(champion: Model, sample: Sample, is_rate: bool) -> Book:
+    usable = pl.col(EXCLUDED).is_null()
+    rows = where(sample.rows, usable if is_rate else usable | pl.col(EXCLUDED).is_in(_AWAITED))
+    if rows.is_empty():
+        raise InputError("No row is left to score by that date. Check --as-of and the filters.")
+    raw, floor = champion.predictor.predict(rows, sample), champion.scale.floor
+    if undefined := int(np.isnan(raw).sum()):
+        raise RunError(f"The champion gives no PD for {undefined:,} rows.")
+    pd, developed = calibrated(raw, champion.calibration, floor), as_developed(champion)
+    rows = rows.with_columns(
+        pl.when(usable).then(pl.col(Y)),
+        pl.Series(PD, pd),
+        pl.Series(SCORE, calibrated(raw, developed, floor)),
+        pl.Series(UNFLOORED, calibrated(raw, developed, 0)),
+        pl.Series(GRADE, champion.scale.position(pd)),
+    )
+    return Book(rows, champion.scale.grades, sample.horizon, sample.inputs.frequency)
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    study: Study
+    spec: Specification
+    """The study's specification nearest to the champion's."""
+    champion: Model
+    fitted_until: date
+    sample: Sample
+    """As it could be seen on the day."""
+    book: Book
+
+    @classmethod
+    def of(
+        cls, study: Study, spec: Specification, champion: Model, sample: Sample, day: date
+    ) -> Self:
+        if champion.as_of is None:
+            raise InputError(
+                "The champion was fitted without a time column, so no outcome can be told to be "
+                "new to it. Run `obligor develop` on this study and promote the new version."
+            )
+        seen = sample.as_of(day)
+        book = _book(champion, seen, study.outcome.kind == "rate")
+        return cls(study, spec, champion, champion.as_of, seen, book)
+
+    @property
+    def is_rate(self) -> bool:
+        return self.study.outcome.kind == "rate"
+
+    @property
+    def reference(self) -> Reference:
+        return self.champion.reference or Reference()
+
+    @cached_property
+    def new(self) -> pl.DataFrame:
+        """The rows whose outcome has matured since the champion was fitted."""
+        return where(self.book.matured, ~known_by(self.fitted_until))
+
+    @cached_property
+    def windows(self) -> list[pl.DataFrame]:
+        """The latest new outcomes, and then all of them if there are more."""
+        recent = latest(self.new, self.study.recalibration.recent_months)
+        return [recent, self.new] if recent.height < self.new.height else [recent]

@@ -1,0 +1,48 @@
+"""The whole validation suite, on PDs from this package or from any other system."""
+
+import polars as pl
+
+from ...conf.thresholds import Thresholds
+from ..exhibits import Notice, Table
+from .book import Book, Findings
+from .measures import Metrics
+from .outcomes import calibration_findings, discrimination_findings
+from .population import migration_findings, stability_findings
+from .reference import Reference
+from .verdict import Verdict, verdict_table
+
+
+def run_suite(
+    book: Book, tested: pl.DataFrame, reference: Reference, limits: Thresholds
+) -> Findings:
+    """`tested` are the book's rows whose outcomes the PDs are held against."""
+    if tested.is_empty():
+        names = ("Jeffreys, portfolio", "Binomial, portfolio", "Hosmer-Lemeshow")
+        names += ("AUC against development",)
+        found = [Findings([Verdict.skipped(name, "there is no outcome to test") for name in names])]
+    else:
+        found = [
+            calibration_findings(book, tested, limits),
+            discrimination_findings(book, tested, reference, limits),
+        ]
+    found += [stability_findings(book, reference, limits), migration_findings(book, limits)]
+    return Findings.joined(found)
+
+
+def overview(findings: Findings) -> list[Notice | Table]:
+    """The portfolio's tests, and the grades and inputs that stand out."""
+    shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts)]
+    grades = [test for test in findings.details if test.name.startswith("Jeffreys")]
+    for status in ("red", "amber"):
+        if names := [t.name.removeprefix("Jeffreys, ") for t in grades if t.status == status]:
+            text = f"The PD is too low by Jeffreys' test ({status}) in {', '.join(names)}."
+            shown.append(Notice(text, status))
+        if tests := [test for test in findings.inputs if test.status == status]:
+            listed = "; ".join(f"{t.name} ({t.reason})" if t.reason else t.name for t in tests)
+            shown.append(Notice(f"Inputs have shifted ({status}): {listed}.", status))
+    return shown
+
+
+def named_metrics(findings: Findings) -> Metrics:
+    """Under the names of a test sample, so that MLflow lines them up with the development's."""
+    return {k if k == "mobility" else f"test_{k}": v for k, v in findings.metrics.items()}

@@ -1,0 +1,1 @@
+"""The tasks of the quarterly job, and the validation of PDs from other systems."""

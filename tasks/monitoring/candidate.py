@@ -1,0 +1,93 @@
+"""Register a successor exactly once, and promote it if the study allows."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from datetime import date
+
+from ...models.exhibits import Notice
+from ...models.model import Model
+from ...models.monitoring.succession import Gate
+from ..running import Job
+from ..tracking.promotion import promote
+from ..tracking.registry import CANDIDATE, CHAMPION, Registry
+from .record import Review
+
+_OCCASION, _CONTENT = "recalibration_sha256", "model_sha256"
+
+
+def _occasion(job: Job, day: date) -> str:
+    """A hash of the date, the data and the study, wherever they lie and whatever runs them."""
+    paths = {"data": {"path"}, "macro": {"__all__": {"path"}}, "accounts": {"path"}}
+    study = job.study.model_dump(mode="json", exclude={"dask": True, "schedule": True} | paths)
+    content = [str(day), list(job.portfolio.fingerprints.values()), study]
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def _promote_command(review: Review, version: object) -> str:
+    name = f'"{review.name}"' if " " in review.name else review.name
+    return f"obligor promote {name} {version} --reason TEXT"
+
+
+def repeats(job: Job, day: date, review: Review) -> bool:
+    """Whether this date, data and study have registered a version. If so, say which."""
+    registry = Registry(job.tracker)
+    if not (earlier := registry.tagged(review.name, _OCCASION, _occasion(job, day))):
+        return False
+    registry.settle(review.name, str(earlier.version))
+    review.action = "recalibrate" if earlier.tags["origin"] == "recalibrate" else "redevelop"
+    review.reason, review.version = earlier.tags["reason"], int(earlier.version)
+    review.champion = int(registry.require(review.name, CHAMPION).version)
+    text = (
+        f"This date, data and study were run before and gave version {review.version}. Nothing "
+        f"new is registered. The full report is in MLflow run {earlier.tags['report_run']}."
+    )
+    review.notices.insert(0, Notice(text))
+    return True
+
+
+def note_waiting(job: Job, review: Review) -> None:
+    waiting = Registry(job.tracker).find(review.name, CANDIDATE)
+    if waiting and int(waiting.version) > (review.champion or 0):
+        review.notices.append(Notice(f"Version {waiting.version} is still a candidate."))
+
+
+def propose(
+    job: Job, day: date, review: Review, model: Model, run_id: str, gates: Sequence[Gate]
+) -> None:
+    """`run_id` holds the model; `review.champion` is the version that it was compared with."""
+    registry, name, say = Registry(job.tracker), review.name, review.notices.append
+    content = hashlib.sha256(model.to_json().encode()).hexdigest()
+    if same := registry.tagged(name, _CONTENT, content):
+        review.version = int(same.version)
+        say(Notice(f"The result is the same as version {same.version}: nothing is registered."))
+        return
+    failed = "; ".join(f"{g.name[0].lower()}{g.name[1:]}" for g in gates if not g.passed)
+    tags = {
+        "origin": review.action or "",
+        "reason": review.reason,
+        "recalibrated_on": str(day),
+        "compared_with": str(review.champion or ""),
+        "failed_gates": failed,
+        "report_run": job.run_id,
+        _OCCASION: _occasion(job, day),
+        _CONTENT: content,
+    }
+    tags |= {k: f"{v:.6g}" for k, v in review.metrics.items() if k.startswith("candidate_")}
+    version = registry.register(name, run_id, model, tags)
+    review.version = int(version)
+    if review.champion is None:
+        review.champion = int(registry.require(name, CHAMPION).version)
+        role = "champion" if review.champion == review.version else "candidate"
+        say(Notice(f"It is registered as {name} version {version}, the {role}.", "green"))
+    elif job.study.recalibration.auto_promote and not failed:
+        reason = f"Passed every gate on {day}. {review.reason}"
+        done = promote(registry, name, version, reason, "automatic", over=str(review.champion))
+        review.champion = review.version
+        say(Notice(f"The candidate passed every gate: {done}", "green"))
+    else:
+        text = (
+            f"Version {version} is the candidate, and version {review.champion} stays champion "
+            f"until: {_promote_command(review, version)}"
+        )
+        say(Notice(text))

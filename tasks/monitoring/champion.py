@@ -1,0 +1,74 @@
+"""Set the champion on today's data, whatever has become of the study since it was fitted."""
+
+from datetime import date
+from pathlib import Path
+
+from ...conf.errors import InputError
+from ...conf.study import Study
+from ...models.data.inputs import Inputs
+from ...models.data.sample import Sample
+from ...models.exhibits import Notice
+from ...models.model import Model
+from ...models.monitoring.watch import Watch
+from ..reading.portfolio import Portfolio, load_portfolio
+
+
+def specifications_of(study: Study, registered_name: str) -> list[str]:
+    named = study.specifications.items()
+    return [name for name, spec in named if study.registered_name(spec) == registered_name]
+
+
+def _nearest(study: Study, names: list[str], champion: Model) -> str:
+    def likeness(name: str) -> tuple[bool, bool]:
+        return study.specifications[name].model == champion.family, name == champion.specification
+
+    return max(names, key=likeness)
+
+
+def _with_own_features(study: Study, name: str, now: Inputs, then: Inputs) -> Sample:
+    features = then.features | {k: v for k, v in now.features.items() if k not in then.features}
+    own = {"features": features, "specifications": {name: study.specifications[name]}}
+    return load_portfolio(study.model_copy(update=own)).samples[name]
+
+
+def _changes(now: Inputs, then: Inputs) -> list[str]:
+    found = [
+        f"'{column}' held {kind} and now holds {now.columns[column]}"
+        for column, kind in then.columns.items()
+        if now.columns.get(column, kind) != kind
+    ]
+    if now.frequency != then.frequency:
+        found.append(f"its periods were a {then.frequency} long and are now a {now.frequency}")
+    return found
+
+
+def watch_champion(
+    portfolio: Portfolio, registered_name: str, champion: Model, day: date
+) -> tuple[Watch, list[Notice]]:
+    """The champion is always scored by the feature definitions in its own file."""
+    study, then, notices = portfolio.study, champion.inputs, []
+    name = _nearest(study, specifications_of(study, registered_name), champion)
+    sample = portfolio.samples[name]
+
+    def refusal(what: str) -> InputError:
+        return InputError(
+            f"The schema of {Path(study.data.path).name} has changed, and the champion cannot "
+            f"score it: {what.rstrip('.')}. Restore the data, or run `obligor develop` on it and "
+            "promote the new version."
+        )
+
+    if changed := [k for k, v in then.features.items() if sample.inputs.features.get(k) != v]:
+        try:
+            sample = _with_own_features(study, name, sample.inputs, then)
+        except InputError as error:
+            raise refusal(str(error)) from None
+        text = f"The study has changed or dropped {', '.join(changed)}: the champion keeps its own."
+        notices.append(Notice(text, "amber"))
+    if changes := _changes(sample.inputs, then):
+        raise refusal("; ".join(changes))
+    if sample.horizon != champion.horizon_months:
+        raise InputError(
+            f"The champion predicts over {champion.horizon_months} months and the study over "
+            f"{sample.horizon}. Give the study another name, or restore its horizon."
+        )
+    return Watch.of(study, study.specifications[name], champion, sample, day), notices

@@ -1,0 +1,32 @@
+"""The date that a recalibration stands for. Checked before any server starts."""
+
+from datetime import date, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ...conf.errors import InputError
+from ...models.data.columns import TIME
+from ...models.data.periods import parse_period
+from ..reading.portfolio import Portfolio
+
+
+def as_of_date(portfolio: Portfolio, written: str, scheduled: datetime) -> date:
+    """The last day of a written period, or else the day on which the run was due."""
+    study = portfolio.study
+    if study.data.time is None:
+        raise InputError(
+            "recalibrate tells new outcomes from old by their date, so it needs a time column: "
+            "set data.time. For PDs and outcomes without dates, use `obligor validate`."
+        )
+    day = scheduled.astimezone(ZoneInfo(study.schedule.timezone)).date()
+    if written.strip():
+        day = parse_period(written, "--as-of").last
+    first = next(iter(portfolio.samples.values())).rows.select(pl.min(TIME)).item()
+    if first > day:
+        raise InputError(
+            f"{Path(study.data.path).name} has no row by {day}: its first is of {first}. "
+            "Give a later --as-of."
+        )
+    return day
