@@ -73,6 +73,11 @@ class Ratings:
         keys = rows[[name for name in rows.columns if name.startswith(PREFIX)]]
         return cls(keys, pd, score, model.horizon_months, 12 // MONTHS[sample.inputs.frequency])
 
+    @property
+    def overlap(self) -> float:
+        """In how many of an obligor's windows one default falls."""
+        return max(self.horizon * self.per_year / 12, 1)
+
     @cached_property
     def periods(self) -> pl.DataFrame:
         """`by_period`, of the rows with an outcome."""

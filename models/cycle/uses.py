@@ -31,7 +31,7 @@ def _pass_through(ratings: Ratings, null: float) -> tuple[float, float] | None:
     Windows that overlap are not independent, so each counts by the part of it that is new.
     """
     pd, rate = (numbers(ratings.periods, name) for name in ("pd", "rate"))
-    windows = len(pd) / max(ratings.horizon * ratings.per_year / 12, 1)
+    windows = len(pd) / ratings.overlap
     if windows < _MIN_PERIODS or np.ptp(rate) == 0:
         return None
     pd, rate = pd - pd.mean(), rate - rate.mean()
@@ -90,13 +90,13 @@ def _downgraded_first(ratings: Ratings, test: Scored, limits: Thresholds) -> Ver
     return _shown(name, z, float(special.ndtr(-z)), limits, note)
 
 
-def _ranking_lasts(train: Scored, test: Scored, limits: Thresholds) -> Verdict:
+def _ranking_lasts(train: Scored, test: Scored, overlap: float, limits: Thresholds) -> Verdict:
     name = "Ranking holds on the test rows"
     before, now = Ranking.of(*train.arrays), Ranking.of(*test.arrays)
     if not now.has_both_classes or not before.variance + now.variance > 0:
         return Verdict.skipped(name, "there are too few defaults")
-    z = (before.auc - now.auc) / np.sqrt(before.variance + now.variance)
-    note = f"AUC {now.auc:.3f} against {before.auc:.3f} in training, for independent rows"
+    z = (before.auc - now.auc) / np.sqrt((before.variance + now.variance) * overlap)
+    note = f"AUC {now.auc:.3f} against {before.auc:.3f} in training"
     return Verdict.of(name, z, float(special.ndtr(-z)), limits, note)
 
 
@@ -123,6 +123,6 @@ def underwriting(
 ) -> list[Verdict]:
     return [
         _cycle(ratings, limits, follows=False),
-        _ranking_lasts(train, test, limits),
+        _ranking_lasts(train, test, ratings.overlap, limits),
         _grades_ordered(test, limits),
     ]

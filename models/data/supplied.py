@@ -7,6 +7,7 @@ from ...conf.features import DefaultRate, Feature, MacroChange
 from ...conf.study import Study
 from .expressions import quoted
 from .inputs import Inputs
+from .outcomes import outcome_columns
 
 
 def suppliable(features: Mapping[str, Feature]) -> list[str]:
@@ -43,6 +44,13 @@ def completed(
 def with_supplied(inputs: Inputs, columns: Collection[str]) -> Inputs:
     """The recipe for a file with these columns: one named like such a feature stands in for it."""
     given = [name for name in suppliable(inputs.features) if name in columns]
+    for name, form in inputs.features.items():
+        if isinstance(form, DefaultRate) and form.outcome and name not in given:
+            for needed in sorted(set(outcome_columns(form.outcome)) - set(columns)):
+                raise InputError(
+                    f"The model uses a group's past default rate. Give it in a column '{name}', "
+                    f"or score the whole portfolio with its history and the column '{needed}'."
+                )
     if not given:
         return inputs
     features = inputs.features | {name: quoted(name) for name in given}
