@@ -25,7 +25,10 @@ def outcome_columns(outcome: Outcome) -> list[str]:
     """The file's columns that tell of the future, and so may not be features."""
     if outcome.final_period_of:
         return names_in(outcome.final_period_of, "outcome.final_period_of")
-    return [getattr(outcome, outcome.definition), *filter(None, [outcome.cure_date])]
+    return [
+        getattr(outcome, outcome.definition),
+        *filter(None, [outcome.cure_date, outcome.performing]),
+    ]
 
 
 def add_outcome(
