@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from .section import Probability, Section, Share
 from .source import Source
 
+_RESERVED = {"period", "weighted", "weighted_scenario", "non_linearity_gap"}
+
 
 class Scenario(Source):
     weight: Share | None = None
@@ -21,12 +23,14 @@ class Projection(Section):
     """Files that continue the macro series, by name."""
     anchor: bool = False
     """Shift every path in log-odds so that the model meets the last observed rate."""
+    clamp: bool = False
+    """Hold each input within its training range, although the model itself does not."""
     obligor_model: str | None = None
     """A JSON file or NAME@champion whose grades are shifted along each path."""
     shift: Literal["one_factor", "logit"] = "one_factor"
     """Move the grades with one Gaussian systematic factor, or by an equal step in log-odds."""
     reference: Literal["average", "latest"] = "average"
-    """The default rate at which the grades' own PDs hold: the training average for a
+    """The default rate at which the grades' own PDs hold: the observed average for a
     through-the-cycle obligor model, the latest observed for a point-in-time one."""
     correlation: Probability | None = None
     """The asset correlation of the one-factor shift; by default implied by the observed rates."""
@@ -43,6 +47,8 @@ class Projection(Section):
             raise ValueError("give every scenario a weight, or none for equal weights.")
         if given and not math.isclose(sum(given), 1, abs_tol=1e-6):
             raise ValueError(f"the scenarios' weights must add up to 1; found {sum(given):g}.")
-        if any(name.casefold() == "weighted" for name in self.scenarios):
-            raise ValueError("the name 'weighted' stands for the weighted path. Choose another.")
+        if taken := sorted(_RESERVED & set(self.scenarios)):
+            raise ValueError(f"'{taken[0]}' names a column of the results. Rename the scenario.")
+        if self.correlation and (self.shift, self.reference) != ("one_factor", "average"):
+            raise ValueError("correlation needs shift: one_factor and reference: average.")
         return self

@@ -17,14 +17,12 @@ class MacroXGBoost(MacroSpecification):
     """How many settings Optuna tries on the validation folds; null takes them as they stand."""
     trees: int = Field(default=30, ge=1, le=2000)
     """The number of trees."""
-    max_depth: int = Field(default=2, ge=1, le=8)
+    depth: int = Field(default=2, ge=1, le=8)
     """The most splits from a tree's root to a leaf."""
     learning_rate: float = Field(default=0.15, gt=0, le=1)
     """The factor by which each tree is shrunk."""
     min_child_weight: float = Field(default=3, ge=0)
     """The fewest periods in a leaf."""
-    l1: float = Field(default=0, ge=0)
-    """The lasso penalty on leaves."""
     l2: float = Field(default=1, ge=0)
     """The ridge penalty on leaves."""
     keep: int = Field(default=2, ge=1, le=20)
@@ -33,7 +31,7 @@ class MacroXGBoost(MacroSpecification):
     def default_ranges(self) -> Ranges:
         return {
             "trees": Range(low=3, high=60, log=True),
-            "max_depth": Range(low=1, high=4),
+            "depth": Range(low=1, high=4),
             "learning_rate": Range(low=0.05, high=0.5, log=True),
             "min_child_weight": Range(low=1, high=10, log=True),
             "l2": Range(low=0.1, high=10, log=True),

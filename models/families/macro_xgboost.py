@@ -1,12 +1,13 @@
 """The log-odds of a default rate from small boosted trees on macro variables."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import polars as pl
 from pydantic import model_validator
 
+from ...conf.boosting import Boosting
 from ...conf.families.macro_xgboost import MacroXGBoost
 from ...conf.macro_models import Term
 from ..challengers.trees import Forest
@@ -42,39 +43,29 @@ class TreeRate(RatePredictor):
         return self.forest.margin(x)
 
 
-def _boost(spec: MacroXGBoost, terms: Sequence[Term], x: Floats, y: Floats) -> Any:
-    import xgboost
+def _boost(spec: MacroXGBoost, terms: Sequence[Term], x: Floats, y: Floats) -> Forest:
+    from ..challengers.boosting import boost  # Scoring need not import XGBoost.
 
-    settings = {
-        "objective": "reg:squarederror",
-        "base_score": 0,
-        "tree_method": "exact",
-        "nthread": 1,
-        "max_depth": spec.max_depth,
-        "eta": spec.learning_rate,
-        "min_child_weight": spec.min_child_weight,
-        "alpha": spec.l1,
-        "lambda": spec.l2,
-        "monotone_constraints": tuple(expected_signs(terms, spec).astype(int).tolist()),
-    }
-    return xgboost.train(settings, xgboost.DMatrix(x, y - y.mean(), nthread=1), spec.trees)
-
-
-def _use(booster: Any, count: int, measure: str) -> Floats:
-    found = booster.get_score(importance_type=measure)
-    return np.array([found.get(f"f{column}", 0.0) for column in range(count)])
+    # A series is too short to draw rows or columns from.
+    settings = Boosting(
+        **spec.model_dump(include=set(Boosting.model_fields)), row_share=1, column_share=1
+    )
+    signs = expected_signs(terms, spec).astype(int).tolist()
+    return boost(x, y, np.ones(len(y)), settings, "reg:squarederror", float(y.mean()), signs, 0)
 
 
 def _eliminate(spec: MacroXGBoost, training: Training) -> Choice:
-    """Refit and drop the variable with the fewest splits; of equals, that of the least gain."""
+    """Refit and drop the variable with the fewest splits; of equals, that of the least effect."""
     found = candidates(spec, training)
     left, dropped = np.arange(len(found.terms)), []
     while len(left) > spec.keep:
-        booster = _boost(spec, [found.terms[c] for c in left], found.x[:, left], found.y)
-        splits, gain = (_use(booster, len(left), key) for key in ("weight", "total_gain"))
+        forest = _boost(spec, [found.terms[c] for c in left], found.x[:, left], found.y)
+        used = np.array([tree.column[node] for tree in forest.trees for node in tree.splits], int)
+        splits = np.bincount(used, minlength=len(left))
+        effect = forest.contributions(found.x[:, left]).std(axis=0)
         # Removing a variable that no tree uses changes no tree, so all of those go at once.
         count = min(max(int((splits == 0).sum()), 1), len(left) - spec.keep)
-        weakest = np.lexsort((-left, gain, splits))[:count]
+        weakest = np.lexsort((-left, effect, splits))[:count]
         dropped += [(found.terms[left[place]].label, int(splits[place])) for place in weakest]
         left = np.delete(left, weakest)
     frame = pl.DataFrame(dropped[::-1], {"Variable": pl.String, "Splits": pl.Int64}, orient="row")
@@ -106,7 +97,7 @@ class MacroXGBoostFamily(RateFamily[MacroXGBoost]):
 
     def solve(self, spec: MacroXGBoost, x: Floats, y: Floats, training: Training) -> Estimate:
         terms = spec.terms or ()
-        forest = Forest.from_xgboost(_boost(spec, terms, x, y), float(y.mean()))
+        forest = _boost(spec, terms, x, y)
         predictor = TreeRate(**TreeRate.shared(spec, terms, x), forest=forest)
         return Estimate(predictor, describe=lambda _: _dependence(predictor, x))
 

@@ -1,0 +1,127 @@
+"""Continue the history of the macro series with scenarios."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from ...conf.errors import InputError, suggest
+from ..data.columns import KNOWN, PERIOD, TIME, numbers
+from ..data.macro import MacroTable
+from ..data.periods import MONTHS, add_months, period_end, period_label
+from ..exhibits import Notice
+from ..stored import Floats, Integers
+
+
+def _last_months(table: MacroTable) -> Integers:
+    return (table.frame[PERIOD].to_numpy() + 1) * MONTHS[table.frequency] - 1
+
+
+@dataclass(frozen=True)
+class Span:
+    """The months that all scenarios cover, numbered as monthly periods."""
+
+    first: int
+    last: int
+
+    @classmethod
+    def of(cls, scenarios: Mapping[str, MacroTable]) -> Self:
+        spans = {
+            name: cls(int(months[0]) - MONTHS[table.frequency] + 1, int(months[-1]))
+            for name, table in scenarios.items()
+            for months in [_last_months(table)]
+        }
+        if len(set(spans.values())) > 1:
+            found = "; ".join(f"'{name}' {span}" for name, span in spans.items())
+            raise InputError(f"All scenarios must cover the same months. Found: {found}.")
+        return next(iter(spans.values()))
+
+    def __str__(self) -> str:
+        return f"{period_label(self.first, 'month')} to {period_label(self.last, 'month')}"
+
+    def periods(self, step: int) -> Integers:
+        """Those of `step` months that end within the span."""
+        return np.arange(self.first // step, (self.last + 1) // step)
+
+
+def _continuation(
+    history: MacroTable, column: str, scenario: MacroTable, span: Span, name: str
+) -> Floats:
+    """A series in the scenario's span at its history's frequency, on straight lines if need be."""
+    if column not in scenario.columns:
+        raise InputError(
+            f"The scenario '{name}' has no numeric column '{column}', which the model reads. "
+            + suggest(column, scenario.columns)
+        )
+    step = MONTHS[history.frequency]
+    wanted = (span.periods(step) + 1) * step - 1
+    past, past_months = numbers(history.frame, column), _last_months(history)
+    known = np.flatnonzero(np.isfinite(past) & (past_months < span.first))
+    if not len(known) or past_months[known[-1]] < span.first - step:
+        end = (
+            f"ends in {period_label(past_months[known[-1]], 'month')}" if len(known) else "is later"
+        )
+        raise InputError(
+            f"The scenario '{name}' covers {span}, but the history of '{column}' {end}. A scenario "
+            "must start where the history ends, or before; leave historical rows out of it."
+        )
+    values, months = numbers(scenario.frame, column), _last_months(scenario)
+    given = np.isfinite(values)
+    if not given.any() or (wanted > months[given][-1]).any():
+        raise InputError(f"The scenario '{name}' must give '{column}' up to its last period.")
+    months = np.r_[past_months[known[-1]], months[given]]
+    return np.interp(wanted, months, np.r_[past[known[-1]], values[given]])
+
+
+def continuations(
+    history: Sequence[MacroTable],
+    columns: Sequence[str],
+    scenario: MacroTable,
+    span: Span,
+    name: str,
+) -> dict[str, Floats]:
+    homes = {column: table for table in history for column in table.columns}
+    if absent := [column for column in columns if column not in homes]:
+        raise InputError(f"The model reads '{absent[0]}', which the study's files do not supply.")
+    return {
+        column: _continuation(homes[column], column, scenario, span, name) for column in columns
+    }
+
+
+def interpolated(
+    history: Sequence[MacroTable],
+    columns: Sequence[str],
+    scenario: MacroTable,
+    span: Span,
+    name: str,
+) -> list[Notice]:
+    """Says where `continuations` has drawn a straight line for want of a value."""
+    counts = {}
+    for table in history:
+        step = MONTHS[table.frequency]
+        for column in set(table.columns) & set(columns):
+            given = _last_months(scenario)[np.isfinite(numbers(scenario.frame, column))]
+            counts[column] = len(np.setdiff1d((span.periods(step) + 1) * step - 1, given))
+    text = ", ".join(f"{counts[column]} of '{column}'" for column in columns if counts[column])
+    return [Notice(f"In '{name}', values are interpolated: {text}.", "amber")] if text else []
+
+
+def continued(
+    history: Sequence[MacroTable], values: Mapping[str, Floats], span: Span
+) -> tuple[MacroTable, ...]:
+    """The tables with these values in the span. Publication lags hold in a scenario too."""
+    tables = []
+    for table in history:
+        if columns := [column for column in table.columns if column in values]:
+            periods = span.periods(MONTHS[table.frequency])
+            end = period_end(pl.col(PERIOD), table.frequency)
+            future = pl.DataFrame({PERIOD: periods} | {name: values[name] for name in columns})
+            future = future.with_columns(
+                end.alias(TIME), add_months(end, table.source.lag_months).alias(KNOWN)
+            )
+            past = table.frame.filter(_last_months(table) < span.first)[future.columns]
+            frame = pl.concat([past, future], how="vertical_relaxed")
+            tables.append(replace(table, columns=columns, frame=frame))
+    return tuple(tables)
