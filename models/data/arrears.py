@@ -15,6 +15,8 @@ from .periods import MONTHS, add_months, parse_period
 
 DAYS = "__days"
 """The obligor's worst days past due in the row's period."""
+IN_DEFAULT = "__in_default"
+"""Whether those days exceed the threshold. Only a sample with outcomes has it."""
 _KEYS = (OBLIGOR, PERIOD)
 _PLACED = pl.col(OBLIGOR).is_not_null() & pl.col(PERIOD).is_not_null()
 
@@ -75,6 +77,7 @@ def add_arrears_outcome(
     if outcome.observed_until:
         until = parse_period(outcome.observed_until, "outcome.observed_until").last
     rows = rows.with_columns(add_months(pl.col(TIME), horizon).alias(KNOWN))
+    rows = rows.with_columns((pl.col(DAYS) > outcome.threshold).alias(IN_DEFAULT))
     defaults = (ahead > outcome.threshold).cast(pl.Float64)
     rows = rows.with_columns(pl.when(pl.col(KNOWN) <= until).then(defaults).alias(Y))
     first = pl.when(pl.col(EXCLUDED).is_null()).then(pl.col(ROW)).min().over(_KEYS)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ..estimators.inference import sandwich
 from ..stored import Floats, Integers
 from .likelihood import Evaluation, Likelihood
 
@@ -33,7 +34,6 @@ class Solution:
     """The intercept, the coefficients, sigma_u and sigma_e."""
     covariance: Floats
     loglik: float
-    pooled_loglik: float | None
     converged: bool
     iterations: int
     check: NodeCheck | None
@@ -139,14 +139,8 @@ def _with_enough_nodes(search: _Search, start: Floats, nodes: int) -> tuple[_Poi
 def _covariance(likelihood: Likelihood, at: _Point, clusters: Integers | None) -> Floats:
     if clusters is None:
         return at.inverse
-    # A frequency weight repeats its group, and each copy of a cluster is a cluster of its own.
     scores = np.concatenate(likelihood.at(at.parameters, at.nodes, scores=True).scores)
-    copies = np.zeros(clusters.max() + 1)
-    np.maximum.at(copies, clusters, likelihood.weight)
-    share = likelihood.weight / np.sqrt(np.where(copies > 0, copies, 1))[clusters]
-    sums = np.column_stack([np.bincount(clusters, column * share) for column in scores.T])
-    count = copies.sum()
-    return at.inverse @ (sums.T @ sums) @ at.inverse * (count / (count - 1) if count > 1 else 1)
+    return sandwich(at.inverse, scores, likelihood.weight, clusters)
 
 
 def estimate(
@@ -173,13 +167,12 @@ def estimate(
     first[0] = special.ndtri(min(likelihood.share_above, 0.99))
     if likelihood.censored:
         first[-2] = 1
-    check, pooled_loglik = None, None
+    check = None
     if pooled:
         at = search.point(first, 1)
     else:
         if start is None:
             plain = search.climb(search.point(first, 1), 1e-2)[0]
-            pooled_loglik = plain.found.loglik + plain.decrement / 2
             # Pooled coefficients are smaller by the factor sqrt(1 + spread^2).
             first = np.r_[plain.parameters[:-1] * 1.25, 0.75]
         else:
@@ -208,9 +201,8 @@ def estimate(
     covariance = jacobian @ _covariance(likelihood, at, clusters) @ jacobian.T
     # With a fixed number of nodes a failed check is the caller's choice, and only reported.
     converged = bool(converged and (check is None or check.passed or nodes is not None))
-    loglik = at.found.loglik
     return Solution(
-        estimates, covariance, loglik, pooled_loglik, converged, search.iterations, check, diverging
+        estimates, covariance, at.found.loglik, converged, search.iterations, check, diverging
     )
 
 

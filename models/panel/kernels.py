@@ -4,8 +4,8 @@ In units of the error's deviation, a row has the argument z = index + spread * v
 obligor's standard normal effect. Its `kind` gives its likelihood: Phi(z) for ABOVE, Phi(-z) for
 BELOW and phi(z) for EXACT. So the probit and the tobit differ only in the kinds of their rows.
 
-Each kernel runs on one thread and releases the GIL. They share one file because Numba's cache
-does not notice a change in another.
+Each kernel runs on one thread and releases the GIL: Numba's own parallel loops abort if two
+threads enter them. The kernels share a file because the cache misses a change in another.
 """
 
 import math

@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..estimators.inference import Standardiser
+from ..parallel import in_threads
 from ..stored import Floats, Integers
 from .kernels import ABOVE, BELOW, EXACT, integrate
-from .quadrature import in_threads, rule
+from .quadrature import rule
 
 _BLOCK_ROWS = 2048
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..parallel import in_threads
 from ..stored import Floats, Integers
 from .kernels import ABOVE, BELOW, EXACT, UNUSED, posterior
-from .quadrature import in_threads, rule
+from .quadrature import rule
 
 _BLOCK_ROWS = 4096
 _LEAST_NODES, _MOST_NODES = 32, 320

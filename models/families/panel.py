@@ -1,0 +1,43 @@
+"""Probit, tobit and transition PD on a panel of days past due."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from ...conf.families.panel import PanelSpecification
+from ..data.arrears import IN_DEFAULT
+from ..data.columns import exclude
+from ..data.sample import Sample
+from ..exhibits import Exhibit
+from ..family import Estimate, Family, Scored
+from ..model import Model
+from ..panel.predictor import PanelPredictor
+from ..panel.signals import signal_metrics
+from ..training import Training
+from ..validation.measures import Metrics
+
+
+class PanelFamily(Family[PanelSpecification]):
+    def reshape(self, spec: PanelSpecification, sample: Sample) -> Sample:
+        if spec.model != "transition_pd":
+            return sample
+        return replace(sample, rows=exclude(sample.rows, pl.col(IN_DEFAULT), "already in default"))
+
+    def estimate(self, spec: PanelSpecification, training: Training) -> Estimate:
+        from ..panel.fitting import fit_panel  # Scoring need not import scikit-learn.
+
+        return training.runner.step("Estimate", lambda: fit_panel(spec, training))
+
+    def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
+        assert isinstance(model.predictor, PanelPredictor)
+        shared = super().measure(model, scored, sample, fitted=fitted)
+        return shared | signal_metrics(model.predictor, scored)
+
+    def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
+        from ..panel.assessment import assess_panel
+
+        assert isinstance(model.predictor, PanelPredictor)
+        return assess_panel(model.predictor, parts, sample)
+
+
+FAMILY = PanelFamily()
