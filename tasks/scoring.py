@@ -1,52 +1,124 @@
-"""Score a file with a model."""
+"""Score a file with a model, block by block unless a row's PD depends on other rows."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
 from ..conf.errors import InputError
 from ..conf.source import Source
-from ..models.data.features import Counts
+from ..models.data.inputs import ColumnType, Inputs
+from ..models.data.macro import MacroTable
 from ..models.data.sample import sample_to_score
-from ..models.data.supplied import with_supplied
+from ..models.data.supplied import suppliable, with_supplied
 from ..models.model import Model
+from ..models.rating.explanation import points_of, reasons_of
 from .files import about, replacing
 from .reading.portfolio import read_macro
+from .reading.raw import folded
 from .reading.study import located
-from .reading.table import read_table
-from .spreadsheet import write_csv
+from .reading.table import read_blocks, read_with_notes
+from .spreadsheet import as_inert_text
 
 
-@dataclass(frozen=True)
+@dataclass
 class Scoring:
-    rows: int
-    mean_pd: float
-    replaced: Counts
+    rows: int = 0
+    """Those with a PD."""
+    unscored: int = 0
+    total_pd: float = 0
+    replaced: Counter[tuple[str, str]] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def mean_pd(self) -> float:
+        return self.total_pd / self.rows
 
 
-def score_file(model: Model, data: Path, out: Path, data_dir: Path | None = None) -> Scoring:
+def _tables(model: Model, source: Source, notes: list[str]) -> Iterator[pl.DataFrame]:
+    """The file, read with the types and the missing values of the fit."""
+    inputs = model.inputs
+    source = source.replace(
+        missing=[*inputs.missing, *source.missing],
+        not_missing=[*inputs.not_missing, *source.not_missing],
+    )
+    types: dict[str, ColumnType] = {n: "number" for entry in inputs.macro for n in entry.columns}
+    types |= inputs.columns | ({inputs.id: "text"} if inputs.id else {})
+    taken = set(map(folded, types))
+    types |= {name: "number" for name in suppliable(inputs.features) if folded(name) not in taken}
+    periods = [inputs.time] if inputs.time else []
+    if inputs.looks_back or model.predictor.looks_back:
+        reading = read_with_notes(source, types, periods, only=())
+        notes += reading.notes
+        yield reading.table
+    else:
+        yield from read_blocks(source, types, periods, notes)
+
+
+def _macro(inputs: Inputs, columns: list[str], folders: list[Path]) -> list[MacroTable]:
+    tables = []
+    for entry in with_supplied(inputs, columns).macro:
+        if absent := [name for name in entry.columns if name not in columns]:
+            if entry.source.query:
+                raise InputError(
+                    f"The model's macro series came from a query, and a model file runs none. Add "
+                    f"them to the data: {', '.join(absent)}."
+                )
+            tables.append(read_macro(located(entry.source, *folders), absent))
+    return tables
+
+
+def _write(frames: Iterator[pl.DataFrame], out: Path) -> None:
+    first = next(frames)
+    with replacing(out) as scratch, scratch.open("wb") as file:
+        if out.suffix.lower() == ".csv":
+            as_inert_text(first).write_csv(file)
+            for frame in frames:
+                as_inert_text(frame).write_csv(file, include_header=False)
+        else:
+            from pyarrow.parquet import ParquetWriter  # Polars cannot append to a Parquet file.
+
+            with ParquetWriter(file, first.to_arrow().schema) as writer:
+                writer.write_table(first.to_arrow())
+                for frame in frames:
+                    writer.write_table(frame.to_arrow())
+
+
+def score_file(
+    model: Model,
+    source: Source,
+    out: Path,
+    data_dir: Path | None = None,
+    points: bool = False,
+    reasons: int = 0,
+) -> Scoring:
     """Macro files are looked for by name in `data_dir`, beside the data and in this folder."""
     if out.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--out {out.name}: choose a name that ends in .csv or .parquet.")
-    if out.resolve() == data.resolve():
-        raise InputError("--out names the data file, which would be lost. Choose another name.")
-    inputs = model.inputs
-    types = inputs.columns | ({inputs.id: "text"} if inputs.id else {})
-    source = located(Source(path=str(data)), Path())
-    table = read_table(source, types, [inputs.time] if inputs.time else [], only=types)  # pyright: ignore[reportArgumentType]
-    folders = [folder for folder in (data_dir, data.parent, Path()) if folder]
-    macro = [
-        read_macro(located(entry.source, *folders))
-        for entry in with_supplied(inputs, table.columns).macro
-        if not set(entry.columns) <= set(table.columns)
-    ]
-    with about(data):
-        sample = sample_to_score(table, inputs, macro)
-        scores = model.scores(table, sample)
-    if out.suffix.lower() == ".csv":
-        write_csv(scores, out)
-    else:
-        with replacing(out) as scratch:
-            scores.write_parquet(scratch)
-    return Scoring(scores.height, scores.select(pl.mean("pd")).item(), model.replaced(sample))
+    if out.resolve().is_relative_to(Path(source.path).resolve()):
+        raise InputError("--out would overwrite or join the data. Choose another name.")
+    done, inputs = Scoring(), model.inputs
+    folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
+
+    def frames() -> Iterator[pl.DataFrame]:
+        macro = None
+        for table in _tables(model, source, done.notes):
+            if macro is None:
+                macro = _macro(inputs, table.columns, folders)
+                absent = [n for n in (inputs.id, inputs.time) if n and n not in table.columns]
+                done.notes += [f"The data has no column '{name}' to copy." for name in absent]
+            with about(source.path):
+                sample = sample_to_score(table, inputs, macro)
+                scores = model.scores(table, sample)
+                added = points_of(model, sample) if points else []
+                added += reasons_of(model, sample, reasons) if reasons else []
+            done.rows += scores["pd"].count()
+            done.unscored += scores["pd"].null_count()
+            done.total_pd += float(scores["pd"].sum())
+            done.replaced.update(model.replaced(sample))
+            yield scores.hstack(added)
+
+    _write(frames(), out)
+    return done

@@ -7,23 +7,36 @@ from typing import Annotated
 import typer
 
 from . import DataDirOption, ModelArgument, WorkspaceOption, app
+from .reading import DataArgument, ReadOption, SheetOption
 
 
 @app.command()
 def score(
     model: ModelArgument,
-    data: Annotated[Path, typer.Argument(help="The file to score.")],
+    data: DataArgument,
     out: Annotated[Path, typer.Option(help="The .csv or .parquet file to write.")],
+    points: Annotated[bool, typer.Option("--points", help="Add scorecard points.")] = False,
+    reasons: Annotated[
+        int, typer.Option(min=0, max=50, help="Add this many features that raise each PD most.")
+    ] = 0,
+    sheet: SheetOption = None,
+    read: ReadOption = None,
     data_dir: DataDirOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write id, time, PD and grade for each row of a file, in its order."""
     from ...tasks.reading.model import load_model
+    from ...tasks.reading.study import source_from
     from ...tasks.scoring import score_file
 
+    source = source_from(data, read or (), sheet)
     loaded = load_model(model, workspace)
-    done = score_file(loaded, data, out, data_dir)
-    lines = [f"{name}: {count:,} values {rule}" for (name, rule), count in done.replaced.items()]
+    done = score_file(loaded, source, out, data_dir, points, reasons)
+    lines = done.notes + [
+        f"{name}: {count:,} values {rule}" for (name, rule), count in done.replaced.items()
+    ]
+    if done.unscored:
+        lines.append(f"{done.unscored:,} rows lack the model's inputs, and have no PD.")
     if loaded.simulated:
         lines.append("This model was fitted to simulated data.")
     if not loaded.converged:

@@ -105,13 +105,15 @@ def _is_arithmetic(node: exp.Expr | None) -> bool:
     return isinstance(node, operators) or _calls(node, _ARITHMETIC)
 
 
-def _with_undefined_as_null(tree: exp.Expr) -> exp.Expr:
+def _with_undefined_as_null(tree: exp.Expr, floats: Collection[str]) -> exp.Expr:
     # Polars ranks NaN above every number, so `0 / 0 > 1` would hold. Where arithmetic feeds a
     # comparison, CASE or COALESCE, its NaN becomes NULL first.
     for node in reversed(list(tree.walk())):
         leaves_arithmetic = _is_arithmetic(node) and not _is_arithmetic(node.parent)
         risky = leaves_arithmetic and any(
-            isinstance(part, exp.Div | exp.Mod) or _calls(part, _MAY_BE_UNDEFINED)
+            isinstance(part, exp.Div | exp.Mod)
+            or _calls(part, _MAY_BE_UNDEFINED)
+            or (isinstance(part, exp.Column) and part.name in floats)
             for part in node.walk(prune=lambda part: not _is_arithmetic(part))
         )
         if risky and node.parent is not None:
@@ -168,11 +170,11 @@ def evaluate(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
             raise InputError(f"{what}: there is no column '{name}'. {suggest(name, rows.columns)}")
     if isinstance(tree, exp.Column):
         return rows[tree.name]
-    texts, flags = (
+    texts, flags, floats = (
         [name for name, dtype in rows.schema.items() if dtype == kind]
-        for kind in (pl.String, pl.Boolean)
+        for kind in (pl.String, pl.Boolean, pl.Float64)
     )
-    tree = _with_exact_division(_with_undefined_as_null(tolerant(tree, texts, flags)))
+    tree = _with_exact_division(_with_undefined_as_null(tolerant(tree, texts, flags), floats))
     sql = tree.sql(dialect=_AsWritten, normalize_functions=False)
     rows = rows.with_columns(pl.Series(_ZERO, np.zeros(rows.height)))
     try:

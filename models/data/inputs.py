@@ -14,7 +14,7 @@ from ..stored import Stored
 from .accounts import AnnualInput
 from .expressions import quoted
 from .features import names_read
-from .spellings import FLAGS, MISSING, commonest_spellings, respelt
+from .spellings import FLAGS, MISSING, commonest_spellings, respelt, without_codes
 
 ColumnType = Literal["number", "text", "boolean", "date"]
 DTYPES = {"number": pl.Float64, "text": pl.String, "boolean": pl.Boolean, "date": pl.Date}
@@ -102,7 +102,7 @@ class Inputs(Stored):
                 kept = self.not_missing if kind == "text" else ()
                 missing = [word for word in (*MISSING, *self.missing) if word not in kept]
                 values = respelt(as_text(values), missing, self.categories.get(name, []))
-            columns.append(as_type(values, kind))
+            columns.append(without_codes(as_type(values, kind), self.missing))
         return columns
 
 

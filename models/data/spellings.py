@@ -24,6 +24,19 @@ def without_missing(text: pl.Series, missing: Collection[str]) -> pl.Series:
     return text.set(absent.fill_null(False), None) if absent.any() else text
 
 
+def numeric_codes(missing: Collection[str]) -> list[float]:
+    """The spellings of a missing value that are numbers, such as -999."""
+    numbers = pl.Series(list(missing), dtype=pl.String).cast(pl.Float64, strict=False)
+    return numbers.filter(numbers.is_finite()).to_list()
+
+
+def without_codes(values: pl.Series, missing: Collection[str]) -> pl.Series:
+    if not (missing and values.dtype.is_numeric()):
+        return values
+    coded = values.cast(pl.Float64).is_in(numeric_codes(missing))
+    return values.set(coded.fill_null(False), None)
+
+
 def _category_key(text: pl.Series) -> pl.Series:
     plain = text.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
     return plain.str.replace(r"^(\d+)\.0$", "${1}")

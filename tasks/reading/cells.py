@@ -64,7 +64,7 @@ class Cells:
     def is_plain(self, name: str) -> bool:
         """Whether a column starts with numbers that need no more than a cast."""
         text = self._head.get(name)
-        if text is None or not text.count() or not _is_plain(text) or self.source.missing:
+        if text is None or not text.count() or not _is_plain(text):
             return False
         if self.source.decimal:
             return self.source.decimal == "point"

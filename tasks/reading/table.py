@@ -15,7 +15,7 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.source import Source, is_url
 from ...models.data.inputs import ColumnType
-from ...models.data.spellings import MISSING
+from ...models.data.spellings import MISSING, without_codes
 from ..files import about, sha256
 from . import arff
 from .cells import Cells
@@ -136,7 +136,7 @@ class _Reader:
             values = values.cast(pl.String)
         if name in self.types and name not in self.periods:
             values = self.cells.typed(values, self.types[name], rows)
-        return values.alias(name)
+        return without_codes(values, self.cells.source.missing).alias(name)
 
     def blocks(self) -> Iterator[Block]:
         height = 0

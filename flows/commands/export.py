@@ -1,0 +1,49 @@
+"""`obligor export`."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...conf.errors import InputError
+from . import ModelArgument, WorkspaceOption, app
+
+
+class Format(StrEnum):
+    sql = "sql"
+    xlsx = "xlsx"
+
+
+@app.command()
+def export(
+    model: ModelArgument,
+    form: Annotated[Format, typer.Option("--format", help="One SELECT, or an Excel workbook.")],
+    out: Annotated[Path, typer.Option(help="The file to write.")],
+    dialect: Annotated[
+        str, typer.Option(help="The database: postgres, sqlite, duckdb, tsql, oracle and others.")
+    ] = "postgres",
+    table: Annotated[str, typer.Option(help="The table that the SQL reads.")] = "portfolio",
+    keep: Annotated[
+        list[str] | None, typer.Option(help="Another column for the SQL to pass through.")
+    ] = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Hand a model over as SQL or as a workbook."""
+    from ...models.sql.query import model_sql
+    from ...tasks.export.sheets import model_sheets
+    from ...tasks.export.workbook import write_workbook
+    from ...tasks.files import write_text
+    from ...tasks.reading.model import load_model, load_with_results
+
+    if out.resolve() == Path(model).resolve():
+        raise InputError("--out names the model file, which would be lost. Choose another name.")
+    if form is Format.sql:
+        name = dialect.lower().replace("postgresql", "postgres")
+        write_text(out, model_sql(load_model(model, workspace), name, table, keep or ()))
+    elif out.suffix.lower() != ".xlsx":
+        raise InputError(f"--out {out.name}: Excel opens a workbook only if it ends in .xlsx.")
+    else:
+        write_workbook(model_sheets(*load_with_results(model, workspace)), out)
+    print(f"Wrote {out}", file=sys.stderr)

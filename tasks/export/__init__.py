@@ -1,0 +1,1 @@
+"""Hand a model to people who do not run Python."""
