@@ -20,6 +20,7 @@ from ..preparation.description import BIN_FORMATS
 from ..preparation.design import Design
 from ..preparation.encoding import Encoding, Woe
 from ..rating.points import Scorecard
+from ..rating.reasons import linear_contributions
 from ..stored import Floats
 from ..training import Training
 
@@ -49,6 +50,9 @@ class IndexPredictor(Predictor):
         for coefficient, column in zip(self.coefficients, columns, strict=True):
             total += coefficient * column
         return total
+
+    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
+        return linear_contributions(self.encoding, rows, self.coefficients)
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return (LOGIT if self.link == "logit" else PROBIT).probability(self.index(rows))

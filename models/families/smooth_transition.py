@@ -19,6 +19,7 @@ from ..model import Model
 from ..predictor import Predictor
 from ..preparation.design import Design
 from ..preparation.encoding import Encoding
+from ..rating.reasons import linear_contributions, typical_terms
 from ..regimes.transition import Transition, transition_values
 from ..stored import Floats, Stored
 from ..training import Training
@@ -57,6 +58,17 @@ class SmoothTransitionPredictor(Predictor):
             high += self.high.coefficients[term] * column
         g = self.transition.mix(self.transition.values(rows))
         return (1 - g) * low + g * high
+
+    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
+        """Each feature at the row's own slopes. The transition variable also gets the change of
+        regime, so that they add up to `index` less that of a typical obligor."""
+        move, low, high = self.transition, self.low, self.high
+        g = move.mix(move.values(rows))
+        pairs = zip(low.coefficients, high.coefficients, strict=True)
+        parts = linear_contributions(self.encoding, rows, [(1 - g) * a + g * b for a, b in pairs])
+        gap = np.subtract(high.coefficients, low.coefficients) @ typical_terms(self.encoding)
+        shift = (g - move.mix(np.array([move.fill]))) * (high.intercept - low.intercept + gap)
+        return parts | {move.name: parts.get(move.name, 0) + shift}
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
