@@ -61,15 +61,17 @@ def _distribution(values: Range | list[Any], whole: bool) -> BaseDistribution:
     return FloatDistribution(values.low, values.high, log=values.log)
 
 
-def _within(start: Mapping[str, Any], ranges: Ranges) -> Settings:
+def _within(start: Mapping[str, Any], ranges: Ranges, whole: Collection[str]) -> Settings:
     inside = {}
     for key, value in start.items():
         values = ranges[key]
         if not isinstance(values, Range):
             if value in values:
                 inside[key] = _text(values[values.index(value)])
-        elif isinstance(value, int | float):
-            inside[key] = type(value)(min(max(value, values.low), values.high))
+        elif isinstance(value, int | float | None):
+            # A limit that is not set is nearest to the top of its range.
+            nearest = values.high if value is None else min(max(value, values.low), values.high)
+            inside[key] = int(nearest) if key in whole else float(nearest)
     return inside
 
 
@@ -152,7 +154,7 @@ def optimise(
             n_startup_trials=_RANDOM_TRIALS,
         )
         if number == 0 and start:
-            study.enqueue_trial(_within(start, ranges))
+            study.enqueue_trial(_within(start, ranges, whole))
         trial = study.ask(space)
         trial.set_user_attr("number", number)
         settings = _settings(trial.params, ranges)

@@ -13,6 +13,11 @@ from .exhaustive import exhaustive
 from .stepwise import stepwise
 from .subsets import Subsets, with_variables
 
+_WOE_CAVEAT = (
+    "AIC and p-values count a WoE variable as one parameter although its bins were fitted too. "
+    "That flatters weak variables: raise screening.min_iv to keep them out."
+)
+
 
 def select(spec: FlagSpecification, training: Training) -> Choice:
     rules, screening = spec.selection, spec.screening
@@ -45,5 +50,6 @@ def select(spec: FlagSpecification, training: Training) -> Choice:
     final = with_variables(spec, chosen)
     repeated = prepare(final, training.quietly()).screened.notices
     notices = [notice for notice in design.screened.notices if notice not in repeated]
-    table = Table("Variable selection", frame, formats={"IV": ".3f"})
+    note = _WOE_CAVEAT if spec.encoding == "woe" and rules.method != "iv" else ""
+    table = Table("Variable selection", frame, note, {"IV": ".3f"})
     return Choice(final, [*notices, table, *exhibits])
