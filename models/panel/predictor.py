@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ...conf.arrears import Signals
 from ..data.arrears import DAYS
-from ..data.columns import OBLIGOR, PERIOD
+from ..data.columns import OBLIGOR, PERIOD, numbers
 from ..data.features import Counts
 from ..data.sample import Sample
 from ..predictor import Predictor
@@ -94,6 +94,10 @@ class PanelPredictor(Predictor):
         if self.terms.target == "transition":
             return np.where(history.days[places] > self.terms.threshold, 1.0, probability)
         return probability
+
+    def in_default(self, rows: pl.DataFrame) -> np.ndarray:
+        limit = self.terms.threshold if self.terms.target == "transition" else np.inf
+        return numbers(rows, DAYS) > limit
 
     def replaced(self, rows: pl.DataFrame) -> Counts:
         placed = pl.col(OBLIGOR).is_not_null() & pl.col(PERIOD).is_not_null()
