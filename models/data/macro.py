@@ -31,7 +31,7 @@ def macro_table(table: pl.DataFrame, source: Macro) -> MacroTable:
     """Index a macro file by period, whether it is dated by first or by last day."""
     dates, written = to_dates(require(table, source.time, "macro.time"))
     keys = [as_text(require(table, source.by, "macro.by"))] if source.by else []
-    frequency = written or guess_frequency(dates)
+    frequency = source.frequency or written or guess_frequency(dates)
     columns = [
         name
         for name, dtype in table.schema.items()
