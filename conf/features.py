@@ -53,7 +53,7 @@ class Merton(Section):
     drift: str | None = None
     """The expected annual return on assets. By default the rate, or in the naive form the
     growth of equity over the past year."""
-    years: float = Field(default=1, gt=0, le=50)
+    years: float = Field(default=1.0, gt=0, le=50)
     """The maturity of the debt."""
 
     @model_validator(mode="after")
