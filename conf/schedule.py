@@ -1,7 +1,9 @@
 """When `obligor serve` recalibrates a study."""
 
+from datetime import datetime
 from zoneinfo import ZoneInfo, available_timezones
 
+from cronsim import CronSim, CronSimError
 from pydantic import field_validator
 
 from .errors import suggest
@@ -17,12 +19,17 @@ class Schedule(Section):
 
     @field_validator("cron")
     @classmethod
-    def _five_fields(cls, cron: str | None) -> str | None:
-        if cron is not None and len(cron.split()) != 5:
+    def _can_fire(cls, cron: str | None) -> str | None:
+        try:
+            if cron is not None:
+                if len(cron.split()) != 5:
+                    raise CronSimError("Wrong number of fields")
+                next(CronSim(cron, datetime(2000, 1, 1)))
+        except (CronSimError, StopIteration) as error:
             raise ValueError(
-                "expected five fields (minute, hour, day, month, weekday), such as "
-                f"'0 6 1 1,4,7,10 *'; found {cron!r}."
-            )
+                "expected minute, hour, day, month and weekday, such as '0 6 1 1,4,7,10 *'; "
+                f"found {cron!r}. {str(error) or 'No date matches'}."
+            ) from None
         return cron
 
     @field_validator("timezone")
