@@ -74,7 +74,7 @@ def is_served(workspace: Workspace) -> bool:
 
 
 def join_serve(workspace: Workspace) -> None:
-    """Use the Prefect server of a running `serve`, unless another is set. Call before Prefect loads.
+    """Use a running `serve`'s Prefect server, unless another is set. Call before Prefect loads.
 
     A command that lacks its password is left to start a temporary server, as it would alone.
     """

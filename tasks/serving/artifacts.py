@@ -39,5 +39,6 @@ def show_in_dashboard(job: Job, report: Report, path: Path) -> None:
         run = f"{pages}/#/experiments/{experiment}/runs/{job.run_id}"
         links = f"[The run in MLflow]({run}{RUNS_VIEW}) and "
         links += f"[its report]({run}/artifacts/report.html{RUNS_VIEW})"
-    markdown = summary_markdown(report, f"{links}. The report is also at {_text(str(path))}")
+    file = _text(path.relative_to(job.workspace.root).as_posix())
+    markdown = summary_markdown(report, f"{links}. In the workspace: {file}")
     create_markdown_artifact(markdown, description=_text(report.title))

@@ -76,7 +76,7 @@ def prefect_server(workspace: Workspace, access: Access, port: int) -> Iterator[
 
 
 def _mlflow_login(access: Access, port: int, folder: Path) -> dict[str, str]:
-    """A new store of users at each start, since MLflow reads the password only into an empty one."""
+    """A new store of users at each start: MLflow reads the password only into an empty one."""
     config = folder / "auth.ini"
     users = (folder / "users.db").as_posix().replace("%", "%%")
     config.write_text(_MLFLOW_AUTH.format(users=users))
@@ -100,8 +100,9 @@ def mlflow_server(workspace: Workspace, access: Access, port: int) -> Iterator[S
     command = ["mlflow", "server", "--host", access.host, "--port", str(port), "--workers", "1"]
     command += ["--no-serve-artifacts", "--default-artifact-root"]
     command += [tracking.artifact_root or (workspace.root / "artifacts").as_uri()]
-    # In the environment, as a database's address may hold its password.
     settings = {
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
+        # In the environment, as a database's address may hold its password.
         "MLFLOW_BACKEND_STORE_URI": tracking.tracking_uri,
         "MLFLOW_REGISTRY_STORE_URI": tracking.registry_uri or tracking.tracking_uri,
     }
