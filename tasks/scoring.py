@@ -37,7 +37,7 @@ class Scoring:
         return self.total_pd / self.rows
 
 
-def _tables(model: Model, source: Source, notes: list[str]) -> Iterator[pl.DataFrame]:
+def tables_to_score(model: Model, source: Source, notes: list[str]) -> Iterator[pl.DataFrame]:
     """The file, read with the types and the missing values of the fit."""
     inputs = model.inputs
     source = source.replace(
@@ -57,7 +57,7 @@ def _tables(model: Model, source: Source, notes: list[str]) -> Iterator[pl.DataF
         yield from read_blocks(source, types, periods, notes)
 
 
-def _macro(inputs: Inputs, columns: list[str], folders: list[Path]) -> list[MacroTable]:
+def macro_to_score(inputs: Inputs, columns: list[str], folders: list[Path]) -> list[MacroTable]:
     tables = []
     for entry in with_supplied(inputs, columns).macro:
         if absent := [name for name in entry.columns if name not in columns]:
@@ -70,7 +70,7 @@ def _macro(inputs: Inputs, columns: list[str], folders: list[Path]) -> list[Macr
     return tables
 
 
-def _write(frames: Iterator[pl.DataFrame], out: Path) -> None:
+def write_scores(frames: Iterator[pl.DataFrame], out: Path) -> None:
     first = next(frames)
     with replacing(out) as scratch, scratch.open("wb") as file:
         if out.suffix.lower() == ".csv":
@@ -86,6 +86,13 @@ def _write(frames: Iterator[pl.DataFrame], out: Path) -> None:
                     writer.write_table(frame.to_arrow())
 
 
+def check_out(out: Path, source: Source) -> None:
+    if out.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"--out {out.name}: choose a name that ends in .csv or .parquet.")
+    if out.resolve().is_relative_to(Path(source.path).resolve()):
+        raise InputError("--out would overwrite or join the data. Choose another name.")
+
+
 def score_file(
     model: Model,
     source: Source,
@@ -95,18 +102,15 @@ def score_file(
     reasons: int = 0,
 ) -> Scoring:
     """Macro files are looked for by name in `data_dir`, beside the data and in this folder."""
-    if out.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"--out {out.name}: choose a name that ends in .csv or .parquet.")
-    if out.resolve().is_relative_to(Path(source.path).resolve()):
-        raise InputError("--out would overwrite or join the data. Choose another name.")
+    check_out(out, source)
     done, inputs = Scoring(), model.inputs
     folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
 
     def frames() -> Iterator[pl.DataFrame]:
         macro = None
-        for table in _tables(model, source, done.notes):
+        for table in tables_to_score(model, source, done.notes):
             if macro is None:
-                macro = _macro(inputs, table.columns, folders)
+                macro = macro_to_score(inputs, table.columns, folders)
                 absent = [n for n in (inputs.id, inputs.time) if n and n not in table.columns]
                 done.notes += [f"The data has no column '{name}' to copy." for name in absent]
             with about(source.path):
@@ -120,5 +124,5 @@ def score_file(
             done.replaced.update(model.replaced(sample))
             yield scores.hstack(added)
 
-    _write(frames(), out)
+    write_scores(frames(), out)
     return done

@@ -74,6 +74,8 @@ def load_study(
         # A file may stand in for a database, such as an extract of the same query.
         query = None if is_url(portfolio.path) else portfolio.query
         portfolio = portfolio.replace(path=str(Path(data).resolve()), query=query)
+    if study.accounts and study.accounts.path:
+        study = study.replace(accounts=located(study.accounts, *folders))
     return study.replace(
         data=located(portfolio, *folders), macro=[located(m, *folders) for m in study.macro]
     )
