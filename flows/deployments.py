@@ -1,0 +1,144 @@
+"""The deployments of the served studies, and the runner that executes them."""
+
+import asyncio
+import json
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim
+from prefect import get_client
+from prefect.client.schemas.filters import (
+    FlowRunFilter,
+    FlowRunFilterDeploymentId,
+    FlowRunFilterExpectedStartTime,
+)
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import ObjectNotFound
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.states import Scheduled
+from prefect.types.entrypoint import EntrypointType
+
+from ..conf.errors import InputError
+from ..conf.study import Study
+from ..tasks.execution.recovery import close_abandoned
+from ..tasks.faults import machine_fault
+from ..tasks.serving.addresses import RUNS_VIEW, Addresses
+from ..tasks.serving.studies import Reference
+from ..tasks.tracking.tracker import Tracker
+from ..tasks.workspace import Workspace
+from .backtesting import backtest
+from .development import develop
+from .recalibration import recalibrate
+
+_POLL_SECONDS = 3
+
+
+def _existing(name: str) -> DeploymentResponse | None:
+    with get_client(sync_client=True) as client:
+        try:
+            return client.read_deployment_by_name(name)
+        except ObjectNotFound:
+            return None
+
+
+def _was_cut_short(run: FlowRun) -> bool:
+    """By a crash or by the end of `serve`. A run that a person cancelled stays cancelled."""
+    if run.state is None:
+        return False
+    stopped = run.state.is_cancelled() or run.state.is_cancelling()
+    return run.state.is_crashed() or (stopped and "shutting down" in (run.state.message or ""))
+
+
+def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
+    """The schedule's latest time, if it passed while the schedule was on and has no run.
+
+    Prefect keeps the runs it had planned and starts them late, but it plans only 100 days ahead.
+    """
+    for entry in before.schedules:
+        if before.paused or not entry.active or not isinstance(entry.schedule, CronSchedule):
+            continue
+        local = now.astimezone(ZoneInfo(entry.schedule.timezone or "UTC"))
+        due = next(CronSim(entry.schedule.cron, local, reverse=True)).astimezone(UTC)
+        if due <= (entry.updated or entry.created or now):
+            continue
+        same_time = FlowRunFilter(
+            deployment_id=FlowRunFilterDeploymentId(any_=[before.id]),
+            expected_start_time=FlowRunFilterExpectedStartTime(after_=due, before_=due),
+        )
+        with get_client(sync_client=True) as client:
+            if all(map(_was_cut_short, client.read_flow_runs(flow_run_filter=same_time))):
+                return due
+    return None
+
+
+def deploy(
+    runner: Runner, study: Study, reference: Reference, workspace: Workspace, now: datetime
+) -> dict[str, UUID]:
+    """Create or update a study's deployments, by flow. What was paused stays paused."""
+    cron, timezone, found = study.schedule.cron, study.schedule.timezone, {}
+    for flow in (develop, backtest, recalibrate):
+        before = _existing(f"{flow.name}/{study.name}")
+        scheduled = cron and flow is recalibrate
+        deployment = RunnerDeployment.from_flow(
+            flow,
+            study.name,
+            schedules=[Cron(cron, timezone=timezone, slug="study")] if cron and scheduled else [],
+            paused=bool(before and before.paused),
+            parameters=asdict(reference) | {"workspace": str(workspace.root)},
+            tags=[study.name, *["simulated"] * study.data.simulated],
+            version="1",
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        missed = missed_time(before, now) if before and scheduled else None
+        found[flow.name] = runner.add_deployment(deployment)
+        if missed:
+            print(f"Catching up on {study.name}'s run of {missed:%Y-%m-%d}.", file=sys.stderr)
+            with get_client(sync_client=True) as client:
+                late = Scheduled(scheduled_time=missed)
+                client.create_flow_run_from_deployment(found[flow.name], state=late)
+    return found
+
+
+def _links(study: Study, experiment: str, deployments: dict[str, UUID], at: Addresses) -> str:
+    lines = {"data": study.data.path + " (simulated)" * study.data.simulated}
+    if at.mlflow:
+        lines["runs"] = f"{at.mlflow}/#/experiments/{experiment}/runs{RUNS_VIEW}"
+    for flow, key in deployments.items():
+        lines[flow] = f"{at.dashboard}/v2/deployments/deployment/{key}/run"
+    if cron := study.schedule.cron:
+        due = next(CronSim(cron, datetime.now(ZoneInfo(study.schedule.timezone))))
+        lines["schedule"] = f"'{cron}': next on {due:%Y-%m-%d at %H:%M} {study.schedule.timezone}"
+    return "\n".join([study.name, *(f"  {key:<12} {text}" for key, text in lines.items())])
+
+
+def run(workspace: Workspace, references: Sequence[Reference]) -> None:
+    """Deploy the studies, say where they are, and execute their runs until stopped."""
+    # One run at a time, so that missed quarters follow in order and fits do not share the memory.
+    runner = Runner("obligor", query_seconds=_POLL_SECONDS, limit=1, pause_on_shutdown=False)
+    tracker, addresses, blocks = Tracker(workspace), Addresses.last(workspace), []
+    close_abandoned(tracker)
+    for reference in references:
+        study = reference.load()
+        deployments = deploy(runner, study, reference, workspace, datetime.now(UTC))
+        blocks.append(_links(study, tracker.experiment(study.name), deployments, addresses))
+    blocks.append(f"All deployments: {addresses.dashboard}/v2/deployments\nPress Ctrl-C to stop.")
+    print("\n" + "\n\n".join(blocks), flush=True)
+    asyncio.run(runner.start())
+
+
+if __name__ == "__main__":
+    try:
+        run(Workspace.at(sys.argv[1]), [Reference(**each) for each in json.loads(sys.argv[2])])
+    except Exception as error:
+        if not (message := str(error) if isinstance(error, InputError) else machine_fault(error)):
+            raise
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
