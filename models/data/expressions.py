@@ -6,12 +6,13 @@ on the batch it is scored in.
 
 from collections.abc import Collection
 from functools import lru_cache
+from itertools import accumulate
 from typing import ClassVar
 
 import numpy as np
 import polars as pl
 import sqlglot
-from sqlglot import exp, parser
+from sqlglot import TokenType, exp, parser
 from sqlglot.errors import SqlglotError
 
 from ...conf import limits
@@ -25,6 +26,7 @@ FUNCTIONS = _ARITHMETIC | {
     *("coalesce", "ifnull", "nullif", "greatest", "least"),
     *("lower", "upper", "left", "right", "length", "substr", "concat", "replace", "date_part"),
 }
+_NESTING = {TokenType.L_PAREN: 1, TokenType.CASE: 1, TokenType.R_PAREN: -1, TokenType.END: -1}
 _CONSTANTS = (exp.Literal, exp.Null, exp.Boolean)
 _SYNTAX = (
     *(exp.Column, exp.Identifier, exp.Literal, exp.Null, exp.Boolean, exp.Paren, exp.Var),
@@ -66,6 +68,12 @@ def _checked(text: str) -> exp.Expr:
     if len(text) > limits.EXPRESSION_CHARACTERS:
         raise InputError(f"it is longer than {limits.EXPRESSION_CHARACTERS:,} characters.")
     try:
+        nesting = accumulate(_NESTING.get(t.token_type, 0) for t in _AsWritten().tokenize(text))
+        if max(nesting, default=0) > limits.EXPRESSION_BRACKETS:
+            raise InputError(
+                f"its brackets are nested more than {limits.EXPRESSION_BRACKETS} deep. "
+                "Split it into features."
+            )
         tree = sqlglot.parse_one(text, dialect=_AsWritten)
     except RecursionError:
         raise too_deep from None

@@ -26,7 +26,7 @@ def _unsigned(text: pl.Series) -> pl.DataFrame:
     return (
         text.to_frame("digits")
         .select(plain)
-        .select(value.str.replace(r" ?%(\)?)$", "${1}"), percent=value.str.contains(r"%\)?$"))
+        .select(value.str.replace(r" ?%([)-]?)$", "${1}"), percent=value.str.contains(r"%[)-]?$"))
         .with_columns(
             value.str.replace(r"^\((.*)\)$|^[+-](.*)$|^(.*)-$", "${1}${2}${3}").str.strip_chars(),
             negative=value.str.contains(r"^\(.*\)$|^-|^[^+].*-$"),

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...conf.errors import InputError
+from ...models.data.expressions import quoted
 from ...models.data.features import names_read
 from ...models.model import Model
+from ...models.preparation.raw import Dummies
 from ..export.results import SUFFIX, Results, read_results
 from ..files import about
 from ..workspace import Workspace
@@ -31,6 +33,18 @@ def _check_names(model: Model) -> None:
         )
 
 
+def _check_types(model: Model) -> None:
+    inputs = model.inputs
+    for variable in getattr(getattr(model.predictor, "encoding", None), "variables", ()):
+        name = variable.name
+        if name in inputs.columns and inputs.features[name] in (name, quoted(name)):
+            for_text = (
+                isinstance(variable, Dummies) or getattr(variable, "groups", None) is not None
+            )
+            if for_text != (inputs.columns[name] == "text"):
+                raise InputError(f"The model file is damaged. '{name}' is both text and a number.")
+
+
 def read_model(path: Path) -> Model:
     with about(path):
         try:
@@ -38,6 +52,7 @@ def read_model(path: Path) -> Model:
         except OSError as error:
             raise InputError(f"it cannot be read: {error.strerror}.") from None
         _check_names(model)
+        _check_types(model)
         return model
 
 
