@@ -84,8 +84,8 @@ def _movement(ratings: Ratings, *, both_scales: bool) -> Diagnosis:
 
 def _design_notices(spec: Specification, fit: Fit, holdout: Holdout) -> list[Exhibit]:
     inputs, used = fit.model.inputs, fit.model.predictor.features
-    texts = []
-    if spec.philosophy == "pit" and not macro_features(inputs).intersection(used):
+    macro, texts = macro_features(inputs).intersection(used), []
+    if spec.philosophy == "pit" and not macro:
         texts.append(
             "This point-in-time model holds no variable from a macro file: none was offered, or "
             "screening or selection dropped them."
@@ -97,7 +97,19 @@ def _design_notices(spec: Specification, fit: Fit, holdout: Holdout) -> list[Exh
         for name, rule in holdout.sample.counts
         if name in inputs.features and rule.startswith(ESTIMATED)
     ]
-    return [Notice(text, "amber") for text in texts]
+    notices: list[Exhibit] = [Notice(text, "amber") for text in texts]
+    if (
+        spec.philosophy
+        and fit.estimate.coefficients is not None
+        and macro
+        and holdout.sample.has_time
+    ):
+        text = (
+            f"Macro effects rest on {fit.train.rows[PERIOD].n_unique()} periods. Errors clustered "
+            "by obligor ignore shocks common to a period, and so overstate their precision."
+        )
+        notices.append(Notice(text))
+    return notices
 
 
 def _for_its_use(
