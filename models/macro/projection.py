@@ -89,6 +89,7 @@ def project(
         )
     if settings.clamp:
         predictor = predictor.model_copy(update={"clamp": True})
+        model = model.model_copy(update={"predictor": predictor})
     span, step, columns = Span.of(scenarios), MONTHS[inputs.frequency], series_read(inputs)
     if not len(periods := span.periods(step)):
         raise InputError(f"The scenarios cover {span}, which completes no {inputs.frequency}.")
@@ -102,7 +103,8 @@ def project(
         return Sample(rows, inputs, continued(sample.macro, values, span))
 
     def log_odds(within: Sample, at: Integers) -> Floats:
-        return special.logit(predictor.predict(pl.DataFrame({PERIOD: at}), within))
+        # Through the model, whose level a recalibration may have moved.
+        return special.logit(model.pd(pl.DataFrame({PERIOD: at}), within))
 
     worlds, blended, shift = {name: world(series[name]) for name in weights}, world(average), 0.0
     if settings.anchor:
