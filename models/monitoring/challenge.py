@@ -14,7 +14,7 @@ from ..data.columns import KNOWN, OBLIGOR, ROW, TIME, numbers, where
 from ..data.periods import parse_period
 from ..data.sample import Sample, known_by
 from ..exhibits import Chart, Exhibit, Table
-from ..family import Scored
+from ..model import Model
 from ..rating.scale import MasterScale
 from ..splitting import Holdout, split_sample
 from ..training import Training
@@ -23,6 +23,8 @@ from ..validation.charts import calibration_panel, roc_panel
 from ..validation.discrimination import Ranking
 from ..validation.grades import jeffreys
 from ..validation.measures import Metrics, measure
+from ..validation.paired import auc_difference
+from .decision import Decision, decide_level
 from .succession import Gate
 from .watch import Watch, latest
 
@@ -100,24 +102,23 @@ def _challenge_split(seen: Sample, study: Study, fitted_until: date) -> Holdout:
     return Holdout(Training(study, history, history.eligible, as_of), held, seen, False)
 
 
+def level_challenger(watch: Watch, challenger: Model, training: Training) -> Decision:
+    """Recalibrate a refit by the champion's rule, on its own training rows.
+
+    Fitted to the whole history it has that history's level, and would undo every recalibration.
+    """
+    spec = watch.study.specifications[challenger.specification]
+    since = challenger.model_copy(update={"as_of": watch.fitted_until})
+    return decide_level(
+        Watch.of(watch.study, spec, since, training.history, training.as_of or date.max)
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Duel:
     gates: list[Gate]
     metrics: Metrics
     exhibits: list[Exhibit]
-
-
-def _auc_gain_deviation(rows: pl.DataFrame) -> float:
-    """DeLong's deviation of the difference of two AUCs, with rows summed within obligors."""
-    y, _, weight = arrays(rows)
-    influence = np.zeros(len(y))
-    for sign, column in ((1, _CHALLENGER), (-1, SCORE)):
-        score = numbers(rows, column)
-        ranking = Ranking.of(y, score, weight)
-        below, above = (p[np.searchsorted(ranking.scores, score)] for p in ranking.placements)
-        counts = np.where(y == 1, ranking.defaults.sum(), ranking.others.sum())
-        influence += sign * (np.where(y == 1, below, above) - ranking.auc) / counts
-    return float(np.linalg.norm(np.bincount(rows[OBLIGOR], np.sqrt(weight) * influence)))
 
 
 def _obligor_gates(watch: Watch, rows: pl.DataFrame, figures: dict[str, Metrics]) -> list[Gate]:
@@ -130,14 +131,17 @@ def _obligor_gates(watch: Watch, rows: pl.DataFrame, figures: dict[str, Metrics]
     if "auc" not in figures["Challenger"]:
         return [Gate(name, False, "the held-out rows are of one class"), prudent]
     old, new = (Ranking.of(y, p, weight).auc for p in (numbers(rows, SCORE), pd))
-    p_value = float(special.ndtr((old - new) / max(_auc_gain_deviation(rows), 1e-12)))
+    gain, error = auc_difference(y, pd, numbers(rows, SCORE), weight)
+    p_value = float(special.ndtr(-gain / error)) if error > 0 else 1.0
     note = f"AUC {new:.3f} against {old:.3f}, one-sided paired DeLong p = {p_value:.2g}"
     return [Gate(name, p_value < limits.amber_p, note), prudent]
 
 
-def duel(watch: Watch, challenger: Scored) -> Duel:
-    """`challenger` holds the PDs of its test rows, all of which are new to the champion."""
-    theirs = challenger.rows.select(ROW, pl.Series(_CHALLENGER, challenger.pd))
+def duel(watch: Watch, challenger: Model, holdout: Holdout) -> Duel:
+    """On the challenger's test rows, all of which are new to the champion."""
+    theirs = holdout.rows.select(
+        ROW, pl.Series(_CHALLENGER, challenger.pd(holdout.rows, holdout.sample))
+    )
     rows = watch.new.join(theirs, on=ROW, maintain_order="left")
     if rows.is_empty():
         return Duel([Gate("It beats the champion", False, "they share no test row")], {}, [])
@@ -164,7 +168,7 @@ def duel(watch: Watch, challenger: Scored) -> Duel:
         {"Model": list(figures)}
         | {label: [float(f[key]) for f in figures.values()] for key, (label, _) in shown.items()}
     )
-    note = f"On {rows.height:,} of {watch.book.span(rows)}, which neither model was fitted to."
+    note = f"On {rows.height:,} rows of {watch.book.span(rows)}, which neither model was fitted to."
     table = Table("Champion and challenger", frame, note, dict(shown.values()))
     metrics = {
         f"held_out_{name.lower()}_{k}": float(f[k]) for name, f in figures.items() for k in shown

@@ -98,7 +98,20 @@ def _new_level(watch: Watch, rows: pl.DataFrame, finding: str) -> Decision:
 
 
 def _finding(what: str, test: Verdict, span: str) -> str:
-    return f"{what} on {span} ({test.reason}; p = {test.p_value:.2g})"
+    return f"{what} for {span} ({test.reason}; p = {test.p_value:.2g})"
+
+
+def decide_level(watch: Watch) -> Decision:
+    """`recalibrate`, or `keep` with a reason only if a test was red."""
+    said = []
+    for rows in watch.windows:
+        if not rows.is_empty() and (test := level_test(watch, rows)).status == "red":
+            what = f"The PDs are too {'low' if _too_low(rows) else 'high'}"
+            found = _new_level(watch, rows, _finding(what, test, watch.book.span(rows)))
+            if found.model:
+                return found
+            said.append(found.reason)
+    return Decision("keep", " ".join(said))
 
 
 def decide(watch: Watch) -> Decision:
@@ -110,7 +123,7 @@ def decide(watch: Watch) -> Decision:
         return Decision("keep", reason)
     windows = [(rows, watch.book.span(rows)) for rows in watch.windows]
     rankings = [(*_ranking_test(watch, rows), rows, span) for rows, span in windows]
-    levels = [(level_test(watch, rows), rows, span) for rows, span in windows]
+    levels = [(level_test(watch, rows), span) for rows, span in windows]
     tests = [replace(t, name=f"{t.name}, {span}") for t, *_, span in (*rankings, *levels)]
     said = []
     for test, slight, rows, span in rankings:
@@ -120,15 +133,12 @@ def decide(watch: Watch) -> Decision:
                 start = rows.select(pl.min(KNOWN)).item()
                 return Decision("redevelop", f"{finding}.", tests, failing_from=start)
             said.append(f"{finding}, but {slight}.")
-    for test, rows, span in levels:
-        if test.status == "red":
-            what = f"The PDs are too {'low' if _too_low(rows) else 'high'}"
-            found = _new_level(watch, rows, _finding(what, test, span))
-            if found.model:
-                return replace(found, tests=tests)
-            said.append(found.reason)
+    level = decide_level(watch)
+    if level.model:
+        return replace(level, tests=tests)
+    said += filter(None, [level.reason])
     if not said:
         unmade = {t.name: t.reason for t, *_ in (rankings[-1], levels[-1]) if t.p_value is None}
-        said = [f"Nothing calls for a change on {windows[-1][1]}."]
+        said = [f"Nothing calls for a change in the outcomes for {windows[-1][1]}."]
         said += [f"{name} is not evaluated: {why}." for name, why in unmade.items()]
     return Decision("keep", " ".join(said), tests)

@@ -55,8 +55,8 @@ def impact(watch: Watch, candidate: Model, sample: Sample) -> Impact:
     change = mean(new) / mean(old) - 1
     metrics = {"candidate_mean_pd": mean(new), "candidate_pd_change": change}
     sentence = (
-        f"On {watch.book.span(rows)} it moves the mean PD from {mean(old):.2%} to "
-        f"{mean(new):.2%} ({change:+.0%})"
+        f"On the rows of {watch.book.span(rows)} the candidate moves the mean PD from "
+        f"{mean(old):.2%} to {mean(new):.2%} ({change:+.0%})"
     )
     if watch.is_rate:
         return Impact(f"{sentence}.", metrics, [Notice(f"{sentence}.")])

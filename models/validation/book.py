@@ -54,12 +54,12 @@ class Book:
         return design_effect(rows, numbers(rows, PD), self.horizon, self.frequency)
 
     def span(self, rows: pl.DataFrame) -> str:
-        """Such as "the rows of 2019 to 2021"."""
+        """Such as "2019 to 2021"."""
         if not self.has_time:
-            return "all rows"
+            return "the file"
         ends = rows.select(first=pl.min(PERIOD), last=pl.max(PERIOD)).row(0)
         labels = dict.fromkeys(period_label(period, self.frequency) for period in ends)
-        return f"the rows of {' to '.join(labels)}"
+        return " to ".join(labels)
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,7 +75,7 @@ def auc_test(
     if min(ranking.defaults.sum(), ranking.others.sum()) < 2:
         return Verdict.skipped(name, "it needs two defaults and two non-defaults")
     deviation = float(np.sqrt(ranking.variance * effect + initial_variance))
-    note = f"{ranking.auc:.3f} now, {initial:.3f} at development"
+    note = f"AUC {ranking.auc:.3f} now, {initial:.3f} at development"
     if not deviation:
         return Verdict.skipped(name, f"the AUC has no variance: {note}")
     statistic = (initial - ranking.auc) / deviation

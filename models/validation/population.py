@@ -61,7 +61,9 @@ def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> 
         if counts.sum()
     ]
     exhibits: list[Exhibit] = [
-        Notice(f"Stability is measured on {book.span(rows)}, with or without an outcome."),
+        Notice(
+            f"Stability is measured on the rows of {book.span(rows)}, with or without an outcome."
+        ),
         Chart("Share of each grade", [Panel(shares, Axis("Grade"), Axis("Share", percent=True))]),
     ]
     if inputs:

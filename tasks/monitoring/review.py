@@ -5,14 +5,14 @@ from datetime import date
 
 from ...conf.errors import RunError
 from ...models.assessment.comparison import best
-from ...models.assessment.result import Result
 from ...models.exhibits import Exhibit, Notice, Table
 from ...models.model import Model
-from ...models.monitoring.challenge import Plan, duel
+from ...models.monitoring.challenge import Plan, duel, level_challenger
 from ...models.monitoring.decision import Decision, decide
 from ...models.monitoring.rates import rate_findings
 from ...models.monitoring.succession import Gate, gate_table, impact, shared_gates
 from ...models.monitoring.watch import Watch, staleness
+from ...models.splitting import Holdout
 from ...models.validation.book import Findings
 from ...models.validation.suite import named_metrics, overview, run_suite
 from ...models.validation.verdict import verdict_table
@@ -40,8 +40,8 @@ def _validate(watch: Watch) -> Findings:
     return run_suite(watch.book, watch.new, watch.reference, watch.study.thresholds)
 
 
-def _develop(job: Job, review: Review, plan: Plan) -> tuple[Result, Model]:
-    """The best specification on validation."""
+def _develop(job: Job, review: Review, plan: Plan) -> tuple[Model, str, Holdout]:
+    """The best model on validation, the run that holds it, and its split."""
     label = f"{plan.day}-{review.name}-{review.champion}"
     planned, results = refit(job, specifications_of(job.study, review.name), plan, label)
     review.failures += [result for result in results if result.error]
@@ -50,7 +50,14 @@ def _develop(job: Job, review: Review, plan: Plan) -> tuple[Result, Model]:
     winner = best(results)
     if winner is None or winner.model is None:
         raise RunError("No specification gave a converged model, so nothing is registered.")
-    return winner, winner.model
+    review.notices.append(Notice(f"'{winner.name}' is best on validation."))
+    return winner.model, winner.run_id, planned.portfolio.holdout(winner.name)
+
+
+def _store(job: Job, review: Review, model: Model) -> str:
+    write_text(job.folder / f"{review.name}-recalibrated.json", model.to_json())
+    Registry(job.tracker).log_model(review.run_id, model)
+    return review.run_id
 
 
 def _successor(
@@ -58,17 +65,18 @@ def _successor(
 ) -> tuple[Model, str, list[Gate], list[Exhibit]]:
     """The model, the run that holds it, its own gates and what there is to show of it."""
     if decision.model:
-        write_text(job.folder / f"{review.name}.json", decision.model.to_json())
-        Registry(job.tracker).log_model(review.run_id, decision.model)
-        return decision.model, review.run_id, [], decision.exhibits
+        return decision.model, _store(job, review, decision.model), [], decision.exhibits
     plan = Plan(day, watch.fitted_until, decision.failing_from, watch.champion.scale)
-    winner, model = _develop(job, review, plan)
-    test = winner.test
-    assert test
-    found = TaskRunner(job, review.name).step("Compare", lambda: duel(watch, test))
+    refitted, run_id, holdout = _develop(job, review, plan)
+    step = TaskRunner(job, review.name).step
+    level = step("Set the level", lambda: level_challenger(watch, refitted, holdout.training))
+    model, exhibits = level.model or refitted, list(level.exhibits)
+    if level.model:
+        run_id = _store(job, review, level.model)
+        exhibits.insert(0, Notice(f"The refit has a new level too. {level.reason}"))
+    found = step("Compare with the champion", lambda: duel(watch, model, holdout))
     review.metrics |= found.metrics
-    review.notices.append(Notice(f"'{winner.name}' is the best refit on validation."))
-    return model, winner.run_id, found.gates, found.exhibits
+    return model, run_id, found.gates, exhibits + found.exhibits
 
 
 def _review_champion(job: Job, day: date, review: Review, champion: Model, stale: bool) -> None:
@@ -87,7 +95,7 @@ def _review_champion(job: Job, day: date, review: Review, champion: Model, stale
     if decision.tests:
         scope = (
             f"Version {review.champion} was fitted on the outcomes known by {watch.fitted_until}. "
-            f"It is validated on {watch.book.span(watch.new)}, which have matured since."
+            f"It is validated on the rows of {watch.book.span(watch.new)}, matured since."
         )
         table = verdict_table("Tests behind the decision", decision.tests, _RULE)
         review.parts.insert(0, Part("Decision", [Notice(scope), table]))
@@ -116,10 +124,9 @@ def _review(job: Job, day: date, review: Review) -> None:
         _review_champion(job, day, review, registry.load(found), bool(stale))
         return
     review.action, review.reason = "redevelop", "There is no champion, so one is developed."
-    winner, model = _develop(job, review, Plan(day))
-    review.notices.append(Notice(f"'{winner.name}' is best on validation."))
+    model, run_id, _ = _develop(job, review, Plan(day))
     TaskRunner(job, review.name).step(
-        "Register", lambda: propose(job, day, review, model, winner.run_id, [])
+        "Register", lambda: propose(job, day, review, model, run_id, [])
     )
 
 
@@ -139,7 +146,7 @@ def review_each(job: Job, day: date) -> list[Review]:
     for name in dict.fromkeys(map(study.registered_name, study.specifications.values())):
         review, tags = Review(name), prefect_tags() | {"registered_as": name}
         try:
-            # Held from the look for an earlier run until registration: two runs add one version.
+            # Held from the look for an earlier run to registration: two runs add one version.
             with (
                 job.workspace.lock(f"recalibrate-{name}"),
                 job.tracker.run(study, f"review {name}", tags, parent=job.run_id) as review.run_id,

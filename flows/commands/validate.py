@@ -1,0 +1,74 @@
+"""`obligor validate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...conf.errors import InputError
+from . import JsonOption, WorkspaceOption, app, print_summary
+from .reading import DataArgument, ReadOption, SheetOption
+
+
+@app.command()
+def validate(
+    data: DataArgument,
+    pd: Annotated[str, typer.Option(help="The column of PDs.")] = "pd",
+    outcome: Annotated[
+        str, typer.Option(help="The column that is 1 for a default, and empty if not yet known.")
+    ] = "default",
+    grade: Annotated[
+        str | None, typer.Option(help="The column of grades; derived from the PDs by default.")
+    ] = None,
+    grades: Annotated[
+        str, typer.Option(help="All grades, best first, such as A,B,C; by mean PD by default.")
+    ] = "",
+    id: Annotated[str | None, typer.Option(help="The column of obligors, for migration.")] = None,
+    time: Annotated[str | None, typer.Option(help="The column of periods or dates.")] = None,
+    weight: Annotated[str | None, typer.Option(help="A column of frequency weights.")] = None,
+    inputs: Annotated[
+        list[str] | None, typer.Option("--input", help="A column to give a PSI. May be repeated.")
+    ] = None,
+    percent: Annotated[bool, typer.Option("--percent", help="The PDs run from 0 to 100.")] = False,
+    horizon_months: Annotated[int, typer.Option(min=1, max=600, help="The PDs' horizon.")] = 12,
+    development: Annotated[
+        str | None, typer.Option(help="The development sample, with the same columns.")
+    ] = None,
+    development_auc: Annotated[
+        float | None, typer.Option(min=0, max=1, help="The AUC at development.")
+    ] = None,
+    thresholds: Annotated[
+        Path | None, typer.Option(help="A YAML file with the keys of a study's `thresholds`.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The .html file to write; in the workspace by default.")
+    ] = None,
+    sheet: SheetOption = None,
+    read: ReadOption = None,
+    workspace: WorkspaceOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the validation tests on PDs and outcomes from any system."""
+    from ...conf.thresholds import Thresholds
+    from ...models.validation.external import Layout
+    from ...tasks.monitoring.validation import validate_file
+    from ...tasks.reading.documents import read_section
+    from ...tasks.reading.study import source_from
+    from ...tasks.workspace import Workspace
+
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {out.name}: choose a name that ends in .html.")
+    if grades and not grade:
+        raise InputError("--grades orders the values of a column: name it with --grade.")
+    if pd == outcome:
+        raise InputError(f"--pd and --outcome both name '{pd}'. They are two columns.")
+    scale = tuple(name.strip() for name in grades.split(",") if name.strip())
+    layout = Layout(
+        pd, outcome, grade, id, time, weight, tuple(inputs or ()), scale, percent, horizon_months
+    )
+    source = source_from(data, read or (), sheet)
+    earlier = source_from(development, read or (), sheet) if development else None
+    limits = read_section(thresholds, Thresholds) if thresholds else Thresholds()
+    page = out or Workspace.at(workspace).new_run_folder("validation", "validate") / "report.html"
+    arguments = (source, layout, page.resolve(), limits, earlier, development_auc)
+    print_summary(lambda: validate_file(*arguments), as_json)

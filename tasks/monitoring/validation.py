@@ -1,0 +1,119 @@
+"""Validate a file of PDs and outcomes from any system. It needs neither Prefect nor MLflow."""
+
+from dataclasses import asdict
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ...conf.source import Source
+from ...conf.thresholds import Thresholds
+from ...models.data.columns import PERIOD, where
+from ...models.data.inputs import ColumnType, column_type
+from ...models.exhibits import Notice
+from ...models.validation.book import Book
+from ...models.validation.external import (
+    Layout,
+    Rated,
+    books,
+    development_auc,
+    population_reference,
+    rated_rows,
+    repeated_rows,
+)
+from ...models.validation.reference import Reference
+from ...models.validation.suite import named_metrics, overview, run_suite
+from ..files import about
+from ..reading.table import fingerprint, read_with_notes
+from ..report.document import Part, Report
+from ..report.page import write_page
+from ..report.terminal import show
+
+
+def _read(
+    source: Source, layout: Layout, inputs: dict[str, ColumnType]
+) -> tuple[Rated, list[Notice]]:
+    periods = [layout.time] if layout.time else []
+    reading = read_with_notes(source, inputs | layout.types, periods, layout.inputs)
+    with about(source.path):
+        rated = rated_rows(reading.table, layout)
+    name = Path(source.path).name
+    return rated, [
+        *(Notice(f"{name}: {note}") for note in reading.notes),
+        *(
+            Notice(f"{name}: {n:,} rows left out: {why}.", "amber")
+            for why, n in rated.left_out.items()
+        ),
+    ]
+
+
+def _reference(book: Book, developed: Book | None, layout: Layout) -> tuple[Reference, str]:
+    """What to compare with, and a sentence on it."""
+    if developed:
+        reference = population_reference(developed, developed.rows, layout.inputs)
+        text = "The development file is the reference."
+        return reference.model_copy(update={"auc": development_auc(developed)}), text
+    if book.has_time and book.rows[PERIOD].n_unique() > 1:
+        first = where(book.rows, pl.col(PERIOD) == pl.min(PERIOD))
+        text = f"Without --development, {book.span(first)} stands in for it in the stability tests."
+        return population_reference(book, first, layout.inputs), text
+    return Reference(), "Without --development or several periods, stability is not evaluated."
+
+
+def _scope(book: Book, layout: Layout) -> list[Notice]:
+    tested = book.matured.height
+    ranked = (
+        "grades" if layout.grade else "PDs; grades are derived from them, as --grade is not set"
+    )
+    notices = [
+        Notice(
+            f"{tested:,} of {book.rows.height:,} rows have an outcome. The AUC is of the {ranked}."
+        )
+    ]
+    if repeats := repeated_rows(book):
+        what = "an obligor and period" if book.has_time else "an obligor"
+        notices.append(Notice(f"{repeats:,} rows repeat {what}, and each counts.", "amber"))
+    return notices
+
+
+def validate_file(
+    data: Source,
+    layout: Layout,
+    out: Path,
+    limits: Thresholds,
+    development: Source | None = None,
+    auc: float | None = None,
+) -> dict[str, Any]:
+    """Write the report to `out`, show its verdict and return the summary."""
+    rated, notices = _read(data, layout, {})
+    files = [rated]
+    if development:
+        kinds: dict[str, ColumnType] = {
+            name: column_type(rated.rows[name].dtype) for name in layout.inputs
+        }
+        earlier, more = _read(development, layout, kinds)
+        files, notices = [rated, earlier], notices + more
+    book, *others = books(files, layout)
+    reference, basis = _reference(book, others[0] if others else None, layout)
+    if auc is not None:
+        reference = reference.model_copy(update={"auc": auc})
+    findings = run_suite(book, book.matured, reference, limits)
+    sources = [data, development] if development else [data]
+    report = Report(
+        f"Validation of {Path(data.path).name}",
+        False,
+        [*_scope(book, layout), Notice(basis), *notices, *overview(findings)],
+        [Part(title, exhibits) for title, exhibits in findings.parts.items()],
+        {
+            "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
+            "obligor": version("obligor"),
+            **{f"SHA-256 of {Path(source.path).name}": fingerprint(source) for source in sources},
+            "Thresholds": ", ".join(f"{key} {value:g}" for key, value in limits),
+        },
+    )
+    write_page(report, out)
+    show(report.verdict, report.simulated)
+    tests = [asdict(test) for test in findings.tests]
+    return {"report": str(out), "metrics": named_metrics(findings), "tests": tests}

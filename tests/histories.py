@@ -1,0 +1,20 @@
+"""A study of `simulate_history()`, and champions for it that need no server."""
+
+from obligor.models.crossvalidation import cross_validate
+from obligor.models.fitting import fit
+from obligor.models.monitoring.baseline import with_reference
+from obligor.models.splitting import training_as_of
+
+HISTORY = {
+    "data": {"path": "firms.csv", "id": "firm", "time": "quarter", "simulated": True},
+    "outcome": {"default_date": "default_date"},
+    "features": ["leverage", "roa", "liquidity"],
+    "split": {"test_from": 2015},
+}
+
+
+def developed(study, sample, day):
+    name, spec = next(iter(study.specifications.items()))
+    training = training_as_of(sample, study, day)
+    fitted = fit(name, spec, training)
+    return with_reference(fitted, cross_validate(spec, training), study.outcome.kind).model
