@@ -24,7 +24,12 @@ from tests.studies import study_of
 
 NAMES = ["debt", "debt_twin", "profit", "cash", "odd", "noise"]
 CATEGORIES = {"leverage": ["debt", "debt_twin"]}
-PLAIN = {"model": "logit", "winsorise": 0, "screening": {"min_iv": 0}}
+PLAIN = {
+    "model": "logit",
+    "winsorise": 0,
+    "screening": {"min_iv": 0},
+    "binning": {"method": "quantile", "max_bins": 6},
+}
 
 
 def simulate(count=3600, seed=1):
@@ -109,13 +114,12 @@ def test_a_wrong_sign_that_stays_in_is_reported():
 
 def test_the_iv_curve_stops_where_it_levels_off():
     assert levels_off(np.array([0.70, 0.80, 0.799, 0.82, 0.821, 0.8215]), 0.002) == 3
-    choice = chosen("iv")
+    names = ["noise", "cash", "profit", "debt"]
+    choice = chosen("iv", {"features": names})
     curve = table(choice, "Variables in IV order")
     ivs = dict(table(choice, "Variable selection").select("Variable", "IV").rows())
-    assert curve["Adds"].to_list() == sorted(NAMES, key=ivs.get, reverse=True)
-    assert choice.spec.features == curve["Adds"].to_list()[: len(choice.spec.features)]
-    assert "noise" not in choice.spec.features
-    assert {"debt", "profit", "cash"} <= set(choice.spec.features)
+    assert curve["Adds"].to_list() == sorted(names, key=ivs.get, reverse=True)
+    assert choice.spec.features == ["debt", "profit", "cash"]
     assert any(isinstance(exhibit, Chart) for exhibit in choice.exhibits)
 
 
