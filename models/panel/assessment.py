@@ -66,7 +66,7 @@ def _ahead(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Tabl
     rule = (
         f"From {rows.height:,} of the {count:,} test rows, evenly spaced, with the features held "
         "where they stood. Flags come from feeding each prediction back in; probabilities, AUC "
-        "and hit rates from simulation."
+        "and hit rates from simulation, before any calibration."
     )
     return signal_table("Forecasts further ahead", lines, rule, predictor.signals)
 

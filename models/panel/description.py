@@ -43,16 +43,10 @@ def _over_time(rows: pl.DataFrame, sample: Sample, threshold: float) -> Chart:
         )
         .sort("rank", PERIOD)
     )
-    lines = [
-        Series("line", part["start"], part["share"], f"{name} days")
-        for (name,), part in shares.partition_by("name", as_dict=True).items()
-    ]
     share = Axis("Share of obligors", percent=True)
-    current = [line for line in lines if line.label == "0 days"]
     panels = [
-        Panel(series, y=share, title=title)
-        for title, series in (("Not overdue", current), ("Overdue", lines[len(current) :]))
-        if series
+        Panel([Series("line", part["start"], part["share"])], y=share, title=f"{name} days")
+        for (name,), part in shares.partition_by("name", as_dict=True).items()
     ]
     return Chart("Overdue classes over time", panels)
 
@@ -68,12 +62,12 @@ def _moves(rows: pl.DataFrame, sample: Sample, threshold: float) -> Table:
         default = pl.when(now <= threshold).then(later > threshold)
         for label, event in (("Rises", later > now), ("Falls", later < now), ("Defaults", default)):
             share = (event * pl.col(WEIGHT)).sum() / (event.is_not_null() * pl.col(WEIGHT)).sum()
-            figures.append(share.fill_nan(None).alias(f"{label} after a {span}"))
-            formats[f"{label} after a {span}"] = ".1%"
+            figures.append(share.fill_nan(None).alias(f"{label}, {span}"))
+            formats[f"{label}, {span}"] = ".1%"
     frame = _classified(rows, [*OVERDUE_CLASSES, threshold]).group_by("rank", "name").agg(figures)
     note = (
-        "Shares of the obligors that still have a record by then. Default is more than "
-        f"{threshold:g} days past due."
+        f"Shares after that span of time, of the obligors that have a record then. "
+        f"Default is more than {threshold:g} days past due."
     )
     frame = frame.sort("rank").drop("rank").rename({"name": "Days past due"})
     return Table("Rises, falls and defaults by overdue class", frame, note, formats)

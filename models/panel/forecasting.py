@@ -117,7 +117,7 @@ class Outlook:
 def forecast(
     predictor: PanelPredictor, rows: pl.DataFrame, sample: Sample, steps: int
 ) -> pl.DataFrame:
-    """`steps` lines for each row, in the order of the rows."""
+    """`steps` lines for each row, in the order of the rows. The PDs are not calibrated."""
     outlook = Outlook.of(predictor, rows, sample, steps)
     index = outlook.plug_in()
     probability, days = outlook.simulate()
@@ -126,8 +126,8 @@ def forecast(
     ever = np.maximum(first.cumsum(axis=1), np.maximum.accumulate(probability, axis=1))
     columns = {
         "months_ahead": np.tile(np.arange(1, steps + 1) * predictor.horizon_months, rows.height),
-        "probability": probability,
-        "cumulative_probability": np.minimum(ever, 1),
+        "pd": probability,
+        "cumulative_pd": np.minimum(ever, 1),
         **({"expected_days": days} if outlook.censored else {}),
         "latent_index": index,
         "plug_in_default": (index > outlook.cut).astype(np.int8),
