@@ -1,6 +1,7 @@
 """Start a flow: check the input first, since a server takes seconds to start."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from ..tasks.execution.temporary_server import starting_server
 from ..tasks.reading.portfolio import Portfolio, load_portfolio
 from ..tasks.reading.study import load_study
 from ..tasks.report.terminal import progress
+from ..tasks.serving.addresses import join_serve
+from ..tasks.serving.studies import Reference, note_study
 from ..tasks.workspace import Workspace
 
 Location = str | Path | None
@@ -37,7 +40,10 @@ def launch(
     place = Workspace.at(workspace)
     place.tracking()
     place.activate()
+    reference = Reference.of(study, data, data_dir)
+    note_study(place, resolved.name, reference)
     progress("starting Prefect and MLflow")
+    join_serve(place)
     with starting_server(place):
         # Prefect reads its settings when it is imported, so the flow is imported only now.
         module, _, function = flow.partition(".")
@@ -45,10 +51,4 @@ def launch(
         from ..tasks.tracking.tracker import Tracker
 
         Tracker(place)
-    return run(
-        study=str(Path(study).resolve() if Path(study).is_file() else study),
-        data=str(Path(data).resolve()) if data else "",
-        data_dir=str(Path(data_dir).resolve()) if data_dir else "",
-        workspace=str(place.root),
-        **parameters,
-    )
+    return run(**asdict(reference), workspace=str(place.root), **parameters)
