@@ -22,6 +22,10 @@ class Measured(Generic[T]):
     gigabytes: float
     """The peak resident memory of this process and its children, data included."""
 
+    def without_result(self) -> "Measured[None]":
+        """Lets a bulky result be freed before the next measurement."""
+        return Measured(None, self.seconds, self.gigabytes)
+
 
 def _resident(children_only: bool) -> int:
     own, total = psutil.Process(), 0
