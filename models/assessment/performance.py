@@ -7,6 +7,7 @@ import polars as pl
 
 from ...conf.specification import Specification
 from ..crossvalidation import CrossValidation, pool
+from ..cycle.diagnostics import diagnose
 from ..data.columns import PERIOD
 from ..data.features import Counts
 from ..data.periods import period_start
@@ -197,6 +198,8 @@ def assess(
         note = f"{clustered}They take the bins and the choice of variables as given."
         formats = {"z": ".2f", "p-value": ".2g"}
         exhibits.append(Table("Coefficients", frame, note, formats))
-    exhibits += fit.estimate.describe(model)
+    diagnosed, diagnostics = diagnose(spec, fit, test, holdout)
+    metrics |= diagnosed
+    exhibits += diagnostics + fit.estimate.describe(model)
     exhibits += _calibration_tables(model) + replaced_table(model.replaced(sample))
     return Assessment(metrics, exhibits, test)

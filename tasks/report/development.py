@@ -8,6 +8,7 @@ from pathlib import Path
 from ...models.assessment.comparison import best, by_group, compare
 from ...models.assessment.data import describe_data
 from ...models.assessment.result import Result
+from ...models.cycle.designs import through_the_cycle
 from ...models.exhibits import Notice, Table
 from ..reading.portfolio import Portfolio
 from .document import Part, Report
@@ -73,6 +74,9 @@ def development_report(
         read = Notice(" ".join([f"Read from {Path(study.data.path).name}.", *portfolio.notes]))
         data.append(Part(title, [read, horizon, *describe_data(holdout)]))
     parts = [Part("Comparison", comparison)] if comparison else []
+    if cycle := through_the_cycle(study, results, portfolio.samples):
+        parts.append(Part("Through the cycle", cycle))
+        verdict += [exhibit for exhibit in cycle if isinstance(exhibit, Table)]
     parts += data + [Part(f"Model: {r.name}", r.exhibits) for r in results if r.model]
     title = f"PD model development: {study.name}"
     return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))
