@@ -44,7 +44,7 @@ class Predictor(Stored):
         """`replaced`, for predictors that need the whole sample to tell."""
         return self.replaced(sample.rows)
 
-    def contributions(self, rows: pl.DataFrame, sample: Sample) -> dict[str, Floats] | None:
+    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats] | None:
         """How far each feature moves each row's index from a typical obligor's; up is riskier.
 
         `score` gives the largest as its reasons. None where a predictor cannot say.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from prefect import get_run_logger
 
@@ -15,6 +16,7 @@ from ..models.data.columns import ID, PREFIX, TIME, Y
 from ..models.family import Scored
 from ..models.fitting import fit
 from ..models.monitoring.baseline import with_reference
+from .export.results import write_results
 from .files import write_text
 from .running import Job, TaskRunner, prefect_tags, run_each, step
 from .tracking.registry import CHAMPION, Registry
@@ -35,6 +37,8 @@ def _log(job: Job, result: Result, settings: dict[str, object]) -> None:
     tracker.log(result.run_id, params=params, metrics=result.metrics, tags=tags)
     tracker.log_exhibits(result.run_id, result.exhibits)
     Registry(tracker).log_model(result.run_id, result.model)
+    findings = write_results(Path(result.path), result.model, result.metrics, result.exhibits)
+    tracker.client.log_artifact(result.run_id, str(findings))
     if job.study.log_predictions:
         names = {ID: "id", TIME: "time", Y: "outcome"}
         rows = result.test.rows.rename(names, strict=False)
