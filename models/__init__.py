@@ -6,8 +6,11 @@ from typing import Any
 # Imported on first use, so that reading a model file does not load every library.
 _HOMES = {
     "Logit": "estimators.binary",
+    "PanelProbit": "panel.estimators",
+    "PanelTobit": "panel.estimators",
     "Probit": "estimators.binary",
     "SmoothTransitionLogit": "regimes.estimator",
+    "Tobit": "panel.estimators",
     "WoeEncoder": "estimators.woe",
 }
 __all__ = list(_HOMES)  # pyright: ignore[reportUnsupportedDunderAll]

@@ -18,7 +18,7 @@ from .data.macro import MacroTable
 from .data.sample import Sample, sample_to_score
 from .families import predictor_class
 from .predictor import Predictor
-from .rating.calibration import Adjustment, calibrated
+from .rating.calibration import EDGE, Adjustment, calibrated
 from .rating.scale import MasterScale
 from .stored import Floats, Stored
 from .validation.reference import Reference
@@ -64,7 +64,7 @@ class Model(Stored):
         pd = calibrated(self.predictor.predict(rows, sample), self.calibration, self.scale.floor)
         if undefined := int(np.isnan(pd).sum()):
             raise RunError(f"The model gives no PD for {undefined:,} rows.")
-        return pd
+        return np.where(self.predictor.in_default(rows), 1 - EDGE, pd)
 
     def replaced(self, sample: Sample) -> Counts:
         """The values of the model's features that are undefined, capped, imputed or unseen."""

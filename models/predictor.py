@@ -40,6 +40,10 @@ class Predictor(Stored):
         """The rows that `predict` would refuse. Scoring leaves their PD and grade empty."""
         return np.zeros(rows.height, bool)
 
+    def in_default(self, rows: pl.DataFrame) -> np.ndarray:
+        """The rows whose default has already happened, so that no calibration lowers their PD."""
+        return np.zeros(rows.height, bool)
+
     def replaced_in(self, sample: Sample) -> Counts:
         """`replaced`, for predictors that need the whole sample to tell."""
         return self.replaced(sample.rows)

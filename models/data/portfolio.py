@@ -8,13 +8,15 @@ import polars as pl
 from ...conf.errors import InputError, suggest
 from ...conf.features import Feature
 from ...conf.study import Study
+from .accounts import AnnualInput
+from .arrears import add_arrears_outcome
 from .columns import EXCLUDED, ID, OBLIGOR, PREFIX, TIME, WEIGHT, Y, exclude
 from .expressions import quoted
 from .features import names_read, names_read_now
 from .inputs import Inputs, MacroInput, as_text, as_type, column_type, require
 from .macro import MacroTable
 from .outcomes import add_outcome, outcome_columns
-from .periods import guess_frequency, to_dates
+from .periods import MONTHS, guess_frequency, to_dates
 from .population import apply_population, population_columns
 from .sample import Sample, add_inputs, features_only, index_rows
 from .supplied import completed
@@ -40,7 +42,8 @@ def columns_needed(study: Study) -> set[str] | None:
     data = study.data
     names = {data.id, data.time, data.weight, *data.categorical, *outcome_columns(study.outcome)}
     names.update(population_columns(study.population))
-    names.update(source.by for source in study.macro)
+    names.update(source.by for source in study.joined)
+    names.update(study.accounts.columns if study.accounts else ())
     for name, feature in _candidates(pl.DataFrame(), study).items():
         names.update(names_read(name, feature))
     for spec in study.specifications.values():
@@ -49,7 +52,8 @@ def columns_needed(study: Study) -> set[str] | None:
 
 
 def _check_features(features: dict[str, Feature], available: list[str], study: Study) -> None:
-    future = outcome_columns(study.outcome)
+    # Days past due are those of the row's own period, so they tell nothing of its future.
+    future = [] if study.outcome.days_past_due else outcome_columns(study.outcome)
     known = list(available)
     for name, feature in features.items():
         for read in names_read(name, feature):
@@ -77,6 +81,13 @@ def plan_inputs(
         require(table, name, "data.categorical")
     for name in outcome_columns(study.outcome):
         require(table, name, f"outcome.{study.outcome.definition}")
+    annual = None
+    if (accounts := study.accounts) and accounts.columns:
+        for name in accounts.columns:
+            require(table, name, "accounts.columns")
+        if {data.id, data.time, *outcome_columns(study.outcome)} & set(accounts.columns):
+            raise InputError("accounts.columns: leave out the id, the time and the outcome.")
+        annual = AnnualInput(columns=accounts.columns, lag_months=accounts.lag_months)
     available = list(table.columns)
     for entry in macro:
         if entry.source.by:
@@ -119,6 +130,8 @@ def plan_inputs(
         },
         features=features,
         macro=[MacroInput(source=entry.source, columns=entry.columns) for entry in macro],
+        annual=annual,
+        days_past_due=study.outcome.days_past_due,
     )
     return inputs.narrowed(features).spelt_as_in(table, data), candidates
 
@@ -169,7 +182,12 @@ def build_sample(
             rows = exclude(rows, pl.col(column).is_null(), reason)
     rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
     rows = apply_population(rows, study.population, inputs, macro, outcome_columns(study.outcome))
-    rows = add_outcome(rows, study.outcome, horizon, inputs.frequency)
-    rows, counts = add_inputs(rows, inputs, macro)
+    if study.outcome.days_past_due:
+        horizon = horizon or MONTHS[inputs.frequency]
+        rows, counts = add_inputs(rows, inputs, macro)
+        rows = add_arrears_outcome(rows, study.outcome, horizon, inputs.frequency)
+    else:
+        rows = add_outcome(rows, study.outcome, horizon, inputs.frequency)
+        rows, counts = add_inputs(rows, inputs, macro)
     rows = _in_canonical_order(features_only(rows, inputs), inputs)
     return Sample(rows, inputs, tuple(macro), counts, candidates, horizon)

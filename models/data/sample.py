@@ -7,11 +7,13 @@ from typing import Self
 
 import polars as pl
 
+from .accounts import with_published_accounts
+from .arrears import with_worst_rows
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
 from .features import Counts, add_features
 from .inputs import Inputs, as_text, as_type, require
 from .macro import MacroTable, join_macro
-from .periods import period_label, period_number, to_dates
+from .periods import period_end, period_label, period_number, to_dates
 from .supplied import with_supplied
 
 NOT_YET_KNOWN = "outcome not yet known"
@@ -68,6 +70,9 @@ def index_rows(table: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     if inputs.time is not None and inputs.time in table.columns:
         rows = rows.with_columns(to_dates(table[inputs.time])[0].alias(TIME))
         rows = rows.with_columns(period_number(pl.col(TIME), inputs.frequency).alias(PERIOD))
+        if inputs.days_past_due:
+            # A period's worst arrears are known only at its end.
+            rows = rows.with_columns(period_end(pl.col(PERIOD), inputs.frequency).alias(TIME))
     return rows
 
 
@@ -76,6 +81,14 @@ def add_inputs(
 ) -> tuple[pl.DataFrame, Counts]:
     """Type the columns, join macro series and compute features: one path to fit and to score."""
     rows = rows.with_columns(inputs.typed(rows))
+    reduced: Counts = {}
+    if inputs.annual or inputs.days_past_due:
+        for name in (inputs.id, inputs.time):
+            require(rows, name or "", "The model follows obligors over time")
+    if inputs.annual:
+        rows = with_published_accounts(rows, inputs.annual)
+    if inputs.days_past_due:
+        rows, reduced = with_worst_rows(rows, inputs)
     for entry in inputs.macro:
         given = [name for name in entry.columns if name in rows.columns]
         rows = rows.with_columns(as_type(rows[name], "number") for name in given)
@@ -84,7 +97,8 @@ def add_inputs(
             if absent:
                 require(rows, TIME if TIME in rows.columns else inputs.time or "", "The macro join")
                 rows = join_macro(rows, table, absent)
-    return add_features(rows, inputs.features, macro, inputs.frequency)
+    rows, counts = add_features(rows, inputs.features, macro, inputs.frequency)
+    return rows, reduced | counts
 
 
 def features_only(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:

@@ -47,15 +47,15 @@ def read_macro(source: Macro, names: Collection[str] = ()) -> MacroTable:
 
 def _read(study: Study) -> Portfolio:
     data = study.data
-    fingerprints = {Path(s.path).name: fingerprint(s) for s in (data, *study.macro)}
-    text = [data.id, *data.categorical, *(source.by for source in study.macro)]
+    fingerprints = {Path(s.path).name: fingerprint(s) for s in (data, *study.joined)}
+    text = [data.id, *data.categorical, *(source.by for source in study.joined)]
     types: dict[str, ColumnType] = {name: "text" for name in text if name}
     periods = [name for name in (data.time, *study.outcome.date_columns) if name]
     needed = columns_needed(study)
     roles = [*outcome_columns(study.outcome), *filter(None, [data.weight])]
     reading = read_with_notes(data, types, periods, needed, roles)
     table = reading.table
-    macro = [read_macro(source, (needed or set()) - set(table.columns)) for source in study.macro]
+    macro = [read_macro(source, (needed or set()) - set(table.columns)) for source in study.joined]
     by_horizon: dict[int | None, Sample] = {}
     samples = {}
     with about(data.path):
@@ -73,7 +73,7 @@ _lock = threading.Lock()
 
 def load_portfolio(study: Study) -> Portfolio:
     """Tasks pass the study and call this, so that no frame travels between processes."""
-    key = (study.model_dump_json(), *map(file_state, (study.data, *study.macro)))
+    key = (study.model_dump_json(), *map(file_state, (study.data, *study.joined)))
     with _lock:
         if key not in _loaded:
             _loaded.clear()

@@ -10,13 +10,14 @@ from ...models.assessment.data import describe_data
 from ...models.assessment.result import Result
 from ...models.cycle.designs import through_the_cycle
 from ...models.exhibits import Notice, Table
+from ...models.panel.description import compare_signals, describe_arrears
 from ..reading.portfolio import Portfolio
 from .document import Part, Report
 
 
 def provenance(portfolio: Portfolio, run_id: str) -> dict[str, str]:
     study = portfolio.study
-    origins = {source.origin for source in (study.data, *study.macro) if source.origin}
+    origins = {source.origin for source in (study.data, *study.joined) if source.origin}
     return {
         "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
         "obligor": version("obligor"),
@@ -73,6 +74,10 @@ def development_report(
         horizon = Notice(f"The horizon is {holdout.sample.horizon} months.")
         read = Notice(" ".join([f"Read from {Path(study.data.path).name}.", *portfolio.notes]))
         data.append(Part(title, [read, horizon, *describe_data(holdout)]))
+    if study.outcome.kind == "arrears":
+        comparison += compare_signals(results, study)
+        sample = portfolio.samples[results[0].name]
+        data.append(Part("Arrears", describe_arrears(sample, study.outcome.threshold)))
     parts = [Part("Comparison", comparison)] if comparison else []
     if cycle := through_the_cycle(study, results, portfolio.samples):
         parts.append(Part("Through the cycle", cycle))
