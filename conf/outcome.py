@@ -29,7 +29,7 @@ class Outcome(Section):
     """An SQL condition: an obligor's last row defaults where it holds."""
     days_past_due: str | None = None
     """A column with the days that the obligor is overdue at the end of the row's own period."""
-    threshold: float = Field(default=90, ge=0)
+    threshold: float = Field(default=90.0, ge=0)
     """Default is more than this many days past due."""
     rate: str | None = None
     """A column with the portfolio's default rate over the horizon after each period."""
