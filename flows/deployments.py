@@ -39,6 +39,8 @@ from .development import develop
 from .recalibration import recalibrate
 
 _POLL_SECONDS = 3
+_SLUG = "study"
+"""Tells the study's schedule from any that people add in the dashboard."""
 
 
 def _existing(name: str) -> DeploymentResponse | None:
@@ -66,7 +68,8 @@ def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
         if before.paused or not entry.active or not isinstance(entry.schedule, CronSchedule):
             continue
         local = now.astimezone(ZoneInfo(entry.schedule.timezone or "UTC"))
-        due = next(CronSim(entry.schedule.cron, local, reverse=True)).astimezone(UTC)
+        latest = next(CronSim(entry.schedule.cron, local, reverse=True))
+        due = latest.astimezone(UTC)
         if due <= (entry.updated or entry.created or now):
             continue
         same_time = FlowRunFilter(
@@ -75,7 +78,7 @@ def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
         )
         with get_client(sync_client=True) as client:
             if all(map(_was_cut_short, client.read_flow_runs(flow_run_filter=same_time))):
-                return due
+                return latest
     return None
 
 
@@ -90,7 +93,7 @@ def deploy(
         deployment = RunnerDeployment.from_flow(
             flow,
             study.name,
-            schedules=[Cron(cron, timezone=timezone, slug="study")] if cron and scheduled else [],
+            schedules=[Cron(cron, timezone=timezone, slug=_SLUG)] if cron and scheduled else [],
             paused=bool(before and before.paused),
             parameters=asdict(reference) | {"workspace": str(workspace.root)},
             tags=[study.name, *["simulated"] * study.data.simulated],
@@ -99,11 +102,15 @@ def deploy(
         )
         missed = missed_time(before, now) if before and scheduled else None
         found[flow.name] = runner.add_deployment(deployment)
-        if missed:
-            print(f"Catching up on {study.name}'s run of {missed:%Y-%m-%d}.", file=sys.stderr)
-            with get_client(sync_client=True) as client:
+        with get_client(sync_client=True) as client:
+            if missed:
+                print(f"Catching up on {study.name}'s run of {missed:%Y-%m-%d}.", file=sys.stderr)
                 late = Scheduled(scheduled_time=missed)
                 client.create_flow_run_from_deployment(found[flow.name], state=late)
+            # An empty list of schedules leaves the old ones in place.
+            for entry in before.schedules if before and not scheduled else []:
+                if entry.slug == _SLUG:
+                    client.delete_deployment_schedule(found[flow.name], entry.id)
     return found
 
 
