@@ -8,6 +8,8 @@ from pydantic import (
     BeforeValidator,
     Field,
     SerializeAsAny,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -20,6 +22,7 @@ from .families import schemas
 from .features import Features
 from .outcome import Outcome
 from .population import Population
+from .projection import Projection
 from .recalibration import Recalibration
 from .sampling import Split, Validation
 from .schedule import Schedule
@@ -79,7 +82,7 @@ class Study(Section):
     """Annual accounts. Each row gets those of the latest year published by its date."""
     split: Split = Split(test_share=0.2)
     """The test sample."""
-    validation: Validation = Validation()
+    validation: Validation = Field(default=Validation(), validate_default=True)
     """The folds on which every choice is made."""
     specifications: dict[Name, AnySpecification] = Field(min_length=1)
     """The models to compare, by name."""
@@ -101,6 +104,8 @@ class Study(Section):
     """How the quarterly job decides."""
     signals: Signals = Signals()
     """How the warnings of arrears models are judged."""
+    projection: Projection = Projection()
+    """The scenarios of `obligor project`."""
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds every random choice."""
     log_predictions: bool = False
@@ -123,6 +128,34 @@ class Study(Section):
         """Models of different events or horizons are never versions of one another."""
         horizon = self.own_horizon(spec)
         return "-".join(filter(None, [self.name, spec.event(), f"{horizon}m" if horizon else ""]))
+
+    @field_validator("validation")
+    @classmethod
+    def _five_folds_for_rates(cls, given: Validation, info: ValidationInfo) -> Validation:
+        is_rate = "outcome" in info.data and info.data["outcome"].kind == "rate"
+        return (
+            given.replace(folds=5) if is_rate and "folds" not in given.model_fields_set else given
+        )
+
+    @model_validator(mode="after")
+    def _suits_a_rate(self) -> Self:
+        if self.outcome.kind != "rate":
+            if self.split.windows:
+                raise ValueError("split.windows needs a default rate as the outcome.")
+            return self
+        if self.data.time is None:
+            raise ValueError("a default rate needs a time column: set data.time.")
+        series, specs = self.outcome.is_series, self.specifications.values()
+        for key, used in {
+            "data.id": series and self.data.id,
+            "data.weight": series and self.data.weight,
+            "a specification's own horizon_months": series and any(map(self.own_horizon, specs)),
+            "macro.by": any(source.by for source in self.macro),
+            "validation.by: obligor": self.validation.by == "obligor",
+        }.items():
+            if used:
+                raise ValueError(f"{key} does not apply to one series of default rates. Remove it.")
+        return self
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

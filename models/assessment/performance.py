@@ -15,6 +15,7 @@ from ..exhibits import Chart, Exhibit, Notice, Table
 from ..families import family_of
 from ..family import Scored
 from ..fitting import Fit
+from ..macro.evaluation import assess_rates
 from ..model import Model
 from ..rating.calibration import Affine
 from ..splitting import Holdout
@@ -189,6 +190,9 @@ def assess(
     exhibits.append(_metric_table(metrics, model.cutoff))
     if holdout.training.study.outcome.kind != "rate":
         exhibits += _level_notices(metrics) + _obligor_exhibits(model, parts, holdout)
+    else:
+        own_metrics, own_exhibits = assess_rates(fit, validation, test, holdout)
+        metrics, exhibits = metrics | own_metrics, exhibits + own_exhibits
     exhibits += family.assess(model, parts, sample)
     if fit.estimate.coefficients is not None:
         frame = fit.estimate.coefficients.rename(_COEFFICIENT_LABELS, strict=False)
@@ -196,6 +200,8 @@ def assess(
             model.inputs.id
         )
         note = f"{clustered}They take the bins and the choice of variables as given."
+        if holdout.training.study.outcome.kind == "rate":
+            note = "Newey-West standard errors. They take the choice of variables as given."
         formats = {"z": ".2f", "p-value": ".2g"}
         exhibits.append(Table("Coefficients", frame, note, formats))
     diagnosed, diagnostics = diagnose(spec, fit, test, holdout)

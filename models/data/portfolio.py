@@ -8,6 +8,7 @@ import polars as pl
 from ...conf.errors import InputError, suggest
 from ...conf.features import Feature
 from ...conf.study import Study
+from ..macro.target import add_rates, rate_sample
 from .accounts import AnnualInput
 from .arrears import add_arrears_outcome
 from .columns import EXCLUDED, ID, OBLIGOR, PREFIX, TIME, WEIGHT, Y, exclude
@@ -22,12 +23,18 @@ from .sample import Sample, add_inputs, features_only, index_rows
 from .supplied import completed
 
 
-def _candidates(table: pl.DataFrame, study: Study) -> dict[str, Feature]:
+def _candidates(
+    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable] = ()
+) -> dict[str, Feature]:
     if isinstance(study.features, dict):
         return dict(study.features)
     if study.features is not None:
         return {name: quoted(name) for name in study.features}
     roles = {study.data.id, study.data.time, study.data.weight, *outcome_columns(study.outcome)}
+    if study.outcome.kind == "rate":
+        own = [n for n, dtype in table.schema.items() if dtype.is_numeric() and n not in roles]
+        series = [name for entry in macro for name in entry.columns]
+        return {name: quoted(name) for name in series + own * study.outcome.is_series}
     return {
         name: quoted(name)
         for name, dtype in table.schema.items()
@@ -99,7 +106,7 @@ def plan_inputs(
         raise InputError(f"Rename '{reserved[0]}': names starting with {PREFIX} are reserved.")
 
     series = [name for entry in macro for name in entry.columns]
-    features = completed(_candidates(table, study), study, table.columns, series)
+    features = completed(_candidates(table, study, macro), study, table.columns, series)
     if study.features is None and any(s.philosophy == "pit" for s in study.specifications.values()):
         features |= {name: quoted(name) for name in series}
     candidates = tuple(features)
@@ -132,6 +139,7 @@ def plan_inputs(
         macro=[MacroInput(source=entry.source, columns=entry.columns) for entry in macro],
         annual=annual,
         days_past_due=study.outcome.days_past_due,
+        series=study.outcome.is_series,
     )
     return inputs.narrowed(features).spelt_as_in(table, data), candidates
 
@@ -187,7 +195,12 @@ def build_sample(
         rows, counts = add_inputs(rows, inputs, macro)
         rows = add_arrears_outcome(rows, study.outcome, horizon, inputs.frequency)
     else:
-        rows = add_outcome(rows, study.outcome, horizon, inputs.frequency)
+        if inputs.series:
+            rows = add_rates(rows, study.outcome)
+        else:
+            rows = add_outcome(rows, study.outcome, horizon, inputs.frequency)
+        if study.outcome.kind == "rate":
+            return rate_sample(rows, study, inputs, macro, candidates, horizon)
         rows, counts = add_inputs(rows, inputs, macro)
     rows = _in_canonical_order(features_only(rows, inputs), inputs)
     return Sample(rows, inputs, tuple(macro), counts, candidates, horizon)

@@ -7,6 +7,7 @@ from typing import Self
 
 import polars as pl
 
+from ..exhibits import Exhibit
 from .accounts import with_published_accounts
 from .arrears import with_worst_rows
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
@@ -14,6 +15,7 @@ from .features import Counts, add_features
 from .inputs import Inputs, as_text, as_type, require
 from .macro import MacroTable, join_macro
 from .periods import period_end, period_label, period_number, to_dates
+from .series import own_series
 from .supplied import with_supplied
 
 NOT_YET_KNOWN = "outcome not yet known"
@@ -39,6 +41,8 @@ class Sample:
     """The features that may be predictors."""
     horizon: int = 12
     """In months."""
+    notes: tuple[Exhibit, ...] = ()
+    """What the report should say of how the rows were made."""
 
     @property
     def has_time(self) -> bool:
@@ -70,9 +74,12 @@ def index_rows(table: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     if inputs.time is not None and inputs.time in table.columns:
         rows = rows.with_columns(to_dates(table[inputs.time])[0].alias(TIME))
         rows = rows.with_columns(period_number(pl.col(TIME), inputs.frequency).alias(PERIOD))
-        if inputs.days_past_due:
-            # A period's worst arrears are known only at its end.
+        if inputs.days_past_due or inputs.series:
+            # A period's worst arrears, or its default rate, is known only at its end.
             rows = rows.with_columns(period_end(pl.col(PERIOD), inputs.frequency).alias(TIME))
+        if inputs.series:
+            one = pl.lit("portfolio").alias(ID), pl.lit(0, pl.UInt32).alias(OBLIGOR)
+            rows = rows.with_columns(*one)
     return rows
 
 
@@ -111,5 +118,8 @@ def sample_to_score(
 ) -> Sample:
     """Features without outcomes, in the order of the file."""
     inputs = with_supplied(inputs, table.columns)
-    rows, counts = add_inputs(index_rows(table, inputs), inputs, macro)
+    rows = index_rows(table, inputs)
+    if inputs.series:
+        macro = (*own_series(rows, inputs), *macro)
+    rows, counts = add_inputs(rows, inputs, macro)
     return Sample(features_only(rows, inputs), inputs, tuple(macro), counts)
