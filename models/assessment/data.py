@@ -4,6 +4,7 @@ import polars as pl
 
 from ...conf.study import Study
 from ..data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, WEIGHT, Y
+from ..data.history import obligor_period
 from ..data.outcomes import OPEN_WINDOW, OUTCOME_MISSING, WITHIN_GAP
 from ..data.periods import MONTHS
 from ..data.population import FILTERED, INDUSTRY
@@ -21,7 +22,8 @@ def _in_order_applied(counts: dict[str, int], study: Study) -> list[tuple[str, i
     first = ["id missing", "time missing", "weight missing or zero", *filters]
     last = [OPEN_WINDOW, WITHIN_GAP, OUTCOME_MISSING]
     order = [*first, *sorted(set(counts) - {*first, *last}), *last]
-    return [(why, counts.get(why, 0)) for why in order if why in counts or why in filters]
+    shown = {*counts, *(() if study.outcome.aggregate else filters)}
+    return [(why, counts.get(why, 0)) for why in order if why in shown]
 
 
 def _waterfall(holdout: Holdout) -> Table:
@@ -80,7 +82,7 @@ def _samples(holdout: Holdout) -> Table:
 
 def _repeats(sample: Sample) -> list[Exhibit]:
     if ID in sample.rows.columns and sample.has_time:
-        keys, what = [OBLIGOR, PERIOD], "repeat an obligor and period"
+        keys, what = [obligor_period()], "repeat an obligor and period"
     elif ID not in sample.rows.columns and len(sample.inputs.features) >= 10:
         keys, what = list(sample.inputs.features), "repeat another row's features exactly"
     else:
@@ -136,6 +138,9 @@ def describe_data(holdout: Holdout) -> list[Exhibit]:
     sample, training = holdout.sample, holdout.training
     kind = training.study.outcome.kind
     exhibits = [*_repeats(sample), _waterfall(holdout), _samples(holdout)]
+    if gap := training.study.outcome.gap_months:
+        text = f"A default counts from {gap} to {gap + sample.horizon} months after the row."
+        exhibits.insert(0, Notice(text))
     if kind == "flag":
         exhibits += _leavers(sample, training.study)
     if kind != "rate" and INDUSTRY in sample.rows.columns:

@@ -72,8 +72,12 @@ def distance_to_default(
         )
         volatility = volatility * np.sqrt(per_year)
         faults[f"under {MIN_RETURNS} past returns to estimate volatility"] = np.isnan(volatility)
-        if (estimated := returns >= MIN_RETURNS).any():
-            counts[_roughness(returns[estimated])] = int(estimated.sum())
+        if not (estimated := returns >= MIN_RETURNS).any():
+            raise InputError(
+                f"{what} estimates volatility from {MIN_RETURNS + 1} or more market values of an "
+                "obligor, but none in this file has that many. Include their earlier rows."
+            )
+        counts[_roughness(returns[estimated])] = int(estimated.sum())
     faults["volatility is not positive"] = volatility <= 0
     drift = given.get("drift")
     if form.merton == "solved":

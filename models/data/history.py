@@ -8,6 +8,12 @@ from ..stored import Floats
 from .columns import ID, OBLIGOR, PERIOD
 
 MIN_RETURNS = 2
+_MOST_PERIODS = 2**20
+
+
+def obligor_period() -> pl.Expr:
+    """One integer for the pair, which is many times faster to hash than two columns."""
+    return pl.col(OBLIGOR).cast(pl.Int64) * _MOST_PERIODS + pl.col(PERIOD)
 
 
 def _by_period(rows: pl.DataFrame, values: pl.Series, what: str) -> pl.DataFrame:
@@ -16,7 +22,7 @@ def _by_period(rows: pl.DataFrame, values: pl.Series, what: str) -> pl.DataFrame
         raise InputError(f"{what} looks at an obligor's past, so it needs data.id and data.time.")
     keys = [OBLIGOR, PERIOD]
     known = rows.select(*keys, value=values).drop_nulls(keys)
-    if known.n_unique(keys) == known.height:
+    if known.select(obligor_period().n_unique()).item() == known.height:
         return known
     known = known.unique()
     repeated = known.filter(known.select(keys).is_duplicated())
@@ -30,8 +36,9 @@ def _by_period(rows: pl.DataFrame, values: pl.Series, what: str) -> pl.DataFrame
 
 
 def _for_rows(rows: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
-    keys = [OBLIGOR, PERIOD]
-    return rows.select(keys).join(found, on=keys, how="left", maintain_order="left")
+    key = obligor_period().alias("key")
+    found = found.with_columns(key).drop(OBLIGOR, PERIOD)
+    return rows.select(key).join(found, on="key", how="left", maintain_order="left")
 
 
 def earlier(rows: pl.DataFrame, values: pl.Series, periods: int, what: str) -> pl.Series:

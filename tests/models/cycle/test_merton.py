@@ -105,6 +105,11 @@ def test_volatility_is_estimated_from_the_past_only_and_across_gaps():
     assert [n for rule, n in counts.items() if "2 returns" in rule and "50%" in rule] == [3]
 
 
+def test_a_file_without_any_history_gives_an_error_and_not_a_median_pd():
+    with pytest.raises(InputError, match="Include their earlier rows"):
+        distances("id,t,e A,2010,3 A,2011,4 B,2011,5", ESTIMATED)
+
+
 def test_estimated_volatility_is_annual_and_as_rough_as_it_says():
     returns = np.random.default_rng(2).normal(0, 0.4 / 2, (2000, 9))
     quarters = [f"{2010 + q // 4}Q{q % 4 + 1}" for q in range(9)]
