@@ -18,7 +18,7 @@ class Expert(FlagSpecification):
     """Before calibration, PD = 1 / (1 + exp(slope * score))."""
     calibration: Calibration = Calibration(method="platt")
     """How raw probabilities become PDs. Given weights carry no level of risk, hence `platt`."""
-    winsorise: Annotated[float, Field(ge=0, lt=0.5)] | Literal["gap"] = 0
+    winsorise: Annotated[float, Field(ge=0, lt=0.5)] | Literal["gap"] = 0.0
     """The share of each tail that raw encoding caps; by default values count as they are."""
 
     def references(self) -> list[str]:
