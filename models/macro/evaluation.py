@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ..crossvalidation import CrossValidation
+from ..crossvalidation import CrossValidation, pool
 from ..data.columns import PERIOD, TIME
 from ..data.periods import period_start
 from ..data.sample import Sample
@@ -119,33 +119,34 @@ def range_notices(
     return notices
 
 
-def _fit_chart(train: Scored, contests: Mapping[str, _Contest], sample: Sample) -> Chart:
+def _fit_charts(train: Scored, contests: Mapping[str, _Contest], sample: Sample) -> list[Chart]:
     parts = {"Train": train} | {name.capitalize(): c.scored for name, c in contests.items()}
     lines = [
         Series("dashed" if name == "Validation" else "line", starts_of(s.rows, sample), s.pd, name)
         for name, s in parts.items()
     ]
-    lines += [
-        Series("points", starts_of(parts[name].rows, sample), parts[name].arrays[0], "Observed")
-        for name in ("Train", "Test")
-    ]
-    days = starts_of(parts["Test"].rows, sample)
+    both = pool([train, parts["Test"]])
+    observed, days = both.arrays[0], starts_of(parts["Test"].rows, sample)
+    lines.append(Series("points", starts_of(both.rows, sample), observed, "Observed"))
     lines += [
         Series("dashed", days, forecast, NAIVE[key].capitalize())
         for key, forecast in contests["test"].naive.items()
     ]
-    reach = np.concatenate([parts[name].arrays[0] for name in ("Train", "Test")])
-    ends = [reach.min(), reach.max()]
-    points = [Series("points", s.pd, s.arrays[0], name) for name, s in parts.items()]
-    panels = [
-        Panel(lines, Axis("Period"), Axis("Default rate", percent=True)),
+    ends = [observed.min(), observed.max()]
+    scatter = [
         Panel(
-            [Series("guide", ends, ends), *points],
+            [Series("guide", ends, ends), Series("points", scored.pd, scored.arrays[0])],
             Axis("Predicted", percent=True),
             Axis("Observed", percent=True),
-        ),
+            title=name,
+        )
+        for name, scored in parts.items()
     ]
-    return Chart("Actual against predicted", panels, "Each validation fold has its own fit.")
+    over_time = Panel(lines, Axis("Period"), Axis("Default rate", percent=True))
+    return [
+        Chart("Actual and predicted rates", [over_time], "Each validation fold has its own fit."),
+        Chart("Actual against predicted", scatter),
+    ]
 
 
 def assess_rates(
@@ -186,7 +187,7 @@ def assess_rates(
         *_defeats(contests),
         *range_notices(predictor, test.rows, sample, "In the test"),
         _contest_table(contests, sample),
-        _fit_chart(fit.train, whole, sample),
+        *_fit_charts(fit.train, whole, sample),
         scatter_chart(labels, scatter),
         verdict_table("Residual tests", tests, "On the training log-odds."),
         residual_chart(residual),

@@ -17,7 +17,8 @@ from .regression import Fold, bartlett
 
 _GCV_INFLATION = 1.4
 """pyGAM counts each degree of freedom 1.4 times, against GCV's tendency to overfit."""
-_REML_RANGE = (np.log(1e-3), np.log(1e8))
+_REML_RANGE = (np.log(1e-3), np.log(1e6))
+"""At the upper end a spline is straight, and pyGAM's solver is still accurate."""
 _CHUNK = 200
 
 
