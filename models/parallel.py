@@ -8,6 +8,7 @@ from typing import TypeVar
 T = TypeVar("T")
 U = TypeVar("U")
 _MOST_THREADS = 8
+_WORTH_THREADS = 100_000
 
 
 def cores() -> int:
@@ -16,11 +17,14 @@ def cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def in_threads(work: Callable[[U], T], items: Iterable[U]) -> list[T]:
-    """Results come in the order of the items, so a sum of them is the same on any machine."""
+def in_threads(work: Callable[[U], T], items: Iterable[U], rows: int | None = None) -> list[T]:
+    """Results come in the order of the items, so a sum of them is the same on any machine.
+
+    Give the number of `rows` that the work covers, and small work stays in the calling thread.
+    """
     items = list(items)
     threads = min(cores(), len(items), _MOST_THREADS)
-    if threads < 2:
+    if threads < 2 or (rows is not None and rows < _WORTH_THREADS):
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...conf.preparation import Trend
-from ..stored import Floats
+from ..stored import Floats, Integers
 
 # The directions that a trend passes through: +1 rising, -1 falling, 0 free.
 _PHASES = {
@@ -56,6 +56,7 @@ class Partitioner:
                 allowed, (good - bad) * np.log((good + extra) / (bad + extra)), -np.inf
             )
             self._rate = d / n
+        self._orders: dict[int, tuple[Integers, Integers]] = {}
 
     def best(self, trend: Trend, max_bins: int) -> Partition:
         if trend in _PHASES:
@@ -72,13 +73,28 @@ class Partitioner:
         needed = max(_TURN_GAIN * monotone.iv, _TURN_CHI_SQUARE / self._effective_rows)
         return turning if turning.iv > monotone.iv + needed else monotone
 
+    def _best_before(self, ending: Floats, way: int) -> Floats:
+        """For each [i, j), the highest of `ending[h, i]` over the [h, i) that it may follow.
+
+        With the predecessors sorted by default rate, that is a running maximum.
+        """
+        if not way:
+            return ending.max(axis=0)[:, None]
+        size = len(ending)
+        if way not in self._orders:
+            rate = way * self._rate
+            order = np.argsort(rate.T, axis=1) * size + np.arange(size)[:, None]
+            allowed = (rate.T[:, None, :] < rate[:, :, None]).sum(axis=2)
+            self._orders[way] = order, allowed + (size + 1) * np.arange(size)[:, None]
+        order, last = self._orders[way]
+        running = np.full((size, size + 1), -np.inf)
+        np.maximum.accumulate(ending.take(order), axis=1, out=running[:, 1:])
+        return running.take(last)
+
     def _solve(self, phases: tuple[int, ...], max_bins: int) -> Partition:
         size = len(self._iv)
         if self._iv[0, -1] == -np.inf:
             return Partition([], 0.0)
-        # follows[p][h, i, j] is 0 where [i, j) may come after [h, i) in phase p, else -inf.
-        change = self._rate[None, :, :] - self._rate[:, :, None]
-        follows = [np.where(change * way > 0 if way else True, 0.0, -np.inf) for way in phases]
         first = np.full((size, size), -np.inf)
         first[0] = self._iv[0]
         # best[k][p][i, j]: the highest IV of k + 1 bins ending with [i, j), in phase p or before.
@@ -86,8 +102,8 @@ class Partitioner:
         while len(best) < max_bins:
             reached = np.full((size, size), -np.inf)
             layer = []
-            for before, mask in zip(best[-1], follows, strict=True):
-                reached = np.maximum(reached, (before[:, :, None] + mask).max(axis=0) + self._iv)
+            for before, way in zip(best[-1], phases, strict=True):
+                reached = np.maximum(reached, self._best_before(before, way) + self._iv)
                 layer.append(reached)
             if reached.max() == -np.inf:
                 break
@@ -103,6 +119,7 @@ class Partitioner:
             while phase and best[k][phase - 1][i, j] == best[k][phase][i, j]:
                 phase -= 1
             k -= 1
-            allowed = np.broadcast_to(follows[phase], (size, size, size))[:, i, j]
-            i, j = int((best[k][phase][:, i] + allowed).argmax()), i
+            way = phases[phase]
+            allowed = way * (self._rate[i, j] - self._rate[:, i]) > 0 if way else True
+            i, j = int(np.where(allowed, best[k][phase][:, i], -np.inf).argmax()), i
         return Partition(edges[::-1], iv)

@@ -12,6 +12,7 @@ from ...conf.preparation import Unseen
 from ..stored import Floats, Integers, Stored
 
 SMOOTHING = 0.5
+_CACHED_ROWS = 65536
 
 
 def weights_of_evidence(rows: Floats, defaults: Floats) -> Floats:
@@ -131,8 +132,10 @@ def assign(
     x = values.to_numpy()
     # A handful of vectorised comparisons beats a binary search on unsorted values.
     bins = np.zeros(len(x), np.uint8)
-    for cut in cuts:
-        bins += (x >= cut).view(np.uint8)
+    for start in range(0, len(x), _CACHED_ROWS):
+        block, found = x[start : start + _CACHED_ROWS], bins[start : start + _CACHED_ROWS]
+        for cut in cuts:
+            found += (block >= cut).view(np.uint8)
     for i, code in enumerate(special):
         bins[x == code] = len(cuts) + 1 + i
     bins[np.isnan(x)] = len(cuts) + 1 + len(special)

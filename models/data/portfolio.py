@@ -19,7 +19,7 @@ from .macro import MacroTable
 from .outcomes import add_outcome, outcome_columns
 from .periods import MONTHS, guess_frequency, to_dates
 from .population import apply_population, population_columns
-from .sample import Sample, add_inputs, features_only, index_rows
+from .sample import Sample, add_inputs, features_only, index_rows, ranked
 from .supplied import completed
 
 
@@ -125,8 +125,9 @@ def plan_inputs(
         dates, written = to_dates(table[data.time])
         if dates.null_count() == len(dates):
             raise InputError(f"data.time: the column '{data.time}' is empty.")
-        obligors = table[data.id].rank("dense").cast(pl.Int64) if data.id else None
-        frequency = written or guess_frequency(dates, obligors)
+        frequency = written or guess_frequency(
+            dates, ranked(as_text(table[data.id])).cast(pl.Int64) if data.id else None
+        )
     inputs = Inputs(
         id=data.id,
         time=data.time,

@@ -65,12 +65,17 @@ class Sample:
         return replace(self, rows=rows, macro=tuple(m.published_by(day) for m in self.macro))
 
 
+def ranked(ids: pl.Series) -> pl.Series:
+    """The dense rank from 0. Sorting only the distinct ids is several times faster."""
+    return ids.cast(pl.Enum(ids.drop_nulls().unique().sort())).to_physical().cast(pl.UInt32)
+
+
 def index_rows(table: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     """Add ROW, OBLIGOR and, where the file has their columns, ID, TIME and PERIOD."""
     rows = table.with_row_index(ROW).with_columns(pl.col(ROW).alias(OBLIGOR))
     if inputs.id is not None and inputs.id in table.columns:
         ids = as_text(table[inputs.id])
-        rows = rows.with_columns(ids.alias(ID), (ids.rank("dense") - 1).alias(OBLIGOR))
+        rows = rows.with_columns(ids.alias(ID), ranked(ids).alias(OBLIGOR))
     if inputs.time is not None and inputs.time in table.columns:
         rows = rows.with_columns(to_dates(table[inputs.time])[0].alias(TIME))
         rows = rows.with_columns(period_number(pl.col(TIME), inputs.frequency).alias(PERIOD))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,36 +12,55 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..stored import Floats
+from ..stored import Floats, Integers
 from .inference import (
     CollinearityWarning,
     SeparationWarning,
     Standardiser,
     binary_outcome,
     checked_weights,
-    chunks,
+    clustered,
     coefficient_table,
     column_names,
+    group_scores,
     one_blas_thread,
     quote,
-    sandwich,
+    summed,
 )
 from .links import LOGIT, PROBIT, Link
 from .newton import Derivatives, maximise
 
+_THINNED_ROWS = 50_000
+
 
 def binary_derivatives(
-    beta: Floats, design: Floats, y: Floats, weight: Floats, link: Link
+    beta: Floats,
+    x: Floats,
+    y: Floats,
+    weight: Floats,
+    link: Link,
+    design: Callable[[Floats], Floats] = np.array,
 ) -> Derivatives:
-    value, gradient, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
-    for rows in chunks(len(y)):
-        block, w = design[rows], weight[rows]
+    """`design` makes a new matrix from some rows of x, so that no whole copy is needed."""
+
+    def terms(rows: slice) -> Floats:
+        block, w = design(x[rows]), weight[rows]
         loglik, slope, curvature = link.terms(block @ beta, y[rows])
-        value += float(w @ loglik)
-        gradient += (w * slope) @ block
-        scaled = block * np.sqrt(w * np.maximum(curvature, 0))[:, None]
-        information += scaled.T @ scaled
-    return value, gradient, information
+        gradient = (w * slope) @ block
+        block *= np.sqrt(w * np.maximum(curvature, 0))[:, None]
+        return np.concatenate([[w @ loglik], gradient, (block.T @ block).ravel()])
+
+    size, total = len(beta), summed(terms, len(y))
+    return float(total[0]), total[1 : 1 + size], total[1 + size :].reshape(size, size)
+
+
+def _thinned(y: Floats, weight: Floats) -> tuple[Integers, Floats]:
+    """Evenly spaced rows of each class, and weights with which they stand for all of it."""
+    classes = [np.flatnonzero(y == value) for value in (0, 1)]
+    strides = [-(-len(rows) // _THINNED_ROWS) for rows in classes]
+    kept = [rows[::stride] for rows, stride in zip(classes, strides, strict=True)]
+    weights = [weight[rows] * stride for rows, stride in zip(kept, strides, strict=True)]
+    return np.concatenate(kept), np.concatenate(weights)
 
 
 class BinaryClassifier(ClassifierMixin, BaseEstimator):
@@ -94,34 +114,41 @@ class _SingleIndex(BinaryClassifier):
         if self.l1 < 0 or self.l2 < 0:
             raise ValueError("The penalties l1 and l2 must not be negative.")
         columns = Standardiser.of(x, weight, drop_collinear=not self.l2)
-        design = columns.design(x)
         penalised = np.r_[0.0, np.ones(len(columns.kept))]
         ridge = self.l2 * penalised
 
-        def derivatives(beta: Floats) -> Derivatives:
-            value, gradient, information = binary_derivatives(beta, design, y, weight, self._link)
+        def derivatives(x: Floats, y: Floats, weight: Floats, beta: Floats) -> Derivatives:
+            value, gradient, information = binary_derivatives(
+                beta, x, y, weight, self._link, columns.design
+            )
             return (
                 value - ridge @ beta**2 / 2,
                 gradient - ridge * beta,
                 information + np.diag(ridge),
             )
 
-        start = np.zeros(design.shape[1])
+        start = np.zeros(len(penalised))
         start[0] = self._link.index(weight @ y / weight.sum())
         if near is not None:
             start[0] = near[0] + near[1:] @ columns.mean
             start[1:] = (near[1:] * columns.scale)[columns.kept]
-        found = maximise(derivatives, start, self.l1 * penalised)
+        elif len(y) > 4 * _THINNED_ROWS:
+            # Most of Newton's steps can be taken on a small part of a large sample.
+            rows, scaled = _thinned(y, weight)
+            part = partial(derivatives, np.asfortranarray(x[rows]), y[rows], scaled)
+            rough = maximise(part, start, self.l1 * penalised)
+            start = rough.parameters if rough.converged else start
+        found = maximise(partial(derivatives, x, y, weight), start, self.l1 * penalised)
 
         active = (found.parameters != 0) | (penalised == 0) | (not self.l1)
         covariance = np.zeros_like(found.information)
         block = np.ix_(active, active)
         covariance[block] = np.linalg.pinv(found.information[block], rcond=1e-15, hermitian=True)
-        if groups is not None:
-            slope = self._link.terms(design @ found.parameters, y)[1]
-            covariance = sandwich(covariance, design, weight * slope, groups)
         back = columns.to_original()
         beta = back @ found.parameters
+        if groups is not None:
+            slope = self._link.terms(x @ beta[1:] + beta[0], y)[1]
+            covariance = clustered(covariance, group_scores(x, weight * slope, groups) @ back)
         self.intercept_, self.coef_ = float(beta[0]), beta[1:]
         self.covariance_ = back @ covariance @ back.T
         self.loglik_ = float(found.value + ridge @ found.parameters**2 / 2)

@@ -1,6 +1,6 @@
 """What the likelihood estimators share: input checks, warnings and the coefficient table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import type_of_target
 from threadpoolctl import ThreadpoolController
 
+from ..parallel import in_threads
 from ..stored import Floats
 
 CHUNK = 8192
@@ -39,6 +40,11 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 def chunks(count: int) -> Iterator[slice]:
     """Row ranges small enough to stay in the processor's cache."""
     return (slice(start, start + CHUNK) for start in range(0, count, CHUNK))
+
+
+def summed(terms: Callable[[slice], Floats], count: int) -> Floats:
+    """The sum of `terms` over the chunks of some rows, in the same order on any machine."""
+    return np.sum(in_threads(terms, chunks(count), count), axis=0)
 
 
 def checked_weights(sample_weight: Any, count: int) -> Floats:
@@ -85,10 +91,13 @@ class Standardiser:
     @classmethod
     def of(cls, x: Floats, weight: Floats, drop_collinear: bool = True) -> "Standardiser":
         mean = weight @ x / weight.sum()
-        gram = np.zeros((x.shape[1], x.shape[1]))
-        for rows in chunks(len(x)):
-            centred = (x[rows] - mean) * np.sqrt(weight[rows])[:, None]
-            gram += centred.T @ centred
+
+        def products(rows: slice) -> Floats:
+            centred = x[rows] - mean
+            centred *= np.sqrt(weight[rows])[:, None]
+            return centred.T @ centred
+
+        gram = summed(products, len(x))
         scale = np.sqrt(np.diag(gram) / weight.sum())
         constant = scale <= 1e-12 * np.abs(mean)
         scale = np.where(constant, 1.0, scale)
@@ -108,9 +117,9 @@ class Standardiser:
         """A constant, then the kept columns standardised."""
         design = np.empty((len(x), 1 + len(self.kept)), order="F")
         design[:, 0] = 1
-        for position, j in enumerate(self.kept, start=1):
-            np.subtract(x[:, j], self.mean[j], out=design[:, position])
-            design[:, position] /= self.scale[j]
+        kept = self.kept if self.aliases else slice(None)
+        np.subtract(x[:, kept], self.mean[kept], out=design[:, 1:])
+        design[:, 1:] *= 1 / self.scale[kept]
         return design
 
     def to_original(self) -> Floats:
@@ -135,13 +144,23 @@ def quote(names: Any) -> str:
     return ", ".join(f"'{name}'" for name in names)
 
 
-def sandwich(bread: Floats, design: Floats, residual: Floats, groups: Any) -> Floats:
-    """Covariance clustered by group, with the usual G / (G - 1) correction."""
+def group_scores(design: Floats, residual: Floats, groups: Any) -> Floats:
+    """For each group, the sum of its residuals, and of their products with each column."""
     if len(groups) != len(design):
         raise ValueError(f"groups must have one entry for each of the {len(design)} rows.")
-    codes, levels = pd.factorize(np.asarray(groups), use_na_sentinel=False)
-    scores = np.column_stack([np.bincount(codes, column * residual) for column in design.T])
-    return bread @ (scores.T @ scores) @ bread * len(levels) / max(len(levels) - 1, 1)
+    codes, _ = pd.factorize(np.asarray(groups), use_na_sentinel=False)
+    sums = in_threads(lambda x: np.bincount(codes, x * residual), [1, *design.T], len(codes))
+    return np.array(sums).T
+
+
+def clustered(bread: Floats, scores: Floats) -> Floats:
+    """Covariance from the groups' scores, with the usual G / (G - 1) correction."""
+    return bread @ (scores.T @ scores) @ bread * len(scores) / max(len(scores) - 1, 1)
+
+
+def sandwich(bread: Floats, design: Floats, residual: Floats, groups: Any) -> Floats:
+    """Covariance clustered by group."""
+    return clustered(bread, group_scores(design, residual, groups)[:, 1:])
 
 
 def coefficient_table(terms: Sequence[str], estimate: Floats, covariance: Floats) -> pd.DataFrame:

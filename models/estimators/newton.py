@@ -54,7 +54,7 @@ def maximise(
         else:
             step = np.linalg.lstsq(information, gradient, rcond=1e-16)[0]
         size = np.abs(step).max()
-        if size < 1e-9:
+        if size < 1e-7:
             return Optimum(at + step, value, information, True, iteration, [])
         if step @ information @ step < 1e-11 and size > 1e-2:
             diverging = np.flatnonzero(np.abs(step) > 0.05 * size).tolist()
@@ -68,6 +68,4 @@ def maximise(
         else:
             return Optimum(at, value, information, bool(size < 1e-6), iteration, [])
         at, (value, gradient, information) = at + step, trial
-        if size < 1e-7:
-            return Optimum(at, value, information, True, iteration + 1, [])
     return Optimum(at, value, information, False, max_iterations, [])

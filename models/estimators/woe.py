@@ -15,13 +15,17 @@ from ...conf.errors import suggest
 from ...conf.preparation import Binning
 from ...conf.section import explain
 from ..binning.fitting import Target, fit_bins
+from ..binning.table import Bins
 from ..data.inputs import as_type, column_type
+from ..parallel import in_threads
 from ..stored import Floats
 from .inference import binary_outcome, checked_weights, column_names
 
 
 def _from_objects(values: pd.Series) -> pl.Series:
     values = values.infer_objects()
+    if values.dtype == np.float64:
+        return pl.Series(values.to_numpy())
     if values.dtype != object:
         return pl.from_pandas(values)
     try:
@@ -30,6 +34,13 @@ def _from_objects(values: pd.Series) -> pl.Series:
         return pl.Series(
             [None if pd.isna(value) else str(value) for value in values], dtype=pl.String
         )
+
+
+def _typed(column: pl.Series, name: str, is_text: bool) -> pl.Series:
+    # Bins treat NaN as missing, so floats need no copy.
+    ready = column.dtype == pl.Float64 and not is_text
+    column = column.alias(name)
+    return column if ready else as_type(column, "text" if is_text else "number")
 
 
 def _columns(X: Any) -> list[pl.Series]:
@@ -88,12 +99,14 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         weight = checked_weights(sample_weight, len(y))
         counted = np.flatnonzero(weight)
         target = Target(binary_outcome(y, weight)[1][counted], weight[counted])
-        self.bins_ = []
-        for name, column in zip(names, columns, strict=True):
-            kind = "text" if column_type(column.dtype) == "text" else "number"
-            values = as_type(column.alias(name), kind)
+        rules = [binning.rules(name) for name in names]
+
+        def binned(j: int) -> Bins:
+            values = _typed(columns[j], names[j], column_type(columns[j].dtype) == "text")
             values = values if len(counted) == len(y) else values.gather(counted)
-            self.bins_.append(fit_bins(values, target, binning.rules(name)).bins)
+            return fit_bins(values, target, rules[j]).bins
+
+        self.bins_ = in_threads(binned, range(len(names)), len(y))
         self.iv_ = np.array([bins.iv for bins in self.bins_])
         return self
 
@@ -102,9 +115,12 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         columns = _columns(X)
         validate_data(self, X, reset=False, skip_check_array=True)
         encoded = np.empty((len(columns[0]), len(columns)), order="F")
-        for j, (bins, column) in enumerate(zip(self.bins_, columns, strict=True)):
-            kind = "text" if bins.cuts is None else "number"
-            encoded[:, j] = bins.encode(as_type(column.alias(bins.name), kind))
+
+        def fill(j: int) -> None:
+            bins = self.bins_[j]
+            encoded[:, j] = bins.encode(_typed(columns[j], bins.name, bins.cuts is None))
+
+        in_threads(fill, range(len(columns)), len(encoded))
         return encoded
 
     def table(self) -> pd.DataFrame:

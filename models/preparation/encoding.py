@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ..binning.table import Bins
 from ..data.features import Counts
+from ..parallel import in_threads
 from ..stored import Floats, Stored
 from .raw import Capped, Dummies
 
@@ -48,9 +49,14 @@ class Encoding(Stored):
 
     def matrix(self, rows: pl.DataFrame) -> Floats:
         matrix = np.empty((rows.height, len(self.terms)), order="F")
-        columns = (c for variable in self.variables for c in variable.columns(rows[variable.name]))
-        for j, column in enumerate(columns):
-            matrix[:, j] = column
+        starts = np.cumsum([0, *(len(variable.terms()) for variable in self.variables)])
+
+        def fill(position: int) -> None:
+            variable = self.variables[position]
+            for j, column in enumerate(variable.columns(rows[variable.name]), starts[position]):
+                matrix[:, j] = column
+
+        in_threads(fill, range(len(self.variables)), rows.height)
         return matrix
 
     def replaced(self, rows: pl.DataFrame) -> Counts:

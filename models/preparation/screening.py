@@ -10,6 +10,7 @@ from ...conf.preparation import Screening
 from ..binning.fitting import Binned
 from ..data.columns import WEIGHT, numbers
 from ..exhibits import Notice
+from ..parallel import in_threads
 from ..stored import Floats
 from .encoding import Variable
 
@@ -27,16 +28,16 @@ class Screened:
 
 def _correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
     """Of each variable's first encoded column, accumulated in blocks to spare memory."""
-    products = np.zeros((len(variables) + 1, len(variables) + 1))
-    origin = None
-    for block in rows.iter_slices(_BLOCK):
-        x = np.ones((block.height, len(variables) + 1), order="F")
-        for j, variable in enumerate(variables, start=1):
-            x[:, j] = variable.columns(block[variable.name])[0]
-        origin = x[0, 1:].copy() if origin is None else origin
-        x[:, 1:] -= origin
-        x *= np.sqrt(numbers(block, WEIGHT))[:, None]
-        products += x.T @ x
+    origin = [variable.columns(rows[variable.name].head(1))[0][0] for variable in variables]
+
+    def products_of(block: pl.DataFrame) -> Floats:
+        x = np.empty((block.height, len(variables) + 1), order="F")
+        x[:, 0] = np.sqrt(numbers(block, WEIGHT))
+        for j, variable in enumerate(variables):
+            x[:, j + 1] = (variable.columns(block[variable.name])[0] - origin[j]) * x[:, 0]
+        return x.T @ x
+
+    products = np.sum(in_threads(products_of, rows.iter_slices(_BLOCK), rows.height), axis=0)
     covariance = products[1:, 1:] - np.outer(products[0, 1:], products[0, 1:]) / products[0, 0]
     deviation = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     return covariance / deviation[:, None] / deviation[None, :]
