@@ -13,7 +13,7 @@ from .projection import Paths, rate_predictor
 from .term_structure import WEIGHTED, TermStructure
 
 _RATE = Axis("Default rate", percent=True)
-_CHARTED_GRADES = 8
+_CHARTED_GRADES = 4
 
 
 def path_table(paths: Paths, sample: Sample) -> pl.DataFrame:
@@ -122,7 +122,9 @@ def term_exhibits(terms: TermStructure, obligors: Model, settings: Projection) -
         ("Cumulative PD", lambda cumulative: cumulative),
         ("Marginal PD in the period", lambda cumulative: np.diff(cumulative, prepend=0)),
     ):
-        grades = [Series("line", months, shape(weighted[g]), terms.grades[g]) for g in shown]
+        grades = [
+            Series("line", months, shape(weighted[g]), f"Grade {terms.grades[g]}") for g in shown
+        ]
         by_grade.append(Panel(grades, across, Axis(label, percent=True, log=True)))
         scenarios = [
             Series("dashed" if name == WEIGHTED else "line", months, shape(values[middle]), name)

@@ -1,0 +1,63 @@
+"""The `project` flow: default rates and grade PDs along macro scenarios."""
+
+from typing import Annotated, Any, Literal
+
+from prefect import flow
+from pydantic import Field
+
+from ..tasks.preparation import read_data, read_study
+from ..tasks.projection import (
+    fetch_model,
+    find_scenarios,
+    has_champion,
+    project_rates,
+    report_projection,
+    shift_grades,
+)
+from ..tasks.reading.scenarios import Request
+from ..tasks.running import open_job
+from ..tasks.workspace import Workspace
+from .development import develop
+from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
+
+RateModel = Annotated[
+    str, Field(description="A JSON file or NAME@VERSION; empty for the champion.")
+]
+ObligorModel = Annotated[str, Field(description="The model whose grades to shift, or empty.")]
+Scenarios = Annotated[
+    tuple[str, ...], Field(description="Files in place of the study's scenarios.")
+]
+Weights = Annotated[tuple[float, ...], Field(description="One for each scenario, or none.")]
+Anchor = Annotated[bool | None, Field(description="Start from the last observed rate.")]
+Clamp = Annotated[bool | None, Field(description="Hold inputs within their training range.")]
+Shift = Annotated[Literal["", "one_factor", "logit"], Field(description="How the grades move.")]
+
+
+@flow(name="project", persist_result=False)
+def project(
+    study: StudyName,
+    model: RateModel = "",
+    obligor_model: ObligorModel = "",
+    scenarios: Scenarios = (),
+    weights: Weights = (),
+    anchor: Anchor = None,
+    clamp: Clamp = None,
+    shift: Shift = "",
+    data: DataFile = "",
+    data_dir: DataFolder = "",
+    workspace: WorkspaceFolder = "",
+) -> dict[str, Any]:
+    """Project the default rate along each scenario. Without a champion, develop one first."""
+    settings = {"obligor_model": obligor_model, "anchor": anchor, "clamp": clamp, "shift": shift}
+    request, place = Request(scenarios, weights, settings), Workspace.at(workspace)
+    resolved = find_scenarios(read_study(study, data, data_dir), request, study, data_dir)
+    graded = resolved.projection.obligor_model
+    obligors = fetch_model(graded, place) if graded else None
+    if not model and not has_champion(resolved, place):
+        develop(study=study, data=data, data_dir=data_dir, workspace=workspace)
+    rates = fetch_model(model or f"{resolved.name}@champion", place)
+    read_data(resolved)
+    with open_job(resolved, place, "project") as job:
+        paths = project_rates(job, rates)
+        terms = shift_grades(job, obligors, paths) if obligors else None
+        return report_projection(job, rates, paths, obligors, terms)

@@ -1,0 +1,104 @@
+"""Find and read the scenarios that a study is projected along."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ...conf.data import Macro
+from ...conf.errors import InputError, suggest
+from ...conf.projection import Scenario
+from ...conf.section import explain
+from ...conf.study import Study
+from ...models.data.inputs import Inputs
+from ...models.data.macro import MacroTable
+from ...models.data.sample import Sample
+from ...models.macro.inputs import series_read
+from ...models.macro.scenarios import Span
+from ..files import about
+from .portfolio import Portfolio, read_macro
+from .study import located
+from .table import read_table
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a command or a form asks for, over and above the study's `projection`."""
+
+    scenarios: Sequence[str]
+    weights: Sequence[float]
+    settings: dict[str, Any]
+    """Keys of `projection`; None or empty leaves the study's."""
+
+    def _scenarios(self, given: dict[str, Scenario]) -> dict[str, Any]:
+        if self.scenarios:
+            given = {Path(path).stem: Scenario(path=path) for path in self.scenarios}
+            if len(given) < len(self.scenarios):
+                raise InputError(
+                    "Scenarios are named after their files, so give each its own name."
+                )
+        if not given:
+            raise InputError(
+                "There are no scenarios. List them under projection.scenarios in the study, or "
+                "give each file as --scenario, with its --weight."
+            )
+        if self.weights and len(self.weights) != len(given):
+            raise InputError(f"There are {len(given)} scenarios but {len(self.weights)} weights.")
+        weights = self.weights or [scenario.weight for scenario in given.values()]
+        return {
+            name: dict(scenario) | {"weight": weight}
+            for (name, scenario), weight in zip(given.items(), weights, strict=True)
+        }
+
+    def applied(self, study: Study, reference: str, data_dir: str | Path | None) -> Study:
+        """The study with these settings, and with the absolute paths of the files they name."""
+        if study.outcome.kind != "rate":
+            raise InputError(
+                f"'{study.name}' models obligors, and scenarios need a study of a default rate "
+                "(outcome.rate, outcome.defaults or outcome.aggregate). Project that study, with "
+                f"--obligor-model {study.name}@champion for these grades."
+            )
+        changes = {key: value for key, value in self.settings.items() if value not in (None, "")}
+        changes["scenarios"] = self._scenarios(study.projection.scenarios)
+        try:
+            settings = study.projection.replace(**changes)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+        home = Path(reference).parent if Path(reference).is_file() else Path()
+        folders = [Path(data_dir), home] if data_dir else [home]
+        found = {name: located(source, *folders) for name, source in settings.scenarios.items()}
+        obligors = settings.obligor_model
+        if obligors and (home / obligors).is_file():
+            obligors = str((home / obligors).resolve())
+        return study.replace(projection=settings.replace(scenarios=found, obligor_model=obligors))
+
+
+def history(portfolio: Portfolio) -> Sample:
+    """The sample at the study's own horizon, where a specification has it."""
+    horizon = portfolio.study.outcome.horizon_months
+    return min(portfolio.samples.values(), key=lambda sample: sample.horizon != horizon)
+
+
+def _time_column(scenario: Scenario, study: Study) -> str:
+    usual = [time for source in (*study.macro, study.data) if (time := source.time)]
+    columns = read_table(scenario, only=(), names=usual).columns
+    if found := next((name for name in usual if name in columns), None):
+        return found
+    with about(scenario.path):
+        raise InputError(
+            f"there is no column '{usual[0]}' to date the scenario. Rename its date column, or "
+            f"name it as the scenario's time. {suggest('', columns)}"
+        )
+
+
+def read_scenarios(study: Study, inputs: Inputs) -> dict[str, MacroTable]:
+    """The columns that `inputs` read are matched whatever their spaces and letter case."""
+    tables = {}
+    for name, scenario in study.projection.scenarios.items():
+        source = scenario.model_dump(exclude={"weight", "time"})
+        time = scenario.time or _time_column(scenario, study)
+        tables[name] = read_macro(Macro(**source, time=time), series_read(inputs))
+    Span.of(tables)
+    return tables

@@ -1,0 +1,132 @@
+import numpy as np
+import polars as pl
+import pytest
+import yaml
+
+from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.demos import write_demo
+from obligor.tasks.reading.study import ready_studies
+from tests.conftest import obligor
+from tests.rate_studies import LINEAR, fit_rates
+from tests.studies import fit_first, study_of, write_study
+
+
+@pytest.fixture(scope="module")
+def demo(new_workspace):
+    """The demo's study, cut to one specification as a user may edit it, and a scorecard's file."""
+    workspace = new_workspace()
+    path = write_demo("macro", workspace)
+    study = yaml.safe_load(path.read_text())
+    study["specifications"] = {"splines": study["specifications"]["splines"]}
+    path.write_text(yaml.safe_dump(study, sort_keys=False))
+    grades = fit_first(simulate_portfolio().firms, study_of({"model": "logit"}))[0].model
+    (workspace / "grades.json").write_text(grades.to_json())
+    return workspace, path
+
+
+@pytest.fixture(scope="module")
+def projected(demo, prefect_server):
+    workspace, path = demo
+    developed = obligor("demo", "macro", "--workspace", workspace, "--json")
+    assert developed.code == 0, developed.err
+    grades = workspace / "grades.json"
+    done = obligor("project", path, "--obligor-model", grades, "--workspace", workspace, "--json")
+    assert done.code == 0, done.err
+    return developed, done
+
+
+def test_the_demo_shows_naive_forecasts_and_windows(projected):
+    developed, _ = projected
+    metrics = developed.json["specifications"]["splines"]["metrics"]
+    assert metrics["test_late_rmse"] < metrics["test_late_rmse_last_value"]
+    for text in ("simulated data", "training mean", "last known value"):
+        assert text in developed.err
+
+
+def test_paths_term_structures_and_their_record(projected, demo):
+    from obligor.tasks.tracking.tracker import Tracker
+    from obligor.tasks.workspace import Workspace
+
+    summary = projected[1].json
+    scenarios = summary["scenarios"]
+    assert scenarios["downside"]["peak"] > scenarios["baseline"]["peak"]
+    weighted = sum(entry["weight"] * np.array(entry["rates"]) for entry in scenarios.values())
+    assert pl.read_csv(summary["paths"])["weighted"].to_numpy() == pytest.approx(weighted)
+    assert np.mean(summary["non_linearity_gap"]) > 0
+    assert any("'downside', 'unemployment" in text for text in summary["warnings"])
+    terms = pl.read_csv(summary["term_structure"])
+    assert terms.height == 4 * 10 * 36
+    client = Tracker(Workspace.at(demo[0])).client
+    logged = sorted(
+        client.get_metric_history(summary["run_id"], "rate_weighted"), key=lambda m: m.step
+    )
+    assert [metric.value for metric in logged] == pytest.approx(weighted)
+    assert "term-structure.csv" in {file.path for file in client.list_artifacts(summary["run_id"])}
+
+
+def test_a_rate_model_scores_a_file(demo, tmp_path):
+    fitted, _ = fit_rates(LINEAR)
+    folder = demo[1].parent
+    text = fitted.model.to_json()
+    for name in ("monthly", "quarterly"):
+        text = text.replace('"macro.csv"', f'"simulated_{name}.csv"', 1)
+    (tmp_path / "model.json").write_text(text)
+    out = tmp_path / "scores.csv"
+    done = obligor("score", tmp_path / "model.json", folder / "simulated_rates.csv", "--out", out)
+    assert done.code == 0, done.err
+    assert pl.read_csv(out)["pd"][: len(fitted.train.pd)].to_numpy() == pytest.approx(
+        fitted.train.pd
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--weight", 0.5], "3 scenarios but 1 weights"),
+        (["--weight", 0.5] * 3, "add up to 1"),
+        (["--scenario", "absent.csv"], "There is no file"),
+        (
+            ["--scenario", "{folder}/simulated_quarterly.csv", "--model", "{grades}"],
+            "obligor model",
+        ),
+        (["--obligor-model", "absent.json"], "no model file"),
+    ],
+)
+def test_bad_requests_stop_before_any_server(demo, tmp_path, arguments, message):
+    names = {"folder": demo[1].parent, "grades": demo[0] / "grades.json"}
+    arguments = [str(argument).format(**names) for argument in arguments]
+    done = obligor("project", demo[1], *arguments, "--workspace", tmp_path / "unused")
+    assert done.code == 2
+    assert message in " ".join(done.err.split())
+    assert not (tmp_path / "unused").exists()
+
+
+def test_a_study_of_obligors_is_pointed_to_the_right_command(tmp_path):
+    done = obligor("project", write_study(tmp_path, simulate_portfolio().firms))
+    assert done.code == 2
+    assert "--obligor-model simulated@champion" in " ".join(done.err.split())
+
+
+def test_the_ready_study_projects_backtests_and_recalibrates(
+    public_data, prefect_server, new_workspace
+):
+    workspace = new_workspace()
+    study = yaml.safe_load(ready_studies()["us-business-loans"].read_text())
+    study["specifications"] = {"linear": study["specifications"]["linear"]}
+    path = workspace / "study.yaml"
+    path.write_text(yaml.safe_dump(study, sort_keys=False))
+
+    def run(command, *arguments):
+        places = ["--data-dir", public_data, "--workspace", workspace, "--json"]
+        done = obligor(command, path, *arguments, *places)
+        assert done.code == 0, done.err
+        return done.json
+
+    summary = run("project")
+    assert (summary["periods"][0], summary["periods"][-1]) == ("2024Q1", "2027Q1")
+    assert (
+        summary["scenarios"]["severely_adverse"]["peak"] > summary["scenarios"]["baseline"]["peak"]
+    )
+    periods = run("backtest", "--start", 2023)["specifications"]["linear"]["periods"]
+    assert [entry["period"] for entry in periods] == [f"2023Q{n}" for n in (1, 2, 3, 4)]
+    assert run("recalibrate", "--as-of", "2017-12-31")["action"] == "keep"
