@@ -112,7 +112,9 @@ def test_expert_weights_reach_the_auc_that_scikit_learn_gives_their_score(public
     )
     pd = fit_first(table, study)[0].model.score(table)["pd"]
     # Equal scores differ in their last digits, which breaks a few ties either way.
-    assert roc_auc_score(table["DEFAULT_FLAG"], pd) == pytest.approx(0.930542, abs=2e-5)
+    assert roc_auc_score(table["DEFAULT_FLAG"], pd) == pytest.approx(0.930542, abs=2e-4)
+    score = table[list(EXPERT_WEIGHTS)].to_numpy() @ list(EXPERT_WEIGHTS.values())
+    assert np.corrcoef(score, special.logit(pd.to_numpy()))[0, 1] == pytest.approx(-1, abs=1e-12)
 
 
 def test_expert_weights_of_the_wrong_sign_are_flagged(firms):

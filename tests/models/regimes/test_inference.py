@@ -33,7 +33,7 @@ def test_linearity_is_the_score_test_of_statsmodels():
     design = sm.add_constant(x)
     peer = sm.GLM(y, design, sm.families.Binomial()).fit()
     test = peer.score_test(exog_extra=design * stats.rankdata(q)[:, None])
-    expected = (np.squeeze(test.statistic), 3, np.squeeze(test.pvalue))
+    expected = (test.statistic.item(), 3, test.pvalue.item())
     assert linearity(x, q, y, weight) == pytest.approx(expected, rel=1e-6)
 
 
