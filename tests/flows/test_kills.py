@@ -1,0 +1,133 @@
+"""Commands that are killed, interrupted or run side by side."""
+
+import json
+import os
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from obligor.models.simulation.corporate import simulate_portfolio
+from tests.conftest import obligor, without_servers
+from tests.processes import children, command, eventually, has_ended, read_until, runs_in, started
+from tests.studies import fit_first, study_of, write_study
+
+FIRMS = simulate_portfolio(600, 12, seed=6, level=0.7).firms
+TWO = {"first": {"model": "logit"}, "second": {"model": "logit", "encoding": "woe"}}
+ONE = {"first": TWO["first"]}
+
+
+def coefficients(summary, name):
+    model = json.loads(Path(summary["specifications"][name]["model"]).read_bytes())
+    return model["predictor"]["coefficients"]
+
+
+def undisturbed(name, firms=FIRMS):
+    return pytest.approx(fit_first(firms, study_of(TWO[name]))[0].model.predictor.coefficients)
+
+
+def flow_states(workspace):
+    with closing(sqlite3.connect(workspace / "prefect" / "prefect.db")) as database:
+        return [row[0] for row in database.execute("SELECT state_type FROM flow_run ORDER BY 1")]
+
+
+def test_two_commands_at_once_then_a_kill_and_its_resumption(tmp_path):
+    """With no server to start by hand, and none left behind."""
+    workspace, embedded = tmp_path / "new workspace", {"env": without_servers()}
+    study = write_study(tmp_path, FIRMS, specifications=ONE)
+    develop = command("develop", study, "--workspace", workspace, "--json")
+    with started(develop, **embedded) as one, started(develop, **embedded) as other:
+        read_until(one, "first: fitting")
+        servers = children(one)
+        for process in (one, other):
+            out, err = process.communicate()
+            assert process.returncode == 0, err
+            assert coefficients(json.loads(out), "first") == undisturbed("first")
+    assert servers
+    assert all(map(has_ended, servers))
+    assert flow_states(workspace) == ["COMPLETED"] * 2
+
+    write_study(tmp_path, FIRMS, specifications=TWO)
+    with started(develop, **embedded) as killed:
+        read_until(killed, "second: fitting")
+        servers = children(killed)
+        killed.kill()
+    eventually(lambda: all(map(has_ended, servers)))
+    assert [run.info.status for run in runs_in(workspace)[4:]] == ["RUNNING", "FINISHED", "RUNNING"]
+
+    done = subprocess.run(develop, capture_output=True, text=True, check=True, **embedded)
+    assert "first: resumed" in done.stderr
+    assert "first: fitting" not in done.stderr
+    for name in TWO:
+        assert coefficients(json.loads(done.stdout), name) == undisturbed(name)
+    statuses = [run.info.status for run in runs_in(workspace)[4:]]
+    assert statuses == ["KILLED", "FINISHED", "KILLED", *["FINISHED"] * 3]
+    assert flow_states(workspace) == [*["COMPLETED"] * 3, "CRASHED"]
+    assert not list((workspace / "checkpoints").iterdir())
+
+
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+def test_a_stopped_backtest_resumes(prefect_server, new_workspace, tmp_path, how):
+    if os.name == "nt":
+        pytest.skip("Windows has no such signals")
+    workspace = new_workspace()
+    study = write_study(tmp_path, FIRMS, specifications=ONE)
+    arguments = ["backtest", study, "--start", 2018, "--workspace", workspace, "--json"]
+    # A shell that runs the tests in the background tells its children to ignore Ctrl-C.
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    with started(command(*arguments, before=listen)) as stopped:
+        read_until(stopped, "fitting for 2019")
+        stopped.send_signal(getattr(signal, how))
+        assert "Traceback" not in stopped.communicate()[1]
+        assert stopped.returncode == (130 if how == "SIGINT" else -9)
+    resumed, fresh = obligor(*arguments), obligor(*arguments)
+    assert "2018: resumed" in resumed.err
+    assert "resumed" not in fresh.err
+    periods = [done.json["specifications"]["first"]["periods"] for done in (resumed, fresh)]
+    assert periods[0] == periods[1]
+    statuses = [run.info.status for run in runs_in(workspace)]
+    assert statuses[0] == "KILLED"
+    assert "RUNNING" not in statuses
+
+
+def test_changed_data_or_study_never_gets_a_stale_result(prefect_server, new_workspace, tmp_path):
+    # The failing specification keeps the run unfinished, and so its checkpoints in place.
+    specifications = ONE | {"broken": {"model": "logit", "screening": {"min_iv": 99}}}
+    workspace = new_workspace()
+
+    def develop(firms, **changes):
+        study = write_study(tmp_path, firms, specifications=specifications, **changes)
+        return obligor("develop", study, "--workspace", workspace, "--json")
+
+    develop(FIRMS)
+    assert "first: resumed" in develop(FIRMS).err
+    assert "resumed" not in develop(FIRMS, scale={"floor": 0.01}).err
+    changed = FIRMS.with_columns(pl.col("roa").reverse())
+    assert coefficients(develop(changed).json, "first") == undisturbed("first", changed)
+
+
+def test_changed_code_never_gets_a_stale_result(tmp_path):
+    for package in ("conf", "models", "tasks"):
+        shutil.copytree(Path(__file__).parents[2] / package, tmp_path / "obligor" / package)
+    study = write_study(tmp_path, FIRMS)
+    program = (
+        "import sys; from obligor.tasks.execution.checkpoints import digest_of;"
+        "from obligor.tasks.reading.study import load_study;"
+        "print(digest_of(load_study(sys.argv[1]), {}))"
+    )
+
+    def digest():
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", program, study], env=environment)
+
+    before = digest()
+    assert digest() == before
+    with (tmp_path / "obligor" / "models" / "binning" / "table.py").open("a") as source:
+        source.write("SMOOTHING = 1\n")
+    assert digest() != before
