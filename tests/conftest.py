@@ -72,7 +72,7 @@ def prefect_server(tmp_path_factory):
         yield url
         from prefect.logging.handlers import APILogHandler
 
-        APILogHandler.flush()
+        APILogHandler().flush()
     finally:
         server.terminate()
         server.wait(60)
