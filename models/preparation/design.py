@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import polars as pl
@@ -11,6 +11,7 @@ from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
 from ..binning.fitting import Binned, Target, fit_bins
 from ..data.columns import outcome_and_weight
+from ..parallel import in_threads
 from ..stored import Floats
 from ..training import Training
 from .candidates import candidate_names, shortlisted
@@ -51,12 +52,14 @@ def bin_features(spec: FlagSpecification, training: Training) -> dict[str, Binne
             f"binning.variables: there is no feature '{name}'. {suggest(name, available)}"
         )
 
+    names, target = candidate_names(spec, training), _target(training)
+
     def binned(name: str) -> Binned:
         rules = spec.binning.rules(name)
         key = ("bins", name, rules.model_dump_json())
-        return training.once(key, lambda: fit_bins(training.rows[name], _target(training), rules))
+        return training.once(key, lambda: fit_bins(training.rows[name], target, rules))
 
-    return {name: binned(name) for name in candidate_names(spec, training)}
+    return dict(zip(names, in_threads(binned, names, training.rows.height), strict=True))
 
 
 def _variable(spec: FlagSpecification, training: Training, binned: Binned) -> Variable:
@@ -77,7 +80,8 @@ def prepare(
     drawn = step("Undersample", lambda: undersample(training, spec.undersampling, draw))
     rows = drawn.training.rows
     binned = step("Bin and weigh evidence", lambda: bin_features(spec, drawn.training))
-    variables = {name: _variable(spec, drawn.training, found) for name, found in binned.items()}
+    encoded = in_threads(partial(_variable, spec, drawn.training), binned.values(), rows.height)
+    variables = dict(zip(binned, encoded, strict=True))
     forced = {*forced, *spec.selection.forced}
     screened = step("Screen", lambda: screen(binned, variables, rows, spec.screening, forced))
     screened = shortlisted(screened, spec, training)

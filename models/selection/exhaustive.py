@@ -147,6 +147,8 @@ def _search(spec: FlagSpecification, design: Design, training: Training) -> list
     candidates = _advance(candidates, partial(_test, subsets, "all rows"), training)
     folds = _obligor_folds(training, rules.folds)
     for number in range(1, rules.folds + 1):
+        standing = sum(not candidate.fault for candidate in candidates)
+        training.runner.say(f"testing {standing:,} candidates in fold {number} of {rules.folds}")
         # Taken off the list, so that only one fold's rows and bins are held at a time.
         work = partial(_test, subsets_of(folds.pop(0)), f"fold {number}")
         candidates = _advance(candidates, work, training)
