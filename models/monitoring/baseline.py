@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 
 from ..crossvalidation import CrossValidation
+from ..data.columns import KNOWN
 from ..data.inputs import Inputs
 from ..family import Scored
 from ..fitting import Fit
+from ..parallel import in_threads
 from ..validation.discrimination import Ranking
 from ..validation.overlap import design_effect
 from ..validation.reference import Reference
@@ -61,17 +63,25 @@ def with_reference(fit: Fit, validation: CrossValidation | None, kind: str) -> F
     Fits in folds and trials never need one. Without folds, the training rows stand in for them.
     """
     model, rows = fit.model, fit.train.rows
-    names = [name for name in model.predictor.features if name in rows.columns]
     if kind == "rate":
-        errors = _errors(validation.pooled if validation else fit.train)
-        reference = Reference.model_validate(errors | {"ranges": _ranges(rows, names)})
+        reference = Reference.model_validate(
+            _errors(validation.pooled if validation else fit.train)
+        )
     else:
         _, pd, weight = fit.train.arrays
+        names = [name for name in model.predictor.features if name in rows.columns]
         macro = [name for name in names if _is_macro(name, model.inputs)]
+        own = [name for name in names if name not in macro]
+        columns = [pl.Series(pd), *(rows[name] for name in own)]
+        score, *inputs = in_threads(lambda values: Distribution.of(values, weight), columns)
         reference = Reference(
             grades=np.bincount(model.scale.position(pd), weight, len(model.scale.grades)).tolist(),
-            score=Distribution.of(pl.Series(pd), weight),
-            inputs={n: Distribution.of(rows[n], weight) for n in names if n not in macro},
+            score=score,
+            inputs=dict(zip(own, inputs, strict=True)),
             ranges=_ranges(rows, macro),
         ).model_copy(update=_discrimination(fit, validation.folds if validation else [fit.train]))
-    return replace(fit, model=model.model_copy(update={"reference": reference}))
+    changes: dict[str, object] = {"reference": reference}
+    if model.as_of and not model.horizon_months:
+        # The first test row's outcome is known on the day of the split, yet new to the model.
+        changes["as_of"] = rows.select(pl.max(KNOWN)).item()
+    return replace(fit, model=model.model_copy(update=changes))

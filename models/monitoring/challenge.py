@@ -108,10 +108,9 @@ def level_challenger(watch: Watch, challenger: Model, training: Training) -> Dec
     Fitted to the whole history it has that history's level, and would undo every recalibration.
     """
     spec = watch.study.specifications[challenger.specification]
+    last = training.rows.select(pl.max(KNOWN)).item()
     since = challenger.model_copy(update={"as_of": watch.fitted_until})
-    return decide_level(
-        Watch.of(watch.study, spec, since, training.history, training.as_of or date.max)
-    )
+    return decide_level(Watch.of(watch.study, spec, since, training.history, last))
 
 
 @dataclass(frozen=True, eq=False)

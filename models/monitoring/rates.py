@@ -1,10 +1,12 @@
 """Tests of a default-rate model, which has no obligors to rank and no grades."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from scipy import special
 
-from ..data.columns import PERIOD
+from ..data.columns import PERIOD, where
 from ..data.periods import period_start
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from ..validation.book import SCORE, Findings, arrays
@@ -47,10 +49,23 @@ def shape_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
     return Verdict.of(name, ratio, p_value, watch.study.thresholds, note)
 
 
+def _input_tests(watch: Watch) -> list[Verdict]:
+    """The newest period's inputs: amber outside the training range, and red where missing."""
+    newest = where(watch.sample.rows, pl.col(PERIOD) == pl.max(PERIOD))
+    predictor = watch.champion.predictor
+    status = "red" if predictor.lacks_inputs(newest, watch.sample).any() else "amber"
+    found = predictor.replaced_in(replace(watch.sample, rows=newest))
+    return [Verdict(f"Range of {name}", None, None, status, rule) for name, rule in found]
+
+
 def rate_findings(watch: Watch) -> Findings:
     """The champion's new periods, beside two forecasts that need no model."""
+    inputs = _input_tests(watch)
+    status = inputs[0].status if inputs else "green"
+    stability = Verdict("Newest inputs within the training range", None, None, status)
     if watch.new.is_empty():
-        return Findings([Verdict.skipped("Mean error", "there is no outcome to test")])
+        skipped = Verdict.skipped("Mean error", "there is no outcome to test")
+        return Findings([skipped, stability], inputs=inputs)
     y, pd, _ = arrays(watch.new)
     history = watch.book.matured.sort(PERIOD)
     observed, predicted, _ = arrays(history)
@@ -77,5 +92,5 @@ def rate_findings(watch: Watch) -> Findings:
         "mean_pd": float(pd.mean()),
         "rmse": rmse["Champion"],
     }
-    verdicts = [bias_test(watch, watch.new), shape_test(watch, watch.new)]
-    return Findings(verdicts, metrics=metrics, parts={"Accuracy": exhibits})
+    verdicts = [bias_test(watch, watch.new), shape_test(watch, watch.new), stability]
+    return Findings(verdicts, [], inputs, metrics, {"Accuracy": exhibits})

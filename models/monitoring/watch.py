@@ -114,3 +114,16 @@ class Watch:
         """The latest new outcomes, and then all of them if there are more."""
         recent = latest(self.new, self.study.recalibration.recent_months)
         return [recent, self.new] if recent.height < self.new.height else [recent]
+
+    def untested(self, day: date) -> list[Notice]:
+        """Rows that should have matured since the fit and cannot be tested, by reason."""
+        due = where(self.sample.rows, known_by(day) & ~known_by(self.fitted_until))
+        counts = due[EXCLUDED].drop_nulls().value_counts().sort(EXCLUDED).rows()
+        if not counts:
+            return []
+        text = "Rows due since the fit that are not tested: "
+        text += "; ".join(f"{count:,} {reason}" for reason, count in counts) + "."
+        lost = where(due, ~pl.col(PERIOD).is_in(self.new[PERIOD].unique().implode()))
+        if lost.is_empty():
+            return [Notice(text)]
+        return [Notice(f"{text} The decision says nothing of {self.book.span(lost)}.", "amber")]

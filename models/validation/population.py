@@ -27,7 +27,7 @@ def _psi(
     return verdict
 
 
-def range_tests(rows: pl.DataFrame, reference: Reference) -> list[Verdict]:
+def _range_tests(rows: pl.DataFrame, reference: Reference) -> list[Verdict]:
     """Whether each macro input lies within what the model was fitted on."""
     verdicts = []
     for name, (low, high) in reference.ranges.items():
@@ -54,7 +54,7 @@ def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> 
     herfindahl = concentration(now, limits)
     verdicts = [score, herfindahl, concentration_test(now, before, limits)]
     inputs = [_psi(f"PSI of {n}", d, rows, n, limits) for n, d in reference.inputs.items()]
-    inputs += range_tests(rows, reference)
+    inputs += _range_tests(rows, reference)
     shares = [
         Series("bars", book.grades, counts / counts.sum(), label)
         for label, counts in (("Development", before), ("Newest rows", now))

@@ -49,21 +49,20 @@ class Distribution(Stored):
     @classmethod
     def of(cls, values: pl.Series, weight: Floats) -> Self:
         """Deciles, or the categories that hold at least 1% of the weight."""
-        cuts, categories = [], None
         if values.dtype == pl.String:
             totals = pl.DataFrame({"value": values, "weight": weight}).group_by("value").sum()
             common = totals.drop_nulls().filter(pl.col("weight") >= _RARE * weight.sum())
-            categories = sorted(common["value"])
-        else:
-            uneven = None if (weight == 1).all() else weight
-            ordered = Sorted(values.cast(pl.Float64).to_numpy(), uneven)
-            if len(ordered.values):
-                deciles = ordered.quantiles(np.arange(1, _BINS) / _BINS)
-                # A value that fills a decile by itself gets a bin of its own.
-                heavy = deciles[ordered.weight_at(deciles) >= ordered.total / _BINS]
-                cuts = ordered.cuts_beside(deciles, heavy)
-        counts = _counts(values, weight, cuts, categories)
-        return cls(cuts=cuts, categories=categories, counts=counts.tolist())
+            names = sorted(common["value"])
+            return cls(categories=names, counts=_counts(values, weight, [], names).tolist())
+        numbers, cuts = values.cast(pl.Float64).to_numpy(), []
+        ordered = Sorted(numbers, None if (weight == 1).all() else weight)
+        if len(ordered.values):
+            deciles = ordered.quantiles(np.arange(1, _BINS) / _BINS)
+            # A value that fills a decile by itself gets a bin of its own.
+            heavy = deciles[ordered.weight_at(deciles) >= ordered.total / _BINS]
+            cuts = ordered.cuts_beside(deciles, heavy)
+        missing = float(weight[np.isnan(numbers)].sum())
+        return cls(cuts=cuts, counts=[*ordered.counts(cuts).tolist(), missing])
 
     def count(self, values: pl.Series, weight: Floats) -> Floats:
         """Other rows in the same bins."""
@@ -90,7 +89,7 @@ def psi_test(name: str, before: Floats, now: Floats, limits: Thresholds) -> Verd
     index, bins = psi(before, now), int(((before > 0) | (now > 0)).sum())
     p_value = float(special.chdtrc(max(bins - 1, 1), index / (1 / before.sum() + 1 / now.sum())))
     if index < limits.amber_psi:
-        return Verdict(name, index, p_value, "green")
+        return Verdict(name, index, p_value, "green", f"under {limits.amber_psi:g}")
     if p_value >= limits.red_p:
         return Verdict(name, index, p_value, "green", "within chance for so few rows")
     return Verdict(name, index, p_value, "red" if index >= limits.red_psi else "amber")

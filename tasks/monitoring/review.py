@@ -1,7 +1,11 @@
 """The quarterly job for each registered name: validate, decide, and find a successor."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
+
+from filelock import Timeout
 
 from ...conf.errors import RunError
 from ...models.assessment.comparison import best
@@ -88,7 +92,7 @@ def _review_champion(job: Job, day: date, review: Review, champion: Model, stale
     findings = runner.step("Validate", lambda: _validate(watch))
     decision = runner.step("Decide", lambda: decide(watch))
     review.action, review.reason = decision.action, decision.reason
-    review.notices += notices
+    review.notices += notices + watch.untested(day)
     review.metrics |= named_metrics(findings)
     review.tables += overview(findings)
     review.parts += [Part(title, exhibits) for title, exhibits in findings.parts.items()]
@@ -140,15 +144,29 @@ def _log(job: Job, day: date, review: Review) -> None:
     job.tracker.log_exhibits(review.run_id, [*tables, *own])
 
 
+@contextmanager
+def _alone(job: Job, name: str) -> Iterator[None]:
+    """Held from the look for an earlier run until registration, so two runs add one version."""
+    lock = job.workspace.lock(f"recalibrate-{name}")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        TaskRunner(job, name).say("waiting for another recalibration")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 def review_each(job: Job, day: date) -> list[Review]:
     """One name's failure leaves the others' results."""
     study, reviews = job.study, []
     for name in dict.fromkeys(map(study.registered_name, study.specifications.values())):
         review, tags = Review(name), prefect_tags() | {"registered_as": name}
         try:
-            # Held from the look for an earlier run to registration: two runs add one version.
             with (
-                job.workspace.lock(f"recalibrate-{name}"),
+                _alone(job, name),
                 job.tracker.run(study, f"review {name}", tags, parent=job.run_id) as review.run_id,
             ):
                 _review(job, day, review)

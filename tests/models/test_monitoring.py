@@ -140,7 +140,12 @@ def test_no_new_outcomes_still_checks_the_newest_rows(champion):
     assert found["PSI of roa"].reason.startswith("100% missing")
 
 
-def test_staleness():
+def test_staleness(champion):
+    assert watch(champion, SHIFTED).untested(SHIFTED) == []
+    late = date(2024, 6, 30)
+    (notice,) = watch(champion, late).untested(late)
+    assert "6,000 outcome window not closed" in notice.text
+    assert notice.text.endswith("says nothing of 2023Q1 to 2023Q2.")
     assert staleness(SAMPLE, date(2024, 6, 30), 3) is None
     assert "newest rows are of 2023Q4" in staleness(SAMPLE, date(2024, 7, 1), 3).text
 

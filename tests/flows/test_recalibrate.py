@@ -1,0 +1,224 @@
+"""`recalibrate` and `promote` against real Prefect and MLflow, on a simulated history."""
+
+import json
+import subprocess
+import sys
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from obligor.models.simulation.history import simulate_history
+from obligor.tasks.monitoring.dating import as_of_date
+from obligor.tasks.reading.portfolio import load_portfolio
+from obligor.tasks.reading.study import load_study
+from obligor.tasks.tracking.registry import Registry
+from obligor.tasks.tracking.tracker import Tracker
+from obligor.tasks.workspace import Workspace
+from tests.conftest import obligor
+from tests.histories import HISTORY
+from tests.studies import write_study
+
+FIRMS = simulate_history(2000, 12, seed=0, first_year=2011, shift_in=2018, break_in=2021)
+NAME, FIRST, STABLE, SHIFTED, BROKEN = "simulated", "2016Q1", "2017Q4", "2019Q3", "2022Q3"
+
+
+class Bank:
+    """A study and a workspace."""
+
+    def __init__(self, folder, workspace):
+        self.folder, self.workspace = folder, workspace
+        self.registry = Registry(Tracker(Workspace.at(workspace)))
+        self.write()
+
+    def write(self, firms=FIRMS, **changes):
+        self.study = write_study(self.folder, firms, **HISTORY | changes)
+
+    def arguments(self, as_of):
+        return [
+            "recalibrate",
+            self.study,
+            "--as-of",
+            as_of,
+            "--workspace",
+            self.workspace,
+            "--json",
+        ]
+
+    def run(self, as_of):
+        return obligor(*self.arguments(as_of))
+
+    def start(self, as_of):
+        command = [sys.executable, "-c", "from obligor.flows.cli import main; main()"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen([*command, *self.arguments(as_of)], **pipes)
+
+    def promote(self, version, reason="approved", name=NAME):
+        options = ["--reason", reason, "--by", "risk-committee", "--workspace", self.workspace]
+        return obligor("promote", name, version, *options)
+
+    def state(self, name=NAME):
+        """The number of versions, the champion and the candidate."""
+        client = self.registry.client
+        aliases = {key: int(v) for key, v in client.get_registered_model(name).aliases.items()}
+        count = len(client.search_model_versions(f"name = '{name}'"))
+        return count, aliases.get("champion"), aliases.get("candidate")
+
+
+@pytest.fixture(scope="module")
+def first(prefect_server, new_workspace, tmp_path_factory):
+    bank = Bank(tmp_path_factory.mktemp("study"), new_workspace())
+    return bank, bank.run(FIRST)
+
+
+@pytest.fixture
+def bank(first, new_workspace, tmp_path):
+    """A workspace whose version 1 is the champion."""
+    bank, registry = Bank(tmp_path, new_workspace()), first[0].registry
+    model = registry.load(registry.require(NAME, "1"))
+    with bank.registry.tracker.run(load_study(bank.study), "develop", {}) as run_id:
+        bank.registry.log_model(run_id, model)
+        bank.registry.register(NAME, run_id, model, {})
+    return bank
+
+
+def outcome(done):
+    assert done.code == 0, done.err
+    return done.json["action"], done.json["version"]
+
+
+def wait_until(process, text):
+    assert any(text in line for line in process.stderr), f"it ended without saying '{text}'"
+
+
+def test_with_no_champion_one_is_developed_once(first):
+    bank, done = first
+    assert outcome(done) == ("redevelop", 1)
+    assert "There is no champion" in done.err
+    # As if a kill had come between the version and its aliases.
+    for alias in ("champion", "candidate"):
+        bank.registry.client.delete_registered_model_alias(NAME, alias)
+    assert outcome(bank.run(FIRST)) == ("redevelop", 1)
+    assert bank.state() == (1, 1, 1)
+
+
+def test_keep_recalibrate_promote_and_roll_back(bank):
+    assert outcome(bank.run(STABLE)) == ("keep", None)
+    shifted = bank.run(SHIFTED)
+    assert outcome(shifted) == ("recalibrate", 2)
+    assert bank.state() == (2, 1, 2)
+    found, client = shifted.json["models"][NAME], bank.registry.client
+    assert client.get_run(found["run_id"]).data.metrics == pytest.approx(found["metrics"])
+    assert float(client.get_model_version(NAME, "2").tags["candidate_pd_change"]) > 0.5
+    page = Path(shifted.json["report"]).read_text(encoding="utf-8")
+    for title in ("Calibration by grade", "Grades under the candidate", "Migration from 2018Q3"):
+        assert title in page
+    # A later date without a new outcome gives the same model.
+    assert outcome(bank.run("2019-10-15")) == ("recalibrate", 2)
+
+    assert bank.promote("candidate").code == 0
+    assert outcome(bank.run(SHIFTED)) == ("recalibrate", 2)
+    assert bank.state() == (2, 2, None)
+    assert bank.promote(1, "rolled back").code == 0
+    assert outcome(bank.run(SHIFTED)) == ("recalibrate", 2)
+    assert bank.state() == (2, 1, None)
+    log = [json.loads(text) for _, text in sorted(client.get_registered_model(NAME).tags.items())]
+    assert [(e["version"], e["promoted_over"], e["promotion_reason"]) for e in log] == [
+        ("2", "1", "approved"),
+        ("1", "2", "rolled back"),
+    ]
+    assert log[0]["promoted_by"] == "risk-committee"
+    assert datetime.fromisoformat(log[0]["promoted_at"]) <= datetime.now(UTC)
+
+
+def test_a_killed_redevelopment_leaves_the_champion_and_its_rerun_registers(bank):
+    before = bank.registry.load(bank.registry.require(NAME, "champion"))
+    with bank.start(BROKEN) as process:
+        wait_until(process, "fitting on")
+        process.kill()
+    assert bank.state() == (1, 1, 1)
+    done = bank.run(BROKEN)
+    assert outcome(done) == ("redevelop", 2)
+    assert bank.state() == (2, 1, 2)
+    assert bank.registry.load(bank.registry.require(NAME, "champion")) == before
+    assert bank.registry.load(bank.registry.require(NAME, "2")).as_of == date(2022, 9, 30)
+    metrics = done.json["models"][NAME]["metrics"]
+    assert metrics["held_out_challenger_auc"] > metrics["held_out_champion_auc"]
+
+
+def test_two_at_once_register_one_version(bank):
+    with Workspace.at(bank.workspace).lock(f"recalibrate-{NAME}"):
+        both = [bank.start(SHIFTED) for _ in range(2)]
+        for process in both:
+            wait_until(process, "waiting for another")
+    summaries = [json.loads(process.communicate()[0]) for process in both]
+    assert [(s["action"], s["version"]) for s in summaries] == [("recalibrate", 2)] * 2
+    assert bank.state() == (2, 1, 2)
+
+
+def test_automatic_promotion_needs_every_gate(bank):
+    settings = {"auto_promote": True, "max_pd_change": 2}
+    bank.write(FIRMS.filter(pl.col("quarter") <= SHIFTED), recalibration=settings)
+    stale = bank.run("2020Q4")
+    assert "The data is stale" in stale.err
+    assert (outcome(stale), bank.state()) == (("recalibrate", 2), (2, 1, 2))
+    bank.write(recalibration=settings)
+    assert (outcome(bank.run("2019Q4")), bank.state()) == (("recalibrate", 3), (3, 3, None))
+    assert bank.registry.require(NAME, "3").tags["promoted_by"] == "automatic"
+
+
+def test_the_champion_keeps_its_own_features_and_refuses_a_changed_schema(bank):
+    bank.write(features={"leverage": "-leverage", "roa": "roa", "liquidity": "liquidity"})
+    done = bank.run(STABLE)
+    assert outcome(done) == ("keep", None)
+    assert "changed or dropped leverage" in done.err
+    words = pl.when(pl.col("roa") > 0).then(pl.lit("profit")).otherwise(pl.lit("loss"))
+    for firms, features, message in [
+        (FIRMS.drop("roa"), ["leverage"], "no column 'roa'"),
+        (
+            FIRMS.with_columns(roa=words),
+            HISTORY["features"],
+            "'roa' held number and now holds text",
+        ),
+    ]:
+        bank.write(firms, features=features)
+        done = bank.run(SHIFTED)
+        assert done.code == 2
+        assert "schema of firms.csv has changed" in done.err
+        assert message in done.err
+    assert bank.state() == (1, 1, 1)
+
+
+def test_each_registered_name_is_reviewed_by_itself(bank):
+    horizons = {"year": 12, "half": 6, "too_long": 120}
+    bank.write(
+        specifications={k: {"model": "logit", "horizon_months": v} for k, v in horizons.items()}
+    )
+    done = bank.run("2016Q2")
+    actions = {name: (m["action"], m["version"]) for name, m in done.json["models"].items()}
+    assert actions[NAME] == ("keep", None)
+    assert actions[f"{NAME}-6m"] == ("redevelop", 1) == (done.json["action"], done.json["version"])
+    assert done.code == 2
+    assert f"'{NAME}-120m' failed" in done.err
+
+
+def test_promote_refuses_what_is_absent_unexplained_or_damaged(bank):
+    assert "Did you mean 'simulated'" in bank.promote(1, name="simulted").err
+    assert "no version '7'" in bank.promote(7).err
+    assert "say why" in bank.promote(1, " ").err
+    assert "champion already" in bank.promote(1).out
+    next(bank.workspace.rglob("model.json")).write_text("{")
+    assert "not a whole JSON file" in bank.promote(1).err
+
+
+def test_the_date_is_the_scheduled_one_in_the_study_s_zone(tmp_path):
+    study = write_study(tmp_path, FIRMS.head(50), **HISTORY, schedule={"timezone": "Asia/Tokyo"})
+    portfolio, due = load_portfolio(load_study(study)), datetime(2020, 3, 31, 21, tzinfo=UTC)
+    assert as_of_date(portfolio, "", due) == date(2020, 4, 1)
+    assert as_of_date(portfolio, "2019Q1", due) == date(2019, 3, 31)
+    for as_of, message in [("soon", "not a period or date"), ("2001", "has no row by")]:
+        done = obligor("recalibrate", study, "--as-of", as_of, "--workspace", tmp_path / "unused")
+        assert done.code == 2
+        assert message in done.err
+    assert not (tmp_path / "unused").exists()
