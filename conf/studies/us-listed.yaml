@@ -30,3 +30,26 @@ split: {test_from: 2015}
 specifications:
   scorecard: {model: logit, encoding: woe}
   raw_logit: {model: logit}
+  # The settings below had the best validation AUC of those tried.
+  regimes:
+    model: smooth_transition
+    encoding: woe
+    transition: [leverage, market_leverage, size]
+    shrinkage: 20
+  gam: {model: gam}
+  boosted:
+    model: xgboost
+    l2: 30
+    min_child_weight: 5
+    column_share: 0.3
+    monotone:
+      leverage: increasing
+      roa: decreasing
+      ebit_assets: decreasing
+      working_capital: decreasing
+      current_ratio: decreasing
+      quick_ratio: decreasing
+      market_leverage: decreasing
+      margin: decreasing
+      coverage: decreasing
+      income_market: decreasing
