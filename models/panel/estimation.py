@@ -136,6 +136,18 @@ def _with_enough_nodes(search: _Search, start: Floats, nodes: int) -> tuple[_Poi
     return at, check
 
 
+def _checked_optimum(search: _Search, start: Floats, nodes: int) -> tuple[_Point, bool, NodeCheck]:
+    at, check = _with_enough_nodes(search, start, nodes)
+    for _ in NODES:
+        checked = abs(at.parameters[-1])
+        at, converged = search.climb(at, _EXACT)
+        # On a flat likelihood the last steps are long, and a wider spread needs more nodes.
+        if not 1.02 * checked < abs(at.parameters[-1]) < _RUNAWAY_SPREAD:
+            return at, converged, check
+        at, check = _with_enough_nodes(search, at.parameters, at.nodes)
+    return at, False, check
+
+
 def _covariance(likelihood: Likelihood, at: _Point, clusters: Integers | None) -> Floats:
     if clusters is None:
         return at.inverse
@@ -169,7 +181,7 @@ def estimate(
         first[-2] = 1
     check = None
     if pooled:
-        at = search.point(first, 1)
+        at, converged = search.climb(search.point(first, 1), _EXACT)
     else:
         if start is None:
             plain = search.climb(search.point(first, 1), 1e-2)[0]
@@ -180,12 +192,10 @@ def estimate(
             first[-1] = max(first[-1], 0.05)
         if nodes is None:
             begin = start[1] if start and start[1] in NODES else NODES[0]
-            at, check = _with_enough_nodes(search, first, begin)
+            at, converged, check = _checked_optimum(search, first, begin)
         else:
-            at = search.point(first, nodes)
-    at, converged = search.climb(at, _EXACT)
-    if nodes is not None and not pooled:
-        check = _compare(at, search.point(at.parameters, 2 * nodes))
+            at, converged = search.climb(search.point(first, nodes), _EXACT)
+            check = _compare(at, search.point(at.parameters, 2 * nodes))
 
     moves = np.abs(at.step[: 1 + len(columns.kept)])
     diverging = []
