@@ -36,6 +36,7 @@ from ..tasks.tracking.tracker import Tracker
 from ..tasks.workspace import Workspace
 from .backtesting import backtest
 from .development import develop
+from .projection import project
 from .recalibration import recalibrate
 
 _POLL_SECONDS = 3
@@ -87,7 +88,7 @@ def deploy(
 ) -> dict[str, UUID]:
     """Create or update a study's deployments, by flow. What was paused stays paused."""
     cron, timezone, found = study.schedule.cron, study.schedule.timezone, {}
-    for flow in (develop, backtest, recalibrate):
+    for flow in (develop, backtest, recalibrate, *[project] * (study.outcome.kind == "rate")):
         before = _existing(f"{flow.name}/{study.name}")
         scheduled = cron and flow is recalibrate
         deployment = RunnerDeployment.from_flow(

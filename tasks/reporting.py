@@ -11,6 +11,7 @@ from .report.document import Report
 from .report.page import write_page
 from .report.terminal import progress, show
 from .running import Job, step
+from .serving.artifacts import show_in_dashboard
 
 
 def publish(job: Job, report: Report, logged: Sequence[str] = ()) -> Path:
@@ -21,6 +22,7 @@ def publish(job: Job, report: Report, logged: Sequence[str] = ()) -> Path:
     tracker.client.log_artifact(job.run_id, str(path))
     exhibits = [e for part in report.parts if part.title in logged for e in part.exhibits]
     tracker.log_exhibits(job.run_id, [*report.verdict, *exhibits])
+    show_in_dashboard(job, report, path)
     show(report.verdict, report.simulated)
     return path
 

@@ -94,10 +94,10 @@ def record_of(
         for prefix in pds[0]
         if all(prefix in each for each in pds)
     }
-    metrics: Metrics = {"periods": float(len(predicted))}
+    metrics: Metrics = {}
     for prefix, (_, pd, _) in pooled.items():
         if is_rate:
             metrics |= prefixed(prefix, rate_errors(y, pd))
         else:
             metrics |= prefixed(prefix, measure(y, pd, weight) | _over_periods(prefix, predicted))
-    return Record(name, group, periods, metrics, pooled)
+    return Record(name, group, periods, metrics | {"periods": float(len(predicted))}, pooled)
