@@ -10,7 +10,7 @@ from scipy import special
 from ...conf.errors import InputError
 from ...conf.sampling import Split
 from ...conf.study import Study
-from ..data.columns import KNOWN, OBLIGOR, ROW, TIME, numbers, where
+from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, numbers, where
 from ..data.periods import parse_period
 from ..data.sample import Sample, known_by
 from ..exhibits import Chart, Exhibit, Table
@@ -88,16 +88,21 @@ def _challenge_split(seen: Sample, study: Study, fitted_until: date) -> Holdout:
     Obligors are not split in time, which would leave the challenger with the very rows from
     before the break that the champion was fitted to.
     """
-    is_new = ~known_by(fitted_until)
-    new = where(seen.eligible, is_new)
+    new = where(seen.eligible, ~known_by(fitted_until))
     if new.is_empty():
         raise InputError("This specification has no outcome that is new to the champion.")
     if study.outcome.kind == "rate":
         share = max(int(_HELD_OUT * new.height), 1) / seen.eligible.height
         return split_sample(seen, _with_share(study, share))
     held = split_sample(replace(seen, rows=new), _with_share(study, _HELD_OUT)).rows
-    hidden = is_new & pl.col(OBLIGOR).is_in(held[OBLIGOR].unique().implode())
-    history = replace(seen, rows=where(seen.rows, ~hidden.fill_null(False)))
+    # Of these obligors the refit sees just what the champion saw: panel models read that history.
+    theirs = pl.col(OBLIGOR).is_in(held[OBLIGOR].unique().implode()).fill_null(False)
+    parts = [
+        where(seen.rows, ~theirs),
+        replace(seen, rows=where(seen.rows, theirs)).as_of(fitted_until).rows,
+    ]
+    rows = pl.concat(parts).sort(pl.col(EXCLUDED).is_not_null(), TIME, OBLIGOR, maintain_order=True)
+    history = replace(seen, rows=rows)
     as_of = new.select(pl.max(KNOWN)).item()
     return Holdout(Training(study, history, history.eligible, as_of), held, seen, False)
 

@@ -158,7 +158,7 @@ def test_the_challenger_is_compared_on_rows_that_neither_has_seen(champion):
     assert champion.as_of < held[KNOWN].min() <= held[KNOWN].max() <= BROKEN
     assert history[TIME].max() <= BROKEN
     theirs = history.filter(pl.col(OBLIGOR).is_in(held[OBLIGOR].implode()))
-    assert theirs[KNOWN].max() <= champion.as_of
+    assert theirs[TIME].max() == theirs.drop_nulls(Y)[KNOWN].max() == champion.as_of
     assert not set(held[ROW]) & set(holdout.training.rows[ROW])
     refitted = fit("scorecard", SPEC, holdout.training).model
     assert refitted.scale.upper == champion.scale.upper
