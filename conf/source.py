@@ -28,7 +28,7 @@ class Source(Section):
     query: str | None = None
     """A SELECT to run on the database. The password is read from OBLIGOR_DB_PASSWORD."""
     sheet: str | None = None
-    """The Excel sheet, or the file inside a zip archive; the first sheet with data by default."""
+    """The Excel sheet, or the file inside a zip archive; by default the first with a table."""
     header_row: int | None = Field(default=None, ge=1, le=1000)
     """The row of the column names, counted from 1, where the guess is wrong."""
     encoding: str | None = None

@@ -1,5 +1,6 @@
 """The recipe that turns a file's columns into features. A model file carries it."""
 
+import math
 from collections.abc import Iterable
 from typing import Literal, Self
 
@@ -131,7 +132,8 @@ def as_type(values: pl.Series, kind: ColumnType, rows: pl.Series | None = None) 
     """Convert a column, and refuse a value that would be lost. `rows` numbers them for that."""
     if kind == "text":
         return as_text(values)
-    if values.dtype.is_float() and values.is_nan().any():
+    # Any NaN makes the sum NaN, and a sum is much the cheaper test.
+    if values.dtype.is_float() and math.isnan(values.sum()):
         values = values.fill_nan(None)
     if values.dtype == DTYPES[kind]:
         return values

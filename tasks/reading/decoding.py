@@ -12,7 +12,7 @@ from ...conf import limits
 from ...conf.errors import InputError
 from ...conf.source import how_to_set
 
-PIECE_BYTES = 16 * 2**20
+PIECE_BYTES = 8 * 2**20
 _QUOTED_LINES = 1000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -24,6 +24,7 @@ from .raw import HEAD_ROWS, Block, Raw, check_width
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _TAIL_BYTES = 2**16
+_CACHED_BYTES = 2**18
 
 
 def _lines(piece: bytes) -> Iterator[str]:
@@ -56,11 +57,13 @@ class _Layout:
     missing: Sequence[str]
 
     def _separators(self, piece: bytes) -> int:
-        data = np.frombuffer(piece, np.uint8)
-        found = data == ord(self.separator)
+        """Those outside quotes."""
+        data, separator = np.frombuffer(piece, np.uint8), ord(self.separator)
         if b'"' in piece:
-            found &= ~np.logical_xor.accumulate(data == ord('"'))
-        return np.count_nonzero(found)
+            quoted = np.logical_xor.accumulate(data == ord('"'))
+            return int(np.count_nonzero((data == separator) & ~quoted))
+        parts = np.array_split(data, len(data) // _CACHED_BYTES + 1)
+        return int(sum(np.count_nonzero(part == separator) for part in parts))
 
     def regular(
         self, piece: bytes, columns: Sequence[str], numeric: Collection[str]

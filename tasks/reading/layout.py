@@ -53,9 +53,13 @@ def find_header(
     names = {position: name for position, name in enumerate(written) if name}
     if index:
         notes.append(f"The column names are in row {index + 1}; the rows above it are left out.")
-    unnamed = {p for row in rows[index + 1 :] for p in filled(row) if p < len(written)} - set(names)
+    unnamed = [
+        position
+        for position, name in enumerate(written)
+        if not name and any(filled(row[position : position + 1]) for row in rows[index + 1 :])
+    ]
     if unnamed:
-        numbers = ", ".join(str(position + 1) for position in sorted(unnamed))
+        numbers = ", ".join(str(position + 1) for position in unnamed)
         notes.append(f"Columns without a name are left out: number {numbers}.")
     return index, names
 

@@ -1,7 +1,7 @@
 """A table as its format holds it, before names are matched and columns typed."""
 
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -10,6 +10,7 @@ from ...conf import limits
 from ...conf.errors import InputError
 
 HEAD_ROWS = 1000
+BLOCK_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,26 @@ class Block:
     @classmethod
     def numbered(cls, cells: pl.DataFrame, first: int) -> "Block":
         return cls(cells, pl.int_range(first, first + cells.height, eager=True))
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        cells = pl.concat([block.cells for block in blocks], how="vertical_relaxed")
+        return cls(cells, pl.concat([block.rows for block in blocks]))
+
+
+def gathered(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Small blocks of one schema are joined, since each costs a fixed time for every column."""
+    held: list[Block] = []
+    for block in blocks:
+        if held and block.cells.schema != held[0].cells.schema:
+            yield Block.joined(held)
+            held = []
+        held += [block] if block.cells.height else []
+        if sum(part.cells.estimated_size() for part in held) >= BLOCK_BYTES:
+            yield Block.joined(held)
+            held = []
+    if held:
+        yield Block.joined(held)
 
 
 @dataclass(frozen=True, eq=False)

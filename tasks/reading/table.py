@@ -22,7 +22,7 @@ from .cells import Cells
 from .decoding import utf8_pieces
 from .delimited import open_delimited
 from .parquet import open_parquet, parquet_parts
-from .raw import Block, Raw, folded
+from .raw import Block, Raw, folded, gathered
 from .unpacking import ZIP, unpacked
 from .workbook import open_workbook
 
@@ -140,12 +140,11 @@ class _Reader:
 
     def blocks(self) -> Iterator[Block]:
         height = 0
-        for block in self.raw.blocks(list(dict.fromkeys(self.columns.values())), self.plain):
-            if block.cells.height:
-                height += block.cells.height
-                columns = self.columns.items()
-                typed = [self._typed(name, block.cells[c], block.rows) for name, c in columns]
-                yield Block(pl.DataFrame(typed), block.rows)
+        wanted = list(dict.fromkeys(self.columns.values()))
+        for block in gathered(self.raw.blocks(wanted, self.plain)):
+            height += block.cells.height
+            typed = [self._typed(n, block.cells[c], block.rows) for n, c in self.columns.items()]
+            yield Block(pl.DataFrame(typed), block.rows)
         if not height:
             raise InputError("it has no rows.")
 
@@ -172,9 +171,7 @@ def read_with_notes(
     asked = {*(types or ()), *periods, *(only or ()), *names}
     with _explained(source), _opened(source, asked, in_blocks=False) as raw:
         reader = _Reader(source, raw, types or {}, periods, asked, only is None)
-        blocks = list(reader.blocks())
-        cells = pl.concat([block.cells for block in blocks], how="vertical_relaxed")
-        table = reader.finished(Block(cells, pl.concat([block.rows for block in blocks])))
+        table = reader.finished(Block.joined(list(reader.blocks())))
     notes = raw.notes + reader.cells.notes()
     empty = [v.name for v in table if v.name not in asked and not v.count()]
     if empty:

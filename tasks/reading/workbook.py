@@ -11,7 +11,7 @@ import polars as pl
 from ...conf import limits
 from ...conf.errors import InputError, suggest
 from ...conf.source import Source
-from .layout import FOOTER_ROWS, find_header, footer_length
+from .layout import FOOTER_ROWS, filled, find_header, footer_length
 from .raw import HEAD_ROWS, Block, Raw, check_width, folded
 from .unpacking import ZIP, check_unpacked
 
@@ -46,6 +46,22 @@ def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     )
 
 
+def _first_table(
+    book: fastexcel.ExcelReader, sheets: list[str], names: set[str]
+) -> tuple[str, pl.DataFrame]:
+    """Passes over a cover sheet: one of a single column, or without any of the expected names."""
+    first = None
+    for sheet in sheets:
+        if not (cells := _cells(book, sheet)).is_empty():
+            first = first or (sheet, cells)
+            rows = (filled(row).values() for row in cells.head(HEAD_ROWS).rows())
+            if any(names & set(map(folded, row)) if names else len(row) > 1 for row in rows):
+                return sheet, cells
+    if first is None:
+        raise InputError("it is empty.")
+    return first
+
+
 def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> Raw:
     if content.startswith(ZIP):
         _check_size(content)
@@ -54,11 +70,7 @@ def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> 
     chosen = [s for s in sheets if source.sheet is None or folded(s) == folded(source.sheet)]
     if not chosen:
         raise InputError(f"it has no sheet '{source.sheet}'. {suggest(source.sheet or '', sheets)}")
-    for sheet in chosen:
-        if not (cells := _cells(book, sheet)).is_empty():
-            break
-    else:
-        raise InputError("it is empty.")
+    sheet, cells = _first_table(book, chosen, {folded(name) for name in expected})
     others = ", ".join(f"'{name}'" for name in sheets if name != sheet)
     notes = [f"Sheet '{sheet}' is read" + (f", and not {others}." if others else ".")]
     header, names = find_header(cells.head(HEAD_ROWS).rows(), source.header_row, expected, notes)

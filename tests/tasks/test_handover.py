@@ -15,7 +15,7 @@ from obligor.models.data.sample import sample_to_score
 from obligor.models.exhibits import Table
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.export.results import write_results
-from obligor.tasks.reading import decoding
+from obligor.tasks.reading import decoding, raw
 from obligor.tasks.reading.model import read_model
 from tests.conftest import obligor
 from tests.studies import fit_first, study_of
@@ -60,12 +60,14 @@ def score(folder, model, table, *options, out="pd.csv"):
 @pytest.mark.parametrize("out", ["pd.csv", "pd.parquet"])
 def test_streaming_gives_the_scores_of_the_whole_frame(tmp_path, monkeypatch, out):
     monkeypatch.setattr(decoding, "PIECE_BYTES", 50_000)
+    monkeypatch.setattr(raw, "BLOCK_BYTES", 1)
     model = fitted("scorecard")
     assert_frame_equal(score(tmp_path, model, firms(), out=out), model.score(firms()))
 
 
 def test_a_model_that_looks_back_reads_across_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "PIECE_BYTES", 50_000)
+    monkeypatch.setattr(raw, "BLOCK_BYTES", 1)
     study = study_of({"model": "logit"}, features={"before": {"lag": "leverage"}})
     model = fit_first(firms(), study)[0].model
     assert_frame_equal(score(tmp_path, model, firms()), model.score(firms()))
@@ -73,6 +75,7 @@ def test_a_model_that_looks_back_reads_across_blocks(tmp_path, monkeypatch):
 
 def test_a_late_fault_leaves_the_old_scores(tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "PIECE_BYTES", 50_000)
+    monkeypatch.setattr(raw, "BLOCK_BYTES", 1)
     table = firms().with_columns(firms()["roa"].cast(pl.String).scatter(8000, "oops"))
     table.write_csv(data := tmp_path / "firms.csv")
     (out := tmp_path / "pd.csv").write_text("old")

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
-from obligor.tasks.reading import decoding, delimited, parquet
+from obligor.tasks.reading import decoding, delimited, parquet, raw
 from obligor.tasks.reading.study import source_from
 from obligor.tasks.reading.table import fingerprint, read_blocks, read_table, read_with_notes
 
@@ -111,6 +111,7 @@ def test_spelling_reads_as_the_clean_file(tmp_path, name):
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_spelling_reads_the_same_in_small_pieces(tmp_path, monkeypatch, name):
     monkeypatch.setattr(decoding, "PIECE_BYTES", 110)
+    monkeypatch.setattr(raw, "BLOCK_BYTES", 1)
     monkeypatch.setattr(delimited, "_TAIL_BYTES", 110)
     assert_frame_equal(read(saved(tmp_path, SPELLINGS[name])), TABLE, check_exact=True)
 
@@ -154,6 +155,7 @@ def test_workbook(tmp_path):
         book.add_worksheet("Small").write_column(0, 0, ["x", 1.23456789012345e-12, 1.234, "n/a"])
     path = tmp_path / "firms.xlsx"
     assert_frame_equal(read(path, sheet="firms"), TABLE, check_exact=True)
+    assert read_table(Source(path=str(path))).shape == read(path).shape == TABLE.shape
     small = read(path, sheet="Small", decimal="comma")
     assert small["x"].to_list() == [1.23456789012345e-12, 1.234, None]
     with pytest.raises(InputError, match=r"no sheet 'Frims'\. Did you mean 'Firms'"):
@@ -260,6 +262,7 @@ def long_file(rows=3000):
 
 def test_clean_numbers_are_parsed_without_passing_through_text(tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "PIECE_BYTES", 10_000)
+    monkeypatch.setattr(raw, "BLOCK_BYTES", 1)
     seen, regular = [], delimited._Layout.regular
     monkeypatch.setattr(
         delimited._Layout, "regular", lambda *given: seen.append(regular(*given)) or seen[-1]
@@ -277,6 +280,7 @@ def test_clean_numbers_are_parsed_without_passing_through_text(tmp_path, monkeyp
 )
 def test_a_late_fault_is_found_with_its_row(tmp_path, monkeypatch, fault, message):
     monkeypatch.setattr(decoding, "PIECE_BYTES", 10_000)
+    monkeypatch.setattr(raw, "BLOCK_BYTES", 1)
     content = swapped(fault, "\n" if "\n" in fault else "oops", text=long_file())
     with pytest.raises(InputError, match=message):
         read_table(Source(path=str(saved(tmp_path, content))), only=["x"])
@@ -284,6 +288,7 @@ def test_a_late_fault_is_found_with_its_row(tmp_path, monkeypatch, fault, messag
 
 def test_blocks_are_bounded_and_keep_rows_that_lack_every_input(tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "PIECE_BYTES", 10_000)
+    monkeypatch.setattr(raw, "BLOCK_BYTES", 1)
     monkeypatch.setattr(parquet, "BLOCK_ROWS", 500)
     path = saved(tmp_path, swapped(",2900.5,", ",,", text=long_file()))
     whole = read_table(Source(path=str(path)))
