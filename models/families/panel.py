@@ -6,7 +6,8 @@ import polars as pl
 
 from ...conf.families.panel import PanelSpecification
 from ..data.arrears import IN_DEFAULT
-from ..data.columns import exclude
+from ..data.columns import EXCLUDED, exclude
+from ..data.outcomes import OPEN_WINDOW
 from ..data.sample import Sample
 from ..exhibits import Exhibit
 from ..family import Estimate, Family, Scored
@@ -21,7 +22,10 @@ class PanelFamily(Family[PanelSpecification]):
     def reshape(self, spec: PanelSpecification, sample: Sample) -> Sample:
         if spec.model != "transition_pd":
             return sample
-        return replace(sample, rows=exclude(sample.rows, pl.col(IN_DEFAULT), "already in default"))
+        # Rows that await their outcome are still monitored, so they must not keep that reason.
+        awaited = pl.col(IN_DEFAULT).fill_null(False) & (pl.col(EXCLUDED) == OPEN_WINDOW)
+        rows = sample.rows.with_columns(pl.when(~awaited).then(pl.col(EXCLUDED)).alias(EXCLUDED))
+        return replace(sample, rows=exclude(rows, pl.col(IN_DEFAULT), "already in default"))
 
     def estimate(self, spec: PanelSpecification, training: Training) -> Estimate:
         from ..panel.fitting import fit_panel  # Scoring need not import scikit-learn.
