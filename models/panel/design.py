@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...conf.errors import InputError, suggest
+from ...conf.errors import InputError, RunError, suggest
 from ...conf.families.panel import PanelSpecification
 from ..binning.fitting import Target as Defaults
 from ..data.arrears import DAYS
@@ -130,6 +130,8 @@ def panel_design(spec: PanelSpecification, training: Training, rows: pl.DataFram
         for column in columns:
             x[:, j], j = column[at], j + 1
     y, weight = terms.outcome(history)[places], numbers(keys, WEIGHT)
+    if np.isnan(y).any():
+        raise RunError("The history lacks the days past due that follow some training rows.")
 
     uneven = np.flatnonzero(weight != np.repeat(weight[starts[:-1]], np.diff(starts)))
     if len(uneven) and not spec.pooled:

@@ -115,7 +115,7 @@ class Tobit(_Censored, _LatentIndex):
             codes = None if groups is None else _codes(groups, len(y))
             return self._solve(likelihood, pooled=True, clusters=codes)
 
-    def decision_function(self, X: Any) -> Floats:
+    def predict_index(self, X: Any) -> Floats:
         """The latent index."""
         return self._index(X)
 
@@ -174,10 +174,6 @@ class _Panel(_LatentIndex):
         past = Evidence(index[order], known, self._censored, first, place, np.zeros(len(index)))
         return Latent(index, self.sigma_u_, self.sigma_e_, past)
 
-    def decision_function(self, X: Any, y: Any = None, groups: Any = None) -> Floats:
-        """The latent index, plus the expected effect given the history, if there is one."""
-        return self._latent(X, y, groups).mean()
-
 
 class PanelProbit(BinaryClassifier, _Panel):
     """P(default | u) = Phi(intercept + x @ coef + u), with one normal effect u for each group.
@@ -203,6 +199,9 @@ class PanelProbit(BinaryClassifier, _Panel):
             raise ValueError(f"y must hold the classes {self.classes_.tolist()}, or NaN.")
         return np.where(given.isna(), np.nan, given.isin(self.classes_[1:]))
 
+    def decision_function(self, X: Any) -> Floats:
+        return self._index(X)
+
     def predict_proba(self, X: Any, y: Any = None, groups: Any = None) -> Floats:
         default = self._latent(X, y, groups).exceeds(0)
         return np.column_stack([1 - default, default])
@@ -215,6 +214,10 @@ class PanelTobit(_Censored, _Panel):
 
     def fit(self, X: Any, y: Any, groups: Any) -> Self:
         return self._fit(*self._checked(X, y)[:2], groups)
+
+    def predict_index(self, X: Any, y: Any = None, groups: Any = None) -> Floats:
+        """The latent index, plus the expected effect given the history, if there is one."""
+        return self._latent(X, y, groups).mean()
 
     def predict(self, X: Any, y: Any = None, groups: Any = None) -> Floats:
         """The expected y, censoring included."""

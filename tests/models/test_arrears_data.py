@@ -47,6 +47,8 @@ def test_default_is_more_than_the_threshold_one_period_later():
         table, spec={"model": "transition_pd"}, outcome=outcome(threshold=60)
     )
     assert transition[EXCLUDED].to_list()[:2] == [None, "already in default"]
+    latest = in_file_order(table[:3], spec={"model": "transition_pd"})
+    assert latest[EXCLUDED][-1] == "already in default"
     annual = in_file_order(table, outcome=outcome(horizon_months=12, threshold=0))
     assert annual[Y].to_list()[:3] == [None, 0, 1]
 

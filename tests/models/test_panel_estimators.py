@@ -157,6 +157,14 @@ def test_pooled_errors_are_clustered_as_in_statsmodels():
     assert ours.std_error.values == pytest.approx(peer.bse * np.sqrt(400 / 399), rel=1e-5)
 
 
+def test_tobit_predicts_the_moments_of_a_censored_normal():
+    x, latent, _ = panel(100)
+    fit = Tobit().fit(x, np.maximum(latent, 0))
+    first = stats.norm(fit.predict_index(x)[0], fit.sigma_e_)
+    assert fit.predict(x)[0] == pytest.approx(first.expect(lb=0))
+    assert fit.predict_exceedance(x, 2)[0] == pytest.approx(first.sf(2))
+
+
 def test_tobit_weights_are_repeated_rows():
     x, latent, groups = panel(100)
     y, weight = np.maximum(latent, 0), groups % 3 + 1
@@ -171,7 +179,7 @@ def test_predictions_match_brute_force():
     x, y, groups = x[order], np.maximum(latent, 0)[order], groups[order]
     tobit, probit = PanelTobit().fit(x, y, groups), PanelProbit().fit(x, y > 0, groups)
     for fit, cut, censored in ((tobit, 1.5, True), (probit, 0, False)):
-        index, sigmas = fit.decision_function(x), (fit.sigma_u_, fit.sigma_e_)
+        index, sigmas = x @ fit.coef_ + fit.intercept_, (fit.sigma_u_, fit.sigma_e_)
 
         def pds(*history, fit=fit, censored=censored):
             if censored:
@@ -187,7 +195,7 @@ def test_predictions_match_brute_force():
             assert conditional[row] == pytest.approx(np.average(given, weights=density), rel=1e-4)
             assert population[row] == pytest.approx(np.average(given, weights=stats.norm.pdf(GRID)))
     deviation = np.hypot(tobit.sigma_u_, tobit.sigma_e_)
-    expected = stats.norm(tobit.decision_function(x)[0], deviation).expect(lb=0)
+    expected = stats.norm(tobit.predict_index(x)[0], deviation).expect(lb=0)
     assert tobit.predict(x)[0] == pytest.approx(expected)
 
 
