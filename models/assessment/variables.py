@@ -8,7 +8,8 @@ import polars as pl
 from ..binning.distribution import Sorted
 from ..data.columns import outcome_and_weight
 from ..exhibits import Table
-from ..stored import Floats
+from ..parallel import in_threads
+from ..stored import Floats, Integers
 from ..validation.discrimination import Ranking
 
 _QUANTILES = {"Minimum": 0.0, "25%": 0.25, "Median": 0.5, "75%": 0.75, "Maximum": 1.0}
@@ -31,19 +32,27 @@ def _auc(everyone: Sorted, x: Floats, weight: Floats) -> float | None:
     return float((ranks - defaults**2 / 2) / defaults / (everyone.total - defaults))
 
 
-def _of_numbers(x: Floats, y: Floats | None, weight: Floats, even: bool) -> dict[str, object]:
+def _of_numbers(
+    x: Floats, defaults: Integers | None, weight: Floats, even: bool
+) -> dict[str, object]:
     ordered = Sorted(x, None if even else weight)
     line: dict[str, object] = {"Missing": max(1 - ordered.total / weight.sum(), 0.0)}
     if not ordered.total:
         return line
     line |= zip(_QUANTILES, ordered.quantiles(np.array([*_QUANTILES.values()])), strict=True)
-    finite = np.isfinite(x)
-    values, mass = (x, weight) if finite.all() else (x[finite], weight[finite])
-    if (total := mass.sum()) > 1:
+    if even:
+        low = ordered.values.searchsorted(-np.inf, "right")
+        high = ordered.values.searchsorted(np.inf)
+        values, mass = ordered.values[low:high], None
+    else:
+        values, mass = x[np.isfinite(x)], weight[np.isfinite(x)]
+    if (total := len(values) if mass is None else mass.sum()) > 1:
         with np.errstate(over="ignore", invalid="ignore"):
-            line["Mean"] = mean = mass @ values / total
-            line["Deviation"] = np.sqrt(mass @ (values - mean) ** 2 / (total - 1))
-    if y is not None and (auc := _auc(ordered, x[y == 1], weight[y == 1])) is not None:
+            line["Mean"] = mean = np.average(values, weights=mass)
+            variance = np.average((values - mean) ** 2, weights=mass)
+        line["Deviation"] = np.sqrt(variance * total / (total - 1))
+    auc = None if defaults is None else _auc(ordered, x[defaults], weight[defaults])
+    if auc is not None:
         direction = "" if auc == 0.5 else "higher" if auc > 0.5 else "lower"
         line |= {"AUC": max(auc, 1 - auc), "Riskier when": direction}
     return line
@@ -71,15 +80,14 @@ def variable_summary(rows: pl.DataFrame, names: Sequence[str], *, binary: bool) 
     """`binary` says that the outcome is 0 or 1, without which there is no AUC."""
     y, weight = outcome_and_weight(rows)
     outcome, even = y if binary else None, bool((weight == 1).all())
-    lines = [
-        {"Variable": name}
-        | (
-            _of_categories(rows[name], outcome, weight)
-            if rows[name].dtype == pl.String
-            else _of_numbers(rows[name].to_numpy(), outcome, weight, even)
-        )
-        for name in names
-    ]
+    defaults = np.flatnonzero(y == 1) if binary else None
+
+    def line(values: pl.Series) -> dict[str, object]:
+        if values.dtype == pl.String:
+            return {"Variable": values.name} | _of_categories(values, outcome, weight)
+        return {"Variable": values.name} | _of_numbers(values.to_numpy(), defaults, weight, even)
+
+    lines = in_threads(line, [rows[name] for name in names], rows.height)
     frame = pl.DataFrame(lines, schema=_SCHEMA)
     note = "On the training rows, before winsorising. Mean and deviation leave out infinite values."
     if binary:

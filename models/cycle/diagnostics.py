@@ -51,7 +51,7 @@ def _fit_statistics(fit: Fit) -> Diagnosis:
         if key in given | metrics
     }
     note = "On the rows the model was estimated on. AIC compares only models of the same rows."
-    formats = dict(zip(_FIT_LABELS.values(), (",.1f", ",.1f", ".4f", ".4f"), strict=True))
+    formats = {"Log-likelihood": ",.1f", "AIC": ",.1f"}
     return metrics, [Table("Goodness of fit", pl.DataFrame([shown]), note, formats)]
 
 

@@ -63,7 +63,8 @@ def _solve_block(e: Floats, s: Floats) -> tuple[Floats, Floats]:
         moved = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
         root[active] = moved
         going = np.abs(moved - d) > _TOLERANCE * (1 + np.abs(d))
-        active, d, a, b, low, high = (x[going] for x in (active, moved, a, b, low, high))
+        active = active[going]
+        d, a, b, low, high = (x[going] for x in (moved, a, b, low, high))
         if not len(active):
             break
     held = e + special.ndtr(root)

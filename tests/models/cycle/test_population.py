@@ -7,14 +7,17 @@ import polars as pl
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
 from obligor.models.assessment.data import describe_data
 from obligor.models.assessment.variables import variable_summary
 from obligor.models.binning.fitting import Target
 from obligor.models.data.columns import EXCLUDED, WEIGHT, Y
+from obligor.models.data.macro import macro_table
 from obligor.models.data.portfolio import build_sample
 from obligor.models.exhibits import Notice, Table
 from obligor.models.preparation.raw import fit_capped
+from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.splitting import split_sample
 from tests.studies import study_of
 
@@ -163,3 +166,44 @@ def test_each_tail_is_capped_inside_its_widest_gap(low, high, caps):
     x[-1] = 1e12
     capped = fit_capped(pl.Series("x", x), Target(x % 2, np.ones(1000)), "gap", [])
     assert (capped.low, capped.high) == caps
+
+
+def test_a_default_rate_is_described_by_period_and_without_aucs():
+    simulated = simulate_portfolio(300, 24, first_year=2000)
+    source = Macro(path="macro.csv", time="year")
+    study = study_of(
+        {"model": "macro_linear"},
+        outcome={"flag": "defaulted", "aggregate": True},
+        population={"filters": ["industry <> 'Utilities'"]},
+        features=["unemployment"],
+        macro=[source],
+    )
+    sample = build_sample(simulated.firms, study, [macro_table(simulated.macro, source)])
+    exhibits = describe_data(split_sample(sample, study))
+    tables = {e.title: e.frame for e in exhibits if isinstance(e, Table)}
+    assert tables["Exclusions"].row(0) == ("Periods", 24, 24)
+    assert "Composition by industry" not in tables
+    assert "AUC" not in tables["Variables"].columns
+    rates = simulated.firms.filter(pl.col("industry") != "Utilities", pl.col("year") >= "2020")
+    expected = rates.group_by("year").agg(pl.mean("defaulted"))["defaulted"].mean()
+    assert tables["Samples"]["Mean default rate"][-1] == pytest.approx(expected)
+
+
+def test_arrears_are_filtered_and_described_like_flags():
+    rows = """id,t,industry,x,days
+        A,2010,mine,9,0 A,2011,mine,8,120 A,2012,mine,7,0 A,2013,mine,7,0
+        B,2010,shop,1,0 B,2011,shop,2,0 B,2012,shop,3,0 B,2013,shop,3,0
+        C,2010,bank,1,0 C,2011,bank,1,0"""
+    study = study_of(
+        {"model": "panel_probit"},
+        data={"path": "firms.csv", "id": "id", "time": "t"},
+        outcome={"days_past_due": "days"},
+        population={"filters": {"no banks": "industry <> 'bank'"}},
+        features=["x"],
+        split={"test_from": 2012},
+    )
+    exhibits = describe_data(split_sample(build_sample(table(rows), study), study))
+    tables = {e.title: e.frame for e in exhibits if isinstance(e, Table)}
+    assert tables["Exclusions"]["Left"].to_list() == [10, 8, 6]
+    assert tables["Composition by industry"]["Defaults"].to_list() == [1, 0]
+    assert tables["Variables"]["AUC", "Riskier when"].row(0) == (1, "higher")
