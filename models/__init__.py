@@ -12,6 +12,8 @@ _HOMES = {
     "SmoothTransitionLogit": "regimes.estimator",
     "Tobit": "panel.estimators",
     "WoeEncoder": "estimators.woe",
+    "naive_merton": "cycle.merton",
+    "solve_merton": "cycle.merton",
 }
 __all__ = list(_HOMES)  # pyright: ignore[reportUnsupportedDunderAll]
 
