@@ -98,7 +98,7 @@ def fit_additive(x: Floats, y: Floats, weight: Floats, settings: Additive) -> Ad
     def derivatives(beta: Floats) -> Derivatives:
         value, gradient, information = binary_derivatives(beta, design, y, weight, LOGIT)
         pull = penalty @ beta
-        return value - beta @ pull / 2, gradient - pull, information + penalty
+        return value - float(beta @ pull) / 2, gradient - pull, information + penalty
 
     start = np.r_[LOGIT.index(weight @ y / weight.sum()), np.zeros(len(penalty) - 1)]
     found = maximise(derivatives, start)

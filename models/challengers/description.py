@@ -32,9 +32,9 @@ def _panel(values: pl.Series, effect: Floats, additive: bool) -> Panel:
         groups = frame.group_by(group).agg(pl.col("x").median(), **spread).sort("x")
         # The outer groups of a ratio lie so far out that they would flatten the rest.
         groups = groups[2:-2] if groups.height > _GROUPS / 2 else groups
-    ends = [None, None] if additive else [groups["low"].to_numpy(), groups["high"].to_numpy()]
+    low, high = (None if additive else groups[end].to_numpy() for end in ("low", "high"))
     kind = "points" if values.dtype == pl.String or groups.height < 5 else "line"
-    series = Series(kind, groups["x"].to_list(), groups["middle"].to_numpy(), "", *ends)
+    series = Series(kind, groups["x"].to_list(), groups["middle"].to_numpy(), low=low, high=high)
     return Panel([series], y=Axis("Log-odds"), title=values.name)
 
 
@@ -48,7 +48,10 @@ def describe_effects(
     ranked = sorted(size, key=lambda name: -size[name])
     frame = pl.DataFrame({"Variable": ranked, "Mean absolute effect": [size[n] for n in ranked]})
     basis = f"In log-odds of default, on {rows.height:,} of the rows fitted."
-    band = "" if additive else " Bands span 80% of obligors, who differ through interactions."
+    band = (not additive) * (
+        " Bands span 80% of obligors. The other variables are not held fixed, so even a "
+        "monotone variable's curve may waver."
+    )
     some = f" The {_MOST_PANELS} strongest are drawn." * (len(ranked) > _MOST_PANELS)
     panels = [_panel(rows[name], effects[name], additive) for name in ranked[:_MOST_PANELS]]
     note = f"{basis} The outer 4% of values at each end are not drawn.{band}{some}"

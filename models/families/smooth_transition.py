@@ -123,7 +123,8 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
         if len(spec.transitions) > 1:
             raise RunError("The transition variable must be chosen before the model is fitted.")
         name = spec.transitions[0]
-        codes = [code for code in spec.binning.rules(name).special if not isinstance(code, str)]
+        given = pl.Series([str(code) for code in spec.binning.rules(name).special], dtype=pl.String)
+        codes: list[float] = given.cast(pl.Float64, strict=False).drop_nulls().to_list()
         q = transition_values(design.rows[name], codes)
         groups = design.rows[OBLIGOR].to_numpy() if ID in design.rows.columns else None
         data = (design.x, q, design.y, design.weight)

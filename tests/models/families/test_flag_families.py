@@ -7,13 +7,16 @@ import statsmodels.api as sm
 from scipy import special
 from sklearn.metrics import roc_auc_score
 
+from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
 from obligor.models.assessment.performance import assess
 from obligor.models.choosing import choose
-from obligor.models.data.columns import OBLIGOR, Y
+from obligor.models.data.columns import OBLIGOR, ROW, Y
+from obligor.models.data.macro import macro_table
 from obligor.models.model import Model
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.reading.study import load_study
 from obligor.tasks.reading.table import read_table
 from tests.models.estimators.cases import EXPERT_WEIGHTS
 from tests.studies import fit_first, study_of
@@ -184,3 +187,38 @@ def test_settings_that_do_not_fit_the_data_are_explained(firms, spec, message):
 def test_an_expert_model_refuses_what_it_cannot_use(change):
     with pytest.raises(ValueError, match=r"weight|undersampling"):
         study_of(EXPERT | change)
+
+
+@pytest.mark.parametrize("transition", ["unemployment", "peers"])
+def test_a_macro_series_or_a_lagged_group_default_rate_can_be_the_transition(firms, transition):
+    years = firms["year"].unique().sort()
+    series = pl.DataFrame({"year": years, "unemployment": 6 + np.sin(np.arange(len(years)))})
+    macro = [macro_table(series, Macro(path="macro.csv", time="year"))]
+    study = study_of(
+        REGIMES | {"transition": transition, "features": ["roa", "size"]},
+        features={"roa": "roa", "size": "size", "peers": {"default_rate": "industry"}},
+        macro=[macro[0].source],
+    )
+    fit, holdout = fit_first(firms, study, macro)
+    q = holdout.training.rows[transition]
+    assert fit.model.converged
+    assert q.min() <= fit.model.predictor.transition.threshold <= q.max()
+    scored = Model.from_json(fit.model.to_json()).score(firms, macro)["pd"]
+    np.testing.assert_allclose(scored[fit.train.rows[ROW]], fit.train.pd)
+
+
+@pytest.mark.parametrize("spec", [{"model": "gam"}, REGIMES, BOOSTED])
+def test_a_forced_variable_that_never_varies_changes_little(firms, spec):
+    firms = firms.with_columns(flat=1.0, empty=pl.lit(None, pl.Float64))
+    forced = {"features": ["roa", "leverage"], "selection": {"forced": ["flat", "empty"]}}
+    metrics, _ = exhibits(*fit_first(firms, study_of(spec | forced)))
+    plain, _ = exhibits(*fit_first(firms, study_of(spec | {"features": ["roa", "leverage"]})))
+    assert metrics["test_auc"] == pytest.approx(plain["test_auc"], abs=0.02)
+
+
+@pytest.mark.parametrize(("name", "least"), [("gam", 0.92), ("boosted", 0.925)])
+def test_challengers_keep_their_auc_on_the_us_file(public_data, name, least):
+    study = load_study("us-listed", data_dir=public_data)
+    study = study.replace(specifications={name: study.specifications[name]}, baseline=None)
+    fit, holdout = fit_first(read_table(study.data, periods=["year"]), study)
+    assert roc_auc_score(holdout.rows[Y], fit.model.pd(holdout.rows, holdout.sample)) > least
