@@ -37,8 +37,10 @@ class _AsTyped(GenerateJsonSchema):
 def study_schema() -> dict[str, Any]:
     families = schemas()
     classes = list(dict.fromkeys([Study, *families.values()]))
+    for section in classes:
+        section.model_rebuild()
     references, definitions = _AsTyped(ref_template=_REFERENCE).generate_definitions(
-        [(section, "validation", section.__pydantic_core_schema__) for section in _built(classes)]
+        [(section, "validation", section.__pydantic_core_schema__) for section in classes]
     )
     study = definitions.pop(Study.__name__)  # pyright: ignore[reportArgumentType]
     study["properties"]["specifications"]["additionalProperties"] = {
@@ -54,9 +56,3 @@ def study_schema() -> dict[str, Any]:
         ],
     }
     return {"$schema": _AsTyped.schema_dialect, **study, "$defs": definitions}
-
-
-def _built(sections: list[type[Section]]) -> list[type[Section]]:
-    for section in sections:
-        section.model_rebuild()
-    return sections

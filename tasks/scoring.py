@@ -45,7 +45,9 @@ def tables_to_score(model: Model, source: Source, notes: list[str]) -> Iterator[
         not_missing=[*inputs.not_missing, *source.not_missing],
     )
     types: dict[str, ColumnType] = {n: "number" for entry in inputs.macro for n in entry.columns}
-    types |= inputs.columns | ({inputs.id: "text"} if inputs.id else {})
+    types |= inputs.columns
+    if inputs.id:
+        types[inputs.id] = "text"
     taken = set(map(folded, types))
     types |= {name: "number" for name in suppliable(inputs.features) if folded(name) not in taken}
     periods = [inputs.time] if inputs.time else []

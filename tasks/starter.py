@@ -146,14 +146,15 @@ def _path_from(source: Source, study: Path) -> str:
 
 
 def _keys(source: Source, table: pl.DataFrame, roles: Roles, out: Path) -> dict[str, Any]:
+    arrears = "days_past_due" in roles.outcome
     stem = Path(source.path).name.partition(".")[0]
     data = source.model_dump(exclude_defaults=True) | {"path": _path_from(source, out)}
     keys: dict[str, Any] = {
         "name": re.sub(r"[\W_]+", "-", stem)[:60].strip("-") or "study",
         "data": data | {key: name for key in ("id", "time") if (name := getattr(roles, key))},
-        "outcome": roles.outcome | {"horizon_months": 12},
+        "outcome": roles.outcome | ({} if arrears else {"horizon_months": 12}),
         "split": {"test_share": _TEST_SHARE},
-        "specifications": _ARREARS_MODELS if "days_past_due" in roles.outcome else _FLAG_MODELS,
+        "specifications": _ARREARS_MODELS if arrears else _FLAG_MODELS,
     }
     if roles.left_out:
         unused = {roles.id, roles.time, roles.label, *roles.left_out}

@@ -8,9 +8,11 @@ _CURRENCY = r"[$€£¥]"
 _EXPONENT = r"([eE][+-]?\d+)?"
 # Western groups of three, or Indian groups of two before the last three.
 _GROUPED = r"[1-9]\d{{0,2}}({0}\d{{3}})+|[1-9]\d?({0}\d\d)+{0}\d{{3}}"
+_GROUPS: dict[DecimalMark, str] = {"point": "[, ']", "comma": "[. ']"}
+_POINTS: dict[DecimalMark, str] = {"point": r"\.", "comma": ","}
 _FORMS: dict[DecimalMark, str] = {
-    mark: rf"^(({_GROUPED.format(group)}|\d+)({point}\d*)?|{point}\d+){_EXPONENT}$"
-    for mark, point, group in (("point", r"\.", "[, ']"), ("comma", ",", "[. ']"))
+    mark: rf"^(({_GROUPED.format(_GROUPS[mark])}|\d+)({point}\d*)?|{point}\d+){_EXPONENT}$"
+    for mark, point in _POINTS.items()
 }
 
 
@@ -42,7 +44,7 @@ def parse_numbers(text: pl.Series, decimal: DecimalMark) -> pl.Series:
     if rest.is_empty():
         return numbers.fill_nan(None)
     digits = pl.col("digits")
-    bare = digits.str.replace_all("[, ']" if decimal == "point" else "[. ']", "")
+    bare = digits.str.replace_all(_GROUPS[decimal], "")
     bare = bare.str.replace(",", ".", literal=True)
     # Shifting the exponent makes 12.3% the very float that 0.123 is; dividing would not.
     shifted = (bare + "e-2").cast(pl.Float64, strict=False)
@@ -63,9 +65,9 @@ def readings(text: pl.Series) -> pl.DataFrame:
 def marks_shown(read: pl.DataFrame) -> list[DecimalMark]:
     """The decimal marks that some value proves, the commoner first. 1,234 proves neither."""
     point, comma = read["point"].is_not_null(), read["comma"].is_not_null()
-    proofs: dict[DecimalMark, float] = {
-        "point": (point & ~comma).sum(),
-        "comma": (comma & ~point).sum(),
+    proofs: dict[DecimalMark, int] = {
+        "point": int((point & ~comma).sum()),
+        "comma": int((comma & ~point).sum()),
     }
     return sorted((mark for mark in proofs if proofs[mark]), key=lambda mark: -proofs[mark])
 

@@ -9,9 +9,9 @@ MISSING = (
     *("NaN", "nan", "NAN", "NaT", "?", "."),
     *("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"),
 )
-FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "t"), True) | dict.fromkeys(
-    ("0", "0.0", "false", "no", "n", "f"), False
-)
+_TRUE = ("1", "1.0", "true", "yes", "y", "t")
+_FALSE = ("0", "0.0", "false", "no", "n", "f")
+FLAGS: dict[str, bool] = {word: word in _TRUE for word in (*_TRUE, *_FALSE)}
 _PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\u200b\ufeff"
 
 

@@ -30,7 +30,9 @@ def points_of(model: Model, sample: Sample) -> list[pl.Series]:
 
 def _contributions(model: Model, rows: pl.DataFrame) -> dict[str, Floats]:
     if isinstance(model.predictor, SegmentedPredictor):
-        joined = {name: np.zeros(rows.height) for name in model.predictor.features}
+        joined: dict[str, Floats] = {
+            name: np.zeros(rows.height) for name in model.predictor.features
+        }
         for _, part, chosen in model.predictor.assign(rows):
             for name, own in _contributions(part.alone(model), where(rows, chosen)).items():
                 joined[name][chosen] = own

@@ -25,7 +25,7 @@ def linear_contributions(
     encoding: Encoding, rows: pl.DataFrame, slopes: Sequence[float] | Sequence[Floats]
 ) -> dict[str, Floats]:
     """By feature: the sum over its terms of slope * (term - the typical term)."""
-    parts = {name: np.zeros(rows.height) for name in encoding.features}
+    parts: dict[str, Floats] = {name: np.zeros(rows.height) for name in encoding.features}
     columns = (c for variable in encoding.variables for c in variable.columns(rows[variable.name]))
     terms = zip(encoding.owners, columns, typical_terms(encoding), slopes, strict=True)
     for name, column, typical, slope in terms:

@@ -1,6 +1,7 @@
 """One SELECT from a table's raw columns to PD and grade."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import sqlglot
 from sqlglot import exp
@@ -142,15 +143,13 @@ def _check(model: Model) -> None:
 
 
 def _table(name: str, dialect: str) -> exp.Table:
-    try:
+    """Whatever is more than catalog.schema.table is taken as one name."""
+    with suppress(SqlglotError):
         table = sqlglot.parse_one(name, dialect, into=exp.Table)
-    except SqlglotError:
-        table = None
-    plain = isinstance(table, exp.Table) and all(
-        isinstance(node, exp.Table | exp.Identifier) for node in table.walk()
-    )
-    # Whatever is more than schema.table is taken as one name.
-    return table if table and plain else exp.table_(name, quoted=True)
+        plain = all(isinstance(node, exp.Table | exp.Identifier) for node in table.walk())
+        if plain and isinstance(table, exp.Table):
+            return table
+    return exp.table_(name, quoted=True)
 
 
 def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) -> str:

@@ -24,6 +24,8 @@ def _check_names(model: Model) -> None:
     inputs = model.inputs
     known = {*inputs.columns, *(name for entry in inputs.macro for name in entry.columns)}
     undefined = [name for name in model.predictor.features if name not in inputs.features]
+    if inputs.days_past_due and inputs.days_past_due not in inputs.columns:
+        undefined.append(inputs.days_past_due)
     for name, feature in inputs.features.items():
         undefined += [read for read in names_read(name, feature) if read not in known]
         known.add(name)

@@ -113,7 +113,9 @@ class _Reader:
             taken = set(found.values())
             found |= {column: column for column in order if column not in taken}
         self.columns = dict(sorted(found.items(), key=lambda pair: order[pair[1]]))
-        self.types = {name: kind for name, kind in types.items() if name in found}
+        self.types: dict[str, ColumnType] = {
+            name: kind for name, kind in types.items() if name in found
+        }
         for name, column in found.items():
             if column in raw.text:
                 self.types.setdefault(name, "text")

@@ -1,6 +1,8 @@
 """`init` writes a study that runs, and the schema describes the studies that obligor accepts."""
 
 import json
+import sqlite3
+from contextlib import closing
 from importlib.resources import files
 
 import jsonschema
@@ -59,6 +61,22 @@ def test_reading_settings_reach_the_study(tmp_path):
     study, _, _ = init(tmp_path, table, "--read", "dates=day_first", "--read", "not_missing=NA")
     assert (study.data.dates, study.data.not_missing) == ("day_first", ["NA"])
     assert study.data.time == "year"
+
+
+def test_days_past_due_make_an_arrears_study(tmp_path):
+    days = 30 * (pl.col("leverage") * 5).floor().clip(0, 6)
+    study, holdout, _ = init(tmp_path, FIRMS.drop("defaulted").with_columns(DPD=days))
+    assert study.outcome.days_past_due == "DPD"
+    assert 0 < holdout.rows["__y"].mean() < 1
+
+
+def test_a_study_reads_a_database_beside_it(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "bank.db")) as connection:
+        FIRMS.to_pandas().to_sql("firms", connection, index=False)
+    url, out = f"sqlite:///{tmp_path / 'bank.db'}", tmp_path / "study.yaml"
+    assert obligor("init", url, "--read", "query=SELECT * FROM firms", "--out", out).code == 0
+    sample = load_portfolio(load_study(out)).samples["scorecard"]
+    assert (sample.rows.height, sample.rows["__y"].sum()) == (4000, FIRMS["defaulted"].sum())
 
 
 def test_init_overwrites_nothing_and_asks_for_an_outcome_it_cannot_find(tmp_path):
