@@ -12,7 +12,7 @@ from ..data.sample import Sample
 from ..stored import Floats
 from ..validation.measures import Metrics, measure
 from .origins import Origin
-from .refitting import REFITTED, Refit, prefixed, rate_errors
+from .refitting import REFITTED, Refit, measure_rates, prefixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def record_of(
     metrics: Metrics = {}
     for prefix, (_, pd, _) in pooled.items():
         if is_rate:
-            metrics |= prefixed(prefix, rate_errors(y, pd))
+            metrics |= prefixed(prefix, measure_rates(y, pd))
         else:
             metrics |= prefixed(prefix, measure(y, pd, weight) | _over_periods(prefix, predicted))
     return Record(name, group, periods, metrics | {"periods": float(len(predicted))}, pooled)

@@ -15,8 +15,11 @@ from ..data.sample import Sample
 from ..families import family_of
 from ..family import Scored
 from ..fitting import fit
+from ..macro.errors import rate_errors
 from ..model import Model
+from ..splitting import out_of_time
 from ..stored import Floats
+from ..training import Training
 from ..validation.measures import Metrics
 from .origins import Origin, holdout_at
 
@@ -38,17 +41,18 @@ class Refit:
     metrics: dict[int, Metrics]
 
 
-def rate_errors(rate: Floats, predicted: Floats) -> Metrics:
-    """The metrics of predicted default rates. MAPE leaves out rates of zero."""
-    error = predicted - rate
-    metrics = {
-        "default_rate": float(rate.mean()),
-        "mean_pd": float(predicted.mean()),
-        "rmse": float(np.sqrt(np.mean(error**2))),
+def measure_rates(rate: Floats, predicted: Floats) -> Metrics:
+    levels = {"default_rate": float(rate.mean()), "mean_pd": float(predicted.mean())}
+    return levels | rate_errors(rate, predicted)
+
+
+def _naive(rows: pl.DataFrame, training: Training, sample: Sample) -> dict[str, Floats]:
+    """The last known rate needs no fit, so it is renewed in every period, also between refits."""
+    known = out_of_time(sample, training.study, rows).training.rows
+    return {
+        NAIVE_MEAN: np.full(rows.height, numbers(training.rows, Y).mean()),
+        NAIVE_LAST: np.full(rows.height, numbers(known.sort(TIME), Y)[-1]),
     }
-    if (positive := rate > 0).any():
-        metrics["mape"] = float(np.mean(np.abs(error[positive]) / rate[positive]))
-    return metrics
 
 
 def prefixed(prefix: str, metrics: Metrics) -> Metrics:
@@ -65,7 +69,6 @@ def refit(name: str, sample: Sample, study: Study, origin: Origin, first: Refit 
         chosen = choose(spec, training).spec
     fitted = fit(name, chosen, replace(training, start=first and first.model.predictor))
     models = {REFITTED: fitted.model, FROZEN: first.model if first else fitted.model}
-    known = numbers(training.rows.sort(TIME), Y) if is_rate else None
 
     pds: dict[int, dict[str, Floats]] = {}
     metrics: dict[int, Metrics] = {}
@@ -79,13 +82,12 @@ def refit(name: str, sample: Sample, study: Study, origin: Origin, first: Refit 
         # The first model may refuse a category that is newer than itself; the report says so.
         with suppress(InputError):
             found[FROZEN] = models[FROZEN].pd(rows, seen)
-        if known is not None:
-            found[NAIVE_MEAN] = np.full(rows.height, known.mean())
-            found[NAIVE_LAST] = np.full(rows.height, known[-1])
+        if is_rate:
+            found |= _naive(rows, training, sample)
         metrics[period] = {}
         for prefix, pd in found.items():
             if is_rate:
-                measured = rate_errors(numbers(rows, Y), pd)
+                measured = measure_rates(numbers(rows, Y), pd)
             else:
                 scored = Scored(rows, pd)
                 measured = family_of(spec).measure(models[prefix], scored, sample, fitted=False)

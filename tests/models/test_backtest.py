@@ -13,10 +13,12 @@ from obligor.models.backtest.origins import holdout_at, plan_origins
 from obligor.models.backtest.record import record_of
 from obligor.models.backtest.refitting import Refit, refit
 from obligor.models.data.columns import PERIOD, TIME
+from obligor.models.data.macro import macro_table
 from obligor.models.data.portfolio import build_sample
 from obligor.models.exhibits import Chart
 from obligor.models.families import family_of
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.models.simulation.macro import simulate_rates
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
 from obligor.tasks.report.charts import png
@@ -186,6 +188,46 @@ def test_a_cross_section_is_refused():
     study = study_of(PLAIN, data={"path": "firms.csv"}, split={"test_share": 0.2})
     with pytest.raises(InputError, match=r"set data\.time"):
         plan_origins(sample_of(FIRMS, study), study)
+
+
+@pytest.mark.parametrize("horizon", [0, 12])
+def test_a_default_rate_is_predicted_blind_and_set_beside_naive_rules(horizon):
+    simulated = simulate_rates()
+    rates = simulated.rates.select("month", rate=pl.col("defaults") / pl.col("performing"))
+    study = study_of(
+        {"model": "macro_linear", "features": ["unemployment"]},
+        data={"path": "rates.csv", "time": "month"},
+        outcome={
+            "rate": "rate",
+            "unit": "fraction",
+            "horizon_months": horizon,
+            "spikes": "replace",
+        },
+        macro=[{"path": "monthly.csv", "time": "month"}],
+        features=["unemployment"],
+        backtest={"start": "2020-01", "end": "2020-04", "every": 2},
+    )
+
+    def of(table):
+        sample = build_sample(table, study, [macro_table(simulated.monthly, study.macro[0])])
+        spec = study.specifications["only"]
+        return backtest(family_of(spec).reshape(spec, sample), study), sample
+
+    record, sample = of(rates)
+    y, at = rates["rate"].to_numpy(), int((rates["month"].dt.year() < 2020).sum())
+    last = y[at - max(horizon, 1) :][:4]
+    np.testing.assert_allclose(record.series("naive_last_mean_pd"), last)
+    errors = record.series("test_mean_pd") - y[at : at + 4]
+    assert record.metrics["test_rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert record.metrics["naive_last_mape"] == pytest.approx(np.mean(abs(last / y[at:][:4] - 1)))
+    assert pooled_table([record]).frame.height == 4
+    charts = [e for e in describe(record, sample, study) if isinstance(e, Chart)]
+    assert png(charts[0])[:4] == b"\x89PNG"
+
+    # Every rate that the second origin could not know, its own among them.
+    unknown = pl.int_range(pl.len()) > at + 2 - max(horizon, 1)
+    changed, _ = of(rates.with_columns(pl.col("rate") * (1 + 2 * unknown)))
+    np.testing.assert_array_equal(changed.series("test_mean_pd"), record.series("test_mean_pd"))
 
 
 def test_us_backtest_is_unchanged_by_scrambling_later_rows(public_data, tmp_path):
