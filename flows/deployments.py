@@ -11,11 +11,7 @@ from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
 from prefect import get_client
-from prefect.client.schemas.filters import (
-    FlowRunFilter,
-    FlowRunFilterDeploymentId,
-    FlowRunFilterExpectedStartTime,
-)
+from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.client.schemas.schedules import CronSchedule
@@ -73,9 +69,11 @@ def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
         due = latest.astimezone(UTC)
         if due <= (entry.updated or entry.created or now):
             continue
-        same_time = FlowRunFilter(
-            deployment_id=FlowRunFilterDeploymentId(any_=[before.id]),
-            expected_start_time=FlowRunFilterExpectedStartTime(after_=due, before_=due),
+        same_time = FlowRunFilter.model_validate(
+            {
+                "deployment_id": {"any_": [before.id]},
+                "expected_start_time": {"after_": due, "before_": due},
+            }
         )
         with get_client(sync_client=True) as client:
             if all(map(_was_cut_short, client.read_flow_runs(flow_run_filter=same_time))):

@@ -22,7 +22,7 @@ def open_page(**settings):
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_OFFLINE)
         try:
             page = browser.new_page(viewport={"width": 1280, "height": 860}, **settings)
-            page.set_default_timeout(120_000)
+            page.set_default_timeout(90_000)
             page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", lambda r: r.abort())
             # MLflow's assistant panel would have its server look for language models.
             page.route("**/mlflow/assistant/**", lambda route: route.abort())

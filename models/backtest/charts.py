@@ -57,11 +57,10 @@ def period_chart(record: Record, frequency: Frequency) -> Chart:
         if np.isfinite(pd := record.series(f"{prefix}_mean_pd")).any():
             rates.append(Series(kind, x, pd, label))
         if np.isfinite(auc := record.series(f"{prefix}_auc")).any():
-            bounds = (record.series(f"{prefix}_auc_{end}") for end in ("lower", "upper"))
-            # Points, since a period between two that are not evaluated has no line.
+            low, high = (record.series(f"{prefix}_auc_{end}") for end in ("lower", "upper"))
             aucs.append(Series(kind, x, auc, label))
             if prefix == REFITTED:
-                aucs.append(Series("points", x, auc, label, *bounds))
+                aucs.append(Series("points", x, auc, label, low, high))
     note = "Bars are 95% Jeffreys and DeLong intervals, for independent defaults." if aucs else ""
     return Chart("Backtest by period", _over_time([*rates, _realised(record, x)], aucs), note)
 

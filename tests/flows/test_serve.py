@@ -1,0 +1,257 @@
+"""One real `obligor serve` on 127.0.0.1, behind a password, from its start to Ctrl-C.
+
+The tests share it and run in order. With SCREENSHOTS=docs/images they renew the docs' pictures.
+"""
+
+import io
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import httpx
+import psutil
+import pytest
+from PIL import Image
+
+from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.serving.addresses import is_served, join_serve
+from obligor.tasks.serving.studies import Reference, note_study
+from obligor.tasks.tracking.tracker import Tracker
+from obligor.tasks.workspace import Workspace
+from tests.browser import CHROMIUM, open_page
+from tests.conftest import free_port, obligor, without_servers
+from tests.studies import write_study
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="Ctrl-C is sent as a POSIX signal")
+
+LOGIN = ("modeller", "a password for the test")
+SPECIFICATIONS = {
+    "scorecard": {"model": "logit", "encoding": "woe", "features": ["leverage", "roa"]},
+    "raw_logit": {"model": "logit", "features": ["leverage", "roa"]},
+}
+OBLIGOR = [sys.executable, "-c", "from obligor.flows.cli import main; main()"]
+
+
+def eventually(found, seconds=600):
+    deadline = time.monotonic() + seconds
+    while not (result := found()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(1)
+    return result
+
+
+class Served:
+    def __init__(self, folder, workspace, environment):
+        self.folder, self.workspace, self.log = folder, workspace, folder / "serve.log"
+        self.prefect, self.mlflow = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
+        ports = [url.rpartition(":")[2] for url in (self.prefect, self.mlflow)]
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*OBLIGOR, "serve", "--prefect-port", ports[0], "--mlflow-port", ports[1]],
+                env=without_servers() | {"OBLIGOR_WORKSPACE": str(workspace)} | environment,
+                cwd=folder,
+                stdout=log,
+                stderr=log,
+            )
+
+    def link(self, label):
+        return re.search(rf"^  {label} +(http\S+)", self.log.read_text(), re.M)[1]
+
+    def api(self, method, path, **body):
+        url = f"{self.prefect}/api/{path}"
+        reply = httpx.request(method, url, json=body, auth=LOGIN, trust_env=False, timeout=60)
+        return reply.raise_for_status().json() if reply.content else reply.raise_for_status()
+
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+
+@contextmanager
+def serving(folder, workspace, **environment):
+    served = Served(folder, workspace, environment)
+    try:
+        eventually(lambda: "Ctrl-C" in served.log.read_text() or served.process.poll() is not None)
+        assert served.process.poll() is None, served.log.read_text()
+        yield served
+    finally:
+        served.process.terminate()
+        served.process.wait(120)
+
+
+def all_gone(processes):
+    def alive(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(alive, processes))
+
+
+@pytest.fixture(scope="module")
+def served(prefect_server, new_workspace, tmp_path_factory):
+    """Serves, with no argument, a study that was developed before and that fires every minute."""
+    folder, workspace = tmp_path_factory.mktemp("study"), new_workspace()
+    firms = simulate_portfolio(1500, 14, seed=3).firms
+    write_study(folder, firms, specifications={"raw_logit": SPECIFICATIONS["raw_logit"]})
+    assert obligor("develop", folder / "study.yaml", "--workspace", workspace).code == 0
+    schedule = {"cron": "* * * * *", "timezone": "Pacific/Kiritimati"}
+    write_study(folder, firms, specifications=SPECIFICATIONS, schedule=schedule)
+    with serving(folder, workspace, OBLIGOR_AUTH=":".join(LOGIN)) as served:
+        # Let the schedule fire once, whichever tests are selected.
+        deployment = served.api("GET", "deployments/name/recalibrate/simulated")
+        started = {"state": {"type": {"not_any_": ["SCHEDULED"]}}}
+        served.fired = eventually(
+            lambda: served.api("POST", "flow_runs/filter", flow_runs=started)
+        )[0]
+        path = f"deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}"
+        served.api("PATCH", path, active=False)
+        yield served
+
+
+def finished(served, run_id):
+    def final():
+        run = served.api("GET", f"flow_runs/{run_id}")
+        return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and run
+
+    run = eventually(final)
+    assert run["state_type"] == "COMPLETED", served.log.read_text()
+    return run
+
+
+def test_the_schedule_fires_a_recalibration_as_of_its_own_date(served):
+    run = finished(served, served.fired["id"])
+    assert run["auto_scheduled"]
+    due = datetime.fromisoformat(run["expected_start_time"])
+    [artifact] = served.api("POST", "artifacts/filter", flow_runs={"id": {"any_": [run["id"]]}})
+    assert str(due.astimezone(ZoneInfo("Pacific/Kiritimati")).date()) in artifact["data"]
+    linked = re.search(rf"\({served.mlflow}/#/experiments/\d+/runs/(\w+)", artifact["data"])[1]
+    tags = Tracker(Workspace.at(served.workspace)).client.get_run(linked).data.tags
+    assert (tags["command"], tags["prefect.flow_run_id"]) == ("recalibrate", run["id"])
+
+
+def test_both_servers_ask_for_the_password(served):
+    search = f"{served.mlflow}/api/2.0/mlflow/experiments/search?max_results=1"
+    for url in (f"{served.prefect}/api/hello", search):
+        logins = (None, (LOGIN[0], "another long password"), LOGIN)
+        codes = [httpx.get(url, auth=a, trust_env=False, timeout=60).status_code for a in logins]
+        assert codes == [401, 401, 200]
+    assert LOGIN[1] not in served.log.read_text() + (served.workspace / "serve.json").read_text()
+
+
+def test_everything_listens_on_loopback_only(served):
+    sockets = [c for p in served.descendants() for c in p.net_connections() if c.status == "LISTEN"]
+    assert len(sockets) >= 2
+    assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
+
+
+def picture(page, name, height):
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.wait_for_timeout(2000)
+        clip = {"x": 0, "y": 0, "width": 1280, "height": height}
+        shot = page.screenshot(clip=clip, mask=[page.get_by_text("file://")], mask_color="white")
+        Image.open(io.BytesIO(shot)).quantize(128).save(Path(folder, f"{name}.png"), optimize=True)
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
+def test_a_backtest_from_the_form_can_be_compared_in_mlflow(served):
+    with open_page(http_credentials={"username": LOGIN[0], "password": LOGIN[1]}) as page:
+        page.goto(served.link("backtest"))
+        page.locator("input[type=password]").fill(":".join(LOGIN))
+        page.keyboard.press("Enter")
+        page.get_by_role("textbox", name="study").fill("study.yaml")
+        page.get_by_role("textbox", name="start").fill("2019")
+        picture(page, "backtest-form", 560)
+        page.get_by_role("button", name="Submit").click()
+        address = page.get_by_role("link", name="View run").get_attribute("href")
+        page.goto("about:blank")
+        finished(served, address.rpartition("/")[2])
+
+        page.goto(f"{served.prefect}{address}?tab=Artifacts")
+        page.get_by_text("Completed").first.wait_for()
+        page.get_by_role("link", name="Backtest: simulated").click()
+        page.get_by_role("cell", name="Never refitted").first.wait_for()
+        assert page.get_by_text("2019 to 2023").first.is_visible()
+        picture(page, "backtest-summary", 640)
+        in_mlflow = page.get_by_role("link", name="The run in MLflow").get_attribute("href")
+        assert in_mlflow.startswith(served.mlflow)
+
+        page.goto(served.link("runs"))
+        page.get_by_role("button", name="Close", exact=True).click()  # The assistant's panel.
+        rows = page.locator(".ag-pinned-left-cols-container [role=row]")
+        rows.filter(has_text="backtest").get_by_role("button").click()
+        for name in SPECIFICATIONS:
+            rows.filter(has_text=name).locator(".ag-checkbox-input").click()
+        page.get_by_role("button", name="Compare", exact=True).click()
+        page.get_by_text("Comparing 2 Runs").wait_for()
+        for section in ("Visualizations", "Parameters"):
+            page.get_by_role("button", name=section, exact=True).click()
+        client = Tracker(Workspace.at(served.workspace)).client
+        links = page.get_by_role("rowheader").get_by_role("link").all_inner_texts()
+        runs = [client.get_run(run_id) for run_id in links if re.fullmatch(r"\w{32}", run_id)]
+        assert {run.info.run_name for run in runs} == set(SPECIFICATIONS)
+        for run in runs:
+            shown = f"{round(run.data.metrics['frozen_auc'], 3):g}"
+            page.get_by_role("grid").get_by_text(shown, exact=True).first.wait_for()
+        picture(page, "mlflow-compare", 780)
+
+        calibration = "plots/roc-and-calibration.png"
+        run = f"experiments/{runs[0].info.experiment_id}/runs/{runs[0].info.run_id}"
+        page.goto(f"{served.mlflow}/#/{run}/artifacts/{calibration}")
+        plot = page.get_by_alt_text(calibration)
+        assert eventually(lambda: plot.evaluate("image => image.naturalWidth"), 60) > 1000
+        picture(page, "mlflow-calibration", 560)
+
+
+def test_other_commands_join_it_if_they_have_the_password(served, monkeypatch):
+    monkeypatch.setattr(os, "environ", without_servers())
+    join_serve(Workspace.at(served.workspace))
+    assert "PREFECT_API_URL" not in os.environ
+    os.environ["OBLIGOR_AUTH"] = ":".join(LOGIN)
+    join_serve(Workspace.at(served.workspace))
+    assert os.environ["PREFECT_API_URL"] == f"{served.prefect}/api"
+    assert os.environ["PREFECT_API_AUTH_STRING"] == ":".join(LOGIN)
+
+
+def test_a_second_serve_of_the_workspace_is_refused(served):
+    done = obligor("serve", "--workspace", served.workspace)
+    assert done.code == 2
+    assert f"already being served, at {served.prefect}" in done.err
+
+
+def test_with_shared_servers_it_starts_only_a_runner_which_dies_with_it(served, tmp_path):
+    study = write_study(tmp_path, simulate_portfolio(50, 3).firms, name="shared")
+    note_study(Workspace.at(tmp_path), "shared", Reference.of(study, None, None))
+    shared = {
+        "PREFECT_API_URL": f"{served.prefect}/api",
+        "PREFECT_API_AUTH_STRING": ":".join(LOGIN),
+        "MLFLOW_TRACKING_URI": served.mlflow,
+        "MLFLOW_TRACKING_USERNAME": LOGIN[0],
+        "MLFLOW_TRACKING_PASSWORD": LOGIN[1],
+    }
+    with serving(tmp_path, tmp_path, **shared) as second:
+        assert second.link("runs").startswith(served.mlflow)
+        [schedule] = served.api("GET", "deployments/name/recalibrate/shared")["schedules"]
+        assert schedule["schedule"]["cron"] == "0 6 1 1,4,7,10 *"
+        children = second.descendants()
+        assert children
+        assert not any("server" in child.cmdline() for child in children)
+        second.process.kill()
+        eventually(lambda: all_gone(children), 60)
+
+
+def test_ctrl_c_stops_every_child(served):
+    children = served.descendants()
+    assert len(children) >= 6
+    served.process.send_signal(signal.SIGINT)
+    assert served.process.wait(120) == 0
+    assert all_gone(children)
+    assert not is_served(Workspace.at(served.workspace))
+    assert "Traceback" not in served.log.read_text()
