@@ -108,7 +108,7 @@ def _one_sided(x: Floats, y: Floats, terms: Terms) -> np.ndarray:
         if np.isin(column[:64], (0, 1)).all() and ((ones := column == 1) | (column == 0)).all():
             found[j] = ones.any() and not ones.all() and (unbounded(ones) or unbounded(~ones))
     classes = slice(len(terms.class_names))
-    found[classes] |= unbounded(~x[:, classes].any(axis=1))
+    found[classes] |= unbounded(x[:, classes].sum(axis=1) == 0)
     return found
 
 

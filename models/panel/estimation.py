@@ -78,7 +78,7 @@ class _Search:
         floor = 1e-15 * np.abs(values).max() + 1e-200
         inverse = np.zeros_like(found.information)
         inverse[free, free] = vectors / np.maximum(np.abs(values), floor) @ vectors.T
-        objective = found.loglik - self.ridge @ parameters**2 / 2
+        objective = found.loglik - float(self.ridge @ parameters**2) / 2
         gradient = found.gradient - self.ridge * parameters
         return _Point(parameters, nodes, found, objective, gradient, inverse, values[0] > 0)
 

@@ -22,7 +22,8 @@ def _uniforms() -> Floats:
     """The same Sobol points for every row, so a forecast does not depend on its batch."""
     from scipy.stats import qmc
 
-    return qmc.Sobol(MOST_STEPS, seed=0).random(_PATHS * 512).T.reshape(MOST_STEPS, -1, _PATHS)
+    points = qmc.Sobol(MOST_STEPS, seed=0).random(_PATHS * 512)  # pyright: ignore[reportCallIssue]
+    return points.T.reshape(MOST_STEPS, -1, _PATHS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """Warnings of default against what happened: contingency rates, loss and hit rates."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import polars as pl
 
@@ -72,11 +74,13 @@ def of_event(metrics: Metrics, prefix: str) -> Metrics:
 
 
 def signal_table(
-    title: str, lines: list[tuple[dict[str, object], Metrics]], rule: str, rules: Signals
+    title: str, lines: Sequence[tuple[Mapping[str, object], Metrics]], rule: str, rules: Signals
 ) -> list[Table]:
     """One line for each set of labels whose metrics could be evaluated; no table without any."""
     rows = [
-        labels | {LABELS[key]: found[key] for key in LABELS} for labels, found in lines if found
+        dict(labels) | {LABELS[key]: found[key] for key in LABELS}
+        for labels, found in lines
+        if found
     ]
     note = (
         f"{rule} The loss weighs misses by {rules.miss_weight:g} and false alarms by "

@@ -120,7 +120,7 @@ def simulate_register(
     first = pl.DataFrame(
         {
             "firm": names.gather(firm),
-            "quarter": pl.Series([period_label(p, "quarter") for p in period]).gather(t),
+            "quarter": pl.Series([period_label(p, "quarter") for p in period.tolist()]).gather(t),
             "lender": np.ones(len(t), dtype=int),
             "days_past_due": days[t, firm].astype(int),
             **{name: x[name][t, firm].astype(int) for name in QUARTERLY},
