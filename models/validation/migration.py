@@ -45,25 +45,27 @@ class Migration:
         the step. Rows before the period `since` start no move, and neither do rows whose later
         period holds no row at all. An obligor that repeats within a period takes its worst grade.
         """
-        rows = (
-            pl.DataFrame({"obligor": obligor, "period": period, "grade": grade})
-            .cast(pl.Int64)
-            .with_columns(
-                defaulted=False if defaulted is None else pl.Series(defaulted).cast(pl.Boolean),
-                weight=1.0 if weight is None else pl.Series(weight),
-            )
-            .group_by("obligor", "period")
-            .agg(pl.max("grade", "defaulted", "weight"))
-        )
-        later = rows.select("obligor", pl.col("period") - step, end="grade")
-        starts = rows.filter(pl.col("period").is_in(later["period"].unique().implode()))
+        if not len(period):
+            return cls(np.zeros((size, size)), np.zeros(size), np.zeros(size))
+        first, span = int(period.min()), int(np.ptp(period)) + step + 1
+        # One sorted key for obligor and period is several times faster than grouping by both.
+        key = obligor.astype(np.int64) * span + (period - first)
+        order = np.argsort(key)
+        heads = np.flatnonzero(np.diff(key[order], prepend=key.min() - 1))
+
+        def worst(values: np.ndarray) -> np.ndarray:
+            return np.maximum.reduceat(values[order], heads)
+
+        key, grade = worst(key), worst(grade)
+        failed = False if defaulted is None else worst(defaulted.astype(bool))
+        weight = np.ones(len(key)) if weight is None else worst(weight)
+        later, offset = np.minimum(np.searchsorted(key, key + step), len(key) - 1), key % span
+        end = np.where(failed, size, np.where(key[later] == key + step, grade[later], size + 1))
+        starts = np.bincount(offset, minlength=span)[offset + step] > 0
         if since is not None:
-            starts = starts.filter(pl.col("period") >= since)
-        end = pl.when("defaulted").then(size).otherwise(pl.col("end").fill_null(size + 1))
-        cells = starts.join(later, on=["obligor", "period"], how="left").select(
-            "weight", cell=pl.col("grade") * (size + 2) + end
-        )
-        counts = np.bincount(cells["cell"], cells["weight"], size * (size + 2)).astype(float)
+            starts &= offset >= since - first
+        cell = grade.astype(np.int64) * (size + 2) + end
+        counts = np.bincount(cell[starts], weight[starts], size * (size + 2)).astype(float)
         counts = counts.reshape(size, size + 2)
         return cls(counts[:, :size], counts[:, size], counts[:, size + 1])
 
