@@ -95,7 +95,7 @@ class Migration:
             most = (widest * self.moves)[cells].sum()
             return float((abs(end - start) * self.moves)[cells].sum() / most) if most else 0.0
 
-        return side(end > start), side(end < start)
+        return side(np.greater(end, start)), side(np.less(end, start))
 
     @property
     def z(self) -> Floats:

@@ -75,9 +75,9 @@ def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> 
 
 
 def _move_tests(migration: Migration, grades: list[str], limits: Thresholds) -> list[Verdict]:
-    z, p_values = migration.z, migration.p_values
+    z, p_values = migration.z.tolist(), migration.p_values.tolist()
     return [
-        Verdict.of(f"Move from {grades[i]} to {grades[j]}", z[i, j], p_values[i, j], limits)
+        Verdict.of(f"Move from {grades[i]} to {grades[j]}", z[i][j], p_values[i][j], limits)
         for i, j in np.argwhere(~np.isnan(z))
     ]
 

@@ -37,7 +37,7 @@ def refit(job: Job, names: list[str], plan: Plan, label: str) -> tuple[Refit, li
     """`label` tells this plan's checkpoints from those of another date or champion."""
     checkpoints = job.checkpoints / label
     checkpoints.mkdir(exist_ok=True)
-    planned = Refit(**vars(job) | {"checkpoints": checkpoints}, names=names, plan=plan)
+    planned = Refit(**vars(replace(job, checkpoints=checkpoints)), names=names, plan=plan)
     planned.portfolio.holdout(names[0])  # A split that cannot be made is said once.
     done = run_each(develop_specification, planned, names)
     return planned, [
