@@ -6,8 +6,8 @@ from obligor.models.data.portfolio import build_sample
 from obligor.models.data.sample import Sample
 from obligor.models.simulation.register import ANNUAL, QUARTERLY, Register, simulate_register
 
-FIRMS = 27_230
-"""Enough for 518,000 rows with an outcome."""
+FIRMS = 27_250
+"""Enough for about 518,000 rows with an outcome."""
 STUDY = Study.model_validate(
     {
         "name": "register",
