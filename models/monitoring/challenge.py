@@ -21,7 +21,7 @@ from ..training import Training
 from ..validation.book import PD, SCORE, arrays
 from ..validation.charts import calibration_panel, roc_panel
 from ..validation.discrimination import Ranking
-from ..validation.grades import jeffreys
+from ..validation.grades import auc_test, jeffreys
 from ..validation.measures import Metrics, measure
 from ..validation.paired import auc_difference
 from .decision import Decision, decide_level
@@ -141,6 +141,23 @@ def _obligor_gates(watch: Watch, rows: pl.DataFrame, figures: dict[str, Metrics]
     return [Gate(name, p_value < limits.amber_p, note), prudent]
 
 
+def _holds_up(watch: Watch, rows: pl.DataFrame) -> Gate:
+    """A refit can beat a broken champion and still rank badly."""
+    ranking, reference = Ranking.of(*arrays(rows, _CHALLENGER)), watch.reference
+    test = auc_test(
+        ranking,
+        reference.auc,
+        watch.study.thresholds,
+        effect=watch.book.effect(rows),
+        initial_variance=reference.auc_variance,
+    )
+    hint = "; try a shorter recalibration.history_months, or other features" * (
+        test.status == "red"
+    )
+    passed = test.status in ("green", "amber")
+    return Gate("It ranks about as well as the champion once did", passed, test.reason + hint)
+
+
 def duel(watch: Watch, challenger: Model, holdout: Holdout) -> Duel:
     """On the challenger's test rows, all of which are new to the champion."""
     theirs = holdout.rows.select(
@@ -165,7 +182,7 @@ def duel(watch: Watch, challenger: Model, holdout: Holdout) -> Duel:
         gates = [Gate("It errs less than the champion", bool(new < old), note)]
     else:
         figures = {name: measure(*found) for name, found in both.items()}
-        gates = _obligor_gates(watch, rows, figures)
+        gates = [*_obligor_gates(watch, rows, figures), _holds_up(watch, rows)]
         charts = [Chart("Champion and challenger", [roc_panel(both), calibration_panel(both)])]
     shown = {key: value for key, value in _FIGURES.items() if key in figures["Champion"]}
     frame = pl.DataFrame(

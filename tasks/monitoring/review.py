@@ -34,7 +34,7 @@ from .refit import refit
 
 _RULE = (
     "A red test leads to action only if the change is also large enough to matter, by the "
-    "study's `recalibration` settings. The ranking is judged before the level."
+    "study's recalibration settings. The ranking is judged before the level."
 )
 
 

@@ -163,18 +163,21 @@ def test_the_challenger_is_compared_on_rows_that_neither_has_seen(champion):
     refitted = fit("scorecard", SPEC, holdout.training).model
     assert refitted.scale.upper == champion.scale.upper
     found = duel(seen, level_challenger(seen, refitted, holdout.training).model, holdout)
-    assert [gate.passed for gate in found.gates] == [True, True]
+    # Better than the champion and not too low, but still mostly fitted to the old ranking.
+    assert [gate.passed for gate in found.gates] == [True, True, False]
     assert not duel(seen, champion, holdout).gates[0].passed
 
 
 def test_a_short_history_learns_the_new_ranking_sooner(champion):
-    def auc(**settings):
+    def refit(**settings):
         seen = watch(champion, BROKEN, **settings)
         holdout = Plan(BROKEN, champion.as_of, date(2022, 1, 1)).holdout(SAMPLE, seen.study)
         model = fit("scorecard", SPEC, holdout.training).model
-        return duel(seen, model, holdout).metrics["held_out_challenger_auc"]
+        return duel(seen, model, holdout)
 
-    assert auc(history_months=12) > auc() + 0.03
+    short, long, auc = refit(history_months=12), refit(), "held_out_challenger_auc"
+    assert short.metrics[auc] > long.metrics[auc] + 0.03
+    assert (short.gates[-1].passed, long.gates[-1].passed) == (True, False)
 
 
 def test_the_first_champion_falls_back_to_a_random_split():
