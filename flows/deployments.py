@@ -57,7 +57,7 @@ def _was_cut_short(run: FlowRun) -> bool:
 
 
 def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
-    """The schedule's latest time, if it passed while the schedule was on and has no run.
+    """The schedule's latest time, if it passed while the schedule was on and lacks a whole run.
 
     Prefect keeps the runs it had planned and starts them late, but it plans only 100 days ahead.
     """
@@ -67,8 +67,6 @@ def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
         local = now.astimezone(ZoneInfo(entry.schedule.timezone or "UTC"))
         latest = next(CronSim(entry.schedule.cron, local, reverse=True))
         due = latest.astimezone(UTC)
-        if due <= (entry.updated or entry.created or now):
-            continue
         same_time = FlowRunFilter.model_validate(
             {
                 "deployment_id": {"any_": [before.id]},
@@ -76,8 +74,10 @@ def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
             }
         )
         with get_client(sync_client=True) as client:
-            if all(map(_was_cut_short, client.read_flow_runs(flow_run_filter=same_time))):
-                return latest
+            runs = client.read_flow_runs(flow_run_filter=same_time)
+        was_on = bool(runs) or due > (entry.updated or entry.created or now)
+        if was_on and all(map(_was_cut_short, runs)):
+            return latest
     return None
 
 

@@ -109,13 +109,13 @@ def test_a_missed_quarter_is_caught_up_once_unless_paused(prefect_server, tmp_pa
     from prefect import get_client
     from prefect.client.schemas.filters import FlowRunFilter
     from prefect.runner import Runner
-    from prefect.states import Cancelled
+    from prefect.states import Cancelled, Crashed, Scheduled
 
     from obligor.flows.deployments import deploy
 
     year = datetime.now().year + 2
 
-    def start(month, cron="0 6 1 1,4,7,10 *"):
+    def start(month, year=year, cron="0 6 1 1,4,7,10 *"):
         """Deploy as a `serve` started in that month would; returns the runs waiting."""
         study = study_of(name="missed", schedule={"cron": cron, "timezone": "Asia/Tokyo"})
         now = datetime(year, month, 20, tzinfo=UTC)
@@ -135,6 +135,14 @@ def test_a_missed_quarter_is_caught_up_once_unless_paused(prefect_server, tmp_pa
         [second] = start(6)
         client.set_flow_run_state(second.id, Cancelled(), force=True)
         assert start(6) == []
+
+        # A time before the schedule was last deployed is made up only if its run was cut short.
+        assert start(5, year=2020) == []
+        due = Scheduled(scheduled_time=datetime(2020, 3, 31, 21, tzinfo=UTC))
+        old = client.create_flow_run_from_deployment(run.deployment_id, state=due)
+        client.set_flow_run_state(old.id, Crashed(), force=True)
+        [third] = start(5, year=2020)
+        client.delete_flow_run(third.id)
 
         [schedule] = client.read_deployment_schedules(run.deployment_id)
         client.update_deployment_schedule(run.deployment_id, schedule.id, active=False)
