@@ -95,7 +95,7 @@ def _describe(
     residual = smoother.y - smoother.design @ smoother.coefficients(penalties)
     panels = []
     for column, term in enumerate(terms):
-        at = np.linspace(*smoother.edges[:, column], _GRID)
+        at = np.linspace(x[:, column].min(), x[:, column].max(), _GRID)
         effect, error = smoother.effect(column, at, penalties, lags)
         margin = special.ndtri(0.975) * error
         partial = smoother.effect(column, x[:, column], penalties, lags)[0] + residual

@@ -106,7 +106,7 @@ def _transforms(
         "not reject stationarity; amber ones still fail as used. KPSS p-values are tabulated from "
         "0.01 to 0.1 only."
     )
-    formats = dict.fromkeys(("ADF p", "KPSS p", "ADF p after", "KPSS p after"), ".3f")
+    formats = {f"{test} p{when}": ".3f" for test in ("ADF", "KPSS") for when in ("", " after")}
     exhibits: list[Exhibit] = [Table("Stationarity", pl.DataFrame(lines), note, formats, True)]
     if unsigned := [name for name in features if name not in spec.signs]:
         names = ", ".join(f"'{name}'" for name in unsigned)

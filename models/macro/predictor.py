@@ -76,7 +76,7 @@ class RatePredictor(Predictor):
         return self.rate(calendar.complete(self.variables, rows, self.fill, sample))
 
     def lacks_inputs(self, rows: pl.DataFrame, sample: Sample) -> np.ndarray:
-        return np.isnan(self.values(rows, sample)).any(axis=1)
+        return np.isnan(self.values(rows, sample).sum(axis=1))
 
     def replaced_in(self, sample: Sample) -> Counts:
         x = self.values(sample.rows, sample)

@@ -61,7 +61,9 @@ def _continuation(
     known = np.flatnonzero(np.isfinite(past) & (past_months < span.first))
     if not len(known) or past_months[known[-1]] < span.first - step:
         end = (
-            f"ends in {period_label(past_months[known[-1]], 'month')}" if len(known) else "is later"
+            f"ends in {period_label(int(past_months[known[-1]]), 'month')}"
+            if len(known)
+            else "is later"
         )
         raise InputError(
             f"The scenario '{name}' covers {span}, but the history of '{column}' {end}. A scenario "

@@ -142,7 +142,8 @@ class Smoother:
 
     def degrees_of_freedom(self, penalties: Floats) -> Floats:
         """Effective, for each variable; a straight line has 1."""
-        return np.bincount(self.owner, np.diag(np.linalg.solve(self._system(penalties), self.gram)))
+        by_column = np.diag(np.linalg.solve(self._system(penalties), self.gram))
+        return np.bincount(self.owner, by_column).astype(float)
 
     def effect(self, variable: int, at: Floats, penalties: Floats, lags: int) -> Floats:
         """Two rows: a variable's centred effect at some values, and its standard error.

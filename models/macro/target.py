@@ -122,9 +122,8 @@ def _terms_needed(study: Study, inputs: Inputs, candidates: Sequence[str]) -> li
                     + suggest(name, inputs.features)
                 )
         searched = (
-            Term(feature=name, transform=transform, lag_months=lag)
+            Term(feature=name, transform=spec.transforms.get(name, "difference"), lag_months=lag)
             for name in features
-            for transform in [spec.transforms.get(name, "difference")]
             for lag in range(0, spec.max_lag_months + 1, MONTHS[inputs.frequency])
         )
         needed |= dict.fromkeys(spec.terms or searched)
@@ -171,7 +170,7 @@ def rate_sample(
     for name in features:
         own = [term for term in terms if term.feature == name]
         values = np.hstack([calendar.matrix(own, periods, fill) for fill in ("carry", "linear")])
-        lacking = pl.lit(pl.Series(np.isnan(values).any(axis=1)))
+        lacking = pl.lit(pl.Series(np.isnan(values.sum(axis=1))))
         rows = exclude(rows, lacking, f"'{name}' or its lags missing")
     rows, counts = add_inputs(rows, inputs, tables)
     rows = features_only(rows, inputs).sort(pl.col(EXCLUDED).is_not_null(), PERIOD, ROW)

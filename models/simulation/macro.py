@@ -31,7 +31,7 @@ class SimulatedRates:
 def _cycle(random: np.random.Generator, count: int, persistence: float) -> Floats:
     """An AR(1) series of variance 1."""
     shocks = random.normal(size=count) * np.sqrt(1 - persistence**2)
-    return np.asarray(signal.lfilter([1], [1, -persistence], shocks))
+    return np.asarray(signal.lfilter([1], [1, -persistence], shocks), float)
 
 
 def _scenario(last: dict[str, float], start: date, severity: float) -> pl.DataFrame:
