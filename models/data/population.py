@@ -15,6 +15,7 @@ from .inputs import Inputs, as_text, require
 from .macro import MacroTable
 from .periods import parse_period, period_number
 from .sample import add_inputs
+from .spellings import commonest_spellings, respelt
 
 INDUSTRY = "__industry"
 FILTERED = "outside the population: "
@@ -68,6 +69,7 @@ def apply_population(
     industry = population.industry or "industry"
     if population.industry or industry in rows.columns:
         labels = as_text(require(rows, industry, "population.industry"))
+        labels = respelt(labels, (), commonest_spellings(labels))
         rows = rows.with_columns(labels.alias(INDUSTRY))
     for name, condition in population.conditions.items():
         read = names_in(condition, _WHAT)
