@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
 
-.PHONY: demo test lint bench constraints
+.PHONY: demo test lint docs bench constraints
 
 demo: .venv/product
 	$(BIN)/obligor demo
@@ -14,6 +14,9 @@ lint: .venv/test-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+docs: .venv/product
+	$(BIN)/python docs/generate.py
 
 bench: .venv/peers
 	$(BIN)/python -m benchmarks $(CASES)

@@ -7,7 +7,7 @@ import threading
 from importlib import import_module
 
 from ..conf.errors import InputError, PartialError, RunError
-from ..tasks.faults import machine_fault
+from ..tasks.faults import faults_explained
 from . import commands
 
 _INTERRUPTED = 130
@@ -24,7 +24,8 @@ def main(arguments: list[str] | None = None) -> None:
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
     try:
-        commands.app(arguments, prog_name="obligor")
+        with faults_explained():
+            commands.app(arguments, prog_name="obligor")
     except SystemExit as stop:
         if stop.code == _INTERRUPTED:
             _abandon_running_fit()
@@ -35,8 +36,3 @@ def main(arguments: list[str] | None = None) -> None:
             error.bad_input if isinstance(error, PartialError) else isinstance(error, InputError)
         )
         sys.exit(2 if bad_input else 1)
-    except Exception as error:
-        if not (fault := machine_fault(error)):
-            raise
-        print(f"Error: {fault}", file=sys.stderr)
-        sys.exit(1)

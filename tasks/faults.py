@@ -2,6 +2,10 @@
 
 import errno
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..conf.errors import InputError, RunError
 
 _FULL = re.compile("disk is full|No space left|Disk quota exceeded|File too large|disk I/O error")
 _RESUME = "and run the command again: it resumes from the work that was finished."
@@ -41,3 +45,16 @@ def machine_fault(error: BaseException | None) -> str | None:
             return found
         error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
     return None
+
+
+@contextmanager
+def faults_explained() -> Iterator[None]:
+    """Turn a library's error into a RunError, where a fault of the machine lies behind it."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        if fault := machine_fault(error):
+            raise RunError(fault) from error
+        raise

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from .. import entries
 from . import (
     DataDirOption,
     DataOption,
@@ -26,16 +27,9 @@ def backtest(
     as_json: JsonOption = False,
 ) -> None:
     """Refit all specifications period by period, and predict each next one out of time."""
-    from ...models.backtest.origins import plan_origins
-    from ...tasks.files import about
-    from ...tasks.reading.portfolio import Portfolio
-    from ..launching import launch
-
-    def check(portfolio: Portfolio) -> None:
-        asked = portfolio.study.replace(backtest=portfolio.study.backtest.between(start, end))
-        with about(asked.data.path):
-            for sample in portfolio.samples.values():
-                plan_origins(sample, asked)
-
-    arguments = (study, data, data_dir, workspace, check)
-    print_summary(lambda: launch("backtesting.backtest", *arguments, start=start, end=end), as_json)
+    print_summary(
+        lambda: entries.backtest(
+            study, start=start, end=end, data=data, data_dir=data_dir, workspace=workspace
+        ),
+        as_json,
+    )

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from .. import entries
 from . import (
     DataDirOption,
     DataOption,
@@ -25,10 +26,9 @@ def develop(
     as_json: JsonOption = False,
 ) -> None:
     """Fit, compare, log and report all specifications of a study."""
-    from ..launching import check_split, launch
-
-    arguments = (study, data, data_dir, workspace, check_split)
-    print_summary(lambda: launch("development.develop", *arguments), as_json)
+    print_summary(
+        lambda: entries.develop(study, data=data, data_dir=data_dir, workspace=workspace), as_json
+    )
 
 
 @app.command()

@@ -1,12 +1,12 @@
 """`obligor recalibrate` and `obligor promote`."""
 
 import getpass
-from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
 
 from ...conf.errors import InputError
+from .. import entries
 from . import (
     DataDirOption,
     DataOption,
@@ -32,15 +32,12 @@ def recalibrate(
     as_json: JsonOption = False,
 ) -> None:
     """Validate the champion on its new outcomes, then keep, recalibrate or redevelop it."""
-    from ...tasks.monitoring.dating import as_of_date
-    from ...tasks.reading.portfolio import Portfolio
-    from ..launching import launch
-
-    def check(portfolio: Portfolio) -> None:
-        as_of_date(portfolio, as_of, datetime.now(UTC))
-
-    arguments = (study, data, data_dir, workspace, check)
-    print_summary(lambda: launch("recalibration.recalibrate", *arguments, as_of=as_of), as_json)
+    print_summary(
+        lambda: entries.recalibrate(
+            study, as_of=as_of, data=data, data_dir=data_dir, workspace=workspace
+        ),
+        as_json,
+    )
 
 
 def _login_name() -> str:

@@ -1,0 +1,125 @@
+"""The flows as plain functions, for Python programs and for the command line.
+
+Each checks its input, runs its flow and returns the object that `--json` prints. Each imports
+its work when it is called, so that `--help` answers at once.
+"""
+
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from ..tasks.reading.portfolio import Portfolio
+
+Location = str | Path | None
+Summary = dict[str, Any]
+
+
+def develop(
+    study: str | Path,
+    *,
+    data: Location = None,
+    data_dir: Location = None,
+    workspace: Location = None,
+) -> Summary:
+    """Fit, compare, log and report all specifications of a study."""
+    from .launching import launch
+
+    def check(portfolio: "Portfolio") -> None:
+        for name in portfolio.study.specifications:
+            portfolio.holdout(name)
+
+    return launch("development.develop", study, data, data_dir, workspace, check)
+
+
+def backtest(
+    study: str | Path,
+    *,
+    start: str | int = "",
+    end: str | int = "",
+    data: Location = None,
+    data_dir: Location = None,
+    workspace: Location = None,
+) -> Summary:
+    """Refit all specifications period by period, and predict each next one out of time."""
+    from ..models.backtest.origins import plan_origins
+    from ..tasks.files import about
+    from .launching import launch
+
+    span = {"start": str(start), "end": str(end)}
+
+    def check(portfolio: "Portfolio") -> None:
+        asked = portfolio.study.replace(backtest=portfolio.study.backtest.between(*span.values()))
+        with about(asked.data.path):
+            for sample in portfolio.samples.values():
+                plan_origins(sample, asked)
+
+    return launch("backtesting.backtest", study, data, data_dir, workspace, check, **span)
+
+
+def recalibrate(
+    study: str | Path,
+    *,
+    as_of: str | int | date = "",
+    data: Location = None,
+    data_dir: Location = None,
+    workspace: Location = None,
+) -> Summary:
+    """Validate the champion on its new outcomes, then keep, recalibrate or redevelop it."""
+    from ..tasks.monitoring.dating import as_of_date
+    from .launching import launch
+
+    def check(portfolio: "Portfolio") -> None:
+        as_of_date(portfolio, str(as_of), datetime.now(UTC))
+
+    arguments = (study, data, data_dir, workspace, check)
+    return launch("recalibration.recalibrate", *arguments, as_of=str(as_of))
+
+
+def _absolute(reference: str | Path) -> str:
+    """A file of the current folder by its full path; any other reference as it is."""
+    return str(Path(reference).resolve() if Path(reference).is_file() else reference)
+
+
+def project(
+    study: str | Path,
+    *,
+    scenarios: Sequence[str | Path] = (),
+    weights: Sequence[float] = (),
+    model: str | Path = "",
+    obligor_model: str | Path = "",
+    anchor: bool | None = None,
+    clamp: bool = False,
+    shift: Literal["one_factor", "logit"] | None = None,
+    data: Location = None,
+    data_dir: Location = None,
+    workspace: Location = None,
+) -> Summary:
+    """Project default rates, and the PDs of grades, along macro scenarios."""
+    from ..models.macro.projection import project as project_rates
+    from ..models.macro.term_structure import require_obligor_model
+    from ..tasks.reading.model import load_model
+    from ..tasks.reading.scenarios import Request, history, read_scenarios
+    from .launching import launch
+
+    files, shares, rate_model = list(map(_absolute, scenarios)), list(weights), _absolute(model)
+    settings = {
+        "obligor_model": _absolute(obligor_model),
+        "anchor": anchor,
+        "clamp": clamp or None,
+        "shift": shift or "",
+    }
+
+    def check(portfolio: "Portfolio") -> None:
+        resolved = Request(files, shares, settings).applied(portfolio.study, str(study), data_dir)
+        tables = read_scenarios(resolved, history(portfolio).inputs)
+        # Registered models are checked once MLflow has started.
+        graded = resolved.projection.obligor_model
+        if graded and "@" not in graded:
+            require_obligor_model(load_model(graded))
+        if rate_model and "@" not in rate_model:
+            project_rates(load_model(rate_model), history(portfolio), tables, resolved.projection)
+
+    parameters = {"model": rate_model, "scenarios": files, "weights": shares, **settings}
+    return launch("projection.project", study, data, data_dir, workspace, check, **parameters)
