@@ -31,6 +31,7 @@ from ..tasks.serving.studies import Reference
 from ..tasks.tracking.tracker import Tracker
 from ..tasks.workspace import Workspace
 from .backtesting import backtest
+from .commands import escape_unprintable
 from .development import develop
 from .projection import project
 from .recalibration import recalibrate
@@ -141,6 +142,7 @@ def run(workspace: Workspace, references: Sequence[Reference]) -> None:
 
 
 if __name__ == "__main__":
+    escape_unprintable()
     try:
         run(Workspace.at(sys.argv[1]), [Reference(**each) for each in json.loads(sys.argv[2])])
     except Exception as error:
