@@ -1,12 +1,26 @@
 """Write a file whole or not at all, and name the file in errors about it."""
 
 import hashlib
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..conf.errors import InputError, RunError
+
+_PAUSES = (0.05, 0.2, 0.75)
+
+
+def _move(scratch: Path, path: Path) -> None:
+    """Windows refuses while either file is open, as it is for a moment under a virus scanner."""
+    for seconds in _PAUSES:
+        try:
+            scratch.replace(path)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    scratch.replace(path)
 
 
 @contextmanager
@@ -16,9 +30,11 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
-        scratch.replace(path)
+        _move(scratch, path)
     except OSError as error:
-        raise RunError(f"Could not write {path}: {error.strerror or error}.") from error
+        held = isinstance(error, PermissionError) and scratch.exists()
+        hint = " If another program has it open, close it there." if held else ""
+        raise RunError(f"Could not write {path}: {error.strerror or error}.{hint}") from error
     finally:
         if scratch.exists():
             scratch.unlink()

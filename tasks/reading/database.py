@@ -1,12 +1,13 @@
 """The result of a query, on any database that SQLAlchemy has a driver for."""
 
 import os
+import re
 import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import chain
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import polars as pl
@@ -20,9 +21,14 @@ from .raw import HEAD_ROWS, Block, Raw, checked_names
 _BLOCK_ROWS = 50_000
 
 
+def read_only_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a Windows share's server goes into the path."""
+    return re.sub("^file://(?=[^/])", "file:////", path.as_uri()) + "?mode=ro"
+
+
 def _engine(source: Source) -> sqlalchemy.Engine:
     if not is_url(source.path):
-        address = f"{Path(source.path).resolve().as_uri()}?mode=ro"
+        address = read_only_uri(Path(source.path).resolve())
         return sqlalchemy.create_engine(
             "sqlite://", creator=lambda: sqlite3.connect(address, uri=True)
         )
