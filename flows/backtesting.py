@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from prefect import flow
 from pydantic import Field
 
-from ..tasks.backtesting import backtest_each, report_backtest
-from ..tasks.preparation import read_data, read_study
 from ..tasks.running import open_job
+from ..tasks.steps.backtesting import backtest_each, report_backtest
+from ..tasks.steps.preparation import read_data, read_study
 from ..tasks.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 

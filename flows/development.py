@@ -4,10 +4,10 @@ from typing import Any
 
 from prefect import flow
 
-from ..tasks.estimation import develop_each, register_best
-from ..tasks.preparation import read_data, read_study, split
-from ..tasks.reporting import conclude, report_development
 from ..tasks.running import open_job
+from ..tasks.steps.estimation import develop_each, register_best
+from ..tasks.steps.preparation import read_data, read_study, split
+from ..tasks.steps.reporting import conclude, report_development
 from ..tasks.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal
 from prefect import flow
 from pydantic import Field
 
-from ..tasks.preparation import read_data, read_study
-from ..tasks.projection import (
+from ..tasks.reading.scenarios import Request
+from ..tasks.running import open_job
+from ..tasks.steps.preparation import read_data, read_study
+from ..tasks.steps.projection import (
     fetch_model,
     find_scenarios,
     has_champion,
@@ -14,8 +16,6 @@ from ..tasks.projection import (
     report_projection,
     shift_grades,
 )
-from ..tasks.reading.scenarios import Request
-from ..tasks.running import open_job
 from ..tasks.workspace import Workspace
 from .development import develop
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder

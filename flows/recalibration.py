@@ -9,9 +9,9 @@ from pydantic import Field
 from ..tasks.monitoring.conclusion import report_recalibration, summarise
 from ..tasks.monitoring.dating import as_of_date
 from ..tasks.monitoring.review import review_each
-from ..tasks.preparation import read_data, read_study
 from ..tasks.reading.portfolio import load_portfolio
 from ..tasks.running import open_job
+from ..tasks.steps.preparation import read_data, read_study
 from ..tasks.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 

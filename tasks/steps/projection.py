@@ -3,25 +3,25 @@
 from pathlib import Path
 from typing import Any
 
-from ..conf.study import Study
-from ..models.data.periods import MONTHS
-from ..models.exhibits import Notice
-from ..models.macro.outlook import path_exhibits, path_summary, path_table, term_exhibits
-from ..models.macro.projection import Paths, project
-from ..models.macro.term_structure import TermStructure, term_structure
-from ..models.model import Model
-from .files import write_text
-from .reading.model import load_model
-from .reading.scenarios import Request, history, read_scenarios
-from .reading.table import fingerprint
-from .report.development import provenance
-from .report.document import Part, Report
+from ...conf.study import Study
+from ...models.data.periods import MONTHS
+from ...models.exhibits import Notice
+from ...models.macro.outlook import path_exhibits, path_summary, path_table, term_exhibits
+from ...models.macro.projection import Paths, project
+from ...models.macro.term_structure import TermStructure, term_structure
+from ...models.model import Model
+from ..files import write_text
+from ..reading.model import load_model
+from ..reading.scenarios import Request, history, read_scenarios
+from ..reading.table import fingerprint
+from ..report.development import provenance
+from ..report.document import Part, Report
+from ..running import Job, step
+from ..spreadsheet import write_csv
+from ..tracking.registry import CHAMPION, Registry
+from ..tracking.tracker import Tracker
+from ..workspace import Workspace
 from .reporting import publish
-from .running import Job, step
-from .spreadsheet import write_csv
-from .tracking.registry import CHAMPION, Registry
-from .tracking.tracker import Tracker
-from .workspace import Workspace
 
 
 @step("Find the scenarios")

@@ -1,9 +1,9 @@
 """Tasks that take a study as far as its training and test rows."""
 
-from ..conf.study import Study
-from .reading.portfolio import load_portfolio
-from .reading.study import load_study
-from .running import step
+from ...conf.study import Study
+from ..reading.portfolio import load_portfolio
+from ..reading.study import load_study
+from ..running import step
 
 
 @step("Read the study")

@@ -5,19 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from prefect import get_run_logger
-
-from ..conf.errors import InputError, PartialError, RunError
-from ..conf.study import Study
-from ..models.backtest.description import describe
-from ..models.backtest.origins import Origin, plan_origins
-from ..models.backtest.record import Record, record_of
-from ..models.backtest.refitting import REFITTED, Refit, refit
-from ..models.exhibits import Exhibit
-from .report.backtest import backtest_report
-from .report.terminal import progress
+from ...conf.errors import InputError, PartialError, RunError
+from ...models.backtest.description import describe
+from ...models.backtest.origins import Origin, plan_origins
+from ...models.backtest.record import Record, record_of
+from ...models.backtest.refitting import REFITTED, Refit, refit
+from ...models.exhibits import Exhibit
+from ..report.backtest import backtest_report
+from ..report.terminal import progress
+from ..running import Job, prefect_tags, run_each, step
+from .estimation import failure
 from .reporting import publish
-from .running import Job, prefect_tags, run_each, step
 
 Outcomes = dict[Origin, Refit | str]
 """Each origin's fit, or why the data allow none."""
@@ -63,12 +61,9 @@ def fit_origin(job: Job, order: _Order) -> Refit | str:
     return _fit(job, order.name, order.origin, order.first)
 
 
-def _failure(study: Study, name: str, error: Exception) -> Record:
-    expected = isinstance(error, InputError | RunError)
-    reason = str(error) if expected else f"{type(error).__name__}: {error}"
-    get_run_logger().error("%s failed: %s", name, reason)
-    group = study.registered_name(study.specifications[name])
-    return Record(name, group, error=reason, bad_input=isinstance(error, InputError))
+def _failure(job: Job, name: str, error: Exception) -> Record:
+    failed = failure(job, name, error)
+    return Record(name, failed.group, error=failed.error, bad_input=failed.bad_input)
 
 
 def backtest_each(job: Job) -> list[Record]:
@@ -95,7 +90,7 @@ def backtest_each(job: Job) -> list[Record]:
         else:
             outcomes[order.origin] = fitted
     return [
-        _failure(study, name, outcomes)
+        _failure(job, name, outcomes)
         if isinstance(outcomes, Exception)
         else record_of(name, samples[name], study, outcomes)
         for name, outcomes in found.items()

@@ -1,0 +1,1 @@
+"""The Prefect tasks that the flows call, from reading a study to publishing its report."""
