@@ -1,10 +1,11 @@
 """Progress and verdicts on the terminal. All of it goes to stderr, leaving stdout for results."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rich import box
 from rich import table as rich
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -12,6 +13,9 @@ from ...models.exhibits import Notice, Table
 from .document import cells, is_numeric
 
 _COLOURS = {"info": "", "green": "green", "amber": "yellow", "red": "red"}
+_GAP = 2
+_PHRASE = 20
+"""Cells up to this long are never wrapped."""
 _started = time.monotonic()
 
 
@@ -26,6 +30,46 @@ def progress(text: str) -> None:
     _console().print(f"{time.monotonic() - _started:4.0f} s  {text}", style="dim", soft_wrap=True)
 
 
+def _blocks(least: Sequence[int], width: int) -> list[list[int]]:
+    """Groups of columns that fit the width. The first column names the rows of each group."""
+    blocks = [[0]]
+    for column in range(1, len(least)):
+        needed = sum(least[each] + _GAP for each in [*blocks[-1], column]) - _GAP
+        if needed > width and len(blocks[-1]) > 1:
+            blocks.append([0])
+        blocks[-1].append(column)
+    return blocks
+
+
+def _grids(table: Table, width: int) -> Iterator[rich.Table]:
+    """Text wraps between words. What still does not fit goes on below, so no figure is cut."""
+    names, rows, numeric = table.frame.columns, cells(table), is_numeric(table)
+    least, wanted = [], []
+    for column, name in enumerate(names):
+        texts = [row[column] for row in rows]
+        word = max(map(cell_len, " ".join([name, *texts]).split()), default=1)
+        wanted.append(max([word, *map(cell_len, texts)]))
+        least.append(min(max(word, min(wanted[-1], _PHRASE)), width // 2 - 1))
+    for block in _blocks(least, width):
+        spare = width + _GAP - sum(least[column] + _GAP for column in block)
+        grid = rich.Table(
+            box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False
+        )
+        for column in block:
+            extra = max(0, min(wanted[column] - least[column], spare))
+            spare -= extra
+            side = "right" if numeric[column] else "left"
+            size = least[column] + extra
+            grid.add_column(Text(names[column]), justify=side, width=size, overflow="fold")
+        for row in rows:
+            grid.add_row(*(_coloured(row[column], names[column]) for column in block))
+        yield grid
+
+
+def _coloured(cell: str, column: str) -> Text:
+    return Text(cell, _COLOURS.get(cell, "") if column == "Status" else "")
+
+
 def show(verdict: Sequence[Notice | Table], simulated: bool) -> None:
     console = _console()
     console.print()
@@ -33,13 +77,11 @@ def show(verdict: Sequence[Notice | Table], simulated: bool) -> None:
         console.print("These results are on simulated data.", style="magenta")
     for exhibit in verdict:
         if isinstance(exhibit, Notice):
-            console.print(exhibit.text, style=_COLOURS[exhibit.level], soft_wrap=True)
+            # In a log, a message stays on one line, where it can be searched for.
+            unbroken = not console.is_terminal
+            console.print(exhibit.text, style=_COLOURS[exhibit.level], soft_wrap=unbroken)
             continue
-        grid = rich.Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for name, numeric in zip(exhibit.frame.columns, is_numeric(exhibit), strict=True):
-            header = Text(name.replace(" ", "\n", 1) if numeric else name)
-            grid.add_column(header, justify="right" if numeric else "left", overflow="fold")
-        for row in cells(exhibit):
-            grid.add_row(*map(Text, row))
         console.print(f"\n{exhibit.title}", style="bold")
-        console.print(grid)
+        for grid in _grids(exhibit, console.width):
+            console.print(grid)
+            console.print()
