@@ -27,7 +27,8 @@ class PartialError(RunError):
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or lists the choices when none is near."""
-    by_folded = {str(choice).casefold(): str(choice) for choice in choices}
+    # Two underscores mark the columns that a sample adds, which no user can name.
+    by_folded = {name.casefold(): name for name in map(str, choices) if not name.startswith("__")}
     if nearest := get_close_matches(str(word).casefold(), by_folded, n=1):
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     names = list(by_folded.values())
