@@ -19,7 +19,8 @@ class PlutoTasche(Section):
 class Recalibration(Section):
     level: Literal["auto", "point_in_time", "long_run"] = "auto"
     """Set the level to the latest default rate, or to the average over all periods. `auto` takes
-    the long run where the horizon exceeds 12 months or a central tendency is given."""
+    the long run with a central tendency, with `philosophy: ttc`, or without a philosophy where the
+    horizon exceeds 12 months."""
     recent_months: int = Field(default=12, ge=1)
     """The latest outcomes, which are also tested alone so that good years cannot hide a break."""
     min_level_change: float = Field(default=0.1, ge=0)

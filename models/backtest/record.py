@@ -9,10 +9,11 @@ import polars as pl
 from ...conf.study import Study
 from ..data.columns import PERIOD, WEIGHT, Y, outcome_and_weight, where
 from ..data.sample import Sample
+from ..macro.errors import measure_rates
 from ..stored import Floats
 from ..validation.measures import Metrics, measure
 from .origins import Origin
-from .refitting import REFITTED, Refit, measure_rates, prefixed
+from .refitting import REFITTED, Refit, prefixed
 
 
 @dataclass(frozen=True, eq=False)

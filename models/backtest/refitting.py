@@ -15,7 +15,7 @@ from ..data.sample import Sample
 from ..families import family_of
 from ..family import Scored
 from ..fitting import fit
-from ..macro.errors import rate_errors
+from ..macro.errors import measure_rates, naive_forecasts
 from ..model import Model
 from ..splitting import out_of_time
 from ..stored import Floats
@@ -41,17 +41,12 @@ class Refit:
     metrics: dict[int, Metrics]
 
 
-def measure_rates(rate: Floats, predicted: Floats) -> Metrics:
-    levels = {"default_rate": float(rate.mean()), "mean_pd": float(predicted.mean())}
-    return levels | rate_errors(rate, predicted)
-
-
 def _naive(rows: pl.DataFrame, training: Training, sample: Sample) -> dict[str, Floats]:
     """The last known rate needs no fit, so it is renewed in every period, also between refits."""
     known = out_of_time(sample, training.study, rows).training.rows
     return {
-        NAIVE_MEAN: np.full(rows.height, numbers(training.rows, Y).mean()),
-        NAIVE_LAST: np.full(rows.height, numbers(known.sort(TIME), Y)[-1]),
+        NAIVE_MEAN: np.full(rows.height, naive_forecasts(training.rows)["training_mean"]),
+        NAIVE_LAST: np.full(rows.height, naive_forecasts(known)["last_value"]),
     }
 
 

@@ -17,6 +17,7 @@ DAYS = "__days"
 """The obligor's worst days past due in the row's period."""
 IN_DEFAULT = "__in_default"
 """Whether those days exceed the threshold. Only a sample with outcomes has it."""
+NO_LATER_RECORD = "no days past due recorded one horizon later"
 _KEYS = (OBLIGOR, PERIOD)
 _PLACED = pl.col(OBLIGOR).is_not_null() & pl.col(PERIOD).is_not_null()
 
@@ -84,4 +85,4 @@ def add_arrears_outcome(
     rows = exclude(rows, pl.col(ROW) != first, "merged into the obligor's worst row of the period")
     rows = exclude(rows, pl.col(DAYS).is_null(), "days past due missing")
     rows = exclude(rows, pl.col(KNOWN) > until, OPEN_WINDOW)
-    return exclude(rows, pl.col(Y).is_null(), "no days past due recorded one horizon later")
+    return exclude(rows, pl.col(Y).is_null(), NO_LATER_RECORD)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from ...conf.families.panel import PanelSpecification
-from ..data.arrears import IN_DEFAULT
+from ..data.arrears import IN_DEFAULT, NO_LATER_RECORD
 from ..data.columns import EXCLUDED, exclude
 from ..data.outcomes import OPEN_WINDOW
 from ..data.sample import Sample
@@ -22,8 +22,9 @@ class PanelFamily(Family[PanelSpecification]):
     def reshape(self, spec: PanelSpecification, sample: Sample) -> Sample:
         if spec.model != "transition_pd":
             return sample
-        # Rows that await their outcome are still monitored, so they must not keep that reason.
-        awaited = pl.col(IN_DEFAULT).fill_null(False) & (pl.col(EXCLUDED) == OPEN_WINDOW)
+        # Rows without an outcome are still monitored, so defaulted ones must not keep that reason.
+        unknown = pl.col(EXCLUDED).is_in([OPEN_WINDOW, NO_LATER_RECORD])
+        awaited = pl.col(IN_DEFAULT).fill_null(False) & unknown
         rows = sample.rows.with_columns(pl.when(~awaited).then(pl.col(EXCLUDED)).alias(EXCLUDED))
         return replace(sample, rows=exclude(rows, pl.col(IN_DEFAULT), "already in default"))
 

@@ -19,6 +19,11 @@ def rate_errors(observed: Floats, predicted: Floats) -> Metrics:
     return metrics
 
 
+def measure_rates(observed: Floats, predicted: Floats) -> Metrics:
+    levels = {"default_rate": float(observed.mean()), "mean_pd": float(predicted.mean())}
+    return levels | rate_errors(observed, predicted)
+
+
 def naive_forecasts(training_rows: pl.DataFrame) -> dict[str, float]:
     """One level for each key of NAIVE, held for every later period."""
     rates = numbers(training_rows.sort(PERIOD), Y)

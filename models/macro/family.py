@@ -16,7 +16,7 @@ from ..stored import Floats
 from ..training import Training
 from ..validation.measures import Metrics
 from .candidates import response_of, values_of
-from .errors import rate_errors
+from .errors import measure_rates
 
 M = TypeVar("M", bound=MacroSpecification)
 _SHORT = 40
@@ -50,9 +50,4 @@ class RateFamily(Family[M]):
 
     def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
         observed, predicted, _ = scored.arrays
-        return {
-            "rows": float(len(observed)),
-            "default_rate": float(observed.mean()),
-            "mean_pd": float(predicted.mean()),
-            **rate_errors(observed, predicted),
-        }
+        return {"rows": float(len(observed))} | measure_rates(observed, predicted)

@@ -21,7 +21,7 @@ from ..training import Training
 from ..validation.book import PD, SCORE, arrays
 from ..validation.charts import calibration_panel, roc_panel
 from ..validation.discrimination import Ranking
-from ..validation.grades import auc_test, jeffreys
+from ..validation.grades import jeffreys
 from ..validation.measures import Metrics, measure
 from ..validation.paired import auc_difference
 from .decision import Decision, decide_level
@@ -143,14 +143,7 @@ def _obligor_gates(watch: Watch, rows: pl.DataFrame, figures: dict[str, Metrics]
 
 def _holds_up(watch: Watch, rows: pl.DataFrame) -> Gate:
     """A refit can beat a broken champion and still rank badly."""
-    ranking, reference = Ranking.of(*arrays(rows, _CHALLENGER)), watch.reference
-    test = auc_test(
-        ranking,
-        reference.auc,
-        watch.study.thresholds,
-        effect=watch.book.effect(rows),
-        initial_variance=reference.auc_variance,
-    )
+    test, _ = watch.auc_against_development(rows, _CHALLENGER)
     hint = "; try a shorter recalibration.history_months, or other features" * (
         test.status == "red"
     )

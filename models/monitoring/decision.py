@@ -11,8 +11,7 @@ from ..data.columns import KNOWN
 from ..exhibits import Exhibit
 from ..model import Model
 from ..validation.book import SCORE, arrays
-from ..validation.discrimination import Ranking
-from ..validation.grades import auc_test, jeffreys
+from ..validation.grades import jeffreys
 from ..validation.verdict import Verdict
 from .level import relevel, target_level
 from .rates import bias_test, shape_test
@@ -40,22 +39,15 @@ def _defaults(watch: Watch, rows: pl.DataFrame) -> float:
 
 def _ranking_test(watch: Watch, rows: pl.DataFrame) -> tuple[Verdict, str]:
     """The test, and why a red one is too slight to act on, if it is."""
-    settings, reference = watch.study.recalibration, watch.reference
+    settings = watch.study.recalibration
     if watch.is_rate:
         test = shape_test(watch, rows)
         slight = (test.statistic or 0) < 1 + settings.min_rmse_rise
         return test, f"the RMSE has risen by under {settings.min_rmse_rise:.0%}" * slight
-    ranking = Ranking.of(*arrays(rows, SCORE))
-    test = auc_test(
-        ranking,
-        reference.auc,
-        watch.study.thresholds,
-        effect=watch.book.effect(rows),
-        initial_variance=reference.auc_variance,
-    )
+    test, fall = watch.auc_against_development(rows, SCORE)
     if _defaults(watch, rows) < settings.min_defaults:
         return test, f"there are under {settings.min_defaults:g} defaults"
-    slight = test.status == "red" and (reference.auc or 0) - ranking.auc < settings.min_auc_drop
+    slight = fall < settings.min_auc_drop
     return test, f"the AUC has fallen by under {settings.min_auc_drop:g}" * slight
 
 
@@ -88,6 +80,8 @@ def _new_level(watch: Watch, rows: pl.DataFrame, finding: str) -> Decision:
     if abs(change) < settings.min_level_change:
         limit = f"{settings.min_level_change:.0%}"
         return Decision("keep", f"{finding}, but a shift to {move}: by under {limit} of itself.")
+    if (change > 0) != _too_low(rows) and not bounded:
+        return Decision("keep", f"{finding}, but a shift to {move}: the wrong way.")
     # A bound is prudent on any number of defaults, and a default rate is not.
     supported = watch.is_rate or bounded or _defaults(watch, level.rows) >= settings.min_defaults
     if change < 0 and not (supported and (level.rate or bounded)):
@@ -138,7 +132,11 @@ def decide(watch: Watch) -> Decision:
         return replace(level, tests=tests)
     said += filter(None, [level.reason])
     if not said:
-        unmade = {t.name: t.reason for t, *_ in (rankings[-1], levels[-1]) if t.p_value is None}
-        said = [f"Nothing calls for a change in the outcomes for {windows[-1][1]}."]
-        said += [f"{name} is not evaluated: {why}." for name, why in unmade.items()]
+        whole = [rankings[-1][0], levels[-1][0]]
+        figures = "; ".join(test.reason for test in whole if test.p_value is not None)
+        said = [
+            f"The outcomes for {windows[-1][1]} call for neither a new level nor a refit"
+            + (f" ({figures})." if figures else ".")
+        ]
+        said += [f"{t.name} is not evaluated: {t.reason}." for t in whole if t.p_value is None]
     return Decision("keep", " ".join(said), tests)

@@ -43,7 +43,9 @@ def target_level(watch: Watch, window: pl.DataFrame) -> Level:
     """The window's default rate, or the average over all periods, each counting the same."""
     choice, anchor = watch.study.recalibration.level, watch.spec.calibration.central_tendency
     if choice == "auto":
-        choice = "long_run" if anchor or watch.champion.horizon_months > 12 else "point_in_time"
+        design = watch.champion.philosophy
+        through_cycle = design == "ttc" if design else watch.champion.horizon_months > 12
+        choice = "long_run" if anchor or through_cycle else "point_in_time"
     if choice == "point_in_time":
         y, _, weight = arrays(window)
         name = f"the default rate of {watch.book.span(window)}"

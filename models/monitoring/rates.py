@@ -9,12 +9,14 @@ from scipy import special
 from ..data.columns import PERIOD, where
 from ..data.periods import period_start
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ..macro.errors import NAIVE, naive_forecasts
 from ..validation.book import SCORE, Findings, arrays
 from ..validation.overlap import effective_periods
 from ..validation.verdict import Verdict
 from .watch import Watch
 
 _FEWEST_PERIODS = 4
+_CHAMPION = "Champion"
 _NO_REFERENCE = "the development errors are not known"
 
 
@@ -58,6 +60,17 @@ def _input_tests(watch: Watch) -> list[Verdict]:
     return [Verdict(f"Range of {name}", None, None, status, rule) for name, rule in found]
 
 
+def _naive_test(rmse: dict[str, float]) -> Verdict:
+    """A model that erred widely in development passes the other tests by erring as widely."""
+    name, naive = "RMSE against naive forecasts", {k: v for k, v in rmse.items() if k != _CHAMPION}
+    if not naive:
+        return Verdict.skipped(name, "the file has no rate from before the champion")
+    best = min(naive, key=naive.__getitem__)
+    own = rmse[_CHAMPION]
+    note = f"{own:.5f}, against {naive[best]:.5f} for the {best.lower()}"
+    return Verdict(name, own, None, "amber" if naive[best] < own else "green", note)
+
+
 def rate_findings(watch: Watch) -> Findings:
     """The champion's new periods, beside two forecasts that need no model."""
     inputs = _input_tests(watch)
@@ -69,28 +82,30 @@ def rate_findings(watch: Watch) -> Findings:
     y, pd, _ = arrays(watch.new)
     history = watch.book.matured.sort(PERIOD)
     observed, predicted, _ = arrays(history)
-    forecasts = {"Champion": pd}
-    if len(known := observed[: -len(y)]):
-        forecasts["Mean rate known to the champion"] = np.full(len(y), known.mean())
-        forecasts["Last rate known to the champion"] = np.full(len(y), known[-1])
+    forecasts = {_CHAMPION: pd}
+    if known := len(observed) - len(y):
+        for key, level in naive_forecasts(history.head(known)).items():
+            forecasts[NAIVE[key].capitalize()] = np.full(len(y), level)
     rmse = {name: float(np.sqrt(np.mean((y - p) ** 2))) for name, p in forecasts.items()}
     table = pl.DataFrame({"Forecast": list(rmse), "RMSE": list(rmse.values())})
     x = history.select(period_start(pl.col(PERIOD), watch.book.frequency)).to_series().to_list()
     series = [
         Series("line", x, observed, "Default rate"),
         Series("line", x[-len(y) :], predicted[-len(y) :], "Champion, new periods"),
-        Series("dashed", x[: len(known)], predicted[: len(known)], "Champion, fitted periods"),
+        Series("dashed", x[:known], predicted[:known], "Champion, fitted periods"),
     ]
     panel = Panel(series, Axis("Period"), Axis("Default rate", percent=True))
+    note = "A naive forecast is made from the rates known to the champion, and held."
     exhibits: list[Exhibit] = [
-        Table("Errors on the new periods", table, "", {"RMSE": ".5f"}),
+        Table("Errors on the new periods", table, note, {"RMSE": ".5f"}),
         Chart("Predicted and observed default rates", [panel]),
     ]
     metrics = {
         "rows": float(len(y)),
         "default_rate": float(y.mean()),
         "mean_pd": float(pd.mean()),
-        "rmse": rmse["Champion"],
+        "rmse": rmse[_CHAMPION],
     }
-    verdicts = [bias_test(watch, watch.new), shape_test(watch, watch.new), stability]
+    verdicts = [bias_test(watch, watch.new), shape_test(watch, watch.new), _naive_test(rmse)]
+    verdicts.append(stability)
     return Findings(verdicts, [], inputs, metrics, {"Accuracy": exhibits})

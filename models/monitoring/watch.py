@@ -11,21 +11,26 @@ import polars as pl
 from ...conf.errors import InputError, RunError
 from ...conf.specification import Specification
 from ...conf.study import Study
+from ..data.arrears import NO_LATER_RECORD
 from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, Y, where
-from ..data.outcomes import OPEN_WINDOW
+from ..data.outcomes import OPEN_WINDOW, OUTCOME_MISSING, WITHIN_GAP
 from ..data.periods import MONTHS, months_after, period_end
 from ..data.sample import NOT_YET_KNOWN, Sample, known_by
 from ..exhibits import Notice
 from ..model import Model
 from ..rating.calibration import Adjustment, calibrated
-from ..validation.book import GRADE, PD, SCORE, Book
+from ..validation.book import GRADE, PD, SCORE, Book, arrays
+from ..validation.discrimination import Ranking
+from ..validation.grades import auc_test
 from ..validation.reference import Reference
+from ..validation.verdict import Verdict
 
 RECALIBRATION = "recalibration"
 """The purpose of the calibration steps that a recalibration adds, or its first word."""
 UNFLOORED = "__unfloored"
 """The PD as developed, before the floor and before any recalibration."""
-_AWAITED = (OPEN_WINDOW, NOT_YET_KNOWN, "outcome missing")
+_UNTESTED = (OPEN_WINDOW, NOT_YET_KNOWN, OUTCOME_MISSING, WITHIN_GAP, NO_LATER_RECORD)
+"""Reasons that lie in a row's future. Such rows are still rated, or only survivors would be."""
 
 
 def as_developed(model: Model) -> list[Adjustment]:
@@ -37,6 +42,12 @@ def latest(rows: pl.DataFrame, months: int) -> pl.DataFrame:
     if rows.is_empty():
         return rows
     return where(rows, ~known_by(months_after(rows.select(pl.max(KNOWN)).item(), -months)))
+
+
+def exclusions(rows: pl.DataFrame) -> str:
+    """How many of the rows are left out, by reason."""
+    counts = rows[EXCLUDED].drop_nulls().value_counts().sort(EXCLUDED).rows()
+    return "; ".join(f"{count:,} {reason}" for reason, count in counts)
 
 
 def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
@@ -55,7 +66,7 @@ def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
 
 def _book(champion: Model, sample: Sample, is_rate: bool) -> Book:
     usable = pl.col(EXCLUDED).is_null()
-    rows = where(sample.rows, usable if is_rate else usable | pl.col(EXCLUDED).is_in(_AWAITED))
+    rows = where(sample.rows, usable if is_rate else usable | pl.col(EXCLUDED).is_in(_UNTESTED))
     if rows.is_empty():
         raise InputError("No row is left to score by that date. Check --as-of and the filters.")
     raw, floor = champion.predictor.predict(rows, sample), champion.scale.floor
@@ -115,15 +126,26 @@ class Watch:
         recent = latest(self.new, self.study.recalibration.recent_months)
         return [recent, self.new] if recent.height < self.new.height else [recent]
 
+    def _due(self, day: date) -> pl.DataFrame:
+        return where(self.sample.rows, known_by(day) & ~known_by(self.fitted_until))
+
+    def lost(self, day: date) -> pl.DataFrame:
+        """The rows of periods that should have matured since the fit, and have nothing to test."""
+        return where(self._due(day), ~pl.col(PERIOD).is_in(self.new[PERIOD].unique().implode()))
+
     def untested(self, day: date) -> list[Notice]:
         """Rows that should have matured since the fit and cannot be tested, by reason."""
-        due = where(self.sample.rows, known_by(day) & ~known_by(self.fitted_until))
-        counts = due[EXCLUDED].drop_nulls().value_counts().sort(EXCLUDED).rows()
-        if not counts:
-            return []
-        text = "Rows due since the fit that are not tested: "
-        text += "; ".join(f"{count:,} {reason}" for reason, count in counts) + "."
-        lost = where(due, ~pl.col(PERIOD).is_in(self.new[PERIOD].unique().implode()))
-        if lost.is_empty():
-            return [Notice(text)]
-        return [Notice(f"{text} The decision says nothing of {self.book.span(lost)}.", "amber")]
+        counts = exclusions(self._due(day))
+        return [Notice(f"Rows due since the fit that are not tested: {counts}.")] if counts else []
+
+    def auc_against_development(self, rows: pl.DataFrame, column: str) -> tuple[Verdict, float]:
+        """The test of a column's ranking against the champion's first, and the AUC it has lost."""
+        ranking, reference = Ranking.of(*arrays(rows, column)), self.reference
+        test = auc_test(
+            ranking,
+            reference.auc,
+            self.study.thresholds,
+            effect=self.book.effect(rows),
+            initial_variance=reference.auc_variance,
+        )
+        return test, 0.0 if test.p_value is None else (reference.auc or 0) - ranking.auc

@@ -83,6 +83,11 @@ class Findings:
             {key: value for each in found for key, value in each.parts.items()},
         )
 
+    def understated(self, status: str) -> list[str]:
+        """The grades whose Jeffreys test has this status."""
+        tests = (t for t in self.details if t.status == status and t.name.startswith("Jeffreys"))
+        return [test.name.removeprefix("Jeffreys, ") for test in tests]
+
     @property
     def tests(self) -> list[Verdict]:
         return [*self.verdicts, *self.inputs, *self.details]

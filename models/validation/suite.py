@@ -32,9 +32,8 @@ def run_suite(
 def overview(findings: Findings) -> list[Notice | Table]:
     """The portfolio's tests, and the grades and inputs that stand out."""
     shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts)]
-    grades = [test for test in findings.details if test.name.startswith("Jeffreys")]
     for status in ("red", "amber"):
-        if names := [t.name.removeprefix("Jeffreys, ") for t in grades if t.status == status]:
+        if names := findings.understated(status):
             text = f"The PD is too low by Jeffreys' test ({status}) in {', '.join(names)}."
             shown.append(Notice(text, status))
         if tests := [test for test in findings.inputs if test.status == status]:

@@ -10,6 +10,7 @@ from ...models.data.sample import Sample
 from ...models.exhibits import Notice
 from ...models.model import Model
 from ...models.monitoring.watch import Watch
+from ...models.panel.predictor import PanelPredictor
 from ..reading.portfolio import Portfolio, load_portfolio
 
 
@@ -42,6 +43,26 @@ def _changes(now: Inputs, then: Inputs) -> list[str]:
     return found
 
 
+def _require_same_event(champion: Model, study: Study, sample: Sample) -> None:
+    """Against another definition of default, a sound champion would be given a new level."""
+    if sample.horizon != champion.horizon_months:
+        raise InputError(
+            f"The champion predicts over {champion.horizon_months} months and the study over "
+            f"{sample.horizon}. Give the study another name, or restore its horizon."
+        )
+    pairs: dict[str, tuple[float, float]] = {
+        "gap_months": (champion.gap_months, study.outcome.gap_months)
+    }
+    if isinstance(champion.predictor, PanelPredictor):
+        pairs["threshold"] = (champion.predictor.terms.threshold, study.outcome.threshold)
+    for key, (then, now) in pairs.items():
+        if then != now:
+            raise InputError(
+                f"outcome.{key} is {now:g}, but the champion was fitted with {then:g}, so it "
+                "predicts another event. Give the study another name, or restore the setting."
+            )
+
+
 def watch_champion(
     portfolio: Portfolio, registered_name: str, champion: Model, day: date
 ) -> tuple[Watch, list[Notice]]:
@@ -66,9 +87,5 @@ def watch_champion(
         notices.append(Notice(text, "amber"))
     if changes := _changes(sample.inputs, then):
         raise refusal("; ".join(changes))
-    if sample.horizon != champion.horizon_months:
-        raise InputError(
-            f"The champion predicts over {champion.horizon_months} months and the study over "
-            f"{sample.horizon}. Give the study another name, or restore its horizon."
-        )
+    _require_same_event(champion, study, sample)
     return Watch.of(study, study.specifications[name], champion, sample, day), notices

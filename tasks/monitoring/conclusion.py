@@ -14,13 +14,19 @@ from ..reporting import publish
 from ..running import Job, TaskRunner
 from .record import Review
 
-_LEVELS: dict[Action, Level] = {"keep": "green", "recalibrate": "amber", "redevelop": "red"}
+_LEVELS: dict[Action, Level] = {"recalibrate": "amber", "redevelop": "red"}
+
+
+def _level(review: Review, action: Action) -> Level:
+    if action == "keep":
+        return review.status or "info"
+    return "info" if review.version == review.champion else _LEVELS[action]
 
 
 def _verdict(review: Review) -> list[Notice | Table]:
     said = [Notice(f"'{found.name}' failed: {found.error}", "red") for found in review.failures]
     if review.action:
-        level = "info" if review.version == review.champion else _LEVELS[review.action]
+        level = _level(review, review.action)
         said.append(Notice(f"{review.name}: {review.action}. {review.reason}", level))
     return [*said, *review.notices, *review.tables]
 
@@ -48,7 +54,7 @@ def report_recalibration(job: Job, day: date, reviews: Sequence[Review]) -> Path
 
 def summarise(report: Path, day: date, reviews: Sequence[Review]) -> dict[str, Any]:
     """`action` and `version` are those of the name that needs the most; `models` has them all."""
-    keys = ("action", "reason", "version", "champion", "run_id", "metrics")
+    keys = ("action", "status", "reason", "version", "champion", "run_id", "metrics")
     summary = {
         "report": str(report),
         "action": _gravest(reviews).action,

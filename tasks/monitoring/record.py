@@ -1,6 +1,7 @@
 """What the quarterly job found and did for one registered name."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from ...models.assessment.result import Result
 from ...models.exhibits import Notice, Table
@@ -17,6 +18,8 @@ class Review:
     run_id: str = ""
     action: Action | None = None
     reason: str = ""
+    status: Literal["green", "amber", "red"] | None = None
+    """The worst finding on the champion; None if no champion was validated."""
     version: int | None = None
     """The version that this date, data and study gave, if any."""
     champion: int | None = None

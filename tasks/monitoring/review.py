@@ -14,6 +14,7 @@ from ...models.model import Model
 from ...models.monitoring.challenge import Plan, duel, level_challenger
 from ...models.monitoring.decision import Decision, decide
 from ...models.monitoring.rates import rate_findings
+from ...models.monitoring.reservations import standing
 from ...models.monitoring.succession import Gate, gate_table, impact, shared_gates
 from ...models.monitoring.watch import Watch, staleness
 from ...models.splitting import Holdout
@@ -91,7 +92,8 @@ def _review_champion(job: Job, day: date, review: Review, champion: Model, stale
     )
     findings = runner.step("Validate", lambda: _validate(watch))
     decision = runner.step("Decide", lambda: decide(watch))
-    review.action, review.reason = decision.action, decision.reason
+    found = standing(watch, findings, decision, day, stale=stale)
+    review.action, review.reason, review.status = decision.action, found.reason, found.status
     review.notices += notices + watch.untested(day)
     review.metrics |= named_metrics(findings)
     review.tables += overview(findings)
@@ -108,7 +110,7 @@ def _review_champion(job: Job, day: date, review: Review, champion: Model, stale
     model, run_id, gates, exhibits = _successor(job, day, review, watch, decision)
     sample = watch.sample if decision.model else portfolio.samples[model.specification].as_of(day)
     shift = runner.step("Measure the shift", lambda: impact(watch, model, sample))
-    gates += shared_gates(watch, findings, shift, stale)
+    gates += shared_gates(watch, findings, shift, stale or not watch.lost(day).is_empty())
     review.metrics |= shift.metrics
     review.notices.append(Notice(shift.sentence))
     review.tables.insert(0, gate_table(gates))
@@ -136,6 +138,7 @@ def _review(job: Job, day: date, review: Review) -> None:
 
 def _log(job: Job, day: date, review: Review) -> None:
     params = {"as_of": str(day), "action": review.action, "version": review.version}
+    params["status"] = review.status
     job.tracker.log(
         review.run_id, params=params, metrics=review.metrics, tags={"reason": review.reason}
     )

@@ -1,0 +1,49 @@
+"""What a validator must be told beside a decision, although it decides nothing."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from ..validation.book import Findings
+from .decision import Decision
+from .watch import Watch, exclusions
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The champion's worst finding, and the decision's reason with all that qualifies it."""
+
+    status: Literal["green", "amber", "red"]
+    reason: str
+
+
+def _named(findings: Findings, decision: Decision, status: str) -> list[str]:
+    """The tests of a status. Of many grades some are amber by chance, so only red ones count."""
+    names = [t.name for t in (*findings.verdicts, *findings.inputs) if t.status == status]
+    grades = findings.understated("red") if status == "red" else []
+    names += [f"Jeffreys, {', '.join(grades)}"] * bool(grades)
+    # The decision's tests of all new outcomes repeat the suite's.
+    return names + [
+        test.name
+        for test in decision.tests
+        if test.status == status and not test.name.startswith(tuple(names))
+    ]
+
+
+def standing(
+    watch: Watch, findings: Findings, decision: Decision, day: date, *, stale: bool
+) -> Standing:
+    """`keep` says that neither a new level nor a refit is called for, not that all is well."""
+    red, amber = (_named(findings, decision, status) for status in ("red", "amber"))
+    said = [decision.reason]
+    if decision.action == "keep" and red:
+        said.append(f"The champion needs a review, as these tests are red: {'; '.join(red)}.")
+    if decision.action == "keep" and amber:
+        said.append(f"These tests are amber: {'; '.join(amber)}.")
+    lost = watch.lost(day)
+    if not lost.is_empty():
+        said.append(f"The decision says nothing of {watch.book.span(lost)} ({exclusions(lost)}).")
+    if stale:
+        said.append("The data is stale.")
+    doubtful = amber or stale or watch.new.is_empty() or not lost.is_empty()
+    return Standing("red" if red else "amber" if doubtful else "green", " ".join(said))
