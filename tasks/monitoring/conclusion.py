@@ -10,8 +10,8 @@ from ...models.exhibits import Level, Notice, Table
 from ...models.monitoring.decision import Action
 from ..report.development import provenance
 from ..report.document import Part, Report
-from ..reporting import publish
 from ..running import Job, TaskRunner
+from ..steps.reporting import publish
 from .record import Review
 
 _LEVELS: dict[Action, Level] = {"recalibrate": "amber", "redevelop": "red"}

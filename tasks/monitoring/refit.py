@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 
 from ...models.assessment.result import Result
 from ...models.monitoring.challenge import Plan
-from ..estimation import develop_specification, failure
 from ..files import about
 from ..reading.portfolio import Portfolio
 from ..running import Job, run_each
+from ..steps.estimation import develop_specification, failure
 
 # Kept while the data is, so that specifications share their folds and bins as in `develop`.
 _replanned: WeakKeyDictionary[Portfolio, dict[tuple[str, ...], Portfolio]] = WeakKeyDictionary()

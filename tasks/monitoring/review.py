@@ -21,12 +21,12 @@ from ...models.splitting import Holdout
 from ...models.validation.book import Findings
 from ...models.validation.suite import named_metrics, overview, run_suite
 from ...models.validation.verdict import verdict_table
-from ..estimation import failure
 from ..faults import machine_fault
 from ..files import write_text
 from ..report.development import development_report
 from ..report.document import Part
 from ..running import Job, TaskRunner, prefect_tags
+from ..steps.estimation import failure
 from ..tracking.registry import CHAMPION, Registry
 from .candidate import note_waiting, propose, repeats
 from .champion import specifications_of, watch_champion
