@@ -99,7 +99,8 @@ class PanelPredictor(Predictor):
         limit = self.terms.threshold if self.terms.target == "transition" else np.inf
         return numbers(rows, DAYS) > limit
 
-    def replaced(self, rows: pl.DataFrame) -> Counts:
+    def replaced_in(self, sample: Sample) -> Counts:
+        rows = sample.rows
         placed = pl.col(OBLIGOR).is_not_null() & pl.col(PERIOD).is_not_null()
         rules = {
             ("days past due", "missing: the last known figure, or 0"): pl.col(DAYS).is_null(),
