@@ -1,6 +1,7 @@
 """The folder that holds MLflow's store, Prefect's home, models and reports."""
 
 import os
+import re
 import secrets
 from dataclasses import dataclass
 from datetime import datetime
@@ -59,6 +60,12 @@ class Workspace:
 
     def activate(self) -> None:
         """Create the folder and point Prefect at it. Call before Prefect or MLflow is imported."""
+        # MLflow, Prefect and Optuna name their databases by URL, and would open another path.
+        if special := re.search(r"\?|%[0-9A-Fa-f]{2}", str(self.root)):
+            raise InputError(
+                f"Cannot use {self.root} as the workspace: '{special[0]}' has another meaning in "
+                "a database's address. Choose another folder with --workspace."
+            )
         try:
             self.root.mkdir(parents=True, exist_ok=True)
         except OSError as error:

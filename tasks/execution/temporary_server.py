@@ -35,7 +35,8 @@ def starting_server(workspace: Workspace) -> Iterator[None]:
     log = workspace.root / "prefect-server.log"
     with log.open("w", encoding="utf-8") as errors:
         server = subprocess.Popen(
-            [sys.executable, "-m", __name__, str(workspace.root)],
+            # -P keeps the user's current folder, with whatever modules it holds, off the path.
+            [sys.executable, "-P", "-m", __name__, str(workspace.root)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
