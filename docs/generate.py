@@ -22,10 +22,10 @@ from obligor.conf.study import Study
 FOLDER = Path(__file__).parent
 MARK = "<!-- What follows is written by `make docs`. -->"
 _SHARED = {
-    Source: "Keys of every file",
-    Specification: "Keys of every specification",
-    FlagSpecification: "Keys of every default-flag model",
-    MacroSpecification: "Keys of every default-rate model",
+    Source: "Every file",
+    Specification: "Every specification",
+    FlagSpecification: "Every default-flag model",
+    MacroSpecification: "Every default-rate model",
 }
 
 
@@ -45,7 +45,7 @@ def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
-    if value is None or value in ([], {}) or isinstance(value, Section):
+    if value is None or value in ("", [], {}) or isinstance(value, Section):
         return ""
     return f"`{value if isinstance(value, str) else json.dumps(value)}`"
 
@@ -59,33 +59,64 @@ def _meaning(field: FieldInfo) -> str:
     return text.replace("|", "\\|")
 
 
-def _rows(section: type[Section], prefix: str, seen: dict[type, str]) -> Iterator[str]:
-    shared = [base for base in _SHARED if issubclass(section, base) and base is not section]
+def _shared(section: type[Section]) -> list[type[Section]]:
+    return [base for base in _SHARED if issubclass(section, base) and base is not section]
+
+
+def _also(section: type[Section]) -> str:
+    titles = [_SHARED[base].lower() for base in _shared(section)]
+    links = [f"[{title}](#{title.replace(' ', '-')})" for title in titles]
+    return f"Also takes the keys of {' and '.join(links)}." if links else ""
+
+
+def _inside(key: str, field: FieldInfo) -> str:
+    named = any(get_origin(part) is dict for part in _parts(field.annotation))
+    return f"{key}.NAME" if named else key
+
+
+def _row(key: str, field: FieldInfo, *notes: str) -> str:
+    return f"| `{key}` | {_default(field)} | {' '.join([_meaning(field), *notes]).strip()} |"
+
+
+def _rows(
+    section: type[Section], prefix: str, seen: dict[type, str], *outer: type[Section]
+) -> Iterator[str]:
+    """A key that a shared table or the enclosing section explains is not repeated."""
     for name, field in section.model_fields.items():
-        inherited = [base.model_fields[name] for base in shared if name in base.model_fields]
-        if name == "model" or any(other.description == field.description for other in inherited):
+        above = [base.model_fields.get(name) for base in (*_shared(section), *outer)]
+        if name == "model" or any(f and f.description == field.description for f in above):
             continue
         key, inner = f"{prefix}{name}", _sections(field)
-        again = [f" Keys as under `{seen[part]}`." for part in inner if part in seen]
-        yield f"| `{key}` | {_default(field)} | {_meaning(field)}{''.join(again[:1])} |"
-        named = any(get_origin(part) is dict for part in _parts(field.annotation))
+        notes = [f"Keys as under `{seen[p]}`." if p in seen else _also(p) for p in inner]
+        yield _row(key, field, *notes)
         for part in inner:
             if part not in seen:
                 seen[part] = key
-                yield from _rows(part, f"{key}.NAME." if named else f"{key}.", seen)
+                yield from _rows(part, f"{_inside(key, field)}.", seen, section)
+
+
+def _table(title: str, rows: list[str], note: str = "") -> str:
+    table = "\n".join(["| key | default | meaning |", "|---|---|---|", *rows]) if rows else ""
+    return "\n\n".join(filter(None, [f"### {title}", note, table]))
 
 
 def key_tables() -> str:
-    titles: dict[type[Section], str] = {Study: "The study"} | _SHARED
-    for section in dict.fromkeys(schemas().values()):
-        models = [f"`{name}`" for name, own in schemas().items() if own is section]
-        titles[section] = ", ".join(models)
+    top = Study.model_fields
+    tables = [_table("The top level", [_row(name, field) for name, field in top.items()])]
     seen: dict[type, str] = {}
-    tables = [
-        f"### {title}\n\n| key | default | meaning |\n|---|---|---|\n" + "\n".join(rows)
-        for section, title in titles.items()
-        if (rows := list(_rows(section, "", seen)))
-    ]
+    for name, field in top.items():
+        forms = _sections(field)
+        for section in forms:
+            seen[section] = name
+            # Where a key takes several forms, each is known by its first key.
+            form = f" with `{next(iter(section.model_fields))}`" if len(forms) > 1 else ""
+            title = f"`{_inside(name, field)}`{form}" if form else f"`{name}`"
+            tables.append(_table(title, list(_rows(section, "", seen)), _also(section)))
+    titles = dict(_SHARED)
+    for section in dict.fromkeys(schemas().values()):
+        titles[section] = ", ".join(f"`{n}`" for n, own in schemas().items() if own is section)
+    for section, title in titles.items():
+        tables.append(_table(title, list(_rows(section, "", seen)), _also(section)))
     return "\n\n".join(tables)
 
 
