@@ -11,12 +11,14 @@ from mlflow.exceptions import MlflowException
 
 from ...conf.errors import InputError, RunError, suggest
 from ...models.model import Model
+from ..faults import machine_fault
 from ..files import write_text
 from ..reading.model import read_model
 from . import pyfunc
 from .tracker import Tracker
 
 CHAMPION, CANDIDATE = "champion", "candidate"
+_ATTEMPTS = 3
 _FILE = "model/data/model.json"
 # obligor itself is not named: it is installed from its source, not from an index.
 _REQUIREMENTS = ("numpy", "scipy", "pandas", "polars", "pydantic", "sqlglot")
@@ -94,6 +96,22 @@ class Registry:
                 Path(self.client.download_artifacts(found.run_id or "", _FILE, scratch))
             )
 
+    def _add_version(
+        self, name: str, source: str, run_id: str, tags: dict[str, str]
+    ) -> ModelVersion:
+        """MLflow does not repeat this request, since a lost answer would register it twice."""
+        for _ in range(_ATTEMPTS - 1):
+            try:
+                return self.client.create_model_version(name, source, run_id, tags)
+            except MlflowException as error:
+                if not machine_fault(error):
+                    raise
+            # This one is repeated until the server is back.
+            for found in self.client.search_model_versions(f"run_id = '{run_id}'"):
+                if found.name == name:
+                    return found
+        return self.client.create_model_version(name, source, run_id, tags)
+
     def register(self, name: str, run_id: str, model: Model, tags: Mapping[str, str]) -> str:
         """Add a run's model as the candidate, and as the champion if there is none."""
         if not model.converged:
@@ -107,6 +125,6 @@ class Registry:
         with self.tracker.workspace.lock("registry"):
             if self._registered(name) is None:
                 self.client.create_registered_model(name)
-            added = self.client.create_model_version(name, source, run_id, described | dict(tags))
+            added = self._add_version(name, source, run_id, described | dict(tags))
             self._settle(name, str(added.version))
         return str(added.version)

@@ -14,6 +14,8 @@ import pytest
 
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.reading.model import read_model
+from obligor.tasks.tracking.tracker import Tracker
+from obligor.tasks.workspace import Workspace
 from tests.conftest import free_port, obligor, wait_for
 from tests.processes import command, runs_in, started
 from tests.studies import write_study
@@ -79,6 +81,8 @@ def test_a_tracking_server_that_drops_briefly_is_retried(relay, tmp_path):
     assert done.code == 0, done.err
     assert relay.count > 30
     assert {run.info.status for run in runs_in(tmp_path / "workspace")[-2:]} == {"FINISHED"}
+    versions = Tracker(Workspace.at(tmp_path / "workspace")).client.search_model_versions()
+    assert len(versions) == 1
 
 
 def test_a_tracking_server_that_stays_down_is_named_and_the_rerun_resumes(relay, tmp_path):
