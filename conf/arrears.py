@@ -17,7 +17,8 @@ class Accounts(Source):
     columns: list[str] = Field(default_factory=list)
     """In place of a second file: the portfolio's columns that hold each year's own accounts."""
     lag_months: int = Field(default=0, ge=0, le=60)
-    """Months from the end of a year until its accounts are published."""
+    """Months from the end of a year until its accounts are published. With 0, every outcome is
+    predicted from the previous year's accounts, which is earlier than most firms file them."""
 
     @model_validator(mode="after")
     def _in_one_place(self) -> Self:

@@ -114,6 +114,12 @@ def fit_panel(spec: PanelSpecification, training: Training) -> Estimate:
     metrics = {"loglik": solution.loglik, "aic": 2 * count - 2 * solution.loglik}
     metrics |= {name: getattr(predictor, name) for name in sigmas}
     notices = _notices(spec, design, likelihood, solution)
+    if 0 in terms.annual.values() and not training.study.data.simulated:
+        text = (
+            "A year's accounts are taken as known on its last day. If they reach you later, the "
+            "results are optimistic: set accounts.lag_months."
+        )
+        notices.append(Notice(text, "amber"))
     if spec.from_start:
         text = (
             f"Estimated on the {rows[OBLIGOR].n_unique():,} obligors of the first period. The "

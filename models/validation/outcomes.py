@@ -99,8 +99,8 @@ def calibration_findings(book: Book, rows: pl.DataFrame, limits: Thresholds) -> 
     ]
     if effect > 1:
         text = (
-            "Outcome windows overlap, so one default marks several rows. The tests and the "
-            f"one-factor interval count {effect:.2f} rows as one."
+            "One default can mark several rows, as outcome windows overlap or as it lasts. The "
+            f"tests and the one-factor interval count {effect:.2f} rows as one."
         )
         exhibits.insert(0, Notice(text))
     if book.has_time and rows[PERIOD].n_unique() > 1:

@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
-from ..data.columns import OBLIGOR, outcome_and_weight
+from ..data.arrears import IN_DEFAULT
+from ..data.columns import OBLIGOR, PERIOD, outcome_and_weight
 from ..data.periods import MONTHS
 from ..stored import Floats
 
@@ -14,9 +15,12 @@ def design_effect(rows: pl.DataFrame, pd: Floats, horizon: int, frequency: Frequ
 
     With quarterly rows and a 12-month horizon one default marks up to four rows. The factor is
     the variance of y - PD summed within obligors over its variance row by row, kept between 1
-    and the number of windows that can overlap.
+    and the number of windows that can overlap. A state of default marks every row until it cures,
+    so where obligors in default are rated the limit is the number of periods.
     """
     most = -(-horizon // MONTHS[frequency])
+    if IN_DEFAULT in rows.columns and rows[IN_DEFAULT].any():
+        most = max(most, rows[PERIOD].n_unique())
     if most == 1 or rows.is_empty():
         return 1.0
     y, weight = outcome_and_weight(rows)

@@ -14,11 +14,14 @@ from obligor.models.fitting import fit
 from obligor.models.model import Model
 from obligor.models.monitoring.challenge import Plan, duel, level_challenger
 from obligor.models.monitoring.decision import decide
+from obligor.models.monitoring.level import target_level
+from obligor.models.monitoring.reservations import standing
 from obligor.models.monitoring.succession import impact
 from obligor.models.monitoring.watch import Watch, staleness
+from obligor.models.rating.calibration import Affine, calibrated, shift_to
 from obligor.models.rating.low_default import pluto_tasche
 from obligor.models.simulation.history import simulate_history
-from obligor.models.validation.book import PD
+from obligor.models.validation.book import PD, arrays
 from obligor.models.validation.suite import run_suite
 from tests.histories import HISTORY, developed
 from tests.studies import study_of
@@ -39,7 +42,14 @@ def watch(model, day, sample=SAMPLE, **settings):
     return Watch.of(STUDY.replace(recalibration=settings), SPEC, model, sample, day)
 
 
+def stands(seen, day):
+    findings = run_suite(seen.book, seen.new, seen.reference, STUDY.thresholds)
+    return standing(seen, findings, decide(seen), day, stale=False)
+
+
 def test_quarter_after_quarter(champion):
+    """One history, not a rate: about a quarter of stable ones raise a false alarm within five
+    years, which `benchmarks.false_alarms` measures."""
     actions, model = {}, champion
     for quarter in range(1, 29):
         day = months_after(START, 3 * quarter)
@@ -97,6 +107,38 @@ def test_pds_that_are_too_high_come_down_unless_defaults_are_few():
     assert "not lowered" in decide(watch(model, day, sample, min_defaults=500)).reason
 
 
+def test_a_champion_with_red_tests_is_kept_but_not_called_sound(champion):
+    day = date(2017, 12, 31)
+    seen = watch(champion, day)
+    assert stands(seen, day).status != "red"
+    # The right ranking and the right mean, on PDs that are far too close together.
+    flat = Affine(purpose="flattened", intercept=0, slope=0.2)
+    y, pd, weight = arrays(seen.new)
+    level = shift_to(calibrated(pd, [flat], 0), weight, y.mean(), 0, "levelled")
+    seen = watch(champion.model_copy(update={"calibration": [flat, level]}), day)
+    found = stands(seen, day)
+    assert (decide(seen).action, found.status) == ("keep", "red")
+    assert "needs a review, as these tests are red: Hosmer-Lemeshow" in found.reason
+
+
+def test_pds_that_are_too_low_are_never_lowered(champion):
+    anchored = SPEC.replace(calibration={"central_tendency": 0.01})
+    decision = decide(Watch.of(STUDY, anchored, champion, SAMPLE, SHIFTED))
+    assert decision.action == "keep"
+    assert decision.reason.startswith("The PDs are too low")
+    assert "the wrong way" in decision.reason
+
+
+@pytest.mark.parametrize(
+    ("philosophy", "months", "long_run"),
+    [(None, 12, False), (None, 36, True), ("ttc", 12, True), ("pit", 24, False)],
+)
+def test_the_level_follows_the_philosophy(champion, philosophy, months, long_run):
+    model = champion.model_copy(update={"philosophy": philosophy, "horizon_months": months})
+    seen = watch(model, SHIFTED)
+    assert ("long-run" in target_level(seen, seen.windows[0]).name) == long_run
+
+
 def test_a_second_recalibration_replaces_the_first(champion):
     first = decide(watch(champion, date(2018, 12, 31))).model
     low = first.model_copy(
@@ -145,7 +187,8 @@ def test_staleness(champion):
     late = date(2024, 6, 30)
     (notice,) = watch(champion, late).untested(late)
     assert "6,000 outcome window not closed" in notice.text
-    assert notice.text.endswith("says nothing of 2023Q1 to 2023Q2.")
+    found = stands(watch(champion, late), late)
+    assert "says nothing of 2023Q1 to 2023Q2 (6,000 outcome window not closed)" in found.reason
     assert staleness(SAMPLE, date(2024, 6, 30), 3) is None
     assert "newest rows are of 2023Q4" in staleness(SAMPLE, date(2024, 7, 1), 3).text
 

@@ -7,22 +7,29 @@ import polars as pl
 import pytest
 import yaml
 
+from obligor.conf.errors import InputError
 from obligor.models.choosing import choose
 from obligor.models.crossvalidation import cross_validate
-from obligor.models.data.columns import KNOWN, ROW, TIME, Y
+from obligor.models.data.columns import ID, KNOWN, ROW, TIME, Y
 from obligor.models.fitting import fit
 from obligor.models.monitoring.baseline import with_reference
 from obligor.models.monitoring.challenge import Plan, duel, level_challenger
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.level import relevel, target_level
 from obligor.models.monitoring.rates import rate_findings
+from obligor.models.monitoring.reservations import standing
 from obligor.models.monitoring.succession import impact
 from obligor.models.monitoring.watch import Watch
+from obligor.models.rating.calibration import Affine
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
+from obligor.models.splitting import training_as_of
+from obligor.models.validation.book import PD
 from obligor.models.validation.suite import run_suite
+from obligor.tasks.monitoring.champion import watch_champion
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
+from tests.rate_studies import LINEAR
 
 RATES, END = simulate_rates(bend=0), date(2024, 12, 31)
 RATE_STUDY = {
@@ -110,14 +117,71 @@ def test_a_rate_model_is_redeveloped_and_compared_out_of_time(rate_model, tmp_pa
 def test_a_stale_macro_file_is_said(rate_model, tmp_path):
     monthly = RATES.monthly.filter(pl.col("month").cast(pl.String) < "2022")
     seen = watch(*rate_study(tmp_path, monthly=monthly), rate_model)
-    assert [notice.level for notice in seen.untested(END)] == ["amber"]
-    assert {test.status for test in rate_findings(seen).inputs} == {"red"}
+    findings = rate_findings(seen)
+    assert {test.status for test in findings.inputs} == {"red"}
+    found = standing(seen, findings, decide(seen), END, stale=False)
+    assert found.status == "red"
+    assert "The decision says nothing of 2022-01 to 2023-12 (24 'unemployment' or" in found.reason
+
+
+def test_a_naive_forecast_that_beats_the_champion_is_said(rate_model, tmp_path):
+    study, sample = rate_study(tmp_path)
+    high = rate_model.model_copy(update={"calibration": [Affine(purpose="high", intercept=2)]})
+    found = [
+        {t.name: t.status for t in rate_findings(watch(study, sample, model)).verdicts}
+        for model in (rate_model, high)
+    ]
+    assert [each["RMSE against naive forecasts"] for each in found] == ["green", "amber"]
+
+
+def test_with_a_horizon_of_zero_the_first_test_period_is_new(tmp_path):
+    settings = RATE_STUDY | {"outcome": RATE_STUDY["outcome"] | {"horizon_months": 0}}
+    files = {"rates": RATES.rates, "monthly": RATES.monthly, "quarterly": RATES.quarterly}
+    study, sample = load(tmp_path, settings, LINEAR, **files)
+    holdout = Plan(END).holdout(sample, study)
+    seen = watch(study, sample, develop(study, holdout.training))
+    assert seen.new[ROW].to_list() == holdout.rows[ROW].to_list()
+
+
+REGISTER = simulate_register(400, 17)
+
+
+def arrears_watch(folder, spec, arrears=REGISTER.arrears, day=END):
+    study, sample = load(folder, ARREARS_STUDY, spec, arrears=arrears, accounts=REGISTER.accounts)
+    champion = develop(study, training_as_of(sample, study, date(2019, 12, 31)))
+    return watch(study, sample, champion, day)
+
+
+def test_a_lasting_default_is_not_counted_as_many(tmp_path):
+    state = arrears_watch(tmp_path, {"model": "panel_probit", "pooled": True})
+    assert state.book.effect(state.new) > 1.5
+    transition = arrears_watch(tmp_path, {"model": "transition_pd", "pooled": True})
+    assert transition.book.effect(transition.new) == 1
+
+
+@pytest.mark.parametrize("model", ["panel_probit", "transition_pd"])
+def test_obligors_that_leave_later_are_rated_today(model, tmp_path):
+    day, spec = date(2020, 12, 31), {"model": model, "pooled": True}
+    then = REGISTER.arrears.filter(pl.col("quarter") <= "2020Q4")
+    books = [arrears_watch(tmp_path, spec, rows, day).book for rows in (REGISTER.arrears, then)]
+    later, today = (book.newest.sort(ID).select(ID, PD) for book in books)
+    assert later[ID].to_list() == today[ID].to_list()
+    assert later[PD].to_numpy() == pytest.approx(today[PD].to_numpy())
+
+
+def test_a_champion_is_not_judged_by_another_definition_of_default(tmp_path):
+    spec = {"model": "panel_probit", "pooled": True}
+    champion = arrears_watch(tmp_path, spec).champion
+    outcome = {"days_past_due": "days_past_due", "threshold": 30}
+    study, _ = load(tmp_path, ARREARS_STUDY | {"outcome": outcome}, spec)
+    with pytest.raises(InputError, match="threshold is 30, but the champion was fitted with 90"):
+        watch_champion(load_portfolio(study), "simulated", champion, END)
 
 
 @pytest.mark.parametrize("model", ["panel_tobit", "transition_pd"])
 def test_an_arrears_model_is_validated_levelled_and_challenged(model, tmp_path):
-    register, spec = simulate_register(400, 17), {"model": model, "dynamic": True}
-    files = {"arrears": register.arrears, "accounts": register.accounts}
+    spec = {"model": model, "dynamic": True}
+    files = {"arrears": REGISTER.arrears, "accounts": REGISTER.accounts}
     study, sample = load(tmp_path, ARREARS_STUDY, spec, **files)
     champion = develop(study, Plan(END).holdout(sample, study).training)
     seen = watch(study, sample, champion)
