@@ -1,3 +1,0 @@
-from .steps.estimation import develop_specification, failure
-
-__all__ = ["develop_specification", "failure"]

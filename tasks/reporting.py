@@ -1,3 +1,0 @@
-from .steps.reporting import publish
-
-__all__ = ["publish"]
