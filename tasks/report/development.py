@@ -1,6 +1,6 @@
 """The content of the development report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -9,7 +9,7 @@ from ...models.assessment.comparison import best, by_group, compare
 from ...models.assessment.data import describe_data
 from ...models.assessment.result import Result
 from ...models.cycle.designs import through_the_cycle
-from ...models.exhibits import Notice, Table
+from ...models.exhibits import Level, Notice, Table
 from ...models.panel.description import compare_signals, describe_arrears
 from ..reading.portfolio import Portfolio
 from .document import Part, Report
@@ -29,31 +29,59 @@ def provenance(portfolio: Portfolio, run_id: str) -> dict[str, str]:
 
 
 def _figures(result: Result) -> str:
-    m = result.metrics
+    """Ranking and level together: a good AUC says nothing of whether the PDs are high enough."""
+    m, text = result.metrics, ""
     if "test_auc_lower" in m:
         interval = f"95% interval {m['test_auc_lower']:.3f} to {m['test_auc_upper']:.3f}"
-        return f" Its test AUC is {m['test_auc']:.3f} ({interval})."
-    return f" Its test RMSE is {m['test_rmse']:.5f}." if "test_rmse" in m else ""
+        text = f" Its test AUC is {m['test_auc']:.3f} ({interval})."
+    elif "test_rmse" in m:
+        text = f" Its test RMSE is {m['test_rmse']:.5f}."
+    if "test_mean_pd" in m and "test_default_rate" in m:
+        text += (
+            f" It predicts {m['test_mean_pd']:.2%} where {m['test_default_rate']:.2%} defaulted."
+        )
+    return text
 
 
-def _verdict(results: Sequence[Result], registered: str) -> list[Notice]:
+def _findings(result: Result, levels: Collection[Level]) -> list[Notice]:
+    return [
+        Notice(f"{result.name}: {exhibit.text}", exhibit.level)
+        for exhibit in result.exhibits
+        if isinstance(exhibit, Notice) and exhibit.level in levels
+    ]
+
+
+def _red_tests(result: Result, said: Sequence[Notice]) -> list[Notice]:
+    """Those that only a table far down the page would show."""
+    told = " ".join(notice.text for notice in said)
+    names = [
+        row["Test"]
+        for table in result.exhibits
+        if isinstance(table, Table) and {"Test", "Status"} <= set(table.frame.columns)
+        for row in table.frame.iter_rows(named=True)
+        if row["Status"] == "red" and row["Test"].partition(",")[0] not in told
+    ]
+    return [Notice(f"{result.name}: Red tests: {'; '.join(names)}.", "amber")] if names else []
+
+
+def development_verdict(results: Sequence[Result], registered: str) -> list[Notice]:
+    """Every red finding, and the amber ones of the model that would go into use."""
     winner = best(results)
     if winner is None:
         notices = [Notice(f"No specification of {results[0].group} can be registered.", "red")]
     else:
+        found = _findings(winner, ["red"]) + _findings(winner, ["amber"])
+        found += _red_tests(winner, found)
         validated = any(key.startswith("validation_") for key in winner.metrics)
         why = "is best on validation" if validated else "comes first, as no validation was possible"
-        notices = [Notice(f"'{winner.name}' {why}.{_figures(winner)} {registered}", "green")]
+        text = f"'{winner.name}' {why}.{_figures(winner)} {registered}"
+        # The best of several models may still be a poor one.
+        notices = [Notice(text, "info" if found else "green"), *found]
     for result in results:
         if result.error:
             notices.append(Notice(f"'{result.name}' failed: {result.error}", "red"))
-        # Every red finding, and the amber ones of the model that would go into use.
-        levels = ("red", "amber") if result is winner else ("red",)
-        notices += [
-            Notice(f"{result.name}: {exhibit.text}", exhibit.level)
-            for exhibit in result.exhibits
-            if isinstance(exhibit, Notice) and exhibit.level in levels
-        ]
+        elif result is not winner:
+            notices += _findings(result, ["red"])
     return notices
 
 
@@ -67,13 +95,13 @@ def development_report(
     for group, members in groups.items():
         table, *others = compare(members, study)
         assert isinstance(table, Table)
-        verdict += [*_verdict(members, registered.get(group, "")), table]
+        verdict += [*development_verdict(members, registered.get(group, "")), table]
         comparison += others
         holdout = portfolio.holdout(members[0].name)
         title = f"Data for {group}" if len(groups) > 1 else "Data"
-        horizon = Notice(f"The horizon is {holdout.sample.horizon} months.")
-        read = Notice(" ".join([f"Read from {Path(study.data.path).name}.", *portfolio.notes]))
-        data.append(Part(title, [read, horizon, *describe_data(holdout)]))
+        horizon = f"The horizon is {holdout.sample.horizon} months."
+        read = " ".join([f"Read from {Path(study.data.path).name}.", *portfolio.notes, horizon])
+        data.append(Part(title, [Notice(read), *describe_data(holdout)]))
     if study.outcome.kind == "arrears":
         comparison += compare_signals(results, study)
         sample = portfolio.samples[results[0].name]
@@ -82,6 +110,8 @@ def development_report(
     if cycle := through_the_cycle(study, results, portfolio.samples):
         parts.append(Part("Through the cycle", cycle))
         verdict += [exhibit for exhibit in cycle if isinstance(exhibit, Table)]
-    parts += data + [Part(f"Model: {r.name}", r.exhibits) for r in results if r.model]
+    winners = [winner.name for members in groups.values() if (winner := best(members))]
+    models = sorted((r for r in results if r.model), key=lambda r: r.name not in winners)
+    parts += data + [Part(f"Model: {r.name}", r.exhibits) for r in models]
     title = f"PD model development: {study.name}"
     return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))

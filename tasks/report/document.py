@@ -3,12 +3,15 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...models.exhibits import Exhibit, Notice, Table
 
 _FIGURE = re.compile(r"[-+\d.,%e]*|n/a")
+_P_VALUE = re.compile(r"(.+ )?p(-value)?")
+_LEAST_P = 1e-4
+"""Further out, a p-value reflects the approximation behind it. MLflow's tables keep all digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +40,22 @@ def _cell(value: Any, shape: str | None) -> str:
 
 
 def cells(table: Table) -> list[list[str]]:
-    shapes = [table.formats.get(name) for name in table.frame.columns]
-    return [list(map(_cell, row, shapes)) for row in table.frame.iter_rows()]
+    names = table.frame.columns
+    return [
+        [
+            f"<{_LEAST_P:.4f}"
+            if _P_VALUE.fullmatch(name) and isinstance(value, float) and value < _LEAST_P
+            else _cell(value, table.formats.get(name))
+            for name, value in zip(names, row, strict=True)
+        ]
+        for row in table.frame.iter_rows()
+    ]
+
+
+def without_empty_notes(table: Table) -> Table:
+    notes = table.frame.get_column("Note", default=None)
+    empty = notes is not None and not any(notes)
+    return replace(table, frame=table.frame.drop("Note")) if empty else table
 
 
 def is_numeric(table: Table) -> list[bool]:

@@ -8,7 +8,7 @@ import jinja2
 from ...models.exhibits import Chart, Notice
 from ..files import write_text
 from .charts import png
-from .document import Report, cells, is_numeric
+from .document import Report, cells, is_numeric, without_empty_notes
 
 
 def write_page(report: Report, path: Path) -> Path:
@@ -24,6 +24,7 @@ def write_page(report: Report, path: Path) -> Path:
     html = environment.get_template("page.html").render(
         report=report,
         cells=cells,
+        without_empty_notes=without_empty_notes,
         is_numeric=is_numeric,
         image=lambda chart: base64.b64encode(png(chart)).decode(),
     )

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ...models.exhibits import Notice, Table
-from .document import cells, is_numeric
+from .document import cells, is_numeric, without_empty_notes
 
 _COLOURS = {"info": "", "green": "green", "amber": "yellow", "red": "red"}
 _GAP = 2
@@ -82,6 +82,6 @@ def show(verdict: Sequence[Notice | Table], simulated: bool) -> None:
             console.print(exhibit.text, style=_COLOURS[exhibit.level], soft_wrap=unbroken)
             continue
         console.print(f"\n{exhibit.title}", style="bold")
-        for grid in _grids(exhibit, console.width):
+        for grid in _grids(without_empty_notes(exhibit), console.width):
             console.print(grid)
             console.print()
