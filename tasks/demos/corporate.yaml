@@ -14,7 +14,7 @@ features:
   size: size
   industry: industry
   unemployment: unemployment
-  roa_change: {change: roa}
+  # roa_change: {change: roa}  # A feature may look back, but such a model has no SQL export.
 
 split: {test_from: 2020}
 specifications:

@@ -149,7 +149,8 @@ def open_delimited(
 ) -> Raw:
     start = next(pieces)
     separator = _separator(start)
-    notes.append(f"Fields are separated by {_SEPARATORS[separator]}.")
+    if separator != ",":
+        notes.append(f"Fields are separated by {_SEPARATORS[separator]}.")
     top = []
     for row in islice(_records(_lines(start), separator), HEAD_ROWS + 1):
         check_width(len(row))
