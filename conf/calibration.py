@@ -12,7 +12,8 @@ class Calibration(Section):
     method: Literal["mean", "prior", "bins", "platt", "isotonic"] = "mean"
     """`mean` and `prior` change nothing without undersampling. With it, `prior` adds the log of
     the share kept to the log-odds, and `mean` then shifts them until the mean PD of all training
-    rows equals their default rate. The others are fitted to all training rows."""
+    rows equals their default rate. The others are curves fitted to all training rows; for
+    `xgboost`, to their predictions from five folds of obligors."""
     bins: int = Field(default=10, ge=2, le=100)
     """The number of PD bins for the `bins` method."""
     spacing: Literal["count", "width"] = "count"
@@ -25,10 +26,15 @@ class Calibration(Section):
     def _method_alone(cls, given: Any) -> Any:
         return {"method": given} if isinstance(given, str) else given
 
+    @property
+    def fits_a_curve(self) -> bool:
+        return self.method not in ("mean", "prior")
+
 
 class Scale(Section):
     grades: int | dict[str, float] = 10
-    """How many grades to derive, or each grade's upper PD bound from best to worst, up to 1."""
+    """How many grades to derive, or each grade's upper PD bound from best to worst, up to 1.
+    Bounds are for the study's horizon, and are converted to another at a constant hazard."""
     floor: float = Field(default=0.0005, ge=0, lt=0.5)
     """The lowest PD."""
 

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from ..conf.errors import InputError, RunError
 from ..conf.specification import Specification
 from .families import family_of
-from .family import Scored
+from .family import Scored, pool
 from .fitting import fit
 from .model import Model
 from .splitting import Holdout, validation_folds
@@ -32,12 +31,6 @@ def fit_fold(spec: Specification, fold: Holdout) -> tuple[Model, Scored]:
         return model, Scored(fold.rows, model.pd(fold.rows, fold.sample))
     except (InputError, RunError) as error:
         raise type(error)(f"In a validation fold: {error}") from error
-
-
-def pool(parts: list[Scored]) -> Scored:
-    """Several sets of scored rows as one."""
-    rows = pl.concat((part.rows for part in parts), rechunk=False)
-    return Scored(rows, np.concatenate([part.pd for part in parts]))
 
 
 def cross_validate(

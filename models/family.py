@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import polars as pl
 
+from ..conf.calibration import Calibration
 from ..conf.specification import Specification
 from .cycle.philosophy import within_design
 from .data.columns import outcome_and_weight
@@ -14,36 +16,12 @@ from .data.sample import Sample
 from .exhibits import Exhibit, Notice
 from .model import Model
 from .predictor import Predictor
+from .rating.calibration import Adjustment, fit_calibration
 from .stored import Floats
 from .training import Training
 from .validation.measures import Metrics, measure
 
 S = TypeVar("S", bound=Specification)
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    predictor: Predictor
-    converged: bool = True
-    kept_share: float = 1.0
-    """The share of non-defaults left by undersampling; calibration undoes it."""
-    calibrated: bool = False
-    """The predictor has applied the calibration method itself; a central tendency still follows."""
-    coefficients: pl.DataFrame | None = None
-    """The columns of an estimator's `summary()`, and `term`."""
-    metrics: Metrics = field(default_factory=dict)
-    notices: list[Notice] = field(default_factory=list)
-    describe: Callable[[Model], list[Exhibit]] = lambda model: []
-    """Tables and charts. Called once for the final model and never in folds, so it may be slow."""
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """A specification with its variables and settings decided, so that a refit repeats them."""
-
-    spec: Any
-    exhibits: list[Exhibit] = field(default_factory=list)
-    metrics: Metrics = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +35,46 @@ class Scored:
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         y, weight = outcome_and_weight(self.rows)
         return y, self.pd, weight
+
+
+def pool(parts: list[Scored]) -> Scored:
+    """Several sets of scored rows as one."""
+    rows = pl.concat((part.rows for part in parts), rechunk=False)
+    return Scored(rows, np.concatenate([part.pd for part in parts]))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    predictor: Predictor
+    converged: bool = True
+    kept_share: float = 1.0
+    """The share of non-defaults left by undersampling; calibration undoes it."""
+    calibrated: bool = False
+    """The predictor has applied the calibration method itself; a central tendency still follows."""
+    held_out: Scored | None = None
+    """The training rows' raw probabilities from fits that did not see them, to calibrate on."""
+    coefficients: pl.DataFrame | None = None
+    """The columns of an estimator's `summary()`, and `term`."""
+    metrics: Metrics = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+    describe: Callable[[Model], list[Exhibit]] = lambda model: []
+    """Tables and charts. Called once for the final model and never in folds, so it may be slow."""
+
+    def calibration(self, raw: Scored, settings: Calibration, floor: float) -> list[Adjustment]:
+        """The steps from the training rows' raw probabilities to their PDs."""
+        settings = settings.replace(method="prior") if self.calibrated else settings
+        y, p, weight = raw.arrays
+        held_out = self.held_out.arrays if self.held_out else None
+        return fit_calibration(p, y, weight, self.kept_share, settings, floor, held_out)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A specification with its variables and settings decided, so that a refit repeats them."""
+
+    spec: Any
+    exhibits: list[Exhibit] = field(default_factory=list)
+    metrics: Metrics = field(default_factory=dict)
 
 
 class Family(ABC, Generic[S]):

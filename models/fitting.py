@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..conf.calibration import Scale
 from ..conf.specification import Specification
+from ..conf.study import Study
 from .data.columns import outcome_and_weight
 from .estimators.inference import one_blas_thread
 from .families import family_of
 from .family import Estimate, Scored
 from .model import Model
-from .rating.calibration import calibrated, fit_calibration
+from .rating.calibration import EDGE, calibrated
 from .rating.scale import MasterScale, fit_scale
 from .training import Training
 from .validation.discrimination import Ranking
@@ -21,6 +25,17 @@ class Fit:
     train: Scored
 
 
+def _scale(spec: Specification, study: Study) -> Scale:
+    """Given bounds at the specification's horizon, so that a grade means one risk for all."""
+    scale, months, own = study.scale, study.outcome.horizon_months, study.own_horizon(spec)
+    if not (own and months and isinstance(scale.grades, dict)):
+        return scale
+    upper = 1 - (1 - np.array(list(scale.grades.values()))) ** (own / months)
+    # Over a long horizon the worst bounds would all round to 1.
+    upper = np.minimum(upper, 1 - EDGE * np.arange(len(upper))[::-1])
+    return scale.replace(grades=dict(zip(scale.grades, upper.tolist(), strict=True)))
+
+
 def _rate(name: str, spec: Specification, estimate: Estimate, training: Training) -> Fit:
     study, sample, predictor = training.study, training.history, estimate.predictor
     y, weight = outcome_and_weight(training.rows)
@@ -28,8 +43,7 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
     # A portfolio's rate is no obligor's PD: it has no floor, no grades and no cut-off.
     is_rate = study.outcome.kind == "rate"
     floor = 0.0 if is_rate else study.scale.floor
-    settings = spec.calibration.replace(method="prior") if estimate.calibrated else spec.calibration
-    calibration = fit_calibration(raw, y, weight, estimate.kept_share, settings, floor)
+    calibration = estimate.calibration(Scored(training.rows, raw), spec.calibration, floor)
     pd = calibrated(raw, calibration, floor)
     model = Model(
         study=study.name,
@@ -46,7 +60,7 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
         calibration=calibration,
         scale=MasterScale(grades=["portfolio"], upper=[1], floor=0)
         if is_rate
-        else fit_scale(pd, weight, study.scale),
+        else fit_scale(pd, weight, _scale(spec, study)),
         points=study.points,
         cutoff=None if is_rate else Ranking.of(y, pd, weight).youden_cutoff,
     )

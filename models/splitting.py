@@ -140,13 +140,18 @@ def _time_blocks(rows: pl.DataFrame, count: int, by_rows: bool) -> list[Integers
     return [late[PERIOD].to_numpy()[low:high] for low, high in pairwise(edges)]
 
 
+def _fewest_of_a_class(fold: Holdout) -> float:
+    return min(*defaults_in(fold.training.rows), *defaults_in(fold.rows))
+
+
 def _folds(training: Training) -> list[Holdout]:
     study, rows, settings = training.study, training.rows, training.study.validation
     is_rate = study.outcome.kind == "rate"
 
-    def usable(fold: Holdout, least: float) -> bool:
-        parts = (fold.training.rows, fold.rows)
-        return all(part.height if is_rate else min(defaults_in(part)) >= least for part in parts)
+    def usable(fold: Holdout) -> bool:
+        if is_rate:
+            return bool(fold.training.rows.height and fold.rows.height)
+        return _fewest_of_a_class(fold) >= _MIN_FOLD_DEFAULTS
 
     if training.history.has_time and (settings.by != "obligor" or is_rate):
         folds = []
@@ -157,12 +162,18 @@ def _folds(training: Training) -> list[Holdout]:
             origin = held.select(pl.col(TIME).min()).item()
             earlier = where(rows, known_by(origin) & (pl.col(TIME) < origin))
             folds.append(replace(fold, training=replace(fold.training, rows=earlier)))
-        folds = [fold for fold in folds if usable(fold, _MIN_FOLD_DEFAULTS)]
+        folds = [fold for fold in folds if usable(fold)]
         if folds or settings.by == "time" or is_rate:
             return folds
-    fold_of = (_stratified_positions(rows, [study.seed, _FOLDS]) * settings.folds).astype(int)
+    return obligor_folds(training, settings.folds)
+
+
+def obligor_folds(training: Training, count: int) -> list[Holdout]:
+    """Folds that each span all periods. Those without both classes on each side are left out."""
+    study, rows = training.study, training.rows
+    fold_of = (_stratified_positions(rows, [study.seed, _FOLDS]) * count).astype(int)
     folds = [_by_obligor(training.history, study, rows, fold_of == k) for k in np.unique(fold_of)]
-    return [fold for fold in folds if usable(fold, 1)]
+    return [fold for fold in folds if _fewest_of_a_class(fold) >= 1]
 
 
 def validation_folds(training: Training) -> list[Holdout]:

@@ -1,8 +1,8 @@
 """Single-index models of a default flag."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..flag import FlagSpecification
 from ..search import Range, Ranges
@@ -13,7 +13,20 @@ class Likelihood(FlagSpecification):
     l1: float = Field(default=0, ge=0)
     """The lasso penalty on standardised coefficients."""
     l2: float = Field(default=0, ge=0)
-    """The ridge penalty on standardised coefficients."""
+    """The ridge penalty on standardised coefficients. Where `trials` tunes a penalty, the
+    calibration is `platt` by default, which restores the spread of the PDs."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _recalibrated_if_tuned(cls, given: Any) -> Any:
+        """The AUC that picks a penalty is blind to its squeezing all PDs towards their mean."""
+        if not isinstance(given, dict) or not given.get("trials"):
+            return given
+        search, calibration = given.get("search"), given.get("calibration", {})
+        keys = set(search) if search and isinstance(search, dict) else {"l2"} - set(given)
+        if keys & {"l1", "l2"} and isinstance(calibration, dict):
+            return given | {"calibration": {"method": "platt"} | calibration}
+        return given
 
     def default_ranges(self) -> Ranges:
         ranges = super().default_ranges() | {"l2": Range(low=0.01, high=1000, log=True)}

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import polars as pl
 
 from ...conf.study import Study
-from ..choosing import Optimism
 from ..data.columns import ROW, outcome_and_weight
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ..family import Scored
@@ -81,15 +80,6 @@ def _curves(results: Sequence[Result], baseline: Result, study: Study) -> list[E
         Table(title, frame, formats={column.name: ".4f" for column in columns.values()}),
         verdict_table("Wilcoxon signed-rank tests (descriptive)", tests, caution),
     ]
-
-
-def optimism_note(results: Sequence[Result]) -> str:
-    names = [f"'{r.name}'" for r in results if any(isinstance(e, Optimism) for e in r.exhibits)]
-    return (
-        f" Validation is optimistic for {', '.join(names)}, selected or tuned on the same rows."
-        if names
-        else ""
-    )
 
 
 def against_baseline(results: Sequence[Result], study: Study) -> list[Exhibit]:

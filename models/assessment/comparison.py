@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from ...conf.study import Study
+from ..choosing import Optimism
 from ..exhibits import Chart, Exhibit, Table
 from ..macro.comparison import compare_rates
 from ..validation.charts import calibration_panel, roc_panel
-from .baseline import against_baseline, optimism_note
+from .baseline import against_baseline
 from .result import Result
 
 _COLUMNS = {
@@ -46,6 +47,24 @@ def best(results: Sequence[Result]) -> Result | None:
     return max((r for r in results if r.model and r.model.converged), key=merit, default=None)
 
 
+def _optimism(results: Sequence[Result], winner: Result | None) -> str:
+    """Which validation figures are flattered, and whether that may have decided the ranking."""
+    names = [r.name for r in results if any(isinstance(e, Optimism) for e in r.exhibits)]
+    if not names:
+        return ""
+    listed = ", ".join(f"'{name}'" for name in names)
+    text = f" Validation is optimistic for {listed}, selected or tuned on the same rows."
+    rival = best([result for result in results if result is not winner])
+    if winner and rival and winner.name in names:
+        key = "validation_auc" if "validation_auc" in winner.metrics else "validation_rmse"
+        lead = abs(winner.metrics[key] - rival.metrics.get(key, float("nan")))
+        text += (
+            f" That may be why '{winner.name}' leads '{rival.name}', by {lead:.2g}: set "
+            "validation.nested to compare them fairly."
+        )
+    return text
+
+
 def comparison_table(title: str, results: Sequence[Result]) -> Table:
     winner = best(results)
     shown = {k: v for k, v in _COLUMNS.items() if any(k in result.metrics for result in results)}
@@ -60,7 +79,7 @@ def comparison_table(title: str, results: Sequence[Result]) -> Table:
         | {label: [r.metrics.get(key) for r in results] for key, (label, _) in shown.items()}
     )
     note = "The best is chosen on validation folds inside the training data, never on the test."
-    return Table(title, frame, note + optimism_note(results), dict(shown.values()))
+    return Table(title, frame, note + _optimism(results, winner), dict(shown.values()))
 
 
 def compare(results: Sequence[Result], study: Study) -> list[Exhibit]:

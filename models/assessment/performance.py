@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from ...conf.specification import Specification
-from ..crossvalidation import CrossValidation, pool
+from ..crossvalidation import CrossValidation
 from ..cycle.diagnostics import diagnose
 from ..data.columns import PERIOD
 from ..data.features import Counts
 from ..data.periods import period_start
 from ..exhibits import Chart, Exhibit, Notice, Table
 from ..families import family_of
-from ..family import Scored
+from ..family import Scored, pool
 from ..fitting import Fit
 from ..macro.evaluation import assess_rates
 from ..model import Model
@@ -23,6 +23,7 @@ from ..validation.accuracy import Groups, hosmer_lemeshow, rate_interval
 from ..validation.charts import calibration_panel, roc_panel, time_panel
 from ..validation.measures import Metrics
 from ..validation.verdict import verdict_table
+from .distortions import missing_notices, pooled_risk_notices, spread_notices
 
 PARTS = ("train", "validation", "test")
 # The label and format of each shared metric, in the order shown.
@@ -187,6 +188,10 @@ def assess(
         exhibits.append(Notice("The fit did not converge, so it cannot become champion.", "red"))
     if validation is None:
         exhibits.append(Notice("The training rows are too few for a validation fold.", "amber"))
+    if holdout.training.study.outcome.kind == "flag":
+        exhibits += spread_notices(validation.pooled) if validation else []
+        exhibits += missing_notices(model, fit.train.rows, test.rows)
+        exhibits += pooled_risk_notices(model, fit.train)
     exhibits.append(_metric_table(metrics, model.cutoff))
     if holdout.training.study.outcome.kind != "rate":
         exhibits += _level_notices(metrics) + _obligor_exhibits(model, parts, holdout)

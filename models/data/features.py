@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
@@ -112,6 +113,9 @@ def add_features(
             }
             if any(met.values()):
                 values = values.fill_nan(None)
+        if isinstance(feature, Lag | Change):
+            there = earlier(rows, pl.Series(np.ones(rows.height)), feature.periods, what)
+            met["without the obligor's earlier row: treated as missing"] = there.null_count()
         counts |= {(name, rule): int(count) for rule, count in met.items() if count}
         rows = rows.with_columns(values.alias(name))
     return rows, counts

@@ -44,7 +44,7 @@ def add_outcome(
     elif outcome.default_date:
         rows, until = _from_dates(rows, outcome)
     else:
-        rows, until = _from_final_period(rows, outcome, min(MONTHS[frequency], horizon))
+        rows, until = _from_final_period(rows, outcome, horizon, frequency)
     if outcome.observed_until:
         until = parse_period(outcome.observed_until, "outcome.observed_until").last
     if until is not None and KNOWN in rows.columns:
@@ -151,9 +151,16 @@ def _from_dates(rows: pl.DataFrame, outcome: Outcome) -> tuple[pl.DataFrame, dat
 
 
 def _from_final_period(
-    rows: pl.DataFrame, outcome: Outcome, months: int
+    rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
 ) -> tuple[pl.DataFrame, date]:
     # The label reports on the period after an obligor's last row, the file's last period included.
+    months = min(MONTHS[frequency], outcome.horizon_months)
+    if horizon != months and horizon % MONTHS[frequency]:
+        raise InputError(
+            f"outcome.final_period_of dates a default only to the {frequency}, so it cannot tell "
+            f"who defaults within {horizon} months. Choose a multiple of {MONTHS[frequency]}, or "
+            "use outcome.default_date."
+        )
     failed = holds(rows, outcome.final_period_of or "", "outcome.final_period_of")
     last = pl.col(TIME) == pl.col(TIME).max().over(OBLIGOR)
     events = (

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from ...conf.data import Data, Frequency
 from ...conf.errors import InputError, suggest
 from ...conf.features import Feature
 from ...conf.study import Study
@@ -76,35 +77,42 @@ def _check_features(features: dict[str, Feature], available: list[str], study: S
         known.append(name)
 
 
-def plan_inputs(
-    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]
-) -> tuple[Inputs, tuple[str, ...]]:
-    """The recipe for all the study's features, and which of them may be predictors."""
-    data = study.data
-    for key in ("id", "time", "weight"):
-        if name := getattr(data, key):
-            require(table, name, f"data.{key}")
-    for name in data.categorical:
-        require(table, name, "data.categorical")
-    for name in outcome_columns(study.outcome):
-        require(table, name, f"outcome.{study.outcome.definition}")
-    annual = None
-    if (accounts := study.accounts) and accounts.columns:
-        for name in accounts.columns:
-            require(table, name, "accounts.columns")
-        if {data.id, data.time, *outcome_columns(study.outcome)} & set(accounts.columns):
-            raise InputError("accounts.columns: leave out the id, the time and the outcome.")
-        annual = AnnualInput(columns=accounts.columns, lag_months=accounts.lag_months)
+def _require_roles(table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]) -> None:
+    data, accounts = study.data, study.accounts.columns if study.accounts else []
+    outcome = outcome_columns(study.outcome)
+    roles = {
+        "data.id": [data.id],
+        "data.time": [data.time],
+        "data.weight": [data.weight],
+        "data.categorical": data.categorical,
+        f"outcome.{study.outcome.definition}": outcome,
+        "accounts.columns": accounts,
+        "macro.by": [entry.source.by for entry in macro],
+    }
+    for key, names in roles.items():
+        for name in filter(None, names):
+            require(table, name, key)
+    if {data.id, data.time, *outcome} & set(accounts):
+        raise InputError("accounts.columns: leave out the id, the time and the outcome.")
+
+
+def _available(table: pl.DataFrame, macro: Sequence[MacroTable]) -> list[str]:
+    """The columns of all the study's files."""
     available = list(table.columns)
     for entry in macro:
-        if entry.source.by:
-            require(table, entry.source.by, "macro.by")
         if twice := sorted(set(entry.columns) & set(available)):
             raise InputError(f"The column '{twice[0]}' stands in two files. Rename one of them.")
         available += entry.columns
     if reserved := [name for name in available if name.startswith(PREFIX)]:
         raise InputError(f"Rename '{reserved[0]}': names starting with {PREFIX} are reserved.")
+    return available
 
+
+def _features(
+    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]
+) -> tuple[dict[str, Feature], tuple[str, ...]]:
+    """The candidates, then whatever else a specification names; and the candidates' names."""
+    available = _available(table, macro)
     series = [name for entry in macro for name in entry.columns]
     features = completed(_candidates(table, study, macro), study, table.columns, series)
     if study.features is None and any(s.philosophy == "pit" for s in study.specifications.values()):
@@ -119,19 +127,33 @@ def plan_inputs(
                 )
             features.setdefault(name, quoted(name))
     _check_features(features, available, study)
+    return features, candidates
 
-    frequency = data.frequency
-    if data.time and not frequency:
-        dates, written = to_dates(table[data.time])
-        if dates.null_count() == len(dates):
-            raise InputError(f"data.time: the column '{data.time}' is empty.")
-        frequency = written or guess_frequency(
-            dates, ranked(as_text(table[data.id])).cast(pl.Int64) if data.id else None
-        )
+
+def _frequency(table: pl.DataFrame, data: Data) -> Frequency:
+    if data.frequency or not data.time:
+        return data.frequency or "year"
+    dates, written = to_dates(table[data.time])
+    if dates.null_count() == len(dates):
+        raise InputError(f"data.time: the column '{data.time}' is empty.")
+    return written or guess_frequency(
+        dates, ranked(as_text(table[data.id])).cast(pl.Int64) if data.id else None
+    )
+
+
+def plan_inputs(
+    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]
+) -> tuple[Inputs, tuple[str, ...]]:
+    """The recipe for all the study's features, and which of them may be predictors."""
+    _require_roles(table, study, macro)
+    features, candidates = _features(table, study, macro)
+    data, accounts, annual = study.data, study.accounts, None
+    if accounts and accounts.columns:
+        annual = AnnualInput(columns=accounts.columns, lag_months=accounts.lag_months)
     inputs = Inputs(
         id=data.id,
         time=data.time,
-        frequency=frequency or "year",
+        frequency=_frequency(table, data),
         columns={
             name: "text" if name in data.categorical else column_type(dtype)
             for name, dtype in table.schema.items()
@@ -175,12 +197,10 @@ def _in_canonical_order(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     return rows
 
 
-def build_sample(
-    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable] = (), horizon: int | None = None
-) -> Sample:
-    """Features and outcomes for one horizon (the study's by default). No row is dropped."""
-    inputs, candidates = plan_inputs(table, study, macro)
-    horizon = horizon or study.outcome.horizon_months
+def _population(
+    table: pl.DataFrame, study: Study, inputs: Inputs, macro: Sequence[MacroTable]
+) -> pl.DataFrame:
+    """Every row with its keys and weight, marked if it is not part of the population."""
     rows = index_rows(table, inputs).with_columns(
         _weights(table, study.data.weight).alias(WEIGHT),
         pl.lit(None, pl.String).alias(EXCLUDED),
@@ -190,18 +210,28 @@ def build_sample(
         if column in rows.columns:
             rows = exclude(rows, pl.col(column).is_null(), reason)
     rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
-    rows = apply_population(rows, study.population, inputs, macro, outcome_columns(study.outcome))
-    if study.outcome.days_past_due:
-        horizon = horizon or MONTHS[inputs.frequency]
+    return apply_population(rows, study.population, inputs, macro, outcome_columns(study.outcome))
+
+
+def build_sample(
+    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable] = (), horizon: int | None = None
+) -> Sample:
+    """Features and outcomes for one horizon (the study's by default). No row is dropped."""
+    inputs, candidates = plan_inputs(table, study, macro)
+    rows = _population(table, study, inputs, macro)
+    outcome, frequency = study.outcome, inputs.frequency
+    horizon = horizon or outcome.horizon_months
+    if outcome.is_series:
+        return rate_sample(add_rates(rows, outcome), study, inputs, macro, candidates, horizon)
+    if outcome.aggregate:
+        rows = add_outcome(rows, outcome, horizon, frequency)
+        return rate_sample(rows, study, inputs, macro, candidates, horizon)
+    if outcome.kind == "arrears":
+        # The outcome follows from each period's worst row, which `add_inputs` picks.
+        horizon = horizon or MONTHS[frequency]
         rows, counts = add_inputs(rows, inputs, macro)
-        rows = add_arrears_outcome(rows, study.outcome, horizon, inputs.frequency)
+        rows = add_arrears_outcome(rows, outcome, horizon, frequency)
     else:
-        if inputs.series:
-            rows = add_rates(rows, study.outcome)
-        else:
-            rows = add_outcome(rows, study.outcome, horizon, inputs.frequency)
-        if study.outcome.kind == "rate":
-            return rate_sample(rows, study, inputs, macro, candidates, horizon)
-        rows, counts = add_inputs(rows, inputs, macro)
+        rows, counts = add_inputs(add_outcome(rows, outcome, horizon, frequency), inputs, macro)
     rows = _in_canonical_order(features_only(rows, inputs), inputs)
     return Sample(rows, inputs, tuple(macro), counts, candidates, horizon)

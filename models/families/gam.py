@@ -10,22 +10,19 @@ from scipy import special
 from ...conf.families.gam import Additive
 from ..challengers.description import describe_effects
 from ..challengers.splines import Spline
-from ..data.features import Counts
 from ..data.sample import Sample
 from ..family import Estimate
 from ..flag_family import FlagFamily
-from ..predictor import Predictor
 from ..preparation.design import Design
-from ..preparation.encoding import Encoding
+from ..preparation.encoding import EncodedPredictor
 from ..stored import Floats
 from ..training import Training
 
 
-class AdditivePredictor(Predictor):
+class AdditivePredictor(EncodedPredictor):
     """log-odds = intercept + the sum of each term's spline."""
 
     kind: str = "gam"
-    encoding: Encoding
     intercept: float
     splines: list[Spline]
     """One for each of the encoding's terms, with a mean of zero on the rows fitted."""
@@ -35,10 +32,6 @@ class AdditivePredictor(Predictor):
         if len(self.splines) != len(self.encoding.terms):
             raise ValueError("there must be one spline for each term")
         return self
-
-    @property
-    def features(self) -> list[str]:
-        return self.encoding.features
 
     def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
         """By feature: log-odds that add up to `index` less the intercept."""
@@ -53,9 +46,6 @@ class AdditivePredictor(Predictor):
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
-
-    def replaced(self, rows: pl.DataFrame) -> Counts:
-        return self.encoding.replaced(rows)
 
 
 class AdditiveFamily(FlagFamily[Additive]):

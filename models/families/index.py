@@ -7,28 +7,24 @@ import polars as pl
 from pydantic import model_validator
 
 from ...conf.families.index import Likelihood
-from ..data.columns import ID, OBLIGOR
-from ..data.features import Counts
 from ..data.sample import Sample
 from ..estimators.links import LOGIT, PROBIT
 from ..exhibits import Exhibit, Notice, Table
 from ..family import Estimate
 from ..flag_family import FlagFamily
 from ..model import Model
-from ..predictor import Predictor
 from ..preparation.description import BIN_FORMATS
 from ..preparation.design import Design
-from ..preparation.encoding import Encoding, Woe
+from ..preparation.encoding import EncodedPredictor, Woe
 from ..rating.points import Scorecard
 from ..rating.reasons import linear_contributions
 from ..stored import Floats
 from ..training import Training
 
 
-class IndexPredictor(Predictor):
+class IndexPredictor(EncodedPredictor):
     kind: str = "index"
     link: Literal["logit", "probit"]
-    encoding: Encoding
     intercept: float
     coefficients: list[float]
     """One for each of the encoding's terms."""
@@ -39,15 +35,10 @@ class IndexPredictor(Predictor):
             raise ValueError("there must be one coefficient for each term")
         return self
 
-    @property
-    def features(self) -> list[str]:
-        return self.encoding.features
-
     def index(self, rows: pl.DataFrame) -> Floats:
         # Summed term by term: a matrix product rounds differently from batch to batch.
         total = np.full(rows.height, self.intercept)
-        columns = (c for v in self.encoding.variables for c in v.columns(rows[v.name]))
-        for coefficient, column in zip(self.coefficients, columns, strict=True):
+        for coefficient, column in zip(self.coefficients, self.encoding.columns(rows), strict=True):
             total += coefficient * column
         return total
 
@@ -56,9 +47,6 @@ class IndexPredictor(Predictor):
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return (LOGIT if self.link == "logit" else PROBIT).probability(self.index(rows))
-
-    def replaced(self, rows: pl.DataFrame) -> Counts:
-        return self.encoding.replaced(rows)
 
 
 def scorecard(model: Model) -> Scorecard | None:
@@ -105,8 +93,9 @@ class IndexFamily(FlagFamily[Likelihood]):
         from ..estimators.binary import Logit, Probit  # Scoring need not import scikit-learn.
 
         estimator = (Logit if spec.model == "logit" else Probit)(l1=spec.l1, l2=spec.l2)
-        groups = design.rows[OBLIGOR].to_numpy() if ID in design.rows.columns else None
-        fit = estimator.estimate(design.x, design.y, design.weight, design.encoding.terms, groups)
+        fit = estimator.estimate(
+            design.x, design.y, design.weight, design.encoding.terms, design.obligors
+        )
         predictor = IndexPredictor(
             link=spec.model,
             encoding=design.encoding,

@@ -1,12 +1,12 @@
 """The linear probability model: least squares on the default flag."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from ...conf.families.linear import Linear
-from ..data.columns import ID, OBLIGOR
 from ..data.features import Counts
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
@@ -31,27 +31,31 @@ class LinearPredictor(IndexPredictor):
         index = self.index(rows)
         return int((index < 0).sum()), int((index > 1).sum())
 
-    def replaced(self, rows: pl.DataFrame) -> Counts:
-        count = sum(self.outside(rows))
+    def replaced_in(self, sample: Sample) -> Counts:
+        count = sum(self.outside(sample.rows))
         clipped = {("linear prediction", "outside [0, 1]: clipped"): count} if count else {}
-        return super().replaced(rows) | clipped
+        return super().replaced_in(sample) | clipped
 
 
 class LinearFamily(FlagFamily[Linear]):
     def solve(self, spec: Linear, design: Design, training: Training) -> Estimate:
         from ..estimators.inference import Standardiser, coefficient_table, sandwich
 
-        terms, weight = design.encoding.terms, design.weight
+        # A straight line has no odds to correct afterwards, so the non-defaults that were drawn
+        # stand for all of them in the fit itself.
+        stands_for = np.where(design.y == 1, 1, 1 / design.kept_share)
+        terms, weight = design.encoding.terms, design.weight * stands_for
         columns = Standardiser.of(design.x, weight)
         x = columns.design(design.x)
         bread = np.linalg.inv(x.T @ (x * weight[:, None]))
         standardised = bread @ ((weight * design.y) @ x)
         residual = design.y - x @ standardised
         # The variance of a flag depends on its mean, so the errors are always robust ones.
-        if ID in design.rows.columns:
-            covariance = sandwich(bread, x, weight * residual, design.rows[OBLIGOR].to_numpy())
+        if design.obligors is not None:
+            covariance = sandwich(bread, x, weight * residual, design.obligors)
         else:
-            covariance = sandwich(bread, x, np.sqrt(weight) * residual, np.arange(len(x)))
+            scores = np.sqrt(design.weight) * stands_for * residual
+            covariance = sandwich(bread, x, scores, np.arange(len(x)))
         back = columns.to_original()
         beta = back @ standardised
         table = coefficient_table(["intercept", *terms], beta, back @ covariance @ back.T)
@@ -70,6 +74,10 @@ class LinearFamily(FlagFamily[Linear]):
             },
             notices=[Notice(text, "amber") for text in columns.messages(terms)],
         )
+
+    def estimate(self, spec: Linear, training: Training) -> Estimate:
+        """`solve` has undone any undersampling."""
+        return replace(super().estimate(spec, training), kept_share=1.0)
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
         if not isinstance(predictor := model.predictor, LinearPredictor):

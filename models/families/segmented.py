@@ -8,7 +8,7 @@ import polars as pl
 
 from ...conf.errors import InputError, RunError
 from ...conf.flag import FlagSpecification
-from ..data.columns import outcome_and_weight, where
+from ..data.columns import where
 from ..data.features import Counts
 from ..data.inputs import as_text
 from ..data.sample import Sample
@@ -16,7 +16,8 @@ from ..exhibits import Exhibit, Notice, Table
 from ..family import Estimate, Family, Scored
 from ..model import AnyPredictor, Model
 from ..predictor import Predictor
-from ..rating.calibration import Adjustment, calibrated, fit_calibration
+from ..rating.calibration import Adjustment, calibrated
+from ..splitting import defaults_in
 from ..stored import Floats, Stored
 from ..training import Training
 from . import family_named, family_of
@@ -70,12 +71,14 @@ class SegmentedPredictor(Predictor):
             raw[chosen] = part.predict(where(rows, chosen), sample)
         return raw
 
-    def replaced(self, rows: pl.DataFrame) -> Counts:
+    def replaced_in(self, sample: Sample) -> Counts:
+        rows = sample.rows
         counts: Counts = {}
         for value, part, chosen in self.assign(rows):
             if value is None:
                 counts[self.by, "segment without a model: scored unsegmented"] = int(chosen.sum())
-            for key, count in part.predictor.replaced(where(rows, chosen)).items():
+            own = replace(sample, rows=where(rows, chosen))
+            for key, count in part.predictor.replaced_in(own).items():
                 counts[key] = counts.get(key, 0) + count
         return counts
 
@@ -85,9 +88,7 @@ def _fit_part(spec: FlagSpecification, training: Training) -> tuple[Part, Estima
     raw = estimate.predictor.predict(training.rows, training.history)
     # A central tendency is that of the whole portfolio, so it is applied after the segments.
     settings = spec.calibration.replace(central_tendency=None)
-    steps = fit_calibration(
-        raw, *outcome_and_weight(training.rows), estimate.kept_share, settings, 0
-    )
+    steps = estimate.calibration(Scored(training.rows, raw), settings, 0)
     return Part(predictor=estimate.predictor, calibration=steps), estimate
 
 
@@ -107,8 +108,7 @@ def _split(training: Training, by: str) -> dict[str, Training]:
 
 def _fit_segment(spec: FlagSpecification, training: Training) -> tuple[Part, Estimate] | str:
     """The segment's model, or why it cannot have one."""
-    y, weight = outcome_and_weight(training.rows)
-    defaults, others = y @ weight, (1 - y) @ weight
+    defaults, others = defaults_in(training.rows)
     if min(defaults, others) < spec.segment_min_defaults:
         return (
             f"it has {defaults:,.0f} defaults and {others:,.0f} non-defaults, and "

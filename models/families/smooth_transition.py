@@ -9,16 +9,14 @@ from scipy import special
 
 from ...conf.errors import InputError, RunError
 from ...conf.families.smooth_transition import SmoothTransition
-from ..data.columns import ID, OBLIGOR
 from ..data.features import Counts
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
 from ..family import Choice, Estimate, Scored
 from ..flag_family import FlagFamily
 from ..model import Model
-from ..predictor import Predictor
 from ..preparation.design import Design
-from ..preparation.encoding import Encoding
+from ..preparation.encoding import EncodedPredictor
 from ..rating.reasons import linear_contributions, typical_terms
 from ..regimes.transition import Transition, transition_values
 from ..stored import Floats, Stored
@@ -31,11 +29,10 @@ class Regime(Stored):
     """One for each of the encoding's terms."""
 
 
-class SmoothTransitionPredictor(Predictor):
+class SmoothTransitionPredictor(EncodedPredictor):
     """log-odds = (1 - g) * the low regime's index + g * the high regime's index."""
 
     kind: str = "smooth_transition"
-    encoding: Encoding
     transition: Transition
     low: Regime
     high: Regime
@@ -52,8 +49,7 @@ class SmoothTransitionPredictor(Predictor):
 
     def index(self, rows: pl.DataFrame) -> Floats:
         low, high = (np.full(rows.height, regime.intercept) for regime in (self.low, self.high))
-        columns = (c for v in self.encoding.variables for c in v.columns(rows[v.name]))
-        for term, column in enumerate(columns):
+        for term, column in enumerate(self.encoding.columns(rows)):
             low += self.low.coefficients[term] * column
             high += self.high.coefficients[term] * column
         g = self.transition.mix(self.transition.values(rows))
@@ -73,9 +69,9 @@ class SmoothTransitionPredictor(Predictor):
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
 
-    def replaced(self, rows: pl.DataFrame) -> Counts:
-        counts = self.encoding.replaced(rows)
-        if missing := int(np.isnan(self.transition.values(rows)).sum()):
+    def replaced_in(self, sample: Sample) -> Counts:
+        counts = super().replaced_in(sample)
+        if missing := int(np.isnan(self.transition.values(sample.rows)).sum()):
             rule = "missing as transition variable: replaced by the training median"
             counts[self.transition.name, rule] = missing
         return counts
@@ -126,9 +122,8 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
         given = pl.Series([str(code) for code in spec.binning.rules(name).special], dtype=pl.String)
         codes: list[float] = given.cast(pl.Float64, strict=False).drop_nulls().to_list()
         q = transition_values(design.rows[name], codes)
-        groups = design.rows[OBLIGOR].to_numpy() if ID in design.rows.columns else None
         data = (design.x, q, design.y, design.weight)
-        found = Solution.of(data, design.encoding.terms, name, spec.shrinkage, groups)
+        found = Solution.of(data, design.encoding.terms, name, spec.shrinkage, design.obligors)
         gamma, threshold = found.estimate[-2:].tolist()
         low, high = (Regime(intercept=r[0], coefficients=r[1:]) for r in found.regimes.tolist())
         transition = Transition(

@@ -1,5 +1,6 @@
 """Boosted trees on a default flag: fitted by XGBoost, and scored without it."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -11,22 +12,23 @@ from ...conf.errors import InputError
 from ...conf.families.xgboost import Boosted
 from ..challengers.description import describe_effects
 from ..challengers.trees import Forest
-from ..data.features import Counts
+from ..data.columns import WEIGHT, Y
 from ..data.sample import Sample
-from ..family import Estimate
+from ..family import Estimate, Scored, pool
 from ..flag_family import FlagFamily
-from ..predictor import Predictor
 from ..preparation.design import Design
-from ..preparation.encoding import Encoding, Variable, Woe
+from ..preparation.encoding import EncodedPredictor, Variable, Woe
+from ..splitting import obligor_folds
 from ..stored import Floats
 from ..training import Training
 
+_CALIBRATION_FOLDS = 5
 
-class ForestPredictor(Predictor):
+
+class ForestPredictor(EncodedPredictor):
     """log-odds = the forest's margin on the encoding's terms."""
 
     kind: str = "xgboost"
-    encoding: Encoding
     forest: Forest
 
     @model_validator(mode="after")
@@ -34,10 +36,6 @@ class ForestPredictor(Predictor):
         if self.forest.width > len(self.encoding.terms):
             raise ValueError("a tree splits on a term that the encoding does not have")
         return self
-
-    @property
-    def features(self) -> list[str]:
-        return self.encoding.features
 
     def index(self, rows: pl.DataFrame) -> Floats:
         return self.forest.margin(self.encoding.matrix(rows))
@@ -50,9 +48,6 @@ class ForestPredictor(Predictor):
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
-
-    def replaced(self, rows: pl.DataFrame) -> Counts:
-        return self.encoding.replaced(rows)
 
 
 def _signs(variable: Variable, direction: str | None) -> list[int]:
@@ -88,6 +83,27 @@ class BoostedFamily(FlagFamily[Boosted]):
         return Estimate(
             predictor, describe=lambda _: describe_effects(predictor.contributions, design, False)
         )
+
+    def estimate(self, spec: Boosted, training: Training) -> Estimate:
+        """Trees separate their own rows too well: a curve fitted there would be far too steep."""
+        estimate = super().estimate(spec, training)
+        if not spec.calibration.fits_a_curve:
+            return estimate
+        held_out = training.runner.step("Predict folds", lambda: self._held_out(spec, training))
+        return replace(estimate, held_out=held_out)
+
+    def _held_out(self, spec: Boosted, training: Training) -> Scored:
+        folds, parts = obligor_folds(training, _CALIBRATION_FOLDS), []
+        if len(folds) < _CALIBRATION_FOLDS:
+            raise InputError(
+                f"calibration: {spec.calibration.method} is fitted to the trees' predictions in "
+                f"{_CALIBRATION_FOLDS} folds, and there are too few defaults for them. Use mean."
+            )
+        while folds:
+            fold = folds.pop()  # So that only one fold's bins and draws are held at a time.
+            predictor = super().estimate(spec, fold.training).predictor
+            parts.append(Scored(fold.rows[[Y, WEIGHT]], predictor.predict(fold.rows, fold.sample)))
+        return pool(parts)
 
 
 FAMILY = BoostedFamily()

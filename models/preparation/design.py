@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
 from ..binning.fitting import Binned, Target, fit_bins
-from ..data.columns import outcome_and_weight
+from ..data.columns import ID, OBLIGOR, outcome_and_weight
 from ..parallel import in_threads
 from ..stored import Floats
 from ..training import Training
@@ -35,6 +36,11 @@ class Design:
     @cached_property
     def x(self) -> Floats:
         return self.encoding.matrix(self.rows)
+
+    @property
+    def obligors(self) -> np.ndarray | None:
+        """What to cluster errors by; None where the study has no id."""
+        return self.rows[OBLIGOR].to_numpy() if ID in self.rows.columns else None
 
     def only(self, features: Sequence[str]) -> Self:
         by_name = {variable.name: variable for variable in self.encoding.variables}

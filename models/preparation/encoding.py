@@ -1,5 +1,6 @@
 """The stored rule that turns features into a design matrix."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
@@ -8,7 +9,9 @@ from pydantic import Field
 
 from ..binning.table import Bins
 from ..data.features import Counts
+from ..data.sample import Sample
 from ..parallel import in_threads
+from ..predictor import Predictor
 from ..stored import Floats, Stored
 from .raw import Capped, Dummies
 
@@ -47,6 +50,10 @@ class Encoding(Stored):
         """The feature behind each of the matrix's columns."""
         return [variable.name for variable in self.variables for _ in variable.terms()]
 
+    def columns(self, rows: pl.DataFrame) -> Iterator[Floats]:
+        """The matrix's columns, one variable's at a time."""
+        return (c for variable in self.variables for c in variable.columns(rows[variable.name]))
+
     def matrix(self, rows: pl.DataFrame) -> Floats:
         matrix = np.empty((rows.height, len(self.terms)), order="F")
         starts = np.cumsum([0, *(len(variable.terms()) for variable in self.variables)])
@@ -66,3 +73,16 @@ class Encoding(Stored):
             for rule, count in variable.replaced(rows[variable.name]).items()
             if count
         }
+
+
+class EncodedPredictor(Predictor):
+    """A predictor that reads its features through an encoding."""
+
+    encoding: Encoding
+
+    @property
+    def features(self) -> list[str]:
+        return self.encoding.features
+
+    def replaced_in(self, sample: Sample) -> Counts:
+        return self.encoding.replaced(sample.rows)

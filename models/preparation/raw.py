@@ -11,7 +11,7 @@ from ..binning.fitting import Target
 from ..stored import Floats, Stored
 
 # A dummy with fewer defaults or non-defaults than this would (nearly) separate the outcome.
-_MIN_OF_EACH = 5
+MIN_OF_EACH = 5
 _MAX_DUMMIES = 50
 
 
@@ -45,6 +45,10 @@ class Capped(Stored):
         capped = np.where(missing, self.fill, np.clip(x, self.low, self.high))
         return [capped, missing.astype(float)] if self.flag_missing else [capped]
 
+    def without_term(self, values: pl.Series) -> np.ndarray:
+        """The missing values that are scored just as the median is."""
+        return np.isnan(self._numbers(values)) & (not self.flag_missing)
+
     def replaced(self, values: pl.Series) -> dict[str, int]:
         x = self._numbers(values)
         return {
@@ -69,13 +73,18 @@ class Dummies(Stored):
     def columns(self, values: pl.Series) -> list[Floats]:
         return [values.eq_missing(level).cast(pl.Float64).to_numpy() for level in self.levels]
 
+    def without_term(self, values: pl.Series) -> np.ndarray:
+        """The values that are scored as the reference, although they are another."""
+        known = pl.Series([self.reference, *self.levels], dtype=pl.String).implode()
+        return ~values.is_in(known, nulls_equal=True).to_numpy()
+
     def replaced(self, values: pl.Series) -> dict[str, int]:
-        own = sum(int(values.eq_missing(level).sum()) for level in [self.reference, *self.levels])
-        return {"rare or unseen category: scored as the commonest": len(values) - own}
+        count = int(self.without_term(values).sum())
+        return {"rare or unseen category: scored as the commonest": count}
 
 
 def _estimable(rows: float, defaults: float) -> bool:
-    return min(defaults, rows - defaults) >= _MIN_OF_EACH
+    return min(defaults, rows - defaults) >= MIN_OF_EACH
 
 
 def _tails_at_widest_gap(values: Sorted) -> tuple[float, float]:

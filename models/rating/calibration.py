@@ -73,9 +73,13 @@ def shift_to(p: Floats, weight: Floats, rate: float, floor: float, purpose: str)
     return Affine(purpose=purpose, intercept=float(optimize.brentq(excess, -70, 70, xtol=1e-13)))  # pyright: ignore[reportArgumentType]
 
 
-def _platt(raw: Floats, y: Floats, weight: Floats) -> Affine:
+def _platt(y: Floats, raw: Floats, weight: Floats) -> Affine:
     from ..estimators.binary import Logit  # Scoring need not import scikit-learn.
 
+    # A prediction clipped to 0 or 1 has no log-odds, and any stand-in would decide the slope.
+    inside = (raw > 0) & (raw < 1)
+    if len(np.unique(y[inside])) == 2:
+        raw, y, weight = raw[inside], y[inside], weight[inside]
     fit = Logit().estimate(log_odds(raw)[:, None], y, weight, ["score"])
     if not fit.converged_:
         raise RunError("Platt scaling has no solution: the score separates the training rows.")
@@ -86,10 +90,12 @@ def _steps(ranking: Ranking, starts: np.ndarray, purpose: str) -> Steps:
     """Pool the distinct scores from each start to the next.
 
     Cuts lie midway between scores, so that rounding cannot move a training row across one.
+    A step of defaults alone joins the one below: a PD of 1 would mean that default has happened.
     """
     scores = ranking.scores
     starts = starts[(starts > 0) & (starts < len(scores))]
     starts = np.r_[0, np.unique(starts[scores[starts] > scores[starts - 1] * (1 + 1e-9)])]
+    starts = starts[(starts == 0) | (np.add.reduceat(ranking.others, starts) > 0)]
     defaults, others = (np.add.reduceat(w, starts) for w in (ranking.defaults, ranking.others))
     cuts = (scores[starts[1:] - 1] + scores[starts[1:]]) / 2
     return Steps(
@@ -114,16 +120,27 @@ def _isotonic(ranking: Ranking) -> Steps:
 
 
 def fit_calibration(
-    raw: Floats, y: Floats, weight: Floats, kept_share: float, settings: Calibration, floor: float
+    raw: Floats,
+    y: Floats,
+    weight: Floats,
+    kept_share: float,
+    settings: Calibration,
+    floor: float,
+    held_out: tuple[Floats, Floats, Floats] | None = None,
 ) -> list[Adjustment]:
-    """Fit on all training rows, not the undersample, so every method undoes undersampling."""
+    """Fit on all training rows, not the undersample, so every method undoes undersampling.
+
+    `held_out` is their outcome, raw probability and weight from fits that did not see them. A
+    curve is fitted to these where they are given.
+    """
     adjustments: list[Adjustment] = []
+    curve = held_out or (y, raw, weight)
     if settings.method == "platt":
-        adjustments.append(_platt(raw, y, weight))
+        adjustments.append(_platt(*curve))
     elif settings.method == "bins":
-        adjustments.append(_pd_bins(Ranking.of(y, raw, weight), settings))
+        adjustments.append(_pd_bins(Ranking.of(*curve), settings))
     elif settings.method == "isotonic":
-        adjustments.append(_isotonic(Ranking.of(y, raw, weight)))
+        adjustments.append(_isotonic(Ranking.of(*curve)))
     elif kept_share < 1:
         adjustments.append(Affine(purpose="prior correction", intercept=float(np.log(kept_share))))
         if settings.method == "mean":

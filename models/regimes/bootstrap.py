@@ -22,15 +22,18 @@ class Resampling:
 
     problem: Problem
     estimate: Floats
-    obligors: Integers
-    """Numbered from 0 without gaps."""
+    obligors: Integers | None
+    """Numbered from 0 without gaps. Without them, a row stands for as many as its weight."""
     seed: int
 
-    def counts(self, replicate: int) -> Integers:
-        """How often each row is drawn."""
+    def counts(self, replicate: int) -> Floats | Integers:
+        """The factor on each row's weight: how often it is drawn."""
+        random, weight = np.random.default_rng([self.seed, _STREAM, replicate]), self.problem.weight
+        if self.obligors is None:
+            drawn = random.multinomial(max(round(weight.sum()), 1), weight / weight.sum())
+            return drawn / np.where(weight > 0, weight, 1)
         size = int(self.obligors.max()) + 1
-        drawn = np.random.default_rng([self.seed, _STREAM, replicate]).integers(size, size=size)
-        return np.bincount(drawn, minlength=size)[self.obligors]
+        return np.bincount(random.integers(size, size=size), minlength=size)[self.obligors]
 
     def refit(self, replicates: range) -> Floats:
         """A row of parameters for each replicate; NaN where it has no estimate."""

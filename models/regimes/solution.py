@@ -144,8 +144,7 @@ class Solution:
         return linearity_test(self.problem, self.linear.parameters, self.obligors)
 
     def resampling(self, seed: int) -> Resampling:
-        units = np.arange(len(self.problem.y)) if self.obligors is None else self.obligors
-        return Resampling(self.problem, self.summit.parameters, units, seed)
+        return Resampling(self.problem, self.summit.parameters, self.obligors, seed)
 
     def intervals(self, replicates: int, seed: int, runner: Runner) -> pd.DataFrame:
         """95% percentile intervals by term, and the number of replicates that had an estimate."""

@@ -16,7 +16,7 @@ from ...conf.flag import FlagSpecification
 from ..data.columns import outcome_and_weight
 from ..exhibits import Exhibit, Notice, Table
 from ..preparation.design import Design, prepare
-from ..splitting import Holdout, validation_folds
+from ..splitting import Holdout, obligor_folds, validation_folds
 from ..stored import Floats
 from ..training import Training
 from ..validation.discrimination import Ranking
@@ -110,11 +110,9 @@ def _too_alike(subsets: Subsets, limit: float) -> dict[frozenset[str], str]:
     }
 
 
-def _obligor_folds(training: Training, count: int) -> list[Holdout]:
+def _sign_folds(training: Training, count: int) -> list[Holdout]:
     """Signs are tested on folds of obligors, which all span the whole credit cycle."""
-    validation = training.study.validation.replace(folds=count, by="obligor")
-    study = training.study.model_copy(update={"validation": validation})
-    folds = validation_folds(Training(study, training.history, training.rows, training.as_of))
+    folds = obligor_folds(training, count)
     if len(folds) < count:
         raise InputError(
             f"selection.folds: the training rows hold too few defaults for {count} folds."
@@ -145,7 +143,7 @@ def _search(spec: FlagSpecification, design: Design, training: Training) -> list
         for names in choices
     ]
     candidates = _advance(candidates, partial(_test, subsets, "all rows"), training)
-    folds = _obligor_folds(training, rules.folds)
+    folds = _sign_folds(training, rules.folds)
     for number in range(1, rules.folds + 1):
         standing = sum(not candidate.fault for candidate in candidates)
         training.runner.say(f"testing {standing:,} candidates in fold {number} of {rules.folds}")

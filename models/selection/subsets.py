@@ -14,7 +14,6 @@ from scipy import special
 from ...conf.flag import FlagSpecification
 from ...conf.preparation import NO_SCREENING
 from ...conf.selection import Selection
-from ..data.columns import ID, OBLIGOR
 from ..estimators.binary import Logit, Probit
 from ..exhibits import Exhibit, Notice
 from ..preparation.design import Design
@@ -81,9 +80,8 @@ class Subsets:
         columns: dict[str, list[int]] = {}
         for j, owner in enumerate(design.encoding.owners):
             columns.setdefault(owner, []).append(j)
-        groups = design.rows[OBLIGOR].to_numpy() if ID in design.rows.columns else None
         means = design.weight @ design.x / design.weight.sum()
-        arrays = (design.x, design.y, design.weight, means, groups)
+        arrays = (design.x, design.y, design.weight, means, design.obligors)
         return cls(*arrays, design.encoding, columns, judge(spec), spec.selection)
 
     @property

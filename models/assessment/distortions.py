@@ -1,0 +1,78 @@
+"""Ways in which PDs go wrong while their AUC and their mean look right."""
+
+import numpy as np
+import polars as pl
+
+from ..data.columns import OBLIGOR, WEIGHT, numbers
+from ..estimators.binary import Logit
+from ..exhibits import Notice
+from ..family import Scored
+from ..model import Model
+from ..preparation.encoding import EncodedPredictor
+from ..preparation.raw import MIN_OF_EACH
+from ..rating.calibration import log_odds
+from ..validation.discrimination import Z95
+
+# At either end, two PDs whose odds differ a hundredfold are out by a factor of about three.
+_SLOPES = (0.8, 1.25)
+_MORE_MISSING = 0.2
+_UNDERSTATED = 3
+
+
+def spread_notices(held_out: Scored) -> list[Notice]:
+    """From the calibration slope: that of a logit of the outcome on the log-odds of the PD."""
+    y, pd, weight = held_out.arrays
+    obligors = held_out.rows[OBLIGOR].to_numpy() if (weight == 1).all() else None
+    fit = Logit().estimate(log_odds(pd)[:, None], y, weight, ["PD"], obligors)
+    slope, margin = float(fit.coef_[0]), Z95 * float(np.sqrt(fit.covariance_[1, 1]))
+    if not fit.converged_ or _SLOPES[0] <= slope <= _SLOPES[1] or not abs(slope - 1) > margin > 0:
+        return []
+    fault = (
+        "too close together, so the riskiest obligors' are too low. Try calibration: platt"
+        if slope > 1
+        else "too far apart, so the safest obligors' are too low. Try a simpler model, or less "
+        "undersampling"
+    )
+    text = (
+        f"The calibration slope on the validation rows is {slope:.2f} (95% interval "
+        f"{slope - margin:.2f} to {slope + margin:.2f}), where 1 is right. The PDs lie {fault}."
+    )
+    return [Notice(text, "amber")]
+
+
+def missing_notices(model: Model, train: pl.DataFrame, test: pl.DataFrame) -> list[Notice]:
+    """Variables that give out, as a macro series does when its file ends."""
+
+    def missing(rows: pl.DataFrame, name: str) -> float:
+        return float(np.average(rows[name].is_null().to_numpy(), weights=numbers(rows, WEIGHT)))
+
+    return [
+        Notice(
+            f"'{name}' is missing in {now:.0%} of the test rows, against {before:.0%} in training, "
+            "so their PDs do not reflect it. Check that its source covers the test period.",
+            "amber",
+        )
+        for name in model.predictor.features
+        if (now := missing(test, name)) > (before := missing(train, name)) + _MORE_MISSING
+    ]
+
+
+def pooled_risk_notices(model: Model, train: Scored) -> list[Notice]:
+    """Risky rows that raw encoding gave no term, having too few non-defaults to estimate one."""
+    if not isinstance(model.predictor, EncodedPredictor):
+        return []
+    y, pd, weight = train.arrays
+    notices = []
+    for variable in model.predictor.encoding.variables:
+        if variable.kind == "woe":
+            continue
+        own = weight * variable.without_term(train.rows[variable.name])
+        if (defaults := own @ y) >= max(MIN_OF_EACH, _UNDERSTATED * (own @ pd)):
+            what = "rare categories" if variable.kind == "dummies" else "missing values"
+            text = (
+                f"The {what} of '{variable.name}' have no term of their own, so their training "
+                f"rows get a mean PD of {own @ pd / own.sum():.1%} although "
+                f"{defaults / own.sum():.1%} of them default. Use encoding: woe."
+            )
+            notices.append(Notice(text, "amber"))
+    return notices
