@@ -1,0 +1,126 @@
+"""`python -m tests.formats.make`: write what is missing from the current format's folder.
+
+Each study there is fitted to simulated data. Beside it go a few rows of that data and, for each
+specification, NAME.json and NAME.scores.csv. A file that exists is released, and is kept.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from obligor.flows.cli import main
+from obligor.models.choosing import choose, validate
+from obligor.models.fitting import fit
+from obligor.models.model import FORMAT
+from obligor.models.monitoring.baseline import with_reference
+from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.models.simulation.macro import simulate_rates
+from obligor.models.simulation.register import simulate_register
+from obligor.tasks.reading.portfolio import load_portfolio
+from obligor.tasks.reading.study import load_study
+
+ROW = pl.int_range(pl.len())
+
+
+def changed(column, values):
+    """The column with other values in some rows, by position."""
+    return ROW.replace_strict(values, default=pl.col(column)).alias(column)
+
+
+def some_firms(table, notable, counts):
+    """Chooses so many firms that have a notable row, and so many others."""
+    firms = table.filter(notable)["firm"].unique().sort().head(counts[0]).to_list()
+    others = table.filter(~pl.col("firm").is_in(firms))["firm"].unique().sort().head(counts[1])
+    return pl.col("firm").is_in([*firms, *others])
+
+
+def corporate():
+    simulated = simulate_portfolio(1000, 10, level=0.7)
+    firms = simulated.firms.drop("true_pd").with_columns(
+        equity=(100 * (8 * pl.col("roa")).exp()).round(1),
+        coverage=pl.when(ROW % 40 == 0).then(-999).otherwise("coverage"),
+    )
+    early = firms.filter(pl.col("year").cast(int) < 2014)
+    few = early.filter(some_firms(early, pl.col("defaulted") == 1, (3, 9)))
+    awkward = few.with_columns(
+        changed("leverage", {13: 0.0, 14: 25.0, 15: None}),
+        changed("roa", {16: -3.0, 17: None}),
+        changed("coverage", {18: -999.0, 19: None}),
+        changed("industry", {20: "Mining", 21: "TRADE", 22: None, 23: "-"}),
+    )
+    return firms, awkward, simulated.macro
+
+
+def flag():
+    firms, few, macro = corporate()
+    return {"data": (firms, few), "macro": (macro, macro)}
+
+
+def dated():
+    firms, few, _ = corporate()
+    day = pl.when(pl.col("defaulted") == 1).then(pl.date(pl.col("year").cast(int) + 1, 9, 30))
+    columns = ["firm", "year", "leverage", "roa", "size"]
+    return {"data": (firms.select(*columns, defaulted_on=day), few.select(columns))}
+
+
+def arrears():
+    simulated = simulate_register(600, 17)
+    rows = simulated.arrears.select("firm", "quarter", "days_past_due", "blocked_days")
+    accounts = simulated.accounts.select("firm", "year", "leverage")
+    chosen = some_firms(rows, pl.col("days_past_due") > 90, (2, 2))
+    few = rows.filter(chosen).with_columns(
+        changed("days_past_due", {5: None}), changed("blocked_days", {7: None})
+    )
+    return {"data": (rows, few), "accounts": (accounts, accounts.filter(chosen))}
+
+
+def annual():
+    files, year = arrears(), pl.col("quarter").str.head(4).cast(int).alias("year")
+    joined = (
+        rows.with_columns(year).join(accounts, ["firm", "year"], "left", maintain_order="left")
+        for rows, accounts in zip(files["data"], files["accounts"], strict=True)
+    )
+    return {"data": tuple(rows.drop("year") for rows in joined)}
+
+
+def rate():
+    simulated = simulate_rates()
+    monthly = simulated.monthly.select("month", "unemployment", "house_prices")
+    # The first rows to score lack their lags, and so have no PD.
+    return {
+        "data": (simulated.rates, simulated.rates.tail(36)),
+        "monthly": (monthly, monthly.tail(57)),
+        "quarterly": (simulated.quarterly, simulated.quarterly.tail(20)),
+    }
+
+
+def complete(folder, files):
+    """`files` gives each name's rows to fit on, and its rows to keep."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, (whole, few) in files.items():
+            whole.write_csv(Path(scratch, f"{name}.csv"))
+            if not (folder / f"{name}.csv").exists():
+                few.write_csv(folder / f"{name}.csv")
+        study = load_study(shutil.copy(folder / "study.yaml", scratch))
+        portfolio = load_portfolio(study)
+    for name, spec in study.specifications.items():
+        model, scores = folder / f"{name}.json", folder / f"{name}.scores.csv"
+        if model.exists():
+            continue
+        training = portfolio.holdout(name).training
+        choice = choose(spec, training)
+        fitted, folds = fit(name, choice.spec, training), validate(spec, choice, training)
+        text = with_reference(fitted, folds, study.outcome.kind).model.to_json()
+        model.write_text(text, encoding="utf-8", newline="\n")
+        try:
+            main(["score", str(model), str(folder / "data.csv"), "--out", str(scores)])
+        except SystemExit as stop:
+            if stop.code:
+                raise
+
+
+if __name__ == "__main__":
+    for simulate in (flag, dated, arrears, annual, rate):
+        complete(Path(__file__).parent / str(FORMAT) / simulate.__name__, simulate())
