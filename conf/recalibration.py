@@ -26,7 +26,8 @@ class Recalibration(Section):
     min_level_change: float = Field(default=0.1, ge=0)
     """Recalibrate only if the mean PD would move by at least this share of itself."""
     min_auc_drop: float = Field(default=0.03, ge=0, le=1)
-    """Redevelop only if the AUC has fallen by at least this much."""
+    """Redevelop only if the AUC has fallen by at least this much. Also a gate: a refit's AUC is no
+    further below the champion's at development."""
     min_rmse_rise: float = Field(default=0.5, ge=0)
     """Redevelop a default-rate model only if its RMSE has risen by at least this share."""
     min_defaults: float = Field(default=10, ge=2)

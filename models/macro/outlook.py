@@ -8,6 +8,7 @@ from ..data.columns import PERIOD, Y, numbers
 from ..data.sample import Sample
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ..model import Model
+from ..panel.predictor import PanelPredictor
 from .evaluation import starts_of
 from .projection import Paths, rate_predictor
 from .term_structure import WEIGHTED, TermStructure
@@ -112,6 +113,22 @@ def _yearly(terms: TermStructure, name: str, *, marginal: bool) -> Table:
     )
 
 
+def _misfits(obligors: Model) -> list[Notice]:
+    """Compounding takes a grade's PD for the chance that a performing obligor defaults next."""
+    texts = []
+    if isinstance(obligors.predictor, PanelPredictor) and obligors.family != "transition_pd":
+        texts.append(
+            f"A {obligors.family} also rates obligors in default, so the PDs of its worst grades "
+            "are chances of staying there and do not compound. Use a transition_pd."
+        )
+    if obligors.gap_months:
+        texts.append(
+            f"The obligor model's horizon starts {obligors.gap_months} months ahead, but its PDs "
+            "are applied from the first month. Use a model without outcome.gap_months."
+        )
+    return [Notice(text, "amber") for text in texts]
+
+
 def term_exhibits(terms: TermStructure, obligors: Model, settings: Projection) -> list[Exhibit]:
     count = min(len(terms.grades), _CHARTED_GRADES)
     shown = np.linspace(0, len(terms.grades) - 1, count).round().astype(int)
@@ -140,6 +157,7 @@ def term_exhibits(terms: TermStructure, obligors: Model, settings: Projection) -
         f"{terms.reference:.2%}. An obligor keeps its grade until it defaults."
     )
     return [
+        *_misfits(obligors),
         Notice(text),
         Chart("Weighted term structure by grade", by_grade),
         Chart(f"Grade {terms.grades[middle]} by scenario", by_scenario),

@@ -16,6 +16,8 @@ from ..predictor import Predictor
 from ..stored import Floats
 from .inputs import calendar_of, periods_of
 
+MISSING = "missing: no rate is predicted"
+
 
 class Variable(Term):
     low: float
@@ -82,7 +84,7 @@ class RatePredictor(Predictor):
         x = self.values(sample.rows, sample)
         rules = {
             f"outside the training range: {self.treatment}": self.outside(x),
-            "missing: no rate is predicted": np.isnan(x),
+            MISSING: np.isnan(x),
         }
         return {
             (variable.label, rule): count

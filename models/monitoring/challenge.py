@@ -143,11 +143,10 @@ def _obligor_gates(watch: Watch, rows: pl.DataFrame, figures: dict[str, Metrics]
 
 def _holds_up(watch: Watch, rows: pl.DataFrame) -> Gate:
     """A refit can beat a broken champion and still rank badly."""
-    test, _ = watch.auc_against_development(rows, _CHALLENGER)
-    hint = "; try a shorter recalibration.history_months, or other features" * (
-        test.status == "red"
-    )
-    passed = test.status in ("green", "amber")
+    test, fall = watch.auc_against_development(rows, _CHALLENGER)
+    # By the size of the fall: on a third of the new rows the test would miss a large one.
+    passed = test.p_value is not None and fall <= watch.study.recalibration.min_auc_drop
+    hint = "; try a shorter recalibration.history_months, or other features" * (not passed)
     return Gate("It ranks about as well as the champion once did", passed, test.reason + hint)
 
 

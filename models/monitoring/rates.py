@@ -10,6 +10,7 @@ from ..data.columns import PERIOD, where
 from ..data.periods import period_start
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from ..macro.errors import NAIVE, naive_forecasts
+from ..macro.predictor import MISSING
 from ..validation.book import SCORE, Findings, arrays
 from ..validation.overlap import effective_periods
 from ..validation.verdict import Verdict
@@ -28,10 +29,13 @@ def bias_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
     y, pd, _ = arrays(rows)
     # Errors grow with the level, so an earlier recalibration rescales them too.
     rmse = reference.rmse * pd.mean() / arrays(rows, SCORE)[1].mean()
-    periods = effective_periods(len(y), reference.autocorrelation)
-    z = float((y - pd).mean() / rmse * np.sqrt(periods))
-    note = f"predicted {pd.mean():.2%}, observed {y.mean():.2%}"
-    return Verdict.of(name, z, 2 * float(special.ndtr(-abs(z))), watch.study.thresholds, note)
+    error = rmse / np.sqrt(effective_periods(len(y), reference.autocorrelation))
+    z, limits = float((y - pd).mean() / error), watch.study.thresholds
+    note = (
+        f"predicted {pd.mean():.2%}, observed {y.mean():.2%}, red from a gap of "
+        f"{-100 * special.ndtri(limits.red_p / 2) * error:.2f} points"
+    )
+    return Verdict.of(name, z, 2 * float(special.ndtr(-abs(z))), limits, note)
 
 
 def shape_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
@@ -46,7 +50,7 @@ def shape_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
     # The squares of AR(1) errors have the square of their autocorrelation.
     periods = effective_periods(len(y), reference.autocorrelation**2)
     ratio = rmse / reference.rmse
-    note = f"{rmse:.5f} apart from the level, {reference.rmse:.5f} at development"
+    note = f"RMSE {rmse:.5f} apart from the level, {reference.rmse:.5f} at development"
     p_value = float(special.chdtrc(periods, periods * ratio**2))
     return Verdict.of(name, ratio, p_value, watch.study.thresholds, note)
 
@@ -54,10 +58,11 @@ def shape_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
 def _input_tests(watch: Watch) -> list[Verdict]:
     """The newest period's inputs: amber outside the training range, and red where missing."""
     newest = where(watch.sample.rows, pl.col(PERIOD) == pl.max(PERIOD))
-    predictor = watch.champion.predictor
-    status = "red" if predictor.lacks_inputs(newest, watch.sample).any() else "amber"
-    found = predictor.replaced_in(replace(watch.sample, rows=newest))
-    return [Verdict(f"Range of {name}", None, None, status, rule) for name, rule in found]
+    found = watch.champion.predictor.replaced_in(replace(watch.sample, rows=newest))
+    return [
+        Verdict(f"Range of {name}", None, None, "red" if rule == MISSING else "amber", rule)
+        for name, rule in found
+    ]
 
 
 def _naive_test(rmse: dict[str, float]) -> Verdict:
@@ -74,7 +79,7 @@ def _naive_test(rmse: dict[str, float]) -> Verdict:
 def rate_findings(watch: Watch) -> Findings:
     """The champion's new periods, beside two forecasts that need no model."""
     inputs = _input_tests(watch)
-    status = inputs[0].status if inputs else "green"
+    status = "red" if any(t.status == "red" for t in inputs) else "amber" if inputs else "green"
     stability = Verdict("Newest inputs within the training range", None, None, status)
     if watch.new.is_empty():
         skipped = Verdict.skipped("Mean error", "there is no outcome to test")

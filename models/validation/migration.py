@@ -98,13 +98,23 @@ class Migration:
         return side(np.greater(end, start)), side(np.less(end, start))
 
     @property
+    def drift(self) -> float:
+        """The mean move in notches; above zero is down the scale."""
+        start, end = np.indices(self.moves.shape)
+        return float(np.average(end - start, weights=self.moves))
+
+    @property
     def z(self) -> Floats:
-        """For each cell, how far its neighbour nearer the diagonal exceeds it; NaN if undefined."""
+        """For each cell, how far its neighbour nearer the diagonal exceeds it; NaN if undefined.
+
+        A neighbour in a grade that nobody ends in is no yardstick: any move would exceed it.
+        """
         start, end = np.indices(self.moves.shape)
         with np.errstate(divide="ignore", invalid="ignore"):
             started = self.started[:, None]
             own = self.moves / started
-            nearer = own[start, end + np.sign(start - end)]
+            beside = end + np.sign(start - end)
+            nearer = np.where(self.moves.any(axis=0)[beside], own[start, beside], np.nan)
             z = (nearer - own) / np.sqrt((nearer + own - (nearer - own) ** 2) / started)
         return np.where((start == end) | ~np.isfinite(z), np.nan, z)
 

@@ -14,6 +14,9 @@ from .reference import Reference
 from .stability import Distribution, psi_test
 from .verdict import Verdict, verdict_table
 
+_NOTABLE_DRIFT = 0.25
+"""In notches. A season or a cycle that moves everyone also fails the migration z-tests."""
+
 
 def _psi(
     name: str, before: Distribution, rows: pl.DataFrame, column: str, limits: Thresholds
@@ -106,6 +109,9 @@ def migration_findings(book: Book, limits: Thresholds) -> Findings:
     if tests:
         worst = min(tests, key=lambda test: test.p_value or 0)
         note = f"the least p of {len(tests)} moves, times {len(tests)}"
+        if abs(drift := migration.drift) >= _NOTABLE_DRIFT:
+            way = "down" if drift > 0 else "up"
+            note += f"; the whole portfolio moved {way}, by {abs(drift):.1f} grades on average"
         p_value = min((worst.p_value or 0) * len(tests), 1)
         verdict = Verdict.of(name, worst.statistic or 0, p_value, limits, note)
     down, up = migration.bandwidth

@@ -21,6 +21,13 @@ def test_z_counts_those_who_defaulted():
     assert np.isnan(migration.z.diagonal()).all()
 
 
+def test_a_move_across_an_empty_grade_is_not_tested():
+    moves = np.array([[900.0, 0, 100], [0, 0, 0], [200, 0, 800]])
+    migration = Migration(moves, np.zeros(3), np.zeros(3))
+    assert not (migration.p_values < 0.5).any()
+    assert migration.drift == pytest.approx(-0.1)
+
+
 def test_mobility_of_two_states():
     assert svd_mobility(np.array([[0.9, 0.1], [0.2, 0.8]])) == pytest.approx(0.15811388)
     with_empty_grade = np.array([[90.0, 0, 10], [0, 0, 0], [20, 0, 80]])

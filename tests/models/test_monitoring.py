@@ -223,6 +223,16 @@ def test_a_short_history_learns_the_new_ranking_sooner(champion):
     assert (short.gates[-1].passed, long.gates[-1].passed) == (True, False)
 
 
+def test_a_large_fall_in_auc_fails_its_gate_although_few_rows_cannot_prove_it(champion):
+    day = date(2016, 3, 31)
+    holdout = Plan(day, champion.as_of).holdout(SAMPLE, STUDY)
+    auc = duel(watch(champion, day), champion, holdout).metrics["held_out_challenger_auc"]
+    for fall, passed in ((0.02, True), (0.06, False)):
+        reference = champion.reference.model_copy(update={"auc": auc + fall})
+        seen = watch(champion.model_copy(update={"reference": reference}), day)
+        assert duel(seen, champion, holdout).gates[-1].passed == passed
+
+
 def test_the_first_champion_falls_back_to_a_random_split():
     assert Plan(date(2017, 3, 31)).holdout(SAMPLE, STUDY).out_of_time
     early = Plan(date(2014, 3, 31)).holdout(SAMPLE, STUDY)
