@@ -46,13 +46,13 @@ def path_summary(paths: Paths, model: Model, sample: Sample) -> list[Notice | Ta
     )
     return [
         Notice(
-            f"The model is '{model.specification}' ({model.family}) as of {model.as_of}, on: "
-            f"{'; '.join(variable.label for variable in variables)}. {anchoring}"
-        ),
-        Notice(
             f"The weighted rate averages {paths.weighted.mean():.3%} and the rate of the weighted "
             f"scenario {paths.of_weighted_scenario.mean():.3%}: a non-linearity gap of "
             f"{100 * gap:+.3f} percentage points, {gap / paths.weighted.mean():+.1%} of the former."
+        ),
+        Notice(
+            f"The model is '{model.specification}' ({model.family}) as of {model.as_of}, on: "
+            f"{'; '.join(variable.label for variable in variables)}. {anchoring}"
         ),
         *paths.notices,
         Table(
@@ -88,7 +88,7 @@ def path_exhibits(paths: Paths, model: Model, sample: Sample) -> list[Exhibit]:
     )
     return [
         Chart("Default-rate paths", panels),
-        Table("Paths", table, note, dict.fromkeys(table.columns[1:], ".3%")),
+        Table("Paths", table, note, dict.fromkeys(table.columns[1:], ".3%"), table.height > 16),
         Chart("The model's variables", inputs, "Dotted lines bound the training range."),
     ]
 

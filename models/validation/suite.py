@@ -29,6 +29,23 @@ def run_suite(
     return Findings.joined(found)
 
 
+def headline(findings: Findings) -> Notice:
+    """The portfolio's gravest tests, with its ranking and level."""
+    m, tests = findings.metrics, findings.verdicts
+    named = {s: [test.name for test in tests if test.status == s] for s in ("red", "amber")}
+    said = [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
+    green = sum(test.status == "green" for test in tests)
+    said.append(f"{green} of the portfolio's {len(tests)} tests are green.")
+    if "auc" in m:
+        said.append(f"The AUC is {m['auc']:.3f}.")
+    if "default_rate" not in m:
+        said.append("There is no outcome to test the PDs against.")
+    else:
+        said.append(f"The mean PD is {m['mean_pd']:.2%} where {m['default_rate']:.2%} defaulted.")
+    passed = "green" if "default_rate" in m else "info"
+    return Notice(" ".join(said), "red" if named["red"] else "amber" if named["amber"] else passed)
+
+
 def overview(findings: Findings) -> list[Notice | Table]:
     """The portfolio's tests, and the grades and inputs that stand out."""
     shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts)]

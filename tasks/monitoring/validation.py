@@ -24,7 +24,7 @@ from ...models.validation.external import (
     repeated_rows,
 )
 from ...models.validation.reference import Reference
-from ...models.validation.suite import named_metrics, overview, run_suite
+from ...models.validation.suite import headline, named_metrics, overview, run_suite
 from ..files import about
 from ..reading.table import fingerprint, read_with_notes
 from ..report.document import Part, Report
@@ -104,7 +104,7 @@ def validate_file(
     report = Report(
         f"Validation of {Path(data.path).name}",
         False,
-        [*_scope(book, layout), Notice(basis), *notices, *overview(findings)],
+        [headline(findings), *overview(findings), *_scope(book, layout), Notice(basis), *notices],
         [Part(title, exhibits) for title, exhibits in findings.parts.items()],
         {
             "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
