@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ..crossvalidation import CrossValidation, pool
+from ..crossvalidation import CrossValidation
 from ..data.columns import PERIOD, TIME
 from ..data.periods import period_start
 from ..data.sample import Sample
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
-from ..family import Scored
+from ..family import Scored, pool
 from ..fitting import Fit
 from ..splitting import Holdout, validation_folds
 from ..stored import Floats

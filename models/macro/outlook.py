@@ -113,7 +113,7 @@ def _yearly(terms: TermStructure, name: str, *, marginal: bool) -> Table:
     )
 
 
-def _misfits(obligors: Model) -> list[Notice]:
+def misfits(obligors: Model) -> list[Notice]:
     """Compounding takes a grade's PD for the chance that a performing obligor defaults next."""
     texts = []
     if isinstance(obligors.predictor, PanelPredictor) and obligors.family != "transition_pd":
@@ -157,7 +157,6 @@ def term_exhibits(terms: TermStructure, obligors: Model, settings: Projection) -
         f"{terms.reference:.2%}. An obligor keeps its grade until it defaults."
     )
     return [
-        *_misfits(obligors),
         Notice(text),
         Chart("Weighted term structure by grade", by_grade),
         Chart(f"Grade {terms.grades[middle]} by scenario", by_scenario),

@@ -18,10 +18,7 @@ class Standing:
 
 
 def _named(findings: Findings, decision: Decision, status: str) -> list[str]:
-    """The tests of a status. Of many grades some are amber by chance, so only red ones count."""
-    names = [t.name for t in (*findings.verdicts, *findings.inputs) if t.status == status]
-    grades = findings.understated("red") if status == "red" else []
-    names += [f"Jeffreys, {', '.join(grades)}"] * bool(grades)
+    names = findings.named(status)
     # The decision's tests of all new outcomes repeat the suite's.
     return names + [
         test.name

@@ -88,6 +88,13 @@ class Findings:
         tests = (t for t in self.details if t.status == status and t.name.startswith("Jeffreys"))
         return [test.name.removeprefix("Jeffreys, ") for test in tests]
 
+    def named(self, status: str) -> list[str]:
+        """The tests of a status. Some grades are amber by chance, so only red ones count."""
+        names = [test.name for test in (*self.verdicts, *self.inputs) if test.status == status]
+        if status == "red" and (grades := self.understated(status)):
+            names.append(f"Jeffreys, {', '.join(grades)}")
+        return names
+
     @property
     def tests(self) -> list[Verdict]:
         return [*self.verdicts, *self.inputs, *self.details]

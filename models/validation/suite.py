@@ -32,7 +32,7 @@ def run_suite(
 def headline(findings: Findings) -> Notice:
     """The portfolio's gravest tests, with its ranking and level."""
     m, tests = findings.metrics, findings.verdicts
-    named = {s: [test.name for test in tests if test.status == s] for s in ("red", "amber")}
+    named = {status: findings.named(status) for status in ("red", "amber")}
     said = [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
     green = sum(test.status == "green" for test in tests)
     said.append(f"{green} of the portfolio's {len(tests)} tests are green.")

@@ -16,10 +16,13 @@ from obligor.conf.thresholds import Thresholds
 from obligor.models.data.columns import OBLIGOR, WEIGHT, Y
 from obligor.models.rating.low_default import pluto_tasche
 from obligor.models.validation import grades
+from obligor.models.validation.book import Findings
 from obligor.models.validation.brier import brier_decomposition
 from obligor.models.validation.discrimination import Ranking
 from obligor.models.validation.overlap import design_effect, effective_periods
 from obligor.models.validation.stability import Distribution, psi, psi_test
+from obligor.models.validation.suite import headline
+from obligor.models.validation.verdict import Verdict
 
 LIMITS = Thresholds()
 
@@ -120,6 +123,15 @@ def test_rows_that_repeat_a_default_count_once():
     rows = pl.DataFrame({OBLIGOR: np.repeat(np.arange(200), 4), Y: y, WEIGHT: 1.0})
     assert design_effect(rows, np.full(800, 0.05), 12, "quarter") == pytest.approx(4)
     assert design_effect(rows, np.full(800, 0.05), 12, "year") == 1
+
+
+def test_a_red_grade_or_input_turns_the_headline_red():
+    green, metrics = [Verdict("Level", 0, 0.5, "green")], {"mean_pd": 0.02, "default_rate": 0.02}
+    grade = [Verdict("Jeffreys, grade 3", 0.1, 0.001, "red")]
+    shifted = [Verdict("PSI of size", 0.4, 0.0, "red")]
+    cases = (([], []), (grade, []), ([], shifted))
+    found = [headline(Findings(green, *case, metrics)).level for case in cases]
+    assert found == ["green", "red", "red"]
 
 
 def test_effective_periods():

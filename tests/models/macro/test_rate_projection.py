@@ -10,6 +10,7 @@ from scipy import special, stats
 from obligor.conf.errors import InputError
 from obligor.conf.projection import Projection
 from obligor.models.data.columns import Y
+from obligor.models.macro.outlook import misfits
 from obligor.models.macro.projection import project
 from obligor.models.macro.term_structure import (
     cumulated,
@@ -20,7 +21,9 @@ from obligor.models.macro.term_structure import (
 )
 from obligor.models.rating.calibration import Affine
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.models.simulation.register import simulate_register
 from tests.rate_studies import LINEAR, PLANTED, SIMULATED, fit_rates, table_of
+from tests.registers import fit_register, register_study
 from tests.studies import fit_first, study_of
 
 SCENARIOS = {name: SIMULATED.scenarios[name] for name in ("baseline", "downside")}
@@ -172,6 +175,17 @@ def test_term_structures(scorecard, shift):
     position, pd = scorecard.model.scale.position(scorecard.train.pd), scorecard.train.pd
     means = [pd[position == grade].mean() for grade in range(len(still.grades))]
     assert still.cumulative["weighted"][:, 11] == pytest.approx(means)
+
+
+def test_pds_that_do_not_compound_from_the_first_month_are_flagged(scorecard):
+    assert misfits(scorecard.model) == []
+    (notice,) = misfits(scorecard.model.model_copy(update={"gap_months": 24}))
+    assert "starts 24 months ahead" in notice.text
+    register = simulate_register(200, 13)
+    for model, count in (("panel_probit", 1), ("transition_pd", 0)):
+        study = register_study({"model": model, "pooled": True})
+        fitted, _ = fit_register(study, register.arrears, register.accounts)
+        assert len(misfits(fitted.model)) == count
 
 
 def test_the_two_kinds_of_model_are_not_confused(scorecard):
