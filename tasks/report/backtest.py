@@ -8,7 +8,7 @@ from ...models.backtest.record import Record
 from ...models.exhibits import Exhibit, Notice, Table
 from ..reading.portfolio import Portfolio
 from .development import provenance
-from .document import Part, Report
+from .document import Part, Report, merged
 
 
 def backtest_report(
@@ -28,11 +28,7 @@ def backtest_report(
     for members in groups.values():
         sample = portfolio.samples[members[0].name]
         verdict += [design(members[0], sample, study), pooled_table(members)]
-        verdict += [
-            Notice(f"{record.name}: {notice.text}", notice.level)
-            for record in members
-            for notice in findings(record)
-        ]
+        verdict += merged({record.name: findings(record) for record in members})
         if len({tuple(period.number for period in r.predicted) for r in members}) > 1:
             text = "The specifications cover different periods, so compare them period by period."
             verdict.append(Notice(text, "amber"))

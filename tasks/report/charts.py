@@ -28,6 +28,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "text.parse_math": False,
 }
+_LEGEND_LETTERS = 150
 _drawn: WeakKeyDictionary[Chart, bytes] = WeakKeyDictionary()
 _lock = threading.Lock()
 
@@ -81,13 +82,18 @@ def _scale(axes: Axes, which: str, axis: Axis) -> None:
         drawn.set_major_formatter(lambda value, _: f"{value * factor:.6g}{unit}")
 
 
+def _labels(panel: Panel) -> tuple[str, ...]:
+    """In the order of their colours. Layers with one label share a colour and a legend entry."""
+    layers = (s for s in panel.series if len(s.x) and not s.right and s.kind != "guide")
+    return tuple(dict.fromkeys(series.label for series in layers))
+
+
 def _draw(axes: Axes, panel: Panel) -> None:
     drawn = [series for series in panel.series if len(series.x)]
     categories = list(dict.fromkeys(v for s in drawn if isinstance(s.x[0], str) for v in s.x))
     behind = axes.twinx() if any(series.right for series in drawn) else axes
     bars = [series for series in drawn if series.kind == "bars" and not series.right]
-    # Layers with one label share a colour and a legend entry.
-    labels = list(dict.fromkeys(s.label for s in drawn if not s.right and s.kind != "guide"))
+    labels = _labels(panel)
     listed: set[str] = set()
     for series in drawn:
         x = [categories.index(v) for v in series.x] if isinstance(series.x[0], str) else series.x
@@ -127,8 +133,18 @@ def _draw(axes: Axes, panel: Panel) -> None:
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     axes.set_title(textwrap.fill(panel.title, 44))
-    if any(series.label for series in drawn if not series.right):
-        axes.legend(fontsize=8, ncols=1 + len(listed) // 9)
+
+
+def _legends(figure: Figure, panels: dict[Axes, Panel]) -> None:
+    """Panels with the same layers share one legend below them, where it covers no data."""
+    entries = {axes: found for axes in panels if (found := axes.get_legend_handles_labels())[1]}
+    if len({(_labels(panels[axes]), *labels) for axes, (_, labels) in entries.items()}) == 1:
+        handles, labels = next(iter(entries.values()))
+        across = max(1, min(len(labels), _LEGEND_LETTERS // (max(map(len, labels)) + 8)))
+        figure.legend(handles, labels, loc="outside lower center", fontsize=8, ncols=across)
+        return
+    for axes, (_, labels) in entries.items():
+        axes.legend(fontsize=8, ncols=1 + len(labels) // 9)
 
 
 def png(chart: Chart) -> bytes:
@@ -139,11 +155,13 @@ def png(chart: Chart) -> bytes:
             count = len(chart.panels)
             across = count if count < 4 else 2 if count == 4 else 3
             down = -(-count // across)
-            height = (3.8 if count < 3 else 2.7) * down + 0.3
+            height = (3.8 if count < 3 else 2.7) * down + 0.5
             figure = Figure(figsize=(10, height), layout="constrained")
             figure.suptitle(chart.title, fontsize=11, fontweight="bold")
-            for position, panel in enumerate(chart.panels, start=1):
-                _draw(figure.add_subplot(down, across, position), panel)
+            panels = {figure.add_subplot(down, across, n): p for n, p in enumerate(chart.panels, 1)}
+            for axes, panel in panels.items():
+                _draw(axes, panel)
+            _legends(figure, panels)
             buffer = io.BytesIO()
             figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
             _drawn[chart] = buffer.getvalue()

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, get_args
 
-from ...models.exhibits import Exhibit, Notice, Table
+from ...models.exhibits import Exhibit, Level, Notice, Table
 
 _FIGURE = re.compile(r"[-+\d.,%e]*|n/a")
 _P_VALUE = re.compile(r"(.+ )?p(-value)?")
@@ -29,6 +29,16 @@ class Report:
     parts: Sequence[Part]
     facts: dict[str, str] = field(default_factory=dict)
     """Provenance, shown last."""
+
+
+def merged(findings: Mapping[str, Sequence[Notice]]) -> list[Notice]:
+    """Each finding once, after the names it holds for. The gravest come first."""
+    names: dict[Notice, list[str]] = {}
+    for name, notices in findings.items():
+        for notice in dict.fromkeys(notices):
+            names.setdefault(notice, []).append(name)
+    ordered = sorted(names, key=lambda notice: -get_args(Level).index(notice.level))
+    return [Notice(f"{', '.join(names[n])}: {n.text}", n.level) for n in ordered]
 
 
 def _cell(value: Any, shape: str | None) -> str:

@@ -5,7 +5,7 @@ import polars as pl
 from obligor.models.assessment.result import Result
 from obligor.models.exhibits import Notice, Table
 from obligor.tasks.report.development import development_verdict
-from obligor.tasks.report.document import cells, without_empty_notes
+from obligor.tasks.report.document import cells, merged, without_empty_notes
 
 
 def result(name, auc, *exhibits):
@@ -50,3 +50,12 @@ def test_a_note_column_is_shown_only_if_it_holds_a_note():
 
     assert shown(["", None]).columns == ["x"]
     assert shown(["", "too few rows"]).columns == ["x", "Note"]
+
+
+def test_a_finding_of_several_specifications_is_said_once_and_the_gravest_first():
+    low = Notice("Too low in 2018.", "amber")
+    assert merged({"a": [Notice("Fine."), low], "b": [low, Notice("Diverged.", "red")]}) == [
+        Notice("b: Diverged.", "red"),
+        Notice("a, b: Too low in 2018.", "amber"),
+        Notice("a: Fine."),
+    ]
