@@ -52,7 +52,8 @@ def starting_server(workspace: Workspace) -> Iterator[None]:
     yield
     if server.stdout.readline().strip() != "ready":
         del os.environ["PREFECT_API_URL"]
-        reason = (log.read_text(encoding="utf-8").strip().splitlines() or ["it gave no reason"])[-1]
+        said = log.read_text(encoding="utf-8", errors="replace")  # Windows writes a code page.
+        reason = (said.strip().splitlines() or ["it gave no reason"])[-1]
         raise RunError(f"The temporary Prefect server did not start: {reason}. See {log}.")
 
 
