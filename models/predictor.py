@@ -45,8 +45,8 @@ class Predictor(Stored):
         return np.zeros(rows.height, bool)
 
     def replaced_in(self, sample: Sample) -> Counts:
-        """`replaced`, for predictors that need the whole sample to tell."""
-        return self.replaced(sample.rows)
+        """How many of the sample's values `predict` would cap, impute or not recognise."""
+        return {}
 
     def contributions(self, rows: pl.DataFrame) -> dict[str, Floats] | None:
         """How far each feature moves each row's index from a typical obligor's; up is riskier.
@@ -54,7 +54,3 @@ class Predictor(Stored):
         `score` gives the largest as its reasons. None where a predictor cannot say.
         """
         return None
-
-    def replaced(self, rows: pl.DataFrame) -> Counts:
-        """How many values `predict` would cap, impute or not recognise."""
-        return {}

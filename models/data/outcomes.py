@@ -46,7 +46,9 @@ def add_outcome(
     else:
         rows, until = _from_final_period(rows, outcome, horizon, frequency)
     if outcome.observed_until:
-        until = parse_period(outcome.observed_until, "outcome.observed_until").last
+        given = parse_period(outcome.observed_until, "outcome.observed_until").last
+        # Default dates can go on after the last row; a label tells of no more than its own window.
+        until = given if outcome.default_date or until is None else min(until, given)
     if until is not None and KNOWN in rows.columns:
         # Defaulters go too: keeping only them would overstate the latest default rates.
         rows = exclude(rows, pl.col(KNOWN) > until, OPEN_WINDOW)

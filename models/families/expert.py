@@ -72,6 +72,8 @@ class ExpertFamily(FlagFamily[Expert]):
     def estimate(self, spec: Expert, training: Training) -> Estimate:
         """Every weighted feature stays, whatever screening would say of it."""
         design = prepare(spec.replace(features=list(spec.weights)), training, spec.weights)
+        for name in sorted(set(spec.weights) - set(design.encoding.features)):
+            raise InputError(f"weights: '{name}' only tells the time. Remove it from the score.")
         solved = self.solve(spec, design, training)
         transformed = list(spec.weights) if spec.encoding == "woe" or spec.winsorise else []
 

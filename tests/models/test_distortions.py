@@ -14,7 +14,7 @@ from obligor.models.assessment.distortions import spread_notices
 from obligor.models.assessment.performance import assess
 from obligor.models.assessment.result import Result
 from obligor.models.choosing import Optimism
-from obligor.models.data.columns import OBLIGOR, WEIGHT, Y
+from obligor.models.data.columns import OBLIGOR, TIME, WEIGHT, Y
 from obligor.models.data.portfolio import build_sample
 from obligor.models.data.sample import sample_to_score
 from obligor.models.exhibits import Notice
@@ -146,3 +146,14 @@ def test_the_comparison_says_when_optimism_may_have_picked_the_winner():
 
     assert "why 'tuned' leads 'plain', by 0.004" in note(0.804)
     assert "leads" not in note(0.79)
+
+
+@pytest.mark.parametrize("outcome", [{"flag": "defaulted"}, {"final_period_of": "defaulted = 1"}])
+def test_observed_until_cannot_close_windows_that_the_labels_do_not_cover(outcome):
+    study = study_of(outcome=outcome | {"observed_until": 2030})
+    assert build_sample(FIRMS, study, horizon=36).eligible[TIME].max().year == 2021
+
+
+def test_an_expert_score_may_not_weigh_the_time():
+    with pytest.raises(InputError, match="only tells the time"):
+        fit_first(FIRMS, study_of({"model": "expert", "weights": {"roa": 1, "year": 1}}))
