@@ -98,7 +98,8 @@ def coefficient_charts(record: Record, frequency: Frequency) -> list[Chart]:
             for key in ("estimate", "lower", "upper")
         )
         series = [Series("line", x, y, "", low, high), Series("points", x, y)]
-        return Panel([Series("guide", [x[0], x[-1]], [0, 0]), *series], title=term)
+        zero = Series("guide", [x[0], x[-1]], [0, 0])
+        return Panel([zero, *series], y=Axis("Coefficient"), title=term)
 
     terms = sorted(paths, key=lambda term: -len(paths[term]))[:_MOST_PATHS]
     note = (
