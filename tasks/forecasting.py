@@ -49,6 +49,8 @@ def forecast_file(
     write_scores(iter([keys.hstack(found)]), out)
 
     notes += [f"{name}: {n:,} values {rule}" for (name, rule), n in model.replaced(sample).items()]
+    if model.calibration and steps > 1:
+        notes.append("The calibration was fitted one horizon ahead: later PDs are approximate.")
     last = placed.select(pl.max(PERIOD)).item()
     if earlier := int((latest[PERIOD] < last).sum()):
         notes.append(f"{earlier:,} obligors have no row for {sample.label(last)}: see their time.")

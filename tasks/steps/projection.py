@@ -6,7 +6,7 @@ from typing import Any
 from ...conf.study import Study
 from ...models.data.periods import MONTHS
 from ...models.exhibits import Notice
-from ...models.macro.outlook import path_exhibits, path_summary, path_table, term_exhibits
+from ...models.macro.outlook import misfits, path_exhibits, path_summary, path_table, term_exhibits
 from ...models.macro.projection import Paths, project
 from ...models.macro.term_structure import TermStructure, term_structure
 from ...models.model import Model
@@ -82,6 +82,7 @@ def report_projection(
         parts.append(Part("PD term structures", term_exhibits(terms, obligors, study.projection)))
         text = "The grades' PD term structures are in term-structure.csv, beside the report."
         verdict.append(Notice(text + " The obligor model is simulated." * obligors.simulated))
+        verdict += misfits(obligors)
         if not obligors.converged:
             verdict.append(Notice("The obligor model's fit did not converge.", "red"))
     _log_paths(job, paths)
