@@ -9,9 +9,10 @@ from pathlib import Path, PureWindowsPath
 
 import pytest
 
-from obligor.conf.errors import RunError
+from obligor.conf.errors import InputError, RunError
 from obligor.tasks import files
 from obligor.tasks.reading.database import read_only_uri
+from obligor.tasks.workspace import Workspace
 
 
 def held_open(monkeypatch, times):
@@ -72,3 +73,10 @@ def test_a_path_is_printed_under_a_code_page_that_lacks_its_letters():
         r"print_summary(lambda: {'report': '\u0141\xf3d\u017a'}, False)"
     )
     assert python(code, PYTHONIOENCODING="cp1252").stdout.strip() == b"Report: \\u0141\xf3d\\u017a"
+
+
+@pytest.mark.parametrize("name", ["Risk%20Models", "why?"])
+def test_a_workspace_that_a_database_url_would_misname_is_refused(name, tmp_path):
+    with pytest.raises(InputError, match="another meaning"):
+        Workspace.at(tmp_path / name).activate()
+    assert not list(tmp_path.iterdir())
