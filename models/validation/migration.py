@@ -37,13 +37,12 @@ class Migration:
         *,
         defaulted: np.ndarray | None = None,
         weight: Floats | None = None,
-        since: int | None = None,
     ) -> Self:
         """Follow each row to its obligor's row `step` periods later, pooled over periods.
 
         `grade` counts from 0 to `size` - 1, and `defaulted` marks the rows that default within
-        the step. Rows before the period `since` start no move, and neither do rows whose later
-        period holds no row at all. An obligor that repeats within a period takes its worst grade.
+        the step. A row starts no move if its later period holds no row at all. An obligor that
+        repeats within a period takes its worst grade.
         """
         if not len(period):
             return cls(np.zeros((size, size)), np.zeros(size), np.zeros(size))
@@ -62,8 +61,6 @@ class Migration:
         later, offset = np.minimum(np.searchsorted(key, key + step), len(key) - 1), key % span
         end = np.where(failed, size, np.where(key[later] == key + step, grade[later], size + 1))
         starts = np.bincount(offset, minlength=span)[offset + step] > 0
-        if since is not None:
-            starts &= offset >= since - first
         cell = grade.astype(np.int64) * (size + 2) + end
         counts = np.bincount(cell[starts], weight[starts], size * (size + 2)).astype(float)
         counts = counts.reshape(size, size + 2)
@@ -114,7 +111,7 @@ class Migration:
             started = self.started[:, None]
             own = self.moves / started
             beside = end + np.sign(start - end)
-            nearer = np.where(self.moves.any(axis=0)[beside], own[start, beside], np.nan)
+            nearer = np.where(self.moves.sum(axis=0)[beside] > 0, own[start, beside], np.nan)
             z = (nearer - own) / np.sqrt((nearer + own - (nearer - own) ** 2) / started)
         return np.where((start == end) | ~np.isfinite(z), np.nan, z)
 

@@ -50,5 +50,4 @@ def test_rows_are_followed_by_period_and_not_by_position():
     assert (found.defaulted.tolist(), found.left.tolist()) == ([0, 1], [0, 1])
     assert found.table(["A", "B"]).frame.row(1) == pytest.approx(("B", 3, 0, 1 / 3, 1 / 3, 1 / 3))
     assert Migration.of(obligor, period, grade, 2, step=2).moves.tolist() == [[0, 1], [1, 0]]
-    assert Migration.of(obligor, period, grade, 2, since=2).started.tolist() == [1, 2]
     assert Migration.of(obligor, period, grade, 2, step=5).started.tolist() == [0, 0]

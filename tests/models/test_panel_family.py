@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from obligor.conf.errors import InputError
+from obligor.conf.errors import InputError, RunError
 from obligor.models.data.arrears import DAYS
 from obligor.models.data.columns import ID, OBLIGOR, ROW
 from obligor.models.fitting import fit
@@ -15,7 +15,7 @@ from obligor.models.model import Model
 from obligor.models.panel.forecasting import Outlook, forecast
 from obligor.models.simulation.register import ANNUAL, QUARTERLY, TRUTH, simulate_register
 from obligor.models.splitting import training_as_of
-from tests.registers import SIX, fit_register, joined, register_sample, register_study
+from tests.registers import REGISTER, SIX, fit_register, joined, register_sample, register_study
 
 TOBIT, PROBIT = SIX["dynamic_panel_tobit"], SIX["dynamic_panel_probit"]
 VARIANTS = SIX | {
@@ -126,6 +126,25 @@ def test_a_class_that_cannot_default_keeps_a_finite_model(register):
     assert found.model.converged and "normal prior" in found.estimate.notices[0].text
     pd = found.model.predictor.predict(holdout.rows, holdout.sample)
     assert pd[holdout.rows[DAYS] == 0].mean() < 1e-3 < 0.03 < pd[holdout.rows[DAYS] > 60].mean()
+
+
+@pytest.mark.parametrize(("lag", "warned"), [(0, True), (6, False)])
+def test_real_accounts_without_a_publication_lag_are_flagged(register, lag, warned):
+    study = register_study(
+        {"model": "panel_probit", "pooled": True},
+        data=REGISTER["data"] | {"simulated": False},
+        accounts={"path": "accounts.csv", "lag_months": lag},
+    )
+    fitted, _ = fit_register(study, register.arrears, register.accounts)
+    assert any("accounts.lag_months" in n.text for n in fitted.estimate.notices) == warned
+
+
+def test_a_history_that_lacks_an_outcome_is_refused_in_words(register):
+    study = register_study({"model": "panel_tobit", "pooled": True})
+    training = fit_register(study, register.arrears, register.accounts)[1].training
+    cut = replace(training, history=replace(training.history, rows=training.rows))
+    with pytest.raises(RunError, match="history lacks the days past due"):
+        fit("only", study.specifications["only"], cut)
 
 
 def test_a_warm_start_changes_nothing(register):
