@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from obligor.models.simulation.corporate import simulate_portfolio
-from obligor.tasks import backtesting
+from obligor.tasks.steps import backtesting
 from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
