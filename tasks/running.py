@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 from prefect import Task, task, unmapped
 from prefect.cache_policies import NO_CACHE
@@ -113,7 +113,8 @@ def run_each(work: Task[..., T], job: Job, items: Sequence[Any]) -> list[T | Exc
     first, second = list(inspect.signature(work.fn).parameters)[:2]
     results: list[T | Exception] = []
     with task_runner(job.study.dask) as runner:
-        for future in runner.map(work, {first: unmapped(job), second: list(items)}):
+        parameters = {first: unmapped(job), second: list(items)}
+        for future in runner.map(cast(Task[..., Any], work), parameters):
             try:
                 results.append(future.result())
             except Exception as error:

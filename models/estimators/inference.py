@@ -150,7 +150,7 @@ def group_scores(design: Floats, residual: Floats, groups: Any) -> Floats:
         raise ValueError(f"groups must have one entry for each of the {len(design)} rows.")
     codes, _ = pd.factorize(np.asarray(groups), use_na_sentinel=False)
     sums = in_threads(lambda x: np.bincount(codes, x * residual), [1, *design.T], len(codes))
-    return np.array(sums).T
+    return np.array(sums, dtype=float).T
 
 
 def clustered(bread: Floats, scores: Floats) -> Floats:

@@ -33,7 +33,7 @@ def _in_process() -> Iterator[TaskRunner[Any]]:
 def _on_dask(where: str | int) -> Iterator[TaskRunner[Any]]:
     try:
         from distributed import WorkerPlugin
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError(
             "The study sets dask, which needs obligor's `dask` extra: pip install '.[dask]'."
@@ -84,4 +84,5 @@ def map_batches(work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
 
     # The worker gives up its slot while it waits, so the batches cannot starve.
     with worker_client() as client:
-        return client.gather([client.submit(work, batch, pure=False) for batch in batches])
+        futures = [client.submit(work, batch, pure=False) for batch in batches]
+        return [future.result() for future in futures]
