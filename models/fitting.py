@@ -53,6 +53,7 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
         horizon_months=sample.horizon,
         gap_months=study.outcome.gap_months,
         philosophy=spec.philosophy,
+        population=list(study.population.conditions.values()),
         as_of=training.as_of,
         converged=estimate.converged,
         inputs=sample.inputs.narrowed(predictor.features),

@@ -46,6 +46,8 @@ class Model(Stored):
     gap_months: int = 0
     """The horizon starts this long after a row, for obligors that get that far."""
     philosophy: Literal["pit", "ttc"] | None = None
+    population: list[str] = []
+    """The conditions that its training rows met. Scoring recalls them, and does not apply them."""
     as_of: date | None
     """No outcome after this date was used."""
     converged: bool

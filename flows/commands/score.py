@@ -37,6 +37,9 @@ def score(
     ]
     if done.unscored:
         lines.append(f"{done.unscored:,} rows lack the model's inputs, and have no PD.")
+    if loaded.population:
+        scope = "; ".join(loaded.population)
+        lines.append(f"Every row was scored, but the model was developed only where: {scope}.")
     if loaded.simulated:
         lines.append("This model was fitted to simulated data.")
     if not loaded.converged:

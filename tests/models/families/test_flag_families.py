@@ -216,8 +216,8 @@ def test_a_forced_variable_that_never_varies_changes_little(firms, spec):
     assert metrics["test_auc"] == pytest.approx(plain["test_auc"], abs=0.02)
 
 
-@pytest.mark.parametrize(("name", "least"), [("gam", 0.92), ("boosted", 0.925)])
-def test_challengers_keep_their_auc_on_the_us_file(public_data, name, least):
+@pytest.mark.parametrize(("name", "least"), [("scorecard", 0.9), ("gam", 0.92), ("boosted", 0.925)])
+def test_models_keep_their_auc_on_the_us_file(public_data, name, least):
     study = load_study("us-listed", data_dir=public_data)
     study = study.replace(specifications={name: study.specifications[name]}, baseline=None)
     fit, holdout = fit_first(read_table(study.data, periods=["year"]), study)
