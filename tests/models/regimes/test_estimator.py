@@ -164,11 +164,6 @@ def test_bad_input_is_refused(table):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks(
-    [SmoothTransitionLogit(transition=-1, shrinkage=1)],
-    expected_failed_checks=lambda _: {
-        "check_sample_weight_equivalence_on_dense_data": "15 rows by 30 columns have no estimate"
-    },
-)
+@parametrize_with_checks([SmoothTransitionLogit(transition=-1, shrinkage=1)])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
