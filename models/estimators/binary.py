@@ -10,15 +10,13 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ..stored import Floats, Integers
 from .inference import (
     CollinearityWarning,
     SeparationWarning,
     Standardiser,
-    binary_outcome,
-    checked_weights,
     clustered,
     coefficient_table,
     column_names,
@@ -27,6 +25,7 @@ from .inference import (
     quote,
     summed,
 )
+from .inputs import binary_outcome, checked_weights, numeric_input
 from .links import LOGIT, PROBIT, Link
 from .newton import Derivatives, maximise
 
@@ -89,7 +88,7 @@ class _SingleIndex(BinaryClassifier):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Weights count as repeated rows. With `groups`, standard errors are clustered."""
-        x, y = validate_data(self, X, y, dtype=np.float64)  # pyright: ignore[reportArgumentType]
+        x, y = numeric_input(self, X, y)
         weight = checked_weights(sample_weight, len(x))
         self.classes_, y = binary_outcome(y, weight)
         with one_blas_thread():
@@ -171,7 +170,7 @@ class _SingleIndex(BinaryClassifier):
 
     def decision_function(self, X: Any) -> Floats:
         check_is_fitted(self)
-        x = validate_data(self, X, reset=False, dtype=np.float64)
+        x = numeric_input(self, X, reset=False)
         return np.asarray(x) @ self.coef_ + self.intercept_
 
     def predict_proba(self, X: Any) -> Floats:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.multiclass import type_of_target
 from threadpoolctl import ThreadpoolController
 
 from ..parallel import in_threads
@@ -45,32 +44,6 @@ def chunks(count: int) -> Iterator[slice]:
 def summed(terms: Callable[[slice], Floats], count: int) -> Floats:
     """The sum of `terms` over the chunks of some rows, in the same order on any machine."""
     return np.sum(in_threads(terms, chunks(count), count), axis=0)
-
-
-def checked_weights(sample_weight: Any, count: int) -> Floats:
-    if sample_weight is None:
-        return np.ones(count)
-    weight = np.asarray(sample_weight, dtype=float)
-    if weight.shape != (count,) or not np.isfinite(weight).all() or (weight < 0).any():
-        raise ValueError(f"sample_weight must be {count} finite numbers, none negative.")
-    if not weight.any():
-        raise ValueError("Every sample_weight is zero: at least one weight must be positive.")
-    return weight
-
-
-def binary_outcome(y: Any, weight: Floats) -> tuple[np.ndarray, Floats]:
-    """The two classes in order, and y as 0 and 1. The greater class is the default."""
-    y = np.asarray(y)
-    if y.dtype.kind in "fiub" and ((ones := y == 1) | (y == 0)).all() and 0 < ones.mean() < 1:
-        classes = np.array([0, 1], dtype=y.dtype)
-    elif (kind := type_of_target(y, input_name="y", raise_unknown=True)) == "binary":
-        classes = np.unique(y)
-    else:
-        raise ValueError(f"Only binary classification is supported, but the target is {kind}.")
-    outcome = (y == classes[-1]).astype(float)
-    if not weight @ outcome or not weight @ (1 - outcome):
-        raise ValueError("y holds only one class: both defaults and non-defaults are needed.")
-    return classes, outcome
 
 
 def column_names(estimator: Any) -> list[str]:

@@ -1,56 +1,39 @@
 """Weight-of-evidence encoding as a scikit-learn transformer."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import polars as pl
 from pydantic import ValidationError
-from scipy import sparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import ClassifierTags, Tags
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ...conf.errors import suggest
 from ...conf.preparation import Binning
 from ...conf.section import explain
 from ..binning.fitting import Target, fit_bins
 from ..binning.table import Bins
-from ..data.inputs import as_type, column_type
 from ..parallel import in_threads
 from ..stored import Floats
-from .inference import binary_outcome, checked_weights, column_names
+from .inference import column_names, quote
+from .inputs import (
+    InputWarning,
+    as_categories,
+    as_numbers,
+    checked_weights,
+    columns_of,
+    default_flags,
+    is_text,
+)
 
 
-def _from_objects(values: pd.Series) -> pl.Series:
-    values = values.infer_objects()
-    if values.dtype == np.float64:
-        return pl.Series(values.to_numpy())
-    if values.dtype != object:
-        return pl.from_pandas(values)
-    try:
-        return pl.from_pandas(pd.Series(pd.to_numeric(values)))
-    except (TypeError, ValueError):
-        return pl.Series(
-            [None if pd.isna(value) else str(value) for value in values], dtype=pl.String
-        )
-
-
-def _typed(column: pl.Series, name: str, is_text: bool) -> pl.Series:
-    # Bins treat NaN as missing, so floats need no copy.
-    ready = column.dtype == pl.Float64 and not is_text
-    column = column.alias(name)
-    return column if ready else as_type(column, "text" if is_text else "number")
-
-
-def _columns(X: Any) -> list[pl.Series]:
-    if isinstance(X, pl.DataFrame):
-        return X.get_columns()
-    if not isinstance(X, pd.DataFrame):
-        if sparse.issparse(X):
-            raise TypeError("Sparse input is not supported: pass a dense array or a data frame.")
-        X = pd.DataFrame(check_array(X, dtype=None, ensure_all_finite=False))  # pyright: ignore[reportArgumentType]
-    return [_from_objects(X.iloc[:, j]) for j in range(X.shape[1])]
+def _named(groups: list[list[str]] | None, special: list[float | str]) -> list[str]:
+    """The categories that some rules or bins spell out."""
+    codes = [code for code in special if isinstance(code, str)]
+    return [*(name for group in groups or () for name in group), *codes]
 
 
 class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -88,7 +71,7 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             )
         except ValidationError as error:
             raise ValueError(explain(error)) from None
-        columns = _columns(X)
+        columns = columns_of(X)
         validate_data(self, X, y, skip_check_array=True)
         names = column_names(self)
         for name in set(binning.variables) - set(names):
@@ -98,11 +81,15 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError(f"X has {len(columns[0])} rows but y has {len(y)}.")
         weight = checked_weights(sample_weight, len(y))
         counted = np.flatnonzero(weight)
-        target = Target(binary_outcome(y, weight)[1][counted], weight[counted])
+        target = Target(default_flags(y, weight)[counted], weight[counted])
         rules = [binning.rules(name) for name in names]
 
         def binned(j: int) -> Bins:
-            values = _typed(columns[j], names[j], column_type(columns[j].dtype) == "text")
+            if rules[j].groups or is_text(columns[j]):
+                known = _named(rules[j].groups, rules[j].special)
+                values = as_categories(columns[j], names[j], known)
+            else:
+                values = as_numbers(columns[j], names[j])
             values = values if len(counted) == len(y) else values.gather(counted)
             return fit_bins(values, target, rules[j]).bins
 
@@ -112,15 +99,29 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Floats:
         check_is_fitted(self)
-        columns = _columns(X)
+        columns = columns_of(X)
         validate_data(self, X, reset=False, skip_check_array=True)
         encoded = np.empty((len(columns[0]), len(columns)), order="F")
 
-        def fill(j: int) -> None:
+        def fill(j: int) -> list[str]:
+            """Encodes a column, and returns its new categories."""
             bins = self.bins_[j]
-            encoded[:, j] = bins.encode(_typed(columns[j], bins.name, bins.cuts is None))
+            if bins.cuts is not None:
+                encoded[:, j] = bins.encode(as_numbers(columns[j], bins.name))
+                return []
+            values = as_categories(columns[j], bins.name, _named(bins.groups, bins.special))
+            encoded[:, j] = bins.encode(values)
+            distinct = values.unique().sort()
+            return distinct.filter(bins.assign(distinct) < 0).to_list()
 
-        in_threads(fill, range(len(columns)), len(encoded))
+        unmet = in_threads(fill, range(len(columns)), len(encoded))
+        for bins, new in zip(self.bins_, unmet, strict=True):
+            if new:
+                message = (
+                    f"'{bins.name}' holds categories that training never met ({len(new):,}, such "
+                    f"as {quote(new[:3])}). They get the {bins.unseen} WoE, which `unseen` sets."
+                )
+                warnings.warn(message, InputWarning, stacklevel=3)
         return encoded
 
     def table(self) -> pd.DataFrame:

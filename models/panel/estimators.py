@@ -8,18 +8,17 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ..estimators.binary import BinaryClassifier
 from ..estimators.inference import (
     CollinearityWarning,
     SeparationWarning,
-    binary_outcome,
-    checked_weights,
     coefficient_table,
     column_names,
     one_blas_thread,
 )
+from ..estimators.inputs import binary_outcome, checked_weights, numeric_input
 from ..stored import Floats, Integers
 from .estimation import NODES, Solution, estimate, problems
 from .likelihood import Likelihood
@@ -77,7 +76,7 @@ class _LatentIndex(BaseEstimator):
 
     def _index(self, X: Any) -> Floats:
         check_is_fitted(self)
-        x = validate_data(self, X, reset=False, dtype=np.float64)
+        x = numeric_input(self, X, reset=False)
         return np.asarray(x) @ self.coef_ + self.intercept_
 
     def summary(self) -> pd.DataFrame:
@@ -90,7 +89,7 @@ class _Censored(RegressorMixin):
     _censored: ClassVar[bool] = True
 
     def _checked(self, X: Any, y: Any, sample_weight: Any = None) -> tuple[Floats, Floats, Floats]:
-        x, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+        x, y = numeric_input(self, X, y, y_numeric=True, ensure_min_samples=2)
         y, weight = _censored_outcome(y), checked_weights(sample_weight, len(x))
         if not weight @ y:
             raise ValueError("Every y is zero: the tobit needs some uncensored rows.")
@@ -189,7 +188,7 @@ class PanelProbit(BinaryClassifier, _Panel):
     _sigmas: ClassVar[list[str]] = ["sigma_u"]
 
     def fit(self, X: Any, y: Any, groups: Any) -> Self:
-        x, y = validate_data(self, X, y, dtype=np.float64)  # pyright: ignore[reportArgumentType]
+        x, y = numeric_input(self, X, y)
         self.classes_, y = binary_outcome(y, np.ones(len(x)))
         return self._fit(np.asarray(x), y, groups)
 

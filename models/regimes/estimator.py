@@ -6,12 +6,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy import special
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ...conf.errors import suggest
 from ...conf.thresholds import Thresholds
 from ..estimators.binary import BinaryClassifier
-from ..estimators.inference import binary_outcome, checked_weights, column_names, one_blas_thread
+from ..estimators.inference import column_names, one_blas_thread
+from ..estimators.inputs import binary_outcome, checked_weights, numeric_input
 from ..stored import Floats
 from ..training import Runner
 from .linearity import linearity_verdict
@@ -70,7 +71,7 @@ class SmoothTransitionLogit(BinaryClassifier):
         """
         if self.shrinkage < 0 or self.bootstrap < 0:
             raise ValueError("shrinkage and bootstrap must not be negative.")
-        table, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)  # pyright: ignore[reportArgumentType]
+        table, y = numeric_input(self, X, y, ensure_all_finite=False)
         x, q = self._split(table)
         weight = checked_weights(sample_weight, len(q))
         self.classes_, y = binary_outcome(y, weight)
@@ -93,7 +94,7 @@ class SmoothTransitionLogit(BinaryClassifier):
 
     def decision_function(self, X: Any) -> Floats:
         check_is_fitted(self)
-        table = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite=False)
+        table = numeric_input(self, X, reset=False, ensure_all_finite=False)
         x, q = self._split(table)
         g = special.expit(self.gamma_ * (np.where(np.isnan(q), self._median, q) - self.threshold_))
         low, high = (x @ self.regime_coefs_.T + self.regime_intercepts_).T
