@@ -12,8 +12,9 @@ from .estimators.inference import one_blas_thread
 from .families import family_of
 from .family import Estimate, Scored
 from .model import Model
-from .rating.calibration import EDGE, calibrated
+from .rating.calibration import EDGE, Adjustment, calibrated, shift_to
 from .rating.scale import MasterScale, fit_scale
+from .stored import Floats
 from .training import Training
 from .validation.discrimination import Ranking
 
@@ -36,6 +37,21 @@ def _scale(spec: Specification, study: Study) -> Scale:
     return scale.replace(grades=dict(zip(scale.grades, upper.tolist(), strict=True)))
 
 
+def _without_doubtful_level(training: Training, pd: Floats, floor: float) -> list[Adjustment]:
+    """The shift that undoes what rows with windows that may be open took off the level."""
+    records = training.history.records
+    if records is None or records.doubtful_after is None:
+        return []
+    sure = ~training.rows.select(records.doubtful).to_series().to_numpy()
+    if sure.all() or not sure.any():
+        return []
+    y, weight = outcome_and_weight(training.rows)
+    rate, mean_pd = (float(np.average(v[sure], weights=weight[sure])) for v in (y, pd))
+    if not max(mean_pd, floor, np.average(y, weights=weight)) < rate < 1:
+        return []
+    return [shift_to(pd[sure], weight[sure], rate, floor, "level of the complete records")]
+
+
 def _rate(name: str, spec: Specification, estimate: Estimate, training: Training) -> Fit:
     study, sample, predictor = training.study, training.history, estimate.predictor
     y, weight = outcome_and_weight(training.rows)
@@ -44,6 +60,9 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
     is_rate = study.outcome.kind == "rate"
     floor = 0.0 if is_rate else study.scale.floor
     calibration = estimate.calibration(Scored(training.rows, raw), spec.calibration, floor)
+    if not spec.calibration.central_tendency:
+        unfloored = calibrated(raw, calibration, 0)
+        calibration = [*calibration, *_without_doubtful_level(training, unfloored, floor)]
     pd = calibrated(raw, calibration, floor)
     model = Model(
         study=study.name,

@@ -31,6 +31,10 @@ def validate(
     ] = None,
     percent: Annotated[bool, typer.Option("--percent", help="The PDs run from 0 to 100.")] = False,
     horizon_months: Annotated[int, typer.Option(min=1, max=600, help="The PDs' horizon.")] = 12,
+    observed_until: Annotated[
+        str | None,
+        typer.Option(help="The date or period up to which defaults are recorded; else inferred."),
+    ] = None,
     development: Annotated[
         str | None, typer.Option(help="The development sample, with the same columns.")
     ] = None,
@@ -63,9 +67,8 @@ def validate(
     if pd == outcome:
         raise InputError(f"--pd and --outcome both name '{pd}'. They are two columns.")
     scale = tuple(name.strip() for name in grades.split(",") if name.strip())
-    layout = Layout(
-        pd, outcome, grade, id, time, weight, tuple(inputs or ()), scale, percent, horizon_months
-    )
+    columns = (pd, outcome, grade, id, time, weight, tuple(inputs or ()))
+    layout = Layout(*columns, scale, percent, horizon_months, observed_until)
     source = source_from(data, read or (), sheet)
     earlier = source_from(development, read or (), sheet) if development else None
     limits = read_section(thresholds, Thresholds) if thresholds else Thresholds()

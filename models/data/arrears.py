@@ -1,7 +1,5 @@
 """Days past due: one figure for each obligor and period, and the default that follows from it."""
 
-from datetime import date
-
 import polars as pl
 
 from ...conf.data import Frequency
@@ -10,8 +8,9 @@ from ...conf.outcome import Outcome
 from .columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
 from .features import Counts, earlier
 from .inputs import Inputs, as_type
-from .outcomes import OPEN_WINDOW
-from .periods import MONTHS, add_months, parse_period
+from .outcomes import stated_end
+from .periods import MONTHS, add_months
+from .records import Records, find_records
 
 DAYS = "__days"
 """The obligor's worst days past due in the row's period."""
@@ -64,7 +63,7 @@ def with_worst_rows(rows: pl.DataFrame, inputs: Inputs) -> tuple[pl.DataFrame, C
 
 def add_arrears_outcome(
     rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, Records | None]:
     """Y is 1 where the obligor is more than the threshold past due one horizon later."""
     if horizon % MONTHS[frequency]:
         raise InputError(
@@ -72,17 +71,16 @@ def add_arrears_outcome(
             f"of {MONTHS[frequency]}; found {horizon}. Change it, or set data.frequency."
         )
     ahead = earlier(rows, rows[DAYS], -horizon // MONTHS[frequency], "outcome.days_past_due")
-    until: date | None = rows.select(pl.col(TIME).filter(pl.col(DAYS).is_not_null()).max()).item()
-    if until is None:
+    if rows.select(DAYS, TIME).drop_nulls().is_empty():
         raise InputError(f"outcome.days_past_due: the column '{outcome.days_past_due}' is empty.")
-    if outcome.observed_until:
-        until = parse_period(outcome.observed_until, "outcome.observed_until").last
     rows = rows.with_columns(add_months(pl.col(TIME), horizon).alias(KNOWN))
     rows = rows.with_columns((pl.col(DAYS) > outcome.threshold).alias(IN_DEFAULT))
     defaults = (ahead > outcome.threshold).cast(pl.Float64)
-    rows = rows.with_columns(pl.when(pl.col(KNOWN) <= until).then(defaults).alias(Y))
+    rows = rows.with_columns(defaults.alias(Y))
+    recorded = rows.select(OBLIGOR, TIME, PERIOD, KNOWN, WEIGHT, Y, DAYS).drop_nulls(DAYS)
+    records = find_records(recorded, "days_past_due", horizon, frequency, stated_end(outcome))
     first = pl.when(pl.col(EXCLUDED).is_null()).then(pl.col(ROW)).min().over(_KEYS)
     rows = exclude(rows, pl.col(ROW) != first, "merged into the obligor's worst row of the period")
     rows = exclude(rows, pl.col(DAYS).is_null(), "days past due missing")
-    rows = exclude(rows, pl.col(KNOWN) > until, OPEN_WINDOW)
-    return exclude(rows, pl.col(Y).is_null(), NO_LATER_RECORD)
+    rows = records.close(rows) if records else rows
+    return exclude(rows, pl.col(Y).is_null(), NO_LATER_RECORD), records

@@ -7,7 +7,7 @@ from ...conf.errors import InputError
 from ...conf.features import DefaultRate
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, WEIGHT, Y
 from .expressions import evaluate
-from .outcomes import add_outcome, outcome_columns
+from .outcomes import outcome_columns, with_labels
 from .periods import add_months
 
 _GROUP = "__group"
@@ -25,9 +25,9 @@ def _known_outcomes(rows: pl.DataFrame, form: DefaultRate, frequency: Frequency)
         pl.lit(None, pl.String).alias(EXCLUDED),
     )
     return (
-        add_outcome(slim, form.outcome, form.outcome.horizon_months, frequency)
+        with_labels(slim, form.outcome, form.outcome.horizon_months, frequency)
         .filter(pl.col(EXCLUDED).is_null(), pl.col(WEIGHT) > 0)
-        .drop_nulls([OBLIGOR, KNOWN, _GROUP])
+        .drop_nulls([OBLIGOR, KNOWN, Y, _GROUP])
         .group_by(_GROUP, KNOWN)
         .agg(rows=pl.sum(WEIGHT), defaults=(pl.col(Y) * pl.col(WEIGHT)).sum())
         .sort(KNOWN)

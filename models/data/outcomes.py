@@ -1,22 +1,23 @@
 """Label each row with what happened within the horizon after it."""
 
 from datetime import date
-from typing import Literal
+from typing import Literal, cast
 
 import polars as pl
 
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.outcome import Outcome
-from .columns import ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
+from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
 from .expressions import holds, names_in
 from .inputs import as_type, require
-from .periods import MONTHS, add_months, months_after, parse_period, to_dates
+from .periods import MONTHS, add_months, parse_period, to_dates
+from .records import OPEN_WINDOW as OPEN_WINDOW
+from .records import Records, Source, find_records
 
 _DEFAULT = "__default"
 _CURE = "__cure"
 IN_DEFAULT = "already in default"
-OPEN_WINDOW = "outcome window not closed"
 WITHIN_GAP = "defaults within the gap before the horizon"
 OUTCOME_MISSING = "outcome missing"
 
@@ -31,34 +32,52 @@ def outcome_columns(outcome: Outcome) -> list[str]:
     ]
 
 
-def add_outcome(
+def stated_end(outcome: Outcome) -> date | None:
+    if not outcome.observed_until:
+        return None
+    return parse_period(outcome.observed_until, "outcome.observed_until").last
+
+
+def with_labels(
     rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
 ) -> pl.DataFrame:
-    """Add Y and KNOWN, and exclude the rows whose outcome cannot be used."""
+    """Add Y and KNOWN as if the records never ended, and exclude the rows that are in default."""
     if TIME in rows.columns:
         rows = rows.with_columns(
             add_months(pl.col(TIME), outcome.gap_months + horizon).alias(KNOWN)
         )
     if outcome.flag:
-        rows, until = _from_flag(rows, outcome, horizon)
-    elif outcome.default_date:
-        rows, until = _from_dates(rows, outcome)
-    else:
-        rows, until = _from_final_period(rows, outcome, horizon, frequency)
-    if outcome.observed_until:
-        given = parse_period(outcome.observed_until, "outcome.observed_until").last
-        # Default dates can go on after the last row; a label tells of no more than its own window.
-        until = given if outcome.default_date or until is None else min(until, given)
-    if until is not None and KNOWN in rows.columns:
-        # Defaulters go too: keeping only them would overstate the latest default rates.
-        rows = exclude(rows, pl.col(KNOWN) > until, OPEN_WINDOW)
-        rows = rows.with_columns(pl.when(pl.col(KNOWN) <= until).then(pl.col(Y)))
+        return _from_flag(rows, outcome, horizon)
+    if outcome.default_date:
+        return _from_dates(rows, outcome)
+    return _from_final_period(rows, outcome, horizon, frequency)
+
+
+def add_outcome(
+    rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
+) -> tuple[pl.DataFrame, Records | None]:
+    """Add Y and KNOWN, and exclude the rows whose outcome cannot be used."""
+    labelled = evidence = with_labels(rows, outcome, horizon, frequency)
+    months, defaults = horizon, None
+    if outcome.flag and horizon != outcome.horizon_months:
+        months = outcome.horizon_months
+        evidence = with_labels(rows, outcome, months, frequency)
+    if outcome.default_date:
+        defaults = labelled.select(OBLIGOR, _DEFAULT).drop_nulls().unique()[_DEFAULT]
+        evidence = labelled.with_columns(pl.when(pl.col(EXCLUDED).ne_missing(IN_DEFAULT)).then(Y))
+    records = find_records(
+        evidence,
+        cast(Source, outcome.definition),
+        outcome.gap_months + months,
+        frequency,
+        stated_end(outcome),
+        defaults=defaults,
+        reach=_reach(outcome, frequency) if outcome.final_period_of else 0,
+    )
+    rows = labelled.drop(_DEFAULT, strict=False)
+    rows = records.close(rows) if records else rows
     unknown = WITHIN_GAP if outcome.gap_months else OUTCOME_MISSING
-    return exclude(rows, pl.col(Y).is_null(), unknown)
-
-
-def _last_date(rows: pl.DataFrame) -> date:
-    return rows.select(pl.col(TIME).max()).item()
+    return exclude(rows, pl.col(Y).is_null(), unknown), records
 
 
 def _nearest(
@@ -96,14 +115,12 @@ def _within_window(rows: pl.DataFrame, events: pl.DataFrame, gap: int) -> pl.Dat
     return rows.with_columns(label.alias(Y))
 
 
-def _from_flag(
-    rows: pl.DataFrame, outcome: Outcome, horizon: int
-) -> tuple[pl.DataFrame, date | None]:
+def _from_flag(rows: pl.DataFrame, outcome: Outcome, horizon: int) -> pl.DataFrame:
     flag = as_type(require(rows, outcome.flag or "", "outcome.flag"), "boolean")
     rows = rows.with_columns(flag.cast(pl.Float64).alias(Y))
     own = outcome.horizon_months
     if horizon == own:
-        return rows, None
+        return rows
     if horizon % own or ID not in rows.columns or TIME not in rows.columns:
         raise InputError(
             f"'{outcome.flag}' flags default within {own} months. A horizon of {horizon} months "
@@ -118,9 +135,7 @@ def _from_flag(
         return rows.select(add_months(first, own) <= pl.col(KNOWN)).to_series().fill_null(False)
 
     label = pl.when(meets(pl.col(Y) == 1)).then(1.0).when(~meets(pl.col(Y).is_null())).then(0.0)
-    flagged = rows.drop_nulls([Y, TIME])
-    until = None if flagged.is_empty() else months_after(_last_date(flagged), own)
-    return rows.with_columns(label.alias(Y)), until
+    return rows.with_columns(label.alias(Y))
 
 
 def _latest(rows: pl.DataFrame, column: str) -> pl.Expr:
@@ -138,7 +153,7 @@ def _check_cures(rows: pl.DataFrame, outcome: Outcome) -> None:
         )
 
 
-def _from_dates(rows: pl.DataFrame, outcome: Outcome) -> tuple[pl.DataFrame, date]:
+def _from_dates(rows: pl.DataFrame, outcome: Outcome) -> pl.DataFrame:
     """An obligor is in default from a default date up to, but not on, the next cure date."""
     dates, _ = to_dates(require(rows, outcome.default_date or "", "outcome.default_date"))
     rows = rows.with_columns(dates.alias(_DEFAULT))
@@ -149,14 +164,18 @@ def _from_dates(rows: pl.DataFrame, outcome: Outcome) -> tuple[pl.DataFrame, dat
         _check_cures(rows, outcome)
         in_default &= ~(_latest(rows, _CURE) >= _latest(rows, _DEFAULT)).fill_null(False)
     rows = _within_window(exclude(rows, in_default, IN_DEFAULT), rows, outcome.gap_months)
-    return rows.drop(_DEFAULT, _CURE, strict=False), _last_date(rows)
+    return rows.drop(_CURE, strict=False)
+
+
+def _reach(outcome: Outcome, frequency: Frequency) -> int:
+    """A final period's label reports on so many months after the obligor's last row."""
+    return min(MONTHS[frequency], outcome.horizon_months)
 
 
 def _from_final_period(
     rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
-) -> tuple[pl.DataFrame, date]:
-    # The label reports on the period after an obligor's last row, the file's last period included.
-    months = min(MONTHS[frequency], outcome.horizon_months)
+) -> pl.DataFrame:
+    months = _reach(outcome, frequency)
     if horizon != months and horizon % MONTHS[frequency]:
         raise InputError(
             f"outcome.final_period_of dates a default only to the {frequency}, so it cannot tell "
@@ -170,4 +189,4 @@ def _from_final_period(
         .filter(last & failed)
         .select(OBLIGOR, add_months(pl.col(TIME), months).alias(_DEFAULT))
     )
-    return _within_window(rows, events, outcome.gap_months), months_after(_last_date(rows), months)
+    return _within_window(rows, events, outcome.gap_months)

@@ -222,16 +222,18 @@ def build_sample(
     outcome, frequency = study.outcome, inputs.frequency
     horizon = horizon or outcome.horizon_months
     if outcome.is_series:
-        return rate_sample(add_rates(rows, outcome), study, inputs, macro, candidates, horizon)
+        rows, records = add_rates(rows, outcome, frequency)
+        return rate_sample(rows, records, study, inputs, macro, candidates, horizon)
     if outcome.aggregate:
-        rows = add_outcome(rows, outcome, horizon, frequency)
-        return rate_sample(rows, study, inputs, macro, candidates, horizon)
+        rows, records = add_outcome(rows, outcome, horizon, frequency)
+        return rate_sample(rows, records, study, inputs, macro, candidates, horizon)
     if outcome.kind == "arrears":
         # The outcome follows from each period's worst row, which `add_inputs` picks.
         horizon = horizon or MONTHS[frequency]
         rows, counts = add_inputs(rows, inputs, macro)
-        rows = add_arrears_outcome(rows, outcome, horizon, frequency)
+        rows, records = add_arrears_outcome(rows, outcome, horizon, frequency)
     else:
-        rows, counts = add_inputs(add_outcome(rows, outcome, horizon, frequency), inputs, macro)
+        rows, records = add_outcome(rows, outcome, horizon, frequency)
+        rows, counts = add_inputs(rows, inputs, macro)
     rows = _in_canonical_order(features_only(rows, inputs), inputs)
-    return Sample(rows, inputs, tuple(macro), counts, candidates, horizon)
+    return Sample(rows, inputs, tuple(macro), counts, candidates, horizon, records=records)

@@ -15,6 +15,7 @@ from .features import Counts, add_features
 from .inputs import Inputs, as_text, as_type, require
 from .macro import MacroTable, join_macro
 from .periods import period_end, period_label, period_number, to_dates
+from .records import Records
 from .series import own_series
 from .supplied import with_supplied
 
@@ -43,6 +44,8 @@ class Sample:
     """In months."""
     notes: tuple[Exhibit, ...] = ()
     """What the report should say of how the rows were made."""
+    records: Records | None = None
+    """Where the records of defaults end; None without dates or outcomes."""
 
     @property
     def has_time(self) -> bool:
@@ -62,7 +65,11 @@ class Sample:
             pl.when(known_by(day)).then(pl.col(Y)),
             pl.coalesce(EXCLUDED, pl.when(~known_by(day)).then(pl.lit(NOT_YET_KNOWN))),
         )
-        return replace(self, rows=rows, macro=tuple(m.published_by(day) for m in self.macro))
+        records = self.records and self.records.as_of(day)
+        if records and records != self.records and records.until < day:
+            rows = records.close(rows)
+        macro = tuple(table.published_by(day) for table in self.macro)
+        return replace(self, rows=rows, macro=macro, records=records)
 
 
 def ranked(ids: pl.Series) -> pl.Series:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from ...conf.data import Frequency
 from ...conf.errors import InputError, suggest
 from ...conf.macro_models import MacroSpecification, Term
 from ...conf.outcome import Outcome
@@ -13,8 +14,9 @@ from ...conf.study import Study
 from ..data.columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
 from ..data.inputs import Inputs, as_type
 from ..data.macro import MacroTable
-from ..data.outcomes import OPEN_WINDOW
+from ..data.outcomes import stated_end
 from ..data.periods import MONTHS, add_months, parse_period, period_end, period_label
+from ..data.records import MISDATED, OPEN_WINDOW, Records, find_records
 from ..data.sample import Sample, add_inputs, features_only
 from ..data.series import own_series
 from ..exhibits import Exhibit, Notice, Table
@@ -32,7 +34,9 @@ def _refuse(values: pl.Series, wrong: pl.Series, key: str, remedy: str) -> None:
         )
 
 
-def add_rates(rows: pl.DataFrame, outcome: Outcome) -> pl.DataFrame:
+def add_rates(
+    rows: pl.DataFrame, outcome: Outcome, frequency: Frequency
+) -> tuple[pl.DataFrame, Records | None]:
     """Add Y and KNOWN from a column of rates, or from counts."""
     if outcome.rate:
         given = as_type(rows[outcome.rate], "number")
@@ -51,11 +55,11 @@ def add_rates(rows: pl.DataFrame, outcome: Outcome) -> pl.DataFrame:
         rate = (defaults / performing).fill_nan(None)
         rows = rows.with_columns(rate.alias(Y), performing.alias(PERFORMING))
     rows = rows.with_columns(add_months(pl.col(TIME), outcome.horizon_months).alias(KNOWN))
-    if outcome.observed_until:
-        until = parse_period(outcome.observed_until, "outcome.observed_until").last
-        rows = exclude(rows, pl.col(KNOWN) > until, OPEN_WINDOW)
-        rows = rows.with_columns(pl.when(pl.col(KNOWN) <= until).then(pl.col(Y)))
-    return exclude(rows, pl.col(Y).is_null(), "outcome missing")
+    counted = rows if outcome.rate else rows.with_columns(pl.col(PERFORMING).alias(WEIGHT))
+    source, months = "rate" if outcome.rate else "defaults", outcome.horizon_months
+    records = find_records(counted, source, months, frequency, stated_end(outcome))
+    rows = records.close(rows) if records else rows
+    return exclude(rows, pl.col(Y).is_null(), "outcome missing"), records
 
 
 def _aggregated(rows: pl.DataFrame, inputs: Inputs, horizon: int) -> tuple[pl.DataFrame, Table]:
@@ -66,7 +70,7 @@ def _aggregated(rows: pl.DataFrame, inputs: Inputs, horizon: int) -> tuple[pl.Da
             "outcome.aggregate, features may read only macro files."
         )
     used = pl.col(EXCLUDED).is_null()
-    periods = rows.drop_nulls(PERIOD).group_by(PERIOD)
+    periods = rows.drop_nulls(PERIOD).filter(pl.col(EXCLUDED).ne_missing(MISDATED)).group_by(PERIOD)
     series = periods.agg(
         (pl.col(Y) * pl.col(WEIGHT)).filter(used).sum().alias(Y),
         pl.col(WEIGHT).filter(used).sum().alias(PERFORMING),
@@ -144,6 +148,7 @@ def _blanks(macro: Sequence[MacroTable], inputs: Inputs) -> list[Exhibit]:
 
 def rate_sample(
     rows: pl.DataFrame,
+    records: Records | None,
     study: Study,
     inputs: Inputs,
     macro: Sequence[MacroTable],
@@ -175,4 +180,4 @@ def rate_sample(
     rows, counts = add_inputs(rows, inputs, tables)
     rows = features_only(rows, inputs).sort(pl.col(EXCLUDED).is_not_null(), PERIOD, ROW)
     notes += _blanks(tables, inputs)
-    return Sample(rows, inputs, tables, counts, candidates, horizon, notes=tuple(notes))
+    return Sample(rows, inputs, tables, counts, candidates, horizon, tuple(notes), records)

@@ -1,6 +1,6 @@
 """A champion on the data of one day: its PDs, and the outcomes that are new to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Self
@@ -12,9 +12,10 @@ from ...conf.errors import InputError, RunError
 from ...conf.specification import Specification
 from ...conf.study import Study
 from ..data.arrears import NO_LATER_RECORD
-from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, Y, where
+from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, WEIGHT, Y, exclude, where
 from ..data.outcomes import OPEN_WINDOW, OUTCOME_MISSING, WITHIN_GAP
 from ..data.periods import MONTHS, months_after, period_end
+from ..data.records import MISDATED
 from ..data.sample import NOT_YET_KNOWN, Sample, known_by
 from ..exhibits import Notice
 from ..model import Model
@@ -29,6 +30,7 @@ RECALIBRATION = "recalibration"
 """The purpose of the calibration steps that a recalibration adds, or its first word."""
 UNFLOORED = "__unfloored"
 """The PD as developed, before the floor and before any recalibration."""
+_MAY_BE_OPEN = "outcome window may be open"
 _UNTESTED = (OPEN_WINDOW, NOT_YET_KNOWN, OUTCOME_MISSING, WITHIN_GAP, NO_LATER_RECORD)
 """Reasons that lie in a row's future. Such rows are still rated, or only survivors would be."""
 
@@ -52,7 +54,8 @@ def exclusions(rows: pl.DataFrame) -> str:
 
 def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
     """A warning if the period after the sample's last is overdue."""
-    last = sample.rows.select(pl.col(PERIOD).filter(pl.col(TIME) <= day).max()).item()
+    arrived = (pl.col(TIME) <= day) & pl.col(EXCLUDED).ne_missing(MISDATED)
+    last = sample.rows.select(pl.col(PERIOD).filter(arrived).max()).item()
     frequency = sample.inputs.frequency
     due = months_after(pl.select(period_end(pl.lit(last), frequency)).item(), MONTHS[frequency])
     if months_after(due, grace_months) >= day:
@@ -83,6 +86,20 @@ def _book(champion: Model, sample: Sample, is_rate: bool) -> Book:
     return Book(rows, champion.scale.grades, sample.horizon, sample.inputs.frequency)
 
 
+def _without_doubtful(sample: Sample, book: Book) -> tuple[Sample, Book]:
+    """Leave untested the windows that may be open, unless they already exceed their PDs."""
+    if sample.records is None:
+        return sample, book
+    doubtful = sample.records.doubtful
+    excess = (pl.col(Y) - pl.col(PD)).dot(WEIGHT)
+    if where(book.matured, doubtful).select(excess).item() >= 0:
+        return sample, book
+    return (
+        replace(sample, rows=exclude(sample.rows, doubtful, _MAY_BE_OPEN)),
+        replace(book, rows=book.rows.with_columns(pl.when(~doubtful).then(pl.col(Y)))),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Watch:
     study: Study
@@ -105,7 +122,7 @@ class Watch:
             )
         seen = sample.as_of(day)
         book = _book(champion, seen, study.outcome.kind == "rate")
-        return cls(study, spec, champion, champion.as_of, seen, book)
+        return cls(study, spec, champion, champion.as_of, *_without_doubtful(seen, book))
 
     @property
     def is_rate(self) -> bool:

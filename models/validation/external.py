@@ -8,9 +8,22 @@ import polars as pl
 from ...conf.calibration import Scale
 from ...conf.data import Frequency
 from ...conf.errors import InputError
-from ..data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, PREFIX, TIME, WEIGHT, Y, exclude, numbers
+from ..data.columns import (
+    EXCLUDED,
+    ID,
+    KNOWN,
+    OBLIGOR,
+    PERIOD,
+    PREFIX,
+    TIME,
+    WEIGHT,
+    Y,
+    exclude,
+    numbers,
+)
 from ..data.inputs import ColumnType, Inputs, as_text, as_type, require
-from ..data.periods import guess_frequency, to_dates
+from ..data.periods import add_months, guess_frequency, parse_period, to_dates
+from ..data.records import OPEN_WINDOW, Records, find_records
 from ..data.sample import index_rows
 from ..rating.scale import fit_scale
 from .book import GRADE, PD, SCORE, Book, arrays
@@ -36,6 +49,7 @@ class Layout:
     grades: tuple[str, ...] = ()
     percent: bool = False
     horizon_months: int = 12
+    observed_until: str | None = None
 
     @property
     def types(self) -> dict[str, ColumnType]:
@@ -73,6 +87,22 @@ class Rated:
     rows: pl.DataFrame
     frequency: Frequency
     left_out: dict[str, int]
+    records: Records | None = None
+
+
+def _closed(
+    rows: pl.DataFrame, layout: Layout, frequency: Frequency
+) -> tuple[pl.DataFrame, Records | None]:
+    """The rows without the outcomes of open windows, and where the records end."""
+    if not layout.time:
+        if layout.observed_until:
+            raise InputError("--observed-until needs the rows' dates: name them with --time.")
+        return rows, None
+    written, months = layout.observed_until, layout.horizon_months
+    stated = parse_period(written, "--observed-until").last if written else None
+    rows = rows.with_columns(add_months(pl.col(TIME), months).alias(KNOWN))
+    records = find_records(rows, "flag", months, frequency, stated)
+    return records.close(rows) if records else rows, records
 
 
 def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
@@ -102,12 +132,15 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
             rows = exclude(rows, pl.col(column).is_null(), f"{what} missing")
     rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
     rows = exclude(rows, pl.col(PD) == 1, "PD of 100%, so already in default")
-    left_out = dict(rows[EXCLUDED].drop_nulls().value_counts().sort(EXCLUDED).rows())
-    rows = rows.filter(pl.col(EXCLUDED).is_null())
+    rows, records = _closed(rows, layout, frequency)
+    # A row without an outcome yet still counts for stability and migration.
+    rated = pl.col(EXCLUDED).is_null() | (pl.col(EXCLUDED) == OPEN_WINDOW)
+    left_out = dict(rows.filter(~rated)[EXCLUDED].value_counts().sort(EXCLUDED).rows())
+    rows = rows.filter(rated)
     if rows.is_empty():
         reasons = ", ".join(f"{count:,} with {why}" for why, count in left_out.items())
         raise InputError(f"No row is left to validate: {reasons}.")
-    return Rated(rows, frequency, left_out)
+    return Rated(rows, frequency, left_out, records)
 
 
 def repeated_rows(book: Book) -> int:

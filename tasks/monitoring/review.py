@@ -9,6 +9,7 @@ from filelock import Timeout
 
 from ...conf.errors import RunError
 from ...models.assessment.comparison import best
+from ...models.assessment.records import records_notices
 from ...models.exhibits import Exhibit, Notice, Table
 from ...models.model import Model
 from ...models.monitoring.challenge import Plan, duel, level_challenger
@@ -123,6 +124,8 @@ def _review(job: Job, day: date, review: Review) -> None:
     sample = job.portfolio.samples[specifications_of(job.study, review.name)[0]]
     if stale := staleness(sample, day, settings.grace_months):
         review.notices.append(stale)
+    seen = sample.as_of(day)
+    review.notices += records_notices(seen.records, seen.rows)
     if repeats(job, day, review):
         return
     if found := registry.find(review.name, CHAMPION):

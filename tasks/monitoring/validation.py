@@ -1,7 +1,7 @@
 """Validate a file of PDs and outcomes from any system. It needs neither Prefect nor MLflow."""
 
 from dataclasses import asdict
-from datetime import datetime
+from datetime import date, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import polars as pl
 
 from ...conf.source import Source
 from ...conf.thresholds import Thresholds
+from ...models.assessment.records import records_notices
 from ...models.data.columns import PERIOD, where
 from ...models.data.inputs import ColumnType, column_type
 from ...models.exhibits import Notice
@@ -40,7 +41,9 @@ def _read(
     with about(source.path):
         rated = rated_rows(reading.table, layout)
     name = Path(source.path).name
+    ending = records_notices(rated.records, rated.rows, date.today(), "--observed-until")
     return rated, [
+        *(Notice(f"{name}: {notice.text}", notice.level) for notice in ending),
         *(Notice(f"{name}: {note}") for note in reading.notes),
         *(
             Notice(f"{name}: {n:,} rows left out: {why}.", "amber")

@@ -1,7 +1,9 @@
 """The content of the backtest report."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 
+from ...models.assessment.records import records_notices
 from ...models.backtest.charts import comparison_chart
 from ...models.backtest.description import design, findings, pooled_table
 from ...models.backtest.record import Record
@@ -27,7 +29,8 @@ def backtest_report(
     comparison = []
     for members in groups.values():
         sample = portfolio.samples[members[0].name]
-        verdict += [design(members[0], sample, study), pooled_table(members)]
+        ending = records_notices(sample.records, sample.rows, date.today())
+        verdict += [design(members[0], sample, study), *ending, pooled_table(members)]
         verdict += merged({record.name: findings(record) for record in members})
         if len({tuple(period.number for period in r.predicted) for r in members}) > 1:
             text = "The specifications cover different periods, so compare them period by period."

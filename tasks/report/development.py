@@ -1,12 +1,13 @@
 """The content of the development report."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from importlib.metadata import version
 from pathlib import Path
 
 from ...models.assessment.comparison import best, by_group, compare
 from ...models.assessment.data import describe_data
+from ...models.assessment.records import records_notices
 from ...models.assessment.result import Result
 from ...models.cycle.designs import through_the_cycle
 from ...models.exhibits import Level, Notice, Table
@@ -95,9 +96,11 @@ def development_report(
     for group, members in groups.items():
         table, *others = compare(members, study)
         assert isinstance(table, Table)
-        verdict += [*development_verdict(members, registered.get(group, "")), table]
-        comparison += others
         holdout = portfolio.holdout(members[0].name)
+        ending = records_notices(holdout.sample.records, holdout.sample.rows, date.today())
+        verdict += development_verdict(members, registered.get(group, ""))
+        verdict += [*(notice for notice in ending if notice not in verdict), table]
+        comparison += others
         title = f"Data for {group}" if len(groups) > 1 else "Data"
         horizon = f"The horizon is {holdout.sample.horizon} months."
         read = " ".join([f"Read from {Path(study.data.path).name}.", *portfolio.notes, horizon])

@@ -186,7 +186,7 @@ def test_staleness(champion):
     assert watch(champion, SHIFTED).untested(SHIFTED) == []
     late = date(2024, 6, 30)
     (notice,) = watch(champion, late).untested(late)
-    assert "6,000 outcome window not closed" in notice.text
+    assert "3,000 outcome window not closed" in notice.text
     found = stands(watch(champion, late), late)
     assert "says nothing of 2023Q1 to 2023Q2 (6,000 outcome window not closed)" in found.reason
     assert staleness(SAMPLE, date(2024, 6, 30), 3) is None

@@ -1,0 +1,337 @@
+"""Where the records of defaults end. Every kind of outcome and every command decides it here.
+
+The conclusion rests on the file and the study alone, never on the clock.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from enum import Enum, auto
+from typing import Literal, Self
+
+import numpy as np
+import polars as pl
+
+from ...conf.data import Frequency
+from .columns import ID, KNOWN, OBLIGOR, PERIOD, TIME, WEIGHT, Y, exclude
+from .periods import MONTHS, months_after, period_end, period_number
+from .shortfall import Cohorts, Tail, implied_rows
+
+OPEN_WINDOW = "outcome window not closed"
+MISDATED = "dated long after all other rows"
+Source = Literal["flag", "default_date", "final_period_of", "days_past_due", "rate", "defaults"]
+
+_EPOCH = date(1970, 1, 1)
+_MONTH_DAYS = 30.5
+_THIN = 1 / 3
+"""A period is thinly filled below this share of the rows of those before it."""
+_SILENT, _LOW = 0.05, 0.6
+"""Shares of the usual default rate: next to no defaults, and low enough to ask why."""
+_CYCLE, _CALM = 0.5, 0.25
+"""The least spread of the log default rate that is allowed for: to drop rows, and to warn."""
+_CLEAR, _UNCLEAR_SILENCE, _UNCLEAR_FALL = 0.01, 0.2, 0.02
+_VOUCHED = 0.05
+"""Those chances shrink by this factor for windows that closed while rows were still written."""
+
+
+class Basis(Enum):
+    """The evidence that sets the end of the records."""
+
+    STATED = auto()
+    AS_OF = auto()
+    LAST_OUTCOME = auto()
+    LAST_PERIOD = auto()
+    DEFAULT_DATES = auto()
+    LONE_DEFAULT_DATE = auto()
+    BLANKS = auto()
+    COLLAPSE = auto()
+
+
+@dataclass(frozen=True)
+class Fall:
+    """The default rate of the last windows, and the one before them."""
+
+    rate: float
+    usual: float
+
+
+@dataclass(frozen=True)
+class Records:
+    until: date
+    """A window that ends later is open, and its row has no outcome."""
+    basis: Basis
+    last_row: date
+    """The last date of the last well-filled period."""
+    doubtful_after: date | None = None
+    """Windows that end later may be open. Their rows are kept, but may not lower a PD."""
+    fall: Fall | None = None
+    misdated_after: date | None = None
+    """Rows dated later are too few and too late to be believed."""
+    lone_defaults: int = 0
+    """How many default dates are too few and too late to show that the records go on."""
+    open_rate: Fall | None = None
+    """Set if the rows with open windows have already defaulted more than the others."""
+
+    @property
+    def doubtful(self) -> pl.Expr:
+        return pl.col(KNOWN) > (self.doubtful_after or self.until)
+
+    def close(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Leave out the open windows. Defaulters go too, or the latest rates would be too high."""
+        if self.misdated_after:
+            rows = exclude(rows, pl.col(TIME) > self.misdated_after, MISDATED)
+        rows = exclude(rows, pl.col(KNOWN) > self.until, OPEN_WINDOW)
+        return rows.with_columns(pl.when(pl.col(KNOWN) <= self.until).then(pl.col(Y)))
+
+    def as_of(self, day: date) -> Self:
+        """The conclusion on a day, after which nothing can have been recorded."""
+        if day >= self.until:
+            return self
+        doubt = self.doubtful_after
+        if self.basis is Basis.LONE_DEFAULT_DATE and doubt and doubt < day:
+            return replace(self, until=doubt, basis=Basis.DEFAULT_DATES, doubtful_after=None)
+        if self.basis is Basis.LAST_OUTCOME:
+            # The file gives outcomes that nobody could know yet, so only its rows vouch for it.
+            doubt = min(doubt or self.last_row, self.last_row)
+        doubt = doubt if doubt and doubt < day else None
+        fall = self.fall if doubt and self.doubtful_after else None
+        return replace(
+            self, until=day, basis=Basis.AS_OF, doubtful_after=doubt, fall=fall, open_rate=None
+        )
+
+
+def _day(number: float) -> date:
+    return _EPOCH + timedelta(int(number))
+
+
+def _number(day: date) -> int:
+    return (day - _EPOCH).days
+
+
+def _last_usual(dates: pl.Series, frequency: Frequency) -> date:
+    """The last date, apart from a few that follow a gap in which far more were to be expected."""
+    tally = dates.rename("day").value_counts().sort("day")
+    days, counts = tally["day"].cast(pl.Int64).to_numpy(), tally["count"].cast(pl.Int64).to_numpy()
+    so_far = np.cumsum(counts)
+    later = so_far[-1] - so_far[:-1]
+    few = later <= max(min(5, so_far[-1] / 10), so_far[-1] / 100)
+    span = np.minimum(days - days[0] + MONTHS[frequency] * _MONTH_DAYS, 730)
+    recent = so_far - np.r_[0, so_far][np.searchsorted(days, days - span, "right")]
+    expected = (recent / span)[:-1] * np.diff(days)
+    breaks = np.flatnonzero(few & (expected >= 5 * later))
+    return _day(days[breaks[0] if len(breaks) else -1])
+
+
+def _last_filled(rows: pl.DataFrame, frequency: Frequency) -> tuple[date, date | None]:
+    """The last date of the last well-filled period, and the date after which rows are misdated."""
+    usual = _last_usual(rows[TIME], frequency)
+    believed = months_after(usual, MONTHS[frequency] * 3 // 2 + 1)
+    periods = rows.filter(pl.col(TIME) <= usual).group_by(PERIOD).agg(pl.len(), pl.max(TIME))
+    before = pl.col("len").shift().rolling_median(5, min_samples=1)
+    thin = (before >= 10) & (pl.col("len") < _THIN * before)
+    filled = periods.sort(PERIOD).filter(~thin.fill_null(False))[TIME][-1]
+    return filled, believed if (rows[TIME] > believed).any() else None
+
+
+def _by_default_dates(records: Records, defaults: pl.Series, frequency: Frequency) -> Records:
+    """Default dates that run on after the last row show that the records do."""
+    late = defaults.filter(defaults > records.until).sort()
+    if late.is_empty():
+        return records
+    # However many there are, dates after years of silence are placeholders such as 9999-12-31.
+    gaps = np.diff(late.cast(pl.Int64).to_numpy(), prepend=_number(records.until))
+    run = late.head(int(np.cumprod(gaps <= 3 * 366).sum()))
+    if len(run):
+        run = run.filter(run <= _last_usual(defaults.filter(defaults <= run[-1]), frequency))
+    if len(run) < 3:
+        return replace(records, lone_defaults=len(late))
+    end = pl.select(period_end(period_number(pl.lit(run[-1]), frequency), frequency)).item()
+    until = end if (end - run[-1]).days <= min(31, 10 * MONTHS[frequency]) else run[-1]
+    lone = int((late > until).sum())
+    return replace(records, until=until, basis=Basis.DEFAULT_DATES, lone_defaults=lone)
+
+
+def _with_open_rows(records: Records, rows: pl.DataFrame, last_default: date) -> Records:
+    """Weigh what is lost: open windows can only gain defaults, so their rate so far is a floor."""
+    totals = (pl.col(Y).dot(WEIGHT), pl.col(WEIGHT).sum())
+    closed, rows = pl.col(KNOWN) <= records.until, rows.drop_nulls(Y)
+    (defaults, count), (so_far, waiting) = (
+        rows.filter(part).select(*totals).row(0) for part in (closed, ~closed)
+    )
+    if not count or not waiting:
+        return records
+    expected = defaults / count * waiting
+    if so_far < 1.25 * expected + 3 * np.sqrt(expected + 1):
+        return records
+    records = replace(records, open_rate=Fall(so_far / waiting, defaults / count))
+    last_window = rows.select(pl.max(KNOWN)).item()
+    if not records.lone_defaults or last_default < last_window:
+        return records
+    return replace(
+        records, until=last_default, basis=Basis.LONE_DEFAULT_DATE, doubtful_after=records.until
+    )
+
+
+def _by_blanks(records: Records, rows: pl.DataFrame) -> Records:
+    """Where survivors are blank until they mature, the last periods hold defaulters alone."""
+    blank = pl.col(Y).is_null()
+    periods = rows.group_by(PERIOD).agg(pl.len(), pl.max(KNOWN), blank=blank.sum()).sort(PERIOD)
+    counts, blanks = periods["len"].to_numpy(), periods["blank"].to_numpy()
+    shares = blanks / counts
+    usual = np.quantile(shares, 0.25)
+    unusual = shares > usual + 0.2 * (1 - usual) + 2 * np.sqrt(usual * (1 - usual) / counts)
+    kept = len(np.trim_zeros(~unusual, "b"))
+    if not kept or blanks[kept:].sum() < 5 or periods[KNOWN][kept - 1] >= records.until:
+        return records
+    return replace(records, until=periods[KNOWN][kept - 1], basis=Basis.BLANKS)
+
+
+def _cohorts(rows: pl.DataFrame, source: Source, months: int, frequency: Frequency) -> Cohorts:
+    """The series in which an end of the records shows most sharply.
+
+    In a panel that is the rows that default although the obligor's row before did not: each
+    default then counts once, in the window's last period. Otherwise it is all rows, by month.
+    """
+    overlap, step = max(months / MONTHS[frequency], 1), MONTHS[frequency]
+    opens, cohort = pl.col(TIME), period_number(pl.col(TIME), "month")
+    if source == "days_past_due":
+        opens, overlap = pl.col(KNOWN).dt.offset_by(f"-{step}mo"), 1
+    elif source not in ("rate", "defaults") and ID in rows.columns:
+        rows = rows.sort(OBLIGOR, PERIOD, Y, WEIGHT)
+        follows = (pl.col(OBLIGOR) == pl.col(OBLIGOR).shift()) & (pl.col(PERIOD).diff() == 1)
+        before = rows.select(pl.when(follows).then(pl.col(Y).shift())).to_series()
+        if before.count() > rows.height / 3:
+            rows = rows.filter(before.fill_null(float(overlap > 1)) == 0)
+            opens, cohort = pl.col(KNOWN).dt.offset_by(f"-{min(step, months)}mo"), pl.col(PERIOD)
+        overlap = 1
+    series = (
+        rows.group_by(cohort.alias("cohort"))
+        .agg(pl.min(TIME), pl.max(KNOWN), pl.sum(WEIGHT), pl.col(Y).dot(WEIGHT))
+        .sort("cohort")
+        .select(opens.cast(pl.Int64).alias(TIME), pl.col(KNOWN).cast(pl.Int64), WEIGHT, Y)
+    )
+    first, last, count, defaults = series.cast(pl.Float64).to_numpy().T
+    if source != "defaults" and defaults.any() and (rows[WEIGHT] % 1 != 0).any():
+        # Weights that are no counts say nothing of how many defaults were seen.
+        scale = float(rows[Y].sum()) / defaults.sum()
+        count, defaults = scale * count, scale * defaults
+    if source == "rate":
+        rates = defaults / count
+        count = np.full(len(rates), implied_rows(rates, overlap))
+        defaults = rates * count
+    return Cohorts(first, last, count, defaults, overlap)
+
+
+def _silence(cohorts: Cohorts, last_row: int, limit: float) -> Tail | None:
+    """The least likely run of last cohorts with next to no defaults, if it is under the limit."""
+    vouched, found = int((cohorts.closes <= last_row).sum()), []
+    for start in range(len(cohorts) - 1, 0, -1):
+        tail = Tail(cohorts, start)
+        matured = tail.matured_by(last_row)
+        if tail.share > _SILENT + (matured if matured <= 2 * _SILENT else 0):
+            continue
+        if start < vouched:
+            early = Tail(cohorts.head(vouched), start)
+            if early.share > _SILENT or early.chance(_CYCLE) >= limit * _VOUCHED:
+                continue
+        found.append((tail.chance(_CYCLE), start))
+    return Tail(cohorts, min(found)[1]) if found and min(found)[0] < limit else None
+
+
+def _fall(cohorts: Cohorts, first: int) -> Tail | None:
+    """A run of last cohorts, from `first` at the earliest, that is far below the history."""
+    tails = (Tail(cohorts, start) for start in range(max(first, 1), len(cohorts)))
+    return next((t for t in tails if t.share < _LOW and t.chance(_CALM) < _UNCLEAR_FALL), None)
+
+
+def _end_before(tail: Tail, last_row: int) -> date:
+    """The day on which a silent tail's defaults stop."""
+    cohorts = tail.cohorts
+    closed = cohorts.closes[tail.start - 1]
+    if closed <= cohorts.opens[tail.start] + _MONTH_DAYS / 2:
+        return _day(closed)
+    # Overlapping windows: the first one without any default opened after the end.
+    empty = max(len(np.trim_zeros(cohorts.defaults, "b")), tail.start)
+    return _day(min(closed, last_row, *cohorts.opens[empty : empty + 1]))
+
+
+def _by_rates(records: Records, cohorts: Cohorts, recorded: date) -> Records:
+    """Cut where defaults clearly stop, and doubt where they may. `recorded` is not in question."""
+    last_row = _number(records.last_row)
+    unvouched = int((cohorts.closes <= last_row).sum())
+    if tail := _silence(cohorts, last_row, _CLEAR):
+        until = max(_end_before(tail, last_row), recorded)
+        if until >= records.until:
+            return records
+        fall = Fall(tail.share * tail.usual_rate, tail.usual_rate)
+        records = replace(records, until=until, basis=Basis.COLLAPSE, fall=fall)
+        # The records may have stopped in the middle of the last year that is left.
+        left = cohorts.head(int((cohorts.closes <= _number(until)).sum()))
+        if len(left) > 1 and left.closes[-1] - left.closes[-2] > 360 and _fall(left, len(left) - 1):
+            return replace(records, doubtful_after=_day(left.closes[-2]))
+        return records
+    if tail := _silence(cohorts, last_row, _UNCLEAR_SILENCE) or _fall(cohorts, unvouched):
+        after = max(min(_end_before(tail, last_row), records.last_row), recorded)
+        if after < records.until:
+            fall = Fall(tail.share * tail.usual_rate, tail.usual_rate)
+            return replace(records, doubtful_after=after, fall=fall)
+    return records
+
+
+def find_records(
+    rows: pl.DataFrame,
+    source: Source,
+    months: int,
+    frequency: Frequency,
+    stated: date | None = None,
+    *,
+    defaults: pl.Series | None = None,
+    reach: int = 0,
+) -> Records | None:
+    """Conclude where the records end; None if no row has a date, or none an outcome.
+
+    `rows` are labelled as if the records never ended, over windows of `months`. `stated` is the
+    user's word, which overrules the evidence. `defaults` has the date of each default, where the
+    file gives it. Where outcomes are read from the rows that follow, the last row tells of `reach`
+    months more.
+    """
+    if TIME not in rows.columns:
+        return None
+    keys = [name for name in (ID, OBLIGOR, TIME, PERIOD, KNOWN, WEIGHT, Y) if name in rows.columns]
+    rows = rows.select(keys).filter(pl.col(TIME).is_not_null())
+    if rows.is_empty():
+        return None
+    is_series, own_label = source in ("rate", "defaults"), source in ("flag", "rate", "defaults")
+    latest: date = rows.select(pl.max(TIME)).item()
+    last_row, misdated = (latest, None) if is_series else _last_filled(rows, frequency)
+    if misdated and stated:
+        misdated = max(misdated, stated) if stated < latest else None
+    if misdated:
+        rows = rows.filter(pl.col(TIME) <= misdated)
+    if own_label or 0 < months <= reach:
+        until, basis = rows.drop_nulls(Y).select(pl.max(KNOWN)).item(), Basis.LAST_OUTCOME
+    else:
+        last = rows.select(pl.max(TIME)).item() if stated else last_row
+        until, basis = months_after(last, reach), Basis.LAST_PERIOD
+    if until is None:
+        return None
+    records = Records(until, basis, last_row, misdated_after=misdated)
+    if stated:
+        # Default dates can go on after the last row; a label tells of no more than its own window.
+        if defaults is None and until < stated:
+            return replace(records, last_row=until)
+        return replace(records, until=stated, basis=Basis.STATED)
+    rows, recorded = rows.filter(pl.col(WEIGHT) > 0), date.min
+    if source == "flag" and not rows.is_empty():
+        records = _by_blanks(records, rows)
+    if defaults is not None:
+        records = _by_default_dates(records, defaults, frequency)
+        if len(inside := defaults.filter(defaults <= records.until)):
+            recorded = _last_usual(inside, frequency)
+        if records.basis is Basis.DEFAULT_DATES:
+            recorded = records.until
+    closed = rows.filter(pl.col(KNOWN) <= records.until, pl.col(Y).is_not_null())
+    if not closed.is_empty():
+        records = _by_rates(records, _cohorts(closed, source, months, frequency), recorded)
+    if defaults is not None and len(defaults):
+        records = _with_open_rows(records, rows, defaults.sort()[-1])
+    return records
