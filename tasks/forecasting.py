@@ -12,6 +12,7 @@ from ..models.model import Model
 from ..models.panel.forecasting import forecast
 from ..models.panel.predictor import PanelPredictor
 from ..models.rating.calibration import calibrated
+from ..models.unmatched import Unmatched
 from .files import about
 from .scoring import check_out, macro_to_score, tables_to_score, write_scores
 
@@ -49,6 +50,9 @@ def forecast_file(
     write_scores(iter([keys.hstack(found)]), out)
 
     notes += [f"{name}: {n:,} values {rule}" for (name, rule), n in model.replaced(sample).items()]
+    unmatched = Unmatched(inputs, predictor)
+    unmatched.add(table, sample)
+    notes += unmatched.notes()
     if model.calibration and steps > 1:
         notes.append("The calibration was fitted one horizon ahead: later PDs are approximate.")
     last = placed.select(pl.max(PERIOD)).item()

@@ -15,6 +15,7 @@ from ..models.data.sample import sample_to_score
 from ..models.data.supplied import suppliable, with_supplied
 from ..models.model import Model
 from ..models.rating.explanation import points_of, reasons_of
+from ..models.unmatched import Unmatched
 from .files import about, replacing
 from .reading.portfolio import read_macro
 from .reading.raw import folded
@@ -106,6 +107,7 @@ def score_file(
     """Macro files are looked for by name in `data_dir`, beside the data and in this folder."""
     check_out(out, source)
     done, inputs = Scoring(), model.inputs
+    unmatched = Unmatched(inputs, model.predictor)
     folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
 
     def frames() -> Iterator[pl.DataFrame]:
@@ -124,7 +126,9 @@ def score_file(
             done.unscored += scores["pd"].null_count()
             done.total_pd += float(scores["pd"].sum())
             done.replaced.update(model.replaced(sample))
+            unmatched.add(table, sample)
             yield scores.hstack(added)
 
     write_scores(frames(), out)
+    done.notes += unmatched.notes()
     return done

@@ -4,7 +4,7 @@ Aggregates and windows are refused: they would let a row see later ones, and mak
 on the batch it is scored in.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from itertools import accumulate
 from typing import ClassVar
@@ -18,6 +18,7 @@ from sqlglot.errors import SqlglotError
 from ...conf import limits
 from ...conf.errors import InputError, suggest
 from .spellings import FLAGS
+from .storage import as_floats, as_text
 
 _ZERO = "__zero"
 _MAY_BE_UNDEFINED = {"ln", "log", "log10", "log2", "log1p", "sqrt", "pow", "power", "mod"}
@@ -143,6 +144,18 @@ def _comparisons(tree: exp.Expr) -> list[list[exp.Expr]]:
     return found
 
 
+def words_compared(texts: Iterable[str], column: str, what: str) -> set[str]:
+    """The text constants with which some expressions compare a column."""
+    return {
+        node.name
+        for text in texts
+        for operands in _comparisons(parse(text, what))
+        if any(isinstance(node, exp.Column) and node.name == column for node in operands)
+        for node in operands
+        if node.is_string
+    }
+
+
 def tolerant(tree: exp.Expr, text: Collection[str], flags: Collection[str]) -> exp.Expr:
     """Make comparisons hold however a file spells its values, given its text and flag columns.
 
@@ -176,6 +189,10 @@ def evaluate(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
     for name in names_in(text, what):
         if name not in rows.columns:
             raise InputError(f"{what}: there is no column '{name}'. {suggest(name, rows.columns)}")
+        if rows[name].dtype in (pl.Float16, pl.Float32, pl.Decimal):
+            rows = rows.with_columns(as_floats(rows[name]))
+        elif rows[name].dtype in (pl.Categorical, pl.Enum):
+            rows = rows.with_columns(as_text(rows[name]))
     if isinstance(tree, exp.Column):
         return rows[tree.name]
     texts, flags, floats = (

@@ -13,6 +13,7 @@ from .columns import PREFIX, ROW, TIME
 from .distance import INPUTS, distance_to_default
 from .expressions import evaluate, names_in
 from .history import earlier
+from .storage import as_floats
 
 # Macro tables and outcomes build on `inputs`, which builds on this module, so the forms that
 # need them import them where they are used.
@@ -56,8 +57,8 @@ def _from_expression(rows: pl.DataFrame, feature: str | Lag | Change, what: str)
     values = evaluate(rows, _expression(feature), what)
     if values.dtype.is_temporal():
         raise InputError(f"{what} is a date. Derive a number from it, or leave it out.")
-    if values.dtype != pl.String:
-        values = values.cast(pl.Float64)
+    if values.dtype not in (pl.String, pl.Float64):
+        values = as_floats(values)
     if isinstance(feature, str):
         return values
     before = earlier(rows, values, feature.periods, what)

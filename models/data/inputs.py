@@ -13,9 +13,18 @@ from ...conf.features import Feature
 from ...conf.source import Source
 from ..stored import Stored
 from .accounts import AnnualInput
-from .expressions import quoted
+from .expressions import quoted, words_compared
 from .features import names_read
-from .spellings import FLAGS, MISSING, commonest_spellings, respelt, without_codes
+from .spellings import (
+    FLAGS,
+    MISSING,
+    commonest_spellings,
+    may_be_codes,
+    respelt,
+    with_zeros_of,
+    without_codes,
+)
+from .storage import as_floats, as_text
 
 ColumnType = Literal["number", "text", "boolean", "date"]
 DTYPES = {"number": pl.Float64, "text": pl.String, "boolean": pl.Boolean, "date": pl.Date}
@@ -37,7 +46,7 @@ class Inputs(Stored):
     """In order: a definition may read the features above it."""
     macro: list[MacroInput] = []
     categories: dict[str, list[str]] = {}
-    """How each text column's values are spelt. Other letter case is read as the same value."""
+    """How each text column's values are spelt. `Categories` recognises their other forms."""
     missing: list[str] = []
     not_missing: list[str] = []
     """The study's additions to, and exceptions from, the usual spellings of a missing value."""
@@ -54,6 +63,12 @@ class Inputs(Stored):
         if self.days_past_due or self.annual:
             return True
         return not all(isinstance(feature, str) for feature in self.features.values())
+
+    @property
+    def names(self) -> set[str]:
+        """Every column that scoring may read from a file."""
+        series = (name for entry in self.macro for name in entry.columns)
+        return {*self.columns, *self.features, *series, *filter(None, [self.id, self.time])}
 
     def narrowed(self, names: Iterable[str]) -> Self:
         """Only what is needed to compute these features."""
@@ -80,6 +95,7 @@ class Inputs(Stored):
     def spelt_as_in(self, table: pl.DataFrame, source: Source) -> Self:
         """With the spellings of the file that the model is fitted on."""
         categories = {}
+        expressions = [feature for feature in self.features.values() if isinstance(feature, str)]
         for name in (n for n, kind in self.columns.items() if kind == "text" and n != self.id):
             values = as_text(table[name])
             count = values.n_unique()
@@ -89,21 +105,30 @@ class Inputs(Stored):
                     f"Column '{name}' has {count:,} categories, and the limit is "
                     f"{limits.CATEGORIES:,}. Group them, or list the features without it."
                 )
-            if count <= _MAX_SPELLINGS:
-                categories[name] = commonest_spellings(values)
+            if count <= _MAX_SPELLINGS or is_feature:
+                absent = [word for word in source.missing if word not in source.not_missing]
+                compared = words_compared(expressions, name, "features")
+                categories[name] = with_zeros_of(commonest_spellings(values, absent), compared)
         missing = {"missing": source.missing, "not_missing": source.not_missing}
         return self.model_copy(update={"categories": categories} | missing)
+
+    def missing_words(self, kind: ColumnType = "text") -> list[str]:
+        """Every spelling of a missing value in a column of this kind."""
+        kept = self.not_missing if kind == "text" else ()
+        return [word for word in (*MISSING, *self.missing) if word not in kept]
 
     def typed(self, table: pl.DataFrame) -> list[pl.Series]:
         """The columns that the features read, with the types and spellings of the fit."""
         columns = []
         for name, kind in self.columns.items():
             values = require(table, name, "The model's inputs")
-            if values.dtype == pl.String or kind == "text":
-                kept = self.not_missing if kind == "text" else ()
-                missing = [word for word in (*MISSING, *self.missing) if word not in kept]
+            missing = self.missing_words(kind)
+            values = without_codes(values, missing) if self.missing else values
+            if "text" in (kind, column_type(values.dtype)):
                 values = respelt(as_text(values), missing, self.categories.get(name, []))
-            columns.append(without_codes(as_type(values, kind), self.missing))
+                if kind == "number":
+                    values = without_codes(as_type(values, kind), self.missing)
+            columns.append(as_flags(values) if kind == "boolean" else as_type(values, kind))
         return columns
 
 
@@ -121,38 +146,72 @@ def require(table: pl.DataFrame, name: str, what: str) -> pl.Series:
     return table[name]
 
 
-def as_text(values: pl.Series) -> pl.Series:
-    """Text, with whole numbers spelt the same whether they came as 7 or as 7.0."""
-    if not values.dtype.is_float():
-        return values.cast(pl.String)
-    return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+def as_flags(values: pl.Series, rows: pl.Series | None = None) -> pl.Series:
+    """Booleans from any mix of spellings, for a column that a model already knows as a flag."""
+    if values.dtype == pl.Boolean:
+        return values
+    text = as_text(values)
+    words = text.drop_nulls().unique()
+    meant = words.str.strip_chars().str.to_lowercase().str.replace(r"^([01])\.0+$", "${1}")
+    flags = meant.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
+    converted = text.replace_strict(words, flags, default=None, return_dtype=pl.Boolean)
+    return _whole(text, converted, "1/0, yes/no or true/false", rows)
+
+
+def flag_words(values: pl.Series) -> list[str]:
+    """The distinct spellings in a column of flags."""
+    if values.dtype.is_numeric() or values.dtype == pl.Boolean:
+        return []
+    return sorted(as_text(values).drop_nulls().unique())
+
+
+def _whole(
+    values: pl.Series, converted: pl.Series, expected: str, rows: pl.Series | None
+) -> pl.Series:
+    lost = converted.is_null() & values.is_not_null()
+    if lost.any():
+        row = int(lost.arg_true()[0])
+        number = row + 1 if rows is None else rows[row]
+        raise InputError(
+            f"Column '{values.name}' should hold {expected}, but row {number} holds "
+            f"'{values[row]}'. Correct it, or leave it empty if it is unknown."
+        )
+    return converted
 
 
 def as_type(values: pl.Series, kind: ColumnType, rows: pl.Series | None = None) -> pl.Series:
     """Convert a column, and refuse a value that would be lost. `rows` numbers them for that."""
     if kind == "text":
         return as_text(values)
+    if kind == "boolean":
+        flags = as_flags(values, rows)
+        if may_be_codes(words := flag_words(values)):
+            raise InputError(
+                f"Column '{values.name}' should hold a flag, but mixes {', '.join(words)}, which "
+                "may be codes. Write it with one pair, such as 1/0 or Y/N; or if it is a feature "
+                "that holds codes, list it under data.categorical."
+            )
+        return flags
+    if kind == "number" and values.dtype.is_numeric():
+        values = as_floats(values)
     # Any NaN makes the sum NaN, and a sum is much the cheaper test.
     if values.dtype.is_float() and math.isnan(values.sum()):
         values = values.fill_nan(None)
     if values.dtype == DTYPES[kind]:
         return values
-    if kind == "boolean":
-        text = as_text(values).str.to_lowercase()
-        converted = text.replace_strict(FLAGS, default=None, return_dtype=pl.Boolean)
+    if kind == "date" and values.dtype == pl.Datetime:
+        converted = values.dt.date()
     elif kind == "date" and not values.dtype.is_temporal():
         converted = as_text(values).str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
     elif kind == "number" and column_type(values.dtype) in ("text", "date"):
-        converted = as_text(values).cast(pl.Float64, strict=False)
+        converted = as_floats(as_text(values).cast(pl.Float64, strict=False))
+        if converted.null_count() > values.null_count() and _are_flags(values):
+            return as_type(values, "boolean", rows).cast(pl.Float64)
     else:
         converted = values.cast(DTYPES[kind], strict=False)
-    lost = converted.is_null() & values.is_not_null()
-    if lost.any():
-        row = int(lost.arg_true()[0])
-        number = row + 1 if rows is None else rows[row]
-        expected = "1/0, yes/no or true/false" if kind == "boolean" else f"a {kind}"
-        raise InputError(
-            f"Column '{values.name}' should hold {expected}, but row {number} holds "
-            f"'{values[row]}'. Correct it, or leave it empty if it is unknown."
-        )
+    converted = _whole(values, converted, f"a {kind}", rows)
     return converted.fill_nan(None) if kind == "number" else converted
+
+
+def _are_flags(values: pl.Series) -> bool:
+    return as_text(values).drop_nulls().str.to_lowercase().is_in(list(FLAGS)).all()

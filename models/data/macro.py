@@ -12,6 +12,7 @@ from ...conf.errors import InputError
 from .columns import KNOWN, PERIOD, ROW, TIME
 from .inputs import as_text, as_type, require
 from .periods import MONTHS, add_months, guess_frequency, period_end, period_number, to_dates
+from .spellings import respelt, spelt_alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class MacroTable:
 def macro_table(table: pl.DataFrame, source: Macro) -> MacroTable:
     """Index a macro file by period, whether it is dated by first or by last day."""
     dates, written = to_dates(require(table, source.time, "macro.time"))
-    keys = [as_text(require(table, source.by, "macro.by"))] if source.by else []
+    keys = spelt_alike([as_text(require(table, source.by, "macro.by"))]) if source.by else []
     frequency = source.frequency or written or guess_frequency(dates)
     columns = [
         name
@@ -63,7 +64,8 @@ def join_macro(rows: pl.DataFrame, table: MacroTable, columns: Sequence[str]) ->
     get missing values and never a stale one.
     """
     by = [table.source.by] if table.source.by else []
-    left = rows.select(ROW, TIME, *(as_text(rows[name]) for name in by)).drop_nulls().sort(TIME)
+    keys = (respelt(as_text(rows[n]), (), set(table.frame[n].drop_nulls().unique())) for n in by)
+    left = rows.select(ROW, TIME, *keys).drop_nulls().sort(TIME)
     due = add_months(pl.col(KNOWN), MONTHS[table.frequency]).alias("__due")
     joined = left.join_asof(
         table.frame.select(KNOWN, due, *by, *columns),

@@ -10,12 +10,12 @@ from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.population import Population
 from .columns import TIME, exclude
-from .expressions import holds, names_in, parse
+from .expressions import holds, names_in, parse, words_compared
 from .inputs import Inputs, as_text, require
 from .macro import MacroTable
 from .periods import parse_period, period_number
 from .sample import add_inputs
-from .spellings import commonest_spellings, respelt
+from .spellings import commonest_spellings, has_zeros, respelt, with_zeros_of
 
 INDUSTRY = "__industry"
 FILTERED = "outside the population: "
@@ -54,6 +54,16 @@ def _with_periods(rows: pl.DataFrame, condition: str, time: str) -> tuple[pl.Dat
     return rows, tree.sql(normalize_functions=False)
 
 
+def _with_codes_of(rows: pl.DataFrame, condition: str) -> pl.DataFrame:
+    """Make `nace = '41.20'` hold where the file stores that code as the number 41.2."""
+    for name in set(names_in(condition, _WHAT)) & set(rows.columns):
+        codes, compared = rows[name], words_compared([condition], name, _WHAT)
+        if codes.dtype == pl.String and has_zeros(compared):
+            known = with_zeros_of(commonest_spellings(codes), compared)
+            rows = rows.with_columns(respelt(codes, (), known))
+    return rows
+
+
 def apply_population(
     rows: pl.DataFrame,
     population: Population,
@@ -81,5 +91,6 @@ def apply_population(
         seen, _ = add_inputs(rows, inputs.narrowed(n for n in read if n != inputs.time), macro)
         if inputs.time in read:
             seen, condition = _with_periods(seen, condition, inputs.time)
+        seen = _with_codes_of(seen, condition)
         rows = exclude(rows, pl.lit(~holds(seen, condition, _WHAT)), FILTERED + name)
     return rows

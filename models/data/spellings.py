@@ -1,17 +1,28 @@
 """The many spellings of a missing value, of a flag and of one category."""
 
-from collections.abc import Collection
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
+
+from .storage import as_floats
 
 MISSING = (
     *("", "NA", "N/A", "n/a", "N/a", "n.a.", "N.A.", "<NA>", "NULL", "Null", "null", "\\N"),
     *("NaN", "nan", "NAN", "NaT", "?", "."),
     *("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"),
 )
-_TRUE = ("1", "1.0", "true", "yes", "y", "t")
-_FALSE = ("0", "0.0", "false", "no", "n", "f")
-FLAGS: dict[str, bool] = {word: word in _TRUE for word in (*_TRUE, *_FALSE)}
+_PAIRS = (("1", "0"), ("true", "false"), ("yes", "no"), ("y", "n"), ("t", "f"))
+FLAGS: dict[str, bool] = {"1.0": True, "0.0": False} | {
+    word: word == pair[0] for pair in _PAIRS for word in pair
+}
+_CODE = re.compile(r"-?(\d+\.?\d*|\.\d+)", re.ASCII)
+_LOSABLE_ZERO = re.compile(r"^0\d|\.\d*0$")
+_DECIMAL_COMMA = re.compile(r",(?!...$)")
 _PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\u200b\ufeff"
 
 
@@ -33,30 +44,116 @@ def numeric_codes(missing: Collection[str]) -> list[float]:
 def without_codes(values: pl.Series, missing: Collection[str]) -> pl.Series:
     if not (missing and values.dtype.is_numeric()):
         return values
-    coded = values.cast(pl.Float64).is_in(numeric_codes(missing))
+    codes = pl.Series(numeric_codes(missing), dtype=pl.Float64)
+    # 32 bits cannot hold a code such as -99999999, so it is looked for as they would store it.
+    stored = values if values.dtype == pl.Float32 else as_floats(values)
+    coded = stored.is_in(codes.cast(stored.dtype).implode())
     return values.set(coded.fill_null(False), None)
 
 
-def _category_key(text: pl.Series) -> pl.Series:
-    plain = text.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
-    return plain.str.replace(r"^(\d+)\.0$", "${1}")
+def category_key(text: str) -> str:
+    """What two spellings of one category share: all but letter case, spacing and a final .0."""
+    # Through upper case, since that is where Turkish i and German sharp s lose their difference.
+    plain = unicodedata.normalize("NFKC", text).upper().casefold().replace("i\u0307", "i")
+    plain = " ".join(unicodedata.normalize("NFC", plain).split())
+    return plain[:-2] if plain.endswith(".0") and plain[:-2].isdigit() else plain
 
 
-def commonest_spellings(text: pl.Series) -> list[str]:
+def code_key(text: str) -> str | None:
+    """What is left of a code once it is stored as a number: 01.10 and 1,1 give 1.1, and 0 ''."""
+    text = _DECIMAL_COMMA.sub(".", text)
+    if not _CODE.fullmatch(text):
+        return None
+    return (text.rstrip("0").removesuffix(".") if "." in text else text).lstrip("0")
+
+
+def with_zeros_of(known: Collection[str], literals: Collection[str]) -> list[str]:
+    """Categories whose zeros were lost in a column of numbers, spelt as a study writes them."""
+    if has_zeros(known):
+        return list(known)
+    written = Categories([word for word in literals if word not in known and has_zeros([word])])
+    return sorted(word if word in literals else written.meant(word) or word for word in known)
+
+
+def has_zeros(words: Iterable[str]) -> bool:
+    """Whether some code has a zero that a column of numbers would have lost."""
+    return any(code_key(word) is not None and _LOSABLE_ZERO.search(word) for word in words)
+
+
+def is_flag(words: Iterable[str]) -> bool:
+    """Whether one pair of spellings, such as yes and no, covers these distinct values."""
+    keys = set(map(category_key, words))
+    return any(keys <= set(pair) for pair in _PAIRS)
+
+
+def may_be_codes(words: Iterable[str]) -> bool:
+    """Whether flags' spellings are so mixed that a letter may mean something else: Y, N, T, 0."""
+    keys = set(map(category_key, words))
+    families = ({"y", "n", "yes", "no"}, {"t", "f", "true", "false"}, {"1", "0"})
+    return bool(keys & set("yntf")) and not any(keys <= family for family in families)
+
+
+def commonest_spellings(text: pl.Series, missing: Collection[str] = ()) -> list[str]:
     """One spelling for each category: the commonest, or the first in the alphabet among equals."""
     counts = text.drop_nulls().alias("text").value_counts()
     counts = counts.with_columns(without_missing(counts["text"], ())).drop_nulls()
-    ranked = counts.sort("count", "text", descending=[True, False])["text"]
-    return sorted(ranked.filter(_category_key(ranked).is_first_distinct()))
+    ranked = counts.group_by("text").sum().sort("count", "text", descending=[False, True])["text"]
+    absent = set(map(category_key, missing))
+    spellings = {category_key(word): word for word in ranked}
+    return sorted(word for key, word in spellings.items() if key not in absent)
 
 
-def respelt(text: pl.Series, missing: Collection[str], known: list[str]) -> pl.Series:
+@dataclass(frozen=True)
+class Categories:
+    """The one rule by which a value is recognised as a known category, in Python and in SQL."""
+
+    known: Collection[str]
+    missing: Collection[str] = ()
+
+    @cached_property
+    def by_key(self) -> dict[str, str | None]:
+        """By `category_key`, with None for missing."""
+        known = {category_key(word): word for word in sorted(self.known, reverse=True)}
+        stored: dict[str, str | None] = {}
+        # A boolean column is written as true and false, and many databases hold it as 1 and 0.
+        pairs = [pair for pair in _PAIRS if set(pair) == set(FLAGS) & set(known)]
+        for pair in pairs:
+            forms = _PAIRS[:2] if pair == _PAIRS[1] else _PAIRS[1:2]
+            stored |= {form[side]: known[pair[side]] for form in forms for side in (0, 1)}
+        return stored | dict.fromkeys(map(category_key, self.missing)) | known
+
+    @cached_property
+    def by_code(self) -> dict[str, str | None]:
+        """By `code_key`. A number that fits two codes, as 1.1 fits 1.10 and 01.1, is neither."""
+        codes = [(code_key(key), word) for key, word in self.by_key.items()]
+        fits = Counter(code for code, _ in codes)
+        return {code: word for code, word in codes if code is not None and fits[code] == 1}
+
+    def meant(self, word: str) -> str | None:
+        """The known spelling of a trimmed value; the value itself if it has none."""
+        if (key := category_key(word)) in self.by_key:
+            return self.by_key[key]
+        return word if (code := code_key(key)) is None else self.by_code.get(code, word)
+
+
+def respelt(text: pl.Series, missing: Collection[str], known: Collection[str]) -> pl.Series:
     """Trimmed text, in which each known category has its known spelling."""
     written = text.drop_nulls().unique()
     meant = without_missing(written, missing)
     if known:
-        spellings = pl.Series(known)
-        keys = _category_key(meant)
-        meant = keys.replace_strict(_category_key(spellings), spellings, default=meant)
+        categories = Categories(known, missing)
+        others = meant.filter(~meant.is_in(list(known))).unique()
+        spellings = pl.Series([categories.meant(word) for word in others], dtype=pl.String)
+        meant = meant.replace(others, spellings)
     changed = written.ne_missing(meant)
     return text.replace(written.filter(changed), meant.filter(changed)) if changed.any() else text
+
+
+def spelt_alike(columns: list[pl.Series], known: Collection[str] = ()) -> list[pl.Series]:
+    """Columns of text with one spelling for each category: the known, or that of the first."""
+    alike = []
+    for text in columns:
+        text = respelt(text, (), known)
+        known = {*known, *commonest_spellings(text)}
+        alike.append(respelt(text, (), known))
+    return alike

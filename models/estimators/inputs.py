@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from ..data.inputs import as_text, as_type, column_type
 from ..data.spellings import MISSING, commonest_spellings, respelt
+from ..data.storage import as_doubles, as_floats, from_pandas
 from ..stored import Floats
 
 _DEFAULTED = re.compile(
@@ -110,6 +111,14 @@ def _holds_categories(dtype: Any) -> bool:
     return isinstance(dtype, pd.CategoricalDtype | pl.Categorical | pl.Enum)
 
 
+def _narrow_floats(X: Any, count: int) -> dict[int, str]:
+    """The columns that hold floats of fewer than 64 bits, with NumPy's name of their type."""
+    is_frame = isinstance(X, pd.DataFrame | pl.DataFrame)
+    dtypes = X.dtypes if is_frame else [getattr(X, "dtype", None)] * count
+    names = (str(dtype).lower().replace("float[pyarrow]", "float32") for dtype in dtypes)
+    return {j: name for j, name in enumerate(names) if name in ("float16", "float32")}
+
+
 def numeric_input(estimator: Any, X: Any, *y: Any, **checks: Any) -> Any:
     """X as a matrix of floats, and y if it is given, through scikit-learn's `validate_data`."""
     if y and isinstance(X, pd.DataFrame | pl.DataFrame):
@@ -119,7 +128,13 @@ def numeric_input(estimator: Any, X: Any, *y: Any, **checks: Any) -> Any:
                     f"'{name}' holds categories, but {type(estimator).__name__} reads every "
                     "column as a number. Encode it first, with WoeEncoder or as dummies."
                 )
-    return validate_data(estimator, X, *y, dtype=np.float64, **checks)  # pyright: ignore[reportArgumentType]
+    checked: Any = validate_data(estimator, X, *y, dtype=np.float64, **checks)  # pyright: ignore[reportArgumentType]
+    x = checked[0] if y else checked
+    if narrow := _narrow_floats(X, x.shape[1]):
+        x = np.require(x, requirements="W")
+        for j, width in narrow.items():
+            x[:, j] = as_doubles(x[:, j].astype(width))
+    return (x, checked[1]) if y else x
 
 
 def columns_of(X: Any) -> list[pl.Series | pd.Series]:
@@ -135,18 +150,9 @@ def columns_of(X: Any) -> list[pl.Series | pd.Series]:
 def _in_polars(column: pl.Series | pd.Series) -> pl.Series:
     if isinstance(column, pl.Series):
         return column
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        labels = as_text(_in_polars(pd.Series(column.cat.categories)))
-        codes = pl.Series(column.cat.codes.to_numpy())
-        return labels.gather(codes.set(codes < 0, None))
-    values = column.infer_objects()
-    if values.dtype == np.float64:
-        return pl.Series(values.to_numpy())
-    if values.dtype != object and not isinstance(values.dtype, pd.IntervalDtype | pd.PeriodDtype):
-        return pl.from_pandas(values)
-    if pd.api.types.infer_dtype(values) == "boolean":
-        return pl.from_pandas(values.astype("boolean"))
-    return pl.Series([None if pd.isna(value) else str(value) for value in values], dtype=pl.String)
+    if column.dtype == np.float64:
+        return pl.Series(column.to_numpy())
+    return from_pandas(column)
 
 
 def is_text(column: pl.Series | pd.Series) -> bool:
@@ -167,7 +173,7 @@ def is_text(column: pl.Series | pd.Series) -> bool:
 def as_numbers(column: pl.Series | pd.Series, name: str) -> pl.Series:
     values = _in_polars(column).alias(name)
     if values.dtype == pl.Float64:
-        return values  # Bins treat NaN as missing, so floats need no copy.
+        return as_floats(values)  # Bins treat NaN as missing, so floats need no copy.
     if column_type(values.dtype) == "text":
         values = respelt(as_text(values), MISSING, [])
     return as_type(values, "number")

@@ -1,4 +1,4 @@
-"""A model's columns and feature expressions, with the meaning that they have in Python."""
+"""A model's feature expressions, with the meaning that they have in Python."""
 
 from dataclasses import replace
 from functools import reduce
@@ -7,51 +7,14 @@ from sqlglot import exp
 
 from ...conf.errors import InputError
 from ..data.expressions import parse, tolerant
-from ..data.inputs import ColumnType, Inputs
-from ..data.spellings import FLAGS, MISSING, numeric_codes
+from ..data.inputs import Inputs
 from . import arithmetic
 from .arithmetic import LOGARITHMS, Value, constant
-from .steps import Steps, case, double, number, source_column, text
+from .columns import column_value
+from .steps import Steps, among, case, double, text
 
 _COMPARISONS = {exp.EQ: "=", exp.NEQ: "<>", exp.GT: ">", exp.GTE: ">=", exp.LT: "<", exp.LTE: "<="}
 _ONE, _ZERO = constant(1).sql, constant(0).sql
-
-
-def among(sql: str, values: list[str]) -> str:
-    return f"{sql} = {values[0]}" if len(values) == 1 else f"{sql} IN ({', '.join(values)})"
-
-
-def _category(steps: Steps, name: str, inputs: Inputs) -> str:
-    written = steps.name(f"TRIM(CAST({source_column(name)} AS TEXT))", name)
-    missing = [word for word in (*MISSING, *inputs.missing) if word not in inputs.not_missing]
-    branches = [(among(written, [*map(text, missing)]), "NULL")]
-    for known in inputs.categories.get(name, []):
-        # A code comes as 7.0 from a column of floats.
-        forms = [text(known), text(f"{known}.0")] if known.isdigit() else [f"LOWER({text(known)})"]
-        branches.append((among(f"LOWER({written})", forms), text(known)))
-    return case(branches, written)
-
-
-def _column(steps: Steps, name: str, kind: ColumnType, inputs: Inputs) -> Value:
-    column = source_column(name)
-    if kind == "date":
-        raise InputError(f"'{name}' is a date, and databases share no date arithmetic")
-    if kind == "text":
-        return Value(steps.name(_category(steps, name, inputs), name), "text")
-    if kind == "boolean":
-        word = f"LOWER(TRIM(CAST({column} AS TEXT)))"
-        branches = [
-            (among(word, [text(w) for w in FLAGS if FLAGS[w] == truth]), value)
-            for truth, value in ((True, _ONE), (False, _ZERO))
-        ]
-        return Value(steps.name(case(branches), name), "flag")
-    sql = steps.without_nan(double(column))
-    if steps.dialect == "sqlite":
-        # SQLite would cast '' and 'NA' to 0.
-        sql = case([(f"{sql} = {column}", sql)])
-    for code in numeric_codes(inputs.missing):
-        sql = f"NULLIF({sql}, {number(code)})"
-    return Value(steps.name(sql, name))
 
 
 def as_number(value: Value) -> Value:
@@ -230,7 +193,7 @@ class _Translator:
 def feature_values(steps: Steps, inputs: Inputs) -> dict[str, Value]:
     """Every column and feature by name. Macro series are read from the table, like columns."""
     types = {name: "number" for entry in inputs.macro for name in entry.columns} | inputs.columns
-    known = {name: _column(steps, name, kind, inputs) for name, kind in types.items()}  # pyright: ignore[reportArgumentType]
+    known = {name: column_value(steps, name, kind, inputs) for name, kind in types.items()}  # pyright: ignore[reportArgumentType]
     for name, feature in inputs.features.items():
         if not isinstance(feature, str):
             raise InputError(

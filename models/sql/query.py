@@ -18,8 +18,8 @@ from ..preparation.encoding import Encoding, Variable, Woe
 from ..preparation.raw import Capped
 from ..rating.calibration import EDGE, Adjustment, Affine
 from .arithmetic import Value
-from .features import among, feature_values
-from .steps import Steps, case, double, number, source_column, text
+from .features import feature_values
+from .steps import Steps, among, case, double, number, source_column, text
 
 DIALECTS = (
     *("postgres", "sqlite", "duckdb", "tsql", "oracle", "mysql", "teradata"),

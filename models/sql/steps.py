@@ -31,6 +31,10 @@ def double(sql: str) -> str:
     return f"CAST({sql} AS DOUBLE PRECISION)"
 
 
+def among(sql: str, values: list[str]) -> str:
+    return f"{sql} = {values[0]}" if len(values) == 1 else f"{sql} IN ({', '.join(values)})"
+
+
 def case(branches: list[tuple[str, str]], otherwise: str = "NULL") -> str:
     whens = " ".join(f"WHEN {condition} THEN {value}" for condition, value in branches)
     ending = "" if otherwise == "NULL" else f" ELSE {otherwise}"

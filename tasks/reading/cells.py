@@ -9,10 +9,10 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
-from ...models.data.inputs import ColumnType, as_text, as_type
+from ...models.data.inputs import ColumnType, as_flags, as_text, as_type, flag_words
 from ...models.data.numbers import are_numbers, marks_shown, parse_numbers, readings
 from ...models.data.periods import FORMS, span_of
-from ...models.data.spellings import FLAGS, MISSING, without_missing
+from ...models.data.spellings import FLAGS, MISSING, is_flag, without_missing
 from .raw import Raw
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
@@ -38,6 +38,7 @@ class Cells:
         self.missing = [*MISSING, *source.missing]
         self.marks: dict[str, DecimalMark] = {}
         self.orders: dict[str, DateOrder] = {}
+        self.flags: dict[str, set[str]] = {}
 
     def _clean(self, values: pl.Series) -> pl.Series:
         return without_missing(values, self.missing)
@@ -87,10 +88,10 @@ class Cells:
         counts = text.alias("text").value_counts()
         distinct = counts["text"]
         words = set(distinct.head(20).str.to_lowercase())
-        if len(distinct) < 20 and words <= set(FLAGS) and words - {"y", "n", "t", "f"}:
-            return "boolean"
-        if words == {"y", "n"} and len(distinct) <= 4:
-            return "boolean"
+        if len(distinct) < 20 and words <= set(FLAGS):
+            # Letters are more often codes than flags, unless they are just y and n.
+            spelt_out = words - {"y", "n", "t", "f"} or words == {"y", "n"}
+            return "boolean" if is_flag(words) and spelt_out else "text"
         if 2 * distinct.str.contains(_ANY_DATE).sum() > len(distinct):
             some = distinct.sort().gather_every(len(distinct) // 50 + 1)
             if 2 * sum(any(span_of(v, o) for o in _ORDERS) for v in some) > len(some):
@@ -188,12 +189,20 @@ class Cells:
             return as_type(values, kind, rows)
         if kind == "number":
             return self.numbers(values, rows)
-        return as_type(self._clean(values), kind, rows)
+        text = self._clean(values)
+        flags = as_flags(text, rows)
+        self.flags.setdefault(values.name, set()).update(flag_words(text))
+        return flags
 
     def notes(self) -> list[str]:
         notes = [
             f"The dates in '{name}' are read with the {order.replace('_', ' ')}."
             for name, order in self.orders.items()
+        ]
+        notes += [
+            f"'{name}' is read as a flag, although it mixes {', '.join(sorted(words))}."
+            for name, words in self.flags.items()
+            if not is_flag(words)
         ]
         commas = "comma" in self.marks.values()
         return [*notes, "Numbers are read with a decimal comma."] if commas else notes

@@ -5,6 +5,7 @@ import re
 import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from decimal import Decimal
 from itertools import chain
 from pathlib import Path, PurePath
@@ -49,6 +50,9 @@ def _column(name: str, values: Sequence[Any]) -> pl.Series:
     if Decimal in kinds or (len(kinds) > 1 and kinds != {int, float}):
         # As text, a decimal id keeps all its digits and a stray word can be named.
         return pl.Series(name, [None if v is None else str(v) for v in values], pl.String)
+    if kinds == {datetime}:
+        # Polars would move them to UTC, and midnight on 1 January into the year before.
+        values = [v and v.replace(tzinfo=None) for v in values]
     series = pl.Series(name, values, strict=False)
     return _column(name, [v and str(v) for v in values]) if series.dtype == pl.Object else series
 

@@ -16,6 +16,7 @@ from ...conf.errors import InputError
 from ...conf.source import Source, is_url
 from ...models.data.inputs import ColumnType
 from ...models.data.spellings import MISSING, without_codes
+from ...models.data.storage import as_floats
 from ..files import about, sha256
 from . import arff
 from .cells import Cells
@@ -136,9 +137,12 @@ class _Reader:
             raise InputError(f"Column '{name}' holds {values.dtype}, not single values.")
         if isinstance(values.dtype, pl.Categorical | pl.Enum):
             values = values.cast(pl.String)
+        missing = self.cells.source.missing
+        if values.dtype == pl.Float32:
+            values = as_floats(without_codes(values, missing))
         if name in self.types and name not in self.periods:
             values = self.cells.typed(values, self.types[name], rows)
-        return without_codes(values, self.cells.source.missing).alias(name)
+        return without_codes(values, missing).alias(name)
 
     def blocks(self) -> Iterator[Block]:
         height = 0
