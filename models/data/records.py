@@ -237,6 +237,14 @@ def _silence(cohorts: Cohorts, last_row: int, limit: float) -> Tail | None:
     return Tail(cohorts, min(found)[1]) if found and min(found)[0] < limit else None
 
 
+def _empty(cohorts: Cohorts, first: int) -> Tail | None:
+    """The cohorts from `first` on, if they hold no default where at least one was due."""
+    if not 0 < first < len(cohorts):
+        return None
+    tail = Tail(cohorts, first)
+    return tail if not tail.defaults and tail.usual_rate * tail.rows >= 1 else None
+
+
 def _fall(cohorts: Cohorts, first: int) -> Tail | None:
     """A run of last cohorts, from `first` at the earliest, that is far below the history."""
     tails = (Tail(cohorts, start) for start in range(max(first, 1), len(cohorts)))
@@ -269,7 +277,8 @@ def _by_rates(records: Records, cohorts: Cohorts, recorded: date) -> Records:
         if len(left) > 1 and left.closes[-1] - left.closes[-2] > 360 and _fall(left, len(left) - 1):
             return replace(records, doubtful_after=_day(left.closes[-2]))
         return records
-    if tail := _silence(cohorts, last_row, _UNCLEAR_SILENCE) or _fall(cohorts, unvouched):
+    tail = _silence(cohorts, last_row, _UNCLEAR_SILENCE)
+    if tail := tail or _empty(cohorts, unvouched) or _fall(cohorts, unvouched):
         after = max(min(_end_before(tail, last_row), records.last_row), recorded)
         if after < records.until:
             fall = Fall(tail.share * tail.usual_rate, tail.usual_rate)

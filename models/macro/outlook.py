@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.projection import Projection
+from ..assessment.records import records_notices
 from ..data.columns import PERIOD, Y, numbers
 from ..data.sample import Sample
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
@@ -54,6 +55,7 @@ def path_summary(paths: Paths, model: Model, sample: Sample) -> list[Notice | Ta
             f"The model is '{model.specification}' ({model.family}) as of {model.as_of}, on: "
             f"{'; '.join(variable.label for variable in variables)}. {anchoring}"
         ),
+        *records_notices(sample.records, sample.rows),
         *paths.notices,
         Table(
             "Default rate by scenario", frame, "", {"Weight": ".0%", "Mean": ".3%", "Peak": ".3%"}

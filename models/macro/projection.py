@@ -9,7 +9,7 @@ from scipy import special
 
 from ...conf.errors import InputError
 from ...conf.projection import Projection
-from ..data.columns import PERIOD
+from ..data.columns import PERIOD, Y
 from ..data.macro import MacroTable
 from ..data.periods import MONTHS, period_end
 from ..data.sample import Sample, known_by
@@ -73,6 +73,9 @@ def _observed(sample: Sample, span: Span) -> pl.DataFrame:
             f"The scenarios cover {span}, and no default rate is known before that. Leave "
             "historical rows out of the scenario files."
         )
+    if sample.records and len(sure := rows.filter(~sample.records.doubtful)):
+        # A rate whose window may be open must not pull the paths down.
+        return sure if rows[Y][-1] < sure[Y][-1] else rows
     return rows
 
 

@@ -184,11 +184,11 @@ def test_no_new_outcomes_still_checks_the_newest_rows(champion):
 
 def test_staleness(champion):
     assert watch(champion, SHIFTED).untested(SHIFTED) == []
-    late = date(2024, 6, 30)
+    late = date(2024, 6, 30)  # The default dates run a quarter beyond the rows, to 2024Q1.
     (notice,) = watch(champion, late).untested(late)
     assert "3,000 outcome window not closed" in notice.text
     found = stands(watch(champion, late), late)
-    assert "says nothing of 2023Q1 to 2023Q2 (6,000 outcome window not closed)" in found.reason
+    assert "says nothing of 2023Q2 (3,000 outcome window not closed)" in found.reason
     assert staleness(SAMPLE, date(2024, 6, 30), 3) is None
     assert "newest rows are of 2023Q4" in staleness(SAMPLE, date(2024, 7, 1), 3).text
 
