@@ -2,6 +2,7 @@
 
 import re
 from typing import Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
@@ -10,6 +11,18 @@ from .section import Section
 PASSWORD_VARIABLE = "OBLIGOR_DB_PASSWORD"
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day_first", "month_first"]
+EXCEL = "excel"
+DATE_FIELDS = {
+    "%Y": r"1[89]\d\d|2\d\d\d",
+    "%y": r"\d\d",
+    "%q": "[1-4]",
+    "%m": r"\d\d?",
+    "%b": "[A-Z]{3,9}",
+    "%B": "[A-Z]{3,9}",
+    "%d": r"\d\d?",
+    **dict.fromkeys(("%H", "%M", "%S"), r"\d\d?"),
+}
+"""What each field of a `date_format` matches."""
 _PASSWORD = r"://[^/@]*:.*@|[?&;].*(password|passwd|pwd|secret|token)\w*(=|%3d)"
 
 
@@ -19,7 +32,8 @@ def is_url(path: str) -> bool:
 
 def how_to_set(key: str, value: str) -> str:
     """The remedy for a file that cannot be read without a setting."""
-    return f"add `{key}: {value}` beside its path in the study (or --read {key}={value})"
+    in_yaml = f'"{value}"' if value.startswith("%") else value
+    return f"add `{key}: {in_yaml}` beside its path in the study (or --read {key}={value})"
 
 
 class Source(Section):
@@ -37,12 +51,43 @@ class Source(Section):
     """The decimal mark, where the numbers do not show it."""
     dates: DateOrder | None = None
     """The order of day and month, where the dates do not show it."""
+    date_format: str | list[str] | None = None
+    """How periods or dates are written, where the values do not show it: "%Y%q" for 20151,
+    "%Y/%y" for the fiscal year 2004/05, "%m%Y", or `excel`. A list serves several columns."""
+    time_zone: str | None = None
+    """The zone, such as Europe/Warsaw, whose calendar dates timestamps that are stored in UTC."""
     missing: list[str] = Field(default_factory=list)
     """More spellings of a missing value, beside NA, n/a, NULL, ?, . and Excel's errors."""
     not_missing: list[str] = Field(default_factory=list)
     """Spellings to keep as categories although they usually mean missing, such as NA."""
     origin: str | None = None
     """Where to get the file, and whom to credit. Shown in the report and when it is missing."""
+
+    @property
+    def date_formats(self) -> list[str]:
+        return [self.date_format] if isinstance(self.date_format, str) else self.date_format or []
+
+    @field_validator("date_format")
+    @classmethod
+    def _names_a_period(cls, given: str | list[str] | None) -> str | list[str] | None:
+        for text in [given] if isinstance(given, str) else given or []:
+            fields = re.findall("%.?", text)
+            parts = sorted(re.sub("%[bB]", "%m", f).lower() for f in fields if f not in "%H%M%S")
+            whole = "".join(parts) in ("%y", "%y%y", "%q%y", "%m%y", "%d%m%y")
+            if text != EXCEL and not (whole and set(fields) <= set(DATE_FIELDS)):
+                raise ValueError(
+                    f"'{text}' is no date format. Write the year as %Y or %y, and add a quarter "
+                    "(%q), a month (%m or %b), a month and a day (%d), or the second year of a "
+                    f"fiscal year. For Excel's day numbers, write {EXCEL}."
+                )
+        return given
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and name not in available_timezones():
+            raise ValueError(f"unknown time zone '{name}'. Write it like Europe/Warsaw.")
+        return name
 
     @field_validator("encoding")
     @classmethod

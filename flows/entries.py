@@ -113,7 +113,7 @@ def project(
 
     def check(portfolio: "Portfolio") -> None:
         resolved = Request(files, shares, settings).applied(portfolio.study, str(study), data_dir)
-        tables = read_scenarios(resolved, history(portfolio).inputs)
+        tables = read_scenarios(resolved, history(portfolio).inputs, [])
         # Registered models are checked once MLflow has started.
         graded = resolved.projection.obligor_model
         if graded and "@" not in graded:

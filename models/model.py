@@ -13,6 +13,7 @@ from ..conf.calibration import Points
 from ..conf.errors import InputError, RunError
 from ..conf.section import explain
 from .data.features import Counts
+from .data.frames import periods_as_text, periods_in_frame
 from .data.inputs import Inputs
 from .data.macro import MacroTable
 from .data.sample import Sample, sample_to_score
@@ -23,7 +24,7 @@ from .rating.scale import MasterScale
 from .stored import Floats, Stored
 from .validation.reference import Reference
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _of_its_kind(given: Any) -> Any:
@@ -36,7 +37,7 @@ AnyPredictor = Annotated[SerializeAsAny[Predictor], BeforeValidator(_of_its_kind
 
 
 class Model(Stored):
-    format: Literal[1] = FORMAT
+    format: Literal[2] = FORMAT
     study: str
     specification: str
     family: str
@@ -75,8 +76,14 @@ class Model(Stored):
 
     def score(self, data: Any, macro: Sequence[MacroTable] = ()) -> pl.DataFrame:
         """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order."""
-        table = data if isinstance(data, pl.DataFrame) else pl.from_pandas(data)
-        return self.scores(table, sample_to_score(table, self.inputs, macro))
+        time = self.inputs.time
+        if not isinstance(data, pl.DataFrame):
+            data = pl.from_pandas(periods_as_text(data, time))
+        dated = data
+        if time and time in data.columns:
+            fitted = self.inputs.spelling, self.inputs.frequency
+            dated = data.with_columns(periods_in_frame(data[time], fitted))
+        return self.scores(data, sample_to_score(dated, self.inputs, macro))
 
     def scores(self, table: pl.DataFrame, sample: Sample) -> pl.DataFrame:
         """`score`, where the table's sample is at hand."""
@@ -109,6 +116,7 @@ class Model(Stored):
                 "Upgrade obligor."
             )
         try:
-            return cls.model_validate(document)
+            # Format 2 only adds fields, whose defaults are what format 1 meant.
+            return cls.model_validate(document | ({"format": FORMAT} if version == 1 else {}))
         except ValidationError as error:
             raise InputError(f"The model file is damaged. {explain(error)}") from None

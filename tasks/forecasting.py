@@ -31,7 +31,7 @@ def forecast_file(
     notes: list[str] = []
     (table,) = tables_to_score(model, source, notes)
     folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
-    macro = macro_to_score(inputs, table.columns, folders)
+    macro = macro_to_score(inputs, table.columns, folders, notes)
     with about(source.path):
         sample = sample_to_score(table, inputs, macro)
         placed = sample.rows.drop_nulls([OBLIGOR, PERIOD])

@@ -11,6 +11,7 @@ from ..conf.errors import InputError
 from ..conf.source import Source
 from ..models.data.inputs import ColumnType, Inputs
 from ..models.data.macro import MacroTable
+from ..models.data.period_reading import Spelling
 from ..models.data.sample import sample_to_score
 from ..models.data.supplied import suppliable, with_supplied
 from ..models.model import Model
@@ -52,15 +53,18 @@ def tables_to_score(model: Model, source: Source, notes: list[str]) -> Iterator[
     taken = set(map(folded, types))
     types |= {name: "number" for name in suppliable(inputs.features) if folded(name) not in taken}
     periods = [inputs.time] if inputs.time else []
+    fitted = inputs.spelling, inputs.frequency
     if inputs.looks_back or model.predictor.looks_back:
-        reading = read_with_notes(source, types, periods, only=())
-        notes += reading.notes
+        reading = read_with_notes(source, types, periods, only=(), fitted=fitted)
+        notes += reading.notes + reading.periods.guesses
         yield reading.table
     else:
-        yield from read_blocks(source, types, periods, notes)
+        yield from read_blocks(source, types, periods, notes, fitted)
 
 
-def macro_to_score(inputs: Inputs, columns: list[str], folders: list[Path]) -> list[MacroTable]:
+def macro_to_score(
+    inputs: Inputs, columns: list[str], folders: list[Path], notes: list[str]
+) -> list[MacroTable]:
     tables = []
     for entry in with_supplied(inputs, columns).macro:
         if absent := [name for name in entry.columns if name not in columns]:
@@ -69,7 +73,9 @@ def macro_to_score(inputs: Inputs, columns: list[str], folders: list[Path]) -> l
                     f"The model's macro series came from a query, and a model file runs none. Add "
                     f"them to the data: {', '.join(absent)}."
                 )
-            tables.append(read_macro(located(entry.source, *folders), absent))
+            # Today's file may be written otherwise, so the stored spelling only settles doubts.
+            source = located(entry.source, *folders).replace(date_format=None, dates=None)
+            tables.append(read_macro(source, absent, notes, Spelling.of(entry.source)))
     return tables
 
 
@@ -114,7 +120,7 @@ def score_file(
         macro = None
         for table in tables_to_score(model, source, done.notes):
             if macro is None:
-                macro = macro_to_score(inputs, table.columns, folders)
+                macro = macro_to_score(inputs, table.columns, folders, done.notes)
                 absent = [n for n in (inputs.id, inputs.time) if n and n not in table.columns]
                 done.notes += [f"The data has no column '{name}' to copy." for name in absent]
             with about(source.path):

@@ -5,6 +5,7 @@ import os
 import re
 import textwrap
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from ..conf.study import Study
 from ..models.data.columns import PERIOD, Y
 from ..models.data.inputs import as_text, column_type, require
 from ..models.data.portfolio import build_sample
-from ..models.data.roles import Roles, guess_id, guess_time
+from ..models.data.roles import Roles, doubts_on_time, guess_id, guess_roles, guess_time
 from ..models.data.sample import Sample
 from ..models.exhibits import Notice, Table
 from ..models.splitting import split_sample
@@ -28,6 +29,8 @@ from .files import about, write_text
 from .reading.table import Reading, read_with_notes
 
 SCHEMA_FILE = "study.schema.json"
+Given = dict[str, str | None]
+"""The columns that --id, --time and --outcome name."""
 _TEST_SHARE = 0.2
 _OUTCOMES = {
     "flag": "1 where the obligor defaults within the horizon after the row.",
@@ -46,7 +49,7 @@ def schema_text() -> str:
     return json.dumps(study_schema(), indent=1) + "\n"
 
 
-def inspect(source: Source, given: dict[str, str | None]) -> tuple[Reading, str | None, str | None]:
+def inspect(source: Source, given: Given) -> tuple[Reading, str | None, str | None]:
     """The table as a study will read it, with its id and time columns, guessed unless given."""
     obligor, time = given["id"], given["time"]
     names = [name for name in given.values() if name]
@@ -64,9 +67,24 @@ def inspect(source: Source, given: dict[str, str | None]) -> tuple[Reading, str 
         for option, name in given.items():
             if name:
                 require(reading.table, name, f"--{option}")
-    time = time or guess_time(reading.table)
+    time = time or guess_time(reading.table, source.date_formats)
     obligor = obligor or guess_id(reading.table, time)
     return (reading if (obligor, time) == (given["id"], given["time"]) else read()), obligor, time
+
+
+def find_roles(
+    source: Source, reading: Reading, obligor: str | None, time: str | None, given: Given
+) -> tuple[pl.DataFrame, Roles]:
+    """The roles, with every guess among their warnings, and the table with its dates read."""
+    formats = source.date_formats
+    with about(source.path):
+        roles = guess_roles(reading.table, obligor, time, given["outcome"], formats)
+    doubts = [] if given["time"] else doubts_on_time(reading.table, time, formats)
+    if "default_date" in roles.outcome:
+        periods = [name for name in (time, roles.label) if name]
+        reading = read_with_notes(source, {obligor: "text"} if obligor else {}, periods)
+    warnings = [*reading.periods.guesses, *doubts, *roles.warnings]
+    return reading.table, replace(roles, warnings=warnings)
 
 
 def _examples(values: pl.Series) -> str:

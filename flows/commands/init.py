@@ -22,24 +22,24 @@ def init(
     read: ReadOption = None,
 ) -> None:
     """Show how a file is read, and write a starter study for it."""
-    from ...models.data.roles import guess_roles
     from ...models.exhibits import Notice
     from ...tasks.files import about
     from ...tasks.reading.study import source_from
     from ...tasks.report.terminal import show
-    from ...tasks.starter import describe, inspect, write_starter
+    from ...tasks.starter import describe, find_roles, inspect, write_starter
 
     if out.exists():
         raise InputError(f"{out} exists, and would be lost. Remove it, or give another --out.")
     source = source_from(data, read or (), sheet)
-    reading, obligor, time = inspect(source, {"id": obligor, "time": time, "outcome": outcome})
+    given = {"id": obligor, "time": time, "outcome": outcome}
+    reading, obligor, time = inspect(source, given)
     show(describe(reading, time), simulated=False)
+    table, roles = find_roles(source, reading, obligor, time, given)
     with about(source.path):
-        roles = guess_roles(reading.table, obligor, time, outcome)
         found = {"id": obligor, "time": time} | roles.outcome
         guesses = [Notice(f"{role}: {column or 'none'}") for role, column in found.items()]
         show([*guesses, *(Notice(f"Warning: {w}", "amber") for w in roles.warnings)], False)
-        write_starter(source, reading.table, roles, out)
+        write_starter(source, table, roles, out)
     print(f"\nWrote {out}. Check it, then run: obligor develop {out}", file=sys.stderr)
 
 

@@ -13,7 +13,7 @@ ReadOption = Annotated[
     list[str] | None,
     typer.Option(
         metavar="KEY=VALUE",
-        help="How to read the data, as in a study: decimal, dates, encoding, header_row, missing, "
-        "not_missing or query. May be repeated.",
+        help="How to read the data, as in a study: decimal, dates, date_format, time_zone, "
+        "encoding, header_row, missing, not_missing or query. May be repeated.",
     ),
 ]

@@ -7,6 +7,7 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.study import Study
 from ..data.columns import KNOWN, PERIOD, TIME, where
+from ..data.period_reading import refuse_fiscal_years
 from ..data.periods import parse_period, period_number
 from ..data.sample import Sample
 from ..splitting import Holdout, out_of_time, require_both_classes
@@ -16,6 +17,7 @@ Origin = tuple[int, ...]
 
 
 def _bound(written: str, what: str, sample: Sample, *, last: bool) -> int:
+    refuse_fiscal_years(written, sample.inputs.spelling, what)
     span = parse_period(written, what)
     day = pl.lit(span.last if last else span.first)
     return pl.select(period_number(day, sample.inputs.frequency)).item()

@@ -15,6 +15,7 @@ from ..stored import Stored
 from .accounts import AnnualInput
 from .expressions import quoted, words_compared
 from .features import names_read
+from .period_reading import Spelling
 from .spellings import (
     FLAGS,
     MISSING,
@@ -40,6 +41,8 @@ class Inputs(Stored):
     id: str | None = None
     time: str | None = None
     frequency: Frequency = "year"
+    spelling: Spelling = Spelling()
+    """How the time column was read. It settles what a file to score leaves in doubt."""
     columns: dict[str, ColumnType]
     """The file's columns that the features read."""
     features: dict[str, Feature]
@@ -110,7 +113,9 @@ class Inputs(Stored):
                 compared = words_compared(expressions, name, "features")
                 categories[name] = with_zeros_of(commonest_spellings(values, absent), compared)
         missing = {"missing": source.missing, "not_missing": source.not_missing}
-        return self.model_copy(update={"categories": categories} | missing)
+        return self.model_copy(
+            update={"categories": categories, "spelling": Spelling.of(source)} | missing
+        )
 
     def missing_words(self, kind: ColumnType = "text") -> list[str]:
         """Every spelling of a missing value in a column of this kind."""

@@ -16,9 +16,11 @@ from ...conf.source import DateOrder
 
 MONTHS: dict[Frequency, int] = {"year": 12, "quarter": 3, "month": 1}
 FORMS = "2015, 2015Q1, 2015-03, 201503 or 2015-03-31"
+FIRST_LIKELY_YEAR = 1975
+"""Numbers that Excel puts before this year are likelier to be quarters (20151) or SAS days."""
 _YEAR = r"(1[89]\d\d|2\d\d\d)"
-_CLOCK = r"(?:[ T:]\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-][\d:]+))?)?"
-_LOCAL = r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)" + _CLOCK
+CLOCK = r"(?:[ T:]\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-][\d:]+))?)?"
+_LOCAL = r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)" + CLOCK
 _MONTH_NAMES = (
     *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST"),
     *("SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
@@ -33,23 +35,39 @@ class Span:
     last: date
     frequency: Frequency | None
 
+    @property
+    def label(self) -> str:
+        if self.frequency is None:
+            return self.last.isoformat()
+        month = 12 * self.last.year + self.last.month - 1
+        return period_label(month // MONTHS[self.frequency], self.frequency)
 
-def _months(year: int, first_month: int, frequency: Frequency) -> Span:
+
+def months_span(year: int, first_month: int, frequency: Frequency) -> Span:
     last_month = first_month + MONTHS[frequency] - 1
     last = date(year, last_month, calendar.monthrange(year, last_month)[1])
     return Span(date(year, first_month, 1), last, frequency)
 
 
+def day_span(day: date) -> Span:
+    return Span(day, day, None)
+
+
 def _day(year: int, month: int, day: int) -> Span:
-    return Span(date(year, month, day), date(year, month, day), None)
+    return day_span(date(year, month, day))
 
 
-def _full_year(digits: str) -> int:
+def excel_day(serial: str) -> Span:
+    """Excel counts days from the end of 1899."""
+    return day_span(date(1899, 12, 30) + timedelta(int(float(serial))))
+
+
+def full_year(digits: str) -> int:
     year = int(digits)
     return year if len(digits) == 4 else year + (1900 if year >= 69 else 2000)
 
 
-def _month_named(name: str) -> int:
+def month_named(name: str) -> int:
     for number, month in enumerate(_MONTH_NAMES, start=1):
         if month.startswith(name):
             return number
@@ -58,32 +76,31 @@ def _month_named(name: str) -> int:
 
 def _span(text: str, order: DateOrder | None) -> Span | None:
     if re.fullmatch(_YEAR, text):
-        return _months(int(text), 1, "year")
+        return months_span(int(text), 1, "year")
     if match := re.fullmatch(_YEAR + r"[ :/-]?Q([1-4])", text):
-        return _months(int(match[1]), 3 * int(match[2]) - 2, "quarter")
+        return months_span(int(match[1]), 3 * int(match[2]) - 2, "quarter")
     if match := re.fullmatch(r"(?:Q([1-4])|([1-4])Q)[ /-]?" + _YEAR, text):
-        return _months(int(match[3]), 3 * int(match[1] or match[2]) - 2, "quarter")
+        return months_span(int(match[3]), 3 * int(match[1] or match[2]) - 2, "quarter")
     if match := re.fullmatch(_YEAR + r"(?:[M/-](\d\d?)|(\d\d))", text):
-        return _months(int(match[1]), int(match[2] or match[3]), "month")
+        return months_span(int(match[1]), int(match[2] or match[3]), "month")
     if match := re.fullmatch(r"(\d\d?)[./-]" + _YEAR, text):
-        return _months(int(match[2]), int(match[1]), "month")
+        return months_span(int(match[2]), int(match[1]), "month")
     if match := re.fullmatch(r"([A-Z]{3,9})[ ./-]*(\d{4}|\d\d)", text):
-        return _months(_full_year(match[2]), _month_named(match[1]), "month")
-    if match := re.fullmatch(r"(\d{4})([./-])(\d\d?)\2(\d\d?)" + _CLOCK, text):
+        return months_span(full_year(match[2]), month_named(match[1]), "month")
+    if match := re.fullmatch(r"(\d{4})([./-])(\d\d?)\2(\d\d?)" + CLOCK, text):
         return _day(int(match[1]), int(match[3]), int(match[4]))
-    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)" + _CLOCK, text):
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)" + CLOCK, text):
         return _day(int(match[1]), int(match[2]), int(match[3]))
-    if match := re.fullmatch(r"(\d\d?)[ ./-]*([A-Z]{3,9})[ ,./-]*(\d{4}|\d\d)" + _CLOCK, text):
-        return _day(_full_year(match[3]), _month_named(match[2]), int(match[1]))
-    if match := re.fullmatch(r"([A-Z]{3,9})\.? (\d\d?),? (\d{4})" + _CLOCK, text):
-        return _day(int(match[3]), _month_named(match[1]), int(match[2]))
+    if match := re.fullmatch(r"(\d\d?)[ ./-]*([A-Z]{3,9})[ ,./-]*(\d{4}|\d\d)" + CLOCK, text):
+        return _day(full_year(match[3]), month_named(match[2]), int(match[1]))
+    if match := re.fullmatch(r"([A-Z]{3,9})\.? (\d\d?),? (\d{4})" + CLOCK, text):
+        return _day(int(match[3]), month_named(match[1]), int(match[2]))
     if order and (match := re.fullmatch(_LOCAL, text)):
         day, month = (match[1], match[3]) if order == "day_first" else (match[3], match[1])
-        return _day(_full_year(match[4]), int(month), int(day))
-    # Excel counts days from the end of 1899. The range, 1954 to 2064, keeps out other numbers.
-    if match := re.fullmatch(r"([2-5]\d{4})(\.\d+)?", text):
-        day = date(1899, 12, 30) + timedelta(int(match[1]))
-        return Span(day, day, None)
+        return _day(full_year(match[4]), int(month), int(day))
+    # The range, 1954 to 2064, keeps out other numbers.
+    if re.fullmatch(r"[2-5]\d{4}(\.\d+)?", text):
+        return excel_day(text)
     return None
 
 
@@ -97,13 +114,20 @@ def span_of(written: object, order: DateOrder | None = None) -> Span | None:
 
 def parse_period(written: object, what: str) -> Span:
     """Read one year, quarter, month or date. `what` names its source in the error."""
-    if span := span_of(written):
+    span, serial = span_of(written), re.fullmatch(r"\d{5}(\.\d+)?", str(written).strip())
+    if span and not (serial and span.last.year < FIRST_LIKELY_YEAR):
         return span
     raise InputError(f"{what}: '{written}' is not a period or date. Write it like {FORMS}.")
 
 
 def to_dates(values: pl.Series) -> tuple[pl.Series, Frequency | None]:
-    """The last day of each value, and the frequency that their spelling shows, if any."""
+    """The last day of each value, and the frequency that their spelling shows, if any.
+
+    Each value is read alone: a user's column passes through `PeriodReader` first.
+    """
+    if isinstance(values.dtype, pl.Datetime):
+        # A cast would give the date in UTC.
+        return values.dt.date(), None
     if values.dtype.is_temporal():
         return values.cast(pl.Date), None
     if values.dtype.is_float():

@@ -1,6 +1,7 @@
 """Guess the roles of a table's columns, for a starter study."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -8,7 +9,7 @@ import polars as pl
 from ...conf.errors import InputError
 from .expressions import quoted
 from .inputs import as_text, as_type, column_type
-from .periods import span_of
+from .period_reading import may_be_periods
 from .spellings import FLAGS
 
 _TIME = r"\b(year|fyear|yr|quarter|qtr|month|period|date|datadate|time|as ?of|yyyymm|jahr|datum)\b"
@@ -16,9 +17,17 @@ _KEY = r"\b(id|key|gvkey|permno|cik|lei|isin|cusip|ticker)\b"
 _PARTY = r"\b(obligor|customer|client|company|firm|borrower|counterparty|debtor|account|entity)\b"
 _EVENT = r"default|bankrupt|fail|insolv|\b(bad|dflt|def)\b"
 _LABEL = r"\b(target|label|class|status|outcome|y)\b"
+_PLAIN = (
+    rf"(\w*({_EVENT})\w*|{_LABEL}|\d+ ?[my]?|flag|flg|ind|indicator|is|has|in|within|next|one|"
+    r"months?|years?|yr|event|payment|loan|credit|final|date|dt|on|of|days|past|due|dpd|arrears|"
+    rf"{_PARTY})"
+)
+"""A word that leaves no doubt in an outcome's name, as `listing` in listing_status does."""
+_OTHER_EVENT = r"^(non|not\b|no\b)|\b(prior|prev|previous|history|hist|lag|before|cured?|parent)\b"
 _ARREARS = r"days past due|\bdpd\b|days (in )?arrears"
 _SURVIVAL = r"^(non|not|no)"
 _MAX_CATEGORIES = 100
+_MOSTLY = 0.6
 
 
 @dataclass(frozen=True)
@@ -34,24 +43,49 @@ class Roles:
     warnings: list[str] = field(default_factory=list)
 
 
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower().strip()
+
+
 def _named(name: str, pattern: str) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower()
-    return re.search(pattern, words) is not None
+    return re.search(pattern, _words(name)) is not None
 
 
-def _holds_periods(values: pl.Series) -> bool:
+def _listed(names: Collection[str]) -> str:
+    return ", ".join(f"'{name}'" for name in list(names)[:8]) + (", ..." if len(names) > 8 else "")
+
+
+def _holds_periods(values: pl.Series, formats: Collection[str] = ()) -> bool:
     distinct = values.drop_nulls().unique()
     if distinct.is_empty() or values.dtype.is_temporal():
         return not distinct.is_empty()
-    return all(span_of(value) for value in as_text(distinct.sort()))
+    return may_be_periods(as_text(distinct.sort()).drop_nulls().to_list(), formats)
 
 
-def guess_time(table: pl.DataFrame) -> str | None:
-    """A full column of periods; a number must also be named like one, as it may be an amount."""
+def _time_columns(table: pl.DataFrame, formats: Collection[str]) -> list[str]:
+    """Full columns of periods; a number must also be named like one, as it may be an amount."""
     full = [v for v in table if 10 * v.null_count() < len(v) and not _named(v.name, _EVENT)]
     named = [v for v in full if _named(v.name, _TIME)]
     others = [v for v in full if column_type(v.dtype) in ("text", "date")]
-    return next((v.name for v in [*named, *others] if _holds_periods(v)), None)
+    return list(dict.fromkeys(v.name for v in [*named, *others] if _holds_periods(v, formats)))
+
+
+def guess_time(table: pl.DataFrame, formats: Collection[str] = ()) -> str | None:
+    return next(iter(_time_columns(table, formats)), None)
+
+
+def doubts_on_time(table: pl.DataFrame, time: str | None, formats: Collection[str]) -> list[str]:
+    """What to say of a time column that was guessed, or of finding none."""
+    if time:
+        others = [name for name in _time_columns(table, formats) if name != time]
+        text = f"'{time}' is taken to date the rows. If one of {_listed(others)} does, give --time."
+        return [text] if others else []
+    return [
+        f"'{name}' is not read as periods, so the rows are split at random. If it dates them, "
+        "give --time, with --read date_format=FORMAT."
+        for name in table.columns
+        if _named(name, _TIME) and not _named(name, _EVENT)
+    ]
 
 
 def guess_id(table: pl.DataFrame, time: str | None) -> str | None:
@@ -91,22 +125,68 @@ def _is_flag(values: pl.Series) -> bool:
     return len(levels := _levels(values)) > 1 and levels <= set(FLAGS)
 
 
-def _guess_label(table: pl.DataFrame) -> str:
-    labels = [v.name for v in table if _is_flag(v) or _failure(v)][::-1]
-    events = [name for name in table.columns if _named(name, _EVENT)]
-    ranked = [
-        *(name for name in labels if name in events),
-        *(name for name in events if _holds_periods(table[name])),
-        *(name for name in labels if _named(name, _LABEL)),
-        *(name for name in table.columns if _named(name, _ARREARS)),
-        *labels,
+def _mostly_true(values: pl.Series) -> bool:
+    if not _is_flag(values):
+        return False
+    flags = as_type(values, "boolean")
+    return flags.sum() > _MOSTLY * flags.count()
+
+
+def _plainly_named(name: str) -> bool:
+    return all(re.fullmatch(_PLAIN, word) for word in _words(name).split())
+
+
+def _dates_default(values: pl.Series, formats: Collection[str]) -> bool:
+    """A number must be named like a date, as it may be the amount in default."""
+    dated = not values.dtype.is_numeric() or _named(values.name, rf"{_TIME}|\b(dt|on|at|day)\b")
+    return dated and _holds_periods(values, formats)
+
+
+def _guess_label(table: pl.DataFrame, formats: Collection[str], warnings: list[str]) -> str:
+    """The one column that the best evidence points to. Among equals, the user chooses."""
+    labels = [v.name for v in table if _is_flag(v) or _failure(v)]
+    usable = [v.name for v in table if not _named(v.name, _OTHER_EVENT)]
+    events = [name for name in usable if _named(name, _EVENT)]
+    statuses = [v.name for v in table if _named(v.name, _LABEL) and len(_levels(v)) > 1]
+    titled = [n for n in statuses if _plainly_named(n) or _failure(table[n])]
+    pairs = [v.name for v in table if len(_levels(v)) == 2]
+    possible = list(dict.fromkeys([*statuses, *labels, *pairs]))
+    ranks = [
+        [name for name in events if name in labels and _plainly_named(name)],
+        [name for name in events if _dates_default(table[name], formats)],
+        [name for name in possible if name in events and name in labels]
+        + [name for name in titled if name in labels and name not in events],
+        [name for name in table.columns if _named(name, _ARREARS)],
+        [name for name in possible if _failure(table[name])],
+        possible,
     ]
-    if not ranked:
+    best = next((names for names in ranks if names), [])
+    if best is ranks[2]:
+        best = list(dict.fromkeys([*best, *titled]))
+    bare = [n for n in best if _named(n, r"^(default(ed)?( flag| date)?|dpd|days past due)$")]
+    label, *rivals = bare or best or [None]
+    if label is None:
         raise InputError(
             "no column looks like an outcome: a flag, a status, a default date or days past due. "
             "Name it with --outcome."
         )
-    return ranked[0]
+    unnamed = best is possible
+    doubtful = label not in labels or label not in usable
+    if rivals or (unnamed and doubtful) or (label not in events and _mostly_true(table[label])):
+        raise InputError(
+            f"it is unclear which column shows default. Name it with --outcome: {_listed(best)} "
+            "may. It needs 1 for a default and 0 otherwise, a default date, or days past due."
+        )
+    if unnamed:
+        warnings.append(
+            f"'{label}' is taken to show default only because no other column can. If it does "
+            "not, give --outcome."
+        )
+    elif others := [name for name in best if name != label]:
+        warnings.append(
+            f"'{label}' is taken to show default, not {_listed(others)}: see --outcome."
+        )
+    return label
 
 
 def _never_changes(table: pl.DataFrame, obligor: str, failed: pl.Series) -> bool:
@@ -116,7 +196,12 @@ def _never_changes(table: pl.DataFrame, obligor: str, failed: pl.Series) -> bool
 
 
 def _outcome(
-    table: pl.DataFrame, label: str, obligor: str | None, time: str | None, warnings: list[str]
+    table: pl.DataFrame,
+    label: str,
+    obligor: str | None,
+    time: str | None,
+    formats: Collection[str],
+    warnings: list[str],
 ) -> dict[str, str]:
     values, level = table[label], _failure(table[label])
     name = label if re.fullmatch(r"[A-Za-z]\w*_\w+", label, re.ASCII) else quoted(label)
@@ -124,12 +209,18 @@ def _outcome(
         failed = as_type(values, "boolean")
         word = as_text(values.filter(failed))[0] if values.dtype == pl.String else None
         condition = f"{name} = '{word}'" if word else f"{name} = 1"
+        if _mostly_true(values):
+            warnings.append(
+                f"Most rows of '{label}' count as defaults. If it marks the survivors, reverse it."
+            )
     elif level:
         failed = as_text(values).str.to_lowercase() == level
         condition = f"{name} = '" + level.replace("'", "''") + "'"
-    elif _holds_periods(values):
+    elif _holds_periods(values, formats):
         return {"default_date": label}
     elif values.dtype.is_numeric() and values.n_unique() > 2:
+        if not _named(label, _ARREARS):
+            warnings.append(f"'{label}' is taken for days past due, as it holds several numbers.")
         return {"days_past_due": label}
     else:
         raise InputError(f"'{label}' is no flag. Write a default as 1 and any other row as 0.")
@@ -165,13 +256,17 @@ def _unusable(values: pl.Series) -> str | None:
 
 
 def guess_roles(
-    table: pl.DataFrame, obligor: str | None, time: str | None, label: str | None
+    table: pl.DataFrame,
+    obligor: str | None,
+    time: str | None,
+    label: str | None,
+    formats: Collection[str] = (),
 ) -> Roles:
     """The outcome and the features, given the id and time columns."""
     rest = table[[name for name in table.columns if name not in (obligor, time)]]
-    label = label or _guess_label(rest)
     warnings: list[str] = []
-    outcome = _outcome(table, label, obligor, time, warnings)
+    label = label or _guess_label(rest, formats, warnings)
+    outcome = _outcome(table, label, obligor, time, formats, warnings)
     if obligor and time and (repeats := table.height - table[[obligor, time]].n_unique()):
         warnings.append(f"{repeats:,} rows repeat an obligor and period.")
     left_out = {v.name: why for v in rest if v.name != label and (why := _unusable(v))}

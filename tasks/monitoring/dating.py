@@ -8,6 +8,7 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...models.data.columns import TIME
+from ...models.data.period_reading import refuse_fiscal_years
 from ...models.data.periods import parse_period
 from ..reading.portfolio import Portfolio
 
@@ -21,9 +22,11 @@ def as_of_date(portfolio: Portfolio, written: str, scheduled: datetime) -> date:
             "set data.time. For PDs and outcomes without dates, use `obligor validate`."
         )
     day = scheduled.astimezone(ZoneInfo(study.schedule.timezone)).date()
+    sample = next(iter(portfolio.samples.values()))
     if written.strip():
+        refuse_fiscal_years(written, sample.inputs.spelling, "--as-of")
         day = parse_period(written, "--as-of").last
-    first = next(iter(portfolio.samples.values())).rows.select(pl.min(TIME)).item()
+    first = sample.rows.select(pl.min(TIME)).item()
     if first > day:
         raise InputError(
             f"{Path(study.data.path).name} has no row by {day}: its first is of {first}. "

@@ -1,9 +1,7 @@
 """Give a column its type. A file's decimal mark and date order are learnt from its own values."""
 
-from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
-from typing import get_args
 
 import polars as pl
 
@@ -11,12 +9,11 @@ from ...conf.errors import InputError
 from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
 from ...models.data.inputs import ColumnType, as_flags, as_text, as_type, flag_words
 from ...models.data.numbers import are_numbers, marks_shown, parse_numbers, readings
-from ...models.data.periods import FORMS, span_of
+from ...models.data.period_reading import ORDERS, Fitted, PeriodReader, orders_shown
+from ...models.data.periods import span_of
 from ...models.data.spellings import FLAGS, MISSING, is_flag, without_missing
 from .raw import Raw
 
-_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
-_LOCAL_DATE = r"^\d\d?[./-]\d\d?[./-]\d\d"
 _ANY_DATE = r"^(\d{1,4}[./-]\d\d?[./-]\d|\d\d?[ ./-]?[A-Za-z]{3,9}[ ./-]?\d\d|\w{3,9} \d\d?, \d{4})"
 
 
@@ -24,20 +21,14 @@ def _is_plain(text: pl.Series) -> bool:
     return text.cast(pl.Float64, strict=False).null_count() == text.null_count()
 
 
-def _orders_shown(text: pl.Series) -> Counter[DateOrder]:
-    shown: Counter[DateOrder] = Counter()
-    for value in text.filter(text.str.contains(_LOCAL_DATE)).unique():
-        possible: list[DateOrder] = [order for order in _ORDERS if span_of(value, order)]
-        shown.update(possible if len(possible) == 1 else [])
-    return shown
-
-
 class Cells:
-    def __init__(self, source: Source, raw: Raw, not_numbers: Collection[str]) -> None:
+    def __init__(
+        self, source: Source, raw: Raw, not_numbers: Collection[str], fitted: Fitted | None
+    ) -> None:
         self.source, self.raw, self.not_numbers = source, raw, not_numbers
         self.missing = [*MISSING, *source.missing]
         self.marks: dict[str, DecimalMark] = {}
-        self.orders: dict[str, DateOrder] = {}
+        self.period_reader = PeriodReader(source, fitted, lambda: self._file_orders)
         self.flags: dict[str, set[str]] = {}
 
     def _clean(self, values: pl.Series) -> pl.Series:
@@ -94,7 +85,7 @@ class Cells:
             return "boolean" if is_flag(words) and spelt_out else "text"
         if 2 * distinct.str.contains(_ANY_DATE).sum() > len(distinct):
             some = distinct.sort().gather_every(len(distinct) // 50 + 1)
-            if 2 * sum(any(span_of(v, o) for o in _ORDERS) for v in some) > len(some):
+            if 2 * sum(any(span_of(v, o) for o in ORDERS) for v in some) > len(some):
                 return "date"
         read = readings(distinct)
         numeric = read["point"].is_not_null() | read["comma"].is_not_null()
@@ -142,42 +133,13 @@ class Cells:
 
     @cached_property
     def _file_orders(self) -> set[DateOrder]:
-        return {order for text in self._head.values() for order in _orders_shown(text)}
-
-    def _order(self, local: pl.Series) -> DateOrder:
-        if order := self.source.dates or self.orders.get(local.name):
-            return order
-        if shown := _orders_shown(local):
-            return self.orders.setdefault(local.name, max(_ORDERS, key=lambda o: shown[o]))
-        unclear = [v for v in local if len({span_of(v, order) for order in _ORDERS}) > 1]
-        if not unclear:
-            return "day_first"
-        if len(self._file_orders) == 1:
-            return self.orders.setdefault(local.name, next(iter(self._file_orders)))
-        raise InputError(
-            f"Column '{local.name}': in '{unclear[0]}' the day or the month may come first, and no "
-            f"date settles it. To say which, {how_to_set('dates', 'day_first')}, or month_first."
-        )
+        return {order for text in self._head.values() for order in orders_shown(text)}
 
     def periods(self, values: pl.Series, rows: pl.Series) -> pl.Series:
-        """Text in which every date is in ISO form. Years, quarters and months stay as written."""
+        """Dates, or text in which each value can be read alone."""
         if values.dtype.is_temporal():
-            return values
-        text = self._clean(as_text(values))
-        distinct = text.drop_nulls().unique(maintain_order=True)
-        local = distinct.filter(distinct.str.contains(_LOCAL_DATE))
-        order = None if local.is_empty() else self._order(local)
-        spelt = {}
-        for value in distinct:
-            if (span := span_of(value, order)) is None:
-                raise InputError(
-                    f"Column '{values.name}' should hold a period or date, but row "
-                    f"{rows[(text == value).arg_true()[0]]} holds '{value[:60]}'. Write it like "
-                    f"{FORMS}, or in the manner of the other rows."
-                )
-            spelt[value] = value.removesuffix(".0") if span.frequency else span.last.isoformat()
-        changed = {old: new for old, new in spelt.items() if old != new}
-        return text.replace(changed) if changed else text
+            return self.period_reader.local(values)
+        return self.period_reader.spelt(self._clean(as_text(values)), rows)
 
     def typed(self, values: pl.Series, kind: ColumnType, rows: pl.Series) -> pl.Series:
         if kind == "text":
@@ -197,7 +159,7 @@ class Cells:
     def notes(self) -> list[str]:
         notes = [
             f"The dates in '{name}' are read with the {order.replace('_', ' ')}."
-            for name, order in self.orders.items()
+            for name, order in self.period_reader.orders.items()
         ]
         notes += [
             f"'{name}' is read as a flag, although it mixes {', '.join(sorted(words))}."

@@ -50,7 +50,7 @@ def _column(name: str, values: Sequence[Any]) -> pl.Series:
     if Decimal in kinds or (len(kinds) > 1 and kinds != {int, float}):
         # As text, a decimal id keeps all its digits and a stray word can be named.
         return pl.Series(name, [None if v is None else str(v) for v in values], pl.String)
-    if kinds == {datetime}:
+    if kinds == {datetime} and any(v and v.utcoffset() for v in values):
         # Polars would move them to UTC, and midnight on 1 January into the year before.
         values = [v and v.replace(tzinfo=None) for v in values]
     series = pl.Series(name, values, strict=False)

@@ -5,17 +5,21 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...conf.data import Macro
+import polars as pl
+
+from ...conf.data import Frequency, Macro
 from ...conf.study import Study
 from ...models.data.inputs import ColumnType
 from ...models.data.macro import MacroTable, macro_table
 from ...models.data.outcomes import outcome_columns
+from ...models.data.period_reading import Spelling, refuse_fiscal_years
+from ...models.data.periods import to_dates
 from ...models.data.portfolio import build_sample, columns_needed
 from ...models.data.sample import Sample
 from ...models.families import family_of
 from ...models.splitting import Holdout, split_sample
 from ..files import about
-from .table import file_state, fingerprint, read_table, read_with_notes
+from .table import file_state, fingerprint, read_with_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,8 @@ class Portfolio:
     """The SHA-256 of each file by name, the portfolio first."""
     notes: list[str] = field(default_factory=list)
     """How the portfolio file was read."""
+    guesses: list[str] = field(default_factory=list)
+    """What was inferred about any file's periods, with the key that overrules it."""
     _holdouts: dict[Sample, Holdout] = field(default_factory=dict)
 
     def holdout(self, name: str) -> Holdout:
@@ -38,11 +44,42 @@ class Portfolio:
         return self._holdouts[sample]
 
 
-def read_macro(source: Macro, names: Collection[str] = ()) -> MacroTable:
-    table = read_table(source, {source.by: "text"} if source.by else {}, [source.time], None, names)
+def _steps_guess(periods: pl.Series, frequency: Frequency) -> list[str]:
+    """Dates do not show the length of their period, which lags and horizons count in."""
+    if to_dates(periods.drop_nulls().head(1))[1]:
+        return []
+    return [
+        f"The dates in '{periods.name}' are taken to be a {frequency} apart. The key `frequency` "
+        "overrules that."
+    ]
+
+
+def read_macro(
+    source: Macro, names: Collection[str], guesses: list[str], fitted: Spelling | None = None
+) -> MacroTable:
+    """Adds what it infers to `guesses`. `fitted` is how a model's own such file was read."""
+    types: dict[str, ColumnType] = {source.by: "text"} if source.by else {}
+    habit = (fitted, source.frequency or "month") if fitted else None
+    reading = read_with_notes(source, types, [source.time], None, names, habit)
+    name, spelling = Path(source.path).name, reading.periods.spelling(source.time)
     with about(source.path):
-        # A model file remembers the macro file's name, but not its folder.
-        return macro_table(table, source.replace(path=Path(source.path).name))
+        # A model file remembers the macro file's name and spelling, but not its folder.
+        table = macro_table(reading.table, source.replace(path=name, **dict(spelling)))
+    steps = [] if source.frequency else _steps_guess(reading.table[source.time], table.frequency)
+    guesses += [f"{name}: {guess}" for guess in (*reading.periods.guesses, *steps)]
+    return table
+
+
+def _check_periods(study: Study, spelling: Spelling) -> None:
+    written = {
+        "split": (study.split.test_from, study.split.windows),
+        "outcome.observed_until": study.outcome.observed_until,
+        "population": [
+            c for c in study.population.conditions.values() if str(study.data.time) in c
+        ],
+    }
+    for key, setting in written.items():
+        refuse_fiscal_years(str(setting), spelling, key)
 
 
 def _read(study: Study) -> Portfolio:
@@ -55,16 +92,23 @@ def _read(study: Study) -> Portfolio:
     roles = [*outcome_columns(study.outcome), *filter(None, [data.weight])]
     reading = read_with_notes(data, types, periods, needed, roles)
     table = reading.table
-    macro = [read_macro(source, (needed or set()) - set(table.columns)) for source in study.joined]
+    spelling, guesses = reading.periods.spelling(data.time), reading.periods.guesses
+    _check_periods(study, spelling)
+    # The model takes the spelling from its study, whether that was given or inferred.
+    as_read = study.model_copy(update={"data": data.replace(**dict(spelling))})
+    absent = (needed or set()) - set(table.columns)
+    macro = [read_macro(source, absent, guesses) for source in study.joined]
     by_horizon: dict[int | None, Sample] = {}
     samples = {}
     with about(data.path):
         for name, spec in study.specifications.items():
             horizon = study.own_horizon(spec)
             if horizon not in by_horizon:
-                by_horizon[horizon] = build_sample(table, study, macro, horizon)
+                by_horizon[horizon] = build_sample(table, as_read, macro, horizon)
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
-    return Portfolio(study, samples, fingerprints, reading.notes)
+    if data.time and not data.frequency:
+        guesses += _steps_guess(table[data.time], next(iter(samples.values())).inputs.frequency)
+    return Portfolio(study, samples, fingerprints, reading.notes, guesses)
 
 
 _loaded: dict[object, Portfolio] = {}

@@ -14,6 +14,7 @@ from ...conf.section import explain
 from ...conf.study import Study
 from ...models.data.inputs import Inputs
 from ...models.data.macro import MacroTable
+from ...models.data.period_reading import Spelling
 from ...models.data.sample import Sample
 from ...models.macro.inputs import series_read
 from ...models.macro.scenarios import Span
@@ -93,12 +94,19 @@ def _time_column(scenario: Scenario, study: Study) -> str:
         )
 
 
-def read_scenarios(study: Study, inputs: Inputs) -> dict[str, MacroTable]:
+def _spelling(time: str, inputs: Inputs) -> Spelling:
+    """A scenario continues a file of the model's, and is likely to be written like it."""
+    alike = (Spelling.of(entry.source) for entry in inputs.macro if entry.source.time == time)
+    return next(alike, inputs.spelling)
+
+
+def read_scenarios(study: Study, inputs: Inputs, guesses: list[str]) -> dict[str, MacroTable]:
     """The columns that `inputs` read are matched whatever their spaces and letter case."""
     tables = {}
     for name, scenario in study.projection.scenarios.items():
         source = scenario.model_dump(exclude={"weight", "time"})
         time = scenario.time or _time_column(scenario, study)
-        tables[name] = read_macro(Macro(**source, time=time), series_read(inputs))
+        macro = Macro(**source, time=time)
+        tables[name] = read_macro(macro, series_read(inputs), guesses, _spelling(time, inputs))
     Span.of(tables)
     return tables

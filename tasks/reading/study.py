@@ -44,7 +44,10 @@ def source_from(path: str | Path, settings: Sequence[str] = (), sheet: str | Non
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--read {setting}: write KEY=VALUE, such as decimal=comma.")
-        keys[key] = [*keys.get(key, []), value] if key in ("missing", "not_missing") else value
+        listed = key in ("missing", "not_missing", "date_format")
+        keys[key] = [*keys.get(key, []), value] if listed else value
+    if len(keys.get("date_format", ())) == 1:
+        keys["date_format"] = keys["date_format"][0]
     try:
         source = Source.model_validate(keys | {"path": str(path)})
     except ValidationError as error:

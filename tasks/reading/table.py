@@ -15,6 +15,7 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.source import Source, is_url
 from ...models.data.inputs import ColumnType
+from ...models.data.period_reading import Fitted, PeriodReader
 from ...models.data.spellings import MISSING, without_codes
 from ...models.data.storage import as_floats
 from ..files import about, sha256
@@ -39,6 +40,8 @@ class Reading:
     table: pl.DataFrame
     notes: list[str]
     """What was assumed and left out, in sentences."""
+    periods: PeriodReader
+    """How its periods were read, and what of that was a guess."""
 
 
 @contextmanager
@@ -106,6 +109,7 @@ class _Reader:
         periods: Collection[str],
         asked: Collection[str],
         every_column: bool,
+        fitted: Fitted | None,
     ) -> None:
         self.raw, self.periods = raw, periods
         order = {column: position for position, column in enumerate(raw.head.columns)}
@@ -122,7 +126,7 @@ class _Reader:
                 self.types.setdefault(name, "text")
         others = [*periods, *(name for name, kind in self.types.items() if kind != "number")]
         not_numbers = {found[name] for name in others if name in found}
-        self.cells = Cells(source, raw, not_numbers)
+        self.cells = Cells(source, raw, not_numbers, fitted)
         self.plain = {c for c in found.values() if c not in not_numbers and self.cells.is_plain(c)}
         for name, column in found.items():
             first = raw.head[column]
@@ -172,11 +176,12 @@ def read_with_notes(
     periods: Collection[str] = (),
     only: Collection[str] | None = None,
     names: Collection[str] = (),
+    fitted: Fitted | None = None,
 ) -> Reading:
     """`read_table`, with an account of how the source was read."""
     asked = {*(types or ()), *periods, *(only or ()), *names}
     with _explained(source), _opened(source, asked, in_blocks=False) as raw:
-        reader = _Reader(source, raw, types or {}, periods, asked, only is None)
+        reader = _Reader(source, raw, types or {}, periods, asked, only is None, fitted)
         table = reader.finished(Block.joined(list(reader.blocks())))
     notes = raw.notes + reader.cells.notes()
     empty = [v.name for v in table if v.name not in asked and not v.count()]
@@ -187,7 +192,7 @@ def read_with_notes(
         # The unread columns come without values, so that a misspelt name finds its suggestion.
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         table = table.with_columns(pl.lit(None).alias(name) for name in unread)
-    return Reading(table, notes)
+    return Reading(table, notes, reader.cells.period_reader)
 
 
 def read_table(
@@ -207,18 +212,22 @@ def read_table(
 
 
 def read_blocks(
-    source: Source, types: Mapping[str, ColumnType], periods: Collection[str], notes: list[str]
+    source: Source,
+    types: Mapping[str, ColumnType],
+    periods: Collection[str],
+    notes: list[str],
+    fitted: Fitted | None = None,
 ) -> Iterator[pl.DataFrame]:
     """The named columns in frames of bounded size. After the last, `notes` is complete."""
     asked = {*types, *periods}
     with _explained(source), _opened(source, asked, in_blocks=True) as raw:
-        reader = _Reader(source, raw, types, periods, asked, every_column=False)
+        reader = _Reader(source, raw, types, periods, asked, every_column=False, fitted=fitted)
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         for block in reader.blocks():
             table = reader.finished(block)
             complete = asked <= set(table.columns)
             yield table if complete else table.with_columns(pl.lit(None).alias(n) for n in unread)
-    notes += raw.notes + reader.cells.notes()
+    notes += raw.notes + reader.cells.notes() + reader.cells.period_reader.guesses
 
 
 def _files(source: Source) -> list[Path]:

@@ -41,7 +41,7 @@ def fetch_model(reference: str, workspace: Workspace) -> Model:
 
 @step("Project the default rate")
 def project_rates(job: Job, model: Model) -> Paths:
-    scenarios = read_scenarios(job.study, model.inputs)
+    scenarios = read_scenarios(job.study, model.inputs, [])
     return project(model, history(job.portfolio), scenarios, job.study.projection)
 
 
@@ -73,7 +73,9 @@ def report_projection(
     files = {"paths": job.folder / "paths.csv", "model": job.folder / "rate-model.json"}
     write_csv(table, files["paths"])
     write_text(files["model"], model.to_json())
-    verdict = path_summary(paths, model, sample)
+    guesses: list[str] = []
+    read_scenarios(study, model.inputs, guesses)
+    verdict = [*path_summary(paths, model, sample), *map(Notice, guesses)]
     parts = [Part("Scenarios", path_exhibits(paths, model, sample))]
     if obligors and terms:
         files["term_structure"] = job.folder / "term-structure.csv"

@@ -1,11 +1,13 @@
 """Tasks that write a report and hand it to MLflow and the terminal."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...conf.errors import PartialError
 from ...models.assessment.result import Result
+from ...models.exhibits import Notice
 from ..report.development import development_report
 from ..report.document import Report
 from ..report.page import write_page
@@ -17,6 +19,7 @@ from ..serving.artifacts import show_in_dashboard
 def publish(job: Job, report: Report, logged: Sequence[str] = ()) -> Path:
     """Write the report, and log it with its verdict and the parts named in `logged`."""
     progress("writing the report")
+    report = replace(report, verdict=[*report.verdict, *map(Notice, job.portfolio.guesses)])
     path = write_page(report, job.folder / "report.html")
     tracker = job.tracker
     tracker.client.log_artifact(job.run_id, str(path))

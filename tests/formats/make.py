@@ -61,7 +61,11 @@ def flag():
 def dated():
     firms, few, _ = corporate()
     day = pl.when(pl.col("defaulted") == 1).then(pl.date(pl.col("year").cast(int) + 1, 9, 30))
-    columns = ["firm", "year", "leverage", "roa", "size"]
+    year = pl.col("year").cast(int)
+    fiscal = pl.format("{}/{}", year - 1, (year % 100).cast(str).str.zfill(2)).alias("year")
+    columns = ["firm", fiscal, "leverage", "roa", "size"]
+    # One fiscal year could be a month: only the model's stored spelling tells.
+    few = few.filter(year == 2011)
     return {"data": (firms.select(*columns, defaulted_on=day), few.select(columns))}
 
 
