@@ -11,7 +11,7 @@ import polars as pl
 from ..conf.calibration import Calibration
 from ..conf.specification import Specification
 from .cycle.philosophy import within_design
-from .data.columns import outcome_and_weight
+from .data.columns import PERIOD, outcome_and_weight
 from .data.sample import Sample
 from .exhibits import Exhibit, Notice
 from .model import Model
@@ -20,6 +20,7 @@ from .rating.calibration import Adjustment, fit_calibration
 from .stored import Floats
 from .training import Training
 from .validation.measures import Metrics, measure
+from .validation.overlap import design_effect
 
 S = TypeVar("S", bound=Specification)
 
@@ -35,6 +36,12 @@ class Scored:
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         y, weight = outcome_and_weight(self.rows)
         return y, self.pd, weight
+
+    def effect(self, model: Model) -> float:
+        """How many of the rows are worth one, as the model's outcome windows overlap."""
+        if PERIOD not in self.rows.columns:
+            return 1.0
+        return design_effect(self.rows, self.pd, model.horizon_months, model.inputs.frequency)
 
 
 def pool(parts: list[Scored]) -> Scored:
@@ -92,7 +99,7 @@ class Family(ABC, Generic[S]):
 
     def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
         """The metrics of some rows; `fitted` says that the model was trained on them."""
-        return measure(*scored.arrays, model.cutoff, fitted=fitted)
+        return measure(*scored.arrays, model.cutoff, fitted=fitted, effect=scored.effect(model))
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
         """More exhibits on the train, validation and test rows, beyond the shared ones."""

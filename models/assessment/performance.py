@@ -147,12 +147,17 @@ def _level_notices(metrics: Metrics) -> list[Exhibit]:
 def _obligor_exhibits(model: Model, parts: dict[str, Scored], holdout: Holdout) -> list[Exhibit]:
     arrays = {part: scored.arrays for part, scored in parts.items()}
     limits = holdout.training.study.thresholds
-    tests = [hosmer_lemeshow(*arrays[part], limits, fitted=part == "train") for part in parts]
+    tests = [
+        hosmer_lemeshow(y, pd, weight / parts[part].effect(model), limits, fitted=part == "train")
+        for part, (y, pd, weight) in arrays.items()
+    ]
     named = [replace(t, name=f"{t.name}, {part}") for part, t in zip(parts, tests, strict=True)]
     note = "A triangle marks a decile without defaults. Validation rows are pooled over folds."
     exhibits: list[Exhibit] = [
         Chart("ROC and calibration", [roc_panel(arrays), calibration_panel(arrays)], note),
-        verdict_table("Calibration tests", named, "The test assumes independent defaults."),
+        verdict_table(
+            "Calibration tests", named, "The test assumes that obligors default independently."
+        ),
         _grade_table(model, parts),
     ]
     if tests[-1].status in ("amber", "red"):

@@ -7,11 +7,13 @@ import numpy as np
 import polars as pl
 
 from ...conf.study import Study
-from ..data.columns import PERIOD, WEIGHT, Y, outcome_and_weight, where
+from ..data.arrears import IN_DEFAULT
+from ..data.columns import OBLIGOR, PERIOD, WEIGHT, Y, outcome_and_weight, where
 from ..data.sample import Sample
 from ..macro.errors import measure_rates
 from ..stored import Floats
 from ..validation.measures import Metrics, measure
+from ..validation.overlap import design_effect
 from .origins import Origin
 from .refitting import REFITTED, Refit, prefixed
 
@@ -86,7 +88,9 @@ def record_of(
     if not predicted:
         error = f"No origin could be fitted. At {periods[-1].label}: {periods[-1].not_evaluated}"
         return Record(name, group, periods, error=error, bad_input=True)
-    eligible = sample.eligible.select(PERIOD, Y, WEIGHT)
+    eligible = sample.eligible.select(
+        pl.selectors.by_name(OBLIGOR, PERIOD, Y, WEIGHT, IN_DEFAULT, require_all=False)
+    )
     rows = pl.concat(where(eligible, pl.col(PERIOD) == period.number) for period in predicted)
     y, weight = outcome_and_weight(rows)
     pds = [period.refit.pds[period.number] for period in predicted if period.refit]
@@ -100,5 +104,7 @@ def record_of(
         if is_rate:
             metrics |= prefixed(prefix, measure_rates(y, pd))
         else:
-            metrics |= prefixed(prefix, measure(y, pd, weight) | _over_periods(prefix, predicted))
+            effect = design_effect(rows, pd, sample.horizon, sample.inputs.frequency)
+            measured = measure(y, pd, weight, effect=effect)
+            metrics |= prefixed(prefix, measured | _over_periods(prefix, predicted))
     return Record(name, group, periods, metrics | {"periods": float(len(predicted))}, pooled)

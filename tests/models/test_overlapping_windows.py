@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from obligor.models.assessment.performance import assess
+from obligor.models.backtest.origins import plan_origins
+from obligor.models.backtest.record import record_of
+from obligor.models.backtest.refitting import REFITTED, refit
+from obligor.models.exhibits import Table
 from obligor.models.monitoring.decision import decide, level_test
 from obligor.models.validation.suite import run_suite
-from tests.models.cohorts import Cohort, new_pds, watch_of
+from tests.models.cohorts import Cohort, new_pds, rows_of, watch_of
+from tests.studies import fit_first, study_of
 
 GRADES = [Cohort(2016, 0.01, 500, 8), Cohort(2016, 0.03, 500, 20), Cohort(2016, 0.08, 500, 47)]
 DEVELOPED = {"auc": 0.74, "auc_variance": 0.0004}
@@ -73,3 +79,27 @@ def test_a_pluto_tasche_bound_rests_on_obligors(quarterly):
     watch = watch_of(cohorts, quarterly=quarterly, pluto_tasche={"confidence": 0.9})
     # The PD at which 500 obligors all survive one time in ten.
     assert new_pds(watch, decide(watch).model)[0] == pytest.approx(1 - 0.1 ** (1 / 500))
+
+
+def test_hosmer_lemeshow_counts_obligors_in_development_and_backtest(quarterly):
+    earlier = [Cohort(2014, pd, 500, n) for pd, n in ((0.01, 5), (0.03, 15), (0.08, 40))]
+    study = study_of(
+        {"model": "logit"},
+        data={"path": "rows.csv", "id": "id", "time": "t"},
+        outcome={"flag": "bad", "observed_until": 2018},
+        features=["given"],
+        split={"test_from": 2016},
+        backtest={"every": 4},
+    )
+    fit, holdout = fit_first(rows_of(earlier + GRADES, quarterly), study)
+    sample, pd = holdout.sample, np.unique(fit.train.pd)
+    statistic = ((np.array([8, 20, 47]) - 500 * pd) ** 2 / (500 * pd * (1 - pd))).sum()
+
+    developed = assess(study.specifications["only"], fit, None, holdout)
+    assert developed.metrics["test_hosmer_lemeshow"] == pytest.approx(statistic)
+    tables = {table.title: table.frame for table in developed.exhibits if isinstance(table, Table)}
+    assert tables["Calibration tests"]["Statistic"][-1] == pytest.approx(statistic)
+
+    (origin,) = plan_origins(sample, study)
+    record = record_of("only", sample, study, {origin: refit("only", sample, study, origin, None)})
+    assert record.metrics[f"{REFITTED}_hosmer_lemeshow"] == pytest.approx(statistic)
