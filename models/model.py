@@ -1,6 +1,7 @@
 """A fitted model: the one JSON document from which every PD is computed."""
 
 import json
+import logging
 from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Any, Literal, Self
@@ -17,11 +18,13 @@ from .data.frames import periods_as_text, periods_in_frame
 from .data.inputs import Inputs
 from .data.macro import MacroTable
 from .data.sample import Sample, sample_to_score
+from .data.storage import as_frame
 from .families import predictor_class
 from .predictor import Predictor
 from .rating.calibration import EDGE, Adjustment, calibrated
 from .rating.scale import MasterScale
 from .stored import Floats, Stored
+from .unmatched import Unmatched, with_binned_categories
 from .validation.reference import Reference
 
 FORMAT = 2
@@ -75,15 +78,23 @@ class Model(Stored):
         return own | self.predictor.replaced_in(sample)
 
     def score(self, data: Any, macro: Sequence[MacroTable] = ()) -> pl.DataFrame:
-        """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order."""
+        """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order.
+
+        Categories that the model does not know are named in a warning of the logger `obligor`.
+        """
         time = self.inputs.time
         if not isinstance(data, pl.DataFrame):
-            data = pl.from_pandas(periods_as_text(data, time))
+            data = as_frame(periods_as_text(data, time), self.inputs.names)
         dated = data
         if time and time in data.columns:
             fitted = self.inputs.spelling, self.inputs.frequency
             dated = data.with_columns(periods_in_frame(data[time], fitted))
-        return self.scores(data, sample_to_score(dated, self.inputs, macro))
+        sample = sample_to_score(dated, self.inputs, macro)
+        unmatched = Unmatched(self.inputs, self.predictor)
+        unmatched.add(data, sample)
+        for note in unmatched.notes():
+            logging.getLogger("obligor").warning(note)
+        return self.scores(data, sample)
 
     def scores(self, table: pl.DataFrame, sample: Sample) -> pl.DataFrame:
         """`score`, where the table's sample is at hand."""
@@ -117,6 +128,8 @@ class Model(Stored):
             )
         try:
             # Format 2 only adds fields, whose defaults are what format 1 meant.
-            return cls.model_validate(document | ({"format": FORMAT} if version == 1 else {}))
+            model = cls.model_validate(document | ({"format": FORMAT} if version == 1 else {}))
         except ValidationError as error:
             raise InputError(f"The model file is damaged. {explain(error)}") from None
+        inputs = with_binned_categories(model.inputs, model.predictor)
+        return model.model_copy(update={"inputs": inputs})

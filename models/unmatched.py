@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from .binning.table import Bins
+from .data.expressions import quoted
 from .data.inputs import Inputs
 from .data.sample import Sample
 from .data.spellings import Categories, category_key, code_key, has_zeros, without_missing
@@ -28,6 +29,27 @@ def _bins_in(part: Any) -> Iterator[Bins]:
     elif isinstance(part, list) and part and isinstance(part[0], Stored):
         for child in part:
             yield from _bins_in(child)
+
+
+def _binned(predictor: Predictor) -> dict[str, set[str]]:
+    """By feature, the categories that have a bin."""
+    binned: dict[str, set[str]] = {}
+    for bins in _bins_in(predictor):
+        if bins.groups is not None:
+            binned.setdefault(bins.name, set()).update(*bins.groups, map(str, bins.special))
+    return binned
+
+
+def with_binned_categories(inputs: Inputs, predictor: Predictor) -> Inputs:
+    """Format 1 kept no spellings for a column of over 1,000 categories, but its bins have them."""
+    found = {
+        name: sorted(known)
+        for name, known in _binned(predictor).items()
+        if name in inputs.columns and inputs.features.get(name) in (name, quoted(name))
+    }
+    if set(found) <= set(inputs.categories):
+        return inputs
+    return inputs.model_copy(update={"categories": found | inputs.categories})
 
 
 def _counted(text: pl.Series, but: set[str]) -> Counter[str]:
@@ -55,10 +77,7 @@ class Unmatched:
         return Categories(self.inputs.categories[name], self.inputs.missing_words())
 
     def add(self, table: pl.DataFrame, sample: Sample) -> None:
-        binned: dict[str, set[str]] = {}
-        for bins in _bins_in(self.predictor):
-            if bins.groups is not None:
-                binned.setdefault(bins.name, set()).update(*bins.groups, map(str, bins.special))
+        binned = _binned(self.predictor)
         found = {name: _counted(sample.rows[name], known) for name, known in binned.items()}
         for name, known in self.inputs.categories.items():
             has_codes = any(code_key(word) is not None for word in known)

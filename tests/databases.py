@@ -53,6 +53,10 @@ def postgres_server():
 
 def _create(frame):
     def kind(dtype):
+        if dtype == pl.Float32:
+            return "REAL"
+        if dtype == pl.Decimal:
+            return f"DECIMAL({dtype.precision}, {dtype.scale})"
         if dtype.is_numeric():
             return "BIGINT" if dtype.is_integer() else "DOUBLE PRECISION"
         return "BOOLEAN" if dtype == pl.Boolean else "TEXT"
@@ -81,7 +85,8 @@ class Database:
             self.cursor.execute(statement)
         if self.dialect == "sqlite":
             marks = ", ".join("?" * frame.width)
-            self.cursor.executemany(f"INSERT INTO portfolio VALUES ({marks})", frame.rows())
+            rows = frame.cast({pl.selectors.decimal(): pl.String}).rows()
+            self.cursor.executemany(f"INSERT INTO portfolio VALUES ({marks})", rows)
         elif self.dialect == "duckdb":
             self.cursor.register("given", frame.to_arrow())
             self.cursor.execute("INSERT INTO portfolio SELECT * FROM given")

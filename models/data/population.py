@@ -54,14 +54,14 @@ def _with_periods(rows: pl.DataFrame, condition: str, time: str) -> tuple[pl.Dat
     return rows, tree.sql(normalize_functions=False)
 
 
-def _with_codes_of(rows: pl.DataFrame, condition: str) -> pl.DataFrame:
+def _with_codes_of(seen: pl.DataFrame, stored: pl.DataFrame, condition: str) -> pl.DataFrame:
     """Make `nace = '41.20'` hold where the file stores that code as the number 41.2."""
-    for name in set(names_in(condition, _WHAT)) & set(rows.columns):
-        codes, compared = rows[name], words_compared([condition], name, _WHAT)
-        if codes.dtype == pl.String and has_zeros(compared):
-            known = with_zeros_of(commonest_spellings(codes), compared)
-            rows = rows.with_columns(respelt(codes, (), known))
-    return rows
+    for name in set(names_in(condition, _WHAT)) & set(stored.columns):
+        compared = words_compared([condition], name, _WHAT)
+        if seen[name].dtype == pl.String and has_zeros(compared):
+            known = with_zeros_of(commonest_spellings(as_text(stored[name])), compared)
+            seen = seen.with_columns(respelt(seen[name], (), known))
+    return seen
 
 
 def apply_population(
@@ -91,6 +91,6 @@ def apply_population(
         seen, _ = add_inputs(rows, inputs.narrowed(n for n in read if n != inputs.time), macro)
         if inputs.time in read:
             seen, condition = _with_periods(seen, condition, inputs.time)
-        seen = _with_codes_of(seen, condition)
+        seen = _with_codes_of(seen, rows, condition)
         rows = exclude(rows, pl.lit(~holds(seen, condition, _WHAT)), FILTERED + name)
     return rows

@@ -21,6 +21,7 @@ from .outcomes import add_outcome, outcome_columns
 from .periods import MONTHS, guess_frequency, to_dates
 from .population import apply_population, population_columns
 from .sample import Sample, add_inputs, features_only, index_rows, ranked
+from .spellings import sort_key
 from .supplied import completed
 
 
@@ -190,7 +191,8 @@ def _in_canonical_order(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     ]
     if OBLIGOR not in keys or rows.select(keys).is_duplicated().any():
         keys += [Y, WEIGHT, *sorted(inputs.features)]
-    order = rows.select(pl.arg_sort_by([pl.col(EXCLUDED).is_not_null(), *keys])).to_series()
+    content = (sort_key(rows[key]) if rows[key].dtype == pl.String else key for key in keys)
+    order = rows.select(pl.arg_sort_by([pl.col(EXCLUDED).is_not_null(), *content])).to_series()
     rows = rows[order]
     if ID not in rows.columns:
         rows = rows.with_columns(pl.int_range(pl.len(), dtype=pl.UInt32).alias(OBLIGOR))

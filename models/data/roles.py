@@ -10,7 +10,7 @@ from ...conf.errors import InputError
 from .expressions import quoted
 from .inputs import as_text, as_type, column_type
 from .period_reading import may_be_periods
-from .spellings import FLAGS
+from .spellings import FLAGS, may_be_codes
 
 _TIME = r"\b(year|fyear|yr|quarter|qtr|month|period|date|datadate|time|as ?of|yyyymm|jahr|datum)\b"
 _KEY = r"\b(id|key|gvkey|permno|cik|lei|isin|cusip|ticker)\b"
@@ -122,7 +122,7 @@ def _failure(values: pl.Series) -> str | None:
 
 
 def _is_flag(values: pl.Series) -> bool:
-    return len(levels := _levels(values)) > 1 and levels <= set(FLAGS)
+    return len(levels := _levels(values)) > 1 and levels <= set(FLAGS) and not may_be_codes(levels)
 
 
 def _mostly_true(values: pl.Series) -> bool:

@@ -74,7 +74,10 @@ class Sample:
 
 def ranked(ids: pl.Series) -> pl.Series:
     """The dense rank from 0. Sorting only the distinct ids is several times faster."""
-    return ids.cast(pl.Enum(ids.drop_nulls().unique().sort())).to_physical().cast(pl.UInt32)
+    # Leading zeros are passed over, so that ids rank alike as text and as numbers.
+    distinct = ids.drop_nulls().unique().to_frame("id")
+    order = distinct.sort(pl.col("id").str.strip_chars_start("0"), "id").to_series()
+    return ids.cast(pl.Enum(order)).to_physical().cast(pl.UInt32)
 
 
 def index_rows(table: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:

@@ -7,9 +7,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
-from .storage import as_floats
+from .storage import SINGLE_DIGITS, as_floats
 
 MISSING = (
     *("", "NA", "N/A", "n/a", "N/a", "n.a.", "N.A.", "<NA>", "NULL", "Null", "null", "\\N"),
@@ -20,6 +21,7 @@ _PAIRS = (("1", "0"), ("true", "false"), ("yes", "no"), ("y", "n"), ("t", "f"))
 FLAGS: dict[str, bool] = {"1.0": True, "0.0": False} | {
     word: word == pair[0] for pair in _PAIRS for word in pair
 }
+IMAGE_LENGTH = 12
 _CODE = re.compile(r"-?(\d+\.?\d*|\.\d+)", re.ASCII)
 _LOSABLE_ZERO = re.compile(r"^0\d|\.\d*0$")
 _DECIMAL_COMMA = re.compile(r",(?!...$)")
@@ -129,11 +131,20 @@ class Categories:
         fits = Counter(code for code, _ in codes)
         return {code: word for code, word in codes if code is not None and fits[code] == 1}
 
+    @cached_property
+    def by_image(self) -> dict[str, str | None]:
+        """By how a code starts once it has been a 32-bit float: 41.200000762 for 41.20."""
+        short = [c for c in self.by_code if "." in c and len(c.lstrip("-")) <= SINGLE_DIGITS + 1]
+        images = {repr(float(np.float32(code))): self.by_code[code] for code in short}
+        return {i[:IMAGE_LENGTH]: word for i, word in images.items() if len(i) >= IMAGE_LENGTH}
+
     def meant(self, word: str) -> str | None:
         """The known spelling of a trimmed value; the value itself if it has none."""
         if (key := category_key(word)) in self.by_key:
             return self.by_key[key]
-        return word if (code := code_key(key)) is None else self.by_code.get(code, word)
+        if (code := code_key(key)) is None:
+            return word
+        return self.by_code.get(code, self.by_image.get(key[:IMAGE_LENGTH], word))
 
 
 def respelt(text: pl.Series, missing: Collection[str], known: Collection[str]) -> pl.Series:
@@ -147,6 +158,13 @@ def respelt(text: pl.Series, missing: Collection[str], known: Collection[str]) -
         meant = meant.replace(others, spellings)
     changed = written.ne_missing(meant)
     return text.replace(written.filter(changed), meant.filter(changed)) if changed.any() else text
+
+
+def sort_key(text: pl.Series) -> pl.Series:
+    """Ranks that order categories alike in any letter case, and with or without their zeros."""
+    words = text.drop_nulls().unique()
+    order = sorted(words, key=lambda word: (code_key(word) or category_key(word), word))
+    return text.cast(pl.Enum(order)).to_physical()
 
 
 def spelt_alike(columns: list[pl.Series], known: Collection[str] = ()) -> list[pl.Series]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from ...conf.errors import InputError
 from ..data.inputs import ColumnType, Inputs
-from ..data.spellings import FLAGS, Categories, category_key, numeric_codes
+from ..data.spellings import FLAGS, IMAGE_LENGTH, Categories, category_key, numeric_codes
 from ..data.storage import SINGLE_DIGITS, WIDENED
 from .arithmetic import Value, constant
 from .steps import Steps, among, case, double, number, source_column, text
@@ -37,16 +37,25 @@ def _restored(steps: Steps, x: str, hint: str) -> str:
     return steps.name(case([(f"{single} = {x}", short)], x), hint)
 
 
+def _flags_as_numbers(printed: str, one: str, zero: str) -> list[tuple[str, str]]:
+    words = [word for word in FLAGS if word.isalpha()]
+    return [
+        (among(f"LOWER({printed})", [text(w) for w in words if FLAGS[w] == truth]), digit)
+        for truth, digit in ((True, one), (False, zero))
+    ]
+
+
 def _number(steps: Steps, name: str, inputs: Inputs) -> str:
     column = source_column(name)
+    printed = f"CAST({column} AS TEXT)"
     if steps.dialect in _PRINTING_SHORTEST:
-        printed = f"CAST({column} AS TEXT)"
-        flags = [(f"{printed} = 'true'", "'1'"), (f"{printed} = 'false'", "'0'")]
-        column = case(flags, printed)
-    sql = steps.without_nan(double(column))
-    if steps.dialect == "sqlite":
+        sql = steps.without_nan(double(case(_flags_as_numbers(printed, "'1'", "'0'"), printed)))
+    elif steps.dialect == "sqlite":
         # SQLite would cast '' and 'NA' to 0.
-        sql = case([(f"{sql} = {column}", sql)])
+        stored = (f"{double(column)} = {column}", double(column))
+        sql = case([stored, *_flags_as_numbers(printed, "1e0", "0e0")])
+    else:
+        sql = steps.without_nan(double(column))
     sql = _restored(steps, steps.name(sql, name), name)
     for code in numeric_codes(inputs.missing):
         sql = f"NULLIF({sql}, {number(code)})"
@@ -100,6 +109,7 @@ def _category(steps: Steps, name: str, inputs: Inputs) -> str:
         branches += _lookup(key, categories.by_key | floats)
         if codes := {f"#{code}": word for code, word in categories.by_code.items()}:
             branches += _lookup(_code_key(steps, key), codes)
+            branches += _lookup(f"SUBSTRING({key}, 1, {IMAGE_LENGTH})", categories.by_image)
     return steps.name(case(branches, written), name)
 
 

@@ -1,6 +1,6 @@
 """Turn a table of PDs and outcomes from any system into a book for the validation suite."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -25,6 +25,8 @@ from ..data.inputs import ColumnType, Inputs, as_text, as_type, require
 from ..data.periods import add_months, guess_frequency, parse_period, to_dates
 from ..data.records import OPEN_WINDOW, Records, find_records
 from ..data.sample import index_rows
+from ..data.spellings import spelt_alike
+from ..data.storage import as_floats
 from ..rating.scale import fit_scale
 from .book import GRADE, PD, SCORE, Book, arrays
 from .discrimination import Ranking
@@ -33,6 +35,7 @@ from .stability import Distribution
 
 _NAME = "__grade_name"
 _MOST_GRADES = 50
+_MERGES_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,6 @@ class Layout:
             (self.grade, "text"),
             (self.weight, "number"),
             (self.pd, "number"),
-            (self.outcome, "boolean"),
         ]
         return {name: kind for name, kind in roles if name}
 
@@ -125,6 +127,7 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
         weight.alias(WEIGHT),
         as_type(table[layout.outcome], "boolean").cast(pl.Float64).alias(Y),
         pl.lit(None, pl.String).alias(EXCLUDED),
+        *(as_floats(table[name]) for name in layout.inputs if table[name].dtype.is_numeric()),
         *([as_text(table[layout.grade]).alias(_NAME)] if layout.grade else []),
     )
     for column, what in ((PD, "PD"), (_NAME, "grade"), (ID, "id"), (TIME, "time")):
@@ -162,6 +165,23 @@ def _grade_names(files: list[Rated], layout: Layout) -> list[str]:
     if layout.grades and (unknown := [name for name in found if name not in layout.grades]):
         raise InputError(f"--grades lacks '{unknown[0]}', which stands in '{layout.grade}'.")
     return list(dict.fromkeys(layout.grades)) or found
+
+
+def in_one_spelling(files: list[Rated], layout: Layout) -> tuple[list[Rated], list[str]]:
+    """The files with each grade and category spelt one way, and sentences on what that merged."""
+    frames, notes = [file.rows for file in files], []
+    for name in ((_NAME,) if layout.grade else ()) + layout.inputs:
+        if frames[0][name].dtype != pl.String:
+            continue
+        written = [rows[name] for rows in frames]
+        alike = spelt_alike(written, layout.grades if name == _NAME else ())
+        frames = [rows.with_columns(text) for rows, text in zip(frames, alike, strict=True)]
+        pairs = pl.DataFrame({"old": pl.concat(written), "new": pl.concat(alike)}).unique()
+        if changed := pairs.filter(pl.col("old") != pl.col("new")).sort("old").rows():
+            some = ", ".join(f"'{old}' as '{new}'" for old, new in changed[:_MERGES_NAMED])
+            more = ", and others" if len(changed) > _MERGES_NAMED else ""
+            notes.append(f"'{layout.grade if name == _NAME else name}' is read with {some}{more}.")
+    return [replace(f, rows=rows) for f, rows in zip(files, frames, strict=True)], notes
 
 
 def books(files: list[Rated], layout: Layout) -> list[Book]:

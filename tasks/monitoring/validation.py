@@ -20,6 +20,7 @@ from ...models.validation.external import (
     Rated,
     books,
     development_auc,
+    in_one_spelling,
     population_reference,
     rated_rows,
     repeated_rows,
@@ -37,7 +38,9 @@ def _read(
     source: Source, layout: Layout, inputs: dict[str, ColumnType]
 ) -> tuple[Rated, list[Notice]]:
     periods = [layout.time] if layout.time else []
-    reading = read_with_notes(source, inputs | layout.types, periods, layout.inputs)
+    # The outcome is typed later, by the rule for a flag that no model vouches for.
+    only = [*layout.inputs, layout.outcome]
+    reading = read_with_notes(source, inputs | layout.types, periods, only)
     with about(source.path):
         rated = rated_rows(reading.table, layout)
     name = Path(source.path).name
@@ -98,6 +101,8 @@ def validate_file(
         }
         earlier, more = _read(development, layout, kinds)
         files, notices = [rated, earlier], notices + more
+    files, merged = in_one_spelling(files, layout)
+    notices += map(Notice, merged)
     book, *others = books(files, layout)
     reference, basis = _reference(book, others[0] if others else None, layout)
     if auc is not None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import polars as pl
 
 from ...models.model import Model
 from ..reading.model import read_model
@@ -18,20 +17,6 @@ def _frame(given: Any) -> pd.DataFrame:
     return pd.DataFrame(list(given) if isinstance(given, np.ndarray) else given)
 
 
-def _text(value: Any) -> str | None:
-    value = value.item() if isinstance(value, np.ndarray | np.generic) else value
-    if value is None or value is pd.NA or value != value:
-        return None
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def _column(name: str, values: pd.Series) -> pl.Series:
-    """JSON may mix numbers, text and null in a column. As text, the model types each itself."""
-    if values.dtype == object:
-        return pl.Series(name, [_text(value) for value in values], pl.String)
-    return pl.Series(name, values)
-
-
 class Scorer:
     """Has no signature, which would reject integers and nulls: the model checks its own input."""
 
@@ -40,8 +25,7 @@ class Scorer:
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         frame = _frame(model_input)
-        table = pl.DataFrame([_column(str(name), values) for name, values in frame.items()])
-        scores = self.model.score(table).select("pd", "grade").to_pandas()
+        scores = self.model.score(frame).select("pd", "grade").to_pandas()
         return scores.set_index(frame.index)
 
 

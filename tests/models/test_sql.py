@@ -1,6 +1,7 @@
 """The exported query gives Python's PDs on SQLite, DuckDB and PostgreSQL."""
 
 import itertools
+from datetime import date
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from obligor.conf.errors import InputError
 from obligor.conf.features import Lag
 from obligor.conf.source import PASSWORD_VARIABLE, Source
 from obligor.models.data.inputs import Inputs
+from obligor.models.data.periods import to_dates
 from obligor.models.data.sample import sample_to_score
 from obligor.models.preparation.encoding import Woe
 from obligor.models.simulation.corporate import simulate_portfolio
@@ -19,7 +21,8 @@ from obligor.models.sql.features import feature_values
 from obligor.models.sql.query import DIALECTS, model_sql
 from obligor.models.sql.steps import Steps, source_column
 from obligor.tasks.reading.study import load_study
-from obligor.tasks.reading.table import fingerprint, read_table
+from obligor.tasks.reading.table import fingerprint, read_table, read_with_notes
+from tests import storages
 from tests.databases import PASSWORD, Database, postgres_server
 from tests.studies import fit_first, study_of
 
@@ -251,3 +254,39 @@ def test_a_query_is_read_with_the_password_from_the_environment(postgres, monkey
         read_table(source)
     assert "not-the-secret" not in str(refusal.value)
     server.connection.close()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_query_gives_a_value_the_same_pd_in_any_column_type(database, seed):
+    model, table = storages.scorecard(), storages.firms().head(300)
+    database.load(storages.stored_otherwise(table, seed).with_row_index("row"))
+    found = database.query(model_sql(model, database.dialect, "portfolio", ["row"])).sort("row")
+    np.testing.assert_allclose(found["pd"], model.score(table)["pd"], rtol=1e-9, atol=0)
+
+
+def test_query_reads_a_flag_where_the_model_met_ones_and_zeros(database):
+    table = storages.firms().with_row_index("row")
+    model = fit_first(table.cast({"audited": pl.Int8}), storages.study())[0].model
+    letters = pl.col("audited").replace_strict([True, False], ["Y", "N"])
+    for stored in (table.head(50), table.head(50).with_columns(letters)):
+        database.load(stored)
+        assert_same_scores(database, model, stored)
+
+
+def test_query_matches_odd_codes_as_python_does(database):
+    codes = ["41,2", "041.200", "41.2.0", "412", "1,100", "0", "-", "na", "10.2 ", ".", "1.1x"]
+    table = storages.firms().head(len(codes)).with_columns(nace=pl.Series(codes))
+    database.load(table := table.with_row_index("row"))
+    assert_same_scores(database, storages.scorecard(), table)
+
+
+def test_a_timestamp_with_a_time_zone_keeps_its_local_date(postgres, monkeypatch):
+    monkeypatch.setenv(PASSWORD_VARIABLE, PASSWORD)
+    url = f"postgresql://analyst@127.0.0.1:{postgres}/postgres"
+    midnight = "TIMESTAMPTZ '2020-01-01 00:00 Europe/Warsaw'"
+    for zone, day in (("Europe/Warsaw", midnight), ("UTC", f"{midnight} AT TIME ZONE 'CET'")):
+        monkeypatch.setenv("PGTZ", zone)
+        reading = read_with_notes(Source(path=url, query=f"SELECT {day} AS day"), periods=["day"])
+        assert to_dates(reading.table["day"])[0].to_list() == [date(2020, 1, 1)]
+    reading = read_with_notes(Source(path=url, query=f"SELECT {midnight} AS day"), periods=["day"])
+    assert "is dated in UTC" in reading.notes[0]
