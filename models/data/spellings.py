@@ -168,10 +168,13 @@ def sort_key(text: pl.Series) -> pl.Series:
 
 
 def spelt_alike(columns: list[pl.Series], known: Collection[str] = ()) -> list[pl.Series]:
-    """Columns of text with one spelling for each category: the known, or that of the first."""
+    """Columns of text with one spelling for each category: the known, or else the first's.
+
+    Capitals are preferred however rare, so that grades do not come out as A, b, c.
+    """
     alike = []
     for text in columns:
         text = respelt(text, (), known)
-        known = {*known, *commonest_spellings(text)}
+        known = {*known, *commonest_spellings(text.unique())}
         alike.append(respelt(text, (), known))
     return alike

@@ -20,8 +20,10 @@ SINGLE_DIGITS = 6
 """The digits that survive 32 bits."""
 WIDENED = (1e-9, 1e6)
 """The sizes among which a 64-bit float is recognised as a former 32-bit one."""
-_CACHED = 2**15
+_CACHED = 2**13
 _EXACT_POWER = 22
+_FIRST_WHOLE = 150
+"""The exponent from which all 32-bit floats are whole numbers."""
 
 
 def _scales() -> tuple[Floats, Floats]:
@@ -46,18 +48,21 @@ def _shortest(x: Floats) -> Floats:
     At most one point of a decimal grid just coarser than the floats rounds to x. If none does,
     the nearest point of the next finer grid is the shortest.
     """
-    exponent = (x.view(np.uint32) >> 23).astype(np.uint8).astype(np.intp)
-    up, down, wide = _UP.take(exponent), _DOWN.take(exponent), x.astype(np.float64)
-    found = np.rint(wide * up / down) * down / up
-    if (longer := np.flatnonzero((found.astype(np.float32) != x) & (x == x))).size:
-        up, down = up[longer], down[longer]
+    exponent = (x.view(np.uint32) >> 23).astype(np.uint8)
+    exponent[exponent == 255] = 0  # Infinity and NaN stay as they are, like zero.
+    up, wide = _UP.take(exponent), x.astype(np.float64)
+    if exponent.max(initial=0) < _FIRST_WHOLE:
+        found, finer = np.rint(wide * up) / up, np.rint(wide * (10 * up)) / (10 * up)
+    else:
+        down = _DOWN.take(exponent)
+        found = np.rint(wide * up / down) * down / up
         up, down = np.where(down > 1, up, 10 * up), np.maximum(down / 10, 1)
-        found[longer] = finer = np.rint(wide[longer] * up / down) * down / up
-        # Left are some powers of two, whose spacing is uneven, and sizes beyond the exact powers.
-        odd = longer[finer.astype(np.float32) != x[longer]]
+        finer = np.rint(wide * up / down) * down / up
+        found[np.abs(x) > 1e27] = finer[np.abs(x) > 1e27] = np.nan
+    found = np.where(found.astype(np.float32) == x, found, finer)
+    # Left are some powers of two, whose spacing is uneven, and sizes beyond the exact powers.
+    if (odd := (found.astype(np.float32) != x) & (x == x)).any():
         found[odd] = _printed(x[odd])
-    if (huge := np.flatnonzero(np.abs(x) > 1e27)).size:
-        found[huge] = _printed(x[huge])
     return found
 
 
@@ -65,9 +70,10 @@ def _restored(x: Floats) -> Floats:
     """Doubles, with short decimals back in place of their 32-bit images. Often x itself."""
     if not (single := x.astype(np.float32) == x).any():
         return x
-    size = np.abs(x)
-    rows = np.flatnonzero(single & (x != np.rint(x)) & (size >= WIDENED[0]) & (size < WIDENED[1]))
-    scale = 10.0 ** (SINGLE_DIGITS - 1 - np.floor(np.log10(size[rows])))
+    rows = np.flatnonzero(single & (x != np.rint(x)))
+    size = np.abs(x[rows])
+    scale = 10.0 ** (SINGLE_DIGITS - 1 - np.floor(np.log10(size)))
+    scale[(size < WIDENED[0]) | (size >= WIDENED[1])] = np.nan
     short = np.rint(x[rows] * scale) / scale
     changed = (short.astype(np.float32) == x[rows]) & (short != x[rows])
     if changed.any():

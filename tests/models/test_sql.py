@@ -289,4 +289,4 @@ def test_a_timestamp_with_a_time_zone_keeps_its_local_date(postgres, monkeypatch
         reading = read_with_notes(Source(path=url, query=f"SELECT {day} AS day"), periods=["day"])
         assert to_dates(reading.table["day"])[0].to_list() == [date(2020, 1, 1)]
     reading = read_with_notes(Source(path=url, query=f"SELECT {midnight} AS day"), periods=["day"])
-    assert "is dated in UTC" in reading.notes[0]
+    assert "is dated in UTC" in reading.periods.guesses[0]

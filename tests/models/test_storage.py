@@ -38,6 +38,7 @@ def test_a_32_bit_float_is_the_decimal_that_it_prints_as():
     bits = np.random.default_rng(0).integers(0, 2**32, 100_000, dtype=np.uint32)
     edges = [*2.0 ** np.arange(-149, 128), 0, np.inf, -np.inf, np.nan]
     x = np.concatenate([bits.view(np.float32), np.array(edges, np.float32)])
+    x = x[np.argsort(np.abs(x))]  # Blocks of small numbers take a shorter way.
     np.testing.assert_array_equal(as_doubles(x), pl.Series(x).cast(pl.String).cast(pl.Float64))
 
 
