@@ -174,6 +174,7 @@ def _with_open_rows(records: Records, rows: pl.DataFrame, last_default: date) ->
 def _by_blanks(records: Records, rows: pl.DataFrame) -> Records:
     """Where survivors are blank until they mature, the last periods hold defaulters alone."""
     blank = pl.col(Y).is_null()
+    rows = rows.filter(pl.col(TIME) <= records.last_row)
     periods = rows.group_by(PERIOD).agg(pl.len(), pl.max(KNOWN), blank=blank.sum()).sort(PERIOD)
     counts, blanks = periods["len"].to_numpy(), periods["blank"].to_numpy()
     shares = blanks / counts
@@ -335,9 +336,8 @@ def find_records(
     if defaults is not None:
         records = _by_default_dates(records, defaults, frequency)
         if len(inside := defaults.filter(defaults <= records.until)):
-            recorded = _last_usual(inside, frequency)
-        if records.basis is Basis.DEFAULT_DATES:
-            recorded = records.until
+            # After the last row, a mere trickle of defaults does not show that all are recorded.
+            recorded = min(_last_usual(inside, frequency), last_row)
     closed = rows.filter(pl.col(KNOWN) <= records.until, pl.col(Y).is_not_null())
     if not closed.is_empty():
         records = _by_rates(records, _cohorts(closed, source, months, frequency), recorded)
