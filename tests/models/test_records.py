@@ -243,7 +243,7 @@ def test_a_series_of_rates_or_counts(frequency, outcome):
     assert (until(END), until(YEAR_AFTER)) == (END, YEAR_AFTER)
 
 
-def arrears(last=pl.col("days")):
+def arrears(last="days"):
     late = pl.Series("days", 120 * (np.random.default_rng(0).random(history().height) < 0.04))
     rows = history().with_columns(late)
     rows = rows.with_columns(days=pl.when(pl.col("t") < END).then("days").otherwise(last))
