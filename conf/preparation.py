@@ -22,6 +22,9 @@ class BinRules(Section):
     """The least share of rows in an optimal bin."""
     min_defaults: float = Field(default=5, ge=0)
     """The fewest defaults in an optimal bin."""
+    relax: bool = True
+    """Allow a bin below `min_share` or `min_defaults` where they would cost a variable much of
+    its power, and a test shows that the bin is no noise."""
     special: list[float | str] = Field(default_factory=list, max_length=50)
     """Codes, such as -999, that each get a bin of their own."""
     unseen: Unseen = "neutral"
@@ -69,6 +72,9 @@ class Screening(Section):
     """The largest share of rows with one and the same value."""
     max_correlation: Share = 0.9
     """Of two variables whose encoded values correlate more than this, the lower IV goes."""
+    relax: bool = True
+    """Keep a variable beyond `max_missing` or `max_identical`, such as a rare flag, if a test
+    shows that it predicts."""
 
 
 NO_SCREENING = Screening(min_iv=0, max_missing=1, max_identical=1, max_correlation=1)

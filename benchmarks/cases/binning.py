@@ -26,7 +26,7 @@ def run(scale: float) -> list[Finding]:
         return np.array([_iv(column, y) for column in columns])
 
     # The same constraints: monotone, at most 10 bins, each with 5% of the rows and 5 defaults.
-    ours = measure(lambda: WoeEncoder(trend="monotone").fit_transform(x, y), repeats=2)
+    ours = measure(lambda: WoeEncoder(trend="monotone", relax=False).fit_transform(x, y), repeats=2)
     own = ivs(ours.result.T)
     ours = ours.without_result()
 

@@ -40,10 +40,13 @@ class Sorted:
     def _weight_before(self, positions: np.ndarray) -> Floats:
         return positions.astype(float) if self._cumulative is None else self._cumulative[positions]
 
-    def counts(self, cuts: list[float]) -> Floats:
+    def weight_below(self, values: Floats) -> Floats:
+        return self._weight_before(self.values.searchsorted(values))
+
+    def counts(self, cuts: list[float] | Floats) -> Floats:
         """The weight in each interval [cut, next cut)."""
-        inner = np.searchsorted(self.values, cuts)
-        return np.diff(self._weight_before(np.array([0, *inner, len(self.values)], dtype=int)))
+        below = np.concatenate([[0.0], self.weight_below(np.asarray(cuts)), [self.total]])
+        return below[1:] - below[:-1]
 
     def weight_at(self, values: Floats) -> Floats:
         low, high = (np.searchsorted(self.values, values, side) for side in ("left", "right"))
@@ -56,21 +59,29 @@ class Sorted:
             positions = np.ceil(targets).astype(int)
         else:
             positions = np.searchsorted(self._cumulative, targets)
-        return self.values[np.clip(positions - 1, 0, len(self.values) - 1)]
+        return self.values.take(positions - 1, mode="clip")
 
     def few_distinct(self, most: int) -> Floats | None:
         """The distinct values, unless there are more than `most`."""
+        sample = self.values[:: len(self.values) // (4 * most + 1) + 1]
+        if np.count_nonzero(sample[1:] != sample[:-1]) >= most:
+            return None
         found, position = [], 0
         while position < len(self.values) and len(found) <= most:
             found.append(self.values[position])
             position = int(np.searchsorted(self.values, found[-1], "right"))
         return np.array(found) if len(found) <= most else None
 
+    def starts_beside(self, below: Floats, above: Floats) -> Floats:
+        """The least value after each cut, for cuts just above `below` and just under `above`."""
+        after, at = self.values.searchsorted(below, "right"), self.values.searchsorted(above)
+        return self.values[sorted({*after.tolist(), *at.tolist()} - {0, len(self.values)})]
+
+    def cuts_before(self, starts: Floats) -> list[float]:
+        """The shortest cut between each of these values and the one before it."""
+        before = self.values[np.searchsorted(self.values, starts) - 1]
+        return list(map(cut_between, before.tolist(), starts.tolist()))
+
     def cuts_beside(self, below: Floats, above: Floats) -> list[float]:
         """Cuts just above the values of `below` and just under those of `above`."""
-        positions = {
-            *np.searchsorted(self.values, below, "right").tolist(),
-            *np.searchsorted(self.values, above, "left").tolist(),
-        }
-        inner = sorted(positions - {0, len(self.values)})
-        return [cut_between(float(self.values[i - 1]), float(self.values[i])) for i in inner]
+        return self.cuts_before(self.starts_beside(below, above))

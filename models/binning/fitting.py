@@ -8,16 +8,19 @@ import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
-from ...conf.preparation import VariableRules
+from ...conf.preparation import Trend, VariableRules
 from ..stored import Floats
 from ..validation.discrimination import Ranking
+from .candidates import FEW_VALUES, coarse, refined, with_tails
 from .distribution import Sorted
-from .partition import Partitioner
+from .evidence import Evidence, critical, likelihood_ratio
+from .partition import Partition, Partitioner
 from .table import Bins, assign, exact, iv_terms, weights_of_evidence
 
-_ROW_QUANTILES = 40
-_DEFAULT_QUANTILES = 16
 _RARE_CATEGORY = 0.01
+# A constraint gives way only to a cut that adds this share to the likelihood ratio of the bins.
+_MATERIAL_GAIN = 0.25
+_MATERIAL_IV = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,24 @@ class Target:
 
     y: Floats
     weight: Floats
+    obligors: np.ndarray | None = None
+    """Of the defaulted rows."""
+
+    @cached_property
+    def repeats(self) -> float:
+        """How many times each independent default is counted, by which tests are discounted.
+
+        Overlapping windows show one default in several rows. Whole weights are repeated rows,
+        but fractions can only be relative.
+        """
+        weight = self.weight[self.defaulted]
+        if not weight.size:
+            return 1.0
+        each = 1.0 if (weight == weight.round()).all() else weight @ weight / weight.sum()
+        if self.obligors is None:
+            return float(each)
+        rows = np.unique(self.obligors, return_counts=True)[1]
+        return float(each * (rows @ rows) / rows.sum())
 
     @cached_property
     def defaulted(self) -> np.ndarray:
@@ -47,6 +68,9 @@ class Binned:
     """The share of rows that hold the commonest value."""
     auc: float
     """Of the bins or, if higher, of the values: constraints can bin a perfect variable away."""
+    evidence: Evidence
+    relaxed: str
+    """The constraints that some bin does not meet, if any."""
 
     @property
     def missing_share(self) -> float:
@@ -73,67 +97,97 @@ def _finish(name: str, rows: Floats, defaults: Floats, rules: VariableRules, **l
     return Bins(name=name, unseen=rules.unseen, **counts, **layout)
 
 
-def _auc(bins: Bins, rows: Floats, defaults: Floats) -> float:
-    """`rows` and `defaults` count the finest ordered pre-bins, then the special and missing."""
-
-    def by_rate(rows: Floats, defaults: Floats) -> float:
-        used = rows > 0
-        order = np.argsort(defaults[used] / rows[used])
-        ranks = np.arange(len(order), dtype=float)
-        return Ranking(ranks, defaults[used][order], (rows - defaults)[used][order]).auc
-
+def _auc(bins: Bins, fine: Evidence) -> float:
+    rows, defaults = np.array(bins.rows), np.array(bins.defaults)
+    used = rows > 0
+    order = np.argsort(defaults[used] / rows[used])
+    ranks = np.arange(len(order), dtype=float)
+    by_rate = Ranking(ranks, defaults[used][order], (rows - defaults)[used][order]).auc
     # One cut at a time, so that noise among many pre-bins cannot add up to a high AUC.
-    apart = len(rows) - len(bins.special) - 1
-    below = np.cumsum(rows[:apart]), np.cumsum(defaults[:apart])
+    below = np.cumsum(fine.rows), np.cumsum(fine.defaults)
     gaps = np.abs(below[1] / defaults.sum() - (below[0] - below[1]) / (rows - defaults).sum())
-    return max(by_rate(np.array(bins.rows), np.array(bins.defaults)), 0.5 + gaps.max(initial=0) / 2)
+    return max(by_rate, 0.5 + gaps.max(initial=0) / 2)
 
 
-def _merge(
-    rows: Floats, defaults: Floats, target: Target, rules: VariableRules
+def _optimal(rows: Floats, defaults: Floats, target: Target, rules: VariableRules) -> Partition:
+    least = rules.min_share * target.totals[0], rules.min_defaults
+    partitioner = Partitioner(rows, defaults, target.totals, *least)
+    return partitioner.best(rules.trend, rules.max_bins or 10)
+
+
+def _relax(
+    fine: Evidence, edges: list[int], target: Target, rules: VariableRules
 ) -> tuple[list[int], str]:
-    """The optimal edges, and which constraint is to blame if there are none."""
-    max_bins, min_rows = rules.max_bins or 10, rules.min_share * target.totals[0]
+    """The edges with those that the data prove and only the size of a bin forbids; and which
+    constraints then give way."""
+    if not rules.relax:
+        return edges, ""
+    proven = fine.proven(edges, _MATERIAL_GAIN * fine.explained(edges))
+    if proven == edges:
+        return edges, ""
+    free = rules.replace(min_share=0, min_defaults=0)
+    wider = [proven[edge - 1] for edge in _optimal(*fine.merged(proven), target, free).edges]
 
-    def edges(min_rows: float, min_defaults: float, free: bool = False) -> list[int]:
-        partitioner = Partitioner(rows, defaults, target.totals, min_rows, min_defaults)
-        return partitioner.best("none" if free else rules.trend, max_bins).edges
+    def iv(edges: list[int]) -> float:
+        rows, defaults = fine.merged(edges)
+        apart = np.append(rows, fine.apart_rows), np.append(defaults, fine.apart_defaults)
+        return float(iv_terms(*apart).sum())
 
-    found = edges(min_rows, rules.min_defaults)
-    if found or len(rows) < 2:
-        return found, ""
-    if edges(min_rows, rules.min_defaults, free=True):
+    rows, defaults = fine.merged(wider)
+    least = {"min_share": rows.min() / target.totals[0], "min_defaults": defaults.min()}
+    unmet = [
+        f"{key}: {getattr(rules, key):g}"
+        for key, value in least.items()
+        if value < getattr(rules, key) - 1e-9
+    ]
+    # The trend or max_bins may have undone the proven cuts.
+    if set(wider) <= set(edges) or iv(wider) < iv(edges) + _MATERIAL_IV:
+        return edges, ""
+    return wider, " and ".join(unmet)
+
+
+def _note(
+    fine: Evidence, edges: list[int], relaxed: str, target: Target, rules: VariableRules
+) -> str:
+    """Which constraint gave way, or which is to blame for a single bin."""
+    if relaxed:
+        return f"Relaxed {relaxed}."
+    if edges or len(fine.rows) < 2:
+        return ""
+    share, defaults = f"min_share: {rules.min_share:g}", f"min_defaults: {rules.min_defaults:g}"
+    below = np.cumsum(fine.rows), np.cumsum(fine.defaults)
+    smaller = [np.minimum(counts, counts[-1] - counts)[:-1] for counts in below]
+    large = smaller[0] >= rules.min_share * target.totals[0] * (1 - 1e-9)
+    filled = smaller[1] >= rules.min_defaults - 1e-9
+    if np.ptp(fine.defaults / fine.rows) < 1e-12:
+        return "One bin: the default rate is the same at every value."
+    if (large & filled).any():
         blame = f"trend: {rules.trend}"
-    elif edges(min_rows, 0, free=True):
-        blame = f"min_defaults: {rules.min_defaults:g}"
-    elif edges(0, rules.min_defaults, free=True):
-        blame = f"min_share: {rules.min_share:g}"
-    elif edges(0, 0, free=True):
-        blame = f"min_share: {rules.min_share:g} and min_defaults: {rules.min_defaults:g}"
     else:
-        return [], "One bin: the default rate is the same at every value."
-    return [], f"One bin: no cut satisfies {blame}."
-
-
-def _prebin_cuts(everyone: Sorted, defaulters: Sorted) -> list[float]:
-    """Quantiles of all rows, and of defaults so that the risky end is cut finely."""
-    if (distinct := everyone.few_distinct(_ROW_QUANTILES)) is not None:
-        return everyone.cuts_beside(distinct, distinct)
-    shares = np.arange(1, _ROW_QUANTILES) / _ROW_QUANTILES
-    # Upper quantiles are approached from above, so that both tails can hold exactly min_share.
-    low = everyone.quantiles(shares[shares <= 0.5])
-    high = everyone.quantiles(shares[shares > 0.5] + 1e-10)
-    both = np.concatenate([low, high])
-    tied = both[everyone.weight_at(both) > everyone.total / _ROW_QUANTILES]
-    if defaulters.total:
-        risky = defaulters.quantiles(np.arange(1, _DEFAULT_QUANTILES) / _DEFAULT_QUANTILES)
-        low = np.concatenate([low, risky])
-    return everyone.cuts_beside(np.concatenate([low, tied]), np.concatenate([high, tied]))
+        blame = defaults if large.any() else share if filled.any() else f"{share} and {defaults}"
+    return f"One bin: no cut satisfies {blame}."
 
 
 def _quantile_cuts(everyone: Sorted, count: int) -> list[float]:
     at = everyone.quantiles(np.arange(1, count) / count)
     return everyone.cuts_beside(at, at[at == everyone.values[-1]])
+
+
+def _optimal_starts(
+    everyone: Sorted, defaulters: Sorted, tried: Floats, target: Target, rules: VariableRules
+) -> Floats:
+    """The best of the coarse candidates, and then the best of those around them."""
+
+    def best(starts: Floats, rules: VariableRules) -> tuple[Floats, Trend]:
+        found = _optimal(everyone.counts(starts), defaulters.counts(starts), target, rules)
+        return starts[np.array(found.edges, int) - 1], found.trend
+
+    chosen, trend = best(tried, rules)
+    if not chosen.size or everyone.few_distinct(FEW_VALUES) is not None:
+        return chosen
+    least = rules.min_share * target.totals[0], rules.min_defaults
+    near = refined(everyone, defaulters, chosen, least, target.totals)
+    return best(near, rules.model_copy(update={"trend": trend}))[0]
 
 
 def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
@@ -151,7 +205,19 @@ def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Bin
         rows = np.concatenate([everyone.counts(cuts), apart_rows])
         return rows, np.concatenate([defaulters.counts(cuts), apart_defaults])
 
-    note, fine = "", _prebin_cuts(everyone, defaulters) if everyone.total else []
+    placed = everyone.few_distinct(FEW_VALUES) is None
+
+    def evidence(starts: Floats) -> Evidence:
+        size = len(starts) + 1 if everyone.total else 0
+        inner = everyone.counts(starts)[:size], defaulters.counts(starts)[:size]
+        return Evidence(*inner, apart_rows, apart_defaults, target.repeats, placed=placed)
+
+    min_rows = rules.min_share * target.totals[0]
+    tried = coarse(everyone, defaulters, min_rows, rules.min_defaults)
+    searched = rules.method == "optimal" and not rules.cuts and everyone.total > 0
+    chosen = _optimal_starts(everyone, defaulters, tried, target, rules) if searched else tried[:0]
+    starts = with_tails(everyone, defaulters, np.concatenate([tried, chosen]))
+    note, relaxed, fine = "", "", evidence(starts)
     if rules.cuts:
         cuts = list(rules.cuts)
         if (empty := np.flatnonzero(everyone.counts(cuts) == 0)).size:
@@ -166,14 +232,15 @@ def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Bin
         options = [_quantile_cuts(everyone, n) for n in range(2, (rules.max_bins or 20) + 1)]
         cuts = max(options, key=lambda option: round(float(iv_terms(*counts(option)).sum()), 12))
     else:
-        edges, note = _merge(everyone.counts(fine), defaulters.counts(fine), target, rules)
-        cuts = [fine[edge - 1] for edge in edges]
+        edges, relaxed = _relax(fine, (starts.searchsorted(chosen) + 1).tolist(), target, rules)
+        note = _note(fine, edges, relaxed, target, rules)
+        cuts = everyone.cuts_before(starts[np.array(edges, int) - 1])
 
     # Any value held by over 1% of the rows is one of the percentiles.
     common = everyone.quantiles(np.linspace(0, 1, 101)) if everyone.total else np.empty(0)
     identical = max([0.0, *everyone.weight_at(common), *apart_rows[:-1]]) / target.totals[0]
     bins = _finish(values.name, *counts(cuts), rules, cuts=cuts, special=special, note=note)
-    return Binned(bins, float(identical), _auc(bins, *counts(fine)))
+    return Binned(bins, float(identical), _auc(bins, fine), fine, relaxed)
 
 
 def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
@@ -191,13 +258,24 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
     # Rare categories are pooled first: ordering them by their own rates would fit noise.
     rare = pl.col("rows") < min(_RARE_CATEGORY, rules.min_share or 1) * target.totals[0]
     rare = rare | (pl.col("rows").rank("ordinal", descending=True) >= 100)
+    if rules.relax:
+        counts = levels["rows"].to_numpy(), levels["defaults"].to_numpy()
+        gains = likelihood_ratio(*counts, counts[0].sum(), counts[1].sum()) / target.repeats
+        proven = pl.Series(gains > critical(levels.height))
+        rare = rare & ~(proven & (pl.Series(-gains.round(9)).rank("ordinal") <= 50))
     pools = (
         levels.group_by(pl.when(~rare).then("name").alias("pool"), maintain_order=True)
         .agg("name", pl.sum("rows"), pl.sum("defaults"))
         .sort((pl.col("defaults") / pl.col("rows")).round(12), maintain_order=True)
     )
-    fine = pools["rows"].to_numpy(), pools["defaults"].to_numpy()
-    note = ""
+    counts = pools["rows"].to_numpy(), pools["defaults"].to_numpy()
+    apart = assign(values, None, [], special)
+    apart_counts = (
+        np.bincount(apart + 1, w, len(special) + 2)[1:].astype(float)
+        for w in (target.weight, target.weight * target.y)
+    )
+    fine = Evidence(*counts, *apart_counts, repeats=target.repeats, categories=levels.height)
+    note, relaxed = "", ""
     if rules.groups:
         groups = [list(group) for group in rules.groups]
         if left := sorted(set(levels["name"]) - {name for group in groups for name in group}):
@@ -209,15 +287,15 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
         groups = pools["name"].to_list()
         if rules.method == "optimal" and groups:
             ordered = rules.replace(trend="ascending")
-            edges, note = _merge(*fine, target, ordered)
+            edges, relaxed = _relax(fine, _optimal(*counts, target, ordered).edges, target, ordered)
+            note = _note(fine, edges, relaxed, target, ordered)
             spans = zip([0, *edges], [*edges, len(groups)], strict=True)
             groups = [sorted(name for g in groups[a:b] for name in g) for a, b in spans]
-    bins, size = assign(values, None, groups, special), len(groups) + len(special) + 1
+    bins = assign(levels["name"], None, groups, [])
     rows, defaults = (
-        np.bincount(bins, w, size).astype(float) for w in (target.weight, target.weight * target.y)
+        np.append(np.bincount(bins, levels[column].to_numpy(), len(groups)), others)
+        for column, others in (("rows", fine.apart_rows), ("defaults", fine.apart_defaults))
     )
     layout = {"groups": groups, "special": special, "note": note}
     found = _finish(values.name, rows, defaults, rules, **layout)
-    apart = slice(len(groups), None)
-    auc = _auc(found, np.r_[fine[0], rows[apart]], np.r_[fine[1], defaults[apart]])
-    return Binned(found, float(identical), auc)
+    return Binned(found, float(identical), _auc(found, fine), fine, relaxed)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -12,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ..binning.table import SMOOTHING
 from ..stored import Floats, Integers
 from .inference import (
     CollinearityWarning,
@@ -30,6 +32,7 @@ from .links import LOGIT, PROBIT, Link
 from .newton import Derivatives, maximise
 
 _THINNED_ROWS = 50_000
+_CERTAIN = 1e-8
 
 
 def binary_derivatives(
@@ -105,10 +108,12 @@ class _SingleIndex(BinaryClassifier):
         names: list[str],
         groups: Any = None,
         near: Floats | None = None,
+        smooth: bool = False,
     ) -> Self:
         """`fit` for checked arrays, which lists its problems in `problems_` without warning.
 
-        `near` holds an intercept and coefficients to start from.
+        `near` holds an intercept and coefficients to start from. With `smooth`, rows that some
+        variables set apart as free of defaults share half a default, as a bin without any does.
         """
         if self.l1 < 0 or self.l2 < 0:
             raise ValueError("The penalties l1 and l2 must not be negative.")
@@ -138,6 +143,19 @@ class _SingleIndex(BinaryClassifier):
             rough = maximise(part, start, self.l1 * penalised)
             start = rough.parameters if rough.converged else start
         found = maximise(partial(derivatives, x, y, weight), start, self.l1 * penalised)
+        culprits = [names[columns.kept[i - 1]] for i in found.diverging if i]
+        smoothed = 0.0
+        if smooth and culprits:
+            beta = columns.to_original() @ found.parameters
+            pds = self._link.probability(x @ beta[1:] + beta[0])
+            # Certain defaults are another matter: they point to leakage.
+            if (safe := pds < _CERTAIN).any() and pds.max() < 1 - _CERTAIN:
+                extra = SMOOTHING * weight[safe] / weight[safe].sum()
+                padded = np.r_[x, x[safe]], np.r_[y, np.ones(len(extra))], np.r_[weight, extra]
+                finite = maximise(partial(derivatives, *padded), start, self.l1 * penalised)
+                if finite.converged:
+                    found = replace(finite, value=derivatives(x, y, weight, finite.parameters)[0])
+                    smoothed = float(weight[safe].sum())
 
         active = (found.parameters != 0) | (penalised == 0) | (not self.l1)
         covariance = np.zeros_like(found.information)
@@ -157,7 +175,14 @@ class _SingleIndex(BinaryClassifier):
         self.problems_: list[tuple[type[Warning], str]] = [
             (CollinearityWarning, message) for message in columns.messages(names)
         ]
-        if culprits := [names[columns.kept[i - 1]] for i in found.diverging if i]:
+        if smoothed:
+            message = (
+                f"No default lies among the {smoothed:,.0f} rows that {quote(culprits)} set apart, "
+                "so they are given half a default to keep their PD above 0. That PD is an "
+                "assumption, not an estimate. A penalty, l2, takes its place."
+            )
+            self.problems_.append((SeparationWarning, message))
+        elif culprits:
             message = (
                 f"Separation: {quote(culprits)} predict the outcome perfectly for some rows, so "
                 "the coefficients have no finite estimate. Remove or bin them, or set l2."

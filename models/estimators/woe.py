@@ -14,8 +14,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ...conf.errors import suggest
 from ...conf.preparation import Binning
 from ...conf.section import explain
-from ..binning.fitting import Target, fit_bins
-from ..binning.table import Bins
+from ..binning.evidence import STRONG_IV
+from ..binning.fitting import Binned, Target, fit_bins
 from ..parallel import in_threads
 from ..stored import Floats
 from .inference import column_names, quote
@@ -28,6 +28,10 @@ from .inputs import (
     default_flags,
     is_text,
 )
+
+
+class ConstraintWarning(UserWarning):
+    """A constraint on the bins gave way to a strong variable, or hides one."""
 
 
 def _named(groups: list[list[str]] | None, special: list[float | str]) -> list[str]:
@@ -44,6 +48,8 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     information value and `table()` gives the bins.
     """
 
+    relax = True  # For an encoder that was pickled without the setting.
+
     def __init__(
         self,
         method: str = "optimal",
@@ -54,6 +60,7 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         special: Any = (),
         unseen: str = "neutral",
         variables: dict[str, dict[str, Any]] | None = None,
+        relax: bool = True,
     ) -> None:
         self.method = method
         self.trend = trend
@@ -63,6 +70,7 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.special = special
         self.unseen = unseen
         self.variables = variables
+        self.relax = relax
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         try:
@@ -84,16 +92,27 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         target = Target(default_flags(y, weight)[counted], weight[counted])
         rules = [binning.rules(name) for name in names]
 
-        def binned(j: int) -> Bins:
+        def binned(j: int) -> Binned:
             if rules[j].groups or is_text(columns[j]):
                 known = _named(rules[j].groups, rules[j].special)
                 values = as_categories(columns[j], names[j], known)
             else:
                 values = as_numbers(columns[j], names[j])
             values = values if len(counted) == len(y) else values.gather(counted)
-            return fit_bins(values, target, rules[j]).bins
+            return fit_bins(values, target, rules[j])
 
-        self.bins_ = in_threads(binned, range(len(names)), len(y))
+        fitted = in_threads(binned, range(len(names)), len(y))
+        self.bins_ = [found.bins for found in fitted]
+        for found in fitted:
+            if found.relaxed:
+                message = (
+                    f"'{found.bins.name}' would lose much of its power to {found.relaxed}, so a "
+                    "bin that is no noise falls short of that. relax=False forbids it."
+                )
+                warnings.warn(message, ConstraintWarning, stacklevel=2)
+            elif found.bins.note and found.bins.iv < STRONG_IV <= found.evidence.iv:
+                message = f"'{found.bins.name}' predicts, but its bins do not. {found.bins.note}"
+                warnings.warn(message, ConstraintWarning, stacklevel=2)
         self.iv_ = np.array([bins.iv for bins in self.bins_])
         return self
 

@@ -94,7 +94,7 @@ class IndexFamily(FlagFamily[Likelihood]):
 
         estimator = (Logit if spec.model == "logit" else Probit)(l1=spec.l1, l2=spec.l2)
         fit = estimator.estimate(
-            design.x, design.y, design.weight, design.encoding.terms, design.obligors
+            design.x, design.y, design.weight, design.encoding.terms, design.obligors, smooth=True
         )
         predictor = IndexPredictor(
             link=spec.model,

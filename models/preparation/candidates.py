@@ -66,10 +66,12 @@ def shortlisted(screened: Screened, spec: FlagSpecification, training: Training)
         return screened
     free = [name for name in screened.kept if name not in rules.forced]
     surplus = free[rules.max_variables - len(set(rules.forced)) :]
-    reason = pl.lit(f"dropped: not among the {rules.max_variables} of highest IV")
+    why = f"not among the {rules.max_variables} of highest IV"
+    reason = pl.lit(f"dropped: {why}")
     marked = pl.when(pl.col("Variable").is_in(surplus)).then(reason).otherwise("Screening")
     return replace(
         screened,
         kept=[name for name in screened.kept if name not in surplus],
         table=screened.table.with_columns(Screening=marked),
+        notices=[*screened.notices, *screened.lost(dict.fromkeys(surplus, why))],
     )

@@ -43,7 +43,8 @@ def describe_design(design: Design, used: list[str]) -> list[Exhibit]:
         Table(
             "Variable screening",
             design.screened.table,
-            "IV and AUC are those of each variable's bins on the rows the model was fitted to.",
+            "IV and AUC are those of each variable's bins on the rows the model was fitted to. "
+            "A variable that is used raw has the IV that is proven without constraints, if higher.",
             {"IV": ".3f", "AUC": ".3f", "Missing": ".1%", "Identical": ".1%"},
             folded=True,
         )

@@ -48,7 +48,13 @@ class Design:
 
 
 def _target(training: Training) -> Target:
-    return training.once("target", lambda: Target(*outcome_and_weight(training.rows)))
+    def target() -> Target:
+        rows = training.rows
+        y, weight = outcome_and_weight(rows)
+        obligors = rows[OBLIGOR].to_numpy()[y > 0] if ID in rows.columns else None
+        return Target(y, weight, obligors)
+
+    return training.once("target", target)
 
 
 def bin_features(spec: FlagSpecification, training: Training) -> dict[str, Binned]:
@@ -73,7 +79,7 @@ def _variable(spec: FlagSpecification, training: Training, binned: Binned) -> Va
         return Woe(**dict(binned.bins))
     values, target = training.rows[binned.bins.name], _target(training)
     if values.dtype == pl.String:
-        return fit_dummies(values, target)
+        return fit_dummies(values, target, without_defaults=spec.model != "smooth_transition")
     special = [float(code) for code in binned.bins.special]
     key = ("caps", values.name, spec.winsorise, *special)
     return training.once(key, lambda: fit_capped(values, target, spec.winsorise, special))
@@ -98,5 +104,6 @@ def prepare(
             + "; ".join(f"{name} {reason}" for name, reason in reasons)
             + "). Add features, or loosen the specification's screening."
         )
+    screened = replace(screened, notices=[*screened.notices, *screened.relaxations(screened.kept)])
     encoding = Encoding(variables=[variables[name] for name in screened.kept])
     return Design(rows, *outcome_and_weight(rows), drawn.kept_share, encoding, screened)

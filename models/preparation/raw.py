@@ -7,6 +7,7 @@ import polars as pl
 from pydantic import model_validator
 
 from ..binning.distribution import Sorted
+from ..binning.evidence import critical, likelihood_ratio
 from ..binning.fitting import Target
 from ..stored import Floats, Stored
 
@@ -118,7 +119,9 @@ def fit_capped(
     )
 
 
-def fit_dummies(values: pl.Series, target: Target) -> Dummies:
+def fit_dummies(values: pl.Series, target: Target, without_defaults: bool = False) -> Dummies:
+    """A category with few defaults gets a dummy only if its rate is proven not to be that of the
+    reference. `without_defaults` is for models that can fit a category with none at all."""
     levels = (
         pl.DataFrame({"name": values, "rows": target.weight, "defaults": target.weight * target.y})
         .group_by("name")
@@ -126,5 +129,14 @@ def fit_dummies(values: pl.Series, target: Target) -> Dummies:
         .sort("rows", "name", descending=[True, False])
         .rows()
     )
-    kept = [name for name, rows, defaults in levels[1:] if _estimable(rows, defaults)]
+    _, common_rows, common_defaults = levels[0]
+    needed = critical(len(levels) - 1) * target.repeats
+
+    def proven(rows: float, defaults: float) -> bool:
+        if rows - defaults < MIN_OF_EACH or not (defaults or without_defaults):
+            return False
+        both = rows + common_rows, defaults + common_defaults
+        return bool(likelihood_ratio(np.array(rows), np.array(defaults), *both) > needed)
+
+    kept = [name for name, *counts in levels[1:] if _estimable(*counts) or proven(*counts)]
     return Dummies(name=values.name, reference=levels[0][0], levels=kept[:_MAX_DUMMIES])

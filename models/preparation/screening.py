@@ -1,12 +1,13 @@
 """Drop variables that are weak, empty, constant or alike, and say why."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from ...conf.preparation import Screening
+from ..binning.evidence import STRONG_IV
 from ..binning.fitting import Binned
 from ..data.columns import WEIGHT, numbers
 from ..exhibits import Notice
@@ -16,6 +17,10 @@ from .encoding import Variable
 
 LEAKAGE_AUC = 0.97
 _BLOCK = 65536
+_MOST_NAMED = 8
+# A variable that yields to better ones is worth a word only if it is stronger still.
+_REDUNDANT_IV = 0.3
+_LEAST_RARE_IV = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,41 @@ class Screened:
     """From the highest IV down."""
     table: pl.DataFrame
     notices: list[Notice]
+    proven: dict[str, float]
+    """Each variable's IV as far as the data prove it, under no constraint."""
+    relaxed: dict[str, dict[str, str]]
+    """For each variable, the constraints of `binning` and of `screening` that gave way to it."""
+
+    def lost(self, reasons: Mapping[str, str], least: float = _REDUNDANT_IV) -> list[Notice]:
+        """Names the strong ones among some variables that are dropped for these reasons."""
+        strong = [name for name in reasons if self.proven[name] >= least]
+        strong.sort(key=lambda name: -self.proven[name])
+        named = [f"'{name}' (IV {self.proven[name]:.2f}; {reasons[name]})" for name in strong]
+        text = f"Strong, but dropped: {_listed(named)}. selection.forced keeps a variable."
+        return [Notice(text, "amber")] if strong else []
+
+    def relaxations(self, used: Collection[str]) -> list[Notice]:
+        """Names the constraints that gave way to the variables of a model."""
+        notices = []
+        for section in ("binning", "screening"):
+            named = [
+                f"'{name}' ({own})"
+                for name, rules in self.relaxed.items()
+                if name in used and (own := rules.get(section))
+            ]
+            if named:
+                text = (
+                    f"The {section} constraints were relaxed for {_listed(named)}, as they would "
+                    f"hide a difference in default rates that is beyond chance. "
+                    f"`{section}.relax: false` enforces them."
+                )
+                notices.append(Notice(text, "amber"))
+        return notices
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - _MOST_NAMED
+    return ", ".join(items[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
@@ -43,14 +83,27 @@ def _correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
     return covariance / deviation[:, None] / deviation[None, :]
 
 
-def _fault(binned: Binned, variable: Variable, rules: Screening) -> str:
-    if not variable.terms() or max(binned.identical_share, binned.missing_share) >= 1 - 1e-12:
-        return "constant"
+def _iv(binned: Binned, variable: Variable) -> float:
+    """A variable that is not binned is not held to what the constraints leave of its IV."""
+    return binned.bins.iv if variable.kind == "woe" else max(binned.bins.iv, binned.evidence.iv)
+
+
+def _fault(binned: Binned, variable: Variable, rules: Screening) -> tuple[str, str]:
+    """Why the variable is dropped; or, if it is kept, the rule that gave way to it."""
+    if max(binned.identical_share, binned.missing_share) >= 1 - 1e-12:
+        return "constant", ""
+    if not variable.terms():
+        return "no category has the defaults and non-defaults for a dummy", ""
+    fault, rule = "", ""
     if binned.missing_share > rules.max_missing:
-        return f"missing rate above {rules.max_missing:g}"
-    if binned.identical_share > rules.max_identical:
-        return f"identical-value rate above {rules.max_identical:g}"
-    return f"IV below {rules.min_iv:g}" if binned.bins.iv < rules.min_iv - 1e-12 else ""
+        fault, rule = f"missing rate above {rules.max_missing:g}", "max_missing"
+    elif binned.identical_share > rules.max_identical:
+        fault, rule = f"identical-value rate above {rules.max_identical:g}", "max_identical"
+    if fault and not (rules.relax and binned.evidence.iv >= _LEAST_RARE_IV):
+        return fault, ""
+    if _iv(binned, variable) < rules.min_iv - 1e-12:
+        return f"IV below {rules.min_iv:g}", ""
+    return "", rule and f"{rule}: {getattr(rules, rule):g}"
 
 
 def screen(
@@ -60,22 +113,29 @@ def screen(
     rules: Screening,
     forced: Collection[str] = (),
 ) -> Screened:
-    ranked = sorted(binned, key=lambda name: (-round(binned[name].bins.iv, 10), name))
-    faults = {n: "" if n in forced else _fault(binned[n], variables[n], rules) for n in ranked}
+    iv = {name: _iv(binned[name], variables[name]) for name in binned}
+    ranked = sorted(binned, key=lambda name: (-round(iv[name], 10), name))
+    faults, relaxed = {}, {}
+    for name in ranked:
+        own = binned[name]
+        faults[name], waived = ("", "") if name in forced else _fault(own, variables[name], rules)
+        in_bins = own.relaxed if variables[name].kind == "woe" else ""
+        relaxed[name] = {"binning": in_bins, "screening": waived}
+    unfit = {n: f"{faults[n]}. {binned[n].bins.note}".strip(". ") for n in ranked if faults[n]}
     rivals = [n for n in ranked if not faults[n] and variables[n].kind != "dummies"]
     rivals.sort(key=lambda name: name not in forced)
     if rules.max_correlation < 1 and len(rivals) > 1:
         correlation = np.abs(_correlation([variables[name] for name in rivals], rows))
         for j, name in enumerate(rivals):
-            alike = [i for i in range(j) if not faults[rivals[i]]]
-            i = max(alike, key=lambda i: correlation[i, j], default=None)
+            earlier = [i for i in range(j) if not faults[rivals[i]]]
+            i = max(earlier, key=lambda i: correlation[i, j], default=None)
             if i is not None and correlation[i, j] > rules.max_correlation and name not in forced:
                 faults[name] = f"correlation {correlation[i, j]:.2f} with {rivals[i]}"
     auc = {name: binned[name].auc for name in ranked}
     table = pl.DataFrame(
         {
             "Variable": ranked,
-            "IV": [binned[name].bins.iv for name in ranked],
+            "IV": [iv[name] for name in ranked],
             "AUC": list(auc.values()),
             "Missing": [binned[name].missing_share for name in ranked],
             "Identical": [binned[name].identical_share for name in ranked],
@@ -92,4 +152,19 @@ def screen(
         for name in ranked
         if auc[name] >= LEAKAGE_AUC
     ]
-    return Screened([name for name in ranked if not faults[name]], table, notices)
+    proven = {name: binned[name].evidence.iv for name in ranked}
+    kept = [name for name in ranked if not faults[name]]
+    screened = Screened(kept, table, notices, proven, relaxed)
+    alike = {name: fault for name, fault in faults.items() if fault and name not in unfit}
+    notices = [*notices, *screened.lost(unfit, STRONG_IV), *screened.lost(alike)]
+    # A variable can also be lost inside the model, to bins that say next to nothing.
+    notices += [
+        Notice(
+            f"'{name}' has an IV of {proven[name]:.2f}, but its bins keep only {iv[name]:.2f}. "
+            f"Loosen its rules under binning.variables. {binned[name].bins.note}".strip(),
+            "amber",
+        )
+        for name in kept
+        if proven[name] >= max(STRONG_IV, 3 * iv[name])
+    ]
+    return replace(screened, notices=notices)

@@ -48,8 +48,12 @@ def select(spec: FlagSpecification, training: Training) -> Choice:
     frame = pl.DataFrame(rows, schema=["Variable", "IV", "Selection"], orient="row")
     # The final fit sees only the chosen variables, so it would not repeat these.
     final = with_variables(spec, chosen)
-    repeated = prepare(final, training.quietly()).screened.notices
-    notices = [notice for notice in design.screened.notices if notice not in repeated]
+    again = prepare(final, training.quietly()).screened.notices
+    screened = design.screened
+    repeated = [*again, *screened.relaxations(screened.kept)]
+    notices = [notice for notice in screened.notices if notice not in repeated]
+    notices += [n for n in screened.relaxations(chosen) if n not in again]
+    notices += screened.lost({name: why for name, why in reasons.items() if name not in chosen})
     note = _WOE_CAVEAT if spec.encoding == "woe" and rules.method != "iv" else ""
     table = Table("Variable selection", frame, note, {"IV": ".3f"})
     return Choice(final, [*notices, table, *exhibits])

@@ -113,9 +113,9 @@ class Subsets:
         estimator = Probit() if self.link == "probit" else Logit()
         arrays = (self.x[:, columns], self.y, self.weight)
         labels, groups = list(map(str, columns)), self.groups if test else None
-        fit = estimator.estimate(*arrays, labels, groups, start)
+        fit = estimator.estimate(*arrays, labels, groups, start, smooth=True)
         if start is not None and not fit.converged_:
-            fit = estimator.estimate(*arrays, labels, groups)
+            fit = estimator.estimate(*arrays, labels, groups, smooth=True)
         p_values = {}
         for name, place in places.items() if test else ():
             # A number is tested on its own slope, without the flag for its missing values.
