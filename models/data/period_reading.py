@@ -25,8 +25,9 @@ ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _LOCAL_DATE = r"^\d\d?[./-]\d\d?[./-]\d\d"
 _LAST_LIKELY_YEAR = 2068
 _DAY_AND_MONTH = (("%d", "%m"), ("%m", "%d"))
+_FISCAL = ("%Y/%y", "%Y-%y", "%Y%y")
 _RIVALS = (
-    *("%Y/%y", "%Y-%y", "%Y%y"),
+    *_FISCAL,
     *("%Y%q", "%Y%m", "%q%Y", "%m%Y", "%y%m"),
     *("%y%m%d", "%y/%m/%d", "%y-%m-%d", "%y.%m.%d"),
 )
@@ -236,6 +237,14 @@ class PeriodReader:
         serial = all(re.fullmatch(r"\d{5}(\.\d+)?", value) for value in values)
         usual = _Meaning(EXCEL if serial else None, spans) if len(spans) == len(values) else None
         rivals = _rivals(values)
+        # One mistyped fiscal year must not turn the others into months.
+        for fiscal in _FISCAL:
+            strays = [value for value in values if not span_in_format(value, fiscal)]
+            if strays and len(values) - len(strays) > max(2, len(strays)):
+                months = how_to_set("date_format", fiscal.replace("%y", "%m"))
+                raise refuse(
+                    strays[0], f"Most rows hold fiscal years. If they are months, {months}."
+                )
         meaning = _evident(usual, rivals)
         # A model, or an earlier block, that read such values in the usual way goes on doing so.
         habit = name in self.formats or (self.frequency and not self.fitted.date_format)

@@ -174,8 +174,9 @@ def _guess_label(table: pl.DataFrame, formats: Collection[str], warnings: list[s
     doubtful = label not in labels or label not in usable
     if rivals or (unnamed and doubtful) or (label not in events and _mostly_true(table[label])):
         raise InputError(
-            f"it is unclear which column shows default. Name it with --outcome: {_listed(best)} "
-            "may. It needs 1 for a default and 0 otherwise, a default date, or days past due."
+            f"it is unclear which column shows default. Candidates: {_listed(best)}. Name it with "
+            "--outcome. It must hold 1 for a default and 0 otherwise, a default date, or days past "
+            "due."
         )
     if unnamed:
         warnings.append(

@@ -13,6 +13,7 @@ from ...conf.thresholds import Thresholds
 from ...models.assessment.records import records_notices
 from ...models.data.columns import PERIOD, where
 from ...models.data.inputs import ColumnType, column_type
+from ...models.data.period_reading import refuse_fiscal_years
 from ...models.exhibits import Notice
 from ...models.validation.book import Book
 from ...models.validation.external import (
@@ -41,13 +42,15 @@ def _read(
     # The outcome is typed later, by the rule for a flag that no model vouches for.
     only = [*layout.inputs, layout.outcome]
     reading = read_with_notes(source, inputs | layout.types, periods, only)
+    spelling = reading.periods.spelling(layout.time)
+    refuse_fiscal_years(layout.observed_until or "", spelling, "--observed-until")
     with about(source.path):
         rated = rated_rows(reading.table, layout)
     name = Path(source.path).name
     ending = records_notices(rated.records, rated.rows, date.today(), "--observed-until")
     return rated, [
         *(Notice(f"{name}: {notice.text}", notice.level) for notice in ending),
-        *(Notice(f"{name}: {note}") for note in reading.notes),
+        *(Notice(f"{name}: {note}") for note in (*reading.notes, *reading.periods.guesses)),
         *(
             Notice(f"{name}: {n:,} rows left out: {why}.", "amber")
             for why, n in rated.left_out.items()

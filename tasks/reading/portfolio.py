@@ -59,7 +59,7 @@ def read_macro(
 ) -> MacroTable:
     """Adds what it infers to `guesses`. `fitted` is how a model's own such file was read."""
     types: dict[str, ColumnType] = {source.by: "text"} if source.by else {}
-    habit = (fitted, source.frequency or "month") if fitted else None
+    habit = (fitted, source.frequency or "year") if fitted else None
     reading = read_with_notes(source, types, [source.time], None, names, habit)
     name, spelling = Path(source.path).name, reading.periods.spelling(source.time)
     with about(source.path):

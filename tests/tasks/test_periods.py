@@ -117,6 +117,8 @@ def test_a_date_format_overrules(tmp_path, written, date_format, meant):
 def test_a_wrong_format_or_setting_is_not_passed_over(tmp_path):
     with pytest.raises(InputError, match="row 4 holds '20155'"):
         read(tmp_path, "20151 20152 20155", "date_format=%Y%q")
+    with pytest.raises(InputError, match="row 5 holds '2007/07'"):
+        read(tmp_path, "2004/05 2005/06 2006/07 2007/07")
     assert "fits no column" in read(tmp_path, "2015 2016", "date_format=%Y%q")[1]
     for setting in ("date_format=yyyymm", "date_format=%Y%d", "date_format=%Y%j", "time_zone=Oz"):
         with pytest.raises(InputError, match=r"no date format|unknown time zone"):
@@ -142,6 +144,7 @@ def test_validate_reads_fiscal_years_and_says_so(tmp_path):
         FIRMS.with_columns(year=years).write_csv(path := tmp_path / "in.csv")
         runs.append(obligor("validate", path, *columns, "--out", tmp_path / "v.html", "--json"))
     assert runs[0].json["tests"] == runs[1].json["tests"]
+    assert "fiscal" in runs[0].err and "date_format" in runs[0].err
 
 
 def test_init_reads_quarters_that_are_numbers(tmp_path):
