@@ -1,0 +1,174 @@
+"""A workspace that release 1's own code made, taken from git, serves today's code."""
+
+import io
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+import tarfile
+from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
+
+import fastexcel
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from obligor.models.simulation.history import simulate_history
+from tests.conftest import obligor
+from tests.histories import HISTORY
+from tests.studies import write_study
+
+RELEASE = "d1d022b"
+PACKAGES = ("conf", "flows", "models", "tasks")
+CHAMPION = "simulated@champion"
+FIRMS = simulate_history(500, 7, seed=0, first_year=2011)
+
+# Runs under release 1. It reports where its modules came from, and what its deployments store.
+PROGRAM = """
+import json, sys
+from obligor.flows.cli import main
+
+for command in json.loads(sys.argv[1]):
+    try:
+        main(command)
+    except SystemExit as stop:
+        if stop.code:
+            raise
+
+from datetime import UTC, datetime
+from prefect.runner import Runner
+from obligor.flows import deployments
+from obligor.tasks.serving.studies import Reference
+from obligor.tasks.workspace import Workspace
+
+stored = {}
+
+class Recording(Runner):
+    def add_deployment(self, deployment):
+        stored[deployment.flow_name] = [deployment.entrypoint, deployment.parameters]
+
+reference = Reference("study.yaml", "", "")
+study = reference.load()
+# Only a study of a default rate deploys all four flows.
+rate = type(study.outcome)(rate="rate")
+study = study.model_copy(update={"outcome": rate})
+deployments.deploy(Recording(), study, reference, Workspace.at("workspace"), datetime.now(UTC))
+files = [m.__file__ for name, m in sys.modules.items() if name.startswith("obligor.")]
+with open("facts.json", "w") as out:
+    json.dump({"files": files, "deployments": stored}, out)
+"""
+
+
+def unpack_release(package):
+    command = ["git", "-C", Path(__file__).parents[2], "archive", RELEASE, *PACKAGES]
+    try:
+        archive = subprocess.run(command, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"release 1 ({RELEASE}) is not in this copy's git history")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        for member in filter(tarfile.TarInfo.isfile, tar):
+            (package / member.name).parent.mkdir(parents=True, exist_ok=True)
+            (package / member.name).write_bytes(tar.extractfile(member).read())
+    # A regular package on PYTHONPATH comes before the installed namespace package.
+    (package / "__init__.py").touch()
+
+
+@pytest.fixture(scope="module")
+def old(request, tmp_path_factory):
+    code, folder = tmp_path_factory.mktemp("release"), tmp_path_factory.mktemp("bank")
+    unpack_release(code / "obligor")
+    request.getfixturevalue("prefect_server")
+    early = FIRMS.filter(pl.col("quarter") < "2017")
+    study = write_study(folder, early, **HISTORY | {"split": {"test_from": 2014}})
+    early.tail(200).write_csv(folder / "new.csv")
+    place = ["--workspace", str(folder / "workspace")]
+    commands = [
+        ["develop", "study.yaml", *place],
+        ["score", CHAMPION, "new.csv", "--out", "then.csv", *place],
+    ]
+    done = subprocess.run(
+        [sys.executable, "-c", PROGRAM, json.dumps(commands)],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(code)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    scores = pl.read_csv(folder / "then.csv")
+    assert scores["pd"].n_unique() > 2
+    facts = json.loads((folder / "facts.json").read_text())
+    return SimpleNamespace(
+        code=code, folder=folder, study=study, place=place, scores=scores, **facts
+    )
+
+
+def test_release_1_made_the_workspace(old):
+    assert len(old.files) > 100
+    assert [file for file in old.files if not Path(file).is_relative_to(old.code)] == []
+    models = list((old.folder / "workspace").rglob("scorecard.json"))
+    assert {json.loads(model.read_bytes())["format"] for model in models} == {1}
+
+
+def test_its_champion_scores_alike(old, tmp_path):
+    out = tmp_path / "now.csv"
+    done = obligor("score", CHAMPION, old.folder / "new.csv", "--out", out, *old.place)
+    assert done.code == 0, done.err
+    assert_frame_equal(pl.read_csv(out), old.scores, rel_tol=1e-9, abs_tol=0)
+
+
+def test_its_champion_is_exported(old, tmp_path):
+    query, book = tmp_path / "model.sql", tmp_path / "model.xlsx"
+    sql = ["--format", "sql", "--dialect", "sqlite", "--table", "firms", "--out", query]
+    for options in (sql, ["--format", "xlsx", "--out", book]):
+        done = obligor("export", CHAMPION, *options, *old.place)
+        assert done.code == 0, done.err
+    with closing(sqlite3.connect(":memory:")) as database:
+        pl.read_csv(old.folder / "new.csv").to_pandas().to_sql("firms", database, index=False)
+        scores = pl.read_database(query.read_text(), database)
+    assert scores["pd"].to_list() == pytest.approx(old.scores["pd"].to_list(), rel=1e-9)
+    sheets = fastexcel.read_excel(book)
+    cells = "".join(sheets.load_sheet(name).to_polars().write_csv() for name in sheets.sheet_names)
+    assert "leverage" in cells and "AUC" in cells
+
+
+def test_its_mlflow_model_loads(old):
+    import mlflow
+
+    from obligor.tasks.tracking.registry import Registry
+    from obligor.tasks.tracking.tracker import Tracker
+    from obligor.tasks.workspace import Workspace
+
+    registry = Registry(Tracker(Workspace.at(old.folder / "workspace")))
+    model = mlflow.pyfunc.load_model(registry.client.get_model_version_download_uri("simulated", 1))
+    assert model.metadata.flavors["python_function"]["loader_module"].startswith("obligor.")
+    scores = model.predict(pl.read_csv(old.folder / "new.csv").to_pandas())
+    assert list(scores["pd"]) == pytest.approx(old.scores["pd"].to_list(), rel=1e-9)
+
+
+def test_its_champion_is_recalibrated(old, tmp_path):
+    numbered = FIRMS.with_columns(pl.col("quarter").str.replace("Q", ""))
+    numbered.write_csv(data := tmp_path / "later.csv")
+    options = ["--data", data, "--as-of", "2017Q4", "--json", *old.place]
+    done = obligor("recalibrate", old.study, *options)
+    assert done.code == 0, done.err
+    for verdict in (" ".join(done.err.split()), Path(done.json["report"]).read_text("utf-8")):
+        assert "is read as the quarter 2011Q1" in verdict
+    assert int(done.json["models"]["simulated"]["champion"]) == 1
+    assert (
+        done.json["action"] in ("keep", "recalibrate")
+        and done.json["models"]["simulated"]["metrics"]
+    )
+
+
+def test_the_entry_points_of_its_deployments_resolve(old):
+    from prefect.flows import load_flow_from_entrypoint
+
+    assert set(old.deployments) == {"develop", "backtest", "recalibrate", "project"}
+    for name, (entry_point, parameters) in old.deployments.items():
+        flow = load_flow_from_entrypoint(entry_point, use_placeholder_flow=False)
+        assert flow.name == name
+        assert set(parameters) <= set(flow.parameters.properties)
+        flow.validate_parameters(parameters)
