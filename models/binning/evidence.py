@@ -129,6 +129,6 @@ class Evidence:
         n, d = self.merged(edges)
         n, d = np.append(n, self.apart_rows), np.append(d, self.apart_defaults)
         gains = likelihood_ratio(self.apart_rows, self.apart_defaults, n.sum(), d.sum())
-        real = gains / self.repeats > critical(np.count_nonzero(self.apart_rows))
+        real = gains / self.repeats > critical(int(np.count_nonzero(self.apart_rows)))
         counted = np.append(np.full(len(n) - len(real), bool(edges) or real.any()), real)
         return max(float(iv_terms(n, d)[counted].sum()), self._trend_iv())

@@ -293,7 +293,7 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
             groups = [sorted(name for g in groups[a:b] for name in g) for a, b in spans]
     bins = assign(levels["name"], None, groups, [])
     rows, defaults = (
-        np.append(np.bincount(bins, levels[column].to_numpy(), len(groups)), others)
+        np.append(np.bincount(bins, levels[column].to_numpy(), len(groups)), others).astype(float)
         for column, others in (("rows", fine.apart_rows), ("defaults", fine.apart_defaults))
     )
     layout = {"groups": groups, "special": special, "note": note}
