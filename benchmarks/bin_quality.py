@@ -17,7 +17,7 @@ import polars as pl
 from scipy.io import arff
 
 from obligor.models import WoeEncoder
-from obligor.models.binning.table import iv_terms
+from obligor.models.estimators.binning.table import iv_terms
 
 TRENDS = {"monotone": "auto_asc_desc", "auto": "auto"}
 ROUNDS = 5
@@ -74,7 +74,7 @@ def compare_time(path: str, earlier: str) -> None:
 
 def count_false_relaxations(draws: int = 400) -> None:
     from obligor.conf.preparation import VariableRules
-    from obligor.models.binning.fitting import Target, fit_bins
+    from obligor.models.estimators.binning.cutting import Target, fit_bins
 
     random, firms = np.random.default_rng(0), 3000
     rare = 1 / np.arange(1, 61) / (1 / np.arange(1, 61)).sum()

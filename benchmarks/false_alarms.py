@@ -12,15 +12,15 @@ from statistics import median
 import polars as pl
 
 from obligor.conf.study import Study
-from obligor.models.crossvalidation import cross_validate
+from obligor.models.assessment.development_reference import with_reference
 from obligor.models.data.periods import months_after
 from obligor.models.data.portfolio import build_sample
-from obligor.models.fitting import fit
-from obligor.models.monitoring.baseline import with_reference
+from obligor.models.model.splitting import training_as_of
 from obligor.models.monitoring.decision import decide
-from obligor.models.monitoring.watch import Watch
-from obligor.models.simulation.history import simulate_history
-from obligor.models.splitting import training_as_of
+from obligor.models.monitoring.review import Watch
+from obligor.models.pipeline.crossvalidation import cross_validate
+from obligor.models.pipeline.fitting import fit
+from obligor.models.simulation.quarters import simulate_history
 
 STUDY = Study.model_validate(
     {

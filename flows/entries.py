@@ -97,8 +97,8 @@ def project(
     workspace: Location = None,
 ) -> Summary:
     """Project default rates, and the PDs of grades, along macro scenarios."""
-    from ..models.macro.projection import project as project_rates
-    from ..models.macro.term_structure import require_obligor_model
+    from ..models.projection.paths import project as project_rates
+    from ..models.projection.term_structure import require_obligor_model
     from ..tasks.reading.model import load_model
     from ..tasks.reading.scenarios import Request, history, read_scenarios
     from .launching import launch

@@ -6,14 +6,14 @@ from typing import Any
 # Imported on first use, so that reading a model file does not load every library.
 _HOMES = {
     "Logit": "estimators.binary",
-    "PanelProbit": "panel.estimators",
-    "PanelTobit": "panel.estimators",
+    "PanelProbit": "estimators.panel.estimators",
+    "PanelTobit": "estimators.panel.estimators",
     "Probit": "estimators.binary",
-    "SmoothTransitionLogit": "regimes.estimator",
-    "Tobit": "panel.estimators",
+    "SmoothTransitionLogit": "estimators.regimes.estimator",
+    "Tobit": "estimators.panel.estimators",
     "WoeEncoder": "estimators.woe",
-    "naive_merton": "cycle.merton",
-    "solve_merton": "cycle.merton",
+    "naive_merton": "estimators.merton",
+    "solve_merton": "estimators.merton",
 }
 __all__ = list(_HOMES)  # pyright: ignore[reportUnsupportedDunderAll]
 

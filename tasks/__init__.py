@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..models.model import Model
+    from ..models.model.model import Model
 
 __all__ = ["load_model"]
 

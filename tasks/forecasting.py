@@ -8,11 +8,11 @@ from ..conf.errors import InputError
 from ..conf.source import Source
 from ..models.data.columns import OBLIGOR, PERIOD, ROW, numbers
 from ..models.data.sample import sample_to_score
-from ..models.model import Model
-from ..models.panel.forecasting import forecast
-from ..models.panel.predictor import PanelPredictor
-from ..models.rating.calibration import calibrated
-from ..models.unmatched import Unmatched
+from ..models.families.arrears.forecasting import forecast
+from ..models.families.arrears.panel_predictor import PanelPredictor
+from ..models.model.calibration import calibrated
+from ..models.model.model import Model
+from ..models.model.unmatched import Unmatched
 from .files import about
 from .scoring import check_out, macro_to_score, tables_to_score, write_scores
 

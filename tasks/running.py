@@ -14,7 +14,7 @@ from prefect.runtime import flow_run, task_run
 from ..conf.errors import RunError
 from ..conf.settings import TrackingSettings
 from ..conf.study import Study
-from ..models.training import Runner
+from ..models.model.training import Runner
 from .execution.checkpoints import claimed_folder, digest_of, remembered
 from .execution.recovery import close_abandoned, watched
 from .execution.runners import map_batches, task_runner

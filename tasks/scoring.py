@@ -9,14 +9,15 @@ import polars as pl
 
 from ..conf.errors import InputError
 from ..conf.source import Source
-from ..models.data.inputs import ColumnType, Inputs
+from ..models.data.inputs import Inputs
 from ..models.data.macro import MacroTable
 from ..models.data.period_reading import Spelling
 from ..models.data.sample import sample_to_score
 from ..models.data.supplied import suppliable, with_supplied
-from ..models.model import Model
-from ..models.rating.explanation import points_of, reasons_of
-from ..models.unmatched import Unmatched
+from ..models.export.explanation import points_of, reasons_of
+from ..models.model.model import Model
+from ..models.model.unmatched import Unmatched
+from ..models.values.types import ColumnType
 from .files import about, replacing
 from .reading.portfolio import read_macro
 from .reading.raw import folded

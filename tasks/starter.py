@@ -19,12 +19,13 @@ from ..conf.section import explain
 from ..conf.source import Source, is_url
 from ..conf.study import Study
 from ..models.data.columns import PERIOD, Y
-from ..models.data.inputs import as_text, column_type, require
 from ..models.data.portfolio import build_sample
 from ..models.data.roles import Roles, doubts_on_time, guess_id, guess_roles, guess_time
 from ..models.data.sample import Sample
 from ..models.exhibits import Notice, Table
-from ..models.splitting import split_sample
+from ..models.model.splitting import split_sample
+from ..models.values.storage import as_text
+from ..models.values.types import column_type, require
 from .files import about, write_text
 from .reading.table import Reading, read_with_notes
 

@@ -1,9 +1,9 @@
 """A study of `simulate_history()`, and champions for it that need no server."""
 
-from obligor.models.crossvalidation import cross_validate
-from obligor.models.fitting import fit
-from obligor.models.monitoring.baseline import with_reference
-from obligor.models.splitting import training_as_of
+from obligor.models.assessment.development_reference import with_reference
+from obligor.models.model.splitting import training_as_of
+from obligor.models.pipeline.crossvalidation import cross_validate
+from obligor.models.pipeline.fitting import fit
 
 HISTORY = {
     "data": {"path": "firms.csv", "id": "firm", "time": "quarter", "simulated": True},

@@ -3,9 +3,9 @@
 from obligor.conf.study import Study
 from obligor.models.data.macro import macro_table
 from obligor.models.data.portfolio import build_sample
-from obligor.models.families import family_of
-from obligor.models.fitting import fit
-from obligor.models.splitting import split_sample
+from obligor.models.model.family import family_of
+from obligor.models.model.splitting import split_sample
+from obligor.models.pipeline.fitting import fit
 
 SIX = {
     f"{form}_{model}": {"model": model, "dynamic": form == "dynamic"}

@@ -3,12 +3,12 @@
 import yaml
 
 from obligor.conf.study import Study
-from obligor.models.choosing import choose
 from obligor.models.data.portfolio import build_sample
-from obligor.models.families import family_of
-from obligor.models.fitting import fit
+from obligor.models.model.family import family_of
+from obligor.models.model.splitting import split_sample
+from obligor.models.pipeline.choosing import choose
+from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import RATIOS
-from obligor.models.splitting import split_sample
 
 SIMULATED = {
     "name": "simulated",

@@ -7,7 +7,7 @@ from optbinning import BinningProcess
 from benchmarks.corporate import VARIABLES, portfolio
 from benchmarks.measuring import Finding, measure, speedup
 from obligor.models import WoeEncoder
-from obligor.models.binning.table import iv_terms
+from obligor.models.estimators.binning.table import iv_terms
 from obligor.models.parallel import cores, in_threads
 
 

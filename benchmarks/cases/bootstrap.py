@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, special
 
-from obligor.models.regimes.likelihood import Problem
-from obligor.models.regimes.solution import Solution
+from obligor.models.estimators.regimes.likelihood import Problem
+from obligor.models.estimators.regimes.solution import Solution
+from obligor.models.model.training import Runner
 from obligor.models.simulation.regimes import simulate_regimes
 from obligor.models.stored import Floats
-from obligor.models.training import Runner
 
 from ..measuring import Finding, measure, measure_peer, speedup
 

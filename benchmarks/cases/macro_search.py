@@ -8,8 +8,8 @@ from scipy import signal, special
 from statsmodels.regression.linear_model import OLS
 from threadpoolctl import threadpool_limits
 
-from obligor.models.macro.combinations import Combination, Rules, search_combinations
-from obligor.models.macro.regression import Fold
+from obligor.models.estimators.series.factor_search import Combination, Rules, search_combinations
+from obligor.models.estimators.series.regression import Fold
 from obligor.models.stored import Floats
 
 from ..measuring import Finding, measure, measure_peer, speedup

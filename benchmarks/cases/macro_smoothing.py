@@ -4,7 +4,7 @@ import numpy as np
 import pygam
 from threadpoolctl import threadpool_limits
 
-from obligor.models.macro.smoothing import Smoother, draw_penalties
+from obligor.models.estimators.series.smoothing import Smoother, draw_penalties
 from obligor.models.stored import Floats
 
 from ..measuring import Finding, measure, measure_peer, speedup

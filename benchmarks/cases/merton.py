@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize, special
 
-from obligor.models.cycle.merton import solve_merton
+from obligor.models.estimators.merton import solve_merton
 
 from ..measuring import Finding, measure, measure_peer
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from datetime import date
 
-from obligor.models.families import family_of
-from obligor.models.fitting import fit
-from obligor.models.splitting import training_as_of
+from obligor.models.model.family import family_of
+from obligor.models.model.splitting import training_as_of
+from obligor.models.pipeline.fitting import fit
 
 from ..measuring import Finding, measure
 from ..registers import STUDY, register, sample_of

@@ -12,12 +12,12 @@ from sklearn.linear_model import LogisticRegression
 
 from obligor.conf.study import Study
 from obligor.models.data.portfolio import build_sample
-from obligor.models.families.index import IndexPredictor
-from obligor.models.fitting import fit
-from obligor.models.model import Model
+from obligor.models.families.flag.index import IndexPredictor
+from obligor.models.model.model import Model
+from obligor.models.model.splitting import split_sample
+from obligor.models.pipeline.fitting import fit
 from obligor.models.preparation.encoding import Woe
 from obligor.models.simulation.corporate import RATIOS, simulate_portfolio
-from obligor.models.splitting import split_sample
 
 from ..measuring import Finding, Measured, measure, measure_peer, speedup
 

@@ -31,8 +31,8 @@ def export(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Hand a model over as SQL or as a workbook."""
-    from ...models.sql.query import model_sql
-    from ...tasks.export.sheets import model_sheets
+    from ...models.export.sheets import model_sheets
+    from ...models.export.sql.query import model_sql
     from ...tasks.export.workbook import write_workbook
     from ...tasks.files import write_text
     from ...tasks.reading.model import load_model, load_with_results

@@ -54,7 +54,7 @@ def validate(
 ) -> None:
     """Run the validation tests on PDs and outcomes from any system."""
     from ...conf.thresholds import Thresholds
-    from ...models.validation.external import Layout
+    from ...models.assessment.validation.external import Layout
     from ...tasks.monitoring.validation import validate_file
     from ...tasks.reading.documents import read_section
     from ...tasks.reading.study import source_from

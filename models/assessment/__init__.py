@@ -1,1 +1,1 @@
-"""What the report says of the data, of each model and of their comparison."""
+"""Judging a fitted model."""

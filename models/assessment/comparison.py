@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from ...conf.study import Study
-from ..choosing import Optimism
 from ..exhibits import Chart, Exhibit, Table
-from ..macro.comparison import compare_rates
-from ..validation.charts import calibration_panel, roc_panel
-from .baseline import against_baseline
+from ..pipeline.choosing import Optimism
+from ..statistics.panels import calibration_panel, roc_panel
+from .against_baseline import against_baseline
+from .rates.side_by_side import compare_rates
 from .result import Result
 
 _COLUMNS = {

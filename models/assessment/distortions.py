@@ -6,12 +6,12 @@ import polars as pl
 from ..data.columns import OBLIGOR, WEIGHT, numbers
 from ..estimators.binary import Logit
 from ..exhibits import Notice
-from ..family import Scored
-from ..model import Model
+from ..model.calibration import log_odds
+from ..model.family import Scored
+from ..model.model import Model
 from ..preparation.encoding import EncodedPredictor
 from ..preparation.raw import MIN_OF_EACH
-from ..rating.calibration import log_odds
-from ..validation.discrimination import Z95
+from ..statistics.discrimination import Z95
 
 # At either end, two PDs whose odds differ a hundredfold are out by a factor of about three.
 _SLOPES = (0.8, 1.25)

@@ -6,24 +6,23 @@ import numpy as np
 import polars as pl
 
 from ...conf.specification import Specification
-from ..crossvalidation import CrossValidation
-from ..cycle.diagnostics import diagnose
 from ..data.columns import PERIOD
 from ..data.features import Counts
 from ..data.periods import period_start
 from ..exhibits import Chart, Exhibit, Notice, Table
-from ..families import family_of
-from ..family import Scored, pool
-from ..fitting import Fit
-from ..macro.evaluation import assess_rates
-from ..model import Model
-from ..rating.calibration import Affine
-from ..splitting import Holdout
-from ..validation.accuracy import Groups, hosmer_lemeshow, rate_interval
-from ..validation.charts import calibration_panel, roc_panel, time_panel
-from ..validation.measures import Metrics
-from ..validation.verdict import verdict_table
+from ..model.calibration import Affine
+from ..model.family import Scored, family_of, pool
+from ..model.model import Model
+from ..model.splitting import Holdout
+from ..pipeline.crossvalidation import CrossValidation
+from ..pipeline.fitting import Fit
+from ..statistics.accuracy import Groups, hosmer_lemeshow, rate_interval
+from ..statistics.measures import Metrics
+from ..statistics.panels import calibration_panel, roc_panel, time_panel
+from ..statistics.verdict import verdict_table
+from .cycle.diagnostics import diagnose
 from .distortions import missing_notices, pooled_risk_notices, spread_notices
+from .rates.evaluation import assess_rates
 
 PARTS = ("train", "validation", "test")
 # The label and format of each shared metric, in the order shown.

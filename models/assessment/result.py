@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 from ..exhibits import Exhibit
-from ..family import Scored
-from ..model import Model
-from ..validation.measures import Metrics
+from ..model.family import Scored
+from ..model.model import Model
+from ..statistics.measures import Metrics
 
 
 @dataclass(frozen=True, eq=False)

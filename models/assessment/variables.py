@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from ..binning.distribution import Sorted
 from ..data.columns import outcome_and_weight
 from ..exhibits import Table
 from ..parallel import in_threads
+from ..statistics.discrimination import Ranking
+from ..statistics.quantiles import Sorted
 from ..stored import Floats, Integers
-from ..validation.discrimination import Ranking
 
 _QUANTILES = {"Minimum": 0.0, "25%": 0.25, "Median": 0.5, "75%": 0.75, "Maximum": 1.0}
 _SCHEMA = {

@@ -9,8 +9,8 @@ import polars as pl
 from ...conf.data import Frequency
 from ..data.periods import period_start
 from ..exhibits import Axis, Chart, Panel, Series
-from ..validation.accuracy import rate_interval
-from ..validation.charts import calibration_panel, roc_panel
+from ..statistics.accuracy import rate_interval
+from ..statistics.panels import calibration_panel, roc_panel
 from .record import Record
 from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED
 

@@ -10,7 +10,7 @@ from ..data.columns import KNOWN, PERIOD, TIME, where
 from ..data.period_reading import refuse_fiscal_years
 from ..data.periods import parse_period, period_number
 from ..data.sample import Sample
-from ..splitting import Holdout, out_of_time, require_both_classes
+from ..model.splitting import Holdout, out_of_time, require_both_classes
 
 Origin = tuple[int, ...]
 """The consecutive periods that one fit predicts."""

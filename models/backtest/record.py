@@ -9,11 +9,11 @@ import polars as pl
 from ...conf.study import Study
 from ..data.arrears import IN_DEFAULT
 from ..data.columns import OBLIGOR, PERIOD, WEIGHT, Y, outcome_and_weight, where
+from ..data.overlap import design_effect
 from ..data.sample import Sample
-from ..macro.errors import measure_rates
+from ..families.rate.naive import measure_rates
+from ..statistics.measures import Metrics, measure
 from ..stored import Floats
-from ..validation.measures import Metrics, measure
-from ..validation.overlap import design_effect
 from .origins import Origin
 from .refitting import REFITTED, Refit, prefixed
 

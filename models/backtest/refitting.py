@@ -9,18 +9,17 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.specification import Specification
 from ...conf.study import Study
-from ..choosing import choose
 from ..data.columns import PERIOD, TIME, Y, numbers, where
 from ..data.sample import Sample
-from ..families import family_of
-from ..family import Scored
-from ..fitting import fit
-from ..macro.errors import measure_rates, naive_forecasts
-from ..model import Model
-from ..splitting import out_of_time
+from ..families.rate.naive import measure_rates, naive_forecasts
+from ..model.family import Scored, family_of
+from ..model.model import Model
+from ..model.splitting import out_of_time
+from ..model.training import Training
+from ..pipeline.choosing import choose
+from ..pipeline.fitting import fit
+from ..statistics.measures import Metrics
 from ..stored import Floats
-from ..training import Training
-from ..validation.measures import Metrics
 from .origins import Origin, holdout_at
 
 REFITTED, FROZEN = "test", "frozen"

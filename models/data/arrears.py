@@ -5,9 +5,10 @@ import polars as pl
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.outcome import Outcome
+from ..values.types import as_type
 from .columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
 from .features import Counts, earlier
-from .inputs import Inputs, as_type
+from .inputs import Inputs
 from .outcomes import stated_end
 from .periods import MONTHS, add_months
 from .records import Records, find_records

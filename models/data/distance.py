@@ -6,10 +6,10 @@ import polars as pl
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.features import Merton
-from ..cycle.merton import naive_merton, solve_merton
+from ..estimators.merton import naive_merton, solve_merton
 from ..stored import Floats
 from .expressions import evaluate
-from .history import MIN_RETURNS, earlier, past_volatility
+from .past_values import MIN_RETURNS, earlier, past_volatility
 from .periods import MONTHS
 
 ESTIMATED = "volatility estimated from past market values"

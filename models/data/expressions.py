@@ -17,8 +17,8 @@ from sqlglot.errors import SqlglotError
 
 from ...conf import limits
 from ...conf.errors import InputError, suggest
-from .spellings import FLAGS
-from .storage import as_floats, as_text
+from ..values.spellings import FLAGS
+from ..values.storage import as_floats, as_text
 
 _ZERO = "__zero"
 _MAY_BE_UNDEFINED = {"ln", "log", "log10", "log2", "log1p", "sqrt", "pow", "power", "mod"}

@@ -1,7 +1,6 @@
 """Compute features from their definitions."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -9,16 +8,14 @@ import polars as pl
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.features import Change, DefaultRate, Feature, Lag, MacroChange, Merton
+from ..values.storage import as_floats
 from .columns import PREFIX, ROW, TIME
 from .distance import INPUTS, distance_to_default
 from .expressions import evaluate, names_in
-from .history import earlier
-from .storage import as_floats
-
-# Macro tables and outcomes build on `inputs`, which builds on this module, so the forms that
-# need them import them where they are used.
-if TYPE_CHECKING:
-    from .macro import MacroTable
+from .group_rate import group_default_rate
+from .macro import MacroTable, change_of, join_macro
+from .outcomes import outcome_columns
+from .past_values import earlier
 
 Counts = dict[tuple[str, str], int]
 """How many values of a feature met a rule, by (feature, what happened)."""
@@ -39,8 +36,6 @@ def names_read(name: str, feature: Feature) -> list[str]:
         texts = {key: text for key in INPUTS if (text := getattr(feature, key))}
         return [read for key, text in texts.items() for read in names_in(text, f"{what}.{key}")]
     if isinstance(feature, DefaultRate):
-        from .outcomes import outcome_columns
-
         outcome = outcome_columns(feature.outcome) if feature.outcome else []
         return [*names_in(feature.default_rate, what), *outcome, *filter(None, [feature.weight])]
     return names_in(_expression(feature), what)
@@ -70,10 +65,8 @@ def _from_expression(rows: pl.DataFrame, feature: str | Lag | Change, what: str)
 
 
 def _macro_change(
-    rows: pl.DataFrame, name: str, form: MacroChange, macro: Sequence["MacroTable"]
+    rows: pl.DataFrame, name: str, form: MacroChange, macro: Sequence[MacroTable]
 ) -> pl.Series:
-    from .macro import change_of, join_macro
-
     series = form.macro_change
     table = next((table for table in macro if series in table.columns), None)
     if table is None or TIME not in rows.columns:
@@ -88,7 +81,7 @@ def _macro_change(
 def add_features(
     rows: pl.DataFrame,
     features: Mapping[str, Feature],
-    macro: Sequence["MacroTable"] = (),
+    macro: Sequence[MacroTable] = (),
     frequency: Frequency = "year",
 ) -> tuple[pl.DataFrame, Counts]:
     """Add each feature as a column of floats or text, counting undefined and infinite values."""
@@ -100,8 +93,6 @@ def add_features(
         if isinstance(feature, Merton):
             values, met = distance_to_default(rows, feature, frequency, what)
         elif isinstance(feature, DefaultRate):
-            from .group_rate import group_default_rate
-
             values, met = group_default_rate(rows, name, feature, frequency)
         elif isinstance(feature, MacroChange):
             values = _macro_change(rows, name, feature, macro)

@@ -7,9 +7,9 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import Source
-from .inputs import as_text
+from ..values.spellings import MISSING, without_missing
+from ..values.storage import as_text
 from .period_reading import Fitted, PeriodReader
-from .spellings import MISSING, without_missing
 
 
 def periods_as_text(frame: Any, time: str | None) -> Any:

@@ -9,10 +9,11 @@ import polars as pl
 
 from ...conf.data import Frequency, Macro
 from ...conf.errors import InputError
+from ..values.spellings import respelt, spelt_alike
+from ..values.storage import as_text
+from ..values.types import as_type, require
 from .columns import KNOWN, PERIOD, ROW, TIME
-from .inputs import as_text, as_type, require
 from .periods import MONTHS, add_months, guess_frequency, period_end, period_number, to_dates
-from .spellings import respelt, spelt_alike
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,10 @@ import polars as pl
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.outcome import Outcome
+from ..values.types import as_type, require
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
 from .expressions import holds, names_in
-from .inputs import as_type, require
 from .periods import MONTHS, add_months, parse_period, to_dates
-from .records import OPEN_WINDOW as OPEN_WINDOW
 from .records import Records, Source, find_records
 
 _DEFAULT = "__default"

@@ -9,13 +9,15 @@ from sqlglot import exp
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.population import Population
+from ..values.spellings import commonest_spellings, has_zeros, respelt, with_zeros_of
+from ..values.storage import as_text
+from ..values.types import require
 from .columns import TIME, exclude
 from .expressions import holds, names_in, parse, words_compared
-from .inputs import Inputs, as_text, require
+from .inputs import Inputs
 from .macro import MacroTable
 from .periods import parse_period, period_number
 from .sample import add_inputs
-from .spellings import commonest_spellings, has_zeros, respelt, with_zeros_of
 
 INDUSTRY = "__industry"
 FILTERED = "outside the population: "

@@ -9,19 +9,21 @@ from ...conf.data import Data, Frequency
 from ...conf.errors import InputError, suggest
 from ...conf.features import Feature
 from ...conf.study import Study
-from ..macro.target import add_rates, rate_sample
+from ..values.spellings import sort_key
+from ..values.storage import as_text
+from ..values.types import as_type, column_type, require
 from .accounts import AnnualInput
 from .arrears import add_arrears_outcome
 from .columns import EXCLUDED, ID, OBLIGOR, PREFIX, TIME, WEIGHT, Y, exclude
+from .default_rates import add_rates, rate_sample
 from .expressions import quoted
 from .features import names_read, names_read_now
-from .inputs import Inputs, MacroInput, as_text, as_type, column_type, require
+from .inputs import Inputs, MacroInput
 from .macro import MacroTable
 from .outcomes import add_outcome, outcome_columns
 from .periods import MONTHS, guess_frequency, to_dates
 from .population import apply_population, population_columns
 from .sample import Sample, add_inputs, features_only, index_rows, ranked
-from .spellings import sort_key
 from .supplied import completed
 
 

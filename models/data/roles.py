@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ...conf.errors import InputError
+from ..values.spellings import FLAGS, may_be_codes
+from ..values.storage import as_text
+from ..values.types import as_type, column_type
 from .expressions import quoted
-from .inputs import as_text, as_type, column_type
 from .period_reading import may_be_periods
-from .spellings import FLAGS, may_be_codes
 
 _TIME = r"\b(year|fyear|yr|quarter|qtr|month|period|date|datadate|time|as ?of|yyyymm|jahr|datum)\b"
 _KEY = r"\b(id|key|gvkey|permno|cik|lei|isin|cusip|ticker)\b"

@@ -8,11 +8,13 @@ from typing import Self
 import polars as pl
 
 from ..exhibits import Exhibit
+from ..values.storage import as_text
+from ..values.types import as_type, require
 from .accounts import with_published_accounts
 from .arrears import with_worst_rows
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
 from .features import Counts, add_features
-from .inputs import Inputs, as_text, as_type, require
+from .inputs import Inputs
 from .macro import MacroTable, join_macro
 from .periods import period_end, period_label, period_number, to_dates
 from .records import Records

@@ -4,8 +4,9 @@ import polars as pl
 
 from ...conf.data import Macro
 from ...conf.errors import InputError
+from ..values.types import as_type, require
 from .columns import KNOWN, PERIOD, TIME
-from .inputs import Inputs, as_type, require
+from .inputs import Inputs
 from .macro import MacroTable
 from .periods import period_label
 

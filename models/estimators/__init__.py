@@ -1,1 +1,1 @@
-"""Estimators in the style of scikit-learn."""
+"""Numerics on arrays, and the public estimators."""

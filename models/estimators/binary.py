@@ -13,8 +13,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..binning.table import SMOOTHING
 from ..stored import Floats, Integers
+from .binning.table import SMOOTHING
+from .given import binary_outcome, checked_weights, numeric_input
 from .inference import (
     CollinearityWarning,
     SeparationWarning,
@@ -27,7 +28,6 @@ from .inference import (
     quote,
     summed,
 )
-from .inputs import binary_outcome, checked_weights, numeric_input
 from .links import LOGIT, PROBIT, Link
 from .newton import Derivatives, maximise
 

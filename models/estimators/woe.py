@@ -14,12 +14,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ...conf.errors import suggest
 from ...conf.preparation import Binning
 from ...conf.section import explain
-from ..binning.evidence import STRONG_IV
-from ..binning.fitting import Binned, Target, fit_bins
 from ..parallel import in_threads
 from ..stored import Floats
-from .inference import column_names, quote
-from .inputs import (
+from .binning.cutting import Binned, Target, fit_bins
+from .binning.evidence import STRONG_IV
+from .given import (
     InputWarning,
     as_categories,
     as_numbers,
@@ -28,6 +27,7 @@ from .inputs import (
     default_flags,
     is_text,
 )
+from .inference import column_names, quote
 
 
 class ConstraintWarning(UserWarning):

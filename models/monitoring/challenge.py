@@ -10,23 +10,23 @@ from scipy import special
 from ...conf.errors import InputError
 from ...conf.sampling import Split
 from ...conf.study import Study
+from ..assessment.validation.book import PD, SCORE, arrays
 from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, numbers, where
 from ..data.periods import parse_period
 from ..data.sample import Sample, known_by
 from ..exhibits import Chart, Exhibit, Table
-from ..model import Model
-from ..rating.scale import MasterScale
-from ..splitting import Holdout, split_sample
-from ..training import Training
-from ..validation.book import PD, SCORE, arrays
-from ..validation.charts import calibration_panel, roc_panel
-from ..validation.discrimination import Ranking
-from ..validation.grades import jeffreys
-from ..validation.measures import Metrics, measure
-from ..validation.paired import auc_difference
+from ..model.model import Model
+from ..model.scale import MasterScale
+from ..model.splitting import Holdout, split_sample
+from ..model.training import Training
+from ..statistics.discrimination import Ranking
+from ..statistics.grades import jeffreys
+from ..statistics.measures import Metrics, measure
+from ..statistics.paired import auc_difference
+from ..statistics.panels import calibration_panel, roc_panel
 from .decision import Decision, decide_level
+from .review import Watch, latest
 from .succession import Gate
-from .watch import Watch, latest
 
 _HELD_OUT = 1 / 3
 _FIRST_TEST_SHARE = 0.2

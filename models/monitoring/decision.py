@@ -7,15 +7,15 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from ..assessment.validation.book import SCORE, arrays
 from ..data.columns import KNOWN
 from ..exhibits import Exhibit
-from ..model import Model
-from ..validation.book import SCORE, arrays
-from ..validation.grades import jeffreys
-from ..validation.verdict import Verdict
+from ..model.model import Model
+from ..statistics.grades import jeffreys
+from ..statistics.verdict import Verdict
 from .level import relevel, target_level
 from .rates import bias_test, shape_test
-from .watch import Watch
+from .review import Watch
 
 Action = Literal["keep", "recalibrate", "redevelop"]
 

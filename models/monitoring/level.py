@@ -6,15 +6,15 @@ import numpy as np
 import polars as pl
 
 from ...conf.recalibration import PlutoTasche
+from ..assessment.validation.book import PD, arrays
 from ..data.columns import KNOWN, PERIOD, WEIGHT, numbers
 from ..exhibits import Exhibit, Table
-from ..model import Model
-from ..rating.calibration import Adjustment, Steps, calibrated, shift_to
-from ..rating.low_default import pluto_tasche
+from ..model.calibration import Adjustment, Steps, calibrated, shift_to
+from ..model.model import Model
+from ..statistics.accuracy import Groups
+from ..statistics.low_default import pluto_tasche
 from ..stored import Floats
-from ..validation.accuracy import Groups
-from ..validation.book import PD, arrays
-from .watch import RECALIBRATION, UNFLOORED, Watch, as_developed
+from .review import RECALIBRATION, UNFLOORED, Watch, as_developed
 
 
 @dataclass(frozen=True, eq=False)

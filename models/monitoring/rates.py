@@ -6,15 +6,15 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from ..assessment.validation.book import SCORE, Findings, arrays
 from ..data.columns import PERIOD, where
+from ..data.overlap import effective_periods
 from ..data.periods import period_start
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
-from ..macro.errors import NAIVE, naive_forecasts
-from ..macro.predictor import MISSING
-from ..validation.book import SCORE, Findings, arrays
-from ..validation.overlap import effective_periods
-from ..validation.verdict import Verdict
-from .watch import Watch
+from ..families.rate.naive import NAIVE, naive_forecasts
+from ..families.rate.rate_predictor import MISSING
+from ..statistics.verdict import Verdict
+from .review import Watch
 
 _FEWEST_PERIODS = 4
 _CHAMPION = "Champion"

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from ..validation.book import Findings
+from ..assessment.validation.book import Findings
 from .decision import Decision
-from .watch import Watch, exclusions
+from .review import Watch, exclusions
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from ..assessment.validation.book import GRADE, PD, Findings
 from ..data.columns import ROW, WEIGHT, numbers, where
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
-from ..model import Model
+from ..model.model import Model
+from ..statistics.measures import Metrics
 from ..stored import Floats, Integers
-from ..validation.book import GRADE, PD, Findings
-from ..validation.measures import Metrics
-from .watch import Watch
+from .review import Watch
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
 from ..data.inputs import Inputs
 from ..exhibits import Notice
-from ..training import Training
+from ..model.training import Training
 from .screening import Screened
 
 

@@ -10,11 +10,11 @@ import polars as pl
 
 from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
-from ..binning.fitting import Binned, Target, fit_bins
 from ..data.columns import ID, OBLIGOR, outcome_and_weight
+from ..estimators.binning.cutting import Binned, Target, fit_bins
+from ..model.training import Training
 from ..parallel import in_threads
 from ..stored import Floats
-from ..training import Training
 from .candidates import candidate_names, shortlisted
 from .encoding import Encoding, Variable, Woe
 from .raw import fit_capped, fit_dummies

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from ..binning.table import Bins
 from ..data.features import Counts
 from ..data.sample import Sample
+from ..estimators.binning.table import Bins
+from ..model.predictor import Predictor
 from ..parallel import in_threads
-from ..predictor import Predictor
 from ..stored import Floats, Stored
 from .raw import Capped, Dummies
 

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from pydantic import model_validator
 
-from ..binning.distribution import Sorted
-from ..binning.evidence import critical, likelihood_ratio
-from ..binning.fitting import Target
+from ..estimators.binning.cutting import Target
+from ..estimators.binning.evidence import critical, likelihood_ratio
+from ..statistics.quantiles import Sorted
 from ..stored import Floats, Stored
 
 # A dummy with fewer defaults or non-defaults than this would (nearly) separate the outcome.

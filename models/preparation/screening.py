@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from ...conf.preparation import Screening
-from ..binning.evidence import STRONG_IV
-from ..binning.fitting import Binned
 from ..data.columns import WEIGHT, numbers
+from ..estimators.binning.cutting import Binned
+from ..estimators.binning.evidence import STRONG_IV
 from ..exhibits import Notice
 from ..parallel import in_threads
 from ..stored import Floats

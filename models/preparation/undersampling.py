@@ -6,7 +6,7 @@ import numpy as np
 
 from ...conf.sampling import Undersampling
 from ..data.columns import outcome_and_weight, where
-from ..training import Training
+from ..model.training import Training
 
 _DRAW = 3
 

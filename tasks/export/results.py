@@ -10,7 +10,7 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...models.exhibits import Exhibit, Notice, Table
-from ...models.model import Model
+from ...models.model.model import Model
 from ..files import write_text
 
 SUFFIX = ".results"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from ...models.exhibits import Notice
-from ...models.model import Model
+from ...models.model.model import Model
 from ...models.monitoring.succession import Gate
 from ..running import Job
 from ..tracking.promotion import promote

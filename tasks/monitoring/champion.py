@@ -8,9 +8,9 @@ from ...conf.study import Study
 from ...models.data.inputs import Inputs
 from ...models.data.sample import Sample
 from ...models.exhibits import Notice
-from ...models.model import Model
-from ...models.monitoring.watch import Watch
-from ...models.panel.predictor import PanelPredictor
+from ...models.families.arrears.panel_predictor import PanelPredictor
+from ...models.model.model import Model
+from ...models.monitoring.review import Watch
 from ..reading.portfolio import Portfolio, load_portfolio
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 from ...models.assessment.result import Result
 from ...models.exhibits import Notice, Table
 from ...models.monitoring.decision import Action
-from ...models.validation.measures import Metrics
+from ...models.statistics.measures import Metrics
 from ..report.document import Part
 
 

@@ -9,19 +9,19 @@ from filelock import Timeout
 
 from ...conf.errors import RunError
 from ...models.assessment.comparison import best
-from ...models.assessment.records import records_notices
+from ...models.assessment.records_end import records_notices
+from ...models.assessment.validation.book import Findings
+from ...models.assessment.validation.suite import named_metrics, overview, run_suite
 from ...models.exhibits import Exhibit, Notice, Table
-from ...models.model import Model
+from ...models.model.model import Model
+from ...models.model.splitting import Holdout
 from ...models.monitoring.challenge import Plan, duel, level_challenger
 from ...models.monitoring.decision import Decision, decide
 from ...models.monitoring.rates import rate_findings
 from ...models.monitoring.reservations import standing
+from ...models.monitoring.review import Watch, staleness
 from ...models.monitoring.succession import Gate, gate_table, impact, shared_gates
-from ...models.monitoring.watch import Watch, staleness
-from ...models.splitting import Holdout
-from ...models.validation.book import Findings
-from ...models.validation.suite import named_metrics, overview, run_suite
-from ...models.validation.verdict import verdict_table
+from ...models.statistics.verdict import verdict_table
 from ..faults import machine_fault
 from ..files import write_text
 from ..report.development import development_report

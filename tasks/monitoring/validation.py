@@ -10,13 +10,9 @@ import polars as pl
 
 from ...conf.source import Source
 from ...conf.thresholds import Thresholds
-from ...models.assessment.records import records_notices
-from ...models.data.columns import PERIOD, where
-from ...models.data.inputs import ColumnType, column_type
-from ...models.data.period_reading import refuse_fiscal_years
-from ...models.exhibits import Notice
-from ...models.validation.book import Book
-from ...models.validation.external import (
+from ...models.assessment.records_end import records_notices
+from ...models.assessment.validation.book import Book
+from ...models.assessment.validation.external import (
     Layout,
     Rated,
     books,
@@ -26,8 +22,12 @@ from ...models.validation.external import (
     rated_rows,
     repeated_rows,
 )
-from ...models.validation.reference import Reference
-from ...models.validation.suite import headline, named_metrics, overview, run_suite
+from ...models.assessment.validation.suite import headline, named_metrics, overview, run_suite
+from ...models.data.columns import PERIOD, where
+from ...models.data.period_reading import refuse_fiscal_years
+from ...models.exhibits import Notice
+from ...models.model.reference import Reference
+from ...models.values.types import ColumnType, column_type
 from ..files import about
 from ..reading.table import fingerprint, read_with_notes
 from ..report.document import Part, Report

@@ -7,11 +7,12 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
-from ...models.data.inputs import ColumnType, as_flags, as_text, as_type, flag_words
-from ...models.data.numbers import are_numbers, marks_shown, parse_numbers, readings
 from ...models.data.period_reading import ORDERS, Fitted, PeriodReader, orders_shown
 from ...models.data.periods import span_of
-from ...models.data.spellings import FLAGS, MISSING, is_flag, without_missing
+from ...models.values.numbers import are_numbers, marks_shown, parse_numbers, readings
+from ...models.values.spellings import FLAGS, MISSING, is_flag, without_missing
+from ...models.values.storage import as_text
+from ...models.values.types import ColumnType, as_flags, as_type, flag_words
 from .raw import Raw
 
 _ANY_DATE = r"^(\d{1,4}[./-]\d\d?[./-]\d|\d\d?[ ./-]?[A-Za-z]{3,9}[ ./-]?\d\d|\w{3,9} \d\d?, \d{4})"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ...conf.errors import InputError
 from ...models.data.expressions import quoted
 from ...models.data.features import names_read
-from ...models.model import Model
+from ...models.model.model import Model
 from ...models.preparation.raw import Dummies
 from ..export.results import SUFFIX, Results, read_results
 from ..files import about

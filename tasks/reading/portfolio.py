@@ -9,15 +9,15 @@ import polars as pl
 
 from ...conf.data import Frequency, Macro
 from ...conf.study import Study
-from ...models.data.inputs import ColumnType
 from ...models.data.macro import MacroTable, macro_table
 from ...models.data.outcomes import outcome_columns
 from ...models.data.period_reading import Spelling, refuse_fiscal_years
 from ...models.data.periods import to_dates
 from ...models.data.portfolio import build_sample, columns_needed
 from ...models.data.sample import Sample
-from ...models.families import family_of
-from ...models.splitting import Holdout, split_sample
+from ...models.model.family import family_of
+from ...models.model.splitting import Holdout, split_sample
+from ...models.values.types import ColumnType
 from ..files import about
 from .table import file_state, fingerprint, read_with_notes
 

@@ -14,10 +14,10 @@ from ...conf.section import explain
 from ...conf.study import Study
 from ...models.data.inputs import Inputs
 from ...models.data.macro import MacroTable
+from ...models.data.macro_calendar import series_read
 from ...models.data.period_reading import Spelling
 from ...models.data.sample import Sample
-from ...models.macro.inputs import series_read
-from ...models.macro.scenarios import Span
+from ...models.projection.scenarios import Span
 from ..files import about
 from .portfolio import Portfolio, read_macro
 from .study import located

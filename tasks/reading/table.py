@@ -14,10 +14,10 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import Source, is_url
-from ...models.data.inputs import ColumnType
 from ...models.data.period_reading import Fitted, PeriodReader
-from ...models.data.spellings import MISSING, without_codes
-from ...models.data.storage import as_floats
+from ...models.values.spellings import MISSING, without_codes
+from ...models.values.storage import as_floats
+from ...models.values.types import ColumnType
 from ..files import about, sha256
 from . import arff
 from .cells import Cells

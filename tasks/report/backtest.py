@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from ...models.assessment.records import records_notices
+from ...models.assessment.records_end import records_notices
 from ...models.backtest.charts import comparison_chart
-from ...models.backtest.description import design, findings, pooled_table
+from ...models.backtest.findings import design, findings, pooled_table
 from ...models.backtest.record import Record
 from ...models.exhibits import Exhibit, Notice, Table
 from ..reading.portfolio import Portfolio

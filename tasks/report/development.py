@@ -5,13 +5,13 @@ from datetime import date, datetime
 from importlib.metadata import version
 from pathlib import Path
 
+from ...models.assessment.arrears_exhibits import compare_signals, describe_arrears
 from ...models.assessment.comparison import best, by_group, compare
-from ...models.assessment.data import describe_data
-from ...models.assessment.records import records_notices
+from ...models.assessment.cycle.designs import through_the_cycle
+from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
-from ...models.cycle.designs import through_the_cycle
+from ...models.assessment.sample_exhibits import describe_data
 from ...models.exhibits import Level, Notice, Table
-from ...models.panel.description import compare_signals, describe_arrears
 from ..reading.portfolio import Portfolio
 from .document import Part, Report
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...conf.errors import InputError, PartialError, RunError
-from ...models.backtest.description import describe
+from ...models.backtest.findings import describe
 from ...models.backtest.origins import Origin, plan_origins
 from ...models.backtest.record import Record, record_of
 from ...models.backtest.refitting import REFITTED, Refit, refit

@@ -9,13 +9,13 @@ from prefect import get_run_logger
 from ...conf.errors import InputError, RunError
 from ...conf.specification import Specification
 from ...models.assessment.comparison import best, by_group
+from ...models.assessment.development_reference import with_reference
 from ...models.assessment.performance import assess
 from ...models.assessment.result import Result
-from ...models.choosing import choose, validate
 from ...models.data.columns import ID, PREFIX, TIME, Y
-from ...models.family import Scored
-from ...models.fitting import fit
-from ...models.monitoring.baseline import with_reference
+from ...models.model.family import Scored
+from ...models.pipeline.choosing import choose, validate
+from ...models.pipeline.fitting import fit
 from ..export.results import write_results
 from ..files import write_text
 from ..running import Job, TaskRunner, prefect_tags, run_each, step

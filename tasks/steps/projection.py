@@ -6,10 +6,16 @@ from typing import Any
 from ...conf.study import Study
 from ...models.data.periods import MONTHS
 from ...models.exhibits import Notice
-from ...models.macro.outlook import misfits, path_exhibits, path_summary, path_table, term_exhibits
-from ...models.macro.projection import Paths, project
-from ...models.macro.term_structure import TermStructure, term_structure
-from ...models.model import Model
+from ...models.model.model import Model
+from ...models.projection.path_exhibits import (
+    misfits,
+    path_exhibits,
+    path_summary,
+    path_table,
+    term_exhibits,
+)
+from ...models.projection.paths import Paths, project
+from ...models.projection.term_structure import TermStructure, term_structure
 from ..files import write_text
 from ..reading.model import load_model
 from ..reading.scenarios import Request, history, read_scenarios

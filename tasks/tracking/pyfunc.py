@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.model import Model
+from ...models.model.model import Model
 from ..reading.model import read_model
 
 

@@ -10,7 +10,7 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from ...conf.errors import InputError, RunError, suggest
-from ...models.model import Model
+from ...models.model.model import Model
 from ..faults import machine_fault
 from ..files import write_text
 from ..reading.model import read_model

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 import yaml
 
-from obligor.models.fitting import fit
+from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.register import simulate_register
 from obligor.tasks.demos import write_demo
 from obligor.tasks.reading.portfolio import load_portfolio, release_portfolio

@@ -5,11 +5,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from obligor.models.cycle.diagnostics import diagnose
-from obligor.models.family import Scored
-from obligor.models.fitting import fit
+from obligor.models.assessment.cycle.diagnostics import diagnose
+from obligor.models.model.family import Scored
+from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import simulate_portfolio
-from obligor.models.validation.measures import measure
+from obligor.models.statistics.measures import measure
 from obligor.tasks.reading.portfolio import load_portfolio, release_portfolio
 from obligor.tasks.reading.study import load_study
 from obligor.tasks.tracking.tracker import Tracker

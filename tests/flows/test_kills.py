@@ -128,6 +128,6 @@ def test_changed_code_never_gets_a_stale_result(tmp_path):
 
     before = digest()
     assert digest() == before
-    with (tmp_path / "obligor" / "models" / "binning" / "table.py").open("a") as source:
+    with (tmp_path / "obligor" / "models" / "model" / "scale.py").open("a") as source:
         source.write("SMOOTHING = 1\n")
     assert digest() != before

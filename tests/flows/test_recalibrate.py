@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from obligor.models.simulation.history import simulate_history
+from obligor.models.simulation.quarters import simulate_history
 from obligor.tasks.monitoring.dating import as_of_date
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study

@@ -11,10 +11,10 @@ from pathlib import Path
 import polars as pl
 
 from obligor.flows.cli import main
-from obligor.models.choosing import choose, validate
-from obligor.models.fitting import fit
-from obligor.models.model import FORMAT
-from obligor.models.monitoring.baseline import with_reference
+from obligor.models.assessment.development_reference import with_reference
+from obligor.models.model.model import FORMAT
+from obligor.models.pipeline.choosing import choose, validate
+from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register

@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from obligor.conf.families import schemas
-from obligor.models.model import FORMAT
+from obligor.models.model.model import FORMAT
 from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
 

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from obligor.models.data.portfolio import build_sample
-from obligor.models.model import Model
-from obligor.models.monitoring.watch import Watch
-from obligor.models.predictor import Predictor
-from obligor.models.rating.scale import MasterScale
-from obligor.models.validation.reference import Reference
+from obligor.models.model.model import Model
+from obligor.models.model.predictor import Predictor
+from obligor.models.model.reference import Reference
+from obligor.models.model.scale import MasterScale
+from obligor.models.monitoring.review import Watch
 from tests.studies import study_of
 
 FITTED, TODAY = date(2015, 12, 31), date(2018, 12, 31)

@@ -14,8 +14,8 @@ from obligor.conf.errors import InputError
 from obligor.conf.source import Source
 from obligor.models.data.columns import TIME, Y
 from obligor.models.data.periods import parse_period, to_dates
-from obligor.models.fitting import fit
-from obligor.models.model import Model
+from obligor.models.model.model import Model
+from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.reading import parquet
 from obligor.tasks.reading.database import _column

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from obligor.conf.source import Source
-from obligor.models.model import Model
+from obligor.models.model.model import Model
 from obligor.tasks.reading.table import read_table
 from obligor.tasks.tracking.pyfunc import Scorer
 from tests.conftest import obligor

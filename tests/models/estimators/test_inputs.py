@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from obligor.models import Logit, PanelProbit, Probit, SmoothTransitionLogit, Tobit, WoeEncoder
-from obligor.models.estimators.inputs import InputWarning
+from obligor.models.estimators.given import InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::obligor.models.estimators.inputs.InputWarning")
 

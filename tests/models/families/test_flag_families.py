@@ -11,10 +11,10 @@ from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
 from obligor.models.assessment.performance import assess
-from obligor.models.choosing import choose
 from obligor.models.data.columns import OBLIGOR, ROW, Y
 from obligor.models.data.macro import macro_table
-from obligor.models.model import Model
+from obligor.models.model.model import Model
+from obligor.models.pipeline.choosing import choose
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.reading.study import load_study
 from obligor.tasks.reading.table import read_table

@@ -1,0 +1,89 @@
+"""Test the specifications of one group against a baseline."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from ...conf.study import Study
+from ..data.columns import ROW, outcome_and_weight
+from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
+from ..model.family import Scored
+from ..pipeline.selection.curve import AUC, COUNT, VariableCurve
+from ..statistics.discrimination import Z95
+from ..statistics.paired import auc_difference, paired_delong, signed_rank
+from ..statistics.verdict import verdict_table
+from .result import Result
+
+_DIFFERENCES = ("AUC less baseline's", "95% from", "95% to")
+
+
+def _delong_row(test: Scored, baseline: Scored, study: Study) -> tuple[object, ...]:
+    """On the rows that both scored: a family may leave some out."""
+    theirs = baseline.rows.select(ROW).with_columns(baseline=baseline.pd)
+    both = test.rows.with_columns(own=test.pd).join(theirs, on=ROW, maintain_order="left")
+    y, weight = outcome_and_weight(both)
+    gap, error = auc_difference(y, both["own"].to_numpy(), both["baseline"].to_numpy(), weight)
+    found = paired_delong(gap, error, study.thresholds)
+    interval = (gap, gap - Z95 * error, gap + Z95 * error)
+    return (both.height, *interval, found.statistic, found.p_value, found.status, found.reason)
+
+
+def _delong(results: Sequence[Result], baseline: Result, study: Study) -> Exhibit:
+    if baseline.test is None:
+        return Notice(f"The baseline '{baseline.name}' failed, so no model is tested against it.")
+    schema = {"Specification": pl.String, "Rows": pl.Int64}
+    schema |= dict.fromkeys([*_DIFFERENCES, "z", "p-value"], pl.Float64)
+    schema |= dict.fromkeys(["Status", "Note"], pl.String)
+    rows = [
+        (result.name, *_delong_row(result.test, baseline.test, study))
+        for result in results
+        if result.test and result is not baseline
+    ]
+    note = (
+        f"The baseline is '{baseline.name}'. Two-sided tests on the test rows, which choose "
+        "nothing. Amber and red mark a model significantly worse than the baseline. Rows count "
+        "as independent, and p-values are not adjusted for the number of tests."
+    )
+    formats = dict.fromkeys(_DIFFERENCES, "+.4f") | {"z": ".2f", "p-value": ".3g"}
+    frame = pl.DataFrame(rows, schema=schema, orient="row").fill_nan(None)
+    return Table("Paired DeLong tests", frame, note, formats)
+
+
+def _curves(results: Sequence[Result], baseline: Result, study: Study) -> list[Exhibit]:
+    curves = {
+        result.name: dict(exhibit.frame.select(COUNT, AUC).rows())
+        for result in results
+        for exhibit in result.exhibits
+        if isinstance(exhibit, VariableCurve)
+    }
+    if len(curves) < 2:
+        return []
+    first = baseline.name if baseline.name in curves else next(iter(curves))
+    counts = sorted({count for curve in curves.values() for count in curve})
+    columns = {
+        name: pl.Series(f"{name} AUC", [curve.get(count) for count in counts], pl.Float64)
+        for name, curve in curves.items()
+    }
+    tests = []
+    for name in (name for name in curves if name != first):
+        own, theirs = pl.DataFrame([columns[name], columns[first]]).drop_nulls().to_numpy().T
+        tests.append(signed_rank(own, theirs, study.thresholds, f"{name} against {first}"))
+    series = [Series("line", list(c), list(c.values()), name) for name, c in curves.items()]
+    frame = pl.DataFrame([pl.Series(COUNT, counts), *columns.values()])
+    caution = (
+        "Descriptive only. The pairs are nested models measured on the same rows, so they are not "
+        "independent and the p-value overstates the evidence. Rely on the paired DeLong test."
+    )
+    title = "Validation AUC by number of variables"
+    return [
+        Chart(title, [Panel(series, Axis(COUNT), Axis(AUC))]),
+        Table(title, frame, formats={column.name: ".4f" for column in columns.values()}),
+        verdict_table("Wilcoxon signed-rank tests (descriptive)", tests, caution),
+    ]
+
+
+def against_baseline(results: Sequence[Result], study: Study) -> list[Exhibit]:
+    """The baseline is the study's where it belongs to this group, otherwise the group's first."""
+    named = (result for result in results if result.name == study.baseline)
+    baseline = next(named, None) or next(result for result in results if result.test)
+    return [_delong(results, baseline, study), *_curves(results, baseline, study)]

@@ -1,0 +1,1 @@
+"""How a model's ratings move through the credit cycle."""

@@ -1,0 +1,95 @@
+"""Designs side by side, on what stays comparable when their horizons differ."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from ....conf.study import Study
+from ...data.columns import PERIOD, numbers, outcome_and_weight
+from ...data.periods import period_start
+from ...data.sample import Sample
+from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ..result import Result
+from .diagnostics import USES
+from .ratings import Ratings, by_period, one_year, tracking
+
+_FORMATS = {
+    "Mobility, deciles": ".3f",
+    "Mobility, PD scale": ".3f",
+    "Correlation": ".2f",
+    "RMSE": ".3%",
+}
+
+
+def _starts(periods: pl.DataFrame, sample: Sample) -> list:
+    starts = periods.select(period_start(pl.col(PERIOD), sample.inputs.frequency))
+    return starts.to_series().to_list()
+
+
+def _rates(sample: Sample) -> pl.DataFrame:
+    return by_period(sample.eligible, outcome_and_weight(sample.eligible)[0])
+
+
+def _default_rate_chart(samples: Sequence[Sample]) -> Chart:
+    """One line for each sample, named by its horizon."""
+    lines = [
+        Series("line", _starts(rates, sample), numbers(rates, "rate"), f"{sample.horizon} months")
+        for sample in samples
+        if (rates := _rates(sample)).height
+    ]
+    panel = Panel(lines, Axis("Period of observation"), Axis("Default rate", percent=True))
+    note = "Periods whose outcome window is still open are left out."
+    return Chart("Default rates by horizon", [panel], note)
+
+
+def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> list[Exhibit]:
+    designed = [(r, r.model) for r in results if r.model and r.model.philosophy]
+    if not designed:
+        return []
+    shortest = min((samples[result.name] for result, _ in designed), key=lambda s: s.horizon)
+    observed = _rates(shortest)
+    rate = one_year(numbers(observed, "rate"), shortest.horizon)
+    series = [Series("points", _starts(observed, shortest), rate, "Default rate")]
+    lines = []
+    for result, model in designed:
+        ratings = Ratings.of(model, samples[result.name])
+        means = by_period(ratings.rows, one_year(ratings.pd, ratings.horizon))
+        kind = "line" if model.philosophy == "pit" else "dashed"
+        series.append(Series(kind, _starts(means, shortest), numbers(means, "pd"), result.name))
+        matched = observed.select(PERIOD).join(means, on=PERIOD, how="left", maintain_order="left")
+        followed = tracking(numbers(matched, "pd"), rate)
+        lines.append(
+            {
+                "Specification": result.name,
+                "Use": USES[model.philosophy or ""],
+                "Months": model.horizon_months,
+                "Mobility, deciles": result.metrics.get("mobility"),
+                "Mobility, PD scale": result.metrics.get("mobility_pd_scale"),
+                "Correlation": followed.get("cycle_correlation"),
+                "RMSE": followed["cycle_rmse"],
+            }
+        )
+    note = (
+        "Correlation and RMSE set each period's mean one-year PD against its one-year default "
+        "rate, training periods included. AUCs are left out: a longer horizon is a harder task."
+    )
+    panel = Panel(series, Axis("Period of observation"), Axis("One-year rate", percent=True))
+    return [
+        Table("Designs through the cycle", pl.DataFrame(lines), note, _FORMATS),
+        Chart(
+            "Mean PD and default rate through the cycle",
+            [panel],
+            "PDs over other horizons are converted to one year at a constant hazard.",
+        ),
+    ]
+
+
+def through_the_cycle(
+    study: Study, results: Sequence[Result], samples: Mapping[str, Sample]
+) -> list[Exhibit]:
+    """Default rates over time, and the designs that have a philosophy. Samples are by name."""
+    if study.data.time is None or study.outcome.kind == "rate":
+        return []
+    by_horizon = {sample.horizon: sample for sample in reversed(list(samples.values()))}
+    chart = _default_rate_chart([by_horizon[months] for months in sorted(by_horizon)])
+    return [*_side_by_side(results, samples), chart]

@@ -1,0 +1,155 @@
+"""Fit statistics, factor contributions, migration, and the tests of a model's design."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ....conf.specification import Specification
+from ...data.columns import PERIOD, numbers
+from ...data.distance import ESTIMATED
+from ...data.philosophy import distance_features, macro_features
+from ...exhibits import Exhibit, Notice, Table
+from ...families.flag.index import IndexPredictor
+from ...model.family import Scored
+from ...model.splitting import Holdout, defaults_in
+from ...pipeline.fitting import Fit
+from ...statistics.measures import Metrics
+from ...statistics.migration import Migration
+from ...statistics.verdict import verdict_table
+from .contributions import category_of, contribution_tables, factor_contributions
+from .ratings import PD_SCALE, Ratings, tracking
+from .uses import early_warning, underwriting
+
+Diagnosis = tuple[Metrics, list[Exhibit]]
+USES = {"pit": "early warning", "ttc": "underwriting"}
+_FIT_LABELS = {
+    "loglik": "Log-likelihood",
+    "aic": "AIC",
+    "deviance_per_df": "Deviance per degree of freedom",
+    "pseudo_r2": "McFadden's pseudo R-squared",
+}
+# The shortest history that the Basel framework accepts for a long-run average PD.
+_CYCLE_YEARS = 5
+
+
+def _fit_statistics(fit: Fit) -> Diagnosis:
+    given = fit.estimate.metrics
+    # The linear probability model's likelihood is Gaussian, and has no binomial deviance.
+    if "loglik" not in given or "aic" not in given or fit.model.family == "linear":
+        return {}, []
+    loglik, aic = given["loglik"], given["aic"]
+    counts = np.array(defaults_in(fit.train.rows)) * [1, fit.estimate.kept_share]
+    null = float(special.xlogy(counts, counts / counts.sum()).sum())
+    metrics = {"pseudo_r2": 1 - loglik / null}
+    if (freedom := float(counts.sum()) - (aic / 2 + loglik)) > 0:
+        metrics["deviance_per_df"] = -2 * loglik / freedom
+    shown = {
+        label: (given | metrics)[key]
+        for key, label in _FIT_LABELS.items()
+        if key in given | metrics
+    }
+    note = "On the rows the model was estimated on. AIC compares only models of the same rows."
+    formats = {"Log-likelihood": ",.1f", "AIC": ",.1f"}
+    return metrics, [Table("Goodness of fit", pl.DataFrame([shown]), note, formats)]
+
+
+def _migration_table(migration: Migration, grades: list[str], title: str, scale: str) -> Table:
+    table = migration.table(grades, title)
+    note = (
+        f"{scale} Moves over one year, in all periods. SVD mobility is {migration.mobility:.3f}, "
+        "among the obligors that are still rated."
+    )
+    frame = table.frame.drop("Default").rename({"Left": "Defaulted or left"})
+    formats = table.formats | {"Defaulted or left": ".1%"}
+    return replace(table, frame=frame, note=note, formats=formats, folded=True)
+
+
+def _movement(ratings: Ratings, *, both_scales: bool) -> Diagnosis:
+    metrics = tracking(numbers(ratings.periods, "pd"), numbers(ratings.periods, "rate"))
+    exhibits: list[Exhibit] = []
+    if found := ratings.on_deciles():
+        metrics["mobility"] = found.mobility or 0.0
+        grades = [str(number) for number in range(1, 11)]
+        scale = "Each grade holds a tenth of all rows, and 1 is the safest."
+        exhibits.append(_migration_table(found, grades, "Migration between deciles", scale))
+    if both_scales and (found := ratings.on_pd_scale()):
+        metrics["mobility_pd_scale"] = found.mobility or 0.0
+        grades = [*(f"{bound:.1%}" for bound in PD_SCALE), "100%"]
+        scale = "Each grade is named by its highest one-year PD."
+        exhibits.append(_migration_table(found, grades, "Migration on a common PD scale", scale))
+    return metrics, exhibits
+
+
+def _design_notices(spec: Specification, fit: Fit, holdout: Holdout) -> list[Exhibit]:
+    inputs, used = fit.model.inputs, fit.model.predictor.features
+    macro, texts = macro_features(inputs).intersection(used), []
+    if spec.philosophy == "pit" and not macro:
+        texts.append(
+            "This point-in-time model holds no variable from a macro file: none was offered, or "
+            "screening or selection dropped them."
+        )
+    if spec.distance_to_default and not distance_features(inputs).intersection(used):
+        texts.append("Screening or selection dropped the distance to default. Force it to keep it.")
+    texts += [
+        f"'{name}' is rough, with {rule}."
+        for name, rule in holdout.sample.counts
+        if name in inputs.features and rule.startswith(ESTIMATED)
+    ]
+    notices: list[Exhibit] = [Notice(text, "amber") for text in texts]
+    if (
+        spec.philosophy
+        and fit.estimate.coefficients is not None
+        and macro
+        and holdout.sample.has_time
+    ):
+        text = (
+            f"Macro effects rest on {fit.train.rows[PERIOD].n_unique()} periods. Errors clustered "
+            "by obligor ignore shocks common to a period, and so overstate their precision."
+        )
+        notices.append(Notice(text))
+    return notices
+
+
+def _for_its_use(
+    philosophy: str, ratings: Ratings, fit: Fit, test: Scored, holdout: Holdout
+) -> list[Exhibit]:
+    limits, use = holdout.training.study.thresholds, USES[philosophy]
+    exhibits: list[Exhibit] = []
+    if philosophy == "pit":
+        verdicts = early_warning(ratings, test, limits)
+    else:
+        verdicts = underwriting(ratings, fit.train, test, limits)
+        years = fit.train.rows[PERIOD].n_unique() / ratings.per_year
+        if years < _CYCLE_YEARS:
+            text = f"The training rows cover {years:.3g} years: too few for a whole credit cycle."
+            exhibits.append(Notice(text, "amber"))
+    if failed := [verdict.name for verdict in verdicts if verdict.status in ("amber", "red")]:
+        exhibits.append(Notice(f"Not confirmed for {use}: {'; '.join(failed)}.", "amber"))
+    return [*exhibits, verdict_table(f"Fitness for {use}", verdicts)]
+
+
+def diagnose(spec: Specification, fit: Fit, test: Scored, holdout: Holdout) -> Diagnosis:
+    """Whichever diagnostics the model's family and the data allow."""
+    model, study, sample = fit.model, holdout.training.study, holdout.sample
+    if study.outcome.kind == "rate":
+        return {}, []
+    metrics, exhibits = _fit_statistics(fit) if study.outcome.kind == "flag" else ({}, [])
+    exhibits = [*_design_notices(spec, fit, holdout), *exhibits]
+    predictor = model.predictor
+    if isinstance(predictor, IndexPredictor) and (
+        shares := factor_contributions(predictor, fit.train.rows)
+    ):
+        exhibits += contribution_tables(shares, category_of(model.inputs, study.categories))
+    if sample.has_time:
+        ratings = Ratings.of(model, sample)
+        moves, tables = _movement(ratings, both_scales=spec.philosophy is not None)
+        metrics |= moves
+        if spec.philosophy:
+            exhibits += _for_its_use(spec.philosophy, ratings, fit, test, holdout)
+        exhibits += tables
+    elif spec.philosophy:
+        text = f"Without data.time, fitness for {USES[spec.philosophy]} is not evaluated."
+        exhibits.append(Notice(text, "amber"))
+    return metrics, exhibits

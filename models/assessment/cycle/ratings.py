@@ -1,0 +1,109 @@
+"""A model's ratings of the whole population over time: how they move, and follow the cycle."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from ...data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, PREFIX, WEIGHT, Y, numbers, where
+from ...data.outcomes import OUTCOME_MISSING, WITHIN_GAP
+from ...data.periods import MONTHS
+from ...data.records import OPEN_WINDOW
+from ...data.sample import Sample
+from ...model.calibration import calibrated
+from ...model.model import Model
+from ...statistics.migration import Migration
+from ...statistics.quantiles import Sorted
+from ...stored import Floats, Integers
+
+PD_SCALE = 0.001 * 2.0 ** np.arange(7)
+"""The upper bounds of a common scale of one-year PDs, from 0.1% to 6.4%; one grade lies above."""
+
+
+def one_year(pd: Floats, months: int) -> Floats:
+    """The PD over twelve months, at a constant hazard."""
+    return 1 - (1 - pd) ** (12 / months)
+
+
+def by_period(rows: pl.DataFrame, pd: Floats) -> pl.DataFrame:
+    """PERIOD, mean `pd`, default `rate`, weighted `rows`, and the `variance` of the defaults."""
+    weight, own = pl.col(WEIGHT), pl.col("pd")
+    return (
+        rows.select(PERIOD, WEIGHT, Y, pd=pl.Series(pd))
+        .group_by(PERIOD)
+        .agg(
+            rows=weight.sum(),
+            pd=own.dot(weight) / weight.sum(),
+            rate=pl.col(Y).dot(weight) / weight.sum(),
+            variance=(own * (1 - own)).dot(weight),
+        )
+        .sort(PERIOD)
+    )
+
+
+def tracking(pd: Floats, rate: Floats) -> dict[str, float]:
+    """How closely the periods' mean PDs follow their default rates."""
+    found = {"cycle_rmse": float(np.sqrt(np.mean((pd - rate) ** 2)))}
+    if len(pd) >= 3 and min(np.ptp(pd), np.ptp(rate)) > 1e-12:
+        found["cycle_correlation"] = float(np.corrcoef(pd, rate)[0, 1])
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Ratings:
+    """Every performing row of the population, whether or not its outcome is known.
+
+    Models of different horizons are thus compared on the same rows.
+    """
+
+    rows: pl.DataFrame
+    pd: Floats
+    score: Floats
+    """The probability before calibration and floor, which would tie many rows."""
+    horizon: int
+    per_year: int
+
+    @classmethod
+    def of(cls, model: Model, sample: Sample) -> Self:
+        unlabelled = [OPEN_WINDOW, OUTCOME_MISSING, WITHIN_GAP]
+        rows = where(sample.rows, pl.col(EXCLUDED).is_null() | pl.col(EXCLUDED).is_in(unlabelled))
+        score = model.predictor.predict(rows, sample)
+        pd = calibrated(score, model.calibration, model.scale.floor)
+        keys = rows[[name for name in rows.columns if name.startswith(PREFIX)]]
+        return cls(keys, pd, score, model.horizon_months, 12 // MONTHS[sample.inputs.frequency])
+
+    @property
+    def overlap(self) -> float:
+        """In how many of an obligor's windows one default falls."""
+        return max(self.horizon * self.per_year / 12, 1)
+
+    @cached_property
+    def periods(self) -> pl.DataFrame:
+        """`by_period`, of the rows with an outcome."""
+        known = self.rows[EXCLUDED].is_null().to_numpy()
+        return by_period(where(self.rows, known), self.pd[known])
+
+    @cached_property
+    def decile(self) -> Integers:
+        """From 0. The bounds are fixed over time, so that a downturn moves obligors."""
+        weight = numbers(self.rows, WEIGHT)
+        scores = Sorted(self.score, None if (weight == 1).all() else weight)
+        return np.searchsorted(scores.quantiles(np.arange(1, 10) / 10), self.score)
+
+    def _migration(self, grade: Integers, size: int) -> Migration | None:
+        if ID not in self.rows.columns:
+            return None
+        obligor, period = (self.rows[name].to_numpy() for name in (OBLIGOR, PERIOD))
+        weight = numbers(self.rows, WEIGHT)
+        found = Migration.of(obligor, period, grade, size, self.per_year, weight=weight)
+        return None if found.mobility is None else found
+
+    def on_deciles(self) -> Migration | None:
+        """Moves over one year; None if too few obligors are seen a year apart."""
+        return self._migration(self.decile, 10)
+
+    def on_pd_scale(self) -> Migration | None:
+        grade = np.searchsorted(PD_SCALE, one_year(self.pd, self.horizon))
+        return self._migration(grade, len(PD_SCALE) + 1)

@@ -1,0 +1,128 @@
+"""Tests of a model for its own use: early warning if point in time, else underwriting."""
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ....conf.thresholds import Thresholds
+from ...data.columns import ID, OBLIGOR, PERIOD, ROW, WEIGHT, Y, numbers, outcome_and_weight
+from ...model.family import Scored
+from ...statistics.accuracy import Groups
+from ...statistics.discrimination import Ranking
+from ...statistics.verdict import Verdict
+from ...stored import Floats
+from .ratings import Ratings, by_period
+
+_MIN_PERIODS = 4
+_MIN_DEFAULTS = 10
+# Midway between a PD that ignores the cycle, 0, and one that passes all of it on, 1.
+_MOST_PASS_THROUGH = 0.5
+
+
+def _shown(name: str, statistic: float, p_value: float, limits: Thresholds, note: str) -> Verdict:
+    """For a property that has to be shown, so that a small p-value is the good result."""
+    status = "green" if p_value < limits.amber_p else "amber" if p_value < 0.5 else "red"
+    return Verdict(name, statistic, p_value, status, note)
+
+
+def _pass_through(ratings: Ratings, null: float) -> tuple[float, float] | None:
+    """The slope of mean PD on default rate, and the p-value of its exceeding `null`.
+
+    Windows that overlap are not independent, so each counts by the part of it that is new.
+    """
+    pd, rate = (numbers(ratings.periods, name) for name in ("pd", "rate"))
+    windows = len(pd) / ratings.overlap
+    if windows < _MIN_PERIODS or np.ptp(rate) == 0:
+        return None
+    pd, rate = pd - pd.mean(), rate - rate.mean()
+    slope = float(pd @ rate / (rate @ rate))
+    error = np.sqrt(((pd - slope * rate) ** 2).sum() / (rate @ rate) / (windows - 2))
+    return slope, float(special.stdtr(windows - 2, (null - slope) / max(error, 1e-12)))
+
+
+def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> Verdict:
+    name = "Mean PD follows the cycle" if follows else "Mean PD looks through the cycle"
+    found = _pass_through(ratings, 0 if follows else _MOST_PASS_THROUGH)
+    if found is None:
+        why = f"it needs {_MIN_PERIODS} separate outcome windows with varying default rates"
+        return Verdict.skipped(name, why)
+    note = "slope of mean PD on the default rate, all periods; "
+    if follows:
+        return _shown(name, *found, limits, note + "green if significantly above 0")
+    return Verdict.of(name, *found, limits, note + "fails if significantly above 0.5")
+
+
+def _level_by_period(test: Scored, limits: Thresholds) -> Verdict:
+    name, periods = "PD level holds in each test period", by_period(test.rows, test.pd)
+    pd, rate, rows, variance = (numbers(periods, c) for c in ("pd", "rate", "rows", "variance"))
+    if (variance <= 0).any():
+        return Verdict.skipped(name, "a period's PDs are all exactly 0 or 1")
+    statistic = float((((rate - pd) * rows) ** 2 / variance).sum())
+    note = f"chi-squared over {len(pd)} periods, for independent defaults"
+    return Verdict.of(name, statistic, float(special.chdtrc(len(pd), statistic)), limits, note)
+
+
+def _excess(hits: Floats, rows: Floats) -> Floats:
+    """The z-statistics by which each group's share exceeds that of the group after it."""
+    pooled = (hits[:-1] + hits[1:]) / (rows[:-1] + rows[1:])
+    variance = pooled * (1 - pooled) * (1 / rows[:-1] + 1 / rows[1:])
+    return -np.diff(hits / rows) / np.sqrt(np.maximum(variance, 1e-300))
+
+
+def _downgraded_first(ratings: Ratings, test: Scored, limits: Thresholds) -> Verdict:
+    name = "PDs rise before default"
+    if ID not in ratings.rows.columns:
+        return Verdict.skipped(name, "it needs data.id")
+    rows = ratings.rows.select(ROW, OBLIGOR, PERIOD, Y, WEIGHT, score=pl.Series(ratings.score))
+    before = rows.group_by(OBLIGOR, pl.col(PERIOD) + ratings.per_year).agg(before=pl.max("score"))
+    rows = rows.join(test.rows.select(ROW), on=ROW).join(before, on=[OBLIGOR, PERIOD])
+    y, weight = outcome_and_weight(rows)
+    rose = (rows["score"] > rows["before"]).to_numpy()
+    counts = np.array([weight @ y, weight @ (1 - y)])
+    if counts.min() < _MIN_DEFAULTS:
+        return Verdict.skipped(name, f"under {_MIN_DEFAULTS} test defaults have an earlier rating")
+    hits = np.array([(weight * y) @ rose, (weight * (1 - y)) @ rose])
+    z, shares = float(_excess(hits, counts)[0]), hits / counts
+    note = (
+        f"over the past year it rose for {shares[0]:.0%} of the test defaults and "
+        f"{shares[1]:.0%} of the others; green if significantly more"
+    )
+    return _shown(name, z, float(special.ndtr(-z)), limits, note)
+
+
+def _ranking_lasts(train: Scored, test: Scored, overlap: float, limits: Thresholds) -> Verdict:
+    name = "Ranking holds on the test rows"
+    before, now = Ranking.of(*train.arrays), Ranking.of(*test.arrays)
+    if not now.has_both_classes or not before.variance + now.variance > 0:
+        return Verdict.skipped(name, "there are too few defaults")
+    z = (before.auc - now.auc) / np.sqrt((before.variance + now.variance) * overlap)
+    note = f"AUC {now.auc:.3f} against {before.auc:.3f} in training"
+    return Verdict.of(name, z, float(special.ndtr(-z)), limits, note)
+
+
+def _grades_ordered(test: Scored, limits: Thresholds) -> Verdict:
+    name, groups = "Default rates rise with the PD", Groups.by_quantile(*test.arrays)
+    if len(groups.rows) < 2 or groups.defaults.sum() < _MIN_DEFAULTS:
+        return Verdict.skipped(name, "there are too few test defaults or distinct PDs")
+    z = _excess(groups.defaults, groups.rows)
+    note = "the worst reversal between neighbouring test deciles, with Bonferroni's correction"
+    p_value = min(float(special.ndtr(-z.max())) * len(z), 1.0)
+    return Verdict.of(name, float(z.max()), p_value, limits, note)
+
+
+def early_warning(ratings: Ratings, test: Scored, limits: Thresholds) -> list[Verdict]:
+    return [
+        _cycle(ratings, limits, follows=True),
+        _level_by_period(test, limits),
+        _downgraded_first(ratings, test, limits),
+    ]
+
+
+def underwriting(
+    ratings: Ratings, train: Scored, test: Scored, limits: Thresholds
+) -> list[Verdict]:
+    return [
+        _cycle(ratings, limits, follows=False),
+        _ranking_lasts(train, test, ratings.overlap, limits),
+        _grades_ordered(test, limits),
+    ]

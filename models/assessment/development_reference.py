@@ -1,0 +1,87 @@
+"""Summarise a model's development into the reference that its file carries."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ..data.columns import KNOWN
+from ..data.inputs import Inputs
+from ..data.overlap import design_effect
+from ..model.family import Scored
+from ..model.reference import Reference
+from ..parallel import in_threads
+from ..pipeline.crossvalidation import CrossValidation
+from ..pipeline.fitting import Fit
+from ..statistics.discrimination import Ranking
+from ..statistics.stability import Distribution
+
+
+def _is_macro(name: str, inputs: Inputs) -> bool:
+    own = inputs.narrowed([name])
+    return bool(own.macro) and set(own.columns) <= {entry.source.by for entry in own.macro}
+
+
+def _ranges(rows: pl.DataFrame, names: list[str]) -> dict[str, tuple[float, float]]:
+    columns = [rows[name] for name in names if rows[name].dtype.is_float()]
+    finite = {values.name: values.filter(values.is_finite()).to_numpy() for values in columns}
+    return {name: (float(v.min()), float(v.max())) for name, v in finite.items() if len(v)}
+
+
+def _errors(scored: Scored) -> dict[str, float]:
+    y, pd, _ = scored.arrays
+    errors = y - pd
+    # Taken about zero, not about their mean: a lasting bias is persistence too.
+    scale = float(np.sqrt((errors[1:] @ errors[1:]) * (errors[:-1] @ errors[:-1])))
+    persistence = float(errors[1:] @ errors[:-1]) / scale if scale else 0.0
+    return {
+        "rmse": float(np.sqrt(np.mean(errors**2))),
+        "autocorrelation": min(max(persistence, 0.0), 1.0),
+    }
+
+
+def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:
+    model = fit.model
+    rankings = [(Ranking.of(*part.arrays), part) for part in parts]
+    found = [
+        (
+            r.auc,
+            r.variance * design_effect(p.rows, p.pd, model.horizon_months, model.inputs.frequency),
+        )
+        for r, p in rankings
+        if r.has_both_classes
+    ]
+    if not found:
+        return {}
+    aucs, variances = np.array(found).T
+    return {"auc": float(aucs.mean()), "auc_variance": float(np.nansum(variances)) / len(aucs) ** 2}
+
+
+def with_reference(fit: Fit, validation: CrossValidation | None, kind: str) -> Fit:
+    """The fit with its model's reference, for an outcome of this kind.
+
+    Fits in folds and trials never need one. Without folds, the training rows stand in for them.
+    """
+    model, rows = fit.model, fit.train.rows
+    if kind == "rate":
+        reference = Reference.model_validate(
+            _errors(validation.pooled if validation else fit.train)
+        )
+    else:
+        _, pd, weight = fit.train.arrays
+        names = [name for name in model.predictor.features if name in rows.columns]
+        macro = [name for name in names if _is_macro(name, model.inputs)]
+        own = [name for name in names if name not in macro]
+        columns = [pl.Series(pd), *(rows[name] for name in own)]
+        score, *inputs = in_threads(lambda values: Distribution.of(values, weight), columns)
+        reference = Reference(
+            grades=np.bincount(model.scale.position(pd), weight, len(model.scale.grades)).tolist(),
+            score=score,
+            inputs=dict(zip(own, inputs, strict=True)),
+            ranges=_ranges(rows, macro),
+        ).model_copy(update=_discrimination(fit, validation.folds if validation else [fit.train]))
+    changes: dict[str, object] = {"reference": reference}
+    if model.as_of and not model.horizon_months:
+        # The first test row's outcome is known on the day of the split, yet new to the model.
+        changes["as_of"] = rows.select(pl.max(KNOWN)).item()
+    return replace(fit, model=model.model_copy(update=changes))

@@ -1,0 +1,194 @@
+"""A default-rate model against naive forecasts, in validation and in each test window."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ...data.columns import PERIOD, TIME
+from ...data.default_rates import window_dates
+from ...data.periods import period_start
+from ...data.sample import Sample
+from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
+from ...families.rate.candidate_terms import response_of
+from ...families.rate.naive import NAIVE, naive_forecasts, rate_errors
+from ...families.rate.rate_predictor import RatePredictor
+from ...model.family import Scored, pool
+from ...model.splitting import Holdout, validation_folds
+from ...pipeline.crossvalidation import CrossValidation
+from ...pipeline.fitting import Fit
+from ...statistics.measures import Metrics
+from ...statistics.verdict import verdict_table
+from ...stored import Floats
+from .residuals import residual_chart, residual_tests, scatter_chart
+
+
+@dataclass(frozen=True, eq=False)
+class _Contest:
+    """The model's forecasts of some periods, and the naive ones made at the same time."""
+
+    scored: Scored
+    naive: Mapping[str, Floats]
+
+    @classmethod
+    def of(cls, scored: Scored, holdouts: Sequence[Holdout]) -> Self:
+        levels = [naive_forecasts(holdout.training.rows) for holdout in holdouts]
+        sizes = [holdout.rows.height for holdout in holdouts]
+        return cls(scored, {key: np.repeat([at[key] for at in levels], sizes) for key in NAIVE})
+
+    def during(self, chosen: np.ndarray) -> Self:
+        scored = Scored(self.scored.rows.filter(chosen), self.scored.pd[chosen])
+        return type(self)(scored, {key: values[chosen] for key, values in self.naive.items()})
+
+    @property
+    def metrics(self) -> Metrics:
+        observed, predicted, _ = self.scored.arrays
+        return rate_errors(observed, predicted) | {
+            f"{name}_{key}": value
+            for key, forecast in self.naive.items()
+            for name, value in rate_errors(observed, forecast).items()
+        }
+
+
+def starts_of(rows: pl.DataFrame, sample: Sample) -> list[date]:
+    """Where charts place each row."""
+    return rows.select(period_start(pl.col(PERIOD), sample.inputs.frequency)).to_series().to_list()
+
+
+def _overlaps(first: date, last: date, sample: Sample) -> pl.Expr:
+    start = period_start(pl.col(PERIOD), sample.inputs.frequency)
+    return (pl.col(TIME) >= first) & (start <= last)
+
+
+def _contest_table(contests: Mapping[str, _Contest], sample: Sample) -> Table:
+    lines, formats = [], {}
+    for name, contest in contests.items():
+        periods, metrics = contest.scored.rows[PERIOD], contest.metrics
+        line = {
+            "Sample": name,
+            "Periods": f"{sample.label(periods[0])} to {sample.label(periods[-1])}",
+        }
+        for error, shape in (("rmse", ".5f"), ("mape", ".1%")):
+            for key, label in {"": "model", **NAIVE}.items():
+                column = f"{error.upper()}, {label}"
+                line[column] = metrics.get(f"{error}_{key}".rstrip("_"))  # pyright: ignore[reportArgumentType]
+                formats[column] = shape
+        lines.append(line)
+    note = (
+        "A naive forecast is made once, from the periods that the model was fitted on, and held. "
+        "The model is given the actual macro values. MAPE leaves out periods with a rate of zero."
+    )
+    return Table("Against naive forecasts", pl.DataFrame(lines), note, formats)
+
+
+def _defeats(contests: Mapping[str, _Contest]) -> list[Notice]:
+    notices = []
+    for key, label in NAIVE.items():
+        lost = [
+            f"{name} ({m[f'rmse_{key}']:.5f} against {m['rmse']:.5f})"
+            for name, contest in contests.items()
+            if (m := contest.metrics)[f"rmse_{key}"] < m["rmse"]
+        ]
+        if lost:
+            text = f"The {label} has a lower RMSE than the model in: {'; '.join(lost)}."
+            notices.append(Notice(text, "amber"))
+    return notices
+
+
+def range_notices(
+    predictor: RatePredictor, rows: pl.DataFrame, sample: Sample, where: str
+) -> list[Notice]:
+    """One for each variable that leaves its training range in these rows."""
+    x, notices = predictor.values(rows, sample), []
+    for variable, values, outside in zip(
+        predictor.variables, x.T, predictor.outside(x).T, strict=True
+    ):
+        if outside.any():
+            farthest = int(np.maximum(variable.low - values, values - variable.high).argmax())
+            text = (
+                f"{where}, '{variable.label}' leaves its training range of {variable.low:.4g} to "
+                f"{variable.high:.4g} in {outside.sum()} of {len(values)} periods, reaching "
+                f"{values[farthest]:.4g} in {sample.label(rows[PERIOD][farthest])}. Its effect "
+                f"there is {predictor.treatment}."
+            )
+            notices.append(Notice(text, "amber"))
+    return notices
+
+
+def _fit_charts(train: Scored, contests: Mapping[str, _Contest], sample: Sample) -> list[Chart]:
+    parts = {"Train": train} | {name.capitalize(): c.scored for name, c in contests.items()}
+    lines = [
+        Series("dashed" if name == "Validation" else "line", starts_of(s.rows, sample), s.pd, name)
+        for name, s in parts.items()
+    ]
+    both = pool([train, parts["Test"]])
+    observed, days = both.arrays[0], starts_of(parts["Test"].rows, sample)
+    lines.append(Series("points", starts_of(both.rows, sample), observed, "Observed"))
+    lines += [
+        Series("dashed", days, forecast, NAIVE[key].capitalize())
+        for key, forecast in contests["test"].naive.items()
+    ]
+    ends = [observed.min(), observed.max()]
+    scatter = [
+        Panel(
+            [Series("guide", ends, ends), Series("points", scored.pd, scored.arrays[0])],
+            Axis("Predicted", percent=True),
+            Axis("Observed", percent=True),
+            title=name,
+        )
+        for name, scored in parts.items()
+    ]
+    over_time = Panel(lines, Axis("Period"), Axis("Default rate", percent=True))
+    return [
+        Chart("Actual and predicted rates", [over_time], "Each validation fold has its own fit."),
+        Chart("Actual against predicted", scatter),
+    ]
+
+
+def assess_rates(
+    fit: Fit, validation: CrossValidation | None, test: Scored, holdout: Holdout
+) -> tuple[Metrics, list[Exhibit]]:
+    predictor, sample, training = fit.model.predictor, holdout.sample, holdout.training
+    assert isinstance(predictor, RatePredictor)
+    whole = {"test": _Contest.of(test, [holdout])}
+    if validation:
+        whole = {"validation": _Contest.of(validation.pooled, validation_folds(training))} | whole
+    contests, notices = dict(whole), []
+    for name, (first, last) in window_dates(training.study).items():
+        if (
+            inside := test.rows.select(_overlaps(first, last, sample)).to_series().to_numpy()
+        ).any():
+            contests[f"test, {name}"] = whole["test"].during(inside)
+        else:
+            text = f"The window '{name}' holds no test period, so it is not evaluated."
+            notices.append(Notice(text, "amber"))
+    metrics = {
+        f"{name.replace(', ', '_', 1)}_{key}": value
+        for name, contest in contests.items()
+        for key, value in contest.metrics.items()
+    }
+    residual = response_of(training).log_odds - special.logit(fit.train.pd)
+    tests = residual_tests(residual, training.study.thresholds)
+    found = {"durbin_watson": tests[0].statistic, "jarque_bera_p": tests[1].p_value}
+    metrics |= {f"train_{key}": value for key, value in found.items() if value is not None}
+    metrics["variables"] = float(len(predictor.variables))
+    scatter = {
+        name: (predictor.values(scored.rows, sample), scored.arrays[0])
+        for name, scored in (("Train", fit.train), ("Test", test))
+    }
+    labels = [variable.label for variable in predictor.variables]
+    return metrics, [
+        Notice(f"The variables are: {'; '.join(labels)}."),
+        *notices,
+        *_defeats(contests),
+        *range_notices(predictor, test.rows, sample, "In the test"),
+        _contest_table(contests, sample),
+        *_fit_charts(fit.train, whole, sample),
+        scatter_chart(labels, scatter),
+        verdict_table("Residual tests", tests, "On the training log-odds."),
+        residual_chart(residual),
+    ]

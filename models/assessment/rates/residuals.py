@@ -1,0 +1,59 @@
+"""Whether a default-rate model's training residuals are independent and normal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ....conf.thresholds import Thresholds
+from ...exhibits import Axis, Chart, Panel, Series
+from ...statistics.verdict import Verdict
+from ...stored import Floats
+
+_MOST_LAGS = 24
+
+
+def residual_tests(residual: Floats, limits: Thresholds) -> list[Verdict]:
+    from statsmodels.stats.stattools import durbin_watson, jarque_bera
+
+    if np.ptp(residual) < 1e-12:
+        names = ("Durbin-Watson", "Jarque-Bera")
+        return [Verdict.skipped(name, "the fit is exact") for name in names]
+    statistic = float(durbin_watson(residual))
+    # Without autocorrelation the statistic is about normal, with mean 2 and variance 4 / n.
+    p_value = 2 * special.ndtr(-abs(statistic - 2) * np.sqrt(len(residual)) / 2)
+    reading = "2 means no autocorrelation. Overlapping windows pull it towards 0."
+    normality = [float(value) for value in jarque_bera(residual)[:2]]
+    return [
+        Verdict.of("Durbin-Watson", statistic, p_value, limits, reading),
+        Verdict.of("Jarque-Bera", *normality, limits, "Small p: the residuals are not normal."),  # pyright: ignore[reportCallIssue, reportArgumentType]
+    ]
+
+
+def residual_chart(residual: Floats) -> Chart:
+    count, centred = len(residual), residual - residual.mean()
+    normal = special.ndtri((np.arange(count) + 0.5) / count)
+    ends = normal[[0, -1]]
+    qq = [Series("guide", ends, ends * centred.std()), Series("points", normal, np.sort(centred))]
+    lags = np.arange(1, min(_MOST_LAGS, count // 2) + 1)
+    acf = np.correlate(centred, centred, "full")[count - 1 + lags] / max(centred @ centred, 1e-300)
+    limit = np.full(len(lags), special.ndtri(0.975) / np.sqrt(count))
+    bars = [Series("bars", lags, acf), Series("guide", lags, limit), Series("guide", lags, -limit)]
+    panels = [
+        Panel(qq, Axis("Normal quantile"), Axis("Residual"), title="QQ plot"),
+        Panel(bars, Axis("Lag in periods"), Axis("Autocorrelation"), title="ACF"),
+    ]
+    return Chart("Residuals", panels, "Training log-odds. Dotted: 95% limits under independence.")
+
+
+def scatter_chart(labels: Sequence[str], parts: dict[str, tuple[Floats, Floats]]) -> Chart:
+    """`parts` holds the variables and the observed rates of each sample."""
+    panels = [
+        Panel(
+            [Series("points", x[:, column], rate, part) for part, (x, rate) in parts.items()],
+            Axis(label),
+            Axis("Default rate", percent=True),
+        )
+        for column, label in enumerate(labels)
+    ]
+    return Chart("Default rate against each variable", panels)

@@ -1,0 +1,1 @@
+"""The validation tests that every command runs on rated obligors."""

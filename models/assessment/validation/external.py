@@ -1,0 +1,223 @@
+"""Turn a table of PDs and outcomes from any system into a book for the validation suite."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from ....conf.calibration import Scale
+from ....conf.data import Frequency
+from ....conf.errors import InputError
+from ...data.columns import (
+    EXCLUDED,
+    ID,
+    KNOWN,
+    OBLIGOR,
+    PERIOD,
+    PREFIX,
+    TIME,
+    WEIGHT,
+    Y,
+    exclude,
+    numbers,
+)
+from ...data.inputs import Inputs
+from ...data.periods import add_months, guess_frequency, parse_period, to_dates
+from ...data.records import OPEN_WINDOW, Records, find_records
+from ...data.sample import index_rows
+from ...model.reference import Reference
+from ...model.scale import fit_scale
+from ...statistics.discrimination import Ranking
+from ...statistics.stability import Distribution
+from ...values.spellings import spelt_alike
+from ...values.storage import as_floats, as_text
+from ...values.types import ColumnType, as_type, require
+from .book import GRADE, PD, SCORE, Book, arrays
+
+_NAME = "__grade_name"
+_MOST_GRADES = 50
+_MERGES_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which column holds what. Each field is set by the option of its name."""
+
+    pd: str
+    outcome: str
+    grade: str | None = None
+    id: str | None = None
+    time: str | None = None
+    weight: str | None = None
+    inputs: tuple[str, ...] = ()
+    grades: tuple[str, ...] = ()
+    percent: bool = False
+    horizon_months: int = 12
+    observed_until: str | None = None
+
+    @property
+    def types(self) -> dict[str, ColumnType]:
+        roles: list[tuple[str | None, ColumnType]] = [
+            (self.id, "text"),
+            (self.grade, "text"),
+            (self.weight, "number"),
+            (self.pd, "number"),
+        ]
+        return {name: kind for name, kind in roles if name}
+
+
+def _within(values: pl.Series, most: float, remedy: str) -> pl.Series:
+    numeric = as_type(values, "number")
+    if len(wrong := ((numeric < 0) | (numeric > most)).arg_true()):
+        raise InputError(
+            f"Column '{values.name}' holds {numeric[wrong[0]]:g} in row {wrong[0] + 1}. {remedy}"
+        )
+    return numeric
+
+
+def _frequency(table: pl.DataFrame, layout: Layout) -> Frequency:
+    if not layout.time:
+        return "year"
+    dates, written = to_dates(table[layout.time])
+    if not dates.count():
+        raise InputError(f"--time: the column '{layout.time}' is empty.")
+    obligors = table[layout.id].rank("dense").cast(pl.Int64) if layout.id else None
+    return written or guess_frequency(dates, obligors)
+
+
+@dataclass(frozen=True, eq=False)
+class Rated:
+    rows: pl.DataFrame
+    frequency: Frequency
+    left_out: dict[str, int]
+    records: Records | None = None
+
+
+def _closed(
+    rows: pl.DataFrame, layout: Layout, frequency: Frequency
+) -> tuple[pl.DataFrame, Records | None]:
+    """The rows without the outcomes of open windows, and where the records end."""
+    if not layout.time:
+        if layout.observed_until:
+            raise InputError("--observed-until needs the rows' dates: name them with --time.")
+        return rows, None
+    written, months = layout.observed_until, layout.horizon_months
+    stated = parse_period(written, "--observed-until").last if written else None
+    rows = rows.with_columns(add_months(pl.col(TIME), months).alias(KNOWN))
+    records = find_records(rows, "flag", months, frequency, stated)
+    return records.close(rows) if records else rows, records
+
+
+def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
+    for key in ("pd", "outcome", "grade", "id", "time", "weight"):
+        if name := getattr(layout, key):
+            require(table, name, f"--{key}")
+    for name in layout.inputs:
+        if require(table, name, "--input").dtype.is_temporal() or name.startswith(PREFIX):
+            raise InputError(f"--input: '{name}' is a date or has a reserved name. Leave it out.")
+    whole = 100 if layout.percent else 1
+    hint = "" if layout.percent else " If PDs are in percent, add --percent."
+    pd = _within(table[layout.pd], whole, f"A PD lies between 0 and {whole}.{hint}") / whole
+    weight = pl.Series(np.ones(table.height))
+    if layout.weight:
+        weight = _within(table[layout.weight], 1e300, "A weight is finite and not negative.")
+    frequency = _frequency(table, layout)
+    keys = Inputs(id=layout.id, time=layout.time, frequency=frequency, columns={}, features={})
+    rows = index_rows(table, keys).with_columns(
+        pd.alias(PD),
+        weight.alias(WEIGHT),
+        as_type(table[layout.outcome], "boolean").cast(pl.Float64).alias(Y),
+        pl.lit(None, pl.String).alias(EXCLUDED),
+        *(as_floats(table[name]) for name in layout.inputs if table[name].dtype.is_numeric()),
+        *([as_text(table[layout.grade]).alias(_NAME)] if layout.grade else []),
+    )
+    for column, what in ((PD, "PD"), (_NAME, "grade"), (ID, "id"), (TIME, "time")):
+        if column in rows.columns:
+            rows = exclude(rows, pl.col(column).is_null(), f"{what} missing")
+    rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
+    rows = exclude(rows, pl.col(PD) == 1, "PD of 100%, so already in default")
+    rows, records = _closed(rows, layout, frequency)
+    # A row without an outcome yet still counts for stability and migration.
+    rated = pl.col(EXCLUDED).is_null() | (pl.col(EXCLUDED) == OPEN_WINDOW)
+    left_out = dict(rows.filter(~rated)[EXCLUDED].value_counts().sort(EXCLUDED).rows())
+    rows = rows.filter(rated)
+    if rows.is_empty():
+        reasons = ", ".join(f"{count:,} with {why}" for why, count in left_out.items())
+        raise InputError(f"No row is left to validate: {reasons}.")
+    return Rated(rows, frequency, left_out, records)
+
+
+def repeated_rows(book: Book) -> int:
+    if ID not in book.rows.columns:
+        return 0
+    keys = [OBLIGOR, PERIOD] if book.has_time else [OBLIGOR]
+    return book.rows.height - book.rows.select(keys).n_unique()
+
+
+def _grade_names(files: list[Rated], layout: Layout) -> list[str]:
+    both = pl.concat(file.rows.select(_NAME, PD, WEIGHT) for file in files)
+    mean_pd = (pl.col(PD) * pl.col(WEIGHT)).sum() / pl.sum(WEIGHT)
+    found = both.group_by(_NAME).agg(mean_pd).sort(PD, _NAME)[_NAME].to_list()
+    if len(found) > _MOST_GRADES:
+        raise InputError(
+            f"--grade: '{layout.grade}' has {len(found):,} values, and a scale has up to "
+            f"{_MOST_GRADES} grades. Name another column, or none to derive grades from the PDs."
+        )
+    if layout.grades and (unknown := [name for name in found if name not in layout.grades]):
+        raise InputError(f"--grades lacks '{unknown[0]}', which stands in '{layout.grade}'.")
+    return list(dict.fromkeys(layout.grades)) or found
+
+
+def in_one_spelling(files: list[Rated], layout: Layout) -> tuple[list[Rated], list[str]]:
+    """The files with each grade and category spelt one way, and sentences on what that merged."""
+    frames, notes = [file.rows for file in files], []
+    for name in ((_NAME,) if layout.grade else ()) + layout.inputs:
+        if frames[0][name].dtype != pl.String:
+            continue
+        written = [rows[name] for rows in frames]
+        alike = spelt_alike(written, layout.grades if name == _NAME else ())
+        frames = [rows.with_columns(text) for rows, text in zip(frames, alike, strict=True)]
+        pairs = pl.DataFrame({"old": pl.concat(written), "new": pl.concat(alike)}).unique()
+        if changed := pairs.filter(pl.col("old") != pl.col("new")).sort("old").rows():
+            some = ", ".join(f"'{old}' as '{new}'" for old, new in changed[:_MERGES_NAMED])
+            more = ", and others" if len(changed) > _MERGES_NAMED else ""
+            notes.append(f"'{layout.grade if name == _NAME else name}' is read with {some}{more}.")
+    return [replace(f, rows=rows) for f, rows in zip(files, frames, strict=True)], notes
+
+
+def books(files: list[Rated], layout: Layout) -> list[Book]:
+    """All on one scale: the given grades by mean PD, or grades derived from the last file."""
+    if layout.grade:
+        names = _grade_names(files, layout)
+        position = pl.col(_NAME).replace_strict(names, list(range(len(names))))
+        ranked = [f.rows.with_columns(position.alias(GRADE)) for f in files]
+    else:
+        _, pd, weight = arrays(files[-1].rows)
+        scale = fit_scale(np.clip(pd, 1e-6, 1 - 1e-6), weight, Scale())
+        names = scale.grades
+        ranked = [
+            f.rows.with_columns(pl.Series(GRADE, scale.position(numbers(f.rows, PD))))
+            for f in files
+        ]
+    score = pl.col(GRADE if layout.grade else PD).cast(pl.Float64).alias(SCORE)
+    return [
+        Book(rows.with_columns(score), names, layout.horizon_months, file.frequency)
+        for rows, file in zip(ranked, files, strict=True)
+    ]
+
+
+def population_reference(book: Book, rows: pl.DataFrame, inputs: tuple[str, ...]) -> Reference:
+    """Some of a book's rows as what stability is measured against."""
+    weight = numbers(rows, WEIGHT)
+    return Reference(
+        grades=np.bincount(rows[GRADE], weight, len(book.grades)).tolist(),
+        score=Distribution.of(rows[SCORE], weight),
+        inputs={name: Distribution.of(rows[name], weight) for name in inputs},
+    )
+
+
+def development_auc(book: Book) -> float | None:
+    if book.matured.is_empty():
+        return None
+    ranking = Ranking.of(*arrays(book.matured, SCORE))
+    return ranking.auc if ranking.has_both_classes else None

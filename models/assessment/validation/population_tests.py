@@ -1,0 +1,140 @@
+"""The half of the validation suite that needs no outcome: stability and migration."""
+
+import numpy as np
+import polars as pl
+
+from ....conf.thresholds import Thresholds
+from ...data.columns import ID, OBLIGOR, PERIOD, WEIGHT, Y, numbers, where
+from ...data.periods import MONTHS, period_label
+from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
+from ...model.reference import Reference
+from ...statistics.grades import concentration, concentration_test
+from ...statistics.migration import Migration
+from ...statistics.stability import Distribution, psi_test
+from ...statistics.verdict import Verdict, verdict_table
+from .book import GRADE, SCORE, Book, Findings
+
+_NOTABLE_DRIFT = 0.25
+"""In notches. A season or a cycle that moves everyone also fails the migration z-tests."""
+
+
+def _psi(
+    name: str, before: Distribution, rows: pl.DataFrame, column: str, limits: Thresholds
+) -> Verdict:
+    now = before.count(rows[column], numbers(rows, WEIGHT))
+    verdict = psi_test(name, np.array(before.counts), now, limits)
+    missing, then = now[-1] / now.sum(), before.counts[-1] / sum(before.counts)
+    if verdict.status != "green" and abs(missing - then) >= 0.05:
+        note = f"{missing:.0%} missing, against {then:.0%} at development"
+        return Verdict(name, verdict.statistic, verdict.p_value, verdict.status, note)
+    return verdict
+
+
+def _range_tests(rows: pl.DataFrame, reference: Reference) -> list[Verdict]:
+    """Whether each macro input lies within what the model was fitted on."""
+    verdicts = []
+    for name, (low, high) in reference.ranges.items():
+        label, values = f"Range of {name}", numbers(rows, name)
+        if np.isnan(values).any():
+            verdicts.append(Verdict(label, None, None, "red", "its latest value is missing"))
+            continue
+        furthest = float(values[np.argmax(abs(values - (low + high) / 2))])
+        status = "green" if low <= furthest <= high else "amber"
+        note = f"{low:.4g} to {high:.4g} at development"
+        verdicts.append(Verdict(label, furthest, None, status, note))
+    return verdicts
+
+
+def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> Findings:
+    rows = book.newest
+    now = np.bincount(rows[GRADE], numbers(rows, WEIGHT), len(book.grades)).astype(float)
+    before, name = np.array(reference.grades), "PSI of the score"
+    score = (
+        _psi(name, reference.score, rows, SCORE, limits)
+        if reference.score
+        else Verdict.skipped(name, "the development scores are not known")
+    )
+    herfindahl = concentration(now, limits)
+    verdicts = [score, herfindahl, concentration_test(now, before, limits)]
+    inputs = [_psi(f"PSI of {n}", d, rows, n, limits) for n, d in reference.inputs.items()]
+    inputs += _range_tests(rows, reference)
+    shares = [
+        Series("bars", book.grades, counts / counts.sum(), label)
+        for label, counts in (("Development", before), ("Newest rows", now))
+        if counts.sum()
+    ]
+    exhibits: list[Exhibit] = [
+        Notice(
+            f"Stability is measured on the rows of {book.span(rows)}, with or without an outcome."
+        ),
+        Chart("Share of each grade", [Panel(shares, Axis("Grade"), Axis("Share", percent=True))]),
+    ]
+    if inputs:
+        note = f"A PSI is amber from {limits.amber_psi:g} and red from {limits.red_psi:g}."
+        exhibits.append(verdict_table("Stability of the inputs", inputs, note))
+    figures = {"psi": score.statistic, "herfindahl": herfindahl.statistic}
+    metrics = {key: value for key, value in figures.items() if value is not None}
+    return Findings(verdicts, [], inputs, metrics, {"Stability": exhibits})
+
+
+def _move_tests(migration: Migration, grades: list[str], limits: Thresholds) -> list[Verdict]:
+    z, p_values = migration.z.tolist(), migration.p_values.tolist()
+    return [
+        Verdict.of(f"Move from {grades[i]} to {grades[j]}", z[i][j], p_values[i][j], limits)
+        for i, j in np.argwhere(~np.isnan(z))
+    ]
+
+
+def migration_findings(book: Book, limits: Thresholds) -> Findings:
+    """The latest moves over a year, or over the horizon if that is shorter."""
+    name = "Migration z-tests"
+    if not book.has_time or ID not in book.rows.columns:
+        return Findings([Verdict.skipped(name, "they need an obligor and a time column")])
+    step = max(min(book.horizon, 12) // MONTHS[book.frequency], 1)
+    last = book.rows.select(pl.max(PERIOD)).item()
+    first, end = (period_label(period, book.frequency) for period in (last - step, last))
+    rows = where(book.rows, pl.col(PERIOD).is_in([last - step, last]))
+    within = book.horizon <= step * MONTHS[book.frequency]
+    migration = Migration.of(
+        *(rows[column].to_numpy() for column in (OBLIGOR, PERIOD, GRADE)),  # pyright: ignore[reportArgumentType]
+        size=len(book.grades),
+        step=step,
+        defaulted=numbers(rows, Y) == 1 if within else None,
+        weight=numbers(rows, WEIGHT),
+    )
+    if not migration.moves.any():
+        return Findings([Verdict.skipped(name, f"no obligor is rated in both {first} and {end}")])
+    tests = _move_tests(migration, book.grades, limits)
+    verdict = Verdict.skipped(name, "no obligor changed its grade")
+    if tests:
+        worst = min(tests, key=lambda test: test.p_value or 0)
+        note = f"the least p of {len(tests)} moves, times {len(tests)}"
+        if abs(drift := migration.drift) >= _NOTABLE_DRIFT:
+            way = "down" if drift > 0 else "up"
+            note += f"; the whole portfolio moved {way}, by {abs(drift):.1f} grades on average"
+        p_value = min((worst.p_value or 0) * len(tests), 1)
+        verdict = Verdict.of(name, worst.statistic or 0, p_value, limits, note)
+    down, up = migration.bandwidth
+    metrics = {"bandwidth_downgrades": down, "bandwidth_upgrades": up}
+    if migration.mobility is not None:
+        metrics["mobility"] = migration.mobility
+    figures = {
+        "Weighted bandwidth of downgrades": down,
+        "Weighted bandwidth of upgrades": up,
+        "SVD mobility": migration.mobility,
+    }
+    note = (
+        "Bandwidth is the notches moved over the most that could have been. Mobility is among "
+        "performing obligors: its matrix holds neither default nor exit."
+    )
+    cells = verdict_table("Migration z-tests", tests).frame.drop("Note")
+    how = "A small p says that a move is more common than the shorter move beside it."
+    exhibits: list[Exhibit] = [
+        migration.table(book.grades, f"Migration from {first} to {end}"),
+        Table("Size of the moves", pl.DataFrame([figures]), note, dict.fromkeys(figures, ".3f")),
+        Table(name, cells, how, folded=True),
+    ]
+    if not within:
+        text = "The horizon is longer than this move, so defaults are counted with those who left."
+        exhibits.insert(0, Notice(text))
+    return Findings([verdict], tests, [], metrics, {"Migration": exhibits})

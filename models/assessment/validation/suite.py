@@ -1,0 +1,64 @@
+"""The whole validation suite, on PDs from this package or from any other system."""
+
+import polars as pl
+
+from ....conf.thresholds import Thresholds
+from ...exhibits import Notice, Table
+from ...model.reference import Reference
+from ...statistics.measures import Metrics
+from ...statistics.verdict import Verdict, verdict_table
+from .book import Book, Findings
+from .outcome_tests import calibration_findings, discrimination_findings
+from .population_tests import migration_findings, stability_findings
+
+
+def run_suite(
+    book: Book, tested: pl.DataFrame, reference: Reference, limits: Thresholds
+) -> Findings:
+    """`tested` are the book's rows whose outcomes the PDs are held against."""
+    if tested.is_empty():
+        names = ("Jeffreys, portfolio", "Binomial, portfolio", "Hosmer-Lemeshow")
+        names += ("AUC against development",)
+        found = [Findings([Verdict.skipped(name, "there is no outcome to test") for name in names])]
+    else:
+        found = [
+            calibration_findings(book, tested, limits),
+            discrimination_findings(book, tested, reference, limits),
+        ]
+    found += [stability_findings(book, reference, limits), migration_findings(book, limits)]
+    return Findings.joined(found)
+
+
+def headline(findings: Findings) -> Notice:
+    """The portfolio's gravest tests, with its ranking and level."""
+    m, tests = findings.metrics, findings.verdicts
+    named = {status: findings.named(status) for status in ("red", "amber")}
+    said = [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
+    green = sum(test.status == "green" for test in tests)
+    said.append(f"{green} of the portfolio's {len(tests)} tests are green.")
+    if "auc" in m:
+        said.append(f"The AUC is {m['auc']:.3f}.")
+    if "default_rate" not in m:
+        said.append("There is no outcome to test the PDs against.")
+    else:
+        said.append(f"The mean PD is {m['mean_pd']:.2%} where {m['default_rate']:.2%} defaulted.")
+    passed = "green" if "default_rate" in m else "info"
+    return Notice(" ".join(said), "red" if named["red"] else "amber" if named["amber"] else passed)
+
+
+def overview(findings: Findings) -> list[Notice | Table]:
+    """The portfolio's tests, and the grades and inputs that stand out."""
+    shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts)]
+    for status in ("red", "amber"):
+        if names := findings.understated(status):
+            text = f"The PD is too low by Jeffreys' test ({status}) in {', '.join(names)}."
+            shown.append(Notice(text, status))
+        if tests := [test for test in findings.inputs if test.status == status]:
+            listed = "; ".join(f"{t.name} ({t.reason})" if t.reason else t.name for t in tests)
+            shown.append(Notice(f"Inputs have shifted ({status}): {listed}.", status))
+    return shown
+
+
+def named_metrics(findings: Findings) -> Metrics:
+    """Under the names of a test sample, so that MLflow lines them up with the development's."""
+    return {k if k == "mobility" else f"test_{k}": v for k, v in findings.metrics.items()}

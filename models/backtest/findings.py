@@ -1,0 +1,186 @@
+"""What a backtest found, in sentences and tables."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from ...conf.study import Study
+from ..data.periods import MONTHS
+from ..data.sample import Sample
+from ..exhibits import Exhibit, Notice, Table
+from ..statistics.accuracy import rate_interval
+from .charts import LABELS, coefficient_charts, period_chart, pooled_chart
+from .record import PeriodResult, Record
+from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED
+
+_POOLED = {
+    "mean_auc": ("Mean AUC", ".3f"),
+    "auc": ("Pooled AUC", ".3f"),
+    "brier": ("Brier", ".5f"),
+    "rate_rmse": ("Rate RMSE", ".3%"),
+    "rmse": ("RMSE", ".3%"),
+    "mape": ("MAPE", ".1%"),
+    "mean_pd": ("Mean PD", ".2%"),
+    "default_rate": ("Default rate", ".2%"),
+}
+_BY_PERIOD = {
+    f"{REFITTED}_rows": ("Rows", ",.0f"),
+    f"{REFITTED}_defaults": ("Defaults", ",.0f"),
+    f"{REFITTED}_default_rate": ("Default rate", ".2%"),
+    f"{REFITTED}_mean_pd": ("Mean PD", ".2%"),
+    f"{FROZEN}_mean_pd": ("Mean PD, never refitted", ".2%"),
+    f"{REFITTED}_auc": ("AUC", ".3f"),
+    f"{FROZEN}_auc": ("AUC, never refitted", ".3f"),
+}
+
+
+def _listed(periods: Sequence[PeriodResult]) -> str:
+    more = f" and {len(periods) - 12} more" if len(periods) > 12 else ""
+    return ", ".join(period.label for period in periods[:12]) + more
+
+
+def design(record: Record, sample: Sample, study: Study) -> Notice:
+    settings, unit = study.backtest, sample.inputs.frequency
+    every = f"every {settings.every} {unit}s" if settings.every > 1 else f"every {unit}"
+    known = f"the last {settings.window} {unit}(s) of" if settings.window else "all"
+    choices = "at each origin" if settings.choose == "each" else "once, at the first origin"
+    text = (
+        f"{record.group}: {record.periods[0].label} to {record.periods[-1].label}, refitted "
+        f"{every} on {known} outcomes known by then. Variables and settings are chosen {choices}."
+    )
+    if sample.horizon > MONTHS[unit]:
+        text += (
+            f" The {sample.horizon}-month outcomes of successive periods overlap, so the periods "
+            "are not independent evidence."
+        )
+    return Notice(text)
+
+
+def pooled_table(records: Sequence[Record]) -> Table:
+    """Each specification refitted and never refitted; for a default rate, the naive rules too."""
+    lines = [(r, prefix) for r in records for prefix in r.pooled if prefix in (REFITTED, FROZEN)]
+    names = [record.name if prefix == REFITTED else "" for record, prefix in lines]
+    fullest = max(records, key=lambda record: len(record.predicted))
+    for prefix in (NAIVE_MEAN, NAIVE_LAST):
+        if prefix in fullest.pooled:
+            lines.append((fullest, prefix))
+            names.append("(naive)")
+    columns = {
+        "Specification": names,
+        "Model": [LABELS[prefix] for _, prefix in lines],
+        "Periods": [len(record.predicted) for record, _ in lines],
+    }
+    for key, (label, _) in _POOLED.items():
+        values = [record.metrics.get(f"{prefix}_{key}") for record, prefix in lines]
+        if any(value is not None for value in values):
+            columns[label] = values
+    note = ""
+    if "Rate RMSE" in columns:
+        note = (
+            "Mean AUC averages the periods, weighted by their defaults. Rate RMSE compares each "
+            "period's mean PD with its default rate."
+        )
+    title = f"Backtest of {fullest.group}"
+    return Table(title, pl.DataFrame(columns), note, dict(_POOLED.values()))
+
+
+def _gain(record: Record) -> list[Notice]:
+    """What refitting buys, over the periods in which the two models differ."""
+    first = record.predicted[0].refit
+    later = [period.metrics for period in record.predicted if period.refit is not first]
+    if FROZEN not in record.pooled:
+        text = "The never-refitted model cannot score every period, so it has no pooled figures."
+        return [Notice(text, "amber")]
+    if not later:
+        return []
+
+    def miss(metrics: dict[str, float], prefix: str) -> float:
+        return abs(metrics[f"{prefix}_mean_pd"] - metrics[f"{prefix}_default_rate"])
+
+    closer = sum(miss(m, REFITTED) < miss(m, FROZEN) for m in later)
+    text = f"Refitting comes closer to the default rate in {closer} of {len(later)} later periods"
+    if ranked := [m for m in later if f"{REFITTED}_auc" in m]:
+        better = sum(m[f"{REFITTED}_auc"] > m[f"{FROZEN}_auc"] for m in ranked)
+        text += f", and ranks better in {better} of {len(ranked)}"
+    return [Notice(f"{text}.")]
+
+
+def _understated(period: PeriodResult) -> bool:
+    counts = [period.metrics.get(f"{REFITTED}_{key}") for key in ("defaults", "rows")]
+    if None in counts:
+        return False
+    low, _ = rate_interval(*(pl.Series([count]).to_numpy() for count in counts))
+    return period.metrics[f"{REFITTED}_mean_pd"] < low[0]
+
+
+def findings(record: Record) -> list[Notice]:
+    notices = _gain(record)
+    if stuck := [p for p in record.periods if p.refit and not p.refit.model.converged]:
+        text = f"The fit did not converge for {_listed(stuck)}; its PDs are included all the same."
+        notices.append(Notice(text, "red"))
+    if low := [period for period in record.predicted if _understated(period)]:
+        text = f"The mean PD is below the default rate's 95% interval in {_listed(low)}."
+        notices.append(Notice(text, "amber"))
+    for prefix in (NAIVE_MEAN, NAIVE_LAST):
+        naive, own = (record.metrics.get(f"{p}_rmse") for p in (prefix, REFITTED))
+        if naive is not None and own is not None and naive < own:
+            text = f"The {LABELS[prefix].lower()} has a lower RMSE: {naive:.3%} against {own:.3%}."
+            notices.append(Notice(text, "amber"))
+    reasons: dict[str, list[PeriodResult]] = {}
+    for period in record.periods:
+        if period.not_evaluated:
+            reasons.setdefault(period.not_evaluated, []).append(period)
+    return notices + [
+        Notice(f"Not evaluated: {_listed(periods)}. {reason}", "amber")
+        for reason, periods in reasons.items()
+    ]
+
+
+def _period_table(record: Record) -> Table:
+    periods = record.periods
+    columns: dict[str, list[object]] = {"Period": [period.label for period in periods]}
+    for key, (label, _) in _BY_PERIOD.items():
+        if any(key in period.metrics for period in periods):
+            columns[label] = [period.metrics.get(key) for period in periods]
+    if any(period.not_evaluated for period in periods):
+        columns["Note"] = ["not evaluated" if period.not_evaluated else "" for period in periods]
+    formats = dict(_BY_PERIOD.values())
+    return Table("Periods", pl.DataFrame(columns), "", formats, folded=len(periods) > 24)
+
+
+def _origin_tables(record: Record) -> list[Exhibit]:
+    # The first period of each fit.
+    fits = {period.refit: period.label for period in record.periods[::-1] if period.refit}
+    origins = [(label, fit) for fit, label in reversed(fits.items())]
+    frame = pl.DataFrame(
+        {
+            "First period": label,
+            "Fitted as of": str(fit.model.as_of),
+            "Training rows": fit.training_rows,
+            "Converged": "yes" if fit.model.converged else "no",
+            "Variables": ", ".join(fit.model.predictor.features),
+        }
+        for label, fit in origins
+    )
+    tables: list[Exhibit] = [Table("Origins", frame, folded=True)]
+    estimates = [
+        fit.coefficients.select(pl.lit(label).alias("period"), pl.all())
+        for label, fit in origins
+        if fit.coefficients is not None
+    ]
+    if estimates:
+        frame = pl.concat(estimates, how="diagonal_relaxed")
+        tables.append(Table("Coefficients by origin", frame, folded=True))
+    return tables
+
+
+def describe(record: Record, sample: Sample, study: Study) -> list[Exhibit]:
+    frequency = sample.inputs.frequency
+    return [
+        *findings(record),
+        period_chart(record, frequency),
+        _period_table(record),
+        *([] if study.outcome.kind == "rate" else [pooled_chart(record)]),
+        *coefficient_charts(record, frequency),
+        *_origin_tables(record),
+    ]

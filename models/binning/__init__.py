@@ -1,1 +1,0 @@
-"""Bins and their weights of evidence."""

@@ -1,1 +1,0 @@
-"""Splines and boosted trees: how they are fitted, and their form in a model file."""

@@ -1,0 +1,184 @@
+"""The sample of a default-rate study: one row for each period."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from ...conf.data import Frequency
+from ...conf.errors import InputError, suggest
+from ...conf.macro_models import MacroSpecification, Term
+from ...conf.outcome import Outcome
+from ...conf.study import Study
+from ..exhibits import Exhibit, Notice, Table
+from ..values.types import as_type
+from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
+from .inputs import Inputs
+from .macro import MacroTable
+from .macro_calendar import Calendar, periods_of, series_read
+from .outcomes import stated_end
+from .periods import MONTHS, add_months, parse_period, period_end, period_label
+from .records import MISDATED, OPEN_WINDOW, Records, find_records
+from .sample import Sample, add_inputs, features_only
+from .series import own_series
+
+PERFORMING = "__performing"
+"""The number of performing obligors behind a rate, where it is known."""
+
+
+def _refuse(values: pl.Series, wrong: pl.Series, key: str, remedy: str) -> None:
+    if len(rows := wrong.arg_true()):
+        raise InputError(
+            f"outcome.{key}: '{values.name}' holds {values[rows[0]]:g} in row {rows[0] + 1}. "
+            + remedy
+        )
+
+
+def add_rates(
+    rows: pl.DataFrame, outcome: Outcome, frequency: Frequency
+) -> tuple[pl.DataFrame, Records | None]:
+    """Add Y and KNOWN from a column of rates, or from counts."""
+    if outcome.rate:
+        given = as_type(rows[outcome.rate], "number")
+        whole = 100 if outcome.unit == "percent" else 1
+        hint = " If it is in percent, set outcome.unit: percent." * (whole == 1)
+        wrong = (given < 0) | (given > whole)
+        _refuse(given, wrong, "rate", f"A rate lies between 0 and {whole}.{hint}")
+        rows = rows.with_columns((given / whole).alias(Y))
+    else:
+        defaults = as_type(rows[outcome.defaults or ""], "number")
+        performing = as_type(rows[outcome.performing or ""], "number")
+        wrong = (performing < 0) | performing.is_infinite()
+        _refuse(performing, wrong, "performing", "A count is finite and not negative.")
+        wrong = (defaults < 0) | (defaults > performing)
+        _refuse(defaults, wrong, "defaults", "It must lie between 0 and the performing count.")
+        rate = (defaults / performing).fill_nan(None)
+        rows = rows.with_columns(rate.alias(Y), performing.alias(PERFORMING))
+    rows = rows.with_columns(add_months(pl.col(TIME), outcome.horizon_months).alias(KNOWN))
+    counted = rows if outcome.rate else rows.with_columns(pl.col(PERFORMING).alias(WEIGHT))
+    source, months = "rate" if outcome.rate else "defaults", outcome.horizon_months
+    records = find_records(counted, source, months, frequency, stated_end(outcome))
+    rows = records.close(rows) if records else rows
+    return exclude(rows, pl.col(Y).is_null(), "outcome missing"), records
+
+
+def _aggregated(rows: pl.DataFrame, inputs: Inputs, horizon: int) -> tuple[pl.DataFrame, Table]:
+    """Each period's share of usable obligor rows that default within the horizon."""
+    if inputs.columns:
+        raise InputError(
+            f"A feature reads '{next(iter(inputs.columns))}' from the obligor file. With "
+            "outcome.aggregate, features may read only macro files."
+        )
+    used = pl.col(EXCLUDED).is_null()
+    periods = rows.drop_nulls(PERIOD).filter(pl.col(EXCLUDED).ne_missing(MISDATED)).group_by(PERIOD)
+    series = periods.agg(
+        (pl.col(Y) * pl.col(WEIGHT)).filter(used).sum().alias(Y),
+        pl.col(WEIGHT).filter(used).sum().alias(PERFORMING),
+        # A period whose windows have closed for early rows only would be a biased sample.
+        (pl.col(EXCLUDED) == OPEN_WINDOW).any().alias("open"),
+    ).sort(PERIOD)
+    end = period_end(pl.col(PERIOD), inputs.frequency)
+    series = series.with_row_index(ROW).with_columns(
+        pl.when(~pl.col("open")).then((pl.col(Y) / pl.col(PERFORMING)).fill_nan(None)),
+        end.alias(TIME),
+        add_months(end, horizon).alias(KNOWN),
+        pl.lit("portfolio").alias(ID),
+        pl.lit(0, pl.UInt32).alias(OBLIGOR),
+        pl.lit(1.0).alias(WEIGHT),
+        pl.when("open").then(pl.lit(OPEN_WINDOW)).alias(EXCLUDED),
+    )
+    counts = rows[EXCLUDED].fill_null("used").value_counts().sort(EXCLUDED)
+    note = f"They are aggregated to {series.height:,} periods, which the tables below count."
+    table = Table("Obligor rows", counts.rename({EXCLUDED: "Use", "count": "Rows"}), note)
+    return exclude(series, pl.col(Y).is_null(), "no performing obligor"), table
+
+
+def window_dates(study: Study) -> dict[str, tuple[date, date]]:
+    """The first and last day of each named test window."""
+    windows = {}
+    for name, written in study.split.windows.items():
+        first, last = (parse_period(period, f"split.windows.{name}") for period in written)
+        if first.first > last.last:
+            raise InputError(f"split.windows.{name}: {written[0]} comes after {written[1]}.")
+        windows[name] = (first.first, last.last)
+    return windows
+
+
+def features_of(spec: MacroSpecification, candidates: Sequence[str]) -> list[str]:
+    """The features that a specification reads."""
+    if spec.terms:
+        return list(dict.fromkeys(term.feature for term in spec.terms))
+    return list(spec.features or candidates)
+
+
+def _terms_needed(study: Study, inputs: Inputs, candidates: Sequence[str]) -> list[Term]:
+    """Every term that some specification may read, so that all are fitted on the same periods."""
+    needed: dict[Term, None] = {}
+    for label, spec in study.specifications.items():
+        assert isinstance(spec, MacroSpecification)
+        features = features_of(spec, candidates)
+        if not features:
+            raise InputError("There is no macro series to model the rate on. Add a macro file.")
+        for name in [*spec.signs, *spec.transforms]:
+            if name not in inputs.features:
+                raise InputError(
+                    f"specifications.{label}: there is no feature '{name}'. "
+                    + suggest(name, inputs.features)
+                )
+        searched = (
+            Term(feature=name, transform=spec.transforms.get(name, "difference"), lag_months=lag)
+            for name in features
+            for lag in range(0, spec.max_lag_months + 1, MONTHS[inputs.frequency])
+        )
+        needed |= dict.fromkeys(spec.terms or searched)
+    return list(needed)
+
+
+def _blanks(macro: Sequence[MacroTable], inputs: Inputs) -> list[Exhibit]:
+    read = series_read(inputs)
+    counts = {
+        name: table.frame[name].forward_fill(1).count() - table.frame[name].count()
+        for table in macro
+        for name in table.columns
+        if name in read
+    }
+    text = ", ".join(f"{count:,} in '{name}'" for name, count in counts.items() if count)
+    return [Notice(f"Blanks that take the value before them: {text}.", "amber")] if text else []
+
+
+def rate_sample(
+    rows: pl.DataFrame,
+    records: Records | None,
+    study: Study,
+    inputs: Inputs,
+    macro: Sequence[MacroTable],
+    candidates: tuple[str, ...],
+    horizon: int,
+) -> Sample:
+    """The sample of rows that carry an outcome: rates already, or obligors' default flags."""
+    window_dates(study)  # A misspelt window is refused before anything is fitted.
+    notes: list[Exhibit] = []
+    if study.outcome.aggregate:
+        rows, table = _aggregated(rows, inputs, horizon + study.outcome.gap_months)
+        inputs, notes = inputs.model_copy(update={"id": None, "series": True}), [table]
+    periods = rows.filter(pl.col(EXCLUDED).is_null())[PERIOD]
+    if len(repeated := periods.filter(periods.is_duplicated())):
+        raise InputError(
+            f"{period_label(repeated[0], inputs.frequency)} stands more than once. A default-rate "
+            "file has one row for each period; for an obligor file, set outcome.aggregate."
+        )
+    tables = (*macro, *own_series(rows, inputs))
+    terms = _terms_needed(study, inputs, candidates)
+    features = list(dict.fromkeys(term.feature for term in terms))
+    calendar = Calendar.of(inputs, tables, features)
+    periods = periods_of(rows)
+    for name in features:
+        own = [term for term in terms if term.feature == name]
+        values = np.hstack([calendar.matrix(own, periods, fill) for fill in ("carry", "linear")])
+        lacking = pl.lit(pl.Series(np.isnan(values.sum(axis=1))))
+        rows = exclude(rows, lacking, f"'{name}' or its lags missing")
+    rows, counts = add_inputs(rows, inputs, tables)
+    rows = features_only(rows, inputs).sort(pl.col(EXCLUDED).is_not_null(), PERIOD, ROW)
+    notes += _blanks(tables, inputs)
+    return Sample(rows, inputs, tables, counts, candidates, horizon, tuple(notes), records)

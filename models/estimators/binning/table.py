@@ -1,0 +1,142 @@
+"""The bins of one variable, and the one function that puts a value into a bin."""
+
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+
+from ....conf.errors import InputError
+from ....conf.preparation import Unseen
+from ...stored import Floats, Integers, Stored
+
+SMOOTHING = 0.5
+_CACHED_ROWS = 65536
+
+
+def weights_of_evidence(rows: Floats, defaults: Floats) -> Floats:
+    """ln(share of non-defaults / share of defaults), and 0 for an empty bin.
+
+    A bin that lacks either class gets half a default and the non-defaults that go with it at
+    the sample's odds. That pulls its WoE towards 0, the more so the smaller the bin.
+    """
+    others = np.maximum(rows - defaults, 0)
+    extra = np.where((defaults <= 0) | (others <= 1e-9 * rows), SMOOTHING / defaults.sum(), 0)
+    return np.log((others / others.sum() + extra) / (defaults / defaults.sum() + extra))
+
+
+def iv_terms(rows: Floats, defaults: Floats) -> Floats:
+    others = rows - defaults
+    return (others / others.sum() - defaults / defaults.sum()) * weights_of_evidence(rows, defaults)
+
+
+def exact(number: float) -> str:
+    """The shortest text that reads back as this very number."""
+    return repr(float(number)).removesuffix(".0")
+
+
+class Bins(Stored):
+    """Bins in order: intervals or groups, then one per special code, then missing."""
+
+    name: str
+    cuts: list[float] | None = None
+    """For numbers: bin i is [cuts[i - 1], cuts[i]), and the outer bins reach infinity."""
+    groups: list[list[str]] | None = None
+    """For categories."""
+    special: list[float | str] = []
+    rows: list[float]
+    defaults: list[float]
+    woe: list[float]
+    """As scored. A bin that was empty in training holds the WoE of the `unseen` rule."""
+    unseen: Unseen = "neutral"
+    note: str = ""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.cuts is None) == (self.groups is None):
+            raise ValueError("bins need either cuts or groups")
+        if any(low >= high for low, high in pairwise(self.cuts or ())):
+            raise ValueError("cuts must rise")
+        if {len(self.rows), len(self.defaults), len(self.woe)} != {len(self.labels())}:
+            raise ValueError("there must be one count and one WoE for each bin")
+        return self
+
+    @property
+    def iv(self) -> float:
+        return float(iv_terms(np.array(self.rows), np.array(self.defaults)).sum())
+
+    @property
+    def unseen_woe(self) -> float:
+        return min(self.woe) if self.unseen == "worst" else 0.0
+
+    def labels(self) -> list[str]:
+        if self.cuts is not None:
+            edges = ["-inf", *map(exact, self.cuts), "inf"]
+            regular = [f"[{a}, {b}{']' if b == 'inf' else ')'}" for a, b in pairwise(edges)]
+        else:
+            regular = [", ".join(group) for group in self.groups or ()]
+        codes = [code if isinstance(code, str) else exact(code) for code in self.special]
+        return [*regular, *(f"Special {code}" for code in codes), "Missing"]
+
+    def assign(self, values: pl.Series) -> Integers:
+        return assign(values, self.cuts, self.groups, self.special)
+
+    def is_unseen(self, bins: Integers) -> np.ndarray:
+        return np.array([*self.rows, 0])[bins] == 0
+
+    def encode(self, values: pl.Series) -> Floats:
+        bins = self.assign(values)
+        if self.unseen == "error" and (unseen := np.flatnonzero(self.is_unseen(bins))).size:
+            value = values[int(unseen[0])]
+            raise InputError(
+                f"'{self.name}' holds {'a missing value' if value is None else repr(value)}, "
+                f"which training never met ({unseen.size:,} such rows), and binning.unseen is "
+                "'error'. Correct the data, or fit with 'neutral' or 'worst'."
+            )
+        return np.array([*self.woe, self.unseen_woe]).take(bins)
+
+    def table(self) -> pl.DataFrame:
+        rows, defaults = np.array(self.rows), np.array(self.defaults)
+        return pl.DataFrame(
+            {
+                "Variable": self.name,
+                "Bin": self.labels(),
+                "Rows": rows,
+                "Share": rows / rows.sum(),
+                "Defaults": defaults,
+                "Default rate": pl.Series(defaults) / pl.Series(rows),
+                "WoE": self.woe,
+                "IV": iv_terms(rows, defaults),
+                "Rule": [
+                    f"unseen: {self.unseen}" if not n else "smoothed" if d in (0, n) else ""
+                    for n, d in zip(rows, defaults, strict=True)
+                ],
+            }
+        ).fill_nan(None)
+
+
+def assign(
+    values: pl.Series,
+    cuts: list[float] | None,
+    groups: list[list[str]] | None,
+    special: list[float | str],
+) -> Integers:
+    """The bin of each value: missing first, then special, then interval. A new category is -1."""
+    if cuts is None:
+        regular = len(groups or ())
+        index = {name: i for i, group in enumerate(groups or ()) for name in group}
+        index |= {str(code): regular + i for i, code in enumerate(special)}
+        found = values.replace_strict(index, default=-1, return_dtype=pl.Int16)
+        return np.where(values.is_null().to_numpy(), regular + len(special), found.to_numpy())
+    x = values.to_numpy()
+    # A handful of vectorised comparisons beats a binary search on unsorted values.
+    bins = np.zeros(len(x), np.uint8)
+    for start in range(0, len(x), _CACHED_ROWS):
+        block, found = x[start : start + _CACHED_ROWS], bins[start : start + _CACHED_ROWS]
+        for cut in cuts:
+            found += (block >= cut).view(np.uint8)
+    for i, code in enumerate(special):
+        bins[x == code] = len(cuts) + 1 + i
+    bins[np.isnan(x)] = len(cuts) + 1 + len(special)
+    return bins

@@ -1,0 +1,1 @@
+"""Probit and tobit with random effects."""

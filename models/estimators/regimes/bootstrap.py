@@ -1,0 +1,52 @@
+"""Refit the smooth transition on resampled obligors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.training import Runner
+from ...stored import Floats, Integers
+from ..inference import one_blas_thread
+from .likelihood import Problem, climb
+
+_BATCH = 100
+_STREAM = 31
+# The last step is taken without being checked, which leaves an error of about 1% of a standard
+# error: far below the noise in a percentile.
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Resampling:
+    """Replicate i depends only on the seed and i, so batches may run anywhere, in any order."""
+
+    problem: Problem
+    estimate: Floats
+    obligors: Integers | None
+    """Numbered from 0 without gaps. Without them, a row stands for as many as its weight."""
+    seed: int
+
+    def counts(self, replicate: int) -> Floats | Integers:
+        """The factor on each row's weight: how often it is drawn."""
+        random, weight = np.random.default_rng([self.seed, _STREAM, replicate]), self.problem.weight
+        if self.obligors is None:
+            drawn = random.multinomial(max(round(weight.sum()), 1), weight / weight.sum())
+            return drawn / np.where(weight > 0, weight, 1)
+        size = int(self.obligors.max()) + 1
+        return np.bincount(random.integers(size, size=size), minlength=size)[self.obligors]
+
+    def refit(self, replicates: range) -> Floats:
+        """A row of parameters for each replicate; NaN where it has no estimate."""
+        found = np.full((len(replicates), len(self.estimate)), np.nan)
+        with one_blas_thread():
+            for row, replicate in enumerate(replicates):
+                summit = climb(
+                    self.problem.reweighted(self.counts(replicate)), self.estimate, _TOLERANCE
+                )
+                if summit.converged:
+                    found[row] = summit.parameters
+        return found
+
+    def run(self, replicates: int, runner: Runner) -> Floats:
+        batches = [range(replicates)[i : i + _BATCH] for i in range(0, replicates, _BATCH)]
+        return np.vstack(runner.map("Bootstrap", self.refit, batches))

@@ -1,0 +1,1 @@
+"""Regression, smoothing and search on short time series."""

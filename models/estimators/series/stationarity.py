@@ -1,0 +1,44 @@
+"""Whether a macro series is stationary, and its transformation where it is not."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....conf.macro_models import Transform
+from ...stored import Floats
+
+_HIGHEST_RATE = 30
+
+
+@dataclass(frozen=True)
+class Stationarity:
+    adf: float | None
+    """The p-value under the null of a unit root."""
+    kpss: float | None
+    """The p-value under the null of level stationarity; tabulated from 0.01 to 0.1 only."""
+
+    def holds(self, level: float) -> bool:
+        """Both tests must agree."""
+        if self.adf is None or self.kpss is None:
+            return False
+        return self.adf < level and self.kpss >= min(level, 0.1) and self.kpss > 0.01
+
+
+def stationarity(values: Floats) -> Stationarity:
+    from statsmodels.tsa.stattools import adfuller, kpss
+
+    with warnings.catch_warnings():
+        # KPSS warns whenever its statistic lies beyond its table.
+        warnings.simplefilter("ignore")
+        try:
+            found = float(adfuller(values)[1]), float(kpss(values)[1])
+        except (ValueError, OverflowError):
+            # A constant series, or too few periods.
+            return Stationarity(None, None)
+    return Stationarity(*found) if np.isfinite(found).all() else Stationarity(None, None)
+
+
+def remedy(values: Floats) -> Transform:
+    """Differences for a rate, growth for a level: a positive series that exceeds 30."""
+    return "growth" if values.min() > 0 and values.max() > _HIGHEST_RATE else "difference"

@@ -1,0 +1,178 @@
+"""One SELECT from a table's raw columns to PD and grade."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import sqlglot
+from sqlglot import exp
+from sqlglot.errors import SqlglotError
+
+from ....conf.errors import InputError, suggest
+from ...families.flag.index import IndexPredictor
+from ...families.flag.linear import LinearPredictor
+from ...families.flag.segmented import Part, SegmentedPredictor
+from ...families.flag.smooth_transition import SmoothTransitionPredictor
+from ...model.calibration import EDGE, Adjustment, Affine
+from ...model.model import Model
+from ...model.predictor import Predictor
+from ...preparation.encoding import Encoding, Variable, Woe
+from ...preparation.raw import Capped
+from .arithmetic import Value
+from .chain import Steps, among, case, double, number, source_column, text
+from .features import feature_values
+
+DIALECTS = (
+    *("postgres", "sqlite", "duckdb", "tsql", "oracle", "mysql", "teradata"),
+    *("snowflake", "bigquery", "redshift", "databricks", "spark", "trino"),
+)
+# A step of a calibration starts at a PD met in training, which a database's EXP may miss by a bit.
+_ROUNDING = 1 - 1e-12
+
+
+def _missing(x: str, special: Sequence[float]) -> str:
+    return " OR ".join([f"{x} IS NULL", *(f"{x} = {number(code)}" for code in special)])
+
+
+def _weight_of_evidence(bins: Woe, x: str) -> str:
+    """Missing first, then special, then interval or group. `unseen: error` gives NULL."""
+    refused = bins.unseen == "error"
+    woe = [
+        "NULL" if refused and not n else number(w) for n, w in zip(bins.rows, bins.woe, strict=True)
+    ]
+    first_special = len(woe) - 1 - len(bins.special)
+    branches = [(f"{x} IS NULL", woe[-1])]
+    for position, code in enumerate(bins.special, start=first_special):
+        value = text(str(code)) if bins.cuts is None else _code(code)
+        branches.append((f"{x} = {value}", woe[position]))
+    if bins.cuts is not None:
+        branches += [(f"{x} < {number(cut)}", woe[i]) for i, cut in enumerate(bins.cuts)]
+        return case(branches, woe[len(bins.cuts)])
+    branches += [
+        (among(x, [*map(text, names)]), woe[i]) for i, names in enumerate(bins.groups or ())
+    ]
+    return case(branches, "NULL" if refused else number(bins.unseen_woe))
+
+
+def _terms(variable: Variable, x: str) -> list[str]:
+    if isinstance(variable, Woe):
+        return [_weight_of_evidence(variable, x)]
+    if isinstance(variable, Capped):
+        missing = _missing(x, variable.special)
+        low, fill, high = map(number, (variable.low, variable.fill, variable.high))
+        capped = case([(missing, fill), (f"{x} < {low}", low), (f"{x} > {high}", high)], x)
+        return [capped, case([(missing, "1")], "0")] if variable.flag_missing else [capped]
+    tests = (f"{x} IS NULL" if v is None else f"{x} = {text(v)}" for v in variable.levels)
+    return [case([(test, "1")], "0") for test in tests]
+
+
+def _encoded(steps: Steps, encoding: Encoding, values: Mapping[str, Value]) -> list[str]:
+    terms = (term for v in encoding.variables for term in _terms(v, values[v.name].sql))
+    return [steps.name(double(t), hint) for t, hint in zip(terms, encoding.terms, strict=True)]
+
+
+def _index(intercept: float, coefficients: Sequence[float], terms: Sequence[str]) -> str:
+    products = (f"{number(c)} * {term}" for c, term in zip(coefficients, terms, strict=True))
+    return " + ".join([double(number(intercept)), *products])
+
+
+def _logistic(steps: Steps, log_odds: str) -> str:
+    # PostgreSQL raises an error where EXP overflows or underflows.
+    return f"1e0 / (1e0 + EXP(-({steps.clamped(log_odds, -200, 200, 'log odds')})))"
+
+
+def _probability(steps: Steps, predictor: Predictor, values: Mapping[str, Value]) -> str:
+    if isinstance(predictor, SegmentedPredictor):
+        return _by_segment(steps, predictor, values)
+    if isinstance(predictor, SmoothTransitionPredictor):
+        terms, move = _encoded(steps, predictor.encoding, values), predictor.transition
+        q, reach = values[move.name].sql, 200 / move.gamma
+        filled = case([(_missing(q, move.special), number(move.fill))], q)
+        near = steps.clamped(filled, move.threshold - reach, move.threshold + reach, "transition")
+        distance = f"{number(move.gamma)} * ({near} - {number(move.threshold)})"
+        g = steps.name(_logistic(steps, distance), "weight of high regime")
+        low, high = (
+            _index(r.intercept, r.coefficients, terms) for r in (predictor.low, predictor.high)
+        )
+        return _logistic(steps, f"(1e0 - {g}) * ({low}) + {g} * ({high})")
+    # A subclass may predict in another way, so only these very classes are written.
+    if type(predictor) is not IndexPredictor and type(predictor) is not LinearPredictor:
+        raise InputError(
+            f"it is stored as '{predictor.kind}', and SQL is written only for scorecard, logit, "
+            "linear, expert and smooth-transition models"
+        )
+    if predictor.link == "probit":
+        raise InputError("a probit needs the normal distribution function, which most SQL lacks")
+    terms = _encoded(steps, predictor.encoding, values)
+    index = _index(predictor.intercept, predictor.coefficients, terms)
+    return _logistic(steps, index) if predictor.link == "logit" else steps.clamped(index, 0, 1)
+
+
+def _by_segment(steps: Steps, predictor: SegmentedPredictor, values: Mapping[str, Value]) -> str:
+    def pd(part: Part) -> str:
+        return _calibrated(steps, _probability(steps, part.predictor, values), part.calibration, 0)
+
+    by = values[predictor.by]
+    branches = [
+        (f"{by.sql} = {text(value) if by.kind == 'text' else _code(value)}", pd(part))
+        for value, part in predictor.segments.items()
+    ]
+    return case(branches, pd(predictor.pooled))
+
+
+def _code(written: float | str) -> str:
+    return number(max(-1e300, min(float(written), 1e300)))
+
+
+def _calibrated(steps: Steps, p: str, calibration: Sequence[Adjustment], floor: float) -> str:
+    for step in calibration:
+        if isinstance(step, Affine):
+            p = steps.name(steps.clamped(p, EDGE, 1 - EDGE, "probability"), "probability")
+            odds = f"{number(step.intercept)} + {number(step.slope)} * LN({p} / (1e0 - {p}))"
+            p = _logistic(steps, odds)
+        else:
+            p = steps.name(p, "probability")
+            tests = [*(f"{p} < {number(cut * _ROUNDING)}" for cut in step.cuts), f"{p} IS NOT NULL"]
+            p = double(case(list(zip(tests, map(number, step.rates), strict=True))))
+    return steps.name(steps.clamped(p, max(floor, EDGE), 1 - EDGE, "unfloored"), "pd")
+
+
+def _check(model: Model) -> None:
+    predictor, inputs = model.predictor, model.inputs
+    if predictor.looks_back or inputs.days_past_due or inputs.annual or inputs.series:
+        raise InputError("a row's PD depends on other rows")
+
+
+def _table(name: str, dialect: str) -> exp.Table:
+    """Whatever is more than catalog.schema.table is taken as one name."""
+    with suppress(SqlglotError):
+        table = sqlglot.parse_one(name, dialect, into=exp.Table)
+        plain = all(isinstance(node, exp.Table | exp.Identifier) for node in table.walk())
+        if plain and isinstance(table, exp.Table):
+            return table
+    return exp.table_(name, quoted=True)
+
+
+def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) -> str:
+    """Selects the id, the time, the columns in `keep`, `pd` and `grade`."""
+    if dialect not in DIALECTS:
+        raise InputError(f"--dialect: unknown dialect '{dialect}'. {suggest(dialect, DIALECTS)}")
+    steps, scale = Steps(dialect), model.scale
+    try:
+        _check(model)
+        values = feature_values(steps, model.inputs)
+        raw = _probability(steps, model.predictor, values)
+        pd = _calibrated(steps, raw, model.calibration, scale.floor)
+        grades = zip(scale.upper, scale.grades, strict=True)
+        grade = case([(f"{pd} <= {number(upper)}", text(name)) for upper, name in grades])
+        keys = filter(None, [model.inputs.id, model.inputs.time, *keep])
+        outputs = {name: steps.name(source_column(name), name) for name in keys}
+        query = steps.query(_table(table, dialect), outputs | {"pd": pd, "grade": grade})
+    except (InputError, SqlglotError) as error:
+        raise InputError(
+            f"This model cannot be written as SQL: {error}. `obligor score` and MLflow can still "
+            "score with it."
+        ) from None
+    about = f"PD within {model.horizon_months} months. 1e300 stands for infinity."
+    simulated = " Fitted to simulated data." if model.simulated else ""
+    failed = "" if model.converged else " The fit did not converge."
+    return f"/* {about}{simulated}{failed} */\n{query}\n"

@@ -1,0 +1,41 @@
+"""The base of the families that predict a default flag from encoded features."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import TypeVar
+
+from ....conf.flag import FlagSpecification
+from ...exhibits import Exhibit
+from ...model.family import Estimate, Family
+from ...model.model import Model
+from ...model.training import Training
+from ...preparation.design import Design, prepare
+from ...preparation.design_exhibits import describe_design
+from ...preparation.draw_stability import draw_stability
+
+F = TypeVar("F", bound=FlagSpecification)
+
+
+class FlagFamily(Family[F]):
+    @abstractmethod
+    def solve(self, spec: F, design: Design, training: Training) -> Estimate:
+        """Estimate the model on a prepared design."""
+
+    def estimate(self, spec: F, training: Training) -> Estimate:
+        design = prepare(spec, training)
+        solved = training.runner.step("Estimate", lambda: self.solve(spec, design, training))
+
+        def describe(model: Model) -> list[Exhibit]:
+            from ...pipeline.selection.subsets import (
+                sign_notices,  # Scoring need not import scikit-learn.
+            )
+
+            return [
+                *sign_notices(spec, design),
+                *solved.describe(model),
+                *describe_design(design, solved.predictor.features),
+                *draw_stability(spec, training, lambda *given: self.solve(spec, *given).predictor),
+            ]
+
+        notices = [*design.screened.notices, *solved.notices]
+        return replace(solved, kept_share=design.kept_share, notices=notices, describe=describe)

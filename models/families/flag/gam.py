@@ -1,0 +1,71 @@
+"""The logistic generalised additive model: one smooth curve for each variable."""
+
+from typing import Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+from scipy import special
+
+from ....conf.families.gam import Additive
+from ...data.sample import Sample
+from ...estimators.splines import Spline
+from ...model.family import Estimate
+from ...model.training import Training
+from ...preparation.design import Design
+from ...preparation.encoding import EncodedPredictor
+from ...stored import Floats
+from .effect_exhibits import describe_effects
+from .flag_family import FlagFamily
+
+
+class AdditivePredictor(EncodedPredictor):
+    """log-odds = intercept + the sum of each term's spline."""
+
+    kind: str = "gam"
+    intercept: float
+    splines: list[Spline]
+    """One for each of the encoding's terms, with a mean of zero on the rows fitted."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if len(self.splines) != len(self.encoding.terms):
+            raise ValueError("there must be one spline for each term")
+        return self
+
+    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
+        """By feature: log-odds that add up to `index` less the intercept."""
+        splines, none = iter(self.splines), np.zeros(rows.height)
+        return {
+            v.name: sum((next(splines).effect(column) for column in v.columns(rows[v.name])), none)
+            for v in self.encoding.variables
+        }
+
+    def index(self, rows: pl.DataFrame) -> Floats:
+        return sum(self.contributions(rows).values(), np.full(rows.height, self.intercept))
+
+    def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
+        return special.expit(self.index(rows))
+
+
+class AdditiveFamily(FlagFamily[Additive]):
+    def solve(self, spec: Additive, design: Design, training: Training) -> Estimate:
+        from ...estimators.additive import fit_additive  # Scoring need not import pyGAM.
+
+        fit = fit_additive(design.x, design.y, design.weight, spec)
+        predictor = AdditivePredictor(
+            encoding=design.encoding, intercept=fit.intercept, splines=fit.splines
+        )
+        return Estimate(
+            predictor,
+            converged=fit.converged,
+            metrics={
+                "loglik": fit.loglik,
+                "aic": 2 * fit.degrees_of_freedom - 2 * fit.loglik,
+                "effective_parameters": fit.degrees_of_freedom,
+            },
+            describe=lambda _: describe_effects(predictor.contributions, design, additive=True),
+        )
+
+
+FAMILY = AdditiveFamily()

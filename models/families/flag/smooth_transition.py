@@ -1,0 +1,158 @@
+"""The smooth transition logit as a model family."""
+
+from typing import Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+from scipy import special
+
+from ....conf.errors import InputError, RunError
+from ....conf.families.smooth_transition import SmoothTransition
+from ...data.features import Counts
+from ...data.sample import Sample
+from ...estimators.regimes.transition import Transition, transition_values
+from ...exhibits import Exhibit, Notice, Table
+from ...model.family import Choice, Estimate, Scored
+from ...model.model import Model
+from ...model.training import Training
+from ...preparation.design import Design
+from ...preparation.encoding import EncodedPredictor
+from ...preparation.reasons import linear_contributions, typical_terms
+from ...stored import Floats, Stored
+from .flag_family import FlagFamily
+
+
+class Regime(Stored):
+    intercept: float
+    coefficients: list[float]
+    """One for each of the encoding's terms."""
+
+
+class SmoothTransitionPredictor(EncodedPredictor):
+    """log-odds = (1 - g) * the low regime's index + g * the high regime's index."""
+
+    kind: str = "smooth_transition"
+    transition: Transition
+    low: Regime
+    high: Regime
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if {len(self.low.coefficients), len(self.high.coefficients)} != {len(self.encoding.terms)}:
+            raise ValueError("each regime must have one coefficient for each term")
+        return self
+
+    @property
+    def features(self) -> list[str]:
+        return list(dict.fromkeys([*self.encoding.features, self.transition.name]))
+
+    def index(self, rows: pl.DataFrame) -> Floats:
+        low, high = (np.full(rows.height, regime.intercept) for regime in (self.low, self.high))
+        for term, column in enumerate(self.encoding.columns(rows)):
+            low += self.low.coefficients[term] * column
+            high += self.high.coefficients[term] * column
+        g = self.transition.mix(self.transition.values(rows))
+        return (1 - g) * low + g * high
+
+    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
+        """Each feature at the row's own slopes. The transition variable also gets the change of
+        regime, so that they add up to `index` less that of a typical obligor."""
+        move, low, high = self.transition, self.low, self.high
+        g = move.mix(move.values(rows))
+        pairs = zip(low.coefficients, high.coefficients, strict=True)
+        parts = linear_contributions(self.encoding, rows, [(1 - g) * a + g * b for a, b in pairs])
+        gap = np.subtract(high.coefficients, low.coefficients) @ typical_terms(self.encoding)
+        shift = (g - move.mix(np.array([move.fill]))) * (high.intercept - low.intercept + gap)
+        return parts | {move.name: parts.get(move.name, 0) + shift}
+
+    def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
+        return special.expit(self.index(rows))
+
+    def replaced_in(self, sample: Sample) -> Counts:
+        counts = super().replaced_in(sample)
+        if missing := int(np.isnan(self.transition.values(sample.rows)).sum()):
+            rule = "missing as transition variable: replaced by the training median"
+            counts[self.transition.name, rule] = missing
+        return counts
+
+
+def _compare_transitions(spec: SmoothTransition, training: Training) -> tuple[str, Table]:
+    from ...pipeline.crossvalidation import cross_validate
+
+    rows = []
+    for name in spec.transitions:
+        transition_values(training.rows[name], [])
+        training.runner.say(f"validating the transition variable {name}")
+        try:
+            folds = cross_validate(spec.replace(transition=name), training.quietly())
+            metrics, note = (folds.metrics, "") if folds else ({}, "too few rows for a fold")
+        except (InputError, RunError) as error:
+            metrics, note = {}, str(error)
+        rows.append((name, metrics.get("auc"), metrics.get("log_loss"), note))
+    if all(auc is None for _, auc, _, _ in rows):
+        raise InputError(
+            f"transition: no candidate can be validated ({rows[0][0]}: {rows[0][3]}). Name a "
+            "single variable, or loosen the validation."
+        )
+    schema = {"Variable": pl.String, "AUC": pl.Float64, "Log loss": pl.Float64, "Note": pl.String}
+    frame = pl.DataFrame(rows, schema=schema, orient="row")
+    frame = frame.sort("AUC", descending=True, nulls_last=True, maintain_order=True)
+    note = "Measured on the validation folds, before any selection or tuning. The first is kept."
+    formats = {"AUC": ".4f", "Log loss": ".5f"}
+    return frame["Variable"][0], Table("Candidate transition variables", frame, note, formats)
+
+
+class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
+    def choose(self, spec: SmoothTransition, training: Training) -> Choice:
+        if len(spec.transitions) == 1:
+            return super().choose(spec, training)
+        best, table = _compare_transitions(spec, training)
+        rest = super().choose(spec.replace(transition=best), training)
+        return Choice(rest.spec, [table, *rest.exhibits], rest.metrics)
+
+    def solve(self, spec: SmoothTransition, design: Design, training: Training) -> Estimate:
+        # Scoring need not import scikit-learn.
+        from ...estimators.regimes.solution import Solution
+        from .regime_exhibits import describe_regimes
+
+        if len(spec.transitions) > 1:
+            raise RunError("The transition variable must be chosen before the model is fitted.")
+        name = spec.transitions[0]
+        given = pl.Series([str(code) for code in spec.binning.rules(name).special], dtype=pl.String)
+        codes: list[float] = given.cast(pl.Float64, strict=False).drop_nulls().to_list()
+        q = transition_values(design.rows[name], codes)
+        data = (design.x, q, design.y, design.weight)
+        found = Solution.of(data, design.encoding.terms, name, spec.shrinkage, design.obligors)
+        gamma, threshold = found.estimate[-2:].tolist()
+        low, high = (Regime(intercept=r[0], coefficients=r[1:]) for r in found.regimes.tolist())
+        transition = Transition(
+            name=name, gamma=gamma, threshold=threshold, fill=found.scaling.median, special=codes
+        )
+        level = "amber" if found.summit.converged else "red"
+        return Estimate(
+            SmoothTransitionPredictor(
+                encoding=design.encoding, transition=transition, low=low, high=high
+            ),
+            converged=found.summit.converged,
+            coefficients=pl.from_pandas(found.summary().reset_index()),
+            metrics={
+                "loglik": found.loglik,
+                "aic": 2 * found.degrees_of_freedom - 2 * found.loglik,
+                "gamma": gamma,
+                "threshold": threshold,
+            },
+            notices=[Notice(text, level) for _, text in found.problems()],
+            describe=lambda _: describe_regimes(found, transition, spec.bootstrap, training),
+        )
+
+    def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
+        from .regime_exhibits import regimes_over_time
+
+        if not sample.has_time or not isinstance(model.predictor, SmoothTransitionPredictor):
+            return []
+        rows = pl.concat([parts["train"].rows, parts["test"].rows])
+        return [regimes_over_time(model.predictor.transition, rows, sample.inputs.frequency)]
+
+
+FAMILY = SmoothTransitionFamily()

@@ -1,0 +1,105 @@
+"""The log-odds of a default rate from small boosted trees on macro variables."""
+
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+
+from ....conf.boosting import Boosting
+from ....conf.families.macro_xgboost import MacroXGBoost
+from ....conf.macro_models import Term
+from ...estimators.trees import Forest
+from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ...model.family import Choice, Estimate
+from ...model.training import Training
+from ...stored import Floats
+from .candidate_terms import candidates, expected_signs
+from .linear_search import linear_search
+from .rate_family import RateFamily
+from .rate_predictor import RatePredictor
+
+_GRID = 101
+
+
+class TreeRate(RatePredictor):
+    beyond_range: ClassVar[str] = "flat, as trees cannot extrapolate"
+
+    kind: str = "macro_xgboost"
+    forest: Forest
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.forest.width > len(self.variables):
+            raise ValueError("a tree splits on a variable that is not listed")
+        return self
+
+    @property
+    def treatment(self) -> str:
+        return self.beyond_range
+
+    def log_odds(self, x: Floats) -> Floats:
+        return self.forest.margin(x)
+
+
+def _boost(spec: MacroXGBoost, terms: Sequence[Term], x: Floats, y: Floats) -> Forest:
+    from ...estimators.boosting import boost  # Scoring need not import XGBoost.
+
+    # A series is too short to draw rows or columns from.
+    settings = Boosting(
+        **spec.model_dump(include=set(Boosting.model_fields)), row_share=1, column_share=1
+    )
+    signs = expected_signs(terms, spec).astype(int).tolist()
+    return boost(x, y, np.ones(len(y)), settings, "reg:squarederror", float(y.mean()), signs, 0)
+
+
+def _eliminate(spec: MacroXGBoost, training: Training) -> Choice:
+    """Refit and drop the variable with the fewest splits; of equals, that of the least effect."""
+    found = candidates(spec, training)
+    left, dropped = np.arange(len(found.terms)), []
+    while len(left) > spec.keep:
+        forest = _boost(spec, [found.terms[c] for c in left], found.x[:, left], found.y)
+        used = np.array([tree.column[node] for tree in forest.trees for node in tree.splits], int)
+        splits = np.bincount(used, minlength=len(left))
+        effect = forest.contributions(found.x[:, left]).std(axis=0)
+        # Removing a variable that no tree uses changes no tree, so all of those go at once.
+        count = min(max(int((splits == 0).sum()), 1), len(left) - spec.keep)
+        weakest = np.lexsort((-left, effect, splits))[:count]
+        dropped += [(found.terms[left[place]].label, int(splits[place])) for place in weakest]
+        left = np.delete(left, weakest)
+    frame = pl.DataFrame(dropped[::-1], {"Variable": pl.String, "Splits": pl.Int64}, orient="row")
+    note = "The last to be dropped comes first, with the number of splits that it then had."
+    table = Table("Backward elimination", frame, note, folded=True)
+    return Choice(spec.replace(terms=[found.terms[c] for c in left]), [table, *found.exhibits])
+
+
+def _dependence(predictor: TreeRate, x: Floats) -> list[Exhibit]:
+    panels, level = [], predictor.log_odds(x).mean()
+    for column, variable in enumerate(predictor.variables):
+        at = np.linspace(variable.low, variable.high, _GRID)
+        varied = np.tile(x, (_GRID, 1))
+        varied[:, column] = np.repeat(at, len(x))
+        effect = predictor.log_odds(varied).reshape(_GRID, -1).mean(axis=1) - level
+        panels.append(Panel([Series("step", at, effect)], Axis(variable.label), Axis("Log-odds")))
+    note = "Averaged over the training periods. Trees keep the expected signs."
+    return [Chart("Partial dependence", panels, note)]
+
+
+class MacroXGBoostFamily(RateFamily[MacroXGBoost]):
+    def choose(self, spec: MacroXGBoost, training: Training) -> Choice:
+        if spec.terms:
+            return Choice(spec)
+        if spec.variables == "backward":
+            return _eliminate(spec, training)
+        search = linear_search(spec, training)
+        return Choice(spec.replace(terms=search.best), search.exhibits)
+
+    def solve(self, spec: MacroXGBoost, x: Floats, y: Floats, training: Training) -> Estimate:
+        terms = spec.terms or ()
+        forest = _boost(spec, terms, x, y)
+        predictor = TreeRate(**TreeRate.shared(spec, terms, x), forest=forest)
+        return Estimate(predictor, describe=lambda _: _dependence(predictor, x))
+
+
+FAMILY = MacroXGBoostFamily()

@@ -1,0 +1,95 @@
+"""The log-odds that default-rate models are fitted to: zero rates corrected, spikes found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ....conf.errors import InputError
+from ...data.columns import PERIOD, Y, numbers
+from ...data.default_rates import PERFORMING
+from ...data.sample import Sample
+from ...exhibits import Notice
+from ...stored import Floats
+
+_SPIKE_DEVIATIONS = 5
+_LEAST_DEVIATION = 0.01
+
+
+def _performing(rows: pl.DataFrame) -> Floats | None:
+    return numbers(rows, PERFORMING) if PERFORMING in rows.columns else None
+
+
+def _inside(rate: Floats, performing: Floats | None) -> Floats:
+    """Rates of 0 and 1, which have no log-odds, moved inside.
+
+    With counts they become (D + 1/2) / (N + 1); without, half the nearest other rate's distance.
+    """
+    extreme = (rate <= 0) | (rate >= 1)
+    if performing is not None:
+        return np.where(extreme, (rate * performing + 0.5) / (performing + 1), rate)
+    if extreme.all():
+        raise InputError("Every default rate is 0 or 1, so there is nothing to model.")
+    return np.clip(rate, rate[~extreme].min() / 2, (1 + rate[~extreme].max()) / 2)
+
+
+def corrected_rates(rows: pl.DataFrame) -> Floats:
+    return _inside(numbers(rows, Y), _performing(rows))
+
+
+def spikes(values: Floats, periods: Floats) -> np.ndarray:
+    """Where a series jumps and comes straight back, each by over five robust deviations."""
+    found = np.zeros(len(values), bool)
+    if len(values) < 3:
+        return found
+    steps = np.diff(values)
+    deviation = max(1.4826 * float(np.median(np.abs(steps - np.median(steps)))), _LEAST_DEVIATION)
+    large = (np.abs(steps) > _SPIKE_DEVIATIONS * deviation) & (np.diff(periods) == 1)
+    found[1:-1] = large[:-1] & large[1:] & (steps[:-1] * steps[1:] < 0)
+    return found
+
+
+def _smoothed(values: Floats, at: np.ndarray) -> Floats:
+    return np.where(at, (np.roll(values, 1) + np.roll(values, -1)) / 2, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    log_odds: Floats
+    notices: list[Notice]
+
+
+def response(rows: pl.DataFrame, sample: Sample, *, replace_spikes: bool) -> Response:
+    """From these rows alone, in time order: a spike's later neighbour is never a held-out row."""
+    periods, rate, performing = numbers(rows, PERIOD), numbers(rows, Y), _performing(rows)
+    notices = []
+
+    def report(what: str, at: np.ndarray, action: str) -> None:
+        if at.any():
+            labels = [sample.label(int(period)) for period in periods[at]]
+            more = f" and {len(labels) - 8} more periods" * (len(labels) > 8)
+            notices.append(Notice(f"{what} in {', '.join(labels[:8])}{more}: {action}", "amber"))
+
+    action = (
+        "replaced in training by the mean of the two neighbours."
+        if replace_spikes
+        else "kept. Set outcome.spikes: replace to use the mean of the two neighbours."
+    )
+    if performing is not None:
+        found = spikes(np.log(performing), periods)
+        report("A one-period spike in the performing count", found, action)
+        if replace_spikes:
+            smooth = _smoothed(performing, found)
+            rate, performing = np.minimum(rate * (performing / smooth), 1), smooth
+    found = spikes(special.logit(_inside(rate, performing)), periods)
+    report("A one-period spike in the default rate", found, action)
+    if replace_spikes:
+        rate = _smoothed(rate, found)
+    correction = (
+        "fitted as half the lowest positive training rate, and likewise near 100%."
+        if performing is None
+        else "fitted as (defaults + 1/2) / (performing + 1)."
+    )
+    report("A default rate of 0 or 100%", (rate <= 0) | (rate >= 1), correction)
+    return Response(special.logit(_inside(rate, performing)), notices)

@@ -1,0 +1,160 @@
+"""Choose the variables and the smoothing of a spline model of a default rate."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from ....conf.errors import RunError
+from ....conf.families.macro_gam import MacroGam, SplineTerm
+from ...estimators.series.factor_search import Combination, leading, of_size
+from ...estimators.series.regression import Fold, Moments, reset_p_value, validation_rmse
+from ...estimators.series.smoothing import Smoother, draw_penalties, spline_validation_rmse
+from ...exhibits import Exhibit, Table
+from ...model.family import Choice
+from ...model.training import Training
+from ...stored import Floats
+from .candidate_terms import Candidates, candidates, folds_of
+from .linear_search import linear_search
+
+_DRAWS = 71
+_SHORTLIST = 5
+_RESET_POOL = 30
+_MOST_SCREENED = 20_000
+_KNOTS = (0.05, 0.35, 0.65, 0.95)
+
+
+def smoothed(
+    spec: MacroGam, terms: Sequence[SplineTerm], x: Floats, y: Floats, training: Training
+) -> list[SplineTerm]:
+    """The terms, with a penalty for each spline that had none."""
+    curved = [not term.linear for term in terms]
+    fixed = [term.penalty for term in terms if not term.linear]
+    if None not in fixed:
+        return list(terms)
+    smoother = Smoother.of(x, y, curved, spec.splines)
+    if spec.smoothing == "reml":
+        best = smoother.by_reml(fixed)
+    else:
+        given = np.array(fixed, float)
+        draws = draw_penalties(training.random(_DRAWS), spec.draws, len(fixed))
+        draws = np.where(np.isnan(given), draws, given)
+        if spec.smoothing == "gcv":
+            scores = smoother.gcv(draws)
+        else:
+            folds = folds_of(terms, spec, training)
+            scores = spline_validation_rmse(folds, curved, spec.splines, draws, clamp=spec.clamp)
+        # Where no score is defined, the smoothest draw is taken.
+        best = draws[np.lexsort((-draws.min(axis=1), scores))[0]]
+    found = iter(best.tolist())
+    return [term if term.linear else term.replace(penalty=next(found)) for term in terms]
+
+
+def _natural_cubic(fold: Fold, clamp: bool) -> Fold:
+    """Three columns for each variable: a cubic spline with four knots, straight beyond them."""
+    knots = np.quantile(fold.x, _KNOTS, axis=0)
+    width = np.maximum(knots[-1] - knots[:-1], 1e-12)
+
+    def expand(x: Floats) -> Floats:
+        cubes = np.maximum(x[None] - knots[:, None], 0) ** 3
+        d = (cubes[:-1] - cubes[-1]) / width[:, None]
+        return np.stack([x, d[0] - d[2], d[1] - d[2]], axis=2).reshape(len(x), -1)
+
+    held = np.clip(fold.x_held, fold.x.min(axis=0), fold.x.max(axis=0)) if clamp else fold.x_held
+    return Fold(expand(fold.x), fold.y, expand(held), fold.rate_held)
+
+
+def _screened(
+    combinations: Sequence[Combination], found: Candidates, clamp: bool
+) -> list[Combination]:
+    """In order of validation RMSE under stiff splines, which need no smoothing search."""
+    folds = [_natural_cubic(fold, clamp) for fold in found.folds]
+    scores: dict[Combination, float] = {}
+    for size in sorted({len(combination) for combination in combinations}):
+        same = [combination for combination in combinations if len(combination) == size]
+        columns = (3 * np.array(same)[:, :, None] + np.arange(3)).reshape(len(same), -1)
+        scores |= zip(same, validation_rmse(folds, columns).round(13).tolist(), strict=True)
+    return sorted(scores, key=scores.__getitem__)
+
+
+def _failing_reset(spec: MacroGam, found: Candidates) -> tuple[list[Combination], Table]:
+    p_values = np.array([reset_p_value(x, found.y, found.rules.hac_lags) for x in found.x.T])
+    failing = np.flatnonzero(p_values < spec.significance).tolist()
+    if not failing:
+        raise RunError(
+            f"None of the {len(p_values)} variables fails RESET, so there is no sign of a bend. "
+            "Use another source of variables, or macro_linear."
+        )
+    singles = _screened([(column,) for column in failing], found, spec.clamp)
+    pool = sorted(column for (column,) in singles[:_RESET_POOL])
+    moments, combinations = Moments.of(found.x, found.y), []
+    for size in range(1, spec.max_variables + 1):
+        every = of_size(pool, size)
+        distinct = moments.slopes_and_vif(every)[1].max(axis=1) <= spec.max_vif + 1e-9
+        combinations += map(tuple, every[distinct].tolist())
+    frame = pl.DataFrame(
+        {
+            "Variable": [term.label for term in found.terms],
+            "p-value": p_values,
+            "Kept": ["yes" if column in pool else "no" for column in range(len(p_values))],
+        }
+    )
+    note = (
+        f"{len(failing)} variables fail a Newey-West test of their square and cube. Up to "
+        f"{_RESET_POOL} are kept: the best on their own in validation."
+    )
+    return combinations, Table("RESET", frame, note, {"p-value": ".3g"}, folded=True)
+
+
+def _shortlist(
+    spec: MacroGam, training: Training
+) -> tuple[Candidates, list[Combination], list[Exhibit]]:
+    if spec.variables == "reset":
+        found = candidates(spec, training)
+        combinations, table = _failing_reset(spec, found)
+        exhibits = [table, *found.exhibits]
+    else:
+        search = linear_search(spec, training)
+        found, exhibits = search.candidates, search.exhibits
+        combinations = search.survivors.ranked[:_MOST_SCREENED]
+        if spec.variables != "significant":
+            return found, combinations[:1], exhibits
+    ranked = _screened(combinations, found, spec.clamp)
+    return found, [ranked[place] for place in leading(ranked, found.terms, _SHORTLIST)], exhibits
+
+
+def _shapes(size: int, mixed: bool) -> list[tuple[bool, ...]]:
+    """Which terms are straight. A mix has both kinds, which one variable cannot."""
+    mixes = [s for s in itertools.product((False, True), repeat=size) if 0 < sum(s) < size]
+    return mixes if mixed and mixes else [(False,) * size]
+
+
+def choose_splines(spec: MacroGam, training: Training) -> Choice:
+    found, shortlist, exhibits = _shortlist(spec, training)
+    tried = []
+    for combination in shortlist:
+        columns = list(combination)
+        folds = [fold.of(columns) for fold in found.folds]
+        for shape in _shapes(len(columns), spec.variables == "mixed"):
+            terms = [
+                SplineTerm(**dict(found.terms[column]), linear=linear)
+                for column, linear in zip(columns, shape, strict=True)
+            ]
+            terms = smoothed(spec, terms, found.x[:, columns], found.y, training)
+            penalties = np.array([[term.penalty for term in terms if not term.linear]])
+            curved = [not linear for linear in shape]
+            rmse = spline_validation_rmse(folds, curved, spec.splines, penalties, clamp=spec.clamp)
+            tried.append((float(rmse[0]), terms))
+    tried.sort(key=lambda entry: entry[0])
+    frame = pl.DataFrame(
+        [
+            (" + ".join(t.label if t.linear else f"s({t.label})" for t in terms), rmse)
+            for rmse, terms in tried
+        ],
+        schema=["Terms", "Validation RMSE"],
+        orient="row",
+    )
+    note = f"s() marks a spline, smoothed by {spec.smoothing.upper()}."
+    table = Table("Spline models tried", frame, note, {"Validation RMSE": ".5f"})
+    return Choice(spec.replace(terms=tried[0][1]), [table, *exhibits])

@@ -1,0 +1,1 @@
+"""The stored model, and what a family must supply."""

@@ -1,0 +1,153 @@
+"""Map a model's raw probability to a PD of the real population."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import optimize, special
+
+from ...conf.calibration import Calibration
+from ...conf.errors import RunError
+from ..statistics.discrimination import Ranking
+from ..statistics.quantiles import Sorted
+from ..stored import Floats, Stored
+
+EDGE = 1e-12
+
+
+def log_odds(p: Floats) -> Floats:
+    return special.logit(np.clip(p, EDGE, 1 - EDGE))
+
+
+class Affine(Stored):
+    """log-odds of the PD = intercept + slope * log-odds of the input."""
+
+    kind: Literal["affine"] = "affine"
+    purpose: str
+    intercept: float
+    slope: float = 1.0
+
+    def apply(self, p: Floats) -> Floats:
+        return special.expit(self.intercept + self.slope * log_odds(p))
+
+
+class Steps(Stored):
+    """An input in [cuts[i - 1], cuts[i]) gets rates[i]."""
+
+    kind: Literal["steps"] = "steps"
+    purpose: str
+    cuts: list[float]
+    rates: list[Annotated[float, Field(ge=0, le=1)]]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.rates) != len(self.cuts) + 1 or any(a >= b for a, b in pairwise(self.cuts)):
+            raise ValueError("steps need rising cuts and one more rate than cuts")
+        return self
+
+    def apply(self, p: Floats) -> Floats:
+        return np.array(self.rates)[np.searchsorted(self.cuts, p, side="right")]
+
+
+Adjustment = Annotated[Affine | Steps, Field(discriminator="kind")]
+
+
+def calibrated(raw: Floats, adjustments: list[Adjustment], floor: float) -> Floats:
+    for adjustment in adjustments:
+        raw = adjustment.apply(raw)
+    return np.clip(raw, max(floor, EDGE), 1 - EDGE)
+
+
+def shift_to(p: Floats, weight: Floats, rate: float, floor: float, purpose: str) -> Affine:
+    """The shift in log-odds after which the mean PD, floor included, equals `rate`."""
+    if not floor < rate < 1:
+        raise RunError(f"The mean PD cannot be {rate:g}: it must lie between {floor:g} and 1.")
+    odds = log_odds(p)
+
+    def excess(shift: float) -> float:
+        return (
+            float(np.average(np.maximum(special.expit(odds + shift), floor), weights=weight)) - rate
+        )
+
+    return Affine(purpose=purpose, intercept=float(optimize.brentq(excess, -70, 70, xtol=1e-13)))  # pyright: ignore[reportArgumentType]
+
+
+def _platt(y: Floats, raw: Floats, weight: Floats) -> Affine:
+    from ..estimators.binary import Logit  # Scoring need not import scikit-learn.
+
+    # A prediction clipped to 0 or 1 has no log-odds, and any stand-in would decide the slope.
+    inside = (raw > 0) & (raw < 1)
+    if len(np.unique(y[inside])) == 2:
+        raw, y, weight = raw[inside], y[inside], weight[inside]
+    fit = Logit().estimate(log_odds(raw)[:, None], y, weight, ["score"])
+    if not fit.converged_:
+        raise RunError("Platt scaling has no solution: the score separates the training rows.")
+    return Affine(purpose="Platt scaling", intercept=fit.intercept_, slope=float(fit.coef_[0]))
+
+
+def _steps(ranking: Ranking, starts: np.ndarray, purpose: str) -> Steps:
+    """Pool the distinct scores from each start to the next.
+
+    Cuts lie midway between scores, so that rounding cannot move a training row across one.
+    A step of defaults alone joins the one below: a PD of 1 would mean that default has happened.
+    """
+    scores = ranking.scores
+    starts = starts[(starts > 0) & (starts < len(scores))]
+    starts = np.r_[0, np.unique(starts[scores[starts] > scores[starts - 1] * (1 + 1e-9)])]
+    starts = starts[(starts == 0) | (np.add.reduceat(ranking.others, starts) > 0)]
+    defaults, others = (np.add.reduceat(w, starts) for w in (ranking.defaults, ranking.others))
+    cuts = (scores[starts[1:] - 1] + scores[starts[1:]]) / 2
+    return Steps(
+        purpose=purpose, cuts=cuts.tolist(), rates=(defaults / (defaults + others)).tolist()
+    )
+
+
+def _pd_bins(ranking: Ranking, settings: Calibration) -> Steps:
+    shares = np.arange(1, settings.bins) / settings.bins
+    if settings.spacing == "width":
+        starts = np.searchsorted(ranking.scores, shares * ranking.scores[-1])
+    else:
+        tops = Sorted(ranking.scores, ranking.defaults + ranking.others).quantiles(shares)
+        starts = np.searchsorted(ranking.scores, tops, side="right")
+    return _steps(ranking, starts, f"PD bins of equal {settings.spacing}")
+
+
+def _isotonic(ranking: Ranking) -> Steps:
+    rows = ranking.defaults + ranking.others
+    blocks = optimize.isotonic_regression(ranking.defaults / rows, weights=rows).blocks
+    return _steps(ranking, blocks, "isotonic regression")
+
+
+def fit_calibration(
+    raw: Floats,
+    y: Floats,
+    weight: Floats,
+    kept_share: float,
+    settings: Calibration,
+    floor: float,
+    held_out: tuple[Floats, Floats, Floats] | None = None,
+) -> list[Adjustment]:
+    """Fit on all training rows, not the undersample, so every method undoes undersampling.
+
+    `held_out` is their outcome, raw probability and weight from fits that did not see them. A
+    curve is fitted to these where they are given.
+    """
+    adjustments: list[Adjustment] = []
+    curve = held_out or (y, raw, weight)
+    if settings.method == "platt":
+        adjustments.append(_platt(*curve))
+    elif settings.method == "bins":
+        adjustments.append(_pd_bins(Ranking.of(*curve), settings))
+    elif settings.method == "isotonic":
+        adjustments.append(_isotonic(Ranking.of(*curve)))
+    elif kept_share < 1:
+        adjustments.append(Affine(purpose="prior correction", intercept=float(np.log(kept_share))))
+        if settings.method == "mean":
+            rate, so_far = float(np.average(y, weights=weight)), calibrated(raw, adjustments, 0)
+            adjustments.append(shift_to(so_far, weight, rate, 0, "training default rate"))
+    if settings.central_tendency is not None:
+        so_far = calibrated(raw, adjustments, 0)
+        purpose = "central tendency"
+        adjustments.append(shift_to(so_far, weight, settings.central_tendency, floor, purpose))
+    return adjustments

@@ -1,0 +1,116 @@
+"""What a model family provides. Everything else in the pipeline is written once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import polars as pl
+
+from ...conf.calibration import Calibration
+from ...conf.specification import Specification
+from ..data.columns import PERIOD, outcome_and_weight
+from ..data.overlap import design_effect
+from ..data.philosophy import within_design
+from ..data.sample import Sample
+from ..exhibits import Exhibit, Notice
+from ..statistics.measures import Metrics, measure
+from ..stored import Floats
+from .calibration import Adjustment, fit_calibration
+from .model import Model
+from .predictor import Predictor
+from .registry import FAMILIES, member
+from .training import Training
+
+S = TypeVar("S", bound=Specification)
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """Rows with a model's PDs."""
+
+    rows: pl.DataFrame
+    pd: Floats
+
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        y, weight = outcome_and_weight(self.rows)
+        return y, self.pd, weight
+
+    def effect(self, model: Model) -> float:
+        """How many of the rows are worth one, as the model's outcome windows overlap."""
+        if PERIOD not in self.rows.columns:
+            return 1.0
+        return design_effect(self.rows, self.pd, model.horizon_months, model.inputs.frequency)
+
+
+def pool(parts: list[Scored]) -> Scored:
+    """Several sets of scored rows as one."""
+    rows = pl.concat((part.rows for part in parts), rechunk=False)
+    return Scored(rows, np.concatenate([part.pd for part in parts]))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    predictor: Predictor
+    converged: bool = True
+    kept_share: float = 1.0
+    """The share of non-defaults left by undersampling; calibration undoes it."""
+    calibrated: bool = False
+    """The predictor has applied the calibration method itself; a central tendency still follows."""
+    held_out: Scored | None = None
+    """The training rows' raw probabilities from fits that did not see them, to calibrate on."""
+    coefficients: pl.DataFrame | None = None
+    """The columns of an estimator's `summary()`, and `term`."""
+    metrics: Metrics = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+    describe: Callable[[Model], list[Exhibit]] = lambda model: []
+    """Tables and charts. Called once for the final model and never in folds, so it may be slow."""
+
+    def calibration(self, raw: Scored, settings: Calibration, floor: float) -> list[Adjustment]:
+        """The steps from the training rows' raw probabilities to their PDs."""
+        settings = settings.replace(method="prior") if self.calibrated else settings
+        y, p, weight = raw.arrays
+        held_out = self.held_out.arrays if self.held_out else None
+        return fit_calibration(p, y, weight, self.kept_share, settings, floor, held_out)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A specification with its variables and settings decided, so that a refit repeats them."""
+
+    spec: Any
+    exhibits: list[Exhibit] = field(default_factory=list)
+    metrics: Metrics = field(default_factory=dict)
+
+
+class Family(ABC, Generic[S]):
+    def reshape(self, spec: S, sample: Sample) -> Sample:
+        """The sample as this specification sees it, before it is split."""
+        return within_design(spec, sample)
+
+    def choose(self, spec: S, training: Training) -> Choice:
+        """Select variables and settings, using nothing but `training`."""
+        return Choice(spec)
+
+    @abstractmethod
+    def estimate(self, spec: S, training: Training) -> Estimate:
+        """Fit a specification as it stands."""
+
+    def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
+        """The metrics of some rows; `fitted` says that the model was trained on them."""
+        return measure(*scored.arrays, model.cutoff, fitted=fitted, effect=scored.effect(model))
+
+    def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
+        """More exhibits on the train, validation and test rows, beyond the shared ones."""
+        return []
+
+
+def family_named(model: str) -> Family:
+    return member(f"{FAMILIES[model]}.FAMILY")
+
+
+def family_of(spec: Specification) -> Family:
+    segmented = getattr(spec, "segment_by", None)
+    return member("flag.segmented.FAMILY") if segmented else family_named(spec.model)

@@ -1,0 +1,135 @@
+"""A fitted model: the one JSON document from which every PD is computed."""
+
+import json
+import logging
+from collections.abc import Sequence
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import BeforeValidator, SerializeAsAny, ValidationError
+
+from ...conf.calibration import Points
+from ...conf.errors import InputError, RunError
+from ...conf.section import explain
+from ..data.features import Counts
+from ..data.frames import periods_as_text, periods_in_frame
+from ..data.inputs import Inputs
+from ..data.macro import MacroTable
+from ..data.sample import Sample, sample_to_score
+from ..stored import Floats, Stored
+from ..values.storage import as_frame
+from .calibration import EDGE, Adjustment, calibrated
+from .predictor import Predictor
+from .reference import Reference
+from .registry import predictor_class
+from .scale import MasterScale
+from .unmatched import Unmatched, with_binned_categories
+
+FORMAT = 2
+
+
+def _of_its_kind(given: Any) -> Any:
+    if isinstance(given, dict):
+        return predictor_class(str(given.get("kind"))).model_validate(given)
+    return given
+
+
+AnyPredictor = Annotated[SerializeAsAny[Predictor], BeforeValidator(_of_its_kind)]
+
+
+class Model(Stored):
+    format: Literal[2] = FORMAT
+    study: str
+    specification: str
+    family: str
+    simulated: bool
+    """Whether it was fitted to simulated data."""
+    horizon_months: int
+    gap_months: int = 0
+    """The horizon starts this long after a row, for obligors that get that far."""
+    philosophy: Literal["pit", "ttc"] | None = None
+    population: list[str] = []
+    """The conditions that its training rows met. Scoring recalls them, and does not apply them."""
+    as_of: date | None
+    """No outcome after this date was used."""
+    converged: bool
+    inputs: Inputs
+    predictor: AnyPredictor
+    calibration: list[Adjustment]
+    scale: MasterScale
+    points: Points
+    cutoff: float | None
+    """The PD from which an obligor is flagged: Youden's, chosen on the training rows."""
+    reference: Reference | None = None
+    """What monitoring compares with. No PD depends on it."""
+
+    def pd(self, rows: pl.DataFrame, sample: Sample) -> Floats:
+        """The PDs of some of a sample's rows."""
+        pd = calibrated(self.predictor.predict(rows, sample), self.calibration, self.scale.floor)
+        if undefined := int(np.isnan(pd).sum()):
+            raise RunError(f"The model gives no PD for {undefined:,} rows.")
+        return np.where(self.predictor.in_default(rows), 1 - EDGE, pd)
+
+    def replaced(self, sample: Sample) -> Counts:
+        """The values of the model's features that are undefined, capped, imputed or unseen."""
+        own = {key: n for key, n in sample.counts.items() if key[0] in self.inputs.features}
+        return own | self.predictor.replaced_in(sample)
+
+    def score(self, data: Any, macro: Sequence[MacroTable] = ()) -> pl.DataFrame:
+        """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order.
+
+        Categories that the model does not know are named in a warning of the logger `obligor`.
+        """
+        time = self.inputs.time
+        if not isinstance(data, pl.DataFrame):
+            data = as_frame(periods_as_text(data, time), self.inputs.names)
+        dated = data
+        if time and time in data.columns:
+            fitted = self.inputs.spelling, self.inputs.frequency
+            dated = data.with_columns(periods_in_frame(data[time], fitted))
+        sample = sample_to_score(dated, self.inputs, macro)
+        unmatched = Unmatched(self.inputs, self.predictor)
+        unmatched.add(data, sample)
+        for note in unmatched.notes():
+            logging.getLogger("obligor").warning(note)
+        return self.scores(data, sample)
+
+    def scores(self, table: pl.DataFrame, sample: Sample) -> pl.DataFrame:
+        """`score`, where the table's sample is at hand."""
+        lacking = self.predictor.lacks_inputs(sample.rows, sample)
+        # With no row to score, `predict` says what is lacking.
+        partial = lacking.any() and not lacking.all()
+        pd = self.pd(sample.rows.filter(~lacking) if partial else sample.rows, sample)
+        scores = pl.DataFrame([pl.Series("pd", pd), self.scale.grade(pd)])
+        if partial:
+            position = pl.Series(np.cumsum(~lacking) - 1).set(pl.Series(lacking), None)
+            scores = scores.select(pl.all().gather(position))
+        keys = [table[n] for n in (self.inputs.id, self.inputs.time) if n and n in table.columns]
+        return pl.DataFrame([*keys, *scores])
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        try:
+            document = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"This is not a whole JSON file: {error}.") from None
+        version = document.get("format") if isinstance(document, dict) else None
+        if not isinstance(version, int):
+            raise InputError("This is not an obligor model: it has no format number.")
+        if version > FORMAT:
+            raise InputError(
+                f"This model has format {version}, and this release reads up to format {FORMAT}. "
+                "Upgrade obligor."
+            )
+        try:
+            # Format 2 only adds fields, whose defaults are what format 1 meant.
+            model = cls.model_validate(document | ({"format": FORMAT} if version == 1 else {}))
+        except ValidationError as error:
+            raise InputError(f"The model file is damaged. {explain(error)}") from None
+        inputs = with_binned_categories(model.inputs, model.predictor)
+        return model.model_copy(update={"inputs": inputs})

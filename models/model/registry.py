@@ -1,0 +1,43 @@
+"""Where each family and each stored kind of predictor lives.
+
+This is the one way up from the pipeline to the families. A module is imported when it is first
+needed, so that scoring loads only the model's own.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from .predictor import Predictor
+
+# By a specification's `model`: the module that holds its `FAMILY`.
+FAMILIES = {
+    **dict.fromkeys(["logit", "probit"], "flag.index"),
+    **{n: f"flag.{n}" for n in ("linear", "expert", "smooth_transition", "gam", "xgboost")},
+    **dict.fromkeys(["panel_probit", "panel_tobit", "transition_pd"], "arrears.panel_family"),
+    **{n: f"rate.{n}" for n in ("macro_linear", "macro_gam", "macro_xgboost")},
+}
+# By the `kind` in a model file. A released key never changes, wherever its class moves.
+PREDICTORS = {
+    "index": "flag.index.IndexPredictor",
+    "linear": "flag.linear.LinearPredictor",
+    "smooth_transition": "flag.smooth_transition.SmoothTransitionPredictor",
+    "gam": "flag.gam.AdditivePredictor",
+    "xgboost": "flag.xgboost.ForestPredictor",
+    "segmented": "flag.segmented.SegmentedPredictor",
+    "panel": "arrears.panel_predictor.PanelPredictor",
+    "macro_linear": "rate.macro_linear.LinearRate",
+    "macro_gam": "rate.macro_gam.SplineRate",
+    "macro_xgboost": "rate.macro_xgboost.TreeRate",
+}
+
+
+def member(path: str) -> Any:
+    """What a dotted path names, starting from `models/families`."""
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(f"..families.{module}", __package__), name)
+
+
+def predictor_class(kind: str) -> type[Predictor]:
+    if kind not in PREDICTORS:
+        raise ValueError(f"unknown kind of predictor '{kind}'")
+    return member(PREDICTORS[kind])

@@ -1,0 +1,55 @@
+"""The master scale: grades as PD ranges, best first."""
+
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+from scipy import special
+
+from ...conf.calibration import Scale
+from ..statistics.quantiles import Sorted
+from ..stored import Floats, Integers, Stored
+
+
+class MasterScale(Stored):
+    grades: list[str]
+    upper: list[float]
+    """A grade holds the PDs above the previous bound, up to and including its own."""
+    floor: float = Field(ge=0, lt=1)
+    mean_pd: list[float | None] = []
+    """The mean PD of each grade's training rows; null for a grade without any."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        rising = all(low < high for low, high in pairwise([0, *self.upper]))
+        if len(self.grades) != len(self.upper) or not rising or self.upper[-1:] != [1]:
+            raise ValueError("each grade needs an upper bound, rising to 1")
+        return self
+
+    def position(self, pd: Floats) -> Integers:
+        """Each PD's grade, counted from 0."""
+        return np.searchsorted(self.upper[:-1], pd, side="left")
+
+    def with_means(self, pd: Floats, weight: Floats) -> Self:
+        position, size = self.position(pd), len(self.grades)
+        sums, totals = (np.bincount(position, w, size) for w in (weight * pd, weight))
+        means = [float(s / total) if total else None for s, total in zip(sums, totals, strict=True)]
+        return self.model_copy(update={"mean_pd": means})
+
+    def grade(self, pd: Floats) -> pl.Series:
+        return pl.Series("grade", self.grades).gather(self.position(pd))
+
+
+def fit_scale(pd: Floats, weight: Floats, settings: Scale) -> MasterScale:
+    """The given scale, or grades of equal width in log-odds over the central 99% of the PDs."""
+    if isinstance(settings.grades, dict):
+        names, upper = list(settings.grades), list(settings.grades.values())
+        return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)
+    uneven = None if (weight == 1).all() else weight
+    low, high = special.logit(Sorted(pd, uneven).quantiles(np.array([0.005, 0.995])))
+    inner = special.expit(np.linspace(low, high, settings.grades + 1)[1:-1])
+    upper = sorted({min(float(f"{bound:.3g}"), 1.0) for bound in inner} | {1.0})
+    names = [str(number) for number in range(1, len(upper) + 1)]
+    return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)

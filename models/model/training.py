@@ -1,0 +1,66 @@
+"""Everything a fit may see, and how its steps are run."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import polars as pl
+
+from ...conf.study import Study
+from ..data.sample import Sample
+from .predictor import Predictor
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Runner:
+    """Runs the steps of a fit. This one just calls them; flows pass one that makes them tasks."""
+
+    def step(self, name: str, work: Callable[[], T]) -> T:
+        return work()
+
+    def map(self, name: str, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
+        """Independent batches, which may run elsewhere: `work` must be picklable."""
+        return [work(batch) for batch in batches]
+
+    def say(self, text: str) -> None:
+        """Tell the user of progress."""
+
+    def trial_storage(self) -> Any:
+        """Where Optuna keeps trials so that a search can resume; None keeps them in memory."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    study: Study
+    history: Sample
+    """The rows observed by `as_of`, with or without a known outcome, and no test obligor."""
+    rows: pl.DataFrame
+    """The rows to fit on."""
+    as_of: date | None
+    runner: Runner = field(default_factory=Runner)
+    memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    """Results shared by every specification and trial that fits on these same rows."""
+    start: Predictor | None = None
+    """An earlier fit of the specification, whose estimates a slow optimiser may start from."""
+
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        if key not in self.memo:
+            self.memo[key] = work()
+        return self.memo[key]
+
+    def subset(self, rows: pl.DataFrame) -> Self:
+        """The same view of history, fitted on fewer rows."""
+        return type(self)(self.study, self.history, rows, self.as_of)
+
+    def quietly(self) -> Self:
+        """The same, for repeated inner fits whose steps should not each become a task."""
+        return replace(self, runner=Runner())
+
+    def random(self, *purpose: int) -> np.random.Generator:
+        """A stream that depends only on the study's seed and on what it is for."""
+        return np.random.default_rng([self.study.seed, *purpose])

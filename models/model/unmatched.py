@@ -1,0 +1,122 @@
+"""Name the categories that a model does not know, and the codes that it read as others."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from ..data.expressions import quoted
+from ..data.inputs import Inputs
+from ..data.sample import Sample
+from ..estimators.binning.table import Bins
+from ..stored import Stored
+from ..values.spellings import Categories, category_key, code_key, has_zeros, without_missing
+from ..values.storage import as_text
+from .predictor import Predictor
+
+_NAMED = 10
+_COUNTED = 10_000
+
+
+def _bins_in(part: Any) -> Iterator[Bins]:
+    if isinstance(part, Bins):
+        yield part
+    elif isinstance(part, Stored | dict):
+        for child in dict(part).values():
+            yield from _bins_in(child)
+    elif isinstance(part, list) and part and isinstance(part[0], Stored):
+        for child in part:
+            yield from _bins_in(child)
+
+
+def _binned(predictor: Predictor) -> dict[str, set[str]]:
+    """By feature, the categories that have a bin."""
+    binned: dict[str, set[str]] = {}
+    for bins in _bins_in(predictor):
+        if bins.groups is not None:
+            binned.setdefault(bins.name, set()).update(*bins.groups, map(str, bins.special))
+    return binned
+
+
+def with_binned_categories(inputs: Inputs, predictor: Predictor) -> Inputs:
+    """Format 1 kept no spellings for a column of over 1,000 categories, but its bins have them."""
+    found = {
+        name: sorted(known)
+        for name, known in _binned(predictor).items()
+        if name in inputs.columns and inputs.features.get(name) in (name, quoted(name))
+    }
+    if set(found) <= set(inputs.categories):
+        return inputs
+    return inputs.model_copy(update={"categories": found | inputs.categories})
+
+
+def _counted(text: pl.Series, but: set[str]) -> Counter[str]:
+    others = text.filter(~text.is_in(list(but))).alias("text").value_counts()
+    return Counter(dict(others.top_k(_COUNTED, by=["count", "text"]).rows()))
+
+
+def _listed(counts: Counter[str]) -> str:
+    ranked = sorted(counts, key=lambda value: (-counts[value], value))
+    more = f" and {len(ranked) - _NAMED:,} more" if len(ranked) > _NAMED else ""
+    return ", ".join(f"{value} ({counts[value]:,})" for value in ranked[:_NAMED]) + more
+
+
+@dataclass
+class Unmatched:
+    """Gathers the blocks of one file."""
+
+    inputs: Inputs
+    predictor: Predictor
+    unknown: dict[str, Counter[str]] = field(default_factory=dict)
+    written: dict[str, Counter[str]] = field(default_factory=dict)
+    """The values in the columns whose categories look like numbers."""
+
+    def _categories(self, name: str) -> Categories:
+        return Categories(self.inputs.categories[name], self.inputs.missing_words())
+
+    def add(self, table: pl.DataFrame, sample: Sample) -> None:
+        binned = _binned(self.predictor)
+        found = {name: _counted(sample.rows[name], known) for name, known in binned.items()}
+        for name, known in self.inputs.categories.items():
+            has_codes = any(code_key(word) is not None for word in known)
+            if name not in table.columns or (name in binned and not has_codes):
+                continue
+            written = _counted(without_missing(as_text(table[name]), ()), set())
+            if has_codes:
+                self.written.setdefault(name, Counter()).update(written)
+            if name not in binned:
+                meant, spelt = self._categories(name).meant, {*known, None}
+                found[name] = Counter({v: n for v, n in written.items() if meant(v) not in spelt})
+        for name, counts in found.items():
+            self.unknown.setdefault(name, Counter()).update(counts)
+
+    def _code_notes(self, name: str) -> Iterator[str]:
+        categories, written = self._categories(name), self.written[name]
+        read = {
+            f"'{value}' as '{meant}'": count
+            for value, count in written.items()
+            if (meant := categories.meant(value)) and category_key(meant) != category_key(value)
+        }
+        if read:
+            yield f"{name}: matched by number, not by spelling: {_listed(Counter(read))}."
+        codes: dict[str | None, list[str]] = {}
+        for word in categories.known:
+            codes.setdefault(code_key(word), []).append(word)
+        # Where no value has a zero to lose, the column may have been stored as numbers.
+        if not has_zeros(written):
+            for value in sorted(written):
+                if (code := code_key(value)) is not None and len(codes.get(code, ())) > 1:
+                    yield (
+                        f"{name}: as a number, '{value[:40]}' may be any of the codes "
+                        f"{', '.join(codes[code])}. Store the column as text."
+                    )
+
+    def notes(self) -> list[str]:
+        notes = [note for name in self.written for note in self._code_notes(name)]
+        for name, counts in self.unknown.items():
+            if counts:
+                quoted = Counter({repr(value[:40]): count for value, count in counts.items()})
+                notes.append(f"{name}: not among the model's categories: {_listed(quoted)}.")
+        return notes

@@ -1,0 +1,168 @@
+"""A champion on the data of one day: its PDs, and the outcomes that are new to it."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from ...conf.errors import InputError, RunError
+from ...conf.specification import Specification
+from ...conf.study import Study
+from ..assessment.validation.book import GRADE, PD, SCORE, Book, arrays
+from ..data.arrears import NO_LATER_RECORD
+from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, WEIGHT, Y, exclude, where
+from ..data.outcomes import OUTCOME_MISSING, WITHIN_GAP
+from ..data.periods import MONTHS, months_after, period_end
+from ..data.records import MISDATED, OPEN_WINDOW
+from ..data.sample import NOT_YET_KNOWN, Sample, known_by
+from ..exhibits import Notice
+from ..model.calibration import Adjustment, calibrated
+from ..model.model import Model
+from ..model.reference import Reference
+from ..statistics.discrimination import Ranking
+from ..statistics.grades import auc_test
+from ..statistics.verdict import Verdict
+
+RECALIBRATION = "recalibration"
+"""The purpose of the calibration steps that a recalibration adds, or its first word."""
+UNFLOORED = "__unfloored"
+"""The PD as developed, before the floor and before any recalibration."""
+_MAY_BE_OPEN = "outcome window may be open"
+_UNTESTED = (OPEN_WINDOW, NOT_YET_KNOWN, OUTCOME_MISSING, WITHIN_GAP, NO_LATER_RECORD)
+"""Reasons that lie in a row's future. Such rows are still rated, or only survivors would be."""
+
+
+def as_developed(model: Model) -> list[Adjustment]:
+    return [step for step in model.calibration if not step.purpose.startswith(RECALIBRATION)]
+
+
+def latest(rows: pl.DataFrame, months: int) -> pl.DataFrame:
+    """The rows whose outcome became known within so many months of the last."""
+    if rows.is_empty():
+        return rows
+    return where(rows, ~known_by(months_after(rows.select(pl.max(KNOWN)).item(), -months)))
+
+
+def exclusions(rows: pl.DataFrame) -> str:
+    """How many of the rows are left out, by reason."""
+    counts = rows[EXCLUDED].drop_nulls().value_counts().sort(EXCLUDED).rows()
+    return "; ".join(f"{count:,} {reason}" for reason, count in counts)
+
+
+def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
+    """A warning if the period after the sample's last is overdue."""
+    arrived = (pl.col(TIME) <= day) & pl.col(EXCLUDED).ne_missing(MISDATED)
+    last = sample.rows.select(pl.col(PERIOD).filter(arrived).max()).item()
+    frequency = sample.inputs.frequency
+    due = months_after(pl.select(period_end(pl.lit(last), frequency)).item(), MONTHS[frequency])
+    if months_after(due, grace_months) >= day:
+        return None
+    text = (
+        f"The data is stale: its newest rows are of {sample.label(last)}, and those of "
+        f"{sample.label(last + 1)} are still missing on {day}."
+    )
+    return Notice(text, "amber")
+
+
+def _book(champion: Model, sample: Sample, is_rate: bool) -> Book:
+    usable = pl.col(EXCLUDED).is_null()
+    rows = where(sample.rows, usable if is_rate else usable | pl.col(EXCLUDED).is_in(_UNTESTED))
+    if rows.is_empty():
+        raise InputError("No row is left to score by that date. Check --as-of and the filters.")
+    raw, floor = champion.predictor.predict(rows, sample), champion.scale.floor
+    if undefined := int(np.isnan(raw).sum()):
+        raise RunError(f"The champion gives no PD for {undefined:,} rows.")
+    pd, developed = calibrated(raw, champion.calibration, floor), as_developed(champion)
+    rows = rows.with_columns(
+        pl.when(usable).then(pl.col(Y)),
+        pl.Series(PD, pd),
+        pl.Series(SCORE, calibrated(raw, developed, floor)),
+        pl.Series(UNFLOORED, calibrated(raw, developed, 0)),
+        pl.Series(GRADE, champion.scale.position(pd)),
+    )
+    return Book(rows, champion.scale.grades, sample.horizon, sample.inputs.frequency)
+
+
+def _without_doubtful(sample: Sample, book: Book) -> tuple[Sample, Book]:
+    """Leave untested the windows that may be open, unless they already exceed their PDs."""
+    if sample.records is None:
+        return sample, book
+    doubtful = sample.records.doubtful
+    excess = (pl.col(Y) - pl.col(PD)).dot(WEIGHT)
+    if where(book.matured, doubtful).select(excess).item() >= 0:
+        return sample, book
+    return (
+        replace(sample, rows=exclude(sample.rows, doubtful, _MAY_BE_OPEN)),
+        replace(book, rows=book.rows.with_columns(pl.when(~doubtful).then(pl.col(Y)))),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    study: Study
+    spec: Specification
+    """The study's specification nearest to the champion's."""
+    champion: Model
+    fitted_until: date
+    sample: Sample
+    """As it could be seen on the day."""
+    book: Book
+
+    @classmethod
+    def of(
+        cls, study: Study, spec: Specification, champion: Model, sample: Sample, day: date
+    ) -> Self:
+        if champion.as_of is None:
+            raise InputError(
+                "The champion was fitted without a time column, so no outcome can be told to be "
+                "new to it. Run `obligor develop` on this study and promote the new version."
+            )
+        seen = sample.as_of(day)
+        book = _book(champion, seen, study.outcome.kind == "rate")
+        return cls(study, spec, champion, champion.as_of, *_without_doubtful(seen, book))
+
+    @property
+    def is_rate(self) -> bool:
+        return self.study.outcome.kind == "rate"
+
+    @property
+    def reference(self) -> Reference:
+        return self.champion.reference or Reference()
+
+    @cached_property
+    def new(self) -> pl.DataFrame:
+        """The rows whose outcome has matured since the champion was fitted."""
+        return where(self.book.matured, ~known_by(self.fitted_until))
+
+    @cached_property
+    def windows(self) -> list[pl.DataFrame]:
+        """The latest new outcomes, and then all of them if there are more."""
+        recent = latest(self.new, self.study.recalibration.recent_months)
+        return [recent, self.new] if recent.height < self.new.height else [recent]
+
+    def _due(self, day: date) -> pl.DataFrame:
+        return where(self.sample.rows, known_by(day) & ~known_by(self.fitted_until))
+
+    def lost(self, day: date) -> pl.DataFrame:
+        """The rows of periods that should have matured since the fit, and have nothing to test."""
+        return where(self._due(day), ~pl.col(PERIOD).is_in(self.new[PERIOD].unique().implode()))
+
+    def untested(self, day: date) -> list[Notice]:
+        """Rows that should have matured since the fit and cannot be tested, by reason."""
+        counts = exclusions(self._due(day))
+        return [Notice(f"Rows due since the fit that are not tested: {counts}.")] if counts else []
+
+    def auc_against_development(self, rows: pl.DataFrame, column: str) -> tuple[Verdict, float]:
+        """The test of a column's ranking against the champion's first, and the AUC it has lost."""
+        ranking, reference = Ranking.of(*arrays(rows, column)), self.reference
+        test = auc_test(
+            ranking,
+            reference.auc,
+            self.study.thresholds,
+            effect=self.book.effect(rows),
+            initial_variance=reference.auc_variance,
+        )
+        return test, 0.0 if test.p_value is None else (reference.auc or 0) - ranking.auc

@@ -1,1 +1,0 @@
-"""Probit and tobit models of a panel, with a normal effect for each obligor."""

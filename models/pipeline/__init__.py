@@ -1,0 +1,1 @@
+"""Choosing and fitting any family."""

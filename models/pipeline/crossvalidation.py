@@ -1,0 +1,63 @@
+"""Refit a whole specification in each validation fold and measure it on the held-out rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...conf.errors import InputError, RunError
+from ...conf.specification import Specification
+from ..model.family import Scored, family_of, pool
+from ..model.model import Model
+from ..model.splitting import Holdout, validation_folds
+from ..model.training import Training
+from ..statistics.discrimination import Ranking, auc_interval
+from ..statistics.measures import Metrics
+from .fitting import fit
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    folds: list[Scored]
+    pooled: Scored
+    metrics: Metrics
+
+
+def fit_fold(spec: Specification, fold: Holdout) -> tuple[Model, Scored]:
+    """Bins, caps, screening and calibration are all fitted anew on the fold's training rows."""
+    try:
+        model = fit("fold", spec, fold.training).model
+        return model, Scored(fold.rows, model.pd(fold.rows, fold.sample))
+    except (InputError, RunError) as error:
+        raise type(error)(f"In a validation fold: {error}") from error
+
+
+def cross_validate(
+    spec: Specification,
+    training: Training,
+    decide: Callable[[Training], Specification] | None = None,
+) -> CrossValidation | None:
+    """None if the training rows are too few for a fold. `decide` gives each fold its own `spec`.
+
+    AUC, Gini and KS are means over the folds, since each fold's model has its own level of PD.
+    Counts at the cut-off use each fold's own cut-off. The other metrics pool the folds' rows.
+    """
+    folds = validation_folds(training)
+    if not folds:
+        return None
+    family = family_of(spec)
+    fits = [fit_fold(decide(fold.training) if decide else spec, fold) for fold in folds]
+    models, parts = zip(*fits, strict=True)
+    pooled = pool(list(parts))
+    metrics = family.measure(models[-1], pooled, training.history, fitted=False)
+    if "auc" in metrics:
+        rankings = [Ranking.of(*part.arrays) for part in parts]
+        auc = float(np.mean([ranking.auc for ranking in rankings]))
+        metrics |= {"auc": auc, "gini": 2 * auc - 1}
+        metrics["ks"] = float(np.mean([ranking.ks for ranking in rankings]))
+        metrics = {key: value for key, value in metrics.items() if not key.startswith("auc_")}
+        metrics |= auc_interval(auc, sum(r.variance for r in rankings) / len(rankings) ** 2)
+        y, _, weight = pooled.arrays
+        flagged = [part.pd >= (m.cutoff or 0) for m, part in zip(models, parts, strict=True)]
+        metrics |= Ranking.of(y, np.concatenate(flagged).astype(float), weight).confusion(1)
+    return CrossValidation(list(parts), pooled, metrics)

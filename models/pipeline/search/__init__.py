@@ -1,0 +1,1 @@
+"""Tuning settings with Optuna."""

@@ -1,0 +1,250 @@
+"""Try every combination, keep those whose signs and significance hold, and rank them."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from ....conf.errors import InputError, RunError
+from ....conf.flag import FlagSpecification
+from ...data.columns import outcome_and_weight
+from ...exhibits import Exhibit, Notice, Table
+from ...model.splitting import Holdout, obligor_folds, validation_folds
+from ...model.training import Training
+from ...preparation.design import Design, prepare
+from ...statistics.discrimination import Ranking
+from ...stored import Floats
+from .combinations import Combinations
+from .subsets import SubsetFit, Subsets, with_variables
+
+T = TypeVar("T")
+_BATCH = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    names: tuple[str, ...]
+    fit: SubsetFit | None = None
+    """On all training rows."""
+    fault: str = ""
+    where: str = ""
+    """The rows on which the fault showed."""
+    worst_p: float = 0.0
+    aucs: tuple[float, ...] = ()
+
+    @property
+    def auc(self) -> float | None:
+        return float(np.mean(self.aucs)) if self.aucs else None
+
+
+def _fault(subsets: Subsets, fit: SubsetFit, overall: SubsetFit) -> str:
+    if not fit.converged:
+        return "the fit does not converge"
+    if fit.collinear:
+        return "collinear variables"
+    judged = [name for name in fit.names if name not in subsets.rules.forced]
+    for name in judged:
+        if subsets.contradicts(fit, name):
+            return f"wrong sign of {name}"
+        flipped = fit.coefficients[name][0] * overall.coefficients[name][0] < 0
+        if flipped and subsets.variable(name).kind == "capped":
+            return f"unstable sign of {name}"
+    weakest = max(judged, key=lambda name: fit.p_values[name], default=None)
+    if weakest and fit.p_values[weakest] >= subsets.rules.significance:
+        return f"{weakest} is not significant"
+    return ""
+
+
+def _test(subsets: Subsets, where: str, candidate: Candidate) -> Candidate:
+    if absent := [name for name in candidate.names if name not in subsets.columns]:
+        return replace(candidate, fault=f"{absent[0]} is constant", where=where)
+    fit = subsets.fit(candidate.names, candidate.fit, test=True)
+    overall = candidate.fit or fit
+    judged = [p for name, p in fit.p_values.items() if name not in subsets.rules.forced]
+    fault = _fault(subsets, fit, overall)
+    worst = max([candidate.worst_p, *judged])
+    return Candidate(candidate.names, overall, fault, where if fault else "", worst)
+
+
+def _score(
+    subsets: Subsets, x: Floats, y: Floats, weight: Floats, candidate: Candidate
+) -> Candidate:
+    fit = subsets.fit([name for name in candidate.names if name in subsets.columns], candidate.fit)
+    auc = Ranking.of(y, subsets.index(fit, x), weight).auc
+    return replace(candidate, aucs=(*candidate.aucs, auc))
+
+
+def _each(work: Callable[[T], T], batch: Sequence[T]) -> list[T]:
+    return [work(item) for item in batch]
+
+
+def _advance(
+    candidates: list[Candidate], work: Callable[[Candidate], Candidate], training: Training
+) -> list[Candidate]:
+    """Put the candidates still standing through one more stage."""
+    standing = [candidate for candidate in candidates if not candidate.fault]
+    batches = [standing[i : i + _BATCH] for i in range(0, len(standing), _BATCH)]
+    done = training.runner.map("Fit candidates", partial(_each, work), batches)
+    moved = {candidate.names: candidate for batch in done for candidate in batch}
+    return [moved.get(candidate.names, candidate) for candidate in candidates]
+
+
+def _too_alike(subsets: Subsets, limit: float) -> dict[frozenset[str], str]:
+    """Pairs that screening would not let into one model."""
+    names = [name for name in subsets.columns if subsets.variable(name).kind != "dummies"]
+    if len(names) < 2 or limit >= 1:
+        return {}
+    firsts = subsets.x[:, [subsets.columns[name][0] for name in names]]
+    moments = np.cov(firsts, rowvar=False, aweights=subsets.weight, ddof=0)
+    return {
+        frozenset((a, b)): f"{a} and {b} correlate above {limit:g}"
+        for (i, a), (j, b) in combinations(enumerate(names), 2)
+        if abs(moments[i, j]) > limit * np.sqrt(moments[i, i] * moments[j, j])
+        and not {a, b} <= set(subsets.rules.forced)
+    }
+
+
+def _sign_folds(training: Training, count: int) -> list[Holdout]:
+    """Signs are tested on folds of obligors, which all span the whole credit cycle."""
+    folds = obligor_folds(training, count)
+    if len(folds) < count:
+        raise InputError(
+            f"selection.folds: the training rows hold too few defaults for {count} folds."
+        )
+    return folds
+
+
+def _search(spec: FlagSpecification, design: Design, training: Training) -> list[Candidate]:
+    rules, subsets = spec.selection, Subsets.of(spec, design)
+    pool, features = list(subsets.columns), training.history.inputs.features
+    choices = Combinations.of(pool, training.study.categories, rules, features)
+    if not 0 < choices.count <= rules.limit:
+        remedy = (
+            f"above selection.limit of {rules.limit:,}. Lower max_variables, group features into "
+            "categories, or raise the limit."
+            if choices.count
+            else "so check min_variables and max_variables against the categories."
+        )
+        raise InputError(f"The exhaustive search has {choices.count:,} candidates, {remedy}")
+    training.runner.say(f"exhaustive search over {choices.count:,} candidates")
+
+    def subsets_of(fold: Holdout) -> Subsets:
+        return Subsets.of(spec, prepare(with_variables(spec, pool), fold.training))
+
+    alike = _too_alike(subsets, spec.screening.max_correlation)
+    candidates = [
+        Candidate(names, fault=next((why for p, why in alike.items() if p <= set(names)), ""))
+        for names in choices
+    ]
+    candidates = _advance(candidates, partial(_test, subsets, "all rows"), training)
+    folds = _sign_folds(training, rules.folds)
+    for number in range(1, rules.folds + 1):
+        standing = sum(not candidate.fault for candidate in candidates)
+        training.runner.say(f"testing {standing:,} candidates in fold {number} of {rules.folds}")
+        # Taken off the list, so that only one fold's rows and bins are held at a time.
+        work = partial(_test, subsets_of(folds.pop(0)), f"fold {number}")
+        candidates = _advance(candidates, work, training)
+    for fold in validation_folds(training):
+        fitted = subsets_of(fold)
+        held = (fitted.encoding.matrix(fold.rows), *outcome_and_weight(fold.rows))
+        candidates = _advance(candidates, partial(_score, fitted, *held), training)
+    return candidates
+
+
+def _ranked(candidates: list[Candidate]) -> list[Candidate]:
+    """Those left standing, by the sum of their ranks in AIC and in AUC, then by AIC."""
+    standing = [candidate for candidate in candidates if not candidate.fault]
+    by_aic = stats.rankdata([round(c.fit.aic, 6) for c in standing if c.fit])
+    by_auc = stats.rankdata([-round(c.auc or 0, 10) for c in standing])
+    return [standing[i] for i in np.lexsort((by_aic, by_aic + by_auc))]
+
+
+def _candidate_frame(ranked: list[Candidate], fallen: list[Candidate]) -> pl.DataFrame:
+    rows = [
+        (
+            rank,
+            ", ".join(c.names),
+            c.fit and c.fit.aic,
+            c.auc,
+            c.fit and c.worst_p,
+            c.fault,
+            c.where,
+        )
+        for rank, c in [*enumerate(ranked, start=1), *((None, c) for c in fallen)]
+    ]
+    schema = {"Rank": pl.Int64, "Variables": pl.String}
+    schema |= dict.fromkeys(["AIC", "Validation AUC", "Highest p-value"], pl.Float64)
+    schema |= dict.fromkeys(["Fell because", "On"], pl.String)
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _describe(
+    spec: FlagSpecification, subsets: Subsets, ranked: list[Candidate], fallen: list[Candidate]
+) -> list[Exhibit]:
+    rules, frame = spec.selection, _candidate_frame(ranked, fallen)
+    shown = max(rules.keep, rules.rank)
+    formats = {"AIC": ",.2f", "Validation AUC": ".4f", "Highest p-value": ".2g", "p-value": ".2g"}
+    coefficients = pl.DataFrame(
+        [
+            (rank, term, float(value), c.fit.p_values[name])
+            for rank, c in enumerate(ranked[:shown], start=1)
+            if c.fit
+            for name in c.names
+            for term, value in zip(
+                subsets.variable(name).terms(), c.fit.coefficients[name], strict=True
+            )
+        ],
+        schema=["Rank", "Term", "Estimate", "p-value"],
+        orient="row",
+    )
+    reasons = pl.DataFrame(
+        Counter(candidate.fault for candidate in fallen).most_common(),
+        schema={"First reason": pl.String, "Candidates": pl.Int64},
+        orient="row",
+    )
+    note = (
+        f"Ranked by the sum of the ranks in AIC and in validation AUC, both of an unpenalised "
+        f"{subsets.link} and on the same rows for all. Set selection.rank to fit another of them."
+    )
+    tested = "A p-value is that of the whole variable, clustered by obligor."
+    return [
+        Notice(
+            f"Of {frame.height:,} candidates, {len(ranked):,} have the expected signs and "
+            f"p-values under {rules.significance:g} on all training rows and in each of "
+            f"{rules.folds} folds. This model ranks {rules.rank}."
+        ),
+        Table("Leading models", frame.head(min(shown, len(ranked)))[:, :5], note, formats),
+        Table("Coefficients of the leading models", coefficients, tested, formats, folded=True),
+        *([Table("Why candidates fell", reasons)] if fallen else []),
+        Table("All candidates", frame, "", formats, folded=True),
+    ]
+
+
+def exhaustive(
+    spec: FlagSpecification, design: Design, training: Training
+) -> tuple[list[str], dict[str, str], list[Exhibit]]:
+    """The chosen variables, why each other one is out, and the ranking."""
+    rules = spec.selection
+    key = spec.replace(selection=rules.replace(rank=1, keep=1)).model_dump_json()
+    candidates = training.once(("exhaustive", key), lambda: _search(spec, design, training))
+    ranked, fallen = _ranked(candidates), [c for c in candidates if c.fault]
+    if len(ranked) < rules.rank:
+        commonest = Counter(candidate.fault for candidate in fallen).most_common(3)
+        why = "".join(f" {count:,} fell because: {fault}." for fault, count in commonest)
+        raise RunError(
+            f"Of {len(candidates):,} candidates {len(ranked)} pass, so none ranks {rules.rank}."
+            f"{why} Check the signs, or lower min_variables."
+        )
+    chosen = list(ranked[rules.rank - 1].names)
+    passing = {name for candidate in ranked for name in candidate.names}
+    reasons = {
+        name: "only in other passing candidates" if name in passing else "in no passing candidate"
+        for name in design.encoding.features
+    }
+    return chosen, reasons, _describe(spec, Subsets.of(spec, design), ranked, fallen)

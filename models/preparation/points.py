@@ -1,0 +1,56 @@
+"""Scorecard points: the log-odds of survival, rescaled and shared out among the bins."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ...conf.calibration import Points
+from ..model.calibration import Adjustment, Affine
+from ..stored import Floats
+from .encoding import Woe
+
+
+def scaled(log_odds_of_default: Floats | float, points: Points) -> Floats:
+    """`base` at the base odds, and `double` more each time the odds of survival double."""
+    factor = points.double / math.log(2)
+    return points.base - factor * (np.asarray(log_odds_of_default) + math.log(points.odds))
+
+
+@dataclass(frozen=True, eq=False)
+class Scorecard:
+    """points = start + slope * WoE for each variable. Their sum is the scaled log-odds."""
+
+    variables: list[Woe]
+    start: float
+    slopes: Floats
+
+    @classmethod
+    def of(
+        cls,
+        variables: list[Woe],
+        intercept: float,
+        coefficients: list[float],
+        calibration: list[Adjustment],
+        points: Points,
+    ) -> "Scorecard | None":
+        """None where the calibration is a step function, since points then no longer add up."""
+        weights = np.array(coefficients)
+        for step in calibration:
+            if not isinstance(step, Affine):
+                return None
+            intercept, weights = step.intercept + step.slope * intercept, step.slope * weights
+        start = float(scaled(intercept, points)) / len(variables)
+        return cls(variables, start, -points.double / math.log(2) * weights)
+
+    def table(self) -> pl.DataFrame:
+        return pl.concat(
+            variable.table().with_columns(Points=self.start + slope * pl.col("WoE"))
+            for variable, slope in zip(self.variables, self.slopes, strict=True)
+        )
+
+    def points(self, rows: pl.DataFrame) -> Floats:
+        """One column for each variable."""
+        woe = np.column_stack([variable.encode(rows[variable.name]) for variable in self.variables])
+        return self.start + self.slopes * woe

@@ -1,0 +1,1 @@
+"""Default rates and PDs along macro scenarios."""

@@ -1,1 +1,0 @@
-"""From a raw probability to a PD, a grade and points."""

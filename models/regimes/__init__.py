@@ -1,1 +1,0 @@
-"""The smooth transition logit: likelihood, search, tests and exhibits."""

@@ -1,1 +1,0 @@
-"""Tune settings on validation folds with Optuna."""

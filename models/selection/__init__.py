@@ -1,1 +1,0 @@
-"""Choose the variables of a default-flag model on its training rows."""

@@ -1,0 +1,95 @@
+"""The population stability index, against a distribution small enough for a model file."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+from scipy import special
+
+from ...conf.thresholds import Thresholds
+from ..stored import Floats, Stored
+from .quantiles import Sorted
+from .verdict import Verdict
+
+_BINS = 10
+_RARE = 0.01
+
+
+def _counts(
+    values: pl.Series, weight: Floats, cuts: list[float], categories: list[str] | None
+) -> Floats:
+    if categories is None:
+        numbers = values.cast(pl.Float64).to_numpy()
+        size = len(cuts) + 2
+        position = np.where(np.isnan(numbers), size - 1, np.searchsorted(cuts, numbers, "right"))
+    else:
+        size = len(categories) + 2
+        text = values.cast(pl.String)
+        known = text.cast(pl.Enum(categories), strict=False).to_physical().cast(pl.Int64)
+        position = np.where(text.is_null(), size - 1, known.fill_null(size - 2))
+    return np.bincount(position, weight, size).astype(float)
+
+
+class Distribution(Stored):
+    """Weighted counts in intervals, or in categories and "other"; missing values come last."""
+
+    cuts: list[float] = []
+    categories: list[str] | None = None
+    counts: list[Annotated[float, Field(ge=0)]]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        bins = len(self.cuts if self.categories is None else self.categories) + 2
+        if len(self.counts) != bins or any(a >= b for a, b in pairwise(self.cuts)):
+            raise ValueError("a distribution needs rising cuts and one count for each bin")
+        return self
+
+    @classmethod
+    def of(cls, values: pl.Series, weight: Floats) -> Self:
+        """Deciles, or the categories that hold at least 1% of the weight."""
+        if values.dtype == pl.String:
+            totals = pl.DataFrame({"value": values, "weight": weight}).group_by("value").sum()
+            common = totals.drop_nulls().filter(pl.col("weight") >= _RARE * weight.sum())
+            names = sorted(common["value"])
+            return cls(categories=names, counts=_counts(values, weight, [], names).tolist())
+        numbers, cuts = values.cast(pl.Float64).to_numpy(), []
+        ordered = Sorted(numbers, None if (weight == 1).all() else weight)
+        if len(ordered.values):
+            deciles = ordered.quantiles(np.arange(1, _BINS) / _BINS)
+            # A value that fills a decile by itself gets a bin of its own.
+            heavy = deciles[ordered.weight_at(deciles) >= ordered.total / _BINS]
+            cuts = ordered.cuts_beside(deciles, heavy)
+        missing = float(weight[np.isnan(numbers)].sum())
+        return cls(cuts=cuts, counts=[*ordered.counts(cuts).tolist(), missing])
+
+    def count(self, values: pl.Series, weight: Floats) -> Floats:
+        """Other rows in the same bins."""
+        return _counts(values, weight, self.cuts, self.categories)
+
+
+def psi(before: Floats, now: Floats) -> float:
+    """sum (a - b) ln(a / b) over the shares of two sets of counts.
+
+    A bin that is empty on one side only gets half a row there, which keeps the index finite.
+    """
+    used = (before > 0) | (now > 0)
+    a, b = (np.where(n[used] > 0, n[used], 0.5) / n.sum() for n in (now, before))
+    return float((a - b) @ np.log(a / b))
+
+
+def psi_test(name: str, before: Floats, now: Floats, limits: Thresholds) -> Verdict:
+    """Judged by its level, unless so few rows could reach that level by chance.
+
+    Without a shift, PSI / (1 / n + 1 / m) is about chi-squared on one less than the bins.
+    """
+    if not now.sum() or not before.sum():
+        return Verdict.skipped(name, "there are no rows to compare")
+    index, bins = psi(before, now), int(((before > 0) | (now > 0)).sum())
+    p_value = float(special.chdtrc(max(bins - 1, 1), index / (1 / before.sum() + 1 / now.sum())))
+    if index < limits.amber_psi:
+        return Verdict(name, index, p_value, "green", f"under {limits.amber_psi:g}")
+    if p_value >= limits.red_p:
+        return Verdict(name, index, p_value, "green", "within chance for so few rows")
+    return Verdict(name, index, p_value, "red" if index >= limits.red_psi else "amber")

@@ -1,0 +1,1 @@
+"""What a stored value stands for, whatever its type or spelling."""

@@ -1,0 +1,86 @@
+"""Each rule of the quarterly decision and of promotion, on both sides of its limit."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from obligor.models.assessment.validation.book import Findings
+from obligor.models.data.columns import Y
+from obligor.models.model.calibration import Affine
+from obligor.models.model.reference import Reference
+from obligor.models.monitoring.challenge import Plan, duel
+from obligor.models.monitoring.decision import decide, level_test
+from obligor.models.monitoring.review import Watch
+from obligor.models.monitoring.succession import impact, shared_gates
+from tests.models.cohorts import FITTED, TODAY, Cohort, new_pds, watch_of
+from tests.rate_studies import fit_rates
+
+GROWING = [Cohort(2014, 0.005, 500, 5), Cohort(2015, 0.01, 1000, 20), Cohort(2016, 0.02, 4000, 240)]
+
+
+def with_odds_times(model, factor):
+    return model.model_copy(update={"calibration": [Affine(purpose="", intercept=np.log(factor))]})
+
+
+@pytest.mark.parametrize(("anchor", "level"), [(None, 0.03), (0.04, 0.04)])
+def test_each_period_counts_the_same_in_the_long_run_level(anchor, level):
+    """The years' rates are 1%, 2% and 6%. Pooled, the large last year would make them 4.8%."""
+    watch = watch_of(GROWING, level="long_run", calibration={"central_tendency": anchor})
+    by_year = new_pds(watch, decide(watch).model)
+    assert len(by_year) == 3
+    assert by_year.mean() == pytest.approx(level)
+
+
+def test_an_old_bad_year_raises_pds_only_if_the_latest_year_agrees():
+    recovered, lasting = (
+        watch_of([Cohort(2015, 0.02, 1000, 100), Cohort(2016, 0.02, 1000, latest)])
+        for latest in (18, 22)
+    )
+    assert decide(recovered).action == "keep"
+    assert "the latest outcomes point the other way" in decide(recovered).reason
+    assert new_pds(lasting, decide(lasting).model) == pytest.approx([122 / 2000])
+
+
+@pytest.mark.parametrize(("fall", "action"), [(0.025, "keep"), (0.035, "redevelop")])
+def test_a_significant_fall_in_auc_must_also_be_large(fall, action):
+    cohorts = [Cohort(2016, 0.05, 10_000, 500), Cohort(2016, 0.2, 10_000, 2000)]
+    # With two PDs the AUC is the mean of sensitivity and specificity.
+    auc = (2000 / 2500 + 9500 / 17_500) / 2
+    decision = decide(watch_of(cohorts, reference={"auc": auc + fall}))
+    assert [test.status for test in decision.tests if test.name.startswith("AUC")] == ["red"]
+    assert decision.action == action
+
+
+@pytest.mark.parametrize(
+    ("pd", "passed"), [(0.014, False), (0.016, True), (0.024, True), (0.026, False)]
+)
+def test_a_mean_pd_that_moves_by_over_a_quarter_either_way_fails_its_gate(pd, passed):
+    watch = watch_of([Cohort(2016, 0.02, 1000, 20)])
+    candidate = with_odds_times(watch.champion, pd / (1 - pd) / (0.02 / 0.98))
+    shift = impact(watch, candidate, watch.sample)
+    assert shift.metrics["candidate_pd_change"] == pytest.approx(pd / 0.02 - 1)
+    gates = {gate.name: gate.passed for gate in shared_gates(watch, Findings(), shift, False)}
+    assert gates["The mean PD moves by at most 25%"] == passed
+
+
+@pytest.mark.parametrize(("factor", "passed"), [(0.5, False), (1, True), (2, True)])
+def test_a_challenger_whose_pds_are_too_low_fails_its_gate(factor, passed):
+    watch = watch_of([Cohort(2016, 0.02, 1500, 30), Cohort(2016, 0.1, 1500, 150)])
+    holdout = Plan(TODAY, FITTED).holdout(watch.sample, watch.study)
+    gates = duel(watch, with_odds_times(watch.champion, factor), holdout).gates
+    assert {gate.name: gate.passed for gate in gates}["Its PDs are not too low"] == passed
+
+
+def test_the_mean_error_of_a_rate_is_judged_against_persistent_errors():
+    fit, holdout = fit_rates()
+    study, sample = holdout.training.study, holdout.sample
+    model = fit.model.model_copy(update={"reference": Reference(rmse=0.004, autocorrelation=0.8)})
+    watch = Watch.of(study, study.specifications["only"], model, sample, date(2024, 12, 31))
+    errors = watch.new[Y].to_numpy() - model.pd(watch.new, sample)
+    months = np.arange(len(errors))
+    covariance = 0.004**2 * 0.8 ** np.abs(months[:, None] - months)
+    z = errors.mean() / np.sqrt(covariance.mean())
+    test = level_test(watch, watch.new)
+    assert (test.statistic, test.p_value) == pytest.approx((z, 2 * stats.norm.sf(abs(z))))
