@@ -12,7 +12,7 @@ from statistics import median
 import polars as pl
 
 from obligor.conf.study import Study
-from obligor.models.assessment.development_reference import with_reference
+from obligor.models.assessment.performance import with_reference
 from obligor.models.data.periods import months_after
 from obligor.models.data.portfolio import build_sample
 from obligor.models.model.splitting import training_as_of

@@ -30,6 +30,14 @@ class FlagSpecification(Specification):
     segment_min_defaults: int = Field(default=30, ge=1)
     """A segment with fewer training defaults, or non-defaults, uses the unsegmented model."""
 
+    @property
+    def is_undersampled(self) -> bool:
+        return self.undersampling is not None
+
+    @property
+    def is_binned(self) -> bool:
+        return True
+
     def references(self) -> list[str]:
         segment = [self.segment_by] if self.segment_by else []
         return [*super().references(), *self.selection.forced, *segment]

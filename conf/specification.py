@@ -42,6 +42,15 @@ class Specification(Section):
         """What `trials` searches when `search` is not given, by dotted key."""
         return {}
 
+    @property
+    def is_undersampled(self) -> bool:
+        return False
+
+    @property
+    def is_binned(self) -> bool:
+        """Whether its candidate features are binned, to be screened or encoded."""
+        return False
+
     def references(self) -> list[str]:
         """Features or columns that the model needs besides its candidate predictors."""
         return []

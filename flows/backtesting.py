@@ -5,9 +5,16 @@ from typing import Annotated, Any
 from prefect import flow
 from pydantic import Field
 
-from ..tasks.running import open_job
-from ..tasks.steps.backtesting import backtest_each, report_backtest
+from ..tasks.running import open_job, run_each
+from ..tasks.steps.backtesting import (
+    fit_first_origin,
+    plan,
+    pool_periods,
+    refit_at,
+    report_backtest,
+)
 from ..tasks.steps.preparation import read_data, read_study
+from ..tasks.steps.reporting import concluded
 from ..tasks.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 
@@ -28,6 +35,18 @@ def backtest(
     """Refit every specification period by period, each time on what was known then."""
     resolved = read_study(study, data, data_dir)
     resolved = resolved.replace(backtest=resolved.backtest.between(start, end))
-    read_data(resolved)
-    with open_job(resolved, Workspace.at(workspace), "backtest") as job:
-        return report_backtest(job, backtest_each(job))
+    files = read_data(resolved)
+    with open_job(resolved, files, Workspace.at(workspace), "backtest") as job:
+        plans = [plan(job, name) for name in resolved.specifications]
+        firsts = run_each(job, fit_first_origin, [(planned,) for planned in plans])
+        later = [
+            (first, origin, job.portfolio.samples[first.name].label(origin[0]))
+            for planned, first in zip(plans, firsts, strict=True)
+            if not isinstance(first, Exception)
+            for origin in planned.value[len(first.value) :]
+        ]
+        fits = {planned.name: [first] for planned, first in zip(plans, firsts, strict=True)}
+        for (first, *_), fit in zip(later, run_each(job, refit_at, later), strict=True):
+            fits[first.name].append(fit)
+        records = [pool_periods(job, name, own) for name, own in fits.items()]
+        return concluded(report_backtest(records), [record.value for record in records])

@@ -1,13 +1,31 @@
 """The `develop` flow: fit, compare, log and report all specifications of a study."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from prefect import flow
 
-from ..tasks.running import open_job
-from ..tasks.steps.estimation import develop_each, register_best
-from ..tasks.steps.preparation import read_data, read_study, split
-from ..tasks.steps.reporting import conclude, report_development
+from ..models.assessment.result import Result
+from ..models.model.family import Choice
+from ..tasks.running import Handle, open_job, run_each
+from ..tasks.steps.estimation import (
+    calibrate,
+    cross_validate,
+    estimate,
+    evaluate,
+    search_settings,
+    select_variables,
+)
+from ..tasks.steps.preparation import (
+    announce,
+    bin_variables,
+    read_data,
+    read_study,
+    split,
+    undersample,
+)
+from ..tasks.steps.registration import failure, log_result, register_best, specification_run
+from ..tasks.steps.reporting import concluded, report_development
 from ..tasks.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 
@@ -21,10 +39,34 @@ def develop(
 ) -> dict[str, Any]:
     """Fit and compare the study's specifications, and register the best on validation."""
     resolved = read_study(study, data, data_dir)
-    read_data(resolved)
-    split(resolved)
-    with open_job(resolved, Workspace.at(workspace), "develop") as job:
-        results = develop_each(job)
-        registered = register_best(job, results)
-        report = report_development(job, results, registered)
-        return conclude(report, results)
+    files = read_data(resolved)
+    with open_job(resolved, files, Workspace.at(workspace), "develop") as job:
+        results = develop_each([split(job, name) for name in resolved.specifications])
+        summary = report_development(results, register_best(results))
+        return concluded(summary, [result.value for result in results])
+
+
+def develop_each(splits: Sequence[Handle[Choice]]) -> list[Handle[Result]]:
+    """One failed specification leaves the results of the others."""
+    results = run_each(splits[0].job, develop_one, [(rows,) for rows in splits])
+    return [
+        rows.then(failure(rows.job, rows.name, done)) if isinstance(done, Exception) else done
+        for rows, done in zip(splits, results, strict=True)
+    ]
+
+
+def develop_one(rows: Handle[Choice]) -> Handle[Result]:
+    spec = rows.value.spec
+    with specification_run(rows.job, rows.name) as run_id:
+        if finished := rows.job.recall(rows.name):
+            return log_result(rows.then(finished), run_id)
+        announce(rows)
+        if spec.is_undersampled:
+            rows = undersample(rows)
+        if spec.is_binned:
+            rows = bin_variables(rows)
+        chosen = select_variables(rows)
+        if spec.trials:
+            chosen = search_settings(chosen)
+        calibrated = calibrate(estimate(chosen))
+        return log_result(evaluate(cross_validate(calibrated)), run_id)

@@ -99,8 +99,8 @@ def project(
     """Project default rates, and the PDs of grades, along macro scenarios."""
     from ..models.projection.paths import project as project_rates
     from ..models.projection.term_structure import require_obligor_model
-    from ..tasks.reading.model import load_model
     from ..tasks.reading.scenarios import Request, history, read_scenarios
+    from ..tasks.tracking.loading import load_model
     from .launching import launch
 
     files, shares, rate_model = list(map(_absolute, scenarios)), list(weights), _absolute(model)

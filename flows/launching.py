@@ -15,7 +15,8 @@ from ..tasks.report.terminal import progress
 from ..tasks.serving.addresses import join_serve
 from ..tasks.serving.studies import Reference, note_study
 from ..tasks.workspace import Workspace
-from .entries import Location, Summary
+
+Location = str | Path | None
 
 
 def launch(
@@ -26,7 +27,7 @@ def launch(
     workspace: Location,
     check: Callable[[Portfolio], object],
     **parameters: Any,
-) -> Summary:
+) -> dict[str, Any]:
     """Run the flow `module.function` of this package on a study."""
     resolved = load_study(study, data, data_dir)
     progress(f"reading {Path(resolved.data.path).name}")

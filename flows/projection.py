@@ -56,8 +56,8 @@ def project(
     if not model and not has_champion(resolved, place):
         develop(study=study, data=data, data_dir=data_dir, workspace=workspace)
     rates = fetch_model(model or f"{resolved.name}@champion", place)
-    read_data(resolved)
-    with open_job(resolved, place, "project") as job:
+    files = read_data(resolved)
+    with open_job(resolved, files, place, "project") as job:
         paths = project_rates(job, rates)
         terms = shift_grades(job, obligors, paths) if obligors else None
         return report_projection(job, rates, paths, obligors, terms)

@@ -15,10 +15,11 @@ from ..conf.errors import InputError, RunError
 from ..tasks.reading.portfolio import load_portfolio, release_portfolio
 from ..tasks.report.terminal import progress
 from ..tasks.serving.access import Access
-from ..tasks.serving.addresses import Addresses, is_http, status_of, without_login
+from ..tasks.serving.addresses import Addresses, status_of
 from ..tasks.serving.children import child
 from ..tasks.serving.servers import Server, mlflow_server, prefect_server
 from ..tasks.serving.studies import Reference, note_study, noted_studies, read_note
+from ..tasks.urls import is_http, without_login
 from ..tasks.workspace import Workspace
 
 

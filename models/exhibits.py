@@ -28,6 +28,8 @@ class Table:
     """Python format specifications by column, such as ".2%". A "Status" column is coloured."""
     folded: bool = False
     """Closed in the report until the reader opens it."""
+    headline: bool = False
+    """Repeated in the verdict."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,3 +71,8 @@ class Chart:
 
 
 Exhibit = Notice | Table | Chart
+
+
+def table_of(title: str, columns: list[str], rows: list[tuple], note: str = "") -> list[Table]:
+    """A table of these rows, or none if there are none."""
+    return [Table(title, pl.DataFrame(rows, columns, orient="row"), note)] if rows else []

@@ -1,9 +1,9 @@
 """Independent pieces of array work on several cores. NumPy and polars release the GIL."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -28,3 +28,18 @@ def in_threads(work: Callable[[U], T], items: Iterable[U], rows: int | None = No
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
+
+
+class Runner:
+    """Where a fit's batches run and its progress goes. Flows pass one that knows Dask."""
+
+    def map(self, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
+        """Independent batches, which may run elsewhere: `work` must be picklable."""
+        return [work(batch) for batch in batches]
+
+    def say(self, text: str) -> None:
+        """Tell the user of progress."""
+
+    def trial_storage(self) -> Any:
+        """Where Optuna keeps trials so that a search can resume; None keeps them in memory."""
+        return None

@@ -11,6 +11,6 @@ __all__ = ["load_model"]
 
 def load_model(model: str | Path, workspace: str | Path | None = None) -> "Model":
     """Load a JSON file, or `NAME@champion`, `NAME@candidate` or `NAME@VERSION`."""
-    from .reading.model import load_model  # On call, so that `--help` does not wait for NumPy.
+    from .tracking.loading import load_model  # On call, so that `--help` does not wait for NumPy.
 
     return load_model(model, workspace)

@@ -6,13 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..conf.errors import InputError, RunError
+from .urls import without_login
 
 _FULL = re.compile("disk is full|No space left|Disk quota exceeded|File too large|disk I/O error")
 _RESUME = "and run the command again: it resumes from the work that was finished."
-
-
-def _without_password(text: str) -> str:
-    return re.sub(r"//[^/@\s]*@", "//", text)
 
 
 def _fault(error: BaseException) -> str | None:
@@ -22,16 +19,16 @@ def _fault(error: BaseException) -> str | None:
         return f"The disk is full, or refuses to be written to. Free some space, {_RESUME}"
     if library == "mlflow" and (match := re.match(r"API request to (\S+?)/api/\S* failed", text)):
         return (
-            f"The MLflow server at {_without_password(match[1])} does not answer. Start it or "
+            f"The MLflow server at {without_login(match[1])} does not answer. Start it or "
             f"correct its address, {_RESUME}"
         )
     if match := re.match(r"Failed to reach API at (\S+)", text):
         return (
-            f"The Prefect server at {_without_password(match[1])} does not answer. Start it, or "
+            f"The Prefect server at {without_login(match[1])} does not answer. Start it, or "
             "unset PREFECT_API_URL to run without one."
         )
     if library == "sqlalchemy" and type(error).__name__ == "OperationalError":
-        reason = _without_password(text.splitlines()[0])
+        reason = without_login(text.splitlines()[0])
         return f"The MLflow database cannot be used: {reason}. Put that right, {_RESUME}"
     return None
 

@@ -1,23 +1,23 @@
 """How work becomes a Prefect task, and what every task of one flow run shares."""
 
-import inspect
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, Generic, ParamSpec, TypeVar
 
-from prefect import Task, task, unmapped
+from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run, task_run
 
 from ..conf.errors import RunError
 from ..conf.settings import TrackingSettings
 from ..conf.study import Study
-from ..models.model.training import Runner
-from .execution.checkpoints import claimed_folder, digest_of, remembered
+from ..models.parallel import Runner
+from .execution.checkpoints import claimed_folder, digest_of, read_checkpoint, write_checkpoint
 from .execution.recovery import close_abandoned, watched
-from .execution.runners import map_batches, task_runner
+from .execution.runners import map_batches, on_dask
 from .faults import machine_fault
 from .reading.portfolio import Portfolio, load_portfolio, release_portfolio
 from .report.terminal import progress
@@ -30,9 +30,19 @@ U = TypeVar("U")
 
 
 def step(name: str, run_name: str | None = None) -> Callable[[Callable[P, T]], Task[P, T]]:
-    """A task whose inputs are not hashed and whose result is not stored: both may be bulky."""
+    """A task whose inputs are not hashed and whose result is not stored: both may be bulky.
+
+    By default its runs are named after the handle that they are given.
+    """
+
+    def named() -> str:
+        handles = (
+            value for value in task_run.get_parameters().values() if isinstance(value, Handle)
+        )
+        return next((f"{name}: {handle.name}" for handle in handles), name)
+
     return task(
-        name=name, task_run_name=run_name or name, cache_policy=NO_CACHE, persist_result=False
+        name=name, task_run_name=run_name or named, cache_policy=NO_CACHE, persist_result=False
     )
 
 
@@ -56,6 +66,7 @@ class Job:
     folder: Path
     run_id: str
     """The parent run in MLflow."""
+    fingerprints: dict[str, str]
     digest: str
     """A hash of the data, the study and the code."""
     checkpoints: Path
@@ -75,22 +86,39 @@ class Job:
     def tracker(self) -> Tracker:
         return Tracker(self.workspace, self.tracking)
 
-    def remembered(self, key: object, work: Callable[[], T]) -> T:
-        """Do some work, unless a killed run has. The key must tell it from all other work."""
-        result, resumed = remembered(self.checkpoints, key, work)
-        if resumed:
-            label = " ".join(map(str, key)) if isinstance(key, tuple) else key
-            progress(f"{label}: resumed from an unfinished run")
+    def recall(self, key: str) -> Any:
+        """What a killed run had finished under this key, or None."""
+        if (result := read_checkpoint(self.checkpoints, key)) is not None:
+            progress(f"{key}: resumed from an unfinished run")
+        return result
+
+    def remember(self, key: str, result: T) -> T:
+        """Keep finished work until the run succeeds. The key must tell it from all other work."""
+        write_checkpoint(self.checkpoints, key, result)
         return result
 
 
+class Handle(Generic[T]):
+    """What one task hands the next, and from which Prefect draws the edge between them.
+
+    Not a dataclass, which Prefect would search through for futures.
+    """
+
+    def __init__(self, job: Job, name: str, value: T) -> None:
+        self.job, self.name, self.value = job, name, value
+
+    def then(self, value: U) -> "Handle[U]":
+        return Handle(self.job, self.name, value)
+
+
 @contextmanager
-def open_job(study: Study, workspace: Workspace, command: str) -> Iterator[Job]:
+def open_job(
+    study: Study, fingerprints: dict[str, str], workspace: Workspace, command: str
+) -> Iterator[Job]:
     """Open the parent run in MLflow and record what it takes to repeat it."""
     tracker = Tracker(workspace)
     if closed := close_abandoned(tracker):
-        progress(f"closed {closed} unfinished run{'s' * (closed > 1)}")
-    fingerprints = load_portfolio(study).fingerprints
+        progress(f"closed {closed} unfinished run{'s' if closed > 1 else ''}")
     digest = digest_of(study, fingerprints)
     try:
         with (
@@ -100,23 +128,34 @@ def open_job(study: Study, workspace: Workspace, command: str) -> Iterator[Job]:
         ):
             tracker.log_provenance(run_id, study, fingerprints)
             folder = workspace.new_run_folder(study.name, command)
-            yield Job(study, workspace, tracker.settings, folder, run_id, digest, checkpoints)
+            yield Job(
+                study,
+                workspace,
+                tracker.settings,
+                folder,
+                run_id,
+                fingerprints,
+                digest,
+                checkpoints,
+            )
     finally:
         release_portfolio()
 
 
-def run_each(work: Task[..., T], job: Job, items: Sequence[Any]) -> list[T | Exception]:
-    """Map the task `work(job, item)` over the items: each one's result, or its error.
+def run_each(job: Job, work: Callable[..., U], arguments: Sequence[tuple]) -> list[U | Exception]:
+    """Each call's result, or its error: in turn here, or side by side on the study's Dask.
 
     A fault of the machine, such as a full disk, is raised: it would fail the others too.
     """
-    first, second = list(inspect.signature(work.fn).parameters)[:2]
-    results: list[T | Exception] = []
-    with task_runner(job.study.dask) as runner:
-        parameters = {first: unmapped(job), second: list(items)}
-        for future in runner.map(cast(Task[..., Any], work), parameters):
+    results: list[U | Exception] = []
+    with ExitStack() as stack:
+        calls = [partial(work, *given) for given in arguments]
+        if arguments and job.study.dask:
+            remote = work if isinstance(work, Task) else step("Run on a Dask worker")(work)
+            calls = stack.enter_context(on_dask(job.study.dask, remote, arguments))
+        for call in calls:
             try:
-                results.append(future.result())
+                results.append(call())
             except Exception as error:
                 if machine_fault(error):
                     raise
@@ -125,20 +164,14 @@ def run_each(work: Task[..., T], job: Job, items: Sequence[Any]) -> list[T | Exc
 
 
 @dataclass(frozen=True)
-class TaskRunner(Runner):
-    """Shows each step of a fit as a task of its own."""
+class JobRunner(Runner):
+    """Spreads a fit's batches, keeps its trials with the checkpoints, and reports its progress."""
 
     job: Job
     label: str
 
-    def step(self, name: str, work: Callable[[], T]) -> T:
-        def run() -> T:
-            return work()
-
-        return step(name, f"{name}: {self.label}".replace("{", "{{").replace("}", "}}"))(run)()
-
-    def map(self, name: str, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
-        return self.step(name, lambda: map_batches(work, batches))
+    def map(self, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
+        return map_batches(work, batches)
 
     def trial_storage(self) -> Any:
         from optuna.storages import RDBStorage

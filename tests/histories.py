@@ -1,6 +1,6 @@
 """A study of `simulate_history()`, and champions for it that need no server."""
 
-from obligor.models.assessment.development_reference import with_reference
+from obligor.models.assessment.performance import with_reference
 from obligor.models.model.splitting import training_as_of
 from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.fitting import fit

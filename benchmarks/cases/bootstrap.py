@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from obligor.models.estimators.regimes.likelihood import Problem
 from obligor.models.estimators.regimes.solution import Solution
-from obligor.models.model.training import Runner
+from obligor.models.parallel import Runner
 from obligor.models.simulation.regimes import simulate_regimes
 from obligor.models.stored import Floats
 

@@ -21,6 +21,10 @@ class Expert(FlagSpecification):
     winsorise: Annotated[float, Field(ge=0, lt=0.5)] | Literal["gap"] = 0.0
     """The share of each tail that raw encoding caps; by default values count as they are."""
 
+    @property
+    def is_binned(self) -> bool:
+        return False  # Only its weighted features are, as it is estimated.
+
     def references(self) -> list[str]:
         return [*super().references(), *self.weights]
 

@@ -35,7 +35,7 @@ def export(
     from ...models.export.sql.query import model_sql
     from ...tasks.export.workbook import write_workbook
     from ...tasks.files import write_text
-    from ...tasks.reading.model import load_model, load_with_results
+    from ...tasks.tracking.loading import load_model, load_with_results
 
     if out.resolve() == Path(model).resolve():
         raise InputError("--out names the model file, which would be lost. Choose another name.")

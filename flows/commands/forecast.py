@@ -23,8 +23,8 @@ def forecast(
 ) -> None:
     """Forecast each obligor's default and days past due with a panel probit or tobit."""
     from ...tasks.forecasting import forecast_file
-    from ...tasks.reading.model import load_model
     from ...tasks.reading.study import source_from
+    from ...tasks.tracking.loading import load_model
 
     source, loaded = source_from(data, read or (), sheet), load_model(model, workspace)
     *lines, last = forecast_file(loaded, source, out, steps, data_dir)

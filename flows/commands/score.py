@@ -25,9 +25,9 @@ def score(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write id, time, PD and grade for each row of a file, in its order."""
-    from ...tasks.reading.model import load_model
     from ...tasks.reading.study import source_from
     from ...tasks.scoring import score_file
+    from ...tasks.tracking.loading import load_model
 
     source = source_from(data, read or (), sheet)
     loaded = load_model(model, workspace)

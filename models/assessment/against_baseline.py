@@ -8,7 +8,7 @@ from ...conf.study import Study
 from ..data.columns import ROW, outcome_and_weight
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ..model.family import Scored
-from ..pipeline.selection.curve import AUC, COUNT, VariableCurve
+from ..pipeline.selection.curve import AUC, COUNT
 from ..statistics.discrimination import Z95
 from ..statistics.paired import auc_difference, paired_delong, signed_rank
 from ..statistics.verdict import verdict_table
@@ -50,12 +50,7 @@ def _delong(results: Sequence[Result], baseline: Result, study: Study) -> Exhibi
 
 
 def _curves(results: Sequence[Result], baseline: Result, study: Study) -> list[Exhibit]:
-    curves = {
-        result.name: dict(exhibit.frame.select(COUNT, AUC).rows())
-        for result in results
-        for exhibit in result.exhibits
-        if isinstance(exhibit, VariableCurve)
-    }
+    curves = {result.name: result.choice.curve for result in results if result.choice.curve}
     if len(curves) < 2:
         return []
     first = baseline.name if baseline.name in curves else next(iter(curves))

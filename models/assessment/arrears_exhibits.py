@@ -1,6 +1,6 @@
 """A register of days past due in figures, and its models side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..data.sample import Sample
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ..families.arrears.signal_exhibits import HALF
 from ..families.arrears.signals import EVENTS, of_event, signal_table
+from .cycle.designs import through_the_cycle
 from .result import Result
 
 _CHARTED = (30.0, 90.0, 180.0, 360.0)
@@ -116,3 +117,11 @@ def compare_signals(results: Sequence[Result], study: Study) -> list[Exhibit]:
         ]
         exhibits += signal_table(f"{label}, test rows", lines, HALF, study.signals)
     return exhibits
+
+
+def arrears_sections(
+    study: Study, results: Sequence[Result], samples: Mapping[str, Sample]
+) -> dict[str, list[Exhibit]]:
+    register = describe_arrears(samples[results[0].name], study.outcome.threshold)
+    sections = {"Warnings of default": compare_signals(results, study), "Arrears": register}
+    return sections | through_the_cycle(study, results, samples)

@@ -1,26 +1,24 @@
 """Rank specifications on validation, and set them side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from ...conf.study import Study
 from ..exhibits import Chart, Exhibit, Table
-from ..pipeline.choosing import Optimism
+from ..statistics.measures import Metrics
 from ..statistics.panels import calibration_panel, roc_panel
 from .against_baseline import against_baseline
-from .rates.side_by_side import compare_rates
 from .result import Result
 
+Columns = Mapping[str, tuple[str, str]]
+"""The label and format of each metric."""
 _COLUMNS = {
     "variables": ("Variables", ".0f"),
     "validation_auc": ("Validation AUC", ".3f"),
     "test_auc": ("Test AUC", ".3f"),
     "test_ks": ("Test KS", ".3f"),
     "test_brier": ("Test Brier", ".5f"),
-    "validation_rmse": ("Validation RMSE", ".5f"),
-    "test_rmse": ("Test RMSE", ".5f"),
-    "test_mape": ("Test MAPE", ".1%"),
     "test_mean_pd": ("Test mean PD", ".2%"),
     "test_default_rate": ("Test default rate", ".2%"),
     "mobility": ("Mobility", ".2f"),
@@ -49,7 +47,7 @@ def best(results: Sequence[Result]) -> Result | None:
 
 def _optimism(results: Sequence[Result], winner: Result | None) -> str:
     """Which validation figures are flattered, and whether that may have decided the ranking."""
-    names = [r.name for r in results if any(isinstance(e, Optimism) for e in r.exhibits)]
+    names = [r.name for r in results if r.optimistic]
     if not names:
         return ""
     listed = ", ".join(f"'{name}'" for name in names)
@@ -65,33 +63,35 @@ def _optimism(results: Sequence[Result], winner: Result | None) -> str:
     return text
 
 
-def comparison_table(title: str, results: Sequence[Result]) -> Table:
+def comparison_table(
+    results: Sequence[Result], columns: Columns = _COLUMNS, naive: Mapping[str, Metrics] = {}
+) -> Table:
+    """A line for each specification of a group, and for each naive forecast."""
     winner = best(results)
-    shown = {k: v for k, v in _COLUMNS.items() if any(k in result.metrics for result in results)}
+    shown = {k: v for k, v in columns.items() if any(k in result.metrics for result in results)}
 
-    def standing(result: Result) -> str:
+    def verdict(result: Result) -> str:
         if result.model is None:
             return "failed"
         return "best" if result is winner else "" if result.model.converged else "not converged"
 
+    lines = [(r.name, verdict(r), r.metrics) for r in results]
+    lines += [(name, "naive", metrics) for name, metrics in naive.items()]
+    names, verdicts, metrics = zip(*lines, strict=True)
     frame = pl.DataFrame(
-        {"Specification": [r.name for r in results], "Result": [standing(r) for r in results]}
-        | {label: [r.metrics.get(key) for r in results] for key, (label, _) in shown.items()}
+        {"Specification": names, "Result": verdicts}
+        | {label: [own.get(key) for own in metrics] for key, (label, _) in shown.items()}
     )
     note = "The best is chosen on validation folds inside the training data, never on the test."
+    title = f"Comparison for {results[0].group}"
     return Table(title, frame, note + _optimism(results, winner), dict(shown.values()))
 
 
-def compare(results: Sequence[Result], study: Study) -> list[Exhibit]:
-    """Exhibits for the specifications of one group."""
-    table = comparison_table(f"Comparison for {results[0].group}", results)
-    if study.outcome.kind == "rate":
-        return compare_rates(table, results, study)
-    exhibits: list[Exhibit] = [table]
+def compare_obligors(results: Sequence[Result], study: Study) -> tuple[Table, list[Exhibit]]:
     tests = {result.name: result.test.arrays for result in results if result.test}
-    if len(tests) > 1:
-        panels = [roc_panel(tests), calibration_panel(tests)]
-        note = "A triangle marks a decile without defaults."
-        exhibits.append(Chart(f"Test rows of {results[0].group}", panels, note))
-        exhibits += against_baseline(results, study)
-    return exhibits
+    if len(tests) < 2:
+        return comparison_table(results), []
+    panels = [roc_panel(tests), calibration_panel(tests)]
+    note = "A triangle marks a decile without defaults."
+    chart = Chart(f"Test rows of {results[0].group}", panels, note)
+    return comparison_table(results), [chart, *against_baseline(results, study)]

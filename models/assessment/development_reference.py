@@ -1,11 +1,8 @@
 """Summarise a model's development into the reference that its file carries."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 
-from ..data.columns import KNOWN
 from ..data.inputs import Inputs
 from ..data.overlap import design_effect
 from ..model.family import Scored
@@ -13,6 +10,7 @@ from ..model.reference import Reference
 from ..parallel import in_threads
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
+from ..statistics.accuracy import rmse
 from ..statistics.discrimination import Ranking
 from ..statistics.stability import Distribution
 
@@ -28,16 +26,13 @@ def _ranges(rows: pl.DataFrame, names: list[str]) -> dict[str, tuple[float, floa
     return {name: (float(v.min()), float(v.max())) for name, v in finite.items() if len(v)}
 
 
-def _errors(scored: Scored) -> dict[str, float]:
-    y, pd, _ = scored.arrays
+def rate_reference(fit: Fit, validation: CrossValidation | None) -> Reference:
+    y, pd, _ = (validation.pooled if validation else fit.train).arrays
     errors = y - pd
     # Taken about zero, not about their mean: a lasting bias is persistence too.
     scale = float(np.sqrt((errors[1:] @ errors[1:]) * (errors[:-1] @ errors[:-1])))
     persistence = float(errors[1:] @ errors[:-1]) / scale if scale else 0.0
-    return {
-        "rmse": float(np.sqrt(np.mean(errors**2))),
-        "autocorrelation": min(max(persistence, 0.0), 1.0),
-    }
+    return Reference(rmse=rmse(y, pd), autocorrelation=min(max(persistence, 0.0), 1.0))
 
 
 def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:
@@ -57,31 +52,17 @@ def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:
     return {"auc": float(aucs.mean()), "auc_variance": float(np.nansum(variances)) / len(aucs) ** 2}
 
 
-def with_reference(fit: Fit, validation: CrossValidation | None, kind: str) -> Fit:
-    """The fit with its model's reference, for an outcome of this kind.
-
-    Fits in folds and trials never need one. Without folds, the training rows stand in for them.
-    """
-    model, rows = fit.model, fit.train.rows
-    if kind == "rate":
-        reference = Reference.model_validate(
-            _errors(validation.pooled if validation else fit.train)
-        )
-    else:
-        _, pd, weight = fit.train.arrays
-        names = [name for name in model.predictor.features if name in rows.columns]
-        macro = [name for name in names if _is_macro(name, model.inputs)]
-        own = [name for name in names if name not in macro]
-        columns = [pl.Series(pd), *(rows[name] for name in own)]
-        score, *inputs = in_threads(lambda values: Distribution.of(values, weight), columns)
-        reference = Reference(
-            grades=np.bincount(model.scale.position(pd), weight, len(model.scale.grades)).tolist(),
-            score=score,
-            inputs=dict(zip(own, inputs, strict=True)),
-            ranges=_ranges(rows, macro),
-        ).model_copy(update=_discrimination(fit, validation.folds if validation else [fit.train]))
-    changes: dict[str, object] = {"reference": reference}
-    if model.as_of and not model.horizon_months:
-        # The first test row's outcome is known on the day of the split, yet new to the model.
-        changes["as_of"] = rows.select(pl.max(KNOWN)).item()
-    return replace(fit, model=model.model_copy(update=changes))
+def obligor_reference(fit: Fit, validation: CrossValidation | None) -> Reference:
+    """Without folds, the training rows stand in for them."""
+    model, rows, (_, pd, weight) = fit.model, fit.train.rows, fit.train.arrays
+    names = [name for name in model.predictor.features if name in rows.columns]
+    macro = [name for name in names if _is_macro(name, model.inputs)]
+    own = [name for name in names if name not in macro]
+    columns = [pl.Series(pd), *(rows[name] for name in own)]
+    score, *inputs = in_threads(lambda values: Distribution.of(values, weight), columns)
+    return Reference(
+        grades=np.bincount(model.scale.position(pd), weight, len(model.scale.grades)).tolist(),
+        score=score,
+        inputs=dict(zip(own, inputs, strict=True)),
+        ranges=_ranges(rows, macro),
+    ).model_copy(update=_discrimination(fit, validation.folds if validation else [fit.train]))

@@ -3,9 +3,19 @@
 from dataclasses import dataclass, field
 
 from ..exhibits import Exhibit
-from ..model.family import Scored
+from ..model.family import Choice, Scored
 from ..model.model import Model
 from ..statistics.measures import Metrics
+from .validation.book import Findings
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    metrics: Metrics
+    exhibits: list[Exhibit]
+    test: Scored
+    findings: Findings
+    """The statistical tests."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +28,10 @@ class Result:
     exhibits: list[Exhibit] = field(default_factory=list)
     test: Scored | None = None
     """The test rows, without their features."""
+    choice: Choice = field(default_factory=lambda: Choice(None))
+    findings: Findings = field(default_factory=Findings)
+    optimistic: bool = False
+    """Whether the validation rows took part in the choice."""
     error: str = ""
     """Why there is no model."""
     bad_input: bool = False

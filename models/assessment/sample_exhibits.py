@@ -11,6 +11,7 @@ from ..data.population import FILTERED, INDUSTRY
 from ..data.records import OPEN_WINDOW
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
+from ..model.outcome_kinds import kind_of
 from ..model.splitting import Holdout, validation_folds
 from .variables import variable_summary
 
@@ -34,7 +35,7 @@ def _waterfall(holdout: Holdout) -> Table:
     unused = holdout.sample.eligible.height - holdout.training.rows.height - holdout.rows.height
     if unused:
         counts.append(("outcome not yet known when the test period starts", unused))
-    start = "Periods" if holdout.training.study.outcome.kind == "rate" else "Rows in the file"
+    start = "Rows in the file" if kind_of(holdout.training.study).has_obligors else "Periods"
     steps, left = [(start, rows.height, rows.height)], rows.height
     for reason, count in counts:
         left -= count
@@ -66,7 +67,7 @@ def _samples(holdout: Holdout) -> Table:
         parts[f"Validation fold {number}"] = fold.rows
     parts["Test"] = holdout.rows
     frame = pl.DataFrame([_summary(label, rows, holdout.sample) for label, rows in parts.items()])
-    if holdout.training.study.outcome.kind == "rate":
+    if not kind_of(holdout.training.study).has_obligors:
         frame = frame.drop("Obligors", "Defaults").rename({"Default rate": "Mean default rate"})
     note = (
         f"Training uses only outcomes known by {holdout.training.as_of}, when the test starts."
@@ -137,15 +138,15 @@ def _composition(rows: pl.DataFrame) -> Table:
 
 def describe_data(holdout: Holdout) -> list[Exhibit]:
     sample, training = holdout.sample, holdout.training
-    kind = training.study.outcome.kind
+    obligors = kind_of(training.study).has_obligors
     exhibits = [*_repeats(sample), _waterfall(holdout), _samples(holdout)]
     if gap := training.study.outcome.gap_months:
         text = f"A default counts from {gap} to {gap + sample.horizon} months after the row."
         exhibits.insert(0, Notice(text))
-    if kind == "flag":
+    if obligors and not sample.inputs.days_past_due:
         exhibits += _leavers(sample, training.study)
-    if kind != "rate" and INDUSTRY in sample.rows.columns:
+    if obligors and INDUSTRY in sample.rows.columns:
         exhibits.append(_composition(sample.eligible))
     if names := [name for name in sample.inputs.features if name in training.rows.columns]:
-        exhibits.append(variable_summary(training.rows, names, binary=kind != "rate"))
+        exhibits.append(variable_summary(training.rows, names, binary=obligors))
     return exhibits

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ...conf.study import Study
+from ..assessment.validation.suite import suite_tables
 from ..data.periods import MONTHS
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
@@ -174,13 +175,14 @@ def _origin_tables(record: Record) -> list[Exhibit]:
     return tables
 
 
-def describe(record: Record, sample: Sample, study: Study) -> list[Exhibit]:
-    frequency = sample.inputs.frequency
+def describe(record: Record, sample: Sample) -> list[Exhibit]:
+    frequency, tests = sample.inputs.frequency, record.findings
+    note = "On all predicted periods, graded on the first origin's scale."
     return [
         *findings(record),
         period_chart(record, frequency),
         _period_table(record),
-        *([] if study.outcome.kind == "rate" else [pooled_chart(record)]),
+        *([pooled_chart(record), *suite_tables(tests, note)] if tests else []),
         *coefficient_charts(record, frequency),
         *_origin_tables(record),
     ]

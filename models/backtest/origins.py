@@ -64,6 +64,5 @@ def holdout_at(sample: Sample, study: Study, origin: Origin) -> Holdout:
     if window := study.backtest.window:
         recent = where(training.rows, pl.col(PERIOD) > pl.col(PERIOD).max() - window)
         training = training.subset(recent)
-    if study.outcome.kind != "rate":
-        require_both_classes(training.rows, "the rows known by then", "Start later.")
+    require_both_classes(training.rows, "the rows known by then", "Start later.")
     return replace(holdout, training=training)

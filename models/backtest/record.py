@@ -7,12 +7,15 @@ import numpy as np
 import polars as pl
 
 from ...conf.study import Study
-from ..data.arrears import IN_DEFAULT
-from ..data.columns import OBLIGOR, PERIOD, WEIGHT, Y, outcome_and_weight, where
+from ..assessment.validation.book import Book, Findings
+from ..assessment.validation.suite import run_suite
+from ..data.columns import PERIOD, PREFIX, outcome_and_weight, where
 from ..data.overlap import design_effect
 from ..data.sample import Sample
-from ..families.rate.naive import measure_rates
-from ..statistics.measures import Metrics, measure
+from ..model.outcome_kinds import kind_of
+from ..model.reference import Reference
+from ..statistics.accuracy import rmse
+from ..statistics.measures import Metrics
 from ..stored import Floats
 from .origins import Origin
 from .refitting import REFITTED, Refit, prefixed
@@ -39,6 +42,8 @@ class Record:
     """Pooled over the predicted periods."""
     pooled: dict[str, tuple[Floats, Floats, Floats]] = field(default_factory=dict)
     """(outcome, PD, weight) of each predictor that covers all those periods."""
+    findings: Findings | None = None
+    """The validation tests of the refitted models' PDs, where they rate obligors."""
     error: str = ""
     bad_input: bool = False
 
@@ -51,13 +56,13 @@ class Record:
         return np.array([period.metrics.get(metric, np.nan) for period in self.periods])
 
 
-def _period(number: int, label: str, outcome: Refit | str, is_rate: bool) -> PeriodResult:
+def _period(number: int, label: str, outcome: Refit | str) -> PeriodResult:
     if isinstance(outcome, str):
         return PeriodResult(number, label, {}, None, outcome)
     if number not in outcome.metrics:
         return PeriodResult(number, label, {}, None, "No row of this period has a known outcome.")
     metrics, reason = outcome.metrics[number], ""
-    if not is_rate and f"{REFITTED}_auc" not in metrics:
+    if f"{REFITTED}_defaults" in metrics and f"{REFITTED}_auc" not in metrics:
         found = "only defaults" if metrics[f"{REFITTED}_defaults"] else "no defaults"
         reason = f"The period has {found}, so ranking is not evaluated."
     return PeriodResult(number, label, metrics, outcome, reason)
@@ -66,8 +71,8 @@ def _period(number: int, label: str, outcome: Refit | str, is_rate: bool) -> Per
 def _over_periods(prefix: str, periods: list[PeriodResult]) -> Metrics:
     """Pooled AUC also rewards ranking bad periods above good ones; these two keep that apart."""
     measured = [period.metrics for period in periods]
-    gaps = [m[f"{prefix}_mean_pd"] - m[f"{prefix}_default_rate"] for m in measured]
-    metrics = {"rate_rmse": float(np.sqrt(np.mean(np.square(gaps))))}
+    levels = np.array([(m[f"{prefix}_default_rate"], m[f"{prefix}_mean_pd"]) for m in measured])
+    metrics = {"rate_rmse": rmse(*levels.T)}
     if ranked := [m for m in measured if f"{prefix}_auc" in m]:
         aucs, defaults = ([m[f"{prefix}_{key}"] for m in ranked] for key in ("auc", "defaults"))
         metrics["mean_auc"] = float(np.average(aucs, weights=defaults))
@@ -78,9 +83,9 @@ def record_of(
     name: str, sample: Sample, study: Study, outcomes: Mapping[Origin, Refit | str]
 ) -> Record:
     """`outcomes` holds each origin's fit, or the reason why there is none."""
-    group, is_rate = study.registered_name(study.specifications[name]), study.outcome.kind == "rate"
+    group, kind = study.registered_name(study.specifications[name]), kind_of(study)
     periods = [
-        _period(number, sample.label(number), outcomes[origin], is_rate)
+        _period(number, sample.label(number), outcomes[origin])
         for origin in sorted(outcomes)
         for number in origin
     ]
@@ -88,9 +93,7 @@ def record_of(
     if not predicted:
         error = f"No origin could be fitted. At {periods[-1].label}: {periods[-1].not_evaluated}"
         return Record(name, group, periods, error=error, bad_input=True)
-    eligible = sample.eligible.select(
-        pl.selectors.by_name(OBLIGOR, PERIOD, Y, WEIGHT, IN_DEFAULT, require_all=False)
-    )
+    eligible = sample.eligible[[name for name in sample.rows.columns if name.startswith(PREFIX)]]
     rows = pl.concat(where(eligible, pl.col(PERIOD) == period.number) for period in predicted)
     y, weight = outcome_and_weight(rows)
     pds = [period.refit.pds[period.number] for period in predicted if period.refit]
@@ -99,12 +102,13 @@ def record_of(
         for prefix in pds[0]
         if all(prefix in each for each in pds)
     }
-    metrics: Metrics = {}
-    for prefix, (_, pd, _) in pooled.items():
-        if is_rate:
-            metrics |= prefixed(prefix, measure_rates(y, pd))
-        else:
-            effect = design_effect(rows, pd, sample.horizon, sample.inputs.frequency)
-            measured = measure(y, pd, weight, effect=effect)
-            metrics |= prefixed(prefix, measured | _over_periods(prefix, predicted))
-    return Record(name, group, periods, metrics | {"periods": float(len(predicted))}, pooled)
+    metrics, findings = {"periods": float(len(predicted))}, None
+    for prefix, arrays in pooled.items():
+        effect = design_effect(rows, arrays[1], sample.horizon, sample.inputs.frequency)
+        metrics |= prefixed(prefix, kind.measure(*arrays, effect=effect))
+    if kind.has_obligors and (first := predicted[0].refit):
+        for prefix in pooled:
+            metrics |= prefixed(prefix, _over_periods(prefix, predicted))
+        book = Book.of(first.model, rows, pooled[REFITTED][1])
+        findings = run_suite(book, book.rows, Reference(), study.thresholds)
+    return Record(name, group, periods, metrics, pooled, findings)

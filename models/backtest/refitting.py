@@ -9,11 +9,11 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.specification import Specification
 from ...conf.study import Study
-from ..data.columns import PERIOD, TIME, Y, numbers, where
+from ..data.columns import PERIOD, TIME, where
 from ..data.sample import Sample
-from ..families.rate.naive import measure_rates, naive_forecasts
 from ..model.family import Scored, family_of
 from ..model.model import Model
+from ..model.outcome_kinds import kind_of
 from ..model.splitting import out_of_time
 from ..model.training import Training
 from ..pipeline.choosing import choose
@@ -42,10 +42,13 @@ class Refit:
 
 def _naive(rows: pl.DataFrame, training: Training, sample: Sample) -> dict[str, Floats]:
     """The last known rate needs no fit, so it is renewed in every period, also between refits."""
+    forecasts = kind_of(training.study).naive_forecasts
+    if not (at_origin := forecasts(training.rows)):
+        return {}
     known = out_of_time(sample, training.study, rows).training.rows
     return {
-        NAIVE_MEAN: np.full(rows.height, naive_forecasts(training.rows)["training_mean"]),
-        NAIVE_LAST: np.full(rows.height, naive_forecasts(known)["last_value"]),
+        NAIVE_MEAN: np.full(rows.height, at_origin["training_mean"]),
+        NAIVE_LAST: np.full(rows.height, forecasts(known)["last_value"]),
     }
 
 
@@ -56,7 +59,7 @@ def prefixed(prefix: str, metrics: Metrics) -> Metrics:
 def refit(name: str, sample: Sample, study: Study, origin: Origin, first: Refit | None) -> Refit:
     """`first` is the earliest origin's fit: the never-refitted model, and the warm start."""
     spec, holdout = study.specifications[name], holdout_at(sample, study, origin)
-    training, is_rate = holdout.training, study.outcome.kind == "rate"
+    training, family = holdout.training, family_of(spec)
     if first and study.backtest.choose == "first":
         chosen = first.spec
     else:
@@ -76,15 +79,11 @@ def refit(name: str, sample: Sample, study: Study, origin: Origin, first: Refit 
         # The first model may refuse a category that is newer than itself; the report says so.
         with suppress(InputError):
             found[FROZEN] = models[FROZEN].pd(rows, seen)
-        if is_rate:
-            found |= _naive(rows, training, sample)
+        found |= _naive(rows, training, sample)
         metrics[period] = {}
         for prefix, pd in found.items():
-            if is_rate:
-                measured = measure_rates(numbers(rows, Y), pd)
-            else:
-                scored = Scored(rows, pd)
-                measured = family_of(spec).measure(models[prefix], scored, sample, fitted=False)
+            model = models.get(prefix, fitted.model)
+            measured = family.measure(model, Scored(rows, pd), sample, fitted=False)
             metrics[period] |= prefixed(prefix, measured)
     coefficients = fitted.estimate.coefficients
     return Refit(chosen, fitted.model, coefficients, training.rows.height, pds, metrics)

@@ -1,14 +1,17 @@
 """Map a model's raw probability to a PD of the real population."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import polars as pl
 from pydantic import Field, model_validator
 from scipy import optimize, special
 
 from ...conf.calibration import Calibration
 from ...conf.errors import RunError
+from ..exhibits import Table
 from ..statistics.discrimination import Ranking
 from ..statistics.quantiles import Sorted
 from ..stored import Floats, Stored
@@ -31,6 +34,11 @@ class Affine(Stored):
     def apply(self, p: Floats) -> Floats:
         return special.expit(self.intercept + self.slope * log_odds(p))
 
+    def table(self) -> Table:
+        frame = pl.DataFrame({"Intercept": [self.intercept], "Slope": [self.slope]})
+        note = "Log-odds of the PD = intercept + slope times the log-odds before this step."
+        return Table(f"Calibration: {self.purpose}", frame, note, folded=True)
+
 
 class Steps(Stored):
     """An input in [cuts[i - 1], cuts[i]) gets rates[i]."""
@@ -49,6 +57,11 @@ class Steps(Stored):
     def apply(self, p: Floats) -> Floats:
         return np.array(self.rates)[np.searchsorted(self.cuts, p, side="right")]
 
+    def table(self) -> Table:
+        frame = pl.DataFrame({"Input from": [0.0, *self.cuts], "PD": self.rates})
+        note = "An input from one bound up to the next gets this PD."
+        return Table(f"Calibration: {self.purpose}", frame, note, folded=True)
+
 
 Adjustment = Annotated[Affine | Steps, Field(discriminator="kind")]
 
@@ -57,6 +70,11 @@ def calibrated(raw: Floats, adjustments: list[Adjustment], floor: float) -> Floa
     for adjustment in adjustments:
         raw = adjustment.apply(raw)
     return np.clip(raw, max(floor, EDGE), 1 - EDGE)
+
+
+def slope_of(adjustments: list[Adjustment]) -> float:
+    """The factor on the log-odds. A negative one turns the predictor's ranking round."""
+    return math.prod(step.slope for step in adjustments if isinstance(step, Affine))
 
 
 def shift_to(p: Floats, weight: Floats, rate: float, floor: float, purpose: str) -> Affine:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,10 +15,11 @@ from ..data.overlap import design_effect
 from ..data.philosophy import within_design
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice
-from ..statistics.measures import Metrics, measure
+from ..statistics.measures import Metrics
 from ..stored import Floats
 from .calibration import Adjustment, fit_calibration
 from .model import Model
+from .outcome_kinds import OBLIGORS, Kind
 from .predictor import Predictor
 from .registry import FAMILIES, member
 from .training import Training
@@ -63,6 +64,10 @@ class Estimate:
     """The training rows' raw probabilities from fits that did not see them, to calibrate on."""
     coefficients: pl.DataFrame | None = None
     """The columns of an estimator's `summary()`, and `term`."""
+    errors: str = ""
+    """How their standard errors were computed, unless they are plain or clustered by obligor."""
+    binomial: bool = False
+    """Whether the metric `loglik` is a binomial likelihood, and so has a deviance."""
     metrics: Metrics = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     describe: Callable[[Model], list[Exhibit]] = lambda model: []
@@ -83,9 +88,20 @@ class Choice:
     spec: Any
     exhibits: list[Exhibit] = field(default_factory=list)
     metrics: Metrics = field(default_factory=dict)
+    searched: bool = False
+    """Whether alternatives were tried, which flatters validation unless it is nested."""
+    curve: dict[int, float] = field(default_factory=dict)
+    """Validation AUC by number of variables, where selection traced it."""
+
+    def then(self, later: "Choice") -> "Choice":
+        exhibits, metrics = self.exhibits + later.exhibits, self.metrics | later.metrics
+        searched = self.searched or later.searched
+        return Choice(later.spec, exhibits, metrics, searched, self.curve | later.curve)
 
 
 class Family(ABC, Generic[S]):
+    kind: ClassVar[Kind] = OBLIGORS
+
     def reshape(self, spec: S, sample: Sample) -> Sample:
         """The sample as this specification sees it, before it is split."""
         return within_design(spec, sample)
@@ -100,7 +116,8 @@ class Family(ABC, Generic[S]):
 
     def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
         """The metrics of some rows; `fitted` says that the model was trained on them."""
-        return measure(*scored.arrays, model.cutoff, fitted=fitted, effect=scored.effect(model))
+        context = {"cutoff": model.cutoff, "fitted": fitted, "effect": scored.effect(model)}
+        return self.kind.measure(*scored.arrays, **context)
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
         """More exhibits on the train, validation and test rows, beyond the shared ones."""

@@ -1,21 +1,42 @@
 """The fitted part of a model: what turns features into a raw probability."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import polars as pl
 
+from ...conf.calibration import Points
+from ...conf.errors import InputError
 from ..data.features import Counts
 from ..data.sample import Sample
+from ..exhibits import Notice, Table
 from ..stored import Floats, Stored
+from .calibration import Adjustment
+
+Sheet = list[Notice | Table]
+
+
+class SqlWriter(Protocol):
+    """The pieces from which a predictor writes its probability. Each returns an expression."""
+
+    def value(self, feature: str) -> str: ...
+    def number(self, value: float) -> str: ...
+    def terms(self, encoding: Any) -> list[str]: ...
+    def index(self, intercept: float, slopes: Sequence[float], terms: Sequence[str]) -> str: ...
+    def filled(self, sql: str, special: Sequence[float], fill: float) -> str: ...
+    def clamped(self, sql: str, low: float, high: float, hint: str = "") -> str: ...
+    def name(self, sql: str, hint: str = "") -> str: ...
+    def logistic(self, log_odds: str) -> str: ...
+    def calibrated(self, p: str, steps: Sequence[Adjustment], floor: float) -> str: ...
+    def by_value(self, feature: str, branches: Mapping[str, str], otherwise: str) -> str: ...
 
 
 class Predictor(Stored):
     """Stored in the model file, and the only code that predicts.
 
-    A subclass fixes `kind` to the name of its module in `models/families`, optionally followed
-    by a dot and a variant. That is how a model file finds it again.
+    A subclass fixes `kind` to its key in `registry.PREDICTORS`, by which a model file finds it.
     """
 
     looks_back: ClassVar[bool] = False
@@ -54,3 +75,35 @@ class Predictor(Stored):
         `score` gives the largest as its reasons. None where a predictor cannot say.
         """
         return None
+
+    def variance_shares(self, rows: pl.DataFrame) -> dict[str, float]:
+        """Each feature's share of the variance of the index, where that is a weighted sum."""
+        return {}
+
+    def event_settings(self) -> dict[str, float]:
+        """The keys of a study's `outcome` that the predicted event depends on."""
+        return {}
+
+    def points(
+        self, rows: pl.DataFrame, steps: list[Adjustment], scaling: Points
+    ) -> dict[str, Floats]:
+        """By variable, where the score is a sum of points."""
+        return {}
+
+    def sheets(self, steps: list[Adjustment], scaling: Points) -> dict[str, Sheet]:
+        """A workbook's Bins, Points and Coefficients, for this predictor and its calibration."""
+        return {
+            "Bins": [Notice("This model has no bins.")],
+            "Points": [Notice("This model's score is not a sum of points per bin.")],
+            "Coefficients": [*self.equation(), *(step.table() for step in steps)],
+        }
+
+    def equation(self) -> Sheet:
+        return [Notice("This model is not one equation. Validation has the tables of its fit.")]
+
+    def sql(self, writer: SqlWriter) -> str:
+        """`predict` as an SQL expression."""
+        raise InputError(
+            f"it is stored as '{self.kind}', and SQL is written only for scorecard, logit, "
+            "linear, expert and smooth-transition models"
+        )

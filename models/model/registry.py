@@ -23,7 +23,7 @@ PREDICTORS = {
     "smooth_transition": "flag.smooth_transition.SmoothTransitionPredictor",
     "gam": "flag.gam.AdditivePredictor",
     "xgboost": "flag.xgboost.ForestPredictor",
-    "segmented": "flag.segmented.SegmentedPredictor",
+    "segmented": "flag.segmented_predictor.SegmentedPredictor",
     "panel": "arrears.panel_predictor.PanelPredictor",
     "macro_linear": "rate.macro_linear.LinearRate",
     "macro_gam": "rate.macro_gam.SplineRate",

@@ -9,15 +9,15 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.study import Study
-from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, TIME, Y, outcome_and_weight, where
+from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, TIME, Y, where
 from ..data.periods import parse_period
 from ..data.sample import Sample, known_by
 from ..stored import Floats, Integers
+from .outcome_kinds import defaults_in, kind_of
 from .training import Training
 
 _TEST, _FOLDS = 1, 2
 _FIRST_FOLD_SHARE = 0.4
-_MIN_FOLD_DEFAULTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +65,6 @@ def _stratified_positions(rows: pl.DataFrame, seed: list[int]) -> Floats:
     return position[obligor]
 
 
-def defaults_in(rows: pl.DataFrame) -> tuple[float, float]:
-    """The weighted numbers of defaults and of non-defaults."""
-    y, weight = outcome_and_weight(rows)
-    return float(y @ weight), float((1 - y) @ weight)
-
-
 def require_both_classes(rows: pl.DataFrame, what: str, remedy: str) -> None:
     defaults, others = defaults_in(rows)
     if not defaults or not others:
@@ -88,7 +82,7 @@ def split_sample(sample: Sample, study: Study) -> Holdout:
         raise InputError(f"No row is left to fit on: {reasons or 'the file has no rows'}.")
     outcome = f"outcome.{study.outcome.definition}"
     require_both_classes(rows, f"all {rows.height:,} usable rows", f"Check {outcome}.")
-    if study.split.test_from is None and study.outcome.kind == "rate":
+    if study.split.test_from is None and not kind_of(study).has_obligors:
         latest = max(round(rows.height * (study.split.test_share or 0)), 1)
         holdout = out_of_time(sample, study, rows.tail(latest))
         if holdout.training.rows.is_empty():
@@ -117,11 +111,11 @@ def split_sample(sample: Sample, study: Study) -> Holdout:
     return holdout
 
 
-def _time_blocks(rows: pl.DataFrame, count: int, by_rows: bool) -> list[Integers]:
-    """Up to `count` runs of late periods, with about equal numbers of defaults (or of rows)."""
+def _time_blocks(rows: pl.DataFrame, count: int, evidence: pl.Expr) -> list[Integers]:
+    """Up to `count` runs of late periods, with about equal shares of the evidence."""
     periods = (
         rows.group_by(PERIOD)
-        .agg(pl.col(TIME).min(), pl.col(KNOWN).max(), mass=pl.len() if by_rows else pl.sum(Y))
+        .agg(pl.col(TIME).min(), pl.col(KNOWN).max(), mass=evidence)
         .sort(PERIOD)
     )
     known = [
@@ -140,30 +134,20 @@ def _time_blocks(rows: pl.DataFrame, count: int, by_rows: bool) -> list[Integers
     return [late[PERIOD].to_numpy()[low:high] for low, high in pairwise(edges)]
 
 
-def _fewest_of_a_class(fold: Holdout) -> float:
-    return min(*defaults_in(fold.training.rows), *defaults_in(fold.rows))
-
-
 def _folds(training: Training) -> list[Holdout]:
     study, rows, settings = training.study, training.rows, training.study.validation
-    is_rate = study.outcome.kind == "rate"
-
-    def usable(fold: Holdout) -> bool:
-        if is_rate:
-            return bool(fold.training.rows.height and fold.rows.height)
-        return _fewest_of_a_class(fold) >= _MIN_FOLD_DEFAULTS
-
-    if training.history.has_time and (settings.by != "obligor" or is_rate):
+    kind = kind_of(study)
+    if training.history.has_time and settings.by != "obligor":
         folds = []
-        for periods in _time_blocks(rows, settings.folds, by_rows=is_rate):
+        for periods in _time_blocks(rows, settings.folds, kind.evidence):
             held = where(rows, pl.col(PERIOD).is_between(periods[0], periods[-1]))
             fold = out_of_time(training.history, study, held)
             # Drawn from `rows`, so that a rolling window or a segment also bounds its folds.
             origin = held.select(pl.col(TIME).min()).item()
             earlier = where(rows, known_by(origin) & (pl.col(TIME) < origin))
             folds.append(replace(fold, training=replace(fold.training, rows=earlier)))
-        folds = [fold for fold in folds if usable(fold)]
-        if folds or settings.by == "time" or is_rate:
+        folds = [f for f in folds if all(map(kind.fills_a_fold, (f.training.rows, f.rows)))]
+        if folds or settings.by == "time" or not kind.has_obligors:
             return folds
     return obligor_folds(training, settings.folds)
 
@@ -173,7 +157,7 @@ def obligor_folds(training: Training, count: int) -> list[Holdout]:
     study, rows = training.study, training.rows
     fold_of = (_stratified_positions(rows, [study.seed, _FOLDS]) * count).astype(int)
     folds = [_by_obligor(training.history, study, rows, fold_of == k) for k in np.unique(fold_of)]
-    return [fold for fold in folds if _fewest_of_a_class(fold) >= 1]
+    return [f for f in folds if min(*defaults_in(f.training.rows), *defaults_in(f.rows)) >= 1]
 
 
 def validation_folds(training: Training) -> list[Holdout]:

@@ -1,6 +1,6 @@
-"""Everything a fit may see, and how its steps are run."""
+"""Everything a fit may see."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Self, TypeVar
@@ -10,28 +10,10 @@ import polars as pl
 
 from ...conf.study import Study
 from ..data.sample import Sample
+from ..parallel import Runner
 from .predictor import Predictor
 
 T = TypeVar("T")
-U = TypeVar("U")
-
-
-class Runner:
-    """Runs the steps of a fit. This one just calls them; flows pass one that makes them tasks."""
-
-    def step(self, name: str, work: Callable[[], T]) -> T:
-        return work()
-
-    def map(self, name: str, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
-        """Independent batches, which may run elsewhere: `work` must be picklable."""
-        return [work(batch) for batch in batches]
-
-    def say(self, text: str) -> None:
-        """Tell the user of progress."""
-
-    def trial_storage(self) -> Any:
-        """Where Optuna keeps trials so that a search can resume; None keeps them in memory."""
-        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +40,7 @@ class Training:
         return type(self)(self.study, self.history, rows, self.as_of)
 
     def quietly(self) -> Self:
-        """The same, for repeated inner fits whose steps should not each become a task."""
+        """The same, for repeated inner fits, which report no progress."""
         return replace(self, runner=Runner())
 
     def random(self, *purpose: int) -> np.random.Generator:

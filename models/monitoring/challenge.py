@@ -3,34 +3,29 @@
 from dataclasses import dataclass, replace
 from datetime import date
 
-import numpy as np
 import polars as pl
-from scipy import special
 
 from ...conf.errors import InputError
 from ...conf.sampling import Split
 from ...conf.study import Study
-from ..assessment.validation.book import PD, SCORE, arrays
-from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, numbers, where
+from ..assessment.validation.book import PD, arrays
+from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, where
 from ..data.periods import parse_period
 from ..data.sample import Sample, known_by
 from ..exhibits import Chart, Exhibit, Table
 from ..model.model import Model
+from ..model.outcome_kinds import kind_of
 from ..model.scale import MasterScale
 from ..model.splitting import Holdout, split_sample
 from ..model.training import Training
-from ..statistics.discrimination import Ranking
-from ..statistics.grades import jeffreys
-from ..statistics.measures import Metrics, measure
-from ..statistics.paired import auc_difference
+from ..statistics.measures import Metrics
 from ..statistics.panels import calibration_panel, roc_panel
 from .decision import Decision, decide_level
-from .review import Watch, latest
-from .succession import Gate
+from .monitors import MONITORS
+from .review import CHALLENGER, Gate, Watch, latest
 
 _HELD_OUT = 1 / 3
 _FIRST_TEST_SHARE = 0.2
-_CHALLENGER = "__challenger"
 _FIGURES = {
     "auc": ("AUC", ".4f"),
     "brier": ("Brier score", ".5f"),
@@ -91,7 +86,7 @@ def _challenge_split(seen: Sample, study: Study, fitted_until: date) -> Holdout:
     new = where(seen.eligible, ~known_by(fitted_until))
     if new.is_empty():
         raise InputError("This specification has no outcome that is new to the champion.")
-    if study.outcome.kind == "rate":
+    if not kind_of(study).has_obligors:
         share = max(int(_HELD_OUT * new.height), 1) / seen.eligible.height
         return split_sample(seen, _with_share(study, share))
     held = split_sample(replace(seen, rows=new), _with_share(study, _HELD_OUT)).rows
@@ -125,56 +120,18 @@ class Duel:
     exhibits: list[Exhibit]
 
 
-def _obligor_gates(watch: Watch, rows: pl.DataFrame, figures: dict[str, Metrics]) -> list[Gate]:
-    limits, (y, pd, weight) = watch.study.thresholds, arrays(rows, _CHALLENGER)
-    weight = weight / watch.book.effect(rows)
-    mean_pd = figures["Challenger"]["mean_pd"]
-    level = jeffreys("", weight.sum(), float(y @ weight), mean_pd, limits)
-    prudent = Gate("Its PDs are not too low", level.status != "red", f"p = {level.p_value:.2g}")
-    name = "It ranks better than the champion"
-    if "auc" not in figures["Challenger"]:
-        return [Gate(name, False, "the held-out rows are of one class"), prudent]
-    old, new = (Ranking.of(y, p, weight).auc for p in (numbers(rows, SCORE), pd))
-    gain, error = auc_difference(y, pd, numbers(rows, SCORE), weight)
-    p_value = float(special.ndtr(-gain / error)) if error > 0 else 1.0
-    note = f"AUC {new:.3f} against {old:.3f}, one-sided paired DeLong p = {p_value:.2g}"
-    return [Gate(name, p_value < limits.amber_p, note), prudent]
-
-
-def _holds_up(watch: Watch, rows: pl.DataFrame) -> Gate:
-    """A refit can beat a broken champion and still rank badly."""
-    test, fall = watch.auc_against_development(rows, _CHALLENGER)
-    # By the size of the fall: on a third of the new rows the test would miss a large one.
-    passed = test.p_value is not None and fall <= watch.study.recalibration.min_auc_drop
-    hint = "; try a shorter recalibration.history_months, or other features" * (not passed)
-    return Gate("It ranks about as well as the champion once did", passed, test.reason + hint)
-
-
 def duel(watch: Watch, challenger: Model, holdout: Holdout) -> Duel:
     """On the challenger's test rows, all of which are new to the champion."""
     theirs = holdout.rows.select(
-        ROW, pl.Series(_CHALLENGER, challenger.pd(holdout.rows, holdout.sample))
+        ROW, pl.Series(CHALLENGER, challenger.pd(holdout.rows, holdout.sample))
     )
     rows = watch.new.join(theirs, on=ROW, maintain_order="left")
     if rows.is_empty():
         return Duel([Gate("It beats the champion", False, "they share no test row")], {}, [])
-    both = {"Champion": arrays(rows, PD), "Challenger": arrays(rows, _CHALLENGER)}
+    both = {"Champion": arrays(rows, PD), "Challenger": arrays(rows, CHALLENGER)}
+    figures = {name: watch.kind.measure(*scored) for name, scored in both.items()}
     charts: list[Exhibit] = []
-    if watch.is_rate:
-        figures = {
-            name: {
-                "rmse": np.sqrt(np.mean((y - p) ** 2)),
-                "mean_pd": p.mean(),
-                "default_rate": y.mean(),
-            }
-            for name, (y, p, _) in both.items()
-        }
-        old, new = (found["rmse"] for found in figures.values())
-        note = f"RMSE {new:.5f} against {old:.5f}"
-        gates = [Gate("It errs less than the champion", bool(new < old), note)]
-    else:
-        figures = {name: measure(*found) for name, found in both.items()}
-        gates = [*_obligor_gates(watch, rows, figures), _holds_up(watch, rows)]
+    if watch.kind.has_obligors:
         charts = [Chart("Champion and challenger", [roc_panel(both), calibration_panel(both)])]
     shown = {key: value for key, value in _FIGURES.items() if key in figures["Champion"]}
     frame = pl.DataFrame(
@@ -186,4 +143,4 @@ def duel(watch: Watch, challenger: Model, holdout: Holdout) -> Duel:
     metrics = {
         f"held_out_{name.lower()}_{k}": float(f[k]) for name, f in figures.items() for k in shown
     }
-    return Duel(gates, metrics, [table, *charts])
+    return Duel(MONITORS[watch.kind].gates(watch, rows), metrics, [table, *charts])

@@ -4,17 +4,15 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal
 
-import numpy as np
 import polars as pl
 
-from ..assessment.validation.book import SCORE, arrays
+from ..assessment.validation.book import arrays
 from ..data.columns import KNOWN
 from ..exhibits import Exhibit
 from ..model.model import Model
-from ..statistics.grades import jeffreys
 from ..statistics.verdict import Verdict
 from .level import relevel, target_level
-from .rates import bias_test, shape_test
+from .monitors import MONITORS
 from .review import Watch
 
 Action = Literal["keep", "recalibrate", "redevelop"]
@@ -24,43 +22,13 @@ Action = Literal["keep", "recalibrate", "redevelop"]
 class Decision:
     action: Action
     reason: str
-    tests: list[Verdict] = field(default_factory=list)
+    tests: list[tuple[Verdict, str]] = field(default_factory=list)
+    """Each with the periods that it covers."""
     model: Model | None = None
     """The recalibrated champion."""
     failing_from: date | None = None
     """On `redevelop`, when the first of the outcomes that the champion failed became known."""
     exhibits: list[Exhibit] = field(default_factory=list)
-
-
-def _defaults(watch: Watch, rows: pl.DataFrame) -> float:
-    y, _, weight = arrays(rows)
-    return float(y @ weight) / watch.book.effect(rows)
-
-
-def _ranking_test(watch: Watch, rows: pl.DataFrame) -> tuple[Verdict, str]:
-    """The test, and why a red one is too slight to act on, if it is."""
-    settings = watch.study.recalibration
-    if watch.is_rate:
-        test = shape_test(watch, rows)
-        slight = (test.statistic or 0) < 1 + settings.min_rmse_rise
-        return test, f"the RMSE has risen by under {settings.min_rmse_rise:.0%}" * slight
-    test, fall = watch.auc_against_development(rows, SCORE)
-    if _defaults(watch, rows) < settings.min_defaults:
-        return test, f"there are under {settings.min_defaults:g} defaults"
-    slight = fall < settings.min_auc_drop
-    return test, f"the AUC has fallen by under {settings.min_auc_drop:g}" * slight
-
-
-def level_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
-    """Two-sided, as PDs that are too high need a new level too."""
-    if watch.is_rate:
-        return bias_test(watch, rows)
-    y, pd, weight = arrays(rows)
-    weight, limits = weight / watch.book.effect(rows), watch.study.thresholds
-    rate, mean_pd = (float(np.average(values, weights=weight)) for values in (y, pd))
-    one_sided = jeffreys("", weight.sum(), float(y @ weight), mean_pd, limits).p_value or 0
-    note = f"mean PD {mean_pd:.2%}, default rate {rate:.2%}"
-    return Verdict.of("Jeffreys, two-sided", rate, 2 * min(one_sided, 1 - one_sided), limits, note)
 
 
 def _too_low(rows: pl.DataFrame) -> bool:
@@ -75,15 +43,16 @@ def _new_level(watch: Watch, rows: pl.DataFrame, finding: str) -> Decision:
     level = target_level(watch, rows)
     done = relevel(watch, level)
     change = done.mean_pd / level.now - 1
-    bounded = ", with Pluto-Tasche bounds," * bool(done.exhibits)
-    move = f"{level.name}{bounded} moves the mean PD from {level.now:.2%} to {done.mean_pd:.2%}"
+    bounded = done.bounded
+    target = f"{level.name}, with Pluto-Tasche bounds," if bounded else level.name
+    move = f"{target} moves the mean PD from {level.now:.2%} to {done.mean_pd:.2%}"
     if abs(change) < settings.min_level_change:
         limit = f"{settings.min_level_change:.0%}"
         return Decision("keep", f"{finding}, but a shift to {move}: by under {limit} of itself.")
     if (change > 0) != _too_low(rows) and not bounded:
         return Decision("keep", f"{finding}, but a shift to {move}: the wrong way.")
     # A bound is prudent on any number of defaults, and a default rate is not.
-    supported = watch.is_rate or bounded or _defaults(watch, level.rows) >= settings.min_defaults
+    supported = bounded or MONITORS[watch.kind].may_lower(watch, level.rows)
     if change < 0 and not (supported and (level.rate or bounded)):
         text = f"{finding}, but PDs are not lowered on under {settings.min_defaults:g} defaults."
         return Decision("keep", text)
@@ -97,7 +66,7 @@ def _finding(what: str, test: Verdict, span: str) -> str:
 
 def decide_level(watch: Watch) -> Decision:
     """`recalibrate`, or `keep` with a reason only if a test was red."""
-    said = []
+    said, level_test = [], MONITORS[watch.kind].level_test
     for rows in watch.windows:
         if not rows.is_empty() and (test := level_test(watch, rows)).status == "red":
             what = f"The PDs are too {'low' if _too_low(rows) else 'high'}"
@@ -115,14 +84,15 @@ def decide(watch: Watch) -> Decision:
             f"known by {watch.fitted_until}."
         )
         return Decision("keep", reason)
+    monitor = MONITORS[watch.kind]
     windows = [(rows, watch.book.span(rows)) for rows in watch.windows]
-    rankings = [(*_ranking_test(watch, rows), rows, span) for rows, span in windows]
-    levels = [(level_test(watch, rows), span) for rows, span in windows]
-    tests = [replace(t, name=f"{t.name}, {span}") for t, *_, span in (*rankings, *levels)]
+    rankings = [(*monitor.shape_test(watch, rows), rows, span) for rows, span in windows]
+    levels = [(monitor.level_test(watch, rows), span) for rows, span in windows]
+    tests = [(test, span) for test, *_, span in (*rankings, *levels)]
     said = []
     for test, slight, rows, span in rankings:
         if test.status == "red":
-            finding = _finding(f"The {'fit' if watch.is_rate else 'ranking'} is worse", test, span)
+            finding = _finding(f"The {monitor.shape} is worse", test, span)
             if not slight:
                 start = rows.select(pl.min(KNOWN)).item()
                 return Decision("redevelop", f"{finding}.", tests, failing_from=start)

@@ -36,6 +36,7 @@ class Relevelled:
     model: Model
     mean_pd: float
     """On the level's rows. Above its rate where Pluto-Tasche bounds apply."""
+    bounded: bool
     exhibits: list[Exhibit]
 
 
@@ -102,7 +103,7 @@ def relevel(watch: Watch, level: Level) -> Relevelled:
     rate = min(max(level.rate, 1.1 * floor, 1e-6), 0.99)
     steps: list[Adjustment] = [shift_to(developed, level.weight, rate, floor, RECALIBRATION)]
     exhibits: list[Exhibit] = []
-    settings = None if watch.is_rate else watch.study.recalibration.pluto_tasche
+    settings = watch.study.recalibration.pluto_tasche if watch.kind.has_obligors else None
     shifted = calibrated(developed, steps, floor)
     if settings and (bounded := _bounded(watch, level.rows, shifted, settings)):
         steps, exhibits = [*steps, bounded[0]], [bounded[1]]
@@ -118,4 +119,4 @@ def relevel(watch: Watch, level: Level) -> Relevelled:
         "scale": champion.scale.with_means(pd, numbers(rows, WEIGHT)),
     }
     mean_pd = float(np.average(calibrated(developed, steps, floor), weights=level.weight))
-    return Relevelled(champion.model_copy(update=changes), mean_pd, exhibits)
+    return Relevelled(champion.model_copy(update=changes), mean_pd, len(steps) > 1, exhibits)

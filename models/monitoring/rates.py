@@ -6,15 +6,16 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ..assessment.validation.book import SCORE, Findings, arrays
+from ..assessment.validation.book import PD, SCORE, Findings, arrays
 from ..data.columns import PERIOD, where
 from ..data.overlap import effective_periods
 from ..data.periods import period_start
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
-from ..families.rate.naive import NAIVE, naive_forecasts
 from ..families.rate.rate_predictor import MISSING
+from ..model.outcome_kinds import NAIVE, RATE
+from ..statistics.accuracy import rmse
 from ..statistics.verdict import Verdict
-from .review import Watch
+from .review import CHALLENGER, Gate, Watch
 
 _FEWEST_PERIODS = 4
 _CHAMPION = "Champion"
@@ -28,8 +29,8 @@ def bias_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
         return Verdict.skipped(name, _NO_REFERENCE)
     y, pd, _ = arrays(rows)
     # Errors grow with the level, so an earlier recalibration rescales them too.
-    rmse = reference.rmse * pd.mean() / arrays(rows, SCORE)[1].mean()
-    error = rmse / np.sqrt(effective_periods(len(y), reference.autocorrelation))
+    usual = reference.rmse * pd.mean() / arrays(rows, SCORE)[1].mean()
+    error = usual / np.sqrt(effective_periods(len(y), reference.autocorrelation))
     z, limits = float((y - pd).mean() / error), watch.study.thresholds
     note = (
         f"predicted {pd.mean():.2%}, observed {y.mean():.2%}, red from a gap of "
@@ -46,13 +47,24 @@ def shape_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
         return Verdict.skipped(name, _NO_REFERENCE)
     if len(y) < _FEWEST_PERIODS or not y.any():
         return Verdict.skipped(name, f"it needs {_FEWEST_PERIODS} periods, and defaults")
-    rmse = float(np.sqrt(np.mean((y * predicted.mean() / y.mean() - predicted) ** 2)))
+    left = rmse(y * predicted.mean() / y.mean(), predicted)
     # The squares of AR(1) errors have the square of their autocorrelation.
     periods = effective_periods(len(y), reference.autocorrelation**2)
-    ratio = rmse / reference.rmse
-    note = f"RMSE {rmse:.5f} apart from the level, {reference.rmse:.5f} at development"
+    ratio = left / reference.rmse
+    note = f"RMSE {left:.5f} apart from the level, {reference.rmse:.5f} at development"
     p_value = float(special.chdtrc(periods, periods * ratio**2))
     return Verdict.of(name, ratio, p_value, watch.study.thresholds, note)
+
+
+def fit_test(watch: Watch, rows: pl.DataFrame) -> tuple[Verdict, str]:
+    test, least = shape_test(watch, rows), watch.study.recalibration.min_rmse_rise
+    slight = (test.statistic or 0) < 1 + least
+    return test, f"the RMSE has risen by under {least:.0%}" if slight else ""
+
+
+def rate_gates(watch: Watch, rows: pl.DataFrame) -> list[Gate]:
+    old, new = (rmse(*arrays(rows, column)[:2]) for column in (PD, CHALLENGER))
+    return [Gate("It errs less than the champion", new < old, f"RMSE {new:.5f} against {old:.5f}")]
 
 
 def _input_tests(watch: Watch) -> list[Verdict]:
@@ -65,13 +77,16 @@ def _input_tests(watch: Watch) -> list[Verdict]:
     ]
 
 
-def _naive_test(rmse: dict[str, float]) -> Verdict:
+def _naive_test(errors: dict[str, float]) -> Verdict:
     """A model that erred widely in development passes the other tests by erring as widely."""
-    name, naive = "RMSE against naive forecasts", {k: v for k, v in rmse.items() if k != _CHAMPION}
+    name, naive = (
+        "RMSE against naive forecasts",
+        {k: v for k, v in errors.items() if k != _CHAMPION},
+    )
     if not naive:
         return Verdict.skipped(name, "the file has no rate from before the champion")
     best = min(naive, key=naive.__getitem__)
-    own = rmse[_CHAMPION]
+    own = errors[_CHAMPION]
     note = f"{own:.5f}, against {naive[best]:.5f} for the {best.lower()}"
     return Verdict(name, own, None, "amber" if naive[best] < own else "green", note)
 
@@ -89,10 +104,10 @@ def rate_findings(watch: Watch) -> Findings:
     observed, predicted, _ = arrays(history)
     forecasts = {_CHAMPION: pd}
     if known := len(observed) - len(y):
-        for key, level in naive_forecasts(history.head(known)).items():
+        for key, level in RATE.naive_forecasts(history.head(known)).items():
             forecasts[NAIVE[key].capitalize()] = np.full(len(y), level)
-    rmse = {name: float(np.sqrt(np.mean((y - p) ** 2))) for name, p in forecasts.items()}
-    table = pl.DataFrame({"Forecast": list(rmse), "RMSE": list(rmse.values())})
+    errors = {name: rmse(y, p) for name, p in forecasts.items()}
+    table = pl.DataFrame({"Forecast": list(errors), "RMSE": list(errors.values())})
     x = history.select(period_start(pl.col(PERIOD), watch.book.frequency)).to_series().to_list()
     series = [
         Series("line", x, observed, "Default rate"),
@@ -109,8 +124,8 @@ def rate_findings(watch: Watch) -> Findings:
         "rows": float(len(y)),
         "default_rate": float(y.mean()),
         "mean_pd": float(pd.mean()),
-        "rmse": rmse[_CHAMPION],
+        "rmse": errors[_CHAMPION],
     }
-    verdicts = [bias_test(watch, watch.new), shape_test(watch, watch.new), _naive_test(rmse)]
+    verdicts = [bias_test(watch, watch.new), shape_test(watch, watch.new), _naive_test(errors)]
     verdicts.append(stability)
     return Findings(verdicts, [], inputs, metrics, {"Accuracy": exhibits})

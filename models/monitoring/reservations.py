@@ -21,9 +21,9 @@ def _named(findings: Findings, decision: Decision, status: str) -> list[str]:
     names = findings.named(status)
     # The decision's tests of all new outcomes repeat the suite's.
     return names + [
-        test.name
-        for test in decision.tests
-        if test.status == status and not test.name.startswith(tuple(names))
+        f"{test.name}, {span}"
+        for test, span in decision.tests
+        if test.status == status and test.name not in names
     ]
 
 

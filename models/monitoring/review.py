@@ -21,6 +21,7 @@ from ..data.sample import NOT_YET_KNOWN, Sample, known_by
 from ..exhibits import Notice
 from ..model.calibration import Adjustment, calibrated
 from ..model.model import Model
+from ..model.outcome_kinds import Kind, kind_of
 from ..model.reference import Reference
 from ..statistics.discrimination import Ranking
 from ..statistics.grades import auc_test
@@ -28,6 +29,7 @@ from ..statistics.verdict import Verdict
 
 RECALIBRATION = "recalibration"
 """The purpose of the calibration steps that a recalibration adds, or its first word."""
+CHALLENGER = "__challenger"
 UNFLOORED = "__unfloored"
 """The PD as developed, before the floor and before any recalibration."""
 _MAY_BE_OPEN = "outcome window may be open"
@@ -67,9 +69,11 @@ def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
     return Notice(text, "amber")
 
 
-def _book(champion: Model, sample: Sample, is_rate: bool) -> Book:
+def _book(champion: Model, sample: Sample, kind: Kind) -> Book:
     usable = pl.col(EXCLUDED).is_null()
-    rows = where(sample.rows, usable if is_rate else usable | pl.col(EXCLUDED).is_in(_UNTESTED))
+    rows = where(
+        sample.rows, usable | pl.col(EXCLUDED).is_in(_UNTESTED if kind.has_obligors else [])
+    )
     if rows.is_empty():
         raise InputError("No row is left to score by that date. Check --as-of and the filters.")
     raw, floor = champion.predictor.predict(rows, sample), champion.scale.floor
@@ -100,6 +104,13 @@ def _without_doubtful(sample: Sample, book: Book) -> tuple[Sample, Book]:
     )
 
 
+@dataclass(frozen=True)
+class Gate:
+    name: str
+    passed: bool
+    note: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Watch:
     study: Study
@@ -121,12 +132,12 @@ class Watch:
                 "new to it. Run `obligor develop` on this study and promote the new version."
             )
         seen = sample.as_of(day)
-        book = _book(champion, seen, study.outcome.kind == "rate")
+        book = _book(champion, seen, kind_of(study))
         return cls(study, spec, champion, champion.as_of, *_without_doubtful(seen, book))
 
     @property
-    def is_rate(self) -> bool:
-        return self.study.outcome.kind == "rate"
+    def kind(self) -> Kind:
+        return kind_of(self.study)
 
     @property
     def reference(self) -> Reference:

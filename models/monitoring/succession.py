@@ -13,14 +13,7 @@ from ..exhibits import Exhibit, Notice, Table
 from ..model.model import Model
 from ..statistics.measures import Metrics
 from ..stored import Floats, Integers
-from .review import Watch
-
-
-@dataclass(frozen=True)
-class Gate:
-    name: str
-    passed: bool
-    note: str = ""
+from .review import Gate, Watch
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +51,7 @@ def impact(watch: Watch, candidate: Model, sample: Sample) -> Impact:
         f"On the rows of {watch.book.span(rows)} the candidate moves the mean PD from "
         f"{mean(old):.2%} to {mean(new):.2%} ({change:+.0%})"
     )
-    if watch.is_rate:
+    if not watch.kind.has_obligors:
         return Impact(f"{sentence}.", metrics, [Notice(f"{sentence}.")])
     before = rows[GRADE].to_numpy()
     notches = watch.champion.scale.position(new) - before

@@ -12,9 +12,8 @@ from ..estimators.inference import one_blas_thread
 from ..model.calibration import EDGE, Adjustment, calibrated, shift_to
 from ..model.family import Estimate, Scored, family_of
 from ..model.model import Model
-from ..model.scale import MasterScale, fit_scale
+from ..model.outcome_kinds import kind_of
 from ..model.training import Training
-from ..statistics.discrimination import Ranking
 from ..stored import Floats
 
 
@@ -51,18 +50,25 @@ def _without_doubtful_level(training: Training, pd: Floats, floor: float) -> lis
     return [shift_to(pd[sure], weight[sure], rate, floor, "level of the complete records")]
 
 
-def _rate(name: str, spec: Specification, estimate: Estimate, training: Training) -> Fit:
+def estimate(spec: Specification, training: Training) -> Estimate:
+    with one_blas_thread():
+        return family_of(spec).estimate(spec, training)
+
+
+def calibrate(name: str, spec: Specification, estimate: Estimate, training: Training) -> Fit:
+    """The model that turns an estimate's raw probabilities into PDs and grades."""
     study, sample, predictor = training.study, training.history, estimate.predictor
     y, weight = outcome_and_weight(training.rows)
-    raw = predictor.predict(training.rows, sample)
-    # A portfolio's rate is no obligor's PD: it has no floor, no grades and no cut-off.
-    is_rate = study.outcome.kind == "rate"
-    floor = 0.0 if is_rate else study.scale.floor
-    calibration = estimate.calibration(Scored(training.rows, raw), spec.calibration, floor)
-    if not spec.calibration.central_tendency:
-        unfloored = calibrated(raw, calibration, 0)
-        calibration = [*calibration, *_without_doubtful_level(training, unfloored, floor)]
-    pd = calibrated(raw, calibration, floor)
+    kind = kind_of(study)
+    floor = kind.floor(study.scale)
+    with one_blas_thread():
+        raw = predictor.predict(training.rows, sample)
+        calibration = estimate.calibration(Scored(training.rows, raw), spec.calibration, floor)
+        if not spec.calibration.central_tendency:
+            unfloored = calibrated(raw, calibration, 0)
+            calibration = [*calibration, *_without_doubtful_level(training, unfloored, floor)]
+        pd = calibrated(raw, calibration, floor)
+        scale, cutoff = kind.grading(y, pd, weight, _scale(spec, study))
     model = Model(
         study=study.name,
         specification=name,
@@ -77,19 +83,13 @@ def _rate(name: str, spec: Specification, estimate: Estimate, training: Training
         inputs=sample.inputs.narrowed(predictor.features),
         predictor=predictor,
         calibration=calibration,
-        scale=MasterScale(grades=["portfolio"], upper=[1], floor=0)
-        if is_rate
-        else fit_scale(pd, weight, _scale(spec, study)),
+        scale=scale,
         points=study.points,
-        cutoff=None if is_rate else Ranking.of(y, pd, weight).youden_cutoff,
+        cutoff=cutoff,
     )
     return Fit(model, estimate, Scored(training.rows, pd))
 
 
 def fit(name: str, spec: Specification, training: Training) -> Fit:
     """Fit a specification as it stands; `choosing.choose` comes first where it has choices."""
-    with one_blas_thread():
-        estimate = family_of(spec).estimate(spec, training)
-        return training.runner.step(
-            "Calibrate and grade", lambda: _rate(name, spec, estimate, training)
-        )
+    return calibrate(name, spec, estimate(spec, training), training)

@@ -88,14 +88,13 @@ def _variable(spec: FlagSpecification, training: Training, binned: Binned) -> Va
 def prepare(
     spec: FlagSpecification, training: Training, forced: Collection[str] = (), draw: int = 0
 ) -> Design:
-    step = training.runner.step
-    drawn = step("Undersample", lambda: undersample(training, spec.undersampling, draw))
+    drawn = undersample(training, spec.undersampling, draw)
     rows = drawn.training.rows
-    binned = step("Bin and weigh evidence", lambda: bin_features(spec, drawn.training))
+    binned = bin_features(spec, drawn.training)
     encoded = in_threads(partial(_variable, spec, drawn.training), binned.values(), rows.height)
     variables = dict(zip(binned, encoded, strict=True))
     forced = {*forced, *spec.selection.forced}
-    screened = step("Screen", lambda: screen(binned, variables, rows, spec.screening, forced))
+    screened = screen(binned, variables, rows, spec.screening, forced)
     screened = shortlisted(screened, spec, training)
     if not screened.kept:
         reasons = screened.table.head(5).select("Variable", "Screening").rows()

@@ -5,19 +5,10 @@ import polars as pl
 
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from .design import Design
-from .encoding import Woe
+from .encoding import BIN_FORMATS, Woe
 from .raw import Capped
 
 _MOST_PANELS = 24
-BIN_FORMATS = {
-    "Rows": ",.0f",
-    "Defaults": ",.0f",
-    "Share": ".1%",
-    "Default rate": ".2%",
-    "WoE": ".4f",
-    "IV": ".4f",
-    "Points": ".2f",
-}
 
 
 def _woe_panel(variable: Woe) -> Panel:

@@ -20,7 +20,6 @@ def draw_stability(
 ) -> list[Exhibit]:
     if spec.undersampling is None or spec.undersampling.draws < 2:
         return []
-    training = training.quietly()
 
     def auc(fitted_on: Training, rows: pl.DataFrame, draw: int) -> float:
         predictor = solve(prepare(spec, fitted_on, draw=draw), fitted_on)

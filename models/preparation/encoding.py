@@ -7,13 +7,26 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
+from ...conf.calibration import Points
 from ..data.features import Counts
 from ..data.sample import Sample
 from ..estimators.binning.table import Bins
-from ..model.predictor import Predictor
+from ..exhibits import Table, table_of
+from ..model.calibration import Adjustment
+from ..model.predictor import Predictor, Sheet
 from ..parallel import in_threads
 from ..stored import Floats, Stored
 from .raw import Capped, Dummies
+
+BIN_FORMATS = {
+    "Rows": ",.0f",
+    "Defaults": ",.0f",
+    "Share": ".1%",
+    "Default rate": ".2%",
+    "WoE": ".4f",
+    "IV": ".4f",
+    "Points": ".2f",
+}
 
 
 class Woe(Bins):
@@ -74,6 +87,34 @@ class Encoding(Stored):
             if count
         }
 
+    def sheet(self) -> Sheet:
+        variables = self.variables
+        binned = [variable.table() for variable in variables if isinstance(variable, Woe)]
+        note = (
+            "A value on a cut belongs to the bin above it. WoE is ln(non-defaults' / defaults' "
+            "share)."
+        )
+        capped = [
+            (v.name, v.low, v.high, v.fill, ", ".join(map(str, v.special)))
+            for v in variables
+            if isinstance(v, Capped)
+        ]
+        references = [
+            (v.name, v.reference or "Missing") for v in variables if isinstance(v, Dummies)
+        ]
+        return [
+            *([Table("Bins", pl.concat(binned), note, BIN_FORMATS)] if binned else []),
+            *table_of(
+                "Caps", ["Variable", "Low", "High", "If missing", "Codes for missing"], capped
+            ),
+            *table_of(
+                "Categories",
+                ["Variable", "Reference"],
+                references,
+                "A category without a coefficient is scored as the reference.",
+            ),
+        ]
+
 
 class EncodedPredictor(Predictor):
     """A predictor that reads its features through an encoding."""
@@ -86,3 +127,6 @@ class EncodedPredictor(Predictor):
 
     def replaced_in(self, sample: Sample) -> Counts:
         return self.encoding.replaced(sample.rows)
+
+    def sheets(self, steps: list[Adjustment], scaling: Points) -> dict[str, Sheet]:
+        return super().sheets(steps, scaling) | {"Bins": self.encoding.sheet()}

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.calibration import Points
+from ..exhibits import Table
 from ..model.calibration import Adjustment, Affine
 from ..stored import Floats
 from .encoding import Woe
@@ -49,6 +50,18 @@ class Scorecard:
             variable.table().with_columns(Points=self.start + slope * pl.col("WoE"))
             for variable, slope in zip(self.variables, self.slopes, strict=True)
         )
+
+    def sheet(self) -> Table:
+        """The points of every value that can be scored."""
+        rows = []
+        for variable, slope in zip(self.variables, self.slopes, strict=True):
+            bins = list(zip(variable.labels(), variable.woe, strict=True))
+            bins += [("Any other", variable.unseen_woe)] if variable.groups is not None else []
+            for (label, woe), seen in zip(bins, [*variable.rows, 0], strict=False):
+                if seen or variable.unseen != "error":
+                    rows.append((variable.name, label, float(self.start + slope * woe)))
+        frame = pl.DataFrame(rows, ["Variable", "Bin", "Points"], orient="row")
+        return Table("Points", frame, formats={"Points": ".2f"})
 
     def points(self, rows: pl.DataFrame) -> Floats:
         """One column for each variable."""

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
+from .discrimination import Ranking
 from .quantiles import Sorted
 from .verdict import Verdict
 
@@ -51,6 +52,10 @@ def log_loss(y: Floats, pd: Floats, weight: Floats) -> float:
     return float(np.average(losses, weights=weight))
 
 
+def rmse(observed: Floats, predicted: Floats) -> float:
+    return float(np.sqrt(np.mean((observed - predicted) ** 2)))
+
+
 def hosmer_lemeshow(
     y: Floats, pd: Floats, weight: Floats, limits: Thresholds, *, fitted: bool, count: int = 10
 ) -> Verdict:
@@ -68,3 +73,22 @@ def hosmer_lemeshow(
     if thin := int((groups.expected < 1).sum()):
         note += f"; {thin} expect under one default, so the p-value is rough"
     return Verdict.of(name, statistic, float(special.chdtrc(freedom, statistic)), limits, note)
+
+
+def brier_decomposition(y: Floats, pd: Floats, weight: Floats) -> dict[str, float]:
+    """The Brier score as miscalibration - discrimination + uncertainty.
+
+    Against the isotonic regression of outcomes on PDs, so that no bins have to be chosen.
+    """
+    ranking = Ranking.of(y, pd, weight)
+    rows = ranking.defaults + ranking.others
+    fitted = optimize.isotonic_regression(ranking.defaults / rows, weights=rows).x
+    best = float(np.average(fitted * (1 - fitted), weights=rows))
+    score, rate = brier(y, pd, weight), float(np.average(y, weights=weight))
+    uncertainty = rate * (1 - rate)
+    return {
+        "brier": score,
+        "brier_miscalibration": score - best,
+        "brier_discrimination": uncertainty - best,
+        "brier_uncertainty": uncertainty,
+    }

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
-from .accuracy import brier, hosmer_lemeshow, log_loss
+from .accuracy import brier, hosmer_lemeshow, log_loss, rmse
 from .discrimination import Ranking, auc_interval
 
 Metrics = dict[str, float]
@@ -37,3 +37,13 @@ def measure(
     if test.statistic is not None and test.p_value is not None:
         metrics |= {"hosmer_lemeshow": test.statistic, "hosmer_lemeshow_p": test.p_value}
     return metrics if cutoff is None else metrics | ranking.confusion(cutoff)
+
+
+def rate_errors(observed: Floats, predicted: Floats) -> Metrics:
+    """RMSE, and MAPE as a fraction over the periods with a positive rate."""
+    metrics, positive = {"rmse": rmse(observed, predicted)}, observed > 0
+    if positive.any():
+        metrics["mape"] = float(
+            np.mean(np.abs(predicted - observed)[positive] / observed[positive])
+        )
+    return metrics

@@ -10,13 +10,13 @@ import pickle
 import secrets
 import shutil
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 from filelock import Timeout
 
@@ -24,7 +24,6 @@ from ...conf.study import Study
 from ..files import replacing
 from ..workspace import Workspace
 
-T = TypeVar("T")
 _LIBRARIES = ("numpy", "scipy", "polars", "scikit-learn", "statsmodels", "pygam", "optuna", "numba")
 _KEPT_DAYS = 14
 
@@ -67,13 +66,16 @@ def claimed_folder(workspace: Workspace, name: str) -> Iterator[Path]:
         lock.release()
 
 
-def remembered(folder: Path, key: object, work: Callable[[], T]) -> tuple[T, bool]:
-    """The result for a key, and whether an earlier run had computed it."""
-    path = folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.pickle"
-    # A checkpoint cut short by a power failure is computed again.
-    with suppress(OSError, EOFError, pickle.UnpicklingError), path.open("rb") as file:
-        return pickle.load(file), True
-    result = work()
-    with replacing(path) as scratch, scratch.open("wb") as file:
+def _path(folder: Path, key: str) -> Path:
+    return folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.pickle"
+
+
+def read_checkpoint(folder: Path, key: str) -> Any:
+    """None if there is none, or if a power failure has cut it short."""
+    with suppress(OSError, EOFError, pickle.UnpicklingError), _path(folder, key).open("rb") as file:
+        return pickle.load(file)
+
+
+def write_checkpoint(folder: Path, key: str, result: object) -> None:
+    with replacing(_path(folder, key)) as scratch, scratch.open("wb") as file:
         pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
-    return result, False

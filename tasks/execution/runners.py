@@ -1,12 +1,16 @@
-"""Prefect task runners: this process, or Dask."""
+"""Tasks and batches on Dask."""
 
+import inspect
 import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect import Task
+from prefect.futures import PrefectFuture
+from prefect.utilities.engine import link_state_to_task_run_result
 
 from ...conf.errors import InputError, RunError
 from ...models.parallel import cores, in_threads
@@ -16,21 +20,18 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 
-@contextmanager
-def _in_process() -> Iterator[TaskRunner[Any]]:
-    # One task at a time: a fit spreads over the cores itself, and two would double the memory.
-    with ExitStack() as stack:
-        runner = stack.enter_context(ThreadPoolTaskRunner(max_workers=1))
-        try:
-            yield runner
-        except BaseException as error:
-            if not isinstance(error, Exception):
-                stack.pop_all()  # Ctrl-C does not wait for the running fit.
-            raise
+def _result(future: PrefectFuture[T]) -> T:
+    result = future.result()
+    # A copy has come from the worker. Tasks that take it still follow from this one.
+    link_state_to_task_run_result(future.state, result)
+    return result
 
 
 @contextmanager
-def _on_dask(where: str | int) -> Iterator[TaskRunner[Any]]:
+def on_dask(
+    where: str | int, work: Task[..., Any], arguments: Sequence[tuple]
+) -> Iterator[list[Callable[[], Any]]]:
+    """Submit a task for each set of arguments, and yield the calls that wait for their results."""
     try:
         from distributed import WorkerPlugin
         from prefect_dask.task_runners import DaskTaskRunner
@@ -61,12 +62,8 @@ def _on_dask(where: str | int) -> Iterator[TaskRunner[Any]]:
             runner.client.register_plugin(Offline(), name="obligor-offline")
         except OSError as error:
             raise RunError(f"The Dask scheduler at {where} does not answer: {error}") from None
-        yield runner
-
-
-def task_runner(dask: str | int | None) -> AbstractContextManager[TaskRunner[Any]]:
-    """A context that yields the started runner for a study's `dask` setting."""
-    return _in_process() if dask is None else _on_dask(dask)
+        bound = (inspect.signature(work.fn).bind(*given).arguments for given in arguments)
+        yield [partial(_result, runner.submit(work, parameters)) for parameters in bound]
 
 
 def _is_dask_worker() -> bool:

@@ -3,23 +3,17 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from ...conf.errors import InputError
 from ...models.exhibits import Exhibit, Notice, Table
+from ...models.export.sheets import Results
 from ...models.model.model import Model
 from ..files import write_text
 
 SUFFIX = ".results"
-
-
-@dataclass(frozen=True)
-class Results:
-    metrics: Mapping[str, float]
-    exhibits: Sequence[Notice | Table] = ()
 
 
 def _digest(model: Model) -> str:

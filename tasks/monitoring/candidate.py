@@ -7,7 +7,7 @@ from datetime import date
 
 from ...models.exhibits import Notice
 from ...models.model.model import Model
-from ...models.monitoring.succession import Gate
+from ...models.monitoring.review import Gate
 from ..running import Job
 from ..tracking.promotion import promote
 from ..tracking.registry import CANDIDATE, CHAMPION, Registry
@@ -20,7 +20,7 @@ def _occasion(job: Job, day: date) -> str:
     """A hash of the date, the data and the study, wherever they lie and whatever runs them."""
     paths = {"data": {"path"}, "macro": {"__all__": {"path"}}, "accounts": {"path"}}
     study = job.study.model_dump(mode="json", exclude={"dask": True, "schedule": True} | paths)
-    content = [str(day), list(job.portfolio.fingerprints.values()), study]
+    content = [str(day), list(job.fingerprints.values()), study]
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
@@ -29,10 +29,10 @@ def _promote_command(review: Review, version: object) -> str:
     return f"obligor promote {name} {version} --reason TEXT"
 
 
-def repeats(job: Job, day: date, review: Review) -> bool:
+def repeats(review: Review) -> bool:
     """Whether this date, data and study have registered a version. If so, say which."""
-    registry = Registry(job.tracker)
-    if not (earlier := registry.tagged(review.name, _OCCASION, _occasion(job, day))):
+    registry = Registry(review.job.tracker)
+    if not (earlier := registry.tagged(review.name, _OCCASION, _occasion(review.job, review.day))):
         return False
     registry.settle(review.name, str(earlier.version))
     review.action = "recalibrate" if earlier.tags["origin"] == "recalibrate" else "redevelop"
@@ -46,16 +46,15 @@ def repeats(job: Job, day: date, review: Review) -> bool:
     return True
 
 
-def note_waiting(job: Job, review: Review) -> None:
-    waiting = Registry(job.tracker).find(review.name, CANDIDATE)
+def note_waiting(review: Review) -> None:
+    waiting = Registry(review.job.tracker).find(review.name, CANDIDATE)
     if waiting and int(waiting.version) > (review.champion or 0):
         review.notices.append(Notice(f"Version {waiting.version} is still a candidate."))
 
 
-def propose(
-    job: Job, day: date, review: Review, model: Model, run_id: str, gates: Sequence[Gate]
-) -> None:
+def propose(review: Review, model: Model, run_id: str, gates: Sequence[Gate]) -> None:
     """`run_id` holds the model; `review.champion` is the version that it was compared with."""
+    job, day = review.job, review.day
     registry, name, say = Registry(job.tracker), review.name, review.notices.append
     content = hashlib.sha256(model.to_json().encode()).hexdigest()
     if same := registry.tagged(name, _CONTENT, content):

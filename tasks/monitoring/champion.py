@@ -8,7 +8,6 @@ from ...conf.study import Study
 from ...models.data.inputs import Inputs
 from ...models.data.sample import Sample
 from ...models.exhibits import Notice
-from ...models.families.arrears.panel_predictor import PanelPredictor
 from ...models.model.model import Model
 from ...models.monitoring.review import Watch
 from ..reading.portfolio import Portfolio, load_portfolio
@@ -50,13 +49,9 @@ def _require_same_event(champion: Model, study: Study, sample: Sample) -> None:
             f"The champion predicts over {champion.horizon_months} months and the study over "
             f"{sample.horizon}. Give the study another name, or restore its horizon."
         )
-    pairs: dict[str, tuple[float, float]] = {
-        "gap_months": (champion.gap_months, study.outcome.gap_months)
-    }
-    if isinstance(champion.predictor, PanelPredictor):
-        pairs["threshold"] = (champion.predictor.terms.threshold, study.outcome.threshold)
-    for key, (then, now) in pairs.items():
-        if then != now:
+    settings = {"gap_months": champion.gap_months} | champion.predictor.event_settings()
+    for key, then in settings.items():
+        if then != (now := getattr(study.outcome, key)):
             raise InputError(
                 f"outcome.{key} is {now:g}, but the champion was fitted with {then:g}, so it "
                 "predicts another event. Give the study another name, or restore the setting."

@@ -10,7 +10,7 @@ from ...models.exhibits import Level, Notice, Table
 from ...models.monitoring.decision import Action
 from ..report.development import provenance
 from ..report.document import Part, Report
-from ..running import Job, TaskRunner
+from ..running import Handle, step
 from ..steps.reporting import publish
 from .record import Review
 
@@ -35,21 +35,23 @@ def _gravest(reviews: Sequence[Review]) -> Review:
     return max(reviews, key=lambda review: (None, *get_args(Action)).index(review.action))
 
 
-def report_recalibration(job: Job, day: date, reviews: Sequence[Review]) -> Path:
-    several = len(reviews) > 1
+@step("Write the report")
+def report_recalibration(logged: Sequence[Handle[Review]]) -> Path:
+    reviews = [handle.value for handle in logged]
+    job, day, several = reviews[0].job, reviews[0].day, len(reviews) > 1
     report = Report(
         f"Recalibration as of {day}: {job.study.name}",
         job.study.data.simulated,
         [exhibit for review in reviews for exhibit in _verdict(review)],
         [
-            Part(f"{review.name}: {part.title}", part.exhibits) if several else part
+            Part(f"{review.name}: {part.title}" if several else part.title, part.exhibits, False)
             for review in reviews
             for part in review.parts
         ],
         provenance(job.portfolio, job.run_id),
     )
     job.tracker.log(job.run_id, params={"as_of": str(day), "action": _gravest(reviews).action})
-    return TaskRunner(job, str(day)).step("Write the report", lambda: publish(job, report))
+    return publish(job, report)
 
 
 def summarise(report: Path, day: date, reviews: Sequence[Review]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What the quarterly job found and did for one registered name."""
 
-from dataclasses import dataclass, field
+from datetime import date
 from typing import Literal
 
 from ...models.assessment.result import Result
@@ -8,24 +8,24 @@ from ...models.exhibits import Notice, Table
 from ...models.monitoring.decision import Action
 from ...models.statistics.measures import Metrics
 from ..report.document import Part
+from ..running import Job
 
 
-@dataclass(eq=False)
 class Review:
-    """Filled in step by step, so that a failure still reports what was found before it."""
+    """Filled in task by task, so that a failure still reports what was found before it."""
 
-    name: str
-    run_id: str = ""
-    action: Action | None = None
-    reason: str = ""
-    status: Literal["green", "amber", "red"] | None = None
-    """The worst finding on the champion; None if no champion was validated."""
-    version: int | None = None
-    """The version that this date, data and study gave, if any."""
-    champion: int | None = None
-    """The champion afterwards."""
-    notices: list[Notice] = field(default_factory=list)
-    tables: list[Notice | Table] = field(default_factory=list)
-    parts: list[Part] = field(default_factory=list)
-    metrics: Metrics = field(default_factory=dict)
-    failures: list[Result] = field(default_factory=list)
+    def __init__(self, job: Job, day: date, name: str) -> None:
+        self.job, self.day, self.name = job, day, name
+        self.run_id, self.reason, self.stale = "", "", False
+        self.action: Action | None = None
+        self.status: Literal["green", "amber", "red"] | None = None
+        """The worst finding on the champion; None if no champion was validated."""
+        self.version: int | None = None
+        """The version that this date, data and study gave, if any."""
+        self.champion: int | None = None
+        """The champion afterwards."""
+        self.notices: list[Notice] = []
+        self.tables: list[Notice | Table] = []
+        self.parts: list[Part] = []
+        self.metrics: Metrics = {}
+        self.failures: list[Result] = []

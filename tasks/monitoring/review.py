@@ -1,38 +1,30 @@
-"""The quarterly job for each registered name: validate, decide, and find a successor."""
+"""Tasks that review the champion of one registered name."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from datetime import date
+from dataclasses import dataclass, replace
 
 from filelock import Timeout
 
-from ...conf.errors import RunError
-from ...models.assessment.comparison import best
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.validation.book import Findings
-from ...models.assessment.validation.suite import named_metrics, overview, run_suite
-from ...models.exhibits import Exhibit, Notice, Table
+from ...models.assessment.validation.suite import named_metrics, overview
+from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
-from ...models.model.splitting import Holdout
-from ...models.monitoring.challenge import Plan, duel, level_challenger
-from ...models.monitoring.decision import Decision, decide
-from ...models.monitoring.rates import rate_findings
+from ...models.monitoring import decision
+from ...models.monitoring.monitors import MONITORS
 from ...models.monitoring.reservations import standing
 from ...models.monitoring.review import Watch, staleness
-from ...models.monitoring.succession import Gate, gate_table, impact, shared_gates
 from ...models.statistics.verdict import verdict_table
 from ..faults import machine_fault
-from ..files import write_text
-from ..report.development import development_report
 from ..report.document import Part
-from ..running import Job, TaskRunner, prefect_tags
-from ..steps.estimation import failure
+from ..report.terminal import progress
+from ..running import Handle, Job, prefect_tags, step
+from ..steps.registration import failure
 from ..tracking.registry import CHAMPION, Registry
-from .candidate import note_waiting, propose, repeats
+from .candidate import note_waiting, repeats
 from .champion import specifications_of, watch_champion
 from .record import Review
-from .refit import refit
 
 _RULE = (
     "A red test leads to action only if the change is also large enough to matter, by the "
@@ -40,147 +32,97 @@ _RULE = (
 )
 
 
-def _validate(watch: Watch) -> Findings:
-    if watch.is_rate:
-        return rate_findings(watch)
-    return run_suite(watch.book, watch.new, watch.reference, watch.study.thresholds)
-
-
-def _develop(job: Job, review: Review, plan: Plan) -> tuple[Model, str, Holdout]:
-    """The best model on validation, the run that holds it, and its split."""
-    label = f"{plan.day}-{review.name}-{review.champion}"
-    planned, results = refit(job, specifications_of(job.study, review.name), plan, label)
-    review.failures += [result for result in results if result.error]
-    report = development_report(planned.portfolio, results, {}, job.run_id)
-    review.parts += [Part("Development", report.verdict), *report.parts]
-    winner = best(results)
-    if winner is None or winner.model is None:
-        raise RunError("No specification gave a converged model, so nothing is registered.")
-    review.notices.append(Notice(f"'{winner.name}' is best on validation."))
-    return winner.model, winner.run_id, planned.portfolio.holdout(winner.name)
-
-
-def _store(job: Job, review: Review, model: Model) -> str:
-    write_text(job.folder / f"{review.name}-recalibrated.json", model.to_json())
-    Registry(job.tracker).log_model(review.run_id, model)
-    return review.run_id
-
-
-def _successor(
-    job: Job, day: date, review: Review, watch: Watch, decision: Decision
-) -> tuple[Model, str, list[Gate], list[Exhibit]]:
-    """The model, the run that holds it, its own gates and what there is to show of it."""
-    if decision.model:
-        return decision.model, _store(job, review, decision.model), [], decision.exhibits
-    plan = Plan(day, watch.fitted_until, decision.failing_from, watch.champion.scale)
-    refitted, run_id, holdout = _develop(job, review, plan)
-    step = TaskRunner(job, review.name).step
-    level = step("Set the level", lambda: level_challenger(watch, refitted, holdout.training))
-    model, exhibits = level.model or refitted, list(level.exhibits)
-    if level.model:
-        run_id = _store(job, review, level.model)
-        exhibits.insert(0, Notice(f"The refit has a new level too. {level.reason}"))
-    found = step("Compare with the champion", lambda: duel(watch, model, holdout))
-    review.metrics |= found.metrics
-    return model, run_id, found.gates, exhibits + found.exhibits
-
-
-def _review_champion(job: Job, day: date, review: Review, champion: Model, stale: bool) -> None:
-    runner, portfolio = TaskRunner(job, review.name), job.portfolio
-    runner.say(f"validating version {review.champion}")
-    watch, notices = runner.step(
-        "Score with the champion", lambda: watch_champion(portfolio, review.name, champion, day)
-    )
-    findings = runner.step("Validate", lambda: _validate(watch))
-    decision = runner.step("Decide", lambda: decide(watch))
-    found = standing(watch, findings, decision, day, stale=stale)
-    review.action, review.reason, review.status = decision.action, found.reason, found.status
-    review.notices += notices + watch.untested(day)
-    review.metrics |= named_metrics(findings)
-    review.tables += overview(findings)
-    review.parts += [Part(title, exhibits) for title, exhibits in findings.parts.items()]
-    if decision.tests:
-        scope = (
-            f"Version {review.champion} was fitted on the outcomes known by {watch.fitted_until}. "
-            f"It is validated on the rows of {watch.book.span(watch.new)}, matured since."
-        )
-        table = verdict_table("Tests behind the decision", decision.tests, _RULE)
-        review.parts.insert(0, Part("Decision", [Notice(scope), table]))
-    if decision.action == "keep":
-        return note_waiting(job, review)
-    model, run_id, gates, exhibits = _successor(job, day, review, watch, decision)
-    sample = watch.sample if decision.model else portfolio.samples[model.specification].as_of(day)
-    shift = runner.step("Measure the shift", lambda: impact(watch, model, sample))
-    gates += shared_gates(watch, findings, shift, stale or not watch.lost(day).is_empty())
-    review.metrics |= shift.metrics
-    review.notices.append(Notice(shift.sentence))
-    review.tables.insert(0, gate_table(gates))
-    review.parts.insert(1, Part("Candidate", [*shift.exhibits, *exhibits]))
-    return runner.step("Register", lambda: propose(job, day, review, model, run_id, gates))
-
-
-def _review(job: Job, day: date, review: Review) -> None:
-    registry, settings = Registry(job.tracker), job.study.recalibration
-    sample = job.portfolio.samples[specifications_of(job.study, review.name)[0]]
-    if stale := staleness(sample, day, settings.grace_months):
-        review.notices.append(stale)
-    seen = sample.as_of(day)
-    review.notices += records_notices(seen.records, seen.rows)
-    if repeats(job, day, review):
-        return
-    if found := registry.find(review.name, CHAMPION):
-        review.champion = int(found.version)
-        _review_champion(job, day, review, registry.load(found), bool(stale))
-        return
-    review.action, review.reason = "redevelop", "There is no champion, so one is developed."
-    model, run_id, _ = _develop(job, review, Plan(day))
-    TaskRunner(job, review.name).step(
-        "Register", lambda: propose(job, day, review, model, run_id, [])
-    )
-
-
-def _log(job: Job, day: date, review: Review) -> None:
-    params = {"as_of": str(day), "action": review.action, "version": review.version}
-    params["status"] = review.status
-    job.tracker.log(
-        review.run_id, params=params, metrics=review.metrics, tags={"reason": review.reason}
-    )
-    own = [e for part in review.parts if not part.title.startswith("Model") for e in part.exhibits]
-    tables = [exhibit for exhibit in review.tables if isinstance(exhibit, Table)]
-    job.tracker.log_exhibits(review.run_id, [*tables, *own])
+@dataclass(frozen=True, eq=False)
+class Decided:
+    watch: Watch
+    findings: Findings
+    decision: decision.Decision
 
 
 @contextmanager
-def _alone(job: Job, name: str) -> Iterator[None]:
-    """Held from the look for an earlier run until registration, so two runs add one version."""
-    lock = job.workspace.lock(f"recalibrate-{name}")
+def reviewing(review: Review) -> Iterator[None]:
+    """The review's MLflow run and lock. A failure goes on the record and leaves other names be.
+
+    The lock is held from the look for an earlier run until registration: two runs add one version.
+    """
+    job, name = review.job, review.name
+    lock, tags = job.workspace.lock(f"recalibrate-{name}"), prefect_tags() | {"registered_as": name}
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        TaskRunner(job, name).say("waiting for another recalibration")
+        progress(f"{name}: waiting for another recalibration")
         lock.acquire()
     try:
-        yield
+        with job.tracker.run(job.study, f"review {name}", tags, job.run_id) as review.run_id:
+            yield
+    except Exception as error:
+        if machine_fault(error):
+            raise
+        failed = failure(job, specifications_of(job.study, name)[0], error)
+        review.failures.append(replace(failed, name=name))
     finally:
         lock.release()
 
 
-def review_each(job: Job, day: date) -> list[Review]:
-    """One name's failure leaves the others' results."""
-    study, reviews = job.study, []
-    for name in dict.fromkeys(map(study.registered_name, study.specifications.values())):
-        review, tags = Review(name), prefect_tags() | {"registered_as": name}
-        try:
-            with (
-                _alone(job, name),
-                job.tracker.run(study, f"review {name}", tags, parent=job.run_id) as review.run_id,
-            ):
-                _review(job, day, review)
-                _log(job, day, review)
-        except Exception as error:
-            if machine_fault(error):
-                raise
-            failed = failure(job, specifications_of(study, name)[0], error)
-            review.failures.append(replace(failed, name=name))
-        reviews.append(review)
-    return reviews
+@step("Find the champion", "Find the champion: {review.name}")
+def find_champion(job: Job, review: Review) -> Handle[Model | None]:
+    """None if there is none, or if this review was made before: `review.version` is then set."""
+    registry, champion = Registry(job.tracker), None
+    sample = job.portfolio.samples[specifications_of(job.study, review.name)[0]]
+    if stale := staleness(sample, review.day, job.study.recalibration.grace_months):
+        review.stale = True
+        review.notices.append(stale)
+    seen = sample.as_of(review.day)
+    review.notices += records_notices(seen.records, seen.rows)
+    if not repeats(review) and (version := registry.find(review.name, CHAMPION)):
+        review.champion, champion = int(version.version), registry.load(version)
+    return Handle(job, review.name, champion)
+
+
+@step("Score with the champion")
+def score(review: Review, champion: Handle[Model | None]) -> Handle[Watch]:
+    assert champion.value
+    progress(f"{review.name}: validating version {review.champion}")
+    watch, notices = watch_champion(review.job.portfolio, review.name, champion.value, review.day)
+    review.notices += notices + watch.untested(review.day)
+    return champion.then(watch)
+
+
+@step("Validate")
+def validate(review: Review, scored: Handle[Watch]) -> Handle[tuple[Watch, Findings]]:
+    findings = MONITORS[scored.value.kind].findings(scored.value)
+    review.metrics |= named_metrics(findings)
+    review.tables += overview(findings)
+    review.parts += [Part(title, exhibits) for title, exhibits in findings.parts.items()]
+    return scored.then((scored.value, findings))
+
+
+@step("Decide")
+def decide(review: Review, validated: Handle[tuple[Watch, Findings]]) -> Handle[Decided]:
+    watch, findings = validated.value
+    decided = decision.decide(watch)
+    status = standing(watch, findings, decided, review.day, stale=review.stale)
+    review.action, review.reason, review.status = decided.action, status.reason, status.status
+    if decided.tests:
+        scope = (
+            f"Version {review.champion} was fitted on the outcomes known by {watch.fitted_until}. "
+            f"It is validated on the rows of {watch.book.span(watch.new)}, matured since."
+        )
+        tests = [replace(test, name=f"{test.name}, {span}") for test, span in decided.tests]
+        table = verdict_table("Tests behind the decision", tests, _RULE)
+        review.parts.insert(0, Part("Decision", [Notice(scope), table]))
+    if decided.action == "keep":
+        note_waiting(review)
+    return validated.then(Decided(watch, findings, decided))
+
+
+@step("Log the review")
+def log_review(review: Review, concluded: Handle) -> Handle[Review]:
+    tracker, run_id = review.job.tracker, review.run_id
+    params = {key: getattr(review, key) for key in ("action", "version", "status")}
+    params["as_of"] = str(review.day)
+    tracker.log(run_id, params=params, metrics=review.metrics, tags={"reason": review.reason})
+    tables = [exhibit for exhibit in review.tables if isinstance(exhibit, Table)]
+    own = [exhibit for part in review.parts if part.logged for exhibit in part.exhibits]
+    tracker.log_exhibits(run_id, [*tables, *own])
+    return concluded.then(review)

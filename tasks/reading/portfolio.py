@@ -33,15 +33,16 @@ class Portfolio:
     """How the portfolio file was read."""
     guesses: list[str] = field(default_factory=list)
     """What was inferred about any file's periods, with the key that overrules it."""
-    _holdouts: dict[Sample, Holdout] = field(default_factory=dict)
+    holdouts: dict[Sample, Holdout] = field(default_factory=dict)
+    """The splits made so far. A refit supplies its own."""
 
     def holdout(self, name: str) -> Holdout:
         """A specification's split. Sharing it shares the draws, folds and bins made from it."""
         sample = self.samples[name]
-        if sample not in self._holdouts:
+        if sample not in self.holdouts:
             with about(self.study.data.path):
-                self._holdouts[sample] = split_sample(sample, self.study)
-        return self._holdouts[sample]
+                self.holdouts[sample] = split_sample(sample, self.study)
+        return self.holdouts[sample]
 
 
 def _steps_guess(periods: pl.Series, frequency: Frequency) -> list[str]:

@@ -38,6 +38,6 @@ def backtest_report(
         if len(members) > 1:
             comparison.append(comparison_chart(members, sample.inputs.frequency))
     parts = [Part("Comparison", comparison)] if comparison else []
-    parts += [Part(f"Model: {name}", shown) for name, shown in exhibits.items()]
+    parts += [Part(f"Model: {name}", shown, logged=False) for name, shown in exhibits.items()]
     title = f"Backtest: {study.name}"
     return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))

@@ -5,9 +5,8 @@ from datetime import date, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from ...models.assessment.arrears_exhibits import compare_signals, describe_arrears
-from ...models.assessment.comparison import best, by_group, compare
-from ...models.assessment.cycle.designs import through_the_cycle
+from ...models.assessment.assessors import ASSESSORS
+from ...models.assessment.comparison import best, by_group
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
 from ...models.assessment.sample_exhibits import describe_data
@@ -52,17 +51,13 @@ def _findings(result: Result, levels: Collection[Level]) -> list[Notice]:
     ]
 
 
-def _red_tests(result: Result, said: Sequence[Notice]) -> list[Notice]:
+def _failed_tests(result: Result) -> list[Notice]:
     """Those that only a table far down the page would show."""
-    told = " ".join(notice.text for notice in said)
-    names = [
-        row["Test"]
-        for table in result.exhibits
-        if isinstance(table, Table) and {"Test", "Status"} <= set(table.frame.columns)
-        for row in table.frame.iter_rows(named=True)
-        if row["Status"] == "red" and row["Test"].partition(",")[0] not in told
+    return [
+        Notice(f"{result.name}: {status.title()} tests: {'; '.join(names)}.", "amber")
+        for status in ("red", "amber")
+        if (names := result.findings.named(status))
     ]
-    return [Notice(f"{result.name}: Red tests: {'; '.join(names)}.", "amber")] if names else []
 
 
 def development_verdict(results: Sequence[Result], registered: str) -> list[Notice]:
@@ -71,8 +66,7 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
     if winner is None:
         notices = [Notice(f"No specification of {results[0].group} can be registered.", "red")]
     else:
-        found = _findings(winner, ["red"]) + _findings(winner, ["amber"])
-        found += _red_tests(winner, found)
+        found = _findings(winner, ["red"]) + _findings(winner, ["amber"]) + _failed_tests(winner)
         validated = any(key.startswith("validation_") for key in winner.metrics)
         why = "is best on validation" if validated else "comes first, as no validation was possible"
         text = f"'{winner.name}' {why}.{_figures(winner)} {registered}"
@@ -92,10 +86,9 @@ def development_report(
     """`registered` says, for each group, what became of its best specification."""
     study, groups = portfolio.study, by_group(results)
     verdict: list[Notice | Table] = []
-    comparison, data = [], []
+    assessor, comparison, data = ASSESSORS[study.outcome.kind], [], []
     for group, members in groups.items():
-        table, *others = compare(members, study)
-        assert isinstance(table, Table)
+        table, others = assessor.compare(members, study)
         holdout = portfolio.holdout(members[0].name)
         ending = records_notices(holdout.sample.records, holdout.sample.rows, date.today())
         verdict += development_verdict(members, registered.get(group, ""))
@@ -105,16 +98,11 @@ def development_report(
         horizon = f"The horizon is {holdout.sample.horizon} months."
         read = " ".join([f"Read from {Path(study.data.path).name}.", *portfolio.notes, horizon])
         data.append(Part(title, [Notice(read), *describe_data(holdout)]))
-    if study.outcome.kind == "arrears":
-        comparison += compare_signals(results, study)
-        sample = portfolio.samples[results[0].name]
-        data.append(Part("Arrears", describe_arrears(sample, study.outcome.threshold)))
-    parts = [Part("Comparison", comparison)] if comparison else []
-    if cycle := through_the_cycle(study, results, portfolio.samples):
-        parts.append(Part("Through the cycle", cycle))
-        verdict += [exhibit for exhibit in cycle if isinstance(exhibit, Table)]
+    sections = {"Comparison": comparison} | assessor.sections(study, results, portfolio.samples)
+    parts = [Part(title, exhibits) for title, exhibits in sections.items() if exhibits]
+    verdict += [e for part in parts for e in part.exhibits if isinstance(e, Table) and e.headline]
     winners = [winner.name for members in groups.values() if (winner := best(members))]
     models = sorted((r for r in results if r.model), key=lambda r: r.name not in winners)
-    parts += data + [Part(f"Model: {r.name}", r.exhibits) for r in models]
+    parts += data + [Part(f"Model: {r.name}", r.exhibits, logged=False) for r in models]
     title = f"PD model development: {study.name}"
     return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))

@@ -18,6 +18,8 @@ _LEAST_P = 1e-4
 class Part:
     title: str
     exhibits: Sequence[Exhibit]
+    logged: bool = True
+    """Whether they go to the MLflow run of the report, and not to a run of their own."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import time
 from dataclasses import asdict, dataclass
 from typing import Self
@@ -11,6 +10,7 @@ from filelock import Timeout
 
 from ...conf.settings import TrackingSettings
 from ..files import write_text
+from ..urls import is_http, without_login
 from ..workspace import Workspace
 from .access import LOOPBACK, credentials
 
@@ -18,14 +18,6 @@ PREFECT_PORT, MLFLOW_PORT = 4200, 5000
 START_SECONDS = 300
 # Without it MLflow opens on its pages for language models.
 RUNS_VIEW = "?workflowType=machine_learning"
-
-
-def without_login(url: str) -> str:
-    return re.sub(r"//[^/]*@", "//", url).rstrip("/")
-
-
-def is_http(uri: str) -> bool:
-    return uri.startswith(("http://", "https://"))
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,25 @@
-"""Tasks that take a study as far as its training and test rows."""
+"""Tasks that take a study as far as a specification's rows and bins."""
+
+from dataclasses import replace
 
 from ...conf.study import Study
+from ...models.model.family import Choice
+from ...models.model.training import Training
+from ...models.preparation import design, undersampling
 from ..reading.portfolio import load_portfolio
 from ..reading.study import load_study
-from ..running import step
+from ..report.terminal import progress
+from ..running import Handle, Job, JobRunner, step
+
+
+def training_of(handle: Handle) -> Training:
+    """A specification's training rows, which stay in the process with their draws and bins."""
+    training = handle.job.portfolio.holdout(handle.name).training
+    return replace(training, runner=JobRunner(handle.job, handle.name))
+
+
+def announce(rows: Handle) -> None:
+    progress(f"{rows.name}: fitting on {training_of(rows).rows.height:,} rows")
 
 
 @step("Read the study")
@@ -12,13 +28,27 @@ def read_study(study: str, data: str | None, data_dir: str | None) -> Study:
 
 
 @step("Read the data, build outcomes and features")
-def read_data(study: Study) -> int:
-    """Returns the number of rows; the samples stay in the process."""
-    return max(sample.rows.height for sample in load_portfolio(study).samples.values())
+def read_data(study: Study) -> dict[str, str]:
+    """Returns each file's SHA-256; the samples stay in the process."""
+    return load_portfolio(study).fingerprints
 
 
-@step("Split")
-def split(study: Study) -> None:
-    portfolio = load_portfolio(study)
-    for name in study.specifications:
-        portfolio.holdout(name)
+@step("Split", "Split: {name}")
+def split(job: Job, name: str) -> Handle[Choice]:
+    job.portfolio.holdout(name)
+    return Handle(job, name, Choice(job.study.specifications[name]))
+
+
+@step("Undersample")
+def undersample(rows: Handle[Choice]) -> Handle[Choice]:
+    undersampling.undersample(training_of(rows), rows.value.spec.undersampling)
+    return rows.then(rows.value)
+
+
+@step("Bin and weigh evidence")
+def bin_variables(rows: Handle[Choice]) -> Handle[Choice]:
+    spec = rows.value.spec
+    design.bin_features(
+        spec, undersampling.undersample(training_of(rows), spec.undersampling).training
+    )
+    return rows.then(rows.value)

@@ -17,13 +17,13 @@ from ...models.projection.path_exhibits import (
 from ...models.projection.paths import Paths, project
 from ...models.projection.term_structure import TermStructure, term_structure
 from ..files import write_text
-from ..reading.model import load_model
 from ..reading.scenarios import Request, history, read_scenarios
 from ..reading.table import fingerprint
 from ..report.development import provenance
 from ..report.document import Part, Report
 from ..running import Job, step
 from ..spreadsheet import write_csv
+from ..tracking.loading import load_model
 from ..tracking.registry import CHAMPION, Registry
 from ..tracking.tracker import Tracker
 from ..workspace import Workspace
@@ -103,7 +103,7 @@ def report_projection(
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts, facts)
     return {
-        "report": str(publish(job, report, logged=[part.title for part in parts])),
+        "report": str(publish(job, report)),
         "run_id": job.run_id,
         **{key: str(file) for key, file in files.items()},
         "periods": periods,

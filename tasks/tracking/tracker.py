@@ -24,6 +24,7 @@ from ...models.exhibits import Chart, Exhibit, Table
 from ..faults import machine_fault
 from ..report.charts import png
 from ..spreadsheet import as_inert_text, write_csv
+from ..urls import is_http
 from ..workspace import Workspace
 from .relocation import follow_move
 
@@ -68,10 +69,6 @@ class Tracker:
             self.client = MlflowClient(uri, self.settings.registry_uri or uri)
             follow_move(workspace, self.settings)
 
-    @property
-    def is_served(self) -> bool:
-        return self.settings.tracking_uri.startswith(("http://", "https://"))
-
     def experiment(self, name: str) -> str:
         """The id of a study's experiment, which is created on first use."""
         with self.workspace.lock("mlflow"):
@@ -83,7 +80,7 @@ class Tracker:
                     )
                 return found.experiment_id
             root = self.settings.artifact_root
-            if root is None and not self.is_served:
+            if root is None and not is_http(self.settings.tracking_uri):
                 root = (self.workspace.root / "artifacts").as_uri()
             return self.client.create_experiment(name, root and f"{root.rstrip('/')}/{name}")
 

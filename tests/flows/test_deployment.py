@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 from obligor.models.simulation.corporate import simulate_portfolio
-from obligor.tasks.reading.model import load_model
+from obligor.tasks.tracking.loading import load_model
 from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
 from tests.conftest import free_port, obligor, wait_for

@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from obligor.flows.cli import main
-from obligor.models.assessment.development_reference import with_reference
+from obligor.models.assessment.performance import with_reference
 from obligor.models.model.model import FORMAT
 from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit

@@ -2,34 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import polars as pl
 
-from ...data.columns import WEIGHT, numbers
 from ...data.inputs import Inputs
 from ...data.philosophy import distance_features, macro_features
 from ...exhibits import Exhibit, Table
-from ...families.flag.index import IndexPredictor
-
-
-def factor_contributions(predictor: IndexPredictor, rows: pl.DataFrame) -> dict[str, float]:
-    """Cov(c, s) / Var(s), where the score s is the sum of the variables' parts c.
-
-    The shares add up to 1 and do not depend on units. Empty if the score is constant.
-    """
-    weight, score = numbers(rows, WEIGHT), predictor.index(rows)
-    if np.ptp(score) == 0:
-        return {}
-    centred = score - np.average(score, weights=weight)
-    loading = weight * centred / (weight @ centred**2)
-    coefficients = iter(predictor.coefficients)
-    return {
-        variable.name: sum(
-            next(coefficients) * float(column @ loading)
-            for column in variable.columns(rows[variable.name])
-        )
-        for variable in predictor.encoding.variables
-    }
 
 
 def category_of(inputs: Inputs, categories: Mapping[str, Sequence[str]]) -> dict[str, str]:

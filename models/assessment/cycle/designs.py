@@ -75,7 +75,7 @@ def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> l
     )
     panel = Panel(series, Axis("Period of observation"), Axis("One-year rate", percent=True))
     return [
-        Table("Designs through the cycle", pl.DataFrame(lines), note, _FORMATS),
+        Table("Designs through the cycle", pl.DataFrame(lines), note, _FORMATS, headline=True),
         Chart(
             "Mean PD and default rate through the cycle",
             [panel],
@@ -86,10 +86,10 @@ def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> l
 
 def through_the_cycle(
     study: Study, results: Sequence[Result], samples: Mapping[str, Sample]
-) -> list[Exhibit]:
+) -> dict[str, list[Exhibit]]:
     """Default rates over time, and the designs that have a philosophy. Samples are by name."""
-    if study.data.time is None or study.outcome.kind == "rate":
-        return []
+    if study.data.time is None:
+        return {}
     by_horizon = {sample.horizon: sample for sample in reversed(list(samples.values()))}
     chart = _default_rate_chart([by_horizon[months] for months in sorted(by_horizon)])
-    return [*_side_by_side(results, samples), chart]
+    return {"Through the cycle": [*_side_by_side(results, samples), chart]}

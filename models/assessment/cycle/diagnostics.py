@@ -11,14 +11,14 @@ from ...data.columns import PERIOD, numbers
 from ...data.distance import ESTIMATED
 from ...data.philosophy import distance_features, macro_features
 from ...exhibits import Exhibit, Notice, Table
-from ...families.flag.index import IndexPredictor
 from ...model.family import Scored
-from ...model.splitting import Holdout, defaults_in
+from ...model.outcome_kinds import defaults_in
+from ...model.splitting import Holdout
 from ...pipeline.fitting import Fit
 from ...statistics.measures import Metrics
 from ...statistics.migration import Migration
 from ...statistics.verdict import verdict_table
-from .contributions import category_of, contribution_tables, factor_contributions
+from .contributions import category_of, contribution_tables
 from .ratings import PD_SCALE, Ratings, tracking
 from .uses import early_warning, underwriting
 
@@ -36,8 +36,7 @@ _CYCLE_YEARS = 5
 
 def _fit_statistics(fit: Fit) -> Diagnosis:
     given = fit.estimate.metrics
-    # The linear probability model's likelihood is Gaussian, and has no binomial deviance.
-    if "loglik" not in given or "aic" not in given or fit.model.family == "linear":
+    if not fit.estimate.binomial:
         return {}, []
     loglik, aic = given["loglik"], given["aic"]
     counts = np.array(defaults_in(fit.train.rows)) * [1, fit.estimate.kept_share]
@@ -133,14 +132,9 @@ def _for_its_use(
 def diagnose(spec: Specification, fit: Fit, test: Scored, holdout: Holdout) -> Diagnosis:
     """Whichever diagnostics the model's family and the data allow."""
     model, study, sample = fit.model, holdout.training.study, holdout.sample
-    if study.outcome.kind == "rate":
-        return {}, []
-    metrics, exhibits = _fit_statistics(fit) if study.outcome.kind == "flag" else ({}, [])
+    metrics, exhibits = _fit_statistics(fit)
     exhibits = [*_design_notices(spec, fit, holdout), *exhibits]
-    predictor = model.predictor
-    if isinstance(predictor, IndexPredictor) and (
-        shares := factor_contributions(predictor, fit.train.rows)
-    ):
+    if shares := model.predictor.variance_shares(fit.train.rows):
         exhibits += contribution_tables(shares, category_of(model.inputs, study.categories))
     if sample.has_time:
         ratings = Ratings.of(model, sample)

@@ -14,6 +14,7 @@ from ...data.records import OPEN_WINDOW
 from ...data.sample import Sample
 from ...model.calibration import calibrated
 from ...model.model import Model
+from ...statistics.accuracy import rmse
 from ...statistics.migration import Migration
 from ...statistics.quantiles import Sorted
 from ...stored import Floats, Integers
@@ -45,7 +46,7 @@ def by_period(rows: pl.DataFrame, pd: Floats) -> pl.DataFrame:
 
 def tracking(pd: Floats, rate: Floats) -> dict[str, float]:
     """How closely the periods' mean PDs follow their default rates."""
-    found = {"cycle_rmse": float(np.sqrt(np.mean((pd - rate) ** 2)))}
+    found = {"cycle_rmse": rmse(rate, pd)}
     if len(pd) >= 3 and min(np.ptp(pd), np.ptp(rate)) > 1e-12:
         found["cycle_correlation"] = float(np.corrcoef(pd, rate)[0, 1])
     return found

@@ -9,21 +9,24 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from ....conf.specification import Specification
 from ...data.columns import PERIOD, TIME
 from ...data.default_rates import window_dates
 from ...data.periods import period_start
 from ...data.sample import Sample
-from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
+from ...exhibits import Axis, Chart, Notice, Panel, Series, Table
 from ...families.rate.candidate_terms import response_of
-from ...families.rate.naive import NAIVE, naive_forecasts, rate_errors
 from ...families.rate.rate_predictor import RatePredictor
 from ...model.family import Scored, pool
+from ...model.outcome_kinds import NAIVE, RATE
 from ...model.splitting import Holdout, validation_folds
 from ...pipeline.crossvalidation import CrossValidation
 from ...pipeline.fitting import Fit
-from ...statistics.measures import Metrics
+from ...statistics.measures import Metrics, rate_errors
 from ...statistics.verdict import verdict_table
 from ...stored import Floats
+from ..result import Assessment
+from ..validation.book import Findings
 from .residuals import residual_chart, residual_tests, scatter_chart
 
 
@@ -36,7 +39,7 @@ class _Contest:
 
     @classmethod
     def of(cls, scored: Scored, holdouts: Sequence[Holdout]) -> Self:
-        levels = [naive_forecasts(holdout.training.rows) for holdout in holdouts]
+        levels = [RATE.naive_forecasts(holdout.training.rows) for holdout in holdouts]
         sizes = [holdout.rows.height for holdout in holdouts]
         return cls(scored, {key: np.repeat([at[key] for at in levels], sizes) for key in NAIVE})
 
@@ -149,9 +152,13 @@ def _fit_charts(train: Scored, contests: Mapping[str, _Contest], sample: Sample)
     ]
 
 
-def assess_rates(
-    fit: Fit, validation: CrossValidation | None, test: Scored, holdout: Holdout
-) -> tuple[Metrics, list[Exhibit]]:
+def judge_rates(
+    spec: Specification,
+    fit: Fit,
+    validation: CrossValidation | None,
+    test: Scored,
+    holdout: Holdout,
+) -> Assessment:
     predictor, sample, training = fit.model.predictor, holdout.sample, holdout.training
     assert isinstance(predictor, RatePredictor)
     whole = {"test": _Contest.of(test, [holdout])}
@@ -175,13 +182,14 @@ def assess_rates(
     tests = residual_tests(residual, training.study.thresholds)
     found = {"durbin_watson": tests[0].statistic, "jarque_bera_p": tests[1].p_value}
     metrics |= {f"train_{key}": value for key, value in found.items() if value is not None}
-    metrics["variables"] = float(len(predictor.variables))
+    metrics |= {f"{name}_rows": float(c.scored.rows.height) for name, c in whole.items()}
+    metrics |= {"train_rows": float(len(residual)), "variables": float(len(predictor.variables))}
     scatter = {
         name: (predictor.values(scored.rows, sample), scored.arrays[0])
         for name, scored in (("Train", fit.train), ("Test", test))
     }
     labels = [variable.label for variable in predictor.variables]
-    return metrics, [
+    exhibits = [
         Notice(f"The variables are: {'; '.join(labels)}."),
         *notices,
         *_defeats(contests),
@@ -192,3 +200,4 @@ def assess_rates(
         verdict_table("Residual tests", tests, "On the training log-odds."),
         residual_chart(residual),
     ]
+    return Assessment(metrics, exhibits, test, Findings(tests))

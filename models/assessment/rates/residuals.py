@@ -31,12 +31,14 @@ def residual_tests(residual: Floats, limits: Thresholds) -> list[Verdict]:
 
 
 def residual_chart(residual: Floats) -> Chart:
+    from statsmodels.tsa import stattools
+
     count, centred = len(residual), residual - residual.mean()
     normal = special.ndtri((np.arange(count) + 0.5) / count)
     ends = normal[[0, -1]]
     qq = [Series("guide", ends, ends * centred.std()), Series("points", normal, np.sort(centred))]
     lags = np.arange(1, min(_MOST_LAGS, count // 2) + 1)
-    acf = np.correlate(centred, centred, "full")[count - 1 + lags] / max(centred @ centred, 1e-300)
+    acf = stattools.acf(residual, nlags=len(lags))[1:] if centred.any() else 0.0 * lags
     limit = np.full(len(lags), special.ndtri(0.975) / np.sqrt(count))
     bars = [Series("bars", lags, acf), Series("guide", lags, limit), Series("guide", lags, -limit)]
     panels = [

@@ -11,6 +11,7 @@ from ...data.columns import PERIOD, Y, numbers, outcome_and_weight, where
 from ...data.overlap import design_effect
 from ...data.periods import period_label
 from ...exhibits import Exhibit
+from ...model.model import Model
 from ...statistics.measures import Metrics
 from ...statistics.verdict import Verdict
 from ...stored import Floats
@@ -34,6 +35,13 @@ class Book:
     grades: list[str]
     horizon: int
     frequency: Frequency
+
+    @classmethod
+    def of(cls, model: Model, rows: pl.DataFrame, pd: Floats) -> Self:
+        """Rows with their PDs, graded on a model's scale."""
+        rated = {PD: pd, SCORE: pd, GRADE: model.scale.position(pd)}
+        rows = rows.with_columns(pl.Series(name, values) for name, values in rated.items())
+        return cls(rows, model.scale.grades, model.horizon_months, model.inputs.frequency)
 
     @property
     def has_time(self) -> bool:
@@ -72,6 +80,8 @@ class Findings:
     """The stability of each input."""
     metrics: Metrics = field(default_factory=dict)
     parts: dict[str, list[Exhibit]] = field(default_factory=dict)
+    grades: dict[str, Verdict] = field(default_factory=dict)
+    """Of the details, Jeffreys' test of each grade."""
 
     @classmethod
     def joined(cls, found: Sequence[Self]) -> Self:
@@ -81,12 +91,12 @@ class Findings:
             [verdict for each in found for verdict in each.inputs],
             {key: value for each in found for key, value in each.metrics.items()},
             {key: value for each in found for key, value in each.parts.items()},
+            {key: value for each in found for key, value in each.grades.items()},
         )
 
     def understated(self, status: str) -> list[str]:
         """The grades whose Jeffreys test has this status."""
-        tests = (t for t in self.details if t.status == status and t.name.startswith("Jeffreys"))
-        return [test.name.removeprefix("Jeffreys, ") for test in tests]
+        return [f"grade {grade}" for grade, test in self.grades.items() if test.status == status]
 
     def named(self, status: str) -> list[str]:
         """The tests of a status. Some grades are amber by chance, so only red ones count."""

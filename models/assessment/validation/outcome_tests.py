@@ -10,8 +10,7 @@ from ...data.columns import PERIOD
 from ...data.periods import period_start
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.reference import Reference
-from ...statistics.accuracy import Groups, hosmer_lemeshow
-from ...statistics.brier import brier_decomposition
+from ...statistics.accuracy import Groups, brier_decomposition, hosmer_lemeshow
 from ...statistics.discrimination import Ranking, auc_interval
 from ...statistics.grades import auc_test, binomial, jeffreys, one_factor_interval
 from ...statistics.panels import calibration_panel, roc_panel, time_panel
@@ -76,10 +75,11 @@ def calibration_findings(book: Book, rows: pl.DataFrame, limits: Thresholds) -> 
     groups = Groups(*(np.r_[n, n.sum()] for n in (graded.rows, graded.defaults, graded.expected)))
     labels = [*(f"grade {grade}" for grade in book.grades), "portfolio"]
     tests, table = _grade_tests(labels, groups, effect, limits)
-    total = table.row(-1, named=True)
+    count, defaults, expected = (float(n[-1]) for n in vars(groups).values())
+    rate, mean_pd = defaults / count, expected / count
+    low, high = one_factor_interval(count / effect, mean_pd, limits.correlation)
     level = (
-        f"PD {total['Mean PD']:.2%}, default rate {total['Default rate']:.2%}, one-factor "
-        f"interval {total['One-factor from']:.2%} to {total['One-factor to']:.2%}"
+        f"PD {mean_pd:.2%}, default rate {rate:.2%}, one-factor interval {low:.2%} to {high:.2%}"
     )
     verdicts = [
         replace(tests[-2], reason=level),
@@ -107,13 +107,9 @@ def calibration_findings(book: Book, rows: pl.DataFrame, limits: Thresholds) -> 
         starts = rows.select(period_start(pl.col(PERIOD), book.frequency)).to_series()
         panel = time_panel(starts, y, {"Mean PD": pd}, weight)
         exhibits.append(Chart("PD and default rate over time", [panel]))
-    metrics = {
-        "rows": total["Rows"],
-        "defaults": total["Defaults"],
-        "default_rate": total["Default rate"],
-        "mean_pd": total["Mean PD"],
-    }
-    return Findings(verdicts, tests[:-2], [], metrics | parts, {"Calibration": exhibits})
+    metrics = {"rows": count, "defaults": defaults, "default_rate": rate, "mean_pd": mean_pd}
+    grades = dict(zip(book.grades, tests[:-2:2], strict=True))
+    return Findings(verdicts, tests[:-2], [], metrics | parts, {"Calibration": exhibits}, grades)
 
 
 def discrimination_findings(

@@ -1,9 +1,11 @@
 """The whole validation suite, on PDs from this package or from any other system."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from ....conf.thresholds import Thresholds
-from ...exhibits import Notice, Table
+from ...exhibits import Exhibit, Notice, Table
 from ...model.reference import Reference
 from ...statistics.measures import Metrics
 from ...statistics.verdict import Verdict, verdict_table
@@ -57,6 +59,13 @@ def overview(findings: Findings) -> list[Notice | Table]:
             listed = "; ".join(f"{t.name} ({t.reason})" if t.reason else t.name for t in tests)
             shown.append(Notice(f"Inputs have shifted ({status}): {listed}.", status))
     return shown
+
+
+def suite_tables(findings: Findings, note: str) -> list[Exhibit]:
+    """The tests without their charts, for reports that set several models side by side."""
+    tables = [e for e in findings.parts["Calibration"] if isinstance(e, Table)]
+    tests = verdict_table("Validation tests", [*findings.verdicts, *findings.inputs], note)
+    return [tests, *(replace(table, folded=True) for table in tables)]
 
 
 def named_metrics(findings: Findings) -> Metrics:

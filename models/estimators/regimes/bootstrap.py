@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.training import Runner
+from ...parallel import Runner
 from ...stored import Floats, Integers
 from ..inference import one_blas_thread
 from .likelihood import Problem, climb
@@ -49,4 +49,4 @@ class Resampling:
 
     def run(self, replicates: int, runner: Runner) -> Floats:
         batches = [range(replicates)[i : i + _BATCH] for i in range(0, replicates, _BATCH)]
-        return np.vstack(runner.map("Bootstrap", self.refit, batches))
+        return np.vstack(runner.map(self.refit, batches))

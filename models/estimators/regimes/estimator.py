@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ....conf.errors import suggest
 from ....conf.thresholds import Thresholds
-from ...model.training import Runner
+from ...parallel import Runner
 from ...stored import Floats
 from ..binary import BinaryClassifier
 from ..given import binary_outcome, checked_weights, numeric_input

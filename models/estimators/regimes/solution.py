@@ -10,7 +10,7 @@ from scipy import linalg, special
 from sklearn.exceptions import ConvergenceWarning
 
 from ....conf.errors import InputError
-from ...model.training import Runner
+from ...parallel import Runner
 from ...stored import Floats, Integers
 from ..binary import binary_derivatives
 from ..inference import (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import linalg, special
@@ -37,13 +37,11 @@ def bartlett(count: int, lags: int) -> Floats:
     return linalg.toeplitz(np.maximum(1 - np.arange(count) / (lags + 1), 0))
 
 
-def hac_fit(x: Floats, y: Floats, lags: int) -> tuple[Floats, Floats]:
-    """The intercept and slopes, and their Newey-West covariance."""
-    design = np.column_stack([np.ones(len(y)), x])
-    influence = np.linalg.pinv(design)
-    estimate = influence @ y
-    scores = influence * (y - design @ estimate)
-    return estimate, scores @ bartlett(len(y), lags) @ scores.T
+def hac_fit(x: Floats, y: Floats, lags: int) -> Any:
+    """statsmodels' least squares with an intercept first, and Newey-West errors."""
+    from statsmodels.regression.linear_model import OLS  # Scoring need not import it.
+
+    return OLS(y, np.c_[np.ones(len(y)), x]).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
 
 
 def reset_p_value(x: Floats, y: Floats, lags: int) -> float:
@@ -51,9 +49,8 @@ def reset_p_value(x: Floats, y: Floats, lags: int) -> float:
     if len(np.unique(x)) < 4:
         return 1.0
     z = (x - x.mean()) / x.std()
-    estimate, covariance = hac_fit(np.column_stack([z, z**2, z**3]), y, lags)
-    wald = estimate[2:] @ np.linalg.pinv(covariance[2:, 2:]) @ estimate[2:]
-    return float(special.chdtrc(2, wald))
+    fit = hac_fit(np.column_stack([z, z**2, z**3]), y, lags)
+    return float(fit.wald_test(np.eye(4)[2:], scalar=True).pvalue)
 
 
 def _chunks(combinations: Integers) -> Iterator[Integers]:

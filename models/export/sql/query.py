@@ -8,16 +8,11 @@ from sqlglot import exp
 from sqlglot.errors import SqlglotError
 
 from ....conf.errors import InputError, suggest
-from ...families.flag.index import IndexPredictor
-from ...families.flag.linear import LinearPredictor
-from ...families.flag.segmented import Part, SegmentedPredictor
-from ...families.flag.smooth_transition import SmoothTransitionPredictor
+from ...data.inputs import Inputs
 from ...model.calibration import EDGE, Adjustment, Affine
 from ...model.model import Model
-from ...model.predictor import Predictor
 from ...preparation.encoding import Encoding, Variable, Woe
 from ...preparation.raw import Capped
-from .arithmetic import Value
 from .chain import Steps, among, case, double, number, source_column, text
 from .features import feature_values
 
@@ -65,75 +60,53 @@ def _terms(variable: Variable, x: str) -> list[str]:
     return [case([(test, "1")], "0") for test in tests]
 
 
-def _encoded(steps: Steps, encoding: Encoding, values: Mapping[str, Value]) -> list[str]:
-    terms = (term for v in encoding.variables for term in _terms(v, values[v.name].sql))
-    return [steps.name(double(t), hint) for t, hint in zip(terms, encoding.terms, strict=True)]
-
-
-def _index(intercept: float, coefficients: Sequence[float], terms: Sequence[str]) -> str:
-    products = (f"{number(c)} * {term}" for c, term in zip(coefficients, terms, strict=True))
-    return " + ".join([double(number(intercept)), *products])
-
-
-def _logistic(steps: Steps, log_odds: str) -> str:
-    # PostgreSQL raises an error where EXP overflows or underflows.
-    return f"1e0 / (1e0 + EXP(-({steps.clamped(log_odds, -200, 200, 'log odds')})))"
-
-
-def _probability(steps: Steps, predictor: Predictor, values: Mapping[str, Value]) -> str:
-    if isinstance(predictor, SegmentedPredictor):
-        return _by_segment(steps, predictor, values)
-    if isinstance(predictor, SmoothTransitionPredictor):
-        terms, move = _encoded(steps, predictor.encoding, values), predictor.transition
-        q, reach = values[move.name].sql, 200 / move.gamma
-        filled = case([(_missing(q, move.special), number(move.fill))], q)
-        near = steps.clamped(filled, move.threshold - reach, move.threshold + reach, "transition")
-        distance = f"{number(move.gamma)} * ({near} - {number(move.threshold)})"
-        g = steps.name(_logistic(steps, distance), "weight of high regime")
-        low, high = (
-            _index(r.intercept, r.coefficients, terms) for r in (predictor.low, predictor.high)
-        )
-        return _logistic(steps, f"(1e0 - {g}) * ({low}) + {g} * ({high})")
-    # A subclass may predict in another way, so only these very classes are written.
-    if type(predictor) is not IndexPredictor and type(predictor) is not LinearPredictor:
-        raise InputError(
-            f"it is stored as '{predictor.kind}', and SQL is written only for scorecard, logit, "
-            "linear, expert and smooth-transition models"
-        )
-    if predictor.link == "probit":
-        raise InputError("a probit needs the normal distribution function, which most SQL lacks")
-    terms = _encoded(steps, predictor.encoding, values)
-    index = _index(predictor.intercept, predictor.coefficients, terms)
-    return _logistic(steps, index) if predictor.link == "logit" else steps.clamped(index, 0, 1)
-
-
-def _by_segment(steps: Steps, predictor: SegmentedPredictor, values: Mapping[str, Value]) -> str:
-    def pd(part: Part) -> str:
-        return _calibrated(steps, _probability(steps, part.predictor, values), part.calibration, 0)
-
-    by = values[predictor.by]
-    branches = [
-        (f"{by.sql} = {text(value) if by.kind == 'text' else _code(value)}", pd(part))
-        for value, part in predictor.segments.items()
-    ]
-    return case(branches, pd(predictor.pooled))
-
-
 def _code(written: float | str) -> str:
     return number(max(-1e300, min(float(written), 1e300)))
 
 
-def _calibrated(steps: Steps, p: str, calibration: Sequence[Adjustment], floor: float) -> str:
-    for step in calibration:
-        if isinstance(step, Affine):
-            p = steps.name(steps.clamped(p, EDGE, 1 - EDGE, "probability"), "probability")
-            odds = f"{number(step.intercept)} + {number(step.slope)} * LN({p} / (1e0 - {p}))"
-            p = _logistic(steps, odds)
-        else:
-            p = steps.name(p, "probability")
-            tests = [*(f"{p} < {number(cut * _ROUNDING)}" for cut in step.cuts), f"{p} IS NOT NULL"]
-            p = double(case(list(zip(tests, map(number, step.rates), strict=True))))
-    return steps.name(steps.clamped(p, max(floor, EDGE), 1 - EDGE, "unfloored"), "pd")
+class _Writer(Steps):
+    """The `SqlWriter` of one query."""
+
+    number = staticmethod(number)
+
+    def __init__(self, dialect: str, inputs: Inputs) -> None:
+        super().__init__(dialect)
+        self.values = feature_values(self, inputs)
+
+    def value(self, feature: str) -> str:
+        return self.values[feature].sql
+
+    def terms(self, encoding: Encoding) -> list[str]:
+        terms = (term for v in encoding.variables for term in _terms(v, self.value(v.name)))
+        return [self.name(double(t), hint) for t, hint in zip(terms, encoding.terms, strict=True)]
+
+    def index(self, intercept: float, slopes: Sequence[float], terms: Sequence[str]) -> str:
+        products = (f"{number(slope)} * {term}" for slope, term in zip(slopes, terms, strict=True))
+        return " + ".join([double(number(intercept)), *products])
+
+    def filled(self, sql: str, special: Sequence[float], fill: float) -> str:
+        return case([(_missing(sql, special), number(fill))], sql)
+
+    def logistic(self, log_odds: str) -> str:
+        # PostgreSQL raises an error where EXP overflows or underflows.
+        return f"1e0 / (1e0 + EXP(-({self.clamped(log_odds, -200, 200, 'log odds')})))"
+
+    def by_value(self, feature: str, branches: Mapping[str, str], otherwise: str) -> str:
+        by = self.values[feature]
+        written = text if by.kind == "text" else _code
+        return case([(f"{by.sql} = {written(v)}", then) for v, then in branches.items()], otherwise)
+
+    def calibrated(self, p: str, steps: Sequence[Adjustment], floor: float) -> str:
+        for step in steps:
+            if isinstance(step, Affine):
+                p = self.name(self.clamped(p, EDGE, 1 - EDGE, "probability"), "probability")
+                odds = f"{number(step.intercept)} + {number(step.slope)} * LN({p} / (1e0 - {p}))"
+                p = self.logistic(odds)
+            else:
+                p = self.name(p, "probability")
+                tests = [*(f"{p} < {number(c * _ROUNDING)}" for c in step.cuts), f"{p} IS NOT NULL"]
+                p = double(case(list(zip(tests, map(number, step.rates), strict=True))))
+        return self.name(self.clamped(p, max(floor, EDGE), 1 - EDGE, "unfloored"), "pd")
 
 
 def _check(model: Model) -> None:
@@ -156,12 +129,11 @@ def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) 
     """Selects the id, the time, the columns in `keep`, `pd` and `grade`."""
     if dialect not in DIALECTS:
         raise InputError(f"--dialect: unknown dialect '{dialect}'. {suggest(dialect, DIALECTS)}")
-    steps, scale = Steps(dialect), model.scale
+    scale = model.scale
     try:
         _check(model)
-        values = feature_values(steps, model.inputs)
-        raw = _probability(steps, model.predictor, values)
-        pd = _calibrated(steps, raw, model.calibration, scale.floor)
+        steps = _Writer(dialect, model.inputs)
+        pd = steps.calibrated(model.predictor.sql(steps), model.calibration, scale.floor)
         grades = zip(scale.upper, scale.grades, strict=True)
         grade = case([(f"{pd} <= {number(upper)}", text(name)) for upper, name in grades])
         keys = filter(None, [model.inputs.id, model.inputs.time, *keep])

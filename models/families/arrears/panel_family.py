@@ -31,7 +31,7 @@ class PanelFamily(Family[PanelSpecification]):
     def estimate(self, spec: PanelSpecification, training: Training) -> Estimate:
         from .panel_estimate import fit_panel  # Scoring need not import scikit-learn.
 
-        return training.runner.step("Estimate", lambda: fit_panel(spec, training))
+        return fit_panel(spec, training)
 
     def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
         assert isinstance(model.predictor, PanelPredictor)

@@ -102,6 +102,9 @@ class PanelPredictor(Predictor):
         limit = self.terms.threshold if self.terms.target == "transition" else np.inf
         return numbers(rows, DAYS) > limit
 
+    def event_settings(self) -> dict[str, float]:
+        return {"threshold": self.terms.threshold}
+
     def replaced_in(self, sample: Sample) -> Counts:
         rows = sample.rows
         placed = pl.col(OBLIGOR).is_not_null() & pl.col(PERIOD).is_not_null()

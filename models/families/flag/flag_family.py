@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from ....conf.flag import FlagSpecification
 from ...exhibits import Exhibit
-from ...model.family import Estimate, Family
+from ...model.family import Choice, Estimate, Family
 from ...model.model import Model
 from ...model.training import Training
 from ...preparation.design import Design, prepare
@@ -21,9 +21,14 @@ class FlagFamily(Family[F]):
     def solve(self, spec: F, design: Design, training: Training) -> Estimate:
         """Estimate the model on a prepared design."""
 
+    def choose(self, spec: F, training: Training) -> Choice:
+        from ...pipeline.selection.selecting import select  # Scoring need not import scikit-learn.
+
+        return Choice(spec) if spec.selection.method == "none" else select(spec, training)
+
     def estimate(self, spec: F, training: Training) -> Estimate:
         design = prepare(spec, training)
-        solved = training.runner.step("Estimate", lambda: self.solve(spec, design, training))
+        solved = self.solve(spec, design, training)
 
         def describe(model: Model) -> list[Exhibit]:
             from ...pipeline.selection.subsets import (

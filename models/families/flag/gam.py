@@ -59,6 +59,7 @@ class AdditiveFamily(FlagFamily[Additive]):
         return Estimate(
             predictor,
             converged=fit.converged,
+            binomial=True,
             metrics={
                 "loglik": fit.loglik,
                 "aic": 2 * fit.degrees_of_freedom - 2 * fit.loglik,

@@ -6,16 +6,20 @@ import numpy as np
 import polars as pl
 from pydantic import model_validator
 
+from ....conf.calibration import Points
+from ....conf.errors import InputError
 from ....conf.families.index import Likelihood
+from ...data.columns import WEIGHT, numbers
 from ...data.sample import Sample
 from ...estimators.links import LOGIT, PROBIT
 from ...exhibits import Exhibit, Notice, Table
+from ...model.calibration import Adjustment
 from ...model.family import Estimate
 from ...model.model import Model
+from ...model.predictor import Sheet, SqlWriter
 from ...model.training import Training
 from ...preparation.design import Design
-from ...preparation.design_exhibits import BIN_FORMATS
-from ...preparation.encoding import EncodedPredictor, Woe
+from ...preparation.encoding import BIN_FORMATS, EncodedPredictor, Woe
 from ...preparation.points import Scorecard
 from ...preparation.reasons import linear_contributions
 from ...stored import Floats
@@ -48,21 +52,56 @@ class IndexPredictor(EncodedPredictor):
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return (LOGIT if self.link == "logit" else PROBIT).probability(self.index(rows))
 
+    def sql(self, writer: SqlWriter) -> str:
+        if self.link == "probit":
+            raise InputError(
+                "a probit needs the normal distribution function, which most SQL lacks"
+            )
+        index = writer.index(self.intercept, self.coefficients, writer.terms(self.encoding))
+        return writer.logistic(index) if self.link == "logit" else writer.clamped(index, 0, 1)
 
-def scorecard(model: Model) -> Scorecard | None:
-    """The points of a logit on weights of evidence; None for any other model."""
-    predictor = model.predictor
-    if not isinstance(predictor, IndexPredictor) or predictor.link != "logit":
-        return None
-    variables = [v for v in predictor.encoding.variables if isinstance(v, Woe)]
-    if len(variables) < len(predictor.coefficients):
-        return None
-    weights = (predictor.intercept, predictor.coefficients)
-    return Scorecard.of(variables, *weights, model.calibration, model.points)
+    def variance_shares(self, rows: pl.DataFrame) -> dict[str, float]:
+        """Cov(c, s) / Var(s), where the score s is the sum of the variables' parts c.
+
+        The shares add up to 1 and do not depend on units. Empty if the score is constant.
+        """
+        weight, score = numbers(rows, WEIGHT), self.index(rows)
+        if np.ptp(score) == 0:
+            return {}
+        centred = score - np.average(score, weights=weight)
+        loading = weight * centred / (weight @ centred**2)
+        shares, terms = dict.fromkeys(self.features, 0.0), self.encoding.columns(rows)
+        for name, slope, column in zip(self.encoding.owners, self.coefficients, terms, strict=True):
+            shares[name] += slope * float(column @ loading)
+        return shares
+
+    def scorecard(self, steps: list[Adjustment], scaling: Points) -> Scorecard | None:
+        """The points of a logit on weights of evidence; None for any other model."""
+        variables = [v for v in self.encoding.variables if isinstance(v, Woe)]
+        if self.link != "logit" or len(variables) < len(self.coefficients):
+            return None
+        return Scorecard.of(variables, self.intercept, self.coefficients, steps, scaling)
+
+    def points(
+        self, rows: pl.DataFrame, steps: list[Adjustment], scaling: Points
+    ) -> dict[str, Floats]:
+        card = self.scorecard(steps, scaling)
+        return dict(zip(self.features, card.points(rows).T, strict=True)) if card else {}
+
+    def sheets(self, steps: list[Adjustment], scaling: Points) -> dict[str, Sheet]:
+        sheets = super().sheets(steps, scaling)
+        if card := self.scorecard(steps, scaling):
+            sheets["Points"] = [card.sheet()]
+        return sheets
+
+    def equation(self) -> Sheet:
+        terms, values = ["intercept", *self.encoding.terms], [self.intercept, *self.coefficients]
+        frame = pl.DataFrame({"Term": terms, "Coefficient": values})
+        return [Table("Coefficients", frame, f"The link is {self.link}. Calibration follows.")]
 
 
-def _describe(model: Model) -> list[Exhibit]:
-    if (card := scorecard(model)) is None:
+def _describe(predictor: IndexPredictor, model: Model) -> list[Exhibit]:
+    if (card := predictor.scorecard(model.calibration, model.points)) is None:
         return []
     note = (
         f"An obligor's points add up to its score: {model.points.base:g} at odds of "
@@ -106,11 +145,12 @@ class IndexFamily(FlagFamily[Likelihood]):
         return Estimate(
             predictor,
             converged=fit.converged_,
+            binomial=True,
             coefficients=pl.from_pandas(fit.summary().reset_index()),
             metrics={"loglik": fit.loglik_, "aic": 2 * fit.n_parameters_ - 2 * fit.loglik_},
             notices=[Notice(text, level) for _, text in fit.problems_]
             + _reversed_evidence(predictor),
-            describe=_describe,
+            describe=lambda model: _describe(predictor, model),
         )
 
 

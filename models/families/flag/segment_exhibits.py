@@ -16,7 +16,7 @@ from ...statistics.discrimination import Ranking
 from ...statistics.paired import auc_difference, paired_delong
 from ...stored import Floats
 from ...values.storage import as_text
-from .segmented import SegmentedPredictor
+from .segmented_predictor import SegmentedPredictor
 
 _ALL = "All rows"
 _FORMATS = {"Rows": ",.0f", "Defaults": ",.0f", "AUC": ".4f", "Unsegmented AUC": ".4f"}

@@ -3,83 +3,23 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from ....conf.errors import InputError, RunError
 from ....conf.flag import FlagSpecification
 from ...data.columns import where
-from ...data.features import Counts
 from ...data.sample import Sample
-from ...exhibits import Exhibit, Notice, Table
-from ...model.calibration import Adjustment, calibrated
+from ...exhibits import Exhibit, Notice
 from ...model.family import Estimate, Family, Scored, family_named, family_of
-from ...model.model import AnyPredictor, Model
-from ...model.predictor import Predictor
-from ...model.splitting import defaults_in
+from ...model.model import Model
+from ...model.outcome_kinds import defaults_in
 from ...model.training import Training
-from ...stored import Floats, Stored
 from ...values.storage import as_text
+from .segment_exhibits import on_test_rows, on_validation_folds
+from .segmented_predictor import Part, SegmentedPredictor
 
 _MOST_SEGMENTS = 100
 POOLED = "unsegmented"
-
-
-class Part(Stored):
-    """A model calibrated on its own rows: each segment is undersampled to its own degree."""
-
-    predictor: AnyPredictor
-    calibration: list[Adjustment]
-
-    def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
-        return calibrated(self.predictor.predict(rows, sample), self.calibration, 0)
-
-    def alone(self, model: Model) -> Model:
-        """The segmented model, as if this part scored every row."""
-        steps = [*self.calibration, *model.calibration]
-        return model.model_copy(update={"predictor": self.predictor, "calibration": steps})
-
-
-class SegmentedPredictor(Predictor):
-    kind: str = "segmented"
-    by: str
-    segments: dict[str, Part]
-    """By the value of `by` as text, with whole numbers written without decimals."""
-    pooled: Part
-    """For every other value, and for a missing one."""
-
-    @property
-    def looks_back(self) -> bool:  # pyright: ignore[reportIncompatibleVariableOverride]
-        return any(part.predictor.looks_back for part in (self.pooled, *self.segments.values()))
-
-    @property
-    def features(self) -> list[str]:
-        parts = (self.pooled, *self.segments.values())
-        return list(dict.fromkeys([*(n for p in parts for n in p.predictor.features), self.by]))
-
-    def assign(self, rows: pl.DataFrame) -> list[tuple[str | None, Part, np.ndarray]]:
-        """Each part that scores some of these rows, and which; the pooled part has no value."""
-        values = as_text(rows[self.by])
-        own = [(v, part, values.eq_missing(v).to_numpy()) for v, part in self.segments.items()]
-        rest = ~values.is_in(list(self.segments)).fill_null(False).to_numpy()
-        return [entry for entry in (*own, (None, self.pooled, rest)) if entry[2].any()]
-
-    def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
-        raw = np.empty(rows.height)
-        for _, part, chosen in self.assign(rows):
-            raw[chosen] = part.predict(where(rows, chosen), sample)
-        return raw
-
-    def replaced_in(self, sample: Sample) -> Counts:
-        rows = sample.rows
-        counts: Counts = {}
-        for value, part, chosen in self.assign(rows):
-            if value is None:
-                counts[self.by, "segment without a model: scored unsegmented"] = int(chosen.sum())
-            own = replace(sample, rows=where(rows, chosen))
-            for key, count in part.predictor.replaced_in(own).items():
-                counts[key] = counts.get(key, 0) + count
-        return counts
 
 
 def _fit_part(spec: FlagSpecification, training: Training) -> tuple[Part, Estimate]:
@@ -133,23 +73,6 @@ def _labelled(label: str, exhibits: list[Any]) -> list[Any]:
     ]
 
 
-def _calibration_table(predictor: SegmentedPredictor) -> list[Exhibit]:
-    rows = [
-        (_label(predictor.by, value), step.purpose, *entry)
-        for value, part in (*predictor.segments.items(), (None, predictor.pooled))
-        for step in part.calibration
-        for entry in (
-            [(step.intercept, step.slope, None, None)]
-            if step.kind == "affine"
-            else [(None, None, *pair) for pair in zip([0.0, *step.cuts], step.rates, strict=True)]
-        )
-    ]
-    schema = dict.fromkeys(["Segment", "Step"], pl.String)
-    schema |= dict.fromkeys(["Intercept", "Slope", "Input from", "PD"], pl.Float64)
-    frame = pl.DataFrame(rows, schema=schema, orient="row")
-    return [Table("Calibration by segment", frame, folded=True)] if rows else []
-
-
 class SegmentedFamily(Family[FlagSpecification]):
     def reshape(self, spec: FlagSpecification, sample: Sample) -> Sample:
         return family_named(spec.model).reshape(spec, sample)
@@ -159,10 +82,7 @@ class SegmentedFamily(Family[FlagSpecification]):
         assert by
         trainings = training.once(("segments", by), lambda: _split(training, by))
         pooled = _fit_part(plain, training)
-        found = training.runner.step(
-            "Estimate the segments",
-            lambda: {value: _fit_segment(plain, own) for value, own in trainings.items()},
-        )
+        found = {value: _fit_segment(plain, own) for value, own in trainings.items()}
         fits = {value: fit for value, fit in found.items() if not isinstance(fit, str)}
         predictor = SegmentedPredictor(
             by=by, segments={value: part for value, (part, _) in fits.items()}, pooled=pooled[0]
@@ -184,11 +104,10 @@ class SegmentedFamily(Family[FlagSpecification]):
                 )
 
         def describe(model: Model) -> list[Exhibit]:
-            from .segment_exhibits import on_validation_folds  # Scoring needs none of it.
-
-            exhibits = on_validation_folds(spec, training) + _calibration_table(predictor)
+            exhibits = on_validation_folds(spec, training)
             for label, (part, estimate) in labelled.items():
-                exhibits += _labelled(label, estimate.describe(part.alone(model)))
+                steps = [step.table() for step in part.calibration]
+                exhibits += _labelled(label, estimate.describe(part.alone(model)) + steps)
             return exhibits
 
         return Estimate(
@@ -201,8 +120,6 @@ class SegmentedFamily(Family[FlagSpecification]):
         )
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
-        from .segment_exhibits import on_test_rows
-
         predictor, test = model.predictor, parts["test"]
         assert isinstance(predictor, SegmentedPredictor)
         pooled = predictor.pooled.alone(model).pd(test.rows, sample)

@@ -12,10 +12,12 @@ from ....conf.families.smooth_transition import SmoothTransition
 from ...data.features import Counts
 from ...data.sample import Sample
 from ...estimators.regimes.transition import Transition, transition_values
-from ...exhibits import Exhibit, Notice, Table
+from ...exhibits import Exhibit, Notice, Table, table_of
 from ...model.family import Choice, Estimate, Scored
 from ...model.model import Model
+from ...model.predictor import Sheet, SqlWriter
 from ...model.training import Training
+from ...pipeline.crossvalidation import cross_validate
 from ...preparation.design import Design
 from ...preparation.encoding import EncodedPredictor
 from ...preparation.reasons import linear_contributions, typical_terms
@@ -69,6 +71,30 @@ class SmoothTransitionPredictor(EncodedPredictor):
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
 
+    def sql(self, writer: SqlWriter) -> str:
+        terms, move = writer.terms(self.encoding), self.transition
+        q, reach = writer.filled(writer.value(move.name), move.special, move.fill), 200 / move.gamma
+        near = writer.clamped(q, move.threshold - reach, move.threshold + reach, "transition")
+        distance = f"{writer.number(move.gamma)} * ({near} - {writer.number(move.threshold)})"
+        g = writer.name(writer.logistic(distance), "weight of high regime")
+        low, high = (
+            writer.index(r.intercept, r.coefficients, terms) for r in (self.low, self.high)
+        )
+        return writer.logistic(f"(1e0 - {g}) * ({low}) + {g} * ({high})")
+
+    def equation(self) -> Sheet:
+        terms, move = ["intercept", *self.encoding.terms], self.transition
+        regimes = {"Low regime": self.low, "High regime": self.high}
+        values = {name: [r.intercept, *r.coefficients] for name, r in regimes.items()}
+        note = (
+            "log-odds = (1 - g) * low + g * high, with g = 1 / (1 + exp(-gamma (q - threshold)))."
+        )
+        row = (move.name, move.gamma, move.threshold, move.fill)
+        return [
+            Table("Coefficients", pl.DataFrame({"Term": terms} | values), note),
+            *table_of("Transition", ["q", "Gamma", "Threshold", "q if missing"], [row]),
+        ]
+
     def replaced_in(self, sample: Sample) -> Counts:
         counts = super().replaced_in(sample)
         if missing := int(np.isnan(self.transition.values(sample.rows)).sum()):
@@ -78,8 +104,6 @@ class SmoothTransitionPredictor(EncodedPredictor):
 
 
 def _compare_transitions(spec: SmoothTransition, training: Training) -> tuple[str, Table]:
-    from ...pipeline.crossvalidation import cross_validate
-
     rows = []
     for name in spec.transitions:
         transition_values(training.rows[name], [])
@@ -96,11 +120,11 @@ def _compare_transitions(spec: SmoothTransition, training: Training) -> tuple[st
             "single variable, or loosen the validation."
         )
     schema = {"Variable": pl.String, "AUC": pl.Float64, "Log loss": pl.Float64, "Note": pl.String}
+    rows.sort(key=lambda row: -(row[1] or -1))
     frame = pl.DataFrame(rows, schema=schema, orient="row")
-    frame = frame.sort("AUC", descending=True, nulls_last=True, maintain_order=True)
     note = "Measured on the validation folds, before any selection or tuning. The first is kept."
     formats = {"AUC": ".4f", "Log loss": ".5f"}
-    return frame["Variable"][0], Table("Candidate transition variables", frame, note, formats)
+    return rows[0][0], Table("Candidate transition variables", frame, note, formats)
 
 
 class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
@@ -108,8 +132,8 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
         if len(spec.transitions) == 1:
             return super().choose(spec, training)
         best, table = _compare_transitions(spec, training)
-        rest = super().choose(spec.replace(transition=best), training)
-        return Choice(rest.spec, [table, *rest.exhibits], rest.metrics)
+        first = Choice(spec.replace(transition=best), [table], searched=True)
+        return first.then(super().choose(first.spec, training))
 
     def solve(self, spec: SmoothTransition, design: Design, training: Training) -> Estimate:
         # Scoring need not import scikit-learn.
@@ -135,6 +159,7 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
                 encoding=design.encoding, transition=transition, low=low, high=high
             ),
             converged=found.summit.converged,
+            binomial=True,
             coefficients=pl.from_pandas(found.summary().reset_index()),
             metrics={
                 "loglik": found.loglik,

@@ -89,8 +89,7 @@ class BoostedFamily(FlagFamily[Boosted]):
         estimate = super().estimate(spec, training)
         if not spec.calibration.fits_a_curve:
             return estimate
-        held_out = training.runner.step("Predict folds", lambda: self._held_out(spec, training))
-        return replace(estimate, held_out=held_out)
+        return replace(estimate, held_out=self._held_out(spec, training))
 
     def _held_out(self, spec: Boosted, training: Training) -> Scored:
         folds, parts = obligor_folds(training, _CALIBRATION_FOLDS), []

@@ -42,7 +42,7 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
             return Choice(spec)
         search = linear_search(spec, training)
         metrics = {"combinations": float(search.survivors.tried)}
-        return Choice(spec.replace(terms=search.best), search.exhibits, metrics)
+        return Choice(spec.replace(terms=search.best), search.exhibits, metrics, searched=True)
 
     def solve(self, spec: MacroLinear, x: Floats, y: Floats, training: Training) -> Estimate:
         from ...estimators.inference import coefficient_table  # Scoring need not import pandas.
@@ -52,8 +52,9 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
         vif = Moments.of(x, y).slopes_and_vif(np.arange(len(terms))[None])[1][0]
         if vif.max() > _SINGULAR_VIF:
             raise InputError(f"'{labels[vif.argmax()]}' repeats the other terms. Leave it out.")
-        estimate, covariance = hac_fit(x, y, hac_lags(spec, training))
-        table = coefficient_table(["intercept", *labels], estimate, covariance)
+        fit = hac_fit(x, y, hac_lags(spec, training))
+        estimate = fit.params
+        table = coefficient_table(["intercept", *labels], estimate, fit.cov_params())
         # Terms that the study names, or a refit on other periods, may break the search's rules.
         broken = {
             "has an unexpected sign": estimate[1:] * expected_signs(terms, spec) < 0,
@@ -69,6 +70,7 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
             coefficients=pl.from_pandas(table.reset_index()).with_columns(
                 pl.Series("VIF", [None, *vif.tolist()])
             ),
+            errors="Newey-West standard errors. They take the choice of variables as given.",
             notices=[
                 Notice(f"'{labels[column]}' {fault}.", "amber")
                 for fault, found in broken.items()

@@ -71,7 +71,8 @@ def _eliminate(spec: MacroXGBoost, training: Training) -> Choice:
     frame = pl.DataFrame(dropped[::-1], {"Variable": pl.String, "Splits": pl.Int64}, orient="row")
     note = "The last to be dropped comes first, with the number of splits that it then had."
     table = Table("Backward elimination", frame, note, folded=True)
-    return Choice(spec.replace(terms=[found.terms[c] for c in left]), [table, *found.exhibits])
+    kept = spec.replace(terms=[found.terms[c] for c in left])
+    return Choice(kept, [table, *found.exhibits], searched=True)
 
 
 def _dependence(predictor: TreeRate, x: Floats) -> list[Exhibit]:
@@ -93,7 +94,7 @@ class MacroXGBoostFamily(RateFamily[MacroXGBoost]):
         if spec.variables == "backward":
             return _eliminate(spec, training)
         search = linear_search(spec, training)
-        return Choice(spec.replace(terms=search.best), search.exhibits)
+        return Choice(spec.replace(terms=search.best), search.exhibits, searched=True)
 
     def solve(self, spec: MacroXGBoost, x: Floats, y: Floats, training: Training) -> Estimate:
         terms = spec.terms or ()

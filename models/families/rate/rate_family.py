@@ -8,21 +8,20 @@ import numpy as np
 
 from ....conf.errors import InputError
 from ....conf.macro_models import MacroSpecification
-from ...data.sample import Sample
 from ...exhibits import Notice
-from ...model.family import Estimate, Family, Scored
-from ...model.model import Model
+from ...model.family import Estimate, Family
+from ...model.outcome_kinds import RATE
 from ...model.training import Training
-from ...statistics.measures import Metrics
 from ...stored import Floats
 from .candidate_terms import response_of, values_of
-from .naive import measure_rates
 
 M = TypeVar("M", bound=MacroSpecification)
 _SHORT = 40
 
 
 class RateFamily(Family[M]):
+    kind = RATE
+
     @abstractmethod
     def solve(self, spec: M, x: Floats, y: Floats, training: Training) -> Estimate:
         """Fit the log-odds `y` on a column for each of the specification's terms."""
@@ -41,13 +40,7 @@ class RateFamily(Family[M]):
             if not spread:
                 raise InputError(f"'{term.label}' is constant in training. Leave it out.")
         response = response_of(training)
-        solved = training.runner.step(
-            "Estimate", lambda: self.solve(spec, x, response.log_odds, training)
-        )
+        solved = self.solve(spec, x, response.log_odds, training)
         text = f"With only {count} training periods, significance tests reject too readily."
-        short = [Notice(text, "amber")] * (count < _SHORT)
+        short = [Notice(text, "amber")] if count < _SHORT else []
         return replace(solved, notices=[*response.notices, *short, *solved.notices])
-
-    def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
-        observed, predicted, _ = scored.arrays
-        return {"rows": float(len(observed))} | measure_rates(observed, predicted)

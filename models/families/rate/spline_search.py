@@ -157,4 +157,4 @@ def choose_splines(spec: MacroGam, training: Training) -> Choice:
     )
     note = f"s() marks a spline, smoothed by {spec.smoothing.upper()}."
     table = Table("Spline models tried", frame, note, {"Validation RMSE": ".5f"})
-    return Choice(spec.replace(terms=tried[0][1]), [table, *exhibits])
+    return Choice(spec.replace(terms=tried[0][1]), [table, *exhibits], searched=True)

@@ -13,22 +13,18 @@ from ....conf.specification import Specification
 from ...data.columns import ROW
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.family import Choice
+from ...model.outcome_kinds import Kind, kind_of
 from ...model.splitting import Holdout, validation_folds
 from ...model.training import Training
-from ...statistics.discrimination import Ranking
 from ..crossvalidation import fit_fold
 from .optimiser import Settings, Trial, best_trial, optimise
 
 
 def _loss(spec: Specification, fold: Holdout) -> float:
-    """The RMSE of a rate, otherwise minus the AUC."""
     model, scored = fit_fold(spec, fold)
     if not model.converged:
         raise RunError("The fit did not converge in a validation fold.")
-    y, pd, weight = scored.arrays
-    if fold.training.study.outcome.kind == "rate":
-        return float(np.sqrt(np.average((y - pd) ** 2, weights=weight)))
-    return -Ranking.of(y, pd, weight).auc
+    return kind_of(fold.training.study).loss(*scored.arrays)
 
 
 def _name(spec: Specification, training: Training) -> str:
@@ -53,10 +49,8 @@ def _at_edge(spec: Specification, best: Trial) -> list[str]:
     return edges
 
 
-def _describe(
-    spec: Specification, trials: list[Trial], best: Trial, is_rate: bool
-) -> list[Exhibit]:
-    label, sign = ("Validation RMSE", 1) if is_rate else ("Validation AUC", -1)
+def _describe(spec: Specification, trials: list[Trial], best: Trial, kind: Kind) -> list[Exhibit]:
+    label, sign = f"Validation {kind.criterion.upper()}", kind.sign
     losses = np.array([np.nan if trial.loss is None else trial.loss for trial in trials])
     numbers = np.arange(1, len(trials) + 1)
     frame = pl.DataFrame(
@@ -132,5 +126,5 @@ def tune(spec: Specification, training: Training) -> Choice:
     best = best_trial(trials)
     if best is None:
         raise RunError(f"All {len(trials)} trials failed. The first: {trials[0].reason}")
-    is_rate = training.study.outcome.kind == "rate"
-    return Choice(settled(best.settings), _describe(spec, trials, best, is_rate))
+    exhibits = _describe(spec, trials, best, kind_of(training.study))
+    return Choice(settled(best.settings), exhibits, searched=True)

@@ -1,7 +1,5 @@
 """Add variables in IV order, and stop where the validation AUC levels off."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import polars as pl
 
@@ -19,14 +17,9 @@ _LONGEST = 30
 COUNT, AUC = "Variables", "Validation AUC"
 
 
-@dataclass(frozen=True, eq=False)
-class VariableCurve(Table):
-    """Validation AUC by number of variables. The comparison sets these side by side."""
-
-
 def _order(spec: FlagSpecification, training: Training) -> tuple[list[str], dict[str, str]]:
     """Forced variables, then the rest by IV, passing over any that would spoil a sign."""
-    subsets = Subsets.of(spec, prepare(spec, training.quietly()))
+    subsets = Subsets.of(spec, prepare(spec, training))
     longest = spec.selection.max_variables or len(subsets.forced) + _LONGEST
     order, reasons = subsets.forced, {}
     for name in subsets.free:
@@ -56,8 +49,8 @@ def levels_off(aucs: np.ndarray, tolerance: float) -> int:
 
 def by_information_value(
     spec: FlagSpecification, training: Training
-) -> tuple[list[str], dict[str, str], list[Exhibit]]:
-    """The chosen variables, why each other one is out, and the curve."""
+) -> tuple[list[str], dict[str, str], list[Exhibit], dict[int, float]]:
+    """The chosen variables, why each other one is out, the exhibits and the curve."""
     folds, rules = validation_folds(training), spec.selection
     if not folds:
         raise InputError(
@@ -66,7 +59,7 @@ def by_information_value(
         )
     order, reasons = _order(spec, training)
     if not order:
-        return [], reasons, []
+        return [], reasons, [], {}
     counts = list(range(max(len(set(rules.forced) & set(order)), 1), len(order) + 1))
     training.runner.say(f"fitting {counts[0]} to {counts[-1]} variables on {len(folds)} folds")
     by_fold = np.array([_fold_curve(spec, fold, counts) for fold in folds])
@@ -84,7 +77,7 @@ def by_information_value(
     frame = pl.DataFrame({COUNT: counts, "Adds": [order[n - 1] for n in counts], AUC: aucs})
     exhibits: list[Exhibit] = [
         Chart("AUC by number of variables", [Panel(series, Axis(COUNT), Axis(AUC))], note),
-        VariableCurve("Variables in IV order", frame, note, {AUC: ".4f"}, folded=True),
+        Table("Variables in IV order", frame, note, {AUC: ".4f"}, folded=True),
     ]
     reasons |= dict.fromkeys(order[chosen:], "the validation AUC has levelled off")
-    return order[:chosen], reasons, exhibits
+    return order[:chosen], reasons, exhibits, dict(zip(counts, aucs.tolist(), strict=True))

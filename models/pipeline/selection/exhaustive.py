@@ -90,7 +90,7 @@ def _advance(
     """Put the candidates still standing through one more stage."""
     standing = [candidate for candidate in candidates if not candidate.fault]
     batches = [standing[i : i + _BATCH] for i in range(0, len(standing), _BATCH)]
-    done = training.runner.map("Fit candidates", partial(_each, work), batches)
+    done = training.runner.map(partial(_each, work), batches)
     moved = {candidate.names: candidate for batch in done for candidate in batch}
     return [moved.get(candidate.names, candidate) for candidate in candidates]
 

@@ -20,13 +20,13 @@ _WOE_CAVEAT = (
 
 
 def select(spec: FlagSpecification, training: Training) -> Choice:
-    rules, screening = spec.selection, spec.screening
+    rules, screening, curve = spec.selection, spec.screening, {}
     if rules.method == "exhaustive":
         # Alike variables stay in as alternatives; the search keeps them out of one model.
         screening = screening.replace(max_correlation=1)
-    design = prepare(spec.replace(screening=screening), training.quietly())
+    design = prepare(spec.replace(screening=screening), training)
     if rules.method == "iv":
-        chosen, reasons, exhibits = by_information_value(spec, training)
+        chosen, reasons, exhibits, curve = by_information_value(spec, training)
     elif rules.method == "exhaustive":
         chosen, reasons, exhibits = exhaustive(spec, design, training)
     else:
@@ -48,7 +48,7 @@ def select(spec: FlagSpecification, training: Training) -> Choice:
     frame = pl.DataFrame(rows, schema=["Variable", "IV", "Selection"], orient="row")
     # The final fit sees only the chosen variables, so it would not repeat these.
     final = with_variables(spec, chosen)
-    again = prepare(final, training.quietly()).screened.notices
+    again = prepare(final, training).screened.notices
     screened = design.screened
     repeated = [*again, *screened.relaxations(screened.kept)]
     notices = [notice for notice in screened.notices if notice not in repeated]
@@ -56,4 +56,4 @@ def select(spec: FlagSpecification, training: Training) -> Choice:
     notices += screened.lost({name: why for name, why in reasons.items() if name not in chosen})
     note = _WOE_CAVEAT if spec.encoding == "woe" and rules.method != "iv" else ""
     table = Table("Variable selection", frame, note, {"IV": ".3f"})
-    return Choice(final, [*notices, table, *exhibits])
+    return Choice(final, [*notices, table, *exhibits], searched=True, curve=curve)

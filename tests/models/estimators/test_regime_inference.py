@@ -11,7 +11,7 @@ from obligor.models import Logit, SmoothTransitionLogit
 from obligor.models.estimators.regimes.likelihood import Problem, climb
 from obligor.models.estimators.regimes.linearity import linearity_test
 from obligor.models.estimators.regimes.solution import Solution
-from obligor.models.model.training import Runner
+from obligor.models.parallel import Runner
 from obligor.models.simulation.regimes import simulate_regimes
 
 LOW, HIGH = (-2.5, 1.0, -0.5), (-0.8, -0.6, -1.2)
@@ -77,7 +77,7 @@ def test_bootstrap_intervals_agree_with_the_hessian_and_resample_obligors(table)
 
 
 class Elsewhere(Runner):
-    def map(self, name, work, batches):
+    def map(self, work, batches):
         return [pickle.loads(pickle.dumps(work))(batch) for batch in reversed(batches)][::-1]
 
 

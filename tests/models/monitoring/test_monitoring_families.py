@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from obligor.conf.errors import InputError
-from obligor.models.assessment.development_reference import with_reference
+from obligor.models.assessment.performance import with_reference
 from obligor.models.assessment.validation.book import PD
 from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.data.columns import ID, KNOWN, ROW, TIME, Y

@@ -13,7 +13,7 @@ from obligor.conf.search import Range
 from obligor.conf.study import Study
 from obligor.models.data.portfolio import build_sample
 from obligor.models.model.splitting import split_sample, validation_folds
-from obligor.models.model.training import Runner
+from obligor.models.parallel import Runner
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.search.optimiser import best_trial, optimise

@@ -1,0 +1,95 @@
+"""A model of obligors on its train, validation and test rows."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ...conf.specification import Specification
+from ..data.columns import PERIOD
+from ..data.periods import period_start
+from ..exhibits import Chart, Exhibit, Notice, Table
+from ..model.family import Scored, pool
+from ..model.model import Model
+from ..model.reference import Reference
+from ..model.splitting import Holdout
+from ..pipeline.crossvalidation import CrossValidation
+from ..pipeline.fitting import Fit
+from ..statistics.accuracy import Groups, rate_interval
+from ..statistics.measures import Metrics
+from ..statistics.panels import calibration_panel, roc_panel, time_panel
+from .cycle.diagnostics import diagnose
+from .distortions import missing_notices, pooled_risk_notices, spread_notices
+from .result import Assessment
+from .validation.book import Book
+from .validation.suite import run_suite, suite_tables
+
+
+def _grade_table(model: Model, parts: dict[str, Scored]) -> Table:
+    scale = model.scale
+    columns = {"Grade": scale.grades, "PD up to": scale.upper}
+    formats = {"PD up to": ".4%"}
+    for part in ("train", "test"):
+        position = scale.position(parts[part].pd)
+        groups = Groups.by(position, *parts[part].arrays, size=len(scale.grades))
+        rows = pl.Series(groups.rows)
+        for label, values, shape in (
+            ("rows", rows, ",.0f"),
+            ("mean PD", pl.Series(groups.expected) / rows, ".2%"),
+            ("default rate", pl.Series(groups.defaults) / rows, ".2%"),
+        ):
+            columns[f"{part.title()} {label}"] = values.fill_nan(None)
+            formats[f"{part.title()} {label}"] = shape
+    floored = int((parts["train"].pd <= scale.floor).sum())
+    note = f"The PD floor of {scale.floor:.3%} binds for {floored:,} training rows."
+    return Table("Master scale", pl.DataFrame(columns), note, formats)
+
+
+def _level_notices(metrics: Metrics) -> list[Exhibit]:
+    if not metrics["defaults"]:
+        return [Notice("The test rows hold no defaults, so ranking is not evaluated.", "amber")]
+    counts = (np.array(metrics[key]) for key in ("defaults", "rows"))
+    low, high = rate_interval(next(counts), next(counts))
+    pd, rate = metrics["mean_pd"], metrics["default_rate"]
+    if low <= pd <= high:
+        return []
+    text = (
+        f"The mean test PD of {pd:.2%} is {'below' if pd < rate else 'above'} the default rate of "
+        f"{rate:.2%} (95% interval {low:.2%} to {high:.2%} if defaults were independent)."
+    )
+    return [Notice(text, "amber")]
+
+
+def judge_obligors(
+    spec: Specification, fit: Fit, folds: CrossValidation | None, test: Scored, holdout: Holdout
+) -> Assessment:
+    model, limits = fit.model, holdout.training.study.thresholds
+    parts = {"train": fit.train, "validation": folds and folds.pooled, "test": test}
+    arrays = {part: scored.arrays for part, scored in parts.items() if scored}
+    book = Book.of(model, test.rows, test.pd)
+    findings = run_suite(book, book.rows, model.reference or Reference(), limits)
+    note = "A triangle marks a decile without defaults. Validation rows are pooled over folds."
+    exhibits: list[Exhibit] = [
+        *_level_notices(findings.metrics),
+        Chart("ROC and calibration", [roc_panel(arrays), calibration_panel(arrays)], note),
+        *suite_tables(findings, "On the test rows, against the training and validation rows."),
+        _grade_table(model, {"train": fit.train, "test": test}),
+    ]
+    if holdout.sample.has_time:
+        both = pool([fit.train, test])
+        y, pd, weight = both.arrays
+        starts = both.rows.select(period_start(pl.col(PERIOD), model.inputs.frequency)).to_series()
+        panel = time_panel(starts, y, {"Mean PD": pd}, weight)
+        exhibits.append(Chart("PD and default rate over time", [panel], "Training and test rows."))
+    metrics, diagnostics = diagnose(spec, fit, test, holdout)
+    return Assessment(metrics, exhibits + diagnostics, test, replace(findings, parts={}))
+
+
+def judge_flags(
+    spec: Specification, fit: Fit, folds: CrossValidation | None, test: Scored, holdout: Holdout
+) -> Assessment:
+    judged = judge_obligors(spec, fit, folds, test, holdout)
+    notices = spread_notices(folds.pooled) if folds else []
+    notices += missing_notices(fit.model, fit.train.rows, test.rows)
+    notices += pooled_risk_notices(fit.model, fit.train)
+    return replace(judged, exhibits=[*notices, *judged.exhibits])

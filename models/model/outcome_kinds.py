@@ -1,0 +1,107 @@
+"""What differs between outcomes of obligors and a portfolio's default rate, whatever the family."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import polars as pl
+
+from ...conf.calibration import Scale
+from ...conf.study import Study
+from ..data.columns import PERIOD, Y, numbers, outcome_and_weight
+from ..statistics.accuracy import rmse
+from ..statistics.discrimination import Ranking
+from ..statistics.measures import Metrics, measure, rate_errors
+from ..stored import Floats
+from .scale import MasterScale, fit_scale
+
+NAIVE = {"training_mean": "training mean", "last_value": "last known value"}
+_MIN_FOLD_DEFAULTS = 5
+
+
+def defaults_in(rows: pl.DataFrame) -> tuple[float, float]:
+    """The weighted numbers of defaults and of non-defaults."""
+    y, weight = outcome_and_weight(rows)
+    return float(y @ weight), float((1 - y) @ weight)
+
+
+class Kind(ABC):
+    has_obligors: ClassVar[bool]
+    """Whether a row is an obligor, who can be ranked, graded and held out."""
+    criterion: ClassVar[str]
+    """The validation metric by which settings and specifications are chosen."""
+    sign: ClassVar[int]
+    """1 if a low criterion is good, and -1 if a high one is."""
+    evidence: ClassVar[pl.Expr]
+    """How much some rows tell. Validation folds get equal shares of it."""
+
+    @abstractmethod
+    def measure(self, y: Floats, pd: Floats, weight: Floats, **context: Any) -> Metrics:
+        """The metrics of some predictions; `context` holds the keywords of `measures.measure`."""
+
+    @abstractmethod
+    def loss(self, y: Floats, pd: Floats, weight: Floats) -> float:
+        """The criterion times its sign."""
+
+    @abstractmethod
+    def grading(
+        self, y: Floats, pd: Floats, w: Floats, scale: Scale
+    ) -> tuple[MasterScale, float | None]:
+        """The master scale and the cut-off of a model with these training PDs."""
+
+    @abstractmethod
+    def fills_a_fold(self, rows: pl.DataFrame) -> bool:
+        """Whether the rows suffice for either side of a validation fold."""
+
+    def floor(self, scale: Scale) -> float:
+        return scale.floor if self.has_obligors else 0.0
+
+    def naive_forecasts(self, training_rows: pl.DataFrame) -> dict[str, float]:
+        """The levels that a model has to beat, by key of NAIVE, each held for all later periods."""
+        return {}
+
+
+class ObligorKind(Kind):
+    """A default flag, or days past due."""
+
+    has_obligors, criterion, sign, evidence = True, "auc", -1, pl.sum(Y)
+
+    def measure(self, y: Floats, pd: Floats, weight: Floats, **context: Any) -> Metrics:
+        return measure(y, pd, weight, **context)
+
+    def loss(self, y: Floats, pd: Floats, weight: Floats) -> float:
+        return -Ranking.of(y, pd, weight).auc
+
+    def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> tuple[MasterScale, float]:
+        return fit_scale(pd, w, scale), Ranking.of(y, pd, w).youden_cutoff
+
+    def fills_a_fold(self, rows: pl.DataFrame) -> bool:
+        return min(defaults_in(rows)) >= _MIN_FOLD_DEFAULTS
+
+
+class RateKind(Kind):
+    """A portfolio's rate is no obligor's PD: it has no floor, no grades and no cut-off."""
+
+    has_obligors, criterion, sign, evidence = False, "rmse", 1, pl.len()
+
+    def measure(self, y: Floats, pd: Floats, weight: Floats, **context: Any) -> Metrics:
+        return {"default_rate": float(y.mean()), "mean_pd": float(pd.mean())} | rate_errors(y, pd)
+
+    def loss(self, y: Floats, pd: Floats, weight: Floats) -> float:
+        return rmse(y, pd)
+
+    def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> tuple[MasterScale, None]:
+        return MasterScale(grades=["portfolio"], upper=[1], floor=0), None
+
+    def fills_a_fold(self, rows: pl.DataFrame) -> bool:
+        return not rows.is_empty()
+
+    def naive_forecasts(self, training_rows: pl.DataFrame) -> dict[str, float]:
+        rates = numbers(training_rows.sort(PERIOD), Y)
+        return {"training_mean": float(rates.mean()), "last_value": float(rates[-1])}
+
+
+OBLIGORS, RATE = ObligorKind(), RateKind()
+
+
+def kind_of(study: Study) -> Kind:
+    return RATE if study.outcome.kind == "rate" else OBLIGORS

@@ -1,0 +1,42 @@
+"""How the champion of each kind of outcome is tested."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..assessment.validation.book import Findings
+from ..model.outcome_kinds import OBLIGORS, RATE
+from ..statistics.verdict import Verdict
+from .obligors import (
+    has_enough_defaults,
+    jeffreys_test,
+    obligor_findings,
+    obligor_gates,
+    ranking_test,
+)
+from .rates import bias_test, fit_test, rate_findings, rate_gates
+from .review import Gate, Watch
+
+
+@dataclass(frozen=True)
+class Monitor:
+    findings: Callable[[Watch], Findings]
+    shape: str
+    """The word for what a new level cannot mend."""
+    shape_test: Callable[[Watch, pl.DataFrame], tuple[Verdict, str]]
+    """Its test, and why a red one is too slight to act on, if it is."""
+    level_test: Callable[[Watch, pl.DataFrame], Verdict]
+    """Two-sided, as PDs that are too high need a new level too."""
+    may_lower: Callable[[Watch, pl.DataFrame], bool]
+    """Whether the rows are evidence enough for lower PDs."""
+    gates: Callable[[Watch, pl.DataFrame], list[Gate]]
+    """Of a challenger, on rows with its PDs."""
+
+
+MONITORS = {
+    OBLIGORS: Monitor(
+        obligor_findings, "ranking", ranking_test, jeffreys_test, has_enough_defaults, obligor_gates
+    ),
+    RATE: Monitor(rate_findings, "fit", fit_test, bias_test, lambda *_: True, rate_gates),
+}

@@ -1,0 +1,75 @@
+"""Tasks that log each specification to MLflow, and register the best."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+from prefect import get_run_logger
+
+from ...conf.errors import InputError, RunError
+from ...models.assessment.comparison import best, by_group
+from ...models.assessment.result import Result
+from ...models.data.columns import ID, TIME, Y
+from ..export.results import write_results
+from ..files import write_text
+from ..running import Handle, Job, prefect_tags, step
+from ..tracking.registry import CHAMPION, Registry
+
+
+def specification_run(job: Job, name: str) -> AbstractContextManager[str]:
+    """The MLflow run of a specification, which also records its failure."""
+    group = job.study.registered_name(job.study.specifications[name])
+    tags = prefect_tags() | {"specification": name, "registered_as": group}
+    return job.tracker.run(job.study, name, tags, parent=job.run_id)
+
+
+@step("Log to MLflow")
+def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
+    job, result, tracker = evaluated.job, evaluated.value, evaluated.job.tracker
+    assert result.model and result.test
+    path = write_text(job.folder / f"{result.name}.json", result.model.to_json())
+    tags = {
+        "converged": str(result.model.converged).lower(),
+        "data_sha256": next(iter(job.fingerprints.values())),
+    }
+    params = result.choice.spec.model_dump(mode="json") | {
+        "horizon_months": result.model.horizon_months,
+        "variables_used": result.model.predictor.features,
+        "seed": job.study.seed,
+    }
+    tracker.log(run_id, params=params, metrics=result.metrics, tags=tags)
+    tracker.log_exhibits(run_id, result.exhibits)
+    Registry(tracker).log_model(run_id, result.model)
+    findings = write_results(path, result.model, result.metrics, result.exhibits)
+    tracker.client.log_artifact(run_id, str(findings))
+    if job.study.log_predictions:
+        names = {ID: "id", TIME: "time", Y: "outcome"}
+        rows = result.test.rows.rename(names, strict=False)
+        rows = rows[[name for name in names.values() if name in rows.columns]]
+        tracker.log_table(run_id, rows.with_columns(pd=result.test.pd), "predictions.csv")
+    return evaluated.then(replace(result, run_id=run_id, path=str(path)))
+
+
+def failure(job: Job, name: str, error: Exception) -> Result:
+    """What stands for a specification that failed, so that the others keep their results."""
+    expected = isinstance(error, InputError | RunError)
+    reason = str(error) if expected else f"{type(error).__name__}: {error}"
+    get_run_logger().error("%s failed: %s", name, reason)
+    group = job.study.registered_name(job.study.specifications[name])
+    return Result(name, group, error=reason, bad_input=isinstance(error, InputError))
+
+
+@step("Register the best on validation")
+def register_best(results: Sequence[Handle[Result]]) -> dict[str, str]:
+    """Returns a sentence for each registered name."""
+    registry, said = Registry(results[0].job.tracker), {}
+    for group, members in by_group([handle.value for handle in results]).items():
+        winner = best(members)
+        if winner and winner.model:
+            version = registry.register(group, winner.run_id, winner.model, {"origin": "develop"})
+            champion = registry.require(group, CHAMPION).version
+            role = (
+                "champion" if str(champion) == version else f"candidate; {champion} stays champion"
+            )
+            said[group] = f"It is registered as {group} version {version}, the {role}."
+    return said
