@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
 
-.PHONY: demo test lint docs bench constraints
+.PHONY: demo test lint layers docs bench constraints
 
 demo: .venv/product
 	$(BIN)/obligor demo
@@ -10,10 +10,13 @@ demo: .venv/product
 test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile --durations 15
 
-lint: .venv/test-tools
+lint: layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+layers: .venv/test-tools
+	$(BIN)/lint-imports --no-cache
 
 docs: .venv/product
 	$(BIN)/python docs/generate.py

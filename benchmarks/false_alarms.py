@@ -11,16 +11,16 @@ from statistics import median
 
 import polars as pl
 
+from benchmarks.quarters import simulate_history
 from obligor.conf.study import Study
 from obligor.models.assessment.performance import with_reference
 from obligor.models.data.periods import months_after
 from obligor.models.data.portfolio import build_sample
 from obligor.models.model.splitting import training_as_of
 from obligor.models.monitoring.decision import decide
-from obligor.models.monitoring.review import Watch
+from obligor.models.monitoring.review import ChampionReview
 from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.fitting import fit
-from obligor.models.simulation.quarters import simulate_history
 
 STUDY = Study.model_validate(
     {
@@ -43,7 +43,7 @@ def first_action(history: pl.DataFrame, after: int = 0) -> tuple[str, int]:
     champion = with_reference(fitted, cross_validate(spec, training), "flag").model
     for quarter in range(after + 1, QUARTERS + 1):
         day = months_after(DEVELOPED, 3 * quarter)
-        action = decide(Watch.of(STUDY, spec, champion, sample, day)).action
+        action = decide(ChampionReview.of(STUDY, spec, champion, sample, day)).action
         if action != "keep":
             return action, quarter - after
     return "keep", QUARTERS - after

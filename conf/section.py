@@ -41,8 +41,8 @@ class Section(BaseModel):
         """The one of these keys that is set."""
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
-            found = " and ".join(given) or "none"
-            raise ValueError(f"give exactly one of {', '.join(keys)}; found {found}.")
+            listed = " and ".join(given) or "none"
+            raise ValueError(f"give exactly one of {', '.join(keys)}; found {listed}.")
         return given[0]
 
 

@@ -14,7 +14,7 @@ class Specification(Section):
     """A model and its settings.
 
     A subclass in `conf/families/NAME.py` narrows `model` to its own names, and is fitted by the
-    `FAMILY` of `models/families/NAME.py`.
+    family that `models/model/registry.py` lists for them.
     """
 
     outcomes: ClassVar[tuple[OutcomeKind, ...]] = ("flag",)

@@ -24,6 +24,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from ..conf.errors import InputError
 from ..conf.study import Study
+from ..models.model.outcome_kinds import kind_of
 from ..tasks.execution.recovery import close_abandoned
 from ..tasks.faults import machine_fault
 from ..tasks.serving.addresses import RUNS_VIEW, Addresses
@@ -86,8 +87,9 @@ def deploy(
     runner: Runner, study: Study, reference: Reference, workspace: Workspace, now: datetime
 ) -> dict[str, UUID]:
     """Create or update a study's deployments, by flow. What was paused stays paused."""
-    cron, timezone, found = study.schedule.cron, study.schedule.timezone, {}
-    for flow in (develop, backtest, recalibrate, *[project] * (study.outcome.kind == "rate")):
+    cron, timezone, ids = study.schedule.cron, study.schedule.timezone, {}
+    flows = [develop, backtest, recalibrate]
+    for flow in flows if kind_of(study).has_obligors else [*flows, project]:
         before = _existing(f"{flow.name}/{study.name}")
         scheduled = cron and flow is recalibrate
         deployment = RunnerDeployment.from_flow(
@@ -96,26 +98,26 @@ def deploy(
             schedules=[Cron(cron, timezone=timezone, slug=_SLUG)] if cron and scheduled else [],
             paused=bool(before and before.paused),
             parameters=asdict(reference) | {"workspace": str(workspace.root)},
-            tags=[study.name, *["simulated"] * study.data.simulated],
+            tags=[study.name, "simulated"] if study.data.simulated else [study.name],
             version="1",
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         missed = missed_time(before, now) if before and scheduled else None
-        found[flow.name] = runner.add_deployment(deployment)
+        ids[flow.name] = runner.add_deployment(deployment)
         with get_client(sync_client=True) as client:
             if missed:
                 print(f"Catching up on {study.name}'s run of {missed:%Y-%m-%d}.", file=sys.stderr)
                 late = Scheduled(scheduled_time=missed)
-                client.create_flow_run_from_deployment(found[flow.name], state=late)
+                client.create_flow_run_from_deployment(ids[flow.name], state=late)
             # An empty list of schedules leaves the old ones in place.
             for entry in before.schedules if before and not scheduled else []:
                 if entry.slug == _SLUG:
-                    client.delete_deployment_schedule(found[flow.name], entry.id)
-    return found
+                    client.delete_deployment_schedule(ids[flow.name], entry.id)
+    return ids
 
 
 def _links(study: Study, experiment: str, deployments: dict[str, UUID], at: Addresses) -> str:
-    lines = {"data": study.data.path + " (simulated)" * study.data.simulated}
+    lines = {"data": study.data.path + (" (simulated)" if study.data.simulated else "")}
     if at.mlflow:
         lines["runs"] = f"{at.mlflow}/#/experiments/{experiment}/runs{RUNS_VIEW}"
     for flow, key in deployments.items():

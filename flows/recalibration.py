@@ -8,8 +8,15 @@ from pydantic import Field
 
 from ..tasks.monitoring.conclusion import report_recalibration, summarise
 from ..tasks.monitoring.dating import as_of_date
-from ..tasks.monitoring.record import Review
-from ..tasks.monitoring.review import decide, find_champion, log_review, reviewing, score, validate
+from ..tasks.monitoring.review_record import ReviewRecord
+from ..tasks.monitoring.reviewing import (
+    decide,
+    find_champion,
+    log_review,
+    reviewing,
+    score,
+    validate,
+)
 from ..tasks.monitoring.successor import (
     Successor,
     choose_best,
@@ -46,32 +53,32 @@ def recalibrate(
     day = as_of_date(load_portfolio(resolved), as_of, flow_run.get_scheduled_start_time())
     with open_job(resolved, files, Workspace.at(workspace), "recalibrate") as job:
         names = dict.fromkeys(map(resolved.registered_name, resolved.specifications.values()))
-        reviews = {name: Handle(job, name, Review(job, day, name)) for name in names}
+        records = {name: Handle(job, name, ReviewRecord(job, day, name)) for name in names}
         for name in names:
-            with reviewing(review := reviews[name].value):
-                reviews[name] = log_review(review, review_champion(review))
-        report = report_recalibration(list(reviews.values()))
-        return summarise(report, day, [handle.value for handle in reviews.values()])
+            with reviewing(record := records[name].value):
+                records[name] = log_review(record, review_champion(record))
+        report = report_recalibration(list(records.values()))
+        return summarise(report, day, [handle.value for handle in records.values()])
 
 
-def review_champion(review: Review) -> Handle:
-    champion = find_champion(review.job, review)
-    if review.version:
+def review_champion(record: ReviewRecord) -> Handle:
+    champion = find_champion(record.job, record)
+    if record.version:
         return champion
     if champion.value is None:
-        return register(review, redevelop(review, champion))
-    decided = decide(review, validate(review, score(review, champion)))
-    if review.action == "keep":
+        return register(record, redevelop(record, champion))
+    decided = decide(record, validate(record, score(record, champion)))
+    if record.action == "keep":
         return decided
-    if review.action == "recalibrate":
-        successor = recalibrate_champion(review, decided)
+    if record.action == "recalibrate":
+        successor = recalibrate_champion(record, decided)
     else:
-        levelled = set_level(review, redevelop(review, decided), decided)
-        successor = compare(review, levelled, decided)
-    return register(review, measure_shift(review, successor, decided))
+        levelled = set_level(record, redevelop(record, decided), decided)
+        successor = compare(record, levelled, decided)
+    return register(record, measure_shift(record, successor, decided))
 
 
-def redevelop(review: Review, cause: Handle) -> Handle[Successor]:
+def redevelop(record: ReviewRecord, cause: Handle) -> Handle[Successor]:
     """By the very tasks of `develop`."""
-    job = plan_refit(review, cause)
-    return choose_best(review, develop_each([split(job, name) for name in job.names]))
+    job = plan_refit(record, cause)
+    return choose_best(record, develop_each([split(job, name) for name in job.names]))

@@ -1,10 +1,10 @@
 """The base of everything that is written into a model file."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
@@ -14,3 +14,11 @@ class Stored(BaseModel):
     """Immutable, finite and closed to unknown keys, so that a damaged file cannot load."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def check(self) -> None:
+        """Raise ValueError if the fields disagree with one another."""
+
+    @model_validator(mode="after")
+    def _checked(self) -> Self:
+        self.check()
+        return self

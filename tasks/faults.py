@@ -38,8 +38,8 @@ def machine_fault(error: BaseException | None) -> str | None:
     for _ in range(10):
         if error is None:
             break
-        if found := _fault(error):
-            return found
+        if fault := _fault(error):
+            return fault
         error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
     return None
 

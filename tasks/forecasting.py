@@ -40,14 +40,14 @@ def forecast_file(
     latest = placed.filter(pl.col(PERIOD) == pl.max(PERIOD).over(OBLIGOR))
     latest = latest.unique(OBLIGOR, keep="first", maintain_order=True)
     keys = table.select(inputs.id, inputs.time)[latest[ROW].to_numpy().repeat(steps)]
-    found = forecast(predictor, latest, sample, steps)
-    found = found.with_columns(
-        pl.Series(name, calibrated(numbers(found, name), model.calibration, model.scale.floor))
+    ahead = forecast(predictor, latest, sample, steps)
+    ahead = ahead.with_columns(
+        pl.Series(name, calibrated(numbers(ahead, name), model.calibration, model.scale.floor))
         for name in ("pd", "cumulative_pd")
     )
-    if clash := sorted(set(keys.columns) & set(found.columns)):
+    if clash := sorted(set(keys.columns) & set(ahead.columns)):
         raise InputError(f"The forecast has a column '{clash[0]}' of its own. Rename yours.")
-    write_scores(iter([keys.hstack(found)]), out)
+    write_scores(iter([keys.hstack(ahead)]), out)
 
     notes += [f"{name}: {n:,} values {rule}" for (name, rule), n in model.replaced(sample).items()]
     unmatched = Unmatched(inputs, predictor)

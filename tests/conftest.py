@@ -59,7 +59,7 @@ def prefect_server(tmp_path_factory):
     url = os.environ["PREFECT_API_URL"]
     port = url.removesuffix("/api").rpartition(":")[2]
     home = tmp_path_factory.mktemp("prefect")
-    command = ["prefect", "server", "start", "--port", port, "--no-ui", "--no-services"]
+    command = ["prefect", "server", "start", "--port", port, "--no-ui"]
     with (home / "server.log").open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", *command],

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, special
 
+from benchmarks.regimes import simulate_regimes
 from obligor.models.estimators.regimes.likelihood import Problem
 from obligor.models.estimators.regimes.solution import Solution
 from obligor.models.parallel import Runner
-from obligor.models.simulation.regimes import simulate_regimes
 from obligor.models.stored import Floats
 
 from ..measuring import Finding, measure, measure_peer, speedup

@@ -11,10 +11,10 @@ from ..specification import Specification
 @cache
 def schemas() -> dict[str, type[Specification]]:
     """The schema of each model name."""
-    found: dict[str, type[Specification]] = {}
+    by_name: dict[str, type[Specification]] = {}
     for entry in pkgutil.iter_modules(__path__):
         module = import_module(f"{__name__}.{entry.name}")
         for member in vars(module).values():
             if isinstance(member, type) and issubclass(member, Specification):
-                found |= dict.fromkeys(get_args(member.model_fields["model"].annotation), member)
-    return found
+                by_name |= dict.fromkeys(get_args(member.model_fields["model"].annotation), member)
+    return by_name

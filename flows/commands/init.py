@@ -36,8 +36,8 @@ def init(
     show(describe(reading, time), simulated=False)
     table, roles = find_roles(source, reading, obligor, time, given)
     with about(source.path):
-        found = {"id": obligor, "time": time} | roles.outcome
-        guesses = [Notice(f"{role}: {column or 'none'}") for role, column in found.items()]
+        guessed = {"id": obligor, "time": time} | roles.outcome
+        guesses = [Notice(f"{role}: {column or 'none'}") for role, column in guessed.items()]
         show([*guesses, *(Notice(f"Warning: {w}", "amber") for w in roles.warnings)], False)
         write_starter(source, table, roles, out)
     print(f"\nWrote {out}. Check it, then run: obligor develop {out}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""`obligor score`."""
+"""`obligor score` and `obligor forecast`."""
 
 import sys
 from pathlib import Path
@@ -40,9 +40,27 @@ def score(
     if loaded.population:
         scope = "; ".join(loaded.population)
         lines.append(f"Every row was scored, but the model was developed only where: {scope}.")
-    if loaded.simulated:
-        lines.append("This model was fitted to simulated data.")
-    if not loaded.converged:
-        lines.append("Warning: this model's fit did not converge.")
+    lines += loaded.caveats
     lines.append(f"Scored {done.rows:,} rows, with a mean PD of {done.mean_pd:.3%}, into {out}")
     print("\n".join(lines), file=sys.stderr)
+
+
+@app.command()
+def forecast(
+    model: ModelArgument,
+    data: DataArgument,
+    out: Annotated[Path, typer.Option(help="The .csv or .parquet file to write.")],
+    steps: Annotated[int, typer.Option(min=1, max=4, help="How many horizons ahead.")] = 4,
+    sheet: SheetOption = None,
+    read: ReadOption = None,
+    data_dir: DataDirOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Forecast each obligor's default and days past due with a panel probit or tobit."""
+    from ...tasks.forecasting import forecast_file
+    from ...tasks.reading.study import source_from
+    from ...tasks.tracking.loading import load_model
+
+    source, loaded = source_from(data, read or (), sheet), load_model(model, workspace)
+    *lines, last = forecast_file(loaded, source, out, steps, data_dir)
+    print("\n".join([*lines, *loaded.caveats, last]), file=sys.stderr)

@@ -23,9 +23,16 @@ def _delong_row(test: Scored, baseline: Scored, study: Study) -> tuple[object, .
     both = test.rows.with_columns(own=test.pd).join(theirs, on=ROW, maintain_order="left")
     y, weight = outcome_and_weight(both)
     gap, error = auc_difference(y, both["own"].to_numpy(), both["baseline"].to_numpy(), weight)
-    found = paired_delong(gap, error, study.thresholds)
+    test_result = paired_delong(gap, error, study.thresholds)
     interval = (gap, gap - Z95 * error, gap + Z95 * error)
-    return (both.height, *interval, found.statistic, found.p_value, found.status, found.reason)
+    return (
+        both.height,
+        *interval,
+        test_result.statistic,
+        test_result.p_value,
+        test_result.status,
+        test_result.reason,
+    )
 
 
 def _delong(results: Sequence[Result], baseline: Result, study: Study) -> Exhibit:

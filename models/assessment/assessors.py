@@ -14,12 +14,11 @@ from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
 from .arrears_exhibits import arrears_sections
-from .comparison import compare_obligors
+from .comparison import compare_obligors, compare_rates
 from .cycle.designs import through_the_cycle
 from .development_reference import obligor_reference, rate_reference
 from .obligors import judge_flags, judge_obligors
 from .rates.evaluation import judge_rates
-from .rates.side_by_side import compare_rates
 from .result import Assessment, Result
 
 

@@ -38,7 +38,7 @@ def rate_reference(fit: Fit, validation: CrossValidation | None) -> Reference:
 def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:
     model = fit.model
     rankings = [(Ranking.of(*part.arrays), part) for part in parts]
-    found = [
+    by_fold = [
         (
             r.auc,
             r.variance * design_effect(p.rows, p.pd, model.horizon_months, model.inputs.frequency),
@@ -46,9 +46,9 @@ def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:
         for r, p in rankings
         if r.has_both_classes
     ]
-    if not found:
+    if not by_fold:
         return {}
-    aucs, variances = np.array(found).T
+    aucs, variances = np.array(by_fold).T
     return {"auc": float(aucs.mean()), "auc_variance": float(np.nansum(variances)) / len(aucs) ** 2}
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...conf.specification import Specification
 from ..data.columns import PERIOD
-from ..data.periods import period_start
+from ..data.periods import period_starts
 from ..exhibits import Chart, Exhibit, Notice, Table
 from ..model.family import Scored, pool
 from ..model.model import Model
@@ -78,7 +78,7 @@ def judge_obligors(
     if holdout.sample.has_time:
         both = pool([fit.train, test])
         y, pd, weight = both.arrays
-        starts = both.rows.select(period_start(pl.col(PERIOD), model.inputs.frequency)).to_series()
+        starts = period_starts(both.rows[PERIOD], model.inputs.frequency)
         panel = time_panel(starts, y, {"Mean PD": pd}, weight)
         exhibits.append(Chart("PD and default rate over time", [panel], "Training and test rows."))
     metrics, diagnostics = diagnose(spec, fit, test, holdout)

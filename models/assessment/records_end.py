@@ -30,10 +30,10 @@ def _warnings(records: Records, rows: pl.DataFrame, today: date | None) -> list[
             "Default dates after it, too few or too late to show that the records go on: "
             f"{records.lone_defaults:,}."
         )
-    if found := records.open_rate:
+    if open_rate := records.open_rate:
         said.append(
-            f"The latest rows have already defaulted at {found.rate:.2%}, against "
-            f"{found.usual:.2%} before, so the PDs may be too low without them."
+            f"The latest rows have already defaulted at {open_rate.rate:.2%}, against "
+            f"{open_rate.usual:.2%} before, so the PDs may be too low without them."
         )
     if doubtful := closed.filter(records.doubtful).height:
         fall = records.fall if records.basis is not Basis.COLLAPSE else None

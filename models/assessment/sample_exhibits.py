@@ -30,8 +30,8 @@ def _in_order_applied(counts: dict[str, int], study: Study) -> list[tuple[str, i
 
 def _waterfall(holdout: Holdout) -> Table:
     rows = holdout.sample.rows
-    found = dict(rows[EXCLUDED].drop_nulls().value_counts().rows())
-    counts = _in_order_applied(found, holdout.training.study)
+    by_reason = dict(rows[EXCLUDED].drop_nulls().value_counts().rows())
+    counts = _in_order_applied(by_reason, holdout.training.study)
     unused = holdout.sample.eligible.height - holdout.training.rows.height - holdout.rows.height
     if unused:
         counts.append(("outcome not yet known when the test period starts", unused))

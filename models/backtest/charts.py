@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
-from ..data.periods import period_start
+from ..data.periods import period_starts
 from ..exhibits import Axis, Chart, Panel, Series
 from ..statistics.accuracy import rate_interval
 from ..statistics.panels import calibration_panel, roc_panel
@@ -26,8 +26,7 @@ _PERIOD = Axis("Period of observation")
 
 
 def _dates(record: Record, frequency: Frequency) -> list[date]:
-    numbers = pl.DataFrame({"period": [period.number for period in record.periods]})
-    return numbers.select(period_start(pl.col("period"), frequency)).to_series().to_list()
+    return period_starts(pl.Series([p.number for p in record.periods]), frequency).to_list()
 
 
 def _realised(record: Record, x: list[date]) -> Series:

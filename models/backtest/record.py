@@ -63,8 +63,8 @@ def _period(number: int, label: str, outcome: Refit | str) -> PeriodResult:
         return PeriodResult(number, label, {}, None, "No row of this period has a known outcome.")
     metrics, reason = outcome.metrics[number], ""
     if f"{REFITTED}_defaults" in metrics and f"{REFITTED}_auc" not in metrics:
-        found = "only defaults" if metrics[f"{REFITTED}_defaults"] else "no defaults"
-        reason = f"The period has {found}, so ranking is not evaluated."
+        held = "only defaults" if metrics[f"{REFITTED}_defaults"] else "no defaults"
+        reason = f"The period has {held}, so ranking is not evaluated."
     return PeriodResult(number, label, metrics, outcome, reason)
 
 

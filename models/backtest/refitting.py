@@ -75,13 +75,13 @@ def refit(name: str, sample: Sample, study: Study, origin: Origin, first: Refit 
             continue
         # A predictor that looks at a row's past is not even shown what came after the period.
         seen = sample.as_of(rows.select(pl.col(TIME).max()).item())
-        found = pds[period] = {REFITTED: fitted.model.pd(rows, seen)}
+        predicted = pds[period] = {REFITTED: fitted.model.pd(rows, seen)}
         # The first model may refuse a category that is newer than itself; the report says so.
         with suppress(InputError):
-            found[FROZEN] = models[FROZEN].pd(rows, seen)
-        found |= _naive(rows, training, sample)
+            predicted[FROZEN] = models[FROZEN].pd(rows, seen)
+        predicted |= _naive(rows, training, sample)
         metrics[period] = {}
-        for prefix, pd in found.items():
+        for prefix, pd in predicted.items():
             model = models.get(prefix, fitted.model)
             measured = family.measure(model, Scored(rows, pd), sample, fitted=False)
             metrics[period] |= prefixed(prefix, measured)

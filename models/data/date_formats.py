@@ -27,17 +27,17 @@ def _span(text: str, date_format: str) -> Span | None:
         return None
     written = list(zip(fields, match.groups(), strict=True))
     first, *later = [digits for field, digits in written if field in ("%Y", "%y")]
-    year, found = full_year(first), dict(written)
+    year, by_code = full_year(first), dict(written)
     if later:
         return months_span(year + 1, 1, "year") if str(year + 1).endswith(later[0]) else None
-    if "%q" in found:
-        return months_span(year, 3 * int(found["%q"]) - 2, "quarter")
-    name = found.get("%b") or found.get("%B")
-    if not name and "%m" not in found:
+    if "%q" in by_code:
+        return months_span(year, 3 * int(by_code["%q"]) - 2, "quarter")
+    name = by_code.get("%b") or by_code.get("%B")
+    if not name and "%m" not in by_code:
         return months_span(year, 1, "year")
-    month = month_named(name) if name else int(found["%m"])
-    if "%d" in found:
-        return day_span(date(year, month, int(found["%d"])))
+    month = month_named(name) if name else int(by_code["%m"])
+    if "%d" in by_code:
+        return day_span(date(year, month, int(by_code["%d"])))
     return months_span(year, month, "month")
 
 

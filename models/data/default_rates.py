@@ -42,7 +42,7 @@ def add_rates(
     if outcome.rate:
         given = as_type(rows[outcome.rate], "number")
         whole = 100 if outcome.unit == "percent" else 1
-        hint = " If it is in percent, set outcome.unit: percent." * (whole == 1)
+        hint = " If it is in percent, set outcome.unit: percent." if whole == 1 else ""
         wrong = (given < 0) | (given > whole)
         _refuse(given, wrong, "rate", f"A rate lies between 0 and {whole}.{hint}")
         rows = rows.with_columns((given / whole).alias(Y))

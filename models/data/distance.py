@@ -19,25 +19,25 @@ _MOST_RATE, _MOST_MEDIAN_VOLATILITY = 1.0, 5.0
 
 
 def _inputs(rows: pl.DataFrame, form: Merton, what: str) -> dict[str, Floats]:
-    found = {}
+    columns = {}
     for key in INPUTS:
         if (text := getattr(form, key)) is not None:
             values = evaluate(rows, text, f"{what}.{key}")
             if not values.dtype.is_numeric() and values.count():
                 raise InputError(f"{what}.{key}: `{text}` must be a number.")
             x = values.cast(pl.Float64).to_numpy()
-            found[key] = np.where(np.isfinite(x), x, np.nan)
+            columns[key] = np.where(np.isfinite(x), x, np.nan)
     for key, figure, most in (
         ("rate", pl.all().abs().max(), _MOST_RATE),
         ("volatility", pl.all().median(), _MOST_MEDIAN_VOLATILITY),
     ):
-        values = pl.DataFrame([pl.Series(found.get(key, [0.0]), nan_to_null=True)])
+        values = pl.DataFrame([pl.Series(columns.get(key, [0.0]), nan_to_null=True)])
         if (size := values.select(figure).item() or 0) > most:
             raise InputError(
                 f"{what}.{key} must be a fraction, such as 0.05 for 5%, but `{getattr(form, key)}`"
                 f" gives {size:.3g}. If it is in percent, divide it by 100."
             )
-    return found
+    return columns
 
 
 def _roughness(returns: Floats) -> str:
@@ -92,8 +92,8 @@ def distance_to_default(
     faults["the solve failed"] = ~np.isfinite(solution.distance) & (debt != 0)
 
     unusable = np.zeros(rows.height, dtype=bool)
-    for cause, found in faults.items():
-        counts[f"{cause}: treated as missing"] = int((found & ~unusable).sum())
-        unusable |= found
+    for cause, faulty in faults.items():
+        counts[f"{cause}: treated as missing"] = int((faulty & ~unusable).sum())
+        unusable |= faulty
     counts["zero debt: ranked beyond every distance"] = int(((debt == 0) & ~unusable).sum())
     return pl.Series(np.where(unusable, np.nan, solution.distance), nan_to_null=True), counts

@@ -133,15 +133,15 @@ def _with_undefined_as_null(tree: exp.Expr, floats: Collection[str]) -> exp.Expr
 
 def _comparisons(tree: exp.Expr) -> list[list[exp.Expr]]:
     """The operands of each test for equality or likeness."""
-    found = []
+    comparisons = []
     for node in tree.walk():
         if isinstance(node, exp.EQ | exp.NEQ | exp.Like):
-            found.append([node.this, node.expression])
+            comparisons.append([node.this, node.expression])
         elif isinstance(node, exp.In):
-            found.append([node.this, *node.expressions])
+            comparisons.append([node.this, *node.expressions])
         elif isinstance(node, exp.Case) and node.this:
-            found.append([node.this, *(branch.this for branch in node.args["ifs"])])
-    return found
+            comparisons.append([node.this, *(branch.this for branch in node.args["ifs"])])
+    return comparisons
 
 
 def words_compared(texts: Iterable[str], column: str, what: str) -> set[str]:

@@ -35,10 +35,10 @@ def _by_period(rows: pl.DataFrame, values: pl.Series, what: str) -> pl.DataFrame
     return known
 
 
-def _for_rows(rows: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
+def _for_rows(rows: pl.DataFrame, by_period: pl.DataFrame) -> pl.DataFrame:
     key = obligor_period().alias("key")
-    found = found.with_columns(key).drop(OBLIGOR, PERIOD)
-    return rows.select(key).join(found, on="key", how="left", maintain_order="left")
+    by_period = by_period.with_columns(key).drop(OBLIGOR, PERIOD)
+    return rows.select(key).join(by_period, on="key", how="left", maintain_order="left")
 
 
 def earlier(rows: pl.DataFrame, values: pl.Series, periods: int, what: str) -> pl.Series:
@@ -68,5 +68,5 @@ def past_volatility(
         total[lag:] += squares[: len(inside)] * inside
         count[lag:] += inside
     volatility = np.sqrt(total / np.where(count >= MIN_RETURNS, count, np.nan))
-    found = _for_rows(rows, known.with_columns(value=volatility, count=count))
-    return found["value"].to_numpy(), found["count"].fill_null(0).to_numpy()
+    matched = _for_rows(rows, known.with_columns(value=volatility, count=count))
+    return matched["value"].to_numpy(), matched["count"].fill_null(0).to_numpy()

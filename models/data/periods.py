@@ -140,8 +140,8 @@ def to_dates(values: pl.Series) -> tuple[pl.Series, Frequency | None]:
         return pl.Series(values.name, [None] * len(values), pl.Date), None
     examples: dict[Frequency | None, str] = {span.frequency: value for value, span in spans.items()}
     if len(examples) > 1:
-        found = " and ".join(f"'{value}'" for value in examples.values())
-        raise InputError(f"Column '{values.name}' mixes periods of different length: {found}.")
+        listed = " and ".join(f"'{value}'" for value in examples.values())
+        raise InputError(f"Column '{values.name}' mixes periods of different length: {listed}.")
     ends = {value: span.last for value, span in spans.items()}
     return values.replace_strict(ends, default=None, return_dtype=pl.Date), next(iter(examples))
 
@@ -186,3 +186,8 @@ def add_months(dates: pl.Expr, months: int) -> pl.Expr:
 
 def months_after(day: date, months: int) -> date:
     return pl.select(add_months(pl.lit(day), months)).item()
+
+
+def period_starts(periods: pl.Series, frequency: Frequency) -> pl.Series:
+    """Where charts place numbered periods."""
+    return pl.select(period_start(pl.lit(periods), frequency)).to_series()

@@ -15,15 +15,15 @@ def _resting_on(
     inputs: Inputs, columns: Collection[str], is_source: Callable[[Feature], bool]
 ) -> set[str]:
     """The features that are a source, or are computed from one or from one of the columns."""
-    found = set(columns)
+    resting = set(columns)
     for name, feature in inputs.features.items():
         # The risk-free rate only discounts the debt: it makes no macro variable of a distance.
         own = feature.model_copy(update={"rate": None}) if isinstance(feature, Merton) else feature
-        if is_source(feature) or found.intersection(names_read(name, own)):
-            found.add(name)
+        if is_source(feature) or resting.intersection(names_read(name, own)):
+            resting.add(name)
         else:
-            found.discard(name)
-    return found.intersection(inputs.features)
+            resting.discard(name)
+    return resting.intersection(inputs.features)
 
 
 def macro_features(inputs: Inputs) -> set[str]:

@@ -224,7 +224,7 @@ def _cohorts(rows: pl.DataFrame, source: Source, months: int, frequency: Frequen
 
 def _silence(cohorts: Cohorts, last_row: int, limit: float) -> Tail | None:
     """The least likely run of last cohorts with next to no defaults, if it is under the limit."""
-    vouched, found = int((cohorts.closes <= last_row).sum()), []
+    vouched, candidates = int((cohorts.closes <= last_row).sum()), []
     for start in range(len(cohorts) - 1, 0, -1):
         tail = Tail(cohorts, start)
         matured = tail.matured_by(last_row)
@@ -234,8 +234,8 @@ def _silence(cohorts: Cohorts, last_row: int, limit: float) -> Tail | None:
             early = Tail(cohorts.head(vouched), start)
             if early.share > _SILENT or early.chance(_CYCLE) >= limit * _VOUCHED:
                 continue
-        found.append((tail.chance(_CYCLE), start))
-    return Tail(cohorts, min(found)[1]) if found and min(found)[0] < limit else None
+        candidates.append((tail.chance(_CYCLE), start))
+    return Tail(cohorts, min(candidates)[1]) if candidates and min(candidates)[0] < limit else None
 
 
 def _empty(cohorts: Cohorts, first: int) -> Tail | None:

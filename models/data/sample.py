@@ -16,7 +16,7 @@ from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y,
 from .features import Counts, add_features
 from .inputs import Inputs
 from .macro import MacroTable, join_macro
-from .periods import period_end, period_label, period_number, to_dates
+from .periods import period_end, period_label, period_number, period_starts, to_dates
 from .records import Records
 from .series import own_series
 from .supplied import with_supplied
@@ -140,3 +140,8 @@ def sample_to_score(
         macro = (*own_series(rows, inputs), *macro)
     rows, counts = add_inputs(rows, inputs, macro)
     return Sample(features_only(rows, inputs), inputs, tuple(macro), counts)
+
+
+def starts_of(rows: pl.DataFrame, sample: Sample) -> list[date]:
+    """Where charts place each row."""
+    return period_starts(rows[PERIOD], sample.inputs.frequency).to_list()

@@ -101,14 +101,14 @@ def fit_additive(x: Floats, y: Floats, weight: Floats, settings: Additive) -> Ad
         return value - float(beta @ pull) / 2, gradient - pull, information + penalty
 
     start = np.r_[LOGIT.index(weight @ y / weight.sum()), np.zeros(len(penalty) - 1)]
-    found = maximise(derivatives, start)
-    beta, ends = found.parameters, np.cumsum([len(block) for block in blocks])
+    optimum = maximise(derivatives, start)
+    beta, ends = optimum.parameters, np.cumsum([len(block) for block in blocks])
     splines = [s.spline(own) for s, own in zip(smooths, np.split(beta[1:], ends), strict=False)]
     means = [float(np.average(s.effect(x[:, j]), weights=weight)) for j, s in enumerate(splines)]
     return AdditiveFit(
         intercept=float(beta[0]) + sum(means),
         splines=[spline.shifted(-mean) for spline, mean in zip(splines, means, strict=True)],
-        loglik=float(found.value + beta @ penalty @ beta / 2),
-        degrees_of_freedom=len(beta) - float(np.linalg.solve(found.information, penalty).trace()),
-        converged=found.converged,
+        loglik=float(optimum.value + beta @ penalty @ beta / 2),
+        degrees_of_freedom=len(beta) - float(np.linalg.solve(optimum.information, penalty).trace()),
+        converged=optimum.converged,
     )

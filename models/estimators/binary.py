@@ -142,11 +142,11 @@ class _SingleIndex(BinaryClassifier):
             part = partial(derivatives, np.asfortranarray(x[rows]), y[rows], scaled)
             rough = maximise(part, start, self.l1 * penalised)
             start = rough.parameters if rough.converged else start
-        found = maximise(partial(derivatives, x, y, weight), start, self.l1 * penalised)
-        culprits = [names[columns.kept[i - 1]] for i in found.diverging if i]
+        optimum = maximise(partial(derivatives, x, y, weight), start, self.l1 * penalised)
+        culprits = [names[columns.kept[i - 1]] for i in optimum.diverging if i]
         smoothed = 0.0
         if smooth and culprits:
-            beta = columns.to_original() @ found.parameters
+            beta = columns.to_original() @ optimum.parameters
             pds = self._link.probability(x @ beta[1:] + beta[0])
             # Certain defaults are another matter: they point to leakage.
             if (safe := pds < _CERTAIN).any() and pds.max() < 1 - _CERTAIN:
@@ -154,23 +154,23 @@ class _SingleIndex(BinaryClassifier):
                 padded = np.r_[x, x[safe]], np.r_[y, np.ones(len(extra))], np.r_[weight, extra]
                 finite = maximise(partial(derivatives, *padded), start, self.l1 * penalised)
                 if finite.converged:
-                    found = replace(finite, value=derivatives(x, y, weight, finite.parameters)[0])
+                    optimum = replace(finite, value=derivatives(x, y, weight, finite.parameters)[0])
                     smoothed = float(weight[safe].sum())
 
-        active = (found.parameters != 0) | (penalised == 0) | (not self.l1)
-        covariance = np.zeros_like(found.information)
+        active = (optimum.parameters != 0) | (penalised == 0) | (not self.l1)
+        covariance = np.zeros_like(optimum.information)
         block = np.ix_(active, active)
-        covariance[block] = np.linalg.pinv(found.information[block], rcond=1e-15, hermitian=True)
+        covariance[block] = np.linalg.pinv(optimum.information[block], rcond=1e-15, hermitian=True)
         back = columns.to_original()
-        beta = back @ found.parameters
+        beta = back @ optimum.parameters
         if groups is not None:
             slope = self._link.terms(x @ beta[1:] + beta[0], y)[1]
             covariance = clustered(covariance, group_scores(x, weight * slope, groups) @ back)
         self.intercept_, self.coef_ = float(beta[0]), beta[1:]
         self.covariance_ = back @ covariance @ back.T
-        self.loglik_ = float(found.value + ridge @ found.parameters**2 / 2)
+        self.loglik_ = float(optimum.value + ridge @ optimum.parameters**2 / 2)
         self.n_parameters_ = int(active.sum())
-        self.converged_, self.n_iter_ = found.converged, found.iterations
+        self.converged_, self.n_iter_ = optimum.converged, optimum.iterations
         self.terms_ = ["intercept", *names]
         self.problems_: list[tuple[type[Warning], str]] = [
             (CollinearityWarning, message) for message in columns.messages(names)
@@ -188,8 +188,8 @@ class _SingleIndex(BinaryClassifier):
                 "the coefficients have no finite estimate. Remove or bin them, or set l2."
             )
             self.problems_.append((SeparationWarning, message))
-        elif not found.converged:
-            message = f"The fit did not converge in {found.iterations} iterations."
+        elif not optimum.converged:
+            message = f"The fit did not converge in {optimum.iterations} iterations."
             self.problems_.append((ConvergenceWarning, message))
         return self
 
@@ -211,14 +211,21 @@ class _SingleIndex(BinaryClassifier):
 class Logit(_SingleIndex):
     """P(default) = 1 / (1 + exp(-(intercept + x @ coef))).
 
-    Maximises the log-likelihood less l1 * sum|b| + l2 * sum(b^2) / 2, where b are the
-    coefficients of the standardised columns.
+    `l1` and `l2` are penalties: it maximises the log-likelihood less l1 * sum|b| + l2 * sum(b^2)
+    / 2, where b are the coefficients of the standardised columns.
+
+    >>> Logit().fit([[0], [0], [1], [1], [1]], [0, 1, 0, 1, 1]).coef_.round(4)  # ln 2
+    array([0.6931])
     """
 
     _link = LOGIT
 
 
 class Probit(_SingleIndex):
-    """P(default) = Phi(intercept + x @ coef), with the penalties of `Logit`."""
+    """P(default) = Phi(intercept + x @ coef), with the penalties of `Logit`.
+
+    >>> Probit().fit([[0], [0], [1], [1], [1]], [0, 1, 0, 1, 1]).coef_.round(4)  # Phi^-1(2/3)
+    array([0.4307])
+    """
 
     _link = PROBIT

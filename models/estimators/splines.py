@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ..stored import Floats, Stored
 
@@ -23,12 +23,10 @@ class Spline(Stored):
     breaks: list[float] = Field(min_length=1)
     pieces: list[tuple[float, float, float, float]]
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def check(self) -> None:
         rising = all(low < high for low, high in pairwise(self.breaks))
         if not rising or len(self.pieces) != len(self.breaks) + 1:
             raise ValueError("a spline needs rising breaks and one more piece than breaks")
-        return self
 
     @classmethod
     def through(cls, effect: Callable[[Floats], Floats], breaks: Floats) -> Self:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ..stored import Floats, Integers, Stored
 
@@ -32,8 +32,7 @@ class Tree(Stored):
     value: list[float]
     """A leaf's output; in a split, the training mean of the leaves below it."""
 
-    @model_validator(mode="after")
-    def _is_a_tree(self) -> Self:
+    def check(self) -> None:
         size = len(self.column)
         if any(len(part) != size for part in (self.cut, self.left, self.right, self.value)):
             raise ValueError("a tree's lists must have one entry for each node")
@@ -42,7 +41,6 @@ class Tree(Stored):
             raise ValueError("each node but the root needs one parent, which comes before it")
         if min(self.column) < LEAF or len(links) != size - 1:
             raise ValueError("each split needs a column and two children")
-        return self
 
     @property
     def splits(self) -> list[int]:

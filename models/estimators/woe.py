@@ -43,9 +43,13 @@ def _named(groups: list[list[str]] | None, special: list[float | str]) -> list[s
 class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Bins each column and replaces its values by ln(share of non-defaults / share of defaults).
 
-    The arguments are the keys of a study's `binning` section; `variables` maps a column's name
-    to its own rules, such as `{"size": {"cuts": [1, 5]}}`. After `fit`, `iv_` holds each column's
-    information value and `table()` gives the bins.
+    `method`, `trend`, `max_bins`, `min_share`, `min_defaults`, `relax`, `special` and `unseen` are
+    the keys of a study's `binning`. `variables` maps a column's name to its own rules, such as
+    `{"size": {"cuts": [1, 5]}}`. After `fit`, `iv_` holds the IVs and `table()` gives the bins.
+
+    >>> X, y = [[0]] * 100 + [[1]] * 100, [1] * 10 + [0] * 90 + [1] * 50 + [0] * 50
+    >>> WoeEncoder().fit(X, y).transform([[0], [1]]).ravel().round(1)
+    array([ 1.3, -0.8])
     """
 
     relax = True  # For an encoder that was pickled without the setting.
@@ -102,16 +106,16 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return fit_bins(values, target, rules[j])
 
         fitted = in_threads(binned, range(len(names)), len(y))
-        self.bins_ = [found.bins for found in fitted]
-        for found in fitted:
-            if found.relaxed:
+        self.bins_ = [each.bins for each in fitted]
+        for each in fitted:
+            if each.relaxed:
                 message = (
-                    f"'{found.bins.name}' would lose much of its power to {found.relaxed}, so a "
+                    f"'{each.bins.name}' would lose much of its power to {each.relaxed}, so a "
                     "bin that is no noise falls short of that. relax=False forbids it."
                 )
                 warnings.warn(message, ConstraintWarning, stacklevel=2)
-            elif found.bins.note and found.bins.iv < STRONG_IV <= found.evidence.iv:
-                message = f"'{found.bins.name}' predicts, but its bins do not. {found.bins.note}"
+            elif each.bins.note and each.bins.iv < STRONG_IV <= each.evidence.iv:
+                message = f"'{each.bins.name}' predicts, but its bins do not. {each.bins.note}"
                 warnings.warn(message, ConstraintWarning, stacklevel=2)
         self.iv_ = np.array([bins.iv for bins in self.bins_])
         return self

@@ -2,11 +2,11 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
 import polars as pl
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy import optimize, special
 
 from ...conf.calibration import Calibration
@@ -48,11 +48,9 @@ class Steps(Stored):
     cuts: list[float]
     rates: list[Annotated[float, Field(ge=0, le=1)]]
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def check(self) -> None:
         if len(self.rates) != len(self.cuts) + 1 or any(a >= b for a, b in pairwise(self.cuts)):
             raise ValueError("steps need rising cuts and one more rate than cuts")
-        return self
 
     def apply(self, p: Floats) -> Floats:
         return np.array(self.rates)[np.searchsorted(self.cuts, p, side="right")]

@@ -125,9 +125,9 @@ class Family(ABC, Generic[S]):
 
 
 def family_named(model: str) -> Family:
-    return member(f"{FAMILIES[model]}.FAMILY")
+    return member(FAMILIES[model])()
 
 
 def family_of(spec: Specification) -> Family:
     segmented = getattr(spec, "segment_by", None)
-    return member("flag.segmented.FAMILY") if segmented else family_named(spec.model)
+    return member("flag.segmented.SegmentedFamily")() if segmented else family_named(spec.model)

@@ -65,6 +65,12 @@ class Model(Stored):
     reference: Reference | None = None
     """What monitoring compares with. No PD depends on it."""
 
+    @property
+    def caveats(self) -> list[str]:
+        """What whoever uses its PDs must be told."""
+        said = ["This model was fitted to simulated data."] if self.simulated else []
+        return said if self.converged else [*said, "Warning: this model's fit did not converge."]
+
     def pd(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         """The PDs of some of a sample's rows."""
         pd = calibrated(self.predictor.predict(rows, sample), self.calibration, self.scale.floor)

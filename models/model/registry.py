@@ -9,12 +9,21 @@ from typing import Any
 
 from .predictor import Predictor
 
-# By a specification's `model`: the module that holds its `FAMILY`.
+# By a specification's `model`.
 FAMILIES = {
-    **dict.fromkeys(["logit", "probit"], "flag.index"),
-    **{n: f"flag.{n}" for n in ("linear", "expert", "smooth_transition", "gam", "xgboost")},
-    **dict.fromkeys(["panel_probit", "panel_tobit", "transition_pd"], "arrears.panel_family"),
-    **{n: f"rate.{n}" for n in ("macro_linear", "macro_gam", "macro_xgboost")},
+    "logit": "flag.index.IndexFamily",
+    "probit": "flag.index.IndexFamily",
+    "linear": "flag.linear.LinearFamily",
+    "expert": "flag.expert.ExpertFamily",
+    "smooth_transition": "flag.smooth_transition.SmoothTransitionFamily",
+    "gam": "flag.gam.AdditiveFamily",
+    "xgboost": "flag.xgboost.BoostedFamily",
+    "panel_probit": "arrears.panel_family.PanelFamily",
+    "panel_tobit": "arrears.panel_family.PanelFamily",
+    "transition_pd": "arrears.panel_family.PanelFamily",
+    "macro_linear": "rate.macro_linear.MacroLinearFamily",
+    "macro_gam": "rate.macro_gam.MacroGamFamily",
+    "macro_xgboost": "rate.macro_xgboost.MacroXGBoostFamily",
 }
 # By the `kind` in a model file. A released key never changes, wherever its class moves.
 PREDICTORS = {

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 import polars as pl
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy import special
 
 from ...conf.calibration import Scale
@@ -21,12 +21,10 @@ class MasterScale(Stored):
     mean_pd: list[float | None] = []
     """The mean PD of each grade's training rows; null for a grade without any."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def check(self) -> None:
         rising = all(low < high for low, high in pairwise([0, *self.upper]))
         if len(self.grades) != len(self.upper) or not rising or self.upper[-1:] != [1]:
             raise ValueError("each grade needs an upper bound, rising to 1")
-        return self
 
     def position(self, pd: Floats) -> Integers:
         """Each PD's grade, counted from 0."""
@@ -47,8 +45,7 @@ def fit_scale(pd: Floats, weight: Floats, settings: Scale) -> MasterScale:
     if isinstance(settings.grades, dict):
         names, upper = list(settings.grades), list(settings.grades.values())
         return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)
-    uneven = None if (weight == 1).all() else weight
-    low, high = special.logit(Sorted(pd, uneven).quantiles(np.array([0.005, 0.995])))
+    low, high = special.logit(Sorted(pd, weight).quantiles(np.array([0.005, 0.995])))
     inner = special.expit(np.linspace(low, high, settings.grades + 1)[1:-1])
     upper = sorted({min(float(f"{bound:.3g}"), 1.0) for bound in inner} | {1.0})
     names = [str(number) for number in range(1, len(upper) + 1)]

@@ -68,8 +68,8 @@ def _stratified_positions(rows: pl.DataFrame, seed: list[int]) -> Floats:
 def require_both_classes(rows: pl.DataFrame, what: str, remedy: str) -> None:
     defaults, others = defaults_in(rows)
     if not defaults or not others:
-        found = "no defaults" if not defaults else "only defaults"
-        raise InputError(f"The outcome has one class: {what} hold {found}. {remedy}")
+        held = "no defaults" if not defaults else "only defaults"
+        raise InputError(f"The outcome has one class: {what} hold {held}. {remedy}")
 
 
 def split_sample(sample: Sample, study: Study) -> Holdout:

@@ -42,14 +42,14 @@ def _binned(predictor: Predictor) -> dict[str, set[str]]:
 
 def with_binned_categories(inputs: Inputs, predictor: Predictor) -> Inputs:
     """Format 1 kept no spellings for a column of over 1,000 categories, but its bins have them."""
-    found = {
+    by_name = {
         name: sorted(known)
         for name, known in _binned(predictor).items()
         if name in inputs.columns and inputs.features.get(name) in (name, quoted(name))
     }
-    if set(found) <= set(inputs.categories):
+    if set(by_name) <= set(inputs.categories):
         return inputs
-    return inputs.model_copy(update={"categories": found | inputs.categories})
+    return inputs.model_copy(update={"categories": by_name | inputs.categories})
 
 
 def _counted(text: pl.Series, but: set[str]) -> Counter[str]:
@@ -78,7 +78,7 @@ class Unmatched:
 
     def add(self, table: pl.DataFrame, sample: Sample) -> None:
         binned = _binned(self.predictor)
-        found = {name: _counted(sample.rows[name], known) for name, known in binned.items()}
+        by_name = {name: _counted(sample.rows[name], known) for name, known in binned.items()}
         for name, known in self.inputs.categories.items():
             has_codes = any(code_key(word) is not None for word in known)
             if name not in table.columns or (name in binned and not has_codes):
@@ -88,8 +88,8 @@ class Unmatched:
                 self.written.setdefault(name, Counter()).update(written)
             if name not in binned:
                 meant, spelt = self._categories(name).meant, {*known, None}
-                found[name] = Counter({v: n for v, n in written.items() if meant(v) not in spelt})
-        for name, counts in found.items():
+                by_name[name] = Counter({v: n for v, n in written.items() if meant(v) not in spelt})
+        for name, counts in by_name.items():
             self.unknown.setdefault(name, Counter()).update(counts)
 
     def _code_notes(self, name: str) -> Iterator[str]:

@@ -1,1 +1,1 @@
-"""Watch a model in use: its development reference, the decision, and its successor."""
+"""ChampionReview a model in use: its development reference, the decision, and its successor."""

@@ -22,7 +22,7 @@ from ..statistics.measures import Metrics
 from ..statistics.panels import calibration_panel, roc_panel
 from .decision import Decision, decide_level
 from .monitors import MONITORS
-from .review import CHALLENGER, Gate, Watch, latest
+from .review import CHALLENGER, ChampionReview, Gate, latest
 
 _HELD_OUT = 1 / 3
 _FIRST_TEST_SHARE = 0.2
@@ -57,8 +57,8 @@ class Plan:
         if self.scale and study.scale.grades == len(self.scale.grades):
             bounds = dict(zip(self.scale.grades, self.scale.upper, strict=True))
             study = study.model_copy(update={"scale": study.scale.replace(grades=bounds)})
-        found = _challenge_split(seen, study, self.fitted_until)
-        training, rows = found.training, found.rows
+        split = _challenge_split(seen, study, self.fitted_until)
+        training, rows = split.training, split.rows
         if months := study.recalibration.history_months:
             training = training.subset(latest(training.rows, months))
         if (
@@ -66,7 +66,7 @@ class Plan:
             and not (late := where(rows, pl.col(KNOWN) >= self.failing_from)).is_empty()
         ):
             rows = late
-        return replace(found, training=replace(training, study=study), rows=rows)
+        return replace(split, training=replace(training, study=study), rows=rows)
 
 
 def _first_split(seen: Sample, study: Study) -> Holdout:
@@ -102,45 +102,51 @@ def _challenge_split(seen: Sample, study: Study, fitted_until: date) -> Holdout:
     return Holdout(Training(study, history, history.eligible, as_of), held, seen, False)
 
 
-def level_challenger(watch: Watch, challenger: Model, training: Training) -> Decision:
+def level_challenger(review: ChampionReview, challenger: Model, training: Training) -> Decision:
     """Recalibrate a refit by the champion's rule, on its own training rows.
 
     Fitted to the whole history it has that history's level, and would undo every recalibration.
     """
-    spec = watch.study.specifications[challenger.specification]
+    spec = review.study.specifications[challenger.specification]
     last = training.rows.select(pl.max(KNOWN)).item()
-    since = challenger.model_copy(update={"as_of": watch.fitted_until})
-    return decide_level(Watch.of(watch.study, spec, since, training.history, last))
+    since = challenger.model_copy(update={"as_of": review.fitted_until})
+    return decide_level(ChampionReview.of(review.study, spec, since, training.history, last))
 
 
 @dataclass(frozen=True, eq=False)
-class Duel:
+class PairedComparison:
     gates: list[Gate]
     metrics: Metrics
     exhibits: list[Exhibit]
 
 
-def duel(watch: Watch, challenger: Model, holdout: Holdout) -> Duel:
+def paired_comparison(
+    review: ChampionReview, challenger: Model, holdout: Holdout
+) -> PairedComparison:
     """On the challenger's test rows, all of which are new to the champion."""
     theirs = holdout.rows.select(
         ROW, pl.Series(CHALLENGER, challenger.pd(holdout.rows, holdout.sample))
     )
-    rows = watch.new.join(theirs, on=ROW, maintain_order="left")
+    rows = review.new.join(theirs, on=ROW, maintain_order="left")
     if rows.is_empty():
-        return Duel([Gate("It beats the champion", False, "they share no test row")], {}, [])
+        return PairedComparison(
+            [Gate("It beats the champion", False, "they share no test row")], {}, []
+        )
     both = {"Champion": arrays(rows, PD), "Challenger": arrays(rows, CHALLENGER)}
-    figures = {name: watch.kind.measure(*scored) for name, scored in both.items()}
+    figures = {name: review.kind.measure(*scored) for name, scored in both.items()}
     charts: list[Exhibit] = []
-    if watch.kind.has_obligors:
+    if review.kind.has_obligors:
         charts = [Chart("Champion and challenger", [roc_panel(both), calibration_panel(both)])]
     shown = {key: value for key, value in _FIGURES.items() if key in figures["Champion"]}
     frame = pl.DataFrame(
         {"Model": list(figures)}
         | {label: [float(f[key]) for f in figures.values()] for key, (label, _) in shown.items()}
     )
-    note = f"On {rows.height:,} rows of {watch.book.span(rows)}, which neither model was fitted to."
+    note = (
+        f"On {rows.height:,} rows of {review.book.span(rows)}, which neither model was fitted to."
+    )
     table = Table("Champion and challenger", frame, note, dict(shown.values()))
     metrics = {
         f"held_out_{name.lower()}_{k}": float(f[k]) for name, f in figures.items() for k in shown
     }
-    return Duel(MONITORS[watch.kind].gates(watch, rows), metrics, [table, *charts])
+    return PairedComparison(MONITORS[review.kind].gates(review, rows), metrics, [table, *charts])

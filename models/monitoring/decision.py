@@ -13,7 +13,7 @@ from ..model.model import Model
 from ..statistics.verdict import Verdict
 from .level import relevel, target_level
 from .monitors import MONITORS
-from .review import Watch
+from .review import ChampionReview
 
 Action = Literal["keep", "recalibrate", "redevelop"]
 
@@ -36,12 +36,12 @@ def _too_low(rows: pl.DataFrame) -> bool:
     return bool((y - pd) @ weight > 0)
 
 
-def _new_level(watch: Watch, rows: pl.DataFrame, finding: str) -> Decision:
-    settings = watch.study.recalibration
-    if _too_low(rows) != _too_low(watch.windows[0]):
+def _new_level(review: ChampionReview, rows: pl.DataFrame, finding: str) -> Decision:
+    settings = review.study.recalibration
+    if _too_low(rows) != _too_low(review.windows[0]):
         return Decision("keep", f"{finding}, but the latest outcomes point the other way.")
-    level = target_level(watch, rows)
-    done = relevel(watch, level)
+    level = target_level(review, rows)
+    done = relevel(review, level)
     change = done.mean_pd / level.now - 1
     bounded = done.bounded
     target = f"{level.name}, with Pluto-Tasche bounds," if bounded else level.name
@@ -52,7 +52,7 @@ def _new_level(watch: Watch, rows: pl.DataFrame, finding: str) -> Decision:
     if (change > 0) != _too_low(rows) and not bounded:
         return Decision("keep", f"{finding}, but a shift to {move}: the wrong way.")
     # A bound is prudent on any number of defaults, and a default rate is not.
-    supported = bounded or MONITORS[watch.kind].may_lower(watch, level.rows)
+    supported = bounded or MONITORS[review.kind].may_lower(review, level.rows)
     if change < 0 and not (supported and (level.rate or bounded)):
         text = f"{finding}, but PDs are not lowered on under {settings.min_defaults:g} defaults."
         return Decision("keep", text)
@@ -64,30 +64,30 @@ def _finding(what: str, test: Verdict, span: str) -> str:
     return f"{what} for {span} ({test.reason}; p = {test.p_value:.2g})"
 
 
-def decide_level(watch: Watch) -> Decision:
+def decide_level(review: ChampionReview) -> Decision:
     """`recalibrate`, or `keep` with a reason only if a test was red."""
-    said, level_test = [], MONITORS[watch.kind].level_test
-    for rows in watch.windows:
-        if not rows.is_empty() and (test := level_test(watch, rows)).status == "red":
+    said, level_test = [], MONITORS[review.kind].level_test
+    for rows in review.windows:
+        if not rows.is_empty() and (test := level_test(review, rows)).status == "red":
             what = f"The PDs are too {'low' if _too_low(rows) else 'high'}"
-            found = _new_level(watch, rows, _finding(what, test, watch.book.span(rows)))
-            if found.model:
-                return found
-            said.append(found.reason)
+            decision = _new_level(review, rows, _finding(what, test, review.book.span(rows)))
+            if decision.model:
+                return decision
+            said.append(decision.reason)
     return Decision("keep", " ".join(said))
 
 
-def decide(watch: Watch) -> Decision:
-    if watch.new.is_empty():
+def decide(review: ChampionReview) -> Decision:
+    if review.new.is_empty():
         reason = (
             "There are no new outcomes: none has matured since the champion was fitted on those "
-            f"known by {watch.fitted_until}."
+            f"known by {review.fitted_until}."
         )
         return Decision("keep", reason)
-    monitor = MONITORS[watch.kind]
-    windows = [(rows, watch.book.span(rows)) for rows in watch.windows]
-    rankings = [(*monitor.shape_test(watch, rows), rows, span) for rows, span in windows]
-    levels = [(monitor.level_test(watch, rows), span) for rows, span in windows]
+    monitor = MONITORS[review.kind]
+    windows = [(rows, review.book.span(rows)) for rows in review.windows]
+    rankings = [(*monitor.shape_test(review, rows), rows, span) for rows, span in windows]
+    levels = [(monitor.level_test(review, rows), span) for rows, span in windows]
     tests = [(test, span) for test, *_, span in (*rankings, *levels)]
     said = []
     for test, slight, rows, span in rankings:
@@ -97,7 +97,7 @@ def decide(watch: Watch) -> Decision:
                 start = rows.select(pl.min(KNOWN)).item()
                 return Decision("redevelop", f"{finding}.", tests, failing_from=start)
             said.append(f"{finding}, but {slight}.")
-    level = decide_level(watch)
+    level = decide_level(review)
     if level.model:
         return replace(level, tests=tests)
     said += filter(None, [level.reason])

@@ -12,9 +12,9 @@ from ..exhibits import Exhibit, Table
 from ..model.calibration import Adjustment, Steps, calibrated, shift_to
 from ..model.model import Model
 from ..statistics.accuracy import Groups
-from ..statistics.low_default import pluto_tasche
+from ..statistics.grades import pluto_tasche
 from ..stored import Floats
-from .review import RECALIBRATION, UNFLOORED, Watch, as_developed
+from .review import RECALIBRATION, UNFLOORED, ChampionReview, as_developed
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,36 +40,36 @@ class Relevelled:
     exhibits: list[Exhibit]
 
 
-def target_level(watch: Watch, window: pl.DataFrame) -> Level:
+def target_level(review: ChampionReview, window: pl.DataFrame) -> Level:
     """The window's default rate, or the average over all periods, each counting the same."""
-    choice, anchor = watch.study.recalibration.level, watch.spec.calibration.central_tendency
+    choice, anchor = review.study.recalibration.level, review.spec.calibration.central_tendency
     if choice == "auto":
-        design = watch.champion.philosophy
-        through_cycle = design == "ttc" if design else watch.champion.horizon_months > 12
+        design = review.champion.philosophy
+        through_cycle = design == "ttc" if design else review.champion.horizon_months > 12
         choice = "long_run" if anchor or through_cycle else "point_in_time"
     if choice == "point_in_time":
         y, _, weight = arrays(window)
-        name = f"the default rate of {watch.book.span(window)}"
+        name = f"the default rate of {review.book.span(window)}"
         return Level(window, weight, float(np.average(y, weights=weight)), name)
-    rows = watch.book.matured
+    rows = review.book.matured
     weight = rows.select(pl.col(WEIGHT) / pl.sum(WEIGHT).over(PERIOD)).to_series().to_numpy()
     if anchor:
         return Level(rows, weight, anchor, "the central tendency")
-    name = f"the long-run average default rate of {watch.book.span(rows)}"
+    name = f"the long-run average default rate of {review.book.span(rows)}"
     return Level(rows, weight, float(np.average(arrays(rows)[0], weights=weight)), name)
 
 
 def _bounded(
-    watch: Watch, rows: pl.DataFrame, pd: Floats, settings: PlutoTasche
+    review: ChampionReview, rows: pl.DataFrame, pd: Floats, settings: PlutoTasche
 ) -> tuple[Steps, Table] | None:
     """One PD for each grade; None if even the best grade has enough defaults.
 
     The thin grades are taken as a low-default portfolio of their own: pooled with the rest, the
     best grade's bound would be the default rate of the whole book.
     """
-    scale, (y, _, weight) = watch.champion.scale, arrays(rows)
+    scale, (y, _, weight) = review.champion.scale, arrays(rows)
     size = len(scale.grades)
-    groups = Groups.by(scale.position(pd), y, pd, weight / watch.book.effect(rows), size)
+    groups = Groups.by(scale.position(pd), y, pd, weight / review.book.effect(rows), size)
     thin = int(np.cumprod(groups.defaults <= settings.max_defaults).sum())
     used = np.flatnonzero(groups.rows[:thin])
     if not len(used):
@@ -95,26 +95,26 @@ def _bounded(
     return steps, Table("Pluto-Tasche bounds", frame, note, formats)
 
 
-def relevel(watch: Watch, level: Level) -> Relevelled:
+def relevel(review: ChampionReview, level: Level) -> Relevelled:
     """Shift the developed log-odds to the level, in place of any earlier recalibration."""
-    champion, floor = watch.champion, watch.champion.scale.floor
+    champion, floor = review.champion, review.champion.scale.floor
     developed = numbers(level.rows, UNFLOORED)
     # At the floor itself every PD would be the same, and the ranking lost.
     rate = min(max(level.rate, 1.1 * floor, 1e-6), 0.99)
     steps: list[Adjustment] = [shift_to(developed, level.weight, rate, floor, RECALIBRATION)]
     exhibits: list[Exhibit] = []
-    settings = watch.study.recalibration.pluto_tasche if watch.kind.has_obligors else None
+    settings = review.study.recalibration.pluto_tasche if review.kind.has_obligors else None
     shifted = calibrated(developed, steps, floor)
-    if settings and (bounded := _bounded(watch, level.rows, shifted, settings)):
+    if settings and (bounded := _bounded(review, level.rows, shifted, settings)):
         steps, exhibits = [*steps, bounded[0]], [bounded[1]]
-    rows, cutoff = watch.book.rows, champion.cutoff
+    rows, cutoff = review.book.rows, champion.cutoff
     pd = calibrated(numbers(rows, UNFLOORED), steps, floor)
     if cutoff is not None:
         # Moves with the PDs, so that the same obligors are flagged.
         cutoff = float(pd[numbers(rows, PD) >= cutoff].min(initial=1))
     changes = {
         "calibration": [*as_developed(champion), *steps],
-        "as_of": watch.new.select(pl.max(KNOWN)).item(),
+        "as_of": review.new.select(pl.max(KNOWN)).item(),
         "cutoff": cutoff,
         "scale": champion.scale.with_means(pd, numbers(rows, WEIGHT)),
     }

@@ -8,29 +8,29 @@ import polars as pl
 from ..assessment.validation.book import Findings
 from ..model.outcome_kinds import OBLIGORS, RATE
 from ..statistics.verdict import Verdict
-from .obligors import (
+from .obligor_tests import (
     has_enough_defaults,
     jeffreys_test,
     obligor_findings,
     obligor_gates,
     ranking_test,
 )
-from .rates import bias_test, fit_test, rate_findings, rate_gates
-from .review import Gate, Watch
+from .rate_tests import bias_test, fit_test, rate_findings, rate_gates
+from .review import ChampionReview, Gate
 
 
 @dataclass(frozen=True)
 class Monitor:
-    findings: Callable[[Watch], Findings]
+    findings: Callable[[ChampionReview], Findings]
     shape: str
     """The word for what a new level cannot mend."""
-    shape_test: Callable[[Watch, pl.DataFrame], tuple[Verdict, str]]
+    shape_test: Callable[[ChampionReview, pl.DataFrame], tuple[Verdict, str]]
     """Its test, and why a red one is too slight to act on, if it is."""
-    level_test: Callable[[Watch, pl.DataFrame], Verdict]
+    level_test: Callable[[ChampionReview, pl.DataFrame], Verdict]
     """Two-sided, as PDs that are too high need a new level too."""
-    may_lower: Callable[[Watch, pl.DataFrame], bool]
+    may_lower: Callable[[ChampionReview, pl.DataFrame], bool]
     """Whether the rows are evidence enough for lower PDs."""
-    gates: Callable[[Watch, pl.DataFrame], list[Gate]]
+    gates: Callable[[ChampionReview, pl.DataFrame], list[Gate]]
     """Of a challenger, on rows with its PDs."""
 
 

@@ -6,11 +6,11 @@ from typing import Literal
 
 from ..assessment.validation.book import Findings
 from .decision import Decision
-from .review import Watch, exclusions
+from .review import ChampionReview, exclusions
 
 
 @dataclass(frozen=True)
-class Standing:
+class ChampionStatus:
     """The champion's worst finding, and the decision's reason with all that qualifies it."""
 
     status: Literal["green", "amber", "red"]
@@ -27,9 +27,9 @@ def _named(findings: Findings, decision: Decision, status: str) -> list[str]:
     ]
 
 
-def standing(
-    watch: Watch, findings: Findings, decision: Decision, day: date, *, stale: bool
-) -> Standing:
+def champion_status(
+    review: ChampionReview, findings: Findings, decision: Decision, day: date, *, stale: bool
+) -> ChampionStatus:
     """`keep` says that neither a new level nor a refit is called for, not that all is well."""
     red, amber = (_named(findings, decision, status) for status in ("red", "amber"))
     said = [decision.reason]
@@ -37,10 +37,10 @@ def standing(
         said.append(f"The champion needs a review, as these tests are red: {'; '.join(red)}.")
     if decision.action == "keep" and amber:
         said.append(f"These tests are amber: {'; '.join(amber)}.")
-    lost = watch.lost(day)
+    lost = review.lost(day)
     if not lost.is_empty():
-        said.append(f"The decision says nothing of {watch.book.span(lost)} ({exclusions(lost)}).")
+        said.append(f"The decision says nothing of {review.book.span(lost)} ({exclusions(lost)}).")
     if stale:
         said.append("The data is stale.")
-    doubtful = amber or stale or watch.new.is_empty() or not lost.is_empty()
-    return Standing("red" if red else "amber" if doubtful else "green", " ".join(said))
+    doubtful = amber or stale or review.new.is_empty() or not lost.is_empty()
+    return ChampionStatus("red" if red else "amber" if doubtful else "green", " ".join(said))

@@ -112,7 +112,7 @@ class Gate:
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class ChampionReview:
     study: Study
     spec: Specification
     """The study's specification nearest to the champion's."""

@@ -13,7 +13,7 @@ from ..exhibits import Exhibit, Notice, Table
 from ..model.model import Model
 from ..statistics.measures import Metrics
 from ..stored import Floats, Integers
-from .review import Gate, Watch
+from .review import ChampionReview, Gate
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,10 @@ def _grade_moves(old: Model, new: Model, before: Integers, pd: Floats, weight: F
     return Table("Grades under the candidate", frame, note, dict.fromkeys(ends, ",.0f"))
 
 
-def impact(watch: Watch, candidate: Model, sample: Sample) -> Impact:
+def impact(review: ChampionReview, candidate: Model, sample: Sample) -> Impact:
     """The candidate against the champion on the newest rows; `sample` has its features."""
-    theirs = where(sample.rows, pl.col(ROW).is_in(watch.book.newest[ROW].implode())).sort(ROW)
-    rows = where(watch.book.newest, pl.col(ROW).is_in(theirs[ROW].implode())).sort(ROW)
+    theirs = where(sample.rows, pl.col(ROW).is_in(review.book.newest[ROW].implode())).sort(ROW)
+    rows = where(review.book.newest, pl.col(ROW).is_in(theirs[ROW].implode())).sort(ROW)
     old, new, weight = numbers(rows, PD), candidate.pd(theirs, sample), numbers(rows, WEIGHT)
 
     def mean(values: np.ndarray) -> float:
@@ -48,23 +48,25 @@ def impact(watch: Watch, candidate: Model, sample: Sample) -> Impact:
     change = mean(new) / mean(old) - 1
     metrics = {"candidate_mean_pd": mean(new), "candidate_pd_change": change}
     sentence = (
-        f"On the rows of {watch.book.span(rows)} the candidate moves the mean PD from "
+        f"On the rows of {review.book.span(rows)} the candidate moves the mean PD from "
         f"{mean(old):.2%} to {mean(new):.2%} ({change:+.0%})"
     )
-    if not watch.kind.has_obligors:
+    if not review.kind.has_obligors:
         return Impact(f"{sentence}.", metrics, [Notice(f"{sentence}.")])
     before = rows[GRADE].to_numpy()
-    notches = watch.champion.scale.position(new) - before
+    notches = review.champion.scale.position(new) - before
     down, up = mean(notches > 0), mean(notches < 0)
     metrics |= {"candidate_downgraded": down, "candidate_upgraded": up}
     sentence += f", downgrades {down:.0%} of obligors and upgrades {up:.0%}."
-    moves = _grade_moves(watch.champion, candidate, before, new, weight)
+    moves = _grade_moves(review.champion, candidate, before, new, weight)
     return Impact(sentence, metrics, [Notice(sentence), moves])
 
 
-def shared_gates(watch: Watch, findings: Findings, shift: Impact, stale: bool) -> list[Gate]:
+def shared_gates(
+    review: ChampionReview, findings: Findings, shift: Impact, stale: bool
+) -> list[Gate]:
     """A broken feed looks like a broken model, so a person must look at it first."""
-    limit, change = watch.study.recalibration.max_pd_change, shift.metrics["candidate_pd_change"]
+    limit, change = review.study.recalibration.max_pd_change, shift.metrics["candidate_pd_change"]
     shifted = [test.name for test in findings.inputs if test.status == "red"]
     return [
         Gate("The data is fresh", not stale),

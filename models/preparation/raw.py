@@ -1,10 +1,9 @@
 """Raw encoding: numbers are winsorised and imputed, categories become dummies."""
 
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 
 from ..estimators.binning.cutting import Target
 from ..estimators.binning.evidence import critical, likelihood_ratio
@@ -27,11 +26,9 @@ class Capped(Stored):
     special: list[float] = []
     """Codes that count as missing."""
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def check(self) -> None:
         if not self.low <= self.fill <= self.high:
             raise ValueError("the median must lie between the caps")
-        return self
 
     def terms(self) -> list[str]:
         return [self.name, f"{self.name} is missing"] if self.flag_missing else [self.name]

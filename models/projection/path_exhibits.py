@@ -4,10 +4,9 @@ import numpy as np
 import polars as pl
 
 from ...conf.projection import Projection
-from ..assessment.rates.evaluation import starts_of
 from ..assessment.records_end import records_notices
 from ..data.columns import PERIOD, Y, numbers
-from ..data.sample import Sample
+from ..data.sample import Sample, starts_of
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ..families.arrears.panel_predictor import PanelPredictor
 from ..model.model import Model
@@ -109,7 +108,7 @@ def _yearly(terms: TermStructure, name: str, *, marginal: bool) -> Table:
     return Table(
         f"{'Marginal' if marginal else 'Cumulative'} PD: {name}",
         pl.DataFrame({"Grade": terms.grades} | columns),
-        "The chance, seen from the start, of default in these very months." * marginal,
+        "The chance, seen from the start, of default in these very months." if marginal else "",
         dict.fromkeys(columns, ".3%"),
         folded=name != WEIGHTED,
     )

@@ -34,8 +34,8 @@ class Span:
             for months in [_last_months(table)]
         }
         if len(set(spans.values())) > 1:
-            found = "; ".join(f"'{name}' {span}" for name, span in spans.items())
-            raise InputError(f"All scenarios must cover the same months. Found: {found}.")
+            listed = "; ".join(f"'{name}' {span}" for name, span in spans.items())
+            raise InputError(f"All scenarios must cover the same months. Found: {listed}.")
         return next(iter(spans.values()))
 
     def __str__(self) -> str:

@@ -30,8 +30,7 @@ class Groups:
     @classmethod
     def by_quantile(cls, y: Floats, pd: Floats, weight: Floats, count: int = 10) -> Self:
         """Up to `count` groups of about equal weight. Equal PDs stay together."""
-        uneven = None if (weight == 1).all() else weight
-        tops = np.unique(Sorted(pd, uneven).quantiles(np.arange(1, count + 1) / count))
+        tops = np.unique(Sorted(pd, weight).quantiles(np.arange(1, count + 1) / count))
         return cls.by(np.minimum(np.searchsorted(tops, pd), len(tops) - 1), y, pd, weight)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
@@ -55,6 +55,21 @@ def one_factor_interval(rows: float, pd: float, correlation: float) -> tuple[flo
         return min(low / rows, 1.0)
 
     return quantile(0.025), quantile(0.975)
+
+
+def pluto_tasche(
+    rows: Floats, defaults: Floats, confidence: float, correlation: float = 0.0
+) -> Floats:
+    """An upper bound of each grade's PD, best grade first, from it and all worse ones pooled."""
+
+    def bound(n: float, d: float) -> float:
+        def excess(pd: float) -> float:
+            return one_factor_cdf(d, n, pd, correlation) - (1 - confidence)
+
+        return 1.0 if d >= n else float(optimize.brentq(excess, 0, 1, xtol=1e-14))  # pyright: ignore[reportArgumentType]
+
+    pooled = (np.cumsum(counts[::-1])[::-1] for counts in (rows, defaults))
+    return np.array([bound(n, d) for n, d in zip(*pooled, strict=True)])
 
 
 def auc_test(

@@ -28,6 +28,7 @@ class Sorted:
     """Sorted values with cumulative weights. NaN is dropped."""
 
     def __init__(self, values: Floats, weights: Floats | None) -> None:
+        weights = None if weights is None or (weights == 1).all() else weights
         if weights is None:
             ordered, self._cumulative = np.sort(values), None
         else:
@@ -66,11 +67,11 @@ class Sorted:
         sample = self.values[:: len(self.values) // (4 * most + 1) + 1]
         if np.count_nonzero(sample[1:] != sample[:-1]) >= most:
             return None
-        found, position = [], 0
-        while position < len(self.values) and len(found) <= most:
-            found.append(self.values[position])
-            position = int(np.searchsorted(self.values, found[-1], "right"))
-        return np.array(found) if len(found) <= most else None
+        distinct, position = [], 0
+        while position < len(self.values) and len(distinct) <= most:
+            distinct.append(self.values[position])
+            position = int(np.searchsorted(self.values, distinct[-1], "right"))
+        return np.array(distinct) if len(distinct) <= most else None
 
     def starts_beside(self, below: Floats, above: Floats) -> Floats:
         """The least value after each cut, for cuts just above `below` and just under `above`."""

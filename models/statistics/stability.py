@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 import numpy as np
 import polars as pl
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy import special
 
 from ...conf.thresholds import Thresholds
@@ -39,12 +39,10 @@ class Distribution(Stored):
     categories: list[str] | None = None
     counts: list[Annotated[float, Field(ge=0)]]
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def check(self) -> None:
         bins = len(self.cuts if self.categories is None else self.categories) + 2
         if len(self.counts) != bins or any(a >= b for a, b in pairwise(self.cuts)):
             raise ValueError("a distribution needs rising cuts and one count for each bin")
-        return self
 
     @classmethod
     def of(cls, values: pl.Series, weight: Floats) -> Self:
@@ -55,7 +53,7 @@ class Distribution(Stored):
             names = sorted(common["value"])
             return cls(categories=names, counts=_counts(values, weight, [], names).tolist())
         numbers, cuts = values.cast(pl.Float64).to_numpy(), []
-        ordered = Sorted(numbers, None if (weight == 1).all() else weight)
+        ordered = Sorted(numbers, weight)
         if len(ordered.values):
             deciles = ordered.quantiles(np.arange(1, _BINS) / _BINS)
             # A value that fills a decile by itself gets a bin of its own.

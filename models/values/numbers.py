@@ -51,10 +51,10 @@ def parse_numbers(text: pl.Series, decimal: DecimalMark) -> pl.Series:
     whole = bare.cast(pl.Float64, strict=False)
     size = pl.when("percent").then(pl.coalesce(shifted, whole / 100)).otherwise(whole)
     signed = pl.when("negative").then(-size).otherwise(size)
-    found = _unsigned(text.gather(rest)).select(
+    parsed = _unsigned(text.gather(rest)).select(
         pl.when(digits.str.contains(_FORMS[decimal])).then(signed)
     )
-    return numbers.scatter(rest, found.to_series()).fill_nan(None)
+    return numbers.scatter(rest, parsed.to_series()).fill_nan(None)
 
 
 def readings(text: pl.Series) -> pl.DataFrame:

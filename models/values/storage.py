@@ -52,18 +52,18 @@ def _shortest(x: Floats) -> Floats:
     exponent[exponent == 255] = 0  # Infinity and NaN stay as they are, like zero.
     up, wide = _UP.take(exponent), x.astype(np.float64)
     if exponent.max(initial=0) < _FIRST_WHOLE:
-        found, finer = np.rint(wide * up) / up, np.rint(wide * (10 * up)) / (10 * up)
+        restored, finer = np.rint(wide * up) / up, np.rint(wide * (10 * up)) / (10 * up)
     else:
         down = _DOWN.take(exponent)
-        found = np.rint(wide * up / down) * down / up
+        restored = np.rint(wide * up / down) * down / up
         up, down = np.where(down > 1, up, 10 * up), np.maximum(down / 10, 1)
         finer = np.rint(wide * up / down) * down / up
-        found[np.abs(x) > 1e27] = finer[np.abs(x) > 1e27] = np.nan
-    found = np.where(found.astype(np.float32) == x, found, finer)
+        restored[np.abs(x) > 1e27] = finer[np.abs(x) > 1e27] = np.nan
+    restored = np.where(restored.astype(np.float32) == x, restored, finer)
     # Left are some powers of two, whose spacing is uneven, and sizes beyond the exact powers.
-    if (odd := (found.astype(np.float32) != x) & (x == x)).any():
-        found[odd] = _printed(x[odd])
-    return found
+    if (odd := (restored.astype(np.float32) != x) & (x == x)).any():
+        restored[odd] = _printed(x[odd])
+    return restored
 
 
 def _restored(x: Floats) -> Floats:
@@ -97,9 +97,9 @@ def as_doubles(x: Floats) -> Floats:
     with np.errstate(all="ignore"):
         for start in range(0, max(len(x), 1), _CACHED):
             block = x[start : start + _CACHED]
-            if (found := convert(block)) is not block:
+            if (restored := convert(block)) is not block:
                 result = x.astype(np.float64) if result is x else result
-                result[start : start + _CACHED] = found
+                result[start : start + _CACHED] = restored
     return result
 
 

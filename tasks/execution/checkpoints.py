@@ -32,9 +32,9 @@ _KEPT_DAYS = 14
 def _code() -> str:
     digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
     for package in ("conf", "models", "tasks"):
-        found = find_spec(f"obligor.{package}")
-        assert found and found.origin
-        for path in sorted(Path(found.origin).parent.rglob("*.py"), key=Path.as_posix):
+        spec = find_spec(f"obligor.{package}")
+        assert spec and spec.origin
+        for path in sorted(Path(spec.origin).parent.rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes())
     return digest.hexdigest()
 

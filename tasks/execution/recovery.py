@@ -20,10 +20,10 @@ from ..tracking.tracker import Tracker
 def _crash(flow_run_id: str) -> None:
     state = Crashed(message="Its process was killed.")
     with get_client(sync_client=True) as client, suppress(ObjectNotFound):
-        found = client.read_flow_run(UUID(flow_run_id))
-        if found.state and not found.state.is_final():
-            client.set_flow_run_state(found.id, state, force=True)
-        own = FlowRunFilter(id=FlowRunFilterId(any_=[found.id]))
+        run = client.read_flow_run(UUID(flow_run_id))
+        if run.state and not run.state.is_final():
+            client.set_flow_run_state(run.id, state, force=True)
+        own = FlowRunFilter(id=FlowRunFilterId(any_=[run.id]))
         for task_run in client.read_task_runs(flow_run_filter=own):
             if task_run.state and not task_run.state.is_final():
                 client.set_task_run_state(task_run.id, state, force=True)

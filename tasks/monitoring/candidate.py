@@ -11,7 +11,7 @@ from ...models.monitoring.review import Gate
 from ..running import Job
 from ..tracking.promotion import promote
 from ..tracking.registry import CANDIDATE, CHAMPION, Registry
-from .record import Review
+from .review_record import ReviewRecord
 
 _OCCASION, _CONTENT = "recalibration_sha256", "model_sha256"
 
@@ -24,69 +24,69 @@ def _occasion(job: Job, day: date) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _promote_command(review: Review, version: object) -> str:
-    name = f'"{review.name}"' if " " in review.name else review.name
+def _promote_command(record: ReviewRecord, version: object) -> str:
+    name = f'"{record.name}"' if " " in record.name else record.name
     return f"obligor promote {name} {version} --reason TEXT"
 
 
-def repeats(review: Review) -> bool:
+def repeats(record: ReviewRecord) -> bool:
     """Whether this date, data and study have registered a version. If so, say which."""
-    registry = Registry(review.job.tracker)
-    if not (earlier := registry.tagged(review.name, _OCCASION, _occasion(review.job, review.day))):
+    registry = Registry(record.job.tracker)
+    if not (earlier := registry.tagged(record.name, _OCCASION, _occasion(record.job, record.day))):
         return False
-    registry.settle(review.name, str(earlier.version))
-    review.action = "recalibrate" if earlier.tags["origin"] == "recalibrate" else "redevelop"
-    review.reason, review.version = earlier.tags["reason"], int(earlier.version)
-    review.champion = int(registry.require(review.name, CHAMPION).version)
+    registry.settle(record.name, str(earlier.version))
+    record.action = "recalibrate" if earlier.tags["origin"] == "recalibrate" else "redevelop"
+    record.reason, record.version = earlier.tags["reason"], int(earlier.version)
+    record.champion = int(registry.require(record.name, CHAMPION).version)
     text = (
-        f"This date, data and study were run before and gave version {review.version}. Nothing "
+        f"This date, data and study were run before and gave version {record.version}. Nothing "
         f"new is registered. The full report is in MLflow run {earlier.tags['report_run']}."
     )
-    review.notices.insert(0, Notice(text))
+    record.notices.insert(0, Notice(text))
     return True
 
 
-def note_waiting(review: Review) -> None:
-    waiting = Registry(review.job.tracker).find(review.name, CANDIDATE)
-    if waiting and int(waiting.version) > (review.champion or 0):
-        review.notices.append(Notice(f"Version {waiting.version} is still a candidate."))
+def note_waiting(record: ReviewRecord) -> None:
+    waiting = Registry(record.job.tracker).find(record.name, CANDIDATE)
+    if waiting and int(waiting.version) > (record.champion or 0):
+        record.notices.append(Notice(f"Version {waiting.version} is still a candidate."))
 
 
-def propose(review: Review, model: Model, run_id: str, gates: Sequence[Gate]) -> None:
-    """`run_id` holds the model; `review.champion` is the version that it was compared with."""
-    job, day = review.job, review.day
-    registry, name, say = Registry(job.tracker), review.name, review.notices.append
+def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gate]) -> None:
+    """`run_id` holds the model; `record.champion` is the version that it was compared with."""
+    job, day = record.job, record.day
+    registry, name, say = Registry(job.tracker), record.name, record.notices.append
     content = hashlib.sha256(model.to_json().encode()).hexdigest()
     if same := registry.tagged(name, _CONTENT, content):
-        review.version = int(same.version)
+        record.version = int(same.version)
         say(Notice(f"The result is the same as version {same.version}: nothing is registered."))
         return
     failed = "; ".join(f"{g.name[0].lower()}{g.name[1:]}" for g in gates if not g.passed)
     tags = {
-        "origin": review.action or "",
-        "reason": review.reason,
+        "origin": record.action or "",
+        "reason": record.reason,
         "recalibrated_on": str(day),
-        "compared_with": str(review.champion or ""),
+        "compared_with": str(record.champion or ""),
         "failed_gates": failed,
         "report_run": job.run_id,
         _OCCASION: _occasion(job, day),
         _CONTENT: content,
     }
-    tags |= {k: f"{v:.6g}" for k, v in review.metrics.items() if k.startswith("candidate_")}
+    tags |= {k: f"{v:.6g}" for k, v in record.metrics.items() if k.startswith("candidate_")}
     version = registry.register(name, run_id, model, tags)
-    review.version = int(version)
-    if review.champion is None:
-        review.champion = int(registry.require(name, CHAMPION).version)
-        role = "champion" if review.champion == review.version else "candidate"
+    record.version = int(version)
+    if record.champion is None:
+        record.champion = int(registry.require(name, CHAMPION).version)
+        role = "champion" if record.champion == record.version else "candidate"
         say(Notice(f"It is registered as {name} version {version}, the {role}.", "green"))
     elif job.study.recalibration.auto_promote and not failed:
-        reason = f"Passed every gate on {day}. {review.reason}"
-        done = promote(registry, name, version, reason, "automatic", over=str(review.champion))
-        review.champion = review.version
+        reason = f"Passed every gate on {day}. {record.reason}"
+        done = promote(registry, name, version, reason, "automatic", over=str(record.champion))
+        record.champion = record.version
         say(Notice(f"The candidate passed every gate: {done}", "green"))
     else:
         text = (
-            f"Version {version} is the candidate, and version {review.champion} stays champion "
-            f"until: {_promote_command(review, version)}"
+            f"Version {version} is the candidate, and version {record.champion} stays champion "
+            f"until: {_promote_command(record, version)}"
         )
         say(Notice(text))

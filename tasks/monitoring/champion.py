@@ -9,7 +9,7 @@ from ...models.data.inputs import Inputs
 from ...models.data.sample import Sample
 from ...models.exhibits import Notice
 from ...models.model.model import Model
-from ...models.monitoring.review import Watch
+from ...models.monitoring.review import ChampionReview
 from ..reading.portfolio import Portfolio, load_portfolio
 
 
@@ -32,14 +32,14 @@ def _with_own_features(study: Study, name: str, now: Inputs, then: Inputs) -> Sa
 
 
 def _changes(now: Inputs, then: Inputs) -> list[str]:
-    found = [
+    changes = [
         f"'{column}' held {kind} and now holds {now.columns[column]}"
         for column, kind in then.columns.items()
         if now.columns.get(column, kind) != kind
     ]
     if now.frequency != then.frequency:
-        found.append(f"its periods were a {then.frequency} long and are now a {now.frequency}")
-    return found
+        changes.append(f"its periods were a {then.frequency} long and are now a {now.frequency}")
+    return changes
 
 
 def _require_same_event(champion: Model, study: Study, sample: Sample) -> None:
@@ -58,9 +58,9 @@ def _require_same_event(champion: Model, study: Study, sample: Sample) -> None:
             )
 
 
-def watch_champion(
+def champion_review_of(
     portfolio: Portfolio, registered_name: str, champion: Model, day: date
-) -> tuple[Watch, list[Notice]]:
+) -> tuple[ChampionReview, list[Notice]]:
     """The champion is always scored by the feature definitions in its own file."""
     study, then, notices = portfolio.study, champion.inputs, []
     name = _nearest(study, specifications_of(study, registered_name), champion)
@@ -83,4 +83,4 @@ def watch_champion(
     if changes := _changes(sample.inputs, then):
         raise refusal("; ".join(changes))
     _require_same_event(champion, study, sample)
-    return Watch.of(study, study.specifications[name], champion, sample, day), notices
+    return ChampionReview.of(study, study.specifications[name], champion, sample, day), notices

@@ -12,59 +12,61 @@ from ..report.development import provenance
 from ..report.document import Part, Report
 from ..running import Handle, step
 from ..steps.reporting import publish
-from .record import Review
+from .review_record import ReviewRecord
 
 _LEVELS: dict[Action, Level] = {"recalibrate": "amber", "redevelop": "red"}
 
 
-def _level(review: Review, action: Action) -> Level:
+def _level(record: ReviewRecord, action: Action) -> Level:
     if action == "keep":
-        return review.status or "info"
-    return "info" if review.version == review.champion else _LEVELS[action]
+        return record.status or "info"
+    return "info" if record.version == record.champion else _LEVELS[action]
 
 
-def _verdict(review: Review) -> list[Notice | Table]:
-    said = [Notice(f"'{found.name}' failed: {found.error}", "red") for found in review.failures]
-    if review.action:
-        level = _level(review, review.action)
-        said.append(Notice(f"{review.name}: {review.action}. {review.reason}", level))
-    return [*said, *review.notices, *review.tables]
+def _verdict(record: ReviewRecord) -> list[Notice | Table]:
+    said = [
+        Notice(f"'{failure.name}' failed: {failure.error}", "red") for failure in record.failures
+    ]
+    if record.action:
+        level = _level(record, record.action)
+        said.append(Notice(f"{record.name}: {record.action}. {record.reason}", level))
+    return [*said, *record.notices, *record.tables]
 
 
-def _gravest(reviews: Sequence[Review]) -> Review:
-    return max(reviews, key=lambda review: (None, *get_args(Action)).index(review.action))
+def _gravest(records: Sequence[ReviewRecord]) -> ReviewRecord:
+    return max(records, key=lambda record: (None, *get_args(Action)).index(record.action))
 
 
 @step("Write the report")
-def report_recalibration(logged: Sequence[Handle[Review]]) -> Path:
-    reviews = [handle.value for handle in logged]
-    job, day, several = reviews[0].job, reviews[0].day, len(reviews) > 1
+def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> Path:
+    records = [handle.value for handle in logged]
+    job, day, several = records[0].job, records[0].day, len(records) > 1
     report = Report(
         f"Recalibration as of {day}: {job.study.name}",
         job.study.data.simulated,
-        [exhibit for review in reviews for exhibit in _verdict(review)],
+        [exhibit for record in records for exhibit in _verdict(record)],
         [
-            Part(f"{review.name}: {part.title}" if several else part.title, part.exhibits, False)
-            for review in reviews
-            for part in review.parts
+            Part(f"{record.name}: {part.title}" if several else part.title, part.exhibits, False)
+            for record in records
+            for part in record.parts
         ],
         provenance(job.portfolio, job.run_id),
     )
-    job.tracker.log(job.run_id, params={"as_of": str(day), "action": _gravest(reviews).action})
+    job.tracker.log(job.run_id, params={"as_of": str(day), "action": _gravest(records).action})
     return publish(job, report)
 
 
-def summarise(report: Path, day: date, reviews: Sequence[Review]) -> dict[str, Any]:
+def summarise(report: Path, day: date, records: Sequence[ReviewRecord]) -> dict[str, Any]:
     """`action` and `version` are those of the name that needs the most; `models` has them all."""
     keys = ("action", "status", "reason", "version", "champion", "run_id", "metrics")
     summary = {
         "report": str(report),
-        "action": _gravest(reviews).action,
-        "version": _gravest(reviews).version,
+        "action": _gravest(records).action,
+        "version": _gravest(records).version,
         "as_of": str(day),
-        "models": {review.name: {key: getattr(review, key) for key in keys} for review in reviews},
+        "models": {record.name: {key: getattr(record, key) for key in keys} for record in records},
     }
-    if failed := [found for review in reviews for found in review.failures]:
-        message = " ".join(f"'{found.name}' failed: {found.error}" for found in failed)
-        raise PartialError(message, summary, any(found.bad_input for found in failed))
+    if failed := [failure for record in records for failure in record.failures]:
+        message = " ".join(f"'{failure.name}' failed: {failure.error}" for failure in failed)
+        raise PartialError(message, summary, any(failure.bad_input for failure in failed))
     return summary

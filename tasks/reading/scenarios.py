@@ -69,11 +69,11 @@ class Request:
             raise InputError(explain(error)) from None
         home = Path(reference).parent if Path(reference).is_file() else Path()
         folders = [Path(data_dir), home] if data_dir else [home]
-        found = {name: located(source, *folders) for name, source in settings.scenarios.items()}
+        sources = {name: located(source, *folders) for name, source in settings.scenarios.items()}
         obligors = settings.obligor_model
         if obligors and (home / obligors).is_file():
             obligors = str((home / obligors).resolve())
-        return study.replace(projection=settings.replace(scenarios=found, obligor_model=obligors))
+        return study.replace(projection=settings.replace(scenarios=sources, obligor_model=obligors))
 
 
 def history(portfolio: Portfolio) -> Sample:
@@ -85,8 +85,8 @@ def history(portfolio: Portfolio) -> Sample:
 def _time_column(scenario: Scenario, study: Study) -> str:
     usual = [time for source in (*study.macro, study.data) if (time := source.time)]
     columns = read_table(scenario, only=(), names=usual).columns
-    if found := next((name for name in usual if name in columns), None):
-        return found
+    if column := next((name for name in usual if name in columns), None):
+        return column
     with about(scenario.path):
         raise InputError(
             f"there is no column '{usual[0]}' to date the scenario. Rename its date column, or "

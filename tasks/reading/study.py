@@ -29,8 +29,8 @@ def located(source: S, *folders: Path) -> S:
     if is_url(source.path):
         return source
     tried = [(folder / Path(source.path).expanduser()).resolve() for folder in folders]
-    if found := next((path for path in tried if path.exists()), None):
-        return source.replace(path=str(found))
+    if existing := next((path for path in tried if path.exists()), None):
+        return source.replace(path=str(existing))
     origin = f" It comes from: {source.origin}" if source.origin else ""
     raise InputError(
         f"There is no file {tried[0]}. Correct its path, or give its folder as --data-dir.{origin}"

@@ -87,15 +87,15 @@ def _matched(columns: Collection[str], asked: Collection[str]) -> dict[str, str]
     alike: dict[str, list[str]] = {}
     for column in columns:
         alike.setdefault(folded(column), []).append(column)
-    found = {}
+    by_name = {}
     for name in sorted(asked):
         others = [column for column in alike.get(folded(name), []) if column not in asked]
         matches = [name] if name in columns else others
         if len(matches) > 1:
             raise InputError(f"'{name}' may mean '{matches[0]}' or '{matches[1]}'. Rename one.")
         if matches:
-            found[name] = matches[0]
-    return found
+            by_name[name] = matches[0]
+    return by_name
 
 
 class _Reader:
@@ -113,22 +113,24 @@ class _Reader:
     ) -> None:
         self.raw, self.periods = raw, periods
         order = {column: position for position, column in enumerate(raw.head.columns)}
-        found = _matched(order, asked)
-        if every_column or not found:
-            taken = set(found.values())
-            found |= {column: column for column in order if column not in taken}
-        self.columns = dict(sorted(found.items(), key=lambda pair: order[pair[1]]))
+        matches = _matched(order, asked)
+        if every_column or not matches:
+            taken = set(matches.values())
+            matches |= {column: column for column in order if column not in taken}
+        self.columns = dict(sorted(matches.items(), key=lambda pair: order[pair[1]]))
         self.types: dict[str, ColumnType] = {
-            name: kind for name, kind in types.items() if name in found
+            name: kind for name, kind in types.items() if name in matches
         }
-        for name, column in found.items():
+        for name, column in matches.items():
             if column in raw.text:
                 self.types.setdefault(name, "text")
         others = [*periods, *(name for name, kind in self.types.items() if kind != "number")]
-        not_numbers = {found[name] for name in others if name in found}
+        not_numbers = {matches[name] for name in others if name in matches}
         self.cells = Cells(source, raw, not_numbers, fitted)
-        self.plain = {c for c in found.values() if c not in not_numbers and self.cells.is_plain(c)}
-        for name, column in found.items():
+        self.plain = {
+            c for c in matches.values() if c not in not_numbers and self.cells.is_plain(c)
+        }
+        for name, column in matches.items():
             first = raw.head[column]
             if name in self.types or name in periods or first.dtype != pl.String:
                 continue

@@ -137,7 +137,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
 
 def _legends(figure: Figure, panels: dict[Axes, Panel]) -> None:
     """Panels with the same layers share one legend below them, where it covers no data."""
-    entries = {axes: found for axes in panels if (found := axes.get_legend_handles_labels())[1]}
+    entries = {axes: legend for axes in panels if (legend := axes.get_legend_handles_labels())[1]}
     if len({(_labels(panels[axes]), *labels) for axes, (_, labels) in entries.items()}) == 1:
         handles, labels = next(iter(entries.values()))
         across = max(1, min(len(labels), _LEGEND_LETTERS // (max(map(len, labels)) + 8)))

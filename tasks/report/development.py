@@ -66,12 +66,14 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
     if winner is None:
         notices = [Notice(f"No specification of {results[0].group} can be registered.", "red")]
     else:
-        found = _findings(winner, ["red"]) + _findings(winner, ["amber"]) + _failed_tests(winner)
+        reservations = (
+            _findings(winner, ["red"]) + _findings(winner, ["amber"]) + _failed_tests(winner)
+        )
         validated = any(key.startswith("validation_") for key in winner.metrics)
         why = "is best on validation" if validated else "comes first, as no validation was possible"
         text = f"'{winner.name}' {why}.{_figures(winner)} {registered}"
         # The best of several models may still be a poor one.
-        notices = [Notice(text, "info" if found else "green"), *found]
+        notices = [Notice(text, "info" if reservations else "green"), *reservations]
     for result in results:
         if result.error:
             notices.append(Notice(f"'{result.name}' failed: {result.error}", "red"))

@@ -27,7 +27,7 @@ def _block(exhibit: Notice | Table) -> str:
 
 
 def summary_markdown(report: Report, links: str) -> str:
-    simulated = ["**These results are on simulated data.**"] * report.simulated
+    simulated = ["**These results are on simulated data.**"] if report.simulated else []
     blocks = [f"## {_text(report.title)}", *simulated, links, *map(_block, report.verdict)]
     return "\n\n".join(blocks)
 

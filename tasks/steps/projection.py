@@ -89,7 +89,8 @@ def report_projection(
         write_csv(terms.table(periods), files["term_structure"])
         parts.append(Part("PD term structures", term_exhibits(terms, obligors, study.projection)))
         text = "The grades' PD term structures are in term-structure.csv, beside the report."
-        verdict.append(Notice(text + " The obligor model is simulated." * obligors.simulated))
+        simulated = " The obligor model is simulated." if obligors.simulated else ""
+        verdict.append(Notice(text + simulated))
         verdict += misfits(obligors)
         if not obligors.converged:
             verdict.append(Notice("The obligor model's fit did not converge.", "red"))

@@ -61,8 +61,8 @@ class Registry:
             raise
 
     def require(self, name: str, alias: str) -> ModelVersion:
-        if found := self.find(name, alias):
-            return found
+        if version := self.find(name, alias):
+            return version
         if registered := self._registered(name):
             known = ", ".join(f"{key} (version {v})" for key, v in registered.aliases.items())
             raise InputError(f"The model '{name}' has no version '{alias}'. It has: {known}.")
@@ -74,8 +74,8 @@ class Registry:
 
     def tagged(self, name: str, key: str, digest: str) -> ModelVersion | None:
         """The earliest version whose tag holds this hash."""
-        found = self.client.search_model_versions(f"name = '{name}' and tags.{key} = '{digest}'")
-        return min(found, key=lambda version: int(version.version), default=None)
+        versions = self.client.search_model_versions(f"name = '{name}' and tags.{key} = '{digest}'")
+        return min(versions, key=lambda version: int(version.version), default=None)
 
     def settle(self, name: str, version: str) -> None:
         """Give a version the aliases that a kill during its registration has cost it."""
@@ -90,10 +90,10 @@ class Registry:
         if champion is None:
             self.client.set_registered_model_alias(name, CHAMPION, version)
 
-    def load(self, found: ModelVersion) -> Model:
+    def load(self, entry: ModelVersion) -> Model:
         with tempfile.TemporaryDirectory() as scratch:
             return read_model(
-                Path(self.client.download_artifacts(found.run_id or "", _FILE, scratch))
+                Path(self.client.download_artifacts(entry.run_id or "", _FILE, scratch))
             )
 
     def _add_version(
@@ -107,9 +107,9 @@ class Registry:
                 if not machine_fault(error):
                     raise
             # This one is repeated until the server is back.
-            for found in self.client.search_model_versions(f"run_id = '{run_id}'"):
-                if found.name == name:
-                    return found
+            for added in self.client.search_model_versions(f"run_id = '{run_id}'"):
+                if added.name == name:
+                    return added
         return self.client.create_model_version(name, source, run_id, tags)
 
     def register(self, name: str, run_id: str, model: Model, tags: Mapping[str, str]) -> str:

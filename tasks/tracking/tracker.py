@@ -72,13 +72,13 @@ class Tracker:
     def experiment(self, name: str) -> str:
         """The id of a study's experiment, which is created on first use."""
         with self.workspace.lock("mlflow"):
-            if found := self.client.get_experiment_by_name(name):
-                if found.lifecycle_stage != "active":
+            if experiment := self.client.get_experiment_by_name(name):
+                if experiment.lifecycle_stage != "active":
                     raise InputError(
                         f"The MLflow experiment '{name}' was deleted. Restore it with "
                         "`mlflow experiments restore`, or give the study another name."
                     )
-                return found.experiment_id
+                return experiment.experiment_id
             root = self.settings.artifact_root
             if root is None and not is_http(self.settings.tracking_uri):
                 root = (self.workspace.root / "artifacts").as_uri()

@@ -8,6 +8,7 @@ from obligor.tasks.steps import backtesting
 from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
+from tests.graphs import chain, graph_of
 from tests.studies import write_study
 
 FIRMS = simulate_portfolio(800, 13, seed=3, level=0.7).firms.with_columns(
@@ -81,3 +82,16 @@ def test_a_bad_range_is_refused_before_anything_starts(tmp_path):
     assert done.code == 2
     assert "firms.csv: The backtest from 2031" in done.err
     assert not workspace.exists()
+
+
+def test_each_refit_follows_from_the_first_origin(resumed):
+    _, done, _, client = resumed
+    run = done.json["specifications"]["small"]["run_id"]
+    graph = graph_of(client, run, "Log and report")
+    first, refits = "Fit the first origin: small", {f"Refit small for {y}" for y in (2021, 2022)}
+    assert graph.items() >= chain("Plan the origins: small", first).items()
+    assert [graph[refit] for refit in refits] == [{first}] * 2
+    assert graph["Pool the periods: small"] >= {first, *refits}
+    assert graph["Log and report"] == {f"Pool the periods: {name}" for name in SPECIFICATIONS}
+    tables = {artifact.path for artifact in client.list_artifacts(run, "tables")}
+    assert {"tables/validation-tests.csv", "tables/calibration-by-grade.csv"} <= tables

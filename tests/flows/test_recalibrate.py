@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from obligor.models.simulation.quarters import simulate_history
+from benchmarks.quarters import simulate_history
 from obligor.tasks.monitoring.dating import as_of_date
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
@@ -17,6 +17,7 @@ from obligor.tasks.tracking.registry import Registry
 from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
+from tests.graphs import chain, graph_of
 from tests.histories import HISTORY
 from tests.studies import write_study
 
@@ -145,6 +146,22 @@ def test_a_killed_redevelopment_leaves_the_champion_and_its_rerun_registers(bank
     assert bank.registry.load(bank.registry.require(NAME, "2")).as_of == date(2022, 9, 30)
     metrics = done.json["models"][NAME]["metrics"]
     assert metrics["held_out_challenger_auc"] > metrics["held_out_champion_auc"]
+    graph = graph_of(bank.registry.client, done.json["models"][NAME]["run_id"], "Write the report")
+    review = [
+        "Find the champion",
+        "Score with the champion",
+        "Validate",
+        "Decide",
+        "Plan the refit",
+    ]
+    succession = ["Choose the best on validation", "Set the level", "Compare with the champion"]
+    succession += ["Measure the shift", "Register", "Log the review"]
+    for steps in (review, succession):
+        for task, before in chain(*(f"{step}: {NAME}" for step in steps)).items():
+            assert before <= graph[task] <= before | {f"Decide: {NAME}"}
+    assert f"Plan the refit: {NAME}" in graph["Split: scorecard"]
+    assert graph[f"Choose the best on validation: {NAME}"] == {"Log to MLflow: scorecard"}
+    assert graph["Write the report"] == {f"Log the review: {NAME}"}
 
 
 def test_two_at_once_register_one_version(bank):

@@ -8,10 +8,11 @@ from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
+from tests.graphs import chain, graph_of
 from tests.studies import write_study
 
 SPECIFICATIONS = {
-    "tuned": {"model": "logit", "selection": "iv", "trials": 3},
+    "tuned": {"model": "logit", "selection": "iv", "trials": 3, "undersampling": {"ratio": 8}},
     "probit": {"model": "probit", "selection": "iv"},
     "searched": {"model": "logit", "selection": "exhaustive"},
 }
@@ -54,3 +55,28 @@ def test_the_report_compares_and_states_its_caveats(developed):
     ):
         assert words in page
     assert "exhaustive search over 7 candidates" in done.err
+
+
+def test_prefect_draws_the_method_from_left_to_right(developed):
+    done, client = developed
+    graph = graph_of(client, done.json["specifications"]["tuned"]["run_id"], "Write the report")
+    read = ["Read the study", "Read the data, build outcomes and features"]
+    method = ["Split", "Undersample", "Bin and weigh evidence", "Select variables"]
+    method += ["Search with Optuna", "Estimate", "Calibrate and grade", "Cross-validate"]
+    method += ["Evaluate", "Log to MLflow"]
+    expected = {read[0]: set()} | chain(*read)
+    for name in SPECIFICATIONS:
+        unused = () if name == "tuned" else ("Undersample", "Search with Optuna")
+        expected |= {f"Split: {name}": set(read)}
+        expected |= chain(*(f"{step}: {name}" for step in method if step not in unused))
+    logged = {f"Log to MLflow: {name}" for name in SPECIFICATIONS}
+    expected["Register the best on validation"] = logged
+    expected["Write the report"] = logged | {"Register the best on validation"}
+    assert graph == expected
+
+
+def test_develop_runs_the_shared_validation_tests(developed):
+    done, client = developed
+    run = done.json["specifications"]["probit"]["run_id"]
+    tables = {artifact.path for artifact in client.list_artifacts(run, "tables")}
+    assert {"tables/validation-tests.csv", "tables/calibration-by-grade.csv"} <= tables

@@ -16,7 +16,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from obligor.models.simulation.quarters import simulate_history
+from benchmarks.quarters import simulate_history
 from tests.conftest import obligor
 from tests.histories import HISTORY
 from tests.studies import write_study

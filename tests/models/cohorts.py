@@ -11,7 +11,7 @@ from obligor.models.model.model import Model
 from obligor.models.model.predictor import Predictor
 from obligor.models.model.reference import Reference
 from obligor.models.model.scale import MasterScale
-from obligor.models.monitoring.review import Watch
+from obligor.models.monitoring.review import ChampionReview
 from tests.studies import study_of
 
 FITTED, TODAY = date(2015, 12, 31), date(2018, 12, 31)
@@ -74,9 +74,9 @@ def watch_of(cohorts, *, quarterly=False, reference=None, calibration="mean", **
         cutoff=None,
         reference=Reference(**reference or {}),
     )
-    return Watch.of(study, study.specifications["only"], champion, sample, TODAY)
+    return ChampionReview.of(study, study.specifications["only"], champion, sample, TODAY)
 
 
-def new_pds(watch, model):
+def new_pds(review, model):
     """The distinct PDs that a model gives the cohorts, lowest first."""
-    return np.unique(model.pd(watch.sample.rows, watch.sample))
+    return np.unique(model.pd(review.sample.rows, review.sample))

@@ -3,34 +3,39 @@ from types import SimpleNamespace
 import polars as pl
 
 from obligor.models.assessment.result import Result
+from obligor.models.assessment.validation.book import Findings
 from obligor.models.exhibits import Notice, Table
+from obligor.models.statistics.verdict import Verdict
 from obligor.tasks.report.development import development_verdict
 from obligor.tasks.report.document import cells, merged, without_empty_notes
 
 
-def result(name, auc, *exhibits):
+def result(name, auc, *notices, **statuses):
     metrics = {"validation_auc": auc, "test_mean_pd": 0.0067, "test_default_rate": 0.0097}
-    return Result(name, "book", SimpleNamespace(converged=True), metrics, list(exhibits))
-
-
-def statuses(**by_test):
-    return Table("Tests", pl.DataFrame({"Test": list(by_test), "Status": list(by_test.values())}))
+    findings = Findings([Verdict(test, 0, 0, status) for test, status in statuses.items()])
+    model = SimpleNamespace(converged=True)
+    return Result(name, "book", model, metrics, list(notices), findings=findings)
 
 
 def test_a_winner_without_findings_is_green_and_its_level_is_given():
-    loser = result("a", 0.7, Notice("Doubtful.", "amber"), statuses(Normality="red"))
-    (headline,) = development_verdict([loser, result("b", 0.8, statuses(Level="green"))], "")
+    loser = result("a", 0.7, Notice("Doubtful.", "amber"), Normality="red")
+    (headline,) = development_verdict([loser, result("b", 0.8, Level="green")], "")
     assert headline.level == "green"
     assert "predicts 0.67% where 0.97% defaulted" in headline.text
 
 
 def test_a_winner_with_a_red_test_is_not_green_and_each_test_is_named_once():
-    exhibits = Notice("Level fails.", "amber"), statuses(Level="red", Normality="red")
+    winner = result("b", 0.8, Notice("Doubtful.", "amber"), Level="amber", Normality="red")
     loser = result("a", 0.7, Notice("Separated.", "red"))
-    headline, *others = development_verdict([loser, result("b", 0.8, *exhibits)], "")
+    headline, *others = development_verdict([loser, winner], "")
     assert headline.level == "info"
     texts = [notice.text for notice in others]
-    assert texts == ["b: Level fails.", "b: Red tests: Normality.", "a: Separated."]
+    assert texts == [
+        "b: Doubtful.",
+        "b: Red tests: Normality.",
+        "b: Amber tests: Level.",
+        "a: Separated.",
+    ]
 
 
 def test_only_p_values_are_shown_as_below_a_limit():

@@ -6,8 +6,7 @@ import polars as pl
 
 from ....conf.study import Study
 from ...data.columns import PERIOD, numbers, outcome_and_weight
-from ...data.periods import period_start
-from ...data.sample import Sample
+from ...data.sample import Sample, starts_of
 from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from ..result import Result
 from .diagnostics import USES
@@ -21,11 +20,6 @@ _FORMATS = {
 }
 
 
-def _starts(periods: pl.DataFrame, sample: Sample) -> list:
-    starts = periods.select(period_start(pl.col(PERIOD), sample.inputs.frequency))
-    return starts.to_series().to_list()
-
-
 def _rates(sample: Sample) -> pl.DataFrame:
     return by_period(sample.eligible, outcome_and_weight(sample.eligible)[0])
 
@@ -33,7 +27,7 @@ def _rates(sample: Sample) -> pl.DataFrame:
 def _default_rate_chart(samples: Sequence[Sample]) -> Chart:
     """One line for each sample, named by its horizon."""
     lines = [
-        Series("line", _starts(rates, sample), numbers(rates, "rate"), f"{sample.horizon} months")
+        Series("line", starts_of(rates, sample), numbers(rates, "rate"), f"{sample.horizon} months")
         for sample in samples
         if (rates := _rates(sample)).height
     ]
@@ -49,13 +43,13 @@ def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> l
     shortest = min((samples[result.name] for result, _ in designed), key=lambda s: s.horizon)
     observed = _rates(shortest)
     rate = one_year(numbers(observed, "rate"), shortest.horizon)
-    series = [Series("points", _starts(observed, shortest), rate, "Default rate")]
+    series = [Series("points", starts_of(observed, shortest), rate, "Default rate")]
     lines = []
     for result, model in designed:
         ratings = Ratings.of(model, samples[result.name])
         means = by_period(ratings.rows, one_year(ratings.pd, ratings.horizon))
         kind = "line" if model.philosophy == "pit" else "dashed"
-        series.append(Series(kind, _starts(means, shortest), numbers(means, "pd"), result.name))
+        series.append(Series(kind, starts_of(means, shortest), numbers(means, "pd"), result.name))
         matched = observed.select(PERIOD).join(means, on=PERIOD, how="left", maintain_order="left")
         followed = tracking(numbers(matched, "pd"), rate)
         lines.append(

@@ -1,5 +1,6 @@
 """Fit statistics, factor contributions, migration, and the tests of a model's design."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import special
 from ....conf.specification import Specification
 from ...data.columns import PERIOD, numbers
 from ...data.distance import ESTIMATED
+from ...data.inputs import Inputs
 from ...data.philosophy import distance_features, macro_features
 from ...exhibits import Exhibit, Notice, Table
 from ...model.family import Scored
@@ -18,7 +20,6 @@ from ...pipeline.fitting import Fit
 from ...statistics.measures import Metrics
 from ...statistics.migration import Migration
 from ...statistics.verdict import verdict_table
-from .contributions import category_of, contribution_tables
 from .ratings import PD_SCALE, Ratings, tracking
 from .uses import early_warning, underwriting
 
@@ -32,6 +33,35 @@ _FIT_LABELS = {
 }
 # The shortest history that the Basel framework accepts for a long-run average PD.
 _CYCLE_YEARS = 5
+
+
+def category_of(inputs: Inputs, categories: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """The study's categories; the other features are macro, distance to default or their own."""
+    return (
+        {name: name for name in inputs.features}
+        | dict.fromkeys(macro_features(inputs), "macro")
+        | dict.fromkeys(distance_features(inputs), "distance to default")
+        | {name: category for category, names in categories.items() for name in names}
+    )
+
+
+def contribution_tables(shares: Mapping[str, float], category: Mapping[str, str]) -> list[Exhibit]:
+    frame = pl.DataFrame(
+        [(name, category[name], share) for name, share in shares.items()],
+        schema=["Variable", "Category", "Contribution"],
+        orient="row",
+    ).sort("Contribution", descending=True, maintain_order=True)
+    note = (
+        "The covariance of a variable's part of the score with the whole score, over the score's "
+        "variance, on the training rows. A negative share offsets the other variables."
+    )
+    formats = {"Contribution": ".1%"}
+    exhibits: list[Exhibit] = [Table("Factor contributions", frame, note, formats)]
+    summed = frame.group_by("Category", maintain_order=True).agg(pl.sum("Contribution"))
+    if summed.height < frame.height:
+        summed = summed.sort("Contribution", descending=True, maintain_order=True)
+        exhibits.append(Table("Factor contributions by category", summed, formats=formats))
+    return exhibits
 
 
 def _fit_statistics(fit: Fit) -> Diagnosis:
@@ -68,16 +98,18 @@ def _migration_table(migration: Migration, grades: list[str], title: str, scale:
 def _movement(ratings: Ratings, *, both_scales: bool) -> Diagnosis:
     metrics = tracking(numbers(ratings.periods, "pd"), numbers(ratings.periods, "rate"))
     exhibits: list[Exhibit] = []
-    if found := ratings.on_deciles():
-        metrics["mobility"] = found.mobility or 0.0
+    if migration := ratings.on_deciles():
+        metrics["mobility"] = migration.mobility or 0.0
         grades = [str(number) for number in range(1, 11)]
         scale = "Each grade holds a tenth of all rows, and 1 is the safest."
-        exhibits.append(_migration_table(found, grades, "Migration between deciles", scale))
-    if both_scales and (found := ratings.on_pd_scale()):
-        metrics["mobility_pd_scale"] = found.mobility or 0.0
+        exhibits.append(_migration_table(migration, grades, "Migration between deciles", scale))
+    if both_scales and (migration := ratings.on_pd_scale()):
+        metrics["mobility_pd_scale"] = migration.mobility or 0.0
         grades = [*(f"{bound:.1%}" for bound in PD_SCALE), "100%"]
         scale = "Each grade is named by its highest one-year PD."
-        exhibits.append(_migration_table(found, grades, "Migration on a common PD scale", scale))
+        exhibits.append(
+            _migration_table(migration, grades, "Migration on a common PD scale", scale)
+        )
     return metrics, exhibits
 
 

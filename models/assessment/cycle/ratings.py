@@ -46,10 +46,10 @@ def by_period(rows: pl.DataFrame, pd: Floats) -> pl.DataFrame:
 
 def tracking(pd: Floats, rate: Floats) -> dict[str, float]:
     """How closely the periods' mean PDs follow their default rates."""
-    found = {"cycle_rmse": rmse(rate, pd)}
+    metrics = {"cycle_rmse": rmse(rate, pd)}
     if len(pd) >= 3 and min(np.ptp(pd), np.ptp(rate)) > 1e-12:
-        found["cycle_correlation"] = float(np.corrcoef(pd, rate)[0, 1])
-    return found
+        metrics["cycle_correlation"] = float(np.corrcoef(pd, rate)[0, 1])
+    return metrics
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class Ratings:
     def decile(self) -> Integers:
         """From 0. The bounds are fixed over time, so that a downturn moves obligors."""
         weight = numbers(self.rows, WEIGHT)
-        scores = Sorted(self.score, None if (weight == 1).all() else weight)
+        scores = Sorted(self.score, weight)
         return np.searchsorted(scores.quantiles(np.arange(1, 10) / 10), self.score)
 
     def _migration(self, grade: Integers, size: int) -> Migration | None:
@@ -98,8 +98,8 @@ class Ratings:
             return None
         obligor, period = (self.rows[name].to_numpy() for name in (OBLIGOR, PERIOD))
         weight = numbers(self.rows, WEIGHT)
-        found = Migration.of(obligor, period, grade, size, self.per_year, weight=weight)
-        return None if found.mobility is None else found
+        migration = Migration.of(obligor, period, grade, size, self.per_year, weight=weight)
+        return None if migration.mobility is None else migration
 
     def on_deciles(self) -> Migration | None:
         """Moves over one year; None if too few obligors are seen a year apart."""

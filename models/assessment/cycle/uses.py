@@ -42,14 +42,14 @@ def _pass_through(ratings: Ratings, null: float) -> tuple[float, float] | None:
 
 def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> Verdict:
     name = "Mean PD follows the cycle" if follows else "Mean PD looks through the cycle"
-    found = _pass_through(ratings, 0 if follows else _MOST_PASS_THROUGH)
-    if found is None:
+    slope_test = _pass_through(ratings, 0 if follows else _MOST_PASS_THROUGH)
+    if slope_test is None:
         why = f"it needs {_MIN_PERIODS} separate outcome windows with varying default rates"
         return Verdict.skipped(name, why)
     note = "slope of mean PD on the default rate, all periods; "
     if follows:
-        return _shown(name, *found, limits, note + "green if significantly above 0")
-    return Verdict.of(name, *found, limits, note + "fails if significantly above 0.5")
+        return _shown(name, *slope_test, limits, note + "green if significantly above 0")
+    return Verdict.of(name, *slope_test, limits, note + "fails if significantly above 0.5")
 
 
 def _level_by_period(test: Scored, limits: Thresholds) -> Verdict:

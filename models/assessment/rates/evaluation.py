@@ -13,7 +13,7 @@ from ....conf.specification import Specification
 from ...data.columns import PERIOD, TIME
 from ...data.default_rates import window_dates
 from ...data.periods import period_start
-from ...data.sample import Sample
+from ...data.sample import Sample, starts_of
 from ...exhibits import Axis, Chart, Notice, Panel, Series, Table
 from ...families.rate.candidate_terms import response_of
 from ...families.rate.rate_predictor import RatePredictor
@@ -55,11 +55,6 @@ class _Contest:
             for key, forecast in self.naive.items()
             for name, value in rate_errors(observed, forecast).items()
         }
-
-
-def starts_of(rows: pl.DataFrame, sample: Sample) -> list[date]:
-    """Where charts place each row."""
-    return rows.select(period_start(pl.col(PERIOD), sample.inputs.frequency)).to_series().to_list()
 
 
 def _overlaps(first: date, last: date, sample: Sample) -> pl.Expr:
@@ -180,8 +175,8 @@ def judge_rates(
     }
     residual = response_of(training).log_odds - special.logit(fit.train.pd)
     tests = residual_tests(residual, training.study.thresholds)
-    found = {"durbin_watson": tests[0].statistic, "jarque_bera_p": tests[1].p_value}
-    metrics |= {f"train_{key}": value for key, value in found.items() if value is not None}
+    figures = {"durbin_watson": tests[0].statistic, "jarque_bera_p": tests[1].p_value}
+    metrics |= {f"train_{key}": value for key, value in figures.items() if value is not None}
     metrics |= {f"{name}_rows": float(c.scored.rows.height) for name, c in whole.items()}
     metrics |= {"train_rows": float(len(residual)), "variables": float(len(predictor.variables))}
     scatter = {

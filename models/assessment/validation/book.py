@@ -84,14 +84,14 @@ class Findings:
     """Of the details, Jeffreys' test of each grade."""
 
     @classmethod
-    def joined(cls, found: Sequence[Self]) -> Self:
+    def joined(cls, halves: Sequence[Self]) -> Self:
         return cls(
-            [verdict for each in found for verdict in each.verdicts],
-            [verdict for each in found for verdict in each.details],
-            [verdict for each in found for verdict in each.inputs],
-            {key: value for each in found for key, value in each.metrics.items()},
-            {key: value for each in found for key, value in each.parts.items()},
-            {key: value for each in found for key, value in each.grades.items()},
+            [verdict for each in halves for verdict in each.verdicts],
+            [verdict for each in halves for verdict in each.details],
+            [verdict for each in halves for verdict in each.inputs],
+            {key: value for each in halves for key, value in each.metrics.items()},
+            {key: value for each in halves for key, value in each.parts.items()},
+            {key: value for each in halves for key, value in each.grades.items()},
         )
 
     def understated(self, status: str) -> list[str]:

@@ -157,15 +157,15 @@ def repeated_rows(book: Book) -> int:
 def _grade_names(files: list[Rated], layout: Layout) -> list[str]:
     both = pl.concat(file.rows.select(_NAME, PD, WEIGHT) for file in files)
     mean_pd = (pl.col(PD) * pl.col(WEIGHT)).sum() / pl.sum(WEIGHT)
-    found = both.group_by(_NAME).agg(mean_pd).sort(PD, _NAME)[_NAME].to_list()
-    if len(found) > _MOST_GRADES:
+    by_pd = both.group_by(_NAME).agg(mean_pd).sort(PD, _NAME)[_NAME].to_list()
+    if len(by_pd) > _MOST_GRADES:
         raise InputError(
-            f"--grade: '{layout.grade}' has {len(found):,} values, and a scale has up to "
+            f"--grade: '{layout.grade}' has {len(by_pd):,} values, and a scale has up to "
             f"{_MOST_GRADES} grades. Name another column, or none to derive grades from the PDs."
         )
-    if layout.grades and (unknown := [name for name in found if name not in layout.grades]):
+    if layout.grades and (unknown := [name for name in by_pd if name not in layout.grades]):
         raise InputError(f"--grades lacks '{unknown[0]}', which stands in '{layout.grade}'.")
-    return list(dict.fromkeys(layout.grades)) or found
+    return list(dict.fromkeys(layout.grades)) or by_pd
 
 
 def in_one_spelling(files: list[Rated], layout: Layout) -> tuple[list[Rated], list[str]]:

@@ -7,7 +7,7 @@ import polars as pl
 
 from ....conf.thresholds import Thresholds
 from ...data.columns import PERIOD
-from ...data.periods import period_start
+from ...data.periods import period_starts
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.reference import Reference
 from ...statistics.accuracy import Groups, brier_decomposition, hosmer_lemeshow
@@ -104,7 +104,7 @@ def calibration_findings(book: Book, rows: pl.DataFrame, limits: Thresholds) -> 
         )
         exhibits.insert(0, Notice(text))
     if book.has_time and rows[PERIOD].n_unique() > 1:
-        starts = rows.select(period_start(pl.col(PERIOD), book.frequency)).to_series()
+        starts = period_starts(rows[PERIOD], book.frequency)
         panel = time_panel(starts, y, {"Mean PD": pd}, weight)
         exhibits.append(Chart("PD and default rate over time", [panel]))
     metrics = {"rows": count, "defaults": defaults, "default_rate": rate, "mean_pd": mean_pd}

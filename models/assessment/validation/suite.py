@@ -21,14 +21,16 @@ def run_suite(
     if tested.is_empty():
         names = ("Jeffreys, portfolio", "Binomial, portfolio", "Hosmer-Lemeshow")
         names += ("AUC against development",)
-        found = [Findings([Verdict.skipped(name, "there is no outcome to test") for name in names])]
+        findings = [
+            Findings([Verdict.skipped(name, "there is no outcome to test") for name in names])
+        ]
     else:
-        found = [
+        findings = [
             calibration_findings(book, tested, limits),
             discrimination_findings(book, tested, reference, limits),
         ]
-    found += [stability_findings(book, reference, limits), migration_findings(book, limits)]
-    return Findings.joined(found)
+    findings += [stability_findings(book, reference, limits), migration_findings(book, limits)]
+    return Findings.joined(findings)
 
 
 def headline(findings: Findings) -> Notice:

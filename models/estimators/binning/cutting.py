@@ -179,8 +179,8 @@ def _optimal_starts(
     """The best of the coarse candidates, and then the best of those around them."""
 
     def best(starts: Floats, rules: VariableRules) -> tuple[Floats, Trend]:
-        found = _optimal(everyone.counts(starts), defaulters.counts(starts), target, rules)
-        return starts[np.array(found.edges, int) - 1], found.trend
+        optimum = _optimal(everyone.counts(starts), defaulters.counts(starts), target, rules)
+        return starts[np.array(optimum.edges, int) - 1], optimum.trend
 
     chosen, trend = best(tried, rules)
     if not chosen.size or everyone.few_distinct(FEW_VALUES) is not None:
@@ -297,5 +297,5 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
         for column, others in (("rows", fine.apart_rows), ("defaults", fine.apart_defaults))
     )
     layout = {"groups": groups, "special": special, "note": note}
-    found = _finish(values.name, rows, defaults, rules, **layout)
-    return Binned(found, float(identical), _auc(found, fine), fine, relaxed)
+    binned = _finish(values.name, rows, defaults, rules, **layout)
+    return Binned(binned, float(identical), _auc(binned, fine), fine, relaxed)

@@ -94,12 +94,12 @@ class Evidence:
         else:
             needed = critical(np.array([[min(count - 1, _INDEPENDENT_CUTS)], [4 * count]]))
         margins = (gains - np.maximum(needed, least)).round(9)
-        found = set()
+        tried = set()
         for low, high in pairwise(bounds.tolist()):
             alone, place = divmod(int(margins[:, low:high].argmax()), high - low)
             if margins[alone, low + place] > 0:
-                found |= {low + place, low + place + alone} - {low, high}
-        return found
+                tried |= {low + place, low + place + alone} - {low, high}
+        return tried
 
     def proven(self, edges: list[int], least: float = 0.0) -> list[int]:
         """These edges, and every further one that passes the test and gains `least`."""

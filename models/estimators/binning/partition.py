@@ -81,8 +81,8 @@ class Partitioner:
         shared = None if trend in (*_MONOTONE, "monotone") else self._search(0)
 
         def better(*trends: Trend) -> Partition:
-            found = ((shared or self._search(_PHASES[t][0])).solve(t, max_bins) for t in trends)
-            return max(found, key=lambda partition: partition.iv)
+            solved = ((shared or self._search(_PHASES[t][0])).solve(t, max_bins) for t in trends)
+            return max(solved, key=lambda partition: partition.iv)
 
         if trend in _PHASES:
             return better(trend)

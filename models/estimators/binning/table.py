@@ -1,11 +1,9 @@
 """The bins of one variable, and the one function that puts a value into a bin."""
 
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 
 from ....conf.errors import InputError
 from ....conf.preparation import Unseen
@@ -52,15 +50,13 @@ class Bins(Stored):
     unseen: Unseen = "neutral"
     note: str = ""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def check(self) -> None:
         if (self.cuts is None) == (self.groups is None):
             raise ValueError("bins need either cuts or groups")
         if any(low >= high for low, high in pairwise(self.cuts or ())):
             raise ValueError("cuts must rise")
         if {len(self.rows), len(self.defaults), len(self.woe)} != {len(self.labels())}:
             raise ValueError("there must be one count and one WoE for each bin")
-        return self
 
     @property
     def iv(self) -> float:
@@ -127,15 +123,15 @@ def assign(
         regular = len(groups or ())
         index = {name: i for i, group in enumerate(groups or ()) for name in group}
         index |= {str(code): regular + i for i, code in enumerate(special)}
-        found = values.replace_strict(index, default=-1, return_dtype=pl.Int16)
-        return np.where(values.is_null().to_numpy(), regular + len(special), found.to_numpy())
+        position = values.replace_strict(index, default=-1, return_dtype=pl.Int16)
+        return np.where(values.is_null().to_numpy(), regular + len(special), position.to_numpy())
     x = values.to_numpy()
     # A handful of vectorised comparisons beats a binary search on unsorted values.
     bins = np.zeros(len(x), np.uint8)
     for start in range(0, len(x), _CACHED_ROWS):
-        block, found = x[start : start + _CACHED_ROWS], bins[start : start + _CACHED_ROWS]
+        block, position = x[start : start + _CACHED_ROWS], bins[start : start + _CACHED_ROWS]
         for cut in cuts:
-            found += (block >= cut).view(np.uint8)
+            position += (block >= cut).view(np.uint8)
     for i, code in enumerate(special):
         bins[x == code] = len(cuts) + 1 + i
     bins[np.isnan(x)] = len(cuts) + 1 + len(special)

@@ -102,7 +102,11 @@ class _Censored(RegressorMixin):
 
 
 class Tobit(_Censored, _LatentIndex):
-    """y = max(0, intercept + x @ coef + e), where e is normal with deviation `sigma_e_`."""
+    """y = max(0, intercept + x @ coef + e), where e is normal with deviation `sigma_e_`.
+
+    >>> Tobit().fit([[0], [0], [1], [1]], [9, 11, 19, 21]).coef_.round(3)  # Nothing is censored.
+    array([10.])
+    """
 
     _sigmas: ClassVar[list[str]] = ["sigma_e"]
 
@@ -182,6 +186,10 @@ class PanelProbit(BinaryClassifier, _Panel):
 
     Predictions average over the population. Given `y` and `groups` as well, each row is instead
     conditioned on the rows of its group that stand before it; a NaN in `y` is an unknown outcome.
+
+    >>> X, y, firms = [[0], [0], [1], [1], [1], [1]], [0, 1, 0, 1, 1, 1], list("abcabc")
+    >>> PanelProbit(pooled=True).fit(X, y, firms).predict_proba([[1]]).round(3)
+    array([[0.25, 0.75]])
     """
 
     _censored = False
@@ -207,7 +215,12 @@ class PanelProbit(BinaryClassifier, _Panel):
 
 
 class PanelTobit(_Censored, _Panel):
-    """y = max(0, intercept + x @ coef + u + e), with the options of `PanelProbit`."""
+    """y = max(0, intercept + x @ coef + u + e), with the options of `PanelProbit`.
+
+    >>> X, days = [[0], [1], [0], [1], [0], [1]], [11, 19, 29, 41, 50, 60]
+    >>> PanelTobit().fit(X, days, groups=list("aabbcc")).coef_.round(2)
+    array([10.])
+    """
 
     _sigmas: ClassVar[list[str]] = ["sigma_u", "sigma_e"]
 

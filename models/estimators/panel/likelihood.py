@@ -84,10 +84,10 @@ class Likelihood:
             return Evaluation(loglik, weight @ own, information, [own] if scores else [])
 
         parts = in_threads(part, self._blocks)
-        loglik = sum(found.loglik for found in parts)
-        gradient = np.sum([found.gradient for found in parts], axis=0)
-        information = np.sum([found.information for found in parts], axis=0)
-        by_group = [own for found in parts for own in found.scores]
+        loglik = sum(each.loglik for each in parts)
+        gradient = np.sum([each.gradient for each in parts], axis=0)
+        information = np.sum([each.information for each in parts], axis=0)
+        by_group = [own for each in parts for own in each.scores]
         if self.censored:
             # The density of an uncensored y carries the factor 1 / sigma_e.
             exact, precision = float(self.weight @ self._exact), parameters[-2]

@@ -46,7 +46,7 @@ class Solution:
 class _Point:
     parameters: Floats
     nodes: int
-    found: Evaluation
+    evaluation: Evaluation
     objective: float
     gradient: Floats
     inverse: Floats
@@ -71,16 +71,16 @@ class _Search:
         self.iterations = 0
 
     def point(self, parameters: Floats, nodes: int) -> _Point:
-        found = self.likelihood.at(parameters, nodes)
+        evaluation = self.likelihood.at(parameters, nodes)
         free = slice(len(parameters) - (nodes == 1))
-        information = (found.information + np.diag(self.ridge))[free, free]
+        information = (evaluation.information + np.diag(self.ridge))[free, free]
         values, vectors = np.linalg.eigh(np.nan_to_num(information))
         floor = 1e-15 * np.abs(values).max() + 1e-200
-        inverse = np.zeros_like(found.information)
+        inverse = np.zeros_like(evaluation.information)
         inverse[free, free] = vectors / np.maximum(np.abs(values), floor) @ vectors.T
-        objective = found.loglik - float(self.ridge @ parameters**2) / 2
-        gradient = found.gradient - self.ridge * parameters
-        return _Point(parameters, nodes, found, objective, gradient, inverse, values[0] > 0)
+        objective = evaluation.loglik - float(self.ridge @ parameters**2) / 2
+        gradient = evaluation.gradient - self.ridge * parameters
+        return _Point(parameters, nodes, evaluation, objective, gradient, inverse, values[0] > 0)
 
     def _advance(self, at: _Point) -> _Point | None:
         step = at.step
@@ -101,7 +101,7 @@ class _Search:
             step = step / 2
         return None
 
-    def climb(self, at: _Point, tolerance: float) -> tuple[_Point, bool]:
+    def local_maximum(self, at: _Point, tolerance: float) -> tuple[_Point, bool]:
         for _ in range(_MAX_ITERATIONS):
             if at.decrement < tolerance and at.concave:
                 return at, True
@@ -112,22 +112,22 @@ class _Search:
 
 
 def _compare(coarse: _Point, fine: _Point) -> NodeCheck:
-    change = fine.found.loglik - coarse.found.loglik
+    change = fine.evaluation.loglik - coarse.evaluation.loglik
     gap = fine.gradient - coarse.gradient
     shift = float(np.sqrt(gap @ fine.inverse @ gap))
-    passed = shift <= MOST_SHIFT and abs(change) <= max(0.005, 2e-6 * abs(fine.found.loglik))
+    passed = shift <= MOST_SHIFT and abs(change) <= max(0.005, 2e-6 * abs(fine.evaluation.loglik))
     return NodeCheck(coarse.nodes, change, shift, passed)
 
 
 def _with_enough_nodes(search: _Search, start: Floats, nodes: int) -> tuple[_Point, NodeCheck]:
     """Near the optimum, at the fewest nodes that pass the check whatever the start."""
-    at = search.climb(search.point(start, nodes), _ROUGH)[0]
+    at = search.local_maximum(search.point(start, nodes), _ROUGH)[0]
     while True:
         fine = search.point(at.parameters, 2 * at.nodes)
         check = _compare(at, fine)
         if check.passed or at.nodes == NODES[-1]:
             break
-        at = search.climb(fine, _ROUGH)[0]
+        at = search.local_maximum(fine, _ROUGH)[0]
     while check.passed and NODES[0] < at.nodes <= nodes:
         coarse = search.point(at.parameters, at.nodes // 2)
         if not (fewer := _compare(coarse, at)).passed:
@@ -140,7 +140,7 @@ def _checked_optimum(search: _Search, start: Floats, nodes: int) -> tuple[_Point
     at, check = _with_enough_nodes(search, start, nodes)
     for _ in NODES:
         checked = abs(at.parameters[-1])
-        at, converged = search.climb(at, _EXACT)
+        at, converged = search.local_maximum(at, _EXACT)
         # On a flat likelihood the last steps are long, and a wider spread needs more nodes.
         if not 1.02 * checked < abs(at.parameters[-1]) < _RUNAWAY_SPREAD:
             return at, converged, check
@@ -181,10 +181,10 @@ def estimate(
         first[-2] = 1
     check = None
     if pooled:
-        at, converged = search.climb(search.point(first, 1), _EXACT)
+        at, converged = search.local_maximum(search.point(first, 1), _EXACT)
     else:
         if start is None:
-            plain = search.climb(search.point(first, 1), 1e-2)[0]
+            plain = search.local_maximum(search.point(first, 1), 1e-2)[0]
             # Pooled coefficients are smaller by the factor sqrt(1 + spread^2).
             first = np.r_[plain.parameters[:-1] * 1.25, 0.75]
         else:
@@ -194,7 +194,7 @@ def estimate(
             begin = start[1] if start and start[1] in NODES else NODES[0]
             at, converged, check = _checked_optimum(search, first, begin)
         else:
-            at, converged = search.climb(search.point(first, nodes), _EXACT)
+            at, converged = search.local_maximum(search.point(first, nodes), _EXACT)
             check = _compare(at, search.point(at.parameters, 2 * nodes))
 
     moves = np.abs(at.step[: 1 + len(columns.kept)])
@@ -212,30 +212,30 @@ def estimate(
     # With a fixed number of nodes a failed check is the caller's choice, and only reported.
     converged = bool(converged and (check is None or check.passed or nodes is not None))
     return Solution(
-        estimates, covariance, at.found.loglik, converged, search.iterations, check, diverging
+        estimates, covariance, at.evaluation.loglik, converged, search.iterations, check, diverging
     )
 
 
 def problems(solution: Solution, names: list[str]) -> list[str]:
     """Why the estimates cannot be trusted, in words."""
-    found, check = [], solution.check
+    texts, check = [], solution.check
     if solution.diverging:
         culprits = ", ".join(f"'{names[j]}'" for j in solution.diverging)
-        found.append(
+        texts.append(
             f"Separation: {culprits} predict the outcome perfectly for some rows, so the "
             "coefficients have no finite estimate. Remove them, or merge rare categories."
         )
     elif not solution.converged and solution.estimates[-2] > 10 * solution.estimates[-1]:
-        found.append(
+        texts.append(
             "sigma_u grows without bound: the outcome hardly varies within obligors. Use pooled "
             "estimation."
         )
     elif not solution.converged:
-        found.append(f"The fit did not converge in {solution.iterations} iterations.")
+        texts.append(f"The fit did not converge in {solution.iterations} iterations.")
     if check and not check.passed:
-        found.append(
+        texts.append(
             f"{check.nodes} quadrature nodes are too few: twice as many change the log-likelihood "
             f"by {check.loglik_change:.3g} and move the estimates by up to {check.shift:.2g} "
             "standard errors. Use more nodes, or pooled estimation."
         )
-    return found
+    return texts

@@ -7,7 +7,7 @@ import numpy as np
 from ...parallel import Runner
 from ...stored import Floats, Integers
 from ..inference import one_blas_thread
-from .likelihood import Problem, climb
+from .likelihood import Problem, local_maximum
 
 _BATCH = 100
 _STREAM = 31
@@ -37,15 +37,15 @@ class Resampling:
 
     def refit(self, replicates: range) -> Floats:
         """A row of parameters for each replicate; NaN where it has no estimate."""
-        found = np.full((len(replicates), len(self.estimate)), np.nan)
+        estimates = np.full((len(replicates), len(self.estimate)), np.nan)
         with one_blas_thread():
             for row, replicate in enumerate(replicates):
-                summit = climb(
+                maximum = local_maximum(
                     self.problem.reweighted(self.counts(replicate)), self.estimate, _TOLERANCE
                 )
-                if summit.converged:
-                    found[row] = summit.parameters
-        return found
+                if maximum.converged:
+                    estimates[row] = maximum.parameters
+        return estimates
 
     def run(self, replicates: int, runner: Runner) -> Floats:
         batches = [range(replicates)[i : i + _BATCH] for i in range(0, replicates, _BATCH)]

@@ -31,6 +31,11 @@ class SmoothTransitionLogit(BinaryClassifier):
 
     After `fit`: `gamma_` and `threshold_` in the units of q; `regime_intercepts_` and
     `regime_coefs_`, low regime first; `loglik_`, `converged_`, and the test `linearity_`.
+
+    >>> q, x, noise = np.random.default_rng(0).logistic(size=(3, 4000))  # Simulated.
+    >>> y = noise < np.where(q > 0, x, -x)
+    >>> np.sign(SmoothTransitionLogit().fit(np.c_[q, x], y).regime_coefs_.ravel())
+    array([-1.,  1.])
     """
 
     def __init__(
@@ -78,17 +83,20 @@ class SmoothTransitionLogit(BinaryClassifier):
         names = column_names(self)
         transition = names.pop(self._position())
         with one_blas_thread():
-            found = Solution.of((x, q, y, weight), names, transition, self.shrinkage, groups)
-            self._summary = found.summary()
-            self.linearity_ = linearity_verdict(*found.linearity(), Thresholds())
-        self.regime_intercepts_, self.regime_coefs_ = found.regimes[:, 0], found.regimes[:, 1:]
-        self.gamma_, self.threshold_ = found.estimate[-2:].tolist()
-        self._median = found.scaling.median
-        self.loglik_, self.converged_ = found.loglik, found.summit.converged
+            solution = Solution.of((x, q, y, weight), names, transition, self.shrinkage, groups)
+            self._summary = solution.summary()
+            self.linearity_ = linearity_verdict(*solution.linearity(), Thresholds())
+        self.regime_intercepts_, self.regime_coefs_ = (
+            solution.regimes[:, 0],
+            solution.regimes[:, 1:],
+        )
+        self.gamma_, self.threshold_ = solution.estimate[-2:].tolist()
+        self._median = solution.scaling.median
+        self.loglik_, self.converged_ = solution.loglik, solution.maximum.converged
         self.intervals_ = None
         if self.bootstrap:
-            self.intervals_ = found.intervals(self.bootstrap, self.random_state, Runner())
-        for category, message in found.problems():
+            self.intervals_ = solution.intervals(self.bootstrap, self.random_state, Runner())
+        for category, message in solution.problems():
             warnings.warn(message, category, stacklevel=2)
         return self
 

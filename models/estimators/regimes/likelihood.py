@@ -94,7 +94,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Summit:
+class LocalMaximum:
     parameters: Floats
     value: float
     converged: bool
@@ -114,9 +114,9 @@ def _direction(gradient: Floats, observed: Floats, expected: Floats, free: np.nd
 
 
 def _step(
-    problem: Problem, at: Floats, found: tuple[Derivatives, Floats], move_transition: bool
+    problem: Problem, at: Floats, derivatives: tuple[Derivatives, Floats], move_transition: bool
 ) -> Floats:
-    (_, gradient, observed), expected = found
+    (_, gradient, observed), expected = derivatives
     low, high = problem.bounds
     free = ~((at <= low) & (gradient < 0) | (at >= high) & (gradient > 0))
     free[-2:] &= move_transition
@@ -127,37 +127,37 @@ def _step(
     return step
 
 
-def climb(
+def local_maximum(
     problem: Problem,
     start: Floats,
     tolerance: float = 1e-10,
     max_iterations: int = 200,
     move_transition: bool = True,
-) -> Summit:
+) -> LocalMaximum:
     """Projected Newton steps, until one promises less than `tolerance` in log-likelihood."""
     low, high = problem.bounds
-    at, found = start, problem.derivatives(start)
+    at, derivatives = start, problem.derivatives(start)
     for iteration in range(max_iterations):
-        value, gradient, _ = found[0]
-        step = _step(problem, at, found, move_transition)
+        value, gradient, _ = derivatives[0]
+        step = _step(problem, at, derivatives, move_transition)
         promised, size = gradient @ step / 2, np.abs(step[:-2])
         if promised < tolerance:
             if size.max() < 0.1:
                 last = np.clip(at + step, low, high) if np.abs(step).max() < 0.1 else at
-                return Summit(last, value, True, iteration)
+                return LocalMaximum(last, value, True, iteration)
             if promised < 1e-10:
                 diverging = tuple(np.flatnonzero(size > 0.05 * size.max()).tolist())
-                return Summit(at, value, False, iteration, diverging)
+                return LocalMaximum(at, value, False, iteration, diverging)
         # The step stops at a bound instead of being bent along it, which could lead downhill.
         room = np.where(step > 0, high - at, at - low)[-2:].clip(max=_LARGEST_MOVE)
         step /= max(1, *(np.abs(step[-2:]) / np.maximum(room * (1 + 1e-9), 1e-300)))
         for _ in range(30):
             trial = np.clip(at + step, low, high)
-            found = problem.derivatives(trial)
-            if found[0][0] >= value - 1e-13 * abs(value):
+            derivatives = problem.derivatives(trial)
+            if derivatives[0][0] >= value - 1e-13 * abs(value):
                 break
             step /= 2
         else:
-            return Summit(at, value, bool(promised < 1e-6), iteration)
+            return LocalMaximum(at, value, bool(promised < 1e-6), iteration)
         at = trial
-    return Summit(at, found[0][0], False, max_iterations)
+    return LocalMaximum(at, derivatives[0][0], False, max_iterations)

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...statistics.quantiles import Sorted
 from ...stored import Floats
-from .likelihood import GAMMA_BOUNDS, SATURATED, Problem, Summit, climb
+from .likelihood import GAMMA_BOUNDS, SATURATED, LocalMaximum, Problem, local_maximum
 
 _TAIL = 0.01
 _START_SHARES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 _START_GAMMAS = (2.0, 12.0)
-_CLIMBS = 4
+_SEARCHES = 4
 _GRID_ROWS = 100_000
 
 
@@ -65,23 +65,23 @@ def _thinned(problem: Problem) -> Problem:
     return problem.reweighted(np.where(problem.y == 1, 1, others))
 
 
-def best_summit(problem: Problem, linear: Floats, c_starts: Floats) -> Summit:
-    """Rank a grid of (gamma, c) with the regimes fitted at each, and climb from the best few.
+def best_maximum(problem: Problem, linear: Floats, c_starts: Floats) -> LocalMaximum:
+    """Rank a grid of (gamma, c) with the regimes fitted at each, and search from the best few.
 
     `linear` holds the coefficients of the plain logit, from which both regimes start.
     """
     thinned, gap = _thinned(problem), np.zeros(len(linear))
     grid = [
-        climb(thinned, np.r_[linear, gap, np.log(gamma), c], 0.01, 6, move_transition=False)
+        local_maximum(thinned, np.r_[linear, gap, np.log(gamma), c], 0.01, 6, move_transition=False)
         for c in c_starts
         for gamma in _START_GAMMAS
     ]
-    grid.sort(key=lambda summit: -summit.value)
-    summits = [climb(problem, start.parameters) for start in grid[:_CLIMBS]]
+    grid.sort(key=lambda maximum: -maximum.value)
+    maxima = [local_maximum(problem, start.parameters) for start in grid[:_SEARCHES]]
     # A separated regime has the higher likelihood, but no estimate.
-    best = max(summits, key=lambda summit: (summit.converged, round(summit.value, 7)))
+    best = max(maxima, key=lambda maximum: (maximum.converged, round(maximum.value, 7)))
     # Once no row lies inside the transition, the likelihood is flat all the way to the bound.
     step = np.r_[best.parameters[:-2], np.log(GAMMA_BOUNDS[1]), best.parameters[-1]]
     if best.converged and problem.derivatives(step)[0][0] >= best.value - 1e-7:
-        return Summit(step, best.value, True, best.iterations)
+        return LocalMaximum(step, best.value, True, best.iterations)
     return best

@@ -24,9 +24,9 @@ from ..inference import (
 from ..links import LOGIT
 from ..newton import Optimum, maximise
 from .bootstrap import Resampling
-from .likelihood import Problem, Summit
+from .likelihood import LocalMaximum, Problem
 from .linearity import linearity_test
-from .maxima import Scaling, best_summit
+from .maxima import Scaling, best_maximum
 
 REGIMES = ("low", "high")
 _LEAST_SHARE = 0.05
@@ -40,7 +40,7 @@ class TransitionWarning(UserWarning):
 @dataclass(frozen=True, eq=False)
 class Solution:
     problem: Problem
-    summit: Summit
+    maximum: LocalMaximum
     linear: Optimum
     """The plain logit on the same columns."""
     columns: Standardiser
@@ -73,8 +73,8 @@ class Solution:
         start = np.r_[LOGIT.index(weight @ y / weight.sum()), np.zeros(len(columns.kept))]
         linear = maximise(lambda beta: binary_derivatives(beta, design, y, weight, LOGIT), start)
         problem = Problem(design.T, scaling.apply(q), y, weight, scaling.c_bounds, shrinkage)
-        summit = best_summit(problem, linear.parameters, scaling.c_starts)
-        return cls(problem, summit, linear, columns, scaling, names, groups)
+        maximum = best_maximum(problem, linear.parameters, scaling.c_starts)
+        return cls(problem, maximum, linear, columns, scaling, names, groups)
 
     @property
     def terms(self) -> list[str]:
@@ -93,7 +93,7 @@ class Solution:
 
     @cached_property
     def estimate(self) -> Floats:
-        return self.in_units(self.summit.parameters)
+        return self.in_units(self.maximum.parameters)
 
     @property
     def regimes(self) -> Floats:
@@ -102,17 +102,17 @@ class Solution:
 
     @property
     def loglik(self) -> float:
-        return float(self.summit.value + self.problem.ridge @ self.summit.parameters**2 / 2)
+        return float(self.maximum.value + self.problem.ridge @ self.maximum.parameters**2 / 2)
 
     @property
     def _at_bound(self) -> np.ndarray:
         low, high = self.problem.bounds
-        return (self.summit.parameters <= low) | (self.summit.parameters >= high)
+        return (self.maximum.parameters <= low) | (self.maximum.parameters >= high)
 
     @cached_property
     def _inverse_information(self) -> Floats:
         """A parameter at its bound counts as known, and so has no standard error."""
-        information = self.problem.derivatives(self.summit.parameters)[0][2]
+        information = self.problem.derivatives(self.maximum.parameters)[0][2]
         block, inverse = np.ix_(~self._at_bound, ~self._at_bound), np.zeros_like(information)
         inverse[block] = np.linalg.pinv(information[block], rcond=1e-15, hermitian=True)
         return inverse
@@ -120,12 +120,12 @@ class Solution:
     @property
     def degrees_of_freedom(self) -> float:
         shrunk = self.problem.ridge @ np.diag(self._inverse_information)
-        return float(len(self.summit.parameters) - shrunk)
+        return float(len(self.maximum.parameters) - shrunk)
 
     def summary(self) -> pd.DataFrame:
         covariance = self._inverse_information
         if self.obligors is not None:
-            scores = self.problem.scores(self.summit.parameters)
+            scores = self.problem.scores(self.maximum.parameters)
             covariance = sandwich(covariance, *scores, self.obligors)
         gamma = self.estimate[-2]
         back = np.asarray(linalg.block_diag(self._to_regimes, gamma, self.scaling.spread))
@@ -144,20 +144,20 @@ class Solution:
         return linearity_test(self.problem, self.linear.parameters, self.obligors)
 
     def resampling(self, seed: int) -> Resampling:
-        return Resampling(self.problem, self.summit.parameters, self.obligors, seed)
+        return Resampling(self.problem, self.maximum.parameters, self.obligors, seed)
 
     def intervals(self, replicates: int, seed: int, runner: Runner) -> pd.DataFrame:
         """95% percentile intervals by term, and the number of replicates that had an estimate."""
-        found = self.resampling(seed).run(replicates, runner)
-        found = self.in_units(found[~np.isnan(found[:, 0])])
-        ends = np.quantile(found, [0.025, 0.975], axis=0) if len(found) else [np.nan] * 2
+        refits = self.resampling(seed).run(replicates, runner)
+        refits = self.in_units(refits[~np.isnan(refits[:, 0])])
+        ends = np.quantile(refits, [0.025, 0.975], axis=0) if len(refits) else [np.nan] * 2
         columns = {"estimate": self.estimate, "lower": ends[0], "upper": ends[1]}
         return pd.DataFrame(
-            columns | {"replicates": len(found)}, index=pd.Index(self.terms, name="term")
+            columns | {"replicates": len(refits)}, index=pd.Index(self.terms, name="term")
         )
 
     def _transition_faults(self) -> list[str]:
-        problem, (log_gamma, c), faults = self.problem, self.summit.parameters[-2:], []
+        problem, (log_gamma, c), faults = self.problem, self.maximum.parameters[-2:], []
         if self._at_bound[-2]:
             sharp = "upper bound, so the transition is in effect a step"
             slow = "lower bound, so coefficients drift with q instead of forming two regimes"
@@ -180,18 +180,18 @@ class Solution:
         return faults
 
     def problems(self) -> list[tuple[type[Warning], str]]:
-        found: list[tuple[type[Warning], str]] = [
+        problems: list[tuple[type[Warning], str]] = [
             *((CollinearityWarning, text) for text in self.columns.messages(self.names)),
             *((TransitionWarning, text) for text in self._transition_faults()),
         ]
         kept = ["intercept", *(self.names[j] for j in self.columns.kept)]
-        if culprits := dict.fromkeys(kept[i % len(kept)] for i in self.summit.diverging):
+        if culprits := dict.fromkeys(kept[i % len(kept)] for i in self.maximum.diverging):
             text = (
                 f"Separation: within a regime, the coefficients of {quote(culprits)} have no "
                 "finite estimate. Use fewer variables, or set shrinkage."
             )
-            found.append((SeparationWarning, text))
-        elif not self.summit.converged:
-            text = f"The fit did not converge in {self.summit.iterations} iterations."
-            found.append((ConvergenceWarning, f"{text} Use fewer variables, or set shrinkage."))
-        return found
+            problems.append((SeparationWarning, text))
+        elif not self.maximum.converged:
+            text = f"The fit did not converge in {self.maximum.iterations} iterations."
+            problems.append((ConvergenceWarning, f"{text} Use fewer variables, or set shrinkage."))
+        return problems

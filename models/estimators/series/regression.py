@@ -95,23 +95,25 @@ class Moments:
         return np.concatenate([slopes for _, slopes in solved]), np.abs(vif)
 
     def p_values(self, combinations: Integers, lags: int) -> Floats:
-        kernel, found = bartlett(len(self.y), lags), []
+        kernel, p_values = bartlett(len(self.y), lags), []
         for chunk in _chunks(combinations):
             inverse, slopes = self._solved(chunk)
             z = self.z[chunk]
             residual = self.y - slopes[:, None, :] @ z
             scores = ((inverse @ z) * residual).reshape(-1, len(self.y))
             variance = np.einsum("ct,ct->c", scores @ kernel, scores).reshape(slopes.shape)
-            found.append(2 * special.ndtr(-np.abs(slopes) / np.sqrt(np.maximum(variance, 1e-300))))
-        return np.concatenate(found)
+            p_values.append(
+                2 * special.ndtr(-np.abs(slopes) / np.sqrt(np.maximum(variance, 1e-300)))
+            )
+        return np.concatenate(p_values)
 
     def squared_errors(self, combinations: Integers, x: Floats, rate: Floats) -> Floats:
         """Each combination's sum of squared errors, on the rate scale, on other periods."""
-        z, found = ((x - self.mean) / self.scale).T, []
+        z, errors = ((x - self.mean) / self.scale).T, []
         for chunk in _chunks(combinations):
             index = self.level + np.einsum("ck,ckt->ct", self._solved(chunk)[1], z[chunk])
-            found.append(((special.expit(index) - rate) ** 2).sum(axis=1))
-        return np.concatenate(found)
+            errors.append(((special.expit(index) - rate) ** 2).sum(axis=1))
+        return np.concatenate(errors)
 
 
 def validation_rmse(folds: Sequence[Fold], combinations: Integers) -> Floats:

@@ -32,11 +32,11 @@ def stationarity(values: Floats) -> Stationarity:
         # KPSS warns whenever its statistic lies beyond its table.
         warnings.simplefilter("ignore")
         try:
-            found = float(adfuller(values)[1]), float(kpss(values)[1])
+            p_values = float(adfuller(values)[1]), float(kpss(values)[1])
         except (ValueError, OverflowError):
             # A constant series, or too few periods.
             return Stationarity(None, None)
-    return Stationarity(*found) if np.isfinite(found).all() else Stationarity(None, None)
+    return Stationarity(*p_values) if np.isfinite(p_values).all() else Stationarity(None, None)
 
 
 def remedy(values: Floats) -> Transform:

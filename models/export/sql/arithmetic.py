@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from .chain import Steps, case, double, number
+from .chain import Chain, case, double, number
 
 INFINITY = number(1e300)
 LOGARITHMS = {"ln": math.e, "log10": 10, "log2": 2}
@@ -30,8 +30,8 @@ def constant(value: float) -> Value:
     return Value(double(number(value)), constant=value)
 
 
-def _atom(steps: Steps, value: Value) -> str:
-    return value.sql if value.constant is not None else steps.name(value.sql)
+def _atom(chain: Chain, value: Value) -> str:
+    return value.sql if value.constant is not None else chain.name(value.sql)
 
 
 def _infinite(name: str) -> str:
@@ -48,26 +48,26 @@ def negative(value: Value) -> Value:
     return Value(f"(-{value.sql})", unbounded=value.unbounded)
 
 
-def add(steps: Steps, left: Value, right: Value, sign: str) -> Value:
+def add(chain: Chain, left: Value, right: Value, sign: str) -> Value:
     if not (left.unbounded or right.unbounded):
         return Value(f"({left.sql} {sign} {right.sql})")
-    a, b = _atom(steps, left), _atom(steps, right)
+    a, b = _atom(chain, left), _atom(chain, right)
     either = f"{_infinite(a)} OR {_infinite(b)}"
     return _guarded([(either, f"NULLIF(SIGN({a} {sign} {b}), 0) * {INFINITY}")], f"{a} {sign} {b}")
 
 
-def multiply(steps: Steps, left: Value, right: Value) -> Value:
+def multiply(chain: Chain, left: Value, right: Value) -> Value:
     if not (left.unbounded or right.unbounded):
         return Value(f"({left.sql} * {right.sql})")
-    a, b = _atom(steps, left), _atom(steps, right)
+    a, b = _atom(chain, left), _atom(chain, right)
     either = f"{_infinite(a)} OR {_infinite(b)}"
     return _guarded([(either, f"NULLIF(SIGN({a}) * SIGN({b}), 0) * {INFINITY}")], f"{a} * {b}")
 
 
-def divide(steps: Steps, left: Value, right: Value) -> Value:
+def divide(chain: Chain, left: Value, right: Value) -> Value:
     if right.constant and not left.unbounded:
         return Value(f"({left.sql} / {right.sql})")
-    a, b = _atom(steps, left), _atom(steps, right)
+    a, b = _atom(chain, left), _atom(chain, right)
     branches = [(f"{b} = 0", f"NULLIF(SIGN({a}), 0) * {INFINITY}")]
     if right.unbounded:
         branches.append((_infinite(b), case([(f"ABS({a}) < {INFINITY}", "0")])))
@@ -76,26 +76,26 @@ def divide(steps: Steps, left: Value, right: Value) -> Value:
     return _guarded(branches, f"{a} / NULLIF({b}, 0)")
 
 
-def logarithm(steps: Steps, value: Value, base: float) -> Value:
-    a = steps.name(value.sql)
+def logarithm(chain: Chain, value: Value, base: float) -> Value:
+    a = chain.name(value.sql)
     scaled = "" if base == math.e else f" / {number(math.log(base))}"
     sign = "" if base > 1 else "-"
     top = [(f"{a} >= {INFINITY}", sign + INFINITY)] if value.unbounded else []
     return _guarded([*top, (f"{a} > 0", f"LN({a}){scaled}"), (f"{a} = 0", f"-({sign}{INFINITY})")])
 
 
-def exponential(steps: Steps, value: Value) -> Value:
-    a = steps.name(value.sql)
+def exponential(chain: Chain, value: Value) -> Value:
+    a = chain.name(value.sql)
     return _guarded([(f"{a} > 690", INFINITY), (f"{a} < -700", "0")], f"EXP({a})")
 
 
-def power(steps: Steps, value: Value, exponent: float) -> Value:
+def power(chain: Chain, value: Value, exponent: float) -> Value:
     def at(base: float) -> str:
         with np.errstate(all="ignore"):
             result = np.sqrt(base) if exponent == 0.5 else np.power(base, exponent)
         return "NULL" if np.isnan(result) else number(np.clip(result, -1e300, 1e300))
 
-    a = steps.name(value.sql)
+    a = chain.name(value.sql)
     branches = [(f"{a} = 0", at(0.0))]
     if value.unbounded:
         branches += [(f"{a} >= {INFINITY}", at(np.inf)), (f"{a} <= -{INFINITY}", at(-np.inf))]

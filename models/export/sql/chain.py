@@ -51,7 +51,7 @@ def _reads(tree: exp.Expr) -> set[str]:
 
 
 @dataclass
-class Steps:
+class Chain:
     dialect: str
     _trees: dict[str, exp.Expr] = field(default_factory=dict)
     _levels: dict[str, int] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from ...values.spellings import FLAGS, IMAGE_LENGTH, Categories, category_key, n
 from ...values.storage import SINGLE_DIGITS, WIDENED
 from ...values.types import ColumnType
 from .arithmetic import Value, constant
-from .chain import Steps, among, case, double, number, source_column, text
+from .chain import Chain, among, case, double, number, source_column, text
 
 # These print a float of either width as the shortest decimal that reads back as it.
 _PRINTING_SHORTEST = ("postgres", "duckdb", "databricks", "spark", "trino")
@@ -22,20 +22,20 @@ def _printed(name: str) -> str:
     return f"TRIM(CAST({source_column(name)} AS TEXT))"
 
 
-def _replaced(steps: Steps, sql: str, old: str, new: str) -> str:
-    function = "OREPLACE" if steps.dialect == "teradata" else "REPLACE"
+def _replaced(chain: Chain, sql: str, old: str, new: str) -> str:
+    function = "OREPLACE" if chain.dialect == "teradata" else "REPLACE"
     return f"{function}({sql}, {text(old)}, {text(new)})"
 
 
-def _restored(steps: Steps, x: str, hint: str) -> str:
+def _restored(chain: Chain, x: str, hint: str) -> str:
     """`storage.as_doubles` for a double: a short decimal in place of its 32-bit image."""
     places = f"{SINGLE_DIGITS - 1} - FLOOR(LN(ABS({x})) / {number(math.log(10))})"
     within = f"ABS({x}) >= {number(WIDENED[0])} AND ABS({x}) < {number(WIDENED[1])}"
-    scale = steps.name(case([(within, f"POWER({double('10')}, {places})")]), "scale")
-    short = steps.name(f"FLOOR({x} * {scale} + 0.5e0) / {scale}", "six digits")
+    scale = chain.name(case([(within, f"POWER({double('10')}, {places})")]), "scale")
+    short = chain.name(f"FLOOR({x} * {scale} + 0.5e0) / {scale}", "six digits")
     # Veltkamp's splitting rounds a double to 32 bits' precision, where there is no such type.
     single = f"{short} * {_SPLITTER} - ({short} * {_SPLITTER} - {short})"
-    return steps.name(case([(f"{single} = {x}", short)], x), hint)
+    return chain.name(case([(f"{single} = {x}", short)], x), hint)
 
 
 def _flags_as_numbers(printed: str, one: str, zero: str) -> list[tuple[str, str]]:
@@ -46,24 +46,24 @@ def _flags_as_numbers(printed: str, one: str, zero: str) -> list[tuple[str, str]
     ]
 
 
-def _number(steps: Steps, name: str, inputs: Inputs) -> str:
+def _number(chain: Chain, name: str, inputs: Inputs) -> str:
     column = source_column(name)
     printed = f"CAST({column} AS TEXT)"
-    if steps.dialect in _PRINTING_SHORTEST:
-        sql = steps.without_nan(double(case(_flags_as_numbers(printed, "'1'", "'0'"), printed)))
-    elif steps.dialect == "sqlite":
+    if chain.dialect in _PRINTING_SHORTEST:
+        sql = chain.without_nan(double(case(_flags_as_numbers(printed, "'1'", "'0'"), printed)))
+    elif chain.dialect == "sqlite":
         # SQLite would cast '' and 'NA' to 0.
         stored = (f"{double(column)} = {column}", double(column))
         sql = case([stored, *_flags_as_numbers(printed, "1e0", "0e0")])
     else:
-        sql = steps.without_nan(double(column))
-    sql = _restored(steps, steps.name(sql, name), name)
+        sql = chain.without_nan(double(column))
+    sql = _restored(chain, chain.name(sql, name), name)
     for code in numeric_codes(inputs.missing):
         sql = f"NULLIF({sql}, {number(code)})"
-    return steps.name(sql, name)
+    return chain.name(sql, name)
 
 
-def _category_key(steps: Steps, written: str, categories: Categories) -> str:
+def _category_key(chain: Chain, written: str, categories: Categories) -> str:
     """`category_key`. Some databases lower only ASCII, so the other letters in use are named."""
     spelt = "".join([*categories.known, *categories.missing])
     letters = {form for c in set(spelt) if not c.isascii() for form in (c, c.upper(), c.lower())}
@@ -75,20 +75,20 @@ def _category_key(steps: Steps, written: str, categories: Categories) -> str:
         swaps += [("  ", " ")] * 3
     sql = written
     for count, (old, new) in enumerate(swaps, start=1):
-        sql = _replaced(steps, sql, old, new)
-        sql = sql if count % _NESTED_CALLS else steps.name(sql, "letters")
-    return steps.name(f"LOWER(TRIM({sql}))", "key")
+        sql = _replaced(chain, sql, old, new)
+        sql = sql if count % _NESTED_CALLS else chain.name(sql, "letters")
+    return chain.name(f"LOWER(TRIM({sql}))", "key")
 
 
-def _code_key(steps: Steps, key: str) -> str:
+def _code_key(chain: Chain, key: str) -> str:
     """`code_key` behind a #, since Oracle takes empty text for NULL."""
-    pointed = case([(f"{key} LIKE '%,___'", key)], _replaced(steps, key, ",", "."))
-    code = steps.name(pointed, "code")
+    pointed = case([(f"{key} LIKE '%,___'", key)], _replaced(chain, key, ",", "."))
+    code = chain.name(pointed, "code")
     branches = [
         (f"{code} LIKE '%.%.%'", "'?'"),
         (f"{code} LIKE '%.%'", f"RTRIM(RTRIM({code}, '0'), '.')"),
     ]
-    return steps.name(f"'#' || LTRIM({case(branches, code)}, '0')", "code")
+    return chain.name(f"'#' || LTRIM({case(branches, code)}, '0')", "code")
 
 
 def _lookup(key: str, meanings: Mapping[str, str | None]) -> list[tuple[str, str]]:
@@ -98,39 +98,39 @@ def _lookup(key: str, meanings: Mapping[str, str | None]) -> list[tuple[str, str
     return [(among(key, found), "NULL" if m is None else text(m)) for m, found in forms.items()]
 
 
-def _category(steps: Steps, name: str, inputs: Inputs) -> str:
-    written = steps.name(_printed(name), name)
+def _category(chain: Chain, name: str, inputs: Inputs) -> str:
+    written = chain.name(_printed(name), name)
     missing = inputs.missing_words()
     branches = [(among(written, [*map(text, missing)]), "NULL")]
     if known := inputs.categories.get(name):
         categories = Categories(known, missing)
-        key = _category_key(steps, written, categories)
+        key = _category_key(chain, written, categories)
         # A code comes as 7.0 from a column of floats.
         floats = {f"{k}.0": word for k, word in categories.by_key.items() if k.isdigit()}
         branches += _lookup(key, categories.by_key | floats)
         if codes := {f"#{code}": word for code, word in categories.by_code.items()}:
-            branches += _lookup(_code_key(steps, key), codes)
+            branches += _lookup(_code_key(chain, key), codes)
             branches += _lookup(f"SUBSTRING({key}, 1, {IMAGE_LENGTH})", categories.by_image)
-    return steps.name(case(branches, written), name)
+    return chain.name(case(branches, written), name)
 
 
-def _flag(steps: Steps, name: str) -> str:
-    word = steps.name(f"LOWER({_printed(name)})", name)
+def _flag(chain: Chain, name: str) -> str:
+    word = chain.name(f"LOWER({_printed(name)})", name)
     # A decimal column prints 1 as 1.00.
     digits = case([(f"{word} LIKE '_.0%'", f"RTRIM(RTRIM({word}, '0'), '.')")], word)
-    word = steps.name(digits, name)
+    word = chain.name(digits, name)
     branches = [
         (among(word, [text(w) for w in FLAGS if FLAGS[w] == truth]), constant(truth).sql)
         for truth in (True, False)
     ]
-    return steps.name(case(branches), name)
+    return chain.name(case(branches), name)
 
 
-def column_value(steps: Steps, name: str, kind: ColumnType, inputs: Inputs) -> Value:
+def column_value(chain: Chain, name: str, kind: ColumnType, inputs: Inputs) -> Value:
     if kind == "date":
         raise InputError(f"'{name}' is a date, and databases share no date arithmetic")
     if kind == "text":
-        return Value(_category(steps, name, inputs), "text")
+        return Value(_category(chain, name, inputs), "text")
     if kind == "boolean":
-        return Value(_flag(steps, name), "flag")
-    return Value(_number(steps, name, inputs))
+        return Value(_flag(chain, name), "flag")
+    return Value(_number(chain, name, inputs))

@@ -10,7 +10,7 @@ from ...data.expressions import parse, tolerant
 from ...data.inputs import Inputs
 from . import arithmetic
 from .arithmetic import LOGARITHMS, Value, constant
-from .chain import Steps, among, case, double, text
+from .chain import Chain, among, case, double, text
 from .columns import column_value
 
 _COMPARISONS = {exp.EQ: "=", exp.NEQ: "<>", exp.GT: ">", exp.GTE: ">=", exp.LT: "<", exp.LTE: "<="}
@@ -40,8 +40,8 @@ def _either(sql: str, options: list[Value]) -> Value:
 
 
 class _Translator:
-    def __init__(self, steps: Steps, known: dict[str, Value]) -> None:
-        self.steps, self.known = steps, known
+    def __init__(self, chain: Chain, known: dict[str, Value]) -> None:
+        self.steps, self.known = chain, known
 
     def number(self, node: exp.Expr) -> Value:
         value = as_number(self.value(node))
@@ -63,7 +63,7 @@ class _Translator:
         return value.sql
 
     def value(self, node: exp.Expr) -> Value:
-        steps = self.steps
+        chain = self.steps
         match node:
             case exp.Column():
                 return self.known[node.name]
@@ -81,11 +81,11 @@ class _Translator:
                 return arithmetic.negative(self.number(node.this))
             case exp.Add() | exp.Sub():
                 sign = "+" if isinstance(node, exp.Add) else "-"
-                return arithmetic.add(steps, self.number(node.left), self.number(node.right), sign)
+                return arithmetic.add(chain, self.number(node.left), self.number(node.right), sign)
             case exp.Mul():
-                return arithmetic.multiply(steps, self.number(node.left), self.number(node.right))
+                return arithmetic.multiply(chain, self.number(node.left), self.number(node.right))
             case exp.Div():
-                return arithmetic.divide(steps, self.number(node.left), self.number(node.right))
+                return arithmetic.divide(chain, self.number(node.left), self.number(node.right))
             case exp.Cast() if node.to.is_type("double"):
                 return self.number(node.this)
             case exp.DPipe():
@@ -141,21 +141,21 @@ class _Translator:
         return _either(case(branches, options[-1].sql), options)
 
     def call(self, name: str, arguments: list[exp.Expr]) -> Value:
-        steps = self.steps
+        chain = self.steps
         match name, arguments:
             case "ln" | "log10" | "log2", [x]:
-                return arithmetic.logarithm(steps, self.number(x), LOGARITHMS[name])
+                return arithmetic.logarithm(chain, self.number(x), LOGARITHMS[name])
             case "log", [x, base]:
-                return arithmetic.logarithm(steps, self.number(x), self.fixed(base, "the base"))
+                return arithmetic.logarithm(chain, self.number(x), self.fixed(base, "the base"))
             case "log1p", [x]:
-                shifted = arithmetic.add(steps, constant(1), self.number(x), "+")
-                return arithmetic.logarithm(steps, shifted, LOGARITHMS["ln"])
+                shifted = arithmetic.add(chain, constant(1), self.number(x), "+")
+                return arithmetic.logarithm(chain, shifted, LOGARITHMS["ln"])
             case "exp", [x]:
-                return arithmetic.exponential(steps, self.number(x))
+                return arithmetic.exponential(chain, self.number(x))
             case "sqrt", [x]:
-                return arithmetic.power(steps, self.number(x), 0.5)
+                return arithmetic.power(chain, self.number(x), 0.5)
             case "pow" | "power", [x, exponent]:
-                return arithmetic.power(steps, self.number(x), self.fixed(exponent, "the exponent"))
+                return arithmetic.power(chain, self.number(x), self.fixed(exponent, "the exponent"))
             case "abs" | "sign" | "floor" | "ceil" | "ceiling", [x]:
                 value = self.number(x)
                 return Value(double(f"{name}({value.sql})"), unbounded=value.unbounded)
@@ -190,10 +190,10 @@ class _Translator:
         raise InputError(f"databases do not agree on this use of {name}()")
 
 
-def feature_values(steps: Steps, inputs: Inputs) -> dict[str, Value]:
+def feature_values(chain: Chain, inputs: Inputs) -> dict[str, Value]:
     """Every column and feature by name. Macro series are read from the table, like columns."""
     types = {name: "number" for entry in inputs.macro for name in entry.columns} | inputs.columns
-    known = {name: column_value(steps, name, kind, inputs) for name, kind in types.items()}  # pyright: ignore[reportArgumentType]
+    known = {name: column_value(chain, name, kind, inputs) for name, kind in types.items()}  # pyright: ignore[reportArgumentType]
     for name, feature in inputs.features.items():
         if not isinstance(feature, str):
             raise InputError(
@@ -203,10 +203,10 @@ def feature_values(steps: Steps, inputs: Inputs) -> dict[str, Value]:
         texts, flags = ([n for n in known if known[n].kind == kind] for kind in ("text", "flag"))
         tree = tolerant(parse(feature, f"features.{name}"), texts, flags)
         try:
-            value = as_number(_Translator(steps, known).value(tree))
+            value = as_number(_Translator(chain, known).value(tree))
         except InputError as error:
             raise InputError(f"in the feature '{name}', {error}") from None
         computed = value.kind != "text" and not isinstance(tree, exp.Column)
-        sql = steps.name(steps.without_nan(value.sql) if computed else value.sql, name)
+        sql = chain.name(chain.without_nan(value.sql) if computed else value.sql, name)
         known[name] = Value(sql, "text" if value.kind == "text" else "number", value.unbounded)
     return known

@@ -13,7 +13,7 @@ from ...model.calibration import EDGE, Adjustment, Affine
 from ...model.model import Model
 from ...preparation.encoding import Encoding, Variable, Woe
 from ...preparation.raw import Capped
-from .chain import Steps, among, case, double, number, source_column, text
+from .chain import Chain, among, case, double, number, source_column, text
 from .features import feature_values
 
 DIALECTS = (
@@ -64,7 +64,7 @@ def _code(written: float | str) -> str:
     return number(max(-1e300, min(float(written), 1e300)))
 
 
-class _Writer(Steps):
+class _Writer(Chain):
     """The `SqlWriter` of one query."""
 
     number = staticmethod(number)
@@ -132,13 +132,13 @@ def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) 
     scale = model.scale
     try:
         _check(model)
-        steps = _Writer(dialect, model.inputs)
-        pd = steps.calibrated(model.predictor.sql(steps), model.calibration, scale.floor)
+        writer = _Writer(dialect, model.inputs)
+        pd = writer.calibrated(model.predictor.sql(writer), model.calibration, scale.floor)
         grades = zip(scale.upper, scale.grades, strict=True)
         grade = case([(f"{pd} <= {number(upper)}", text(name)) for upper, name in grades])
         keys = filter(None, [model.inputs.id, model.inputs.time, *keep])
-        outputs = {name: steps.name(source_column(name), name) for name in keys}
-        query = steps.query(_table(table, dialect), outputs | {"pd": pd, "grade": grade})
+        outputs = {name: writer.name(source_column(name), name) for name in keys}
+        query = writer.query(_table(table, dialect), outputs | {"pd": pd, "grade": grade})
     except (InputError, SqlglotError) as error:
         raise InputError(
             f"This model cannot be written as SQL: {error}. `obligor score` and MLflow can still "

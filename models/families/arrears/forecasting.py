@@ -76,13 +76,13 @@ class Outlook:
         sigma, steps = self.latent.sigma_e, base.shape[1]
         outcome = np.broadcast_to(now[:, None], (1, *draws.shape[1:]))
         mass = np.ones_like(outcome)
-        found = np.zeros((len(base), 2, steps))
+        totals = np.zeros((len(base), 2, steps))
         for k in range(steps):
             index = base[:, k, None] + self.slope * outcome
             default = special.ndtr((index - self.cut) / sigma)
-            found[:, 0, k] = (mass * default).sum(axis=0).mean(axis=1)
+            totals[:, 0, k] = (mass * default).sum(axis=0).mean(axis=1)
             if self.censored and not first_passage:
-                found[:, 1, k] = (mass * mean_above_zero(index, sigma)).sum(axis=0).mean(axis=1)
+                totals[:, 1, k] = (mass * mean_above_zero(index, sigma)).sum(axis=0).mean(axis=1)
             if k == steps - 1:
                 break
             overdue = special.ndtr(index / sigma)
@@ -94,25 +94,25 @@ class Outlook:
             current = (mass * (1 - overdue)).sum(axis=0, keepdims=True)
             outcome = np.concatenate([np.zeros_like(current), drawn])
             mass = np.concatenate([current, mass * (overdue - ended)])
-        return found
+        return totals
 
     def simulate(self, *, first_passage: bool = False) -> tuple[Floats, Floats]:
         """P(default) at each step, or P(first default) with `first_passage`; and expected days."""
         paths = _PATHS if self.censored and self.slope and self.base.shape[1] > 1 else 1
 
         def block(cases: slice, u: Floats, probability: Floats) -> Floats:
-            found = np.zeros((len(u), 2, self.base.shape[1]))
+            totals = np.zeros((len(u), 2, self.base.shape[1]))
             pairs = np.argwhere(probability > _NEGLIGIBLE)
             for start in range(0, len(pairs), _CHUNK):
                 row, node = pairs[start : start + _CHUNK].T
                 base = self.base[cases][row] + u[row, node, None]
                 draws = _uniforms()[:, node, :paths]
                 given = self._paths(base, self.now[cases][row], draws, first_passage)
-                np.add.at(found, row, probability[row, node, None, None] * given)
-            return found
+                np.add.at(totals, row, probability[row, node, None, None] * given)
+            return totals
 
-        found = self.latent.over_effects(block)
-        return np.minimum(found[:, 0], 1), found[:, 1]
+        totals = self.latent.over_effects(block)
+        return np.minimum(totals[:, 0], 1), totals[:, 1]
 
 
 def forecast(

@@ -103,13 +103,13 @@ def _one_sided(x: Floats, y: Floats, terms: Terms) -> np.ndarray:
         above = y[side] > 0
         return bool(len(above) and (not above.any() or (terms.target != "days" and above.all())))
 
-    found = np.zeros(x.shape[1], dtype=bool)
+    one_sided = np.zeros(x.shape[1], dtype=bool)
     for j, column in enumerate(x.T):
         if np.isin(column[:64], (0, 1)).all() and ((ones := column == 1) | (column == 0)).all():
-            found[j] = ones.any() and not ones.all() and (unbounded(ones) or unbounded(~ones))
+            one_sided[j] = ones.any() and not ones.all() and (unbounded(ones) or unbounded(~ones))
     classes = slice(len(terms.class_names))
-    found[classes] |= unbounded(x[:, classes].sum(axis=1) == 0)
-    return found
+    one_sided[classes] |= unbounded(x[:, classes].sum(axis=1) == 0)
+    return one_sided
 
 
 def panel_design(spec: PanelSpecification, training: Training, rows: pl.DataFrame) -> PanelDesign:

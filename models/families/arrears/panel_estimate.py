@@ -65,9 +65,9 @@ def _describe(predictor: PanelPredictor, solution: Solution) -> list[Exhibit]:
         orient="row",
     )
     note = "Values beyond a cap take the cap; missing values take the median."
-    exhibits: list[Exhibit] = [Table("Caps and imputation", frame, note, folded=True)] * bool(
-        capped
-    )
+    exhibits: list[Exhibit] = []
+    if capped:
+        exhibits.append(Table("Caps and imputation", frame, note, folded=True))
     if check := solution.check:
         reason = f"The log-likelihood changes by {check.loglik_change:.2g}."
         name = f"{2 * check.nodes} nodes against {check.nodes}"
@@ -109,7 +109,7 @@ def fit_panel(spec: PanelSpecification, training: Training) -> Estimate:
         prediction=spec.prediction,
         signals=training.study.signals,
     )
-    sigmas = ["sigma_u"] * bool(solution.check) + ["sigma_e"] * censored
+    sigmas = [name for name, used in (("sigma_u", solution.check), ("sigma_e", censored)) if used]
     count = 1 + len(likelihood.columns.kept) + len(sigmas)
     metrics = {"loglik": solution.loglik, "aic": 2 * count - 2 * solution.loglik}
     metrics |= {name: getattr(predictor, name) for name in sigmas}

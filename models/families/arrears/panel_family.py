@@ -43,6 +43,3 @@ class PanelFamily(Family[PanelSpecification]):
 
         assert isinstance(model.predictor, PanelPredictor)
         return assess_panel(model.predictor, parts, sample)
-
-
-FAMILY = PanelFamily()

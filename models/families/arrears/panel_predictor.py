@@ -1,11 +1,11 @@
 """A fitted panel model as it stands in the model file."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 import polars as pl
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ....conf.arrears import Signals
 from ...data.arrears import DAYS
@@ -46,11 +46,9 @@ class PanelPredictor(Predictor):
     prediction: Literal["conditional", "population"]
     signals: Signals
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self) -> None:
         if len(self.coefficients) != len(self.terms.names):
             raise ValueError("there must be one coefficient for each term")
-        return self
 
     @property
     def features(self) -> list[str]:

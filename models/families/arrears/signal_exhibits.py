@@ -61,8 +61,8 @@ def _ahead(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Tabl
                 "Mean probability": f"{np.average(probability[at, k], weights=w):.2%}",
                 "In default": f"{np.average(y, weights=w):.2%}",
             }
-            found = judge(y, flagged[at, k], probability[at, k], w, predictor.signals)
-            lines.append((labels, found))
+            metrics = judge(y, flagged[at, k], probability[at, k], w, predictor.signals)
+            lines.append((labels, metrics))
     rule = (
         f"From {rows.height:,} of the {count:,} test rows, evenly spaced, with the features held "
         "where they stood. Flags come from feeding each prediction back in; probabilities, AUC "
@@ -73,8 +73,8 @@ def _ahead(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Tabl
 
 def _level_notices(predictor: PanelPredictor, train: Scored) -> list[Notice]:
     y, pd, weight = train.arrays
-    expected, found = float(weight @ pd), float(weight @ y)
-    if abs(expected - found) <= _LEVEL_TOLERANCE * found + 2 * np.sqrt(found):
+    expected, observed = float(weight @ pd), float(weight @ y)
+    if abs(expected - observed) <= _LEVEL_TOLERANCE * observed + 2 * np.sqrt(observed):
         return []
     remedies = {
         "calibration: platt": True,
@@ -83,10 +83,10 @@ def _level_notices(predictor: PanelPredictor, train: Scored) -> list[Notice]:
     }
     text = (
         f"On its own training rows the model expects {expected:,.0f} defaults and there are "
-        f"{found:,.0f}. Before using its PDs, try "
+        f"{observed:,.0f}. Before using its PDs, try "
         f"{' or '.join(name for name, helps in remedies.items() if helps)}."
     )
-    return [Notice(text, "amber" if 0.5 < expected / found < 2 else "red")]
+    return [Notice(text, "amber" if 0.5 < expected / observed < 2 else "red")]
 
 
 def assess_panel(

@@ -78,9 +78,9 @@ def signal_table(
 ) -> list[Table]:
     """One line for each set of labels whose metrics could be evaluated; no table without any."""
     rows = [
-        dict(labels) | {LABELS[key]: found[key] for key in LABELS}
-        for labels, found in lines
-        if found
+        dict(labels) | {LABELS[key]: metrics[key] for key in LABELS}
+        for labels, metrics in lines
+        if metrics
     ]
     note = (
         f"{rule} The loss weighs misses by {rules.miss_weight:g} and false alarms by "

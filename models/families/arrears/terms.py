@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ...preparation.encoding import Encoding
 from ...preparation.raw import Capped
@@ -31,11 +31,9 @@ class Terms(Stored):
     classes: list[float]
     """The bounds of the overdue classes, from 0 to the threshold; empty if there are none."""
 
-    @model_validator(mode="after")
-    def _numeric(self) -> Self:
+    def check(self) -> None:
         if not {*self.annual, *self.within} <= set(self._capped):
             raise ValueError("annual and within must name numeric variables of the encoding")
-        return self
 
     @property
     def _capped(self) -> dict[str, Capped]:

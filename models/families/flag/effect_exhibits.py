@@ -48,13 +48,15 @@ def describe_effects(
     ranked = sorted(size, key=lambda name: -size[name])
     frame = pl.DataFrame({"Variable": ranked, "Mean absolute effect": [size[n] for n in ranked]})
     basis = f"In log-odds of default, on {rows.height:,} of the rows fitted."
-    band = (not additive) * (
+    band = (
         " Bands span 80% of obligors. The other variables are not held fixed, so even a "
         "monotone variable's curve may waver."
     )
-    some = f" The {_MOST_PANELS} strongest are drawn." * (len(ranked) > _MOST_PANELS)
+    some = f" The {_MOST_PANELS} strongest are drawn." if len(ranked) > _MOST_PANELS else ""
     panels = [_panel(rows[name], effects[name], additive) for name in ranked[:_MOST_PANELS]]
-    note = f"{basis} The outer 4% of values at each end are not drawn.{band}{some}"
+    note = (
+        f"{basis} The outer 4% of values at each end are not drawn.{'' if additive else band}{some}"
+    )
     return [
         Chart("Effect of each variable", panels, note),
         Table("Importance of each variable", frame, basis, {"Mean absolute effect": ".3f"}),

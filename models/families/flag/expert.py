@@ -82,6 +82,3 @@ class ExpertFamily(FlagFamily[Expert]):
 
         notices = [*design.screened.notices, *solved.notices]
         return replace(solved, notices=notices, describe=describe)
-
-
-FAMILY = ExpertFamily()

@@ -1,10 +1,7 @@
 """The logistic generalised additive model: one smooth curve for each variable."""
 
-from typing import Self
-
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 from scipy import special
 
 from ....conf.families.gam import Additive
@@ -27,11 +24,9 @@ class AdditivePredictor(EncodedPredictor):
     splines: list[Spline]
     """One for each of the encoding's terms, with a mean of zero on the rows fitted."""
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self) -> None:
         if len(self.splines) != len(self.encoding.terms):
             raise ValueError("there must be one spline for each term")
-        return self
 
     def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
         """By feature: log-odds that add up to `index` less the intercept."""
@@ -67,6 +62,3 @@ class AdditiveFamily(FlagFamily[Additive]):
             },
             describe=lambda _: describe_effects(predictor.contributions, design, additive=True),
         )
-
-
-FAMILY = AdditiveFamily()

@@ -1,10 +1,9 @@
 """Models whose probability is a function of one weighted sum: logit and probit."""
 
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 
 from ....conf.calibration import Points
 from ....conf.errors import InputError
@@ -33,11 +32,9 @@ class IndexPredictor(EncodedPredictor):
     coefficients: list[float]
     """One for each of the encoding's terms."""
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self) -> None:
         if len(self.coefficients) != len(self.encoding.terms):
             raise ValueError("there must be one coefficient for each term")
-        return self
 
     def index(self, rows: pl.DataFrame) -> Floats:
         # Summed term by term: a matrix product rounds differently from batch to batch.
@@ -152,6 +149,3 @@ class IndexFamily(FlagFamily[Likelihood]):
             + _reversed_evidence(predictor),
             describe=lambda model: _describe(predictor, model),
         )
-
-
-FAMILY = IndexFamily()

@@ -92,6 +92,3 @@ class LinearFamily(FlagFamily[Linear]):
         table = Table("Predictions outside [0, 1]", frame, note, {"Share": ".1%"})
         text = f"{frame['Share'][1]:.1%} of the test predictions leave [0, 1] and are clipped."
         return [Notice(text, "amber"), table] if frame["Share"][1] else [table]
-
-
-FAMILY = LinearFamily()

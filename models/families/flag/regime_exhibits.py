@@ -6,7 +6,7 @@ import polars as pl
 
 from ....conf.data import Frequency
 from ...data.columns import PERIOD, WEIGHT, numbers
-from ...data.periods import period_start
+from ...data.periods import period_starts
 from ...estimators.regimes.linearity import linearity_verdict
 from ...estimators.regimes.solution import REGIMES, Solution
 from ...estimators.regimes.transition import Transition
@@ -42,16 +42,16 @@ def _transition_chart(transition: Transition, rows: pl.DataFrame) -> Chart:
     return Chart("Transition between the regimes", [panel], note)
 
 
-def _coefficient_chart(found: Solution, table: pd.DataFrame, source: str) -> Chart:
-    shown = found.columns.kept[:_MOST_TERMS]
-    scale, names = found.columns.scale[shown], [found.names[j] for j in shown]
+def _coefficient_chart(solution: Solution, table: pd.DataFrame, source: str) -> Chart:
+    shown = solution.columns.kept[:_MOST_TERMS]
+    scale, names = solution.columns.scale[shown], [solution.names[j] for j in shown]
     series = []
     for regime in REGIMES:
         own = table.loc[[f"{regime}: {name}" for name in names], ["estimate", "lower", "upper"]]
         estimate, lower, upper = own.to_numpy().T * scale
         series.append(Series("bars", names, estimate, f"{regime.title()} regime", lower, upper))
     panel = Panel(series, y=Axis("Log-odds per standard deviation"))
-    some = f" The first {len(shown)} terms are drawn." * (len(shown) < len(found.columns.kept))
+    some = "" if shown == solution.columns.kept else f" The first {len(shown)} terms are drawn."
     return Chart("Coefficients of each regime", [panel], f"Lines are 95% {source} intervals.{some}")
 
 
@@ -72,9 +72,9 @@ def _bootstrap_exhibits(intervals: pd.DataFrame, replicates: int) -> list[Exhibi
 
 
 def describe_regimes(
-    found: Solution, transition: Transition, replicates: int, training: Training
+    solution: Solution, transition: Transition, replicates: int, training: Training
 ) -> list[Exhibit]:
-    verdict = linearity_verdict(*found.linearity(), training.study.thresholds)
+    verdict = linearity_verdict(*solution.linearity(), training.study.thresholds)
     note = "The likelihood ratio against the logit is not chi-squared, so it is not shown."
     exhibits: list[Exhibit] = [
         verdict_table("Test of linearity", [verdict], note),
@@ -83,17 +83,17 @@ def describe_regimes(
     if verdict.status == "amber":
         text = f"The linearity test finds no evidence of regimes (p = {verdict.p_value:.2g})."
         exhibits.insert(0, Notice(text, "amber"))
-    if not replicates or not found.summit.converged:
-        return [*exhibits, _coefficient_chart(found, found.summary(), "Hessian")]
+    if not replicates or not solution.maximum.converged:
+        return [*exhibits, _coefficient_chart(solution, solution.summary(), "Hessian")]
     training.runner.say(f"bootstrapping {replicates:,} times")
-    intervals = found.intervals(replicates, training.study.seed, training.runner)
-    chart = _coefficient_chart(found, intervals, "bootstrap")
+    intervals = solution.intervals(replicates, training.study.seed, training.runner)
+    chart = _coefficient_chart(solution, intervals, "bootstrap")
     return [*exhibits, chart, *_bootstrap_exhibits(intervals, replicates)]
 
 
 def regimes_over_time(transition: Transition, rows: pl.DataFrame, frequency: Frequency) -> Chart:
     q, weight = transition.values(rows), numbers(rows, WEIGHT)
-    starts = rows.select(period_start(pl.col(PERIOD), frequency)).to_series()
+    starts = period_starts(rows[PERIOD], frequency)
     dates, period = starts.unique().sort().to_list(), (starts.rank("dense") - 1).to_numpy()
     high = transition.mix(q) >= 0.5
     finite = np.isfinite(q)

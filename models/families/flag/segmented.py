@@ -82,14 +82,14 @@ class SegmentedFamily(Family[FlagSpecification]):
         assert by
         trainings = training.once(("segments", by), lambda: _split(training, by))
         pooled = _fit_part(plain, training)
-        found = {value: _fit_segment(plain, own) for value, own in trainings.items()}
-        fits = {value: fit for value, fit in found.items() if not isinstance(fit, str)}
+        tried = {value: _fit_segment(plain, own) for value, own in trainings.items()}
+        fits = {value: fit for value, fit in tried.items() if not isinstance(fit, str)}
         predictor = SegmentedPredictor(
             by=by, segments={value: part for value, (part, _) in fits.items()}, pooled=pooled[0]
         )
         notices = [
             Notice(f"The segment {_label(by, value)} uses the {POOLED} model: {why}.", "amber")
-            for value, why in found.items()
+            for value, why in tried.items()
             if isinstance(why, str)
         ]
         labelled = {_label(by, value): fit for value, fit in (*fits.items(), (None, pooled))}
@@ -128,13 +128,10 @@ class SegmentedFamily(Family[FlagSpecification]):
             own = {
                 name: Scored(where(scored.rows, chosen), scored.pd[chosen])
                 for name, scored in parts.items()
-                for found, _, chosen in predictor.assign(scored.rows)
-                if found == value
+                for segment, _, chosen in predictor.assign(scored.rows)
+                if segment == value
             }
             if "test" in own:
                 more = family_named(model.family).assess(part.alone(model), own, sample)
                 exhibits += _labelled(_label(predictor.by, value), more)
         return exhibits
-
-
-FAMILY = SegmentedFamily()

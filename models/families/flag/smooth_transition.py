@@ -1,10 +1,7 @@
 """The smooth transition logit as a model family."""
 
-from typing import Self
-
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 from scipy import special
 
 from ....conf.errors import InputError, RunError
@@ -39,11 +36,9 @@ class SmoothTransitionPredictor(EncodedPredictor):
     low: Regime
     high: Regime
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self) -> None:
         if {len(self.low.coefficients), len(self.high.coefficients)} != {len(self.encoding.terms)}:
             raise ValueError("each regime must have one coefficient for each term")
-        return self
 
     @property
     def features(self) -> list[str]:
@@ -147,28 +142,28 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
         codes: list[float] = given.cast(pl.Float64, strict=False).drop_nulls().to_list()
         q = transition_values(design.rows[name], codes)
         data = (design.x, q, design.y, design.weight)
-        found = Solution.of(data, design.encoding.terms, name, spec.shrinkage, design.obligors)
-        gamma, threshold = found.estimate[-2:].tolist()
-        low, high = (Regime(intercept=r[0], coefficients=r[1:]) for r in found.regimes.tolist())
+        solution = Solution.of(data, design.encoding.terms, name, spec.shrinkage, design.obligors)
+        gamma, threshold = solution.estimate[-2:].tolist()
+        low, high = (Regime(intercept=r[0], coefficients=r[1:]) for r in solution.regimes.tolist())
         transition = Transition(
-            name=name, gamma=gamma, threshold=threshold, fill=found.scaling.median, special=codes
+            name=name, gamma=gamma, threshold=threshold, fill=solution.scaling.median, special=codes
         )
-        level = "amber" if found.summit.converged else "red"
+        level = "amber" if solution.maximum.converged else "red"
         return Estimate(
             SmoothTransitionPredictor(
                 encoding=design.encoding, transition=transition, low=low, high=high
             ),
-            converged=found.summit.converged,
+            converged=solution.maximum.converged,
             binomial=True,
-            coefficients=pl.from_pandas(found.summary().reset_index()),
+            coefficients=pl.from_pandas(solution.summary().reset_index()),
             metrics={
-                "loglik": found.loglik,
-                "aic": 2 * found.degrees_of_freedom - 2 * found.loglik,
+                "loglik": solution.loglik,
+                "aic": 2 * solution.degrees_of_freedom - 2 * solution.loglik,
                 "gamma": gamma,
                 "threshold": threshold,
             },
-            notices=[Notice(text, level) for _, text in found.problems()],
-            describe=lambda _: describe_regimes(found, transition, spec.bootstrap, training),
+            notices=[Notice(text, level) for _, text in solution.problems()],
+            describe=lambda _: describe_regimes(solution, transition, spec.bootstrap, training),
         )
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
@@ -178,6 +173,3 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
             return []
         rows = pl.concat([parts["train"].rows, parts["test"].rows])
         return [regimes_over_time(model.predictor.transition, rows, sample.inputs.frequency)]
-
-
-FAMILY = SmoothTransitionFamily()

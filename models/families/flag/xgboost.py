@@ -1,11 +1,9 @@
 """Boosted trees on a default flag: fitted by XGBoost, and scored without it."""
 
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 from scipy import special
 
 from ....conf.errors import InputError
@@ -31,11 +29,9 @@ class ForestPredictor(EncodedPredictor):
     kind: str = "xgboost"
     forest: Forest
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self) -> None:
         if self.forest.width > len(self.encoding.terms):
             raise ValueError("a tree splits on a term that the encoding does not have")
-        return self
 
     def index(self, rows: pl.DataFrame) -> Floats:
         return self.forest.margin(self.encoding.matrix(rows))
@@ -103,6 +99,3 @@ class BoostedFamily(FlagFamily[Boosted]):
             predictor = super().estimate(spec, fold.training).predictor
             parts.append(Scored(fold.rows[[Y, WEIGHT]], predictor.predict(fold.rows, fold.sample)))
         return pool(parts)
-
-
-FAMILY = BoostedFamily()

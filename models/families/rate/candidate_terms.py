@@ -95,7 +95,7 @@ def _transforms(
                 "Feature": name,
                 "ADF p": before.adf,
                 "KPSS p": before.kpss,
-                "Transformation": chosen[name] + " (as set)" * (name in spec.transforms),
+                "Transformation": chosen[name] + (" (as set)" if name in spec.transforms else ""),
                 "ADF p after": after.adf,
                 "KPSS p after": after.kpss,
                 "Status": "green" if after.holds(spec.significance) else "amber",

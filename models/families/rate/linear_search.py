@@ -35,36 +35,36 @@ class LinearSearch:
         return [self.candidates.terms[column] for column in self.survivors.ranked[0]]
 
 
-def _single_factors(found: Candidates, counts: np.ndarray, pool: list[int]) -> Table:
+def _single_factors(offered: Candidates, counts: np.ndarray, pool: list[int]) -> Table:
     frame = pl.DataFrame(
         {
-            "Variable": [term.label for term in found.terms],
+            "Variable": [term.label for term in offered.terms],
             "Folds significant": counts,
             "Kept": ["yes" if column in pool else "no" for column in range(len(counts))],
         }
     )
-    note = f"Kept if significant on its own in at least half of the {len(found.folds)} folds."
+    note = f"Kept if significant on its own in at least half of the {len(offered.folds)} folds."
     return Table("Single factors", frame, note, folded=True)
 
 
-def _waterfall(survivors: Survivors, pool: int, found: Candidates) -> Table:
+def _waterfall(survivors: Survivors, pool: int, offered: Candidates) -> Table:
     steps, left = [("Combinations tried", survivors.tried, survivors.tried)], survivors.tried
     for rule, count in survivors.removed.items():
         left -= count
         steps.append((f"Less: {rule}", -count, left))
     note = (
-        f"{pool} of {len(found.terms)} single factors were kept. A combination counts under the "
-        f"first rule that it breaks. Newey-West errors use {found.rules.hac_lags} lags."
+        f"{pool} of {len(offered.terms)} single factors were kept. A combination counts under the "
+        f"first rule that it breaks. Newey-West errors use {offered.rules.hac_lags} lags."
     )
     frame = pl.DataFrame(steps, schema=["Step", "Combinations", "Left"], orient="row")
     return Table("Linear search", frame, note)
 
 
-def _leaders(survivors: Survivors, found: Candidates) -> Table:
+def _leaders(survivors: Survivors, offered: Candidates) -> Table:
     frame = pl.DataFrame(
         [
-            (found.label(survivors.ranked[place]), survivors.rmse[place], folded)
-            for place, folded in leading(survivors.ranked, found.terms, _SHOWN).items()
+            (offered.label(survivors.ranked[place]), survivors.rmse[place], folded)
+            for place, folded in leading(survivors.ranked, offered.terms, _SHOWN).items()
         ],
         schema=["Variables", "Validation RMSE", "Near-duplicates"],
         orient="row",
@@ -74,26 +74,26 @@ def _leaders(survivors: Survivors, found: Candidates) -> Table:
 
 
 def _search(spec: MacroSpecification, training: Training) -> LinearSearch:
-    found = candidates(spec, training)
-    counts = significant_folds(found.folds, found.rules)
-    pool = np.flatnonzero(2 * counts >= len(found.folds)).tolist()
-    signs = expected_signs(found.terms, spec)
-    survivors = search_combinations(found.x, found.y, found.folds, pool, signs, found.rules)
+    offered = candidates(spec, training)
+    counts = significant_folds(offered.folds, offered.rules)
+    pool = np.flatnonzero(2 * counts >= len(offered.folds)).tolist()
+    signs = expected_signs(offered.terms, spec)
+    survivors = search_combinations(offered.x, offered.y, offered.folds, pool, signs, offered.rules)
     if not survivors.ranked:
         fell = "; ".join(f"{count:,} had {rule}" for rule, count in survivors.removed.items())
         raise RunError(
-            f"No linear model survives. {len(found.terms) - len(pool)} of {len(found.terms)} "
-            f"single factors were significant in fewer than half of the {len(found.folds)} folds."
-            + f" Of the {survivors.tried:,} combinations of the others, {fell}." * bool(pool)
+            f"No linear model survives. {len(offered.terms) - len(pool)} of {len(offered.terms)} "
+            f"single factors were significant in fewer than half of the {len(offered.folds)} folds."
+            + (f" Of the {survivors.tried:,} combinations of the others, {fell}." if pool else "")
             + " Add series, review signs and transforms, or name the variables under terms."
         )
     exhibits = [
-        _leaders(survivors, found),
-        _waterfall(survivors, len(pool), found),
-        _single_factors(found, counts, pool),
-        *found.exhibits,
+        _leaders(survivors, offered),
+        _waterfall(survivors, len(pool), offered),
+        _single_factors(offered, counts, pool),
+        *offered.exhibits,
     ]
-    return LinearSearch(found, survivors, exhibits)
+    return LinearSearch(offered, survivors, exhibits)
 
 
 def linear_search(spec: MacroSpecification, training: Training) -> LinearSearch:

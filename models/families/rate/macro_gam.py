@@ -1,11 +1,9 @@
 """The log-odds of a default rate as a sum of smooth effects of macro variables."""
 
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 from scipy import special
 
 from ....conf.families.macro_gam import MacroGam, SplineTerm
@@ -30,11 +28,9 @@ class SplineRate(RatePredictor):
     intercept: float
     effects: list[Spline]
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self) -> None:
         if len(self.effects) != len(self.variables):
             raise ValueError("there must be one effect for each variable")
-        return self
 
     def log_odds(self, x: Floats) -> Floats:
         parts = [spline.effect(column) for spline, column in zip(self.effects, x.T, strict=True)]
@@ -142,6 +138,3 @@ class MacroGamFamily(RateFamily[MacroGam]):
             notices=_reversals(spec, predictor),
             describe=lambda _: _describe(terms, smoother, penalties, x, hac_lags(spec, training)),
         )
-
-
-FAMILY = MacroGamFamily()

@@ -1,10 +1,7 @@
 """The log-odds of a default rate as a weighted sum of macro variables."""
 
-from typing import Self
-
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 
 from ....conf.errors import InputError
 from ....conf.families.macro_linear import MacroLinear
@@ -26,11 +23,9 @@ class LinearRate(RatePredictor):
     intercept: float
     coefficients: list[float]
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self) -> None:
         if len(self.coefficients) != len(self.variables):
             raise ValueError("there must be one coefficient for each variable")
-        return self
 
     def log_odds(self, x: Floats) -> Floats:
         return self.intercept + (x * self.coefficients).sum(axis=1)
@@ -73,10 +68,7 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
             errors="Newey-West standard errors. They take the choice of variables as given.",
             notices=[
                 Notice(f"'{labels[column]}' {fault}.", "amber")
-                for fault, found in broken.items()
-                for column in np.flatnonzero(found)
+                for fault, at_fault in broken.items()
+                for column in np.flatnonzero(at_fault)
             ],
         )
-
-
-FAMILY = MacroLinearFamily()

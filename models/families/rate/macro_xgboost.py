@@ -1,11 +1,10 @@
 """The log-odds of a default rate from small boosted trees on macro variables."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 import polars as pl
-from pydantic import model_validator
 
 from ....conf.boosting import Boosting
 from ....conf.families.macro_xgboost import MacroXGBoost
@@ -29,11 +28,9 @@ class TreeRate(RatePredictor):
     kind: str = "macro_xgboost"
     forest: Forest
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self) -> None:
         if self.forest.width > len(self.variables):
             raise ValueError("a tree splits on a variable that is not listed")
-        return self
 
     @property
     def treatment(self) -> str:
@@ -56,23 +53,23 @@ def _boost(spec: MacroXGBoost, terms: Sequence[Term], x: Floats, y: Floats) -> F
 
 def _eliminate(spec: MacroXGBoost, training: Training) -> Choice:
     """Refit and drop the variable with the fewest splits; of equals, that of the least effect."""
-    found = candidates(spec, training)
-    left, dropped = np.arange(len(found.terms)), []
+    offered = candidates(spec, training)
+    left, dropped = np.arange(len(offered.terms)), []
     while len(left) > spec.keep:
-        forest = _boost(spec, [found.terms[c] for c in left], found.x[:, left], found.y)
+        forest = _boost(spec, [offered.terms[c] for c in left], offered.x[:, left], offered.y)
         used = np.array([tree.column[node] for tree in forest.trees for node in tree.splits], int)
         splits = np.bincount(used, minlength=len(left))
-        effect = forest.contributions(found.x[:, left]).std(axis=0)
+        effect = forest.contributions(offered.x[:, left]).std(axis=0)
         # Removing a variable that no tree uses changes no tree, so all of those go at once.
         count = min(max(int((splits == 0).sum()), 1), len(left) - spec.keep)
         weakest = np.lexsort((-left, effect, splits))[:count]
-        dropped += [(found.terms[left[place]].label, int(splits[place])) for place in weakest]
+        dropped += [(offered.terms[left[place]].label, int(splits[place])) for place in weakest]
         left = np.delete(left, weakest)
     frame = pl.DataFrame(dropped[::-1], {"Variable": pl.String, "Splits": pl.Int64}, orient="row")
     note = "The last to be dropped comes first, with the number of splits that it then had."
     table = Table("Backward elimination", frame, note, folded=True)
-    kept = spec.replace(terms=[found.terms[c] for c in left])
-    return Choice(kept, [table, *found.exhibits], searched=True)
+    kept = spec.replace(terms=[offered.terms[c] for c in left])
+    return Choice(kept, [table, *offered.exhibits], searched=True)
 
 
 def _dependence(predictor: TreeRate, x: Floats) -> list[Exhibit]:
@@ -101,6 +98,3 @@ class MacroXGBoostFamily(RateFamily[MacroXGBoost]):
         forest = _boost(spec, terms, x, y)
         predictor = TreeRate(**TreeRate.shared(spec, terms, x), forest=forest)
         return Estimate(predictor, describe=lambda _: _dependence(predictor, x))
-
-
-FAMILY = MacroXGBoostFamily()

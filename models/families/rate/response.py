@@ -40,14 +40,14 @@ def corrected_rates(rows: pl.DataFrame) -> Floats:
 
 def spikes(values: Floats, periods: Floats) -> np.ndarray:
     """Where a series jumps and comes straight back, each by over five robust deviations."""
-    found = np.zeros(len(values), bool)
+    is_spike = np.zeros(len(values), bool)
     if len(values) < 3:
-        return found
+        return is_spike
     steps = np.diff(values)
     deviation = max(1.4826 * float(np.median(np.abs(steps - np.median(steps)))), _LEAST_DEVIATION)
     large = (np.abs(steps) > _SPIKE_DEVIATIONS * deviation) & (np.diff(periods) == 1)
-    found[1:-1] = large[:-1] & large[1:] & (steps[:-1] * steps[1:] < 0)
-    return found
+    is_spike[1:-1] = large[:-1] & large[1:] & (steps[:-1] * steps[1:] < 0)
+    return is_spike
 
 
 def _smoothed(values: Floats, at: np.ndarray) -> Floats:
@@ -68,7 +68,7 @@ def response(rows: pl.DataFrame, sample: Sample, *, replace_spikes: bool) -> Res
     def report(what: str, at: np.ndarray, action: str) -> None:
         if at.any():
             labels = [sample.label(int(period)) for period in periods[at]]
-            more = f" and {len(labels) - 8} more periods" * (len(labels) > 8)
+            more = f" and {len(labels) - 8} more periods" if len(labels) > 8 else ""
             notices.append(Notice(f"{what} in {', '.join(labels[:8])}{more}: {action}", "amber"))
 
     action = (
@@ -77,15 +77,15 @@ def response(rows: pl.DataFrame, sample: Sample, *, replace_spikes: bool) -> Res
         else "kept. Set outcome.spikes: replace to use the mean of the two neighbours."
     )
     if performing is not None:
-        found = spikes(np.log(performing), periods)
-        report("A one-period spike in the performing count", found, action)
+        is_spike = spikes(np.log(performing), periods)
+        report("A one-period spike in the performing count", is_spike, action)
         if replace_spikes:
-            smooth = _smoothed(performing, found)
+            smooth = _smoothed(performing, is_spike)
             rate, performing = np.minimum(rate * (performing / smooth), 1), smooth
-    found = spikes(special.logit(_inside(rate, performing)), periods)
-    report("A one-period spike in the default rate", found, action)
+    is_spike = spikes(special.logit(_inside(rate, performing)), periods)
+    report("A one-period spike in the default rate", is_spike, action)
     if replace_spikes:
-        rate = _smoothed(rate, found)
+        rate = _smoothed(rate, is_spike)
     correction = (
         "fitted as half the lowest positive training rate, and likewise near 100%."
         if performing is None

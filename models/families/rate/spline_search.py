@@ -47,8 +47,8 @@ def smoothed(
             scores = spline_validation_rmse(folds, curved, spec.splines, draws, clamp=spec.clamp)
         # Where no score is defined, the smoothest draw is taken.
         best = draws[np.lexsort((-draws.min(axis=1), scores))[0]]
-    found = iter(best.tolist())
-    return [term if term.linear else term.replace(penalty=next(found)) for term in terms]
+    penalties = iter(best.tolist())
+    return [term if term.linear else term.replace(penalty=next(penalties)) for term in terms]
 
 
 def _natural_cubic(fold: Fold, clamp: bool) -> Fold:
@@ -66,10 +66,10 @@ def _natural_cubic(fold: Fold, clamp: bool) -> Fold:
 
 
 def _screened(
-    combinations: Sequence[Combination], found: Candidates, clamp: bool
+    combinations: Sequence[Combination], offered: Candidates, clamp: bool
 ) -> list[Combination]:
     """In order of validation RMSE under stiff splines, which need no smoothing search."""
-    folds = [_natural_cubic(fold, clamp) for fold in found.folds]
+    folds = [_natural_cubic(fold, clamp) for fold in offered.folds]
     scores: dict[Combination, float] = {}
     for size in sorted({len(combination) for combination in combinations}):
         same = [combination for combination in combinations if len(combination) == size]
@@ -78,24 +78,24 @@ def _screened(
     return sorted(scores, key=scores.__getitem__)
 
 
-def _failing_reset(spec: MacroGam, found: Candidates) -> tuple[list[Combination], Table]:
-    p_values = np.array([reset_p_value(x, found.y, found.rules.hac_lags) for x in found.x.T])
+def _failing_reset(spec: MacroGam, offered: Candidates) -> tuple[list[Combination], Table]:
+    p_values = np.array([reset_p_value(x, offered.y, offered.rules.hac_lags) for x in offered.x.T])
     failing = np.flatnonzero(p_values < spec.significance).tolist()
     if not failing:
         raise RunError(
             f"None of the {len(p_values)} variables fails RESET, so there is no sign of a bend. "
             "Use another source of variables, or macro_linear."
         )
-    singles = _screened([(column,) for column in failing], found, spec.clamp)
+    singles = _screened([(column,) for column in failing], offered, spec.clamp)
     pool = sorted(column for (column,) in singles[:_RESET_POOL])
-    moments, combinations = Moments.of(found.x, found.y), []
+    moments, combinations = Moments.of(offered.x, offered.y), []
     for size in range(1, spec.max_variables + 1):
         every = of_size(pool, size)
         distinct = moments.slopes_and_vif(every)[1].max(axis=1) <= spec.max_vif + 1e-9
         combinations += map(tuple, every[distinct].tolist())
     frame = pl.DataFrame(
         {
-            "Variable": [term.label for term in found.terms],
+            "Variable": [term.label for term in offered.terms],
             "p-value": p_values,
             "Kept": ["yes" if column in pool else "no" for column in range(len(p_values))],
         }
@@ -111,17 +111,21 @@ def _shortlist(
     spec: MacroGam, training: Training
 ) -> tuple[Candidates, list[Combination], list[Exhibit]]:
     if spec.variables == "reset":
-        found = candidates(spec, training)
-        combinations, table = _failing_reset(spec, found)
-        exhibits = [table, *found.exhibits]
+        offered = candidates(spec, training)
+        combinations, table = _failing_reset(spec, offered)
+        exhibits = [table, *offered.exhibits]
     else:
         search = linear_search(spec, training)
-        found, exhibits = search.candidates, search.exhibits
+        offered, exhibits = search.candidates, search.exhibits
         combinations = search.survivors.ranked[:_MOST_SCREENED]
         if spec.variables != "significant":
-            return found, combinations[:1], exhibits
-    ranked = _screened(combinations, found, spec.clamp)
-    return found, [ranked[place] for place in leading(ranked, found.terms, _SHORTLIST)], exhibits
+            return offered, combinations[:1], exhibits
+    ranked = _screened(combinations, offered, spec.clamp)
+    return (
+        offered,
+        [ranked[place] for place in leading(ranked, offered.terms, _SHORTLIST)],
+        exhibits,
+    )
 
 
 def _shapes(size: int, mixed: bool) -> list[tuple[bool, ...]]:
@@ -131,17 +135,17 @@ def _shapes(size: int, mixed: bool) -> list[tuple[bool, ...]]:
 
 
 def choose_splines(spec: MacroGam, training: Training) -> Choice:
-    found, shortlist, exhibits = _shortlist(spec, training)
+    offered, shortlist, exhibits = _shortlist(spec, training)
     tried = []
     for combination in shortlist:
         columns = list(combination)
-        folds = [fold.of(columns) for fold in found.folds]
+        folds = [fold.of(columns) for fold in offered.folds]
         for shape in _shapes(len(columns), spec.variables == "mixed"):
             terms = [
-                SplineTerm(**dict(found.terms[column]), linear=linear)
+                SplineTerm(**dict(offered.terms[column]), linear=linear)
                 for column, linear in zip(columns, shape, strict=True)
             ]
-            terms = smoothed(spec, terms, found.x[:, columns], found.y, training)
+            terms = smoothed(spec, terms, offered.x[:, columns], offered.y, training)
             penalties = np.array([[term.penalty for term in terms if not term.linear]])
             curved = [not linear for linear in shape]
             rmse = spline_validation_rmse(folds, curved, spec.splines, penalties, clamp=spec.clamp)

@@ -43,8 +43,8 @@ def _at_edge(spec: Specification, best: Trial) -> list[str]:
     for key, values in spec.search.items():
         if isinstance(values, Range):
             points = np.array([values.low, best.settings[key], values.high])
-            low, found, high = np.log(points) if values.log else points
-            if not 0.02 < (found - low) / (high - low) < 0.98:
+            low, chosen, high = np.log(points) if values.log else points
+            if not 0.02 < (chosen - low) / (high - low) < 0.98:
                 edges.append(key)
     return edges
 

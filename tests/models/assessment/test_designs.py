@@ -9,7 +9,6 @@ import statsmodels.api as sm
 
 from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
-from obligor.models.assessment.cycle.contributions import factor_contributions
 from obligor.models.assessment.cycle.designs import through_the_cycle
 from obligor.models.assessment.cycle.diagnostics import diagnose
 from obligor.models.assessment.cycle.ratings import Ratings
@@ -165,7 +164,7 @@ def test_contributions_are_shares_of_the_variance_of_the_score(simulated):
     terms = predictor.encoding.matrix(rows) * predictor.coefficients
     covariance, owners = np.cov(terms.T), np.array(predictor.encoding.owners)
     expected = {name: covariance[owners == name].sum() / covariance.sum() for name in owners}
-    assert factor_contributions(predictor, rows) == pytest.approx(expected)
+    assert predictor.variance_shares(rows) == pytest.approx(expected)
     summed = tables(diagnose(*parts)[1])["Factor contributions by category"]
     assert dict(summed.rows()) == pytest.approx(
         {

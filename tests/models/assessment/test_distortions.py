@@ -19,7 +19,6 @@ from obligor.models.data.sample import sample_to_score
 from obligor.models.exhibits import Notice
 from obligor.models.model.calibration import calibrated, fit_calibration
 from obligor.models.model.family import Scored
-from obligor.models.pipeline.choosing import Optimism
 from obligor.models.simulation.corporate import RATIOS, simulate_portfolio
 from tests.studies import fit_first, study_of
 
@@ -139,10 +138,8 @@ def test_the_comparison_says_when_optimism_may_have_picked_the_winner():
     model = fit_first(FIRMS, study_of())[0].model
 
     def note(tuned_auc):
-        tuned = Result("tuned", "g", model, {"validation_auc": tuned_auc}, [Optimism("")])
-        return comparison_table(
-            "", [Result("plain", "g", model, {"validation_auc": 0.8}), tuned]
-        ).note
+        tuned = Result("tuned", "g", model, {"validation_auc": tuned_auc}, optimistic=True)
+        return comparison_table([Result("plain", "g", model, {"validation_auc": 0.8}), tuned]).note
 
     assert "why 'tuned' leads 'plain', by 0.004" in note(0.804)
     assert "leads" not in note(0.79)

@@ -20,7 +20,7 @@ from obligor.models.data.overlap import design_effect, effective_periods
 from obligor.models.statistics import grades
 from obligor.models.statistics.accuracy import brier_decomposition
 from obligor.models.statistics.discrimination import Ranking
-from obligor.models.statistics.low_default import pluto_tasche
+from obligor.models.statistics.grades import pluto_tasche
 from obligor.models.statistics.stability import Distribution, psi, psi_test
 from obligor.models.statistics.verdict import Verdict
 

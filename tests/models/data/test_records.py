@@ -17,7 +17,7 @@ from obligor.models.data.portfolio import build_sample
 from obligor.models.data.records import MISDATED, Basis
 from obligor.models.model.splitting import training_as_of
 from obligor.models.monitoring.decision import decide
-from obligor.models.monitoring.review import Watch, staleness
+from obligor.models.monitoring.review import ChampionReview, staleness
 from obligor.models.pipeline.fitting import fit
 from tests.histories import developed
 from tests.studies import study_of
@@ -272,7 +272,7 @@ def action(rows, outcome, day, fitted_until=END):
     own = study(outcome)
     found = build_sample(rows, own)
     champion = developed(own, found, fitted_until)
-    return decide(Watch.of(own, own.specifications["only"], champion, found, day)).action
+    return decide(ChampionReview.of(own, own.specifications["only"], champion, found, day)).action
 
 
 @pytest.mark.parametrize("book", [(END, "quarter", 4000), (YEAR_AFTER, "year", 4000, 0.3)])

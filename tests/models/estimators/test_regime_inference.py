@@ -7,12 +7,12 @@ import pytest
 import statsmodels.api as sm
 from scipy import special, stats
 
+from benchmarks.regimes import simulate_regimes
 from obligor.models import Logit, SmoothTransitionLogit
-from obligor.models.estimators.regimes.likelihood import Problem, climb
+from obligor.models.estimators.regimes.likelihood import Problem, local_maximum
 from obligor.models.estimators.regimes.linearity import linearity_test
 from obligor.models.estimators.regimes.solution import Solution
 from obligor.models.parallel import Runner
-from obligor.models.simulation.regimes import simulate_regimes
 
 LOW, HIGH = (-2.5, 1.0, -0.5), (-0.8, -0.6, -1.2)
 
@@ -87,5 +87,5 @@ def test_replicates_are_full_refits_that_do_not_depend_on_their_batch(table):
     np.testing.assert_array_equal(found[97:103], resampling.refit(range(97, 103)))
     for replicate in range(5):
         sample = resampling.problem.reweighted(resampling.counts(replicate))
-        exact = climb(sample, resampling.estimate).parameters
+        exact = local_maximum(sample, resampling.estimate).parameters
         assert (np.abs(found[replicate] - exact) < 0.02 * found.std(axis=0)).all()

@@ -8,11 +8,11 @@ from sklearn.metrics import roc_auc_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
+from benchmarks.regimes import simulate_regimes
 from obligor.models import Logit, SmoothTransitionLogit
 from obligor.models.estimators.inference import SeparationWarning
 from obligor.models.estimators.regimes.likelihood import Problem
 from obligor.models.estimators.regimes.solution import TransitionWarning
-from obligor.models.simulation.regimes import simulate_regimes
 
 LOW, HIGH = (-2.5, 1.0, -0.5), (-0.8, -0.6, -1.2)
 

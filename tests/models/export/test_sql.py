@@ -15,7 +15,7 @@ from obligor.conf.source import PASSWORD_VARIABLE, Source
 from obligor.models.data.inputs import Inputs
 from obligor.models.data.periods import to_dates
 from obligor.models.data.sample import sample_to_score
-from obligor.models.export.sql.chain import Steps, source_column
+from obligor.models.export.sql.chain import Chain, source_column
 from obligor.models.export.sql.features import feature_values
 from obligor.models.export.sql.query import DIALECTS, model_sql
 from obligor.models.preparation.encoding import Woe
@@ -161,7 +161,7 @@ def test_every_operation_means_what_it_does_in_python(database):
     columns = {"a": "number", "b": "number", "t": "text", "f": "boolean"}
     features = {"ratio": "a / b"} | {f"= {sql}": sql for sql in EXPRESSIONS}
     inputs = Inputs(columns=columns, features=features)
-    steps = Steps(database.dialect)
+    steps = Chain(database.dialect)
     values = feature_values(steps, inputs)
     outputs = {f"x{n}": values[name].sql for n, name in enumerate(features)}
     outputs["row"] = steps.name(source_column("row"))

@@ -7,7 +7,6 @@ from scipy import special
 from sklearn.isotonic import IsotonicRegression
 
 from obligor.conf.calibration import Calibration, Scale
-from obligor.models.families.flag.index import scorecard
 from obligor.models.model.calibration import calibrated, fit_calibration
 from obligor.models.model.scale import fit_scale
 from obligor.models.preparation.design import prepare
@@ -87,5 +86,9 @@ def test_points_add_up_to_the_scaled_log_odds():
     study = study_of(spec, scale={"floor": 0}, points={"base": 500, "odds": 20, "double": 40})
     fit, _ = fit_first(FIRMS, study)
     odds = (1 - fit.train.pd) / fit.train.pd
-    total = scorecard(fit.model).points(fit.train.rows).sum(axis=1)
+    total = (
+        fit.model.predictor.scorecard(fit.model.calibration, fit.model.points)
+        .points(fit.train.rows)
+        .sum(axis=1)
+    )
     np.testing.assert_allclose(total, 500 + 40 * np.log2(odds / 20))

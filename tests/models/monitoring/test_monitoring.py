@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from scipy import special
 
+from benchmarks.quarters import simulate_history
 from obligor.models.assessment.validation.book import PD, arrays
 from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.data.columns import KNOWN, OBLIGOR, PERIOD, ROW, TIME, Y
@@ -14,15 +15,14 @@ from obligor.models.data.periods import months_after
 from obligor.models.data.portfolio import build_sample
 from obligor.models.model.calibration import Affine, calibrated, shift_to
 from obligor.models.model.model import Model
-from obligor.models.monitoring.challenge import Plan, duel, level_challenger
+from obligor.models.monitoring.challenge import Plan, level_challenger, paired_comparison
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.level import target_level
-from obligor.models.monitoring.reservations import standing
-from obligor.models.monitoring.review import Watch, staleness
+from obligor.models.monitoring.reservations import champion_status
+from obligor.models.monitoring.review import ChampionReview, staleness
 from obligor.models.monitoring.succession import impact
 from obligor.models.pipeline.fitting import fit
-from obligor.models.simulation.quarters import simulate_history
-from obligor.models.statistics.low_default import pluto_tasche
+from obligor.models.statistics.grades import pluto_tasche
 from tests.histories import HISTORY, developed
 from tests.studies import study_of
 
@@ -38,13 +38,13 @@ def champion():
     return developed(STUDY, SAMPLE, START)
 
 
-def watch(model, day, sample=SAMPLE, **settings):
-    return Watch.of(STUDY.replace(recalibration=settings), SPEC, model, sample, day)
+def review_of(model, day, sample=SAMPLE, **settings):
+    return ChampionReview.of(STUDY.replace(recalibration=settings), SPEC, model, sample, day)
 
 
 def stands(seen, day):
     findings = run_suite(seen.book, seen.new, seen.reference, STUDY.thresholds)
-    return standing(seen, findings, decide(seen), day, stale=False)
+    return champion_status(seen, findings, decide(seen), day, stale=False)
 
 
 def test_quarter_after_quarter(champion):
@@ -53,7 +53,7 @@ def test_quarter_after_quarter(champion):
     actions, model = {}, champion
     for quarter in range(1, 29):
         day = months_after(START, 3 * quarter)
-        decision = decide(watch(model, day))
+        decision = decide(review_of(model, day))
         actions.setdefault(day.year, []).append(decision.action)
         model = decision.model or model
     assert set(actions[2016] + actions[2017]) == {"keep"}
@@ -74,7 +74,7 @@ def test_the_reference_is_small_and_out_of_sample(champion):
 
 
 def test_a_new_level_keeps_the_ranking_and_meets_the_latest_rate(champion):
-    seen = watch(champion, SHIFTED)
+    seen = review_of(champion, SHIFTED)
     model, recent = decide(seen).model, seen.windows[0]
     assert recent[PERIOD].n_unique() == 4
     new, old = model.pd(recent, SAMPLE), recent[PD].to_numpy()
@@ -89,11 +89,11 @@ def test_a_new_level_keeps_the_ranking_and_meets_the_latest_rate(champion):
 
 
 def test_the_long_run_level_is_reached_once_and_then_kept(champion):
-    seen = watch(champion, date(2020, 12, 31), level="long_run")
+    seen = review_of(champion, date(2020, 12, 31), level="long_run")
     model, rows = decide(seen).model, seen.book.matured
     means = rows.with_columns(new=model.pd(rows, SAMPLE)).group_by(PERIOD).agg(pl.mean(Y, "new"))
     assert means["new"].mean() == pytest.approx(means[Y].mean())
-    later = decide(watch(model, date(2021, 3, 31), level="long_run"))
+    later = decide(review_of(model, date(2021, 3, 31), level="long_run"))
     assert later.action == "keep"
     assert "long-run average" in later.reason
 
@@ -101,21 +101,21 @@ def test_the_long_run_level_is_reached_once_and_then_kept(champion):
 def test_pds_that_are_too_high_come_down_unless_defaults_are_few():
     sample = build_sample(simulate_history(3000, 9, seed=2, shift_in=2016, shift=-1), STUDY)
     model, day = developed(STUDY, sample, START), date(2018, 6, 30)
-    lowered = decide(watch(model, day, sample))
+    lowered = decide(review_of(model, day, sample))
     assert "too high" in lowered.reason
     assert lowered.model.calibration[-1].intercept == pytest.approx(-1, abs=0.4)
-    assert "not lowered" in decide(watch(model, day, sample, min_defaults=500)).reason
+    assert "not lowered" in decide(review_of(model, day, sample, min_defaults=500)).reason
 
 
 def test_a_champion_with_red_tests_is_kept_but_not_called_sound(champion):
     day = date(2017, 12, 31)
-    seen = watch(champion, day)
+    seen = review_of(champion, day)
     assert stands(seen, day).status != "red"
     # The right ranking and the right mean, on PDs that are far too close together.
     flat = Affine(purpose="flattened", intercept=0, slope=0.2)
     y, pd, weight = arrays(seen.new)
     level = shift_to(calibrated(pd, [flat], 0), weight, y.mean(), 0, "levelled")
-    seen = watch(champion.model_copy(update={"calibration": [flat, level]}), day)
+    seen = review_of(champion.model_copy(update={"calibration": [flat, level]}), day)
     found = stands(seen, day)
     assert (decide(seen).action, found.status) == ("keep", "red")
     assert "needs a review, as these tests are red: Hosmer-Lemeshow" in found.reason
@@ -123,7 +123,7 @@ def test_a_champion_with_red_tests_is_kept_but_not_called_sound(champion):
 
 def test_pds_that_are_too_low_are_never_lowered(champion):
     anchored = SPEC.replace(calibration={"central_tendency": 0.01})
-    decision = decide(Watch.of(STUDY, anchored, champion, SAMPLE, SHIFTED))
+    decision = decide(ChampionReview.of(STUDY, anchored, champion, SAMPLE, SHIFTED))
     assert decision.action == "keep"
     assert decision.reason.startswith("The PDs are too low")
     assert "the wrong way" in decision.reason
@@ -135,21 +135,21 @@ def test_pds_that_are_too_low_are_never_lowered(champion):
 )
 def test_the_level_follows_the_philosophy(champion, philosophy, months, long_run):
     model = champion.model_copy(update={"philosophy": philosophy, "horizon_months": months})
-    seen = watch(model, SHIFTED)
+    seen = review_of(model, SHIFTED)
     assert ("long-run" in target_level(seen, seen.windows[0]).name) == long_run
 
 
 def test_a_second_recalibration_replaces_the_first(champion):
-    first = decide(watch(champion, date(2018, 12, 31))).model
+    first = decide(review_of(champion, date(2018, 12, 31))).model
     low = first.model_copy(
         update={"calibration": [first.calibration[-1].model_copy(update={"intercept": -1})]}
     )
-    direct = decide(watch(champion, date(2020, 6, 30))).model
-    assert decide(watch(low, date(2020, 6, 30))).model.calibration == direct.calibration
+    direct = decide(review_of(champion, date(2020, 6, 30))).model
+    assert decide(review_of(low, date(2020, 6, 30))).model.calibration == direct.calibration
 
 
 def test_thin_grades_get_pluto_tasche_bounds(champion):
-    decision = decide(watch(champion, SHIFTED, pluto_tasche={"max_defaults": 3}))
+    decision = decide(review_of(champion, SHIFTED, pluto_tasche={"max_defaults": 3}))
     table = decision.exhibits[0].frame
     thin = table.filter(pl.col("Bound").is_not_nan())
     assert 0 < thin.height < table.height
@@ -167,13 +167,13 @@ def test_later_rows_and_outcomes_change_nothing(champion):
         pl.when(after).then(pl.col("roa").shuffle(1)).otherwise("roa").alias("roa"),
         pl.when(pl.col("default_date") <= "2019Q3").then("default_date").alias("default_date"),
     )
-    other = decide(watch(champion, SHIFTED, build_sample(scrambled, STUDY)))
-    assert other.model == decide(watch(champion, SHIFTED)).model
+    other = decide(review_of(champion, SHIFTED, build_sample(scrambled, STUDY)))
+    assert other.model == decide(review_of(champion, SHIFTED)).model
 
 
 def test_no_new_outcomes_still_checks_the_newest_rows(champion):
     lost = pl.when(pl.col("quarter") != "2015Q4").then("roa").alias("roa")
-    seen = watch(champion, START, build_sample(FIRMS.with_columns(lost), STUDY))
+    seen = review_of(champion, START, build_sample(FIRMS.with_columns(lost), STUDY))
     assert decide(seen).reason.startswith("There are no new outcomes")
     findings = run_suite(seen.book, seen.new, seen.reference, STUDY.thresholds)
     found = {test.name: test for test in findings.tests}
@@ -183,18 +183,18 @@ def test_no_new_outcomes_still_checks_the_newest_rows(champion):
 
 
 def test_staleness(champion):
-    assert watch(champion, SHIFTED).untested(SHIFTED) == []
+    assert review_of(champion, SHIFTED).untested(SHIFTED) == []
     late = date(2024, 6, 30)  # The default dates run a quarter beyond the rows, to 2024Q1.
-    (notice,) = watch(champion, late).untested(late)
+    (notice,) = review_of(champion, late).untested(late)
     assert "3,000 outcome window not closed" in notice.text
-    found = stands(watch(champion, late), late)
+    found = stands(review_of(champion, late), late)
     assert "says nothing of 2023Q2 (3,000 outcome window not closed)" in found.reason
     assert staleness(SAMPLE, date(2024, 6, 30), 3) is None
     assert "newest rows are of 2023Q4" in staleness(SAMPLE, date(2024, 7, 1), 3).text
 
 
 def test_the_challenger_is_compared_on_rows_that_neither_has_seen(champion):
-    seen = watch(champion, BROKEN)
+    seen = review_of(champion, BROKEN)
     plan = Plan(BROKEN, champion.as_of, decide(seen).failing_from, champion.scale)
     holdout = plan.holdout(SAMPLE, STUDY)
     history, held = holdout.training.history.rows, holdout.rows
@@ -205,18 +205,20 @@ def test_the_challenger_is_compared_on_rows_that_neither_has_seen(champion):
     assert not set(held[ROW]) & set(holdout.training.rows[ROW])
     refitted = fit("scorecard", SPEC, holdout.training).model
     assert refitted.scale.upper == champion.scale.upper
-    found = duel(seen, level_challenger(seen, refitted, holdout.training).model, holdout)
+    found = paired_comparison(
+        seen, level_challenger(seen, refitted, holdout.training).model, holdout
+    )
     # Better than the champion and not too low, but still mostly fitted to the old ranking.
     assert [gate.passed for gate in found.gates] == [True, True, False]
-    assert not duel(seen, champion, holdout).gates[0].passed
+    assert not paired_comparison(seen, champion, holdout).gates[0].passed
 
 
 def test_a_short_history_learns_the_new_ranking_sooner(champion):
     def refit(**settings):
-        seen = watch(champion, BROKEN, **settings)
+        seen = review_of(champion, BROKEN, **settings)
         holdout = Plan(BROKEN, champion.as_of, date(2022, 1, 1)).holdout(SAMPLE, seen.study)
         model = fit("scorecard", SPEC, holdout.training).model
-        return duel(seen, model, holdout)
+        return paired_comparison(seen, model, holdout)
 
     short, long, auc = refit(history_months=12), refit(), "held_out_challenger_auc"
     assert short.metrics[auc] > long.metrics[auc] + 0.03
@@ -226,11 +228,13 @@ def test_a_short_history_learns_the_new_ranking_sooner(champion):
 def test_a_large_fall_in_auc_fails_its_gate_although_few_rows_cannot_prove_it(champion):
     day = date(2016, 3, 31)
     holdout = Plan(day, champion.as_of).holdout(SAMPLE, STUDY)
-    auc = duel(watch(champion, day), champion, holdout).metrics["held_out_challenger_auc"]
+    auc = paired_comparison(review_of(champion, day), champion, holdout).metrics[
+        "held_out_challenger_auc"
+    ]
     for fall, passed in ((0.02, True), (0.06, False)):
         reference = champion.reference.model_copy(update={"auc": auc + fall})
-        seen = watch(champion.model_copy(update={"reference": reference}), day)
-        assert duel(seen, champion, holdout).gates[-1].passed == passed
+        seen = review_of(champion.model_copy(update={"reference": reference}), day)
+        assert paired_comparison(seen, champion, holdout).gates[-1].passed == passed
 
 
 def test_the_first_champion_falls_back_to_a_random_split():

@@ -14,19 +14,19 @@ from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.data.columns import ID, KNOWN, ROW, TIME, Y
 from obligor.models.model.calibration import Affine
 from obligor.models.model.splitting import training_as_of
-from obligor.models.monitoring.challenge import Plan, duel, level_challenger
+from obligor.models.monitoring.challenge import Plan, level_challenger, paired_comparison
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.level import relevel, target_level
-from obligor.models.monitoring.rates import rate_findings
-from obligor.models.monitoring.reservations import standing
-from obligor.models.monitoring.review import Watch
+from obligor.models.monitoring.rate_tests import rate_findings
+from obligor.models.monitoring.reservations import champion_status
+from obligor.models.monitoring.review import ChampionReview
 from obligor.models.monitoring.succession import impact
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
-from obligor.tasks.monitoring.champion import watch_champion
+from obligor.tasks.monitoring.champion import champion_review_of
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
 from tests.rate_studies import LINEAR
@@ -77,8 +77,8 @@ def rate_study(folder, factor=1.0, monthly=RATES.monthly):
     return load(folder, RATE_STUDY, {"model": "macro_linear"}, rates=rates, **files)
 
 
-def watch(study, sample, champion, day=END):
-    return Watch.of(study, study.specifications["only"], champion, sample, day)
+def review_of(study, sample, champion, day=END):
+    return ChampionReview.of(study, study.specifications["only"], champion, sample, day)
 
 
 @pytest.fixture(scope="module")
@@ -88,38 +88,38 @@ def rate_model(tmp_path_factory):
 
 
 def test_a_rate_model_is_kept_and_recalibrated(rate_model, tmp_path):
-    assert decide(watch(*rate_study(tmp_path), rate_model)).action == "keep"
+    assert decide(review_of(*rate_study(tmp_path), rate_model)).action == "keep"
     later = rate_model.model_copy(update={"as_of": date(2021, 12, 31)})
-    seen = watch(*rate_study(tmp_path, 2.0), later, date(2022, 12, 31))
+    seen = review_of(*rate_study(tmp_path, 2.0), later, date(2022, 12, 31))
     decision = decide(seen)
     assert decision.action == "recalibrate"
     assert impact(seen, decision.model, seen.sample).metrics[
         "candidate_pd_change"
     ] == pytest.approx(1, abs=0.4)
-    assert decide(watch(*rate_study(tmp_path, 2.0), decision.model)).action == "keep"
+    assert decide(review_of(*rate_study(tmp_path, 2.0), decision.model)).action == "keep"
 
 
 def test_a_rate_model_is_redeveloped_and_compared_out_of_time(rate_model, tmp_path):
     wave = np.exp(0.7 * np.sin(np.arange(RATES.rates.height) / 2))
     study, sample = rate_study(tmp_path, pl.Series(wave))
-    seen = watch(study, sample, rate_model)
+    seen = review_of(study, sample, rate_model)
     decision = decide(seen)
     assert decision.action == "redevelop"
     holdout = Plan(END, rate_model.as_of, decision.failing_from).holdout(sample, study)
     assert rate_model.as_of < holdout.training.rows[KNOWN].max() <= holdout.rows[TIME].min()
     model = develop(study, holdout.training)
     model = level_challenger(seen, model, holdout.training).model or model
-    found = duel(seen, model, holdout)
+    found = paired_comparison(seen, model, holdout)
     better = found.metrics["held_out_challenger_rmse"] < found.metrics["held_out_champion_rmse"]
     assert [gate.passed for gate in found.gates] == [better]
 
 
 def test_a_stale_macro_file_is_said(rate_model, tmp_path):
     monthly = RATES.monthly.filter(pl.col("month").cast(pl.String) < "2022")
-    seen = watch(*rate_study(tmp_path, monthly=monthly), rate_model)
+    seen = review_of(*rate_study(tmp_path, monthly=monthly), rate_model)
     findings = rate_findings(seen)
     assert {test.status for test in findings.inputs} == {"red"}
-    found = standing(seen, findings, decide(seen), END, stale=False)
+    found = champion_status(seen, findings, decide(seen), END, stale=False)
     assert found.status == "red"
     assert "The decision says nothing of 2022-01 to 2023-12 (24 'unemployment' or" in found.reason
 
@@ -128,7 +128,7 @@ def test_a_naive_forecast_that_beats_the_champion_is_said(rate_model, tmp_path):
     study, sample = rate_study(tmp_path)
     high = rate_model.model_copy(update={"calibration": [Affine(purpose="high", intercept=2)]})
     found = [
-        {t.name: t.status for t in rate_findings(watch(study, sample, model)).verdicts}
+        {t.name: t.status for t in rate_findings(review_of(study, sample, model)).verdicts}
         for model in (rate_model, high)
     ]
     assert [each["RMSE against naive forecasts"] for each in found] == ["green", "amber"]
@@ -139,7 +139,7 @@ def test_with_a_horizon_of_zero_the_first_test_period_is_new(tmp_path):
     files = {"rates": RATES.rates, "monthly": RATES.monthly, "quarterly": RATES.quarterly}
     study, sample = load(tmp_path, settings, LINEAR, **files)
     holdout = Plan(END).holdout(sample, study)
-    seen = watch(study, sample, develop(study, holdout.training))
+    seen = review_of(study, sample, develop(study, holdout.training))
     assert seen.new[ROW].to_list() == holdout.rows[ROW].to_list()
 
 
@@ -149,7 +149,7 @@ REGISTER = simulate_register(400, 17)
 def arrears_watch(folder, spec, arrears=REGISTER.arrears, day=END):
     study, sample = load(folder, ARREARS_STUDY, spec, arrears=arrears, accounts=REGISTER.accounts)
     champion = develop(study, training_as_of(sample, study, date(2019, 12, 31)))
-    return watch(study, sample, champion, day)
+    return review_of(study, sample, champion, day)
 
 
 def test_a_lasting_default_is_not_counted_as_many(tmp_path):
@@ -175,7 +175,7 @@ def test_a_champion_is_not_judged_by_another_definition_of_default(tmp_path):
     outcome = {"days_past_due": "days_past_due", "threshold": 30}
     study, _ = load(tmp_path, ARREARS_STUDY | {"outcome": outcome}, spec)
     with pytest.raises(InputError, match="threshold is 30, but the champion was fitted with 90"):
-        watch_champion(load_portfolio(study), "simulated", champion, END)
+        champion_review_of(load_portfolio(study), "simulated", champion, END)
 
 
 @pytest.mark.parametrize("model", ["panel_tobit", "transition_pd"])
@@ -184,7 +184,7 @@ def test_an_arrears_model_is_validated_levelled_and_challenged(model, tmp_path):
     files = {"arrears": REGISTER.arrears, "accounts": REGISTER.accounts}
     study, sample = load(tmp_path, ARREARS_STUDY, spec, **files)
     champion = develop(study, Plan(END).holdout(sample, study).training)
-    seen = watch(study, sample, champion)
+    seen = review_of(study, sample, champion)
     assert decide(seen).action == "keep"
     findings = run_suite(seen.book, seen.new, seen.reference, study.thresholds)
     assert findings.metrics["auc"] == pytest.approx(champion.reference.auc, abs=0.08)
@@ -194,7 +194,7 @@ def test_an_arrears_model_is_validated_levelled_and_challenged(model, tmp_path):
     holdout = Plan(END, champion.as_of).holdout(sample, study)
     assert not set(holdout.rows[ROW]) & set(holdout.training.history.rows.drop_nulls(Y)[ROW])
     challenger = fit("only", study.specifications["only"], holdout.training).model
-    metrics = duel(seen, challenger, holdout).metrics
+    metrics = paired_comparison(seen, challenger, holdout).metrics
     assert metrics["held_out_challenger_auc"] == pytest.approx(
         metrics["held_out_champion_auc"], abs=0.06
     )

@@ -10,7 +10,8 @@ from obligor.models.backtest.origins import plan_origins
 from obligor.models.backtest.record import record_of
 from obligor.models.backtest.refitting import REFITTED, refit
 from obligor.models.exhibits import Table
-from obligor.models.monitoring.decision import decide, level_test
+from obligor.models.monitoring.decision import decide
+from obligor.models.monitoring.obligor_tests import jeffreys_test
 from tests.models.cohorts import Cohort, new_pds, rows_of, watch_of
 from tests.studies import fit_first, study_of
 
@@ -24,13 +25,13 @@ def quarterly(request):
 
 
 @pytest.fixture(scope="module")
-def watch(quarterly):
+def review_of(quarterly):
     return watch_of(GRADES, quarterly=quarterly, reference=DEVELOPED)
 
 
 @pytest.fixture(scope="module")
-def verdicts(watch):
-    findings = run_suite(watch.book, watch.new, watch.reference, watch.study.thresholds)
+def verdicts(review):
+    findings = run_suite(review.book, review.new, review.reference, review.study.thresholds)
     return {test.name: test for test in findings.tests}
 
 
@@ -51,17 +52,17 @@ def test_jeffreys_and_binomial_count_obligors(verdicts, name, pd, obligors, defa
     assert verdicts[f"Binomial, {name}"].p_value == pytest.approx(binomial)
 
 
-def test_the_level_test_is_two_sided_and_counts_obligors(watch):
+def test_the_level_test_is_two_sided_and_counts_obligors(review):
     expected = 2 * stats.beta.cdf(0.04, 75.5, 1425.5)
-    assert level_test(watch, watch.new).p_value == pytest.approx(expected)
+    assert jeffreys_test(review, review.new).p_value == pytest.approx(expected)
 
 
-def test_the_auc_test_counts_obligors_and_the_variance_at_development(watch, verdicts):
+def test_the_auc_test_counts_obligors_and_the_variance_at_development(review, verdicts):
     bad, good = np.repeat([0, 1, 2], [8, 20, 47]), np.repeat([0, 1, 2], [492, 480, 453])
     pairs = (np.sign(bad[:, None] - good) + 1) / 2
     delong = pairs.mean(axis=1).var(ddof=1) / 75 + pairs.mean(axis=0).var(ddof=1) / 1425
     expected = (0.74 - pairs.mean()) / np.sqrt(delong + 0.0004)
-    decisive = next(test for test in decide(watch).tests if test.name.startswith("AUC"))
+    decisive = next(test for test, _ in decide(review).tests if test.name.startswith("AUC"))
     # DeLong's variance divides by n - 1, where n is 75 defaults or their 300 rows.
     for test in (verdicts["AUC against development"], decisive):
         assert test.statistic == pytest.approx(expected, rel=0.005)
@@ -76,9 +77,9 @@ def test_pds_are_lowered_on_ten_defaults_not_on_ten_rows(quarterly):
 
 def test_a_pluto_tasche_bound_rests_on_obligors(quarterly):
     cohorts = [Cohort(2016, 0.001, 500, 0), Cohort(2016, 0.05, 500, 60)]
-    watch = watch_of(cohorts, quarterly=quarterly, pluto_tasche={"confidence": 0.9})
+    review = watch_of(cohorts, quarterly=quarterly, pluto_tasche={"confidence": 0.9})
     # The PD at which 500 obligors all survive one time in ten.
-    assert new_pds(watch, decide(watch).model)[0] == pytest.approx(1 - 0.1 ** (1 / 500))
+    assert new_pds(review, decide(review).model)[0] == pytest.approx(1 - 0.1 ** (1 / 500))
 
 
 def test_hosmer_lemeshow_counts_obligors_in_development_and_backtest(quarterly):

@@ -1,5 +1,6 @@
 """Variable selection, against statsmodels and on simulated data with known relevant variables."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -13,10 +14,11 @@ from scipy import special
 
 from obligor.conf.errors import InputError, RunError
 from obligor.conf.selection import Selection
+from obligor.models.assessment.performance import result_of
 from obligor.models.data.portfolio import build_sample
 from obligor.models.exhibits import Chart, Notice
-from obligor.models.model.splitting import split_sample, validation_folds
-from obligor.models.pipeline.choosing import Optimism, choose, validate
+from obligor.models.model.splitting import Holdout, split_sample, validation_folds
+from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit
 from obligor.models.pipeline.selection.combinations import Combinations
 from obligor.models.pipeline.selection.curve import levels_off
@@ -152,8 +154,12 @@ def test_nested_validation_removes_the_optimism_of_selecting_among_noise():
         folds = {"by": "obligor", "nested": nested}
         spec, training = setting_up(rules, firms, features=list(noise), validation=folds)
         choice = choose(spec, training)
-        assert any(isinstance(exhibit, Optimism) for exhibit in choice.exhibits) != nested
-        found[nested] = validate(spec, choice, training).metrics
+        # What is shown of a choice does not decide how it is validated.
+        folds = validate(spec, replace(choice, exhibits=[]), training)
+        holdout = Holdout(training, training.rows, training.history, out_of_time=False)
+        result = result_of(fit("only", choice.spec, training), choice, folds, holdout)
+        assert result.optimistic != nested
+        found[nested] = folds.metrics
     assert found[False]["auc_lower"] > 0.5
     assert found[True]["auc_lower"] < 0.5 < found[True]["auc_upper"]
 

@@ -1,4 +1,4 @@
-"""`obligor recalibrate` and `obligor promote`."""
+"""`obligor promote`."""
 
 import getpass
 from typing import Annotated
@@ -6,38 +6,9 @@ from typing import Annotated
 import typer
 
 from ...conf.errors import InputError
-from .. import entries
-from . import (
-    DataDirOption,
-    DataOption,
-    JsonOption,
-    StudyArgument,
-    WorkspaceOption,
-    app,
-    print_summary,
-)
+from . import WorkspaceOption, app
 
 _LONGEST_REASON = 2000
-
-
-@app.command()
-def recalibrate(
-    study: StudyArgument,
-    as_of: Annotated[
-        str, typer.Option(help="Use what was known on this date or period.", show_default="today")
-    ] = "",
-    data: DataOption = None,
-    data_dir: DataDirOption = None,
-    workspace: WorkspaceOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Validate the champion on its new outcomes, then keep, recalibrate or redevelop it."""
-    print_summary(
-        lambda: entries.recalibrate(
-            study, as_of=as_of, data=data, data_dir=data_dir, workspace=workspace
-        ),
-        as_json,
-    )
 
 
 def _login_name() -> str:

@@ -11,7 +11,7 @@ from ..report.document import Part
 from ..running import Job
 
 
-class Review:
+class ReviewRecord:
     """Filled in task by task, so that a failure still reports what was found before it."""
 
     def __init__(self, job: Job, day: date, name: str) -> None:

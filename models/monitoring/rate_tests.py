@@ -9,29 +9,29 @@ from scipy import special
 from ..assessment.validation.book import PD, SCORE, Findings, arrays
 from ..data.columns import PERIOD, where
 from ..data.overlap import effective_periods
-from ..data.periods import period_start
+from ..data.periods import period_starts
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from ..families.rate.rate_predictor import MISSING
 from ..model.outcome_kinds import NAIVE, RATE
 from ..statistics.accuracy import rmse
 from ..statistics.verdict import Verdict
-from .review import CHALLENGER, Gate, Watch
+from .review import CHALLENGER, ChampionReview, Gate
 
 _FEWEST_PERIODS = 4
 _CHAMPION = "Champion"
 _NO_REFERENCE = "the development errors are not known"
 
 
-def bias_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
+def bias_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
     """Two-sided: the mean error against the size and persistence of the validation errors."""
-    name, reference = "Mean error", watch.reference
+    name, reference = "Mean error", review.reference
     if not reference.rmse:
         return Verdict.skipped(name, _NO_REFERENCE)
     y, pd, _ = arrays(rows)
     # Errors grow with the level, so an earlier recalibration rescales them too.
     usual = reference.rmse * pd.mean() / arrays(rows, SCORE)[1].mean()
     error = usual / np.sqrt(effective_periods(len(y), reference.autocorrelation))
-    z, limits = float((y - pd).mean() / error), watch.study.thresholds
+    z, limits = float((y - pd).mean() / error), review.study.thresholds
     note = (
         f"predicted {pd.mean():.2%}, observed {y.mean():.2%}, red from a gap of "
         f"{-100 * special.ndtri(limits.red_p / 2) * error:.2f} points"
@@ -39,9 +39,9 @@ def bias_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
     return Verdict.of(name, z, 2 * float(special.ndtr(-abs(z))), limits, note)
 
 
-def shape_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
+def shape_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
     """The RMSE that a new level would leave, as a multiple of the RMSE at development."""
-    name, reference = "RMSE against development", watch.reference
+    name, reference = "RMSE against development", review.reference
     y, predicted, _ = arrays(rows, SCORE)
     if not reference.rmse:
         return Verdict.skipped(name, _NO_REFERENCE)
@@ -53,27 +53,27 @@ def shape_test(watch: Watch, rows: pl.DataFrame) -> Verdict:
     ratio = left / reference.rmse
     note = f"RMSE {left:.5f} apart from the level, {reference.rmse:.5f} at development"
     p_value = float(special.chdtrc(periods, periods * ratio**2))
-    return Verdict.of(name, ratio, p_value, watch.study.thresholds, note)
+    return Verdict.of(name, ratio, p_value, review.study.thresholds, note)
 
 
-def fit_test(watch: Watch, rows: pl.DataFrame) -> tuple[Verdict, str]:
-    test, least = shape_test(watch, rows), watch.study.recalibration.min_rmse_rise
+def fit_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, str]:
+    test, least = shape_test(review, rows), review.study.recalibration.min_rmse_rise
     slight = (test.statistic or 0) < 1 + least
     return test, f"the RMSE has risen by under {least:.0%}" if slight else ""
 
 
-def rate_gates(watch: Watch, rows: pl.DataFrame) -> list[Gate]:
+def rate_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:
     old, new = (rmse(*arrays(rows, column)[:2]) for column in (PD, CHALLENGER))
     return [Gate("It errs less than the champion", new < old, f"RMSE {new:.5f} against {old:.5f}")]
 
 
-def _input_tests(watch: Watch) -> list[Verdict]:
+def _input_tests(review: ChampionReview) -> list[Verdict]:
     """The newest period's inputs: amber outside the training range, and red where missing."""
-    newest = where(watch.sample.rows, pl.col(PERIOD) == pl.max(PERIOD))
-    found = watch.champion.predictor.replaced_in(replace(watch.sample, rows=newest))
+    newest = where(review.sample.rows, pl.col(PERIOD) == pl.max(PERIOD))
+    replaced = review.champion.predictor.replaced_in(replace(review.sample, rows=newest))
     return [
         Verdict(f"Range of {name}", None, None, "red" if rule == MISSING else "amber", rule)
-        for name, rule in found
+        for name, rule in replaced
     ]
 
 
@@ -91,16 +91,16 @@ def _naive_test(errors: dict[str, float]) -> Verdict:
     return Verdict(name, own, None, "amber" if naive[best] < own else "green", note)
 
 
-def rate_findings(watch: Watch) -> Findings:
+def rate_findings(review: ChampionReview) -> Findings:
     """The champion's new periods, beside two forecasts that need no model."""
-    inputs = _input_tests(watch)
+    inputs = _input_tests(review)
     status = "red" if any(t.status == "red" for t in inputs) else "amber" if inputs else "green"
     stability = Verdict("Newest inputs within the training range", None, None, status)
-    if watch.new.is_empty():
+    if review.new.is_empty():
         skipped = Verdict.skipped("Mean error", "there is no outcome to test")
         return Findings([skipped, stability], inputs=inputs)
-    y, pd, _ = arrays(watch.new)
-    history = watch.book.matured.sort(PERIOD)
+    y, pd, _ = arrays(review.new)
+    history = review.book.matured.sort(PERIOD)
     observed, predicted, _ = arrays(history)
     forecasts = {_CHAMPION: pd}
     if known := len(observed) - len(y):
@@ -108,7 +108,7 @@ def rate_findings(watch: Watch) -> Findings:
             forecasts[NAIVE[key].capitalize()] = np.full(len(y), level)
     errors = {name: rmse(y, p) for name, p in forecasts.items()}
     table = pl.DataFrame({"Forecast": list(errors), "RMSE": list(errors.values())})
-    x = history.select(period_start(pl.col(PERIOD), watch.book.frequency)).to_series().to_list()
+    x = period_starts(history[PERIOD], review.book.frequency).to_list()
     series = [
         Series("line", x, observed, "Default rate"),
         Series("line", x[-len(y) :], predicted[-len(y) :], "Champion, new periods"),
@@ -126,6 +126,6 @@ def rate_findings(watch: Watch) -> Findings:
         "mean_pd": float(pd.mean()),
         "rmse": errors[_CHAMPION],
     }
-    verdicts = [bias_test(watch, watch.new), shape_test(watch, watch.new), _naive_test(errors)]
+    verdicts = [bias_test(review, review.new), shape_test(review, review.new), _naive_test(errors)]
     verdicts.append(stability)
     return Findings(verdicts, [], inputs, metrics, {"Accuracy": exhibits})

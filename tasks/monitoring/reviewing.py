@@ -1,0 +1,134 @@
+"""Tasks that review the champion of one registered name."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from filelock import Timeout
+
+from ...models.assessment.records_end import records_notices
+from ...models.assessment.validation.book import Findings
+from ...models.assessment.validation.suite import named_metrics, overview
+from ...models.exhibits import Notice, Table
+from ...models.model.model import Model
+from ...models.monitoring import decision
+from ...models.monitoring.monitors import MONITORS
+from ...models.monitoring.reservations import champion_status
+from ...models.monitoring.review import ChampionReview, staleness
+from ...models.statistics.verdict import verdict_table
+from ..faults import machine_fault
+from ..report.document import Part
+from ..report.terminal import progress
+from ..running import Handle, Job, prefect_tags, step
+from ..steps.registration import failure
+from ..tracking.registry import CHAMPION, Registry
+from .candidate import note_waiting, repeats
+from .champion import champion_review_of, specifications_of
+from .review_record import ReviewRecord
+
+_RULE = (
+    "A red test leads to action only if the change is also large enough to matter, by the "
+    "study's recalibration settings. The ranking is judged before the level."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Decided:
+    review: ChampionReview
+    findings: Findings
+    decision: decision.Decision
+
+
+@contextmanager
+def reviewing(record: ReviewRecord) -> Iterator[None]:
+    """The review's MLflow run and lock. A failure goes on the record and leaves other names be.
+
+    The lock is held from the look for an earlier run until registration: two runs add one version.
+    """
+    job, name = record.job, record.name
+    lock, tags = job.workspace.lock(f"recalibrate-{name}"), prefect_tags() | {"registered_as": name}
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        progress(f"{name}: waiting for another recalibration")
+        lock.acquire()
+    try:
+        with job.tracker.run(job.study, f"review {name}", tags, job.run_id) as record.run_id:
+            yield
+    except Exception as error:
+        if machine_fault(error):
+            raise
+        failed = failure(job, specifications_of(job.study, name)[0], error)
+        record.failures.append(replace(failed, name=name))
+    finally:
+        lock.release()
+
+
+@step("Find the champion", "Find the champion: {record.name}")
+def find_champion(job: Job, record: ReviewRecord) -> Handle[Model | None]:
+    """None if there is none, or if this review was made before: `record.version` is then set."""
+    registry, champion = Registry(job.tracker), None
+    sample = job.portfolio.samples[specifications_of(job.study, record.name)[0]]
+    if stale := staleness(sample, record.day, job.study.recalibration.grace_months):
+        record.stale = True
+        record.notices.append(stale)
+    seen = sample.as_of(record.day)
+    record.notices += records_notices(seen.records, seen.rows)
+    if not repeats(record) and (version := registry.find(record.name, CHAMPION)):
+        record.champion, champion = int(version.version), registry.load(version)
+    return Handle(job, record.name, champion)
+
+
+@step("Score with the champion")
+def score(record: ReviewRecord, champion: Handle[Model | None]) -> Handle[ChampionReview]:
+    assert champion.value
+    progress(f"{record.name}: validating version {record.champion}")
+    review, notices = champion_review_of(
+        record.job.portfolio, record.name, champion.value, record.day
+    )
+    record.notices += notices + review.untested(record.day)
+    return champion.then(review)
+
+
+@step("Validate")
+def validate(
+    record: ReviewRecord, scored: Handle[ChampionReview]
+) -> Handle[tuple[ChampionReview, Findings]]:
+    findings = MONITORS[scored.value.kind].findings(scored.value)
+    record.metrics |= named_metrics(findings)
+    record.tables += overview(findings)
+    record.parts += [Part(title, exhibits) for title, exhibits in findings.parts.items()]
+    return scored.then((scored.value, findings))
+
+
+@step("Decide")
+def decide(
+    record: ReviewRecord, validated: Handle[tuple[ChampionReview, Findings]]
+) -> Handle[Decided]:
+    review, findings = validated.value
+    decided = decision.decide(review)
+    status = champion_status(review, findings, decided, record.day, stale=record.stale)
+    record.action, record.reason, record.status = decided.action, status.reason, status.status
+    if decided.tests:
+        scope = (
+            f"Version {record.champion} was fitted on the outcomes known by {review.fitted_until}. "
+            f"It is validated on the rows of {review.book.span(review.new)}, matured since."
+        )
+        tests = [replace(test, name=f"{test.name}, {span}") for test, span in decided.tests]
+        table = verdict_table("Tests behind the decision", tests, _RULE)
+        record.parts.insert(0, Part("Decision", [Notice(scope), table]))
+    if decided.action == "keep":
+        note_waiting(record)
+    return validated.then(Decided(review, findings, decided))
+
+
+@step("Log the review")
+def log_review(record: ReviewRecord, concluded: Handle) -> Handle[ReviewRecord]:
+    tracker, run_id = record.job.tracker, record.run_id
+    params = {key: getattr(record, key) for key in ("action", "version", "status")}
+    params["as_of"] = str(record.day)
+    tracker.log(run_id, params=params, metrics=record.metrics, tags={"reason": record.reason})
+    tables = [exhibit for exhibit in record.tables if isinstance(exhibit, Table)]
+    own = [exhibit for part in record.parts if part.logged for exhibit in part.exhibits]
+    tracker.log_exhibits(run_id, [*tables, *own])
+    return concluded.then(record)
