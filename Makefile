@@ -8,7 +8,7 @@ demo: .venv/product
 	$(BIN)/obligor demo
 
 test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile --durations 15
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder --durations 15
 
 lint: layers
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ from scipy import special
 from obligor.models import Logit, PanelProbit, Probit, SmoothTransitionLogit, Tobit, WoeEncoder
 from obligor.models.estimators.given import InputWarning
 
-pytestmark = pytest.mark.filterwarnings("error::obligor.models.estimators.inputs.InputWarning")
+pytestmark = pytest.mark.filterwarnings("error::obligor.models.estimators.given.InputWarning")
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(2000, 2))

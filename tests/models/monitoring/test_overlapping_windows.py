@@ -99,7 +99,8 @@ def test_hosmer_lemeshow_counts_obligors_in_development_and_backtest(quarterly):
     developed = assess(study.specifications["only"], fit, None, holdout)
     assert developed.metrics["test_hosmer_lemeshow"] == pytest.approx(statistic)
     tables = {table.title: table.frame for table in developed.exhibits if isinstance(table, Table)}
-    assert tables["Calibration tests"]["Statistic"][-1] == pytest.approx(statistic)
+    shown = dict(tables["Validation tests"].select("Test", "Statistic").rows())
+    assert shown["Hosmer-Lemeshow"] == pytest.approx(statistic)
 
     (origin,) = plan_origins(sample, study)
     record = record_of("only", sample, study, {origin: refit("only", sample, study, origin, None)})
