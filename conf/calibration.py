@@ -60,3 +60,11 @@ class Points(Section):
     """Non-defaults per default at the base score."""
     double: float = Field(default=20, gt=0)
     """Points that double the odds."""
+
+    @property
+    def formula(self) -> str:
+        return (
+            f"{self.base:g} points at odds of {self.odds:g} to 1, and {self.double:g} more for "
+            f"each doubling: PD = 1 / (1 + {self.odds:g} * 2^((score - {self.base:g}) / "
+            f"{self.double:g})), before the floor."
+        )

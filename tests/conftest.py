@@ -60,10 +60,12 @@ def prefect_server(tmp_path_factory):
     port = url.removesuffix("/api").rpartition(":")[2]
     home = tmp_path_factory.mktemp("prefect")
     command = ["prefect", "server", "start", "--port", port, "--no-ui"]
+    services = ("SCHEDULER", "LATE_RUNS", "FOREMAN", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP")
+    idle = [f"PREFECT_SERVER_SERVICES_{name}_ENABLED" for name in services]
     with (home / "server.log").open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", *command],
-            env=os.environ | {"PREFECT_HOME": str(home)},
+            env=os.environ | {"PREFECT_HOME": str(home)} | dict.fromkeys(idle, "false"),
             stdout=log,
             stderr=log,
         )

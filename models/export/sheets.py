@@ -74,12 +74,6 @@ def _validation(results: Results | None) -> Sheet:
 
 
 def model_sheets(model: Model, results: Results | None) -> dict[str, Sheet]:
-    points, own = model.points, model.predictor.sheets(model.calibration, model.points)
-    scaling = (
-        f"{points.base:g} points at odds of {points.odds:g} to 1, and {points.double:g} more for "
-        f"each doubling: PD = 1 / (1 + {points.odds:g} * 2^((score - {points.base:g}) / "
-        f"{points.double:g})), before the floor."
-    )
-    own["Points"].insert(0, Notice(scaling))
+    own = model.predictor.sheets(model.calibration, model.points)
     closing = {"Master scale": _scale(model), "Validation": _validation(results)}
-    return {"Model": _summary(model)} | own | closing
+    return {"Model": _summary(model), **own, **closing}

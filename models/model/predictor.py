@@ -94,7 +94,10 @@ class Predictor(Stored):
         """A workbook's Bins, Points and Coefficients, for this predictor and its calibration."""
         return {
             "Bins": [Notice("This model has no bins.")],
-            "Points": [Notice("This model's score is not a sum of points per bin.")],
+            "Points": [
+                Notice(scaling.formula),
+                Notice("This model's score is not a sum of points per bin."),
+            ],
             "Coefficients": [*self.equation(), *(step.table() for step in steps)],
         }
 

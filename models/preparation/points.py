@@ -51,7 +51,7 @@ class Scorecard:
             for variable, slope in zip(self.variables, self.slopes, strict=True)
         )
 
-    def sheet(self) -> Table:
+    def sheet(self, note: str) -> Table:
         """The points of every value that can be scored."""
         rows = []
         for variable, slope in zip(self.variables, self.slopes, strict=True):
@@ -61,7 +61,7 @@ class Scorecard:
                 if seen or variable.unseen != "error":
                     rows.append((variable.name, label, float(self.start + slope * woe)))
         frame = pl.DataFrame(rows, ["Variable", "Bin", "Points"], orient="row")
-        return Table("Points", frame, formats={"Points": ".2f"})
+        return Table("Points", frame, note, {"Points": ".2f"})
 
     def points(self, rows: pl.DataFrame) -> Floats:
         """One column for each variable."""

@@ -131,8 +131,10 @@ def as_text(values: pl.Series) -> pl.Series:
     return as_floats(values).fill_nan(None).cast(pl.String).str.strip_suffix(".0")
 
 
-def _object_text(value: Any) -> str:
+def _object_text(value: Any) -> str | None:
     value = value[()] if isinstance(value, np.ndarray) else value
+    if value is None or (isinstance(value, float | np.floating) and np.isnan(value)):
+        return None
     if isinstance(value, float):
         value = as_doubles(np.array([value]))[0] if value % 1 else value
     return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)

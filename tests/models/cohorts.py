@@ -48,7 +48,7 @@ def rows_of(cohorts, quarterly):
     return pl.concat(rows.with_columns(pl.col("t") + f"Q{quarter}") for quarter in (1, 2, 3, 4))
 
 
-def watch_of(cohorts, *, quarterly=False, reference=None, calibration="mean", **recalibration):
+def review_of(cohorts, *, quarterly=False, reference=None, calibration="mean", **recalibration):
     """A champion that gives each cohort its PD, seen when every outcome is known."""
     study = study_of(
         {"model": "logit", "calibration": calibration},

@@ -88,7 +88,7 @@ class IndexPredictor(EncodedPredictor):
     def sheets(self, steps: list[Adjustment], scaling: Points) -> dict[str, Sheet]:
         sheets = super().sheets(steps, scaling)
         if card := self.scorecard(steps, scaling):
-            sheets["Points"] = [card.sheet()]
+            sheets["Points"] = [card.sheet(scaling.formula)]
         return sheets
 
     def equation(self) -> Sheet:

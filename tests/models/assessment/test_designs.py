@@ -97,7 +97,7 @@ def test_point_in_time_tracks_the_default_rate_more_closely_and_moves_more(desig
         Result(name, name, parts[1].model, diagnose(*parts)[0]) for name, parts in designs.items()
     ]
     samples = {name: parts[3].sample for name, parts in designs.items()}
-    exhibits = through_the_cycle(designs["pit"][3].training.study, results, samples)
+    (exhibits,) = through_the_cycle(designs["pit"][3].training.study, results, samples).values()
     pit, ttc = tables(exhibits)["Designs through the cycle"].to_dicts()
     assert pit["RMSE"] < ttc["RMSE"] / 2
     assert pit["Correlation"] > 0.9 > 0.5 > ttc["Correlation"]

@@ -127,10 +127,10 @@ def test_rows_that_repeat_a_default_count_once():
 
 def test_a_red_grade_or_input_turns_the_headline_red():
     green, metrics = [Verdict("Level", 0, 0.5, "green")], {"mean_pd": 0.02, "default_rate": 0.02}
-    grade = [Verdict("Jeffreys, grade 3", 0.1, 0.001, "red")]
+    grade = {"3": Verdict("Any name", 0.1, 0.001, "red")}
     shifted = [Verdict("PSI of size", 0.4, 0.0, "red")]
-    cases = (([], []), (grade, []), ([], shifted))
-    found = [headline(Findings(green, *case, metrics)).level for case in cases]
+    cases = ({}, {"grades": grade}, {"inputs": shifted})
+    found = [headline(Findings(green, metrics=metrics, **case)).level for case in cases]
     assert found == ["green", "red", "red"]
 
 

@@ -153,7 +153,7 @@ def test_periods_without_defaults_rows_or_history_are_not_evaluated():
     assert record.metrics["test_rows"] == 4000
     assert isinstance(record.periods[2].refit, Refit)
     assert any("Not evaluated: 2014" in notice.text for notice in findings(record))
-    charts = [e for e in describe(record, sample, study) if isinstance(e, Chart)]
+    charts = [e for e in describe(record, sample) if isinstance(e, Chart)]
     assert [png(chart)[:4] for chart in charts] == [b"\x89PNG"] * 3
 
 
@@ -221,7 +221,7 @@ def test_a_default_rate_is_predicted_blind_and_set_beside_naive_rules(horizon):
     assert record.metrics["test_rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert record.metrics["naive_last_mape"] == pytest.approx(np.mean(abs(last / y[at:][:4] - 1)))
     assert pooled_table([record]).frame.height == 4
-    charts = [e for e in describe(record, sample, study) if isinstance(e, Chart)]
+    charts = [e for e in describe(record, sample) if isinstance(e, Chart)]
     assert png(charts[0])[:4] == b"\x89PNG"
 
     # Every rate that the second origin could not know, its own among them.

@@ -12,10 +12,10 @@ from obligor.models.model.calibration import Affine
 from obligor.models.model.reference import Reference
 from obligor.models.monitoring.challenge import Plan, paired_comparison
 from obligor.models.monitoring.decision import decide
-from obligor.models.monitoring.obligor_tests import jeffreys_test
+from obligor.models.monitoring.rate_tests import bias_test
 from obligor.models.monitoring.review import ChampionReview
 from obligor.models.monitoring.succession import impact, shared_gates
-from tests.models.cohorts import FITTED, TODAY, Cohort, new_pds, watch_of
+from tests.models.cohorts import FITTED, TODAY, Cohort, new_pds, review_of
 from tests.rate_studies import fit_rates
 
 GROWING = [Cohort(2014, 0.005, 500, 5), Cohort(2015, 0.01, 1000, 20), Cohort(2016, 0.02, 4000, 240)]
@@ -28,7 +28,7 @@ def with_odds_times(model, factor):
 @pytest.mark.parametrize(("anchor", "level"), [(None, 0.03), (0.04, 0.04)])
 def test_each_period_counts_the_same_in_the_long_run_level(anchor, level):
     """The years' rates are 1%, 2% and 6%. Pooled, the large last year would make them 4.8%."""
-    review = watch_of(GROWING, level="long_run", calibration={"central_tendency": anchor})
+    review = review_of(GROWING, level="long_run", calibration={"central_tendency": anchor})
     by_year = new_pds(review, decide(review).model)
     assert len(by_year) == 3
     assert by_year.mean() == pytest.approx(level)
@@ -36,7 +36,7 @@ def test_each_period_counts_the_same_in_the_long_run_level(anchor, level):
 
 def test_an_old_bad_year_raises_pds_only_if_the_latest_year_agrees():
     recovered, lasting = (
-        watch_of([Cohort(2015, 0.02, 1000, 100), Cohort(2016, 0.02, 1000, latest)])
+        review_of([Cohort(2015, 0.02, 1000, 100), Cohort(2016, 0.02, 1000, latest)])
         for latest in (18, 22)
     )
     assert decide(recovered).action == "keep"
@@ -49,7 +49,7 @@ def test_a_significant_fall_in_auc_must_also_be_large(fall, action):
     cohorts = [Cohort(2016, 0.05, 10_000, 500), Cohort(2016, 0.2, 10_000, 2000)]
     # With two PDs the AUC is the mean of sensitivity and specificity.
     auc = (2000 / 2500 + 9500 / 17_500) / 2
-    decision = decide(watch_of(cohorts, reference={"auc": auc + fall}))
+    decision = decide(review_of(cohorts, reference={"auc": auc + fall}))
     assert [test.status for test, _ in decision.tests if test.name.startswith("AUC")] == ["red"]
     assert decision.action == action
 
@@ -58,7 +58,7 @@ def test_a_significant_fall_in_auc_must_also_be_large(fall, action):
     ("pd", "passed"), [(0.014, False), (0.016, True), (0.024, True), (0.026, False)]
 )
 def test_a_mean_pd_that_moves_by_over_a_quarter_either_way_fails_its_gate(pd, passed):
-    review = watch_of([Cohort(2016, 0.02, 1000, 20)])
+    review = review_of([Cohort(2016, 0.02, 1000, 20)])
     candidate = with_odds_times(review.champion, pd / (1 - pd) / (0.02 / 0.98))
     shift = impact(review, candidate, review.sample)
     assert shift.metrics["candidate_pd_change"] == pytest.approx(pd / 0.02 - 1)
@@ -68,7 +68,7 @@ def test_a_mean_pd_that_moves_by_over_a_quarter_either_way_fails_its_gate(pd, pa
 
 @pytest.mark.parametrize(("factor", "passed"), [(0.5, False), (1, True), (2, True)])
 def test_a_challenger_whose_pds_are_too_low_fails_its_gate(factor, passed):
-    review = watch_of([Cohort(2016, 0.02, 1500, 30), Cohort(2016, 0.1, 1500, 150)])
+    review = review_of([Cohort(2016, 0.02, 1500, 30), Cohort(2016, 0.1, 1500, 150)])
     holdout = Plan(TODAY, FITTED).holdout(review.sample, review.study)
     gates = paired_comparison(review, with_odds_times(review.champion, factor), holdout).gates
     assert {gate.name: gate.passed for gate in gates}["Its PDs are not too low"] == passed
@@ -85,5 +85,5 @@ def test_the_mean_error_of_a_rate_is_judged_against_persistent_errors():
     months = np.arange(len(errors))
     covariance = 0.004**2 * 0.8 ** np.abs(months[:, None] - months)
     z = errors.mean() / np.sqrt(covariance.mean())
-    test = jeffreys_test(review, review.new)
+    test = bias_test(review, review.new)
     assert (test.statistic, test.p_value) == pytest.approx((z, 2 * stats.norm.sf(abs(z))))

@@ -12,7 +12,7 @@ from obligor.models.backtest.refitting import REFITTED, refit
 from obligor.models.exhibits import Table
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.obligor_tests import jeffreys_test
-from tests.models.cohorts import Cohort, new_pds, rows_of, watch_of
+from tests.models.cohorts import Cohort, new_pds, review_of, rows_of
 from tests.studies import fit_first, study_of
 
 GRADES = [Cohort(2016, 0.01, 500, 8), Cohort(2016, 0.03, 500, 20), Cohort(2016, 0.08, 500, 47)]
@@ -25,8 +25,8 @@ def quarterly(request):
 
 
 @pytest.fixture(scope="module")
-def review_of(quarterly):
-    return watch_of(GRADES, quarterly=quarterly, reference=DEVELOPED)
+def review(quarterly):
+    return review_of(GRADES, quarterly=quarterly, reference=DEVELOPED)
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_the_auc_test_counts_obligors_and_the_variance_at_development(review, ve
 
 
 def test_pds_are_lowered_on_ten_defaults_not_on_ten_rows(quarterly):
-    few, enough = (watch_of([Cohort(2016, 0.05, 1000, n)], quarterly=quarterly) for n in (9, 11))
+    few, enough = (review_of([Cohort(2016, 0.05, 1000, n)], quarterly=quarterly) for n in (9, 11))
     assert decide(few).action == "keep"
     assert "not lowered on under 10 defaults" in decide(few).reason
     assert new_pds(enough, decide(enough).model) == pytest.approx([0.011])
@@ -77,7 +77,7 @@ def test_pds_are_lowered_on_ten_defaults_not_on_ten_rows(quarterly):
 
 def test_a_pluto_tasche_bound_rests_on_obligors(quarterly):
     cohorts = [Cohort(2016, 0.001, 500, 0), Cohort(2016, 0.05, 500, 60)]
-    review = watch_of(cohorts, quarterly=quarterly, pluto_tasche={"confidence": 0.9})
+    review = review_of(cohorts, quarterly=quarterly, pluto_tasche={"confidence": 0.9})
     # The PD at which 500 obligors all survive one time in ten.
     assert new_pds(review, decide(review).model)[0] == pytest.approx(1 - 0.1 ** (1 / 500))
 
