@@ -7,14 +7,9 @@ from ...conf.study import Study
 from ...models.data.periods import MONTHS
 from ...models.exhibits import Notice
 from ...models.model.model import Model
-from ...models.projection.path_exhibits import (
-    misfits,
-    path_exhibits,
-    path_summary,
-    path_table,
-    term_exhibits,
-)
+from ...models.projection.path_exhibits import path_exhibits, path_summary, path_table
 from ...models.projection.paths import Paths, project
+from ...models.projection.term_exhibits import misfits, term_exhibits
 from ...models.projection.term_structure import TermStructure, term_structure
 from ..files import write_text
 from ..reading.scenarios import Request, history, read_scenarios
