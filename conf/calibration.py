@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from .section import Probability, Section
 
+Level = Literal["pooled", "point_in_time", "long_run"]
+
 
 class Calibration(Section):
     method: Literal["mean", "prior", "bins", "platt", "isotonic"] = "mean"
@@ -18,8 +20,17 @@ class Calibration(Section):
     """The number of PD bins for the `bins` method."""
     spacing: Literal["count", "width"] = "count"
     """PD bins of equal count or of equal width."""
+    level: Level | Literal["auto"] = "pooled"
+    """The default rate that the mean PD meets. `pooled`: that of all training rows.
+    `point_in_time`: that of the latest training periods. `long_run`: the unweighted mean of the
+    periods' rates. `auto` follows `philosophy`, and otherwise chooses on time-ordered validation;
+    it is `pooled` without `data.time`."""
+    window_months: int | None = Field(default=None, ge=1, le=600)
+    """The latest months of training rows that set a point-in-time level. By default it is chosen
+    on time-ordered validation."""
     central_tendency: Probability | None = None
-    """Shift the log-odds afterwards until the mean training PD equals this rate."""
+    """Shift the log-odds afterwards until the mean training PD equals this rate. `level` says
+    over which rows that mean is taken, and `auto` then means `long_run`."""
 
     @model_validator(mode="before")
     @classmethod

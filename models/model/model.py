@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, SerializeAsAny, ValidationError
 
-from ...conf.calibration import Points
+from ...conf.calibration import Level, Points
 from ...conf.errors import InputError, RunError
 from ...conf.section import explain
 from ..data.features import Counts
@@ -58,6 +58,8 @@ class Model(Stored):
     inputs: Inputs
     predictor: AnyPredictor
     calibration: list[Adjustment]
+    level: Level = "pooled"
+    """The default rate that the fit set the mean PD to; see `calibration.level`."""
     scale: MasterScale
     points: Points
     cutoff: float | None

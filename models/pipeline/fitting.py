@@ -83,6 +83,7 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         inputs=sample.inputs.narrowed(predictor.features),
         predictor=predictor,
         calibration=calibration,
+        level="pooled" if spec.calibration.level == "auto" else spec.calibration.level,
         scale=scale,
         points=study.points,
         cutoff=cutoff,
