@@ -25,7 +25,7 @@ from ..tasks.steps.preparation import (
     undersample,
 )
 from ..tasks.steps.registration import failure, log_result, register_best, specification_run
-from ..tasks.steps.reporting import concluded, report_development
+from ..tasks.steps.reporting import concluded, report_development, require_models
 from ..tasks.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 
@@ -43,7 +43,9 @@ def develop(
     with open_job(resolved, files, Workspace.at(workspace), "develop") as job:
         results = develop_each([split(job, name) for name in resolved.specifications])
         summary = report_development(results, register_best(results))
-        return concluded(summary, [result.value for result in results])
+        developed = [result.value for result in results]
+        require_models(concluded(summary, developed), developed)
+        return summary
 
 
 def develop_each(splits: Sequence[Handle[Choice]]) -> list[Handle[Result]]:

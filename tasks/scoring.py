@@ -1,7 +1,7 @@
 """Score a file with a model, block by block unless a row's PD depends on other rows."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from ..models.data.supplied import suppliable, with_supplied
 from ..models.export.explanation import points_of, reasons_of
 from ..models.model.model import Model
 from ..models.model.unmatched import Unmatched
-from ..models.values.types import ColumnType
+from ..models.values.types import ColumnType, require
 from .files import about, replacing
 from .reading.portfolio import read_macro
 from .reading.raw import folded
@@ -40,8 +40,10 @@ class Scoring:
         return self.total_pd / self.rows
 
 
-def tables_to_score(model: Model, source: Source, notes: list[str]) -> Iterator[pl.DataFrame]:
-    """The file, read with the types and the missing values of the fit."""
+def tables_to_score(
+    model: Model, source: Source, notes: list[str], keep: Sequence[str] = ()
+) -> Iterator[pl.DataFrame]:
+    """The file, read with the types and the missing values of the fit, and the columns to keep."""
     inputs = model.inputs
     source = source.replace(
         missing=[*inputs.missing, *source.missing],
@@ -54,6 +56,8 @@ def tables_to_score(model: Model, source: Source, notes: list[str]) -> Iterator[
     taken = set(map(folded, types))
     types |= {name: "number" for name in suppliable(inputs.features) if folded(name) not in taken}
     periods = [inputs.time] if inputs.time else []
+    taken = set(map(folded, [*types, *periods]))
+    types |= {name: "text" for name in keep if folded(name) not in taken}
     fitted = inputs.spelling, inputs.frequency
     if inputs.looks_back or model.predictor.looks_back:
         reading = read_with_notes(source, types, periods, only=(), fitted=fitted)
@@ -96,6 +100,27 @@ def write_scores(frames: Iterator[pl.DataFrame], out: Path) -> None:
                     writer.write_table(frame.to_arrow())
 
 
+def _with_kept(
+    scores: pl.DataFrame, table: pl.DataFrame, keep: Sequence[str], model: Model, notes: list[str]
+) -> pl.DataFrame:
+    """The scores, then the kept columns. One that is named like a score gets another name."""
+    spelt = {folded(name): name for name in reversed(table.columns)}
+    asked = (name if name in table.columns else spelt.get(folded(name), name) for name in keep)
+    for name in dict.fromkeys(asked):
+        values, label = require(table, name, "--keep"), name
+        if name in (model.inputs.id, model.inputs.time):
+            continue
+        while folded(label) in map(folded, scores.columns):
+            label = f"kept_{label}"
+        if (
+            label != name
+            and (note := f"The data's own '{name}' is kept as '{label}'.") not in notes
+        ):
+            notes.append(note)
+        scores = scores.hstack([values.alias(label)])
+    return scores
+
+
 def check_out(out: Path, source: Source) -> None:
     if out.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--out {out.name}: choose a name that ends in .csv or .parquet.")
@@ -110,6 +135,7 @@ def score_file(
     data_dir: Path | None = None,
     points: bool = False,
     reasons: int = 0,
+    keep: Sequence[str] = (),
 ) -> Scoring:
     """Macro files are looked for by name in `data_dir`, beside the data and in this folder."""
     check_out(out, source)
@@ -119,7 +145,7 @@ def score_file(
 
     def frames() -> Iterator[pl.DataFrame]:
         macro = None
-        for table in tables_to_score(model, source, done.notes):
+        for table in tables_to_score(model, source, done.notes, keep):
             if macro is None:
                 macro = macro_to_score(inputs, table.columns, folders, done.notes)
                 absent = [n for n in (inputs.id, inputs.time) if n and n not in table.columns]
@@ -129,12 +155,13 @@ def score_file(
                 scores = model.scores(table, sample)
                 added = points_of(model, sample) if points else []
                 added += reasons_of(model, sample, reasons) if reasons else []
+                written = _with_kept(scores.hstack(added), table, keep, model, done.notes)
             done.rows += scores["pd"].count()
             done.unscored += scores["pd"].null_count()
             done.total_pd += float(scores["pd"].sum())
             done.replaced.update(model.replaced(sample))
             unmatched.add(table, sample)
-            yield scores.hstack(added)
+            yield written
 
     write_scores(frames(), out)
     done.notes += unmatched.notes()

@@ -8,7 +8,7 @@ from .files import replacing
 
 # A spreadsheet would run a cell that starts so. A signed number is no formula.
 _FORMULA = r"^[=+\-@\t\r]"
-_NUMBER = r"^[+-]?[\d.]+([eE][+-]?\d+)?$"
+_NUMBER = r"^[+-]?[\d.,]+([eE][+-]?\d+)?%?$"
 
 
 def _inert(text: pl.Series) -> pl.Series:

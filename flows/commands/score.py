@@ -19,6 +19,10 @@ def score(
     reasons: Annotated[
         int, typer.Option(min=0, max=50, help="Add this many features that raise each PD most.")
     ] = 0,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Copy a column, such as the outcome. May be repeated."),
+    ] = None,
     sheet: SheetOption = None,
     read: ReadOption = None,
     data_dir: DataDirOption = None,
@@ -31,7 +35,7 @@ def score(
 
     source = source_from(data, read or (), sheet)
     loaded = load_model(model, workspace)
-    done = score_file(loaded, source, out, data_dir, points, reasons)
+    done = score_file(loaded, source, out, data_dir, points, reasons, keep or ())
     lines = done.notes + [
         f"{name}: {count:,} values {rule}" for (name, rule), count in done.replaced.items()
     ]

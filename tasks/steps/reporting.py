@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...conf.errors import PartialError
+from ...models.assessment.comparison import best, by_group
 from ...models.assessment.result import Result
 from ...models.backtest.record import Record
 from ...models.exhibits import Notice
@@ -38,6 +39,16 @@ def concluded(summary: dict[str, Any], outcomes: Sequence[Result | Record]) -> d
         names = ", ".join(f"'{each.name}'" for each in failed)
         raise PartialError(f"{names} failed.", summary, all(each.bad_input for each in failed))
     return summary
+
+
+def require_models(summary: dict[str, Any], results: Sequence[Result]) -> None:
+    """Fail a development that leaves some name without a model to register."""
+    if lacking := [name for name, members in by_group(results).items() if not best(members)]:
+        raise PartialError(
+            f"Nothing is registered as {' or '.join(lacking)}, since no fit converged. Give the "
+            "specifications fewer `features`, or the logits and probits a penalty such as `l2: 1`.",
+            summary,
+        )
 
 
 @step("Write the report")

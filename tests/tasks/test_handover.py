@@ -9,6 +9,7 @@ import openpyxl
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from sklearn.metrics import roc_auc_score
 
 from obligor.conf.errors import InputError
 from obligor.models.data.sample import sample_to_score
@@ -217,3 +218,28 @@ def test_a_damaged_or_newer_model_is_refused(tmp_path, damage, message):
     (path := tmp_path / "model.json").write_text(damage(fitted("logit").to_json()))
     done = obligor("export", path, "--format", "sql", "--out", tmp_path / "model.sql")
     assert (done.code, message in done.err, "model.json" in done.err) == (2, True, True)
+
+
+@pytest.mark.parametrize("out", ["pd.csv", "pd.parquet"])
+def test_scores_with_the_outcome_kept_go_straight_into_validate(tmp_path, out):
+    table = firms().with_columns(branch=pl.lit("007"), grade=pl.lit(FORMULA))
+    names = ("DEFAULTED", "Leverage", "branch", "grade", "firm", "branch")
+    options = [word for name in names for word in ("--keep", name)]
+    scores = score(tmp_path, fitted("logit"), table, *options, out=out)
+    assert scores.columns[4:] == ["DEFAULTED", "leverage", "branch", "kept_grade"]
+    assert scores["leverage"].equals(table["leverage"])
+    if out == "pd.csv":
+        assert ",007,\"'=" in (tmp_path / out).read_text()
+    roles = ("--outcome", "defaulted", "--id", "firm", "--time", "year", "--input", "leverage")
+    done = obligor("validate", tmp_path / out, *roles, "--out", tmp_path / "v.html", "--json")
+    auc = roc_auc_score(table["defaulted"], scores["pd"])
+    assert [v for k, v in done.json["metrics"].items() if k in ("auc", "test_auc")] == [
+        pytest.approx(auc)
+    ]
+
+
+def test_a_misspelt_column_to_keep_is_named_and_nothing_is_written(tmp_path):
+    firms().write_csv(data := tmp_path / "firms.csv")
+    model, out = saved(tmp_path, fitted("logit")), tmp_path / "pd.csv"
+    done = obligor("score", model, data, "--out", out, "--keep", "defalted")
+    assert (done.code, out.exists()) == (2, False) and "Did you mean 'defaulted'" in done.err
