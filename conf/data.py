@@ -1,12 +1,9 @@
 """The roles of the columns in the portfolio file and in macro files."""
 
-from typing import Literal
-
 from pydantic import Field
 
+from .source import Frequency as Frequency
 from .source import Source
-
-Frequency = Literal["year", "quarter", "month"]
 
 
 class Data(Source):
@@ -14,8 +11,9 @@ class Data(Source):
     """The column that names the obligor. Without it every row is its own obligor."""
     time: str | None = None
     """The column that holds the year, quarter, month or date of each row."""
-    frequency: Frequency | None = None
-    """The length of a period, where the time column holds dates and the guess is wrong."""
+    carry_forward: bool | None = None
+    """Whether rows are dated actions, each of which holds until the obligor's next. With
+    `outcome.in_default` it is inferred from uneven dates."""
     weight: str | None = None
     """A column of frequency weights: a row of weight 3 counts as three rows."""
     categorical: list[str] = Field(default_factory=list)
@@ -29,7 +27,5 @@ class Macro(Source):
     """The column that dates each value, by the first or the last day of its period."""
     by: str | None = None
     """A column of both this file and the portfolio, such as a country, to match on."""
-    frequency: Frequency | None = None
-    """The length of a period, where the time column holds dates and the guess is wrong."""
     lag_months: int = Field(default=0, ge=0, le=60)
     """Months from the end of a period until its value is published."""

@@ -9,6 +9,7 @@ from .section import Period, Section
 OutcomeKind = Literal["flag", "arrears", "rate"]
 _KINDS: dict[str, OutcomeKind] = {
     "flag": "flag",
+    "in_default": "flag",
     "default_date": "flag",
     "final_period_of": "flag",
     "days_past_due": "arrears",
@@ -19,7 +20,14 @@ _KINDS: dict[str, OutcomeKind] = {
 
 class Outcome(Section):
     flag: str | None = None
-    """A column that is 1 where the obligor defaults within the horizon after the row."""
+    """A column that is 1, or an SQL condition that holds, where the obligor defaults within the
+    horizon after the row."""
+    in_default: str | None = None
+    """A column that is 1, or an SQL condition that holds, while the obligor is in default. Such
+    rows are left out, and an earlier row defaults if one follows it within the horizon."""
+    withdrawn: str | None = None
+    """With `in_default`: a condition for rows without a rating, which are left out. An obligor
+    that is withdrawn within the horizon stays in its cohort."""
     default_date: str | None = None
     """A column with the date of default, empty for obligors that did not default."""
     cure_date: str | None = None
@@ -84,10 +92,11 @@ class Outcome(Section):
             raise ValueError("defaults and performing go together: give both columns.")
         if in_file == "flag" and not self.horizon_months:
             raise ValueError("horizon_months must be at least 1.")
-        dated = self.default_date or self.final_period_of
+        dated = self.in_default or self.default_date or self.final_period_of
         for key, used, allowed, needs in (
             ("cure_date", self.cure_date, self.default_date, "default_date"),
-            ("gap_months", self.gap_months, dated, "default_date or final_period_of"),
+            ("withdrawn", self.withdrawn, self.in_default, "in_default"),
+            ("gap_months", self.gap_months, dated, "default_date or final_period_of or in_default"),
             ("threshold", self.threshold != 90, self.days_past_due, "days_past_due"),
             ("unit", self.unit != "fraction", self.rate, "rate"),
             ("aggregate", self.aggregate, in_file == "flag", "a default flag"),

@@ -11,7 +11,8 @@ from .section import Section
 PASSWORD_VARIABLE = "OBLIGOR_DB_PASSWORD"
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day_first", "month_first"]
-EXCEL = "excel"
+Frequency = Literal["year", "half-year", "quarter", "month"]
+EXCEL, SAS, NUMBER = "excel", "sas", "number"
 DATE_FIELDS = {
     "%Y": r"1[89]\d\d|2\d\d\d",
     "%y": r"\d\d",
@@ -53,7 +54,15 @@ class Source(Section):
     """The order of day and month, where the dates do not show it."""
     date_format: str | list[str] | None = None
     """How periods or dates are written, where the values do not show it: "%Y%q" for 20151,
-    "%Y/%y" for the fiscal year 2004/05, "%m%Y", or `excel`. A list serves several columns."""
+    "%Y/%y" for the fiscal year 2004/05, "%m%Y", `excel` or `sas` for their day numbers, or `number`
+    for 1, 2, 3. A list serves several columns."""
+    frequency: Frequency | None = None
+    """The length of a period: where dates leave it in doubt, or periods are numbered 1, 2, 3."""
+    fiscal_year_end: int | None = Field(default=None, ge=1, le=12)
+    """The month in which the file's years end: with 3, FY2015 is dated 31 March 2015."""
+    wide: bool | str = False
+    """Makes a row for each period from columns such as sales_2015 and sales_2016. Where the
+    columns are bare periods, give the name of what they hold."""
     time_zone: str | None = None
     """The zone, such as Europe/Warsaw, whose calendar dates timestamps that are stored in UTC."""
     missing: list[str] = Field(default_factory=list)
@@ -74,13 +83,18 @@ class Source(Section):
             fields = re.findall("%.?", text)
             parts = sorted(re.sub("%[bB]", "%m", f).lower() for f in fields if f not in "%H%M%S")
             whole = "".join(parts) in ("%y", "%y%y", "%q%y", "%m%y", "%d%m%y")
-            if text != EXCEL and not (whole and set(fields) <= set(DATE_FIELDS)):
+            if text not in (EXCEL, SAS, NUMBER) and not (whole and set(fields) <= set(DATE_FIELDS)):
                 raise ValueError(
                     f"'{text}' is no date format. Write the year as %Y or %y, and add a quarter "
                     "(%q), a month (%m or %b), a month and a day (%d), or the second year of a "
-                    f"fiscal year. For Excel's day numbers, write {EXCEL}."
+                    f"fiscal year. For day numbers, write {EXCEL} or {SAS}."
                 )
         return given
+
+    @field_validator("wide")
+    @classmethod
+    def _yes_or_a_name(cls, given: bool | str) -> bool | str:
+        return {"true": True, "false": False}.get(str(given).lower(), given)
 
     @field_validator("time_zone")
     @classmethod

@@ -79,7 +79,9 @@ def add_arrears_outcome(
     defaults = (ahead > outcome.threshold).cast(pl.Float64)
     rows = rows.with_columns(defaults.alias(Y))
     recorded = rows.select(OBLIGOR, TIME, PERIOD, KNOWN, WEIGHT, Y, DAYS).drop_nulls(DAYS)
-    records = find_records(recorded, "days_past_due", horizon, frequency, stated_end(outcome))
+    records = find_records(
+        recorded, "days_past_due", horizon, frequency, stated_end(outcome, frequency)
+    )
     first = pl.when(pl.col(EXCLUDED).is_null()).then(pl.col(ROW)).min().over(_KEYS)
     rows = exclude(rows, pl.col(ROW) != first, "merged into the obligor's worst row of the period")
     rows = exclude(rows, pl.col(DAYS).is_null(), "days past due missing")

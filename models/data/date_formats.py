@@ -4,8 +4,18 @@ import re
 from datetime import date
 from functools import cache
 
-from ...conf.source import DATE_FIELDS, EXCEL
-from .periods import CLOCK, Span, day_span, excel_day, full_year, month_named, months_span
+from ...conf.source import DATE_FIELDS, EXCEL, NUMBER, SAS
+from .periods import (
+    CLOCK,
+    Span,
+    day_span,
+    excel_day,
+    full_year,
+    month_named,
+    months_span,
+    numbered_span,
+    sas_day,
+)
 
 
 @cache
@@ -22,6 +32,11 @@ def _pattern(date_format: str) -> tuple[re.Pattern[str], list[str]]:
 def _span(text: str, date_format: str) -> Span | None:
     if date_format == EXCEL:
         return excel_day(text) if re.fullmatch(r"\d{1,5}(\.\d+)?", text) else None
+    if date_format == SAS:
+        return sas_day(text) if re.fullmatch(r"(\d{1,5}|\d{9,10})(\.\d+)?", text) else None
+    if date_format == NUMBER:
+        # Only the fit matters here: the length of a numbered period is the study's to give.
+        return numbered_span(text, "month")
     pattern, fields = _pattern(date_format)
     if not (match := pattern.fullmatch(text)):
         return None

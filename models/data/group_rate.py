@@ -9,6 +9,7 @@ from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, WEIGHT, Y
 from .expressions import evaluate
 from .outcomes import outcome_columns, with_labels
 from .periods import add_months
+from .states import NEXT_DEFAULT
 
 _GROUP = "__group"
 
@@ -16,7 +17,7 @@ _GROUP = "__group"
 def _known_outcomes(rows: pl.DataFrame, form: DefaultRate, frequency: Frequency) -> pl.DataFrame:
     """Each group's running totals of outcomes and defaults, by the date they became known."""
     assert form.outcome
-    keys = [name for name in (ROW, ID, OBLIGOR, TIME, _GROUP) if name in rows.columns]
+    keys = [name for name in (ROW, ID, OBLIGOR, TIME, _GROUP, NEXT_DEFAULT) if name in rows.columns]
     weight = pl.col(form.weight).cast(pl.Float64) if form.weight else pl.lit(1.0)
     slim = rows.select(
         *keys,

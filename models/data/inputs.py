@@ -18,6 +18,7 @@ from .accounts import AnnualInput
 from .expressions import quoted, words_compared
 from .features import names_read
 from .period_reading import Spelling
+from .states import States
 
 _MAX_SPELLINGS = 1000
 
@@ -49,6 +50,12 @@ class Inputs(Stored):
     """Columns that are read from the latest published year."""
     days_past_due: str | None = None
     """The column by which the rows of an obligor and period are reduced to the worst."""
+    states: States = States()
+    """The rows that get no PD, where the file to score tells of them."""
+    carry_forward: bool = False
+    """Whether a file's rows are dated actions, which are carried to the end of each period."""
+    wide: bool | str = False
+    """Whether the file had a column for each period, or the name of what those held."""
 
     @property
     def looks_back(self) -> bool:
@@ -61,7 +68,8 @@ class Inputs(Stored):
     def names(self) -> set[str]:
         """Every column that scoring may read from a file."""
         series = (name for entry in self.macro for name in entry.columns)
-        return {*self.columns, *self.features, *series, *filter(None, [self.id, self.time])}
+        keys = (*self.states.columns, *filter(None, [self.id, self.time]))
+        return {*self.columns, *self.features, *series, *keys}
 
     def narrowed(self, names: Iterable[str]) -> Self:
         """Only what is needed to compute these features."""
@@ -102,7 +110,11 @@ class Inputs(Stored):
                 absent = [word for word in source.missing if word not in source.not_missing]
                 compared = words_compared(expressions, name, "features")
                 categories[name] = with_zeros_of(commonest_spellings(values, absent), compared)
-        missing = {"missing": source.missing, "not_missing": source.not_missing}
+        missing = {
+            "missing": source.missing,
+            "not_missing": source.not_missing,
+            "wide": source.wide,
+        }
         return self.model_copy(
             update={"categories": categories, "spelling": Spelling.of(source)} | missing
         )

@@ -31,7 +31,7 @@ class MacroTable:
 
 def macro_table(table: pl.DataFrame, source: Macro) -> MacroTable:
     """Index a macro file by period, whether it is dated by first or by last day."""
-    dates, written = to_dates(require(table, source.time, "macro.time"))
+    dates, written = to_dates(require(table, source.time, "macro.time"), source.frequency)
     keys = spelt_alike([as_text(require(table, source.by, "macro.by"))]) if source.by else []
     frequency = source.frequency or written or guess_frequency(dates)
     columns = [

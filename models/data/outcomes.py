@@ -1,5 +1,6 @@
 """Label each row with what happened within the horizon after it."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Literal, cast
 
@@ -8,21 +9,27 @@ import polars as pl
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.outcome import Outcome
-from ..values.types import as_type, require
+from ..values.types import require
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
-from .expressions import holds, names_in
+from .expressions import holds, names_in, quoted
 from .periods import MONTHS, add_months, parse_period, to_dates
 from .records import Records, Source, find_records
+from .states import NEXT_DEFAULT, States, answers, columns_of
 
 _DEFAULT = "__default"
 _CURE = "__cure"
 IN_DEFAULT = "already in default"
+WITHDRAWN = "rating withdrawn"
 WITHIN_GAP = "defaults within the gap before the horizon"
 OUTCOME_MISSING = "outcome missing"
 
 
 def outcome_columns(outcome: Outcome) -> list[str]:
-    """The file's columns that tell of the future, and so may not be features."""
+    """The file's columns that define the outcome."""
+    if outcome.flag:
+        return columns_of(outcome.flag)
+    if outcome.in_default:
+        return states_of(outcome).columns
     if outcome.final_period_of:
         return names_in(outcome.final_period_of, "outcome.final_period_of")
     return [
@@ -31,10 +38,26 @@ def outcome_columns(outcome: Outcome) -> list[str]:
     ]
 
 
-def stated_end(outcome: Outcome) -> date | None:
+def future_columns(outcome: Outcome) -> list[str]:
+    """Those that tell of the future, and so may be neither features nor filters."""
+    return [] if outcome.in_default or outcome.days_past_due else outcome_columns(outcome)
+
+
+def states_of(outcome: Outcome) -> States:
+    return States(in_default=outcome.in_default, withdrawn=outcome.withdrawn)
+
+
+def with_columns_first(outcome: Outcome, columns: Collection[str]) -> Outcome:
+    """A column named like a condition, such as dpd>90, is meant as that column."""
+    written = {key: getattr(outcome, key) for key in ("flag", "in_default", "withdrawn")}
+    named = {k: quoted(w) for k, w in written.items() if w in columns and columns_of(w) != [w]}
+    return outcome.model_copy(update=named)
+
+
+def stated_end(outcome: Outcome, frequency: Frequency | None = None) -> date | None:
     if not outcome.observed_until:
         return None
-    return parse_period(outcome.observed_until, "outcome.observed_until").last
+    return parse_period(outcome.observed_until, "outcome.observed_until", frequency).last
 
 
 def with_labels(
@@ -48,7 +71,9 @@ def with_labels(
     if outcome.flag:
         return _from_flag(rows, outcome, horizon)
     if outcome.default_date:
-        return _from_dates(rows, outcome)
+        return _from_dates(rows, outcome, frequency)
+    if outcome.in_default:
+        return _from_state(rows, outcome, horizon, frequency)
     return _from_final_period(rows, outcome, horizon, frequency)
 
 
@@ -61,19 +86,21 @@ def add_outcome(
     if outcome.flag and horizon != outcome.horizon_months:
         months = outcome.horizon_months
         evidence = with_labels(rows, outcome, months, frequency)
-    if outcome.default_date:
+    if _DEFAULT in labelled.columns:
         defaults = labelled.select(OBLIGOR, _DEFAULT).drop_nulls().unique()[_DEFAULT]
-        evidence = labelled.with_columns(pl.when(pl.col(EXCLUDED).ne_missing(IN_DEFAULT)).then(Y))
+    if outcome.default_date or outcome.in_default:
+        at_risk = ~pl.col(EXCLUDED).is_in([IN_DEFAULT, WITHDRAWN]).fill_null(False)
+        evidence = labelled.with_columns(pl.when(at_risk).then(Y))
     records = find_records(
         evidence,
         cast(Source, outcome.definition),
         outcome.gap_months + months,
         frequency,
-        stated_end(outcome),
+        stated_end(outcome, frequency),
         defaults=defaults,
         reach=_reach(outcome, frequency) if outcome.final_period_of else 0,
     )
-    rows = labelled.drop(_DEFAULT, strict=False)
+    rows = labelled.drop(_DEFAULT, NEXT_DEFAULT, strict=False)
     rows = records.close(rows) if records else rows
     unknown = WITHIN_GAP if outcome.gap_months else OUTCOME_MISSING
     return exclude(rows, pl.col(Y).is_null(), unknown), records
@@ -106,8 +133,12 @@ def _nearest(
 
 
 def _within_window(rows: pl.DataFrame, events: pl.DataFrame, gap: int) -> pl.DataFrame:
-    """Y is 1 if the next default falls after the gap and by KNOWN, and null if within the gap."""
     following = pl.lit(_nearest(rows, events.select(OBLIGOR, _DEFAULT), "forward", same_day=False))
+    return _labelled(rows, following, gap)
+
+
+def _labelled(rows: pl.DataFrame, following: pl.Expr, gap: int) -> pl.DataFrame:
+    """Y is 1 if the next default falls after the gap and by KNOWN, and null if within the gap."""
     label = (following <= pl.col(KNOWN)).fill_null(False).cast(pl.Float64)
     if gap:
         label = pl.when(following <= add_months(pl.col(TIME), gap)).then(None).otherwise(label)
@@ -115,7 +146,7 @@ def _within_window(rows: pl.DataFrame, events: pl.DataFrame, gap: int) -> pl.Dat
 
 
 def _from_flag(rows: pl.DataFrame, outcome: Outcome, horizon: int) -> pl.DataFrame:
-    flag = as_type(require(rows, outcome.flag or "", "outcome.flag"), "boolean")
+    flag = answers(rows, outcome.flag or "", "outcome.flag")
     rows = rows.with_columns(flag.cast(pl.Float64).alias(Y))
     own = outcome.horizon_months
     if horizon == own:
@@ -152,18 +183,46 @@ def _check_cures(rows: pl.DataFrame, outcome: Outcome) -> None:
         )
 
 
-def _from_dates(rows: pl.DataFrame, outcome: Outcome) -> pl.DataFrame:
+def _from_dates(rows: pl.DataFrame, outcome: Outcome, frequency: Frequency) -> pl.DataFrame:
     """An obligor is in default from a default date up to, but not on, the next cure date."""
-    dates, _ = to_dates(require(rows, outcome.default_date or "", "outcome.default_date"))
+    dates, _ = to_dates(
+        require(rows, outcome.default_date or "", "outcome.default_date"), frequency
+    )
     rows = rows.with_columns(dates.alias(_DEFAULT))
     in_default = pl.col(_DEFAULT).min().over(OBLIGOR) <= pl.col(TIME)
     if outcome.cure_date:
-        cures, _ = to_dates(require(rows, outcome.cure_date, "outcome.cure_date"))
+        cures, _ = to_dates(require(rows, outcome.cure_date, "outcome.cure_date"), frequency)
         rows = rows.with_columns(cures.alias(_CURE))
         _check_cures(rows, outcome)
         in_default &= ~(_latest(rows, _CURE) >= _latest(rows, _DEFAULT)).fill_null(False)
     rows = _within_window(exclude(rows, in_default, IN_DEFAULT), rows, outcome.gap_months)
     return rows.drop(_CURE, strict=False)
+
+
+def _from_state(
+    rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
+) -> pl.DataFrame:
+    """An obligor that leaves the state is cured, and its rows count again."""
+    states = states_of(outcome)
+    defaulted = states.defaulted(rows)
+    # A period with several rows, such as one for each facility, is in default if any of them is.
+    worst = rows.select(OBLIGOR, TIME, now=defaulted).select(pl.any("now").over(OBLIGOR, TIME))
+    rows = exclude(rows, pl.lit(worst.to_series()), IN_DEFAULT)
+    rows = exclude(rows, pl.lit(states.unrated(rows)), WITHDRAWN)
+    if NEXT_DEFAULT in rows.columns:
+        rows = rows.with_columns(pl.col(NEXT_DEFAULT).alias(_DEFAULT))
+        return _labelled(rows, pl.col(_DEFAULT), outcome.gap_months)
+    if horizon % MONTHS[frequency] or outcome.gap_months % MONTHS[frequency]:
+        raise InputError(
+            f"outcome.in_default is seen once a {frequency}, so the horizon and the gap must be "
+            f"multiples of {MONTHS[frequency]} months. Change them, or set data.frequency; or if "
+            "the rows are dated actions, set data.carry_forward: true."
+        )
+    events = rows.filter(defaulted).select(OBLIGOR, pl.col(TIME).alias(_DEFAULT))
+    following = pl.lit(_nearest(rows, events, "forward", same_day=False))
+    # Snapshots of last working days: that of 31 December closes the year from 29 December.
+    early = pl.max_horizontal(following.dt.offset_by("-4d"), following.dt.month_start())
+    return _labelled(rows, early, outcome.gap_months)
 
 
 def _reach(outcome: Outcome, frequency: Frequency) -> int:

@@ -16,10 +16,10 @@ import polars as pl
 
 from ...conf.data import Frequency
 from ...conf.errors import InputError
-from ...conf.source import EXCEL, DateOrder, Source, how_to_set
+from ...conf.source import EXCEL, NUMBER, SAS, DateOrder, Source, how_to_set
 from ..stored import Stored
 from .date_formats import is_fiscal, span_in_format
-from .periods import FIRST_LIKELY_YEAR, FORMS, Span, span_of
+from .periods import FIRST_LIKELY_YEAR, FORMS, Span, months_after, span_of
 
 ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _LOCAL_DATE = r"^\d\d?[./-]\d\d?[./-]\d\d"
@@ -40,11 +40,17 @@ class Spelling(Stored):
     date_format: str | None = None
     dates: DateOrder | None = None
     time_zone: str | None = None
+    fiscal_year_end: int | None = None
 
     @classmethod
     def of(cls, source: Source) -> Self:
         first = next(iter(source.date_formats), None)
-        return cls(date_format=first, dates=source.dates, time_zone=source.time_zone)
+        return cls(
+            date_format=first,
+            dates=source.dates,
+            time_zone=source.time_zone,
+            fiscal_year_end=source.fiscal_year_end,
+        )
 
 
 Fitted = tuple[Spelling, Frequency]
@@ -109,7 +115,17 @@ def _in_format(values: Sequence[str], date_format: str) -> _Meaning | None:
 def _rivals(values: Sequence[str]) -> list[_Meaning]:
     """Two digits are a year in front of a date only where that makes month ends or starts."""
     fitting = (meaning for rival in _RIVALS if (meaning := _in_format(values, rival)))
-    return [meaning for meaning in fitting if meaning.likely and meaning.at_month_edges]
+    rivals = [meaning for meaning in fitting if meaning.likely and meaning.at_month_edges]
+    # SAS's days are Excel's of sixty years before, so they compete only where those are too early.
+    if all(re.fullmatch(r"[12]\d{4}", value) for value in values):
+        excel, sas = _in_format(values, EXCEL), _in_format(values, SAS)
+        rivals += [sas] if sas and excel and not excel.likely else []
+    return rivals
+
+
+def are_numbered(values: Sequence[str]) -> bool:
+    """Whether the values may be periods that are only numbered, such as 1, 2, 3."""
+    return _in_format(values, NUMBER) is not None
 
 
 def _evident(usual: _Meaning | None, rivals: list[_Meaning]) -> _Meaning | None:
@@ -120,7 +136,8 @@ def _evident(usual: _Meaning | None, rivals: list[_Meaning]) -> _Meaning | None:
         others = [other.evenness for other in everything if other is not rival]
         if rival.fiscal and (several or rival.evenness or not others):
             return rival
-        if several and rival.evenness >= 0.75 and rival.evenness > max(others, default=0):
+        regular = rival.evenness >= 0.75 and rival.at_month_edges
+        if several and regular and rival.evenness > max(others, default=0):
             return rival
     if usual is None or (not usual.likely and (rivals or usual.date_format == EXCEL)):
         return None
@@ -183,6 +200,7 @@ class PeriodReader:
             date_format=self.formats.get(name or ""),
             dates=self.source.dates or self.orders.get(name or ""),
             time_zone=self.source.time_zone or self.zones.get(name or ""),
+            fiscal_year_end=self.source.fiscal_year_end,
         )
 
     def _order(self, local: pl.Series) -> DateOrder:
@@ -227,10 +245,17 @@ class PeriodReader:
         known = self.formats.get(distinct.name, self.fitted.date_format)
         meaning = _in_format(distinct.to_list(), known) if known else None
         # Any small number is some day in Excel, so that format needs likely dates too.
-        return meaning if meaning and (meaning.likely or known != EXCEL) else None
+        return meaning if meaning and (meaning.likely or known not in (EXCEL, SAS)) else None
 
     def _inferred(self, distinct: pl.Series, refuse: Callable[[str, str], Exception]) -> _Meaning:
         name, values = distinct.name, distinct.to_list()
+        if numbered := _in_format(values, NUMBER):
+            if self.source.frequency and not self.frequency:
+                return numbered
+            remedy = how_to_set("frequency", "year") + ", or half-year, quarter or month"
+            if self.frequency:
+                remedy = f"write them as in the model's own data, like {FORMS}"
+            raise refuse(values[0], f"If the periods are numbered, {remedy}.")
         local = distinct.filter(distinct.str.contains(_LOCAL_DATE))
         order = None if local.is_empty() else self._order(local)
         spans = {value: span for value in values if (span := span_of(value, order))}
@@ -291,6 +316,21 @@ class PeriodReader:
         stated = self._stated(distinct.to_list(), refuse)
         meaning = stated or self._as_before(distinct) or self._inferred(distinct, refuse)
         self.formats[name] = self.formats.get(name) or meaning.date_format
+        if meaning.date_format == NUMBER:
+            self._said[name, "date_format"] = (
+                f"The periods in '{name}' are numbered, each a "
+                f"{self.source.frequency or self.frequency or 'year'} long (the key `frequency`). "
+                "Where a date is shown, period 1 opens the year 1001."
+            )
+            return text.str.strip_suffix(".0")
+        if month := self.source.fiscal_year_end or self.fitted.fiscal_year_end:
+            if ends := _fiscal_ends(meaning, month):
+                return text.replace(ends)
+        elif "FY" in distinct[0].upper():
+            self._said[name, "fiscal_year_end"] = (
+                f"In '{name}', {distinct[0]} is taken to end on {meaning.spans[distinct[0]].last}. "
+                "The key `fiscal_year_end` overrules that."
+            )
         if meaning.date_format and (meaning.fiscal or not stated):
             value = distinct[0]
             self._said.setdefault(
@@ -325,12 +365,21 @@ class PeriodReader:
         return values.dt.convert_time_zone(zone) if zone else values
 
 
+def _fiscal_ends(meaning: _Meaning, month: int) -> dict[str, str]:
+    """The last days of years, half-years and quarters, where the year ends with this month."""
+    return {
+        value: months_after(span.last, month - 12).isoformat()
+        for value, span in meaning.spans.items()
+        if span.frequency not in (None, "month")
+    }
+
+
 def _question(name: str, value: str, meanings: list[_Meaning]) -> InputError:
     settings = {m.of(value): m.setting(value) for m in meanings if m.setting(value)}
     choices = " or ".join(f'{what} (`date_format: "{key}"`)' for what, key in settings.items())
     first = next(iter(settings.values()))
     return InputError(
         f"Column '{name}': '{value}' may be {choices}, and the other values do not settle it. To "
-        f"say which, {how_to_set('date_format', first)}. If it is something else, such as a "
-        f"count of days since 1960, write it like {FORMS}."
+        f"say which, {how_to_set('date_format', first)}. If it is something else, write it "
+        f"like {FORMS}."
     )

@@ -1,6 +1,7 @@
 """Years, quarters, months and dates on one time axis.
 
-A year, quarter or month stands for its last day. A date stands for itself.
+A year, quarter or month stands for its last day. A date stands for itself. Periods that are
+only numbered lie in a calendar of their own, whose period 1 opens the year 1001.
 """
 
 import calendar
@@ -14,11 +15,31 @@ from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.source import DateOrder
 
-MONTHS: dict[Frequency, int] = {"year": 12, "quarter": 3, "month": 1}
-FORMS = "2015, 2015Q1, 2015-03, 201503 or 2015-03-31"
+MONTHS: dict[Frequency, int] = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
+FORMS = "2015, 2015H1, 2015Q1, 2015-03, 201503 or 2015-03-31"
 FIRST_LIKELY_YEAR = 1975
 """Numbers that Excel puts before this year are likelier to be quarters (20151) or SAS days."""
 _YEAR = r"(1[89]\d\d|2\d\d\d)"
+_NUMBERED_FROM, _NUMBERED_TO = 1001, 1800
+_ANY_YEAR = r"(?:FY|CY)? ?'?(?P<year>1[89]\d\d|2\d\d\d|\d\d)"
+_GAP = r"[ ,.:/_-]*"
+_PARTS: dict[Frequency, str] = {
+    "quarter": "(?:QUARTER|QTR|Q|T)",
+    "half-year": "(?:HALF|HY|H|S)",
+    "month": "M",
+}
+_PARTS_OF_YEARS: list[tuple[Frequency, re.Pattern[str]]] = [
+    (frequency, re.compile(form))
+    for frequency, letters in _PARTS.items()
+    for part in ["(?P<part>\\d\\d?)" if frequency == "month" else "0?(?P<part>[1-4])"]
+    for form in (
+        f"{_ANY_YEAR}{_GAP}{letters} ?{part}",
+        f"{_ANY_YEAR}[ /_-]+{part}{letters}",
+        f"{letters} ?{part}(?:[ ,.:/_-]+|(?=['FC]|\\d{{4}}$)){_ANY_YEAR}",
+        f"{part}(?:ST|ND|RD|TH)? ?{letters}{_GAP}{_ANY_YEAR}",
+    )
+]
+"""2015Q1, 2015-1Q, Q1 2015 and 1Q15, and the same for half-years and months."""
 CLOCK = r"(?:[ T:]\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-][\d:]+))?)?"
 _LOCAL = r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)" + CLOCK
 _MONTH_NAMES = (
@@ -62,6 +83,21 @@ def excel_day(serial: str) -> Span:
     return day_span(date(1899, 12, 30) + timedelta(int(float(serial))))
 
 
+def sas_day(serial: str) -> Span:
+    """SAS and Stata count days from 1960. SAS's timestamps count seconds."""
+    count = int(float(serial))
+    return day_span(date(1960, 1, 1) + timedelta(count if count < 10**5 else count // 86_400))
+
+
+def numbered_span(written: object, frequency: Frequency) -> Span | None:
+    """The period with a plain number; None for anything else."""
+    if not (match := re.fullmatch(r"(\d{1,3})(\.0)?", str(written).strip())):
+        return None
+    years, month = divmod((int(match[1]) - 1) * MONTHS[frequency], 12)
+    year = _NUMBERED_FROM + years
+    return months_span(year, month + 1, frequency) if year < _NUMBERED_TO else None
+
+
 def full_year(digits: str) -> int:
     year = int(digits)
     return year if len(digits) == 4 else year + (1900 if year >= 69 else 2000)
@@ -77,15 +113,22 @@ def month_named(name: str) -> int:
 def _span(text: str, order: DateOrder | None) -> Span | None:
     if re.fullmatch(_YEAR, text):
         return months_span(int(text), 1, "year")
-    if match := re.fullmatch(_YEAR + r"[ :/-]?Q([1-4])", text):
-        return months_span(int(match[1]), 3 * int(match[2]) - 2, "quarter")
-    if match := re.fullmatch(r"(?:Q([1-4])|([1-4])Q)[ /-]?" + _YEAR, text):
-        return months_span(int(match[3]), 3 * int(match[1] or match[2]) - 2, "quarter")
-    if match := re.fullmatch(_YEAR + r"(?:[M/-](\d\d?)|(\d\d))", text):
+    if match := re.fullmatch(r"(?:FY|CY|YE|YR)[ '_-]?(\d{4}|\d\d)|(\d{4}) ?FY", text):
+        return months_span(full_year(match[1] or match[2]), 1, "year")
+    if match := re.fullmatch(r"FY ?(\d{4}|\d\d)[/-](\d{4}|\d\d)", text):
+        year = full_year(match[1]) + 1
+        return months_span(year, 1, "year") if str(year).endswith(match[2]) else None
+    for frequency, form in _PARTS_OF_YEARS:
+        if match := form.fullmatch(text):
+            first = (int(match["part"]) - 1) * MONTHS[frequency] + 1
+            return months_span(full_year(match["year"]), first, frequency)
+    if match := re.fullmatch(_YEAR + r"[ /_-]?([A-Z]{3,9})", text):
+        return months_span(int(match[1]), month_named(match[2]), "month")
+    if match := re.fullmatch(_YEAR + r"(?:[/_-](\d\d?)|(\d\d))", text):
         return months_span(int(match[1]), int(match[2] or match[3]), "month")
     if match := re.fullmatch(r"(\d\d?)[./-]" + _YEAR, text):
         return months_span(int(match[2]), int(match[1]), "month")
-    if match := re.fullmatch(r"([A-Z]{3,9})[ ./-]*(\d{4}|\d\d)", text):
+    if match := re.fullmatch(r"([A-Z]{3,9})[ ',./-]*(\d{4}|\d\d)", text):
         return months_span(full_year(match[2]), month_named(match[1]), "month")
     if match := re.fullmatch(r"(\d{4})([./-])(\d\d?)\2(\d\d?)" + CLOCK, text):
         return _day(int(match[1]), int(match[3]), int(match[4]))
@@ -112,18 +155,23 @@ def span_of(written: object, order: DateOrder | None = None) -> Span | None:
         return None
 
 
-def parse_period(written: object, what: str) -> Span:
-    """Read one year, quarter, month or date. `what` names its source in the error."""
+def parse_period(written: object, what: str, frequency: Frequency | None = None) -> Span:
+    """Read one period or date, or with `frequency` a period's number. `what` is for the error."""
+    if frequency and (numbered := numbered_span(written, frequency)):
+        return numbered
     span, serial = span_of(written), re.fullmatch(r"\d{5}(\.\d+)?", str(written).strip())
     if span and not (serial and span.last.year < FIRST_LIKELY_YEAR):
         return span
     raise InputError(f"{what}: '{written}' is not a period or date. Write it like {FORMS}.")
 
 
-def to_dates(values: pl.Series) -> tuple[pl.Series, Frequency | None]:
+def to_dates(
+    values: pl.Series, frequency: Frequency | None = None
+) -> tuple[pl.Series, Frequency | None]:
     """The last day of each value, and the frequency that their spelling shows, if any.
 
-    Each value is read alone: a user's column passes through `PeriodReader` first.
+    Each value is read alone: a user's column passes through `PeriodReader` first. `frequency` is
+    the length of periods that are only numbered.
     """
     if isinstance(values.dtype, pl.Datetime):
         # A cast would give the date in UTC.
@@ -133,7 +181,7 @@ def to_dates(values: pl.Series) -> tuple[pl.Series, Frequency | None]:
     if values.dtype.is_float():
         values = values.fill_nan(None)
     spans = {
-        value: parse_period(value, f"Column '{values.name}'")
+        value: parse_period(value, f"Column '{values.name}'", frequency)
         for value in values.drop_nulls().unique().sort()
     }
     if not spans:
@@ -155,7 +203,9 @@ def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Freque
     if steps.is_empty():
         return "year" if groups is None else guess_frequency(dates)
     usual = steps.select(pl.col("month").quantile(0.25, "lower")).item()
-    return "year" if usual >= 11 else "quarter" if usual >= 3 else "month"
+    if usual >= 6:
+        return "year" if usual >= 11 else "half-year"
+    return "quarter" if usual >= 3 else "month"
 
 
 def period_number(dates: pl.Expr, frequency: Frequency) -> pl.Expr:
@@ -174,7 +224,14 @@ def period_end(period: pl.Expr, frequency: Frequency) -> pl.Expr:
 
 def period_label(period: int, frequency: Frequency) -> str:
     year, month = divmod(period * MONTHS[frequency], 12)
-    within = {"year": "", "quarter": f"Q{month // 3 + 1}", "month": f"-{month + 1:02d}"}
+    if year < _NUMBERED_TO:
+        return str(period + 1 - 12 * _NUMBERED_FROM // MONTHS[frequency])
+    within = {
+        "year": "",
+        "half-year": f"H{month // 6 + 1}",
+        "quarter": f"Q{month // 3 + 1}",
+        "month": f"-{month + 1:02d}",
+    }
     return f"{year}{within[frequency]}"
 
 

@@ -35,7 +35,9 @@ def _position(days: pl.Expr, frequency: Frequency | None) -> pl.Expr:
     return period_number(days, frequency) if frequency else days.cast(pl.Int32)
 
 
-def _with_periods(rows: pl.DataFrame, condition: str, time: str) -> tuple[pl.DataFrame, str]:
+def _with_periods(
+    rows: pl.DataFrame, condition: str, time: str, numbered: Frequency
+) -> tuple[pl.DataFrame, str]:
     """Make `time >= '2005Q3'` compare periods, however the file and the filter spell them."""
     tree = parse(condition, _WHAT)
     for number, node in enumerate(list(tree.find_all(*_COMPARISONS))):
@@ -44,7 +46,7 @@ def _with_periods(rows: pl.DataFrame, condition: str, time: str) -> tuple[pl.Dat
         literals = [side for side in sides if isinstance(side, exp.Literal)]
         if len(columns) != 1 or len(literals) != len(sides) - 1:
             continue
-        spans = [parse_period(literal.name, _WHAT) for literal in literals]
+        spans = [parse_period(literal.name, _WHAT, numbered) for literal in literals]
         if len({span.frequency for span in spans}) > 1:
             raise InputError(f"{_WHAT}: `{node.sql()}` mixes periods of different length.")
         frequency, name = spans[0].frequency, f"__period_{number}"
@@ -92,7 +94,7 @@ def apply_population(
             )
         seen, _ = add_inputs(rows, inputs.narrowed(n for n in read if n != inputs.time), macro)
         if inputs.time in read:
-            seen, condition = _with_periods(seen, condition, inputs.time)
+            seen, condition = _with_periods(seen, condition, inputs.time, inputs.frequency)
         seen = _with_codes_of(seen, rows, condition)
         rows = exclude(rows, pl.lit(~holds(seen, condition, _WHAT)), FILTERED + name)
     return rows

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from ...conf.data import Data, Frequency
+from ...conf.data import Frequency
 from ...conf.errors import InputError, suggest
 from ...conf.features import Feature
+from ...conf.source import NUMBER
 from ...conf.study import Study
 from ..values.spellings import sort_key
 from ..values.storage import as_text
@@ -16,14 +17,22 @@ from .accounts import AnnualInput
 from .arrears import add_arrears_outcome
 from .columns import EXCLUDED, ID, OBLIGOR, PREFIX, TIME, WEIGHT, Y, exclude
 from .default_rates import add_rates, rate_sample
-from .expressions import quoted
+from .expressions import parse, quoted
 from .features import names_read, names_read_now
 from .inputs import Inputs, MacroInput
 from .macro import MacroTable
-from .outcomes import add_outcome, outcome_columns
+from .outcomes import (
+    add_outcome,
+    future_columns,
+    outcome_columns,
+    stated_end,
+    states_of,
+    with_columns_first,
+)
 from .periods import MONTHS, guess_frequency, to_dates
 from .population import apply_population, population_columns
 from .sample import Sample, add_inputs, features_only, index_rows, ranked
+from .states import ACTION, are_actions, carried_forward, last_period_end
 from .supplied import completed
 
 
@@ -34,7 +43,12 @@ def _candidates(
         return dict(study.features)
     if study.features is not None:
         return {name: quoted(name) for name in study.features}
-    roles = {study.data.id, study.data.time, study.data.weight, *outcome_columns(study.outcome)}
+    roles = {study.data.id, study.data.time, study.data.weight}
+    # A rating predicts its own D grade; a mere flag of the state is the same on all other rows.
+    states = states_of(study.outcome)
+    rated = ~states.unrated(table)
+    graded = {name for name in states.columns if table[name].filter(rated).n_unique() > 1}
+    roles |= set(outcome_columns(study.outcome)) - graded
     if study.outcome.kind == "rate":
         own = [n for n, dtype in table.schema.items() if dtype.is_numeric() and n not in roles]
         series = [name for entry in macro for name in entry.columns]
@@ -52,6 +66,7 @@ def columns_needed(study: Study) -> set[str] | None:
         return None
     data = study.data
     names = {data.id, data.time, data.weight, *data.categorical, *outcome_columns(study.outcome)}
+    names.update([study.outcome.flag, study.outcome.in_default, study.outcome.withdrawn])
     names.update(population_columns(study.population))
     names.update(source.by for source in study.joined)
     names.update(study.accounts.columns if study.accounts else ())
@@ -63,8 +78,7 @@ def columns_needed(study: Study) -> set[str] | None:
 
 
 def _check_features(features: dict[str, Feature], available: list[str], study: Study) -> None:
-    # Days past due are those of the row's own period, so they tell nothing of its future.
-    future = [] if study.outcome.days_past_due else outcome_columns(study.outcome)
+    future = future_columns(study.outcome)
     known = list(available)
     for name, feature in features.items():
         for read in names_read(name, feature):
@@ -75,7 +89,8 @@ def _check_features(features: dict[str, Feature], available: list[str], study: S
             if read in future and read in names_read_now(name, feature):
                 raise InputError(
                     f"features.{name} reads '{read}', which defines the outcome: the model would "
-                    "see the answer. Remove it from the features."
+                    "see the answer. Remove it from the features. If it is a state on the row's "
+                    "own date, such as a rating, define the outcome by outcome.in_default."
                 )
         known.append(name)
 
@@ -92,6 +107,10 @@ def _require_roles(table: pl.DataFrame, study: Study, macro: Sequence[MacroTable
         "accounts.columns": accounts,
         "macro.by": [entry.source.by for entry in macro],
     }
+    for name in set(outcome) - set(table.columns):
+        if set(name) & set("=<>'"):
+            # It was meant as a condition, so the fault is in its SQL.
+            parse(name, f"outcome.{study.outcome.definition}")
     for key, names in roles.items():
         for name in filter(None, names):
             require(table, name, key)
@@ -133,12 +152,22 @@ def _features(
     return features, candidates
 
 
-def _frequency(table: pl.DataFrame, data: Data) -> Frequency:
+def _carries_forward(table: pl.DataFrame, study: Study) -> bool:
+    data = study.data
+    if data.carry_forward is not None or not (study.outcome.in_default and data.id and data.time):
+        return bool(data.carry_forward)
+    return are_actions(table[data.id], table[data.time], data.frequency or "year")
+
+
+def _frequency(table: pl.DataFrame, study: Study, of_actions: bool) -> Frequency:
+    data = study.data
+    if data.time and not table[data.time].count():
+        raise InputError(f"data.time: the column '{data.time}' is empty.")
     if data.frequency or not data.time:
         return data.frequency or "year"
-    dates, written = to_dates(table[data.time])
-    if dates.null_count() == len(dates):
-        raise InputError(f"data.time: the column '{data.time}' is empty.")
+    dates, written = to_dates(table[data.time], "year" if NUMBER in data.date_formats else None)
+    if of_actions:
+        return written or "year"
     return written or guess_frequency(
         dates, ranked(as_text(table[data.id])).cast(pl.Int64) if data.id else None
     )
@@ -153,10 +182,11 @@ def plan_inputs(
     data, accounts, annual = study.data, study.accounts, None
     if accounts and accounts.columns:
         annual = AnnualInput(columns=accounts.columns, lag_months=accounts.lag_months)
+    carry_forward = _carries_forward(table, study)
     inputs = Inputs(
         id=data.id,
         time=data.time,
-        frequency=_frequency(table, data),
+        frequency=_frequency(table, study, carry_forward),
         columns={
             name: "text" if name in data.categorical else column_type(dtype)
             for name, dtype in table.schema.items()
@@ -166,6 +196,8 @@ def plan_inputs(
         annual=annual,
         days_past_due=study.outcome.days_past_due,
         series=study.outcome.is_series,
+        states=states_of(study.outcome),
+        carry_forward=carry_forward,
     )
     return inputs.narrowed(features).spelt_as_in(table, data), candidates
 
@@ -214,14 +246,32 @@ def _population(
         if column in rows.columns:
             rows = exclude(rows, pl.col(column).is_null(), reason)
     rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
-    return apply_population(rows, study.population, inputs, macro, outcome_columns(study.outcome))
+    future = [] if study.outcome.in_default else outcome_columns(study.outcome)
+    return apply_population(rows, study.population, inputs, macro, future)
 
 
 def build_sample(
     table: pl.DataFrame, study: Study, macro: Sequence[MacroTable] = (), horizon: int | None = None
 ) -> Sample:
     """Features and outcomes for one horizon (the study's by default). No row is dropped."""
+    study = study.model_copy(update={"outcome": with_columns_first(study.outcome, table.columns)})
     inputs, candidates = plan_inputs(table, study, macro)
+    if not (inputs.carry_forward and inputs.id and inputs.time):
+        return _sample(table, study, macro, horizon, inputs, candidates)
+    frequency = inputs.frequency
+    until = last_period_end(table[inputs.time], frequency, stated_end(study.outcome, frequency))
+    carried = carried_forward(table, inputs.id, inputs.time, frequency, inputs.states, until)
+    return _sample(carried.drop(ACTION), study, macro, horizon, inputs, candidates)
+
+
+def _sample(
+    table: pl.DataFrame,
+    study: Study,
+    macro: Sequence[MacroTable],
+    horizon: int | None,
+    inputs: Inputs,
+    candidates: tuple[str, ...],
+) -> Sample:
     rows = _population(table, study, inputs, macro)
     outcome, frequency = study.outcome, inputs.frequency
     horizon = horizon or outcome.horizon_months

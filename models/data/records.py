@@ -18,7 +18,9 @@ from .shortfall import Cohorts, Tail, implied_rows
 
 OPEN_WINDOW = "outcome window not closed"
 MISDATED = "dated long after all other rows"
-Source = Literal["flag", "default_date", "final_period_of", "days_past_due", "rate", "defaults"]
+Source = Literal[
+    "flag", "in_default", "default_date", "final_period_of", "days_past_due", "rate", "defaults"
+]
 
 _EPOCH = date(1970, 1, 1)
 _MONTH_DAYS = 30.5
@@ -107,7 +109,7 @@ def _number(day: date) -> int:
     return (day - _EPOCH).days
 
 
-def _last_usual(dates: pl.Series, frequency: Frequency) -> date:
+def last_usual(dates: pl.Series, frequency: Frequency) -> date:
     """The last date, apart from a few that follow a gap in which far more were to be expected."""
     tally = dates.rename("day").value_counts().sort("day")
     days, counts = tally["day"].cast(pl.Int64).to_numpy(), tally["count"].cast(pl.Int64).to_numpy()
@@ -121,9 +123,15 @@ def _last_usual(dates: pl.Series, frequency: Frequency) -> date:
     return _day(days[breaks[0] if len(breaks) else -1])
 
 
+def end_of_period_near(day: date, frequency: Frequency) -> date:
+    """The end of the day's period if that is close, as an extract ends there; else the day."""
+    end = pl.select(period_end(period_number(pl.lit(day), frequency), frequency)).item()
+    return end if (end - day).days <= min(31, 10 * MONTHS[frequency]) else day
+
+
 def _last_filled(rows: pl.DataFrame, frequency: Frequency) -> tuple[date, date | None]:
     """The last date of the last well-filled period, and the date after which rows are misdated."""
-    usual = _last_usual(rows[TIME], frequency)
+    usual = last_usual(rows[TIME], frequency)
     believed = months_after(usual, MONTHS[frequency] * 3 // 2 + 1)
     periods = rows.filter(pl.col(TIME) <= usual).group_by(PERIOD).agg(pl.len(), pl.max(TIME))
     before = pl.col("len").shift().rolling_median(5, min_samples=1)
@@ -141,11 +149,10 @@ def _by_default_dates(records: Records, defaults: pl.Series, frequency: Frequenc
     gaps = np.diff(late.cast(pl.Int64).to_numpy(), prepend=_number(records.until))
     run = late.head(int(np.cumprod(gaps <= 3 * 366).sum()))
     if len(run):
-        run = run.filter(run <= _last_usual(defaults.filter(defaults <= run[-1]), frequency))
+        run = run.filter(run <= last_usual(defaults.filter(defaults <= run[-1]), frequency))
     if len(run) < 3:
         return replace(records, lone_defaults=len(late))
-    end = pl.select(period_end(period_number(pl.lit(run[-1]), frequency), frequency)).item()
-    until = end if (end - run[-1]).days <= min(31, 10 * MONTHS[frequency]) else run[-1]
+    until = end_of_period_near(run[-1], frequency)
     lone = int((late > until).sum())
     return replace(records, until=until, basis=Basis.DEFAULT_DATES, lone_defaults=lone)
 
@@ -337,7 +344,7 @@ def find_records(
         records = _by_default_dates(records, defaults, frequency)
         if len(inside := defaults.filter(defaults <= records.until)):
             # After the last row, a mere trickle of defaults does not show that all are recorded.
-            recorded = min(_last_usual(inside, frequency), last_row)
+            recorded = min(last_usual(inside, frequency), last_row)
     closed = rows.filter(pl.col(KNOWN) <= records.until, pl.col(Y).is_not_null())
     if not closed.is_empty():
         records = _by_rates(records, _cohorts(closed, source, months, frequency), recorded)

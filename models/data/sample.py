@@ -89,7 +89,7 @@ def index_rows(table: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
         ids = as_text(table[inputs.id])
         rows = rows.with_columns(ids.alias(ID), ranked(ids).alias(OBLIGOR))
     if inputs.time is not None and inputs.time in table.columns:
-        rows = rows.with_columns(to_dates(table[inputs.time])[0].alias(TIME))
+        rows = rows.with_columns(to_dates(table[inputs.time], inputs.frequency)[0].alias(TIME))
         rows = rows.with_columns(period_number(pl.col(TIME), inputs.frequency).alias(PERIOD))
         if inputs.days_past_due or inputs.series:
             # A period's worst arrears, or its default rate, is known only at its end.

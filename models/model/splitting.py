@@ -95,7 +95,9 @@ def split_sample(sample: Sample, study: Study) -> Holdout:
     else:
         first, last = (sample.label(p) for p in (rows[PERIOD].sort()[0], rows[PERIOD].sort()[-1]))
         span = f"Rows with a known {sample.horizon}-month outcome run from {first} to {last}."
-        start = parse_period(study.split.test_from, "split.test_from").first
+        start = parse_period(
+            study.split.test_from, "split.test_from", sample.inputs.frequency
+        ).first
         test = where(rows, pl.col(TIME) >= start)
         if test.is_empty():
             raise InputError(

@@ -47,7 +47,7 @@ class Portfolio:
 
 def _steps_guess(periods: pl.Series, frequency: Frequency) -> list[str]:
     """Dates do not show the length of their period, which lags and horizons count in."""
-    if to_dates(periods.drop_nulls().head(1))[1]:
+    if to_dates(periods.drop_nulls().head(1), frequency)[1]:
         return []
     return [
         f"The dates in '{periods.name}' are taken to be a {frequency} apart. The key `frequency` "
@@ -107,8 +107,15 @@ def _read(study: Study) -> Portfolio:
             if horizon not in by_horizon:
                 by_horizon[horizon] = build_sample(table, as_read, macro, horizon)
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
-    if data.time and not data.frequency:
-        guesses += _steps_guess(table[data.time], next(iter(samples.values())).inputs.frequency)
+    inputs = next(iter(samples.values())).inputs
+    if inputs.carry_forward:
+        guesses.append(
+            f"The {table.height:,} rows are read as dated actions, and each obligor's latest is "
+            f"carried to the end of every {inputs.frequency}. The keys `carry_forward` and "
+            "`frequency` overrule that."
+        )
+    elif data.time and not data.frequency:
+        guesses += _steps_guess(table[data.time], inputs.frequency)
     return Portfolio(study, samples, fingerprints, reading.notes, guesses)
 
 
