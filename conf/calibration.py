@@ -37,6 +37,14 @@ class Calibration(Section):
     def _method_alone(cls, given: Any) -> Any:
         return {"method": given} if isinstance(given, str) else given
 
+    @model_validator(mode="after")
+    def _window_has_its_level(self) -> Self:
+        if self.window_months and self.level in ("pooled", "long_run"):
+            raise ValueError(
+                f"window_months is for level: point_in_time or auto, and the level is {self.level}."
+            )
+        return self
+
     @property
     def fits_a_curve(self) -> bool:
         return self.method not in ("mean", "prior")

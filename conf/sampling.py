@@ -30,6 +30,9 @@ class Validation(Section):
     nested: bool = False
     """Repeat selection and tuning inside each fold. Slower, but the validation metrics are then
     measured on rows that took no part in any choice."""
+    criterion: Literal["auc", "log_loss", "brier"] = "auc"
+    """What picks the best specification and the best Optuna trial. AUC sees only the ranking; log
+    loss and the Brier score also see the level and spread of the PDs. A default rate uses RMSE."""
 
 
 class Undersampling(Section):

@@ -151,6 +151,7 @@ class Study(Section):
             "data.weight": series and self.data.weight,
             "a specification's own horizon_months": series and any(map(self.own_horizon, specs)),
             "macro.by": any(source.by for source in self.macro),
+            "validation.criterion": self.validation.criterion != "auc",
             "validation.by: obligor": self.validation.by == "obligor",
         }.items():
             if used:
@@ -164,6 +165,11 @@ class Study(Section):
                 "split.test_from": self.split.test_from,
                 "validation.by: time": self.validation.by == "time",
                 "macro": self.macro,
+                **{
+                    f"specifications.{name}.calibration.level: {spec.calibration.level}": True
+                    for name, spec in self.specifications.items()
+                    if spec.calibration.level in ("point_in_time", "long_run")
+                },
                 "outcome.default_date": self.outcome.default_date,
                 "outcome.final_period_of": self.outcome.final_period_of,
             }.items():

@@ -1,6 +1,6 @@
 """A score whose weights are given, not estimated."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -27,6 +27,14 @@ class Expert(FlagSpecification):
 
     def references(self) -> list[str]:
         return [*super().references(), *self.weights]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _platt_at_any_level(cls, given: Any) -> Any:
+        calibration = given.get("calibration") if isinstance(given, dict) else None
+        if isinstance(calibration, dict) and "level" in calibration:
+            return given | {"calibration": {"method": "platt"} | calibration}
+        return given
 
     @model_validator(mode="after")
     def _nothing_to_estimate(self) -> Self:

@@ -8,7 +8,8 @@ from ...conf.study import Study
 from ..data.columns import PERIOD
 from ..data.periods import period_starts
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
-from ..model.outcome_kinds import NAIVE
+from ..model.criteria import AUC
+from ..model.outcome_kinds import NAIVE, criterion_of
 from ..statistics.measures import Metrics
 from ..statistics.panels import calibration_panel, roc_panel
 from .against_baseline import against_baseline
@@ -19,7 +20,11 @@ Columns = Mapping[str, tuple[str, str]]
 _COLUMNS = {
     "variables": ("Variables", ".0f"),
     "validation_auc": ("Validation AUC", ".3f"),
+    "validation_level": ("Validation level", ".2f"),
+    "validation_slope": ("Validation slope", ".2f"),
     "test_auc": ("Test AUC", ".3f"),
+    "test_level": ("Test level", ".2f"),
+    "test_slope": ("Test slope", ".2f"),
     "test_ks": ("Test KS", ".3f"),
     "test_brier": ("Test Brier", ".5f"),
     "test_mean_pd": ("Test mean PD", ".2%"),
@@ -36,16 +41,15 @@ def by_group(results: Sequence[Result]) -> dict[str, list[Result]]:
 
 
 def best(results: Sequence[Result]) -> Result | None:
-    """The converged specification with the highest validation AUC, or the lowest RMSE.
+    """The converged specification that is best by the study's criterion on validation.
 
     A tie, or the lack of any validation fold, goes to the first in the study.
     """
 
-    def merit(result: Result) -> float:
-        error = result.metrics.get("validation_rmse", float("inf"))
-        return round(result.metrics.get("validation_auc", -error), 12)
+    def loss(result: Result) -> float:
+        return round(result.criterion.validation_loss(result.metrics), 12)
 
-    return max((r for r in results if r.model and r.model.converged), key=merit, default=None)
+    return min((r for r in results if r.model and r.model.converged), key=loss, default=None)
 
 
 def _optimism(results: Sequence[Result], winner: Result | None) -> str:
@@ -57,7 +61,7 @@ def _optimism(results: Sequence[Result], winner: Result | None) -> str:
     text = f" Validation is optimistic for {listed}, selected or tuned on the same rows."
     rival = best([result for result in results if result is not winner])
     if winner and rival and winner.name in names:
-        key = "validation_auc" if "validation_auc" in winner.metrics else "validation_rmse"
+        key = f"validation_{winner.criterion.metric}"
         lead = abs(winner.metrics[key] - rival.metrics.get(key, float("nan")))
         text += (
             f" That may be why '{winner.name}' leads '{rival.name}', by {lead:.2g}: set "
@@ -85,19 +89,32 @@ def comparison_table(
         {"Specification": names, "Result": verdicts}
         | {label: [own.get(key) for own in metrics] for key, (label, _) in shown.items()}
     )
-    note = "The best is chosen on validation folds inside the training data, never on the test."
+    by = f" by {winner.criterion.label}" if winner else ""
+    note = (
+        f"The best is chosen{by} on validation folds inside the training data, never on the test."
+    )
+    if shown.keys() & {"validation_level", "test_level"}:
+        note += (
+            " Level is the mean PD over the default rate. A slope below 1 means PDs too far apart, "
+            "and above 1 too close together. For both, 1 is right."
+        )
     title = f"Comparison for {results[0].group}"
     return Table(title, frame, note + _optimism(results, winner), dict(shown.values()))
 
 
 def compare_obligors(results: Sequence[Result], study: Study) -> tuple[Table, list[Exhibit]]:
     tests = {result.name: result.test.arrays for result in results if result.test}
+    criterion, columns = criterion_of(study), _COLUMNS
+    if criterion != AUC:
+        deciding = {f"validation_{criterion.metric}": (f"Validation {criterion.label}", ".5f")}
+        columns = {"variables": _COLUMNS["variables"]} | deciding | _COLUMNS
+    table = comparison_table(results, columns)
     if len(tests) < 2:
-        return comparison_table(results), []
+        return table, []
     panels = [roc_panel(tests), calibration_panel(tests)]
     note = "A triangle marks a decile without defaults."
     chart = Chart(f"Test rows of {results[0].group}", panels, note)
-    return comparison_table(results), [chart, *against_baseline(results, study)]
+    return table, [chart, *against_baseline(results, study)]
 
 
 def compare_rates(results: Sequence[Result], study: Study) -> tuple[Table, list[Exhibit]]:

@@ -19,13 +19,21 @@ _MORE_MISSING = 0.2
 _UNDERSTATED = 3
 
 
-def spread_notices(held_out: Scored) -> list[Notice]:
-    """From the calibration slope: that of a logit of the outcome on the log-odds of the PD."""
+def calibration_slope(held_out: Scored) -> tuple[float, float] | None:
+    """That of a logit of the outcome on the log-odds of the PD, and its 95% margin."""
     y, pd, weight = held_out.arrays
+    if not np.ptp(pd):
+        return None
     obligors = held_out.rows[OBLIGOR].to_numpy() if (weight == 1).all() else None
     fit = Logit().estimate(log_odds(pd)[:, None], y, weight, ["PD"], obligors)
-    slope, margin = float(fit.coef_[0]), Z95 * float(np.sqrt(fit.covariance_[1, 1]))
-    if not fit.converged_ or _SLOPES[0] <= slope <= _SLOPES[1] or not abs(slope - 1) > margin > 0:
+    if not fit.converged_:
+        return None
+    return float(fit.coef_[0]), Z95 * float(np.sqrt(fit.covariance_[1, 1]))
+
+
+def spread_notices(held_out: Scored) -> list[Notice]:
+    slope, margin = calibration_slope(held_out) or (1.0, 0.0)
+    if _SLOPES[0] <= slope <= _SLOPES[1] or not abs(slope - 1) > margin > 0:
         return []
     fault = (
         "too close together, so the riskiest obligors' are too low. Try calibration: platt"

@@ -10,11 +10,13 @@ from ..data.columns import KNOWN, PREFIX
 from ..data.features import Counts
 from ..exhibits import Exhibit, Notice, Table
 from ..model.family import Choice, Scored, family_of
+from ..model.outcome_kinds import criterion_of
 from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
 from ..statistics.measures import Metrics
 from .assessors import ASSESSORS
+from .level_exhibits import level_metrics, level_notices
 from .result import Assessment, Result
 
 PARTS = ("train", "validation", "test")
@@ -24,6 +26,8 @@ METRICS = {
     "defaults": ("Defaults", ",.0f"),
     "default_rate": ("Default rate", ".3%"),
     "mean_pd": ("Mean PD", ".3%"),
+    "level": ("Level: mean PD over default rate", ".2f"),
+    "slope": ("Calibration slope", ".2f"),
     "auc": ("AUC", ".4f"),
     "auc_lower": ("AUC, 95% DeLong interval from", ".4f"),
     "auc_upper": ("AUC, 95% DeLong interval to", ".4f"),
@@ -43,8 +47,8 @@ METRICS = {
 }
 _OPTIMISTIC = (
     "The validation metrics are optimistic: the rows they are measured on also chose the "
-    "variables or settings. The test metrics are not affected. Set validation.nested to repeat "
-    "the choice inside each fold."
+    "variables, level or settings. The test metrics are not affected. Set validation.nested to "
+    "repeat the choice inside each fold."
 )
 _COEFFICIENT_LABELS = {
     "term": "Term",
@@ -107,6 +111,9 @@ def assess(
     metrics |= judged.metrics
 
     exhibits: list[Exhibit] = [*fit.estimate.notices]
+    if family.kind.has_obligors:
+        metrics |= level_metrics(parts)
+        exhibits += level_notices(fit, test, holdout)
     if not model.converged:
         exhibits.append(Notice("The fit did not converge, so it cannot become champion.", "red"))
     if validation is None:
@@ -157,4 +164,5 @@ def result_of(
         replace(choice, exhibits=[]),
         judged.findings,
         optimistic,
+        criterion_of(study),
     )

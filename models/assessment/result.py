@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..exhibits import Exhibit
+from ..model.criteria import AUC, Criterion
 from ..model.family import Choice, Scored
 from ..model.model import Model
 from ..statistics.measures import Metrics
@@ -32,6 +33,8 @@ class Result:
     findings: Findings = field(default_factory=Findings)
     optimistic: bool = False
     """Whether the validation rows took part in the choice."""
+    criterion: Criterion = AUC
+    """By which it is ranked."""
     error: str = ""
     """Why there is no model."""
     bad_input: bool = False

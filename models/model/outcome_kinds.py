@@ -8,10 +8,10 @@ import polars as pl
 from ...conf.calibration import Scale
 from ...conf.study import Study
 from ..data.columns import PERIOD, Y, numbers, outcome_and_weight
-from ..statistics.accuracy import rmse
 from ..statistics.discrimination import Ranking
 from ..statistics.measures import Metrics, measure, rate_errors
 from ..stored import Floats
+from .criteria import CRITERIA, RMSE, Criterion
 from .scale import MasterScale, fit_scale
 
 NAIVE = {"training_mean": "training mean", "last_value": "last known value"}
@@ -27,10 +27,6 @@ def defaults_in(rows: pl.DataFrame) -> tuple[float, float]:
 class Kind(ABC):
     has_obligors: ClassVar[bool]
     """Whether a row is an obligor, who can be ranked, graded and held out."""
-    criterion: ClassVar[str]
-    """The validation metric by which settings and specifications are chosen."""
-    sign: ClassVar[int]
-    """1 if a low criterion is good, and -1 if a high one is."""
     evidence: ClassVar[pl.Expr]
     """How much some rows tell. Validation folds get equal shares of it."""
 
@@ -39,8 +35,8 @@ class Kind(ABC):
         """The metrics of some predictions; `context` holds the keywords of `measures.measure`."""
 
     @abstractmethod
-    def loss(self, y: Floats, pd: Floats, weight: Floats) -> float:
-        """The criterion times its sign."""
+    def criterion(self, study: Study) -> Criterion:
+        """The validation metric by which settings and specifications are chosen."""
 
     @abstractmethod
     def grading(
@@ -63,13 +59,13 @@ class Kind(ABC):
 class ObligorKind(Kind):
     """A default flag, or days past due."""
 
-    has_obligors, criterion, sign, evidence = True, "auc", -1, pl.sum(Y)
+    has_obligors, evidence = True, pl.sum(Y)
 
     def measure(self, y: Floats, pd: Floats, weight: Floats, **context: Any) -> Metrics:
         return measure(y, pd, weight, **context)
 
-    def loss(self, y: Floats, pd: Floats, weight: Floats) -> float:
-        return -Ranking.of(y, pd, weight).auc
+    def criterion(self, study: Study) -> Criterion:
+        return CRITERIA[study.validation.criterion]
 
     def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> tuple[MasterScale, float]:
         return fit_scale(pd, w, scale), Ranking.of(y, pd, w).youden_cutoff
@@ -81,13 +77,13 @@ class ObligorKind(Kind):
 class RateKind(Kind):
     """A portfolio's rate is no obligor's PD: it has no floor, no grades and no cut-off."""
 
-    has_obligors, criterion, sign, evidence = False, "rmse", 1, pl.len()
+    has_obligors, evidence = False, pl.len()
 
     def measure(self, y: Floats, pd: Floats, weight: Floats, **context: Any) -> Metrics:
         return {"default_rate": float(y.mean()), "mean_pd": float(pd.mean())} | rate_errors(y, pd)
 
-    def loss(self, y: Floats, pd: Floats, weight: Floats) -> float:
-        return rmse(y, pd)
+    def criterion(self, study: Study) -> Criterion:
+        return RMSE
 
     def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> tuple[MasterScale, None]:
         return MasterScale(grades=["portfolio"], upper=[1], floor=0), None
@@ -105,3 +101,7 @@ OBLIGORS, RATE = ObligorKind(), RateKind()
 
 def kind_of(study: Study) -> Kind:
     return RATE if study.outcome.kind == "rate" else OBLIGORS
+
+
+def criterion_of(study: Study) -> Criterion:
+    return kind_of(study).criterion(study)

@@ -8,6 +8,7 @@ from ..estimators.inference import one_blas_thread
 from ..model.family import Choice, family_of
 from ..model.training import Training
 from .crossvalidation import CrossValidation, cross_validate
+from .level_choice import choose_level, is_level_open
 
 
 def _pooled(choice: Choice, decide: Callable[[Specification], Choice]) -> Choice:
@@ -24,6 +25,14 @@ def select_variables(choice: Choice, training: Training) -> Choice:
         return _pooled(choice, lambda spec: family_of(spec).choose(spec, training))
 
 
+def select_level(choice: Choice, training: Training) -> Choice:
+    """The level of the PDs, if it is left to validation. Trials are then judged at that level."""
+    if not is_level_open(choice.spec):
+        return choice
+    with one_blas_thread():
+        return choice.then(choose_level(choice.spec, training))
+
+
 def search_settings(choice: Choice, training: Training) -> Choice:
     """The settings of the best Optuna trial, if the specification asks for trials."""
     if not choice.spec.trials:
@@ -36,7 +45,8 @@ def search_settings(choice: Choice, training: Training) -> Choice:
 
 def choose(spec: Specification, training: Training) -> Choice:
     """A specification with nothing left to choose: `fit` repeats it on any training rows."""
-    return search_settings(select_variables(Choice(spec), training), training)
+    selected = select_variables(Choice(spec), training)
+    return search_settings(select_level(selected, training), training)
 
 
 def validate(spec: Specification, choice: Choice, training: Training) -> CrossValidation | None:

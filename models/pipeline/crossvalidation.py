@@ -1,7 +1,7 @@
 """Refit a whole specification in each validation fold and measure it on the held-out rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..model.splitting import Holdout, validation_folds
 from ..model.training import Training
 from ..statistics.discrimination import Ranking, auc_interval
 from ..statistics.measures import Metrics
-from .fitting import fit
+from .fitting import calibrate, estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +23,20 @@ class CrossValidation:
     metrics: Metrics
 
 
-def fit_fold(spec: Specification, fold: Holdout) -> tuple[Model, Scored]:
-    """Bins, caps, screening and calibration are all fitted anew on the fold's training rows."""
+_LEVEL_AND_SEARCH = {"calibration": {"level", "window_months"}, "trials": True, "search": True}
+
+
+def fit_fold(spec: Specification, fold: Holdout, *, keep: bool = False) -> tuple[Model, Scored]:
+    """Bins, caps, screening and calibration are all fitted anew on the fold's training rows.
+
+    With `keep`, the estimate serves later fits that differ in their level alone.
+    """
+    memo, key = fold.training.memo, ("estimate", spec.model_dump_json(exclude=_LEVEL_AND_SEARCH))
     try:
-        model = fit("fold", spec, fold.training).model
+        raw = memo.get(key) or estimate(spec, fold.training)
+        if keep:
+            memo[key] = replace(raw, describe=lambda _: [])  # Which would hold on to the design.
+        model = calibrate("fold", spec, raw, fold.training).model
         return model, Scored(fold.rows, model.pd(fold.rows, fold.sample))
     except (InputError, RunError) as error:
         raise type(error)(f"In a validation fold: {error}") from error

@@ -9,12 +9,13 @@ from ...conf.specification import Specification
 from ...conf.study import Study
 from ..data.columns import outcome_and_weight
 from ..estimators.inference import one_blas_thread
-from ..model.calibration import EDGE, Adjustment, calibrated, shift_to
+from ..model.calibration import EDGE, calibrated
 from ..model.family import Estimate, Scored, family_of
+from ..model.level import level_rule
 from ..model.model import Model
 from ..model.outcome_kinds import kind_of
 from ..model.training import Training
-from ..stored import Floats
+from .levelling import Levelled, set_level
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Fit:
     model: Model
     estimate: Estimate
     train: Scored
+    levelled: Levelled
 
 
 def _scale(spec: Specification, study: Study) -> Scale:
@@ -35,21 +37,6 @@ def _scale(spec: Specification, study: Study) -> Scale:
     return scale.replace(grades=dict(zip(scale.grades, upper.tolist(), strict=True)))
 
 
-def _without_doubtful_level(training: Training, pd: Floats, floor: float) -> list[Adjustment]:
-    """The shift that undoes what rows with windows that may be open took off the level."""
-    records = training.history.records
-    if records is None or records.doubtful_after is None:
-        return []
-    sure = ~training.rows.select(records.doubtful).to_series().to_numpy()
-    if sure.all() or not sure.any():
-        return []
-    y, weight = outcome_and_weight(training.rows)
-    rate, mean_pd = (float(np.average(v[sure], weights=weight[sure])) for v in (y, pd))
-    if not max(mean_pd, floor, np.average(y, weights=weight)) < rate < 1:
-        return []
-    return [shift_to(pd[sure], weight[sure], rate, floor, "level of the complete records")]
-
-
 def estimate(spec: Specification, training: Training) -> Estimate:
     with one_blas_thread():
         return family_of(spec).estimate(spec, training)
@@ -61,12 +48,15 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
     y, weight = outcome_and_weight(training.rows)
     kind = kind_of(study)
     floor = kind.floor(study.scale)
+    rule, tendency = level_rule(spec, sample.has_time), spec.calibration.central_tendency
+    method = spec.calibration
+    if rule.level != "pooled":
+        method = method.replace(central_tendency=None)
     with one_blas_thread():
         raw = predictor.predict(training.rows, sample)
-        calibration = estimate.calibration(Scored(training.rows, raw), spec.calibration, floor)
-        if not spec.calibration.central_tendency:
-            unfloored = calibrated(raw, calibration, 0)
-            calibration = [*calibration, *_without_doubtful_level(training, unfloored, floor)]
+        calibration = estimate.calibration(Scored(training.rows, raw), method, floor)
+        levelled = set_level(rule, tendency, training, calibrated(raw, calibration, 0), floor)
+        calibration = [*calibration, *levelled.steps]
         pd = calibrated(raw, calibration, floor)
         scale, cutoff = kind.grading(y, pd, weight, _scale(spec, study))
     model = Model(
@@ -83,12 +73,12 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         inputs=sample.inputs.narrowed(predictor.features),
         predictor=predictor,
         calibration=calibration,
-        level="pooled" if spec.calibration.level == "auto" else spec.calibration.level,
+        level=rule.level,
         scale=scale,
         points=study.points,
         cutoff=cutoff,
     )
-    return Fit(model, estimate, Scored(training.rows, pd))
+    return Fit(model, estimate, Scored(training.rows, pd), levelled)
 
 
 def fit(name: str, spec: Specification, training: Training) -> Fit:

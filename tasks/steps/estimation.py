@@ -23,6 +23,11 @@ def select_variables(rows: Handle[Choice]) -> Handle[Choice]:
     return rows.then(choosing.select_variables(rows.value, training_of(rows)))
 
 
+@step("Choose the level")
+def select_level(selected: Handle[Choice]) -> Handle[Choice]:
+    return selected.then(choosing.select_level(selected.value, training_of(selected)))
+
+
 @step("Search with Optuna")
 def search_settings(selected: Handle[Choice]) -> Handle[Choice]:
     return selected.then(choosing.search_settings(selected.value, training_of(selected)))

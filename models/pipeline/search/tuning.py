@@ -12,8 +12,9 @@ from ....conf.search import Range, setting, with_settings
 from ....conf.specification import Specification
 from ...data.columns import ROW
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
+from ...model.criteria import Criterion
 from ...model.family import Choice
-from ...model.outcome_kinds import Kind, kind_of
+from ...model.outcome_kinds import criterion_of
 from ...model.splitting import Holdout, validation_folds
 from ...model.training import Training
 from ..crossvalidation import fit_fold
@@ -24,7 +25,7 @@ def _loss(spec: Specification, fold: Holdout) -> float:
     model, scored = fit_fold(spec, fold)
     if not model.converged:
         raise RunError("The fit did not converge in a validation fold.")
-    return kind_of(fold.training.study).loss(*scored.arrays)
+    return criterion_of(fold.training.study).loss(*scored.arrays)
 
 
 def _name(spec: Specification, training: Training) -> str:
@@ -49,8 +50,10 @@ def _at_edge(spec: Specification, best: Trial) -> list[str]:
     return edges
 
 
-def _describe(spec: Specification, trials: list[Trial], best: Trial, kind: Kind) -> list[Exhibit]:
-    label, sign = f"Validation {kind.criterion.upper()}", kind.sign
+def _describe(
+    spec: Specification, trials: list[Trial], best: Trial, criterion: Criterion
+) -> list[Exhibit]:
+    label, sign = f"Validation {criterion.label}", criterion.sign
     losses = np.array([np.nan if trial.loss is None else trial.loss for trial in trials])
     numbers = np.arange(1, len(trials) + 1)
     frame = pl.DataFrame(
@@ -126,5 +129,5 @@ def tune(spec: Specification, training: Training) -> Choice:
     best = best_trial(trials)
     if best is None:
         raise RunError(f"All {len(trials)} trials failed. The first: {trials[0].reason}")
-    exhibits = _describe(spec, trials, best, kind_of(training.study))
+    exhibits = _describe(spec, trials, best, criterion_of(training.study))
     return Choice(settled(best.settings), exhibits, searched=True)
