@@ -9,6 +9,16 @@ from .section import Section, Share
 
 Trend = Literal["auto", "monotone", "ascending", "descending", "peak", "valley", "none"]
 Unseen = Literal["neutral", "worst", "error"]
+MergeTarget = float | str | None
+MISSING_BIN = "missing"
+
+
+def _as_code(key: str) -> float | str:
+    """A key is always text. It is the number only if that would be spelt so: 007 is not."""
+    try:
+        return float(key) if repr(float(key)) in (key, f"{key}.0") else key
+    except ValueError:
+        return key
 
 
 class BinRules(Section):
@@ -27,13 +37,16 @@ class BinRules(Section):
     its power, and a test shows that the bin is no noise."""
     special: list[float | str] = Field(default_factory=list, max_length=50)
     """Codes, such as -999, that each get a bin of their own."""
+    merge: dict[str, MergeTarget] = Field(default_factory=dict, max_length=50)
+    """Joins the bin of `missing`, or of a special code, to another: the one that holds a given
+    value, or `missing`, `lowest`, `highest`, `riskiest`, or the `nearest` in default rate."""
     unseen: Unseen = "neutral"
     """The WoE of a category, code or missing value that training never met."""
 
 
 class VariableRules(BinRules):
-    cuts: list[float] | None = Field(default=None, min_length=1, max_length=100)
-    """Manual cuts. A value on a cut belongs to the bin above."""
+    cuts: list[float] | None = Field(default=None, max_length=100)
+    """Manual cuts. A value on a cut belongs to the bin above, and `[]` makes one interval."""
     groups: list[list[str]] | None = Field(default=None, min_length=1, max_length=100)
     """Manual groups of categories."""
 
@@ -54,7 +67,11 @@ class Binning(BinRules):
     def rules(self, name: str) -> VariableRules:
         general = {key: getattr(self, key) for key in BinRules.model_fields}
         own = self.variables.get(name)
-        return VariableRules(**general | (own.model_dump(exclude_unset=True) if own else {}))
+        keys = general | (own.model_dump(exclude_unset=True) if own else {})
+        # A code that is to be merged is special, whether it is listed or not.
+        merged = (_as_code(key) for key in keys["merge"] if key != MISSING_BIN)
+        unlisted = [code for code in merged if code not in keys["special"]]
+        return VariableRules(**keys | {"special": [*keys["special"], *unlisted]})
 
     @model_validator(mode="after")
     def _inherit(self) -> Self:

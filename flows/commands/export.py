@@ -14,12 +14,16 @@ from . import ModelArgument, WorkspaceOption, app
 class Format(StrEnum):
     sql = "sql"
     xlsx = "xlsx"
+    bins = "bins"
 
 
 @app.command()
 def export(
     model: ModelArgument,
-    form: Annotated[Format, typer.Option("--format", help="One SELECT, or an Excel workbook.")],
+    form: Annotated[
+        Format,
+        typer.Option("--format", help="One SELECT, an Excel workbook, or the bins as study keys."),
+    ],
     out: Annotated[Path, typer.Option(help="The file to write.")],
     dialect: Annotated[
         str, typer.Option(help="The database: postgres, sqlite, duckdb, tsql, oracle and others.")
@@ -31,6 +35,7 @@ def export(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Hand a model over as SQL or as a workbook."""
+    from ...models.export.bin_rules import bins_fragment
     from ...models.export.sheets import model_sheets
     from ...models.export.sql.query import model_sql
     from ...tasks.export.workbook import write_workbook
@@ -42,6 +47,10 @@ def export(
     if form is Format.sql:
         name = dialect.lower().replace("postgresql", "postgres")
         write_text(out, model_sql(load_model(model, workspace), name, table, keep or ()))
+    elif form is Format.bins:
+        if out.exists():
+            raise InputError(f"{out} exists, and may hold edits. Remove it, or give another --out.")
+        write_text(out, bins_fragment(load_model(model, workspace)))
     elif out.suffix.lower() != ".xlsx":
         raise InputError(f"--out {out.name}: Excel opens a workbook only if it ends in .xlsx.")
     else:

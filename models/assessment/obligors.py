@@ -18,6 +18,7 @@ from ..pipeline.fitting import Fit
 from ..statistics.accuracy import Groups, rate_interval
 from ..statistics.measures import Metrics
 from ..statistics.panels import calibration_panel, roc_panel, time_panel
+from .bin_rates import bin_rate_exhibits
 from .cycle.diagnostics import diagnose
 from .distortions import missing_notices, pooled_risk_notices, spread_notices
 from .result import Assessment
@@ -92,4 +93,5 @@ def judge_flags(
     notices = spread_notices(folds.pooled) if folds else []
     notices += missing_notices(fit.model, fit.train.rows, test.rows)
     notices += pooled_risk_notices(fit.model, fit.train)
-    return replace(judged, exhibits=[*notices, *judged.exhibits])
+    bins = bin_rate_exhibits(fit.model, fit.train, test, holdout.sample)
+    return replace(judged, exhibits=[*notices, *judged.exhibits, *bins])

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..stored import Floats, Integers
 from .binning.table import SMOOTHING
+from .display import Displayed
 from .given import binary_outcome, checked_weights, numeric_input
 from .inference import (
     CollinearityWarning,
@@ -65,7 +66,7 @@ def _thinned(y: Floats, weight: Floats) -> tuple[Integers, Floats]:
     return np.concatenate(kept), np.concatenate(weights)
 
 
-class BinaryClassifier(ClassifierMixin, BaseEstimator):
+class BinaryClassifier(Displayed, ClassifierMixin, BaseEstimator):
     """Turns a subclass's `predict_proba` into a two-class scikit-learn classifier."""
 
     classes_: np.ndarray

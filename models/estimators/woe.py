@@ -1,6 +1,7 @@
 """Weight-of-evidence encoding as a scikit-learn transformer."""
 
 import warnings
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -14,10 +15,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ...conf.errors import suggest
 from ...conf.preparation import Binning
 from ...conf.section import explain
+from ..exhibits import Table
+from ..notebook import exhibit_html
 from ..parallel import in_threads
 from ..stored import Floats
 from .binning.cutting import Binned, Target, fit_bins
 from .binning.evidence import STRONG_IV
+from .binning.merging import as_rules
+from .binning.plots import woe_plots
+from .binning.table import BIN_FORMATS
+from .display import Displayed
 from .given import (
     InputWarning,
     as_categories,
@@ -40,19 +47,21 @@ def _named(groups: list[list[str]] | None, special: list[float | str]) -> list[s
     return [*(name for group in groups or () for name in group), *codes]
 
 
-class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Bins each column and replaces its values by ln(share of non-defaults / share of defaults).
 
-    `method`, `trend`, `max_bins`, `min_share`, `min_defaults`, `relax`, `special` and `unseen` are
-    the keys of a study's `binning`. `variables` maps a column's name to its own rules, such as
-    `{"size": {"cuts": [1, 5]}}`. After `fit`, `iv_` holds the IVs and `table()` gives the bins.
+    `method`, `trend`, `max_bins`, `min_share`, `min_defaults`, `relax`, `special`, `merge` and
+    `unseen` are the keys of a study's `binning`. `variables` maps a column's name to its own
+    rules, such as `{"size": {"cuts": [1, 5]}}`. After `fit`, `iv_` holds the IVs, `table()` gives
+    the bins, and `rules()` the `variables` that would make them again.
 
     >>> X, y = [[0]] * 100 + [[1]] * 100, [1] * 10 + [0] * 90 + [1] * 50 + [0] * 50
     >>> WoeEncoder().fit(X, y).transform([[0], [1]]).ravel().round(1)
     array([ 1.3, -0.8])
     """
 
-    relax = True  # For an encoder that was pickled without the setting.
+    # For an encoder that was pickled without these settings.
+    relax, merge = True, None
 
     def __init__(
         self,
@@ -65,6 +74,7 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         unseen: str = "neutral",
         variables: dict[str, dict[str, Any]] | None = None,
         relax: bool = True,
+        merge: dict[Any, Any] | None = None,
     ) -> None:
         self.method = method
         self.trend = trend
@@ -75,11 +85,12 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.unseen = unseen
         self.variables = variables
         self.relax = relax
+        self.merge = merge
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         try:
             binning = Binning.model_validate(
-                self.get_params() | {"variables": self.variables or {}}
+                self.get_params() | {"variables": self.variables or {}, "merge": self.merge or {}}
             )
         except ValidationError as error:
             raise ValueError(explain(error)) from None
@@ -151,6 +162,16 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """One row for each bin: its counts, default rate, WoE and share of the IV."""
         check_is_fitted(self)
         return pl.concat(bins.table() for bins in self.bins_).to_pandas()
+
+    def rules(self) -> dict[str, dict[str, Any]]:
+        """The chosen bins as a value of `variables`, to edit and fit again."""
+        check_is_fitted(self)
+        return deepcopy({bins.name: as_rules(bins) for bins in self.bins_})
+
+    def _html_parts(self) -> list[str]:
+        frame = pl.concat(bins.table() for bins in self.bins_)
+        table = Table("Bins", frame, formats=BIN_FORMATS, folded=frame.height > 60)
+        return [*woe_plots(self.bins_), exhibit_html(table)]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

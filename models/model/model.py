@@ -18,6 +18,9 @@ from ..data.frames import periods_as_text, periods_in_frame
 from ..data.inputs import Inputs
 from ..data.macro import MacroTable
 from ..data.sample import Sample, sample_to_score
+from ..estimators.binning.plots import woe_plots
+from ..exhibits import Notice
+from ..notebook import exhibit_html, page
 from ..stored import Floats, Stored
 from ..values.storage import as_frame
 from .calibration import EDGE, Adjustment, calibrated
@@ -25,7 +28,7 @@ from .predictor import Predictor
 from .reference import Reference
 from .registry import predictor_class
 from .scale import MasterScale
-from .unmatched import Unmatched, with_binned_categories
+from .unmatched import Unmatched, bins_in, with_binned_categories
 
 FORMAT = 2
 
@@ -116,6 +119,15 @@ class Model(Stored):
             scores = scores.select(pl.all().gather(position))
         keys = [table[n] for n in (self.inputs.id, self.inputs.time) if n and n in table.columns]
         return pl.DataFrame([*keys, *scores])
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the weights of evidence, and the tables of the workbook."""
+        sheets = self.predictor.sheets(self.calibration, self.points).values()
+        about = f"A {self.family} model of the PD within {self.horizon_months} months."
+        opening = exhibit_html(Notice(" ".join([about, *self.caveats])))
+        tables = (exhibit_html(exhibit) for sheet in sheets for exhibit in sheet)
+        plots = woe_plots(list(bins_in(self.predictor)))
+        return page(f"{self.study}: {self.specification}", [opening, *plots, *tables])
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

@@ -20,21 +20,21 @@ _NAMED = 10
 _COUNTED = 10_000
 
 
-def _bins_in(part: Any) -> Iterator[Bins]:
+def bins_in(part: Any) -> Iterator[Bins]:
     if isinstance(part, Bins):
         yield part
     elif isinstance(part, Stored | dict):
         for child in dict(part).values():
-            yield from _bins_in(child)
+            yield from bins_in(child)
     elif isinstance(part, list) and part and isinstance(part[0], Stored):
         for child in part:
-            yield from _bins_in(child)
+            yield from bins_in(child)
 
 
 def _binned(predictor: Predictor) -> dict[str, set[str]]:
     """By feature, the categories that have a bin."""
     binned: dict[str, set[str]] = {}
-    for bins in _bins_in(predictor):
+    for bins in bins_in(predictor):
         if bins.groups is not None:
             binned.setdefault(bins.name, set()).update(*bins.groups, map(str, bins.special))
     return binned

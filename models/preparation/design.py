@@ -69,7 +69,9 @@ def bin_features(spec: FlagSpecification, training: Training) -> dict[str, Binne
     def binned(name: str) -> Binned:
         rules = spec.binning.rules(name)
         key = ("bins", name, rules.model_dump_json())
-        return training.once(key, lambda: fit_bins(training.rows[name], target, rules))
+        return training.once(
+            key, lambda: fit_bins(training.rows[name], target, rules, strict=False)
+        )
 
     return dict(zip(names, in_threads(binned, names, training.rows.height), strict=True))
 

@@ -1,27 +1,21 @@
 """What a validator needs to see of screening, bins and caps."""
 
-import numpy as np
 import polars as pl
 
+from ..estimators.binning.table import BIN_FORMATS
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from .design import Design
-from .encoding import BIN_FORMATS, Woe
+from .encoding import Woe
 from .raw import Capped
 
 _MOST_PANELS = 24
 
 
 def _woe_panel(variable: Woe) -> Panel:
-    used = np.flatnonzero(variable.rows)
-    labels = variable.labels()
-    if variable.cuts:
-        short = [f"{cut:.3g}" for cut in variable.cuts]
-        if len(set(short)) == len(short):
-            labels[: len(short) + 1] = [f"< {short[0]}", *(f"from {cut}" for cut in short)]
-    x = [labels[i] for i in used]
-    share = np.array(variable.rows)[used] / sum(variable.rows)
+    table = variable.table(short=True).filter(pl.col("Rows") > 0)
+    x, share, woe = table["Bin"].to_list(), table["Share"].to_numpy(), table["WoE"].to_numpy()
     return Panel(
-        [Series("bars", x, share, right=True), Series("points", x, np.array(variable.woe)[used])],
+        [Series("bars", x, share, right=True), Series("points", x, woe)],
         y=Axis("WoE"),
         right=Axis("Share of rows", percent=True),
         title=f"{variable.name} (IV {variable.iv:.2f})",

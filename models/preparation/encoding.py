@@ -10,23 +10,13 @@ from pydantic import Field
 from ...conf.calibration import Points
 from ..data.features import Counts
 from ..data.sample import Sample
-from ..estimators.binning.table import Bins
+from ..estimators.binning.table import BIN_FORMATS, Bins
 from ..exhibits import Table, table_of
 from ..model.calibration import Adjustment
 from ..model.predictor import Predictor, Sheet
 from ..parallel import in_threads
 from ..stored import Floats, Stored
 from .raw import Capped, Dummies
-
-BIN_FORMATS = {
-    "Rows": ",.0f",
-    "Defaults": ",.0f",
-    "Share": ".1%",
-    "Default rate": ".2%",
-    "WoE": ".4f",
-    "IV": ".4f",
-    "Points": ".2f",
-}
 
 
 class Woe(Bins):

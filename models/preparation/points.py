@@ -55,9 +55,9 @@ class Scorecard:
         """The points of every value that can be scored."""
         rows = []
         for variable, slope in zip(self.variables, self.slopes, strict=True):
-            bins = list(zip(variable.labels(), variable.woe, strict=True))
+            bins = variable.table().select("Bin", "WoE").rows()
             bins += [("Any other", variable.unseen_woe)] if variable.groups is not None else []
-            for (label, woe), seen in zip(bins, [*variable.rows, 0], strict=False):
+            for (label, woe), seen in zip(bins, [*variable.counts[0], 0], strict=False):
                 if seen or variable.unseen != "error":
                     rows.append((variable.name, label, float(self.start + slope * woe)))
         frame = pl.DataFrame(rows, ["Variable", "Bin", "Points"], orient="row")

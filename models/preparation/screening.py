@@ -152,6 +152,7 @@ def screen(
         for name in ranked
         if auc[name] >= LEAKAGE_AUC
     ]
+    notices += [Notice(binned[name].misfit, "amber") for name in ranked if binned[name].misfit]
     proven = {name: binned[name].evidence.iv for name in ranked}
     kept = [name for name in ranked if not faults[name]]
     screened = Screened(kept, table, notices, proven, relaxed)

@@ -14,6 +14,7 @@ from ...statistics.quantiles import Sorted
 from ...stored import Floats
 from .candidates import FEW_VALUES, coarse, refined, with_tails
 from .evidence import Evidence, critical, likelihood_ratio
+from .merging import merged_into
 from .partition import Partition, Partitioner
 from .table import Bins, assign, exact, iv_terms, weights_of_evidence
 
@@ -71,30 +72,46 @@ class Binned:
     evidence: Evidence
     relaxed: str
     """The constraints that some bin does not meet, if any."""
+    misfit: str = ""
+    """How manual cuts or groups fail to suit these rows, and what to do."""
 
     @property
     def missing_share(self) -> float:
         return self.bins.rows[-1] / sum(self.bins.rows)
 
 
-def fit_bins(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
-    """Bin a series of floats or of text. Every weight must be positive."""
-    if values.dtype == pl.String:
-        if rules.cuts:
-            raise InputError(f"'{values.name}' holds categories: give it groups, not cuts.")
-        return _bin_categories(values, target, rules)
-    if rules.groups:
+def fit_bins(
+    values: pl.Series, target: Target, rules: VariableRules, strict: bool = True
+) -> Binned:
+    """Bin a series of floats or of text. Every weight must be positive.
+
+    `strict` refuses manual bins that do not suit the rows. Those of a study must also serve its
+    folds and refits, whose rows are others.
+    """
+    is_text = values.dtype == pl.String
+    if is_text and rules.cuts is not None:
+        raise InputError(f"'{values.name}' holds categories: give it groups, not cuts.")
+    if rules.groups and not is_text:
         raise InputError(
             f"'{values.name}' holds numbers: give it cuts, or list it in data.categorical."
         )
-    return _bin_numbers(values, target, rules)
+    binned = (_bin_categories if is_text else _bin_numbers)(values, target, rules)
+    if strict and binned.misfit:
+        raise InputError(binned.misfit)
+    return binned
 
 
 def _finish(name: str, rows: Floats, defaults: Floats, rules: VariableRules, **layout: Any) -> Bins:
+    counts = {"rows": rows.tolist(), "defaults": defaults.tolist(), "woe": [0.0] * len(rows)}
+    bins = Bins(name=name, unseen=rules.unseen, **counts, **layout)
+    if rules.merge:
+        bins = bins.model_copy(update={"merged_into": merged_into(bins, rules)})
+        rows, defaults = bins.counts
     woe = weights_of_evidence(rows, defaults)
     woe[rows == 0] = woe.min() if rules.unseen == "worst" else 0.0
-    counts = {"rows": rows.tolist(), "defaults": defaults.tolist(), "woe": woe.tolist()}
-    return Bins(name=name, unseen=rules.unseen, **counts, **layout)
+    if bins.merged_into:
+        woe = woe[np.unique(bins.merged_into, return_inverse=True)[1]]
+    return bins.model_copy(update={"woe": woe.tolist()})
 
 
 def _auc(bins: Bins, fine: Evidence) -> float:
@@ -214,15 +231,15 @@ def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Bin
 
     min_rows = rules.min_share * target.totals[0]
     tried = coarse(everyone, defaulters, min_rows, rules.min_defaults)
-    searched = rules.method == "optimal" and not rules.cuts and everyone.total > 0
+    searched = rules.method == "optimal" and rules.cuts is None and everyone.total > 0
     chosen = _optimal_starts(everyone, defaulters, tried, target, rules) if searched else tried[:0]
     starts = with_tails(everyone, defaulters, np.concatenate([tried, chosen]))
-    note, relaxed, fine = "", "", evidence(starts)
-    if rules.cuts:
+    note, relaxed, misfit, fine = "", "", "", evidence(starts)
+    if rules.cuts is not None:
         cuts = list(rules.cuts)
         if (empty := np.flatnonzero(everyone.counts(cuts) == 0)).size:
             edges = ["-inf", *map(exact, cuts), "inf"]
-            raise InputError(
+            misfit = (
                 f"binning.variables.{values.name}.cuts: no training row lies between "
                 f"{edges[empty[0]]} and {edges[empty[0] + 1]}. Move or remove a cut."
             )
@@ -240,7 +257,7 @@ def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Bin
     common = everyone.quantiles(np.linspace(0, 1, 101)) if everyone.total else np.empty(0)
     identical = max([0.0, *everyone.weight_at(common), *apart_rows[:-1]]) / target.totals[0]
     bins = _finish(values.name, *counts(cuts), rules, cuts=cuts, special=special, note=note)
-    return Binned(bins, float(identical), _auc(bins, fine), fine, relaxed)
+    return Binned(bins, float(identical), _auc(bins, fine), fine, relaxed, misfit)
 
 
 def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
@@ -275,14 +292,15 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
         for w in (target.weight, target.weight * target.y)
     )
     fine = Evidence(*counts, *apart_counts, repeats=target.repeats, categories=levels.height)
-    note, relaxed = "", ""
+    note, relaxed, misfit = "", "", ""
     if rules.groups:
         groups = [list(group) for group in rules.groups]
         if left := sorted(set(levels["name"]) - {name for group in groups for name in group}):
-            raise InputError(
+            misfit = (
                 f"binning.variables.{values.name}.groups leaves out the category '{left[0]}'. "
                 "Put it into a group."
             )
+            groups, note = [*groups, left], "The categories in no group share a bin."
     else:
         groups = pools["name"].to_list()
         if rules.method == "optimal" and groups:
@@ -298,4 +316,4 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
     )
     layout = {"groups": groups, "special": special, "note": note}
     binned = _finish(values.name, rows, defaults, rules, **layout)
-    return Binned(binned, float(identical), _auc(binned, fine), fine, relaxed)
+    return Binned(binned, float(identical), _auc(binned, fine), fine, relaxed, misfit)

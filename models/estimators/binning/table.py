@@ -1,6 +1,8 @@
 """The bins of one variable, and the one function that puts a value into a bin."""
 
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,6 +13,15 @@ from ...stored import Floats, Integers, Stored
 
 SMOOTHING = 0.5
 _CACHED_ROWS = 65536
+BIN_FORMATS = {
+    "Rows": ",.0f",
+    "Defaults": ",.0f",
+    "Share": ".1%",
+    "Default rate": ".2%",
+    "WoE": ".4f",
+    "IV": ".4f",
+    "Points": ".2f",
+}
 
 
 def weights_of_evidence(rows: Floats, defaults: Floats) -> Floats:
@@ -49,6 +60,12 @@ class Bins(Stored):
     """As scored. A bin that was empty in training holds the WoE of the `unseen` rule."""
     unseen: Unseen = "neutral"
     note: str = ""
+    merged_into: list[int] = []
+    """For each bin, the first of those that share its WoE. Empty where none is merged."""
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """An encoder may have been pickled before bins could be merged."""
+        super().__setstate__(state | {"__dict__": {"merged_into": []} | state["__dict__"]})
 
     def check(self) -> None:
         if (self.cuts is None) == (self.groups is None):
@@ -57,17 +74,54 @@ class Bins(Stored):
             raise ValueError("cuts must rise")
         if {len(self.rows), len(self.defaults), len(self.woe)} != {len(self.labels())}:
             raise ValueError("there must be one count and one WoE for each bin")
+        leaders = self.leaders
+        if len(leaders) != len(self.woe) or not all(
+            0 <= first <= i and leaders[first] == first and self.woe[first] == self.woe[i]
+            for i, first in enumerate(leaders)
+        ):
+            raise ValueError("merged bins must share the WoE of the first of them")
+
+    @property
+    def regular(self) -> int:
+        """The number of intervals or groups."""
+        return len(self.rows) - len(self.special) - 1
+
+    @property
+    def leaders(self) -> list[int]:
+        return self.merged_into or list(range(len(self.rows)))
+
+    def pooled(self, counts: Sequence[float]) -> Floats:
+        """Each bin's count with those of the bins that it is merged with."""
+        return np.bincount(self.leaders, counts)[self.leaders]
+
+    def shown(self, values: Any) -> np.ndarray:
+        """Of a value for each bin, those of the table's lines: merged bins share one."""
+        return np.asarray(values)[sorted(set(self.leaders))]
+
+    @property
+    def counts(self) -> tuple[Floats, Floats]:
+        """The rows and the defaults of the table's lines."""
+        return self.shown(self.pooled(self.rows)), self.shown(self.pooled(self.defaults))
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Whether each bin's WoE comes from training rows."""
+        return self.pooled(self.rows) > 0
 
     @property
     def iv(self) -> float:
-        return float(iv_terms(np.array(self.rows), np.array(self.defaults)).sum())
+        return float(iv_terms(*self.counts).sum())
 
     @property
     def unseen_woe(self) -> float:
         return min(self.woe) if self.unseen == "worst" else 0.0
 
-    def labels(self) -> list[str]:
-        if self.cuts is not None:
+    def labels(self, short: bool = False) -> list[str]:
+        """`short` rounds the cuts for a plot, where that keeps them apart."""
+        rounded = [f"{float(f'{cut:.3g}'):g}" for cut in self.cuts or ()]
+        if short and 0 < len(rounded) == len(set(rounded)):
+            regular = [f"< {rounded[0]}", *(f"from {cut}" for cut in rounded)]
+        elif self.cuts is not None:
             edges = ["-inf", *map(exact, self.cuts), "inf"]
             regular = [f"[{a}, {b}{']' if b == 'inf' else ')'}" for a, b in pairwise(edges)]
         else:
@@ -79,7 +133,7 @@ class Bins(Stored):
         return assign(values, self.cuts, self.groups, self.special)
 
     def is_unseen(self, bins: Integers) -> np.ndarray:
-        return np.array([*self.rows, 0])[bins] == 0
+        return ~np.append(self.seen, False)[bins]
 
     def encode(self, values: pl.Series) -> Floats:
         bins = self.assign(values)
@@ -92,17 +146,19 @@ class Bins(Stored):
             )
         return np.array([*self.woe, self.unseen_woe]).take(bins)
 
-    def table(self) -> pl.DataFrame:
-        rows, defaults = np.array(self.rows), np.array(self.defaults)
+    def table(self, short: bool = False) -> pl.DataFrame:
+        (rows, defaults), labels = self.counts, {}
+        for leader, label in zip(self.leaders, self.labels(short), strict=True):
+            labels.setdefault(leader, []).append(label)
         return pl.DataFrame(
             {
                 "Variable": self.name,
-                "Bin": self.labels(),
+                "Bin": [" or ".join(merged) for merged in labels.values()],
                 "Rows": rows,
                 "Share": rows / rows.sum(),
                 "Defaults": defaults,
                 "Default rate": pl.Series(defaults) / pl.Series(rows),
-                "WoE": self.woe,
+                "WoE": self.shown(self.woe),
                 "IV": iv_terms(rows, defaults),
                 "Rule": [
                     f"unseen: {self.unseen}" if not n else "smoothed" if d in (0, n) else ""

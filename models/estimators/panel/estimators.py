@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ...stored import Floats, Integers
 from ..binary import BinaryClassifier
+from ..display import Displayed
 from ..given import binary_outcome, checked_weights, numeric_input
 from ..inference import (
     CollinearityWarning,
@@ -55,7 +56,7 @@ def summary_table(names: list[str], solution: Solution, sigmas: list[str]) -> pd
     return table.iloc[[i for i, t in enumerate(terms) if i <= len(names) or t in sigmas]]
 
 
-class _LatentIndex(BaseEstimator):
+class _LatentIndex(Displayed, BaseEstimator):
     _censored: ClassVar[bool]
     _sigmas: ClassVar[list[str]]
 

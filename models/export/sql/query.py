@@ -32,7 +32,7 @@ def _weight_of_evidence(bins: Woe, x: str) -> str:
     """Missing first, then special, then interval or group. `unseen: error` gives NULL."""
     refused = bins.unseen == "error"
     woe = [
-        "NULL" if refused and not n else number(w) for n, w in zip(bins.rows, bins.woe, strict=True)
+        "NULL" if refused and not n else number(w) for n, w in zip(bins.seen, bins.woe, strict=True)
     ]
     first_special = len(woe) - 1 - len(bins.special)
     branches = [(f"{x} IS NULL", woe[-1])]

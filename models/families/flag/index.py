@@ -10,6 +10,7 @@ from ....conf.errors import InputError
 from ....conf.families.index import Likelihood
 from ...data.columns import WEIGHT, numbers
 from ...data.sample import Sample
+from ...estimators.binning.table import BIN_FORMATS
 from ...estimators.links import LOGIT, PROBIT
 from ...exhibits import Exhibit, Notice, Table
 from ...model.calibration import Adjustment
@@ -18,7 +19,7 @@ from ...model.model import Model
 from ...model.predictor import Sheet, SqlWriter
 from ...model.training import Training
 from ...preparation.design import Design
-from ...preparation.encoding import BIN_FORMATS, EncodedPredictor, Woe
+from ...preparation.encoding import EncodedPredictor, Woe
 from ...preparation.points import Scorecard
 from ...preparation.reasons import linear_contributions
 from ...stored import Floats

@@ -1,0 +1,132 @@
+"""Whether each bin's default rate holds on the test rows and over time."""
+
+import numpy as np
+import polars as pl
+
+from ..data.columns import PERIOD
+from ..data.sample import Sample
+from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ..model.family import Scored
+from ..model.model import Model
+from ..preparation.encoding import EncodedPredictor, Woe
+from ..statistics.accuracy import Groups, rate_interval
+from ..stored import Floats, Integers
+
+_MOST_DRAWN = 4
+_MOST_SPANS = 8
+_LEAST_DRAWN_ROWS = 20
+_RATE = Axis("Default rate", percent=True)
+
+
+def _positions(variable: Woe, scored: Scored) -> Integers:
+    """Each row's line in the variable's table. A new category comes after the last."""
+    lines = np.unique(variable.leaders, return_inverse=True)[1]
+    return np.append(lines, lines.max() + 1)[variable.assign(scored.rows[variable.name])]
+
+
+def _ratio(counts: Floats, rows: Floats) -> Floats:
+    return counts / np.where(rows > 0, rows, np.nan)
+
+
+def _labels(variable: Woe, short: bool = False) -> list[str]:
+    return [*variable.table(short)["Bin"], "Any other"]
+
+
+def _on_test(variable: Woe, train: Groups, test: Groups) -> tuple[pl.DataFrame, Panel]:
+    before, after = _ratio(train.defaults, train.rows), _ratio(test.defaults, test.rows)
+    columns = {
+        "Variable": variable.name,
+        "Bin": _labels(variable),
+        "Train share": train.rows / train.rows.sum(),
+        "Test share": test.rows / test.rows.sum(),
+        "Test rows": test.rows,
+        "Test defaults": test.defaults,
+        "Train default rate": before,
+        "Test default rate": after,
+        "Test mean PD": _ratio(test.expected, test.rows),
+    }
+    labels, trained, tested = np.array(_labels(variable, True)), train.rows > 0, test.rows > 0
+    low, high = rate_interval(test.defaults[tested], test.rows[tested])
+    series = [
+        Series("bars", labels[trained].tolist(), before[trained], "Train"),
+        Series("points", labels[tested].tolist(), after[tested], "Test", low, high),
+    ]
+    frame = pl.DataFrame(columns).filter(trained | tested).fill_nan(None)
+    return frame, Panel(series, y=_RATE, title=variable.name)
+
+
+def _spans(parts: list[Scored], sample: Sample) -> tuple[list[str], Integers]:
+    """A few runs of periods, of which none has both training and later test rows; and each
+    row's run."""
+    own = [part.rows[PERIOD].to_numpy() for part in parts]
+    periods, train = np.unique(np.concatenate(own)), np.unique(own[0])
+    length = -(-len(periods) // _MOST_SPANS)
+    runs = [
+        run
+        for stretch in np.split(periods, [periods.searchsorted(train[-1], "right")])
+        if len(stretch)
+        for run in np.array_split(stretch, -(-len(stretch) // length))
+    ]
+    names = [
+        " to ".join(dict.fromkeys(sample.label(int(period)) for period in run[[0, -1]]))
+        for run in runs
+    ]
+    return names, np.searchsorted([run[0] for run in runs], np.concatenate(own), "right") - 1
+
+
+def _over_time(
+    variable: Woe, names: list[str], rows: Floats, defaults: Floats
+) -> tuple[pl.DataFrame, Panel]:
+    """The counts have a line for each bin and a column for each run of periods."""
+    rates, filled = _ratio(defaults, rows), rows.any(axis=1)
+    columns = {"Variable": variable.name, "Bin": _labels(variable)}
+    frame = pl.DataFrame(columns | dict(zip(names, rates.T, strict=True)))
+    drawn = np.where(rows >= _LEAST_DRAWN_ROWS, rates, np.nan)
+    series = [
+        Series("line", names, line, label[:22])
+        for label, line in zip(_labels(variable, True), drawn, strict=True)
+        if not np.isnan(line).all()
+    ]
+    return frame.filter(filled).fill_nan(None), Panel(series, y=_RATE, title=variable.name)
+
+
+def bin_rate_exhibits(model: Model, train: Scored, test: Scored, sample: Sample) -> list[Exhibit]:
+    predictor = model.predictor
+    encoded = predictor.encoding.variables if isinstance(predictor, EncodedPredictor) else []
+    variables = sorted((v for v in encoded if isinstance(v, Woe)), key=lambda v: -v.iv)
+    if not variables:
+        return []
+    parts, tested, timed = [train, test], [], []
+    names, span = _spans(parts, sample) if sample.has_time else ([], np.empty(0, int))
+    y, _, weight = map(np.concatenate, zip(train.arrays, test.arrays, strict=True))
+    for variable in variables:
+        size, lines = len(set(variable.leaders)) + 1, [_positions(variable, p) for p in parts]
+        groups = (Groups.by(n, *p.arrays, size=size) for n, p in zip(lines, parts, strict=True))
+        tested.append(_on_test(variable, *groups))
+        if len(names) > 1:
+            cell = np.concatenate(lines) * len(names) + span
+            counts = (np.bincount(cell, w, size * len(names)) for w in (weight, weight * y))
+            timed.append(_over_time(variable, names, *(c.reshape(size, -1) for c in counts)))
+    some = f" The {_MOST_DRAWN} strongest are drawn." if len(variables) > _MOST_DRAWN else ""
+    frames, panels = zip(*tested, strict=True)
+    formats = dict.fromkeys(frames[0].columns[2:], ".2%")
+    formats |= dict.fromkeys(["Test rows", "Test defaults"], ",.0f")
+    edit = (
+        "`obligor export MODEL --format bins --out bins.yaml` writes the bins as keys to edit. "
+        "Bins that are edited to suit the test rows leave no independent test."
+    )
+    note = f"The 95% intervals take defaults to be independent.{some}"
+    exhibits: list[Exhibit] = [
+        Chart("Default rate by bin", panels[:_MOST_DRAWN], note),
+        Table("Bins on the test rows", pl.concat(frames), edit, formats, folded=True),
+    ]
+    if timed:
+        frames, panels = zip(*timed, strict=True)
+        note = "Training and test rows. The bins should keep their order."
+        few = f" A rate of under {_LEAST_DRAWN_ROWS} rows is left out.{some}"
+        formats = dict.fromkeys(names, ".2%")
+        exhibits += [
+            Chart("Default rate by bin over time", panels[:_MOST_DRAWN], note + few),
+            Table("Bins over time", pl.concat(frames), note, formats, folded=True),
+        ]
+    return exhibits
