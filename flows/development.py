@@ -7,6 +7,7 @@ from prefect import flow
 
 from ..models.assessment.result import Result
 from ..models.model.family import Choice
+from ..models.pipeline.level_choice import is_level_open
 from ..tasks.running import Handle, open_job, run_each
 from ..tasks.steps.estimation import (
     calibrate,
@@ -14,6 +15,7 @@ from ..tasks.steps.estimation import (
     estimate,
     evaluate,
     search_settings,
+    select_level,
     select_variables,
 )
 from ..tasks.steps.preparation import (
@@ -68,6 +70,8 @@ def develop_one(rows: Handle[Choice]) -> Handle[Result]:
         if spec.is_binned:
             rows = bin_variables(rows)
         chosen = select_variables(rows)
+        if is_level_open(spec):
+            chosen = select_level(chosen)
         if spec.trials:
             chosen = search_settings(chosen)
         calibrated = calibrate(estimate(chosen))
