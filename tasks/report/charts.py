@@ -1,168 +1,232 @@
 """Draw a chart's description as a PNG."""
 
-import io
 import textwrap
 import threading
 import warnings
-from datetime import date
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import matplotlib
 import numpy as np
-from matplotlib import dates, ticker
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
-from ...models.exhibits import Axis, Chart, Panel, Series
+from ...models.exhibits import Chart, Panel, Series
+from ...models.stored import Floats
+from .canvas import Canvas, width_of
+from .scales import Scale
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F3C8D")
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
-    "grid.color": "#e6e6e6",
-    "legend.frameon": False,
-    "text.parse_math": False,
-}
-_LEGEND_LETTERS = 150
+_BEHIND, _GRID, _GUIDE, _INK = "#d9dde3", "#e6e6e6", "#777777", "#333333"
+# In pixels: the chart's width, a line of text, and a legend's sample of a layer.
+_WIDTH, _LINE, _KEY = 1100, 18, 28
+_SLANT = 40
 _drawn: WeakKeyDictionary[Chart, bytes] = WeakKeyDictionary()
 _lock = threading.Lock()
+Entry = tuple[str, str, str, float]
+"""A legend's label, with the kind, colour and opacity of its first layer."""
 
 
-def _points(axes: Axes, x: Any, series: Series, style: dict[str, Any], log: bool) -> None:
-    y = np.asarray(series.y, float)
-    if series.low is not None:
-        axes.vlines(x, series.low, series.high, color=style["color"], linewidth=1, alpha=0.5)
-    size = 4 if len(y) < 100 else 2
-    if log and (zero := y <= 0).any():
-        # Zero has no place on a log axis: mark it on the bottom edge.
-        edge = {"transform": axes.get_xaxis_transform(), "color": style["color"]}
-        axes.plot(np.asarray(x)[zero], np.full(zero.sum(), 0.015), "v", markersize=size, **edge)
-        y = np.where(zero, np.nan, y)
-    axes.plot(x, y, "o", markersize=size, **style)
-
-
-def _bars(axes: Axes, x: Any, series: Series, style: dict[str, Any], slot: tuple[int, int]) -> None:
-    x = dates.date2num(x) if isinstance(x[0], date) else np.asarray(x, float)
-    width = 0.8 * (np.diff(np.sort(x)).min() if len(x) > 1 else 1) / slot[1]
-    x = x + (slot[0] - (slot[1] - 1) / 2) * width
-    axes.bar(x, series.y, width, **style)
-    if series.low is not None:
-        axes.vlines(x, series.low, series.high, color="#333333", linewidth=1)
-
-
-def _line(axes: Axes, x: Any, series: Series, style: dict[str, Any]) -> None:
-    if series.low is not None:
-        label = style["label"] if series.kind == "band" else None
-        shade = {"color": style["color"], "alpha": 0.18, "linewidth": 0, "label": label}
-        axes.fill_between(x, series.low, series.high, **shade)
-    if series.kind == "guide":
-        axes.plot(x, series.y, ":", **style | {"color": "#777777", "linewidth": 1})
-    elif series.kind != "band":
-        shape: Any = {"dashed": {"linestyle": "--"}, "step": {"drawstyle": "steps-post"}}
-        marker = "o" if len(x) == 1 else None
-        axes.plot(x, series.y, marker=marker, **style, **shape.get(series.kind, {}))
-
-
-def _scale(axes: Axes, which: str, axis: Axis) -> None:
-    drawn = getattr(axes, f"{which}axis")
-    drawn.set_label_text(axis.label)
-    if axis.log:
-        getattr(axes, f"set_{which}scale")("log")
-        low, high = getattr(axes, f"get_{which}lim")()
-        steps = (1, 2, 5) if high < 200 * low else (1,)
-        drawn.set_major_locator(ticker.LogLocator(subs=steps))
-        drawn.set_minor_locator(ticker.NullLocator())
-    if axis.percent or axis.log:
-        factor, unit = (100, "%") if axis.percent else (1, "")
-        drawn.set_major_formatter(lambda value, _: f"{value * factor:.6g}{unit}")
-
-
-def _labels(panel: Panel) -> tuple[str, ...]:
-    """In the order of their colours. Layers with one label share a colour and a legend entry."""
-    layers = (s for s in panel.series if len(s.x) and not s.right and s.kind != "guide")
-    return tuple(dict.fromkeys(series.label for series in layers))
-
-
-def _draw(axes: Axes, panel: Panel) -> None:
-    drawn = [series for series in panel.series if len(series.x)]
-    categories = list(dict.fromkeys(v for s in drawn if isinstance(s.x[0], str) for v in s.x))
-    behind = axes.twinx() if any(series.right for series in drawn) else axes
-    bars = [series for series in drawn if series.kind == "bars" and not series.right]
-    labels = _labels(panel)
-    listed: set[str] = set()
-    for series in drawn:
-        x = [categories.index(v) for v in series.x] if isinstance(series.x[0], str) else series.x
-        turn = labels.index(series.label) if series.label in labels else 0
-        colour = "#d9dde3" if series.right else _COLOURS[turn % len(_COLOURS)]
-        # Matplotlib hides labels that start with an underscore.
-        label = f" {series.label}" if series.label and series.label not in listed else None
-        listed.add(series.label)
-        style = {"color": colour, "label": label, "alpha": 1 if turn < len(_COLOURS) else 0.45}
-        target = behind if series.right else axes
-        if series.kind == "points":
-            _points(target, x, series, style, panel.y.log)
-        elif series.kind == "bars":
-            _bars(
-                target,
-                x,
-                series,
-                style,
-                (bars.index(series), len(bars)) if series in bars else (0, 1),
-            )
-        else:
-            _line(target, x, series, style)
-    _scale(axes, "x", panel.x)
-    _scale(axes, "y", panel.y)
-    if behind is not axes:
-        _scale(behind, "y", panel.right)  # pyright: ignore[reportArgumentType]
-        axes.set_zorder(1)
-        axes.patch.set_visible(False)
+def _stroke(canvas: Canvas, kind: str, x: Any, y: Any, colour: str, alpha: float) -> None:
+    if kind == "guide":
+        canvas.line(x, y, _GUIDE, width=1, dashes="dotted")
+    elif kind == "points" or len(x) == 1:
+        canvas.marks(x, y, colour, alpha, 3.6 if len(x) < 100 else 2)
+    elif kind == "step":
+        canvas.line(np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1], colour, alpha)
     else:
-        axes.grid(True)
-    if categories:
-        short = [name if len(name) <= 22 else f"{name[:21]}…" for name in categories]
-        slanted = {"rotation": 40, "ha": "right"} if sum(map(len, short)) > 24 else {}
-        axes.set_xticks(range(len(short)), short, fontsize=8, **slanted)
-    elif drawn and isinstance(drawn[0].x[0], date):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=10)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    axes.set_title(textwrap.fill(panel.title, 44))
+        canvas.line(x, y, colour, alpha, dashes="dashed" if kind == "dashed" else "")
 
 
-def _legends(figure: Figure, panels: dict[Axes, Panel]) -> None:
-    """Panels with the same layers share one legend below them, where it covers no data."""
-    entries = {axes: legend for axes in panels if (legend := axes.get_legend_handles_labels())[1]}
-    if len({(_labels(panels[axes]), *labels) for axes, (_, labels) in entries.items()}) == 1:
-        handles, labels = next(iter(entries.values()))
-        across = max(1, min(len(labels), _LEGEND_LETTERS // (max(map(len, labels)) + 8)))
-        figure.legend(handles, labels, loc="outside lower center", fontsize=8, ncols=across)
-        return
-    for axes, (_, labels) in entries.items():
-        axes.legend(fontsize=8, ncols=1 + len(labels) // 9)
+def _ribbon(canvas: Canvas, x: Floats, low: Floats, high: Floats, colour: str) -> None:
+    known = np.flatnonzero(~np.isnan(x + low + high))
+    for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
+        if len(run) > 1:
+            canvas.shape(
+                np.r_[x[run], x[run[::-1]]], np.r_[low[run], high[run[::-1]]], colour, 0.18
+            )
+
+
+class _Plot:
+    """One panel: its scales, and the room that its labels need."""
+
+    def __init__(self, panel: Panel, width: float) -> None:
+        self.panel, self.layers = panel, [series for series in panel.series if len(series.x)]
+        front = [series for series in self.layers if not series.right]
+        self.bars = [series for series in front if series.kind == "bars"]
+        self.x = Scale(panel.x, [series.x for series in self.layers])
+        edges = [self.x.values(series.x) for series in self.layers]
+        for series, at in zip(self.layers, list(edges), strict=True):
+            if series.kind == "bars":
+                edges += [at - self._spacing(at) / 2, at + self._spacing(at) / 2]
+        self.x.cover(edges)
+        self.y = self._upright(panel.y, front)
+        behind = [series for series in self.layers if series.right]
+        self.right = self._upright(panel.right, behind) if behind else None
+        # Layers with one label share a colour and a legend entry.
+        self.labels = list(dict.fromkeys(s.label for s in front if s.kind != "guide"))
+        firsts = {series.label: series for series in reversed(self.layers) if series.label}
+        self.legend: list[Entry] = [
+            (label, firsts[label].kind, *self._paint(firsts[label]))
+            for label in dict.fromkeys(s.label for s in self.layers if s.label)
+        ]
+        self.title = textwrap.wrap(panel.title, int(width / 8.5))
+        self.left_room, self.right_room = (self._room(s) for s in (self.y, self.right))
+        inner = width - self.left_room - self.right_room
+        self.ticks = self.x.ticks(int(np.clip(inner // 62, 3, 10)))
+        widths = [width_of(label, 8) for _, label in self.ticks] or [0]
+        self.is_slanted = bool(self.x.categories) and (max(widths) + 8) * len(widths) > inner
+        self.tick_room = _LINE + 4
+        if self.is_slanted:
+            self.tick_room += max(widths) * np.sin(np.radians(_SLANT)) - 6
+            reach = widths[0] * np.cos(np.radians(_SLANT)) - inner * self.x.share(0)
+            self.left_room = max(self.left_room, reach + 4)
+        self.bottom_room = self.tick_room + (_LINE + 6 if panel.x.label else 6)
+
+    @staticmethod
+    def _spacing(x: Floats) -> float:
+        gaps = np.diff(np.unique(x[~np.isnan(x)]))
+        return float(gaps.min()) if len(gaps) else 1.0
+
+    @staticmethod
+    def _upright(axis: Any, layers: list[Series]) -> Scale:
+        given = [v for s in layers for v in (s.y, s.low, s.high) if v is not None and len(v)]
+        scale, bars = Scale(axis, given), any(series.kind == "bars" for series in layers)
+        scale.cover([scale.values(values) for values in given], from_zero=bars and not axis.log)
+        return scale
+
+    @staticmethod
+    def _room(scale: Scale | None) -> float:
+        if scale is None:
+            return 20
+        widest = max((width_of(label, 8.5) for _, label in scale.ticks(7)), default=0)
+        return widest + (_LINE + 20 if scale.axis.label else 18)
+
+    def _paint(self, series: Series) -> tuple[str, float]:
+        turn = self.labels.index(series.label) if series.label in self.labels else 0
+        colour = _BEHIND if series.right else _COLOURS[turn % len(_COLOURS)]
+        return colour, 1 if turn < len(_COLOURS) else 0.45
+
+    def _layer(self, canvas: Canvas, series: Series, box: Bbox) -> None:
+        scale, (colour, alpha) = (series.right and self.right) or self.y, self._paint(series)
+
+        def upright(values: Any) -> Floats:
+            pixels = box.y0 + box.height * scale.share(scale.values(values))
+            # Zero has no place on a log axis: intervals reach down to its edge.
+            return np.where(scale.axis.log and np.asarray(values, float) <= 0, box.y0, pixels)
+
+        at = self.x.values(series.x)
+        x = box.x0 + box.width * self.x.share(at)
+        if series.kind == "bars":
+            slot, slots = (0, 1) if series.right else (self.bars.index(series), len(self.bars))
+            width = 0.8 * box.width * self._spacing(at) / (self.x.high - self.x.low) / slots
+            x, base = x + (slot - (slots - 1) / 2) * width, upright([0.0])[0]
+            sides = np.repeat(x, 4) + np.tile([-1, -1, 1, 1], len(x)) * width / 2
+            tops = np.nan_to_num(upright(series.y), nan=base)
+            canvas.shape(sides, np.ravel([(base, top, top, base) for top in tops]), colour, alpha)
+        if series.low is not None and series.kind in ("bars", "points"):
+            ends = np.column_stack([upright(series.low), upright(series.high), np.nan * x]).ravel()
+            ink = (_INK, 1) if series.kind == "bars" else (colour, 0.5)
+            canvas.line(np.repeat(x, 3), ends, *ink, width=1)
+        elif series.low is not None:
+            _ribbon(canvas, x, upright(series.low), upright(series.high), colour)
+        if series.kind not in ("bars", "band"):
+            y = upright(series.y)
+            if scale.axis.log and series.kind == "points":
+                canvas.marks(x[y == box.y0], y[y == box.y0] + 6, colour, alpha, 3.6, triangle=True)
+                y = np.where(y == box.y0, np.nan, y)
+            _stroke(canvas, series.kind, x, y, colour, alpha)
+
+    def draw(self, canvas: Canvas, box: Bbox) -> None:
+        for place, label in self.ticks:
+            x = box.x0 + box.width * self.x.share(place)
+            canvas.line([x, x], [box.y0, box.y0 - 5], _INK, width=0.8)
+            if not self.right:
+                canvas.line([x, x], [box.y0, box.y1], _GRID, width=0.8)
+            if self.is_slanted:
+                canvas.text(x + 4, box.y0 - 14, label, 8, share=1, angle=_SLANT)
+            else:
+                canvas.text(x, box.y0 - 19, label, 8 if self.x.categories else 8.5)
+        for scale, edge, outward in ((self.y, box.x0, -1), (self.right, box.x1, 1)):
+            for place, label in scale.ticks(7) if scale else ():
+                y = box.y0 + box.height * (scale or self.y).share(place)
+                canvas.line([edge, edge + 5 * outward], [y, y], _INK, width=0.8)
+                canvas.text(edge + 9 * outward, y - 4.5, label, 8.5, share=outward < 0)
+                if not self.right:
+                    canvas.line([box.x0, box.x1], [y, y], _GRID, width=0.8)
+        middle = (box.y0 + box.y1) / 2
+        canvas.text(box.x0 - self.left_room + _LINE + 2, middle, self.panel.y.label, 9, angle=90)
+        if self.right:
+            canvas.text(box.x1 + self.right_room - 10, middle, self.panel.right.label, 9, angle=90)
+        centre = (box.x0 + box.x1) / 2
+        canvas.text(centre, box.y0 - self.tick_room - _LINE + 2, self.panel.x.label, 9)
+        for number, line in enumerate(reversed(self.title)):
+            canvas.text(centre, box.y1 + 9 + _LINE * number, line, 10)
+        canvas.clip = box
+        for series in sorted(self.layers, key=lambda series: not series.right):
+            self._layer(canvas, series, box)
+        canvas.clip = None
+        canvas.line([box.x0, box.x0, box.x1], [box.y1, box.y0, box.y0], _INK, width=0.8)
+
+
+def _legend_lines(entries: list[Entry], width: float) -> list[list[Entry]]:
+    lines: list[list[Entry]] = []
+    left = 0.0
+    for entry in entries:
+        needed = width_of(entry[0], 8) + _KEY + 22
+        if needed > left:
+            lines, left = [*lines, []], width
+        lines[-1].append(entry)
+        left -= needed
+    return lines
+
+
+def _legend(canvas: Canvas, lines: list[list[Entry]], centre: float, top: float) -> None:
+    for number, line in enumerate(lines, start=1):
+        widths = [width_of(entry[0], 8) + _KEY + 22 for entry in line]
+        x, y = centre - sum(widths) / 2 + 8, top - _LINE * number + 9
+        for (label, kind, colour, alpha), width in zip(line, widths, strict=True):
+            if kind in ("bars", "band"):
+                corners = [x, x, x + _KEY, x + _KEY], [y - 4, y + 4, y + 4, y - 4]
+                canvas.shape(*corners, colour, 0.18 if kind == "band" else alpha)
+            else:
+                along = [x + _KEY / 2] if kind == "points" else [x, x + _KEY]
+                _stroke(canvas, kind, along, [y] * len(along), colour, alpha)
+            canvas.text(x + _KEY + 6, y - 4, label, 8, share=0)
+            x += width
+
+
+def _draw(chart: Chart) -> bytes:
+    """Legends stand below the panels, where they cover no data; equal ones stand there once."""
+    count = len(chart.panels)
+    across = max(count, 1) if count < 4 else 2 if count == 4 else 3
+    width = _WIDTH / across
+    plots = [_Plot(panel, width) for panel in chart.panels]
+    distinct = {tuple(plot.legend) for plot in plots if plot.legend}
+    shared = _legend_lines(list(distinct.pop()), _WIDTH) if len(distinct) == 1 else []
+    own = {plot: [] if shared else _legend_lines(plot.legend, width) for plot in plots}
+    rows = [plots[start : start + across] for start in range(0, count, across)]
+    tall = 350 if count < 3 else 210
+    titles = [_LINE * max(len(plot.title) for plot in row) + 12 for row in rows]
+    below = [max(plot.bottom_room + _LINE * len(own[plot]) for plot in row) + 4 for row in rows]
+    top = int(32 + sum(titles) + sum(below) + tall * len(rows) + _LINE * len(shared) + 6)
+    canvas = Canvas(_WIDTH, top)
+    canvas.text(_WIDTH / 2, top - 22, chart.title, 11, bold=True)
+    top -= 32
+    for row, title, room in zip(rows, titles, below, strict=True):
+        top -= title + tall
+        for column, plot in enumerate(row):
+            left, right = width * column + plot.left_room, width * (column + 1) - plot.right_room
+            plot.draw(canvas, Bbox.from_extents(left, top, right, top + tall))
+            _legend(canvas, own[plot], width * (column + 0.5), top - plot.bottom_room)
+        top -= room
+    _legend(canvas, shared, _WIDTH / 2, top)
+    return canvas.png()
 
 
 def png(chart: Chart) -> bytes:
     """Drawn once, for both MLflow and the report."""
-    with _lock, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         if chart not in _drawn:
-            count = len(chart.panels)
-            across = count if count < 4 else 2 if count == 4 else 3
-            down = -(-count // across)
-            height = (3.8 if count < 3 else 2.7) * down + 0.5
-            figure = Figure(figsize=(10, height), layout="constrained")
-            figure.suptitle(chart.title, fontsize=11, fontweight="bold")
-            panels = {figure.add_subplot(down, across, n): p for n, p in enumerate(chart.panels, 1)}
-            for axes, panel in panels.items():
-                _draw(axes, panel)
-            _legends(figure, panels)
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-            _drawn[chart] = buffer.getvalue()
+            _drawn[chart] = _draw(chart)
         return _drawn[chart]

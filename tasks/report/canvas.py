@@ -1,0 +1,94 @@
+"""Lines, shapes and text in pixels, on Matplotlib's Agg renderer.
+
+Matplotlib's figures and axes take ten times as long to build as their picture takes to draw, and a
+run draws dozens. Pixels count from the bottom left corner.
+"""
+
+import io
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.colors import to_rgba
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D, Bbox
+from PIL import Image
+
+_DPI = 110
+_RULER = RendererAgg(1, 1, _DPI)
+_SAME = Affine2D()
+_DASHES = {"dashed": [5.5, 2.4], "dotted": [1, 1.7]}
+_TRIANGLE = Path([(-1, 1), (1, 1), (0, -1), (-1, 1)], closed=True)
+
+
+@cache
+def _font(size: float, bold: bool) -> FontProperties:
+    return FontProperties(family=["DejaVu Sans"], size=size, weight="bold" if bold else "normal")
+
+
+@lru_cache(maxsize=4096)
+def width_of(text: str, size: float, bold: bool = False) -> float:
+    return _RULER.get_text_width_height_descent(" ".join(text.split()), _font(size, bold), False)[0]
+
+
+def _points(x: Any, y: Any) -> Path:
+    return Path(np.column_stack([x, y]).astype(float))
+
+
+class Canvas:
+    def __init__(self, width: int, height: int) -> None:
+        self._renderer = RendererAgg(width, height, _DPI)
+        self._height = height
+        self.clip: Bbox | None = None
+        """What lines, shapes and marks are cut to."""
+        self.shape([0, width, width, 0], [0, 0, height, height], "white")
+
+    def _pen(self, colour: str, alpha: float = 1, width: float = 0) -> Any:
+        pen = self._renderer.new_gc()
+        pen.set_foreground(to_rgba(colour, alpha), isRGBA=True)
+        pen.set_linewidth(width)
+        pen.set_clip_rectangle(self.clip)
+        return pen
+
+    def line(
+        self, x: Any, y: Any, colour: str, alpha: float = 1, width: float = 1.5, dashes: str = ""
+    ) -> None:
+        """NaN leaves a gap."""
+        pen = self._pen(colour, alpha, width)
+        if dashes:
+            pen.set_dashes(0, _DASHES[dashes])
+        self._renderer.draw_path(pen, _points(x, y), _SAME)
+
+    def shape(self, x: Any, y: Any, colour: str, alpha: float = 1) -> None:
+        self._renderer.draw_path(self._pen(colour), _points(x, y), _SAME, to_rgba(colour, alpha))
+
+    def marks(
+        self, x: Any, y: Any, colour: str, alpha: float, radius: float, triangle: bool = False
+    ) -> None:
+        mark, size = _TRIANGLE if triangle else Path.unit_circle(), Affine2D().scale(radius)
+        fill = to_rgba(colour, alpha)
+        self._renderer.draw_markers(self._pen(colour), mark, size, _points(x, y), _SAME, fill)
+
+    def text(
+        self,
+        x: float,
+        y: float,
+        text: str,
+        size: float,
+        share: float = 0.5,
+        angle: float = 0,
+        bold: bool = False,
+    ) -> None:
+        """(x, y) lies on the baseline, after this `share` of the text."""
+        if text := " ".join(text.split()):
+            back, turn = share * width_of(text, size, bold), np.radians(angle)
+            start = (x - back * np.cos(turn), self._height - y + back * np.sin(turn))
+            self._renderer.draw_text(self._pen("black"), *start, text, _font(size, bold), angle)
+
+    def png(self) -> bytes:
+        buffer = io.BytesIO()
+        image = Image.fromarray(np.asarray(self._renderer.buffer_rgba())).convert("RGB")
+        image.save(buffer, "png", compress_level=3, dpi=(_DPI, _DPI))
+        return buffer.getvalue()
