@@ -7,6 +7,7 @@ import threading
 from importlib import import_module
 
 from ..conf.errors import InputError, PartialError, RunError
+from ..tasks.execution.garbage import collect_rarely
 from ..tasks.faults import faults_explained
 from . import commands
 
@@ -21,6 +22,8 @@ def _abandon_running_fit() -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        collect_rarely()
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
     try:

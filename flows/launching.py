@@ -1,12 +1,15 @@
-"""Start a flow: check the input first, since a server takes seconds to start."""
+"""Start a flow. A small file is checked before any server starts, and a large one meanwhile."""
 
 import os
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..conf.source import Source
 from ..tasks.execution.temporary_server import starting_server
 from ..tasks.faults import faults_explained
 from ..tasks.reading.portfolio import Portfolio, load_portfolio
@@ -17,6 +20,28 @@ from ..tasks.serving.studies import Reference, note_study
 from ..tasks.workspace import Workspace
 
 Location = str | Path | None
+_LARGE_BYTES = 100_000_000
+
+
+def _is_large(source: Source) -> bool:
+    """Whether reading it takes about as long as starting the servers."""
+    path = Path(source.path)
+    files = path.rglob("*") if path.is_dir() else [path]
+    return sum(file.stat().st_size for file in files if file.is_file()) > _LARGE_BYTES
+
+
+def _in_background(work: Callable[[], object]) -> Future[object]:
+    """In a thread that does not keep an interrupted command alive."""
+    future: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
 
 
 def launch(
@@ -31,12 +56,12 @@ def launch(
     """Run the flow `module.function` of this package on a study."""
     resolved = load_study(study, data, data_dir)
     progress(f"reading {Path(resolved.data.path).name}")
-    check(load_portfolio(resolved))
+    checked = _in_background(lambda: check(load_portfolio(resolved)))
+    if resolved.data.query or not _is_large(resolved.data):
+        checked.result()
     place = Workspace.at(workspace)
     place.tracking()
     place.activate()
-    reference = Reference.of(study, data, data_dir)
-    note_study(place, resolved.name, reference)
     progress("starting Prefect and MLflow")
     join_serve(place)
     with faults_explained():
@@ -47,6 +72,9 @@ def launch(
             from ..tasks.tracking.tracker import Tracker
 
             Tracker(place)
+        checked.result()
+        reference = Reference.of(study, data, data_dir)
+        note_study(place, resolved.name, reference)
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
         # A program may have imported Prefect before the server had an address.

@@ -13,11 +13,20 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from ...conf.errors import RunError
 from ..workspace import Workspace
+from .blank_stores import from_blank
+from .garbage import collect_rarely
 
 _GRACE_SECONDS = 10
+# Nobody browses this server, and automations need `serve`.
+_UNUSED = (
+    "PREFECT_SERVER_UI_ENABLED",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START",
+)
 
 
 def _stop(server: subprocess.Popen[str]) -> None:
@@ -60,24 +69,28 @@ def starting_server(workspace: Workspace) -> Iterator[None]:
 def _serve(workspace: Workspace) -> None:
     listener = socket.create_server(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
+    collect_rarely()
+    os.environ.update(dict.fromkeys(_UNUSED, "false"))
 
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=True, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+    store = Path(os.environ["PREFECT_HOME"], "prefect.db")
     # Two servers that create one database at once would race.
-    with workspace.lock("prefect"):
+    with workspace.lock("prefect"), from_blank("prefect", store):
         serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
         serving.start()
         while serving.is_alive() and not server.started:
-            time.sleep(0.05)
-    if server.started:
-        with suppress(OSError):
-            print("ready", flush=True)
-        sys.stdin.read()
-        server.should_exit = True
-        serving.join(_GRACE_SECONDS)
+            time.sleep(0.02)
+        if not server.started:
+            os._exit(1)
+    with suppress(OSError):
+        print("ready", flush=True)
+    sys.stdin.read()
+    server.should_exit = True
+    serving.join(_GRACE_SECONDS)
     os._exit(0)
 
 
