@@ -20,6 +20,7 @@ from .data import Data, Macro
 from .errors import suggest
 from .families import schemas
 from .features import Features
+from .flag import FlagSpecification
 from .outcome import Outcome
 from .population import Population
 from .projection import Projection
@@ -156,6 +157,22 @@ class Study(Section):
         }.items():
             if used:
                 raise ValueError(f"{key} does not apply to one series of default rates. Remove it.")
+        return self
+
+    @model_validator(mode="after")
+    def _can_look_ahead(self) -> Self:
+        for name, spec in self.specifications.items():
+            if not isinstance(spec, FlagSpecification) or not spec.lifetime:
+                continue
+            key = f"specifications.{name}.lifetime"
+            if not self.data.time or not (self.data.id or self.outcome.default_date):
+                raise ValueError(f"{key} follows obligors over time: set data.id and data.time.")
+            own = self.outcome.gap_months + (spec.horizon() or self.outcome.horizon_months)
+            if spec.lifetime.months <= own:
+                raise ValueError(
+                    f"{key}.months must exceed the {own} months that the model itself looks "
+                    f"ahead; found {spec.lifetime.months}."
+                )
         return self
 
     @model_validator(mode="after")

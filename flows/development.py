@@ -5,6 +5,7 @@ from typing import Any
 
 from prefect import flow
 
+from ..conf.flag import FlagSpecification
 from ..models.assessment.result import Result
 from ..models.model.family import Choice
 from ..models.pipeline.level_choice import is_level_open
@@ -14,6 +15,7 @@ from ..tasks.steps.estimation import (
     cross_validate,
     estimate,
     evaluate,
+    fit_lifetime,
     search_settings,
     select_level,
     select_variables,
@@ -75,4 +77,6 @@ def develop_one(rows: Handle[Choice]) -> Handle[Result]:
         if spec.trials:
             chosen = search_settings(chosen)
         calibrated = calibrate(estimate(chosen))
+        if isinstance(spec, FlagSpecification) and spec.lifetime:
+            calibrated = fit_lifetime(calibrated)
         return log_result(evaluate(cross_validate(calibrated)), run_id)

@@ -21,6 +21,7 @@ from ..statistics.panels import calibration_panel, roc_panel, time_panel
 from .bin_rates import bin_rate_exhibits
 from .cycle.diagnostics import diagnose
 from .distortions import missing_notices, pooled_risk_notices, spread_notices
+from .lifetime import assess_lifetime
 from .result import Assessment
 from .validation.book import Book
 from .validation.suite import run_suite, suite_tables
@@ -94,4 +95,6 @@ def judge_flags(
     notices += missing_notices(fit.model, fit.train.rows, test.rows)
     notices += pooled_risk_notices(fit.model, fit.train)
     bins = bin_rate_exhibits(fit.model, fit.train, test, holdout.sample)
-    return replace(judged, exhibits=[*notices, *judged.exhibits, *bins])
+    metrics, curves = assess_lifetime(fit.model, holdout) if fit.model.lifetime else ({}, [])
+    exhibits = [*notices, *judged.exhibits, *curves, *bins]
+    return replace(judged, metrics=judged.metrics | metrics, exhibits=exhibits)

@@ -24,6 +24,7 @@ from ..notebook import exhibit_html, page
 from ..stored import Floats, Stored
 from ..values.storage import as_frame
 from .calibration import EDGE, Adjustment, calibrated
+from .lifetime import Curves, Lifetime
 from .predictor import Predictor
 from .reference import Reference
 from .registry import predictor_class
@@ -69,6 +70,27 @@ class Model(Stored):
     """The PD from which an obligor is flagged: Youden's, chosen on the training rows."""
     reference: Reference | None = None
     """What monitoring compares with. No PD depends on it."""
+    lifetime: Lifetime | None = None
+    """The hazards of later horizons."""
+
+    def check(self) -> None:
+        if not (lifetime := self.lifetime):
+            return
+        equations = filter(None, [lifetime.defaults, lifetime.exits])
+        if {effect.name for e in equations for effect in e.features} - set(self.inputs.features):
+            raise ValueError("lifetime reads a feature that the inputs do not define")
+        if lifetime.calibrated_by > len(self.calibration):
+            raise ValueError("lifetime was fitted after calibration steps that are not there")
+
+    @property
+    def months_ahead(self) -> list[int]:
+        """Where each step of its curves ends."""
+        steps = range(1, self.lifetime.steps + 1) if self.lifetime else [1]
+        return [self.gap_months + step * self.horizon_months for step in steps]
+
+    @property
+    def lifetime_columns(self) -> list[str]:
+        return [f"cumulative_pd_{months}m" for months in self.months_ahead] if self.lifetime else []
 
     @property
     def caveats(self) -> list[str]:
@@ -83,14 +105,26 @@ class Model(Stored):
             raise RunError(f"The model gives no PD for {undefined:,} rows.")
         return np.where(self.predictor.in_default(rows), 1 - EDGE, pd)
 
+    def curves(self, rows: pl.DataFrame, sample: Sample) -> Curves:
+        """The hazards of some of a sample's rows. The first is `pd`, and may be the only one."""
+        if not self.lifetime:
+            return Curves(self.pd(rows, sample)[:, None], np.zeros((rows.height, 1)))
+        raw = self.predictor.predict(rows, sample)
+        if undefined := int(np.isnan(raw).sum()):
+            raise RunError(f"The model gives no PD for {undefined:,} rows.")
+        return self.lifetime.curves(raw, rows, self.calibration, self.scale.floor)
+
     def replaced(self, sample: Sample) -> Counts:
         """The values of the model's features that are undefined, capped, imputed or unseen."""
         own = {key: n for key, n in sample.counts.items() if key[0] in self.inputs.features}
         return own | self.predictor.replaced_in(sample)
 
-    def score(self, data: Any, macro: Sequence[MacroTable] = ()) -> pl.DataFrame:
+    def score(
+        self, data: Any, macro: Sequence[MacroTable] = (), *, lifetime: bool = False
+    ) -> pl.DataFrame:
         """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order.
 
+        `lifetime` adds a column such as `cumulative_pd_24m` for each step of the model's curves.
         Categories that the model does not know are named in a warning of the logger `obligor`.
         """
         time = self.inputs.time
@@ -105,7 +139,13 @@ class Model(Stored):
         unmatched.add(data, sample)
         for note in unmatched.notes():
             logging.getLogger("obligor").warning(note)
-        return self.scores(data, sample)
+        scores = self.scores(data, sample)
+        if not lifetime:
+            return scores
+        if not self.lifetime:
+            raise InputError("The model has no lifetime PDs. Add lifetime to its specification.")
+        cumulative = self.curves(sample.rows, sample).cumulative
+        return scores.hstack(pl.DataFrame(cumulative, self.lifetime_columns, orient="row"))
 
     def scores(self, table: pl.DataFrame, sample: Sample) -> pl.DataFrame:
         """`score`, where the table's sample is at hand."""

@@ -20,6 +20,8 @@ class MasterScale(Stored):
     floor: float = Field(ge=0, lt=1)
     mean_pd: list[float | None] = []
     """The mean PD of each grade's training rows; null for a grade without any."""
+    shares: list[float] = []
+    """Each grade's share of those rows."""
 
     def check(self) -> None:
         rising = all(low < high for low, high in pairwise([0, *self.upper]))
@@ -34,7 +36,9 @@ class MasterScale(Stored):
         position, size = self.position(pd), len(self.grades)
         sums, totals = (np.bincount(position, w, size) for w in (weight * pd, weight))
         means = [float(s / total) if total else None for s, total in zip(sums, totals, strict=True)]
-        return self.model_copy(update={"mean_pd": means})
+        return self.model_copy(
+            update={"mean_pd": means, "shares": (totals / totals.sum()).tolist()}
+        )
 
     def grade(self, pd: Floats) -> pl.Series:
         return pl.Series("grade", self.grades).gather(self.position(pd))

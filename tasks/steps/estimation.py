@@ -7,6 +7,7 @@ from ...models.assessment.result import Result
 from ...models.model.family import Choice, Estimate
 from ...models.pipeline import choosing, fitting
 from ...models.pipeline.crossvalidation import CrossValidation
+from ...models.pipeline.lifetime import with_lifetime
 from ..running import Handle, step
 from .preparation import training_of
 
@@ -43,6 +44,13 @@ def calibrate(estimated: Handle[tuple[Choice, Estimate]]) -> Handle[Fitted]:
     choice, raw = estimated.value
     fit = fitting.calibrate(estimated.name, choice.spec, raw, training_of(estimated))
     return estimated.then(Fitted(choice, fit))
+
+
+@step("Fit the lifetime hazards")
+def fit_lifetime(calibrated: Handle[Fitted]) -> Handle[Fitted]:
+    fitted = calibrated.value
+    fit = with_lifetime(fitted.fit, fitted.choice.spec, training_of(calibrated))
+    return calibrated.then(replace(fitted, fit=fit))
 
 
 @step("Cross-validate")
