@@ -14,11 +14,11 @@ features:
   payment: ln(1 + paid)
 split: {test_from: 2005-08}
 specifications:
-  static_probit: {model: panel_probit}
-  dynamic_probit: {model: panel_probit, dynamic: true}
+  static_probit: {model: panel_probit, calibration: {level: auto}}
+  dynamic_probit: {model: panel_probit, dynamic: true, calibration: {level: auto}}
   # Days come in steps of 30 and jump from 0 to 60, far from a normal curve: left as they are,
   # the tobit's probabilities are four times the default rate of the training rows.
-  static_tobit: {model: panel_tobit, calibration: platt}
-  dynamic_tobit: {model: panel_tobit, dynamic: true, calibration: platt}
-  static_pd: {model: transition_pd}
-  dynamic_pd: {model: transition_pd, dynamic: true}
+  static_tobit: {model: panel_tobit, calibration: {method: platt, level: auto}}
+  dynamic_tobit: {model: panel_tobit, dynamic: true, calibration: {method: platt, level: auto}}
+  static_pd: {model: transition_pd, calibration: {level: auto}}
+  dynamic_pd: {model: transition_pd, dynamic: true, calibration: {level: auto}}

@@ -10,6 +10,7 @@ data:
     licence unknown.
 outcome: {flag: DEFAULT_FLAG}
 # Three quarters of the defaults fall in the last year, so the file is split by obligor.
+# Such folds cannot choose a level, which stays pooled.
 split: {test_share: 0.2}
 validation: {by: obligor, folds: 10}
 baseline: logit

@@ -57,6 +57,7 @@ specifications:
   pit: &pit
     model: logit
     philosophy: pit
+    calibration: {level: auto}
     distance_to_default: false
     winsorise: gap
     screening: {min_iv: 0}

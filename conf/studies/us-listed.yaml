@@ -27,18 +27,21 @@ features:
   market_size: ln(X8)
   income_market: X6 / (X8 + X17)
 split: {test_from: 2015}
+# The file has implausibly few bankruptcies before 2003, so a pooled level would be too low.
 specifications:
-  scorecard: {model: logit, encoding: woe}
-  raw_logit: {model: logit}
+  scorecard: {model: logit, encoding: woe, calibration: {level: auto}}
+  raw_logit: {model: logit, calibration: {level: auto}}
   # The settings below had the best validation AUC of those tried.
   regimes:
     model: smooth_transition
     encoding: woe
     transition: [leverage, market_leverage, size]
     shrinkage: 20
-  gam: {model: gam}
+    calibration: {level: auto}
+  gam: {model: gam, calibration: {level: auto}}
   boosted:
     model: xgboost
+    calibration: {level: auto}
     l2: 30
     min_child_weight: 5
     column_share: 0.3

@@ -18,11 +18,11 @@ features:
 
 split: {test_from: 2020}
 specifications:
-  scorecard: {model: logit, encoding: woe}
+  scorecard: {model: logit, encoding: woe, calibration: {level: auto}}
   balanced:
     model: logit
     encoding: woe
     undersampling: {ratio: 1, draws: 5}
     binning: {method: quantile}
-    calibration: bins
-  raw_logit: {model: logit}
+    calibration: {method: bins, level: auto}
+  raw_logit: {model: logit, calibration: {level: auto}}
