@@ -10,7 +10,7 @@ from ..data.columns import KNOWN, PREFIX
 from ..data.features import Counts
 from ..exhibits import Exhibit, Notice, Table
 from ..model.family import Choice, Scored, family_of
-from ..model.outcome_kinds import criterion_of
+from ..model.outcome_kinds import kind_of
 from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
@@ -164,5 +164,5 @@ def result_of(
         replace(choice, exhibits=[]),
         judged.findings,
         optimistic,
-        criterion_of(study),
+        kind_of(study).champion_criterion(study),
     )

@@ -34,6 +34,8 @@ class Criterion:
 
 
 AUC, RMSE = Criterion("auc", "AUC", -1), Criterion("rmse", "RMSE", 1)
+PATH_RMSE = Criterion("path_rmse", "path RMSE", 1)
+"""Of a default rate, over all steps of its paths. It ranks specifications, and tunes none."""
 CRITERIA = {
     "auc": AUC,
     "log_loss": Criterion("log_loss", "log loss", 1),

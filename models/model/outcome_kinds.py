@@ -11,7 +11,7 @@ from ..data.columns import PERIOD, Y, numbers, outcome_and_weight
 from ..statistics.discrimination import Ranking
 from ..statistics.measures import Metrics, measure, rate_errors
 from ..stored import Floats
-from .criteria import CRITERIA, RMSE, Criterion
+from .criteria import CRITERIA, PATH_RMSE, RMSE, Criterion
 from .scale import MasterScale, fit_scale
 
 NAIVE = {"training_mean": "training mean", "last_value": "last known value"}
@@ -47,6 +47,10 @@ class Kind(ABC):
     @abstractmethod
     def fills_a_fold(self, rows: pl.DataFrame) -> bool:
         """Whether the rows suffice for either side of a validation fold."""
+
+    def champion_criterion(self, study: Study) -> Criterion:
+        """The one by which the study's specifications are ranked against one another."""
+        return self.criterion(study)
 
     def floor(self, scale: Scale) -> float:
         return scale.floor if self.has_obligors else 0.0
@@ -84,6 +88,11 @@ class RateKind(Kind):
 
     def criterion(self, study: Study) -> Criterion:
         return RMSE
+
+    def champion_criterion(self, study: Study) -> Criterion:
+        """One step ahead, a model that reads the latest rate would beat any static one."""
+        dynamic = any(getattr(spec, "own_lags", 0) for spec in study.specifications.values())
+        return PATH_RMSE if dynamic else RMSE
 
     def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> tuple[MasterScale, None]:
         return MasterScale(grades=["portfolio"], upper=[1], floor=0), None

@@ -21,6 +21,8 @@ class CrossValidation:
     folds: list[Scored]
     pooled: Scored
     metrics: Metrics
+    models: list[Model]
+    """Each fold's own."""
 
 
 _LEVEL_AND_SEARCH = {"calibration": {"level", "window_months"}, "trials": True, "search": True}
@@ -70,4 +72,4 @@ def cross_validate(
         y, _, weight = pooled.arrays
         flagged = [part.pd >= (m.cutoff or 0) for m, part in zip(models, parts, strict=True)]
         metrics |= Ranking.of(y, np.concatenate(flagged).astype(float), weight).confusion(1)
-    return CrossValidation(list(parts), pooled, metrics)
+    return CrossValidation(list(parts), pooled, metrics, list(models))
