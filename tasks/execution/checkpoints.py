@@ -13,7 +13,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
-from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -22,15 +21,15 @@ from filelock import Timeout
 
 from ...conf.study import Study
 from ..files import replacing
+from ..libraries import numerical_versions
 from ..workspace import Workspace
 
-_LIBRARIES = ("numpy", "scipy", "polars", "scikit-learn", "statsmodels", "pygam", "optuna", "numba")
 _KEPT_DAYS = 14
 
 
 @cache
 def _code() -> str:
-    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    digest = hashlib.sha256(json.dumps(numerical_versions()).encode())
     for package in ("conf", "models", "tasks"):
         spec = find_spec(f"obligor.{package}")
         assert spec and spec.origin

@@ -37,11 +37,12 @@ def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
         "variables_used": result.model.predictor.features,
         "seed": job.study.seed,
     }
-    tracker.log(run_id, params=params, metrics=result.metrics, tags=tags)
+    tracker.log(run_id, params=params, tags=tags)
     tracker.log_exhibits(run_id, result.exhibits)
-    Registry(tracker).log_model(run_id, result.model)
     findings = write_results(path, result.model, result.metrics, result.exhibits)
-    tracker.client.log_artifact(run_id, str(findings))
+    Registry(tracker).log_model(
+        run_id, result.model, result.metrics, params=params, results=findings
+    )
     if job.study.log_predictions:
         names = {ID: "id", TIME: "time", Y: "outcome"}
         rows = result.test.rows.rename(names, strict=False)

@@ -1,6 +1,5 @@
 """Load a model by its file's path or its registered name."""
 
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,15 +41,10 @@ def load_model(model: str | Path, workspace: str | Path | None = None) -> Model:
 def load_with_results(
     model: str | Path, workspace: str | Path | None = None
 ) -> tuple[Model, Results | None]:
-    """A model, and its validation results from beside its file or from its MLflow run."""
+    """A model, and its validation results from beside its file or from MLflow."""
     if Path(model).is_file():
         loaded = read_model(Path(model))
         return loaded, read_results(Path(model).with_suffix(SUFFIX), loaded)
     registry, version = _registered(str(model), workspace)
-    loaded, client, run_id = registry.load(version), registry.client, version.run_id or ""
-    with tempfile.TemporaryDirectory() as scratch:
-        for artifact in client.list_artifacts(run_id):
-            if artifact.path.endswith(SUFFIX):
-                path = Path(client.download_artifacts(run_id, artifact.path, scratch))
-                return loaded, read_results(path, loaded)
-    return loaded, Results(client.get_run(run_id).data.metrics)
+    loaded = registry.load(version)
+    return loaded, registry.results(version, loaded)

@@ -18,7 +18,7 @@ def _frame(given: Any) -> pd.DataFrame:
 
 
 class Scorer:
-    """Has no signature, which would reject integers and nulls: the model checks its own input."""
+    """The signature lets any type through: the model checks its own input."""
 
     def __init__(self, model: Model) -> None:
         self.model = model

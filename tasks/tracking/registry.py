@@ -1,27 +1,31 @@
-"""Models as MLflow artifacts and as versions in the registry."""
+"""Models as MLflow logs them, and as versions in the registry."""
 
+import json
+import math
 import tempfile
+import time
 from collections.abc import Mapping
-from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-import mlflow.pyfunc
+from mlflow.entities import LoggedModel, LoggedModelOutput, Metric
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from ...conf.errors import InputError, RunError, suggest
+from ...models.export.sheets import Results
 from ...models.model.model import Model
+from ..export.results import read_results
 from ..faults import machine_fault
-from ..files import write_text
 from ..reading.model import read_model
-from . import pyfunc
-from .tracker import Tracker
+from .descriptions import describe_name, describe_version
+from .logged import CONTENT, content_of, store_model, tags_of
+from .packaging import MODEL_FILE, RESULTS_FILE
+from .tracker import Tracker, flattened, safe_key
+from .versions import LOGGED, fetch, is_exposed, rescue, results_in_run
 
 CHAMPION, CANDIDATE = "champion", "candidate"
 _ATTEMPTS = 3
-_FILE = "model/data/model.json"
-# obligor itself is not named: it is installed from its source, not from an index.
-_REQUIREMENTS = ("numpy", "scipy", "pandas", "polars", "pydantic", "sqlglot")
 
 
 class Registry:
@@ -29,16 +33,32 @@ class Registry:
         self.tracker = tracker
         self.client = tracker.client
 
-    def log_model(self, run_id: str, model: Model) -> None:
-        """Store a model under the run's `model` artifact, as a pyfunc."""
-        with tempfile.TemporaryDirectory() as scratch:
-            mlflow.pyfunc.save_model(
-                str(Path(scratch, "model")),
-                loader_module=pyfunc.__name__,
-                data_path=str(write_text(Path(scratch, "model.json"), model.to_json())),
-                pip_requirements=[f"{name}=={version(name)}" for name in _REQUIREMENTS],
-            )
-            self.client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
+    def log_model(
+        self,
+        run_id: str,
+        model: Model,
+        metrics: Mapping[str, float] | None = None,
+        *,
+        name: str | None = None,
+        step: int = 0,
+        params: Mapping[str, Any] | None = None,
+        results: Path | None = None,
+        bundled: bool = True,
+    ) -> str:
+        """Log a model as an output of the run, and return its id. The metrics go to both."""
+        settings = flattened(params or {})
+        model_id = store_model(
+            self.client, run_id, model, name=name, params=settings, results=results, bundled=bundled
+        ).model_id
+        self.client.log_outputs(run_id, [LoggedModelOutput(model_id, step)])
+        now = int(time.time() * 1000)
+        measured = [
+            Metric(safe_key(key), float(value), now, step, model_id=model_id)
+            for key, value in (metrics or {}).items()
+            if math.isfinite(value)
+        ]
+        self.client.log_batch(run_id, metrics=measured)
+        return model_id
 
     def _registered(self, name: str) -> RegisteredModel | None:
         try:
@@ -91,18 +111,57 @@ class Registry:
             self.client.set_registered_model_alias(name, CHAMPION, version)
 
     def load(self, entry: ModelVersion) -> Model:
+        if is_exposed(entry):
+            rescue(self.client, entry)
         with tempfile.TemporaryDirectory() as scratch:
-            return read_model(
-                Path(self.client.download_artifacts(entry.run_id or "", _FILE, scratch))
-            )
+            if file := fetch(self.client, entry, MODEL_FILE, scratch):
+                return read_model(file)
+        raise InputError(
+            f"The files of {entry.name} version {entry.version} are gone, or it is not a model of "
+            "obligor. Restore them from a backup, or use its JSON file in the reports folder of "
+            "the workspace that made it."
+        )
+
+    def results(self, entry: ModelVersion, model: Model) -> Results | None:
+        """What validation found: from beside the model, or else from its run if that is left."""
+        with tempfile.TemporaryDirectory() as scratch:
+            if file := fetch(self.client, entry, RESULTS_FILE, scratch):
+                return read_results(file, model)
+            if not entry.run_id:
+                return None
+            try:
+                metrics = self.client.get_run(entry.run_id).data.metrics
+            except MlflowException as error:
+                if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                    return None
+                raise
+            file = results_in_run(self.client, entry.run_id, scratch)
+            return read_results(file, model) if file else Results(metrics)
+
+    def _logged(self, run_id: str, model: Model) -> LoggedModel:
+        """The run's logged model with this content, which is logged now if there is none."""
+        outputs, content = self.client.get_run(run_id).outputs, content_of(model.to_json())
+        for output in outputs.model_outputs if outputs else ():
+            if (logged := self.client.get_logged_model(output.model_id)).tags[CONTENT] == content:
+                return logged
+        return self.client.get_logged_model(self.log_model(run_id, model))
 
     def _add_version(
-        self, name: str, source: str, run_id: str, tags: dict[str, str]
+        self, name: str, logged: LoggedModel, tags: dict[str, str], description: str
     ) -> ModelVersion:
         """MLflow does not repeat this request, since a lost answer would register it twice."""
+        run_id = logged.source_run_id
+
+        def add() -> ModelVersion:
+            # A database would look `models:/ID` up in the process's default store, not in ours.
+            source = logged.artifact_location
+            return self.client.create_model_version(
+                name, source, run_id, tags, description=description, model_id=logged.model_id
+            )
+
         for _ in range(_ATTEMPTS - 1):
             try:
-                return self.client.create_model_version(name, source, run_id, tags)
+                return add()
             except MlflowException as error:
                 if not machine_fault(error):
                     raise
@@ -110,21 +169,25 @@ class Registry:
             for added in self.client.search_model_versions(f"run_id = '{run_id}'"):
                 if added.name == name:
                     return added
-        return self.client.create_model_version(name, source, run_id, tags)
+        return add()
 
     def register(self, name: str, run_id: str, model: Model, tags: Mapping[str, str]) -> str:
         """Add a run's model as the candidate, and as the champion if there is none."""
         if not model.converged:
             raise RunError(f"'{model.specification}' did not converge and cannot be registered.")
-        source = f"{self.client.get_run(run_id).info.artifact_uri}/model"
-        described = {
-            "specification": model.specification,
-            "as_of": str(model.as_of or ""),
-            "data": "simulated" if model.simulated else "real",
-        }
+        logged = self._logged(run_id, model)
+        metrics = {metric.key: metric.value for metric in logged.metrics or ()}
+        described = tags_of(model) | {LOGGED: logged.model_id} | dict(tags)
         with self.tracker.workspace.lock("registry"):
             if self._registered(name) is None:
-                self.client.create_registered_model(name)
-            added = self._add_version(name, source, run_id, described | dict(tags))
+                self.client.create_registered_model(name, description=describe_name(model))
+            elif (champion := self.find(name, CHAMPION)) and is_exposed(champion):
+                rescue(self.client, champion)
+            added = self._add_version(
+                name, logged, described, describe_version(model, metrics, tags)
+            )
             self._settle(name, str(added.version))
+        # The logged model's page links to its versions by this tag.
+        link = json.dumps([{"name": name, "version": int(added.version)}])
+        self.client.set_logged_model_tags(logged.model_id, {"mlflow.modelVersions": link})
         return str(added.version)

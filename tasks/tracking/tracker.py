@@ -14,7 +14,6 @@ from typing import Any
 
 import polars as pl
 import yaml
-from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 
 from ...conf.errors import InputError
@@ -22,16 +21,13 @@ from ...conf.settings import TrackingSettings
 from ...conf.study import Study
 from ...models.exhibits import Chart, Exhibit, Table
 from ..faults import machine_fault
+from ..libraries import numerical_versions
 from ..report.charts import png
 from ..spreadsheet import as_inert_text, write_csv
-from ..urls import is_http
 from ..workspace import Workspace
-from .relocation import follow_move
+from .store import artifact_root, open_client
 
-_PACKAGES = (
-    *("obligor", "prefect", "mlflow", "numpy", "scipy", "pandas", "polars"),
-    *("scikit-learn", "statsmodels", "pygam", "optuna"),
-)
+_PACKAGES = ("obligor", "prefect", "mlflow")
 
 
 def safe_key(name: str) -> str:
@@ -63,11 +59,7 @@ class Tracker:
     def __init__(self, workspace: Workspace, settings: TrackingSettings | None = None) -> None:
         self.workspace = workspace
         self.settings = settings or workspace.tracking()
-        uri = self.settings.tracking_uri
-        # The first client creates the store's tables, and two at once would race.
-        with workspace.lock("mlflow"):
-            self.client = MlflowClient(uri, self.settings.registry_uri or uri)
-            follow_move(workspace, self.settings)
+        self.client = open_client(workspace, self.settings)
 
     def experiment(self, name: str) -> str:
         """The id of a study's experiment, which is created on first use."""
@@ -79,9 +71,7 @@ class Tracker:
                         "`mlflow experiments restore`, or give the study another name."
                     )
                 return experiment.experiment_id
-            root = self.settings.artifact_root
-            if root is None and not is_http(self.settings.tracking_uri):
-                root = (self.workspace.root / "artifacts").as_uri()
+            root = artifact_root(self.workspace, self.settings)
             return self.client.create_experiment(name, root and f"{root.rstrip('/')}/{name}")
 
     @contextmanager
@@ -137,9 +127,8 @@ class Tracker:
 
     def log_provenance(self, run_id: str, study: Study, fingerprints: Mapping[str, str]) -> None:
         """What it takes to repeat a run: the data's hashes, the study, the seed, the versions."""
-        versions = {name: version(name) for name in _PACKAGES} | {
-            "python": platform.python_version()
-        }
+        versions = {name: version(name) for name in _PACKAGES} | numerical_versions()
+        versions["python"] = platform.python_version()
         resolved = study.model_dump(mode="json")
         settings = {key: resolved[key] for key in ("seed", "outcome", "split", "validation")}
         self.log(run_id, params=settings, tags={"data_sha256": next(iter(fingerprints.values()))})

@@ -104,7 +104,12 @@ def test_a_tracking_server_that_stays_down_is_named_and_the_rerun_resumes(relay,
 def test_a_disk_with_no_room_for_the_report_leaves_no_part_of_it(relay, tmp_path):
     workspace = tmp_path / "workspace"
     study = write_study(tmp_path, FIRMS, specifications=ONE)
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
+    # The room runs out once the report is opened: a logged model's code is larger.
+    limit = (
+        "import resource, sys; sys.addaudithook(lambda event, given: event == 'open' "
+        "and str(given[0]).endswith('report.html') "
+        "and resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))"
+    )
     develop = command("develop", study, "--workspace", workspace, before=limit)
     done = subprocess.run(develop, capture_output=True, text=True)
     assert done.returncode == 1

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -17,6 +18,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from benchmarks.quarters import simulate_history
+from obligor.tasks.tracking.loading import load_model, load_with_results
 from tests.conftest import obligor
 from tests.histories import HISTORY
 from tests.studies import write_study
@@ -100,6 +102,7 @@ def old(request, tmp_path_factory):
     scores = pl.read_csv(folder / "then.csv")
     assert scores["pd"].n_unique() > 2
     facts = json.loads((folder / "facts.json").read_text())
+    facts["untouched"] = shutil.copytree(folder / "workspace", code / "workspace")
     return SimpleNamespace(
         code=code, folder=folder, study=study, place=place, scores=scores, **facts
     )
@@ -137,15 +140,42 @@ def test_its_champion_is_exported(old, tmp_path):
 def test_its_mlflow_model_loads(old):
     import mlflow
 
-    from obligor.tasks.tracking.registry import Registry
-    from obligor.tasks.tracking.tracker import Tracker
-    from obligor.tasks.workspace import Workspace
-
-    registry = Registry(Tracker(Workspace.at(old.folder / "workspace")))
-    model = mlflow.pyfunc.load_model(registry.client.get_model_version_download_uri("simulated", 1))
+    (folder,) = (old.folder / "workspace").glob("artifacts/*/*/artifacts/model")
+    model = mlflow.pyfunc.load_model(str(folder))
     assert model.metadata.flavors["python_function"]["loader_module"].startswith("obligor.")
     scores = model.predict(pl.read_csv(old.folder / "new.csv").to_pandas())
     assert list(scores["pd"]) == pytest.approx(old.scores["pd"].to_list(), rel=1e-9)
+
+
+@pytest.mark.parametrize("store", ["own", "shared"])
+def test_its_champion_outlives_its_run_once_it_was_used(old, store, tmp_path, monkeypatch):
+    import mlflow
+
+    from obligor.tasks.tracking.relocation import follow_move
+    from obligor.tasks.tracking.tracker import Tracker
+    from obligor.tasks.workspace import Workspace
+    from tests.tasks.test_registry import collect_garbage
+
+    copy = Workspace.at(shutil.copytree(old.untouched, tmp_path / "copy"))
+    follow_move(copy, copy.tracking())
+    (stored,) = copy.root.glob("artifacts/*/*/artifacts/model/data/model.json")
+    content, place = stored.read_bytes(), copy
+    if store == "shared":
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", copy.tracking().tracking_uri)
+        load_model(CHAMPION, (place := Workspace.at(tmp_path / "other")).root)
+    client = Tracker(place).client
+    client.delete_run(client.get_model_version("simulated", "1").run_id)
+    collect_garbage(copy.root)
+    assert not stored.exists()
+    assert [file.read_bytes() for file in copy.root.rglob("model.json")] == [content]
+
+    firms, expected = pl.read_csv(old.folder / "new.csv"), old.scores["pd"].to_list()
+    model, results = load_with_results(CHAMPION, place.root)
+    assert model.score(firms)["pd"].to_list() == pytest.approx(expected, rel=1e-9)
+    assert results.exhibits
+    if store == "own":
+        served = mlflow.pyfunc.load_model(client.get_model_version_download_uri("simulated", "1"))
+        assert list(served.predict(firms.to_pandas())["pd"]) == pytest.approx(expected, rel=1e-9)
 
 
 def test_its_champion_is_recalibrated(old, tmp_path):

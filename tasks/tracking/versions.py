@@ -1,0 +1,83 @@
+"""Where a registered version's files are, and the rescue of those that lie inside a run.
+
+Release 1 kept a version among its run's artifacts, which `mlflow gc` removes with the run.
+"""
+
+import tempfile
+from pathlib import Path
+
+from mlflow import MlflowClient
+from mlflow.artifacts import download_artifacts
+from mlflow.entities import LoggedModel
+from mlflow.entities.model_registry import ModelVersion
+from mlflow.exceptions import MlflowException
+
+from ...conf.errors import InputError
+from ..export.results import SUFFIX
+from ..faults import machine_fault
+from ..reading.model import read_model
+from .descriptions import describe_version
+from .logged import store_model
+from .packaging import MODEL_FILE
+
+LOGGED = "logged_model"
+"""The tag of a version that holds its logged model's id."""
+
+
+def location_of(client: MlflowClient, entry: ModelVersion) -> str:
+    source = client.get_model_version_download_uri(entry.name, entry.version)
+    # A shared server lets nobody change the source of a rescued version.
+    if (logged := entry.tags.get(LOGGED)) and logged not in source:
+        return client.get_logged_model(logged).artifact_location
+    return source
+
+
+def fetch(client: MlflowClient, entry: ModelVersion, file: str, folder: str) -> Path | None:
+    """Download one of a version's files. None if it is not there."""
+    try:
+        uri = f"{location_of(client, entry).rstrip('/')}/{file}"
+        return Path(download_artifacts(uri, dst_path=folder, tracking_uri=client.tracking_uri))
+    except (MlflowException, OSError) as error:
+        if machine_fault(error):
+            raise
+        return None
+
+
+def results_in_run(client: MlflowClient, run_id: str, folder: str) -> Path | None:
+    for artifact in client.list_artifacts(run_id):
+        if artifact.path.endswith(SUFFIX):
+            return Path(client.download_artifacts(run_id, artifact.path, folder))
+    return None
+
+
+def is_exposed(entry: ModelVersion) -> bool:
+    """Whether this is a version of ours whose only copy lies in its run."""
+    is_ours = {"specification", "data"} <= set(entry.tags)
+    in_run = (entry.source or "").endswith(f"{entry.run_id}/artifacts/model")
+    return is_ours and in_run and LOGGED not in entry.tags
+
+
+def rescue(client: MlflowClient, entry: ModelVersion) -> LoggedModel | None:
+    """Copy an exposed version's file, unchanged, into a logged model.
+
+    None if it is lost already, or if this user may only read.
+    """
+    run_id = entry.run_id or ""
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            if not (file := fetch(client, entry, MODEL_FILE, scratch)):
+                return None
+            model, text = read_model(file), file.read_text("utf-8")
+            results = results_in_run(client, run_id, scratch)
+            logged = store_model(client, run_id, model, text=text, results=results)
+            if not entry.description:
+                said = describe_version(model, client.get_run(run_id).data.metrics, entry.tags)
+                client.update_model_version(entry.name, entry.version, said)
+            client.set_model_version_tag(entry.name, entry.version, LOGGED, logged.model_id)
+        except InputError:
+            return None
+        except MlflowException as error:
+            if machine_fault(error) and error.error_code != "PERMISSION_DENIED":
+                raise
+            return None
+    return logged
