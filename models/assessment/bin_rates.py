@@ -13,7 +13,7 @@ from ..statistics.accuracy import Groups, rate_interval
 from ..stored import Floats, Integers
 
 _MOST_DRAWN = 4
-_MOST_SPANS = 8
+_MOST_SPANS = 6
 _LEAST_DRAWN_ROWS = 20
 _RATE = Axis("Default rate", percent=True)
 
@@ -48,7 +48,7 @@ def _on_test(variable: Woe, train: Groups, test: Groups) -> tuple[pl.DataFrame, 
     labels, trained, tested = np.array(_labels(variable, True)), train.rows > 0, test.rows > 0
     low, high = rate_interval(test.defaults[tested], test.rows[tested])
     series = [
-        Series("bars", labels[trained].tolist(), before[trained], "Train"),
+        Series("line", labels[trained].tolist(), before[trained], "Train"),
         Series("points", labels[tested].tolist(), after[tested], "Test", low, high),
     ]
     frame = pl.DataFrame(columns).filter(trained | tested).fill_nan(None)
@@ -82,11 +82,9 @@ def _over_time(
     columns = {"Variable": variable.name, "Bin": _labels(variable)}
     frame = pl.DataFrame(columns | dict(zip(names, rates.T, strict=True)))
     drawn = np.where(rows >= _LEAST_DRAWN_ROWS, rates, np.nan)
-    series = [
-        Series("line", names, line, label[:22])
-        for label, line in zip(_labels(variable, True), drawn, strict=True)
-        if not np.isnan(line).all()
-    ]
+    labels = np.array(_labels(variable, True))[filled].tolist()
+    lines = zip(names, drawn[filled].T, strict=True)
+    series = [Series("line", labels, line, name) for name, line in lines]
     return frame.filter(filled).fill_nan(None), Panel(series, y=_RATE, title=variable.name)
 
 
@@ -122,7 +120,7 @@ def bin_rate_exhibits(model: Model, train: Scored, test: Scored, sample: Sample)
     ]
     if timed:
         frames, panels = zip(*timed, strict=True)
-        note = "Training and test rows. The bins should keep their order."
+        note = "Training and test rows. The bins should rank alike in every span of time."
         few = f" A rate of under {_LEAST_DRAWN_ROWS} rows is left out.{some}"
         formats = dict.fromkeys(names, ".2%")
         exhibits += [
