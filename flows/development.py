@@ -12,6 +12,7 @@ from ..models.pipeline.level_choice import is_level_open
 from ..tasks.running import Handle, open_job, run_each
 from ..tasks.steps.estimation import (
     calibrate,
+    calibrate_steps,
     cross_validate,
     estimate,
     evaluate,
@@ -79,4 +80,6 @@ def develop_one(rows: Handle[Choice]) -> Handle[Result]:
         calibrated = calibrate(estimate(chosen))
         if isinstance(spec, FlagSpecification) and spec.lifetime:
             calibrated = fit_lifetime(calibrated)
+        elif spec.model in ("panel_probit", "panel_tobit"):
+            calibrated = calibrate_steps(calibrated)
         return log_result(evaluate(cross_validate(calibrated)), run_id)

@@ -54,13 +54,15 @@ def forecast(
     model: ModelArgument,
     data: DataArgument,
     out: Annotated[Path, typer.Option(help="The .csv or .parquet file to write.")],
-    steps: Annotated[int, typer.Option(min=1, max=4, help="How many horizons ahead.")] = 4,
+    steps: Annotated[
+        int | None, typer.Option(min=1, show_default="all", help="How many horizons ahead.")
+    ] = None,
     sheet: SheetOption = None,
     read: ReadOption = None,
     data_dir: DataDirOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Forecast each obligor's default and days past due with a panel probit or tobit."""
+    """Write each obligor's lifetime PDs, or its arrears under a panel probit or tobit."""
     from ...tasks.forecasting import forecast_file
     from ...tasks.reading.study import source_from
     from ...tasks.tracking.loading import load_model

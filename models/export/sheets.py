@@ -8,6 +8,7 @@ import polars as pl
 from ..exhibits import Notice, Table, table_of
 from ..model.model import Model
 from ..model.predictor import Sheet
+from .lifetime_sheet import lifetime_sheet
 
 _SAMPLES = ("train", "validation", "test")
 
@@ -75,5 +76,7 @@ def _validation(results: Results | None) -> Sheet:
 
 def model_sheets(model: Model, results: Results | None) -> dict[str, Sheet]:
     own = model.predictor.sheets(model.calibration, model.points)
-    closing = {"Master scale": _scale(model), "Validation": _validation(results)}
-    return {"Model": _summary(model), **own, **closing}
+    sheets = {"Model": _summary(model), **own, "Master scale": _scale(model)}
+    if model.lifetime:
+        sheets["Lifetime"] = lifetime_sheet(model)
+    return sheets | {"Validation": _validation(results)}

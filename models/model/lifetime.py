@@ -51,6 +51,11 @@ class Curves:
         return type(self)(hazards[None], exits[None])
 
 
+def uncrossed(cumulative: Floats) -> Floats:
+    """Grades' curves, none under a better one's. More exits can otherwise pull a worse one down."""
+    return np.maximum.accumulate(cumulative, axis=0)
+
+
 class Effect(Stored):
     """What one variable adds to the log-odds of each step."""
 

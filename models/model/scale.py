@@ -40,6 +40,13 @@ class MasterScale(Stored):
             update={"mean_pd": means, "shares": (totals / totals.sum()).tolist()}
         )
 
+    def typical_pds(self) -> Floats:
+        """Each grade's mean PD; for a grade without rows, the geometric mean of its bounds."""
+        upper = np.array(self.upper)
+        lower = np.r_[min(max(self.floor, upper[0] / 4), upper[0]), upper[:-1]]
+        means = np.array(self.mean_pd or [None] * len(upper), float)
+        return np.where(np.isnan(means), np.sqrt(lower * upper), means)
+
     def grade(self, pd: Floats) -> pl.Series:
         return pl.Series("grade", self.grades).gather(self.position(pd))
 

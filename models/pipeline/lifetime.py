@@ -22,6 +22,7 @@ from ..model.model import Model
 from ..model.training import Training
 from ..preparation.forward_basis import ForwardBasis
 from ..stored import Floats, Integers
+from .calendar_offsets import calendar_offsets
 from .fitting import Fit
 
 LEAST_DEFAULTS = 5
@@ -84,25 +85,6 @@ def _fitted_steps(fate: FollowUp, rows: pl.DataFrame, steps: int, horizon: int) 
             "longer history or a later split.test_from, or remove lifetime."
         )
     return min(steps, latest[LEAST_DEFAULTS - 1])
-
-
-def _calendar_offsets(rows: pl.DataFrame, pd: Floats, starts: Floats) -> Floats:
-    """How far, in log-odds, the windows that start in these periods were from the model's level.
-
-    A later step's outcomes fall in later years than the first step's. Without these offsets, the
-    cycle, a trend in the records or a central tendency would be taken for a term structure.
-    """
-    y, weight = outcome_and_weight(rows)
-    weight = weight / np.average(weight, weights=y)
-    pooled = shift_to(pd, weight, float(np.average(y, weights=weight)), 0, "").intercept
-    periods, place = np.unique(rows[PERIOD].to_numpy(), return_inverse=True)
-    defaults, odds = np.bincount(place, weight * y), log_odds(pd) + pooled
-    own = np.zeros(len(periods))
-    for _ in range(10):
-        # One more default, seen and expected, keeps a thin period near the pooled level.
-        expected = np.bincount(place, weight * special.expit(odds + own[place])) + np.exp(own)
-        own += np.log((defaults + 1) / expected)
-    return pooled + np.interp(starts, periods, own, left=0, right=0)
 
 
 def _drawn(fate: FollowUp, steps: int, training: Training) -> tuple[np.ndarray, Floats]:
@@ -191,7 +173,7 @@ def with_lifetime(fit: Fit, spec: FlagSpecification, training: Training) -> Fit:
         kept, counts = _drawn(fate, fitted, training)
         periods = horizon / MONTHS[sample.inputs.frequency]
         starts = rows[PERIOD].to_numpy()[kept, None] + periods * np.arange(1, fitted)
-        offset = _calendar_offsets(rows, pd, starts)
+        offset = calendar_offsets(rows, pd, starts)
         weight = weight[kept] * counts / np.average(weight, weights=y) / max(periods, 1)
         rows, score, fate = rows.filter(kept), log_odds(pd[kept]), fate[kept]
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from ...models.assessment.performance import result_of, with_reference
 from ...models.assessment.result import Result
+from ...models.families.arrears.step_calibration import with_calibrated_steps
 from ...models.model.family import Choice, Estimate
 from ...models.pipeline import choosing, fitting
 from ...models.pipeline.crossvalidation import CrossValidation
@@ -51,6 +52,12 @@ def fit_lifetime(calibrated: Handle[Fitted]) -> Handle[Fitted]:
     fitted = calibrated.value
     fit = with_lifetime(fitted.fit, fitted.choice.spec, training_of(calibrated))
     return calibrated.then(replace(fitted, fit=fit))
+
+
+@step("Calibrate the later steps")
+def calibrate_steps(calibrated: Handle[Fitted]) -> Handle[Fitted]:
+    fit = with_calibrated_steps(calibrated.value.fit, training_of(calibrated))
+    return calibrated.then(replace(calibrated.value, fit=fit))
 
 
 @step("Cross-validate")

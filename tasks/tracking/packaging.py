@@ -67,7 +67,7 @@ def _signature(model: Model, answer: pd.DataFrame | None) -> ModelSignature:
     series = [name for entry in inputs.macro for name in entry.columns]
     optional = [inputs.id, inputs.time, *inputs.columns, *series, *suppliable(inputs.features)]
     names = dict.fromkeys([*required, *filter(None, optional)])
-    outputs = {"pd": "double", "grade": "string"}
+    outputs = {"pd": "double", "grade": "string"} | dict.fromkeys(model.lifetime_columns, "double")
     if answer is not None:
         outputs = {str(n): _OUTPUT_TYPES.get(t.kind, "string") for n, t in answer.dtypes.items()}
     return ModelSignature(

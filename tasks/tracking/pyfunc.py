@@ -25,8 +25,9 @@ class Scorer:
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         frame = _frame(model_input)
-        scores = self.model.score(frame).select("pd", "grade").to_pandas()
-        return scores.set_index(frame.index)
+        later = self.model.lifetime_columns
+        scores = self.model.score(frame, lifetime=bool(later)).select("pd", "grade", *later)
+        return scores.to_pandas().set_index(frame.index)
 
 
 def _load_pyfunc(path: str) -> Scorer:

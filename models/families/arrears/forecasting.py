@@ -10,10 +10,11 @@ from scipy import special
 from ....conf.errors import InputError
 from ...data.sample import Sample
 from ...estimators.panel.latent import Latent, mean_above_zero
+from ...model.calibration import EDGE, Affine, calibrated
+from ...model.model import Model
 from ...stored import Floats
-from .panel_predictor import PanelPredictor
+from .panel_predictor import MOST_STEPS, PanelPredictor
 
-MOST_STEPS = 4
 _PATHS, _CHUNK, _NEGLIGIBLE = 32, 512, 1e-10
 
 
@@ -115,6 +116,12 @@ class Outlook:
         return np.minimum(totals[:, 0], 1), totals[:, 1]
 
 
+def first_default_hazards(cumulative: Floats) -> Floats:
+    """Each step's chance of default, given none at an earlier step."""
+    marginal = np.diff(cumulative, prepend=0)
+    return np.clip(marginal / np.maximum(1 - cumulative + marginal, EDGE), 0, 1)
+
+
 def forecast(
     predictor: PanelPredictor, rows: pl.DataFrame, sample: Sample, steps: int
 ) -> pl.DataFrame:
@@ -134,3 +141,35 @@ def forecast(
         "plug_in_default": (index > outlook.cut).astype(np.int8),
     }
     return pl.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def calibrated_forecast(
+    model: Model, rows: pl.DataFrame, sample: Sample, steps: int
+) -> pl.DataFrame:
+    """`forecast` with calibrated PDs, and `marginal_pd`: the chance of a first default then."""
+    predictor, floor = model.predictor, model.scale.floor
+    assert isinstance(predictor, PanelPredictor)
+    ahead, later = forecast(predictor, rows, sample, steps), predictor.later_steps
+    state, ever = (ahead[name].to_numpy().reshape(-1, steps) for name in ("pd", "cumulative_pd"))
+    if later:
+        fitted, since = (
+            model.calibration[: later.calibrated_by],
+            model.calibration[later.calibrated_by :],
+        )
+
+        def by_step(raw: Floats, own: list[Affine]) -> Floats:
+            first, pds = (
+                calibrated(raw[:, 0], model.calibration, floor),
+                calibrated(raw, fitted, floor),
+            )
+            rest = (calibrated(pds[:, k], [own[k - 1], *since], floor) for k in range(1, steps))
+            return np.column_stack([first, *rest])
+
+        state = by_step(state, later.state)
+        ever = 1 - np.cumprod(1 - by_step(first_default_hazards(ever), later.first_default), axis=1)
+        ever = np.maximum(ever, np.maximum.accumulate(state, axis=1))
+    else:
+        state, ever = (calibrated(raw, model.calibration, floor) for raw in (state, ever))
+    return ahead.with_columns(
+        pd=state.ravel(), cumulative_pd=ever.ravel(), marginal_pd=np.diff(ever, prepend=0).ravel()
+    )

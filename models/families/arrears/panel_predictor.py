@@ -12,13 +12,17 @@ from ...data.arrears import DAYS
 from ...data.columns import OBLIGOR, PERIOD, numbers
 from ...data.features import Counts
 from ...data.sample import Sample
+from ...model.calibration import Affine
 from ...model.predictor import Predictor
-from ...stored import Floats, Integers
+from ...stored import Floats, Integers, Stored
 from .history import History
 from .terms import Terms
 
 if TYPE_CHECKING:
     from ...estimators.panel.latent import Latent
+
+MOST_STEPS = 4
+"""How many horizons a forecast looks ahead."""
 
 
 def _total(columns: Iterable[Floats], coefficients: Iterator[float], count: int) -> Floats:
@@ -27,6 +31,17 @@ def _total(columns: Iterable[Floats], coefficients: Iterator[float], count: int)
     for column in columns:
         total += next(coefficients) * column
     return total
+
+
+class LaterSteps(Stored):
+    """What follows the model's calibration at each step of a forecast, from the second on."""
+
+    state: list[Affine] = Field(min_length=MOST_STEPS - 1)
+    """For the chance of being in default."""
+    first_default: list[Affine] = Field(min_length=MOST_STEPS - 1)
+    """For that chance, given no default at an earlier step."""
+    calibrated_by: int = Field(ge=0)
+    """How many steps the model's calibration had. Any added since come after these."""
 
 
 class PanelPredictor(Predictor):
@@ -45,6 +60,7 @@ class PanelPredictor(Predictor):
     means: Literal["window", "running"]
     prediction: Literal["conditional", "population"]
     signals: Signals
+    later_steps: LaterSteps | None = None
 
     def check(self) -> None:
         if len(self.coefficients) != len(self.terms.names):
