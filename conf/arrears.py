@@ -29,7 +29,9 @@ class Accounts(Source):
     def by_obligor(self, id_column: str | None) -> Macro:
         """The second file as yearly series, one set for each obligor."""
         shared = {key: value for key, value in self if key != "columns"}
-        return Macro.model_validate(shared | {"by": id_column, "frequency": "year"})
+        return Macro.model_validate(
+            shared | {"by": id_column, "frequency": self.frequency or "year"}
+        )
 
 
 class Signals(Section):

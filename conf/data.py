@@ -1,6 +1,8 @@
 """The roles of the columns in the portfolio file and in macro files."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from .source import Frequency as Frequency
 from .source import Source
@@ -29,3 +31,31 @@ class Macro(Source):
     """A column of both this file and the portfolio, such as a country, to match on."""
     lag_months: int = Field(default=0, ge=0, le=60)
     """Months from the end of a period until its value is published."""
+    series: str | None = None
+    """For a file in long form: the column that names each row's series."""
+    value: str | None = None
+    """With `series`: the column that holds its value."""
+
+    @model_validator(mode="after")
+    def _long_or_wide(self) -> Self:
+        if (self.series is None) != (self.value is None):
+            raise ValueError("series and value go together: give both columns.")
+        return self
+
+
+class Join(Macro):
+    time: str = ""
+    """The column that dates each row. Without it, an obligor's one row holds in all periods."""
+    by: str | None = None
+    """The portfolio's column to match on; data.id by default."""
+    id: str | None = None
+    """This file's name for that column, if it differs."""
+    max_age_months: int | None = Field(default=None, ge=1, le=1200)
+    """How long a row serves after its publication, if no later one comes; one period by default."""
+
+    @model_validator(mode="after")
+    def _dated_where_needed(self) -> Self:
+        for key in ("lag_months", "max_age_months", "series"):
+            if getattr(self, key) and not self.time:
+                raise ValueError(f"{key} needs the column that dates the rows: set time.")
+        return self

@@ -9,6 +9,26 @@ class InputError(ValueError):
     """The user's study, data or model file is wrong. Commands print it and exit 2."""
 
 
+class AcrossFilesError(InputError):
+    """A fault that lies between several files, whose message names them itself."""
+
+
+class RowError(InputError):
+    """A fault in one row. Whoever knows how the file numbers its rows can renumber it."""
+
+    def __init__(self, before: str, position: int, after: str) -> None:
+        super().__init__(before, position, after)
+
+    def __str__(self) -> str:
+        before, position, after = self.args
+        return f"{before} row {position + 1}{after}"
+
+    def renumbered(self, numbers: Any) -> "RowError":
+        """`numbers` has the number, counted from 1, that the user sees for each position."""
+        before, position, after = self.args
+        return RowError(before, numbers[position] - 1, after)
+
+
 class RunError(RuntimeError):
     """The input was acceptable but the work could not be done. Commands print it and exit 1."""
 

@@ -1,6 +1,7 @@
 """The study: one file that says what to model and how."""
 
 import re
+import unicodedata
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -16,7 +17,7 @@ from pydantic import (
 from .arrears import Accounts, Signals
 from .backtest import Backtest
 from .calibration import Points, Scale
-from .data import Data, Macro
+from .data import Data, Join, Macro
 from .errors import suggest
 from .families import schemas
 from .features import Features
@@ -34,6 +35,7 @@ from .thresholds import Thresholds
 
 
 def _safe_name(name: str) -> str:
+    name = unicodedata.normalize("NFC", name)
     if not re.fullmatch(r"[^\W_](?:[\w .-]{0,78}\w)?", name) or ".." in name:
         raise ValueError(
             f"the name {name!r} also names files and MLflow entries: use up to 80 letters, "
@@ -79,6 +81,8 @@ class Study(Section):
     """Names with their definitions, or a list of columns; all other columns by default."""
     macro: list[Macro] = Field(default_factory=list)
     """Macro files, joined by date."""
+    join: list[Join] = Field(default_factory=list)
+    """More files about the obligors, joined by id, or by id and date of publication."""
     accounts: Accounts | None = None
     """Annual accounts. Each row gets those of the latest year published by its date."""
     split: Split = Split(test_share=0.2)
@@ -116,10 +120,11 @@ class Study(Section):
 
     @property
     def joined(self) -> list[Macro]:
-        """The files that are joined to the portfolio by date: macro series, then accounts."""
+        """The files that are joined to the portfolio: macro series, obligor files and accounts."""
+        files = [*self.macro, *(file.replace(by=file.by or self.data.id) for file in self.join)]
         if self.accounts is None or not self.accounts.path:
-            return self.macro
-        return [*self.macro, self.accounts.by_obligor(self.data.id)]
+            return files
+        return [*files, self.accounts.by_obligor(self.data.id)]
 
     def own_horizon(self, spec: Specification) -> int | None:
         """A specification's horizon in months, where it differs from the study's."""
@@ -151,6 +156,7 @@ class Study(Section):
             "data.id": series and self.data.id,
             "data.weight": series and self.data.weight,
             "a specification's own horizon_months": series and any(map(self.own_horizon, specs)),
+            "join": self.join,
             "macro.by": any(source.by for source in self.macro),
             "validation.criterion": self.validation.criterion != "auc",
             "validation.by: obligor": self.validation.by == "obligor",
@@ -182,6 +188,7 @@ class Study(Section):
                 "split.test_from": self.split.test_from,
                 "validation.by: time": self.validation.by == "time",
                 "macro": self.macro,
+                "join.time": any(file.time for file in self.join),
                 **{
                     f"specifications.{name}.calibration.level: {spec.calibration.level}": True
                     for name, spec in self.specifications.items()
@@ -194,7 +201,16 @@ class Study(Section):
                     raise ValueError(f"{key} needs a time column: set data.time.")
         if self.outcome.final_period_of and self.data.id is None:
             raise ValueError("outcome.final_period_of needs an obligor column: set data.id.")
-        panel = {"outcome.days_past_due": self.outcome.days_past_due, "accounts": self.accounts}
+        if self.data.id is None and not all(file.by for file in self.join):
+            raise ValueError("join needs a column to match on: set data.id, or join.by.")
+        if self.data.carry_forward and not (self.outcome.in_default or self.outcome.default_date):
+            raise ValueError("data.carry_forward needs outcome.in_default or outcome.default_date.")
+        panel = {
+            "outcome.days_past_due": self.outcome.days_past_due,
+            "outcome.in_default": self.outcome.in_default,
+            "data.carry_forward": self.data.carry_forward,
+            "accounts": self.accounts,
+        }
         for key, used in panel.items():
             if used and not (self.data.id and self.data.time):
                 raise ValueError(f"{key} follows obligors over time: set data.id and data.time.")

@@ -6,8 +6,9 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from ..conf.errors import InputError, RunError
+from ..conf.errors import AcrossFilesError, InputError, RowError, RunError
 
 _PAUSES = (0.05, 0.2, 0.75)
 
@@ -52,9 +53,15 @@ def sha256(path: Path) -> str:
 
 
 @contextmanager
-def about(name: str | Path) -> Iterator[None]:
-    """Put the file's name before any complaint about its content."""
+def about(name: str | Path, rows: Any = None) -> Iterator[None]:
+    """Put the file's name before any complaint about its content.
+
+    `rows` has the number of each of the table's rows in the file.
+    """
     try:
         yield
+    except AcrossFilesError:
+        raise
     except InputError as error:
-        raise InputError(f"{Path(name).name}: {error}") from None
+        said = error.renumbered(rows) if isinstance(error, RowError) and rows is not None else error
+        raise InputError(f"{Path(name).name}: {said}") from None

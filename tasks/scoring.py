@@ -7,23 +7,28 @@ from pathlib import Path
 
 import polars as pl
 
+from ..conf.data import Join
 from ..conf.errors import InputError
 from ..conf.source import Source
 from ..models.data.inputs import Inputs
 from ..models.data.macro import MacroTable
 from ..models.data.period_reading import Spelling
 from ..models.data.sample import sample_to_score
+from ..models.data.states import ACTION, UNRATED, only_rated
 from ..models.data.supplied import suppliable, with_supplied
 from ..models.export.explanation import points_of, reasons_of
 from ..models.model.model import Model
 from ..models.model.unmatched import Unmatched
-from ..models.values.types import ColumnType, require
+from ..models.values.types import require
 from .files import about, replacing
-from .reading.portfolio import read_macro
+from .reading.portfolio import read_joined, read_macro
 from .reading.raw import folded
 from .reading.study import located
 from .reading.table import read_blocks, read_with_notes
 from .spreadsheet import as_inert_text
+
+LINE = "__line"
+"""Each row's number in the file, where a later step may have to name a row."""
 
 
 @dataclass
@@ -37,7 +42,7 @@ class Scoring:
 
     @property
     def mean_pd(self) -> float:
-        return self.total_pd / self.rows
+        return self.total_pd / self.rows if self.rows else float("nan")
 
 
 def tables_to_score(
@@ -48,21 +53,33 @@ def tables_to_score(
     source = source.replace(
         missing=[*inputs.missing, *source.missing],
         not_missing=[*inputs.not_missing, *source.not_missing],
+        wide=source.wide or inputs.wide,
     )
-    types: dict[str, ColumnType] = {n: "number" for entry in inputs.macro for n in entry.columns}
-    types |= inputs.columns
+    types = inputs.joined | inputs.columns
     if inputs.id:
         types[inputs.id] = "text"
     taken = set(map(folded, types))
     types |= {name: "number" for name in suppliable(inputs.features) if folded(name) not in taken}
     periods = [inputs.time] if inputs.time else []
-    taken = set(map(folded, [*types, *periods]))
+    taken = set(map(folded, [*types, *periods, *inputs.states.columns]))
     types |= {name: "text" for name in keep if folded(name) not in taken}
     fitted = inputs.spelling, inputs.frequency
-    if inputs.looks_back or model.predictor.looks_back:
-        reading = read_with_notes(source, types, periods, only=(), fitted=fitted)
+    if (
+        inputs.looks_back
+        or model.predictor.looks_back
+        or inputs.states.columns
+        or inputs.carry_forward
+    ):
+        reading = read_with_notes(source, types, periods, inputs.states.columns, fitted=fitted)
         notes += reading.notes + reading.periods.guesses
-        yield reading.table
+        with about(source.path, reading.rows):
+            table = inputs.by_period(reading.table.with_columns(reading.rows.alias(LINE)))
+        if ACTION in table.columns:
+            notes.append(
+                f"The {reading.table.height:,} rows are dated actions, as in the model's own data: "
+                f"each obligor's latest is scored at the end of every {inputs.frequency}."
+            )
+        yield table
     else:
         yield from read_blocks(source, types, periods, notes, fitted)
 
@@ -80,7 +97,12 @@ def macro_to_score(
                 )
             # Today's file may be written otherwise, so the stored spelling only settles doubts.
             source = located(entry.source, *folders).replace(date_format=None, dates=None)
-            tables.append(read_macro(source, absent, notes, Spelling.of(entry.source)))
+            fitted = Spelling.of(entry.source)
+            if isinstance(source, Join):
+                types = {name: inputs.joined[name] for name in absent}
+                tables.append(read_joined(source, absent, types, notes, fitted=fitted))
+            else:
+                tables.append(read_macro(source, absent, notes, fitted))
     return tables
 
 
@@ -150,14 +172,16 @@ def score_file(
                 macro = macro_to_score(inputs, table.columns, folders, done.notes)
                 absent = [n for n in (inputs.id, inputs.time) if n and n not in table.columns]
                 done.notes += [f"The data has no column '{name}' to copy." for name in absent]
-            with about(source.path):
+            with about(source.path, table.get_column(LINE, default=None)):
                 sample = sample_to_score(table, inputs, macro)
                 scores = model.scores(table, sample)
                 added = points_of(model, sample) if points else []
                 added += reasons_of(model, sample, reasons) if reasons else []
+                added = only_rated(pl.DataFrame(added), sample.rows) if added else []
                 written = _with_kept(scores.hstack(added), table, keep, model, done.notes)
+            unrated = int(sample.rows[UNRATED].sum()) if UNRATED in sample.rows.columns else 0
             done.rows += scores["pd"].count()
-            done.unscored += scores["pd"].null_count()
+            done.unscored += scores["pd"].null_count() - unrated
             done.total_pd += float(scores["pd"].sum())
             done.replaced.update(model.replaced(sample))
             unmatched.add(table, sample)

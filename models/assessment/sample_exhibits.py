@@ -4,7 +4,7 @@ import polars as pl
 
 from ...conf.study import Study
 from ..data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, WEIGHT, Y
-from ..data.outcomes import OUTCOME_MISSING, WITHIN_GAP
+from ..data.outcomes import OUTCOME_MISSING, WITHDRAWN, WITHIN_GAP
 from ..data.past_values import obligor_period
 from ..data.periods import MONTHS
 from ..data.population import FILTERED, INDUSTRY
@@ -36,6 +36,8 @@ def _waterfall(holdout: Holdout) -> Table:
     if unused:
         counts.append(("outcome not yet known when the test period starts", unused))
     start = "Rows in the file" if kind_of(holdout.training.study).has_obligors else "Periods"
+    if start != "Periods" and holdout.sample.inputs.carry_forward:
+        start = "Actions carried to period ends"
     steps, left = [(start, rows.height, rows.height)], rows.height
     for reason, count in counts:
         left -= count
@@ -102,8 +104,9 @@ def _leavers(sample: Sample, study: Study) -> list[Exhibit]:
     if own_flag or ID not in sample.rows.columns or not sample.has_time:
         return []
     # A row's label covers the period after it, except where default dates stand apart from rows.
-    needed = periods if study.outcome.default_date else periods - 1
-    leaves = pl.max(PERIOD).over(OBLIGOR) < pl.col(PERIOD) + needed
+    needed = periods if study.outcome.default_date or study.outcome.in_default else periods - 1
+    rated = pl.col(PERIOD).filter(pl.col(EXCLUDED).ne_missing(WITHDRAWN))
+    leaves = rated.max().over(OBLIGOR) < pl.col(PERIOD) + needed
     count = sample.rows.select((leaves & (pl.col(Y) == 0) & pl.col(EXCLUDED).is_null()).sum())
     text = (
         f"{count.item():,} rows count as non-defaults although their obligor leaves the file "

@@ -18,7 +18,7 @@ Origin = tuple[int, ...]
 
 def _bound(written: str, what: str, sample: Sample, *, last: bool) -> int:
     refuse_fiscal_years(written, sample.inputs.spelling, what)
-    span = parse_period(written, what)
+    span = parse_period(written, what, sample.inputs.frequency)
     day = pl.lit(span.last if last else span.first)
     return pl.select(period_number(day, sample.inputs.frequency)).item()
 

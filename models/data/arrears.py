@@ -3,7 +3,7 @@
 import polars as pl
 
 from ...conf.data import Frequency
-from ...conf.errors import InputError
+from ...conf.errors import InputError, RowError
 from ...conf.outcome import Outcome
 from ..values.types import as_type
 from .columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
@@ -26,10 +26,11 @@ def _checked_days(values: pl.Series) -> pl.Series:
     days = as_type(values, "number")
     wrong = ((days < 0) | days.is_infinite()).arg_true()
     if len(wrong):
-        raise InputError(
-            f"Column '{values.name}' should hold days past due, from 0 up, but row {wrong[0] + 1} "
-            f"holds {days[wrong[0]]:g}. Write 0 where nothing is overdue, and leave it empty "
-            "where it is unknown."
+        raise RowError(
+            f"Column '{values.name}' should hold days past due, from 0 up, but",
+            wrong[0],
+            f" holds {days[wrong[0]]:g}. Write 0 where nothing is overdue, and leave it empty "
+            "where it is unknown.",
         )
     return days
 

@@ -1,12 +1,13 @@
 """The recipe that turns a file's columns into features. A model file carries it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 import polars as pl
+from pydantic import Field
 
 from ...conf import limits
-from ...conf.data import Frequency, Macro
+from ...conf.data import Frequency, Join, Macro
 from ...conf.errors import InputError
 from ...conf.features import Feature
 from ...conf.source import Source
@@ -17,15 +18,23 @@ from ..values.types import ColumnType, as_flags, as_type, column_type, require
 from .accounts import AnnualInput
 from .expressions import quoted, words_compared
 from .features import names_read
+from .macro import MacroTable
 from .period_reading import Spelling
-from .states import States
+from .states import States, carried_forward
 
 _MAX_SPELLINGS = 1000
 
 
 class MacroInput(Stored):
-    source: Macro
+    source: Macro | Join = Field(union_mode="left_to_right")
     columns: list[str]
+    text: list[str] = []
+    """The columns that hold categories. Only a second obligor file has any."""
+
+    @classmethod
+    def of(cls, table: MacroTable) -> Self:
+        text = [name for name in table.columns if table.frame[name].dtype == pl.String]
+        return cls(source=table.source, columns=table.columns, text=text)
 
 
 class Inputs(Stored):
@@ -65,11 +74,15 @@ class Inputs(Stored):
         return not all(isinstance(feature, str) for feature in self.features.values())
 
     @property
+    def joined(self) -> dict[str, ColumnType]:
+        """The columns that come from other files, unless a file to score holds them itself."""
+        return {n: "text" if n in e.text else "number" for e in self.macro for n in e.columns}
+
+    @property
     def names(self) -> set[str]:
         """Every column that scoring may read from a file."""
-        series = (name for entry in self.macro for name in entry.columns)
         keys = (*self.states.columns, *filter(None, [self.id, self.time]))
-        return {*self.columns, *self.features, *series, *keys}
+        return {*self.columns, *self.features, *self.joined, *keys}
 
     def narrowed(self, names: Iterable[str]) -> Self:
         """Only what is needed to compute these features."""
@@ -81,24 +94,28 @@ class Inputs(Stored):
                 needed.update(names_read(name, feature))
                 features = {name: feature} | features
         macro = [
-            MacroInput(source=entry.source, columns=columns)
+            entry.model_copy(update={"columns": columns})
             for entry in self.macro
             if (columns := [name for name in entry.columns if name in needed])
         ]
         needed.update(entry.source.by for entry in macro if entry.source.by)
         needed.update(filter(None, [self.days_past_due]))
         columns = {name: kind for name, kind in self.columns.items() if name in needed}
-        categories = {name: known for name, known in self.categories.items() if name in columns}
+        categories = {name: known for name, known in self.categories.items() if name in needed}
         annual = self.annual if self.annual and needed & set(self.annual.columns) else None
         kept = {"columns": columns, "features": features, "macro": macro, "annual": annual}
         return self.model_copy(update=kept | {"categories": categories})
 
-    def spelt_as_in(self, table: pl.DataFrame, source: Source) -> Self:
+    def spelt_as_in(
+        self, table: pl.DataFrame, source: Source, files: Sequence[MacroTable] = ()
+    ) -> Self:
         """With the spellings of the file that the model is fitted on."""
         categories = {}
         expressions = [feature for feature in self.features.values() if isinstance(feature, str)]
-        for name in (n for n, kind in self.columns.items() if kind == "text" and n != self.id):
-            values = as_text(table[name])
+        frames = {name: file.frame for file in files for name in file.columns}
+        kinds = self.columns | self.joined
+        for name in (n for n, kind in kinds.items() if kind == "text" and n != self.id):
+            values = as_text(frames.get(name, table)[name])
             count = values.n_unique()
             is_feature = name in self.features.values() or quoted(name) in self.features.values()
             if count > limits.CATEGORIES and is_feature:
@@ -118,6 +135,13 @@ class Inputs(Stored):
         return self.model_copy(
             update={"categories": categories, "spelling": Spelling.of(source)} | missing
         )
+
+    def by_period(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A table to score with its actions carried forward, if those of the fit were."""
+        obligor, time = self.id or "", self.time or ""
+        if not (self.carry_forward and {obligor, time} <= set(table.columns)):
+            return table
+        return carried_forward(table, obligor, time, self.frequency, self.states)
 
     def missing_words(self, kind: ColumnType = "text") -> list[str]:
         """Every spelling of a missing value in a column of this kind."""

@@ -1,19 +1,28 @@
 """Macro series, and their join to rows by what had been published."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
 import polars as pl
 
-from ...conf.data import Frequency, Macro
+from ...conf.data import Frequency, Join, Macro
 from ...conf.errors import InputError
 from ..values.spellings import respelt, spelt_alike
 from ..values.storage import as_text
 from ..values.types import as_type, require
 from .columns import KNOWN, PERIOD, ROW, TIME
-from .periods import MONTHS, add_months, guess_frequency, period_end, period_number, to_dates
+from .long_form import widened, with_long_form
+from .periods import (
+    MONTHS,
+    add_months,
+    guess_frequency,
+    period_end,
+    period_number,
+    require_one_calendar,
+    to_dates,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +38,22 @@ class MacroTable:
         return replace(self, frame=self.frame.filter(pl.col(KNOWN) <= day))
 
 
-def macro_table(table: pl.DataFrame, source: Macro) -> MacroTable:
-    """Index a macro file by period, whether it is dated by first or by last day."""
-    dates, written = to_dates(require(table, source.time, "macro.time"), source.frequency)
-    keys = spelt_alike([as_text(require(table, source.by, "macro.by"))]) if source.by else []
-    frequency = source.frequency or written or guess_frequency(dates)
+def macro_table(table: pl.DataFrame, source: Macro, names: Collection[str] = ()) -> MacroTable:
+    """Index a macro file by period, whether it is dated by first or by last day.
+
+    `names` are the spellings that the study has for series in long form.
+    """
+    require(table, source.time, "macro.time")
+    index = [source.time]
+    if source.by:
+        table = table.with_columns(spelt_alike([as_text(require(table, source.by, "macro.by"))]))
+        index.append(source.by)
+    source, shortest = with_long_form(table, source, index), None
+    if source.series:
+        table, shortest = widened(table, source, index, names)
+    dates, written = to_dates(table[source.time], source.frequency)
+    keys = [table[source.by]] if source.by else []
+    frequency = source.frequency or shortest or written or guess_frequency(dates)
     columns = [
         name
         for name, dtype in table.schema.items()
@@ -53,9 +73,15 @@ def macro_table(table: pl.DataFrame, source: Macro) -> MacroTable:
     if not repeated.is_empty():
         raise InputError(
             f"The {frequency} ending {repeated[TIME][0]} stands more than once. Keep one row for "
-            "each period, or set macro.by to the column that tells them apart."
+            "each period, or set macro.by to the column that tells them apart. If that column "
+            "names the series, set macro.series to it, and macro.value."
         )
     return MacroTable(source, frequency, columns, frame)
+
+
+def keys_as_in(values: pl.Series, table: MacroTable) -> pl.Series:
+    """The portfolio's column of `by`, in the table's spelling."""
+    return respelt(as_text(values), (), set(table.frame[values.name].drop_nulls().unique()))
 
 
 def join_macro(rows: pl.DataFrame, table: MacroTable, columns: Sequence[str]) -> pl.DataFrame:
@@ -65,9 +91,14 @@ def join_macro(rows: pl.DataFrame, table: MacroTable, columns: Sequence[str]) ->
     get missing values and never a stale one.
     """
     by = [table.source.by] if table.source.by else []
-    keys = (respelt(as_text(rows[n]), (), set(table.frame[n].drop_nulls().unique())) for n in by)
+    keys = [keys_as_in(rows[name], table) for name in by]
+    if not table.source.time:
+        own = table.frame.select(*by, *columns)
+        return rows.hstack(pl.DataFrame(keys).join(own, by, "left", maintain_order="left")[columns])
+    require_one_calendar(table.frame[TIME], rows[TIME], table.source.path)
+    months = table.source.max_age_months if isinstance(table.source, Join) else None
     left = rows.select(ROW, TIME, *keys).drop_nulls().sort(TIME)
-    due = add_months(pl.col(KNOWN), MONTHS[table.frequency]).alias("__due")
+    due = add_months(pl.col(KNOWN), months or MONTHS[table.frequency]).alias("__due")
     joined = left.join_asof(
         table.frame.select(KNOWN, due, *by, *columns),
         left_on=TIME,

@@ -7,12 +7,12 @@ from typing import Literal, cast
 import polars as pl
 
 from ...conf.data import Frequency
-from ...conf.errors import InputError
+from ...conf.errors import InputError, RowError
 from ...conf.outcome import Outcome
 from ..values.types import require
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
 from .expressions import holds, names_in, quoted
-from .periods import MONTHS, add_months, parse_period, to_dates
+from .periods import MONTHS, add_months, parse_period, require_one_calendar, to_dates
 from .records import Records, Source, find_records
 from .states import NEXT_DEFAULT, States, answers, columns_of
 
@@ -177,9 +177,11 @@ def _check_cures(rows: pl.DataFrame, outcome: Outcome) -> None:
     follows = pl.col(_CURE) >= pl.col(_DEFAULT).min().over(OBLIGOR)
     stray = rows.filter(pl.col(_CURE).is_not_null() & ~follows.fill_null(False))
     if not stray.is_empty():
-        raise InputError(
-            f"outcome.cure_date: row {stray[ROW][0] + 1} is cured on {stray[_CURE][0]}, but its "
-            f"obligor has no '{outcome.default_date}' up to that day. Correct one of the dates."
+        raise RowError(
+            "outcome.cure_date:",
+            stray[ROW][0],
+            f" is cured on {stray[_CURE][0]}, but its "
+            f"obligor has no '{outcome.default_date}' up to that day. Correct one of the dates.",
         )
 
 
@@ -188,6 +190,7 @@ def _from_dates(rows: pl.DataFrame, outcome: Outcome, frequency: Frequency) -> p
     dates, _ = to_dates(
         require(rows, outcome.default_date or "", "outcome.default_date"), frequency
     )
+    require_one_calendar(dates, rows[TIME], "outcome.default_date")
     rows = rows.with_columns(dates.alias(_DEFAULT))
     in_default = pl.col(_DEFAULT).min().over(OBLIGOR) <= pl.col(TIME)
     if outcome.cure_date:

@@ -98,6 +98,16 @@ def numbered_span(written: object, frequency: Frequency) -> Span | None:
     return months_span(year, month + 1, frequency) if year < _NUMBERED_TO else None
 
 
+def require_one_calendar(dates: pl.Series, others: pl.Series, what: str) -> None:
+    """Numbered periods cannot be placed among those of the real calendar."""
+    years = (values.dt.year().median() for values in (dates, others))
+    if len({year < _NUMBERED_TO for year in years if isinstance(year, float)}) > 1:
+        raise InputError(
+            f"{what} and data.time do not count alike: one is numbered, the other dated. Write "
+            "both in one way."
+        )
+
+
 def full_year(digits: str) -> int:
     year = int(digits)
     return year if len(digits) == 4 else year + (1900 if year >= 69 else 2000)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
+from ...conf.data import Join
 from ...conf.errors import InputError
 from ...conf.features import DefaultRate, Feature, MacroChange, Merton
 from ...conf.specification import Specification
@@ -28,7 +29,8 @@ def _resting_on(
 
 def macro_features(inputs: Inputs) -> set[str]:
     """Those computed from a macro file or from a group's default rate."""
-    series = [name for entry in inputs.macro for name in entry.columns]
+    files = [entry for entry in inputs.macro if not isinstance(entry.source, Join)]
+    series = [name for entry in files for name in entry.columns]
     return _resting_on(inputs, series, lambda form: isinstance(form, MacroChange | DefaultRate))
 
 

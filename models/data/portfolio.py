@@ -1,12 +1,13 @@
 """Check a file against a study and build the sample to fit on."""
 
 from collections.abc import Sequence
+from pathlib import PurePath
 
 import numpy as np
 import polars as pl
 
-from ...conf.data import Frequency
-from ...conf.errors import InputError, suggest
+from ...conf.data import Frequency, Join
+from ...conf.errors import AcrossFilesError, InputError, RowError, suggest
 from ...conf.features import Feature
 from ...conf.source import NUMBER
 from ...conf.study import Study
@@ -20,6 +21,7 @@ from .default_rates import add_rates, rate_sample
 from .expressions import parse, quoted
 from .features import names_read, names_read_now
 from .inputs import Inputs, MacroInput
+from .joins import with_roles_joined
 from .macro import MacroTable
 from .outcomes import (
     add_outcome,
@@ -53,11 +55,10 @@ def _candidates(
         own = [n for n, dtype in table.schema.items() if dtype.is_numeric() and n not in roles]
         series = [name for entry in macro for name in entry.columns]
         return {name: quoted(name) for name in series + own * study.outcome.is_series}
-    return {
-        name: quoted(name)
-        for name, dtype in table.schema.items()
-        if name not in roles and column_type(dtype) != "date"
-    }
+    own = [name for name, dtype in table.schema.items() if column_type(dtype) != "date"]
+    joined = [name for file in macro if isinstance(file.source, Join) for name in file.columns]
+    roles |= {file.source.by for file in macro if isinstance(file.source, Join)}
+    return {name: quoted(name) for name in own + joined if name not in roles}
 
 
 def columns_needed(study: Study) -> set[str] | None:
@@ -77,15 +78,22 @@ def columns_needed(study: Study) -> set[str] | None:
     return {name for name in names if name}
 
 
+def _not_there(what: str, study: Study, remedy: str) -> InputError:
+    """With several files, none of them alone is to blame for a name that all lack."""
+    if not study.joined:
+        return InputError(f"{what}. {remedy}")
+    files = (PurePath(source.path).name for source in (study.data, *study.joined))
+    return AcrossFilesError(f"{what} in {' or '.join(files)}. {remedy}")
+
+
 def _check_features(features: dict[str, Feature], available: list[str], study: Study) -> None:
     future = future_columns(study.outcome)
     known = list(available)
     for name, feature in features.items():
         for read in names_read(name, feature):
             if read not in known:
-                raise InputError(
-                    f"features.{name}: there is no column '{read}'. {suggest(read, known)}"
-                )
+                what = f"features.{name}: there is no column '{read}'"
+                raise _not_there(what, study, suggest(read, known))
             if read in future and read in names_read_now(name, feature):
                 raise InputError(
                     f"features.{name} reads '{read}', which defines the outcome: the model would "
@@ -102,7 +110,7 @@ def _require_roles(table: pl.DataFrame, study: Study, macro: Sequence[MacroTable
         "data.id": [data.id],
         "data.time": [data.time],
         "data.weight": [data.weight],
-        "data.categorical": data.categorical,
+        "data.categorical": [n for n in data.categorical if all(n not in m.columns for m in macro)],
         f"outcome.{study.outcome.definition}": outcome,
         "accounts.columns": accounts,
         "macro.by": [entry.source.by for entry in macro],
@@ -143,10 +151,8 @@ def _features(
     for label, spec in study.specifications.items():
         for name in [*(spec.features or ()), *spec.references()]:
             if name not in features and name not in available:
-                raise InputError(
-                    f"specifications.{label}: there is no feature or column '{name}'. "
-                    + suggest(name, [*features, *available])
-                )
+                what = f"specifications.{label}: there is no feature or column '{name}'"
+                raise _not_there(what, study, suggest(name, [*features, *available]))
             features.setdefault(name, quoted(name))
     _check_features(features, available, study)
     return features, candidates
@@ -192,14 +198,14 @@ def plan_inputs(
             for name, dtype in table.schema.items()
         },
         features=features,
-        macro=[MacroInput(source=entry.source, columns=entry.columns) for entry in macro],
+        macro=[MacroInput.of(entry) for entry in macro],
         annual=annual,
         days_past_due=study.outcome.days_past_due,
         series=study.outcome.is_series,
         states=states_of(study.outcome),
         carry_forward=carry_forward,
     )
-    return inputs.narrowed(features).spelt_as_in(table, data), candidates
+    return inputs.narrowed(features).spelt_as_in(table, data, macro), candidates
 
 
 def _weights(table: pl.DataFrame, column: str | None) -> pl.Series:
@@ -208,9 +214,10 @@ def _weights(table: pl.DataFrame, column: str | None) -> pl.Series:
     weights = as_type(table[column], "number")
     wrong = ((weights < 0) | weights.is_infinite()).arg_true()
     if len(wrong):
-        raise InputError(
-            f"data.weight: '{column}' holds {weights[wrong[0]]} in row {wrong[0] + 1}. "
-            "Weights must be finite and not negative."
+        raise RowError(
+            f"data.weight: '{column}' holds {weights[wrong[0]]} in",
+            wrong[0],
+            ". Weights must be finite and not negative.",
         )
     return weights
 
@@ -240,7 +247,7 @@ def _population(
     rows = index_rows(table, inputs).with_columns(
         _weights(table, study.data.weight).alias(WEIGHT),
         pl.lit(None, pl.String).alias(EXCLUDED),
-        *(as_text(table[name]) for name in study.data.categorical),
+        *(as_text(table[name]) for name in study.data.categorical if name in table.columns),
     )
     for column, reason in ((ID, "id missing"), (TIME, "time missing")):
         if column in rows.columns:
@@ -255,13 +262,17 @@ def build_sample(
 ) -> Sample:
     """Features and outcomes for one horizon (the study's by default). No row is dropped."""
     study = study.model_copy(update={"outcome": with_columns_first(study.outcome, table.columns)})
+    table, macro = with_roles_joined(table, macro, future_columns(study.outcome))
     inputs, candidates = plan_inputs(table, study, macro)
     if not (inputs.carry_forward and inputs.id and inputs.time):
         return _sample(table, study, macro, horizon, inputs, candidates)
     frequency = inputs.frequency
     until = last_period_end(table[inputs.time], frequency, stated_end(study.outcome, frequency))
     carried = carried_forward(table, inputs.id, inputs.time, frequency, inputs.states, until)
-    return _sample(carried.drop(ACTION), study, macro, horizon, inputs, candidates)
+    try:
+        return _sample(carried.drop(ACTION), study, macro, horizon, inputs, candidates)
+    except RowError as error:
+        raise error.renumbered(carried[ACTION] + 1) from None
 
 
 def _sample(

@@ -7,18 +7,21 @@ from typing import Self
 
 import polars as pl
 
+from ...conf.errors import AcrossFilesError, suggest
 from ..exhibits import Exhibit
+from ..values.spellings import respelt
 from ..values.storage import as_text
 from ..values.types import as_type, require
 from .accounts import with_published_accounts
 from .arrears import with_worst_rows
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
 from .features import Counts, add_features
-from .inputs import Inputs
+from .inputs import Inputs, MacroInput
 from .macro import MacroTable, join_macro
 from .periods import period_end, period_label, period_number, period_starts, to_dates
 from .records import Records
 from .series import own_series
+from .states import UNRATED
 from .supplied import with_supplied
 
 NOT_YET_KNOWN = "outcome not yet known"
@@ -100,6 +103,31 @@ def index_rows(table: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     return rows
 
 
+def _with_joined(
+    rows: pl.DataFrame, entry: MacroInput, inputs: Inputs, tables: Sequence[MacroTable]
+) -> pl.DataFrame:
+    """Add another file's columns. One that the rows hold themselves stands in for the file's."""
+    for table in tables:
+        if absent := [n for n in entry.columns if n in table.columns and n not in rows.columns]:
+            if table.source.time and TIME not in rows.columns:
+                require(rows, inputs.time or "", "The macro join")
+            require(rows, table.source.by or ROW, f"The join of {table.source.path}")
+            rows = join_macro(rows, table, absent)
+    own = next((table for table in tables if table.source.path == entry.source.path), None)
+    for name in entry.columns:
+        if name in rows.columns and name in entry.text:
+            known = inputs.categories.get(name, [])
+            rows = rows.with_columns(respelt(as_text(rows[name]), inputs.missing_words(), known))
+        elif name in rows.columns:
+            rows = rows.with_columns(as_type(rows[name], "number"))
+        elif own:
+            raise AcrossFilesError(
+                f"{entry.source.path}: there is no series or column '{name}', which the model "
+                f"reads. {suggest(name, own.columns)}"
+            )
+    return rows
+
+
 def add_inputs(
     rows: pl.DataFrame, inputs: Inputs, macro: Sequence[MacroTable]
 ) -> tuple[pl.DataFrame, Counts]:
@@ -114,13 +142,7 @@ def add_inputs(
     if inputs.days_past_due:
         rows, reduced = with_worst_rows(rows, inputs)
     for entry in inputs.macro:
-        given = [name for name in entry.columns if name in rows.columns]
-        rows = rows.with_columns(as_type(rows[name], "number") for name in given)
-        for table in macro:
-            absent = [n for n in entry.columns if n in table.columns and n not in rows.columns]
-            if absent:
-                require(rows, TIME if TIME in rows.columns else inputs.time or "", "The macro join")
-                rows = join_macro(rows, table, absent)
+        rows = _with_joined(rows, entry, inputs, macro)
     rows, counts = add_features(rows, inputs.features, macro, inputs.frequency)
     return rows, reduced | counts
 
@@ -136,6 +158,8 @@ def sample_to_score(
     """Features without outcomes, in the order of the file."""
     inputs = with_supplied(inputs, table.columns)
     rows = index_rows(table, inputs)
+    if inputs.states.columns:
+        rows = rows.with_columns(inputs.states.unrated(table).alias(UNRATED))
     if inputs.series:
         macro = (*own_series(rows, inputs), *macro)
     rows, counts = add_inputs(rows, inputs, macro)

@@ -10,7 +10,7 @@ from ..stored import Stored
 from ..values.storage import as_text
 from ..values.types import as_type
 from .expressions import evaluate, names_in, parse, quoted
-from .periods import period_end, period_number, to_dates
+from .periods import period_end, period_label, period_number, to_dates
 from .records import end_of_period_near, last_usual
 
 NEXT_DEFAULT = "__next_default"
@@ -49,7 +49,8 @@ def answers(rows: pl.DataFrame, written: str, what: str) -> pl.Series:
             rarest = as_text(values).drop_nulls().rename("value").value_counts().sort("count")[0, 0]
             name = written if written.isidentifier() else expression
             value = rarest if values.dtype.is_numeric() else f"'{rarest}'"
-            error.args = (f"{error} Or give a condition, such as `{what}: {name} = {value}`.",)
+            hint = f" Or give a condition, such as `{what}: {name} = {value}`."
+            error.args = (*error.args[:-1], error.args[-1] + hint)
         raise
 
 
@@ -77,6 +78,13 @@ class States(Stored):
     def unrated(self, rows: pl.DataFrame) -> pl.Series:
         """In default or withdrawn. A file to score need not have the columns that tell."""
         return self.defaulted(rows) | self._holds(rows, "withdrawn")
+
+
+def only_rated(scores: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Empty where the row is in default or withdrawn: the model never saw such a row."""
+    if UNRATED not in rows.columns:
+        return scores
+    return scores.select(pl.when(pl.lit(~rows[UNRATED])).then(pl.all()).name.keep())
 
 
 def are_actions(ids: pl.Series, times: pl.Series, frequency: Frequency | None = None) -> bool:
@@ -110,7 +118,7 @@ def carried_forward(
     at once. A default or a withdrawal gives one row, and no more until the obligor is rated again.
     Periods end by `until`, or else with that of the last action. Rows without id or date stay.
     """
-    dates, _ = to_dates(actions[time], frequency)
+    dates, written = to_dates(actions[time], frequency)
     keyed = pl.DataFrame(
         {
             _KEY: as_text(actions[obligor]),
@@ -136,7 +144,9 @@ def carried_forward(
             f"in '{time}', or choose a longer data.frequency."
         )
     periods = spells.select(ACTION, _KEY, period=pl.int_ranges("first", "after")).explode("period")
-    ends = periods.select(ACTION, _KEY, period_end(pl.col("period"), frequency).alias(_END))
+    ends = periods.select(
+        ACTION, _KEY, "period", period_end(pl.col("period"), frequency).alias(_END)
+    )
     defaults = placed.filter("default").select(_KEY, pl.col(_DAY).alias(NEXT_DEFAULT))
     ends = ends.join_asof(
         defaults,
@@ -149,4 +159,8 @@ def carried_forward(
     )
     unplaced = keyed.filter(pl.col(_KEY).is_null() | pl.col(_DAY).is_null()).select(ACTION)
     ends = pl.concat([ends, unplaced], how="diagonal")
-    return actions[ends[ACTION]].with_columns(ends[_END].alias(time), *ends[ACTION, NEXT_DEFAULT])
+    times = ends[_END]
+    if written:
+        labels = {n: period_label(n, frequency) for n in ends["period"].drop_nulls().unique()}
+        times = ends["period"].replace_strict(labels, default=None, return_dtype=pl.String)
+    return actions[ends[ACTION]].with_columns(times.alias(time), *ends[ACTION, NEXT_DEFAULT])

@@ -18,6 +18,7 @@ from ..data.frames import periods_as_text, periods_in_frame
 from ..data.inputs import Inputs
 from ..data.macro import MacroTable
 from ..data.sample import Sample, sample_to_score
+from ..data.states import only_rated
 from ..estimators.binning.plots import woe_plots
 from ..exhibits import Notice
 from ..notebook import exhibit_html, page
@@ -134,6 +135,9 @@ class Model(Stored):
         if time and time in data.columns:
             fitted = self.inputs.spelling, self.inputs.frequency
             dated = data.with_columns(periods_in_frame(data[time], fitted))
+        if self.inputs.carry_forward and self.inputs.looks_back:
+            # An action alone can be scored as it stands, but its lags lie in the periods between.
+            data = dated = self.inputs.by_period(dated)
         sample = sample_to_score(dated, self.inputs, macro)
         unmatched = Unmatched(self.inputs, self.predictor)
         unmatched.add(data, sample)
@@ -157,6 +161,7 @@ class Model(Stored):
         if partial:
             position = pl.Series(np.cumsum(~lacking) - 1).set(pl.Series(lacking), None)
             scores = scores.select(pl.all().gather(position))
+        scores = only_rated(scores, sample.rows)
         keys = [table[n] for n in (self.inputs.id, self.inputs.time) if n and n in table.columns]
         return pl.DataFrame([*keys, *scores])
 

@@ -10,6 +10,7 @@ import polars as pl
 from ..data.expressions import quoted
 from ..data.inputs import Inputs
 from ..data.sample import Sample
+from ..data.states import UNRATED
 from ..estimators.binning.table import Bins
 from ..stored import Stored
 from ..values.spellings import Categories, category_key, code_key, has_zeros, without_missing
@@ -72,13 +73,17 @@ class Unmatched:
     unknown: dict[str, Counter[str]] = field(default_factory=dict)
     written: dict[str, Counter[str]] = field(default_factory=dict)
     """The values in the columns whose categories look like numbers."""
+    unrated: int = 0
 
     def _categories(self, name: str) -> Categories:
         return Categories(self.inputs.categories[name], self.inputs.missing_words())
 
     def add(self, table: pl.DataFrame, sample: Sample) -> None:
-        binned = _binned(self.predictor)
-        by_name = {name: _counted(sample.rows[name], known) for name, known in binned.items()}
+        binned, rows = _binned(self.predictor), sample.rows
+        if UNRATED in rows.columns:
+            self.unrated += int(rows[UNRATED].sum())
+            table, rows = table.filter(~rows[UNRATED]), rows.filter(~rows[UNRATED])
+        by_name = {name: _counted(rows[name], known) for name, known in binned.items()}
         for name, known in self.inputs.categories.items():
             has_codes = any(code_key(word) is not None for word in known)
             if name not in table.columns or (name in binned and not has_codes):
@@ -119,4 +124,6 @@ class Unmatched:
             if counts:
                 quoted = Counter({repr(value[:40]): count for value, count in counts.items()})
                 notes.append(f"{name}: not among the model's categories: {_listed(quoted)}.")
+        if self.unrated:
+            notes.append(f"{self.unrated:,} rows are in default or withdrawn, and have no PD.")
         return notes

@@ -71,7 +71,8 @@ class Plan:
 
 def _first_split(seen: Sample, study: Study) -> Holdout:
     """The study's own split, unless its test period has no outcome yet."""
-    start = study.split.test_from and parse_period(study.split.test_from, "split.test_from").first
+    written = study.split.test_from
+    start = written and parse_period(written, "split.test_from", seen.inputs.frequency).first
     if start and where(seen.eligible, pl.col(TIME) >= start).is_empty():
         study = _with_share(study, _FIRST_TEST_SHARE)
     return split_sample(seen, study)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import polars as pl
 
-from ...conf.errors import InputError, suggest
+from ...conf.errors import InputError, RowError, suggest
 from .spellings import FLAGS, may_be_codes
 from .storage import as_floats, as_text
 
@@ -52,11 +52,12 @@ def _whole(
     lost = converted.is_null() & values.is_not_null()
     if lost.any():
         row = int(lost.arg_true()[0])
-        number = row + 1 if rows is None else rows[row]
-        raise InputError(
-            f"Column '{values.name}' should hold {expected}, but row {number} holds "
-            f"'{values[row]}'. Correct it, or leave it empty if it is unknown."
+        error = RowError(
+            f"Column '{values.name}' should hold {expected}, but",
+            row,
+            f" holds '{values[row]}'. Correct it, or leave it empty if it is unknown.",
         )
+        raise error if rows is None else error.renumbered(rows)
     return converted
 
 

@@ -25,7 +25,7 @@ def as_of_date(portfolio: Portfolio, written: str, scheduled: datetime) -> date:
     sample = next(iter(portfolio.samples.values()))
     if written.strip():
         refuse_fiscal_years(written, sample.inputs.spelling, "--as-of")
-        day = parse_period(written, "--as-of").last
+        day = parse_period(written, "--as-of", sample.inputs.frequency).last
     first = sample.rows.select(pl.min(TIME)).item()
     if first > day:
         raise InputError(

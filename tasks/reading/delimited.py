@@ -156,7 +156,7 @@ def open_delimited(
         check_width(len(row))
         top.append([] if not top and row and row[0].startswith("sep=") else row)
     header, names = find_header(top, source.header_row, expected, notes)
-    layout = _Layout(separator, len(top[header]), names, missing)
+    layout = _Layout(separator, max(len(top[header]), max(names) + 1), names, missing)
     consumed: list[str] = []
     counted = (consumed.append(line) or line for line in _lines(start))
     list(islice(_records(counted, separator), header + 1))

@@ -1,16 +1,25 @@
 """Find the table on a sheet or in a text file: below titles, above totals and footnotes."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 from ...conf.errors import InputError
 from ...conf.source import how_to_set
+from ...models.data.periods import span_of
 from .raw import checked_names, folded
 
 Row = Sequence[str | None]
 FOOTER_ROWS = 20
 _SEARCHED_ROWS = 100
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_SUMMARY = re.compile(r"average|mean|median|avg\.?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[-\u2013\u2014=_+ ]+|\[.*\]|\(\D*\)|units?:?"
+    r"|(in )?(%|[$€£]|EUR|USD|GBP|CHF|PLN|JPY|per ?cent)"
+    r"( ?(k|m|mn|bn|'?000s?))?|x|days|months|years|ratio|bps",
+    re.IGNORECASE,
+)
 _VALUE = re.compile(r"[\d\s.,:/()%+-]+")
 
 
@@ -36,23 +45,98 @@ def _guess_header(rows: Sequence[Row], expected: Collection[str]) -> int:
     return worded[0] if worded else next(iter(wide))
 
 
+def _is_heading(cells: dict[int, str]) -> bool:
+    return all(not _VALUE.fullmatch(cell) or span_of(cell) for cell in cells.values())
+
+
+def _is_units(cells: dict[int, str]) -> bool:
+    return len(cells) > 1 and all(map(_UNIT.fullmatch, cells.values()))
+
+
+def _spans(upper: dict[int, str], lower: dict[int, str]) -> bool:
+    return any(p in lower and p + 1 in lower and p + 1 not in upper for p in upper)
+
+
+def _are_stacked(upper: dict[int, str], lower: dict[int, str]) -> bool:
+    """Whether two rows are one header: a title over several columns, and their names under it.
+
+    Merged cells leave their gaps in an export too, so the gaps decide in every format.
+    """
+    if not (upper and _is_heading(upper) and _is_heading(lower)) or _is_units(lower):
+        return False
+    repeats = len(set(lower.values())) < len(lower)
+    worded = not all(map(_VALUE.fullmatch, upper.values()))
+    leaves_gaps = bool(set(upper) - set(lower))
+    needed = leaves_gaps or (len(upper) > 1 and (repeats or not worded))
+    return needed and _spans(upper, lower)
+
+
+def _stacked_names(levels: Sequence[dict[int, str]]) -> dict[int, str]:
+    """The lowest cell names a column. Those above it join in where it is a period or repeats."""
+    paths: dict[int, list[str]] = {}
+    above: list[str | None] = [None] * len(levels)
+    for position in sorted({position for level in levels for position in level}):
+        first = next(n for n, level in enumerate(levels) if position in level)
+        above[first:] = [level.get(position) for level in levels[first:]]
+        paths[position] = [cell for cell in above if cell]
+        if position not in levels[-1]:
+            above[first:] = [None] * (len(levels) - first)
+    names = {position: path[-1] for position, path in paths.items()}
+    for depth in range(2, len(levels) + 1):
+        counts = Counter(names.values())
+        for position, name in names.items():
+            if counts[name] > 1 or span_of(name):
+                names[position] = " ".join(paths[position][-depth:])
+    return names
+
+
+def _header_rows(rows: Sequence[Row], index: int, guessed: bool) -> range:
+    """The rows of the header that holds, or ends just above, the one at `index`."""
+    cells = [filled(row) for row in rows[: index + 4]]
+    starts = (index - 1, index, index - 2) if guessed else (index - 1, index)
+    for top in (n for n in starts if 0 <= n < len(cells) - 1):
+        if _are_stacked(cells[top], cells[top + 1]):
+            end = top + 2
+            while end < len(cells) and _are_stacked(_over(cells[top:end]), cells[end]):
+                end += 1
+            while top and _are_stacked(cells[top - 1], _stacked_names(cells[top:end])):
+                top -= 1
+            return range(top, end)
+    grouped = index > 1 and _spans(cells[index - 1], cells[index])
+    if grouped and _are_stacked(cells[index - 2], _over(cells[index - 1 : index + 1])):
+        return range(index - 2, index + 1)
+    return range(index, index + 1)
+
+
+def _over(levels: Sequence[dict[int, str]]) -> dict[int, str]:
+    return {position: cell for level in levels for position, cell in level.items()}
+
+
 def find_header(
     rows: Sequence[Row], given: int | None, expected: Collection[str], notes: list[str]
 ) -> tuple[int, dict[int, str]]:
-    """The header's index among the first rows, and the column names by position."""
+    """The index of the last row above the data, and the column names by position."""
     index = given - 1 if given else _guess_header(rows, expected)
     if index >= len(rows) or not filled(rows[index]):
         raise InputError(f"header_row is {given}, but that row is empty.")
-    cells = filled(rows[index]).values()
-    if not given and all(map(_VALUE.fullmatch, cells)):
+    header = _header_rows(rows, index, guessed=not given)
+    by_position = _stacked_names([filled(rows[n]) for n in header])
+    if not given and all(map(_VALUE.fullmatch, by_position.values())):
         raise InputError(
             f"row {index + 1} holds values where column names were expected. Add a row of names, "
             f"or {how_to_set('header_row', str(index + 1))}."
         )
-    written = checked_names([cell or "" for cell in rows[index]])
+    index = header[-1]
+    width = max(len(rows[n]) for n in header)
+    written = checked_names([by_position.get(position, "") for position in range(width)])
     names = {position: name for position, name in enumerate(written) if name}
-    if index:
+    if len(header) > 1:
+        notes.append(f"The column names are put together from rows {header[0] + 1} to {index + 1}.")
+    elif index:
         notes.append(f"The column names are in row {index + 1}; the rows above it are left out.")
+    while index + 1 < len(rows) and _is_units(filled(rows[index + 1])):
+        index += 1
+        notes.append(f"Row {index + 1} holds units or dashes, and is left out.")
     unnamed = [
         position
         for position, name in enumerate(written)
@@ -64,6 +148,17 @@ def find_header(
     return index, names
 
 
+def _is_total(row: dict[int, str], above: Sequence[dict[int, str]], columns: int) -> bool:
+    """A full row may be that of a firm named Total, unless periods or numbers stand above it."""
+    position, label = next(iter(row.items()), (0, ""))
+    if _TOTAL.fullmatch(label) and len(row) < columns:
+        return True
+    others = [cells[position] for cells in above if position in cells]
+    others = [c for c in others if not (_TOTAL.fullmatch(c) or _SUMMARY.fullmatch(c))]
+    named = _TOTAL.fullmatch(label) or _SUMMARY.fullmatch(label)
+    return bool(named and others) and all(_VALUE.fullmatch(c) or span_of(c) for c in others)
+
+
 def footer_length(last: Sequence[Row], columns: int, notes: list[str]) -> int:
     """How many of the last rows are no data: lone cells below an empty row, and a row of totals."""
     cells = [filled(row) for row in last]
@@ -73,8 +168,8 @@ def footer_length(last: Sequence[Row], columns: int, notes: list[str]) -> int:
             break
         if not cells[index]:
             end = index
-    if end and 0 < len(cells[end - 1]) < columns:
-        end -= bool(_TOTAL.fullmatch(next(iter(cells[end - 1].values()))))
+    while end and _is_total(cells[end - 1], cells[: end - 1], columns):
+        end -= 1
     if dropped := [f"'{next(iter(row.values()))[:40]}'" for row in cells[end:] if row]:
         notes.append(f"Rows of totals or notes below the table are left out: {', '.join(dropped)}.")
     return len(cells) - end

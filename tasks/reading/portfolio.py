@@ -1,14 +1,15 @@
 """Load a study's files into samples, once in each process."""
 
 import threading
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
 
-from ...conf.data import Frequency, Macro
+from ...conf.data import Frequency, Join, Macro
 from ...conf.study import Study
+from ...models.data.joins import obligor_table, unmatched_ids
 from ...models.data.macro import MacroTable, macro_table
 from ...models.data.outcomes import outcome_columns
 from ...models.data.period_reading import Spelling, refuse_fiscal_years
@@ -59,16 +60,70 @@ def read_macro(
     source: Macro, names: Collection[str], guesses: list[str], fitted: Spelling | None = None
 ) -> MacroTable:
     """Adds what it infers to `guesses`. `fitted` is how a model's own such file was read."""
-    types: dict[str, ColumnType] = {source.by: "text"} if source.by else {}
+    types: dict[str, ColumnType] = {n: "text" for n in (source.by, source.series) if n}
     habit = (fitted, source.frequency or "year") if fitted else None
-    reading = read_with_notes(source, types, [source.time], None, names, habit)
+    reading = read_with_notes(
+        source, types, [source.time], None, [*names, *filter(None, [source.value])], habit
+    )
     name, spelling = Path(source.path).name, reading.periods.spelling(source.time)
-    with about(source.path):
+    with about(source.path, reading.rows):
         # A model file remembers the macro file's name and spelling, but not its folder.
-        table = macro_table(reading.table, source.replace(path=name, **dict(spelling)))
+        table = macro_table(reading.table, source.replace(path=name, **dict(spelling)), names)
     steps = [] if source.frequency else _steps_guess(reading.table[source.time], table.frequency)
+    if table.source.series and not source.series:
+        steps = [
+            f"It is read in long form, with the series in '{table.source.series}'. The keys "
+            "`series` and `value` overrule that.",
+            *steps,
+        ]
     guesses += [f"{name}: {guess}" for guess in (*reading.periods.guesses, *steps)]
     return table
+
+
+def read_joined(
+    source: Join,
+    names: Collection[str] | None,
+    types: Mapping[str, ColumnType],
+    guesses: list[str],
+    dates: Collection[str] = (),
+    fitted: Spelling | None = None,
+) -> MacroTable:
+    """A second obligor file: the columns in `names` that it has, or with None all of them."""
+    keys: dict[str, ColumnType] = {n: "text" for n in (source.id or source.by, source.series) if n}
+    periods = [source.time] if source.time else list(dates)
+    only = None if names is None else [*names, *filter(None, [source.value])]
+    habit = (fitted, source.frequency or "year") if fitted else None
+    reading = read_with_notes(source, {**types, **keys}, periods, only, fitted=habit)
+    name, spelling = Path(source.path).name, reading.periods.spelling(source.time)
+    with about(source.path, reading.rows):
+        as_read = source.replace(path=name, **dict(spelling))
+        table = obligor_table(reading.table, as_read, names or (), dates)
+    said = reading.periods.guesses
+    if source.time and not source.frequency:
+        said += _steps_guess(reading.table[source.time], table.frequency)
+    guesses += [f"{name}: {guess}" for guess in said]
+    return table
+
+
+def _second_file(
+    source: Join, study: Study, table: pl.DataFrame, absent: set[str] | None, guesses: list[str]
+) -> MacroTable:
+    """Of a column that both files have, the portfolio's is read."""
+    types: dict[str, ColumnType] = dict.fromkeys(study.data.categorical, "text")
+    dates = [name for name in study.outcome.date_columns if name not in table.columns]
+    file = read_joined(source, absent, types, guesses, dates)
+    file = replace(file, columns=[name for name in file.columns if name not in table.columns])
+    name, said = file.source.path, []
+    with about(study.data.path):
+        if unmatched := unmatched_ids(table, file):
+            said.append(f"It has no '{source.by}' for {unmatched:,} of {table.height:,} rows.")
+    if study.data.time and set(file.columns) - set(outcome_columns(study.outcome)):
+        if not source.time:
+            said.append("Its values are taken to be known in all periods. If not, set `time`.")
+        elif not source.lag_months:
+            said.append("Its values are taken to be known on their own date (`lag_months`).")
+    guesses += [f"{name}: {' '.join(said)}"] if said else []
+    return file
 
 
 def _check_periods(study: Study, spelling: Spelling) -> None:
@@ -98,10 +153,15 @@ def _read(study: Study) -> Portfolio:
     # The model takes the spelling from its study, whether that was given or inferred.
     as_read = study.model_copy(update={"data": data.replace(**dict(spelling))})
     absent = (needed or set()) - set(table.columns)
-    macro = [read_macro(source, absent, guesses) for source in study.joined]
+    macro = [
+        _second_file(source, study, table, absent if needed else None, guesses)
+        if isinstance(source, Join)
+        else read_macro(source, absent, guesses)
+        for source in study.joined
+    ]
     by_horizon: dict[int | None, Sample] = {}
     samples = {}
-    with about(data.path):
+    with about(data.path, reading.rows):
         for name, spec in study.specifications.items():
             horizon = study.own_horizon(spec)
             if horizon not in by_horizon:

@@ -25,7 +25,9 @@ from .decoding import utf8_pieces
 from .delimited import open_delimited
 from .parquet import open_parquet, parquet_parts
 from .raw import Block, Raw, folded, gathered
+from .statistical import open_statistical, statistical_format
 from .unpacking import ZIP, unpacked
+from .wide import lengthened
 from .workbook import open_workbook
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -42,6 +44,8 @@ class Reading:
     """What was assumed and left out, in sentences."""
     periods: PeriodReader
     """How its periods were read, and what of that was a guess."""
+    rows: pl.Series
+    """Each row's number as the file's reader sees it."""
 
 
 @contextmanager
@@ -64,6 +68,8 @@ def _opened(source: Source, expected: Collection[str], in_blocks: bool) -> Itera
                 yield open_parquet(stream.read() if packed else path, in_blocks)
             elif start.startswith((ZIP, _OLD_EXCEL)):
                 yield open_workbook(stream.read(), source, expected)
+            elif kind := statistical_format(start):
+                yield open_statistical(stream.read(), kind, source)
             elif start.startswith(b"SQLite format"):
                 raise InputError("it is a database. Give the `query` to run on it.")
             elif arff.START.match(start) or ".arff" in path.name.lower():
@@ -182,9 +188,11 @@ def read_with_notes(
 ) -> Reading:
     """`read_table`, with an account of how the source was read."""
     asked = {*(types or ()), *periods, *(only or ()), *names}
-    with _explained(source), _opened(source, asked, in_blocks=False) as raw:
+    with _explained(source), _opened(source, asked, in_blocks=False) as stored:
+        raw = lengthened(stored, source, next(iter(periods), None), asked)
         reader = _Reader(source, raw, types or {}, periods, asked, only is None, fitted)
-        table = reader.finished(Block.joined(list(reader.blocks())))
+        whole = Block.joined(list(reader.blocks()))
+        table = reader.finished(whole)
     notes = raw.notes + reader.cells.notes()
     empty = [v.name for v in table if v.name not in asked and not v.count()]
     if empty:
@@ -194,7 +202,7 @@ def read_with_notes(
         # The unread columns come without values, so that a misspelt name finds its suggestion.
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         table = table.with_columns(pl.lit(None).alias(name) for name in unread)
-    return Reading(table, notes, reader.cells.period_reader)
+    return Reading(table, notes, reader.cells.period_reader, whole.rows)
 
 
 def read_table(
@@ -204,7 +212,7 @@ def read_table(
     only: Collection[str] | None = None,
     names: Collection[str] = (),
 ) -> pl.DataFrame:
-    """Read CSV, TSV, Parquet, Excel, ARFF or a query.
+    """Read CSV, TSV, Parquet, Excel, ARFF, SAS, Stata, SPSS or a query.
 
     `types` fixes the types of some columns, `periods` names those that hold periods or dates,
     and `only` the others that are needed, where that is known. A column that any of these or
@@ -222,7 +230,8 @@ def read_blocks(
 ) -> Iterator[pl.DataFrame]:
     """The named columns in frames of bounded size. After the last, `notes` is complete."""
     asked = {*types, *periods}
-    with _explained(source), _opened(source, asked, in_blocks=True) as raw:
+    with _explained(source), _opened(source, asked, in_blocks=True) as stored:
+        raw = lengthened(stored, source, next(iter(periods), None), asked)
         reader = _Reader(source, raw, types, periods, asked, every_column=False, fitted=fitted)
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         for block in reader.blocks():

@@ -7,6 +7,7 @@ from collections.abc import Collection
 
 import fastexcel
 import polars as pl
+from python_calamine import CalamineError, CalamineWorkbook
 
 from ...conf import limits
 from ...conf.errors import InputError, suggest
@@ -46,6 +47,45 @@ def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     )
 
 
+def _merges(content: bytes, sheet: str) -> list[tuple[int, int, int, int]]:
+    """The first and last row and column of each merged range, placed as in `_cells`."""
+    if content.startswith(ZIP):
+        # Few workbooks have any, and looking is much cheaper than reading the sheet again.
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            sheets = (name for name in archive.namelist() if "worksheets/" in name)
+            if not any(b"mergeCell" in archive.read(name) for name in sheets):
+                return []
+    try:
+        read = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_name(sheet)
+    except CalamineError as error:
+        raise InputError(f"it cannot be read: {error}. Is it whole?") from None
+    left = read.start[1] if read.start else 0
+    return [
+        (r, end, c - left, last - left) for (r, c), (end, last) in read.merged_cell_ranges or ()
+    ]
+
+
+def _unmerged(
+    cells: pl.DataFrame, merges: list[tuple[int, int, int, int]], first_row: int, notes: list[str]
+) -> pl.DataFrame:
+    """Give each cell of a merged range in the data its value. A note across a row stays alone."""
+    copies: dict[int, tuple[list[int], list[str]]] = {}
+    for top, bottom, left, right in merges:
+        if not (first_row <= top < cells.height and 0 <= left < cells.width):
+            continue
+        value = cells[top, left]
+        if value is None or (right > left and len(filled(cells.row(top))) == 1):
+            continue
+        rows = range(top, min(bottom + 1, cells.height))
+        for column in range(left, min(right + 1, cells.width)):
+            places, values = copies.setdefault(column, ([], []))
+            places += rows
+            values += [value] * len(rows)
+    if copies:
+        notes.append("A merged cell's value is read in every row and column that it covers.")
+    return cells.with_columns(cells.to_series(c).scatter(*copy) for c, copy in copies.items())
+
+
 def _first_table(
     book: fastexcel.ExcelReader, sheets: list[str], names: set[str]
 ) -> tuple[str, pl.DataFrame]:
@@ -74,6 +114,7 @@ def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> 
     others = ", ".join(f"'{name}'" for name in sheets if name != sheet)
     notes = [f"Sheet '{sheet}' is read" + (f", and not {others}." if others else ".")]
     header, names = find_header(cells.head(HEAD_ROWS).rows(), source.header_row, expected, notes)
+    cells = _unmerged(cells, _merges(content, sheet), header + 1, notes)
     cells = pl.DataFrame(cells.to_series(p).alias(name) for p, name in names.items())[header + 1 :]
     footer = footer_length(cells.tail(FOOTER_ROWS).rows(), len(names), notes)
     block = Block.numbered(cells.head(cells.height - footer), header + 2)

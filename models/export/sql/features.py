@@ -192,8 +192,8 @@ class _Translator:
 
 def feature_values(chain: Chain, inputs: Inputs) -> dict[str, Value]:
     """Every column and feature by name. Macro series are read from the table, like columns."""
-    types = {name: "number" for entry in inputs.macro for name in entry.columns} | inputs.columns
-    known = {name: column_value(chain, name, kind, inputs) for name, kind in types.items()}  # pyright: ignore[reportArgumentType]
+    types = inputs.joined | inputs.columns
+    known = {name: column_value(chain, name, kind, inputs) for name, kind in types.items()}
     for name, feature in inputs.features.items():
         if not isinstance(feature, str):
             raise InputError(
