@@ -1,7 +1,7 @@
 """Check a file against a study and build the sample to fit on."""
 
+import re
 from collections.abc import Sequence
-from pathlib import PurePath
 
 import numpy as np
 import polars as pl
@@ -82,7 +82,7 @@ def _not_there(what: str, study: Study, remedy: str) -> InputError:
     """With several files, none of them alone is to blame for a name that all lack."""
     if not study.joined:
         return InputError(f"{what}. {remedy}")
-    files = (PurePath(source.path).name for source in (study.data, *study.joined))
+    files = (re.split(r"[/\\]", source.path)[-1] for source in (study.data, *study.joined))
     return AcrossFilesError(f"{what} in {' or '.join(files)}. {remedy}")
 
 
