@@ -10,6 +10,7 @@ from ..conf.errors import InputError
 from ..conf.source import Source
 from ..models.data.columns import ID, OBLIGOR, PERIOD, ROW, TIME
 from ..models.data.sample import Sample, sample_to_score
+from ..models.data.states import UNRATED
 from ..models.families.arrears.forecasting import calibrated_forecast
 from ..models.families.arrears.panel_predictor import MOST_STEPS, PanelPredictor
 from ..models.families.rate.rate_predictor import RatePredictor
@@ -54,6 +55,8 @@ def read_obligors(model: Model, source: Source, data_dir: Path | None = None) ->
     with about(source.path):
         sample = sample_to_score(table, inputs, macro)
         rows = _latest(sample.rows, model)
+        if UNRATED in rows.columns and (rows := rows.filter(~pl.col(UNRATED))).is_empty():
+            raise InputError("Every obligor is in default or withdrawn.")
     keys = [
         table[name].gather(rows[ROW]) for name in (inputs.id, inputs.time) if name in table.columns
     ]

@@ -7,9 +7,10 @@ import polars as pl
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ..stored import Stored
+from ..values.spellings import FLAGS
 from ..values.storage import as_text
 from ..values.types import as_type
-from .expressions import evaluate, names_in, parse, quoted
+from .expressions import evaluate, names_in, parse, quoted, words_compared
 from .periods import period_end, period_label, period_number, to_dates
 from .records import end_of_period_near, last_usual
 
@@ -36,6 +37,17 @@ def as_expression(written: str) -> str:
 
 def columns_of(written: str | None) -> list[str]:
     return names_in(as_expression(written), "outcome") if written else []
+
+
+def worded_columns(*written: str | None) -> list[str]:
+    """Those compared with a word. They hold text even if, as on the scale 1 to 7 and D, few do."""
+    texts = [as_expression(condition) for condition in written if condition]
+    return [
+        name
+        for name in {name for text in texts for name in columns_of(text)}
+        for word in words_compared(texts, name, "outcome")
+        if word.isalpha() and word.lower() not in FLAGS
+    ]
 
 
 def answers(rows: pl.DataFrame, written: str, what: str) -> pl.Series:
@@ -85,6 +97,14 @@ def only_rated(scores: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     if UNRATED not in rows.columns:
         return scores
     return scores.select(pl.when(pl.lit(~rows[UNRATED])).then(pl.all()).name.keep())
+
+
+def of_actions(scores: pl.DataFrame, carried: pl.DataFrame, actions: pl.DataFrame) -> pl.DataFrame:
+    """The scores of each action's first period; empty if another replaced it within that period."""
+    first = scores.with_columns(carried[ACTION]).unique(ACTION, keep="first")
+    every = pl.DataFrame(pl.int_range(actions.height, dtype=pl.UInt32, eager=True).alias(ACTION))
+    keys = [actions[name] for name in scores.columns[:2]]
+    return every.join(first, ACTION, "left", maintain_order="left").drop(ACTION).with_columns(keys)
 
 
 def are_actions(ids: pl.Series, times: pl.Series, frequency: Frequency | None = None) -> bool:

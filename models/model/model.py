@@ -18,7 +18,7 @@ from ..data.frames import periods_as_text, periods_in_frame
 from ..data.inputs import Inputs
 from ..data.macro import MacroTable
 from ..data.sample import Sample, sample_to_score
-from ..data.states import only_rated
+from ..data.states import ACTION, of_actions, only_rated
 from ..estimators.binning.plots import woe_plots
 from ..exhibits import Notice
 from ..notebook import exhibit_html, page
@@ -135,9 +135,12 @@ class Model(Stored):
         if time and time in data.columns:
             fitted = self.inputs.spelling, self.inputs.frequency
             dated = data.with_columns(periods_in_frame(data[time], fitted))
-        if self.inputs.carry_forward and self.inputs.looks_back:
+        if self.inputs.carry_forward and self.inputs.looks_back and ACTION not in data.columns:
             # An action alone can be scored as it stands, but its lags lie in the periods between.
-            data = dated = self.inputs.by_period(dated)
+            carried = self.inputs.by_period(dated)
+            if ACTION in carried.columns:
+                scores = self.score(carried, macro, lifetime=lifetime)
+                return of_actions(scores, carried, data)
         sample = sample_to_score(dated, self.inputs, macro)
         unmatched = Unmatched(self.inputs, self.predictor)
         unmatched.add(data, sample)
@@ -149,7 +152,8 @@ class Model(Stored):
         if not self.lifetime:
             raise InputError("The model has no lifetime PDs. Add lifetime to its specification.")
         cumulative = self.curves(sample.rows, sample).cumulative
-        return scores.hstack(pl.DataFrame(cumulative, self.lifetime_columns, orient="row"))
+        later = pl.DataFrame(cumulative, self.lifetime_columns, orient="row")
+        return scores.hstack(only_rated(later, sample.rows))
 
     def scores(self, table: pl.DataFrame, sample: Sample) -> pl.DataFrame:
         """`score`, where the table's sample is at hand."""

@@ -16,6 +16,7 @@ from ...models.data.period_reading import Spelling, refuse_fiscal_years
 from ...models.data.periods import to_dates
 from ...models.data.portfolio import build_sample, columns_needed
 from ...models.data.sample import Sample
+from ...models.data.states import worded_columns
 from ...models.model.family import family_of
 from ...models.model.splitting import Holdout, split_sample
 from ...models.values.types import ColumnType
@@ -142,6 +143,7 @@ def _read(study: Study) -> Portfolio:
     data = study.data
     fingerprints = {Path(s.path).name: fingerprint(s) for s in (data, *study.joined)}
     text = [data.id, *data.categorical, *(source.by for source in study.joined)]
+    text += worded_columns(study.outcome.flag, study.outcome.in_default, study.outcome.withdrawn)
     types: dict[str, ColumnType] = {name: "text" for name in text if name}
     periods = [name for name in (data.time, *study.outcome.date_columns) if name]
     needed = columns_needed(study)

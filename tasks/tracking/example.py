@@ -36,7 +36,7 @@ def required_columns(model: Model) -> dict[str, ColumnType]:
             columns[inputs.id] = "text"
         if inputs.time:
             columns[inputs.time] = "date"
-    columns |= {name: "number" for entry in inputs.macro for name in entry.columns}
+    columns |= inputs.joined
     supplied = suppliable(model.inputs.features)
     return {name: kind for name, kind in (columns | inputs.columns).items() if name not in supplied}
 

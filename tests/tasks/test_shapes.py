@@ -303,6 +303,25 @@ def test_a_model_of_actions_scores_actions(tmp_path):
     assert scores["pd"].to_list() == [low, low, high, None]
     assert "1 rows are in default" in said and "categories" not in said
 
+    features = {"move": {"change": "CASE WHEN rating = 'C' THEN 1 ELSE 0 END"}}
+    lagged, _ = developed(
+        tmp_path, actions, outcome=outcome, features=features, split={"test_from": 2019}
+    )
+    in_file = scored(tmp_path, lagged, new)[0]["pd"]
+    assert lagged.score(new)["pd"].to_list() == [in_file[0], in_file[2], None, None]
+
+
+def test_a_scale_of_numbers_with_a_d(tmp_path):
+    grade = pl.when(defaulted=1).then(pl.lit("D")).otherwise((pl.col("x") > 0).cast(int).cast(str))
+    model, portfolio = developed(
+        tmp_path,
+        FIRMS.with_columns(grade=grade),
+        outcome={"in_default": "grade = 'D'"},
+        split={"test_from": 2019},
+    )
+    assert portfolio.samples["s"].eligible.height == FIRMS.filter(YEAR < 2020, defaulted=0).height
+    assert scored(tmp_path, model, FIRMS.head(3).with_columns(grade=1))[0]["pd"].count() == 3
+
 
 @pytest.mark.parametrize(
     ("first", "keys"),
