@@ -31,6 +31,7 @@ from ..tasks.steps.preparation import (
 )
 from ..tasks.steps.registration import failure, log_result, register_best, specification_run
 from ..tasks.steps.reporting import concluded, report_development, require_models
+from ..tasks.steps.reuse import earlier_result
 from ..tasks.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 
@@ -65,7 +66,7 @@ def develop_each(splits: Sequence[Handle[Choice]]) -> list[Handle[Result]]:
 def develop_one(rows: Handle[Choice]) -> Handle[Result]:
     spec = rows.value.spec
     with specification_run(rows.job, rows.name) as run_id:
-        if finished := rows.job.recall(rows.name):
+        if finished := earlier_result(rows):
             return log_result(rows.then(finished), run_id)
         announce(rows)
         if spec.is_undersampled:

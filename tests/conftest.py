@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from obligor.tasks.execution.blank_stores import from_blank
 from obligor.tasks.workspace import stay_offline
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -62,15 +63,15 @@ def prefect_server(tmp_path_factory):
     command = ["prefect", "server", "start", "--port", port, "--no-ui"]
     services = ("SCHEDULER", "LATE_RUNS", "FOREMAN", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP")
     idle = [f"PREFECT_SERVER_SERVICES_{name}_ENABLED" for name in services]
-    with (home / "server.log").open("w") as log:
+    with from_blank("prefect", home / "prefect.db"), (home / "server.log").open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", *command],
             env=os.environ | {"PREFECT_HOME": str(home)} | dict.fromkeys(idle, "false"),
             stdout=log,
             stderr=log,
         )
-    try:
         wait_for(f"{url}/health", server)
+    try:
         yield url
         from prefect.logging.handlers import APILogHandler
 
@@ -82,19 +83,7 @@ def prefect_server(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def new_workspace(tmp_path_factory):
-    """Makes empty workspaces. They copy one MLflow store, since creating one takes seconds."""
-    from obligor.tasks.tracking.tracker import Tracker
-    from obligor.tasks.workspace import Workspace
-
-    template = tmp_path_factory.mktemp("template")
-    Tracker(Workspace.at(template)).client.search_registered_models()
-
-    def make():
-        folder = tmp_path_factory.mktemp("workspace")
-        (folder / "mlflow.db").write_bytes((template / "mlflow.db").read_bytes())
-        return folder
-
-    return make
+    return lambda: tmp_path_factory.mktemp("workspace")
 
 
 @dataclass

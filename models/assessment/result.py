@@ -35,6 +35,8 @@ class Result:
     """Whether the validation rows took part in the choice."""
     criterion: Criterion = AUC
     """By which it is ranked."""
+    reused: bool = False
+    """Whether it was taken from an earlier run of the same specification on the same data."""
     error: str = ""
     """Why there is no model."""
     bad_input: bool = False

@@ -78,3 +78,9 @@ def read_checkpoint(folder: Path, key: str) -> Any:
 def write_checkpoint(folder: Path, key: str, result: object) -> None:
     with replacing(_path(folder, key)) as scratch, scratch.open("wb") as file:
         pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
+
+
+def keep_newest(folder: Path, count: int) -> None:
+    with suppress(OSError):  # Another run may be doing the same.
+        for path in sorted(folder.glob("[!.]*.pickle"), key=lambda p: -p.stat().st_mtime)[count:]:
+            path.unlink()

@@ -74,6 +74,10 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
         text = f"'{winner.name}' {why}.{_figures(winner)} {registered}"
         # The best of several models may still be a poor one.
         notices = [Notice(text, "info" if reservations else "green"), *reservations]
+    if reused := [f"'{result.name}'" for result in results if result.reused]:
+        notices.append(
+            Notice(f"Unchanged since an earlier run, and not refitted: {', '.join(reused)}.")
+        )
     for result in results:
         if result.error:
             notices.append(Notice(f"'{result.name}' failed: {result.error}", "red"))

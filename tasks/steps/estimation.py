@@ -11,6 +11,7 @@ from ...models.pipeline.crossvalidation import CrossValidation
 from ...models.pipeline.lifetime import with_lifetime
 from ..running import Handle, step
 from .preparation import training_of
+from .reuse import keep_result
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,4 +74,4 @@ def cross_validate(calibrated: Handle[Fitted]) -> Handle[Fitted]:
 def evaluate(validated: Handle[Fitted]) -> Handle[Result]:
     job, name, fitted = validated.job, validated.name, validated.value
     result = result_of(fitted.fit, fitted.choice, fitted.folds, job.portfolio.holdout(name))
-    return validated.then(job.remember(name, result))
+    return validated.then(keep_result(validated, result))

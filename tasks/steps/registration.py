@@ -29,6 +29,7 @@ def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
     assert result.model and result.test
     path = write_text(job.folder / f"{result.name}.json", result.model.to_json())
     tags = {
+        "reused": str(result.reused).lower(),
         "converged": str(result.model.converged).lower(),
         "data_sha256": next(iter(job.fingerprints.values())),
     }

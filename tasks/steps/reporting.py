@@ -57,5 +57,8 @@ def report_development(
 ) -> dict[str, Any]:
     job, results = developed[0].job, [handle.value for handle in developed]
     report = publish(job, development_report(job.portfolio, results, registered, job.run_id))
-    entries = {r.name: {"run_id": r.run_id, "model": r.path, "metrics": r.metrics} for r in results}
+    entries = {
+        r.name: {"run_id": r.run_id, "model": r.path, "metrics": r.metrics, "reused": r.reused}
+        for r in results
+    }
     return {"report": str(report), "specifications": entries}

@@ -2,7 +2,7 @@
 
 import re
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlparse
@@ -12,6 +12,7 @@ from mlflow.exceptions import MlflowException
 
 from ...conf.errors import InputError, RunError
 from ...conf.settings import TrackingSettings
+from ..execution.blank_stores import from_blank
 from ..faults import STALE_SCHEMA
 from ..files import replacing
 from ..report.terminal import progress
@@ -110,7 +111,8 @@ def open_client(workspace: Workspace, settings: TrackingSettings) -> MlflowClien
     # The first client creates the store's tables, and two at once would race.
     with workspace.lock("mlflow"):
         try:
-            client = MlflowClient(uri, registry_uri)
+            with from_blank("mlflow", store) if is_own else nullcontext():
+                client = MlflowClient(uri, registry_uri)
         except MlflowException as error:
             if not (is_own and (stale := re.match(STALE_SCHEMA, str(error)))):
                 raise

@@ -52,9 +52,8 @@ def run(command, folder, workspace, *more, **changes):
 
 def test_specifications_and_bootstrap_give_the_same_results(cluster, new_workspace, tmp_path):
     address, client, _ = cluster
-    workspace = new_workspace()
     here, there = (
-        run("develop", tmp_path, workspace, specifications=SPECIFICATIONS, dask=dask)
+        run("develop", tmp_path, new_workspace(), specifications=SPECIFICATIONS, dask=dask)
         for dask in (None, address)
     )
     for name in SPECIFICATIONS:

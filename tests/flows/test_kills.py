@@ -43,7 +43,7 @@ def test_two_commands_at_once_then_a_kill_and_its_resumption(tmp_path):
     study = write_study(tmp_path, FIRMS, specifications=ONE)
     develop = command("develop", study, "--workspace", workspace, "--json")
     with started(develop, **embedded) as one, started(develop, **embedded) as other:
-        read_until(one, "first: fitting")
+        read_until(one, "first: ")
         servers = children(one)
         for process in (one, other):
             out, err = process.communicate()
@@ -53,6 +53,7 @@ def test_two_commands_at_once_then_a_kill_and_its_resumption(tmp_path):
     assert all(map(has_ended, servers))
     assert flow_states(workspace) == ["COMPLETED"] * 2
 
+    shutil.rmtree(workspace / "results")
     write_study(tmp_path, FIRMS, specifications=TWO)
     with started(develop, **embedded) as killed:
         read_until(killed, "second: fitting")
@@ -62,7 +63,7 @@ def test_two_commands_at_once_then_a_kill_and_its_resumption(tmp_path):
     assert [run.info.status for run in runs_in(workspace)[4:]] == ["RUNNING", "FINISHED", "RUNNING"]
 
     done = subprocess.run(develop, capture_output=True, text=True, check=True, **embedded)
-    assert "first: resumed" in done.stderr
+    assert "first: unchanged" in done.stderr
     assert "first: fitting" not in done.stderr
     for name in TWO:
         assert coefficients(json.loads(done.stdout), name) == undisturbed(name)
@@ -96,20 +97,26 @@ def test_a_stopped_backtest_resumes(prefect_server, new_workspace, tmp_path, how
     assert "RUNNING" not in statuses
 
 
-def test_changed_data_or_study_never_gets_a_stale_result(prefect_server, new_workspace, tmp_path):
-    # The failing specification keeps the run unfinished, and so its checkpoints in place.
-    specifications = ONE | {"broken": {"model": "logit", "screening": {"min_iv": 99}}}
+def test_only_what_is_unchanged_is_reused(prefect_server, new_workspace, tmp_path):
     workspace = new_workspace()
 
-    def develop(firms, **changes):
+    def develop(firms, specifications, **changes):
         study = write_study(tmp_path, firms, specifications=specifications, **changes)
         return obligor("develop", study, "--workspace", workspace, "--json")
 
-    develop(FIRMS)
-    assert "first: resumed" in develop(FIRMS).err
-    assert "resumed" not in develop(FIRMS, scale={"floor": 0.01}).err
+    def reused(done):
+        return [name for name, own in done.json["specifications"].items() if own["reused"]]
+
+    assert reused(develop(FIRMS, ONE | {"second": {"model": "probit"}})) == []
+    edited = develop(FIRMS, TWO)
+    assert reused(edited) == ["first"]
+    assert "first: fitting" not in edited.err
+    assert [run.data.tags["reused"] for run in runs_in(workspace)[-2:]] == ["true", "false"]
+    for name in TWO:
+        assert coefficients(edited.json, name) == undisturbed(name)
+    assert reused(develop(FIRMS, ONE, scale={"floor": 0.01})) == []
     changed = FIRMS.with_columns(pl.col("roa").reverse())
-    assert coefficients(develop(changed).json, "first") == undisturbed("first", changed)
+    assert coefficients(develop(changed, ONE).json, "first") == undisturbed("first", changed)
 
 
 def test_changed_code_never_gets_a_stale_result(tmp_path):

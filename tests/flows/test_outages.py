@@ -96,7 +96,7 @@ def test_a_tracking_server_that_stays_down_is_named_and_the_rerun_resumes(relay,
     assert read_model(next(workspace.rglob("first.json"))).converged
 
     relay.drops = lambda number: False
-    assert "first: resumed" in obligor("develop", study, "--workspace", workspace).err
+    assert "first: unchanged" in obligor("develop", study, "--workspace", workspace).err
     assert "RUNNING" not in {run.info.status for run in runs_in(workspace)}
 
 
