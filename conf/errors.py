@@ -13,6 +13,17 @@ class AcrossFilesError(InputError):
     """A fault that lies between several files, whose message names them itself."""
 
 
+class MixedColumnError(InputError):
+    """A column that was taken for numbers also holds words."""
+
+    def __init__(self, message: str, column: str) -> None:
+        super().__init__(message, column)
+        self.column = column
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
 class RowError(InputError):
     """A fault in one row. Whoever knows how the file numbers its rows can renumber it."""
 

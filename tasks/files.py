@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..conf.errors import AcrossFilesError, InputError, RowError, RunError
+from ..conf.errors import AcrossFilesError, InputError, MixedColumnError, RowError, RunError
 
 _PAUSES = (0.05, 0.2, 0.75)
 
@@ -62,6 +62,8 @@ def about(name: str | Path, rows: Any = None) -> Iterator[None]:
         yield
     except AcrossFilesError:
         raise
+    except MixedColumnError as error:
+        raise MixedColumnError(f"{Path(name).name}: {error}", error.column) from None
     except InputError as error:
         said = error.renumbered(rows) if isinstance(error, RowError) and rows is not None else error
         raise InputError(f"{Path(name).name}: {said}") from None

@@ -62,7 +62,7 @@ def tables_to_score(
     types |= {name: "number" for name in suppliable(inputs.features) if folded(name) not in taken}
     periods = [inputs.time] if inputs.time else []
     taken = set(map(folded, [*types, *periods, *inputs.states.columns]))
-    types |= {name: "text" for name in keep if folded(name) not in taken}
+    copied = [name for name in keep if folded(name) not in taken]
     fitted = inputs.spelling, inputs.frequency
     if (
         inputs.looks_back
@@ -70,7 +70,7 @@ def tables_to_score(
         or inputs.states.columns
         or inputs.carry_forward
     ):
-        reading = read_with_notes(source, types, periods, inputs.states.columns, fitted=fitted)
+        reading = read_with_notes(source, types, periods, inputs.states.columns, (), fitted, copied)
         notes += reading.notes + reading.periods.guesses
         with about(source.path, reading.rows):
             table = inputs.by_period(reading.table.with_columns(reading.rows.alias(LINE)))
@@ -81,7 +81,7 @@ def tables_to_score(
             )
         yield table
     else:
-        yield from read_blocks(source, types, periods, notes, fitted)
+        yield from read_blocks(source, types, periods, notes, fitted, copied)
 
 
 def macro_to_score(

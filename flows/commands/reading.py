@@ -6,7 +6,9 @@ import typer
 
 DataArgument = Annotated[
     str,
-    typer.Argument(help="CSV, Parquet, Excel, ARFF, or a URL with --read query=SQL."),
+    typer.Argument(
+        help="CSV, Parquet, Excel, ARFF, SAS, Stata, SPSS, or a URL with --read query=SQL."
+    ),
 ]
 SheetOption = Annotated[str | None, typer.Option(help="The Excel sheet; the first by default.")]
 ReadOption = Annotated[
@@ -14,6 +16,7 @@ ReadOption = Annotated[
     typer.Option(
         metavar="KEY=VALUE",
         help="How to read the data, as in a study: decimal, dates, date_format, time_zone, "
-        "encoding, header_row, missing, not_missing or query. May be repeated.",
+        "encoding, header_row, missing, not_missing, "
+        "categorical, frequency, wide or query. May be repeated.",
     ),
 ]

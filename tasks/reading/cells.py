@@ -1,11 +1,12 @@
 """Give a column its type. A file's decimal mark and date order are learnt from its own values."""
 
+import shlex
 from collections.abc import Collection
 from functools import cached_property
 
 import polars as pl
 
-from ...conf.errors import InputError
+from ...conf.errors import InputError, MixedColumnError
 from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
 from ...models.data.period_reading import ORDERS, Fitted, PeriodReader, orders_shown
 from ...models.data.periods import span_of
@@ -28,6 +29,7 @@ class Cells:
     ) -> None:
         self.source, self.raw, self.not_numbers = source, raw, not_numbers
         self.missing = [*MISSING, *source.missing]
+        self.required_numbers: set[str] = set()
         self.marks: dict[str, DecimalMark] = {}
         self.period_reader = PeriodReader(source, fitted, lambda: self._file_orders)
         self.flags: dict[str, set[str]] = {}
@@ -126,10 +128,18 @@ class Cells:
             return as_type(text, "boolean").cast(pl.Float64)
         stray = (numbers.is_null() & text.is_not_null()).arg_true()
         more = f" ({len(stray):,} rows hold no number)" if len(stray) > 1 else ""
-        raise InputError(
-            f"Column '{values.name}' should hold a number, but row {rows[stray[0]]} holds "
-            f"'{text[stray[0]][:60]}'{more}. Correct it; or if it means unknown, list it under "
-            "`missing`; or if the column holds codes, list that under data.categorical."
+        name, word = values.name, text[stray[0]][:60]
+        fault = (
+            f"Column '{name}' should hold a number, but row {rows[stray[0]]} holds '{word}'{more}. "
+            "Correct it; or if it means unknown, list it under `missing` in the study (or --read "
+            f"{shlex.quote(f'missing={word}')})"
+        )
+        if name in self.required_numbers:
+            raise InputError(f"{fault}.")
+        raise MixedColumnError(
+            f"{fault}; or if the column holds codes, list that under data.categorical (or --read "
+            f"{shlex.quote(f'categorical={name}')}).",
+            name,
         )
 
     @cached_property

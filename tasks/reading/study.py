@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from ...conf.data import Data
 from ...conf.errors import InputError, suggest
 from ...conf.section import explain
 from ...conf.source import Source, is_url
@@ -44,12 +45,16 @@ def source_from(path: str | Path, settings: Sequence[str] = (), sheet: str | Non
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--read {setting}: write KEY=VALUE, such as decimal=comma.")
-        listed = key in ("missing", "not_missing", "date_format")
+        listed = key in ("missing", "not_missing", "date_format", "categorical")
         keys[key] = [*keys.get(key, []), value] if listed else value
     if len(keys.get("date_format", ())) == 1:
         keys["date_format"] = keys["date_format"][0]
+    if roles := sorted(set(keys) & set(Data.model_fields) - {"categorical", *Source.model_fields}):
+        raise InputError(f"--read {roles[0]}: that is a key of a study, and no way to read a file.")
     try:
-        source = Source.model_validate(keys | {"path": str(path)})
+        source = (Data if "categorical" in keys else Source).model_validate(
+            keys | {"path": str(path)}
+        )
     except ValidationError as error:
         raise InputError(f"--read: {explain(error)}") from None
     if not (is_url(source.path) or Path(source.path).expanduser().exists()):

@@ -12,6 +12,7 @@ from pathlib import Path
 import fastexcel
 import polars as pl
 
+from ...conf.data import Data
 from ...conf.errors import InputError
 from ...conf.source import Source, is_url
 from ...models.data.period_reading import Fitted, PeriodReader
@@ -116,6 +117,7 @@ class _Reader:
         asked: Collection[str],
         every_column: bool,
         fitted: Fitted | None,
+        copied: Collection[str],
     ) -> None:
         self.raw, self.periods = raw, periods
         order = {column: position for position, column in enumerate(raw.head.columns)}
@@ -127,12 +129,15 @@ class _Reader:
         self.types: dict[str, ColumnType] = {
             name: kind for name, kind in types.items() if name in matches
         }
+        codes = {folded(name) for name in source.categorical} if isinstance(source, Data) else ()
         for name, column in matches.items():
-            if column in raw.text:
+            written = name in copied and raw.head[column].dtype == pl.String
+            if column in raw.text or folded(column) in codes or written:
                 self.types.setdefault(name, "text")
         others = [*periods, *(name for name, kind in self.types.items() if kind != "number")]
         not_numbers = {matches[name] for name in others if name in matches}
         self.cells = Cells(source, raw, not_numbers, fitted)
+        self.cells.required_numbers = {matches[n] for n, t in self.types.items() if t == "number"}
         self.plain = {
             c for c in matches.values() if c not in not_numbers and self.cells.is_plain(c)
         }
@@ -185,12 +190,16 @@ def read_with_notes(
     only: Collection[str] | None = None,
     names: Collection[str] = (),
     fitted: Fitted | None = None,
+    copied: Collection[str] = (),
 ) -> Reading:
-    """`read_table`, with an account of how the source was read."""
-    asked = {*(types or ()), *periods, *(only or ()), *names}
+    """`read_table`, with an account of how the source was read.
+
+    The `copied` columns stay as they are stored: text is not taken for numbers.
+    """
+    asked = {*(types or ()), *periods, *(only or ()), *names, *copied}
     with _explained(source), _opened(source, asked, in_blocks=False) as stored:
         raw = lengthened(stored, source, next(iter(periods), None), asked)
-        reader = _Reader(source, raw, types or {}, periods, asked, only is None, fitted)
+        reader = _Reader(source, raw, types or {}, periods, asked, only is None, fitted, copied)
         whole = Block.joined(list(reader.blocks()))
         table = reader.finished(whole)
     notes = raw.notes + reader.cells.notes()
@@ -227,12 +236,13 @@ def read_blocks(
     periods: Collection[str],
     notes: list[str],
     fitted: Fitted | None = None,
+    copied: Collection[str] = (),
 ) -> Iterator[pl.DataFrame]:
     """The named columns in frames of bounded size. After the last, `notes` is complete."""
-    asked = {*types, *periods}
+    asked = {*types, *periods, *copied}
     with _explained(source), _opened(source, asked, in_blocks=True) as stored:
         raw = lengthened(stored, source, next(iter(periods), None), asked)
-        reader = _Reader(source, raw, types, periods, asked, every_column=False, fitted=fitted)
+        reader = _Reader(source, raw, types, periods, asked, False, fitted, copied)
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         for block in reader.blocks():
             table = reader.finished(block)

@@ -243,3 +243,10 @@ def test_a_misspelt_column_to_keep_is_named_and_nothing_is_written(tmp_path):
     model, out = saved(tmp_path, fitted("logit")), tmp_path / "pd.csv"
     done = obligor("score", model, data, "--out", out, "--keep", "defalted")
     assert (done.code, out.exists()) == (2, False) and "Did you mean 'defaulted'" in done.err
+
+
+def test_kept_columns_of_a_parquet_file_keep_their_types(tmp_path):
+    firms().write_parquet(data := tmp_path / "firms.parquet")
+    model, out = saved(tmp_path, fitted("logit")), tmp_path / "pd.parquet"
+    assert obligor("score", model, data, "--out", out, "--keep", "defaulted").code == 0
+    assert pl.read_parquet(out)["defaulted"].equals(firms()["defaulted"], check_dtypes=True)

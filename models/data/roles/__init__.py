@@ -1,0 +1,1 @@
+"""Guess the roles of a table's columns, for a starter study."""

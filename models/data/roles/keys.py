@@ -1,0 +1,109 @@
+"""Which columns name the obligor and date the row."""
+
+import re
+from collections.abc import Collection
+
+import polars as pl
+
+from ....conf.data import Frequency
+from ...values.storage import as_text
+from ...values.types import column_type
+from ..period_reading import are_numbered
+from .words import EVENT, KEY, PARTY, TIME, holds_periods, is_whole, listed, named
+
+_NOT_THE_ROWS = (
+    rf"{EVENT}|birth|\b(dob|born|found\w*|incorporat\w*|establish\w*|built|matur\w*|expir\w*|due|"
+    r"clos\w*|cure\w*|paid|payoff|last|next|earliest|since|exit|terminat\w*|resol\w*)\b"
+)
+_OBSERVED = r"\b(as ?of|report\w*|snapshot|obs\w*|reference|statement|datadate)\b"
+_STARTED = r"\b(start\w*|orig\w*|issue\w*|approv\w*|disburs\w*|grant\w*|open\w*|appl\w*|list\w*)\b"
+_NUMBERED = r"^(time )?(period|time|t|wave|year|quarter|qtr|month)( (no|nr|number|id|index))?$"
+_PARTY_ALONE = rf"^{PARTY} ?(id|no|nr|num|number|code|name|ref)?$"
+
+
+def _time_rank(values: pl.Series) -> tuple[bool, bool, bool, int]:
+    """The date of observation, else a plain name, else a start; then the finer."""
+    name = values.name
+    plain = named(name, rf"^(fiscal )?({TIME})( end)?$")
+    return named(name, _OBSERVED), plain, named(name, _STARTED), values.n_unique() if plain else 0
+
+
+def _dated_columns(table: pl.DataFrame, formats: Collection[str]) -> list[str]:
+    """Full columns of periods; a number must also be named like one, as it may be an amount."""
+    full = [v for v in table if 10 * v.null_count() < len(v) and not named(v.name, _NOT_THE_ROWS)]
+    titled = [v for v in full if named(v.name, TIME)]
+    others = [v for v in full if column_type(v.dtype) in ("text", "date")]
+    dated = [v for v in [*titled, *others] if v.n_unique() > 1 and holds_periods(v, formats)]
+    return list(dict.fromkeys(v.name for v in sorted(dated, key=_time_rank, reverse=True)))
+
+
+def is_numbered(values: pl.Series) -> bool:
+    distinct = as_text(values.drop_nulls().unique()).to_list()
+    return bool(distinct) and are_numbered(distinct)
+
+
+def frequency_by_name(name: str) -> Frequency:
+    """How long a numbered period is taken to be."""
+    return "month" if named(name, "month") else "quarter" if named(name, "quarter|qtr") else "year"
+
+
+def _numbers_the_rows(table: pl.DataFrame, name: str, obligor: str | None) -> bool:
+    """Plain numbers are periods if they tell an obligor's rows apart, or make one series."""
+    values = table[name]
+    if not named(name, _NUMBERED) or values.n_unique() < 2 or not is_numbered(values):
+        return False
+    obligor = obligor or guess_id(table, name)
+    if obligor is None:
+        return values.n_unique() == len(values)
+    return 1.5 * table[obligor].n_unique() <= table.height < 1.1 * table[obligor, name].n_unique()
+
+
+def guess_time(
+    table: pl.DataFrame, formats: Collection[str] = (), obligor: str | None = None
+) -> str | None:
+    dated = _dated_columns(table, formats)
+    numbered = (name for name in table.columns if _numbers_the_rows(table, name, obligor))
+    return dated[0] if dated else next(numbered, None)
+
+
+def doubts_on_time(table: pl.DataFrame, time: str | None, formats: Collection[str]) -> list[str]:
+    """What to say of a time column that was guessed, or of finding none."""
+    if time:
+        others = [name for name in _dated_columns(table, formats) if name != time]
+        text = f"'{time}' is taken to date the rows. If one of {listed(others)} does, give --time."
+        return [text] if others else []
+    return [
+        f"'{values.name}' is not taken for the periods, so the rows are split at random. If it "
+        "dates them, give --time"
+        + ("." if is_numbered(values) else ", with --read date_format=FORMAT.")
+        for values in table
+        if named(values.name, rf"({TIME})$|^({TIME})$")
+        and not named(values.name, _NOT_THE_ROWS)
+        and values.n_unique() > 1
+    ]
+
+
+def _id_fit(table: pl.DataFrame, name: str, time: str | None) -> float:
+    values, periods = table[name], table[time].n_unique() if time else 1
+    is_text, rows = values.dtype == pl.String, table.height
+    if name == time or not (is_text or is_whole(values)) or 10 * values.null_count() > rows:
+        return 0
+    distinct, party = values.n_unique(), named(name, PARTY)
+    titled = named(name, rf"{KEY}|{_PARTY_ALONE}") or re.search("[a-z]I[Dd]$", name) is not None
+    # Beside dates that are nearly all different, any column tells the rows apart.
+    snapshots = time is not None and periods <= min(rows / 3, 500)
+    keys = table[name, time].n_unique() if time and snapshots else distinct
+    if distinct < 3 or (20 if time and not snapshots else 4) * keys < rows:
+        return 0
+    repeats = snapshots and keys > 0.99 * rows and 2 * distinct <= rows
+    if titled:
+        return 2 + 2 * party + named(name, KEY) + repeats + distinct / (rows + 1)
+    names_rows = is_text and distinct > 100 and keys > 0.9 * rows and not holds_periods(values)
+    return 1 + repeats + party / 2 if repeats or names_rows else 0
+
+
+def guess_id(table: pl.DataFrame, time: str | None) -> str | None:
+    """The best-named column of whole numbers or text that has a value for every few rows."""
+    fits = {name: _id_fit(table, name, time) for name in table.columns}
+    best = max(fits, key=lambda name: fits[name])
+    return best if fits[best] else None

@@ -1,0 +1,179 @@
+"""Which column shows default, and which of its values do."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from ....conf.data import Frequency
+from ....conf.errors import InputError
+from ...values.types import as_type
+from .words import (
+    ARREARS,
+    EVENT,
+    OTHER_EVENT,
+    PARTY,
+    RATING,
+    SURVIVAL,
+    TIME,
+    holds_periods,
+    is_flag,
+    is_whole,
+    levels,
+    listed,
+    named,
+    words,
+)
+
+_LABEL = r"\b(target|label|class|status|outcome|y|response)\b"
+_PLAIN = (
+    rf"(\w*({EVENT})\w*|{_LABEL}|\d+ ?[my]?|flag|flg|ind|indicator|is|has|in|within|next|one|"
+    r"months?|years?|yrs?|event|payment|credit|final|date|dt|on|of|days|past|due|dpd|arrears|"
+    rf"charged?|write|written|off|{PARTY})"
+)
+"""A word that leaves no doubt in an outcome's name, as `listing` in listing_status does."""
+_BARE = r"^(default(ed)?( flag| date| rate)?|dpd|days past due)$"
+_RATE = (
+    rf"({EVENT}|delinq).*\b(rate|ratio|pct|share|frequency)\b|\b(o?dr|odf|npl)\b|\brate.*({EVENT})"
+)
+_DEFAULT_GRADES = ("D", "SD", "RD", "DD", "DDD", "DEF", "DEFAULT", "DEFAULTED")
+_WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED", "UNRATED")
+_MOSTLY = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A table whose id and time are settled."""
+
+    table: pl.DataFrame
+    id: str | None = None
+    time: str | None = None
+    formats: tuple[str, ...] = ()
+    frequency: Frequency | None = None
+
+    @cached_property
+    def rest(self) -> list[pl.Series]:
+        return [values for values in self.table if values.name not in (self.id, self.time)]
+
+    @cached_property
+    def is_panel(self) -> bool:
+        """Whether obligors are seen at several times."""
+        if not (self.id and self.time):
+            return False
+        return self.table[self.id, self.time].n_unique() > 1.2 * self.table[self.id].n_unique()
+
+    @cached_property
+    def is_series(self) -> bool:
+        """Whether there is one row for each period."""
+        return bool(
+            self.time and not self.id and self.table[self.time].drop_nulls().is_unique().all()
+        )
+
+
+def _texts(values: pl.Series) -> list[str]:
+    return levels(values) if values.dtype == pl.String else []
+
+
+def failures(values: pl.Series) -> list[str]:
+    """The levels of a status that mean default."""
+    every = _texts(values)
+    bad = [level for level in every if named(level, EVENT) and not named(level, SURVIVAL)]
+    return bad if len(bad) < len(every) else []
+
+
+def default_grades(values: pl.Series) -> list[str]:
+    """D is default only on a scale that does not go on to E."""
+    grades = _texts(values)
+    spelt = {grade.upper() for grade in grades}
+    is_scale = named(values.name, RATING) or {"BBB", "BB"} <= spelt
+    if not is_scale or spelt & {"E", "F"} or len(spelt) < 3:
+        return []
+    return [grade for grade in grades if grade.upper() in _DEFAULT_GRADES]
+
+
+def withdrawals(values: pl.Series) -> list[str]:
+    return [grade for grade in _texts(values) if grade.upper() in _WITHDRAWN]
+
+
+def mostly_true(values: pl.Series) -> bool:
+    if not is_flag(values):
+        return False
+    flags = as_type(values, "boolean")
+    return flags.sum() > _MOSTLY * flags.count()
+
+
+def dates_default(values: pl.Series, formats: tuple[str, ...]) -> bool:
+    """A number must be named like a date, as it may be the amount in default."""
+    dated = not values.dtype.is_numeric() or named(values.name, rf"{TIME}|\b(on|at|day)\b")
+    return dated and holds_periods(values, formats)
+
+
+def population_count(layout: Layout, defaults: pl.Series) -> str | None:
+    """The column that counts the obligors among whom these defaults are counted."""
+    if not (is_whole(defaults) and named(defaults.name, EVENT)) or is_flag(defaults):
+        return None
+    counts = r"^(n|total|count)$|\b(performing|obligors|firms|issuers|loans|accounts|at risk)\b"
+    fitting = (v for v in layout.rest if named(v.name, counts) and not named(v.name, EVENT))
+    return next((v.name for v in fitting if is_whole(v) and (v >= defaults).all()), None)
+
+
+def _plainly_named(name: str) -> bool:
+    return all(re.fullmatch(_PLAIN, word) for word in words(name).split())
+
+
+def _candidates(layout: Layout) -> tuple[list[str], bool]:
+    """The columns with the best evidence, and whether there is any beyond having two values."""
+    columns = {v.name: v for v in layout.rest if not named(v.name, OTHER_EVENT)}
+    flags = [name for name, values in columns.items() if is_flag(values)]
+    worded = [name for name, values in columns.items() if failures(values)]
+    labels = [*flags, *worded]
+    events = [name for name in columns if named(name, EVENT) and not named(name, SURVIVAL)]
+    statuses = [n for n, values in columns.items() if named(n, _LABEL) and len(levels(values)) > 1]
+    titled = [name for name in statuses if _plainly_named(name) or name in worded]
+    numbers = [name for name, v in columns.items() if v.dtype.is_numeric() and name not in flags]
+    likely = [name for name in labels if name in events or name in titled]
+    ranks = [
+        [name for name in events if name in labels and _plainly_named(name)],
+        [name for name in events if dates_default(columns[name], layout.formats)],
+        [name for name in numbers if layout.is_series and named(name, _RATE)],
+        [name for name in numbers if not layout.id and population_count(layout, columns[name])],
+        # A status that cannot be read may still be the outcome, unless another says so in words.
+        [*likely, *([] if set(likely) <= set(worded) else titled)],
+        [name for name in numbers if named(name, ARREARS)],
+        [name for name in columns if layout.is_panel and default_grades(columns[name])],
+        [name for name in worded if len(levels(columns[name])) == 2],
+    ]
+    if best := next((names for names in ranks if names), None):
+        return list(dict.fromkeys(best)), True
+    pairs = [values.name for values in layout.rest if len(levels(values)) == 2]
+    vague = [name for name in numbers if layout.is_series or named(name, EVENT)]
+    graded = [name for name in columns if named(name, RATING)]
+    return list(dict.fromkeys([*statuses, *vague, *labels, *pairs] or graded)), False
+
+
+def guess_label(layout: Layout, warnings: list[str]) -> str:
+    """The one column that the best evidence points to. Among equals, the user chooses."""
+    best, evident = _candidates(layout)
+    if not best:
+        raise InputError(
+            "no column looks like an outcome: a flag, a status, a rating, a default date, days "
+            "past due or a default rate. Give --outcome with a column, or with a condition such as "
+            '"score < 50".'
+        )
+    label, *rivals = [name for name in best if named(name, _BARE)] or best
+    values = layout.table[label]
+    doubtful = not is_flag(values) or named(label, rf"{OTHER_EVENT}|{SURVIVAL}")
+    if rivals or (doubtful and not evident) or (not named(label, EVENT) and mostly_true(values)):
+        raise InputError(
+            f"it is unclear which column shows default. Candidates: {listed(best)}. Give --outcome "
+            "with a column, or with a condition such as \"status = 'bad'\"."
+        )
+    if not evident:
+        warnings.append(
+            f"'{label}' is taken to show default only because no other column can. If it does "
+            "not, give --outcome."
+        )
+    elif others := [name for name in best if name != label]:
+        warnings.append(f"'{label}' is taken to show default, not {listed(others)}: see --outcome.")
+    return label

@@ -1,0 +1,259 @@
+"""The `outcome` of a study, from the column or the condition that shows default."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from ....conf.errors import InputError
+from ...values.storage import as_text
+from ...values.types import require
+from ..expressions import names_in, quoted
+from ..periods import MONTHS, guess_frequency, to_dates
+from ..states import answers, columns_of
+from .label import (
+    Layout,
+    dates_default,
+    default_grades,
+    failures,
+    guess_label,
+    mostly_true,
+    population_count,
+    withdrawals,
+)
+from .words import ARREARS, EVENT, RATING, SURVIVAL, is_flag, levels, listed, named, words
+
+Keys = dict[str, Any]
+_CONDITIONS = ("flag", "in_default", "final_period_of")
+_COLUMNS = ("default_date", "days_past_due", "rate")
+_LEAST_FOLLOWED = 10
+
+
+@dataclass(frozen=True)
+class Guess:
+    keys: Keys
+    """Those of a study's `outcome`. The first defines it."""
+    columns: list[str]
+    """The columns that it is read from."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def definition(self) -> str:
+        return next(iter(self.keys))
+
+
+def stated(given: str) -> tuple[str | None, str]:
+    """The key, if there is one, and the rest of an --outcome such as `rate: npl`."""
+    match = re.fullmatch(rf"\s*({'|'.join((*_CONDITIONS, *_COLUMNS))})\s*:\s*(.+)", given)
+    return (match[1], match[2]) if match else (None, given)
+
+
+def _sql(name: str) -> str:
+    """Quoted, unless it cannot be a word of SQL."""
+    return (
+        name if re.fullmatch(r"[A-Za-z]\w*_\w+|rating|status|dpd", name, re.ASCII) else quoted(name)
+    )
+
+
+def _is_among(values: pl.Series, chosen: list[str]) -> str:
+    if values.dtype == pl.String:
+        chosen = ["'" + level.replace("'", "''") + "'" for level in sorted(chosen)]
+    test = f"= {chosen[0]}" if len(chosen) == 1 else f"IN ({', '.join(chosen)})"
+    return f"{_sql(values.name)} {test}"
+
+
+def _flag(outcome: str) -> str:
+    """The option as it is typed into a shell."""
+    plain = re.sub(r'"([A-Za-z]\w*)"', lambda m: m[1] if _reads_bare(m[1]) else m[0], outcome)
+    return '--outcome "' + re.sub(r'(["$`\\])', r"\\\1", plain) + '"'
+
+
+def _reads_bare(name: str) -> bool:
+    return columns_of(f"{name} = 1") == [name]
+
+
+def _horizon(name: str) -> int:
+    """In months, where the name tells it, as default_24m does."""
+    if match := re.search(r"(?<!\d)([1-9]\d?) ?(m|months?|y|yrs?|years?)\b", words(name)):
+        return min(int(match[1]) * (1 if match[2].startswith("m") else 12), 600)
+    return 1 if named(name, "next month") else 12
+
+
+def _histories(layout: Layout, failed: pl.Series) -> tuple[pl.DataFrame, int]:
+    """Each obligor's marks in order of time, and the number of rows that make a year."""
+    dates, written = to_dates(layout.table[layout.time or ""], layout.frequency)
+    ids = as_text(layout.table[layout.id or ""]).rank("dense").cast(pl.Int64)
+    rows = pl.DataFrame({"obligor": ids, "date": dates, "failed": failed}).drop_nulls()
+    frequency = layout.frequency or written or guess_frequency(dates, ids)
+    return rows.group_by("obligor", "date").max().sort("obligor", "date"), 12 // MONTHS[frequency]
+
+
+def _meaning(layout: Layout, condition: str, label: str, warnings: list[str]) -> str:
+    """Whether a mark looks ahead, shows the present state, or tells of the obligor's end."""
+    if not layout.is_panel:
+        return "flag"
+    rows, a_year = _histories(layout, answers(layout.table, condition, "--outcome"))
+    failed, as_flag = pl.col("failed"), _flag(f"flag: {condition}")
+    marked = rows.filter(failed.any().over("obligor"))
+    if marked["failed"].all() and marked["obligor"].n_unique() < marked.height:
+        warnings.append(
+            f"'{label}' never changes within an obligor: it marks every row of one that ever "
+            "fails. As a flag it would count each of them as a default, so only the last is. "
+            f"{as_flag} overrules that."
+        )
+        return "final_period_of"
+    ahead = max(1, a_year * _horizon(label) // 12)
+    later = rows.select(
+        failed.shift(-ahead).over("obligor").filter(failed).drop_nulls()
+    ).to_series()
+    lasts = len(later) >= _LEAST_FOLLOWED and 2 * later.sum() > len(later)
+    graded = named(label, rf"{RATING}|{ARREARS}|\bin default\b") or default_grades(
+        layout.table[label]
+    )
+    if lasts or graded:
+        warnings.append(
+            f"{condition} is taken for the obligor's present state: a row defaults if that state "
+            f"follows it within the horizon. If it already looks ahead, give {as_flag}."
+        )
+        return "in_default"
+    if later.is_empty() and not is_flag(layout.table[label]) and not named(label, EVENT):
+        warnings.append(
+            f"'{label}' is a status, so an obligor defaults after its last row if {condition}. If "
+            f"that row already shows the default, give {_flag(f'in_default: {condition}')}."
+        )
+        return "final_period_of"
+    return "flag"
+
+
+def _condition(layout: Layout, values: pl.Series, warnings: list[str]) -> str:
+    """The condition under which a column of flags, words or grades shows default."""
+    label, every = values.name, levels(values)
+    if is_flag(values):
+        if named(label, SURVIVAL):
+            warnings.append(f"'{label}' is taken to mark the survivors, and is reversed.")
+        elif mostly_true(values):
+            warnings.append(
+                f"Most rows of '{label}' count as defaults. If it marks the survivors, give "
+                f"{_flag(f'{_sql(label)} = 0')}."
+            )
+        marks = answers(layout.table, quoted(label), "--outcome") != named(label, SURVIVAL)
+        is_text = values.dtype == pl.String
+        number = "0" if named(label, SURVIVAL) else "1"
+        return _is_among(values, levels(values.filter(marks))[:1] if is_text else [number])
+    bad = default_grades(values) or failures(values)
+    if not bad and len(every) == 2 and any(named(level, SURVIVAL) for level in every):
+        bad = [level for level in every if not named(level, SURVIVAL)]
+    if not bad:
+        example = _is_among(values, every[:1] or as_text(values).drop_nulls().head(1).to_list())
+        holds = f"holds {listed(every)}, from the rarest up" if every else "holds many values"
+        raise InputError(
+            f"'{label}' {holds}. Say which mean default with a condition, such as {_flag(example)}."
+        )
+    if len(every) > 2 and not default_grades(values):
+        others = [level for level in every if level not in bad]
+        warnings.append(
+            f"In '{label}', {listed(bad)} count as default, and {listed(others)} do not. A "
+            "condition as --outcome overrules that."
+        )
+    return _is_among(values, bad)
+
+
+def _marked(layout: Layout, key: str | None, condition: str, warnings: list[str]) -> Keys:
+    columns = names_in(condition, "--outcome")
+    values = [require(layout.table, name, "--outcome") for name in columns]
+    if not values:
+        raise InputError(f"--outcome: {condition} reads no column.")
+    key = key or _meaning(layout, condition, columns[0], warnings)
+    if key == "in_default" and (gone := withdrawals(values[0])):
+        return {key: condition, "withdrawn": _is_among(values[0], gone), "horizon_months": 12}
+    if key != "flag":
+        return {key: condition, "horizon_months": 12}
+    alone = is_flag(values[0]) and condition == f"{_sql(columns[0])} = 1"
+    return {key: columns[0] if alone else condition, "horizon_months": _horizon(columns[0])}
+
+
+def _rate(values: pl.Series, warnings: list[str]) -> Keys:
+    rates = values.drop_nulls().cast(pl.Float64).to_numpy()
+    # No book loses a fifth of its obligors in a usual year, so such figures are in percent.
+    percent = "%" in values.name or named(values.name, "pct|percent") or rates.mean() > 0.2
+    unit = "percent" if percent or rates.max() > 1 else "fraction"
+    mean = rates.mean() / (100 if unit == "percent" else 1)
+    warnings.append(
+        f"'{values.name}' is read as a default rate of {mean:.2%} on average. outcome.unit "
+        "overrules that."
+    )
+    return {"rate": values.name, "unit": unit, "horizon_months": 12}
+
+
+def _dated(layout: Layout, label: str, warnings: list[str]) -> Keys:
+    if not layout.time:
+        warnings.append(
+            f"No column dates the rows, so any date in '{label}' counts as a default, however "
+            "late. For a fixed horizon, give --time."
+        )
+        return {"flag": f"{_sql(label)} IS NOT NULL", "horizon_months": 12}
+    dates = (v for v in layout.rest if v.name != label and named(v.name, r"\bcured?\b"))
+    cure = next((v.name for v in dates if dates_default(v, layout.formats)), None)
+    return {"default_date": label} | ({"cure_date": cure} if cure else {}) | {"horizon_months": 12}
+
+
+def _of_numbers(layout: Layout, values: pl.Series, warnings: list[str]) -> Keys:
+    label = values.name
+    if performing := population_count(layout, values):
+        if layout.is_series:
+            return {"defaults": label, "performing": performing, "horizon_months": 12}
+        raise InputError(
+            f"'{label}' counts defaults among '{performing}', in groups. A study needs a row for "
+            "each obligor, or one for each period. To test the PDs of grades against such counts, "
+            "use `obligor validate` with --obligors and --defaults."
+        )
+    if named(label, ARREARS) and not layout.is_panel and not layout.is_series:
+        warnings.append(
+            f"Obligors are not followed over time, so '{label}' is taken to be measured after the "
+            "other columns, and default is more than 90 days. A condition as --outcome overrules "
+            "that."
+        )
+        return {"flag": f"{_sql(label)} > 90", "horizon_months": 12}
+    if layout.is_series and values.is_between(0, 100).all():
+        return _rate(values, warnings)
+    in_days = (values >= 0).all() and (values == 0).any() and (values > 90).any()
+    if layout.is_panel and (named(label, ARREARS) or in_days):
+        if not named(label, ARREARS):
+            warnings.append(
+                f"'{label}' is taken for days past due. If it is something else, give --outcome a "
+                "condition on it."
+            )
+        return {"days_past_due": label}
+    low, tenth, high = (values.quantile(share) for share in (0, 0.1, 1))
+    raise InputError(
+        f"'{label}' holds numbers from {low:g} to {high:g}. Say which mean default with a "
+        f"condition, such as {_flag(f'{_sql(label)} <= {tenth:.3g}')}. A default rate needs one "
+        "row for each period, and days past due need --id and --time."
+    )
+
+
+def _keys(layout: Layout, key: str | None, label: str, warnings: list[str]) -> Keys:
+    if label not in layout.table.columns and key not in _COLUMNS and columns_of(label) != [label]:
+        return _marked(layout, key, label, warnings)
+    values = require(layout.table, label, "--outcome")
+    if key == "rate" and values.dtype.is_numeric():
+        return _rate(values, warnings)
+    if key in ("rate", "days_past_due"):
+        return {key: label}
+    if key == "default_date" or (not key and dates_default(values, layout.formats)):
+        return _dated(layout, label, warnings)
+    if values.dtype.is_numeric() and values.drop_nulls().n_unique() > 2:
+        return _of_numbers(layout, values, warnings)
+    return _marked(layout, key, _condition(layout, values, warnings), warnings)
+
+
+def guess_outcome(layout: Layout, given: str | None = None) -> Guess:
+    """`given` is a column or a condition, and may start with the study's key and a colon."""
+    warnings: list[str] = []
+    is_column = given in layout.table.columns
+    key, label = stated(given) if given and not is_column else (None, given)
+    keys = _keys(layout, key, label or guess_label(layout, warnings), warnings)
+    written = [value for name, value in keys.items() if name not in ("unit", "horizon_months")]
+    read = (n for w in written for n in ([w] if w in layout.table.columns else columns_of(w)))
+    return Guess(keys, list(dict.fromkeys(read)), warnings)

@@ -1,0 +1,152 @@
+"""Which columns may be predictors, and why the others may not."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from ...statistics.discrimination import Ranking
+from ...stored import Floats
+from ...values.types import column_type
+from .label import Layout
+from .outcome import Guess
+from .words import (
+    DATE,
+    EVENT,
+    KEY,
+    MOST_CATEGORIES,
+    OTHER_EVENT,
+    PARTY,
+    TIME,
+    holds_periods,
+    is_flag,
+    is_whole,
+    levels,
+    named,
+)
+
+_CODES = r"\b(code|naics|nace|sic|gics|zip|postcode|sector|industry|region|state|branch|purpose)$"
+_SERIAL = rf"^({PARTY}|row|serial|record|obs|s[rl]?) ?(no|nr|num|number|names?)$|^(no|nr|index)$"
+_AFTERWARDS = (
+    r"recover|\b(lgd|ead|workout|collection fee|settlement|future|next|ahead|lead|after|cured?)\b|"
+    r"\b(total|last) (payment|pymnt|rec|received|repaid)|\b(out prncp|principal (paid|repaid))|"
+    r"\b(loss amount|net loss|realised|realized)\b"
+)
+_OF_THE_EVENT = r"\b(amount|amt|prin\w*|balance|exposure|loss|to|until|at|reason|type|days)\b"
+_ESTIMATE = r"\b(pd|predicted|prediction|prob(ability)? (of )?default)\b"
+_LEAST_DEFAULTS = 10
+_NEARLY_PERFECT_AUC = 0.97
+
+
+def holds_codes(values: pl.Series) -> bool:
+    """Whole numbers that name something, so that their order means nothing."""
+    return is_whole(values) and named(values.name, _CODES) and values.n_unique() > 2
+
+
+def _numbers_rows(values: pl.Series) -> bool:
+    """Whole numbers that never repeat, and are in order or leave few gaps."""
+    if not is_whole(values) or values.null_count() or values.n_unique() < len(values):
+        return False
+    return values.is_sorted() or np.ptp(values.to_numpy()) < 2 * len(values)
+
+
+def _identifies(values: pl.Series) -> bool:
+    name = values.name
+    titled = named(name, rf"{KEY}$|^{KEY}|{_SERIAL}") or re.search("[a-z]I[Dd]$", name) is not None
+    return titled and (not values.dtype.is_float() or is_whole(values))
+
+
+def _unusable(values: pl.Series, layout: Layout) -> str | None:
+    name, kind, distinct = values.name, column_type(values.dtype), values.n_unique()
+    if distinct == 1:
+        return "constant"
+    dated = (kind == "text" or named(name, TIME)) and holds_periods(values, layout.formats)
+    if kind == "date" or dated or (named(name, DATE) and not named(name, r"\b(to|since)\b")):
+        return "a date"
+    if _identifies(values) or (not layout.is_series and _numbers_rows(values)):
+        return "an identifier"
+    if kind == "text" or holds_codes(values):
+        if layout.is_series and kind == "text":
+            return "not a number"
+        if distinct > min(MOST_CATEGORIES, max(len(values) / 2, 20)):
+            return f"{distinct:,} categories"
+    if named(name, r"^(sampl\w+ |case )?(weight|wgt)$"):
+        return "may be a weight, for data.weight"
+    if {level.lower() for level in levels(values)} >= {"train", "test"}:
+        return "marks a sample"
+    if named(name, OTHER_EVENT) and not named(name, r"\bcured?\b"):
+        return None
+    if named(name, _ESTIMATE):
+        return "another model's result"
+    tells = layout.is_series or kind != "number" or is_flag(values) or named(name, _OF_THE_EVENT)
+    if named(name, EVENT) and tells:
+        return "may tell the outcome"
+    later = named(name, _AFTERWARDS) and not named(name, r"\b(tax\w*|interest)\b")
+    return "may be known only afterwards" if later else None
+
+
+def _recodes(values: pl.Series, label: pl.Series) -> bool:
+    distinct = label.n_unique()
+    pairs = pl.DataFrame([values, label])
+    return 2 < distinct == values.n_unique() < MOST_CATEGORIES and pairs.n_unique() == distinct
+
+
+def unusable_columns(layout: Layout, outcome: Guess) -> dict[str, str]:
+    """With the reasons, which the columns show without regard to who defaults."""
+    label, reasons = layout.table[outcome.columns[0]], {}
+    for values in layout.rest:
+        if values.name not in outcome.columns:
+            again = not layout.is_series and _recodes(values, label)
+            reasons[values.name] = f"repeats {label.name}" if again else _unusable(values, layout)
+    return {name: reason for name, reason in reasons.items() if reason}
+
+
+def _groups(values: pl.Series) -> pl.Series:
+    """The categories; or for numbers, whether each is missing, zero or neither."""
+    return values if values.dtype == pl.String else values != 0
+
+
+def gives_away(values: pl.Series, y: Floats) -> str | None:
+    """Why a feature predicts too well to have been known beforehand, if it does."""
+    defaults = y.sum()
+    if min(defaults, len(y) - defaults) < _LEAST_DEFAULTS:
+        return None
+    counts = (
+        pl.DataFrame({"group": _groups(values), "y": y})
+        .group_by("group")
+        .agg(rows=pl.len().cast(pl.Float64), defaults=pl.sum("y"), rate=pl.mean("y"))
+        .sort("rate")
+    )
+    # Among small groups, some are all defaults by chance.
+    large = counts.filter(pl.col("rows") >= _LEAST_DEFAULTS)
+    certain = large.filter(pl.col("rate") >= 0.98)["defaults"].sum()
+    if certain >= 0.2 * defaults and 3 * defaults < len(y):
+        return f"gives the outcome away: it singles out {certain / defaults:.0%} of the defaults"
+    auc = 0.5
+    if large["rows"].sum() > 0.9 * len(y):
+        rate, rows, bad = (counts[name].to_numpy() for name in ("rate", "rows", "defaults"))
+        auc = Ranking(rate, bad, rows - bad).auc
+    known = values.is_not_null().to_numpy()
+    if values.dtype != pl.String and min(y[known].sum(), (1 - y[known]).sum()) > 0:
+        ranked = Ranking.of(y[known], values.drop_nulls().to_numpy(), np.ones(known.sum())).auc
+        if y[known].sum() >= max(defaults / 2, _LEAST_DEFAULTS):
+            auc = max(auc, ranked, 1 - ranked)
+    return f"gives the outcome away: AUC {auc:.3f}" if auc >= _NEARLY_PERFECT_AUC else None
+
+
+def special_codes(values: pl.Series) -> list[int]:
+    """Repeated figures such as -999 that lie far beyond a column's other values."""
+    if not values.dtype.is_numeric():
+        return []
+    nines = [sign * (10**digits - 1) for digits in range(2, 11) for sign in (-1, 1)]
+    numbers = values.cast(pl.Float64).drop_nulls()
+    coded = numbers.is_in([float(code) for code in nines])
+    if not coded.any() or coded.all():
+        return []
+    low, high = (numbers.filter(~coded).quantile(share) or 0 for share in (0.001, 0.999))
+    counts = numbers.filter(coded).value_counts(name="__rows").rows()
+    far = (
+        code for code, rows in counts if rows >= 3 and not 2 * low - high < code < 2 * high - low
+    )
+    negative = (code for code, rows in counts if rows >= 3 and code < 0 <= low)
+    return sorted(map(int, {*far, *negative}))

@@ -1,0 +1,74 @@
+"""The words in which banks name columns and states, and what a column's values look like."""
+
+import re
+from collections.abc import Collection
+
+import polars as pl
+
+from ...values.spellings import FLAGS, may_be_codes
+from ...values.storage import as_text
+from ..period_reading import may_be_periods
+
+MOST_CATEGORIES = 100
+_MOST_LEVELS = 40
+
+DATE = r"\b(date|datadate|dt|datum|fecha|as ?of|yyyymm(dd)?|timestamp)\b"
+TIME = rf"{DATE}|\b(year|fyear|fy|yr|quarter|qtr|month|period|time|jahr|rok|vintage|cohort)\b"
+KEY = r"\b(id|uuid|key|gvkey|permno|cik|lei|isin|cusip|ticker|symbol|siren|duns)\b"
+PARTY = (
+    r"\b(obligor|customer|cust|client|company|firm|borrower|counterparty|debtor|account|entity|"
+    r"issuer|corporation|bank|loan|contract|facility|application)\b"
+)
+EVENT = (
+    r"default|bankr|fail|insolv|distress|\b(bad|dflt|def|npl|npa|non ?performing|ausfall)\b|"
+    r"\b(charged?|chg|writ(e|ten)) ?offs?"
+)
+ARREARS = r"days past due|\bdpd\b|days (in )?arrears|days (overdue|late)|(overdue|arrears) days"
+RATING = r"\b(rating|grade)\b"
+SURVIVAL = (
+    r"^(is )?(non|not|no) ?(default|bankr|fail|bad|distress|insolv)|"
+    r"^(is |fully )?(good|paid( off| in full)?|repaid|performing|alive|surviv\w*|healthy|solvent)"
+    r"( loan| credit| flag)?$"
+)
+OTHER_EVENT = (
+    r"\b(prior|prev|previous(ly)?|past(?! due)|history|hist|lag|before|cured?|parent|on file|"
+    r"pub(lic)? rec\w*|distance)\b"
+)
+"""Of another time or another obligor than the outcome."""
+
+
+def words(name: str) -> str:
+    breaks = r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z])|[\W_]+"
+    return re.sub(breaks, " ", name).lower().strip()
+
+
+def named(name: str, pattern: str) -> bool:
+    return re.search(pattern, words(name)) is not None
+
+
+def listed(names: Collection[str]) -> str:
+    return ", ".join(f"'{name}'" for name in list(names)[:8]) + (", ..." if len(names) > 8 else "")
+
+
+def levels(values: pl.Series) -> list[str]:
+    """The distinct values from the rarest up; none if there are many."""
+    if values.n_unique() > _MOST_LEVELS:
+        return []
+    counts = values.drop_nulls().alias("level").value_counts().sort("count", "level")
+    return as_text(counts["level"]).drop_nulls().to_list()
+
+
+def is_flag(values: pl.Series) -> bool:
+    spelt = {level.lower() for level in levels(values)}
+    return len(spelt) > 1 and spelt <= set(FLAGS) and not may_be_codes(spelt)
+
+
+def is_whole(values: pl.Series) -> bool:
+    return values.dtype.is_integer() or (values.dtype.is_float() and (values % 1 == 0).all())
+
+
+def holds_periods(values: pl.Series, formats: Collection[str] = ()) -> bool:
+    distinct = values.drop_nulls().unique()
+    if distinct.is_empty() or values.dtype.is_temporal():
+        return not distinct.is_empty()
+    return may_be_periods(as_text(distinct.sort()).drop_nulls().to_list(), formats)

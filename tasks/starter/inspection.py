@@ -1,0 +1,160 @@
+"""Read a file of which nothing is known, and settle its id and time."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ...conf.data import Data, Macro
+from ...conf.errors import InputError, MixedColumnError
+from ...conf.source import Source
+from ...models.data.roles.keys import (
+    doubts_on_time,
+    frequency_by_name,
+    guess_id,
+    guess_time,
+    is_numbered,
+)
+from ...models.data.roles.label import Layout
+from ...models.data.roles.outcome import stated
+from ...models.data.roles.words import ARREARS, EVENT, KEY, MOST_CATEGORIES, RATING, named
+from ...models.data.states import columns_of
+from ...models.exhibits import Notice, Table
+from ...models.values.storage import as_text
+from ...models.values.types import ColumnType, column_type, require
+from ..files import about
+from ..reading.table import Reading, read_with_notes
+from ..reading.wide import wide_columns
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    data: Data
+    """The study's section, with all that was given or guessed."""
+    reading: Reading
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def layout(self) -> Layout:
+        data = self.data
+        formats = tuple(data.date_formats)
+        return Layout(self.reading.table, data.id, data.time, formats, data.frequency)
+
+
+def _read(data: Data, names: list[str], periods: list[str]) -> Reading:
+    types: dict[str, ColumnType] = {name: "text" for name in (data.id, *data.categorical) if name}
+    return read_with_notes(data, types, periods, None, names)
+
+
+def _first_reading(data: Data, names: list[str], warnings: list[str]) -> tuple[Data, Reading]:
+    """A column that mixes words and a few numbers holds codes. One with many may hold a typo."""
+    refusals: dict[str, MixedColumnError] = {}
+    while True:
+        try:
+            reading = _read(data, names, [])
+            break
+        except MixedColumnError as error:
+            if error.column in data.categorical:
+                raise
+            refusals[error.column] = error
+            data = data.replace(categorical=[*data.categorical, error.column])
+    for name, error in refusals.items():
+        values = reading.table[name]
+        if named(name, KEY) or name == data.time:
+            continue
+        if values.n_unique() > MOST_CATEGORIES or values.str.contains(r"^-?\d*[.,]\d+$").any():
+            raise InputError(f"{error} If it is the obligor's id, give --id.") from None
+        warnings.append(
+            f"'{name}' mixes numbers and words, and is read as categories. If the words mean "
+            "unknown, give each with --read missing=WORD."
+        )
+    return data, reading
+
+
+def _made_long(data: Data, table: pl.DataFrame, asked: list[str], warnings: list[str]) -> Data:
+    """With `wide` set, if the outcome has a column for each period."""
+    columns = wide_columns(table.columns)
+    if data.wide or not columns:
+        return data
+    stems, outcomes = (
+        {stem for stem, _ in columns.values()},
+        rf"^$|{EVENT}|{RATING}|{ARREARS}|status",
+    )
+    if not any(named(stem, outcomes) or stem in asked for stem in stems):
+        warnings.append(
+            f"Columns such as '{next(iter(columns))}' are named by periods, but the outcome is "
+            "not, so each is a feature. Leave out any that is later than the rating date. --read "
+            "wide=true makes a row for each period."
+        )
+        return data
+    bare = [name for name, (stem, _) in columns.items() if not stem]
+    stem = "rating" if bare and table[bare[0]].dtype == pl.String else "value"
+    warnings.append(
+        f"Columns such as '{next(iter(columns))}' are taken to hold one period each, and become "
+        "one row for each period. --read wide=false keeps them as they are."
+    )
+    return data.replace(wide=stem if bare else True)
+
+
+def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection:
+    """The table as a study will read it. `data` holds the id and the time where they are given."""
+    names, warnings = [name for name in (data.id, data.time) if name], []
+    if outcome:
+        with suppress(InputError):
+            names += columns_of(stated(outcome)[1])
+    data, reading = _first_reading(data, names, warnings)
+    formats, given = data.date_formats, data.time
+    time = given or guess_time(reading.table, formats, data.id)
+    if reshape and time not in reading.table.columns:
+        long = _made_long(data, reading.table, names, warnings)
+        if long.wide:
+            data, reading = long, _read(long, names, [given] if given else [])
+            time = given or guess_time(reading.table, formats, data.id)
+    table = reading.table
+    with about(data.path):
+        for option, name in (("--id", data.id), ("--time", given)):
+            if name:
+                require(table, name, option)
+        for name in data.categorical:
+            require(table, name, "--read categorical")
+    warnings += [] if given else doubts_on_time(table, time, formats)
+    obligor = data.id or guess_id(table, time)
+    codes = [name for name in data.categorical if name not in (obligor, time)]
+    data = data.replace(id=obligor, time=time, categorical=codes)
+    if time and not (data.frequency or formats) and is_numbered(table[time]):
+        data = data.replace(frequency=frequency_by_name(time))
+    if time or obligor:
+        reading = _read(data, names, [time] if time else [])
+    if obligor and time and (repeats := table.height - table[obligor, time].n_unique()):
+        warnings.append(f"{repeats:,} rows repeat an obligor and period.")
+    return Inspection(data, reading, warnings)
+
+
+def macro_entry(source: Source) -> Macro:
+    with about(source.path):
+        time = guess_time(read_with_notes(source).table)
+        if time is None:
+            raise InputError("no column holds periods or dates. Name one `date` or `period`.")
+    return Macro(path=source.path, time=time)
+
+
+def _examples(values: pl.Series) -> str:
+    first = values.drop_nulls().unique(maintain_order=True).head(3)
+    return " | ".join(value[:20] for value in as_text(first).drop_nulls())
+
+
+def describe(inspection: Inspection) -> list[Notice | Table]:
+    table = inspection.reading.table
+    rows = [
+        (
+            values.name,
+            "period" if values.name == inspection.data.time else column_type(values.dtype),
+            values.null_count(),
+            values.drop_nulls().n_unique(),
+            _examples(values),
+        )
+        for values in table
+    ]
+    frame = pl.DataFrame(rows, ["Column", "Type", "Missing", "Distinct", "Examples"], orient="row")
+    title = f"{table.height:,} rows and {table.width:,} columns"
+    return [*map(Notice, inspection.reading.notes), Table(title, frame)]

@@ -1,0 +1,208 @@
+"""Choose a starter study's features, split and specifications."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from pydantic import ValidationError
+
+from ...conf.data import Macro
+from ...conf.errors import InputError
+from ...conf.outcome import Outcome
+from ...conf.section import explain
+from ...conf.study import Study
+from ...models.data.columns import OBLIGOR, PERIOD, Y, numbers
+from ...models.data.roles.outcome import Guess, Keys
+from ...models.data.roles.predictors import gives_away, holds_codes, special_codes, unusable_columns
+from ...models.data.roles.words import listed
+from ...models.data.sample import Sample
+from ...models.model.splitting import Holdout, split_sample
+from ..reading.portfolio import load_portfolio
+from .inspection import Inspection
+
+_TEST_SHARE = 0.2
+_LEAST_TEST_DEFAULTS = 10
+_DEFAULTS_PER_VARIABLE = 10
+_LEAST_DEFAULTS_TO_BIN = 30
+_MOST_SELECTED = 15
+
+
+@dataclass
+class Plan:
+    keys: Keys
+    """The study."""
+    warnings: list[str]
+    left_out: dict[str, str]
+    """Columns that make no feature, with the reason."""
+    lists_features: bool = False
+    reasons: dict[str, str] = field(default_factory=dict)
+    """What to say of some of the study's keys."""
+    fault: str = ""
+    """Why the study does not run yet."""
+
+
+def _test_from(sample: Sample) -> str | None:
+    """The last periods with about a fifth of the rows, if they leave enough defaults to fit on."""
+    periods = sample.eligible.group_by(PERIOD).agg(pl.len(), pl.sum(Y)).sort(PERIOD)
+    later = periods.with_columns(pl.col("len", Y).cum_sum(reverse=True))
+    enough = (pl.col("len") >= _TEST_SHARE * pl.max("len")) & (pl.col(Y) >= _LEAST_TEST_DEFAULTS)
+    starts = later.filter(enough)
+    if starts.height < 3 or 2 * starts[Y][-1] > later[Y][0]:
+        return None
+    return sample.label(starts[PERIOD][-1])
+
+
+def _split(plan: Plan, sample: Sample, study: Study) -> Holdout:
+    """By time where the data allow it."""
+    if study.outcome.kind == "rate":
+        plan.reasons["split"] = "The latest fifth of the periods is kept for the test."
+        return split_sample(sample, study)
+    if sample.has_time and (first := _test_from(sample)):
+        split = {"test_from": int(first) if first.isdigit() else first}
+        with suppress(InputError):
+            holdout = split_sample(sample, study.replace(split=split))
+            # A horizon's rows before the test are lost to training too.
+            if 3 * holdout.training.rows[Y].sum() >= sample.eligible[Y].sum():
+                plan.keys["split"] = split
+                plan.reasons["split"] = f"The periods from {first} are kept for the test."
+                return holdout
+    plan.reasons["split"] = "A random fifth of the obligors is kept for the test."
+    if sample.has_time:
+        plan.keys["validation"] = {"by": "obligor"}
+        plan.reasons["split"] += " The periods or their defaults are too few to test out of time."
+    return split_sample(sample, study)
+
+
+def _flag_models(plan: Plan, rows: pl.DataFrame) -> dict[str, Keys]:
+    """A scorecard and a challenger, with no more freedom than the defaults can bear."""
+    count = len(plan.keys["features"])
+    defaults = min(rows.filter(pl.col(Y) == outcome)[OBLIGOR].n_unique() for outcome in (0, 1))
+    most = max(1, min(defaults // _DEFAULTS_PER_VARIABLE, _MOST_SELECTED))
+    scorecard: Keys = {"model": "logit", "encoding": "woe"}
+    # A normal prior under which the variables together give the log-odds a variance of 2.
+    ridge = {"model": "logit", "l2": max(1, round(count / 2))}
+    said = f"The training rows have {defaults:,} defaults for {count:,} variable(s)"
+    if defaults < _LEAST_DEFAULTS_TO_BIN:
+        plan.reasons["specifications"] = f"{said}: too few for bins, so the logits are penalised."
+        unscreened = {"screening": {"min_iv": 0}}
+        short = {"model": "logit", "l2": 1, "selection": {"max_variables": most}} | unscreened
+        return {"ridge": ridge | unscreened} | ({"short": short} if most < count else {})
+    if count <= most:
+        return {"scorecard": scorecard, "raw_logit": {"model": "logit"}}
+    plan.reasons["specifications"] = (
+        f"{said}, so the scorecard selects up to {most} and the challenger is penalised."
+    )
+    selection = {"method": "forward", "max_variables": most}
+    return {"scorecard": scorecard | {"selection": selection}, "ridge": ridge}
+
+
+def _first_models(outcome: Outcome) -> dict[str, Keys]:
+    if outcome.kind == "rate":
+        return {"linear": {"model": "macro_linear"}}
+    if outcome.kind == "arrears":
+        return {
+            "probit": {"model": "panel_probit", "dynamic": True},
+            "transition": {"model": "transition_pd", "dynamic": True},
+        }
+    return {"scorecard": {"model": "logit", "encoding": "woe"}}
+
+
+def _require_features(plan: Plan) -> None:
+    if not plan.keys["features"]:
+        why = "; ".join(f"{name} ({reason})" for name, reason in plan.left_out.items())
+        raise InputError(
+            f"No column is left to predict with{f': {why}' if why else ''}. Name some under "
+            "`features`."
+        )
+
+
+def _fit_to_flags(plan: Plan, rows: pl.DataFrame, outcome: Guess) -> None:
+    """Only the training rows are looked at."""
+    y, features = numbers(rows, Y), plan.keys["features"]
+    for name in features:
+        if name not in outcome.columns and (why := gives_away(rows[name], y)):
+            plan.left_out[name] = why
+    plan.keys["features"] = features = [name for name in features if name not in plan.left_out]
+    _require_features(plan)
+    models = plan.keys["specifications"] = _flag_models(plan, rows)
+    if special := {name: codes for name in features if (codes := special_codes(rows[name]))}:
+        codes = sorted({code for codes in special.values() for code in codes})
+        plan.warnings.append(
+            f"{', '.join(map(str, codes))} in {listed(special)} is taken for a code, not an "
+            "amount. binning.variables overrules that."
+        )
+        for model in models.values():
+            model["binning"] = {"variables": {n: {"special": list(c)} for n, c in special.items()}}
+
+
+def _fit_to_data(plan: Plan, study: Study, outcome: Guess) -> None:
+    """The sample is built as `develop` will build it, so that the study runs."""
+    portfolio = load_portfolio(study)
+    plan.warnings += portfolio.guesses
+    sample = next(iter(portfolio.samples.values()))
+    rows = _split(plan, sample, study).training.rows
+    usable, kind = sample.eligible, study.outcome.kind
+    if kind == "rate":
+        most = max(1, min(rows.height // _DEFAULTS_PER_VARIABLE, 3))
+        plan.keys["specifications"]["linear"] |= {"max_variables": most} if most < 3 else {}
+        return
+    plan.reasons["outcome"] = (
+        f"{usable[Y].sum():,.0f} of {usable.height:,} usable rows default ({usable[Y].mean():.2%})."
+    )
+    if kind == "flag":
+        _fit_to_flags(plan, rows, outcome)
+    if sample.has_time:
+        for model in plan.keys["specifications"].values():
+            model["calibration"] = {"level": "auto"}
+
+
+def _name(path: str) -> str:
+    stem = unicodedata.normalize("NFC", Path(path).name.partition(".")[0])
+    return re.sub(r"[\W_]+", "-", stem)[:60].strip("-") or "study"
+
+
+def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = ()) -> Plan:
+    layout, data, defined = inspection.layout, inspection.data, Outcome(**outcome.keys)
+    if macro and defined.kind != "rate":
+        raise InputError("--macro is for a file of default rates. Leave it out.")
+    left_out = unusable_columns(layout, outcome)
+    # A rating is the best predictor of its own default grade. A mere mark of default is none.
+    state = [n for n in outcome.columns if defined.in_default and layout.table[n].n_unique() > 2]
+    unused = {*left_out, *outcome.columns} - set(state)
+    usable = [values for values in layout.rest if values.name not in unused]
+    if codes := [v.name for v in usable if holds_codes(v) and not layout.is_series]:
+        data = data.replace(categorical=[*data.categorical, *codes])
+    keys: dict[str, Any] = {
+        "name": _name(data.path),
+        "data": data.model_dump(exclude_defaults=True),
+        "outcome": outcome.keys,
+        "macro": [entry.model_dump(exclude_defaults=True) for entry in macro],
+        "features": [values.name for values in usable],
+        "split": {"test_share": _TEST_SHARE},
+        "specifications": _first_models(defined),
+    }
+    if macro:
+        del keys["features"]
+    plan = Plan(keys, [*inspection.warnings, *outcome.warnings], left_out, bool(state))
+    if codes:
+        plan.reasons["data"] = (
+            f"The numbers in {listed(codes)} are taken for codes, by their names."
+        )
+    if defined.kind == "rate" and not (usable or macro):
+        raise InputError("there is no series to model the rate on. Give a file of them as --macro.")
+    try:
+        study = Study.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{explain(error)} Here --id and --time do that.") from None
+    try:
+        if not macro:
+            _require_features(plan)
+        _fit_to_data(plan, study, outcome)
+    except InputError as error:
+        plan.fault = str(error)
+    return plan
