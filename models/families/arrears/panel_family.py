@@ -42,4 +42,4 @@ class PanelFamily(Family[PanelSpecification]):
         from .signal_exhibits import assess_panel
 
         assert isinstance(model.predictor, PanelPredictor)
-        return assess_panel(model.predictor, parts, sample)
+        return assess_panel(model.predictor, parts, sample, pooled=model.level == "pooled")

@@ -90,8 +90,9 @@ def _level_notices(predictor: PanelPredictor, train: Scored) -> list[Notice]:
 
 
 def assess_panel(
-    predictor: PanelPredictor, parts: dict[str, Scored], sample: Sample
+    predictor: PanelPredictor, parts: dict[str, Scored], sample: Sample, *, pooled: bool
 ) -> list[Exhibit]:
+    """Only a `pooled` level is meant to meet the default rate of all training rows."""
     measured = {part: signal_metrics(predictor, scored) for part, scored in parts.items()}
     lines = [
         ({"Event": label, "Sample": part.title()}, of_event(metrics, event))
@@ -99,7 +100,7 @@ def assess_panel(
         for part, metrics in measured.items()
     ]
     exhibits: list[Exhibit] = [
-        *_level_notices(predictor, parts["train"]),
+        *(_level_notices(predictor, parts["train"]) if pooled else []),
         *signal_table("Warnings of default", lines, HALF, predictor.signals),
     ]
     if predictor.terms.target == "days":

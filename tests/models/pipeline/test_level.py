@@ -15,6 +15,7 @@ from obligor.models.data.columns import PERIOD, WEIGHT, Y
 from obligor.models.data.portfolio import build_sample
 from obligor.models.exhibits import Notice, Table
 from obligor.models.model.criteria import CRITERIA
+from obligor.models.model.family import Choice
 from obligor.models.model.level import LevelRule
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import split_sample, validation_folds
@@ -229,3 +230,25 @@ def test_the_criterion_governs_the_trials_and_the_comparison(criterion):
     assert label in trials.frame.columns
     shown = compare_obligors([result], settings)[0].frame.columns
     assert {label, "Validation level", "Validation slope", "Test level", "Test slope"} <= set(shown)
+
+
+def test_an_arrears_model_takes_a_level_and_is_not_blamed_for_its_earlier_months():
+    random = np.random.default_rng(0)
+    month, firm = np.divmod(np.arange(8 * 500), 500)
+    x = random.standard_normal(len(firm))
+    late = random.random(len(firm)) < special.expit(x - np.where(month < 5, 3.5, 2))
+    months = [f"2020-{m + 1:02}" for m in month]
+    table = pl.DataFrame({"firm": firm, "month": months, "x": x, "days": 120 * late})
+    settings = study(
+        {"level": "point_in_time", "window_months": 1},
+        {"model": "transition_pd"},
+        data={"path": "firms.csv", "id": "firm", "time": "month"},
+        outcome={"days_past_due": "days"},
+        split={"test_from": "2020-07"},
+    )
+    fitted, holdout = fit_first(table, settings)
+    last = by_year(fitted).row(-1, named=True)
+    assert last["pd"] == pytest.approx(last[Y])
+    assert fitted.train.pd.mean() > 1.5 * fitted.train.rows[Y].mean()
+    result = result_of(fitted, Choice(settings.specifications["only"]), None, holdout)
+    assert "own training rows" not in said(result, "amber") + said(result, "red")
