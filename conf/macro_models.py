@@ -34,6 +34,11 @@ class MacroSpecification(Specification):
 
     terms: Sequence[Term] | None = Field(default=None, min_length=1)
     """The model's variables. Without them they are searched for."""
+    own_lags: Literal[0, 1, 2, "auto"] = 0
+    """How many of the latest known rates the model reads. `auto` chooses 0, 1 or 2 by BIC."""
+    seasonal: bool | Literal["auto"] | None = None
+    """A term for each month or quarter of the year. `auto` tests the training rates for one, and
+    is the default with own lags."""
     signs: dict[str, Sign] = Field(default_factory=dict)
     """`positive` where a higher value should raise the rate, `negative` where it lowers it."""
     transforms: dict[str, Transform] = Field(default_factory=dict)
@@ -50,9 +55,34 @@ class MacroSpecification(Specification):
     max_vif: float = Field(default=5, ge=1)
     """The highest variance inflation factor in a combination."""
     hac_lags: int | None = Field(default=None, ge=0)
-    """Newey-West lags, in periods; by default the larger of the horizon and 4 (n / 100)^(2/9)."""
-    clamp: bool = False
-    """Hold each input within its training range when predicting."""
+    """Use plain Newey-West tests with so many lags, in periods. By default the tests also allow
+    for residuals that persist for longer."""
+    clamp: bool | None = None
+    """Hold each macro input within its training range when predicting; by default, with own lags
+    only."""
+
+    @property
+    def own_lag_choices(self) -> tuple[int, ...]:
+        return (0, 1, 2) if self.own_lags == "auto" else (self.own_lags,)
+
+    @property
+    def most_own_lags(self) -> int:
+        return max(self.own_lag_choices)
+
+    @property
+    def clamps(self) -> bool:
+        return bool(self.own_lags) if self.clamp is None else self.clamp
+
+    @property
+    def widest_equation(self) -> int:
+        """The most macro variables that are estimated together."""
+        return len(self.terms or ())
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the terms, the own lags and the seasons leave nothing to choose."""
+        seasons = isinstance(self.seasonal, bool) or not (self.seasonal or self.own_lags)
+        return bool(self.terms) and self.own_lags != "auto" and seasons
 
     def references(self) -> list[str]:
         fixed = (term.feature for term in self.terms or ())

@@ -1,7 +1,7 @@
 """Macro scenarios, and how `obligor project` carries PDs along them."""
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -22,7 +22,10 @@ class Projection(Section):
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     """Files that continue the macro series, by name."""
     anchor: bool = False
-    """Shift every path in log-odds so that the model meets the last observed rate."""
+    """Shift a static model's paths in log-odds so that it meets the last observed rate."""
+    anchor_half_life_months: Annotated[float, Field(gt=0)] | Literal["auto", "never"] = "auto"
+    """How soon that shift halves: in months, `auto` for as fast as the model's past residuals
+    have faded, or `never`."""
     clamp: bool = False
     """Hold each input within its training range, although the model itself does not."""
     obligor_model: str | None = None
@@ -47,7 +50,8 @@ class Projection(Section):
             raise ValueError("give every scenario a weight, or none for equal weights.")
         if given and not math.isclose(sum(given), 1, abs_tol=1e-6):
             raise ValueError(f"the scenarios' weights must add up to 1; found {sum(given):g}.")
-        if taken := sorted(_RESERVED & set(self.scenarios)):
+        edges = {f"{name}_{side}" for name in self.scenarios for side in ("lower", "upper")}
+        if taken := sorted((_RESERVED | edges) & set(self.scenarios)):
             raise ValueError(f"'{taken[0]}' names a column of the results. Rename the scenario.")
         if self.correlation and (self.shift, self.reference) != ("one_factor", "average"):
             raise ValueError("correlation needs shift: one_factor and reference: average.")

@@ -22,6 +22,8 @@ features:
 split:
   test_from: 2016
   windows: {calm: [2016, 2019], pandemic: [2020, 2023]}
+# Each fold searches anew. Otherwise the specification that fits its search best would win.
+validation: {nested: true}
 specifications:
   linear:
     model: macro_linear
@@ -34,6 +36,8 @@ specifications:
       house_prices: negative
       property_prices: negative
       volatility: positive
+  dynamic: {model: macro_linear, own_lags: auto, signs: *signs}
+  averaged: {model: macro_linear, own_lags: auto, average: true, signs: *signs}
   splines: {model: macro_gam, variables: significant, signs: *signs, clamp: true}
   splines_reset: {model: macro_gam, variables: reset, signs: *signs, clamp: true}
   splines_linear: {model: macro_gam, variables: linear, signs: *signs, clamp: true}
@@ -43,7 +47,7 @@ specifications:
 backtest: {every: 4}
 # The weights are an illustration: the Federal Reserve gives its scenarios no probabilities.
 projection:
-  anchor: true
+  anchor: true  # For the static models; those with own lags start from the last rate anyway.
   scenarios:
     baseline: {path: fed_baseline.csv, weight: 0.8, origin: *fed}
     severely_adverse: {path: fed_severely_adverse.csv, weight: 0.2, origin: *fed}

@@ -8,11 +8,12 @@ from ...conf.study import Study
 from ..data.columns import PERIOD
 from ..data.periods import period_starts
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
-from ..model.criteria import AUC
+from ..model.criteria import AUC, PATH_RMSE
 from ..model.outcome_kinds import NAIVE, criterion_of
 from ..statistics.measures import Metrics
 from ..statistics.panels import calibration_panel, roc_panel
 from .against_baseline import against_baseline
+from .rates.path_errors import STEPS
 from .result import Result
 
 Columns = Mapping[str, tuple[str, str]]
@@ -117,6 +118,17 @@ def compare_obligors(results: Sequence[Result], study: Study) -> tuple[Table, li
     return table, [chart, *against_baseline(results, study)]
 
 
+def _path_comparison(results: Sequence[Result]) -> Table:
+    """Static and dynamic specifications at the same steps, beside no change."""
+    labels = {"validation_path_rmse": "Validation path RMSE"}
+    labels |= {f"test_rmse_step_{step}": f"Test RMSE, step {step}" for step in STEPS}
+    labels["replay_rmse"] = "Replay RMSE"
+    every = {key: value for result in results for key, value in result.metrics.items()}
+    naive = {key: every[f"{key}_no_change"] for key in labels if f"{key}_no_change" in every}
+    columns = {key: (label, ".5f") for key, label in labels.items()}
+    return comparison_table(results, columns, {"no change": naive})
+
+
 def compare_rates(results: Sequence[Result], study: Study) -> tuple[Table, list[Exhibit]]:
     fitted = [(r, r.model, r.test) for r in results if r.model and r.test]
     if not fitted:
@@ -130,9 +142,15 @@ def compare_rates(results: Sequence[Result], study: Study) -> tuple[Table, list[
         label: {key: first.metrics[f"{key}_{n}"] for key in shown if f"{key}_{n}" in first.metrics}
         for n, label in NAIVE.items()
     }
+    table, note = comparison_table(results, shown, naive), ""
+    if first.criterion == PATH_RMSE:
+        table = _path_comparison(results)
+        note = (
+            "Models with own lags are one step ahead of the latest known rate; the others are not."
+        )
     days = period_starts(test.rows[PERIOD], model.inputs.frequency)
     series = [Series("points", days.to_list(), test.arrays[0], "Observed")]
     series += [Series("line", days.to_list(), scored.pd, r.name) for r, _, scored in fitted]
     panel = Panel(series, Axis("Period"), Axis("Default rate", percent=True))
-    chart = Chart(f"Test periods of {first.group}", [panel])
-    return comparison_table(results, shown, naive), [chart]
+    chart = Chart(f"Test periods of {first.group}", [panel], note)
+    return table, [chart]

@@ -12,8 +12,10 @@ from ...conf.macro_models import MacroSpecification, Term
 from ...conf.outcome import Outcome
 from ...conf.study import Study
 from ..exhibits import Exhibit, Notice, Table
+from ..stored import Floats, Integers
 from ..values.types import as_type
 from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
+from .expressions import quoted
 from .inputs import Inputs
 from .macro import MacroTable
 from .macro_calendar import Calendar, periods_of, series_read
@@ -25,6 +27,34 @@ from .series import own_series
 
 PERFORMING = "__performing"
 """The number of performing obligors behind a rate, where it is known."""
+OWN_RATE = "observed_rate"
+"""The feature that own lags read: a period's rate as a share. No row reads its own."""
+
+
+def periods_back(study: Study, horizon: int, frequency: Frequency) -> int:
+    """How many periods before a row the latest rate is dated that it may read.
+
+    That rate's window has closed by the row's date. With a horizon of zero it is the one before.
+    """
+    return max(-(-(horizon + study.outcome.gap_months) // MONTHS[frequency]), 1)
+
+
+def rates_at(sample: Sample, periods: Integers) -> Floats:
+    """The observed rates of an array of periods, with NaN where the sample has none."""
+    rows, name = sample.rows, OWN_RATE
+    if OWN_RATE not in rows.columns or OWN_RATE in sample.candidates:
+        rows, name = sample.eligible, Y
+    known = rows.select(PERIOD, pl.col(name).fill_nan(None)).drop_nulls().sort(PERIOD)
+    if known.is_empty():
+        return np.full(periods.shape, np.nan)
+    dated, rates = known[PERIOD].to_numpy(), known[name].to_numpy()
+    if len(wrong := np.flatnonzero((rates < 0) | (rates > 1))):
+        raise InputError(
+            f"The default rate of {sample.label(int(dated[wrong[0]]))} is read as "
+            f"{rates[wrong[0]]:.1%}. Give the rates in the unit that the model was fitted on."
+        )
+    place = np.minimum(np.searchsorted(dated, periods), len(dated) - 1)
+    return np.where(dated[place] == periods, rates[place], np.nan)
 
 
 def _refuse(values: pl.Series, wrong: pl.Series, key: str, remedy: str) -> None:
@@ -147,6 +177,23 @@ def _blanks(macro: Sequence[MacroTable], inputs: Inputs) -> list[Exhibit]:
     return [Notice(f"Blanks that take the value before them: {text}.", "amber")] if text else []
 
 
+def _with_own_rate(inputs: Inputs, outcome: Outcome) -> Inputs:
+    """With the feature by which a model finds the earlier rates in a file to score.
+
+    Obligor rows are not aggregated there, so such a file brings the rate under the feature's name.
+    """
+    read, formula = [OWN_RATE], quoted(OWN_RATE)
+    if outcome.rate:
+        read = [outcome.rate]
+        formula = quoted(outcome.rate) + (" / 100" if outcome.unit == "percent" else "")
+    elif outcome.is_series:
+        read = [outcome.defaults or "", outcome.performing or ""]
+        formula = " / ".join(map(quoted, read))
+    columns = inputs.columns | dict.fromkeys(read, "number")
+    features = inputs.features | {OWN_RATE: formula}
+    return inputs.model_copy(update={"columns": columns, "features": features})
+
+
 def rate_sample(
     rows: pl.DataFrame,
     records: Records | None,
@@ -173,12 +220,23 @@ def rate_sample(
     features = list(dict.fromkeys(term.feature for term in terms))
     calendar = Calendar.of(inputs, tables, features)
     periods = periods_of(rows)
+    usable = rows.select(pl.when(pl.col(EXCLUDED).is_null()).then(pl.col(Y))).to_series()
     for name in features:
         own = [term for term in terms if term.feature == name]
         values = np.hstack([calendar.matrix(own, periods, fill) for fill in ("carry", "linear")])
         lacking = pl.lit(pl.Series(np.isnan(values.sum(axis=1))))
         rows = exclude(rows, lacking, f"'{name}' or its lags missing")
     rows, counts = add_inputs(rows, inputs, tables)
-    rows = features_only(rows, inputs).sort(pl.col(EXCLUDED).is_not_null(), PERIOD, ROW)
     notes += _blanks(tables, inputs)
+    specs = [s for s in study.specifications.values() if isinstance(s, MacroSpecification)]
+    if own_lags := max(spec.most_own_lags for spec in specs):
+        if OWN_RATE in inputs.features:
+            raise InputError(f"With own_lags, '{OWN_RATE}' names the rate. Rename that feature.")
+        back = periods_back(study, horizon, inputs.frequency)
+        wanted = periods[:, None] - back - np.arange(own_lags)
+        lacking = ~np.isin(wanted, periods[usable.is_not_null().to_numpy()]).all(axis=1)
+        rows = exclude(rows, pl.lit(pl.Series(lacking)), "an earlier rate missing")
+        rows = rows.with_columns(usable.alias(OWN_RATE))
+        inputs = _with_own_rate(inputs, study.outcome)
+    rows = features_only(rows, inputs).sort(pl.col(EXCLUDED).is_not_null(), PERIOD, ROW)
     return Sample(rows, inputs, tables, counts, candidates, horizon, tuple(notes), records)

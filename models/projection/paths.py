@@ -1,7 +1,7 @@
 """A default-rate model's path under each scenario, and under their weighted mean."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -12,15 +12,17 @@ from ...conf.projection import Projection
 from ..assessment.rates.evaluation import range_notices
 from ..data.columns import PERIOD, Y
 from ..data.macro import MacroTable
-from ..data.macro_calendar import series_read
+from ..data.macro_calendar import calendar_of, series_read
 from ..data.periods import MONTHS, period_end
 from ..data.sample import Sample, known_by
 from ..exhibits import Notice
-from ..families.rate.rate_predictor import RatePredictor
-from ..families.rate.response import corrected_rates
+from ..families.rate.forecasts import Anchor, band, forecast, rate_predictor, residuals
 from ..model.model import Model
 from ..stored import Floats, Integers
 from .scenarios import Span, continuations, continued, interpolated
+
+_NOTABLE = 0.1
+"""A change of the peak, in log-odds, that is worth a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,12 @@ class Paths:
     observed: pl.DataFrame
     """The rows whose rate was known when the scenarios start."""
     anchor_shift: float
+    """The last known residual in log-odds, where the paths are anchored."""
     notices: list[Notice]
+    anchor_decay: float = 1.0
+    """The share of that shift which is left after each period."""
+    bands: dict[str, Floats] = field(default_factory=dict)
+    """For each scenario a row of lower and a row of upper edges, where the model gives them."""
 
     @property
     def weighted(self) -> Floats:
@@ -56,15 +63,6 @@ def _mean(by_scenario: Mapping[str, Floats], weights: Mapping[str, float]) -> Fl
     return np.average([by_scenario[n] for n in weights], axis=0, weights=list(weights.values()))
 
 
-def rate_predictor(model: Model) -> RatePredictor:
-    if not isinstance(model.predictor, RatePredictor):
-        raise InputError(
-            f"'{model.specification}' of {model.study} is a {model.family} model of obligors, but "
-            "scenarios need a model of the default rate. Give this one as the obligor model."
-        )
-    return model.predictor
-
-
 def _observed(sample: Sample, span: Span) -> pl.DataFrame:
     origin = pl.select(period_end(pl.lit(span.first - 1), "month")).item()
     rows = sample.eligible.filter(known_by(origin))
@@ -79,6 +77,35 @@ def _observed(sample: Sample, span: Span) -> pl.DataFrame:
     return rows
 
 
+def _anchor_notices(name: str, anchored: Floats, free: Floats, at_origin: float) -> list[Notice]:
+    """Whether the anchor moves the peak by more than half of what the scenario adds to the rate."""
+    moved = abs(special.logit(anchored.max()) - special.logit(free.max()))
+    rise = special.logit(free.max()) - special.logit(at_origin)
+    if moved <= max(rise / 2, _NOTABLE):
+        return []
+    text = (
+        f"The anchor, not the scenario, sets the peak of '{name}': {anchored.max():.2%} with it "
+        f"and {free.max():.2%} without. A model with own_lags needs no anchor."
+    )
+    return [Notice(text, "amber")]
+
+
+def _clamp_notices(name: str, clamped: Floats, free: Floats) -> list[Notice]:
+    if abs(special.logit(clamped.max()) - special.logit(free.max())) <= _NOTABLE:
+        return []
+    text = (
+        f"Holding the inputs within their training range sets the peak of '{name}': "
+        f"{clamped.max():.2%}, where extrapolation gives {free.max():.2%}. The specification's key "
+        "`clamp` decides."
+    )
+    return [Notice(text, "amber")]
+
+
+def _with_clamp(model: Model, clamp: bool) -> Model:
+    predictor = model.predictor.model_copy(update={"clamp": clamp})
+    return model.model_copy(update={"predictor": predictor})
+
+
 def project(
     model: Model, sample: Sample, scenarios: Mapping[str, MacroTable], settings: Projection
 ) -> Paths:
@@ -90,9 +117,13 @@ def project(
             f"the study has a {sample.horizon}-month rate each {sample.inputs.frequency}. Project "
             "it with its own study."
         )
-    if settings.clamp:
-        predictor = predictor.model_copy(update={"clamp": True})
-        model = model.model_copy(update={"predictor": predictor})
+    if predictor.dynamics and predictor.dynamics.explosive:
+        raise InputError(
+            f"The own lags of '{model.specification}' are explosive, so its paths would run off. "
+            "Develop it again with own_lags: auto."
+        )
+    model = _with_clamp(model, predictor.clamp or settings.clamp)
+    predictor, inputs = rate_predictor(model), inputs.narrowed(predictor.macro_features)
     span, step, columns = Span.of(scenarios), MONTHS[inputs.frequency], series_read(inputs)
     if not len(periods := span.periods(step)):
         raise InputError(f"The scenarios cover {span}, which completes no {inputs.frequency}.")
@@ -105,32 +136,63 @@ def project(
     def world(values: Mapping[str, Floats]) -> Sample:
         return Sample(rows, inputs, continued(sample.macro, values, span))
 
-    def log_odds(within: Sample, at: Integers) -> Floats:
-        # Through the model, whose level a recalibration may have moved.
-        return special.logit(model.pd(pl.DataFrame({PERIOD: at}), within))
+    worlds, blended = {name: world(series[name]) for name in weights}, world(average)
+    last, half = observed[PERIOD][-1], (model.horizon_months // step + 1) // 2
+    # Own lags run on from the last known rate, through any periods before the scenarios start.
+    start = last if predictor.own_lags else int(periods[0]) - half - 1
+    origin, run = np.array([start]), np.arange(start + 1, periods[-1] + 1)
+    for within in worlds.values():
+        calendar = calendar_of(within, predictor.macro_features)
+        calendar.complete(predictor.variables, pl.DataFrame({PERIOD: run}), predictor.fill, within)
+    anchor, shift, fitted = Anchor.of(model, observed, blended, settings), 0.0, 0.0
+    if anchor:
+        fitted = float(model.pd(observed.tail(1), blended)[0])
+        shift = float(residuals(model, observed, blended)[-1])
 
-    worlds, blended, shift = {name: world(series[name]) for name in weights}, world(average), 0.0
-    if settings.anchor:
-        fitted = log_odds(blended, observed[PERIOD].tail(1).to_numpy())
-        shift = float(special.logit(corrected_rates(observed)[-1]) - fitted[0])
+    def path(within: Sample, of: Model = model, anchored: bool = True) -> Floats:
+        rates = forecast(of, sample, within, origin, len(run))[0]
+        return anchor.applied(rates, shift, run - last) if anchor and anchored else rates
 
-    def path(within: Sample, lag: int = 0) -> Floats:
-        return special.expit(log_odds(within, periods - lag) + shift)
+    def banded(within: Sample) -> Floats | None:
+        if (edges := band(model, sample, within, origin, len(run))) is None:
+            return None
+        return (anchor.applied(edges, shift, run - last) if anchor else edges)[:, 0, shown]
 
-    half = (model.horizon_months // step + 1) // 2
+    shown, whole = periods - run[0], {name: path(within) for name, within in worlds.items()}
+    rates = {name: values[shown] for name, values in whole.items()}
+    notices = [
+        notice
+        for name, within in worlds.items()
+        for notice in range_notices(predictor, rows, within, f"In '{name}'")
+        + interpolated(*given[name])
+    ]
+    worst = max(rates, key=lambda name: rates[name].max())
+    if predictor.clamp:
+        free = path(worlds[worst], _with_clamp(model, False))[shown]
+        notices += _clamp_notices(worst, rates[worst], free)
+    if anchor:
+        free = path(worlds[worst], anchored=False)[shown]
+        notices += _anchor_notices(worst, rates[worst], free, fitted)
+    if (
+        predictor.dynamics
+        and predictor.own_lags
+        and periods[0] - last > predictor.dynamics.back + 1
+    ):
+        text = (
+            f"The last known rate is that of {sample.label(last)}, so the paths run on historical "
+            f"macro values until {sample.label(periods[0] - 1)}. Add the newer rates."
+        )
+        notices.append(Notice(text, "amber"))
     return Paths(
         periods=periods,
         weights=weights,
-        rates={name: path(within) for name, within in worlds.items()},
-        centred={name: path(within, half) for name, within in worlds.items()},
-        of_weighted_scenario=path(blended),
+        rates=rates,
+        centred={name: values[np.maximum(shown - half, 0)] for name, values in whole.items()},
+        of_weighted_scenario=path(blended)[shown],
         inputs={name: predictor.values(rows, within) for name, within in worlds.items()},
         observed=observed,
         anchor_shift=shift,
-        notices=[
-            notice
-            for name, within in worlds.items()
-            for notice in range_notices(predictor, rows, within, f"In '{name}'")
-            + interpolated(*given[name])
-        ],
+        notices=notices,
+        anchor_decay=anchor.decay if anchor else 1.0,
+        bands={n: edges for n, w in worlds.items() if (edges := banded(w)) is not None},
     )

@@ -12,11 +12,12 @@ from scipy import special
 from ....conf.specification import Specification
 from ...data.columns import PERIOD, TIME
 from ...data.default_rates import window_dates
+from ...data.macro_calendar import periods_of
 from ...data.periods import period_start
 from ...data.sample import Sample, starts_of
 from ...exhibits import Axis, Chart, Notice, Panel, Series, Table
-from ...families.rate.candidate_terms import response_of
 from ...families.rate.rate_predictor import RatePredictor
+from ...families.rate.response import response_of
 from ...model.family import Scored, pool
 from ...model.outcome_kinds import NAIVE, RATE
 from ...model.splitting import Holdout, validation_folds
@@ -27,7 +28,11 @@ from ...statistics.verdict import verdict_table
 from ...stored import Floats
 from ..result import Assessment
 from ..validation.book import Findings
+from .path_errors import PathForecasts, path_defeats, path_error_exhibits
+from .replay import replay
 from .residuals import residual_chart, residual_tests, scatter_chart
+
+_LISTED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +105,19 @@ def _defeats(contests: Mapping[str, _Contest]) -> list[Notice]:
 def range_notices(
     predictor: RatePredictor, rows: pl.DataFrame, sample: Sample, where: str
 ) -> list[Notice]:
-    """One for each variable that leaves its training range in these rows."""
+    """One for each variable that leaves its training range in these rows, or one for many."""
     x, notices = predictor.values(rows, sample), []
-    for variable, values, outside in zip(
-        predictor.variables, x.T, predictor.outside(x).T, strict=True
-    ):
+    beyond = predictor.outside(x)
+    if beyond.any(axis=0).sum() > _LISTED:
+        leaving = (v for v, out in zip(predictor.variables, beyond.T, strict=True) if out.any())
+        names = ", ".join(dict.fromkeys(f"'{variable.feature}'" for variable in leaving))
+        text = (
+            f"{where}, variables of {names} leave their training range in "
+            f"{beyond.any(axis=1).sum()} of {len(x)} periods. The effect of each there is "
+            f"{predictor.treatment}."
+        )
+        return [Notice(text, "amber")]
+    for variable, values, outside in zip(predictor.variables, x.T, beyond.T, strict=True):
         if outside.any():
             farthest = int(np.maximum(variable.low - values, values - variable.high).argmax())
             text = (
@@ -117,7 +130,9 @@ def range_notices(
     return notices
 
 
-def _fit_charts(train: Scored, contests: Mapping[str, _Contest], sample: Sample) -> list[Chart]:
+def _fit_charts(
+    train: Scored, contests: Mapping[str, _Contest], sample: Sample, one_step: bool
+) -> list[Chart]:
     parts = {"Train": train} | {name.capitalize(): c.scored for name, c in contests.items()}
     lines = [
         Series("dashed" if name == "Validation" else "line", starts_of(s.rows, sample), s.pd, name)
@@ -129,6 +144,7 @@ def _fit_charts(train: Scored, contests: Mapping[str, _Contest], sample: Sample)
     lines += [
         Series("dashed", days, forecast, NAIVE[key].capitalize())
         for key, forecast in contests["test"].naive.items()
+        if not one_step
     ]
     ends = [observed.min(), observed.max()]
     scatter = [
@@ -141,10 +157,36 @@ def _fit_charts(train: Scored, contests: Mapping[str, _Contest], sample: Sample)
         for name, scored in parts.items()
     ]
     over_time = Panel(lines, Axis("Period"), Axis("Default rate", percent=True))
+    note = "Each validation fold has its own fit."
+    if one_step:
+        note += " Each point is one step ahead of the latest known rate, which flatters the fit."
     return [
-        Chart("Actual and predicted rates", [over_time], "Each validation fold has its own fit."),
+        Chart("Actual and predicted rates", [over_time], note),
         Chart("Actual against predicted", scatter),
     ]
+
+
+def _paths(
+    fit: Fit, validation: CrossValidation | None, contests: Mapping[str, _Contest], holdout: Holdout
+) -> dict[str, PathForecasts]:
+    """For each contest. A fold's paths start in the fold, and run on into later training rows."""
+    training, paths = holdout.training, {}
+    if validation:
+        paths["validation"] = PathForecasts.pooled(
+            [
+                PathForecasts.of(
+                    model, fold.training, fold.sample, periods_of(fold.rows), training.rows
+                )
+                for model, fold in zip(validation.models, validation_folds(training), strict=True)
+            ]
+        )
+    starts = periods_of(holdout.rows)
+    test = PathForecasts.of(fit.model, training, holdout.sample, starts, holdout.rows)
+    return paths | {
+        name: test.during(periods_of(contest.scored.rows))
+        for name, contest in contests.items()
+        if name != "validation"
+    }
 
 
 def judge_rates(
@@ -168,11 +210,17 @@ def judge_rates(
         else:
             text = f"The window '{name}' holds no test period, so it is not evaluated."
             notices.append(Notice(text, "amber"))
-    metrics = {
+    paths, dynamic = _paths(fit, validation, contests, holdout), bool(predictor.own_lags)
+    metrics, replayed = replay(fit.model.specification, spec, holdout)
+    metrics |= {
         f"{name.replace(', ', '_', 1)}_{key}": value
         for name, contest in contests.items()
-        for key, value in contest.metrics.items()
+        for key, value in (contest.metrics | paths[name].metrics).items()
     }
+    # A forecast that is made once and held is no match for a model that reads the latest rate.
+    defeats = path_defeats(paths, "training_mean") if dynamic else _defeats(contests)
+    held = [] if dynamic else [_contest_table(contests, sample)]
+    anchored = training.study.projection.anchor and not dynamic
     residual = response_of(training).log_odds - special.logit(fit.train.pd)
     tests = residual_tests(residual, training.study.thresholds)
     figures = {"durbin_watson": tests[0].statistic, "jarque_bera_p": tests[1].p_value}
@@ -185,12 +233,15 @@ def judge_rates(
     }
     labels = [variable.label for variable in predictor.variables]
     exhibits = [
-        Notice(f"The variables are: {'; '.join(labels)}."),
+        Notice(f"The variables are: {predictor.summary}."),
         *notices,
-        *_defeats(contests),
+        *defeats,
+        *path_defeats(paths, "no_change"),
         *range_notices(predictor, test.rows, sample, "In the test"),
-        _contest_table(contests, sample),
-        *_fit_charts(fit.train, whole, sample),
+        *held,
+        *path_error_exhibits(paths, sample, anchored),
+        *replayed,
+        *_fit_charts(fit.train, whole, sample, dynamic),
         scatter_chart(labels, scatter),
         verdict_table("Residual tests", tests, "On the training log-odds."),
         residual_chart(residual),

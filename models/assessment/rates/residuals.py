@@ -11,6 +11,8 @@ from ...statistics.verdict import Verdict
 from ...stored import Floats
 
 _MOST_LAGS = 24
+CHARTED = 6
+"""The most variables in a chart. An average lists those of its best equations first."""
 
 
 def residual_tests(residual: Floats, limits: Thresholds) -> list[Verdict]:
@@ -56,6 +58,6 @@ def scatter_chart(labels: Sequence[str], parts: dict[str, tuple[Floats, Floats]]
             Axis(label),
             Axis("Default rate", percent=True),
         )
-        for column, label in enumerate(labels)
+        for column, label in enumerate(labels[:CHARTED])
     ]
     return Chart("Default rate against each variable", panels)

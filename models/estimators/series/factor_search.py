@@ -19,6 +19,8 @@ class Rules:
     significance: float
     max_vif: float
     hac_lags: int
+    overlap: int | None = None
+    """The periods in an outcome window, if tests allow for persistence beyond `hac_lags`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +30,15 @@ class Survivors:
     """By rule, in the order applied. A combination counts under the first that it breaks."""
     ranked: list[Combination]
     rmse: list[float]
+    lenient: bool = False
+    """None is significant once persistence is allowed for, so Newey-West alone has decided."""
 
 
 def significant_folds(folds: Sequence[Fold], rules: Rules) -> Integers:
-    """For each variable on its own, in how many folds' training periods it is significant."""
+    """For each variable on its own, in how many folds' training periods Newey-West passes it.
+
+    This only screens, and is lenient on purpose: the other drivers are still in the residuals.
+    """
     singles = np.arange(folds[0].x.shape[1])[:, None]
     p_values = [Moments.of(f.x, f.y).p_values(singles, rules.hac_lags)[:, 0] for f in folds]
     return (np.array(p_values) < rules.significance).sum(axis=0)
@@ -42,19 +49,37 @@ def of_size(pool: Sequence[int], size: int) -> Integers:
     return np.fromiter(flat, np.intp).reshape(-1, size)
 
 
+def _in_one_form(combinations: Integers, terms: Sequence[Term]) -> Integers:
+    if not terms:
+        return combinations
+    clash = np.array(
+        [[a.feature == b.feature and a.transform != b.transform for b in terms] for a in terms]
+    )
+    return combinations[~clash[combinations[:, :, None], combinations[:, None, :]].any(axis=(1, 2))]
+
+
 def search_combinations(
-    x: Floats, y: Floats, folds: Sequence[Fold], pool: Sequence[int], signs: Floats, rules: Rules
+    x: Floats,
+    y: Floats,
+    folds: Sequence[Fold],
+    pool: Sequence[int],
+    signs: Floats,
+    rules: Rules,
+    terms: Sequence[Term] = (),
 ) -> Survivors:
     """Apply the rules to fits on all of `x`, and rank what is left by validation RMSE.
 
-    `signs` holds 1, -1 or 0 for each column: the sign expected of it, if any.
+    `signs` holds 1, -1 or 0 for each column: the sign expected of it, if any. With the columns'
+    `terms`, no combination holds a series in two forms: a level and a change only spell another
+    lag in two variables.
     """
     moments = Moments.of(x, y)
     tried, removed = 0, np.zeros(3, int)
     left: list[Combination] = []
     errors: list[float] = []
+    firm: list[bool] = []
     for size in range(1, rules.max_variables + 1):
-        every = of_size(pool, size)
+        every = _in_one_form(of_size(pool, size), terms)
         slopes, vif = moments.slopes_and_vif(every)
         distinct = vif.max(axis=1) <= rules.max_vif + 1e-9
         signed = every[distinct & (slopes * signs[every] >= 0).all(axis=1)]
@@ -63,21 +88,29 @@ def search_combinations(
         removed -= np.diff([len(every), int(distinct.sum()), len(signed), len(kept)])
         left += map(tuple, kept.tolist())
         errors += validation_rmse(folds, kept).tolist()
+        if rules.overlap is not None and len(kept):
+            p_values = moments.persistent_p_values(kept, rules.overlap)
+            firm += (p_values.max(axis=1) < rules.significance).tolist()
     # Rounded, so that equal fits are ranked by size and then by order, not by rounding noise.
     order = np.argsort(np.round(errors, 13), kind="stable").tolist()
+    if any(firm):
+        order = [place for place in order if firm[place]]
+        removed[-1] += len(left) - len(order)
     names = (
         f"a VIF above {rules.max_vif:g}",
         "an unexpected sign",
         f"a coefficient not significant at {100 * rules.significance:g}%",
     )
     counts = dict(zip(names, removed.tolist(), strict=True))
-    return Survivors(tried, counts, [left[i] for i in order], [errors[i] for i in order])
+    lenient = bool(firm) and not any(firm)
+    return Survivors(tried, counts, [left[i] for i in order], [errors[i] for i in order], lenient)
 
 
 def leading(ranked: Iterable[Combination], terms: Sequence[Term], count: int) -> dict[int, int]:
     """The places of the first `count` distinct combinations, with how many each stands for.
 
-    A combination is folded into a better one that differs only in the lag of one variable.
+    A combination is folded into a better one that differs only in the lag or the
+    transformation of one variable.
     """
     folded: dict[int, int] = {}
     leader_of: dict[tuple[frozenset[int], str], int] = {}

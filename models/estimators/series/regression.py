@@ -1,13 +1,14 @@
 """Least squares with Newey-West errors, for many combinations of variables at once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import linalg, special
 
 from ...stored import Floats, Integers
+from .persistence import persistent_covariances
 
 _CHUNK = 1024
 # Keeps a singular combination solvable. Its VIF is then enormous, which removes it.
@@ -22,9 +23,11 @@ class Fold:
     y: Floats
     x_held: Floats
     rate_held: Floats
+    carried: Floats | float = 0.0
+    """What own lags and seasons add to the held-out log-odds. `y` is then net of their part."""
 
     def of(self, columns: Sequence[int]) -> "Fold":
-        return Fold(self.x[:, columns], self.y, self.x_held[:, columns], self.rate_held)
+        return replace(self, x=self.x[:, columns], x_held=self.x_held[:, columns])
 
 
 def default_hac_lags(count: int, overlap: int) -> int:
@@ -37,20 +40,45 @@ def bartlett(count: int, lags: int) -> Floats:
     return linalg.toeplitz(np.maximum(1 - np.arange(count) / (lags + 1), 0))
 
 
-def hac_fit(x: Floats, y: Floats, lags: int) -> Any:
-    """statsmodels' least squares with an intercept first, and Newey-West errors."""
-    from statsmodels.regression.linear_model import OLS  # Scoring need not import it.
+def _covariances(
+    design: Floats, y: Floats, lags: int, overlap: int | None, own_lags: int = 0
+) -> list[Floats]:
+    """Newey-West's and, unless `overlap` is None, the one for persistent residuals."""
+    scale = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    design, units = design / scale, np.outer(scale, scale)
+    solver = np.linalg.pinv(design)
+    residual = y - design @ (solver @ y)
+    scores = solver * residual
+    newey_west = scores @ bartlett(len(y), lags) @ scores.T / units
+    if overlap is None:
+        return [newey_west]
+    every = np.arange(design.shape[1])[None]
+    persistent = persistent_covariances(design, residual, every, overlap, own_lags)[0]
+    return [newey_west, persistent / units]
 
-    return OLS(y, np.c_[np.ones(len(y)), x]).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+
+def variances(
+    design: Floats, y: Floats, lags: int, overlap: int | None, own_lags: int = 0
+) -> Floats:
+    """Of least squares on `design`, whose last `own_lags` columns are earlier values of y.
+
+    Newey-West allows for unequal variances and the other for long memory, so each estimate gets
+    the larger of the two.
+    """
+    return np.max([np.diag(each) for each in _covariances(design, y, lags, overlap, own_lags)], 0)
 
 
-def reset_p_value(x: Floats, y: Floats, lags: int) -> float:
-    """Ramsey's RESET for one variable: a Newey-West Wald test of its square and cube."""
+def reset_p_value(x: Floats, y: Floats, lags: int, overlap: int | None = None) -> float:
+    """Ramsey's RESET for one variable: the weaker of the Wald tests of its square and cube."""
     if len(np.unique(x)) < 4:
         return 1.0
-    z = (x - x.mean()) / x.std()
-    fit = hac_fit(np.column_stack([z, z**2, z**3]), y, lags)
-    return float(fit.wald_test(np.eye(4)[2:], scalar=True).pvalue)
+    design = np.vander((x - x.mean()) / x.std(), 4, increasing=True)
+    bends = np.linalg.lstsq(design, y)[0][2:]
+    wald = min(
+        bends @ np.linalg.pinv(each[2:, 2:]) @ bends
+        for each in _covariances(design, y, lags, overlap)
+    )
+    return float(special.chdtrc(2, wald))
 
 
 def _chunks(combinations: Integers) -> Iterator[Integers]:
@@ -107,19 +135,24 @@ class Moments:
             )
         return np.concatenate(p_values)
 
-    def squared_errors(self, combinations: Integers, x: Floats, rate: Floats) -> Floats:
-        """Each combination's sum of squared errors, on the rate scale, on other periods."""
-        z, errors = ((x - self.mean) / self.scale).T, []
+    def persistent_p_values(self, combinations: Integers, overlap: int) -> Floats:
+        """Allowing for residuals that persist beyond Newey-West's lags."""
+        design = np.c_[np.full(len(self.y), len(self.y) ** -0.5), self.z.T]
+        columns = np.c_[np.zeros(len(combinations), int), combinations + 1]
+        variance = np.einsum("cii->ci", persistent_covariances(design, self.y, columns, overlap))
+        slopes = self.slopes_and_vif(combinations)[0]
+        return 2 * special.ndtr(-np.abs(slopes) / np.sqrt(np.maximum(variance[:, 1:], 1e-300)))
+
+    def squared_errors(self, combinations: Integers, fold: Fold) -> Floats:
+        """Each combination's sum of squared errors, on the rate scale, on the held-out periods."""
+        z, errors = ((fold.x_held - self.mean) / self.scale).T, []
         for chunk in _chunks(combinations):
             index = self.level + np.einsum("ck,ckt->ct", self._solved(chunk)[1], z[chunk])
-            errors.append(((special.expit(index) - rate) ** 2).sum(axis=1))
+            errors.append(((special.expit(index + fold.carried) - fold.rate_held) ** 2).sum(axis=1))
         return np.concatenate(errors)
 
 
 def validation_rmse(folds: Sequence[Fold], combinations: Integers) -> Floats:
     """Each combination's RMSE over the held-out periods of all folds."""
-    total = sum(
-        Moments.of(fold.x, fold.y).squared_errors(combinations, fold.x_held, fold.rate_held)
-        for fold in folds
-    )
+    total = sum(Moments.of(fold.x, fold.y).squared_errors(combinations, fold) for fold in folds)
     return np.sqrt(total / sum(len(fold.rate_held) for fold in folds))

@@ -18,11 +18,11 @@ class Stationarity:
     kpss: float | None
     """The p-value under the null of level stationarity; tabulated from 0.01 to 0.1 only."""
 
-    def holds(self, level: float) -> bool:
-        """Both tests must agree."""
+    def votes(self, level: float) -> int:
+        """How many of the two tests take the series for stationary."""
         if self.adf is None or self.kpss is None:
-            return False
-        return self.adf < level and self.kpss >= min(level, 0.1) and self.kpss > 0.01
+            return 0
+        return int(self.adf < level) + int(self.kpss >= min(level, 0.1) and self.kpss > 0.01)
 
 
 def stationarity(values: Floats) -> Stationarity:

@@ -1,7 +1,7 @@
 """The variables that a search may choose from, with the folds on which it chooses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ from ...data.columns import PERIOD, Y, numbers
 from ...data.default_rates import features_of
 from ...data.macro_calendar import calendar_of
 from ...data.periods import MONTHS
+from ...estimators.series.equation_search import Form, LeastSquares
 from ...estimators.series.factor_search import Rules
 from ...estimators.series.regression import Fold, default_hac_lags
 from ...estimators.series.stationarity import Stationarity, remedy, stationarity
@@ -19,22 +20,18 @@ from ...exhibits import Exhibit, Notice, Table
 from ...model.splitting import validation_folds
 from ...model.training import Training
 from ...stored import Floats
-from .response import Response, response
+from .own_past import controls_of
+from .response import response_of
 
 _LEAST_PERIODS = 12
 
 
-def response_of(training: Training) -> Response:
-    replace = training.study.outcome.spikes == "replace"
-    return training.once(
-        "log-odds", lambda: response(training.rows, training.history, replace_spikes=replace)
-    )
-
-
-def hac_lags(spec: MacroSpecification, training: Training) -> int:
+def rules_of(spec: MacroSpecification, training: Training) -> Rules:
+    limits = spec.max_variables, spec.significance, spec.max_vif
+    if spec.hac_lags is not None:
+        return Rules(*limits, spec.hac_lags)
     overlap = training.history.horizon // MONTHS[training.history.inputs.frequency]
-    rule = default_hac_lags(training.rows.height, overlap)
-    return rule if spec.hac_lags is None else spec.hac_lags
+    return Rules(*limits, default_hac_lags(training.rows.height, overlap), overlap)
 
 
 def values_of(
@@ -64,6 +61,24 @@ def folds_of(terms: Sequence[Term], spec: MacroSpecification, training: Training
     ]
 
 
+def net_folds(
+    folds: Sequence[Fold], form: Form, spec: MacroSpecification, training: Training
+) -> list[Fold]:
+    """The folds, net of the own lags and seasons that each estimates for this equation."""
+    controls, periods = controls_of(spec, training), training.rows[PERIOD].to_numpy()
+    if not controls.of(form.own_lags).shape[1]:
+        return list(folds)
+    net = []
+    for fold, holdout in zip(folds, validation_folds(training), strict=True):
+        fitted, held = (
+            controls.at(np.searchsorted(periods, rows[PERIOD].to_numpy()))
+            for rows in (holdout.training.rows, holdout.rows)
+        )
+        fit = LeastSquares.of(fold.x, fold.y, fitted, form)
+        net.append(replace(fold, y=fold.y - fit.carried(fitted), carried=fit.carried(held)))
+    return net
+
+
 def expected_signs(terms: Sequence[Term], spec: MacroSpecification) -> Floats:
     """1, -1 or 0 for each term."""
     number = {"positive": 1.0, "negative": -1.0, None: 0.0}
@@ -72,7 +87,7 @@ def expected_signs(terms: Sequence[Term], spec: MacroSpecification) -> Floats:
 
 def _transforms(
     spec: MacroSpecification, training: Training
-) -> tuple[dict[str, Transform], list[Exhibit]]:
+) -> tuple[dict[str, list[Transform]], list[Exhibit]]:
     features = features_of(spec, training.history.candidates)
     calendar = calendar_of(training.history, features)
 
@@ -83,28 +98,29 @@ def _transforms(
         key = ("stationarity", name, transform)
         return training.once(key, lambda: stationarity(series(name, transform)))
 
-    chosen: dict[str, Transform] = {}
+    chosen: dict[str, list[Transform]] = {}
     lines = []
     for name in features:
-        before = tested(name, "none")
-        needed = "none" if before.holds(spec.significance) else remedy(series(name, "none"))
-        chosen[name] = spec.transforms.get(name, needed)
-        after = tested(name, chosen[name])
+        before, changed = tested(name, "none"), remedy(series(name, "none"))
+        by_votes: list[list[Transform]] = [[changed], ["none", changed], ["none"]]
+        given = [spec.transforms[name]] if name in spec.transforms else []
+        chosen[name] = given or by_votes[before.votes(spec.significance)]
+        after = tested(name, chosen[name][-1])
         lines.append(
             {
                 "Feature": name,
                 "ADF p": before.adf,
                 "KPSS p": before.kpss,
-                "Transformation": chosen[name] + (" (as set)" if name in spec.transforms else ""),
+                "Transformation": " or ".join(chosen[name]) + (" (as set)" if given else ""),
                 "ADF p after": after.adf,
                 "KPSS p after": after.kpss,
-                "Status": "green" if after.holds(spec.significance) else "amber",
+                "Status": "green" if after.votes(spec.significance) == 2 else "amber",
             }
         )
     note = (
         "On the training periods. A series is stationary if ADF rejects a unit root and KPSS does "
-        "not reject stationarity; amber ones still fail as used. KPSS p-values are tabulated from "
-        "0.01 to 0.1 only."
+        "not reject stationarity. Where they disagree, the search tries it both ways. Amber ones "
+        "still fail after the change. KPSS p-values are tabulated from 0.01 to 0.1 only."
     )
     formats = {f"{test} p{when}": ".3f" for test in ("ADF", "KPSS") for when in ("", " after")}
     exhibits: list[Exhibit] = [Table("Stationarity", pl.DataFrame(lines), note, formats, True)]
@@ -122,23 +138,34 @@ class Candidates:
     folds: list[Fold]
     rules: Rules
     exhibits: list[Exhibit]
+    own_lags: int = 0
+    """How many own lags `y` and the folds are net of."""
 
     def label(self, combination: Sequence[int]) -> str:
         return " + ".join(self.terms[column].label for column in combination)
 
+    def net_of(self, form: Form, spec: MacroSpecification, training: Training) -> "Candidates":
+        """With the own lags and seasons of this equation taken off the log-odds."""
+        controls = controls_of(spec, training)
+        carried = LeastSquares.of(self.x, self.y, controls, form).carried(controls)
+        folds = net_folds(self.folds, form, spec, training)
+        return replace(self, y=self.y - carried, folds=folds, own_lags=form.own_lags)
+
 
 def candidates(spec: MacroSpecification, training: Training) -> Candidates:
-    """Every feature, made stationary, at every lag."""
-    transforms, exhibits = _transforms(spec, training)
-    lags = range(0, spec.max_lag_months + 1, MONTHS[training.history.inputs.frequency])
-    terms = [
-        Term(feature=name, transform=transform, lag_months=lag)
-        for name, transform in transforms.items()
-        for lag in lags
-    ]
+    """The specification's terms, or else every feature, made stationary, at every lag."""
+    terms, exhibits = list(spec.terms or ()), []
+    if not terms:
+        transforms, exhibits = _transforms(spec, training)
+        lags = range(0, spec.max_lag_months + 1, MONTHS[training.history.inputs.frequency])
+        terms = [
+            Term(feature=name, transform=transform, lag_months=lag)
+            for name, ways in transforms.items()
+            for transform in ways
+            for lag in lags
+        ]
     x = values_of(terms, spec, training, training.rows)
     if not np.ptp(x, axis=0).any():
         raise RunError("No macro series varies over the training periods.")
-    rules = Rules(spec.max_variables, spec.significance, spec.max_vif, hac_lags(spec, training))
-    folds = folds_of(terms, spec, training)
-    return Candidates(terms, x, response_of(training).log_odds, folds, rules, exhibits)
+    y, folds = response_of(training).log_odds, folds_of(terms, spec, training)
+    return Candidates(terms, x, y, folds, rules_of(spec, training), exhibits)

@@ -13,8 +13,8 @@ from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.family import Choice, Estimate
 from ...model.training import Training
 from ...stored import Floats
-from .candidate_terms import expected_signs, hac_lags, response_of, values_of
-from .rate_family import RateFamily
+from .candidate_terms import expected_signs, rules_of, values_of
+from .rate_family import RateFamily, net_of_own_past, own_lags_for
 from .rate_predictor import RatePredictor
 from .spline_search import choose_splines, smoothed
 
@@ -117,24 +117,28 @@ def _describe(
 
 
 class MacroGamFamily(RateFamily[MacroGam]):
-    def choose(self, spec: MacroGam, training: Training) -> Choice:
+    def select(self, spec: MacroGam, training: Training) -> Choice:
         if not spec.terms:
             return choose_splines(spec, training)
-        x, y = values_of(spec.terms, spec, training, training.rows), response_of(training).log_odds
-        return Choice(spec.replace(terms=smoothed(spec, spec.terms, x, y, training)))
+        terms, spec = spec.terms, spec.replace(own_lags=own_lags_for(spec, training))
+        x = values_of(terms, spec, training, training.rows)
+        y = net_of_own_past(spec, x, training)[0]
+        return Choice(spec.replace(terms=smoothed(spec, terms, x, y, training)))
 
-    def solve(self, spec: MacroGam, x: Floats, y: Floats, training: Training) -> Estimate:
+    def solve(self, spec: MacroGam, x: Floats, training: Training) -> Estimate:
+        y, dynamics = net_of_own_past(spec, x, training)
         terms = smoothed(spec, spec.terms or (), x, y, training)
         predictor = SplineRate(
-            **SplineRate.shared(spec, terms, x),
+            **SplineRate.shared(spec, terms, x, dynamics),
             intercept=float(y.mean()),
             effects=_effects(terms, spec.splines, x, y),
         )
         smoother = Smoother.of(x, y, [not term.linear for term in terms], spec.splines)
         penalties = np.array([term.penalty for term in terms if not term.linear], float)
+        lags = rules_of(spec, training).hac_lags
         return Estimate(
             predictor,
             metrics={"edf": 1 + float(smoother.degrees_of_freedom(penalties).sum())},
             notices=_reversals(spec, predictor),
-            describe=lambda _: _describe(terms, smoother, penalties, x, hac_lags(spec, training)),
+            describe=lambda _: _describe(terms, smoother, penalties, x, lags),
         )

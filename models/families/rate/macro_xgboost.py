@@ -14,9 +14,9 @@ from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from ...model.family import Choice, Estimate
 from ...model.training import Training
 from ...stored import Floats
-from .candidate_terms import candidates, expected_signs
-from .linear_search import linear_search
-from .rate_family import RateFamily
+from .candidate_terms import expected_signs
+from .linear_search import linear_search, net_candidates
+from .rate_family import RateFamily, net_of_own_past, own_lags_for
 from .rate_predictor import RatePredictor
 
 _GRID = 101
@@ -53,7 +53,7 @@ def _boost(spec: MacroXGBoost, terms: Sequence[Term], x: Floats, y: Floats) -> F
 
 def _eliminate(spec: MacroXGBoost, training: Training) -> Choice:
     """Refit and drop the variable with the fewest splits; of equals, that of the least effect."""
-    offered = candidates(spec, training)
+    offered = net_candidates(spec, training)
     left, dropped = np.arange(len(offered.terms)), []
     while len(left) > spec.keep:
         forest = _boost(spec, [offered.terms[c] for c in left], offered.x[:, left], offered.y)
@@ -68,7 +68,7 @@ def _eliminate(spec: MacroXGBoost, training: Training) -> Choice:
     frame = pl.DataFrame(dropped[::-1], {"Variable": pl.String, "Splits": pl.Int64}, orient="row")
     note = "The last to be dropped comes first, with the number of splits that it then had."
     table = Table("Backward elimination", frame, note, folded=True)
-    kept = spec.replace(terms=[offered.terms[c] for c in left])
+    kept = spec.replace(terms=[offered.terms[c] for c in left], own_lags=offered.own_lags)
     return Choice(kept, [table, *offered.exhibits], searched=True)
 
 
@@ -85,16 +85,17 @@ def _dependence(predictor: TreeRate, x: Floats) -> list[Exhibit]:
 
 
 class MacroXGBoostFamily(RateFamily[MacroXGBoost]):
-    def choose(self, spec: MacroXGBoost, training: Training) -> Choice:
+    def select(self, spec: MacroXGBoost, training: Training) -> Choice:
         if spec.terms:
-            return Choice(spec)
+            return Choice(spec.replace(own_lags=own_lags_for(spec, training)))
         if spec.variables == "backward":
             return _eliminate(spec, training)
         search = linear_search(spec, training)
-        return Choice(spec.replace(terms=search.best), search.exhibits, searched=True)
+        return Choice(search.applied(spec), search.exhibits, searched=True)
 
-    def solve(self, spec: MacroXGBoost, x: Floats, y: Floats, training: Training) -> Estimate:
+    def solve(self, spec: MacroXGBoost, x: Floats, training: Training) -> Estimate:
+        y, dynamics = net_of_own_past(spec, x, training)
         terms = spec.terms or ()
         forest = _boost(spec, terms, x, y)
-        predictor = TreeRate(**TreeRate.shared(spec, terms, x), forest=forest)
+        predictor = TreeRate(**TreeRate.shared(spec, terms, x, dynamics), forest=forest)
         return Estimate(predictor, describe=lambda _: _dependence(predictor, x))

@@ -9,12 +9,15 @@ import polars as pl
 from pydantic import Field
 from scipy import special
 
+from ....conf.errors import InputError
 from ....conf.macro_models import Fill, MacroSpecification, Term
+from ...data.default_rates import OWN_RATE
 from ...data.features import Counts
 from ...data.macro_calendar import calendar_of, periods_of
 from ...data.sample import Sample
 from ...model.predictor import Predictor
-from ...stored import Floats
+from ...stored import Floats, Integers
+from .own_past import Dynamics
 
 MISSING = "missing: no rate is predicted"
 
@@ -33,19 +36,53 @@ class RatePredictor(Predictor):
     variables: list[Variable] = Field(min_length=1)
     fill: Fill
     clamp: bool
+    dynamics: Dynamics | None = None
+    """Own lags, seasons and the weights of an average; None for one static equation."""
 
     @staticmethod
-    def shared(spec: MacroSpecification, terms: Sequence[Term], x: Floats) -> dict[str, Any]:
+    def shared(
+        spec: MacroSpecification, terms: Sequence[Term], x: Floats, dynamics: Dynamics | None
+    ) -> dict[str, Any]:
         """The fields of this class, for a model of these terms with training values `x`."""
         variables = [
             Variable(**term.model_dump(include=set(Term.model_fields)), low=low, high=high)
             for term, low, high in zip(terms, x.min(0).tolist(), x.max(0).tolist(), strict=True)
         ]
-        return {"variables": variables, "fill": spec.fill, "clamp": spec.clamp}
+        return {
+            "variables": variables,
+            "fill": spec.fill,
+            "clamp": spec.clamps,
+            "dynamics": dynamics,
+        }
+
+    @property
+    def macro_features(self) -> list[str]:
+        return list(dict.fromkeys(variable.feature for variable in self.variables))
 
     @property
     def features(self) -> list[str]:
-        return list(dict.fromkeys(variable.feature for variable in self.variables))
+        return [*self.macro_features, OWN_RATE] if self.own_lags else self.macro_features
+
+    @property
+    def own_lags(self) -> int:
+        return self.dynamics.order if self.dynamics else 0
+
+    @property
+    def weights(self) -> Floats:
+        """Of the equations."""
+        return self.dynamics.weights if self.dynamics else np.ones(1)
+
+    @property
+    def summary(self) -> str:
+        """What the model reads, as a list within a sentence."""
+        parts = [variable.label for variable in self.variables]
+        if len(self.weights) > 1:
+            parts = [f"{', '.join(self.macro_features)}, in {len(self.weights)} averaged equations"]
+        if self.own_lags:
+            parts.append("the latest known rate" if self.own_lags == 1 else "the two latest rates")
+        if self.dynamics and self.dynamics.equations[0].seasons:
+            parts.append("the season")
+        return "; ".join(parts)
 
     @property
     def ranges(self) -> Floats:
@@ -58,14 +95,19 @@ class RatePredictor(Predictor):
 
     @abstractmethod
     def log_odds(self, x: Floats) -> Floats:
-        """From a column for each variable."""
+        """The macro variables' part, from a column for each."""
 
-    def rate(self, x: Floats) -> Floats:
-        return special.expit(self.log_odds(np.clip(x, *self.ranges) if self.clamp else x))
+    def by_equation(self, x: Floats) -> Floats:
+        return self.log_odds(x)[None]
+
+    def drive(self, x: Floats, periods: Integers) -> Floats:
+        """The log-odds apart from the own lags, with a row for each equation."""
+        macro = self.by_equation(np.clip(x, *self.ranges) if self.clamp else x)
+        return macro + self.dynamics.seasonal(periods) if self.dynamics else macro
 
     def values(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         """The variables of some rows, with NaN where a series does not reach."""
-        calendar = calendar_of(sample, self.features)
+        calendar = calendar_of(sample, self.macro_features)
         return calendar.matrix(self.variables, periods_of(rows), self.fill)
 
     def outside(self, x: Floats) -> np.ndarray:
@@ -74,11 +116,29 @@ class RatePredictor(Predictor):
         return (x < low - slack) | (x > high + slack)
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
-        calendar = calendar_of(sample, self.features)
-        return self.rate(calendar.complete(self.variables, rows, self.fill, sample))
+        """With own lags, one step ahead: from the latest rates known at each row's date."""
+        calendar, periods = calendar_of(sample, self.macro_features), periods_of(rows)
+        log_odds = self.drive(calendar.complete(self.variables, rows, self.fill, sample), periods)
+        if self.dynamics:
+            earlier = self.dynamics.earlier(rows, sample)
+            if len(holes := np.argwhere(np.isnan(earlier))):
+                period, lag = int(periods[holes[0, 0]]), int(holes[0, 1])
+                raise InputError(
+                    f"The rate of {sample.label(period)} is predicted from that of "
+                    f"{sample.label(period - self.dynamics.back - lag)}, which the data lacks. "
+                    "Add the earlier periods with their rates, or use `project` to look further "
+                    "ahead."
+                )
+            log_odds = log_odds + self.dynamics.lags @ earlier.T
+        return special.expit(self.weights @ log_odds)
+
+    def _lacks_own_lags(self, rows: pl.DataFrame, sample: Sample) -> np.ndarray:
+        if not self.dynamics:
+            return np.zeros(rows.height, bool)
+        return np.isnan(self.dynamics.earlier(rows, sample).sum(axis=1))
 
     def lacks_inputs(self, rows: pl.DataFrame, sample: Sample) -> np.ndarray:
-        return np.isnan(self.values(rows, sample).sum(axis=1))
+        return np.isnan(self.values(rows, sample).sum(axis=1)) | self._lacks_own_lags(rows, sample)
 
     def replaced_in(self, sample: Sample) -> Counts:
         x = self.values(sample.rows, sample)
@@ -86,9 +146,12 @@ class RatePredictor(Predictor):
             f"outside the training range: {self.treatment}": self.outside(x),
             MISSING: np.isnan(x),
         }
-        return {
+        counts = {
             (variable.label, rule): count
             for rule, met in rules.items()
             for variable, count in zip(self.variables, met.sum(axis=0).tolist(), strict=True)
             if count
         }
+        if lacking := int(self._lacks_own_lags(sample.rows, sample).sum()):
+            counts["an earlier rate", MISSING] = lacking
+        return counts

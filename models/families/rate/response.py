@@ -11,6 +11,7 @@ from ...data.columns import PERIOD, Y, numbers
 from ...data.default_rates import PERFORMING
 from ...data.sample import Sample
 from ...exhibits import Notice
+from ...model.training import Training
 from ...stored import Floats
 
 _SPIKE_DEVIATIONS = 5
@@ -21,6 +22,14 @@ def _performing(rows: pl.DataFrame) -> Floats | None:
     return numbers(rows, PERFORMING) if PERFORMING in rows.columns else None
 
 
+def inner_rates(rate: Floats) -> tuple[float, float]:
+    """What stands for 0 and for 1 among these rates: half the nearest other rate's distance."""
+    inner = rate[(rate > 0) & (rate < 1)]
+    if not len(inner):
+        raise InputError("Every default rate is 0 or 1, so there is nothing to model.")
+    return float(inner.min() / 2), float((1 + inner.max()) / 2)
+
+
 def _inside(rate: Floats, performing: Floats | None) -> Floats:
     """Rates of 0 and 1, which have no log-odds, moved inside.
 
@@ -29,9 +38,7 @@ def _inside(rate: Floats, performing: Floats | None) -> Floats:
     extreme = (rate <= 0) | (rate >= 1)
     if performing is not None:
         return np.where(extreme, (rate * performing + 0.5) / (performing + 1), rate)
-    if extreme.all():
-        raise InputError("Every default rate is 0 or 1, so there is nothing to model.")
-    return np.clip(rate, rate[~extreme].min() / 2, (1 + rate[~extreme].max()) / 2)
+    return np.clip(rate, *inner_rates(rate))
 
 
 def corrected_rates(rows: pl.DataFrame) -> Floats:
@@ -93,3 +100,10 @@ def response(rows: pl.DataFrame, sample: Sample, *, replace_spikes: bool) -> Res
     )
     report("A default rate of 0 or 100%", (rate <= 0) | (rate >= 1), correction)
     return Response(special.logit(_inside(rate, performing)), notices)
+
+
+def response_of(training: Training) -> Response:
+    replace = training.study.outcome.spikes == "replace"
+    return training.once(
+        "log-odds", lambda: response(training.rows, training.history, replace_spikes=replace)
+    )

@@ -2,21 +2,23 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from ....conf.errors import RunError
 from ....conf.families.macro_gam import MacroGam, SplineTerm
+from ...estimators.series.equation_search import Form
 from ...estimators.series.factor_search import Combination, leading, of_size
 from ...estimators.series.regression import Fold, Moments, reset_p_value, validation_rmse
 from ...estimators.series.smoothing import Smoother, draw_penalties, spline_validation_rmse
-from ...exhibits import Exhibit, Table
+from ...exhibits import Exhibit, Notice, Table
 from ...model.family import Choice
 from ...model.training import Training
 from ...stored import Floats
-from .candidate_terms import Candidates, candidates, folds_of
-from .linear_search import linear_search
+from .candidate_terms import Candidates, folds_of, net_folds
+from .linear_search import linear_search, net_candidates
 
 _DRAWS = 71
 _SHORTLIST = 5
@@ -43,8 +45,9 @@ def smoothed(
         if spec.smoothing == "gcv":
             scores = smoother.gcv(draws)
         else:
-            folds = folds_of(terms, spec, training)
-            scores = spline_validation_rmse(folds, curved, spec.splines, draws, clamp=spec.clamp)
+            form = Form(tuple(range(len(terms))), spec.most_own_lags)
+            folds = net_folds(folds_of(terms, spec, training), form, spec, training)
+            scores = spline_validation_rmse(folds, curved, spec.splines, draws, clamp=spec.clamps)
         # Where no score is defined, the smoothest draw is taken.
         best = draws[np.lexsort((-draws.min(axis=1), scores))[0]]
     penalties = iter(best.tolist())
@@ -62,7 +65,7 @@ def _natural_cubic(fold: Fold, clamp: bool) -> Fold:
         return np.stack([x, d[0] - d[2], d[1] - d[2]], axis=2).reshape(len(x), -1)
 
     held = np.clip(fold.x_held, fold.x.min(axis=0), fold.x.max(axis=0)) if clamp else fold.x_held
-    return Fold(expand(fold.x), fold.y, expand(held), fold.rate_held)
+    return replace(fold, x=expand(fold.x), x_held=expand(held))
 
 
 def _screened(
@@ -78,15 +81,25 @@ def _screened(
     return sorted(scores, key=scores.__getitem__)
 
 
-def _failing_reset(spec: MacroGam, offered: Candidates) -> tuple[list[Combination], Table]:
-    p_values = np.array([reset_p_value(x, offered.y, offered.rules.hac_lags) for x in offered.x.T])
+def _failing_reset(spec: MacroGam, offered: Candidates) -> tuple[list[Combination], list[Exhibit]]:
+    rules, notices = offered.rules, []
+    p_values = np.array(
+        [reset_p_value(x, offered.y, rules.hac_lags, rules.overlap) for x in offered.x.T]
+    )
+    if p_values.min() >= spec.significance:
+        p_values = np.array([reset_p_value(x, offered.y, rules.hac_lags) for x in offered.x.T])
+        text = (
+            "No variable fails RESET once the persistence of the residuals is allowed for, so "
+            "plain Newey-West tests chose them, and their bends may be spurious."
+        )
+        notices.append(Notice(text, "amber"))
     failing = np.flatnonzero(p_values < spec.significance).tolist()
     if not failing:
         raise RunError(
             f"None of the {len(p_values)} variables fails RESET, so there is no sign of a bend. "
             "Use another source of variables, or macro_linear."
         )
-    singles = _screened([(column,) for column in failing], offered, spec.clamp)
+    singles = _screened([(column,) for column in failing], offered, spec.clamps)
     pool = sorted(column for (column,) in singles[:_RESET_POOL])
     moments, combinations = Moments.of(offered.x, offered.y), []
     for size in range(1, spec.max_variables + 1):
@@ -101,26 +114,26 @@ def _failing_reset(spec: MacroGam, offered: Candidates) -> tuple[list[Combinatio
         }
     )
     note = (
-        f"{len(failing)} variables fail a Newey-West test of their square and cube. Up to "
+        f"{len(failing)} variables fail a test of their square and cube. Up to "
         f"{_RESET_POOL} are kept: the best on their own in validation."
     )
-    return combinations, Table("RESET", frame, note, {"p-value": ".3g"}, folded=True)
+    return combinations, [Table("RESET", frame, note, {"p-value": ".3g"}, folded=True), *notices]
 
 
 def _shortlist(
     spec: MacroGam, training: Training
 ) -> tuple[Candidates, list[Combination], list[Exhibit]]:
     if spec.variables == "reset":
-        offered = candidates(spec, training)
-        combinations, table = _failing_reset(spec, offered)
-        exhibits = [table, *offered.exhibits]
+        offered = net_candidates(spec, training)
+        combinations, tested = _failing_reset(spec, offered)
+        exhibits = [*tested, *offered.exhibits]
     else:
         search = linear_search(spec, training)
         offered, exhibits = search.candidates, search.exhibits
-        combinations = search.survivors.ranked[:_MOST_SCREENED]
+        combinations = search.ranked[:_MOST_SCREENED]
         if spec.variables != "significant":
             return offered, combinations[:1], exhibits
-    ranked = _screened(combinations, offered, spec.clamp)
+    ranked = _screened(combinations, offered, spec.clamps)
     return (
         offered,
         [ranked[place] for place in leading(ranked, offered.terms, _SHORTLIST)],
@@ -136,7 +149,7 @@ def _shapes(size: int, mixed: bool) -> list[tuple[bool, ...]]:
 
 def choose_splines(spec: MacroGam, training: Training) -> Choice:
     offered, shortlist, exhibits = _shortlist(spec, training)
-    tried = []
+    spec, tried = spec.replace(own_lags=offered.own_lags), []
     for combination in shortlist:
         columns = list(combination)
         folds = [fold.of(columns) for fold in offered.folds]
@@ -148,7 +161,7 @@ def choose_splines(spec: MacroGam, training: Training) -> Choice:
             terms = smoothed(spec, terms, offered.x[:, columns], offered.y, training)
             penalties = np.array([[term.penalty for term in terms if not term.linear]])
             curved = [not linear for linear in shape]
-            rmse = spline_validation_rmse(folds, curved, spec.splines, penalties, clamp=spec.clamp)
+            rmse = spline_validation_rmse(folds, curved, spec.splines, penalties, clamp=spec.clamps)
             tried.append((float(rmse[0]), terms))
     tried.sort(key=lambda entry: entry[0])
     frame = pl.DataFrame(

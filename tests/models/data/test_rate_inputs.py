@@ -172,11 +172,11 @@ def test_a_blank_is_bridged_and_a_longer_hole_is_excluded():
 
 def test_both_tests_must_agree_on_stationarity():
     noise = np.random.default_rng(1).normal(size=300)
-    assert stationarity(noise).holds(0.05)
-    assert not stationarity(noise.cumsum()).holds(0.05)
-    assert not stationarity(np.ones(50)).holds(0.05)
-    assert not Stationarity(adf=0.001, kpss=0.03).holds(0.05)
-    assert not Stationarity(adf=0.2, kpss=0.1).holds(0.05)
+    assert stationarity(noise).votes(0.05) == 2
+    assert stationarity(noise.cumsum()).votes(0.05) < 2
+    assert stationarity(np.ones(50)).votes(0.05) < 2
+    assert Stationarity(adf=0.001, kpss=0.03).votes(0.05) < 2
+    assert Stationarity(adf=0.2, kpss=0.1).votes(0.05) < 2
     assert (remedy(np.array([4.0, 9.0])), remedy(np.array([90.0, 250]))) == ("difference", "growth")
 
 

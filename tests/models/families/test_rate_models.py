@@ -58,7 +58,7 @@ def test_the_reference_regression(public_data):
             "data": {"path": "DRBLACBS.csv", "time": "observation_date"},
             "outcome": {"rate": "DRBLACBS", "unit": "percent", "horizon_months": 0},
             "split": {"test_from": 2016, "windows": {"a": [2016, 2019], "b": [2020, 2023]}},
-            "specifications": {"only": {"model": "macro_linear", "terms": terms}},
+            "specifications": {"only": {"model": "macro_linear", "terms": terms, "hac_lags": 4}},
         }
     )
     rates = pl.read_csv(public_data / "DRBLACBS.csv").filter(pl.col("observation_date") >= "1990")
@@ -189,8 +189,9 @@ def test_clamping_holds_a_spline_at_the_edge_of_its_range():
     spec = {"model": "macro_gam", "terms": PLANTED[:1]}
     free, held = (fit_rates(spec | {"clamp": c})[0].model.predictor for c in (False, True))
     x = np.array([[free.variables[0].high], [20]])
-    assert held.rate(x) == pytest.approx(free.rate(x)[[0, 0]])
-    assert free.rate(x)[1] > 3 * free.rate(x)[0]
+    kept, extended = (special.expit(p.drive(x, np.arange(2))[0]) for p in (held, free))
+    assert kept == pytest.approx(extended[[0, 0]])
+    assert extended[1] > 3 * extended[0]
     assert free.outside(x).ravel().tolist() == [False, True]
 
 

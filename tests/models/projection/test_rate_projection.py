@@ -58,7 +58,10 @@ def test_a_scenario_that_repeats_history_gives_the_models_own_predictions():
 
 
 def test_anchoring_adds_the_last_residual_to_every_path():
-    (free, model), (anchored, _) = paths_of(), paths_of(anchor=True)
+    (free, model), (anchored, _) = (
+        paths_of(),
+        paths_of(anchor=True, anchor_half_life_months="never"),
+    )
     holdout = fit_rates()[1]
     last = holdout.rows.tail(1)
     residual = special.logit(last[Y][0]) - special.logit(model.pd(last, holdout.sample)[0])
@@ -92,7 +95,7 @@ def test_leaving_the_training_range_is_reported_and_can_be_clamped():
     assert "33 of 36 periods" in trees.notices[0].text
     assert "trees cannot extrapolate" in trees.notices[0].text
     clamped, model = paths_of(LEVEL_ONLY, extreme, clamp=True)
-    edge = model.predictor.rate(model.predictor.ranges)[1]
+    edge = special.expit(model.predictor.log_odds(model.predictor.ranges)[1])
     assert clamped.rates["downside"].max() == pytest.approx(edge)
 
 
