@@ -1,12 +1,14 @@
-"""SQLite, DuckDB and a private PostgreSQL, each able to hold a frame and run a query on it."""
+"""SQLite, DuckDB, and a private PostgreSQL and MariaDB, each able to hold and query a frame."""
 
 import contextlib
+import getpass
 import io
 import os
 import shutil
 import sqlite3
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import duckdb
@@ -51,39 +53,76 @@ def postgres_server():
             run("pg_ctl", "-m", "immediate", "-w", "stop")
 
 
-def _create(frame):
+@contextlib.contextmanager
+def mariadb_server():
+    """Yields the socket of a server that listens on nothing else."""
+    program = shutil.which("mariadbd") or shutil.which("mariadbd", path="/usr/sbin")
+    if program is None:
+        pytest.skip("MariaDB is not installed")
+    with tempfile.TemporaryDirectory() as folder:
+        socket = Path(folder, "socket")
+        # An empty folder will do for a server without logins, and without InnoDB's large files.
+        options = [f"--datadir={folder}", f"--socket={socket}", f"--user={getpass.getuser()}"]
+        options += ["--skip-networking", "--skip-grant-tables", "--skip-innodb"]
+        options += ["--default-storage-engine=Aria", "--character-set-server=utf8mb4"]
+        server = subprocess.Popen([program, "--no-defaults", *options], stderr=subprocess.DEVNULL)
+        try:
+            while not socket.exists():
+                assert server.poll() is None, "MariaDB did not start"
+                time.sleep(0.05)
+            yield str(socket)
+        finally:
+            server.kill()
+            server.wait()
+
+
+def _create(frame, dialect):
     def kind(dtype):
         if dtype == pl.Float32:
-            return "REAL"
+            return "FLOAT" if dialect == "mariadb" else "REAL"
         if dtype == pl.Decimal:
             return f"DECIMAL({dtype.precision}, {dtype.scale})"
         if dtype.is_numeric():
             return "BIGINT" if dtype.is_integer() else "DOUBLE PRECISION"
         return "BOOLEAN" if dtype == pl.Boolean else "TEXT"
 
-    columns = ", ".join(f"{quoted(name)} {kind(dtype)}" for name, dtype in frame.schema.items())
+    def named(name):
+        return f"`{name}`" if dialect == "mariadb" else quoted(name)
+
+    columns = ", ".join(f"{named(name)} {kind(dtype)}" for name, dtype in frame.schema.items())
     return f"DROP TABLE IF EXISTS portfolio; CREATE TABLE portfolio ({columns})"
 
 
 class Database:
-    def __init__(self, dialect, port=None):
+    def __init__(self, dialect, address=None):
         self.dialect = dialect
         if dialect == "postgres":
             import psycopg2
 
             self.connection = psycopg2.connect(
-                host="127.0.0.1", port=port, user="analyst", password=PASSWORD, dbname="postgres"
+                host="127.0.0.1", port=address, user="analyst", password=PASSWORD, dbname="postgres"
             )
             self.connection.autocommit = True
+        elif dialect == "mariadb":
+            import pymysql
+
+            self.connection = pymysql.connect(unix_socket=address, autocommit=True)
+            self.connection.query("CREATE DATABASE IF NOT EXISTS risk")
+            self.connection.select_db("risk")
         else:
             self.connection = (sqlite3 if dialect == "sqlite" else duckdb).connect(":memory:")
         self.cursor = self.connection.cursor()
 
     def load(self, frame):
         """As the table `portfolio`."""
-        for statement in _create(frame).split("; ", 1):
+        for statement in _create(frame, self.dialect).split("; ", 1):
             self.cursor.execute(statement)
-        if self.dialect == "sqlite":
+        if self.dialect == "mariadb":
+            # It has neither NaN nor infinity.
+            finite = frame.fill_nan(None).with_columns(pl.col(pl.Float64).clip(-1e300, 1e300))
+            marks = ", ".join(["%s"] * frame.width)
+            self.cursor.executemany(f"INSERT INTO portfolio VALUES ({marks})", finite.rows())
+        elif self.dialect == "sqlite":
             marks = ", ".join("?" * frame.width)
             rows = frame.cast({pl.selectors.decimal(): pl.String}).rows()
             self.cursor.executemany(f"INSERT INTO portfolio VALUES ({marks})", rows)
@@ -97,4 +136,6 @@ class Database:
     def query(self, sql):
         self.cursor.execute(sql)
         names = [column[0] for column in self.cursor.description]
-        return pl.DataFrame(self.cursor.fetchall(), names, orient="row", infer_schema_length=None)
+        return pl.DataFrame(
+            list(self.cursor.fetchall()), names, orient="row", infer_schema_length=None
+        )

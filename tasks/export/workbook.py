@@ -17,6 +17,10 @@ from ..files import replacing
 
 _FILLS = {"green": "#C6EFCE", "amber": "#FFEB9C", "red": "#FFC7CE"}
 _WIDTHS = (11, 45)
+_CELL = 32_767
+"""What a cell holds, in UTF-16 units. A character takes one or two."""
+_PIECE = _CELL // 2
+_OVERFLOW = "Long texts"
 
 
 def _number_format(python: str) -> str:
@@ -31,12 +35,16 @@ def _number_format(python: str) -> str:
 class _Writer:
     def __init__(self, book: Workbook) -> None:
         self.style = cache(lambda **settings: book.add_format(settings))
+        self.long_texts: list[str] = []
 
     def cell(self, sheet: Worksheet, row: int, column: int, value: Any, style: Format) -> None:
         if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
             sheet.write_number(row, column, value, style)
         elif value is not None and value == value:
             text = str(value)
+            if len(text.encode("utf-16-le", "surrogatepass")) >= 2 * _CELL:
+                self.long_texts.append(text)
+                text = f"[In full in row {len(self.long_texts)} of '{_OVERFLOW}'] {text[:1000]}"
             # XlsxWriter would pass on text of this shape as its own markup.
             rich = text.startswith("<r>") and text.endswith("</r>")
             sheet.write_string(row, column, f"{text} " if rich else text, style)
@@ -72,6 +80,12 @@ class _Writer:
         for column, width in widths.items():
             sheet.set_column(column, column, min(max(width, _WIDTHS[0]), _WIDTHS[1]))
 
+    def overflow(self, sheet: Worksheet) -> None:
+        """A row for each text that no cell can hold, in pieces from left to right."""
+        for row, text in enumerate(self.long_texts):
+            for column, start in enumerate(range(0, len(text), _PIECE)):
+                self.cell(sheet, row, column, text[start : start + _PIECE], self.style())
+
 
 def write_workbook(sheets: Mapping[str, Sequence[Notice | Table]], path: Path) -> None:
     content = io.BytesIO()
@@ -79,5 +93,7 @@ def write_workbook(sheets: Mapping[str, Sequence[Notice | Table]], path: Path) -
         writer = _Writer(book)
         for name, exhibits in sheets.items():
             writer.sheet(book.add_worksheet(name), exhibits)
+        if writer.long_texts:
+            writer.overflow(book.add_worksheet(_OVERFLOW))
     with replacing(path) as scratch:
         scratch.write_bytes(content.getvalue())

@@ -9,11 +9,10 @@ from dataclasses import dataclass, field
 import sqlglot
 from sqlglot import exp
 
+from .dialects import DIALECTS, written
+
 _BASE = "postgres"
 _ROWS = "portfolio"
-# These would otherwise paste each step into the next, and the query would grow exponentially.
-_MATERIALISED = ("postgres", "sqlite")
-_WITH_NAN = ("postgres", "duckdb", "redshift", "snowflake")
 
 
 def text(value: str) -> str:
@@ -72,7 +71,15 @@ class Chain:
         return case([(f"{value} < {bottom}", bottom), (f"{value} > {top}", top)], value)
 
     def without_nan(self, sql: str) -> str:
-        return f"NULLIF({sql}, 'NaN')" if self.dialect in _WITH_NAN else sql
+        match DIALECTS[self.dialect].nan:
+            case "equal":
+                return f"NULLIF({sql}, 'NaN')"
+            case "nanvl":
+                return f"NANVL({sql}, {double('NULL')})"
+            case "is_nan":
+                value = self.name(sql)
+                return case([(f"NOT IS_NAN({value})", value)])
+        return sql
 
     def query(self, table: exp.Table, outputs: dict[str, str]) -> str:
         """Each step hands on only what a later one reads."""
@@ -89,7 +96,6 @@ class Chain:
             needed = (needed - set(own)).union(*map(_reads, own.values()))
         select = exp.select(*(tree.as_(alias, quoted=True) for alias, tree in results.items()))
         select = select.from_(f"pd_step_{last}")
-        kept = True if self.dialect in _MATERIALISED else None
         for level, step in enumerate(reversed(steps), start=1):
-            select.with_(f"pd_step_{level}", step, materialized=kept, copy=False)
-        return select.sql(self.dialect, pretty=True, unsupported_level=sqlglot.ErrorLevel.RAISE)
+            select.with_(f"pd_step_{level}", step, copy=False)
+        return written(select, self.dialect)

@@ -11,9 +11,9 @@ from ...values.storage import SINGLE_DIGITS, WIDENED
 from ...values.types import ColumnType
 from .arithmetic import Value, constant
 from .chain import Chain, among, case, double, number, source_column, text
+from .dialects import DIALECTS
 
-# These print a float of either width as the shortest decimal that reads back as it.
-_PRINTING_SHORTEST = ("postgres", "duckdb", "databricks", "spark", "trino")
+_NUMERAL = "'^ *[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)? *$'"
 _SPLITTER = number(2**29 + 1)
 _NESTED_CALLS = 10
 
@@ -49,11 +49,15 @@ def _flags_as_numbers(printed: str, one: str, zero: str) -> list[tuple[str, str]
 def _number(chain: Chain, name: str, inputs: Inputs) -> str:
     column = source_column(name)
     printed = f"CAST({column} AS TEXT)"
-    if chain.dialect in _PRINTING_SHORTEST:
+    if DIALECTS[chain.dialect].prints_shortest:
         sql = chain.without_nan(double(case(_flags_as_numbers(printed, "'1'", "'0'"), printed)))
     elif chain.dialect == "sqlite":
         # SQLite would cast '' and 'NA' to 0.
         stored = (f"{double(column)} = {column}", double(column))
+        sql = case([stored, *_flags_as_numbers(printed, "1e0", "0e0")])
+    elif chain.dialect in ("mariadb", "mysql"):
+        # So would these.
+        stored = (f"REGEXP_INSTR({printed}, {_NUMERAL}) = 1", double(column))
         sql = case([stored, *_flags_as_numbers(printed, "1e0", "0e0")])
     else:
         sql = chain.without_nan(double(column))

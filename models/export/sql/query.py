@@ -14,12 +14,9 @@ from ...model.model import Model
 from ...preparation.encoding import Encoding, Variable, Woe
 from ...preparation.raw import Capped
 from .chain import Chain, among, case, double, number, source_column, text
+from .dialects import DIALECTS
 from .features import feature_values
 
-DIALECTS = (
-    *("postgres", "sqlite", "duckdb", "tsql", "oracle", "mysql", "teradata"),
-    *("snowflake", "bigquery", "redshift", "databricks", "spark", "trino"),
-)
 # A step of a calibration starts at a PD met in training, which a database's EXP may miss by a bit.
 _ROUNDING = 1 - 1e-12
 
@@ -118,7 +115,7 @@ def _check(model: Model) -> None:
 def _table(name: str, dialect: str) -> exp.Table:
     """Whatever is more than catalog.schema.table is taken as one name."""
     with suppress(SqlglotError):
-        table = sqlglot.parse_one(name, dialect, into=exp.Table)
+        table = sqlglot.parse_one(name, DIALECTS[dialect].written_as or dialect, into=exp.Table)
         plain = all(isinstance(node, exp.Table | exp.Identifier) for node in table.walk())
         if plain and isinstance(table, exp.Table):
             return table
@@ -147,4 +144,10 @@ def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) 
     about = f"PD within {model.horizon_months} months. 1e300 stands for infinity."
     simulated = " Fitted to simulated data." if model.simulated else ""
     failed = "" if model.converged else " The fit did not converge."
-    return f"/* {about}{simulated}{failed} */\n{query}\n"
+    database, untried = DIALECTS[dialect], ""
+    if not database.was_run:
+        untried = (
+            f"/* This SQL was never run on {database.title}. Compare its PDs with those of "
+            "`obligor score` before use. */\n"
+        )
+    return f"{untried}/* {about}{simulated}{failed} */\n{query}\n"

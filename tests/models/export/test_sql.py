@@ -1,6 +1,7 @@
-"""The exported query gives Python's PDs on SQLite, DuckDB and PostgreSQL."""
+"""The exported query gives Python's PDs on SQLite, DuckDB, PostgreSQL and MariaDB."""
 
 import itertools
+import re
 from datetime import date
 from functools import cache
 
@@ -16,14 +17,15 @@ from obligor.models.data.inputs import Inputs
 from obligor.models.data.periods import to_dates
 from obligor.models.data.sample import sample_to_score
 from obligor.models.export.sql.chain import Chain, source_column
+from obligor.models.export.sql.dialects import DIALECTS
 from obligor.models.export.sql.features import feature_values
-from obligor.models.export.sql.query import DIALECTS, model_sql
+from obligor.models.export.sql.query import model_sql
 from obligor.models.preparation.encoding import Woe
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.reading.study import load_study
 from obligor.tasks.reading.table import fingerprint, read_table, read_with_notes
 from tests import storages
-from tests.databases import PASSWORD, Database, postgres_server
+from tests.databases import PASSWORD, Database, mariadb_server, postgres_server
 from tests.studies import fit_first, study_of
 
 ODD = """O'Neil "&" <script>100%\\ ;--"""
@@ -52,10 +54,16 @@ def postgres():
         yield port
 
 
-@pytest.fixture(scope="module", params=["sqlite", "duckdb", "postgres"])
+@pytest.fixture(scope="module")
+def mariadb():
+    with mariadb_server() as socket:
+        yield socket
+
+
+@pytest.fixture(scope="module", params=["sqlite", "duckdb", "postgres", "mariadb"])
 def database(request):
-    port = request.getfixturevalue("postgres") if request.param == "postgres" else None
-    opened = Database(request.param, port)
+    is_server = request.param in ("postgres", "mariadb")
+    opened = Database(request.param, request.getfixturevalue(request.param) if is_server else None)
     yield opened
     opened.connection.close()
 
@@ -130,6 +138,7 @@ def us_models(public_data):
 
 def test_query_matches_python_on_the_us_file(database, us_models):
     table, (scorecard, *others) = us_models
+    table = table.gather_every(10) if database.dialect == "mariadb" else table  # It is slower.
     database.load(table)
     assert_same_scores(database, scorecard, table)
     database.load(part := table.gather_every(20))
@@ -150,6 +159,7 @@ EXPRESSIONS = [
     *("upper(left(t, 2))", "substr(t, 2, 2)", "t || '-'", "concat(t, '-')", "length(t)"),
     *("coalesce(t, 'none')", "replace(t, 'O', 'o')", "f", "f = 'yes'", "f = 1", "f IS TRUE"),
     *("CASE WHEN f THEN a ELSE b END", "f * a", "NOT f", "ratio - ratio > 0"),
+    *("nullif(upper(t), t)", "nullif(CASE WHEN a > 0 THEN 'e' ELSE 'É' END, 'E')", "ceil(a / b)"),
 ]
 
 
@@ -186,6 +196,14 @@ def test_a_value_that_python_refuses_gets_no_pd(database):
     assert found["pd"].is_null().to_list() == found["grade"].is_null().to_list() == [False, True]
 
 
+def test_mariadb_takes_no_missing_word_for_zero(mariadb):
+    server, model, table = Database("mariadb", mariadb), fitted("scorecard"), firms().head(200)
+    assert table["coverage"].has_nulls()
+    server.load(table.with_columns(pl.col("coverage").cast(pl.String).fill_null("NA")))
+    assert_same_scores(server, model, table)
+    server.connection.close()
+
+
 def test_sqlite_takes_neither_empty_text_for_zero_nor_a_lost_column_for_text():
     sqlite, model, table = Database("sqlite"), fitted("scorecard"), firms().head(200)
     sqlite.load(table.cast(pl.String).with_columns(pl.col("coverage").fill_null(""), table["row"]))
@@ -197,10 +215,40 @@ def test_sqlite_takes_neither_empty_text_for_zero_nor_a_lost_column_for_text():
 
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_each_dialect_gets_one_select(dialect):
-    (query,) = sqlglot.parse(model_sql(fitted("scorecard"), dialect, "risk.firms"), dialect)
+    sql = model_sql(fitted("scorecard"), dialect, "risk.firms")
+    was_run = dialect in ("postgres", "sqlite", "duckdb", "mariadb", "spark")
+    assert ("never run on" in sql.splitlines()[0]) != was_run
+    # sqlglot reads neither Oracle's suffix of a double nor Teradata's attributes of text.
+    sql = re.sub(r"(?<=\d)d\b| CHARACTER SET UNICODE CASESPECIFIC", "", sql)
+    (query,) = sqlglot.parse(sql, dialect.replace("mariadb", "mysql"))
     assert query.key == "select"
-    assert query.named_selects == ["firm", "year", "pd", "grade"]
+    assert [name.lower() for name in query.named_selects] == ["firm", "year", "pd", "grade"]
     assert "risk" in {table.db for table in query.find_all(sqlglot.exp.Table)}
+
+
+@pytest.mark.parametrize(
+    ("dialect", "wanted", "unwanted"),
+    [
+        ("oracle", ["VARCHAR2(", "BINARY_DOUBLE", "1e+300d", "NANVL(", '"PORTFOLIO"."A"'], "CLOB"),
+        ("oracle", ['"PORTFOLIO"."net t"', 'FROM "firms"'], r"1e\+300\b"),
+        ("teradata", ["VARCHAR(1000) CHARACTER SET UNICODE CASESPECIFIC"], "TEXT"),
+        ("tsql", ["N'Łódź'", "NVARCHAR(4000)) COLLATE Latin1_General_100_BIN2"], "[^N]'Łódź'"),
+        ("snowflake", ['"PORTFOLIO"."A"'], '"a"'),
+        ("spark", ["NANVL("], "NULLIF"),
+        ("databricks", ["NANVL("], "NULLIF"),
+        ("bigquery", ["IS_NAN("], "NULLIF"),
+        ("trino", ["IS_NAN("], "NULLIF"),
+    ],
+)
+def test_a_dialect_gets_its_own_types_and_names(dialect, wanted, unwanted):
+    features = {"x": "ln(a)", "y": """replace("net t", 'Łódź', 'x')"""}
+    steps = Chain(dialect)
+    values = feature_values(
+        steps, Inputs(columns={"a": "number", "net t": "text"}, features=features)
+    )
+    sql = steps.query(sqlglot.to_table('"firms"'), {name: values[name].sql for name in features})
+    assert [part for part in wanted if part not in sql] == []
+    assert not re.search(unwanted, sql)
 
 
 def test_a_table_name_stays_a_name():
