@@ -1,72 +1,136 @@
 """`python -m benchmarks.false_alarms [PORTFOLIOS]`: how often, and how soon, recalibrate acts.
 
-Each simulated portfolio gets a scorecard from five years of outcomes. The quarterly decision is
-then taken with the default settings for five more years, or until it first calls for action.
+Each simulated portfolio gets a logit from some years of outcomes. The quarterly decision is then
+taken with the default settings for five more years, or until it first calls for action.
 """
 
 import sys
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 from statistics import median
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from benchmarks.quarters import simulate_history
+from benchmarks.counted import simulate_counts
 from obligor.conf.study import Study
 from obligor.models.assessment.performance import with_reference
+from obligor.models.data.columns import Y
 from obligor.models.data.periods import months_after
 from obligor.models.data.portfolio import build_sample
+from obligor.models.data.sample import known_by
 from obligor.models.model.splitting import training_as_of
 from obligor.models.monitoring.decision import decide
+from obligor.models.monitoring.obligor_tests import obligor_findings
 from obligor.models.monitoring.review import ChampionReview
 from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.fitting import fit
 
-STUDY = Study.model_validate(
-    {
-        "name": "simulated-history",
-        "data": {"path": "history.csv", "id": "firm", "time": "quarter", "simulated": True},
-        "outcome": {"default_date": "default_date"},
-        "specifications": {"scorecard": {"model": "logit", "encoding": "woe"}},
-    }
-)
 DEVELOPED, QUARTERS = date(2015, 12, 31), 20
-CHANGED, CHANGE = 8, 2018
-"""The change comes at the start of that year, after so many quarterly runs."""
+LAST = months_after(DEVELOPED, 3 * QUARTERS)
 
 
-def first_action(history: pl.DataFrame, after: int = 0) -> tuple[str, int]:
-    """The first decision other than `keep` after so many quarters, and the runs it took."""
-    sample, spec = build_sample(history, STUDY), STUDY.specifications["scorecard"]
-    training = training_as_of(sample, STUDY, DEVELOPED)
-    fitted = fit("scorecard", spec, training)
+class Case(NamedTuple):
+    level: str
+    correlation: float
+    years: int = 5
+    """Of outcomes at development."""
+    obligors: int = 3000
+    multiple: float = 1
+    slope: float = 1
+    """This and `multiple` apply from the first quarter after the development."""
+
+
+def last_review(case: Case, seed: int, **more: Any) -> ChampionReview:
+    """The champion of a simulated portfolio, five years after its development."""
+    calibration = {"level": "long_run"} if case.level == "long_run" else {}
+    data = {"path": "counts.csv", "id": "firm", "time": "quarter", "weight": "obligors"}
+    study = Study.model_validate(
+        {
+            "name": "simulated-history",
+            "data": data | {"simulated": True},
+            "outcome": {"flag": "defaulted", "observed_until": LAST.year},
+            "features": ["risk"],
+            "specifications": {"logit": {"model": "logit", "calibration": calibration}},
+        }
+    )
+    years = range(DEVELOPED.year - case.years, LAST.year)
+    change = {"change_in": DEVELOPED.year + 1, "multiple": case.multiple, "slope": case.slope}
+    rows = simulate_counts(case.obligors, years, case.correlation, seed=seed, **change | more)
+    sample, spec = build_sample(rows, study), study.specifications["logit"]
+    training = training_as_of(sample, study, DEVELOPED)
+    fitted = fit("logit", spec, training)
     champion = with_reference(fitted, cross_validate(spec, training), "flag").model
-    for quarter in range(after + 1, QUARTERS + 1):
-        day = months_after(DEVELOPED, 3 * quarter)
-        action = decide(ChampionReview.of(STUDY, spec, champion, sample, day)).action
-        if action != "keep":
-            return action, quarter - after
-    return "keep", QUARTERS - after
+    return ChampionReview.of(study, spec, champion, sample, LAST)
+
+
+def earlier(review: ChampionReview, quarter: int) -> ChampionReview:
+    """The review of so many quarters after the development, without scoring the rows again."""
+    known = known_by(months_after(DEVELOPED, 3 * quarter))
+    rows = review.book.rows.with_columns(pl.when(known).then(pl.col(Y)))
+    return replace(review, book=replace(review.book, rows=rows))
+
+
+def first_alarm(review: ChampionReview) -> tuple[str, int]:
+    """The first action, or `red` for a red test that led to none, and the runs it took."""
+    for quarter in range(1, QUARTERS + 1):
+        decision = decide(earlier(review, quarter))
+        if decision.action != "keep":
+            return decision.action, quarter
+        if any(test.status == "red" for test, _ in decision.tests):
+            return "red", quarter
+    return "none", QUARTERS + 1
+
+
+CASES = [
+    Case("point_in_time", 0),
+    Case("point_in_time", 0.05),
+    Case("point_in_time", 0.12),
+    Case("long_run", 0.12),
+    *(Case("long_run", rho, 10) for rho in (0, 0.05, 0.12)),
+    Case("long_run", 0.12, 10, obligors=100_000),
+    Case("point_in_time", 0, multiple=2),
+    Case("point_in_time", 0, obligors=1000, multiple=2),
+    Case("point_in_time", 0, slope=1.5),
+    *(Case("long_run", rho, 10, multiple=2) for rho in (0, 0.05, 0.12)),
+    Case("long_run", 0.05, 10, multiple=4),
+]
+
+
+def suite_colours(review: ChampionReview) -> list[str]:
+    """The portfolio's tests that are red on the five years together."""
+    return [test.name for test in obligor_findings(review).verdicts if test.status == "red"]
+
+
+def line(case: Case, portfolios: int) -> str:
+    reviews = [last_review(case, seed) for seed in range(portfolios)]
+    alarms = [first_alarm(review) for review in reviews]
+    red = Counter(name for review in reviews for name in suite_colours(review))
+    kinds = Counter(kind for kind, _ in alarms if kind != "none")
+    delay = median(quarter for _, quarter in alarms)
+    cells = [
+        *case,
+        f"{kinds.total()} of {portfolios}",
+        ", ".join(f"{kind} {count}" for kind, count in sorted(kinds.items())),
+        f"{delay:g}" if delay <= QUARTERS else f"over {QUARTERS}",
+        "; ".join(f"{name} {count}" for name, count in sorted(red.items())),
+    ]
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def main(portfolios: int) -> None:
-    print("| obligors | history | first action | actions per run | median runs to act |")
-    print("|---|---|---|---|---|")
-    histories = {"stable": {}, "odds double": {"shift_in": CHANGE}, "break": {"break_in": CHANGE}}
-    for obligors in (1000, 3000):
-        for label, change in histories.items():
-            found = [
-                first_action(
-                    simulate_history(obligors, 11, seed=seed, **change), CHANGED if change else 0
-                )
-                for seed in range(portfolios // 3 if change else portfolios)
-            ]
-            counts = ", ".join(f"{a} {n}" for a, n in sorted(Counter(a for a, _ in found).items()))
-            acted = [runs for action, runs in found if action != "keep"]
-            rate = "" if change else f"{len(acted)} of {sum(runs for _, runs in found):,}"
-            delay = f"{median(acted):g}" if change and acted else ""
-            print(f"| {obligors:,} | {label} | {counts} | {rate} | {delay} |", flush=True)
+    """The cheapest stable case gets three times the portfolios, and those that should act half."""
+    columns = [*Case._fields, "any alarm", "first alarm", "median quarters", "red in the suite"]
+    print(f"| {' | '.join(columns)} |\n|{'|'.join('---' for _ in columns)}|")
+    for case in CASES:
+        stable = case.multiple == case.slope == 1
+        if stable and case.level == "point_in_time" and not case.correlation:
+            count = 3 * portfolios
+        else:
+            count = portfolios if stable and case.level == "long_run" else portfolios // 2
+        print(line(case, count), flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 60)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 40)

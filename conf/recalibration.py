@@ -18,13 +18,17 @@ class PlutoTasche(Section):
 
 class Recalibration(Section):
     level: Literal["auto", "point_in_time", "long_run"] = "auto"
-    """Set the level to the latest default rate, or to the average over all periods. `auto` takes
-    the long run with a central tendency, with `philosophy: ttc`, or without a philosophy where the
-    horizon exceeds 12 months."""
+    """`point_in_time` follows the cycle, and sets the level to the latest default rate. `long_run`
+    acts only on what a cycle cannot explain, and sets the average over all periods. `auto` follows
+    the champion's `calibration.level`, and then its `philosophy`. Without either it takes the long
+    run with a central tendency, or where the horizon exceeds 12 months."""
     recent_months: int = Field(default=12, ge=1)
-    """The latest outcomes, which are also tested alone so that good years cannot hide a break."""
+    """The latest outcomes. They set a point-in-time level, and their ranking and slope are also
+    tested alone, so that good years cannot hide a break."""
     min_level_change: float = Field(default=0.1, ge=0)
     """Recalibrate only if the mean PD would move by at least this share of itself."""
+    min_slope_change: float = Field(default=0.2, ge=0)
+    """Recalibrate the slope of the log-odds only if it would move by at least this share."""
     min_auc_drop: float = Field(default=0.03, ge=0, le=1)
     """Redevelop only if the AUC has fallen by at least this much. Also a gate: a refit's AUC is no
     further below the champion's at development."""

@@ -21,7 +21,11 @@ class Thresholds(Section):
     red_concentration: Share = 0.6
     """A Herfindahl index of the grades from this up is red."""
     correlation: float = Field(default=0.12, ge=0, lt=1)
-    """The asset correlation of the one-factor interval shown beside each calibration test."""
+    """The asset correlation that tests allow for where the history is too short to estimate it."""
+    persistence: float = Field(default=0.5, ge=0, le=0.95)
+    """The least correlation of the credit cycle from one year to the next that tests allow for."""
+    min_cycle_years: float = Field(default=7, ge=2)
+    """The shortest default history from which the correlation and its persistence are estimated."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -1,7 +1,7 @@
 """`obligor validate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -26,6 +26,16 @@ def validate(
     id: Annotated[str | None, typer.Option(help="The column of obligors, for migration.")] = None,
     time: Annotated[str | None, typer.Option(help="The column of periods or dates.")] = None,
     weight: Annotated[str | None, typer.Option(help="A column of frequency weights.")] = None,
+    obligors: Annotated[
+        str | None, typer.Option(help="For a table of counts: the column of numbers of obligors.")
+    ] = None,
+    defaults: Annotated[
+        str | None, typer.Option(help="For a table of counts: how many of them defaulted.")
+    ] = None,
+    philosophy: Annotated[
+        Literal["pit", "ttc"] | None,
+        typer.Option(help="Whether the PDs follow the cycle (pit) or are long-run averages (ttc)."),
+    ] = None,
     inputs: Annotated[
         list[str] | None, typer.Option("--input", help="A column to give a PSI. May be repeated.")
     ] = None,
@@ -66,9 +76,20 @@ def validate(
         raise InputError("--grades orders the values of a column: name it with --grade.")
     if pd == outcome:
         raise InputError(f"--pd and --outcome both name '{pd}'. They are two columns.")
+    if bool(obligors) != bool(defaults):
+        raise InputError("A table of counts needs both --obligors and --defaults.")
+    if obligors and (id or weight or outcome != "default"):
+        raise InputError(
+            "--obligors and --defaults read counts, and --id, --weight and --outcome read a row "
+            "for each obligor. Give one kind."
+        )
+    if obligors and len({pd, obligors, defaults}) < 3:
+        raise InputError("--pd, --obligors and --defaults name three different columns.")
     scale = tuple(name.strip() for name in grades.split(",") if name.strip())
     columns = (pd, outcome, grade, id, time, weight, tuple(inputs or ()))
-    layout = Layout(*columns, scale, percent, horizon_months, observed_until)
+    layout = Layout(
+        *columns, scale, percent, horizon_months, observed_until, obligors, defaults, philosophy
+    )
     source = source_from(data, read or (), sheet)
     earlier = source_from(development, read or (), sheet) if development else None
     limits = read_section(thresholds, Thresholds) if thresholds else Thresholds()

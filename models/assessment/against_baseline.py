@@ -8,6 +8,7 @@ from ...conf.study import Study
 from ..data.columns import ROW, outcome_and_weight
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ..model.family import Scored
+from ..model.model import Model
 from ..pipeline.selection.curve import AUC, COUNT
 from ..statistics.discrimination import Z95
 from ..statistics.paired import auc_difference, paired_delong, signed_rank
@@ -17,12 +18,17 @@ from .result import Result
 _DIFFERENCES = ("AUC less baseline's", "95% from", "95% to")
 
 
-def _delong_row(test: Scored, baseline: Scored, study: Study) -> tuple[object, ...]:
+def _delong_row(
+    test: Scored, model: Model | None, baseline: Scored, study: Study
+) -> tuple[object, ...]:
     """On the rows that both scored: a family may leave some out."""
     theirs = baseline.rows.select(ROW).with_columns(baseline=baseline.pd)
     both = test.rows.with_columns(own=test.pd).join(theirs, on=ROW, maintain_order="left")
     y, weight = outcome_and_weight(both)
-    gap, error = auc_difference(y, both["own"].to_numpy(), both["baseline"].to_numpy(), weight)
+    effect = test.effect(model) if model else 1.0
+    gap, error = auc_difference(
+        y, both["own"].to_numpy(), both["baseline"].to_numpy(), weight, effect
+    )
     test_result = paired_delong(gap, error, study.thresholds)
     interval = (gap, gap - Z95 * error, gap + Z95 * error)
     return (
@@ -42,14 +48,17 @@ def _delong(results: Sequence[Result], baseline: Result, study: Study) -> Exhibi
     schema |= dict.fromkeys([*_DIFFERENCES, "z", "p-value"], pl.Float64)
     schema |= dict.fromkeys(["Status", "Note"], pl.String)
     rows = [
-        (result.name, *_delong_row(result.test, baseline.test, study))
+        (
+            result.name,
+            *_delong_row(result.test, result.model, baseline.test, study),
+        )
         for result in results
         if result.test and result is not baseline
     ]
     note = (
         f"The baseline is '{baseline.name}'. Two-sided tests on the test rows, which choose "
-        "nothing. Amber and red mark a model significantly worse than the baseline. Rows count "
-        "as independent, and p-values are not adjusted for the number of tests."
+        "nothing. Amber and red mark a model significantly worse than the baseline. Rows that one "
+        "default marks count as one, and p-values are not adjusted for the number of tests."
     )
     formats = dict.fromkeys(_DIFFERENCES, "+.4f") | {"z": ".2f", "p-value": ".3g"}
     frame = pl.DataFrame(rows, schema=schema, orient="row").fill_nan(None)

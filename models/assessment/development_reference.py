@@ -5,6 +5,7 @@ import polars as pl
 
 from ..data.inputs import Inputs
 from ..data.overlap import design_effect
+from ..data.philosophy import macro_features
 from ..model.family import Scored
 from ..model.reference import Reference
 from ..parallel import in_threads
@@ -13,6 +14,8 @@ from ..pipeline.fitting import Fit
 from ..statistics.accuracy import rmse
 from ..statistics.discrimination import Ranking
 from ..statistics.stability import Distribution
+from .validation.book import Book
+from .validation.cycle import default_history
 
 
 def _is_macro(name: str, inputs: Inputs) -> bool:
@@ -59,10 +62,21 @@ def obligor_reference(fit: Fit, validation: CrossValidation | None) -> Reference
     macro = [name for name in names if _is_macro(name, model.inputs)]
     own = [name for name in names if name not in macro]
     columns = [pl.Series(pd), *(rows[name] for name in own)]
-    score, *inputs = in_threads(lambda values: Distribution.of(values, weight), columns)
+    book = Book.of(model, rows, pd)
+    period = book.periods(rows)
+    order = np.argsort(period, kind="stable")
+    periods = np.split(order, np.flatnonzero(np.diff(period[order])) + 1)
+
+    def distribution(values: pl.Series) -> Distribution:
+        by_period = ((values.gather(own), weight[own]) for own in periods)
+        return Distribution.of(values, weight).over(by_period)
+
+    score, *inputs = in_threads(distribution, columns)
     return Reference(
         grades=np.bincount(model.scale.position(pd), weight, len(model.scale.grades)).tolist(),
         score=score,
         inputs=dict(zip(own, inputs, strict=True)),
         ranges=_ranges(rows, macro),
+        cyclical=sorted(macro_features(model.inputs).union(macro).intersection(names)),
+        history=default_history(book, book.rows),
     ).model_copy(update=_discrimination(fit, validation.folds if validation else [fit.train]))

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from ...conf.specification import Specification
@@ -15,16 +14,15 @@ from ..model.reference import Reference
 from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
-from ..statistics.accuracy import Groups, rate_interval
-from ..statistics.measures import Metrics
+from ..statistics.accuracy import Groups
 from ..statistics.panels import calibration_panel, roc_panel, time_panel
 from .bin_rates import bin_rate_exhibits
 from .cycle.diagnostics import diagnose
 from .distortions import missing_notices, pooled_risk_notices, spread_notices
 from .lifetime import assess_lifetime
 from .result import Assessment
-from .validation.book import Book
-from .validation.suite import run_suite, suite_tables
+from .validation.book import Book, Findings, is_anchored
+from .validation.suite import cycle_metrics, run_suite, suite_tables
 
 
 def _grade_table(model: Model, parts: dict[str, Scored]) -> Table:
@@ -47,19 +45,21 @@ def _grade_table(model: Model, parts: dict[str, Scored]) -> Table:
     return Table("Master scale", pl.DataFrame(columns), note, formats)
 
 
-def _level_notices(metrics: Metrics) -> list[Exhibit]:
-    if not metrics["defaults"]:
-        return [Notice("The test rows hold no defaults, so ranking is not evaluated.", "amber")]
-    counts = (np.array(metrics[key]) for key in ("defaults", "rows"))
-    low, high = rate_interval(next(counts), next(counts))
-    pd, rate = metrics["mean_pd"], metrics["default_rate"]
-    if low <= pd <= high:
-        return []
-    text = (
-        f"The mean test PD of {pd:.2%} is {'below' if pd < rate else 'above'} the default rate of "
-        f"{rate:.2%} (95% interval {low:.2%} to {high:.2%} if defaults were independent)."
-    )
-    return [Notice(text, "amber")]
+def _level_notices(findings: Findings) -> list[Notice]:
+    if findings.metrics["defaults"]:
+        return findings.level
+    text = "The test rows hold no defaults, so ranking is not evaluated."
+    return [Notice(text, "amber"), *findings.level]
+
+
+def _test_book(model: Model, test: Scored, holdout: Holdout) -> Book:
+    book = Book.of(model, test.rows, test.pd)
+    if holdout.out_of_time or is_anchored(model):
+        return book
+    if model.level == "pooled":
+        # The test rows share their periods with those that set the level, so no cycle parts them.
+        return replace(book, level="point_in_time", level_key="")
+    return replace(book, level="long_run")
 
 
 def judge_obligors(
@@ -68,12 +68,13 @@ def judge_obligors(
     model, limits = fit.model, holdout.training.study.thresholds
     parts = {"train": fit.train, "validation": folds and folds.pooled, "test": test}
     arrays = {part: scored.arrays for part, scored in parts.items() if scored}
-    book = Book.of(model, test.rows, test.pd)
+    effects = {part: scored.effect(model) for part, scored in parts.items() if scored}
+    book = _test_book(model, test, holdout)
     findings = run_suite(book, book.rows, model.reference or Reference(), limits)
     note = "A triangle marks a decile without defaults. Validation rows are pooled over folds."
     exhibits: list[Exhibit] = [
-        *_level_notices(findings.metrics),
-        Chart("ROC and calibration", [roc_panel(arrays), calibration_panel(arrays)], note),
+        *_level_notices(findings),
+        Chart("ROC and calibration", [roc_panel(arrays), calibration_panel(arrays, effects)], note),
         *suite_tables(findings, "On the test rows, against the training and validation rows."),
         _grade_table(model, {"train": fit.train, "test": test}),
     ]
@@ -84,6 +85,7 @@ def judge_obligors(
         panel = time_panel(starts, y, {"Mean PD": pd}, weight)
         exhibits.append(Chart("PD and default rate over time", [panel], "Training and test rows."))
     metrics, diagnostics = diagnose(spec, fit, test, holdout)
+    metrics |= cycle_metrics(findings)
     return Assessment(metrics, exhibits + diagnostics, test, replace(findings, parts={}))
 
 

@@ -79,7 +79,8 @@ def comparison_chart(records: Sequence[Record], frequency: Frequency) -> Chart:
 def pooled_chart(record: Record) -> Chart:
     samples = {LABELS[prefix]: arrays for prefix, arrays in record.pooled.items()}
     note = "All predicted periods together. A triangle marks a decile without defaults."
-    return Chart("ROC and calibration", [roc_panel(samples), calibration_panel(samples)], note)
+    calibration = calibration_panel(samples, dict.fromkeys(samples, record.effect))
+    return Chart("ROC and calibration", [roc_panel(samples), calibration], note)
 
 
 def coefficient_charts(record: Record, frequency: Frequency) -> list[Chart]:

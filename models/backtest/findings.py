@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from ...conf.study import Study
+from ..assessment.validation.book import Findings
 from ..assessment.validation.suite import suite_tables
 from ..data.periods import MONTHS
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
-from ..statistics.accuracy import rate_interval
 from .charts import LABELS, coefficient_charts, period_chart, pooled_chart
 from .record import PeriodResult, Record
 from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED
@@ -35,9 +35,13 @@ _BY_PERIOD = {
 }
 
 
+def _some(labels: Sequence[str]) -> str:
+    more = f" and {len(labels) - 12} more" if len(labels) > 12 else ""
+    return ", ".join(labels[:12]) + more
+
+
 def _listed(periods: Sequence[PeriodResult]) -> str:
-    more = f" and {len(periods) - 12} more" if len(periods) > 12 else ""
-    return ", ".join(period.label for period in periods[:12]) + more
+    return _some([period.label for period in periods])
 
 
 def design(record: Record, sample: Sample, study: Study) -> Notice:
@@ -106,12 +110,13 @@ def _gain(record: Record) -> list[Notice]:
     return [Notice(f"{text}.")]
 
 
-def _understated(period: PeriodResult) -> bool:
-    counts = [period.metrics.get(f"{REFITTED}_{key}") for key in ("defaults", "rows")]
-    if None in counts:
-        return False
-    low, _ = rate_interval(*(pl.Series([count]).to_numpy() for count in counts))
-    return period.metrics[f"{REFITTED}_mean_pd"] < low[0]
+def _level(tests: Findings) -> list[Notice]:
+    """The suite's finding on all periods, and the single periods that fail the same test."""
+    low = [label for label, test in tests.periods.items() if test.status in ("amber", "red")]
+    if not low:
+        return tests.level
+    text = f"The mean PD is too low in {_some(low)}, even allowing for the number of periods."
+    return [*tests.level, Notice(text, "amber")]
 
 
 def findings(record: Record) -> list[Notice]:
@@ -119,9 +124,8 @@ def findings(record: Record) -> list[Notice]:
     if stuck := [p for p in record.periods if p.refit and not p.refit.model.converged]:
         text = f"The fit did not converge for {_listed(stuck)}; its PDs are included all the same."
         notices.append(Notice(text, "red"))
-    if low := [period for period in record.predicted if _understated(period)]:
-        text = f"The mean PD is below the default rate's 95% interval in {_listed(low)}."
-        notices.append(Notice(text, "amber"))
+    if record.findings:
+        notices += _level(record.findings)
     for prefix in (NAIVE_MEAN, NAIVE_LAST):
         naive, own = (record.metrics.get(f"{p}_rmse") for p in (prefix, REFITTED))
         if naive is not None and own is not None and naive < own:

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...conf.study import Study
 from ..assessment.validation.book import Book, Findings
-from ..assessment.validation.suite import run_suite
+from ..assessment.validation.suite import cycle_metrics, run_suite
 from ..data.columns import PERIOD, PREFIX, outcome_and_weight, where
 from ..data.overlap import design_effect
 from ..data.sample import Sample
@@ -46,6 +46,8 @@ class Record:
     """The validation tests of the refitted models' PDs, where they rate obligors."""
     error: str = ""
     bad_input: bool = False
+    effect: float = 1.0
+    """How many of the pooled rows are worth one."""
 
     @property
     def predicted(self) -> list[PeriodResult]:
@@ -103,12 +105,16 @@ def record_of(
         if all(prefix in each for each in pds)
     }
     metrics, findings = {"periods": float(len(predicted))}, None
+    effects = {
+        prefix: design_effect(rows, pd, sample.horizon, sample.inputs.frequency)
+        for prefix, (_, pd, _) in pooled.items()
+    }
     for prefix, arrays in pooled.items():
-        effect = design_effect(rows, arrays[1], sample.horizon, sample.inputs.frequency)
-        metrics |= prefixed(prefix, kind.measure(*arrays, effect=effect))
+        metrics |= prefixed(prefix, kind.measure(*arrays, effect=effects[prefix]))
     if kind.has_obligors and (first := predicted[0].refit):
         for prefix in pooled:
             metrics |= prefixed(prefix, _over_periods(prefix, predicted))
         book = Book.of(first.model, rows, pooled[REFITTED][1])
         findings = run_suite(book, book.rows, Reference(), study.thresholds)
-    return Record(name, group, periods, metrics, pooled, findings)
+        metrics |= cycle_metrics(findings)
+    return Record(name, group, periods, metrics, pooled, findings, effect=effects[REFITTED])

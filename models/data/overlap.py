@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
+from ..statistics.correlation import variance_inflation
 from ..stored import Floats
 from .arrears import IN_DEFAULT
 from .columns import OBLIGOR, PERIOD, outcome_and_weight
@@ -33,5 +34,4 @@ def design_effect(rows: pl.DataFrame, pd: Floats, horizon: int, frequency: Frequ
 
 def effective_periods(count: int, autocorrelation: float) -> float:
     """The independent errors whose mean varies as much as that of `count` AR(1) errors."""
-    lags = np.arange(1, count)
-    return count / float(1 + 2 * ((1 - lags / count) * autocorrelation**lags).sum())
+    return count / variance_inflation(count, autocorrelation)

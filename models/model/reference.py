@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from ..statistics.cycle import DefaultHistory
 from ..statistics.stability import Distribution
 from ..stored import Stored
 
@@ -20,3 +21,7 @@ class Reference(Stored):
     inputs: dict[str, Distribution] = {}
     ranges: dict[str, tuple[float, float]] = {}
     """The lowest and highest value of each macro input, which has no distribution in a period."""
+    cyclical: list[str] = []
+    """The inputs that are made from a macro series or a default rate, and so are meant to move."""
+    history: DefaultHistory | None = None
+    """Of the training rows."""

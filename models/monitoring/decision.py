@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from ..assessment.validation.book import arrays
@@ -11,9 +12,9 @@ from ..data.columns import KNOWN
 from ..exhibits import Exhibit
 from ..model.model import Model
 from ..statistics.verdict import Verdict
-from .level import relevel, target_level
+from .level import Level, Relevelled, relevel, target_level
 from .monitors import MONITORS
-from .review import ChampionReview
+from .review import ChampionReview, LevelTest, SlopeTest, too_low
 
 Action = Literal["keep", "recalibrate", "redevelop"]
 
@@ -31,25 +32,31 @@ class Decision:
     exhibits: list[Exhibit] = field(default_factory=list)
 
 
-def _too_low(rows: pl.DataFrame) -> bool:
-    y, pd, weight = arrays(rows)
-    return bool((y - pd) @ weight > 0)
+def _finding(what: str, test: Verdict, span: str) -> str:
+    return f"{what} for {span} ({test.reason}; p = {test.p_value:.2g})"
 
 
-def _new_level(review: ChampionReview, rows: pl.DataFrame, finding: str) -> Decision:
-    settings = review.study.recalibration
-    if _too_low(rows) != _too_low(review.windows[0]):
+def _level_finding(failed: LevelTest) -> str:
+    what = f"The PDs are too {'low' if failed.too_low else 'high'}"
+    return _finding(what, failed.test, failed.span)
+
+
+def _move(level: Level, done: Relevelled) -> str:
+    target = f"{level.name}, with Pluto-Tasche bounds," if done.bounded else level.name
+    return f"{target} moves the mean PD from {level.now:.2%} to {done.mean_pd:.2%}"
+
+
+def _new_level(review: ChampionReview, failed: LevelTest, slope: float | None) -> Decision:
+    settings, finding = review.study.recalibration, _level_finding(failed)
+    if failed.too_low != too_low(review.windows[0]):
         return Decision("keep", f"{finding}, but the latest outcomes point the other way.")
-    level = target_level(review, rows)
-    done = relevel(review, level)
-    change = done.mean_pd / level.now - 1
-    bounded = done.bounded
-    target = f"{level.name}, with Pluto-Tasche bounds," if bounded else level.name
-    move = f"{target} moves the mean PD from {level.now:.2%} to {done.mean_pd:.2%}"
+    level = target_level(review, failed.rows)
+    done = relevel(review, level, slope)
+    change, bounded, move = done.mean_pd / level.now - 1, done.bounded, _move(level, done)
     if abs(change) < settings.min_level_change:
         limit = f"{settings.min_level_change:.0%}"
         return Decision("keep", f"{finding}, but a shift to {move}: by under {limit} of itself.")
-    if (change > 0) != _too_low(rows) and not bounded:
+    if (change > 0) != failed.too_low and not bounded:
         return Decision("keep", f"{finding}, but a shift to {move}: the wrong way.")
     # A bound is prudent on any number of defaults, and a default rate is not.
     supported = bounded or MONITORS[review.kind].may_lower(review, level.rows)
@@ -60,21 +67,41 @@ def _new_level(review: ChampionReview, rows: pl.DataFrame, finding: str) -> Deci
     return Decision("recalibrate", reason, model=done.model, exhibits=done.exhibits)
 
 
-def _finding(what: str, test: Verdict, span: str) -> str:
-    return f"{what} for {span} ({test.reason}; p = {test.p_value:.2g})"
+def _new_slope(review: ChampionReview, moved: SlopeTest) -> Decision:
+    """Where the level stands, a new slope keeps the mean PD."""
+    rows = review.windows[0]
+    _, pd, weight = arrays(rows)
+    level = Level(rows, weight, float(np.average(pd, weights=weight)), "the present level")
+    done = relevel(review, level, moved.slope)
+    reason = f"The ranking stays, and a shift to {_move(level, done)}." if done.bounded else ""
+    reason = reason or "The ranking and the mean PD stay."
+    return Decision("recalibrate", reason, model=done.model, exhibits=done.exhibits)
 
 
 def decide_level(review: ChampionReview) -> Decision:
-    """`recalibrate`, or `keep` with a reason only if a test was red."""
-    said, level_test = [], MONITORS[review.kind].level_test
-    for rows in review.windows:
-        if not rows.is_empty() and (test := level_test(review, rows)).status == "red":
-            what = f"The PDs are too {'low' if _too_low(rows) else 'high'}"
-            decision = _new_level(review, rows, _finding(what, test, review.book.span(rows)))
-            if decision.model:
-                return decision
+    """`recalibrate`, or `keep` with a reason only if a test of the level was red."""
+    if review.new.is_empty():
+        return Decision("keep", "")
+    monitor = MONITORS[review.kind]
+    levels, slopes = monitor.level_tests(review), monitor.slope_tests(review)
+    tests = [(each.test, review.book.span(each.rows)) for each in slopes]
+    tests += [(each.test, each.span) for each in levels]
+    moved = next((each for each in slopes if each.slope), None)
+    said, decision = [], Decision("keep", "")
+    for failed in levels:
+        if failed.test.status == "red" and not decision.model:
+            decision = _new_level(review, failed, moved.slope if moved else None)
+            said = [decision.reason] if decision.model else [*said, decision.reason]
+    if moved:
+        steeper = (moved.test.statistic or 0) > 0
+        what = f"The PDs lie too {'close together' if steeper else 'far apart'}"
+        said.append(
+            f"{_finding(what, moved.test, review.book.span(moved.rows))}, so they get a new slope."
+        )
+        if not decision.model:
+            decision = _new_slope(review, moved)
             said.append(decision.reason)
-    return Decision("keep", " ".join(said))
+    return replace(decision, reason=" ".join(said), tests=tests)
 
 
 def decide(review: ChampionReview) -> Decision:
@@ -84,11 +111,10 @@ def decide(review: ChampionReview) -> Decision:
             f"known by {review.fitted_until}."
         )
         return Decision("keep", reason)
-    monitor = MONITORS[review.kind]
+    monitor, level = MONITORS[review.kind], decide_level(review)
     windows = [(rows, review.book.span(rows)) for rows in review.windows]
     rankings = [(*monitor.shape_test(review, rows), rows, span) for rows, span in windows]
-    levels = [(monitor.level_test(review, rows), span) for rows, span in windows]
-    tests = [(test, span) for test, *_, span in (*rankings, *levels)]
+    tests = [*((test, span) for test, *_, span in rankings), *level.tests]
     said = []
     for test, slight, rows, span in rankings:
         if test.status == "red":
@@ -97,12 +123,11 @@ def decide(review: ChampionReview) -> Decision:
                 start = rows.select(pl.min(KNOWN)).item()
                 return Decision("redevelop", f"{finding}.", tests, failing_from=start)
             said.append(f"{finding}, but {slight}.")
-    level = decide_level(review)
     if level.model:
         return replace(level, tests=tests)
     said += filter(None, [level.reason])
     if not said:
-        whole = [rankings[-1][0], levels[-1][0]]
+        whole = [rankings[-1][0], level.tests[-1][0]]
         figures = "; ".join(test.reason for test in whole if test.p_value is not None)
         said = [
             f"The outcomes for {windows[-1][1]} call for neither a new level nor a refit"

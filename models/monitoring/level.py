@@ -1,4 +1,4 @@
-"""Give a model a new level and leave its ranking alone."""
+"""Give a model a new level or slope, and leave its ranking alone."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from ...conf.recalibration import PlutoTasche
 from ..assessment.validation.book import PD, arrays
 from ..data.columns import KNOWN, PERIOD, WEIGHT, numbers
 from ..exhibits import Exhibit, Table
-from ..model.calibration import Adjustment, Steps, calibrated, shift_to
+from ..model.calibration import Adjustment, Affine, Steps, calibrated, shift_to, slope_of
 from ..model.model import Model
 from ..statistics.accuracy import Groups
 from ..statistics.grades import pluto_tasche
@@ -42,12 +42,8 @@ class Relevelled:
 
 def target_level(review: ChampionReview, window: pl.DataFrame) -> Level:
     """The window's default rate, or the average over all periods, each counting the same."""
-    choice, anchor = review.study.recalibration.level, review.spec.calibration.central_tendency
-    if choice == "auto":
-        design = review.champion.philosophy
-        through_cycle = design == "ttc" if design else review.champion.horizon_months > 12
-        choice = "long_run" if anchor or through_cycle else "point_in_time"
-    if choice == "point_in_time":
+    anchor = review.spec.calibration.central_tendency
+    if review.book.level == "point_in_time":
         y, _, weight = arrays(window)
         name = f"the default rate of {review.book.span(window)}"
         return Level(window, weight, float(np.average(y, weights=weight)), name)
@@ -95,13 +91,23 @@ def _bounded(
     return steps, Table("Pluto-Tasche bounds", frame, note, formats)
 
 
-def relevel(review: ChampionReview, level: Level) -> Relevelled:
-    """Shift the developed log-odds to the level, in place of any earlier recalibration."""
+def current_slope(model: Model) -> float:
+    """The factor that recalibration has put on the developed log-odds."""
+    return slope_of([step for step in model.calibration if step.purpose.startswith(RECALIBRATION)])
+
+
+def relevel(review: ChampionReview, level: Level, slope: float | None = None) -> Relevelled:
+    """Shift the developed log-odds to the level, in place of any earlier recalibration.
+
+    They are first multiplied by `slope`, which by default stays as it is.
+    """
     champion, floor = review.champion, review.champion.scale.floor
     developed = numbers(level.rows, UNFLOORED)
     # At the floor itself every PD would be the same, and the ranking lost.
     rate = min(max(level.rate, 1.1 * floor, 1e-6), 0.99)
-    steps: list[Adjustment] = [shift_to(developed, level.weight, rate, floor, RECALIBRATION)]
+    tilt = Affine(purpose=RECALIBRATION, intercept=0, slope=slope or current_slope(champion))
+    shift = shift_to(tilt.apply(developed), level.weight, rate, floor, RECALIBRATION)
+    steps: list[Adjustment] = [shift.model_copy(update={"slope": tilt.slope})]
     exhibits: list[Exhibit] = []
     settings = review.study.recalibration.pluto_tasche if review.kind.has_obligors else None
     shifted = calibrated(developed, steps, floor)
@@ -118,5 +124,7 @@ def relevel(review: ChampionReview, level: Level) -> Relevelled:
         "cutoff": cutoff,
         "scale": champion.scale.with_means(pd, numbers(rows, WEIGHT)),
     }
+    if review.kind.has_obligors and not review.book.level_key:
+        changes["level"] = review.book.level
     mean_pd = float(np.average(calibrated(developed, steps, floor), weights=level.weight))
     return Relevelled(champion.model_copy(update=changes), mean_pd, len(steps) > 1, exhibits)

@@ -10,13 +10,14 @@ from ..model.outcome_kinds import OBLIGORS, RATE
 from ..statistics.verdict import Verdict
 from .obligor_tests import (
     has_enough_defaults,
-    jeffreys_test,
     obligor_findings,
     obligor_gates,
     ranking_test,
+    slope_tests,
 )
-from .rate_tests import bias_test, fit_test, rate_findings, rate_gates
-from .review import ChampionReview, Gate
+from .rate_tests import bias_tests, fit_test, rate_findings, rate_gates
+from .review import ChampionReview, Gate, LevelTest, SlopeTest
+from .sequential import sequential_tests
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Monitor:
     """The word for what a new level cannot mend."""
     shape_test: Callable[[ChampionReview, pl.DataFrame], tuple[Verdict, str]]
     """Its test, and why a red one is too slight to act on, if it is."""
-    level_test: Callable[[ChampionReview, pl.DataFrame], Verdict]
-    """Two-sided, as PDs that are too high need a new level too."""
+    level_tests: Callable[[ChampionReview], list[LevelTest]]
+    slope_tests: Callable[[ChampionReview], list[SlopeTest]]
     may_lower: Callable[[ChampionReview, pl.DataFrame], bool]
     """Whether the rows are evidence enough for lower PDs."""
     gates: Callable[[ChampionReview, pl.DataFrame], list[Gate]]
@@ -36,7 +37,15 @@ class Monitor:
 
 MONITORS = {
     OBLIGORS: Monitor(
-        obligor_findings, "ranking", ranking_test, jeffreys_test, has_enough_defaults, obligor_gates
+        obligor_findings,
+        "ranking",
+        ranking_test,
+        sequential_tests,
+        slope_tests,
+        has_enough_defaults,
+        obligor_gates,
     ),
-    RATE: Monitor(rate_findings, "fit", fit_test, bias_test, lambda *_: True, rate_gates),
+    RATE: Monitor(
+        rate_findings, "fit", fit_test, bias_tests, lambda _: [], lambda *_: True, rate_gates
+    ),
 }

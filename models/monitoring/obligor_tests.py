@@ -7,12 +7,19 @@ from scipy import special
 from ..assessment.validation.book import SCORE, Findings, arrays
 from ..assessment.validation.suite import run_suite
 from ..data.columns import numbers
+from ..statistics.cycle import EXCUSED_DEFAULTS, sensitivity
 from ..statistics.discrimination import Ranking
-from ..statistics.grades import jeffreys
+from ..statistics.grades import jeffreys, one_factor_binomial
 from ..statistics.paired import auc_difference
+from ..statistics.slope import within_slope
 from ..statistics.verdict import Verdict
 from ..stored import Floats
-from .review import CHALLENGER, ChampionReview, Gate
+from .level import current_slope
+from .review import CHALLENGER, ChampionReview, Gate, SlopeTest
+from .sequential import PLANNED_YEARS
+
+_LEAST_SLOPE = 0.1
+"""Below this the ranking is gone, which no calibration mends."""
 
 
 def obligor_findings(review: ChampionReview) -> Findings:
@@ -24,9 +31,16 @@ def has_enough_defaults(review: ChampionReview, rows: pl.DataFrame) -> bool:
     return float(y @ weight) / review.book.effect(rows) >= review.study.recalibration.min_defaults
 
 
+def _over_the_years(review: ChampionReview, test: Verdict) -> Verdict:
+    """Allow for the looks of five years, at both windows. Looks that share rows count once."""
+    looks = max(12 * PLANNED_YEARS / review.study.recalibration.recent_months, PLANNED_YEARS)
+    return test.among(looks + PLANNED_YEARS, review.study.thresholds)
+
+
 def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, str]:
     settings = review.study.recalibration
     test, fall = review.auc_against_development(rows, SCORE)
+    test = _over_the_years(review, test)
     if not has_enough_defaults(review, rows):
         return test, f"there are under {settings.min_defaults:g} defaults"
     if fall < settings.min_auc_drop:
@@ -34,13 +48,36 @@ def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, s
     return test, ""
 
 
-def jeffreys_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
-    y, pd, weight = arrays(rows)
-    weight, limits = weight / review.book.effect(rows), review.study.thresholds
-    rate, mean_pd = (float(np.average(values, weights=weight)) for values in (y, pd))
-    one_sided = jeffreys("", weight.sum(), float(y @ weight), mean_pd, limits).p_value or 0
-    note = f"mean PD {mean_pd:.2%}, default rate {rate:.2%}"
-    return Verdict.of("Jeffreys, two-sided", rate, 2 * min(one_sided, 1 - one_sided), limits, note)
+def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
+    """Two-sided. Its variance includes the development's and, in the long run, the cycle's."""
+    name, book, (y, score, weight) = "Calibration slope", review.book, arrays(rows, SCORE)
+    if not has_enough_defaults(review, rows):
+        return SlopeTest(Verdict.skipped(name, "there are too few defaults"), rows)
+    weight, period = weight / book.effect(rows), book.periods(rows)
+    slope, variance = within_slope(y, special.logit(score.clip(1e-5, 1 - 1e-5)), weight, period)
+    if np.isnan(slope):
+        return SlopeTest(Verdict.skipped(name, "the rows do not determine it"), rows)
+    cycle, current = review.basis.cycle, current_slope(review.champion)
+    if cycle.fitted_on:
+        variance *= 1 + float(y @ weight) / max(cycle.fitted_on.defaults, EXCUSED_DEFAULTS)
+    if review.basis.long_run:
+        # A bad year flattens the log-odds: by this share for each unit that the threshold rises.
+        typical = float(np.average(score, weights=weight * y))
+        flattening = float(sensitivity(typical) + special.ndtri(typical)) * current
+        variance += flattening**2 * cycle.correlation * cycle.share(np.bincount(period, weight))
+    z, note = (
+        (slope - current) / np.sqrt(variance),
+        f"slope {slope / current:.2f}, where 1 is right",
+    )
+    test = Verdict.of(name, z, 2 * special.ndtr(-abs(z)), review.study.thresholds, note)
+    test = _over_the_years(review, test)
+    large = abs(slope / current - 1) >= review.study.recalibration.min_slope_change
+    moved = test.status == "red" and large and slope >= _LEAST_SLOPE
+    return SlopeTest(test, rows, slope if moved else None)
+
+
+def slope_tests(review: ChampionReview) -> list[SlopeTest]:
+    return [_slope_test(review, rows) for rows in review.windows]
 
 
 def _ranks_better(review: ChampionReview, rows: pl.DataFrame, weight: Floats) -> Gate:
@@ -66,6 +103,11 @@ def _ranks_as_developed(review: ChampionReview, rows: pl.DataFrame) -> Gate:
 def obligor_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:
     y, pd, weight = arrays(rows, CHALLENGER)
     mean_pd, weight = float(np.average(pd, weights=weight)), weight / review.book.effect(rows)
-    level = jeffreys("", weight.sum(), float(y @ weight), mean_pd, review.study.thresholds)
+    counts = (weight.sum(), float(y @ weight), mean_pd, review.study.thresholds)
+    cycle = review.basis.cycle
+    correlations = cycle.pooled(np.bincount(review.book.periods(rows), weight), mean_pd)
+    level = review.basis.suited(
+        jeffreys("", *counts), one_factor_binomial("", *counts, correlations, cycle.chances)
+    )
     prudent = Gate("Its PDs are not too low", level.status != "red", f"p = {level.p_value:.2g}")
     return [_ranks_better(review, rows, weight), prudent, _ranks_as_developed(review, rows)]

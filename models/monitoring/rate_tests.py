@@ -15,7 +15,7 @@ from ..families.rate.rate_predictor import MISSING
 from ..model.outcome_kinds import NAIVE, RATE
 from ..statistics.accuracy import rmse
 from ..statistics.verdict import Verdict
-from .review import CHALLENGER, ChampionReview, Gate
+from .review import CHALLENGER, ChampionReview, Gate, LevelTest, too_low
 
 _FEWEST_PERIODS = 4
 _CHAMPION = "Champion"
@@ -37,6 +37,13 @@ def bias_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
         f"{-100 * special.ndtri(limits.red_p / 2) * error:.2f} points"
     )
     return Verdict.of(name, z, 2 * float(special.ndtr(-abs(z))), limits, note)
+
+
+def bias_tests(review: ChampionReview) -> list[LevelTest]:
+    return [
+        LevelTest(bias_test(review, rows), review.book.span(rows), too_low(rows), rows)
+        for rows in review.windows
+    ]
 
 
 def shape_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:

@@ -7,6 +7,7 @@ from typing import Literal
 from ..assessment.validation.book import Findings
 from .decision import Decision
 from .review import ChampionReview, exclusions
+from .sequential import time_to_see
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ def champion_status(
         said.append(f"The champion needs a review, as these tests are red: {'; '.join(red)}.")
     if decision.action == "keep" and amber:
         said.append(f"These tests are amber: {'; '.join(amber)}.")
+    if decision.action == "keep" and review.kind.has_obligors and not review.new.is_empty():
+        said += time_to_see(review)
     lost = review.lost(day)
     if not lost.is_empty():
         said.append(f"The decision says nothing of {review.book.span(lost)} ({exclusions(lost)}).")

@@ -11,7 +11,9 @@ import polars as pl
 from ...conf.errors import InputError, RunError
 from ...conf.specification import Specification
 from ...conf.study import Study
-from ..assessment.validation.book import GRADE, PD, SCORE, Book, arrays
+from ..assessment.validation.book import GRADE, PD, SCORE, Book, StatedLevel, arrays, stated_level
+from ..assessment.validation.cycle import Basis, default_history
+from ..assessment.validation.ranking_tests import auc_against_development
 from ..data.arrears import NO_LATER_RECORD
 from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, WEIGHT, Y, exclude, where
 from ..data.outcomes import OUTCOME_MISSING, WITHIN_GAP
@@ -24,7 +26,6 @@ from ..model.model import Model
 from ..model.outcome_kinds import Kind, kind_of
 from ..model.reference import Reference
 from ..statistics.discrimination import Ranking
-from ..statistics.grades import auc_test
 from ..statistics.verdict import Verdict
 
 RECALIBRATION = "recalibration"
@@ -69,7 +70,19 @@ def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
     return Notice(text, "amber")
 
 
-def _book(champion: Model, sample: Sample, kind: Kind) -> Book:
+def _level(study: Study, spec: Specification, champion: Model) -> tuple[StatedLevel, str]:
+    """Whether the champion is to follow the cycle, and the key that would say so if none does."""
+    if study.recalibration.level != "auto":
+        return study.recalibration.level, ""
+    if spec.calibration.central_tendency and champion.level == "pooled":
+        return "long_run", ""
+    if stated := stated_level(champion):
+        return stated, ""
+    return "long_run" if champion.horizon_months > 12 else "point_in_time", "recalibration.level"
+
+
+def _book(study: Study, spec: Specification, champion: Model, sample: Sample) -> Book:
+    kind = kind_of(study)
     usable = pl.col(EXCLUDED).is_null()
     rows = where(
         sample.rows, usable | pl.col(EXCLUDED).is_in(_UNTESTED if kind.has_obligors else [])
@@ -87,7 +100,13 @@ def _book(champion: Model, sample: Sample, kind: Kind) -> Book:
         pl.Series(UNFLOORED, calibrated(raw, developed, 0)),
         pl.Series(GRADE, champion.scale.position(pd)),
     )
-    return Book(rows, champion.scale.grades, sample.horizon, sample.inputs.frequency)
+    return Book(
+        rows,
+        champion.scale.grades,
+        sample.horizon,
+        sample.inputs.frequency,
+        *_level(study, spec, champion),
+    )
 
 
 def _without_doubtful(sample: Sample, book: Book) -> tuple[Sample, Book]:
@@ -112,6 +131,30 @@ class Gate:
 
 
 @dataclass(frozen=True, eq=False)
+class LevelTest:
+    test: Verdict
+    """Two-sided, as PDs that are too high need a new level too."""
+    span: str
+    """The periods tested."""
+    too_low: bool
+    rows: pl.DataFrame
+    """Those that would set a point-in-time level."""
+
+
+@dataclass(frozen=True, eq=False)
+class SlopeTest:
+    test: Verdict
+    rows: pl.DataFrame
+    slope: float | None = None
+    """On the developed log-odds, if it has moved significantly and far enough to matter."""
+
+
+def too_low(rows: pl.DataFrame) -> bool:
+    y, pd, weight = arrays(rows)
+    return bool((y - pd) @ weight > 0)
+
+
+@dataclass(frozen=True, eq=False)
 class ChampionReview:
     study: Study
     spec: Specification
@@ -132,16 +175,31 @@ class ChampionReview:
                 "new to it. Run `obligor develop` on this study and promote the new version."
             )
         seen = sample.as_of(day)
-        book = _book(champion, seen, kind_of(study))
+        book = _book(study, spec, champion, seen)
         return cls(study, spec, champion, champion.as_of, *_without_doubtful(seen, book))
 
     @property
     def kind(self) -> Kind:
         return kind_of(self.study)
 
-    @property
+    @cached_property
+    def old(self) -> pl.DataFrame:
+        """The rows whose outcome was known when the champion was fitted."""
+        return where(self.book.matured, known_by(self.fitted_until))
+
+    @cached_property
     def reference(self) -> Reference:
-        return self.champion.reference or Reference()
+        """With the default history of the old rows, where the champion's file holds none."""
+        reference = self.champion.reference or Reference()
+        # A file of recent rows alone says nothing of the history that the champion was fitted to.
+        fitted_rows = sum(reference.grades)
+        if reference.history or not 0 < fitted_rows <= 2 * self.old[WEIGHT].sum():
+            return reference
+        return reference.model_copy(update={"history": default_history(self.book, self.old)})
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis.of(self.book, self.reference, self.study.thresholds)
 
     @cached_property
     def new(self) -> pl.DataFrame:
@@ -169,11 +227,6 @@ class ChampionReview:
     def auc_against_development(self, rows: pl.DataFrame, column: str) -> tuple[Verdict, float]:
         """The test of a column's ranking against the champion's first, and the AUC it has lost."""
         ranking, reference = Ranking.of(*arrays(rows, column)), self.reference
-        test = auc_test(
-            ranking,
-            reference.auc,
-            self.study.thresholds,
-            effect=self.book.effect(rows),
-            initial_variance=reference.auc_variance,
-        )
+        limits = self.study.thresholds
+        test = auc_against_development(self.book, rows, ranking, reference, self.basis, limits)
         return test, 0.0 if test.p_value is None else (reference.auc or 0) - ranking.auc

@@ -68,7 +68,9 @@ def cross_validate(
         metrics |= {"auc": auc, "gini": 2 * auc - 1}
         metrics["ks"] = float(np.mean([ranking.ks for ranking in rankings]))
         metrics = {key: value for key, value in metrics.items() if not key.startswith("auc_")}
-        metrics |= auc_interval(auc, sum(r.variance for r in rankings) / len(rankings) ** 2)
+        effects = [part.effect(model) for model, part in fits]
+        variance = float(np.dot([ranking.variance for ranking in rankings], effects))
+        metrics |= auc_interval(auc, variance / len(rankings) ** 2)
         y, _, weight = pooled.arrays
         flagged = [part.pd >= (m.cutoff or 0) for m, part in zip(models, parts, strict=True)]
         metrics |= Ranking.of(y, np.concatenate(flagged).astype(float), weight).confusion(1)

@@ -1,7 +1,8 @@
 """How well PDs match default rates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import optimize, special
@@ -11,6 +12,10 @@ from ..stored import Floats
 from .discrimination import Ranking
 from .quantiles import Sorted
 from .verdict import Verdict
+
+FEWEST_EXPECTED = 3
+"""Hosmer-Lemeshow is red far too often on groups that expect fewer defaults."""
+_BANDS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +34,40 @@ class Groups:
 
     @classmethod
     def by_quantile(cls, y: Floats, pd: Floats, weight: Floats, count: int = 10) -> Self:
-        """Up to `count` groups of about equal weight. Equal PDs stay together."""
-        tops = np.unique(Sorted(pd, weight).quantiles(np.arange(1, count + 1) / count))
-        return cls.by(np.minimum(np.searchsorted(tops, pd), len(tops) - 1), y, pd, weight)
+        return cls.by(_quantile_groups(pd, weight, count), y, pd, weight)
+
+    @classmethod
+    def crossed(cls, lines: np.ndarray, columns: np.ndarray, size: int, *arrays: Floats) -> Self:
+        """A table of groups, with `size` columns, from the outcomes, PDs and weights."""
+        y, pd, weight = arrays
+        flat = cls.by(lines * size + columns, y, pd, weight, (int(lines.max()) + 1) * size)
+        return cls(*(counts.reshape(-1, size) for counts in vars(flat).values()))
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(*(counts[index] for counts in vars(self).values()))
+
+    def total(self, axis: int) -> Self:
+        return type(self)(*(counts.sum(axis=axis) for counts in vars(self).values()))
+
+    @property
+    def pd(self) -> Floats:
+        """0 in an empty group."""
+        return self.expected / np.where(self.rows > 0, self.rows, 1)
+
+    def expecting(self, fewest: float) -> Self:
+        """Neighbours merged until each group expects so many defaults, if all together do."""
+        starts, so_far = [0], 0.0
+        for at, expected in enumerate(self.expected):
+            so_far += expected
+            if so_far >= fewest and self.expected[at + 1 :].sum() >= fewest:
+                starts, so_far = [*starts, at + 1], 0.0
+        return type(self)(*(np.add.reduceat(counts, starts) for counts in vars(self).values()))
+
+
+def _quantile_groups(pd: Floats, weight: Floats, count: int) -> np.ndarray:
+    """Each row's group, of up to `count` with about equal weight. Equal PDs stay together."""
+    tops = np.unique(Sorted(pd, weight).quantiles(np.arange(1, count + 1) / count))
+    return np.minimum(np.searchsorted(tops, pd), len(tops) - 1)
 
 
 def rate_interval(defaults: Floats, rows: Floats) -> tuple[Floats, Floats]:
@@ -59,12 +95,55 @@ def hosmer_lemeshow(
     y: Floats, pd: Floats, weight: Floats, limits: Thresholds, *, fitted: bool, count: int = 10
 ) -> Verdict:
     """Chi-squared over PD deciles: G - 2 degrees of freedom on the fitting rows, else G."""
-    name = "Hosmer-Lemeshow"
     groups = Groups.by_quantile(y, pd, weight, count)
     freedom = len(groups.rows) - (2 if fitted else 0)
+    return goodness_of_fit("Hosmer-Lemeshow", groups, freedom, limits)
+
+
+def _moved_to_the_defaults(cells: Groups, correlation: float) -> Floats:
+    """The defaults expected in each cell, given the factor that meets its period's total."""
+    threshold = special.ndtri(np.clip(cells.pd, 1e-9, 1 - 1e-9)) / np.sqrt(1 - correlation)
+    defaults, shift = cells.defaults.sum(axis=1, keepdims=True), np.zeros((len(cells.rows), 1))
+    for step in 8 / 2.0 ** np.arange(24):
+        expected = (cells.rows * special.ndtr(threshold + shift)).sum(axis=1, keepdims=True)
+        shift += np.where(expected < defaults, step, -step)
+    return cells.rows * special.ndtr(threshold + shift)
+
+
+def shape_test(
+    y: Floats,
+    pd: Floats,
+    weight: Floats,
+    period: np.ndarray,
+    correlations: Iterable[float],
+    limits: Thresholds,
+) -> Verdict:
+    """Hosmer-Lemeshow after each period's PDs are moved, as a factor would, to its default rate.
+
+    The correlation sets how far apart they then lie, and the one that fits best is taken.
+    """
+    name = "Hosmer-Lemeshow apart from the level"
+    if not y.any():
+        return Verdict.skipped(name, "there are no defaults")
+    # A decile's PDs do not all move alike, so they are moved in bands of their threshold.
+    band = (special.ndtri(np.clip(pd, 1e-9, 1 - 1e-9)) + 6) * _BANDS / 12
+    column = _quantile_groups(pd, weight, 10) * _BANDS + band.astype(int)
+    cells = Groups.crossed(period, column, 10 * _BANDS, y, pd, weight)
+    used = np.flatnonzero(cells.rows.any(axis=0))
+    cells, tests = cells[:, used], []
+    for correlation in correlations:
+        counts = (cells.rows, cells.defaults, _moved_to_the_defaults(cells, correlation))
+        deciles = Groups(*(np.bincount(used // _BANDS, each.sum(axis=0)) for each in counts))
+        groups = deciles.expecting(FEWEST_EXPECTED)
+        tests.append(goodness_of_fit(name, groups, len(groups.rows) - 1, limits))
+    return max(tests, key=lambda test: test.p_value or 0)
+
+
+def goodness_of_fit(name: str, groups: Groups, freedom: int, limits: Thresholds) -> Verdict:
+    """Pearson's chi-squared of the groups' defaults against those expected."""
     variance = groups.expected * (1 - groups.expected / groups.rows)
     if freedom < 1:
-        return Verdict.skipped(name, "there are fewer than three distinct PD groups")
+        return Verdict.skipped(name, "there are too few distinct PD groups")
     if (variance <= 0).any():
         return Verdict.skipped(name, "a group's PD is exactly 0 or 1")
     statistic = float(((groups.defaults - groups.expected) ** 2 / variance).sum())

@@ -37,7 +37,9 @@ class Correlation:
     log_likelihood: float
 
 
-def conditional_pd(pd: Floats | float, correlation: float, factor: Floats | float) -> Floats:
+def conditional_pd(
+    pd: Floats | float, correlation: Floats | float, factor: Floats | float
+) -> Floats:
     """The default rate in a period whose factor is known. A negative factor is a bad period."""
     shifted = special.ndtri(pd) - np.sqrt(correlation) * factor
     return special.ndtr(shifted / np.sqrt(1 - correlation))
@@ -49,7 +51,7 @@ def variance_inflation(count: int, autocorrelation: float) -> float:
     return float(1 + 2 * ((1 - lags / count) * autocorrelation**lags).sum())
 
 
-def probit_terms(index: Floats, rows: Floats, defaults: Floats) -> tuple[Floats, Floats, Floats]:
+def _probit_terms(index: Floats, rows: Floats, defaults: Floats) -> tuple[Floats, Floats, Floats]:
     """The binomial log-likelihood at the rate Phi(index), its slope, and minus its curvature."""
     low, high = special.log_ndtr(index), special.log_ndtr(-index)
     density, others = -(index**2 + np.log(2 * np.pi)) / 2, rows - defaults
@@ -73,14 +75,14 @@ def _integrate(index: Floats, sigma: float, rows: Floats, defaults: Floats) -> _
     """Gauss-Hermite around each period's likeliest factor, as a large book's peak is narrow."""
     mode, precision = np.zeros(len(rows)), np.ones(len(rows))
     for _ in range(50):
-        _, slope, curvature = probit_terms(index - sigma * mode[:, None], rows, defaults)
+        _, slope, curvature = _probit_terms(index - sigma * mode[:, None], rows, defaults)
         precision = 1 + sigma**2 * curvature.sum(axis=1)
         step = (-sigma * slope.sum(axis=1) - mode) / precision
         mode += step
         if np.abs(step * np.sqrt(precision)).max() < 1e-2:
             break
     z = mode + _NODES[:, None] / np.sqrt(precision)
-    level, slope, curvature = probit_terms(index - sigma * z[..., None], rows, defaults)
+    level, slope, curvature = _probit_terms(index - sigma * z[..., None], rows, defaults)
     joint = level.sum(axis=2) - z**2 / 2 + _LOG_WEIGHTS[:, None] - np.log(precision) / 2
     peak = joint.max(axis=0)
     weight = np.exp(joint - peak)
@@ -105,7 +107,7 @@ def _persistence(fit: _Integral, lag: int) -> tuple[float, float, float]:
         return 0.0, 0.0, MOST_PERSISTENCE
     scale = fit.mean @ fit.mean / known.sum()
     raw = float(np.clip(fit.mean[lag:] @ fit.mean[:-lag] / pairs.sum() / scale, -1, 1))
-    value = raw + (1 + 3 * raw) * lag / (known > 1e-9).sum()
+    value = np.clip(raw + (1 + 3 * raw) * lag / (known > 1e-9).sum(), 0, MOST_PERSISTENCE)
     margin = Z95 * np.sqrt(lag / pairs.sum())
     ends = np.clip([value, value - margin, value + margin], 0, MOST_PERSISTENCE)
     return float(ends[0]), float(ends[1]), float(ends[2])
@@ -128,7 +130,7 @@ def estimate_correlation(
 
     >>> estimate = estimate_correlation(np.full(6, 1000), np.array([8, 31, 12, 45, 9, 15]))
     >>> round(estimate.value, 2)
-    0.05
+    0.06
     """
     rows, defaults = (np.asarray(n, float).reshape(len(n), -1) for n in (rows, defaults))
     totals = rows.sum(axis=0)
@@ -181,3 +183,17 @@ def estimate_correlation(
     ways -= special.gammaln(rows - defaults + 1)
     likelihood = fit.value + float(ways.sum())
     return Correlation(value, lower, upper, *lasting, fit.mean, rates, likelihood)
+
+
+def moment_correlation(rows: Floats, defaults: Floats) -> float:
+    """Of one grade: the correlation at which two obligors default together as often as seen."""
+    single = float(np.mean(defaults / rows))
+    joint = float(np.mean(defaults * (defaults - 1) / (rows * (rows - 1))))
+    if joint <= single**2 or joint >= single:
+        return float(0 < single <= joint < 1)
+
+    def excess(rho: float) -> float:
+        slant = np.sqrt((1 - rho) / (1 + rho))
+        return single - 2 * float(special.owens_t(special.ndtri(single), slant)) - joint
+
+    return float(optimize.brentq(excess, -0.5, 1))  # pyright: ignore[reportArgumentType]

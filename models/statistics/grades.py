@@ -7,6 +7,7 @@ from scipy import optimize, special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
+from .correlation import conditional_pd
 from .discrimination import Ranking
 from .verdict import Verdict
 
@@ -31,28 +32,67 @@ def binomial(name: str, rows: float, defaults: float, pd: float, limits: Thresho
     return Verdict.of(name, defaults / rows, float(p_value), limits)
 
 
-def one_factor_cdf(defaults: float, rows: float, pd: float, correlation: float) -> float:
-    """The chance of at most this many defaults among obligors that share one normal factor."""
+def _conditional(pd: float, correlation: Floats | float) -> Floats:
+    """The default rate at each correlation and each point of the factor's grid."""
+    return conditional_pd(pd, np.atleast_1d(correlation)[:, None], _FACTOR)
+
+
+def _at_most(defaults: float, rows: float, rates: Floats, chances: Floats | None) -> float:
     if defaults >= rows:
         return 1.0
-    threshold = (special.ndtri(pd) - np.sqrt(correlation) * _FACTOR) / np.sqrt(1 - correlation)
-    return float(
-        special.betainc(rows - defaults, defaults + 1, special.ndtr(-threshold)) @ _DENSITY
-    )
+    # Most of the grid lies so far from these defaults that its chance is 0 or 1.
+    gap = defaults - rows * rates
+    near, each = np.abs(gap) < 8 * np.sqrt(rows * rates) + 15, (gap > 0).astype(float)
+    each[near] = special.betainc(rows - defaults, defaults + 1, 1 - rates[near])
+    return min(float(np.average(each @ _DENSITY, weights=chances)), 1.0)
 
 
-def one_factor_interval(rows: float, pd: float, correlation: float) -> tuple[float, float]:
+def one_factor_cdf(
+    defaults: float,
+    rows: float,
+    pd: float,
+    correlation: Floats | float,
+    chances: Floats | None = None,
+) -> float:
+    """The chance of at most this many defaults among obligors that share one normal factor.
+
+    Of several correlations, each holds with its chance.
+    """
+    return _at_most(defaults, rows, _conditional(pd, correlation), chances)
+
+
+def one_factor_binomial(
+    name: str,
+    rows: float,
+    defaults: float,
+    pd: float,
+    limits: Thresholds,
+    correlation: Floats | float,
+    chances: Floats | None = None,
+) -> Verdict:
+    """The chance of at least this many defaults among obligors that share one normal factor."""
+    if not rows or not defaults:
+        return binomial(name, rows, defaults, pd, limits)
+    each = special.betainc(defaults, rows - defaults + 1, _conditional(pd, correlation)) @ _DENSITY
+    p_value = min(float(np.average(each, weights=chances)), 1.0)
+    return Verdict.of(name, defaults / rows, p_value, limits)
+
+
+def one_factor_interval(
+    rows: float, pd: float, correlation: Floats | float, chances: Floats | None = None
+) -> tuple[float, float]:
     """The default rates within which 95% of periods fall if the PD is right."""
+    rates = _conditional(pd, correlation)
 
     def quantile(share: float) -> float:
         low, high = 0, int(np.ceil(rows))
-        while low < high:
+        while high - low > high / 2000:
             middle = (low + high) // 2
-            if one_factor_cdf(middle, rows, pd, correlation) >= share:
+            if _at_most(middle, rows, rates, chances) >= share:
                 high = middle
             else:
                 low = middle + 1
-        return min(low / rows, 1.0)
+        return min(high / rows, 1.0)
 
     return quantile(0.025), quantile(0.975)
 
@@ -82,7 +122,7 @@ def auc_test(
 ) -> Verdict:
     """S = (initial AUC - AUC) / s, with DeLong's s. A small p says that the AUC has fallen.
 
-    The initial AUC is taken as fixed, unless its variance is given.
+    `initial_variance` is added to s^2: that of the initial AUC, and what a cycle adds to both.
     """
     name = "AUC against development"
     if initial is None:
@@ -95,6 +135,17 @@ def auc_test(
         return Verdict.skipped(name, f"the AUC has no variance: {note}")
     statistic = (initial - ranking.auc) / deviation
     return Verdict.of(name, statistic, float(special.ndtr(-statistic)), limits, note)
+
+
+def auc_swing(rows: Floats, pd: Floats, correlation: float) -> float:
+    """How far the AUC of right PDs moves with one deviation of the factor. Best grade first."""
+    rankings = [
+        Ranking(np.arange(len(rows), dtype=float), rows * rate, rows * (1 - rate))
+        for rate in (conditional_pd(pd, correlation, factor) for factor in (-1, 1))
+    ]
+    if not all(ranking.has_both_classes for ranking in rankings):
+        return 0.0
+    return abs(rankings[1].auc - rankings[0].auc) / 2
 
 
 def _variation(counts: Floats) -> float:

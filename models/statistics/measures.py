@@ -20,7 +20,7 @@ def measure(
     fitted: bool = False,
     effect: float = 1.0,
 ) -> Metrics:
-    """`effect` is the number of rows that Hosmer-Lemeshow counts as one: see `design_effect`."""
+    """`effect` is the number of rows that tests and intervals count as one: see `design_effect`."""
     ranking = Ranking.of(y, pd, weight)
     metrics = {
         "rows": float(weight.sum()),
@@ -32,7 +32,7 @@ def measure(
     }
     if ranking.has_both_classes:
         metrics |= {"auc": ranking.auc, "gini": 2 * ranking.auc - 1, "ks": ranking.ks}
-        metrics |= auc_interval(ranking.auc, ranking.variance)
+        metrics |= auc_interval(ranking.auc, ranking.variance * effect)
     test = hosmer_lemeshow(y, pd, weight / effect, Thresholds(), fitted=fitted)
     if test.statistic is not None and test.p_value is not None:
         metrics |= {"hosmer_lemeshow": test.statistic, "hosmer_lemeshow_p": test.p_value}

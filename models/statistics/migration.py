@@ -116,6 +116,14 @@ class Migration:
         return np.where((start == end) | ~np.isfinite(z), np.nan, z)
 
     @property
+    def explained_by_size(self) -> np.ndarray:
+        """The cells that exceed their nearer neighbour no more than their grade exceeds its."""
+        start, end = np.indices(self.moves.shape)
+        beside, size = end + np.sign(start - end), self.moves.sum(axis=0)
+        nearer = self.moves[start, beside]
+        return (self.moves > nearer) & (self.moves * size[beside] <= nearer * size[end])
+
+    @property
     def p_values(self) -> Floats:
         """Small where a longer move is more common than the shorter one beside it."""
         return special.ndtr(self.z)

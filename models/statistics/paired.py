@@ -17,10 +17,12 @@ def _placements(y: Floats, score: Floats, weight: Floats) -> Floats:
     return np.where(y == 1, below[position], above[position])
 
 
-def auc_difference(y: Floats, first: Floats, second: Floats, weight: Floats) -> tuple[float, float]:
+def auc_difference(
+    y: Floats, first: Floats, second: Floats, weight: Floats, effect: float = 1.0
+) -> tuple[float, float]:
     """The first score's AUC less the second's, and DeLong's standard error of that difference.
 
-    Both are NaN with fewer than two rows of either class.
+    `effect` rows count as one. Both are NaN with fewer than two rows of either class.
     """
     classes = (weight * y, weight * (1 - y))
     if min(w.sum() for w in classes) < 2:
@@ -28,7 +30,7 @@ def auc_difference(y: Floats, first: Floats, second: Floats, weight: Floats) -> 
     gap = _placements(y, first, weight) - _placements(y, second, weight)
     difference = float(np.average(gap, weights=classes[0]))
     variance = sum(w @ (gap - difference) ** 2 / (w.sum() - 1) / w.sum() for w in classes)
-    return difference, float(np.sqrt(variance))
+    return difference, float(np.sqrt(variance * effect))
 
 
 def _against(verdict: Verdict, is_worse: bool) -> Verdict:

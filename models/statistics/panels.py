@@ -35,15 +35,18 @@ def roc_panel(samples: Samples) -> Panel:
     )
 
 
-def calibration_panel(samples: Samples) -> Panel:
-    """Default rate against mean PD by decile, on log axes so that PDs under 1% can be read."""
+def calibration_panel(samples: Samples, effects: Mapping[str, float] | None = None) -> Panel:
+    """Default rate against mean PD by decile, on log axes so that PDs under 1% can be read.
+
+    `effects` says how many of a sample's rows its intervals count as one.
+    """
     series, reach = [], []
     for label, arrays in samples.items():
         groups = Groups.by_quantile(*arrays)
         pd, rate = groups.expected / groups.rows, groups.defaults / groups.rows
-        series.append(
-            Series("points", pd, rate, label, *rate_interval(groups.defaults, groups.rows))
-        )
+        effect = (effects or {}).get(label, 1.0)
+        interval = rate_interval(groups.defaults / effect, groups.rows / effect)
+        series.append(Series("points", pd, rate, label, *interval))
         reach += [pd.min(), pd.max()]
     ends = [max(min(reach), 1e-6), max(reach)]
     return Panel(

@@ -1,5 +1,6 @@
 """The population stability index, against a distribution small enough for a model file."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -15,6 +16,7 @@ from .verdict import Verdict
 
 _BINS = 10
 _RARE = 0.01
+_FEWEST_ROWS = 200
 
 
 def _counts(
@@ -38,6 +40,8 @@ class Distribution(Stored):
     cuts: list[float] = []
     categories: list[str] | None = None
     counts: list[Annotated[float, Field(ge=0)]]
+    usual_psi: float = Field(default=0, ge=0)
+    """The highest PSI of one development period against them all."""
 
     def check(self) -> None:
         bins = len(self.cuts if self.categories is None else self.categories) + 2
@@ -65,6 +69,13 @@ class Distribution(Stored):
     def count(self, values: pl.Series, weight: Floats) -> Floats:
         """Other rows in the same bins."""
         return _counts(values, weight, self.cuts, self.categories)
+
+    def over(self, periods: Iterable[tuple[pl.Series, Floats]]) -> Self:
+        """With the PSI that these periods' values reach, other than by being few or missing."""
+        whole = np.array(self.counts[:-1])
+        counts = [self.count(*period)[:-1] for period in periods]
+        reached = [psi(whole, own) for own in counts if own.sum() >= _FEWEST_ROWS]
+        return self.model_copy(update={"usual_psi": max(reached, default=0.0)})
 
 
 def psi(before: Floats, now: Floats) -> float:

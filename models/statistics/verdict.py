@@ -1,7 +1,7 @@
 """The one record that every statistical test returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import polars as pl
@@ -9,7 +9,7 @@ import polars as pl
 from ...conf.thresholds import Thresholds
 from ..exhibits import Table
 
-Status = Literal["green", "amber", "red", "not evaluated"]
+Status = Literal["green", "amber", "red", "for information", "not evaluated"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,16 @@ class Verdict:
     @classmethod
     def skipped(cls, name: str, reason: str) -> Self:
         return cls(name, None, None, "not evaluated", reason)
+
+    def for_information(self) -> Self:
+        """Without its colour, where another test suits the model better."""
+        return self if self.status == "not evaluated" else replace(self, status="for information")
+
+    def among(self, count: float, limits: Thresholds) -> Self:
+        """As one of so many tests, of which any would have been reported (Bonferroni)."""
+        if self.p_value is None or self.statistic is None:
+            return self
+        return self.of(self.name, self.statistic, min(self.p_value * count, 1), limits, self.reason)
 
 
 def verdict_table(title: str, verdicts: Iterable[Verdict], note: str = "") -> Table:

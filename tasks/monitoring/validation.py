@@ -23,7 +23,7 @@ from ...models.assessment.validation.external import (
     repeated_rows,
 )
 from ...models.assessment.validation.suite import headline, named_metrics, overview, run_suite
-from ...models.data.columns import PERIOD, where
+from ...models.data.columns import PERIOD, WEIGHT, where
 from ...models.data.period_reading import refuse_fiscal_years
 from ...models.exhibits import Notice
 from ...models.model.reference import Reference
@@ -40,7 +40,7 @@ def _read(
 ) -> tuple[Rated, list[Notice]]:
     periods = [layout.time] if layout.time else []
     # The outcome is typed later, by the rule for a flag that no model vouches for.
-    only = [*layout.inputs, layout.outcome]
+    only = [*layout.inputs, *([] if layout.obligors else [layout.outcome])]
     reading = read_with_notes(source, inputs | layout.types, periods, only)
     spelling = reading.periods.spelling(layout.time)
     refuse_fiscal_years(layout.observed_until or "", spelling, "--observed-until")
@@ -72,14 +72,15 @@ def _reference(book: Book, developed: Book | None, layout: Layout) -> tuple[Refe
 
 
 def _scope(book: Book, layout: Layout) -> list[Notice]:
-    tested = book.matured.height
+    tested, rated, what = book.matured.height, book.rows.height, "rows"
+    if book.counted:
+        tested, rated = (round(rows[WEIGHT].sum()) for rows in (book.matured, book.rows))
+        what = "counted obligors"
     ranked = (
         "grades" if layout.grade else "PDs; grades are derived from them, as --grade is not set"
     )
     notices = [
-        Notice(
-            f"{tested:,} of {book.rows.height:,} rows have an outcome. The AUC is of the {ranked}."
-        )
+        Notice(f"{tested:,} of {rated:,} {what} have an outcome. The AUC is of the {ranked}.")
     ]
     if repeats := repeated_rows(book):
         what = "an obligor and period" if book.has_time else "an obligor"

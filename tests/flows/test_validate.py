@@ -80,6 +80,8 @@ def test_without_defaults_ranking_is_not_evaluated(tmp_path, outcome):
         ({}, ["--outcome", "defalt"], "Did you mean 'default'"),
         ({"g": ["A", "B"]}, ["--grade", "g", "--grades", "A,C"], "lacks 'B'"),
         ({"pd": [1.0, None]}, [], "No row is left"),
+        ({"n": [5, 0]}, ["--obligors", "n", "--defaults", "default"], "1 defaults among 0"),
+        ({}, ["--defaults", "default"], "needs both"),
         ({}, ["--out", "pds.csv"], "ends in .html"),
     ],
 )
@@ -88,3 +90,25 @@ def test_bad_input(tmp_path, columns, options, message):
     done = validate(tmp_path, frame, *options)
     assert (done.code, done.out) == (2, "")
     assert message in done.err
+
+
+COUNTED = ["--grade", "grade", "--obligors", "obligors", "--defaults", "defaults"]
+
+
+def test_counts_by_grade_and_year_give_the_tests_of_their_rows(tmp_path):
+    defaults = [1, 7, 15, 0, 3, 9, 4, 12, 21]
+    counts = pl.DataFrame(
+        {"year": np.repeat([2018, 2019, 2020], 3), "grade": ["A", "B", "C"] * 3}
+        | {"pd": [0.002, 0.011, 0.06] * 3, "obligors": [900, 500, 200] * 3, "defaults": defaults}
+    )
+    rows = counts.with_columns(at=pl.int_ranges("obligors")).explode("at")
+    rows = rows.select("year", "grade", "pd", default=pl.col("at") < pl.col("defaults"))
+    options = ["--time", "year", "--philosophy", "ttc"]
+    counted = validate(tmp_path, counts, *COUNTED, *options)
+    listed = validate(tmp_path, rows, "--grade", "grade", *options)
+    assert counted.json["metrics"] == pytest.approx(listed.json["metrics"])
+    assert counted.json["tests"] == [pytest.approx(test) for test in listed.json["tests"]]
+    tests = by_name(counted)
+    assert tests["One-factor binomial, portfolio"]["status"] == "green"
+    assert tests["Jeffreys, portfolio"]["status"] == "for information"
+    assert "taken as 0.12" in " ".join(counted.err.split())

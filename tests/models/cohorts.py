@@ -49,13 +49,17 @@ def rows_of(cohorts, quarterly):
 
 
 def review_of(cohorts, *, quarterly=False, reference=None, calibration="mean", **recalibration):
-    """A champion that gives each cohort its PD, seen when every outcome is known."""
+    """A champion that gives each cohort its PD, seen when every outcome is known.
+
+    Defaults are independent.
+    """
     study = study_of(
         {"model": "logit", "calibration": calibration},
         data={"path": "rows.csv", "id": "id", "time": "t"},
         outcome={"flag": "bad", "observed_until": TODAY.year},
         features=["given"],
         recalibration=recalibration,
+        thresholds={"correlation": 0},
     )
     sample = build_sample(rows_of(cohorts, quarterly), study)
     champion = Model(

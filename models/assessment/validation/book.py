@@ -2,25 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Literal, Self
 
+import numpy as np
 import polars as pl
 
 from ....conf.data import Frequency
 from ...data.columns import PERIOD, Y, numbers, outcome_and_weight, where
 from ...data.overlap import design_effect
-from ...data.periods import period_label
-from ...exhibits import Exhibit
+from ...data.periods import MONTHS, period_label
+from ...exhibits import Exhibit, Notice
 from ...model.model import Model
+from ...statistics.accuracy import Groups
 from ...statistics.measures import Metrics
 from ...statistics.verdict import Verdict
-from ...stored import Floats
+from ...stored import Floats, Integers
 
 PD = "__pd"
 SCORE = "__score"
 """What ranks the rows: unlike the PD, it does not move when a model is recalibrated."""
 GRADE = "__grade"
 """The grade's position, from 0 for the best."""
+StatedLevel = Literal["point_in_time", "long_run"]
+LEVEL_KEY = "calibration.level"
+
+
+def stated_level(model: Model) -> StatedLevel | None:
+    """Whether a model's PDs are meant to follow the cycle; None if nothing says."""
+    if model.level != "pooled":
+        return model.level
+    if model.philosophy == "ttc" or is_anchored(model):
+        return "long_run"
+    return "point_in_time" if model.philosophy else None
+
+
+def is_anchored(model: Model) -> bool:
+    return any(step.purpose.startswith("central tendency") for step in model.calibration)
 
 
 def arrays(rows: pl.DataFrame, column: str = PD) -> tuple[Floats, Floats, Floats]:
@@ -35,13 +52,20 @@ class Book:
     grades: list[str]
     horizon: int
     frequency: Frequency
+    level: StatedLevel | None = None
+    level_key: str = ""
+    """The key or flag that would state the level, where the user has not."""
+    counted: bool = False
+    """Whether each row stands for many obligors, who cannot be followed from period to period."""
 
     @classmethod
     def of(cls, model: Model, rows: pl.DataFrame, pd: Floats) -> Self:
         """Rows with their PDs, graded on a model's scale."""
         rated = {PD: pd, SCORE: pd, GRADE: model.scale.position(pd)}
         rows = rows.with_columns(pl.Series(name, values) for name, values in rated.items())
-        return cls(rows, model.scale.grades, model.horizon_months, model.inputs.frequency)
+        level, frequency = stated_level(model), model.inputs.frequency
+        key = "" if level else LEVEL_KEY
+        return cls(rows, model.scale.grades, model.horizon_months, frequency, level, key)
 
     @property
     def has_time(self) -> bool:
@@ -56,9 +80,34 @@ class Book:
         """The latest period's rows, with or without an outcome."""
         return where(self.rows, pl.col(PERIOD) == pl.max(PERIOD)) if self.has_time else self.rows
 
+    @property
+    def periods_a_year(self) -> int:
+        return 12 // MONTHS[self.frequency]
+
+    @property
+    def overlap(self) -> int:
+        """The periods in an outcome window."""
+        return max(-(-self.horizon // MONTHS[self.frequency]), 1) if self.has_time else 1
+
+    def periods(self, rows: pl.DataFrame) -> Integers:
+        """Each row's period, from 0 for the first of them."""
+        if not self.has_time:
+            return np.zeros(rows.height, int)
+        period = rows[PERIOD].to_numpy().astype(int)
+        return period - period.min()
+
+    def cells(self, rows: pl.DataFrame) -> Groups:
+        """By consecutive period and by grade."""
+        grade = rows[GRADE].to_numpy().astype(int)
+        return Groups.crossed(self.periods(rows), grade, len(self.grades), *arrays(rows))
+
     def effect(self, rows: pl.DataFrame) -> float:
         if not self.has_time:
             return 1.0
+        if self.counted:
+            period = rows[PERIOD].unique().to_numpy().astype(int)
+            shared = 1 - np.abs(period[:, None] - period) / self.overlap
+            return float(shared.clip(0).sum() / len(period))
         return design_effect(rows, numbers(rows, PD), self.horizon, self.frequency)
 
     def span(self, rows: pl.DataFrame) -> str:
@@ -81,7 +130,13 @@ class Findings:
     metrics: Metrics = field(default_factory=dict)
     parts: dict[str, list[Exhibit]] = field(default_factory=dict)
     grades: dict[str, Verdict] = field(default_factory=dict)
-    """Of the details, Jeffreys' test of each grade."""
+    """Whether each grade's PD is too low, allowing for the number of grades."""
+    periods: dict[str, Verdict] = field(default_factory=dict)
+    """The same of each period."""
+    level: list[Notice] = field(default_factory=list)
+    """What the tests of the portfolio's level found, in words."""
+    basis: str = ""
+    """Which tests give the colours, and the cycle that is allowed for."""
 
     @classmethod
     def joined(cls, halves: Sequence[Self]) -> Self:
@@ -92,17 +147,19 @@ class Findings:
             {key: value for each in halves for key, value in each.metrics.items()},
             {key: value for each in halves for key, value in each.parts.items()},
             {key: value for each in halves for key, value in each.grades.items()},
+            {key: value for each in halves for key, value in each.periods.items()},
+            [notice for each in halves for notice in each.level],
         )
 
     def understated(self, status: str) -> list[str]:
-        """The grades whose Jeffreys test has this status."""
+        """The grades whose test of too low a PD has this status."""
         return [f"grade {grade}" for grade, test in self.grades.items() if test.status == status]
 
     def named(self, status: str) -> list[str]:
         """The tests of a status. Some grades are amber by chance, so only red ones count."""
         names = [test.name for test in (*self.verdicts, *self.inputs) if test.status == status]
         if status == "red" and (grades := self.understated(status)):
-            names.append(f"Jeffreys, {', '.join(grades)}")
+            names.append(f"PD too low in {', '.join(grades)}")
         return names
 
     @property

@@ -32,11 +32,12 @@ from ...statistics.stability import Distribution
 from ...values.spellings import spelt_alike
 from ...values.storage import as_floats, as_text
 from ...values.types import ColumnType, as_type, require
-from .book import GRADE, PD, SCORE, Book, arrays
+from .book import GRADE, PD, SCORE, Book, StatedLevel, arrays
 
 _NAME = "__grade_name"
 _MOST_GRADES = 50
 _MERGES_NAMED = 5
+_LEVELS: dict[str | None, StatedLevel] = {"pit": "point_in_time", "ttc": "long_run"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,17 @@ class Layout:
     percent: bool = False
     horizon_months: int = 12
     observed_until: str | None = None
+    obligors: str | None = None
+    defaults: str | None = None
+    """With `obligors`, the counts that stand in for `outcome` and `weight`."""
+    philosophy: str | None = None
+
+    @property
+    def outcome_columns(self) -> dict[str, str | None]:
+        """By the option that names each."""
+        if self.obligors:
+            return {"obligors": self.obligors, "defaults": self.defaults}
+        return {"outcome": self.outcome, "weight": self.weight}
 
     @property
     def types(self) -> dict[str, ColumnType]:
@@ -61,6 +73,8 @@ class Layout:
             (self.id, "text"),
             (self.grade, "text"),
             (self.weight, "number"),
+            (self.obligors, "number"),
+            (self.defaults, "number"),
             (self.pd, "number"),
         ]
         return {name: kind for name, kind in roles if name}
@@ -108,9 +122,48 @@ def _closed(
     return records.close(rows) if records else rows, records
 
 
+def _outcome_and_weight(table: pl.DataFrame, layout: Layout) -> tuple[pl.Series, pl.Series]:
+    """Of counts, the defaults and the obligors."""
+    if layout.obligors and layout.defaults:
+        obligors, defaults = (
+            _within(table[name], 1e15, "A count is finite and not negative.")
+            for name in (layout.obligors, layout.defaults)
+        )
+        if len(wrong := (defaults > obligors).arg_true()):
+            raise InputError(
+                f"Row {wrong[0] + 1} has {defaults[wrong[0]]:g} defaults among "
+                f"{obligors[wrong[0]]:g} obligors. --obligors counts all who were rated at the "
+                "start, those who then defaulted included."
+            )
+        if ((defaults > 0) & (defaults < 1)).any() and not (defaults > 1).any():
+            raise InputError(f"--defaults: '{layout.defaults}' holds rates. Give the counts.")
+        return defaults, obligors
+    weight = pl.Series(np.ones(table.height))
+    if layout.weight:
+        weight = _within(table[layout.weight], 1e300, "A weight is finite and not negative.")
+    return as_type(table[layout.outcome], "boolean").cast(pl.Float64), weight
+
+
+def _by_outcome(counts: pl.DataFrame) -> pl.DataFrame:
+    """Each line of counts as a weighted row of its defaults and one of its other obligors."""
+    usable = pl.col(EXCLUDED).is_null()
+    split, defaults = usable & pl.col(Y).is_not_null(), pl.col(Y)
+    known = counts.filter(split)
+    rows = [
+        known.with_columns(defaults.alias(WEIGHT), pl.lit(1.0).alias(Y)),
+        known.with_columns(pl.col(WEIGHT) - defaults, pl.lit(0.0).alias(Y)),
+        counts.filter(~split).with_columns(pl.lit(None, pl.Float64).alias(Y)),
+    ]
+    filled = pl.concat(rows, how="vertical_relaxed").filter(~usable | (pl.col(WEIGHT) > 0))
+    if filled.is_empty():
+        raise InputError("No row is left to validate: every count of obligors is zero.")
+    return filled
+
+
 def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
-    for key in ("pd", "outcome", "grade", "id", "time", "weight"):
-        if name := getattr(layout, key):
+    named = {"pd": layout.pd, "grade": layout.grade, "id": layout.id, "time": layout.time}
+    for key, name in (named | layout.outcome_columns).items():
+        if name:
             require(table, name, f"--{key}")
     for name in layout.inputs:
         if require(table, name, "--input").dtype.is_temporal() or name.startswith(PREFIX):
@@ -118,15 +171,13 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
     whole = 100 if layout.percent else 1
     hint = "" if layout.percent else " If PDs are in percent, add --percent."
     pd = _within(table[layout.pd], whole, f"A PD lies between 0 and {whole}.{hint}") / whole
-    weight = pl.Series(np.ones(table.height))
-    if layout.weight:
-        weight = _within(table[layout.weight], 1e300, "A weight is finite and not negative.")
+    outcome, weight = _outcome_and_weight(table, layout)
     frequency = _frequency(table, layout)
     keys = Inputs(id=layout.id, time=layout.time, frequency=frequency, columns={}, features={})
     rows = index_rows(table, keys).with_columns(
         pd.alias(PD),
         weight.alias(WEIGHT),
-        as_type(table[layout.outcome], "boolean").cast(pl.Float64).alias(Y),
+        outcome.alias(Y),
         pl.lit(None, pl.String).alias(EXCLUDED),
         *(as_floats(table[name]) for name in layout.inputs if table[name].dtype.is_numeric()),
         *([as_text(table[layout.grade]).alias(_NAME)] if layout.grade else []),
@@ -134,8 +185,13 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
     for column, what in ((PD, "PD"), (_NAME, "grade"), (ID, "id"), (TIME, "time")):
         if column in rows.columns:
             rows = exclude(rows, pl.col(column).is_null(), f"{what} missing")
-    rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
+    if layout.obligors:
+        rows = exclude(rows, pl.col(WEIGHT).is_null(), "number of obligors missing")
+    else:
+        rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
     rows = exclude(rows, pl.col(PD) == 1, "PD of 100%, so already in default")
+    if layout.obligors:
+        rows = _by_outcome(rows)
     rows, records = _closed(rows, layout, frequency)
     # A row without an outcome yet still counts for stability and migration.
     rated = pl.col(EXCLUDED).is_null() | (pl.col(EXCLUDED) == OPEN_WINDOW)
@@ -200,8 +256,10 @@ def books(files: list[Rated], layout: Layout) -> list[Book]:
             for f in files
         ]
     score = pl.col(GRADE if layout.grade else PD).cast(pl.Float64).alias(SCORE)
+    level = _LEVELS.get(layout.philosophy)
+    stated = (level, "" if level else "--philosophy", bool(layout.obligors))
     return [
-        Book(rows.with_columns(score), names, layout.horizon_months, file.frequency)
+        Book(rows.with_columns(score), names, layout.horizon_months, file.frequency, *stated)
         for rows, file in zip(ranked, files, strict=True)
     ]
 

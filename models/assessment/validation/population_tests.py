@@ -1,7 +1,10 @@
 """The half of the validation suite that needs no outcome: stability and migration."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
+from scipy import special
 
 from ....conf.thresholds import Thresholds
 from ...data.columns import ID, OBLIGOR, PERIOD, WEIGHT, Y, numbers, where
@@ -12,6 +15,7 @@ from ...statistics.grades import concentration, concentration_test
 from ...statistics.migration import Migration
 from ...statistics.stability import Distribution, psi_test
 from ...statistics.verdict import Verdict, verdict_table
+from ...stored import Floats
 from .book import GRADE, SCORE, Book, Findings
 
 _NOTABLE_DRIFT = 0.25
@@ -19,14 +23,26 @@ _NOTABLE_DRIFT = 0.25
 
 
 def _psi(
-    name: str, before: Distribution, rows: pl.DataFrame, column: str, limits: Thresholds
+    name: str,
+    before: Distribution,
+    values: pl.Series,
+    weight: Floats,
+    limits: Thresholds,
+    *,
+    cyclical: bool,
 ) -> Verdict:
-    now = before.count(rows[column], numbers(rows, WEIGHT))
+    """`cyclical` values are meant to move with the economy, so only their loss is a finding."""
+    now = before.count(values, weight)
     verdict = psi_test(name, np.array(before.counts), now, limits)
     missing, then = now[-1] / now.sum(), before.counts[-1] / sum(before.counts)
     if verdict.status != "green" and abs(missing - then) >= 0.05:
         note = f"{missing:.0%} missing, against {then:.0%} at development"
         return Verdict(name, verdict.statistic, verdict.p_value, verdict.status, note)
+    if verdict.status in ("amber", "red") and cyclical:
+        return replace(verdict.for_information(), reason="it is meant to move with the cycle")
+    if verdict.status == "amber" and (verdict.statistic or 0) <= before.usual_psi:
+        note = f"periods of the development reached {before.usual_psi:.2f}"
+        return replace(verdict, status="green", reason=note)
     return verdict
 
 
@@ -47,16 +63,20 @@ def _range_tests(rows: pl.DataFrame, reference: Reference) -> list[Verdict]:
 
 def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> Findings:
     rows = book.newest
-    now = np.bincount(rows[GRADE], numbers(rows, WEIGHT), len(book.grades)).astype(float)
+    weight = numbers(rows, WEIGHT)
+    now = np.bincount(rows[GRADE], weight, len(book.grades)).astype(float)
     before, name = np.array(reference.grades), "PSI of the score"
     score = (
-        _psi(name, reference.score, rows, SCORE, limits)
+        _psi(name, reference.score, rows[SCORE], weight, limits, cyclical=bool(reference.cyclical))
         if reference.score
         else Verdict.skipped(name, "the development scores are not known")
     )
     herfindahl = concentration(now, limits)
     verdicts = [score, herfindahl, concentration_test(now, before, limits)]
-    inputs = [_psi(f"PSI of {n}", d, rows, n, limits) for n, d in reference.inputs.items()]
+    inputs = [
+        _psi(f"PSI of {n}", d, rows[n], weight, limits, cyclical=n in reference.cyclical)
+        for n, d in reference.inputs.items()
+    ]
     inputs += _range_tests(rows, reference)
     shares = [
         Series("bars", book.grades, counts / counts.sum(), label)
@@ -85,6 +105,23 @@ def _move_tests(migration: Migration, grades: list[str], limits: Thresholds) -> 
     ]
 
 
+def _summary(name: str, migration: Migration, limits: Thresholds) -> Verdict:
+    """The least p of the moves that neither the grades' sizes nor a common drift explain."""
+    tested = ~np.isnan(migration.z)
+    if not tested.any():
+        return Verdict.skipped(name, "no obligor changed its grade")
+    count, z = int(tested.sum()), migration.z[tested & ~migration.explained_by_size]
+    note = f"the least p of {count} moves, times {count}, apart from moves into a larger grade"
+    if not len(z):
+        return Verdict(name, None, 1.0, "green", note)
+    verdict = Verdict.of(name, z.min(), special.ndtr(z.min()), limits, note).among(count, limits)
+    if verdict.status != "green" and abs(drift := migration.drift) >= _NOTABLE_DRIFT:
+        way = "down" if drift > 0 else "up"
+        note = f"the whole portfolio moved {way}, by {abs(drift):.1f} grades on average"
+        return replace(verdict.for_information(), reason=note)
+    return verdict
+
+
 def migration_findings(book: Book, limits: Thresholds) -> Findings:
     """The latest moves over a year, or over the horizon if that is shorter."""
     name = "Migration z-tests"
@@ -105,15 +142,7 @@ def migration_findings(book: Book, limits: Thresholds) -> Findings:
     if not migration.moves.any():
         return Findings([Verdict.skipped(name, f"no obligor is rated in both {first} and {end}")])
     tests = _move_tests(migration, book.grades, limits)
-    verdict = Verdict.skipped(name, "no obligor changed its grade")
-    if tests:
-        worst = min(tests, key=lambda test: test.p_value or 0)
-        note = f"the least p of {len(tests)} moves, times {len(tests)}"
-        if abs(drift := migration.drift) >= _NOTABLE_DRIFT:
-            way = "down" if drift > 0 else "up"
-            note += f"; the whole portfolio moved {way}, by {abs(drift):.1f} grades on average"
-        p_value = min((worst.p_value or 0) * len(tests), 1)
-        verdict = Verdict.of(name, worst.statistic or 0, p_value, limits, note)
+    verdict = _summary(name, migration, limits)
     down, up = migration.bandwidth
     metrics = {"bandwidth_downgrades": down, "bandwidth_upgrades": up}
     if migration.mobility is not None:

@@ -10,14 +10,19 @@ from ...model.reference import Reference
 from ...statistics.measures import Metrics
 from ...statistics.verdict import Verdict, verdict_table
 from .book import Book, Findings
-from .outcome_tests import calibration_findings, discrimination_findings
+from .calibration_tests import calibration_findings
+from .cycle import Basis
 from .population_tests import migration_findings, stability_findings
+from .ranking_tests import discrimination_findings
+
+_UNPREFIXED = ("mobility", "asset_correlation")
 
 
 def run_suite(
     book: Book, tested: pl.DataFrame, reference: Reference, limits: Thresholds
 ) -> Findings:
     """`tested` are the book's rows whose outcomes the PDs are held against."""
+    basis = Basis.of(book, reference, limits)
     if tested.is_empty():
         names = ("Jeffreys, portfolio", "Binomial, portfolio", "Hosmer-Lemeshow")
         names += ("AUC against development",)
@@ -26,16 +31,20 @@ def run_suite(
         ]
     else:
         findings = [
-            calibration_findings(book, tested, limits),
-            discrimination_findings(book, tested, reference, limits),
+            calibration_findings(book, tested, basis, limits),
+            discrimination_findings(book, tested, reference, basis, limits),
         ]
     findings += [stability_findings(book, reference, limits), migration_findings(book, limits)]
-    return Findings.joined(findings)
+    if estimate := basis.cycle.estimate:
+        ends = {"": estimate.value, "_lower": estimate.lower, "_upper": estimate.upper}
+        findings.append(Findings(metrics={f"asset_correlation{k}": v for k, v in ends.items()}))
+    return replace(Findings.joined(findings), basis="" if tested.is_empty() else basis.sentence)
 
 
 def headline(findings: Findings) -> Notice:
     """The portfolio's gravest tests, with its ranking and level."""
-    m, tests = findings.metrics, findings.verdicts
+    m = findings.metrics
+    tests = [test for test in findings.verdicts if test.status != "for information"]
     named = {status: findings.named(status) for status in ("red", "amber")}
     said = [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
     green = sum(test.status == "green" for test in tests)
@@ -53,9 +62,11 @@ def headline(findings: Findings) -> Notice:
 def overview(findings: Findings) -> list[Notice | Table]:
     """The portfolio's tests, and the grades and inputs that stand out."""
     shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts)]
+    if findings.basis:
+        shown.append(Notice(findings.basis))
     for status in ("red", "amber"):
         if names := findings.understated(status):
-            text = f"The PD is too low by Jeffreys' test ({status}) in {', '.join(names)}."
+            text = f"The PD is too low ({status}) in {', '.join(names)}."
             shown.append(Notice(text, status))
         if tests := [test for test in findings.inputs if test.status == status]:
             listed = "; ".join(f"{t.name} ({t.reason})" if t.reason else t.name for t in tests)
@@ -66,10 +77,15 @@ def overview(findings: Findings) -> list[Notice | Table]:
 def suite_tables(findings: Findings, note: str) -> list[Exhibit]:
     """The tests without their charts, for reports that set several models side by side."""
     tables = [e for e in findings.parts["Calibration"] if isinstance(e, Table)]
+    note = f"{note} {findings.basis}"
     tests = verdict_table("Validation tests", [*findings.verdicts, *findings.inputs], note)
     return [tests, *(replace(table, folded=True) for table in tables)]
 
 
 def named_metrics(findings: Findings) -> Metrics:
     """Under the names of a test sample, so that MLflow lines them up with the development's."""
-    return {k if k == "mobility" else f"test_{k}": v for k, v in findings.metrics.items()}
+    return {k if k.startswith(_UNPREFIXED) else f"test_{k}": v for k, v in findings.metrics.items()}
+
+
+def cycle_metrics(findings: Findings) -> Metrics:
+    return {k: v for k, v in findings.metrics.items() if k.startswith("asset_correlation")}

@@ -44,9 +44,13 @@ def _measures(y: Floats, pd: Floats, pooled: Floats, weight: Floats) -> list[flo
     ]
 
 
-def on_test_rows(by: str, test: Scored, pooled: Floats) -> Table:
+def on_test_rows(by: str, test: Scored, pooled: Floats, effect: float) -> Table:
     rows = [
-        (label, *_measures(*arrays), paired_delong(*auc_difference(*arrays), Thresholds()).p_value)
+        (
+            label,
+            *_measures(*arrays),
+            paired_delong(*auc_difference(*arrays, effect=effect), Thresholds()).p_value,
+        )
         for label, arrays in _segments(by, test, pooled)
     ]
     frame = pl.DataFrame(rows, schema=_SCHEMA | {"p-value": pl.Float64}, orient="row")

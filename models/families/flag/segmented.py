@@ -123,7 +123,7 @@ class SegmentedFamily(Family[FlagSpecification]):
         predictor, test = model.predictor, parts["test"]
         assert isinstance(predictor, SegmentedPredictor)
         pooled = predictor.pooled.alone(model).pd(test.rows, sample)
-        exhibits: list[Exhibit] = [on_test_rows(predictor.by, test, pooled)]
+        exhibits: list[Exhibit] = [on_test_rows(predictor.by, test, pooled, test.effect(model))]
         for value, part, _ in predictor.assign(parts["train"].rows):
             own = {
                 name: Scored(where(scored.rows, chosen), scored.pd[chosen])

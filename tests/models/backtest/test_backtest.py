@@ -166,7 +166,7 @@ def test_refitting_pays_after_a_shift_in_level():
     assert record.metrics["test_rate_rmse"] < 0.6 * record.metrics["frozen_rate_rmse"]
     texts = " ".join(notice.text for notice in findings(record))
     assert "closer to the default rate in 4 of 4" in texts
-    assert "below the default rate's 95% interval in 2015" in texts
+    assert "The mean PD is too low in 2015" in texts
     assert pooled_table([record]).frame["Model"].to_list() == ["Refitted", "Never refitted"]
 
 

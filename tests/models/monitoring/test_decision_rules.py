@@ -37,11 +37,11 @@ def test_each_period_counts_the_same_in_the_long_run_level(anchor, level):
 def test_an_old_bad_year_raises_pds_only_if_the_latest_year_agrees():
     recovered, lasting = (
         review_of([Cohort(2015, 0.02, 1000, 100), Cohort(2016, 0.02, 1000, latest)])
-        for latest in (18, 22)
+        for latest in (18, 26)
     )
     assert decide(recovered).action == "keep"
     assert "the latest outcomes point the other way" in decide(recovered).reason
-    assert new_pds(lasting, decide(lasting).model) == pytest.approx([122 / 2000])
+    assert new_pds(lasting, decide(lasting).model) == pytest.approx([26 / 1000])
 
 
 @pytest.mark.parametrize(("fall", "action"), [(0.025, "keep"), (0.035, "redevelop")])

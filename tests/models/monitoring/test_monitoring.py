@@ -13,7 +13,7 @@ from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.data.columns import KNOWN, OBLIGOR, PERIOD, ROW, TIME, Y
 from obligor.models.data.periods import months_after
 from obligor.models.data.portfolio import build_sample
-from obligor.models.model.calibration import Affine, calibrated, shift_to
+from obligor.models.model.calibration import Affine, calibrated, shift_to, slope_of
 from obligor.models.model.model import Model
 from obligor.models.monitoring.challenge import Plan, level_challenger, paired_comparison
 from obligor.models.monitoring.decision import decide
@@ -39,17 +39,17 @@ def champion():
 
 
 def review_of(model, day, sample=SAMPLE, **settings):
-    return ChampionReview.of(STUDY.replace(recalibration=settings), SPEC, model, sample, day)
+    study = STUDY.replace(recalibration=settings, thresholds={"correlation": 0})
+    return ChampionReview.of(study, SPEC, model, sample, day)
 
 
 def stands(seen, day):
-    findings = run_suite(seen.book, seen.new, seen.reference, STUDY.thresholds)
+    findings = run_suite(seen.book, seen.new, seen.reference, seen.study.thresholds)
     return champion_status(seen, findings, decide(seen), day, stale=False)
 
 
 def test_quarter_after_quarter(champion):
-    """One history, not a rate: about a quarter of stable ones raise a false alarm within five
-    years, which `benchmarks.false_alarms` measures."""
+    """One history, not a rate, which `benchmarks.false_alarms` measures."""
     actions, model = {}, champion
     for quarter in range(1, 29):
         day = months_after(START, 3 * quarter)
@@ -93,9 +93,10 @@ def test_the_long_run_level_is_reached_once_and_then_kept(champion):
     model, rows = decide(seen).model, seen.book.matured
     means = rows.with_columns(new=model.pd(rows, SAMPLE)).group_by(PERIOD).agg(pl.mean(Y, "new"))
     assert means["new"].mean() == pytest.approx(means[Y].mean())
-    later = decide(review_of(model, date(2021, 3, 31), level="long_run"))
+    assert model.level == "long_run"
+    later = decide(review_of(model, date(2021, 3, 31)))
     assert later.action == "keep"
-    assert "long-run average" in later.reason
+    assert "long-run level" in later.tests[-1][0].name
 
 
 def test_pds_that_are_too_high_come_down_unless_defaults_are_few():
@@ -107,7 +108,7 @@ def test_pds_that_are_too_high_come_down_unless_defaults_are_few():
     assert "not lowered" in decide(review_of(model, day, sample, min_defaults=500)).reason
 
 
-def test_a_champion_with_red_tests_is_kept_but_not_called_sound(champion):
+def test_a_flat_champion_gets_a_new_slope_or_is_not_called_sound(champion):
     day = date(2017, 12, 31)
     seen = review_of(champion, day)
     assert stands(seen, day).status != "red"
@@ -116,14 +117,20 @@ def test_a_champion_with_red_tests_is_kept_but_not_called_sound(champion):
     y, pd, weight = arrays(seen.new)
     level = shift_to(calibrated(pd, [flat], 0), weight, y.mean(), 0, "levelled")
     seen = review_of(champion.model_copy(update={"calibration": [flat, level]}), day)
-    found = stands(seen, day)
-    assert (decide(seen).action, found.status) == ("keep", "red")
-    assert "needs a review, as these tests are red: Hosmer-Lemeshow" in found.reason
+    mended = decide(seen).model
+    assert slope_of(mended.calibration) == pytest.approx(1, abs=0.2)
+    recent = seen.windows[0]
+    assert mended.pd(recent, SAMPLE).mean() == pytest.approx(recent[PD].mean())
+    seen = review_of(seen.champion, day, min_slope_change=10)
+    status = stands(seen, day)
+    assert (decide(seen).action, status.status) == ("keep", "red")
+    assert "needs a review, as these tests are red: Hosmer-Lemeshow" in status.reason
 
 
 def test_pds_that_are_too_low_are_never_lowered(champion):
     anchored = SPEC.replace(calibration={"central_tendency": 0.01})
-    decision = decide(ChampionReview.of(STUDY, anchored, champion, SAMPLE, SHIFTED))
+    study = STUDY.replace(thresholds={"correlation": 0})
+    decision = decide(ChampionReview.of(study, anchored, champion, SAMPLE, SHIFTED))
     assert decision.action == "keep"
     assert decision.reason.startswith("The PDs are too low")
     assert "the wrong way" in decision.reason
@@ -140,7 +147,7 @@ def test_the_level_follows_the_philosophy(champion, philosophy, months, long_run
 
 
 def test_a_second_recalibration_replaces_the_first(champion):
-    first = decide(review_of(champion, date(2018, 12, 31))).model
+    first = decide(review_of(champion, date(2019, 3, 31))).model
     low = first.model_copy(
         update={"calibration": [first.calibration[-1].model_copy(update={"intercept": -1})]}
     )

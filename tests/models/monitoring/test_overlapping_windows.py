@@ -5,13 +5,14 @@ import pytest
 from scipy import stats
 
 from obligor.models.assessment.performance import assess
+from obligor.models.assessment.validation.book import arrays
 from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.backtest.origins import plan_origins
 from obligor.models.backtest.record import record_of
 from obligor.models.backtest.refitting import REFITTED, refit
 from obligor.models.exhibits import Table
 from obligor.models.monitoring.decision import decide
-from obligor.models.monitoring.obligor_tests import jeffreys_test
+from obligor.models.statistics.paired import auc_difference
 from tests.models.cohorts import Cohort, new_pds, review_of, rows_of
 from tests.studies import fit_first, study_of
 
@@ -52,16 +53,21 @@ def test_jeffreys_and_binomial_count_obligors(verdicts, name, pd, obligors, defa
     assert verdicts[f"Binomial, {name}"].p_value == pytest.approx(binomial)
 
 
-def test_the_level_test_is_two_sided_and_counts_obligors(review):
-    expected = 2 * stats.beta.cdf(0.04, 75.5, 1425.5)
-    assert jeffreys_test(review, review.new).p_value == pytest.approx(expected)
+def auc_and_variance():
+    bad, good = np.repeat([0, 1, 2], [8, 20, 47]), np.repeat([0, 1, 2], [492, 480, 453])
+    pairs = (np.sign(bad[:, None] - good) + 1) / 2
+    return pairs.mean(), pairs.mean(axis=1).var(ddof=1) / 75 + pairs.mean(axis=0).var(ddof=1) / 1425
+
+
+def test_the_paired_test_counts_obligors(review):
+    y, pd, weight = arrays(review.new)
+    _, error = auc_difference(y, pd, np.zeros(len(y)), weight, review.book.effect(review.new))
+    assert error == pytest.approx(auc_and_variance()[1] ** 0.5, rel=0.01)
 
 
 def test_the_auc_test_counts_obligors_and_the_variance_at_development(review, verdicts):
-    bad, good = np.repeat([0, 1, 2], [8, 20, 47]), np.repeat([0, 1, 2], [492, 480, 453])
-    pairs = (np.sign(bad[:, None] - good) + 1) / 2
-    delong = pairs.mean(axis=1).var(ddof=1) / 75 + pairs.mean(axis=0).var(ddof=1) / 1425
-    expected = (0.74 - pairs.mean()) / np.sqrt(delong + 0.0004)
+    auc, delong = auc_and_variance()
+    expected = (0.74 - auc) / np.sqrt(delong + 0.0004)
     decisive = next(test for test, _ in decide(review).tests if test.name.startswith("AUC"))
     # DeLong's variance divides by n - 1, where n is 75 defaults or their 300 rows.
     for test in (verdicts["AUC against development"], decisive):
@@ -97,6 +103,9 @@ def test_hosmer_lemeshow_counts_obligors_in_development_and_backtest(quarterly):
     statistic = ((np.array([8, 20, 47]) - 500 * pd) ** 2 / (500 * pd * (1 - pd))).sum()
 
     developed = assess(study.specifications["only"], fit, None, holdout)
+    assert developed.metrics["test_auc_upper"] - developed.metrics["test_auc"] == pytest.approx(
+        1.96 * auc_and_variance()[1] ** 0.5, rel=0.01
+    )
     assert developed.metrics["test_hosmer_lemeshow"] == pytest.approx(statistic)
     tables = {table.title: table.frame for table in developed.exhibits if isinstance(table, Table)}
     shown = dict(tables["Validation tests"].select("Test", "Statistic").rows())

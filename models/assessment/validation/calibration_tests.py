@@ -1,0 +1,257 @@
+"""The suite's tests of calibration. Each comes for independent defaults and for a credit cycle."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from ....conf.thresholds import Thresholds
+from ...data.columns import PERIOD
+from ...data.periods import period_label, period_starts
+from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
+from ...statistics.accuracy import (
+    FEWEST_EXPECTED,
+    Groups,
+    brier_decomposition,
+    goodness_of_fit,
+    shape_test,
+)
+from ...statistics.cycle import Cycle, damping
+from ...statistics.grades import (
+    binomial,
+    jeffreys,
+    one_factor_binomial,
+    one_factor_cdf,
+    one_factor_interval,
+)
+from ...statistics.multi_period import normal_test, traffic_lights
+from ...statistics.panels import time_panel
+from ...statistics.verdict import Verdict
+from .book import Book, Findings, arrays
+from .cycle import Basis, grade_correlations
+
+_RATES = ("Mean PD", "Default rate", "One-factor from", "One-factor to")
+_P_VALUES = ("Jeffreys p", "Binomial p", "One-factor p")
+_FORMATS = (
+    {"Rows": ",.0f", "Defaults": ",.0f"}
+    | dict.fromkeys(_RATES, ".2%")
+    | dict.fromkeys(_P_VALUES, ".3g")
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """The level of a grade, a period or the portfolio."""
+
+    rows: float
+    defaults: float
+    pd: float
+    interval: tuple[float, float]
+    jeffreys: Verdict
+    binomial: Verdict
+    one_factor: Verdict
+    one_factor_below: float
+    """The chance of so few defaults."""
+
+    @classmethod
+    def of(cls, label: str, cells: Groups, effect: float, cycle: Cycle, limits: Thresholds) -> Self:
+        """`cells` are by period and grade."""
+        rows, defaults, expected = (float(n.sum()) for n in vars(cells).values())
+        pd, correlations = expected / rows if rows else 0.0, cycle.correlations
+        count, failed, interval, below = rows / effect, defaults / effect, (0.0, 0.0), 1.0
+        if rows:
+            grades = cells.total(axis=0)
+            damped = damping(grades.rows, grades.expected)
+            correlations = cycle.pooled(cells.rows.sum(axis=1), pd, damped)
+            interval = one_factor_interval(count, pd, correlations, cycle.chances)
+            below = one_factor_cdf(failed, count, pd, correlations, cycle.chances)
+        counts = (count, failed, pd, limits)
+        return cls(
+            rows,
+            defaults,
+            pd,
+            interval,
+            jeffreys(f"Jeffreys, {label}", *counts),
+            binomial(f"Binomial, {label}", *counts),
+            one_factor_binomial(
+                f"One-factor binomial, {label}", *counts, correlations, cycle.chances
+            ),
+            below,
+        )
+
+    def suited(self, basis: Basis) -> Verdict:
+        return basis.suited(self.jeffreys, self.one_factor)
+
+    def tests(self, basis: Basis) -> list[Verdict]:
+        return basis.coloured([self.jeffreys, self.binomial], [self.one_factor])
+
+    def line(self, basis: Basis) -> dict[str, object]:
+        rates = (self.pd, self.defaults / self.rows, *self.interval) if self.rows else [None] * 4
+        p_values = (test.p_value for test in (self.jeffreys, self.binomial, self.one_factor))
+        return (
+            {"Rows": self.rows, "Defaults": self.defaults}
+            | dict(zip(_RATES, rates, strict=True))
+            | dict(zip(_P_VALUES, p_values, strict=True))
+            | {"Status": self.suited(basis).status}
+        )
+
+
+def _table(by: str, levels: dict[str, _Level], basis: Basis) -> pl.DataFrame:
+    lines = [{by: label} | level.line(basis) for label, level in levels.items()]
+    return pl.DataFrame(lines, infer_schema_length=None)
+
+
+def _among(levels: dict[str, _Level], basis: Basis, limits: Thresholds) -> dict[str, Verdict]:
+    """Each one's test with Bonferroni's correction, as one of many fails by chance."""
+    used = {label: level for label, level in levels.items() if level.rows}
+    return {label: level.suited(basis).among(len(used), limits) for label, level in used.items()}
+
+
+def _not_too_high(whole: _Level, basis: Basis, limits: Thresholds) -> Verdict:
+    """The other tail. PDs may be prudent on purpose, so it asks for more and is never red."""
+    p_value = whole.one_factor_below if basis.long_run else 1 - (whole.jeffreys.p_value or 0)
+    status = "amber" if p_value < limits.red_p else "green"
+    name = "PDs not too high, portfolio"
+    return Verdict(name, whole.defaults / whole.rows, p_value, status, "the other tail")
+
+
+def _level_notices(whole: _Level, high: Verdict, basis: Basis) -> list[Notice]:
+    low, (least, most) = whole.suited(basis), whole.interval
+    rate = whole.defaults / whole.rows
+    figures = (
+        f"mean PD of {whole.pd:.2%} is {'below' if whole.pd < rate else 'above'} the default rate "
+        f"of {rate:.2%}"
+    )
+    cycle = f"a credit cycle would give {least:.2%} to {most:.2%}"
+    failed = next((test for test in (low, high) if test.status in ("amber", "red")), None)
+    if failed and basis.long_run:
+        text = f"The {figures}, by more than a cycle explains (p = {failed.p_value:.2g}; {cycle})."
+        return [Notice(text, "amber")]
+    if failed:
+        text = f"The {figures} (p = {failed.p_value:.2g} for a point-in-time PD; {cycle})."
+        return [Notice(text, "amber")]
+    if basis.long_run and whole.jeffreys.status != "green":
+        return [Notice(f"The {figures}. A point-in-time PD would fail, but {cycle}.")]
+    return []
+
+
+def _over_periods(periods: Groups, overlap: int, limits: Thresholds) -> list[Verdict]:
+    """On the latest window and those before it that do not overlap."""
+    apart = np.arange(len(periods.rows))[::-overlap][::-1]
+    used = periods[apart[periods.rows[apart] > 0]]
+    tests = (
+        normal_test(used.defaults / used.rows, used.pd, limits),
+        traffic_lights(used.rows, used.defaults, used.pd, limits),
+    )
+    return [test.for_information() for test in tests]
+
+
+def _fit_tests(
+    book: Book, rows: pl.DataFrame, effect: float, basis: Basis, limits: Thresholds
+) -> list[Verdict]:
+    y, pd, weight = arrays(rows)
+    weight = weight / effect
+    groups = Groups.by_quantile(y, pd, weight).expecting(FEWEST_EXPECTED)
+    plain = goodness_of_fit("Hosmer-Lemeshow", groups, len(groups.rows), limits)
+    correlations = np.linspace(0, basis.cycle.correlations.max(), 7)
+    shape = shape_test(y, pd, weight, book.periods(rows), correlations, limits)
+    return basis.coloured([plain], [shape])
+
+
+def _grade_chart(table: pl.DataFrame) -> Chart:
+    used = table.head(-1).filter(pl.col("Rows") > 0)
+    x = used["Grade"].to_list()
+    pd, rate, low, high = (used[name].to_numpy() for name in _RATES)
+    bottom = max(min(pd.min(), rate[rate > 0].min(initial=1)) / 3, 1e-6)
+    series = [
+        Series("line", x, pd, "Mean PD, 95% one-factor interval", np.maximum(low, bottom), high),
+        Series("points", x, rate, "Default rate"),
+    ]
+    panel = Panel(series, Axis("Grade"), Axis("Rate over the horizon", percent=True, log=True))
+    return Chart("Default rate by grade", [panel], "A triangle marks a grade without defaults.")
+
+
+def _brier_table(parts: dict[str, float]) -> Table:
+    names = ("Brier score", "Miscalibration", "Discrimination", "Uncertainty")
+    frame = pl.DataFrame([dict(zip(names, parts.values(), strict=True))])
+    note = "Brier score = miscalibration - discrimination + uncertainty. Lower is better."
+    return Table("Brier decomposition", frame, note, dict.fromkeys(names, ".6f"))
+
+
+def _by_period(
+    book: Book, rows: pl.DataFrame, cells: Groups, basis: Basis, limits: Thresholds
+) -> dict[str, _Level]:
+    """Within one period no default marks two rows."""
+    if len(cells.rows) < 2:
+        return {}
+    first = rows.select(pl.min(PERIOD)).item()
+    filled = np.flatnonzero(cells.rows.any(axis=1)).tolist()
+    labels = {period_label(first + at, book.frequency): at for at in filled}
+    return {
+        label: _Level.of(label, cells[at : at + 1], 1, basis.cycle, limits)
+        for label, at in labels.items()
+    }
+
+
+def calibration_findings(
+    book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds
+) -> Findings:
+    y, pd, weight = arrays(rows)
+    effect, cells = book.effect(rows), book.cells(rows)
+    grades = {
+        grade: _Level.of(f"grade {grade}", cells[:, at : at + 1], effect, basis.cycle, limits)
+        for at, grade in enumerate(book.grades)
+    }
+    whole = _Level.of("portfolio", cells, effect, basis.cycle, limits)
+    periods, rate = _by_period(book, rows, cells, basis, limits), whole.defaults / whole.rows
+    first, *others = whole.tests(basis)
+    figures = "PD {:.2%}, default rate {:.2%}, one-factor interval {:.2%} to {:.2%}"
+    high = _not_too_high(whole, basis, limits)
+    verdicts = [
+        replace(first, reason=figures.format(whole.pd, rate, *whole.interval)),
+        *others,
+        high,
+        *(_over_periods(cells.total(axis=1), book.overlap, limits) if periods else []),
+        *_fit_tests(book, rows, effect, basis, limits),
+    ]
+    note = (
+        "A small p says that the PD is too low. The status is that of "
+        f"{'the one-factor binomial' if basis.long_run else 'Jeffreys'}; Jeffreys and the binomial "
+        "take defaults as independent. If the PD is right over a cycle, 95% of the default rates "
+        "of so many periods lie in the one-factor interval."
+    )
+    table = pl.concat(
+        [_table("Grade", levels, basis) for levels in (grades, {"portfolio": whole})],
+        how="vertical_relaxed",
+    )
+    parts = brier_decomposition(y, pd, weight)
+    exhibits: list[Exhibit] = [
+        Table("Calibration by grade", table, note, _FORMATS),
+        _grade_chart(table),
+        _brier_table(parts),
+    ]
+    if effect > 1:
+        text = (
+            "One default can mark several rows, as outcome windows overlap or as it lasts. The "
+            f"tests and the intervals count {effect:.2f} rows as one."
+        )
+        exhibits.insert(0, Notice(text))
+    if periods:
+        panel = time_panel(period_starts(rows[PERIOD], book.frequency), y, {"Mean PD": pd}, weight)
+        exhibits += [
+            Chart("PD and default rate over time", [panel]),
+            Table("Calibration by period", _table("Period", periods, basis), "", _FORMATS, True),
+        ]
+    if len(periods) >= limits.min_cycle_years * book.periods_a_year:
+        exhibits.append(grade_correlations(book, rows))
+    totals = {"rows": whole.rows, "defaults": whole.defaults}
+    return Findings(
+        verdicts,
+        details=[test for level in grades.values() for test in level.tests(basis)],
+        metrics=totals | {"default_rate": rate, "mean_pd": whole.pd} | parts,
+        parts={"Calibration": exhibits},
+        grades=_among(grades, basis, limits),
+        periods=_among(periods, basis, limits),
+        level=_level_notices(whole, high, basis),
+    )

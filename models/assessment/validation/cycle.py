@@ -1,0 +1,84 @@
+"""The cycle in a book's default history, and whether its PDs are meant to follow it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from ....conf.thresholds import Thresholds
+from ...exhibits import Table
+from ...model.reference import Reference
+from ...statistics.correlation import estimate_correlation, moment_correlation
+from ...statistics.cycle import Cycle, DefaultHistory, Interval
+from ...statistics.verdict import Verdict
+from .book import Book
+
+
+def default_history(book: Book, rows: pl.DataFrame) -> DefaultHistory | None:
+    """The swings of the rows' default rates that their PDs miss; None without periods."""
+    if not book.has_time or rows.is_empty():
+        return None
+    cells = book.cells(rows)
+    periods = int(cells.rows.any(axis=1).sum())
+    correlation = persistence = None
+    if fit := estimate_correlation(cells.rows, cells.defaults, cells.pd, overlap=book.overlap):
+        correlation = Interval(value=fit.value, lower=fit.lower, upper=fit.upper)
+        persistence = Interval(
+            value=fit.persistence, lower=fit.persistence_lower, upper=fit.persistence_upper
+        )
+    return DefaultHistory(
+        periods=periods,
+        years=periods / book.periods_a_year,
+        windows=periods / book.overlap,
+        defaults=float(cells.defaults.sum()) / book.effect(rows),
+        correlation=correlation,
+        persistence=persistence,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What a book's PDs are held to."""
+
+    cycle: Cycle
+    long_run: bool
+    """Whether they are an average over the cycle, so that a bad year is no fault of theirs."""
+    sentence: str
+
+    @classmethod
+    def of(cls, book: Book, reference: Reference, limits: Thresholds) -> Self:
+        """Unless the level is stated, only a cycle that the history shows excuses the PDs."""
+        history = reference.history or default_history(book, book.matured)
+        fitted = reference.history is not None
+        cycle = Cycle.of(history, limits, book.horizon, book.overlap, fitted=fitted)
+        long_run = book.level == "long_run" if book.level else cycle.estimate is not None
+        sentence = (
+            "The PDs are tested as long-run averages, by the tests that allow for a credit cycle"
+            if long_run
+            else "The PDs are tested as point-in-time, by the tests for independent defaults"
+        )
+        if book.level_key:
+            sentence += f" (a guess, which {book.level_key} overrules)"
+        return cls(cycle, long_run, f"{sentence}. {cycle.source}")
+
+    def suited(self, independent: Verdict, cyclical: Verdict) -> Verdict:
+        return cyclical if self.long_run else independent
+
+    def coloured(self, independent: list[Verdict], cyclical: list[Verdict]) -> list[Verdict]:
+        """The tests that suit the PDs, and then the others without their colour."""
+        own, others = (cyclical, independent) if self.long_run else (independent, cyclical)
+        return [*own, *(test.for_information() for test in others)]
+
+
+def grade_correlations(book: Book, rows: pl.DataFrame) -> Table:
+    cells = book.cells(rows)
+    lines = []
+    for grade, count, defaults in zip(book.grades, cells.rows.T, cells.defaults.T, strict=True):
+        if (used := count > 1).any():
+            rate = float(np.mean(defaults[used] / count[used]))
+            lines.append((grade, rate, moment_correlation(count[used], defaults[used])))
+    formats = {"Mean of the periods' default rates": ".3%", "Asset correlation": ".3f"}
+    frame = pl.DataFrame(lines, schema=["Grade", *formats], orient="row")
+    note = "By moments, for each grade alone. These are noisy, so the tests share one correlation."
+    return Table("Asset correlation by grade", frame, note, formats, folded=True)

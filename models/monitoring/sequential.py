@@ -1,0 +1,87 @@
+"""The champion's level, tested period by period on all outcomes since its fit.
+
+Nothing is stored between runs, so a repeated, late or skipped run changes no answer.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ..assessment.validation.book import arrays
+from ..data.columns import PERIOD
+from ..data.periods import period_label
+from ..statistics.accuracy import Groups
+from ..statistics.cycle import damping
+from ..statistics.sequential import Evidence, level_evidence
+from ..statistics.verdict import Verdict
+from .review import ChampionReview, LevelTest
+
+PLANNED_YEARS = 5
+"""The decision's p-values allow for all the reviews of so many years."""
+_MULTIPLES = (2, 1 / 2, 1.3, 1 / 1.3)
+_BEYOND_A_CYCLE = (4, 1 / 4)
+_FORESEEN_YEARS = 15
+
+
+def _repeats(review: ChampionReview) -> float:
+    """How many rows one default marks. It is taken from the old rows, which no new period moves."""
+    book = review.book
+    if review.old[PERIOD].n_unique() >= 3 * book.overlap:
+        return book.effect(review.old)
+    return max(book.overlap, book.effect(review.new))
+
+
+def _evidence(review: ChampionReview, cells: Groups) -> Evidence:
+    """A default that marks the rows of four periods is a quarter of one in each.
+
+    Each period's defaults then count once in all, and a season that holds most of a year's is no
+    change of level.
+    """
+    cycle, multiples = review.basis.cycle, _MULTIPLES + _BEYOND_A_CYCLE
+    if not review.basis.long_run:
+        cycle, multiples = replace(cycle, correlations=np.zeros(1), chances=np.ones(1)), _MULTIPLES
+    periods, repeats = cells.total(axis=1), _repeats(review)
+    counts = (periods.rows / repeats, periods.defaults / repeats, periods.pd)
+    planned = PLANNED_YEARS * review.book.periods_a_year
+    damped = damping(cells.rows[0], cells.expected[0])
+    return level_evidence(*counts, planned, cycle, multiples, damped)
+
+
+def sequential_tests(review: ChampionReview) -> list[LevelTest]:
+    book, limits, cells = review.book, review.study.thresholds, review.book.cells(review.new)
+    evidence, rows = _evidence(review, cells), cells.rows.sum()
+    pd, rate = cells.expected.sum() / rows, cells.defaults.sum() / rows
+    note = f"mean PD {pd:.2%}, default rate {rate:.2%}"
+    red = np.flatnonzero(evidence.values > 1 / limits.red_p)
+    if len(red):
+        first = review.new.select(pl.min(PERIOD)).item() + int(red[0])
+        note += f", red since the rows of {period_label(first, book.frequency)}"
+    name = f"Sequential test of the {'long-run ' if review.basis.long_run else ''}level"
+    test = Verdict.of(name, evidence.values.max(), evidence.p_values[-1], limits, note)
+    too_low = bool(evidence.multiples[red[-1] if len(red) else -1] > 1)
+    # The latest outcomes set the level, unless they hold too few defaults to go by.
+    recent, least = review.windows[0], review.study.recalibration.min_defaults
+    y, _, weight = arrays(recent)
+    setting = recent if y @ weight / book.effect(recent) >= least else review.new
+    return [LevelTest(test, book.span(review.new), too_low, setting)]
+
+
+def time_to_see(review: ChampionReview) -> list[str]:
+    """For a long-run champion, a sentence on how long twice the expected defaults would pass."""
+    if not review.basis.long_run:
+        return []
+    a_year, latest = review.book.periods_a_year, review.book.cells(review.new)[-1:]
+    cells = latest[np.zeros(_FORESEEN_YEARS * a_year, int)]
+    doubled = replace(cells, defaults=np.minimum(2 * cells.expected, cells.rows))
+    seen = np.flatnonzero(_evidence(review, doubled).p_values < review.study.thresholds.red_p)
+    years = -(-(int(seen[0]) + 1) // a_year) if len(seen) else None
+    wait = f"about {years} year(s)" if years else f"over {_FORESEEN_YEARS} years"
+    periods = review.book.cells(review.book.matured).total(axis=1)
+    periods = periods[periods.rows > 0]
+    rate, pd = np.mean(periods.defaults / periods.rows), periods.pd.mean()
+    return [
+        "A long-run PD is not moved by what a cycle explains: if the true PDs doubled, this test "
+        f"would take {wait} to show it. The long-run average default rate is now {rate:.2%}, "
+        f"against a mean PD of {pd:.2%}."
+    ]
