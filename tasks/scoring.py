@@ -14,12 +14,12 @@ from ..models.data.inputs import Inputs
 from ..models.data.macro import MacroTable
 from ..models.data.period_reading import Spelling
 from ..models.data.sample import sample_to_score
-from ..models.data.states import ACTION, UNRATED, only_rated
+from ..models.data.states import ACTION, UNRATED, only_rated, worded_columns
 from ..models.data.supplied import suppliable, with_supplied
 from ..models.export.explanation import points_of, reasons_of
 from ..models.model.model import Model
 from ..models.model.unmatched import Unmatched
-from ..models.values.types import require
+from ..models.values.types import ColumnType, require
 from .files import about, replacing
 from .reading.portfolio import read_joined, read_macro
 from .reading.raw import folded
@@ -55,7 +55,9 @@ def tables_to_score(
         not_missing=[*inputs.not_missing, *source.not_missing],
         wide=source.wide or inputs.wide,
     )
-    types = inputs.joined | inputs.columns
+    worded = worded_columns(inputs.states.in_default, inputs.states.withdrawn)
+    types: dict[str, ColumnType] = dict.fromkeys(worded, "text")
+    types |= inputs.joined | inputs.columns
     if inputs.id:
         types[inputs.id] = "text"
     taken = set(map(folded, types))

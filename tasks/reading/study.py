@@ -85,5 +85,7 @@ def load_study(
     if study.accounts and study.accounts.path:
         study = study.replace(accounts=located(study.accounts, *folders))
     return study.replace(
-        data=located(portfolio, *folders), macro=[located(m, *folders) for m in study.macro]
+        data=located(portfolio, *folders),
+        macro=[located(file, *folders) for file in study.macro],
+        join=[located(file, *folders) for file in study.join],
     )
