@@ -26,10 +26,8 @@ _COLUMNS = {
     "test_auc": ("Test AUC", ".3f"),
     "test_level": ("Test level", ".2f"),
     "test_slope": ("Test slope", ".2f"),
-    "test_ks": ("Test KS", ".3f"),
     "test_brier": ("Test Brier", ".5f"),
     "test_mean_pd": ("Test mean PD", ".2%"),
-    "test_default_rate": ("Test default rate", ".2%"),
     "mobility": ("Mobility", ".2f"),
 }
 
