@@ -6,6 +6,7 @@ from prefect import flow
 from pydantic import Field
 
 from ..tasks.running import open_job, run_each
+from ..tasks.serving.run_names import run_name
 from ..tasks.steps.backtesting import (
     fit_first_origin,
     plan,
@@ -23,7 +24,7 @@ Start = Annotated[str, Field(description=f"The first period to predict, {_FORM}"
 End = Annotated[str, Field(description=f"The last period to predict, {_FORM}")]
 
 
-@flow(name="backtest", persist_result=False)
+@flow(name="backtest", flow_run_name=run_name, persist_result=False)
 def backtest(
     study: StudyName,
     start: Start = "",

@@ -27,9 +27,12 @@ from ..conf.study import Study
 from ..models.model.outcome_kinds import kind_of
 from ..tasks.execution.recovery import close_abandoned
 from ..tasks.faults import machine_fault
-from ..tasks.serving.addresses import RUNS_VIEW, Addresses
+from ..tasks.serving.addresses import Addresses
+from ..tasks.serving.alerts import ALERTS
+from ..tasks.serving.automations import automate_alerts
 from ..tasks.serving.studies import Reference
 from ..tasks.tracking.tracker import Tracker
+from ..tasks.tracking.views import save_views, view_link
 from ..tasks.workspace import Workspace
 from .backtesting import backtest
 from .commands import escape_unprintable
@@ -116,15 +119,20 @@ def deploy(
     return ids
 
 
-def _links(study: Study, experiment: str, deployments: dict[str, UUID], at: Addresses) -> str:
+def _links(
+    study: Study, experiment: str, deployments: dict[str, UUID], at: Addresses, alerted: int
+) -> str:
     lines = {"data": study.data.path + (" (simulated)" if study.data.simulated else "")}
     if at.mlflow:
-        lines["runs"] = f"{at.mlflow}/#/experiments/{experiment}/runs{RUNS_VIEW}"
+        views = {"runs": "specifications", "backtests": "backtests", "reviews": "reviews"}
+        lines |= {label: view_link(at.mlflow, experiment, view) for label, view in views.items()}
     for flow, key in deployments.items():
         lines[flow] = f"{at.dashboard}/v2/deployments/deployment/{key}/run"
     if cron := study.schedule.cron:
         due = next(CronSim(cron, datetime.now(ZoneInfo(study.schedule.timezone))))
         lines["schedule"] = f"'{cron}': next on {due:%Y-%m-%d at %H:%M} {study.schedule.timezone}"
+    where = f"the {alerted} addresses" if alerted > 1 else "the address"
+    lines["alerts"] = f"to {where} in {ALERTS}" if alerted else f"off: {ALERTS} is not set"
     return "\n".join([study.name, *(f"  {key:<12} {text}" for key, text in lines.items())])
 
 
@@ -137,7 +145,9 @@ def run(workspace: Workspace, references: Sequence[Reference]) -> None:
     for reference in references:
         study = reference.load()
         deployments = deploy(runner, study, reference, workspace, datetime.now(UTC))
-        blocks.append(_links(study, tracker.experiment(study.name), deployments, addresses))
+        alerted = automate_alerts(study.name, deployments.values(), addresses.dashboard)
+        save_views(tracker.client, experiment := tracker.experiment(study.name), study)
+        blocks.append(_links(study, experiment, deployments, addresses, alerted))
     blocks.append(f"All deployments: {addresses.dashboard}/v2/deployments\nPress Ctrl-C to stop.")
     print("\n" + "\n\n".join(blocks), flush=True)
     asyncio.run(runner.start())

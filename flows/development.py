@@ -10,6 +10,7 @@ from ..models.assessment.result import Result
 from ..models.model.family import Choice
 from ..models.pipeline.level_choice import is_level_open
 from ..tasks.running import Handle, open_job, run_each
+from ..tasks.serving.run_names import run_name
 from ..tasks.steps.estimation import (
     calibrate,
     calibrate_steps,
@@ -36,7 +37,7 @@ from ..tasks.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 
 
-@flow(name="develop", persist_result=False)
+@flow(name="develop", flow_run_name=run_name, persist_result=False)
 def develop(
     study: StudyName,
     data: DataFile = "",

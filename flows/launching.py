@@ -16,6 +16,7 @@ from ..tasks.reading.portfolio import Portfolio, load_portfolio
 from ..tasks.reading.study import load_study
 from ..tasks.report.terminal import progress
 from ..tasks.serving.addresses import join_serve
+from ..tasks.serving.alerts import failure_alerted
 from ..tasks.serving.studies import Reference, note_study
 from ..tasks.workspace import Workspace
 
@@ -54,6 +55,19 @@ def launch(
     **parameters: Any,
 ) -> dict[str, Any]:
     """Run the flow `module.function` of this package on a study."""
+    with failure_alerted(flow.partition(".")[2], study, Workspace.at(workspace)):
+        return _launch(flow, study, data, data_dir, workspace, check, parameters)
+
+
+def _launch(
+    flow: str,
+    study: str | Path,
+    data: Location,
+    data_dir: Location,
+    workspace: Location,
+    check: Callable[[Portfolio], object],
+    parameters: dict[str, Any],
+) -> dict[str, Any]:
     resolved = load_study(study, data, data_dir)
     progress(f"reading {Path(resolved.data.path).name}")
     checked = _in_background(lambda: check(load_portfolio(resolved)))

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ..tasks.reading.scenarios import Request
 from ..tasks.running import open_job
+from ..tasks.serving.run_names import run_name
 from ..tasks.steps.preparation import read_data, read_study
 from ..tasks.steps.projection import (
     fetch_model,
@@ -33,7 +34,7 @@ Clamp = Annotated[bool | None, Field(description="Hold inputs within their train
 Shift = Annotated[Literal["", "one_factor", "logit"], Field(description="How the grades move.")]
 
 
-@flow(name="project", persist_result=False)
+@flow(name="project", flow_run_name=run_name, persist_result=False)
 def project(
     study: StudyName,
     model: RateModel = "",

@@ -1,11 +1,13 @@
 """The `recalibrate` flow: the quarterly job."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from prefect import flow
 from prefect.runtime import flow_run
+from prefect.states import Completed, State
 from pydantic import Field
 
+from ..tasks.monitoring.announcement import result_name
 from ..tasks.monitoring.conclusion import report_recalibration, summarise
 from ..tasks.monitoring.dating import as_of_date
 from ..tasks.monitoring.review_record import ReviewRecord
@@ -29,6 +31,7 @@ from ..tasks.monitoring.successor import (
 )
 from ..tasks.reading.portfolio import load_portfolio
 from ..tasks.running import Handle, open_job
+from ..tasks.serving.run_names import run_name
 from ..tasks.steps.preparation import read_data, read_study, split
 from ..tasks.workspace import Workspace
 from .development import develop_each
@@ -39,14 +42,14 @@ AsOf = Annotated[
 ]
 
 
-@flow(name="recalibrate", persist_result=False)
+@flow(name="recalibrate", flow_run_name=run_name, persist_result=False)
 def recalibrate(
     study: StudyName,
     data: DataFile = "",
     data_dir: DataFolder = "",
     workspace: WorkspaceFolder = "",
     as_of: AsOf = "",
-) -> dict[str, Any]:
+) -> State:
     """Validate the champion on its new outcomes, then keep, recalibrate or redevelop it."""
     resolved = read_study(study, data, data_dir)
     files = read_data(resolved)
@@ -58,7 +61,8 @@ def recalibrate(
             with reviewing(record := records[name].value):
                 records[name] = log_review(record, review_champion(record))
         report = report_recalibration(list(records.values()))
-        return summarise(report, day, [handle.value for handle in records.values()])
+        reviews = [handle.value for handle in records.values()]
+        return Completed(name=result_name(reviews), data=summarise(report, day, reviews))
 
 
 def review_champion(record: ReviewRecord) -> Handle:

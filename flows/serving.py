@@ -16,6 +16,7 @@ from ..tasks.reading.portfolio import load_portfolio, release_portfolio
 from ..tasks.report.terminal import progress
 from ..tasks.serving.access import Access
 from ..tasks.serving.addresses import Addresses, status_of
+from ..tasks.serving.alerts import destinations
 from ..tasks.serving.children import child
 from ..tasks.serving.servers import Server, mlflow_server, prefect_server
 from ..tasks.serving.studies import Reference, note_study, noted_studies, read_note
@@ -132,6 +133,7 @@ def serve(
     references: Sequence[Reference], workspace: Workspace, access: Access, ports: tuple[int, int]
 ) -> int:
     """Returns the exit code. `ports` are Prefect's and MLflow's."""
+    destinations()
     studies = _given(references) if references else _already_run(workspace)
     workspace.activate()
     try:

@@ -1,6 +1,7 @@
 """How work becomes a Prefect task, and what every task of one flow run shares."""
 
-from collections.abc import Callable, Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -21,12 +22,19 @@ from .execution.runners import map_batches, on_dask
 from .faults import machine_fault
 from .reading.portfolio import Portfolio, load_portfolio, release_portfolio
 from .report.terminal import progress
+from .tracking.lineage import datasets, origin_tags
 from .tracking.tracker import Tracker
+from .tracking.views import save_views
 from .workspace import Workspace
 
 P = ParamSpec("P")
 T = TypeVar("T")
 U = TypeVar("U")
+
+# The graph shows which tasks completed. In the log these lines would bury the progress.
+logging.getLogger("prefect.task_runs").addFilter(
+    lambda line: line.getMessage() != "Finished in state Completed()"
+)
 
 
 def step(name: str, run_name: str | None = None) -> Callable[[Callable[P, T]], Task[P, T]]:
@@ -46,21 +54,12 @@ def step(name: str, run_name: str | None = None) -> Callable[[Callable[P, T]], T
     )
 
 
-def prefect_tags() -> dict[str, str]:
-    """Ties an MLflow run to the Prefect run that made it."""
-    tags = {
-        "prefect.flow_run_id": flow_run.get_id(),
-        "prefect.flow_run_name": flow_run.get_name(),
-        "prefect.task_run_id": task_run.get_id(),
-    }
-    return {key: str(value) for key, value in tags.items() if value}
-
-
 @dataclass(frozen=True, eq=False)
 class Job:
     """One run of a study. It holds paths and ids only, so it can be sent to any worker."""
 
     study: Study
+    command: str
     workspace: Workspace
     tracking: TrackingSettings
     folder: Path
@@ -85,6 +84,14 @@ class Job:
     @property
     def tracker(self) -> Tracker:
         return Tracker(self.workspace, self.tracking)
+
+    @contextmanager
+    def child_run(self, name: str, tags: Mapping[str, str]) -> Iterator[str]:
+        """An MLflow run under the job's own, with the same origin and datasets."""
+        tracker = self.tracker
+        with tracker.run(self.study, name, origin_tags() | dict(tags), self.run_id) as run_id:
+            tracker.client.log_inputs(run_id, datasets(self.portfolio))
+            yield run_id
 
     def recall(self, key: str) -> Any:
         """What a killed run had finished under this key, or None."""
@@ -120,16 +127,20 @@ def open_job(
     if closed := close_abandoned(tracker):
         progress(f"closed {closed} unfinished run{'s' if closed > 1 else ''}")
     digest = digest_of(study, fingerprints)
+    save_views(tracker.client, tracker.experiment(study.name), study)
+    name = command + (flow_run.get_name() or "").removeprefix(study.name)
     try:
         with (
             claimed_folder(workspace, f"{command}-{digest[:24]}") as checkpoints,
-            tracker.run(study, command, prefect_tags() | {"command": command}) as run_id,
+            tracker.run(study, name, origin_tags() | {"command": command}) as run_id,
             watched(tracker, run_id),
         ):
             tracker.log_provenance(run_id, study, fingerprints)
+            tracker.client.log_inputs(run_id, datasets(load_portfolio(study)))
             folder = workspace.new_run_folder(study.name, command)
             yield Job(
                 study,
+                command,
                 workspace,
                 tracker.settings,
                 folder,

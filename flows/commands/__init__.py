@@ -27,6 +27,7 @@ _SUMMARIES = {
     "export": "Hand a model over as SQL or as a workbook.",
     "validate": "Test PDs from any system against their outcomes.",
     "recalibrate": "Test the champion, then keep, recalibrate or redevelop it.",
+    "status": "Show the champion, the candidate and the latest findings.",
     "promote": "Make a version the champion, or roll back.",
     "serve": "Start the dashboards and the recalibration schedule.",
     "schema": "Print the JSON Schema of a study, for editors.",

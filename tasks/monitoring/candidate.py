@@ -9,8 +9,8 @@ from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ...models.monitoring.review import Gate
 from ..running import Job
-from ..tracking.promotion import promote
-from ..tracking.registry import CANDIDATE, CHAMPION, Registry
+from ..tracking.promotion import promote, promote_command
+from ..tracking.registry import CHAMPION, Registry
 from .review_record import ReviewRecord
 
 _OCCASION, _CONTENT = "recalibration_sha256", "model_sha256"
@@ -24,11 +24,6 @@ def _occasion(job: Job, day: date) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _promote_command(record: ReviewRecord, version: object) -> str:
-    name = f'"{record.name}"' if " " in record.name else record.name
-    return f"obligor promote {name} {version} --reason TEXT"
-
-
 def repeats(record: ReviewRecord) -> bool:
     """Whether this date, data and study have registered a version. If so, say which."""
     registry = Registry(record.job.tracker)
@@ -38,6 +33,7 @@ def repeats(record: ReviewRecord) -> bool:
     record.action = "recalibrate" if earlier.tags["origin"] == "recalibrate" else "redevelop"
     record.reason, record.version = earlier.tags["reason"], int(earlier.version)
     record.champion = int(registry.require(record.name, CHAMPION).version)
+    record.repeated = True
     text = (
         f"This date, data and study were run before and gave version {record.version}. Nothing "
         f"new is registered. The full report is in MLflow run {earlier.tags['report_run']}."
@@ -47,8 +43,7 @@ def repeats(record: ReviewRecord) -> bool:
 
 
 def note_waiting(record: ReviewRecord) -> None:
-    waiting = Registry(record.job.tracker).find(record.name, CANDIDATE)
-    if waiting and int(waiting.version) > (record.champion or 0):
+    if waiting := Registry(record.job.tracker).waiting(record.name):
         record.notices.append(Notice(f"Version {waiting.version} is still a candidate."))
 
 
@@ -87,6 +82,6 @@ def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gat
     else:
         text = (
             f"Version {version} is the candidate, and version {record.champion} stays champion "
-            f"until: {_promote_command(record, version)}"
+            f"until: {promote_command(name, version)}"
         )
         say(Notice(text))

@@ -12,6 +12,7 @@ from ..report.development import provenance
 from ..report.document import Part, Report
 from ..running import Handle, step
 from ..steps.reporting import publish
+from .announcement import announce_review
 from .review_record import ReviewRecord
 
 _LEVELS: dict[Action, Level] = {"recalibrate": "amber", "redevelop": "red"}
@@ -53,7 +54,10 @@ def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> Path:
         provenance(job.portfolio, job.run_id),
     )
     job.tracker.log(job.run_id, params={"as_of": str(day), "action": _gravest(records).action})
-    return publish(job, report)
+    path = publish(job, report)
+    for record in records:
+        announce_review(record)
+    return path
 
 
 def summarise(report: Path, day: date, records: Sequence[ReviewRecord]) -> dict[str, Any]:

@@ -20,10 +20,17 @@ class ReviewRecord:
         self.action: Action | None = None
         self.status: Literal["green", "amber", "red"] | None = None
         """The worst finding on the champion; None if no champion was validated."""
+        self.red_tests: list[str] = []
+        self.reviewed: int | None = None
+        """The champion that was validated."""
+        self.repeated = False
+        """Whether this date, data and study had registered a version before."""
         self.version: int | None = None
         """The version that this date, data and study gave, if any."""
         self.champion: int | None = None
         """The champion afterwards."""
+        self.candidate: int | None = None
+        """The version that waits for a person afterwards."""
         self.notices: list[Notice] = []
         self.tables: list[Notice | Table] = []
         self.parts: list[Part] = []

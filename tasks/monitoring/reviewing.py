@@ -13,17 +13,19 @@ from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.monitoring import decision
 from ...models.monitoring.monitors import MONITORS
+from ...models.monitoring.quarters import quarter_exhibits
 from ...models.monitoring.reservations import champion_status
 from ...models.monitoring.review import ChampionReview, staleness
 from ...models.statistics.verdict import verdict_table
 from ..faults import machine_fault
 from ..report.document import Part
 from ..report.terminal import progress
-from ..running import Handle, Job, prefect_tags, step
+from ..running import Handle, Job, step
 from ..steps.registration import failure
 from ..tracking.registry import CHAMPION, Registry
 from .candidate import note_waiting, repeats
 from .champion import champion_review_of, specifications_of
+from .history import past_quarters
 from .review_record import ReviewRecord
 
 _RULE = (
@@ -46,14 +48,14 @@ def reviewing(record: ReviewRecord) -> Iterator[None]:
     The lock is held from the look for an earlier run until registration: two runs add one version.
     """
     job, name = record.job, record.name
-    lock, tags = job.workspace.lock(f"recalibrate-{name}"), prefect_tags() | {"registered_as": name}
+    lock = job.workspace.lock(f"recalibrate-{name}")
     try:
         lock.acquire(timeout=0)
     except Timeout:
         progress(f"{name}: waiting for another recalibration")
         lock.acquire()
     try:
-        with job.tracker.run(job.study, f"review {name}", tags, job.run_id) as record.run_id:
+        with job.child_run(f"{name} as of {record.day}", {"registered_as": name}) as record.run_id:
             yield
     except Exception as error:
         if machine_fault(error):
@@ -75,7 +77,8 @@ def find_champion(job: Job, record: ReviewRecord) -> Handle[Model | None]:
     seen = sample.as_of(record.day)
     record.notices += records_notices(seen.records, seen.rows)
     if not repeats(record) and (version := registry.find(record.name, CHAMPION)):
-        record.champion, champion = int(version.version), registry.load(version)
+        record.champion = record.reviewed = int(version.version)
+        champion = registry.load(version)
     return Handle(job, record.name, champion)
 
 
@@ -96,6 +99,7 @@ def validate(
 ) -> Handle[tuple[ChampionReview, Findings]]:
     findings = MONITORS[scored.value.kind].findings(scored.value)
     record.metrics |= named_metrics(findings)
+    record.red_tests = findings.named("red")
     record.tables += overview(findings)
     record.parts += [Part(title, exhibits) for title, exhibits in findings.parts.items()]
     return scored.then((scored.value, findings))
@@ -126,9 +130,17 @@ def decide(
 def log_review(record: ReviewRecord, concluded: Handle) -> Handle[ReviewRecord]:
     tracker, run_id = record.job.tracker, record.run_id
     params = {key: getattr(record, key) for key in ("action", "version", "status")}
-    params["as_of"] = str(record.day)
+    params |= {"as_of": str(record.day), "reviewed_version": record.reviewed}
+    if waiting := Registry(tracker).waiting(record.name):
+        record.candidate = int(waiting.version)
+    verdict = [Notice(f"{record.action}: {record.reason}", record.status or "info")]
+    tracker.describe(run_id, verdict + record.notices, record.job.study.data.simulated)
     tracker.log(run_id, params=params, metrics=record.metrics, tags={"reason": record.reason})
     tables = [exhibit for exhibit in record.tables if isinstance(exhibit, Table)]
     own = [exhibit for part in record.parts if part.logged for exhibit in part.exhibits]
-    tracker.log_exhibits(run_id, [*tables, *own])
+    study = record.job.study
+    quarters = [q for q in past_quarters(tracker, study.name, record.name) if q.as_of <= record.day]
+    if history := quarter_exhibits(quarters, study.thresholds):
+        record.parts.insert(0, Part("History", history))
+    tracker.log_exhibits(run_id, [*tables, *history, *own])
     return concluded.then(record)

@@ -19,7 +19,7 @@ from ...models.data.sample import Sample
 from ...models.data.states import worded_columns
 from ...models.model.family import family_of
 from ...models.model.splitting import Holdout, split_sample
-from ...models.values.types import ColumnType
+from ...models.values.types import ColumnType, column_type
 from ..files import about
 from .table import file_state, fingerprint, read_with_notes
 
@@ -35,6 +35,8 @@ class Portfolio:
     """How the portfolio file was read."""
     guesses: list[str] = field(default_factory=list)
     """What was inferred about any file's periods, with the key that overrules it."""
+    columns: dict[str, ColumnType] = field(default_factory=dict)
+    """Those of the portfolio file that were read."""
     holdouts: dict[Sample, Holdout] = field(default_factory=dict)
     """The splits made so far. A refit supplies its own."""
 
@@ -178,7 +180,8 @@ def _read(study: Study) -> Portfolio:
         )
     elif data.time and not data.frequency:
         guesses += _steps_guess(table[data.time], inputs.frequency)
-    return Portfolio(study, samples, fingerprints, reading.notes, guesses)
+    columns = {name: column_type(dtype) for name, dtype in reading.table.schema.items()}
+    return Portfolio(study, samples, fingerprints, reading.notes, guesses, columns)
 
 
 _loaded: dict[object, Portfolio] = {}

@@ -1,7 +1,10 @@
-"""Progress and verdicts on the terminal. All of it goes to stderr, leaving stdout for results."""
+"""Progress and verdicts on the terminal. They go to stderr, and to the log of a Prefect run."""
 
+import logging
+import sys
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from rich import box
 from rich import table as rich
@@ -13,20 +16,32 @@ from ...models.exhibits import Notice, Table
 from .document import cells, is_numeric, without_empty_notes
 
 _COLOURS = {"info": "", "green": "green", "amber": "yellow", "red": "red"}
+_LOG_LEVELS = {"amber": logging.WARNING, "red": logging.ERROR}
 _GAP = 2
 _PHRASE = 20
 """Cells up to this long are never wrapped."""
 _started = time.monotonic()
 
 
-def _console() -> Console:
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+def _console(stderr: bool = True) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 120
     return console
 
 
+def _log(text: str, level: int = logging.INFO) -> None:
+    # Commands that run no flow do not pay for Prefect's import.
+    if "prefect.flow_engine" in sys.modules or "prefect.task_engine" in sys.modules:
+        from prefect import get_run_logger
+        from prefect.exceptions import MissingContextError
+
+        with suppress(MissingContextError):
+            get_run_logger().log(level, "%s", text)
+
+
 def progress(text: str) -> None:
+    _log(text)
     _console().print(f"{time.monotonic() - _started:4.0f} s  {text}", style="dim", soft_wrap=True)
 
 
@@ -71,8 +86,21 @@ def _coloured(cell: str, column: str) -> Text:
 
 
 def show(verdict: Sequence[Notice | Table], simulated: bool) -> None:
+    for notice in (exhibit for exhibit in verdict if isinstance(exhibit, Notice)):
+        _log(notice.text, _LOG_LEVELS.get(notice.level, logging.INFO))
     console = _console()
     console.print()
+    _print(console, verdict, simulated)
+
+
+def show_result(title: str, verdict: Sequence[Notice | Table], simulated: bool) -> None:
+    """On stdout, for a command whose result this is."""
+    console = _console(stderr=False)
+    console.print(f"\n{title}", style="bold underline")
+    _print(console, verdict, simulated)
+
+
+def _print(console: Console, verdict: Sequence[Notice | Table], simulated: bool) -> None:
     if simulated:
         console.print("These results are on simulated data.", style="magenta")
     for exhibit in verdict:

@@ -1,4 +1,5 @@
 """The servers behind `obligor serve`, and how other commands find them.
 
-Nothing here but `artifacts` imports Prefect or MLflow, whose settings these modules decide.
+Only `artifacts`, `automations` and `run_names` load Prefect or MLflow as they are imported. The
+others decide the settings of both.
 """

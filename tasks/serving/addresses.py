@@ -16,8 +16,6 @@ from .access import LOOPBACK, credentials
 
 PREFECT_PORT, MLFLOW_PORT = 4200, 5000
 START_SECONDS = 300
-# Without it MLflow opens on its pages for language models.
-RUNS_VIEW = "?workflowType=machine_learning"
 
 
 @dataclass(frozen=True)

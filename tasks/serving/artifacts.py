@@ -1,44 +1,43 @@
 """A report's verdict in the Prefect dashboard, with links to its run in MLflow."""
 
+import hashlib
 import re
 from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 
-from ...models.exhibits import Notice, Table
-from ..report.document import Report, cells, is_numeric
+from ..report.document import Report
+from ..report.markdown import escaped, markdown
 from ..running import Job
-from .addresses import RUNS_VIEW, mlflow_pages
+from ..tracking.views import RUNS_VIEW, VIEW_OF, view_link
+from .addresses import mlflow_pages
 
 
-def _text(text: str) -> str:
-    """Names and messages stay text: no emphasis, link, image, HTML or end of a cell."""
-    return re.sub(r"([\\`*_\[\]<>|#~&!])", r"\\\1", " ".join(text.split()))
-
-
-def _block(exhibit: Notice | Table) -> str:
-    if isinstance(exhibit, Notice):
-        flag = f"**{exhibit.level.title()}:** " if exhibit.level in ("amber", "red") else ""
-        return flag + _text(exhibit.text)
-    header = [_text(name) for name in exhibit.frame.columns]
-    rule = ["---:" if numeric else ":---" for numeric in is_numeric(exhibit)]
-    rows = [header, rule, *([_text(cell) for cell in row] for row in cells(exhibit))]
-    return f"### {_text(exhibit.title)}\n\n" + "\n".join(f"| {' | '.join(r)} |" for r in rows)
+def slug(name: str) -> str:
+    """A name in the few characters that Prefect allows in keys. Different names stay different."""
+    plain = re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
+    if plain == name:
+        return name
+    return f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
 
 
 def summary_markdown(report: Report, links: str) -> str:
-    simulated = ["**These results are on simulated data.**"] if report.simulated else []
-    blocks = [f"## {_text(report.title)}", *simulated, links, *map(_block, report.verdict)]
-    return "\n\n".join(blocks)
+    return f"## {escaped(report.title)}\n\n{links}\n\n{markdown(report.verdict, report.simulated)}"
 
 
 def show_in_dashboard(job: Job, report: Report, path: Path) -> None:
+    """Under one key for each study and command, whose versions Prefect shows as a history."""
     links = f"MLflow run {job.run_id}"
     if pages := mlflow_pages(job.workspace, job.tracking):
         experiment = job.tracker.client.get_run(job.run_id).info.experiment_id
         run = f"{pages}/#/experiments/{experiment}/runs/{job.run_id}"
-        links = f"[The run in MLflow]({run}{RUNS_VIEW}) and "
-        links += f"[its report]({run}/artifacts/report.html{RUNS_VIEW})"
-    file = _text(path.relative_to(job.workspace.root).as_posix())
-    markdown = summary_markdown(report, f"{links}. In the workspace: {file}")
-    create_markdown_artifact(markdown, description=_text(report.title))
+        links = f"[The run in MLflow]({run}{RUNS_VIEW}), "
+        if view := VIEW_OF.get(job.command):
+            links += f"[all {view}]({view_link(pages, experiment, view)}), "
+        links += f"[the report]({run}/artifacts/report.html{RUNS_VIEW})"
+    file = escaped(path.relative_to(job.workspace.root).as_posix())
+    create_markdown_artifact(
+        summary_markdown(report, f"{links}. In the workspace: {file}"),
+        key=f"{slug(job.study.name)}-{job.command}",
+        description=escaped(report.title),
+    )

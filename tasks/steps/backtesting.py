@@ -1,17 +1,23 @@
 """Tasks that refit each specification at each origin, and log and report the result."""
 
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from ...conf.errors import InputError, RunError
-from ...models.backtest.findings import describe
+from ...models.backtest.findings import describe, design
+from ...models.backtest.origin_charts import refits_of
 from ...models.backtest.origins import Origin, plan_origins
-from ...models.backtest.record import Record, record_of
+from ...models.backtest.record import PeriodResult, Record, record_of
 from ...models.backtest.refitting import REFITTED, Refit, refit
 from ...models.exhibits import Exhibit
 from ..report.backtest import backtest_report
+from ..report.charts import png
+from ..report.findings import reservations, worst
 from ..report.terminal import progress
-from ..running import Handle, Job, prefect_tags, step
+from ..running import Handle, Job, step
+from ..tracking.registry import Registry
 from .registration import failure
 from .reporting import publish
 
@@ -70,9 +76,44 @@ def pool_periods(
     return Handle(job, name, record_of(name, job.portfolio.samples[name], job.study, outcomes))
 
 
+def _step(period: PeriodResult) -> int:
+    return int("".join(filter(str.isdigit, period.label)))
+
+
+def _log_refits(job: Job, record: Record, run_id: str) -> None:
+    """Each as a logged model with its plot, and its periods' metrics as series of the run.
+
+    They are listed in an experiment of their own, as they outnumber the study's other models.
+    """
+    tracker, frequency = job.tracker, job.portfolio.samples[record.name].inputs.frequency
+    experiment, registry = tracker.experiment(f"{job.study.name} (refits)"), Registry(tracker)
+    for fit, periods, chart in refits_of(record, frequency):
+        first = periods[0]
+        model_id = registry.log_model(
+            run_id,
+            fit.model,
+            name=f"{record.name} {first.label}",
+            step=_step(first),
+            params={"first_period": first.label, "training_rows": fit.training_rows},
+            bundled=False,
+            experiment=experiment,
+        )
+        with tempfile.TemporaryDirectory() as scratch:
+            Path(scratch, "calibration.png").write_bytes(png(chart))
+            tracker.client.log_model_artifacts(model_id, scratch)
+        for period in periods:
+            # Named apart from the pooled figures, as MLflow's tables show a series' last value.
+            series = {
+                f"period_{key.removeprefix(f'{REFITTED}_')}": value
+                for key, value in period.metrics.items()
+            }
+            tracker.log(run_id, metrics=series, step=_step(period), model_id=model_id)
+
+
 def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
     study, tracker = job.study, job.tracker
-    tags = prefect_tags() | {"specification": record.name, "command": "backtest"}
+    notices = reservations(exhibits, record.findings)
+    tags = {"specification": record.name, "command": "backtest", "status": worst(notices)}
     tags["data_sha256"] = next(iter(job.fingerprints.values()))
     span = {"start": record.periods[0].label, "end": record.periods[-1].label}
     params = study.specifications[record.name].model_dump(mode="json") | {
@@ -80,16 +121,11 @@ def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
         "horizon_months": job.portfolio.samples[record.name].horizon,
         "seed": study.seed,
     }
-    with tracker.run(study, record.name, tags, parent=job.run_id) as run_id:
+    with job.child_run(record.name, tags) as run_id:
         tracker.log(run_id, params=params, metrics=record.metrics)
-        for period in record.predicted:
-            # Named apart from the pooled figures, as MLflow's tables show a series' last value.
-            series = {
-                f"period_{key.removeprefix(f'{REFITTED}_')}": value
-                for key, value in period.metrics.items()
-            }
-            digits = "".join(filter(str.isdigit, period.label))
-            tracker.log(run_id, metrics=series, step=int(digits))
+        how = design(record, job.portfolio.samples[record.name], study)
+        tracker.describe(run_id, [how, *notices], study.data.simulated)
+        _log_refits(job, record, run_id)
         tracker.log_exhibits(run_id, exhibits)
     return run_id
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from datetime import date
 
 from prefect import get_run_logger
 
@@ -10,17 +11,20 @@ from ...conf.errors import InputError, RunError
 from ...models.assessment.comparison import best, by_group
 from ...models.assessment.result import Result
 from ...models.data.columns import ID, TIME, Y
+from ...models.model.model import Model
+from ...models.monitoring.succession import impact
 from ..export.results import write_results
 from ..files import write_text
-from ..running import Handle, Job, prefect_tags, step
+from ..monitoring.champion import champion_review_of
+from ..report.findings import own_findings, worst
+from ..running import Handle, Job, step
 from ..tracking.registry import CHAMPION, Registry
 
 
 def specification_run(job: Job, name: str) -> AbstractContextManager[str]:
     """The MLflow run of a specification, which also records its failure."""
     group = job.study.registered_name(job.study.specifications[name])
-    tags = prefect_tags() | {"specification": name, "registered_as": group}
-    return job.tracker.run(job.study, name, tags, parent=job.run_id)
+    return job.child_run(name, {"specification": name, "registered_as": group})
 
 
 @step("Log to MLflow")
@@ -28,7 +32,9 @@ def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
     job, result, tracker = evaluated.job, evaluated.value, evaluated.job.tracker
     assert result.model and result.test
     path = write_text(job.folder / f"{result.name}.json", result.model.to_json())
+    notices = own_findings(result)
     tags = {
+        "status": worst(notices),
         "reused": str(result.reused).lower(),
         "converged": str(result.model.converged).lower(),
         "data_sha256": next(iter(job.fingerprints.values())),
@@ -39,6 +45,7 @@ def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
         "seed": job.study.seed,
     }
     tracker.log(run_id, params=params, tags=tags)
+    tracker.describe(run_id, notices, result.model.simulated)
     tracker.log_exhibits(run_id, result.exhibits)
     findings = write_results(path, result.model, result.metrics, result.exhibits)
     Registry(tracker).log_model(
@@ -61,14 +68,33 @@ def failure(job: Job, name: str, error: Exception) -> Result:
     return Result(name, group, error=reason, bad_input=isinstance(error, InputError))
 
 
+def _effect(job: Job, registry: Registry, group: str, model: Model) -> dict[str, str]:
+    """As tags, what a model would change against the champion on the newest rows."""
+    champion = registry.find(group, CHAMPION)
+    if champion is None or model.as_of is None:
+        return {}
+    portfolio, today = job.portfolio, date.today()
+    try:
+        review, _ = champion_review_of(portfolio, group, registry.load(champion), today)
+        shift = impact(review, model, portfolio.samples[model.specification].as_of(today))
+    except Exception as error:
+        # A champion that cannot score today's data is a reason to register its successor.
+        get_run_logger().warning("The effect against the champion is not measured: %s", error)
+        return {}
+    figures = {key: f"{value:.6g}" for key, value in shift.metrics.items()}
+    return {"compared_with": str(champion.version)} | figures
+
+
 @step("Register the best on validation")
 def register_best(results: Sequence[Handle[Result]]) -> dict[str, str]:
     """Returns a sentence for each registered name."""
-    registry, said = Registry(results[0].job.tracker), {}
+    job, said = results[0].job, {}
+    registry = Registry(job.tracker)
     for group, members in by_group([handle.value for handle in results]).items():
         winner = best(members)
         if winner and winner.model:
-            version = registry.register(group, winner.run_id, winner.model, {"origin": "develop"})
+            tags = {"origin": "develop"} | _effect(job, registry, group, winner.model)
+            version = registry.register(group, winner.run_id, winner.model, tags)
             champion = registry.require(group, CHAMPION).version
             role = (
                 "champion" if str(champion) == version else f"candidate; {champion} stays champion"

@@ -1,9 +1,9 @@
 """What the registry's pages say of a model, in Markdown."""
 
-import re
 from collections.abc import Mapping
 
 from ...models.model.model import Model
+from ..report.markdown import escaped
 from .example import required_columns
 
 _ORIGINS = {"develop": "Developed", "recalibrate": "Recalibrated", "redevelop": "Redeveloped"}
@@ -20,11 +20,6 @@ _LENGTH = 4900
 """MLflow's tables hold 5,000 characters."""
 
 
-def _plain(text: str) -> str:
-    """A user's words, which must not be read as markup."""
-    return re.sub(r"([\\`*\[\]<>#|~&]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
-
-
 def _subject(model: Model) -> str:
     if model.inputs.series:
         return "the portfolio's default rate"
@@ -33,7 +28,7 @@ def _subject(model: Model) -> str:
 
 def describe_name(model: Model) -> str:
     return (
-        f"Models of {_subject(model)} from the study {_plain(model.study)}. The champion is in "
+        f"Models of {_subject(model)} from the study {escaped(model.study)}. The champion is in "
         "use; a candidate waits for `obligor promote`."
     )
 
@@ -43,19 +38,19 @@ def describe_version(model: Model, metrics: Mapping[str, float], tags: Mapping[s
     origin = _ORIGINS.get(tags.get("origin", ""), "Fitted")
     known = f" on outcomes up to {model.as_of}" if model.as_of else ""
     figures = [form.format(metrics[key]) for key, form in _FIGURES.items() if key in metrics]
-    columns = [f"{_plain(name)} ({kind})" for name, kind in required_columns(model).items()]
+    columns = [f"{escaped(name)} ({kind})" for name, kind in required_columns(model).items()]
     if len(columns) > _LISTED:
         columns[_LISTED:] = [f"and {len(columns) - _LISTED} more"]
-    opening = f"{origin}{known}: {_plain(model.specification)}, a {model.family} model of "
+    opening = f"{origin}{known}: {escaped(model.specification)}, a {model.family} model of "
     paragraphs = [" ".join([f"{opening}{_subject(model)}.", *model.caveats])]
     if figures:
         paragraphs.append(f"Results: {', '.join(figures)}.")
     if reason := tags.get("reason"):
-        paragraphs.append(f"Why: {_plain(reason)}")
+        paragraphs.append(f"Why: {escaped(reason)}")
     if failed := tags.get("failed_gates"):
-        paragraphs.append(f"Gates that it failed: {_plain(failed)}.")
+        paragraphs.append(f"Gates that it failed: {escaped(failed)}.")
     if model.population:
-        paragraphs.append(f"Population: {_plain('; '.join(model.population))}.")
+        paragraphs.append(f"Population: {escaped('; '.join(model.population))}.")
     if columns:
         paragraphs.append(f"Inputs: {', '.join(columns)}.")
     return "\n\n".join(paragraphs)[:_LENGTH]

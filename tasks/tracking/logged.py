@@ -40,12 +40,13 @@ def store_model(
     params: Mapping[str, str] | None = None,
     results: Path | None = None,
     bundled: bool = True,
+    experiment: str | None = None,
 ) -> LoggedModel:
     """Log a run's model. `text` is its file, where that must stay as it was written."""
     text = text or model.to_json()
     facts = {"model": model.family, "horizon_months": str(model.horizon_months)}
     logged = client.create_logged_model(
-        client.get_run(run_id).info.experiment_id,
+        experiment or client.get_run(run_id).info.experiment_id,
         re.sub(r"""[/:.%"']""", "-", name or model.specification),  # MLflow refuses these.
         source_run_id=run_id,
         tags=tags_of(model) | {CONTENT: content_of(text)},

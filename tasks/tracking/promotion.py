@@ -7,6 +7,11 @@ from ...conf.errors import InputError, RunError
 from .registry import CANDIDATE, CHAMPION, Registry
 
 
+def promote_command(name: str, version: object) -> str:
+    quoted = f'"{name}"' if " " in name else name
+    return f"obligor promote {quoted} {version} --reason TEXT"
+
+
 def promote(
     registry: Registry, name: str, version: str, reason: str, by: str, over: str | None = None
 ) -> str:

@@ -44,11 +44,22 @@ class Registry:
         params: Mapping[str, Any] | None = None,
         results: Path | None = None,
         bundled: bool = True,
+        experiment: str | None = None,
     ) -> str:
-        """Log a model as an output of the run, and return its id. The metrics go to both."""
+        """Log a model as an output of the run, and return its id. The metrics go to both.
+
+        It is listed in the run's experiment, unless the id of another is given.
+        """
         settings = flattened(params or {})
         model_id = store_model(
-            self.client, run_id, model, name=name, params=settings, results=results, bundled=bundled
+            self.client,
+            run_id,
+            model,
+            name=name,
+            params=settings,
+            results=results,
+            bundled=bundled,
+            experiment=experiment,
         ).model_id
         self.client.log_outputs(run_id, [LoggedModelOutput(model_id, step)])
         now = int(time.time() * 1000)
@@ -91,6 +102,12 @@ class Registry:
             f"No model '{name}' is registered in {self.tracker.workspace.root}. "
             + (suggest(name, names) or "Run `obligor develop`, or give --workspace.")
         )
+
+    def waiting(self, name: str) -> ModelVersion | None:
+        """The candidate, if it is newer than the champion."""
+        candidate, champion = (self.find(name, alias) for alias in (CANDIDATE, CHAMPION))
+        is_newer = candidate and champion and int(candidate.version) > int(champion.version)
+        return candidate if is_newer else None
 
     def tagged(self, name: str, key: str, digest: str) -> ModelVersion | None:
         """The earliest version whose tag holds this hash."""

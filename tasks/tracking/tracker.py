@@ -19,14 +19,16 @@ from mlflow.entities import Metric, Param, RunTag
 from ...conf.errors import InputError
 from ...conf.settings import TrackingSettings
 from ...conf.study import Study
-from ...models.exhibits import Chart, Exhibit, Table
+from ...models.exhibits import Chart, Exhibit, Notice, Table
 from ..faults import machine_fault
 from ..libraries import numerical_versions
 from ..report.charts import png
+from ..report.markdown import markdown
 from ..spreadsheet import as_inert_text, write_csv
 from ..workspace import Workspace
 from .store import artifact_root, open_client
 
+_LONGEST_TAG = 4900
 _PACKAGES = ("obligor", "prefect", "mlflow")
 
 
@@ -90,6 +92,7 @@ class Tracker:
             if not machine_fault(error):
                 with suppress(Exception):
                     self.client.set_tag(run.info.run_id, "error", str(error)[:4000])
+                    self.client.set_tag(run.info.run_id, "status", "failed")
                     status = "FAILED" if isinstance(error, Exception) else "KILLED"
                     self.client.set_terminated(run.info.run_id, status)
             raise
@@ -112,18 +115,24 @@ class Tracker:
         metrics: Mapping[str, float] | None = None,
         tags: Mapping[str, str] | None = None,
         step: int = 0,
+        model_id: str | None = None,
     ) -> None:
         now = int(time.time() * 1000)
         self.client.log_batch(
             run_id,
             metrics=[
-                Metric(safe_key(key), float(value), now, step)
+                Metric(safe_key(key), float(value), now, step, model_id=model_id)
                 for key, value in (metrics or {}).items()
                 if math.isfinite(value)
             ],
             params=[Param(key, value) for key, value in flattened(params or {}).items()],
             tags=[RunTag(safe_key(key), value) for key, value in (tags or {}).items()],
         )
+
+    def describe(self, run_id: str, verdict: Sequence[Notice], simulated: bool) -> None:
+        """Put findings on the run's page."""
+        text = markdown(verdict, simulated)[:_LONGEST_TAG]
+        self.client.set_tag(run_id, "mlflow.note.content", text)
 
     def log_provenance(self, run_id: str, study: Study, fingerprints: Mapping[str, str]) -> None:
         """What it takes to repeat a run: the data's hashes, the study, the seed, the versions."""

@@ -1,0 +1,66 @@
+"""How the quarterly job tells Prefect its result: an event, an alert, and its final state."""
+
+from collections.abc import Sequence
+
+from prefect.events import emit_event
+from prefect.runtime import flow_run
+
+from ..serving.addresses import Addresses, is_served
+from ..serving.automations import raise_alert, study_resource
+from ..tracking.promotion import promote_command
+from .review_record import ReviewRecord
+
+REVIEWED = "obligor.review.finished"
+
+
+def result_name(records: Sequence[ReviewRecord]) -> str:
+    """The worst colour, and what needs a person most: such as "Red: candidate waiting"."""
+    outcomes = {
+        "candidate waiting": any(record.candidate for record in records),
+        "stale data": any(record.stale for record in records),
+        "new champion": any(r.champion != r.reviewed and not r.repeated for r in records),
+        "reviewed before": all(record.repeated for record in records),
+        "kept": True,
+    }
+    outcome = next(name for name, holds in outcomes.items() if holds)
+    statuses = {record.status for record in records}
+    colour = next((colour for colour in ("red", "amber", "green") if colour in statuses), None)
+    return (f"{colour}: {outcome}" if colour else outcome).capitalize()
+
+
+def concerns(record: ReviewRecord) -> dict[str, str]:
+    """What calls for a person, by subject. Only names of tests and figures of the portfolio."""
+    said = {}
+    if record.status == "red":
+        tests = "; ".join(record.red_tests) or "those behind the decision"
+        said["red finding"] = (
+            f"Version {record.reviewed} has red tests: {tests}. The action is: {record.action}."
+        )
+    if record.stale:
+        said["stale data"] = "The data is stale: the rows of a period are overdue."
+    if record.candidate:
+        change = record.metrics.get("candidate_pd_change")
+        effect = "" if change is None else f" It moves the mean PD by {change:+.0%}."
+        said["candidate waiting"] = (
+            f"Version {record.candidate} waits for a decision.{effect} To accept it: "
+            + promote_command(record.name, record.candidate)
+        )
+    return said
+
+
+def announce_review(record: ReviewRecord) -> None:
+    study, workspace = record.job.study, record.job.workspace
+    keys = ("name", "action", "status", "stale", "champion", "candidate", "run_id")
+    payload = {key: getattr(record, key) for key in keys} | {"as_of": str(record.day)}
+    labels = {f"obligor.{key}": getattr(record, key) or "none" for key in ("status", "action")}
+    emit_event(REVIEWED, study_resource(study.name) | labels, payload=payload)
+    if not (said := concerns(record)):
+        return
+    lines = list(said.values())
+    if study.data.simulated:
+        lines.append("These results are on simulated data.")
+    if is_served(workspace):
+        lines.append(f"{Addresses.last(workspace).dashboard}/v2/runs/flow-run/{flow_run.get_id()}")
+    lines.append(f"The report is in {record.job.folder}")
+    subject = f"obligor: {record.name} as of {record.day}: {', '.join(said)}"
+    raise_alert(study.name, subject, "\n".join(lines))

@@ -1,0 +1,158 @@
+"""A registered name at a glance: champion, candidate, promotions, findings and the next run."""
+
+import json
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+import polars as pl
+from mlflow.entities.model_registry import ModelVersion, RegisteredModel
+
+from ...conf.errors import InputError
+from ...models.exhibits import Notice, Table
+from ...models.model.model import Model
+from ...models.monitoring.quarters import Quarter, quarter_table
+from ..serving.next_run import next_run
+from ..tracking.promotion import promote_command
+from ..tracking.registry import CHAMPION, Registry
+from .history import past_quarters
+
+_SHOWN_QUARTERS = 8
+_FIGURES = {
+    "validation_auc": "validation AUC {:.3f}",
+    "test_auc": "test AUC {:.3f}",
+    "test_rmse": "test RMSE {:.3%}",
+    "test_mean_pd": "mean test PD {:.2%}",
+    "test_default_rate": "test default rate {:.2%}",
+}
+_ORIGINS = {"develop": "developed", "recalibrate": "recalibrated", "redevelop": "redeveloped"}
+
+
+def registered_models(registry: Registry, name: str | None) -> list[RegisteredModel]:
+    """One by name, or all that obligor has registered: a shared registry holds others too."""
+    client = registry.client
+    if name:
+        registry.require(name, CHAMPION)
+        return [client.get_registered_model(name)]
+    page = client.search_registered_models()
+    names = [entry.name for entry in page]
+    while page.token:
+        page = client.search_registered_models(page_token=page.token)
+        names += [entry.name for entry in page]
+    champions = filter(None, (registry.find(each, CHAMPION) for each in sorted(names)))
+    if ours := [
+        client.get_registered_model(v.name) for v in champions if "specification" in v.tags
+    ]:
+        return ours
+    raise InputError(
+        f"No model is registered in {registry.tracker.workspace.root}. Run `obligor develop`, or "
+        "give --workspace."
+    )
+
+
+def _version(registry: Registry, entry: ModelVersion, model: Model) -> dict[str, Any]:
+    origin = entry.tags.get("origin")
+    # A recalibration's run holds the figures of the champion that it replaces.
+    results = None if origin == "recalibrate" else registry.results(entry, model)
+    metrics = results.metrics if results else {}
+    return {
+        "version": int(entry.version),
+        "specification": model.specification,
+        "origin": origin,
+        "registered": str(datetime.fromtimestamp(entry.creation_timestamp / 1000, UTC).date()),
+        "outcomes_until": model.as_of and str(model.as_of),
+        "metrics": {key: metrics[key] for key in _FIGURES if key in metrics},
+    }
+
+
+def _candidate(registry: Registry, entry: ModelVersion) -> dict[str, Any]:
+    tags, prefix = entry.tags, "candidate_"
+    return _version(registry, entry, registry.load(entry)) | {
+        "compared_with": int(tags["compared_with"]) if tags.get("compared_with") else None,
+        "effect": {
+            k.removeprefix(prefix): float(v) for k, v in tags.items() if k.startswith(prefix)
+        },
+        "failed_gates": tags.get("failed_gates", ""),
+    }
+
+
+def _promotions(registered: RegisteredModel) -> list[dict[str, Any]]:
+    tags = sorted(registered.tags.items())
+    entries = [json.loads(text) for key, text in tags if key.startswith("promotion.")]
+    return [
+        {
+            "at": entry["promoted_at"],
+            "version": int(entry["version"]),
+            "over": int(entry["promoted_over"]) if entry["promoted_over"] else None,
+            "by": entry["promoted_by"],
+            "reason": entry["promotion_reason"],
+        }
+        for entry in entries
+    ]
+
+
+def _described(role: str, version: dict[str, Any]) -> str:
+    made = _ORIGINS.get(version["origin"], "registered")
+    text = f"{role}: version {version['version']}, '{version['specification']}', {made} on "
+    text += version["registered"]
+    if version["outcomes_until"]:
+        text += f" with outcomes up to {version['outcomes_until']}"
+    figures = ", ".join(_FIGURES[key].format(value) for key, value in version["metrics"].items())
+    return f"{text} ({figures})." if figures else f"{text}."
+
+
+def _effect(candidate: dict[str, Any]) -> str:
+    effect = candidate["effect"]
+    if "pd_change" not in effect:
+        return "Its effect on the PDs was not measured."
+    text = (
+        f"Against version {candidate['compared_with']} it moves the mean PD by "
+        f"{effect['pd_change']:+.0%}, to {effect['mean_pd']:.2%}"
+    )
+    if "downgraded" in effect:
+        text += f", downgrades {effect['downgraded']:.0%} of obligors and upgrades "
+        text += f"{effect['upgraded']:.0%}"
+    gates = f" Gates that it failed: {candidate['failed_gates']}."
+    return f"{text}.{gates}" if candidate["failed_gates"] else f"{text}."
+
+
+def _verdict(name: str, status: dict[str, Any], quarters: list[Quarter]) -> list[Notice | Table]:
+    shown: list[Notice | Table] = [Notice(_described("Champion", status["champion"]))]
+    if candidate := status["candidate"]:
+        accept = f"To accept it: {promote_command(name, candidate['version'])}"
+        text = f"{_described('Candidate', candidate)} {_effect(candidate)} {accept}"
+        shown.append(Notice(text, "amber"))
+    else:
+        shown.append(Notice("Candidate: none waits."))
+    if quarters:
+        last = quarters[-1]
+        whose = f" of version {last.champion}" if last.champion else ""
+        text = f"Latest review{whose}, as of {last.as_of}: {last.status}, {last.action}. "
+        shown.append(Notice(text + last.reason, "red" if last.status == "red" else "info"))
+    else:
+        shown.append(Notice("Latest review: none yet. `obligor recalibrate` makes one."))
+    shown.append(Notice(f"Next run: {status['next_run']['note']}"))
+    if status["promotions"]:
+        frame = pl.DataFrame(status["promotions"]).with_columns(pl.col("at").str.head(10))
+        frame = frame.rename({"at": "on", "over": "in place of"}).rename(str.capitalize)
+        shown.append(Table("Promotions", frame))
+    return [*shown, quarter_table(quarters[-_SHOWN_QUARTERS:])] if quarters else shown
+
+
+def status_of(
+    registry: Registry, registered: RegisteredModel
+) -> tuple[dict[str, Any], list[Notice | Table]]:
+    """As `--json` prints it, and as the terminal shows it."""
+    name = registered.name
+    champion, waiting = registry.require(name, CHAMPION), registry.waiting(name)
+    model = registry.load(champion)
+    quarters = past_quarters(registry.tracker, model.study, name)
+    status = {
+        "simulated": model.simulated,
+        "champion": _version(registry, champion, model),
+        "candidate": _candidate(registry, waiting) if waiting else None,
+        "promotions": _promotions(registered),
+        "reviews": [asdict(quarter) | {"as_of": str(quarter.as_of)} for quarter in quarters],
+        "next_run": asdict(next_run(registry.tracker.workspace, model.study)),
+    }
+    return status, _verdict(name, status, quarters)

@@ -1,0 +1,34 @@
+"""One model's findings in brief, for its run in MLflow."""
+
+from collections.abc import Sequence
+
+from ...models.assessment.result import Result
+from ...models.assessment.validation.book import Findings
+from ...models.exhibits import Exhibit, Notice
+
+_GRAVEST_FIRST = ("red", "amber")
+
+
+def reservations(exhibits: Sequence[Exhibit], findings: Findings | None) -> list[Notice]:
+    """The red and amber notices and tests, the gravest first."""
+    notices = []
+    for level in _GRAVEST_FIRST:
+        notices += [each for each in exhibits if isinstance(each, Notice) and each.level == level]
+        if findings and (names := findings.named(level)):
+            notices.append(Notice(f"Tests: {'; '.join(names)}.", level))
+    return notices
+
+
+def own_findings(result: Result) -> list[Notice]:
+    assert result.model
+    model = result.model
+    text = (
+        f"'{result.name}' is a {model.family} model over {model.horizon_months} months, of "
+        f"{', '.join(model.predictor.features) or 'no variable'}."
+    )
+    return [Notice(text), *reservations(result.exhibits, result.findings)]
+
+
+def worst(notices: Sequence[Notice]) -> str:
+    levels = {notice.level for notice in notices}
+    return next((level for level in _GRAVEST_FIRST if level in levels), "green")

@@ -1,0 +1,73 @@
+"""When a study is next recalibrated: by its deployment if a server answers, else by its file."""
+
+import os
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from urllib.parse import quote
+from zoneinfo import ZoneInfo
+
+import httpx
+from cronsim import CronSim, CronSimError
+
+from ...conf.errors import InputError
+from ...conf.schedule import Schedule
+from ..workspace import Workspace
+from .access import credentials
+from .addresses import Addresses, is_served
+from .studies import noted_studies, read_note
+
+
+@dataclass(frozen=True)
+class NextRun:
+    at: str | None
+    """In ISO 8601."""
+    scheduled: bool
+    """Whether a Prefect server has it planned."""
+    note: str
+
+
+def _deployment(workspace: Workspace, study: str) -> dict[str, Any] | None:
+    shared = os.environ.get("PREFECT_API_URL", "").rstrip("/")
+    if not shared and not is_served(workspace):
+        return None
+    api = shared or Addresses.last(workspace).prefect_api
+    login = os.environ.get("PREFECT_API_AUTH_STRING", "") or ("" if shared else credentials())
+    user, _, password = login.partition(":")
+    try:
+        url = f"{api}/deployments/name/recalibrate/{quote(study)}"
+        reply = httpx.get(url, auth=(user, password) if login else None, timeout=10)
+        return reply.raise_for_status().json()
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError):
+        return None
+
+
+def _due(schedule: Schedule, scheduled: bool, caveat: str = "") -> NextRun:
+    if schedule.cron is None:
+        return NextRun(None, False, "none, as the study has no schedule.")
+    try:
+        due = next(CronSim(schedule.cron, datetime.now(ZoneInfo(schedule.timezone))))
+    except (CronSimError, StopIteration):  # Prefect's dashboard allows more than a study does.
+        return NextRun(None, scheduled, f"by the schedule '{schedule.cron}' in Prefect.")
+    return NextRun(
+        due.isoformat(), scheduled, f"{due:%Y-%m-%d at %H:%M} {schedule.timezone}{caveat}."
+    )
+
+
+def next_run(workspace: Workspace, study: str) -> NextRun:
+    deployed = _deployment(workspace, study) or {}
+    if own := [entry for entry in deployed.get("schedules", []) if "cron" in entry["schedule"]]:
+        active = [entry["schedule"] for entry in own if entry["active"]]
+        if deployed["paused"] or not active:
+            return NextRun(None, False, "none, as the schedule is paused in Prefect.")
+        cron, zone = active[0]["cron"], active[0]["timezone"] or "UTC"
+        return _due(Schedule.model_construct(cron=cron, timezone=zone), True)
+    notes = [note for note in noted_studies(workspace) if note.stem == study]
+    if not notes:
+        return NextRun(None, False, "unknown, as the study was not run in this workspace.")
+    try:
+        schedule = read_note(workspace, notes[0]).load().schedule
+    except InputError as error:
+        return NextRun(None, False, f"unknown, as the study cannot be read. {error}")
+    caveat = "Prefect does not confirm it" if is_served(workspace) else "it is not running"
+    return _due(schedule, False, f", if `obligor serve` runs the study; {caveat}")
