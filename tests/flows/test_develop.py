@@ -47,7 +47,7 @@ def test_mlflow_holds_one_child_run_for_each_specification(developed):
     summary, _, workspace = developed
     client = Tracker(Workspace.at(workspace)).client
     runs = client.search_runs([client.get_experiment_by_name("simulated").experiment_id])
-    by_name = {run.info.run_name: run for run in runs}
+    by_name = {run.info.run_name.split()[0]: run for run in runs}
     assert set(by_name) == {"develop", "weak", "scorecard"}
     assert {run.info.status for run in runs} == {"FINISHED"}
     parent, child = by_name["develop"], by_name["scorecard"]

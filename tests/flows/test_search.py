@@ -36,7 +36,9 @@ def developed(prefect_server, new_workspace, tmp_path_factory):
 def test_trials_reach_mlflow_as_artifacts_of_their_specification(developed):
     done, client = developed
     runs = client.search_runs([client.get_experiment_by_name("simulated").experiment_id])
-    assert sorted(run.info.run_name for run in runs) == sorted(["develop", *SPECIFICATIONS])
+    assert sorted(run.info.run_name.split()[0] for run in runs) == sorted(
+        ["develop", *SPECIFICATIONS]
+    )
     run = done.json["specifications"]["tuned"]["run_id"]
     paths = {a.path for folder in ("tables", "plots") for a in client.list_artifacts(run, folder)}
     assert {"tables/search-trials.csv", "plots/search-history.png"} <= paths
