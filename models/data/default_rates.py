@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
-from ...conf.errors import InputError, suggest
+from ...conf.errors import InputError, RowError, suggest
 from ...conf.macro_models import MacroSpecification, Term
 from ...conf.outcome import Outcome
 from ...conf.study import Study
@@ -59,10 +59,8 @@ def rates_at(sample: Sample, periods: Integers) -> Floats:
 
 def _refuse(values: pl.Series, wrong: pl.Series, key: str, remedy: str) -> None:
     if len(rows := wrong.arg_true()):
-        raise InputError(
-            f"outcome.{key}: '{values.name}' holds {values[rows[0]]:g} in row {rows[0] + 1}. "
-            + remedy
-        )
+        held = f"outcome.{key}: '{values.name}' holds {values[rows[0]]:g} in"
+        raise RowError(held, rows[0], f". {remedy}")
 
 
 def add_rates(
@@ -88,7 +86,7 @@ def add_rates(
     rows = rows.with_columns(add_months(pl.col(TIME), outcome.horizon_months).alias(KNOWN))
     counted = rows if outcome.rate else rows.with_columns(pl.col(PERFORMING).alias(WEIGHT))
     source, months = "rate" if outcome.rate else "defaults", outcome.horizon_months
-    records = find_records(counted, source, months, frequency, stated_end(outcome))
+    records = find_records(counted, source, months, frequency, stated_end(outcome, frequency))
     rows = records.close(rows) if records else rows
     return exclude(rows, pl.col(Y).is_null(), "outcome missing"), records
 
@@ -128,7 +126,10 @@ def window_dates(study: Study) -> dict[str, tuple[date, date]]:
     """The first and last day of each named test window."""
     windows = {}
     for name, written in study.split.windows.items():
-        first, last = (parse_period(period, f"split.windows.{name}") for period in written)
+        first, last = (
+            parse_period(period, f"split.windows.{name}", study.data.frequency)
+            for period in written
+        )
         if first.first > last.last:
             raise InputError(f"split.windows.{name}: {written[0]} comes after {written[1]}.")
         windows[name] = (first.first, last.last)

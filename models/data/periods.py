@@ -256,5 +256,8 @@ def months_after(day: date, months: int) -> date:
 
 
 def period_starts(periods: pl.Series, frequency: Frequency) -> pl.Series:
-    """Where charts place numbered periods."""
-    return pl.select(period_start(pl.lit(periods), frequency)).to_series()
+    """Where charts place periods: on their first days, or at the numbers that the file gave."""
+    starts = pl.select(period_start(pl.lit(periods), frequency)).to_series()
+    if (starts.dt.year() < _NUMBERED_TO).any():
+        return periods + 1 - 12 * _NUMBERED_FROM // MONTHS[frequency]
+    return starts

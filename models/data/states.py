@@ -1,5 +1,6 @@
 """A state such as a rating, and lists of dated actions that change it."""
 
+from collections.abc import Collection
 from datetime import date
 
 import polars as pl
@@ -75,6 +76,17 @@ class States(Stored):
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys([*columns_of(self.in_default), *columns_of(self.withdrawn)]))
+
+    def as_feature(self, columns: Collection[str]) -> dict[str, str]:
+        """UNRATED as a feature, by those conditions that read no other columns than these."""
+        conditions = [
+            f"({written})"
+            for written in (self.in_default, self.withdrawn)
+            if written and set(columns_of(written)) <= set(columns)
+            if parse(as_expression(written), "outcome").unnest().key not in ("column", "case")
+        ]
+        either = " OR ".join(conditions)
+        return {UNRATED: f"CASE WHEN {either} THEN 1 ELSE 0 END"} if conditions else {}
 
     def _holds(self, rows: pl.DataFrame, key: str) -> pl.Series:
         written = getattr(self, key)

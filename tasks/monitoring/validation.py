@@ -1,6 +1,6 @@
 """Validate a file of PDs and outcomes from any system. It needs neither Prefect nor MLflow."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -44,8 +44,8 @@ def _read(
     reading = read_with_notes(source, inputs | layout.types, periods, only)
     spelling = reading.periods.spelling(layout.time)
     refuse_fiscal_years(layout.observed_until or "", spelling, "--observed-until")
-    with about(source.path):
-        rated = rated_rows(reading.table, layout)
+    with about(source.path, reading.rows):
+        rated = rated_rows(reading.table, replace(layout, frequency=source.frequency))
     name = Path(source.path).name
     ending = records_notices(rated.records, rated.rows, date.today(), "--observed-until")
     return rated, [

@@ -148,10 +148,29 @@ def find_header(
     return index, names
 
 
-def _is_total(row: dict[int, str], above: Sequence[dict[int, str]], columns: int) -> bool:
-    """A full row may be that of a firm named Total, unless periods or numbers stand above it."""
+def _amount(cell: str) -> float | None:
+    plain = re.fullmatch(r"\d+([.,]\d+)?", cell)
+    return float(cell.replace(",", ".")) if plain else None
+
+
+def _adds_up(row: dict[int, str], above: Sequence[dict[int, str]], all_seen: bool) -> bool:
+    """Whether its amounts are the sums of those above, or at least of as many as are seen."""
+    agree = []
+    for position, cell in row.items():
+        cells = [other[position] for other in above if _VALUE.fullmatch(other.get(position, ""))]
+        amounts = [amount for amount in map(_amount, cells) if amount is not None]
+        total, seen = _amount(cell), sum(amounts)
+        if total is not None and seen and len(amounts) == len(cells) > 1:
+            agree.append(total >= 0.99 * seen and (not all_seen or total <= 1.01 * seen))
+    return 2 * sum(agree) > len(agree)
+
+
+def _is_total(
+    row: dict[int, str], above: Sequence[dict[int, str]], columns: int, all_seen: bool
+) -> bool:
+    """A full row may be of a firm named Total, unless it adds up or stands below periods."""
     position, label = next(iter(row.items()), (0, ""))
-    if _TOTAL.fullmatch(label) and len(row) < columns:
+    if _TOTAL.fullmatch(label) and (len(row) < columns or _adds_up(row, above, all_seen)):
         return True
     others = [cells[position] for cells in above if position in cells]
     others = [c for c in others if not (_TOTAL.fullmatch(c) or _SUMMARY.fullmatch(c))]
@@ -168,7 +187,7 @@ def footer_length(last: Sequence[Row], columns: int, notes: list[str]) -> int:
             break
         if not cells[index]:
             end = index
-    while end and _is_total(cells[end - 1], cells[: end - 1], columns):
+    while end and _is_total(cells[end - 1], cells[: end - 1], columns, len(last) < FOOTER_ROWS):
         end -= 1
     if dropped := [f"'{next(iter(row.values()))[:40]}'" for row in cells[end:] if row]:
         notes.append(f"Rows of totals or notes below the table are left out: {', '.join(dropped)}.")

@@ -75,7 +75,7 @@ def test_without_defaults_ranking_is_not_evaluated(tmp_path, outcome):
     ("columns", "options", "message"),
     [
         ({"pd": [0.5, 2.5]}, [], "add --percent"),
-        ({"pd": [-0.1, 0.2]}, [], "holds -0.1 in row 1"),
+        ({"pd": [-0.1, 0.2]}, [], "holds -0.1 in row 2"),
         ({"default": [0, 2]}, [], "'default'"),
         ({}, ["--outcome", "defalt"], "Did you mean 'default'"),
         ({"g": ["A", "B"]}, ["--grade", "g", "--grades", "A,C"], "lacks 'B'"),

@@ -1,5 +1,7 @@
 """Files as banks keep them are read, fitted on and scored like a plain table."""
 
+import sqlite3
+from contextlib import closing
 from datetime import date
 
 import numpy as np
@@ -11,9 +13,11 @@ import xlsxwriter
 from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
+from obligor.models.assessment.validation.external import Layout, rated_rows
 from obligor.models.data.columns import ID, TIME
 from obligor.models.data.macro import join_macro
 from obligor.models.data.periods import guess_frequency, span_of
+from obligor.models.export.sql.query import model_sql
 from obligor.models.model.model import Model
 from obligor.models.pipeline.fitting import fit
 from obligor.tasks.reading.portfolio import load_portfolio, read_macro
@@ -127,6 +131,47 @@ def test_numbered_periods_need_their_length(tmp_path):
         )
 
 
+@pytest.mark.parametrize("numbered", [False, True])
+def test_a_rate_for_each_half_year(tmp_path, numbered):
+    def label(n):
+        return str(n + 1) if numbered else f"{n % 2 + 1}H{n // 2:02d}"
+
+    jobless = np.random.default_rng(2).normal(6, 1, 48)
+    rate = (1 + 0.5 * np.roll(jobless, 1) + np.random.default_rng(3).normal(0, 0.02, 48)).round(3)
+    periods = pl.Series("t", [label(n) for n in range(48)])
+    keys = {"time": "t"} | ({"frequency": "half-year"} if numbered else {})
+    pl.DataFrame({"t": periods, "jobless": jobless}).write_csv(tmp_path / "m.csv")
+    table = pl.DataFrame({"t": periods, "odr": rate})
+    model, _ = developed(
+        tmp_path,
+        table,
+        data={"path": "firms.csv"} | keys,
+        outcome={
+            "rate": "odr",
+            "unit": "percent",
+            "horizon_months": 6,
+            "observed_until": label(48),
+        },
+        macro=[{"path": "m.csv"} | keys],
+        features=None,
+        split={"test_from": label(40), "windows": {"late": [label(44), label(47)]}},
+        specifications={
+            "s": {"model": "macro_linear", "terms": [{"feature": "jobless", "lag_months": 6}]}
+        },
+    )
+    assert scored(tmp_path, model)[0]["pd"][-8:].to_list() == pytest.approx(
+        rate[-8:] / 100, rel=0.05
+    )
+
+
+def test_validation_counts_numbered_periods():
+    layout = Layout(
+        "pd", "defaulted", id="firm", time="year", observed_until="8", frequency="quarter"
+    )
+    rated = rated_rows(FIRMS.with_columns(year=STEP + 1, pd=0.1), layout)
+    assert rated.rows["__y"].count() == 4 * 200
+
+
 def test_dates_six_months_apart_are_half_years():
     dates = pl.Series([date(2015, 6, 30), date(2015, 12, 31), date(2016, 6, 30)])
     assert guess_frequency(dates) == "half-year"
@@ -202,6 +247,7 @@ def test_a_full_row_of_totals_is_left_out_but_not_a_firm_named_so(tmp_path):
         read_table(text_file(tmp_path, "t,x\n2015Q1,1\n2015Q2,2\nTotal,3\nMean,1.5\n")).height == 2
     )
     assert read_table(text_file(tmp_path, "firm,x\nShell,1\nEni,2\nTotal,4\n")).height == 3
+    assert read_table(text_file(tmp_path, "firm,x\nShell,1\nEni,2\nTotal,3\n")).height == 2
 
 
 def test_a_column_for_each_year(tmp_path, plain_pds):
@@ -302,6 +348,10 @@ def test_a_model_of_actions_scores_actions(tmp_path):
     assert low < high and none is None
     assert scores["pd"].to_list() == [low, low, high, None]
     assert "1 rows are in default" in said and "categories" not in said
+    with closing(sqlite3.connect(":memory:")) as database:
+        new.to_pandas().to_sql("new", database)
+        in_sql = [row[2] for row in database.execute(model_sql(model, "sqlite", "new"))]
+    assert in_sql == pytest.approx([low, high, high, None])
 
     features = {"move": {"change": "CASE WHEN rating = 'C' THEN 1 ELSE 0 END"}}
     lagged, _ = developed(

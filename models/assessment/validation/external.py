@@ -7,7 +7,7 @@ import polars as pl
 
 from ....conf.calibration import Scale
 from ....conf.data import Frequency
-from ....conf.errors import InputError
+from ....conf.errors import InputError, RowError
 from ...data.columns import (
     EXCLUDED,
     ID,
@@ -55,6 +55,8 @@ class Layout:
     percent: bool = False
     horizon_months: int = 12
     observed_until: str | None = None
+    frequency: Frequency | None = None
+    """Set by `--read frequency=...`."""
     obligors: str | None = None
     defaults: str | None = None
     """With `obligors`, the counts that stand in for `outcome` and `weight`."""
@@ -83,20 +85,19 @@ class Layout:
 def _within(values: pl.Series, most: float, remedy: str) -> pl.Series:
     numeric = as_type(values, "number")
     if len(wrong := ((numeric < 0) | (numeric > most)).arg_true()):
-        raise InputError(
-            f"Column '{values.name}' holds {numeric[wrong[0]]:g} in row {wrong[0] + 1}. {remedy}"
-        )
+        held = f"Column '{values.name}' holds {numeric[wrong[0]]:g} in"
+        raise RowError(held, wrong[0], f". {remedy}")
     return numeric
 
 
 def _frequency(table: pl.DataFrame, layout: Layout) -> Frequency:
     if not layout.time:
         return "year"
-    dates, written = to_dates(table[layout.time])
+    dates, written = to_dates(table[layout.time], layout.frequency or "year")
     if not dates.count():
         raise InputError(f"--time: the column '{layout.time}' is empty.")
     obligors = table[layout.id].rank("dense").cast(pl.Int64) if layout.id else None
-    return written or guess_frequency(dates, obligors)
+    return layout.frequency or written or guess_frequency(dates, obligors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,7 @@ def _closed(
             raise InputError("--observed-until needs the rows' dates: name them with --time.")
         return rows, None
     written, months = layout.observed_until, layout.horizon_months
-    stated = parse_period(written, "--observed-until").last if written else None
+    stated = parse_period(written, "--observed-until", frequency).last if written else None
     rows = rows.with_columns(add_months(pl.col(TIME), months).alias(KNOWN))
     records = find_records(rows, "flag", months, frequency, stated)
     return records.close(rows) if records else rows, records

@@ -9,6 +9,7 @@ from sqlglot.errors import SqlglotError
 
 from ....conf.errors import InputError, suggest
 from ...data.inputs import Inputs
+from ...data.states import UNRATED
 from ...model.calibration import EDGE, Adjustment, Affine
 from ...model.model import Model
 from ...preparation.encoding import Encoding, Variable, Woe
@@ -68,7 +69,8 @@ class _Writer(Chain):
 
     def __init__(self, dialect: str, inputs: Inputs) -> None:
         super().__init__(dialect)
-        self.values = feature_values(self, inputs)
+        features = inputs.features | inputs.states.as_feature(inputs.columns)
+        self.values = feature_values(self, inputs.model_copy(update={"features": features}))
 
     def value(self, feature: str) -> str:
         return self.values[feature].sql
@@ -131,6 +133,8 @@ def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) 
         _check(model)
         writer = _Writer(dialect, model.inputs)
         pd = writer.calibrated(model.predictor.sql(writer), model.calibration, scale.floor)
+        if UNRATED in writer.values:
+            pd = writer.name(case([(f"{writer.value(UNRATED)} = 0", pd)]), "rated pd")
         grades = zip(scale.upper, scale.grades, strict=True)
         grade = case([(f"{pd} <= {number(upper)}", text(name)) for upper, name in grades])
         keys = filter(None, [model.inputs.id, model.inputs.time, *keep])
