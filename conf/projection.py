@@ -30,13 +30,24 @@ class Projection(Section):
     """Hold each input within its training range, although the model itself does not."""
     obligor_model: str | None = None
     """A JSON file or NAME@champion whose grades are shifted along each path."""
+    obligors: Source | None = None
+    """Today's book, for the obligor model to score. Each obligor gets curves of its own."""
     shift: Literal["one_factor", "logit"] = "one_factor"
-    """Move the grades with one Gaussian systematic factor, or by an equal step in log-odds."""
-    reference: Literal["average", "latest"] = "average"
-    """The default rate at which the grades' own PDs hold: the observed average for a
-    through-the-cycle obligor model, the latest observed for a point-in-time one."""
+    """Move the PDs with one Gaussian systematic factor, or by an equal step in log-odds."""
+    reference: Literal["auto", "average", "latest", "book"] = "auto"
+    """The default rate at which the obligor model's own PDs hold: the `latest` observed, the
+    observed `average`, or the mean PD of the `book`, which then meets each rate exactly. `auto` is
+    `average` for a through-the-cycle model, `book` for a rate that is aggregated from the model's
+    own obligors, and otherwise `latest`."""
     correlation: Probability | None = None
-    """The asset correlation of the one-factor shift; by default implied by the observed rates."""
+    """The asset correlation of the one-factor shift, which makes `auto` mean `average`; by default
+    implied by the observed rates."""
+    long_run_rate: Probability | None = None
+    """The rate to which lifetime PDs revert after the scenarios. By default the observed average,
+    or for a model with a pooled level the rate at which its own PDs hold."""
+    persistence: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """The share of its distance from the long run that the factor keeps over a year; by default
+    estimated from the observed rates."""
 
     @property
     def weights(self) -> dict[str, float]:
@@ -53,6 +64,6 @@ class Projection(Section):
         edges = {f"{name}_{side}" for name in self.scenarios for side in ("lower", "upper")}
         if taken := sorted((_RESERVED | edges) & set(self.scenarios)):
             raise ValueError(f"'{taken[0]}' names a column of the results. Rename the scenario.")
-        if self.correlation and (self.shift, self.reference) != ("one_factor", "average"):
+        if self.correlation and (self.shift == "logit" or self.reference in ("latest", "book")):
             raise ValueError("correlation needs shift: one_factor and reference: average.")
         return self

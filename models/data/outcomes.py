@@ -10,7 +10,7 @@ from ...conf.data import Frequency
 from ...conf.errors import InputError, RowError
 from ...conf.outcome import Outcome
 from ..values.types import require
-from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
+from .columns import DEFAULTS_ON, EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
 from .expressions import holds, names_in, quoted
 from .periods import MONTHS, add_months, parse_period, require_one_calendar, to_dates
 from .records import Records, Source, find_records
@@ -142,7 +142,7 @@ def _labelled(rows: pl.DataFrame, following: pl.Expr, gap: int) -> pl.DataFrame:
     label = (following <= pl.col(KNOWN)).fill_null(False).cast(pl.Float64)
     if gap:
         label = pl.when(following <= add_months(pl.col(TIME), gap)).then(None).otherwise(label)
-    return rows.with_columns(label.alias(Y))
+    return rows.with_columns(label.alias(Y), following.alias(DEFAULTS_ON))
 
 
 def _from_flag(rows: pl.DataFrame, outcome: Outcome, horizon: int) -> pl.DataFrame:

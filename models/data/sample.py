@@ -14,7 +14,7 @@ from ..values.storage import as_text
 from ..values.types import as_type, require
 from .accounts import with_published_accounts
 from .arrears import with_worst_rows
-from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
+from .columns import DEFAULTS_ON, EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
 from .features import Counts, add_features
 from .inputs import Inputs, MacroInput
 from .macro import MacroTable, join_macro
@@ -70,6 +70,8 @@ class Sample:
             pl.when(known_by(day)).then(pl.col(Y)),
             pl.coalesce(EXCLUDED, pl.when(~known_by(day)).then(pl.lit(NOT_YET_KNOWN))),
         )
+        if DEFAULTS_ON in rows.columns:
+            rows = rows.with_columns(pl.when(pl.col(DEFAULTS_ON) <= day).then(DEFAULTS_ON))
         records = self.records and self.records.as_of(day)
         if records and records != self.records and records.until < day:
             rows = records.close(rows)

@@ -27,7 +27,7 @@ from .fitting import Fit
 
 LEAST_DEFAULTS = 5
 """A step is fitted only if so many obligors default in it or in a later one."""
-_SCORE_WALK = (0.25, 0.25, 0.05)
+_SCORE_WALK = (0.25, 0.25, 0.025)
 _FEATURE_WALKS = (0.01, 0.03, 0.1, 0.3)
 """Prior deviations of a year's change: in the level, slope and bend of the score's effect, and
 those tried for the features' effects."""

@@ -1,5 +1,7 @@
 """What the report of a projection shows of the PD term structures."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
@@ -7,15 +9,21 @@ from ...conf.projection import Projection
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ..families.arrears.panel_predictor import PanelPredictor
 from ..model.model import Model
+from ..stored import Floats, Integers
 from .term_structure import WEIGHTED, TermStructure
 
 _CHARTED_GRADES = 4
+_OWN = "the model's own PDs"
+
+
+def _year_ends(terms: TermStructure) -> Integers:
+    """The periods, counted from 1, that end a year or the curves."""
+    count = len(terms.months)
+    return np.unique(np.r_[np.arange(12 // terms.step, count, 12 // terms.step), count])
 
 
 def _yearly(terms: TermStructure, name: str, *, marginal: bool) -> Table:
-    cumulative = terms.cumulative[name]
-    count = cumulative.shape[1]
-    ends = np.unique(np.r_[np.arange(12 // terms.step, count, 12 // terms.step), count])
+    cumulative, ends = terms.cumulative[name], _year_ends(terms)
     values, months = cumulative[:, ends - 1], (ends * terms.step).tolist()
     if marginal:
         values = np.diff(values, prepend=0)
@@ -48,40 +56,105 @@ def misfits(obligors: Model) -> list[Notice]:
     return [Notice(text, "amber") for text in texts]
 
 
-def term_exhibits(terms: TermStructure, obligors: Model, settings: Projection) -> list[Exhibit]:
+def _book_table(terms: TermStructure) -> Table:
+    ends = _year_ends(terms)
+    lines = {_OWN: terms.unstressed} | terms.book
+    labels = [f"{months} months" for months in terms.months[ends - 1]]
+    frame = pl.DataFrame(
+        [(name, *values[ends - 1]) for name, values in lines.items()],
+        ["Scenario", *labels],
+        orient="row",
+    )
+    return Table("The book's cumulative PD", frame, "", dict.fromkeys(labels, ".2%"))
+
+
+def _basis(terms: TermStructure, obligors: Model) -> Notice:
+    cycle, name = terms.cycle, f"'{obligors.specification}' of {obligors.study}"
+    if cycle.reference == "book":
+        text = f"The rate is taken to be the book's own, so the mean PD of {name} meets it."
+    else:
+        text = (
+            f"The PDs of {name} are taken to hold at the {cycle.reference} observed rate, "
+            f"{cycle.rate:.2%}, and move with it."
+        )
+    text += " projection.reference overrules that."
+    if len(terms.months) > terms.scenario_periods:
+        text += (
+            f" After month {terms.scenario_periods * terms.step} the rate reverts to "
+            f"{cycle.long_run:.2%} (long_run_rate), keeping {cycle.persistence:.0%} of its "
+            "distance each year (persistence)."
+        )
+    return Notice(text)
+
+
+def _warnings(terms: TermStructure, obligors: Model) -> list[Notice]:
+    texts, end = [], int(terms.months[-1])
+    reach = obligors.months_ahead[-1] - obligors.gap_months
+    if end > reach and obligors.lifetime:
+        texts.append(
+            f"The obligor model's curves end at month {reach}, and their last hazard is held to "
+            f"month {end}. Raise lifetime.months."
+        )
+    elif end > reach:
+        remedy = "" if isinstance(obligors.predictor, PanelPredictor) else " Fit it with lifetime."
+        texts.append(
+            f"The obligor model looks {reach} months ahead. Beyond that each obligor keeps its "
+            f"PD, so later PDs are too low for good grades and too high for bad ones.{remedy}"
+        )
+    year = _year_ends(terms)[0]
+    worst = max(terms.rates, key=lambda name: terms.book[name][year - 1])
+    stressed, own = terms.book[worst][year - 1], terms.unstressed[year - 1]
+    if stressed < 0.999 * own:
+        texts.append(
+            f"Even '{worst}' lowers the book's {terms.months[year - 1]}-month PD, from {own:.2%} "
+            f"to {stressed:.2%}: its rate averages {terms.rates[worst][:year].mean():.2%} in those "
+            f"months, and the model's PDs hold at {terms.cycle.rate:.2%}."
+        )
+    return [Notice(text, "amber") for text in texts]
+
+
+def term_summary(terms: TermStructure, obligors: Model) -> list[Notice | Table]:
+    """What the verdict says of the term structures."""
+    warnings = [*misfits(obligors), *_warnings(terms, obligors)]
+    return [_basis(terms, obligors), *warnings, _book_table(terms)]
+
+
+def _shapes(terms: TermStructure, lines: Mapping[str, Floats], *, log: bool) -> list[Panel]:
+    """Cumulative and marginal PDs."""
+    panels = []
+    for label, marginal in (("Cumulative PD", False), ("Marginal PD in the period", True)):
+        layers = [
+            Series(
+                "guide" if name == _OWN else "dashed" if name == WEIGHTED else "line",
+                terms.months,
+                np.diff(values, prepend=0) if marginal else values,
+                name,
+            )
+            for name, values in lines.items()
+        ]
+        panels.append(Panel(layers, Axis("Months ahead"), Axis(label, percent=True, log=log)))
+    return panels
+
+
+def term_exhibits(terms: TermStructure, settings: Projection) -> list[Exhibit]:
     count = min(len(terms.grades), _CHARTED_GRADES)
     shown = np.linspace(0, len(terms.grades) - 1, count).round().astype(int)
-    weighted, middle = terms.cumulative[WEIGHTED], len(terms.grades) // 2
-    months, across = terms.step * np.arange(1, weighted.shape[1] + 1), Axis("Months ahead")
-    by_grade, by_scenario = [], []
-    for label, shape in (
-        ("Cumulative PD", lambda cumulative: cumulative),
-        ("Marginal PD in the period", lambda cumulative: np.diff(cumulative, prepend=0)),
-    ):
-        grades = [
-            Series("line", months, shape(weighted[g]), f"Grade {terms.grades[g]}") for g in shown
-        ]
-        by_grade.append(Panel(grades, across, Axis(label, percent=True, log=True)))
-        scenarios = [
-            Series("dashed" if name == WEIGHTED else "line", months, shape(values[middle]), name)
-            for name, values in terms.cumulative.items()
-        ]
-        by_scenario.append(Panel(scenarios, across, Axis(label, percent=True)))
-    how = "by equal steps in log-odds" if settings.shift == "logit" else "with one factor"
-    if terms.correlation is not None:
-        how += f" and an asset correlation of {terms.correlation:.3f}"
+    grades = {f"Grade {terms.grades[g]}": terms.cumulative[WEIGHTED][g] for g in shown}
+    scale = "log-odds" if settings.shift == "logit" else "probit"
     text = (
-        f"The grades of '{obligors.specification}' in {obligors.study} are shifted {how}. Their "
-        f"own {obligors.horizon_months}-month PDs hold at the {settings.reference} observed rate, "
-        f"{terms.reference:.2%}. An obligor keeps its grade until it defaults."
+        f"In each period one factor is added to the {scale} of every PD, solved so that the mean "
+        "PD of the book's survivors follows the scenario's rate. The asset correlation is "
+        f"{terms.cycle.correlation:.3f}."
     )
     return [
         Notice(text),
-        Chart("Weighted term structure by grade", by_grade),
-        Chart(f"Grade {terms.grades[middle]} by scenario", by_scenario),
+        Chart(
+            "The book by scenario", _shapes(terms, terms.book | {_OWN: terms.unstressed}, log=False)
+        ),
+        Chart("Weighted term structure by grade", _shapes(terms, grades, log=True)),
         *(
             _yearly(terms, name, marginal=marginal)
-            for name in [WEIGHTED, *list(terms.cumulative)[:-1]]
+            for name in [WEIGHTED, *terms.rates]
             for marginal in (False, True)
         ),
     ]

@@ -1,84 +1,190 @@
-"""An obligor model's grades carried along default-rate paths into PD term structures."""
+"""An obligor model's curves carried along default-rate paths into PD term structures."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from ...conf.errors import InputError
 from ...conf.projection import Projection
 from ..families.rate.rate_predictor import RatePredictor
 from ..families.rate.response import corrected_rates
+from ..model.calibration import EDGE
+from ..model.lifetime import Curves, uncrossed
 from ..model.model import Model
-from ..model.scale import MasterScale
-from ..stored import Floats
+from ..stored import Floats, Integers
+from .factor import Shift, implied_correlation, implied_persistence, over, reverted
 from .paths import Paths
 
 WEIGHTED = "weighted"
+Reference = Literal["average", "latest", "book"]
+_MOST_IN_BOOK = 20_000
+"""The factor of a larger book is solved on so many obligors, evenly spaced by PD."""
 
 
-def grade_pds(scale: MasterScale) -> Floats:
-    """Each grade's mean training PD; for a grade without rows, the geometric mean of its bounds."""
-    upper = np.array(scale.upper)
-    lower = np.r_[min(max(scale.floor, upper[0] / 4), upper[0]), upper[:-1]]
-    means = np.array(scale.mean_pd or [None] * len(upper), float)
-    return np.where(np.isnan(means), np.sqrt(lower * upper), means)
+def grade_curves(model: Model) -> Curves:
+    """Those of each grade's average obligor."""
+    pds = model.scale.typical_pds()
+    if model.lifetime:
+        return model.lifetime.typical(pds, model.calibration, model.scale.floor)
+    return Curves(pds[:, None], np.zeros((len(pds), 1)))
 
 
-def implied_correlation(rates: Floats) -> float:
-    """In the one-factor model the probit of the default rate has variance rho / (1 - rho)."""
-    variance = float(special.ndtri(rates).var())
-    return variance / (1 + variance)
+@dataclass(frozen=True, eq=False)
+class Book:
+    """The obligors, or grades, whose mean PD is to meet the scenarios' rates."""
+
+    curves: Curves
+    weight: Floats
+
+    @classmethod
+    def of_grades(cls, model: Model) -> Self:
+        counts = model.scale.shares or (model.reference and model.reference.grades)
+        return cls(grade_curves(model), np.array(counts or [1.0] * len(model.scale.grades)))
+
+    @classmethod
+    def of_obligors(cls, curves: Curves) -> Self:
+        """Those that are not in default."""
+        pds = curves.hazards[:, 0]
+        order = np.argsort(pds, kind="stable")[: int((pds < 1 - EDGE).sum())]
+        if not len(order):
+            raise InputError("Every obligor of the file is in default, so no book is left.")
+        count = min(len(order), _MOST_IN_BOOK)
+        spaced = ((np.arange(count) + 0.5) * len(order) / count).astype(int)
+        return cls(curves[order[spaced]], np.ones(count))
+
+    @property
+    def pd(self) -> float:
+        return float(np.average(self.curves.hazards[:, 0], weights=self.weight))
 
 
-def logit_shift(pds: Floats, rates: Floats, reference: float) -> Floats:
-    """A row for each PD and a column for each rate."""
-    return special.expit(
-        special.logit(pds)[:, None] + special.logit(rates) - special.logit(reference)
+@dataclass(frozen=True)
+class Clock:
+    """Three lengths in months: of a period, of an obligor model's step and of a rate's window."""
+
+    period: int
+    step: int
+    window: int
+
+    def periods(self, curves: Curves, count: int) -> Iterator[tuple[Floats, Floats]]:
+        """Each period's PDs over a rate's window, and the shares that stay at its end.
+
+        The hazard is constant within a step, and the last step's goes on.
+        """
+        intensity = -np.log1p(-np.minimum(curves.hazards, 1 - EDGE))
+        ends = self.step * np.arange(1.0, intensity.shape[1] + 1)
+        starts, ends[-1] = ends - self.step, np.inf
+        for start in range(0, count * self.period, self.period):
+            end = start + self.period
+            months = np.maximum(np.minimum(ends, end) - np.maximum(starts, start), 0)
+            pds = -np.expm1(-intensity @ months / self.period * self.window / self.step)
+            yield pds, (1 - curves.exits[:, (ends > start) & (ends <= end)]).prod(axis=1)
+
+    def in_period(self, pds: Floats) -> Floats:
+        return over(pds, self.period / self.window)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """How the rates of the scenarios bear on the book."""
+
+    reference: Reference
+    rate: float
+    """The default rate at which the model's own PDs hold."""
+    latest: float
+    long_run: float
+    correlation: float
+    persistence: float
+    """Over a year."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """Each scenario's factor in each period."""
+
+    clock: Clock
+    shifts: list[Shift]
+    factors: dict[str, Floats]
+    weights: Mapping[str, float]
+
+    def cumulative(self, curves: Curves, ends: Integers | None = None) -> dict[str, Floats]:
+        """By scenario and weighted, at the end of each period or of these, counted from 1."""
+        lines, count = len(curves.hazards), len(self.shifts)
+        kept: dict[str, list[Floats]] = {name: [] for name in self.factors}
+        present = {name: np.ones(lines) for name in kept}
+        total = {name: np.zeros(lines) for name in kept}
+        for place, (pds, stays) in enumerate(self.clock.periods(curves, count)):
+            for name, factors in self.factors.items():
+                hazard = self.clock.in_period(self.shifts[place].apply(pds, factors[place]))
+                hazard[curves.hazards[:, 0] >= 1 - EDGE] = 1
+                total[name] = np.minimum(total[name] + present[name] * hazard, 1)
+                present[name] *= (1 - hazard) * stays
+                if ends is None or place + 1 in ends:
+                    kept[name].append(total[name])
+        return {name: np.column_stack(columns) for name, columns in kept.items()}
+
+    def with_weighted(self, cumulative: dict[str, Floats]) -> dict[str, Floats]:
+        stacked = [cumulative[name] for name in self.weights]
+        weighted = np.average(stacked, axis=0, weights=list(self.weights.values()))
+        return cumulative | {WEIGHTED: weighted}
+
+
+def _long(
+    keys: pl.DataFrame, steps: pl.DataFrame, cumulative: Mapping[str, Floats]
+) -> pl.DataFrame:
+    """A marginal PD is the chance, seen from the start, of default in that very step."""
+    grid = keys.join(steps, how="cross", maintain_order="left_right")
+    return pl.concat(
+        grid.select(
+            pl.lit(name).alias("scenario"),
+            pl.all(),
+            marginal_pd=np.diff(values, prepend=0).ravel(),
+            cumulative_pd=values.ravel(),
+        )
+        for name, values in cumulative.items()
     )
-
-
-def one_factor_shift(pds: Floats, rates: Floats, reference: float, correlation: float) -> Floats:
-    """The PDs given the factor at which an unconditional rate of `reference` becomes each rate.
-
-    With a correlation of 0 this is the shift between two conditional PDs.
-    """
-    distance = (special.ndtri(pds) - special.ndtri(reference)) / np.sqrt(1 - correlation)
-    return special.ndtr(special.ndtri(rates) + distance[:, None])
-
-
-def cumulated(pds: Floats, horizon_months: int, step: int) -> Floats:
-    """The chance of default by each period, from each period's PD over the whole horizon."""
-    survival = np.log1p(-np.minimum(pds, 1 - 1e-15)) * step / horizon_months
-    return -np.expm1(np.cumsum(survival, axis=-1))
 
 
 @dataclass(frozen=True, eq=False)
 class TermStructure:
     grades: list[str]
     pds: Floats
-    step: int
-    """Months in a period."""
     cumulative: dict[str, Floats]
     """By scenario, and weighted: a row for each grade and a column for each period."""
-    reference: float
-    correlation: float | None
+    book: dict[str, Floats]
+    """The same for the whole book, as one line."""
+    unstressed: Floats
+    """The book's line under the model's own curves."""
+    rates: dict[str, Floats]
+    """The rate that each period meets, in the scenario and after it."""
+    scenario_periods: int
+    cycle: Cycle
+    stress: Stress
+
+    @property
+    def step(self) -> int:
+        """Months in a period."""
+        return self.stress.clock.period
+
+    @property
+    def months(self) -> Integers:
+        return self.step * np.arange(1, len(self.unstressed) + 1)
 
     def table(self, labels: list[str]) -> pl.DataFrame:
-        """A marginal PD is the chance, seen from the start, of default in that very period."""
-        return pl.concat(
-            pl.DataFrame(
-                {
-                    "scenario": name,
-                    "grade": np.repeat(self.grades, len(labels)),
-                    "period": labels * len(self.grades),
-                    "months": np.tile(self.step * np.arange(1, len(labels) + 1), len(self.grades)),
-                    "marginal_pd": np.diff(cumulative, prepend=0).ravel(),
-                    "cumulative_pd": cumulative.ravel(),
-                }
-            )
-            for name, cumulative in self.cumulative.items()
+        steps = pl.DataFrame({"period": labels, "months": self.months})
+        return _long(pl.DataFrame({"grade": self.grades}), steps, self.cumulative)
+
+    def obligor_table(self, keys: pl.DataFrame, curves: Curves) -> pl.DataFrame:
+        """At the end of each of the model's steps, or of each year if those are longer."""
+        every = min(self.stress.clock.step, 12)
+        ends = np.flatnonzero((self.months % every == 0) | (self.months == self.months[-1]))
+        steps = pl.DataFrame({"months_ahead": self.months[ends]})
+        if clash := {"scenario", "months_ahead", "marginal_pd", "cumulative_pd"} & {*keys.columns}:
+            raise InputError(f"The curves have a column '{min(clash)}' of their own. Rename yours.")
+        return _long(
+            keys, steps, self.stress.with_weighted(self.stress.cumulative(curves, ends + 1))
         )
 
 
@@ -90,22 +196,100 @@ def require_obligor_model(model: Model) -> None:
         )
 
 
-def term_structure(obligors: Model, paths: Paths, step: int, settings: Projection) -> TermStructure:
-    require_obligor_model(obligors)
-    pds, history = grade_pds(obligors.scale), corrected_rates(paths.observed)
-    on_average = settings.reference == "average"
-    reference = float(history.mean() if on_average else history[-1])
-    correlation = None
-    if settings.shift == "one_factor" and on_average:
-        correlation = settings.correlation or implied_correlation(history)
-    cumulative = {}
-    for name, rates in paths.centred.items():
-        shifted = (
-            logit_shift(pds, rates, reference)
-            if settings.shift == "logit"
-            else one_factor_shift(pds, rates, reference, correlation or 0)
-        )
-        floored = np.maximum(shifted, obligors.scale.floor)
-        cumulative[name] = cumulated(floored, obligors.horizon_months, step)
-    cumulative[WEIGHTED] = paths.mean_of(cumulative)
-    return TermStructure(obligors.scale.grades, pds, step, cumulative, reference, correlation)
+def _cycle(
+    model: Model, history: Floats, own_pd: float, clock: Clock, settings: Projection, own_rate: bool
+) -> Cycle:
+    """`own_pd` is the book's, over a rate's window."""
+    reference = settings.reference
+    if reference == "auto":
+        through_cycle = model.level == "long_run" or model.philosophy == "ttc"
+        if through_cycle or settings.correlation:
+            reference = "average"
+        else:
+            reference = (
+                "book" if own_rate and history.min() <= own_pd <= history.max() else "latest"
+            )
+    rate = float({"average": history.mean(), "latest": history[-1], "book": own_pd}[reference])
+    # A model whose level is that of its whole history has a long run of its own.
+    pooled = reference == "latest" and model.level == "pooled" and model.philosophy is None
+    persistence = settings.persistence
+    if persistence is None:
+        persistence = implied_persistence(history, clock.period, clock.window)
+    return Cycle(
+        reference,
+        rate,
+        float(history[-1]),
+        settings.long_run_rate or (rate if pooled else float(history.mean())),
+        settings.correlation or implied_correlation(history),
+        persistence,
+    )
+
+
+def _factors(book: Book, rates: Floats, shifts: list[Shift], clock: Clock, cycle: Cycle) -> Floats:
+    """For each period, the factor at which the survivors' mean PD meets the rate.
+
+    Unless the rate is the book's own, the book moves from its own level as the rate does from the
+    reference.
+    """
+    factors, present, unstressed = [], book.weight + EDGE, book.weight + EDGE
+    for (pds, stays), rate, shift in zip(
+        clock.periods(book.curves, len(rates)), rates, shifts, strict=True
+    ):
+        if cycle.reference != "book":
+            rate = shift.carried(float(np.average(pds, weights=unstressed)), cycle.rate, rate)
+        factors.append(shift.solve(pds, present, rate))
+        present = present * (1 - clock.in_period(shift.apply(pds, factors[-1]))) * stays
+        unstressed = unstressed * (1 - clock.in_period(pds)) * stays
+    return np.array(factors)
+
+
+def term_structure(
+    model: Model,
+    paths: Paths,
+    step: int,
+    settings: Projection,
+    book: Book | None = None,
+    *,
+    window: int = 12,
+    own_rate: bool = False,
+) -> TermStructure:
+    """Curves in periods of `step` months, to the end of the scenarios or of the model's lifetime.
+
+    The book is the model's grades unless one is given. `window` is the months that a rate covers,
+    and `own_rate` says that it was computed from obligors like the model's.
+    """
+    require_obligor_model(model)
+    book, clock = book or Book.of_grades(model), Clock(step, model.horizon_months, window)
+    own_pd = float(np.average(next(clock.periods(book.curves, 1))[0], weights=book.weight))
+    cycle = _cycle(model, corrected_rates(paths.observed), own_pd, clock, settings, own_rate)
+    given = len(paths.periods)
+    after = max(-(-model.lifetime.steps * clock.step // step) - given, 0) if model.lifetime else 0
+    kept = cycle.persistence ** (np.arange(1, after + 1) * step / 12)
+    rates = {
+        name: np.r_[path, reverted(path[-1], cycle.long_run, cycle.correlation, kept)]
+        for name, path in paths.centred.items()
+    }
+    conditioned = cycle.reference == "average" and settings.shift == "one_factor"
+    known = np.r_[np.ones(given), kept**2] * (cycle.correlation if conditioned else 0)
+    floor = float(over(model.scale.floor, window / clock.step))
+    shifts = [Shift(settings.shift, float(np.sqrt(1 - share)), floor) for share in known]
+    factors = {name: _factors(book, path, shifts, clock, cycle) for name, path in rates.items()}
+    stress = Stress(clock, shifts, factors, paths.weights)
+    calm = Stress(clock, [Shift("logit")] * len(shifts), {"": np.zeros(len(shifts))}, {})
+
+    def of_book(under: Stress) -> dict[str, Floats]:
+        lines = under.cumulative(book.curves).items()
+        return {name: np.average(values, axis=0, weights=book.weight) for name, values in lines}
+
+    by_grade = {name: uncrossed(c) for name, c in stress.cumulative(grade_curves(model)).items()}
+    return TermStructure(
+        grades=model.scale.grades,
+        pds=model.scale.typical_pds(),
+        cumulative=stress.with_weighted(by_grade),
+        book=stress.with_weighted(of_book(stress)),
+        unstressed=of_book(calm)[""],
+        rates=rates,
+        scenario_periods=given,
+        cycle=cycle,
+        stress=stress,
+    )

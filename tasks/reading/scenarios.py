@@ -62,6 +62,8 @@ class Request:
                 f"--obligor-model {study.name}@champion for these grades."
             )
         changes = {key: value for key, value in self.settings.items() if value not in (None, "")}
+        if "obligors" in changes:
+            changes["obligors"] = {"path": changes["obligors"]}
         changes["scenarios"] = self._scenarios(study.projection.scenarios)
         try:
             settings = study.projection.replace(**changes)
@@ -73,7 +75,11 @@ class Request:
         obligors = settings.obligor_model
         if obligors and (home / obligors).is_file():
             obligors = str((home / obligors).resolve())
-        return study.replace(projection=settings.replace(scenarios=sources, obligor_model=obligors))
+        if settings.obligors and not obligors:
+            raise InputError("The obligors need a model to score them: add --obligor-model.")
+        book = settings.obligors and located(settings.obligors, *folders)
+        settings = settings.replace(scenarios=sources, obligor_model=obligors, obligors=book)
+        return study.replace(projection=settings)
 
 
 def history(portfolio: Portfolio) -> Sample:

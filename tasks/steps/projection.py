@@ -1,17 +1,22 @@
 """Tasks that project a default-rate model along scenarios."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from ...conf.study import Study
+from ...models.data.columns import TIME
 from ...models.data.periods import MONTHS
 from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ...models.projection.path_exhibits import path_exhibits, path_summary, path_table
 from ...models.projection.paths import Paths, project
-from ...models.projection.term_exhibits import misfits, term_exhibits
-from ...models.projection.term_structure import TermStructure, term_structure
+from ...models.projection.term_exhibits import term_exhibits, term_summary
+from ...models.projection.term_structure import Book, TermStructure, term_structure
 from ..files import write_text
+from ..forecasting import read_obligors
 from ..reading.scenarios import Request, history, read_scenarios
 from ..reading.table import fingerprint
 from ..report.development import provenance
@@ -23,6 +28,14 @@ from ..tracking.registry import CHAMPION, Registry
 from ..tracking.tracker import Tracker
 from ..workspace import Workspace
 from .reporting import publish
+
+
+@dataclass(frozen=True, eq=False)
+class Shifted:
+    terms: TermStructure
+    obligor_curves: Path | None = None
+    notices: list[Notice] = field(default_factory=list)
+    """Of how the obligors were read."""
 
 
 @step("Find the scenarios")
@@ -47,9 +60,36 @@ def project_rates(job: Job, model: Model) -> Paths:
 
 
 @step("Shift the grades")
-def shift_grades(job: Job, obligors: Model, paths: Paths) -> TermStructure:
-    months = MONTHS[history(job.portfolio).inputs.frequency]
-    return term_structure(obligors, paths, months, job.study.projection)
+def shift_grades(job: Job, model: Model, paths: Paths) -> Shifted:
+    """With a file of obligors, these are the book, and their curves are written."""
+    study, sample, inputs = job.study, history(job.portfolio), model.inputs
+    own_rate = study.outcome.aggregate and (study.data.id, study.data.time) == (
+        inputs.id,
+        inputs.time,
+    )
+    given = model, paths, MONTHS[sample.inputs.frequency], study.projection
+    series = {"window": sample.horizon or 12, "own_rate": own_rate}
+    if not study.projection.obligors:
+        return Shifted(term_structure(*given, **series))
+    obligors = read_obligors(model, study.projection.obligors, Path(study.data.path).parent)
+    rows, notes = obligors.rows, obligors.notes
+    curves = current = model.curves(rows, obligors.sample)
+    if obligors.sample.has_time:
+        gone = (pl.col(TIME) <= pl.max(TIME).dt.offset_by("-1y")).fill_null(False)
+        gone = rows.select(gone).to_series().to_numpy()
+        current = curves[~gone]
+        if gone.any():
+            notes = [
+                *notes,
+                f"{gone.sum():,} obligors without a row in the last year are no part of the book.",
+            ]
+    terms, path = (
+        term_structure(*given, Book.of_obligors(current), **series),
+        job.folder / "obligor-curves.csv",
+    )
+    write_csv(terms.obligor_table(obligors.keys, curves), path)
+    text = f"The curves of {rows.height:,} obligors are in {path.name}."
+    return Shifted(terms, path, [Notice(" ".join([text, *(f"{n.rstrip('.')}." for n in notes)]))])
 
 
 def _log_paths(job: Job, paths: Paths) -> None:
@@ -65,7 +105,7 @@ def _log_paths(job: Job, paths: Paths) -> None:
 
 @step("Write the report")
 def report_projection(
-    job: Job, model: Model, paths: Paths, obligors: Model | None, terms: TermStructure | None
+    job: Job, model: Model, paths: Paths, obligors: Model | None, shifted: Shifted | None
 ) -> dict[str, Any]:
     """Returns the flow's summary."""
     study, sample = job.study, history(job.portfolio)
@@ -75,26 +115,35 @@ def report_projection(
     write_csv(table, files["paths"])
     write_text(files["model"], model.to_json())
     guesses: list[str] = []
+    warnings = [notice.text for notice in paths.notices]
     read_scenarios(study, model.inputs, guesses)
     verdict = [*path_summary(paths, model, sample), *map(Notice, guesses)]
     parts = [Part("Scenarios", path_exhibits(paths, model, sample))]
-    if obligors and terms:
+    if obligors and shifted:
+        terms = shifted.terms
         files["term_structure"] = job.folder / "term-structure.csv"
         files["obligor_model"] = write_text(job.folder / "obligor-model.json", obligors.to_json())
-        write_csv(terms.table(periods), files["term_structure"])
-        parts.append(Part("PD term structures", term_exhibits(terms, obligors, study.projection)))
+        labels = [sample.label(int(paths.periods[0]) + n) for n in range(len(terms.months))]
+        write_csv(terms.table(labels), files["term_structure"])
+        parts.append(Part("PD term structures", term_exhibits(terms, study.projection)))
         text = "The grades' PD term structures are in term-structure.csv, beside the report."
         simulated = " The obligor model is simulated." if obligors.simulated else ""
-        verdict.append(Notice(text + simulated))
-        verdict += misfits(obligors)
+        said = term_summary(terms, obligors)
+        verdict += [Notice(text + simulated), *shifted.notices, *said]
+        warnings += [e.text for e in said if isinstance(e, Notice) and e.level == "amber"]
+        if shifted.obligor_curves:
+            files["obligor_curves"] = shifted.obligor_curves
         if not obligors.converged:
             verdict.append(Notice("The obligor model's fit did not converge.", "red"))
     _log_paths(job, paths)
-    for file in files.values():
-        job.tracker.client.log_artifact(job.run_id, str(file))
+    for key, file in files.items():
+        if key != "obligor_curves" or study.log_predictions:
+            job.tracker.client.log_artifact(job.run_id, str(file))
     facts = provenance(job.portfolio, job.run_id) | {
-        f"SHA-256 of {Path(scenario.path).name}": fingerprint(scenario)
-        for scenario in study.projection.scenarios.values()
+        f"SHA-256 of {Path(source.path).name}": fingerprint(source)
+        for source in filter(
+            None, [*study.projection.scenarios.values(), study.projection.obligors]
+        )
     }
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts, facts)
@@ -113,5 +162,5 @@ def report_projection(
         },
         "weighted": paths.weighted.tolist(),
         "non_linearity_gap": paths.gap.tolist(),
-        "warnings": [notice.text for notice in paths.notices],
+        "warnings": warnings,
     }

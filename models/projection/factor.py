@@ -1,0 +1,80 @@
+"""Move a book's PDs together until their mean meets a default rate, and let that rate revert."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import optimize, special
+
+from ..model.calibration import EDGE
+from ..statistics.correlation import estimate_correlation
+from ..stored import Floats
+
+_NOMINAL_BOOK = 100_000
+"""A series of rates is read as that of a book too large for sampling noise."""
+
+
+def implied_correlation(rates: Floats) -> float:
+    """In the one-factor model the probit of the default rate has variance rho / (1 - rho)."""
+    variance = float(special.ndtri(rates).var())
+    return variance / (1 + variance)
+
+
+def implied_persistence(rates: Floats, step: int, horizon: int) -> float:
+    """The factor's correlation over a year, from rates that are `step` months apart."""
+    lag, book = -(-max(horizon, 12) // step), np.full(len(rates), _NOMINAL_BOOK)
+    estimate = estimate_correlation(book, book * rates, overlap=lag)
+    return estimate.persistence ** (12 / (lag * step)) if estimate else 0.0
+
+
+def reverted(last: float, long_run: float, correlation: float, kept: Floats) -> Floats:
+    """The expected rate once the factor behind the `last` rate keeps only these shares of itself.
+
+    The rest of the factor is unknown, not zero: so the rate ends at the long-run mean, and not at
+    the lower rate of the median year.
+    """
+    threshold = special.ndtri(long_run)
+    pull = special.ndtri(last) * np.sqrt(1 - correlation) - threshold
+    return special.ndtr((threshold + kept * pull) / np.sqrt(1 - correlation * kept**2))
+
+
+def over(pd: Floats | float, ratio: float) -> Floats:
+    """The PD over `ratio` times as long, at a constant hazard."""
+    return -np.expm1(ratio * np.log1p(-np.minimum(pd, 1 - EDGE)))
+
+
+@dataclass(frozen=True)
+class Shift:
+    """In one period, each PD's probit or log-odds is divided by `scale`, and a factor is added."""
+
+    kind: Literal["one_factor", "logit"]
+    scale: float = 1.0
+    """sqrt(1 - rho) turns PDs over the whole cycle into those of a period with a known factor."""
+    floor: float = 0.0
+
+    def _index(self, pd: Floats | float) -> Floats:
+        link = special.logit if self.kind == "logit" else special.ndtri
+        return link(np.clip(pd, EDGE, 1 - EDGE)) / self.scale
+
+    def _pd(self, index: Floats) -> Floats:
+        link = special.expit if self.kind == "logit" else special.ndtr
+        return np.maximum(link(index), self.floor)
+
+    def apply(self, pds: Floats, factor: float) -> Floats:
+        return self._pd(self._index(pds) + factor)
+
+    def carried(self, pd: float, reference: float, rate: float) -> float:
+        """What a PD becomes when the factor takes a PD of `reference` to `rate`."""
+        factor = self.scale * self._index(rate) - self._index(reference)
+        return float(self._pd(self._index(pd) + factor))
+
+    def solve(self, pds: Floats, weight: Floats, rate: float) -> float:
+        """The factor at which the mean of these PDs is `rate`, or as near as the floor allows."""
+        index, weight = self._index(pds), weight / weight.sum()
+
+        def excess(factor: float) -> float:
+            return float(weight @ self._pd(index + factor)) - min(rate, 1 - 1e-9)
+
+        if excess(-60) >= -EDGE:
+            return -60.0
+        return float(optimize.brentq(excess, -60, 60, xtol=1e-12))  # pyright: ignore[reportArgumentType]
