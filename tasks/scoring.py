@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from ..models.data.states import ACTION, UNRATED, only_rated, worded_columns
 from ..models.data.supplied import suppliable, with_supplied
 from ..models.export.explanation import points_of, reasons_of
 from ..models.model.model import Model
+from ..models.model.scope import OutOfScope
 from ..models.model.unmatched import Unmatched
 from ..models.values.types import ColumnType, require
 from .files import about, replacing
@@ -46,9 +48,16 @@ class Scoring:
 
 
 def tables_to_score(
-    model: Model, source: Source, notes: list[str], keep: Sequence[str] = ()
+    model: Model,
+    source: Source,
+    notes: list[str],
+    keep: Sequence[str] = (),
+    filtered: Sequence[str] = (),
 ) -> Iterator[pl.DataFrame]:
-    """The file, read with the types and the missing values of the fit, and the columns to keep."""
+    """The file, read with the types and the missing values of the fit, and the columns to keep.
+
+    `filtered` are the columns that only the population's conditions may read.
+    """
     inputs = model.inputs
     source = source.replace(
         missing=[*inputs.missing, *source.missing],
@@ -65,6 +74,8 @@ def tables_to_score(
     periods = [inputs.time] if inputs.time else []
     taken = set(map(folded, [*types, *periods, *inputs.states.columns]))
     copied = [name for name in keep if folded(name) not in taken]
+    taken |= set(map(folded, copied))
+    untyped = [*inputs.states.columns, *(name for name in filtered if folded(name) not in taken)]
     fitted = inputs.spelling, inputs.frequency
     if (
         inputs.looks_back
@@ -72,7 +83,7 @@ def tables_to_score(
         or inputs.states.columns
         or inputs.carry_forward
     ):
-        reading = read_with_notes(source, types, periods, inputs.states.columns, (), fitted, copied)
+        reading = read_with_notes(source, types, periods, untyped, (), fitted, copied)
         notes += reading.notes + reading.periods.guesses
         with about(source.path, reading.rows):
             table = inputs.by_period(reading.table.with_columns(reading.rows.alias(LINE)))
@@ -83,7 +94,7 @@ def tables_to_score(
             )
         yield table
     else:
-        yield from read_blocks(source, types, periods, notes, fitted, copied)
+        yield from read_blocks(source, types, periods, notes, fitted, copied, untyped)
 
 
 def macro_to_score(
@@ -163,13 +174,35 @@ def score_file(
 ) -> Scoring:
     """Macro files are looked for by name in `data_dir`, beside the data and in this folder."""
     check_out(out, source)
-    done, inputs = Scoring(), model.inputs
+    options = (data_dir, points, reasons, keep)
+    if filtered := _out_of_scope(model).columns:
+        # A bad value in a column that no PD depends on must not stop the scoring.
+        with suppress(InputError):
+            return _score_file(model, source, out, *options, filtered)
+    return _score_file(model, source, out, *options, ())
+
+
+def _out_of_scope(model: Model) -> OutOfScope:
+    return OutOfScope(model.population, model.scope, model.inputs, model.predictor)
+
+
+def _score_file(
+    model: Model,
+    source: Source,
+    out: Path,
+    data_dir: Path | None,
+    points: bool,
+    reasons: int,
+    keep: Sequence[str],
+    filtered: Sequence[str],
+) -> Scoring:
+    done, inputs, outside = Scoring(), model.inputs, _out_of_scope(model)
     unmatched = Unmatched(inputs, model.predictor)
     folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
 
     def frames() -> Iterator[pl.DataFrame]:
         macro = None
-        for table in tables_to_score(model, source, done.notes, keep):
+        for table in tables_to_score(model, source, done.notes, keep, filtered):
             if macro is None:
                 macro = macro_to_score(inputs, table.columns, folders, done.notes)
                 absent = [n for n in (inputs.id, inputs.time) if n and n not in table.columns]
@@ -187,8 +220,9 @@ def score_file(
             done.total_pd += float(scores["pd"].sum())
             done.replaced.update(model.replaced(sample))
             unmatched.add(table, sample)
+            outside.add(table, sample)
             yield written
 
     write_scores(frames(), out)
-    done.notes += unmatched.notes()
+    done.notes += unmatched.notes() + outside.notes()
     return done

@@ -41,9 +41,6 @@ def score(
     ]
     if done.unscored:
         lines.append(f"{done.unscored:,} rows lack the model's inputs, and have no PD.")
-    if loaded.population:
-        scope = "; ".join(loaded.population)
-        lines.append(f"Every row was scored, but the model was developed only where: {scope}.")
     lines += loaded.caveats
     lines.append(f"Scored {done.rows:,} rows, with a mean PD of {done.mean_pd:.3%}, into {out}")
     print("\n".join(lines), file=sys.stderr)

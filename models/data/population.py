@@ -68,6 +68,18 @@ def _with_codes_of(seen: pl.DataFrame, stored: pl.DataFrame, condition: str) -> 
     return seen
 
 
+def meets(
+    rows: pl.DataFrame, condition: str, inputs: Inputs, macro: Sequence[MacroTable]
+) -> pl.Series:
+    """Which of a file's indexed rows meet a filter."""
+    read = names_in(condition, _WHAT)
+    seen, _ = add_inputs(rows, inputs.narrowed(n for n in read if n != inputs.time), macro)
+    if inputs.time in read:
+        require(rows, inputs.time, _WHAT)
+        seen, condition = _with_periods(seen, condition, inputs.time, inputs.frequency)
+    return holds(_with_codes_of(seen, rows, condition), condition, _WHAT)
+
+
 def apply_population(
     rows: pl.DataFrame,
     population: Population,
@@ -92,9 +104,5 @@ def apply_population(
                 f"{_WHAT}: `{condition}` reads '{telling[0]}', which defines the outcome. Choosing "
                 "rows by what happens later biases the PDs: filter on what was known at the time."
             )
-        seen, _ = add_inputs(rows, inputs.narrowed(n for n in read if n != inputs.time), macro)
-        if inputs.time in read:
-            seen, condition = _with_periods(seen, condition, inputs.time, inputs.frequency)
-        seen = _with_codes_of(seen, rows, condition)
-        rows = exclude(rows, pl.lit(~holds(seen, condition, _WHAT)), FILTERED + name)
+        rows = exclude(rows, pl.lit(~meets(rows, condition, inputs, macro)), FILTERED + name)
     return rows

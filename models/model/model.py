@@ -25,11 +25,13 @@ from ..notebook import exhibit_html, page
 from ..stored import Floats, Stored
 from ..values.storage import as_frame
 from .calibration import EDGE, Adjustment, calibrated
+from .checksum import KEY, with_checksum
 from .lifetime import Curves, Lifetime
 from .predictor import Predictor
 from .reference import Reference
 from .registry import predictor_class
 from .scale import MasterScale
+from .scope import Scope
 from .unmatched import Unmatched, bins_in, with_binned_categories
 
 FORMAT = 2
@@ -56,7 +58,8 @@ class Model(Stored):
     """The horizon starts this long after a row, for obligors that get that far."""
     philosophy: Literal["pit", "ttc"] | None = None
     population: list[str] = []
-    """The conditions that its training rows met. Scoring recalls them, and does not apply them."""
+    """The conditions that its training rows met. `score` counts the rows that do not."""
+    scope: Scope = Scope()
     as_of: date | None
     """No outcome after this date was used."""
     converged: bool
@@ -179,10 +182,11 @@ class Model(Stored):
         return page(f"{self.study}: {self.specification}", [opening, *plots, *tables])
 
     def to_json(self) -> str:
-        return self.model_dump_json(indent=1)
+        return with_checksum(self.model_dump_json(indent=1))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
+        """Whoever reads a file also calls `checksum.verify`."""
         try:
             document = json.loads(text)
         except (ValueError, RecursionError) as error:
@@ -195,6 +199,7 @@ class Model(Stored):
                 f"This model has format {version}, and this release reads up to format {FORMAT}. "
                 "Upgrade obligor."
             )
+        document.pop(KEY, None)
         try:
             # Format 2 only adds fields, whose defaults are what format 1 meant.
             model = cls.model_validate(document | ({"format": FORMAT} if version == 1 else {}))

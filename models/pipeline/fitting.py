@@ -14,6 +14,7 @@ from ..model.family import Estimate, Scored, family_of
 from ..model.level import level_rule
 from ..model.model import Model
 from ..model.outcome_kinds import kind_of
+from ..model.scope import Scope
 from ..model.training import Training
 from .levelling import Levelled, set_level
 
@@ -59,6 +60,7 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         calibration = [*calibration, *levelled.steps]
         pd = calibrated(raw, calibration, floor)
         scale, cutoff = kind.grading(y, pd, weight, _scale(spec, study))
+    population = list(study.population.conditions.values())
     model = Model(
         study=study.name,
         specification=name,
@@ -67,7 +69,8 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         horizon_months=sample.horizon,
         gap_months=study.outcome.gap_months,
         philosophy=spec.philosophy,
-        population=list(study.population.conditions.values()),
+        population=population,
+        scope=Scope.of(population, sample, training.rows, predictor),
         as_of=training.as_of,
         converged=estimate.converged,
         inputs=sample.inputs.narrowed(predictor.features),

@@ -5,6 +5,7 @@ from pathlib import Path
 from ...conf.errors import InputError
 from ...models.data.expressions import quoted
 from ...models.data.features import names_read
+from ...models.model.checksum import verify
 from ...models.model.model import Model
 from ...models.preparation.raw import Dummies
 from ..files import about
@@ -41,9 +42,11 @@ def _check_types(model: Model) -> None:
 def read_model(path: Path) -> Model:
     with about(path):
         try:
-            model = Model.from_json(path.read_bytes())
+            text = path.read_bytes()
         except OSError as error:
             raise InputError(f"it cannot be read: {error.strerror}.") from None
+        model = Model.from_json(text)
         _check_names(model)
         _check_types(model)
+        verify(text)  # Last, as the others can say what is wrong.
         return model

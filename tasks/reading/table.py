@@ -237,9 +237,10 @@ def read_blocks(
     notes: list[str],
     fitted: Fitted | None = None,
     copied: Collection[str] = (),
+    untyped: Collection[str] = (),
 ) -> Iterator[pl.DataFrame]:
     """The named columns in frames of bounded size. After the last, `notes` is complete."""
-    asked = {*types, *periods, *copied}
+    asked = {*types, *periods, *copied, *untyped}
     with _explained(source), _opened(source, asked, in_blocks=True) as stored:
         raw = lengthened(stored, source, next(iter(periods), None), asked)
         reader = _Reader(source, raw, types, periods, asked, False, fitted, copied)

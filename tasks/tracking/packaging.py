@@ -64,9 +64,10 @@ def _signature(model: Model, answer: pd.DataFrame | None) -> ModelSignature:
     MLflow's `double` would refuse 64-bit integers, and its `boolean` would read "N" as true.
     """
     inputs, required = model.inputs, required_columns(model)
-    series = [name for entry in inputs.macro for name in entry.columns]
-    optional = [inputs.id, inputs.time, *inputs.columns, *series, *suppliable(inputs.features)]
-    names = dict.fromkeys([*required, *filter(None, optional)])
+    # MLflow drops every column that is not named here.
+    computed = set(inputs.features) - {*inputs.columns, *suppliable(inputs.features)}
+    read = [*inputs.joined, *inputs.states.columns, *filter(None, [inputs.id, inputs.time])]
+    names = dict.fromkeys([*required, *read, *sorted(inputs.names - computed)])
     outputs = {"pd": "double", "grade": "string"} | dict.fromkeys(model.lifetime_columns, "double")
     if answer is not None:
         outputs = {str(n): _OUTPUT_TYPES.get(t.kind, "string") for n, t in answer.dtypes.items()}
