@@ -37,6 +37,7 @@ from .book import GRADE, PD, SCORE, Book, StatedLevel, arrays
 _NAME = "__grade_name"
 _MOST_GRADES = 50
 _MERGES_NAMED = 5
+_TOTAL = r"(?i)^\s*((grand |sub-?)?totale?s?|sum|summe|gesamt|all( grades)?|overall|portfolio)\W*$"
 _LEVELS: dict[str | None, StatedLevel] = {"pit": "point_in_time", "ttc": "long_run"}
 
 
@@ -145,6 +146,15 @@ def _outcome_and_weight(table: pl.DataFrame, layout: Layout) -> tuple[pl.Series,
     return as_type(table[layout.outcome], "boolean").cast(pl.Float64), weight
 
 
+def _is_total(layout: Layout) -> pl.Expr:
+    """By its grade's name or, without grades, as a period's last line that adds up the others."""
+    if layout.grade:
+        return pl.col(_NAME).str.contains(_TOTAL)
+    adds_up = (2 * pl.col(WEIGHT) == pl.sum(WEIGHT)) & (2 * pl.col(Y) == pl.sum(Y))
+    total = adds_up & (pl.col(Y) > 0) & (pl.len() > 2) & (pl.int_range(pl.len()) == pl.len() - 1)
+    return total.over(PERIOD) if layout.time else total
+
+
 def _by_outcome(counts: pl.DataFrame) -> pl.DataFrame:
     """Each line of counts as a weighted row of its defaults and one of its other obligors."""
     usable = pl.col(EXCLUDED).is_null()
@@ -188,6 +198,7 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
             rows = exclude(rows, pl.col(column).is_null(), f"{what} missing")
     if layout.obligors:
         rows = exclude(rows, pl.col(WEIGHT).is_null(), "number of obligors missing")
+        rows = exclude(rows, _is_total(layout), "a total of other lines")
     else:
         rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
     rows = exclude(rows, pl.col(PD) == 1, "PD of 100%, so already in default")

@@ -113,3 +113,18 @@ def test_a_psi_that_only_follows_the_cycle_is_no_finding():
 def test_moves_that_skip_a_grade_count_unless_they_end_in_a_larger_one(stayers, status):
     moves = np.array([[300.0, 10, 50], [10, 300, 10], [0, 40, stayers]])
     assert _summary("", Migration(moves, np.zeros(3), np.zeros(3)), LIMITS).status == status
+
+
+@pytest.mark.parametrize("grade", ["grade", None])
+def test_a_total_line_is_not_counted_again(grade):
+    counts = counts_of([0])
+    total = counts.select(
+        pl.first("year"),
+        pl.lit("Total").alias("grade"),
+        pl.mean("pd"),
+        pl.sum("obligors", "defaults"),
+    )
+    layout = Layout("pd", "", grade, time="year", obligors="obligors", defaults="defaults")
+    rated = rated_rows(pl.concat([counts, total], how="vertical_relaxed"), layout)
+    assert rated.left_out == {"a total of other lines": 1}
+    assert arrays(rated.rows)[2].sum() == 12_000
