@@ -89,6 +89,7 @@ def project(
     weights: Sequence[float] = (),
     model: str | Path = "",
     obligor_model: str | Path = "",
+    obligors: str | Path = "",
     anchor: bool | None = None,
     clamp: bool = False,
     shift: Literal["one_factor", "logit"] | None = None,
@@ -96,7 +97,7 @@ def project(
     data_dir: Location = None,
     workspace: Location = None,
 ) -> Summary:
-    """Project default rates, and the PDs of grades, along macro scenarios."""
+    """Project default rates, and the PDs of grades and obligors, along macro scenarios."""
     from ..models.projection.paths import project as project_rates
     from ..models.projection.term_structure import require_obligor_model
     from ..tasks.reading.scenarios import Request, history, read_scenarios
@@ -106,6 +107,7 @@ def project(
     files, shares, rate_model = list(map(_absolute, scenarios)), list(weights), _absolute(model)
     settings = {
         "obligor_model": _absolute(obligor_model),
+        "obligors": _absolute(obligors),
         "anchor": anchor,
         "clamp": clamp or None,
         "shift": shift or "",

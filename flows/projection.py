@@ -25,6 +25,7 @@ RateModel = Annotated[
     str, Field(description="A JSON file or NAME@VERSION; empty for the champion.")
 ]
 ObligorModel = Annotated[str, Field(description="The model whose grades to shift, or empty.")]
+Obligors = Annotated[str, Field(description="A file of obligors for that model, or empty.")]
 Scenarios = Annotated[
     tuple[str, ...], Field(description="Files in place of the study's scenarios.")
 ]
@@ -44,21 +45,23 @@ def project(
     anchor: Anchor = None,
     clamp: Clamp = None,
     shift: Shift = "",
+    obligors: Obligors = "",
     data: DataFile = "",
     data_dir: DataFolder = "",
     workspace: WorkspaceFolder = "",
 ) -> dict[str, Any]:
     """Project the default rate along each scenario. Without a champion, develop one first."""
     settings = {"obligor_model": obligor_model, "anchor": anchor, "clamp": clamp, "shift": shift}
-    request, place = Request(scenarios, weights, settings), Workspace.at(workspace)
+    request = Request(scenarios, weights, settings | {"obligors": obligors})
+    place = Workspace.at(workspace)
     resolved = find_scenarios(read_study(study, data, data_dir), request, study, data_dir)
     graded = resolved.projection.obligor_model
-    obligors = fetch_model(graded, place) if graded else None
+    grades = fetch_model(graded, place) if graded else None
     if not model and not has_champion(resolved, place):
         develop(study=study, data=data, data_dir=data_dir, workspace=workspace)
     rates = fetch_model(model or f"{resolved.name}@champion", place)
     files = read_data(resolved)
     with open_job(resolved, files, place, "project") as job:
         paths = project_rates(job, rates)
-        terms = shift_grades(job, obligors, paths) if obligors else None
-        return report_projection(job, rates, paths, obligors, terms)
+        shifted = shift_grades(job, grades, paths) if grades else None
+        return report_projection(job, rates, paths, grades, shifted)

@@ -81,6 +81,9 @@ def project(
     obligor_model: Annotated[
         str, typer.Option(help="A JSON file or NAME@champion whose grades get term structures.")
     ] = "",
+    obligors: Annotated[
+        Path | None, typer.Option(help="Today's book: each obligor gets curves from that model.")
+    ] = None,
     anchor: Annotated[bool | None, typer.Option(help="Start from the last observed rate.")] = None,
     clamp: Annotated[
         bool, typer.Option("--clamp", help="Hold inputs in their training range.")
@@ -93,7 +96,7 @@ def project(
     workspace: WorkspaceOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Project default rates, and the PDs of grades, along macro scenarios."""
+    """Project default rates, and the PDs of grades and obligors, along macro scenarios."""
     print_summary(
         lambda: entries.project(
             study,
@@ -101,6 +104,7 @@ def project(
             weights=weight or (),
             model=model,
             obligor_model=obligor_model,
+            obligors=obligors or "",
             anchor=anchor,
             clamp=clamp,
             shift=shift,
