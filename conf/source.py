@@ -63,6 +63,8 @@ class Source(Section):
     wide: bool | str = False
     """Makes a row for each period from columns such as sales_2015 and sales_2016. Where the
     columns are bare periods, give the name of what they hold."""
+    fill_down: list[str] = Field(default_factory=list)
+    """Columns in which an empty cell repeats the value above, as in an export of merged cells."""
     time_zone: str | None = None
     """The zone, such as Europe/Warsaw, whose calendar dates timestamps that are stored in UTC."""
     missing: list[str] = Field(default_factory=list)
@@ -90,6 +92,11 @@ class Source(Section):
                     f"fiscal year. For day numbers, write {EXCEL} or {SAS}."
                 )
         return given
+
+    @field_validator("fill_down", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
 
     @field_validator("wide")
     @classmethod

@@ -63,6 +63,7 @@ def tables_to_score(
         missing=[*inputs.missing, *source.missing],
         not_missing=[*inputs.not_missing, *source.not_missing],
         wide=source.wide or inputs.wide,
+        fill_down=source.fill_down or inputs.fill_down,
     )
     worded = worded_columns(inputs.states.in_default, inputs.states.withdrawn)
     types: dict[str, ColumnType] = dict.fromkeys(worded, "text")

@@ -65,6 +65,8 @@ class Inputs(Stored):
     """Whether a file's rows are dated actions, which are carried to the end of each period."""
     wide: bool | str = False
     """Whether the file had a column for each period, or the name of what those held."""
+    fill_down: list[str] = []
+    """The columns in which an empty cell repeats the value above."""
 
     @property
     def looks_back(self) -> bool:
@@ -131,6 +133,7 @@ class Inputs(Stored):
             "missing": source.missing,
             "not_missing": source.not_missing,
             "wide": source.wide,
+            "fill_down": source.fill_down,
         }
         return self.model_copy(
             update={"categories": categories, "spelling": Spelling.of(source)} | missing

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
@@ -18,7 +19,7 @@ from ..data.frames import periods_as_text, periods_in_frame
 from ..data.inputs import Inputs
 from ..data.macro import MacroTable
 from ..data.sample import Sample, sample_to_score
-from ..data.states import ACTION, of_actions, only_rated
+from ..data.states import ACTION, UNRATED, of_actions, only_rated
 from ..estimators.binning.plots import woe_plots
 from ..exhibits import Notice
 from ..notebook import exhibit_html, page
@@ -121,6 +122,8 @@ class Model(Stored):
     def replaced(self, sample: Sample) -> Counts:
         """The values of the model's features that are undefined, capped, imputed or unseen."""
         own = {key: n for key, n in sample.counts.items() if key[0] in self.inputs.features}
+        if UNRATED in sample.rows.columns:
+            sample = replace(sample, rows=sample.rows.filter(~pl.col(UNRATED)))
         return own | self.predictor.replaced_in(sample)
 
     def score(

@@ -8,20 +8,26 @@ from pathlib import Path
 import polars as pl
 
 from ...conf.data import Frequency, Join, Macro
+from ...conf.source import how_to_set
 from ...conf.study import Study
+from ...models.data.expressions import quoted
 from ...models.data.joins import obligor_table, unmatched_ids
 from ...models.data.macro import MacroTable, macro_table
 from ...models.data.outcomes import outcome_columns
 from ...models.data.period_reading import Spelling, refuse_fiscal_years
 from ...models.data.periods import to_dates
+from ...models.data.population import population_columns
 from ...models.data.portfolio import build_sample, columns_needed
 from ...models.data.sample import Sample
-from ...models.data.states import worded_columns
+from ...models.data.states import columns_of, worded_columns
 from ...models.model.family import family_of
 from ...models.model.splitting import Holdout, split_sample
+from ...models.values.storage import as_text
 from ...models.values.types import ColumnType, column_type
 from ..files import about
 from .table import file_state, fingerprint, read_with_notes
+
+_WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED", "UNRATED")
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +135,34 @@ def _second_file(
     return file
 
 
+def _withdrawals_guess(table: pl.DataFrame, study: Study) -> list[str]:
+    """Unless it is named, the agencies' mark of a withdrawal would count as a safe grade."""
+    outcome, filtered = study.outcome, population_columns(study.population)
+    states = columns_of(None if outcome.withdrawn else outcome.in_default)
+    for name in (name for name in states if name in table.columns):
+        marks = [v for v in as_text(table[name]).drop_nulls().unique() if v.upper() in _WITHDRAWN]
+        if marks and name not in filtered:
+            written = name if name.isidentifier() else quoted(name)
+            return [
+                f"In '{name}', {min(marks)} counts as a grade. If it marks a withdrawn rating, "
+                f"set outcome.withdrawn: {written} = '{min(marks)}'."
+            ]
+    return []
+
+
+def _blank_ids_guess(table: pl.DataFrame, obligor: str | None) -> list[str]:
+    """An export of merged cells names each obligor on its first row alone."""
+    if not obligor or not table[obligor].count():
+        return []
+    ids = table[obligor]
+    if 4 * ids.null_count() < len(ids) or ids.drop_nulls().is_duplicated().any():
+        return []
+    return [
+        f"{ids.null_count():,} rows have no '{obligor}', and are left out. If they belong to the "
+        f"one above them, {how_to_set('fill_down', obligor)}."
+    ]
+
+
 def _check_periods(study: Study, spelling: Spelling) -> None:
     written = {
         "split": (study.split.test_from, study.split.windows),
@@ -171,6 +205,7 @@ def _read(study: Study) -> Portfolio:
             if horizon not in by_horizon:
                 by_horizon[horizon] = build_sample(table, as_read, macro, horizon)
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
+    guesses += _withdrawals_guess(table, study) + _blank_ids_guess(table, data.id)
     inputs = next(iter(samples.values())).inputs
     if inputs.carry_forward:
         guesses.append(

@@ -16,7 +16,7 @@ from ...conf.data import Data
 from ...conf.errors import InputError
 from ...conf.source import Source, is_url
 from ...models.data.period_reading import Fitted, PeriodReader
-from ...models.values.spellings import MISSING, without_codes
+from ...models.values.spellings import MISSING, without_codes, without_missing
 from ...models.values.storage import as_floats
 from ...models.values.types import ColumnType
 from ..files import about, sha256
@@ -120,6 +120,7 @@ class _Reader:
         copied: Collection[str],
     ) -> None:
         self.raw, self.periods = raw, periods
+        self.last: dict[str, object] = {}
         order = {column: position for position, column in enumerate(raw.head.columns)}
         matches = _matched(order, asked)
         if every_column or not matches:
@@ -161,12 +162,26 @@ class _Reader:
             values = self.cells.typed(values, self.types[name], rows)
         return without_codes(values, missing).alias(name)
 
+    def _filled_down(self, values: pl.Series) -> pl.Series:
+        if folded(values.name) not in map(folded, self.cells.source.fill_down):
+            return values
+        if values.dtype == pl.String:
+            values = without_missing(values, [""])
+        values = values.forward_fill()
+        if (above := self.last.get(values.name)) is not None:
+            values = values.fill_null(above)
+        self.last[values.name] = values[-1]
+        return values
+
     def blocks(self) -> Iterator[Block]:
         height = 0
         wanted = list(dict.fromkeys(self.columns.values()))
         for block in gathered(self.raw.blocks(wanted, self.plain)):
             height += block.cells.height
-            typed = [self._typed(n, block.cells[c], block.rows) for n, c in self.columns.items()]
+            typed = [
+                self._typed(n, self._filled_down(block.cells[c]), block.rows)
+                for n, c in self.columns.items()
+            ]
             yield Block(pl.DataFrame(typed), block.rows)
         if not height:
             raise InputError("it has no rows.")

@@ -242,6 +242,15 @@ def test_headers_of_several_rows(tmp_path, header, names):
     assert table.rows() == [("x", 1, 2, 3, 4.5), ("y", 5, 6, 7, 8.5)]
 
 
+def test_ids_that_stand_on_their_first_row_alone(tmp_path, plain_pds):
+    table = FIRMS.with_columns(pl.when(year=2015).then("firm"))
+    portfolio = load_portfolio(load_study(write_study(tmp_path, table, features=["x"])))
+    assert "fill_down: firm" in " ".join(portfolio.guesses)
+    model, _ = developed(tmp_path, table, data=KEYS | {"fill_down": "firm"})
+    scores, _ = scored(tmp_path, model)
+    assert scores["firm"].equals(FIRMS["firm"]) and scores["pd"].to_list() == plain_pds
+
+
 def test_a_full_row_of_totals_is_left_out_but_not_a_firm_named_so(tmp_path):
     assert (
         read_table(text_file(tmp_path, "t,x\n2015Q1,1\n2015Q2,2\nTotal,3\nMean,1.5\n")).height == 2
@@ -359,6 +368,16 @@ def test_a_model_of_actions_scores_actions(tmp_path):
     )
     in_file = scored(tmp_path, lagged, new)[0]["pd"]
     assert lagged.score(new)["pd"].to_list() == [in_file[0], in_file[2], None, None]
+
+
+def test_a_withdrawal_that_is_not_named_is_pointed_out(tmp_path):
+    table = FIRMS.with_columns(
+        rating=pl.when(defaulted=1).then(pl.lit("D")).otherwise(pl.lit("NR"))
+    )
+    study = load_study(
+        write_study(tmp_path, table, outcome={"in_default": "rating = 'D'"}, features=["x"])
+    )
+    assert "outcome.withdrawn: rating = 'NR'" in " ".join(load_portfolio(study).guesses)
 
 
 def test_a_scale_of_numbers_with_a_d(tmp_path):
