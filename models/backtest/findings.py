@@ -10,6 +10,7 @@ from ..assessment.validation.suite import suite_tables
 from ..data.periods import MONTHS
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
+from ..model.level import level_rule
 from .charts import LABELS, coefficient_charts, period_chart, pooled_chart
 from .record import PeriodResult, Record
 from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED
@@ -163,10 +164,13 @@ def _origin_tables(record: Record) -> list[Exhibit]:
             "Fitted as of": str(fit.model.as_of),
             "Training rows": fit.training_rows,
             "Converged": "yes" if fit.model.converged else "no",
+            "Level": str(level_rule(fit.spec, has_time=True)),
             "Variables": ", ".join(fit.model.predictor.features),
         }
         for label, fit in origins
     )
+    if all(fit.model.level == "pooled" for _, fit in origins):
+        frame = frame.drop("Level")
     tables: list[Exhibit] = [Table("Origins", frame, folded=True)]
     estimates = [
         fit.coefficients.select(pl.lit(label).alias("period"), pl.all())

@@ -7,9 +7,10 @@ import polars as pl
 
 from ...conf.recalibration import PlutoTasche
 from ..assessment.validation.book import PD, arrays
-from ..data.columns import KNOWN, PERIOD, WEIGHT, numbers
+from ..data.columns import KNOWN, WEIGHT, numbers
 from ..exhibits import Exhibit, Table
 from ..model.calibration import Adjustment, Affine, Steps, calibrated, shift_to, slope_of
+from ..model.level import LevelRule
 from ..model.model import Model
 from ..statistics.accuracy import Groups
 from ..statistics.grades import pluto_tasche
@@ -48,7 +49,7 @@ def target_level(review: ChampionReview, window: pl.DataFrame) -> Level:
         name = f"the default rate of {review.book.span(window)}"
         return Level(window, weight, float(np.average(y, weights=weight)), name)
     rows = review.book.matured
-    weight = rows.select(pl.col(WEIGHT) / pl.sum(WEIGHT).over(PERIOD)).to_series().to_numpy()
+    weight = LevelRule("long_run").target(rows, review.book.frequency).weight
     if anchor:
         return Level(rows, weight, anchor, "the central tendency")
     name = f"the long-run average default rate of {review.book.span(rows)}"

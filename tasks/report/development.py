@@ -71,9 +71,12 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
         )
         validated = any(key.startswith("validation_") for key in winner.metrics)
         why = "is best on validation" if validated else "comes first, as no validation was possible"
-        text = f"'{winner.name}' {why}.{_figures(winner)} {registered}"
+        text = f"'{winner.name}' {why}.{_figures(winner)}"
         # The best of several models may still be a poor one.
-        notices = [Notice(text, "info" if reservations else "green"), *reservations]
+        colour: Level = "info" if reservations else "green"
+        if any(notice.level in ("amber", "red") for notice in winner.findings.level):
+            text, colour = f"{text} Its level fails on the test rows.", "amber"
+        notices = [Notice(f"{text} {registered}", colour), *reservations]
     if reused := [f"'{result.name}'" for result in results if result.reused]:
         notices.append(
             Notice(f"Unchanged since an earlier run, and not refitted: {', '.join(reused)}.")

@@ -38,6 +38,17 @@ def test_a_winner_with_a_red_test_is_not_green_and_each_test_is_named_once():
     ]
 
 
+def test_a_winner_whose_level_fails_is_amber_and_one_that_a_cycle_explains_is_not():
+    def headline(level):
+        winner = result("b", 0.8)
+        winner.findings.level.append(Notice("The mean PD is below the default rate.", level))
+        return development_verdict([winner], "")[0]
+
+    assert headline("amber").level == "amber"
+    assert "Its level fails" in headline("amber").text
+    assert headline("info").level == "green"
+
+
 def test_only_p_values_are_shown_as_below_a_limit():
     values = [0.0, 3e-65, 0.03, None]
     table = Table("t", pl.DataFrame({"Jeffreys p": values, "p-value": values, "Gap": values}))

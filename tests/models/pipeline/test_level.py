@@ -15,10 +15,12 @@ from obligor.models.data.columns import PERIOD, WEIGHT, Y
 from obligor.models.data.portfolio import build_sample
 from obligor.models.exhibits import Notice, Table
 from obligor.models.model.criteria import CRITERIA
-from obligor.models.model.family import Choice
+from obligor.models.model.family import Choice, Scored
 from obligor.models.model.level import LevelRule
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import split_sample, validation_folds
+from obligor.models.monitoring.level import relevel, target_level
+from obligor.models.monitoring.review import ChampionReview, latest
 from obligor.models.pipeline import crossvalidation
 from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit
@@ -252,3 +254,21 @@ def test_an_arrears_model_takes_a_level_and_is_not_blamed_for_its_earlier_months
     assert fitted.train.pd.mean() > 1.5 * fitted.train.rows[Y].mean()
     result = result_of(fitted, Choice(settings.specifications["only"]), None, holdout)
     assert "own training rows" not in said(result, "amber") + said(result, "red")
+
+
+@pytest.mark.parametrize("level", ["point_in_time", "long_run"])
+def test_a_recalibration_keeps_the_kind_of_level_and_neither_undoes_nor_doubles_it(level):
+    table, settings = panel([-4.5] * 5 + [-3.2] * 6 + [-2.5]), study({"level": level})
+    fitted, holdout = fit_first(table, settings)
+    rates = table.group_by("year").agg(pl.mean("defaulted")).sort("year")["defaulted"]
+    model, spec, pds = fitted.model, settings.specifications["only"], []
+    for _ in range(2):
+        since = model.model_copy(update={"as_of": fitted.model.as_of})
+        review = ChampionReview.of(settings, spec, since, holdout.sample, date(2023, 1, 1))
+        model = relevel(review, target_level(review, latest(review.new, 12))).model
+        pds.append(model.pd(holdout.sample.eligible, holdout.sample))
+    means = by_year(replace(fitted, train=Scored(holdout.sample.eligible, pds[0])))["pd"]
+    met = (means.mean(), rates.mean()) if level == "long_run" else (means[-1], rates[-1])
+    assert met[0] == pytest.approx(met[1])
+    assert model.level == level
+    np.testing.assert_allclose(*pds)
