@@ -7,13 +7,14 @@ import polars as pl
 
 from ...conf.data import Data, Macro
 from ...conf.errors import InputError, MixedColumnError
-from ...conf.source import Source
+from ...conf.source import SAS, Source
 from ...models.data.roles.keys import (
     doubts_on_time,
     frequency_by_name,
     guess_id,
     guess_time,
     is_numbered,
+    year_of_sas_days,
 )
 from ...models.data.roles.label import Layout
 from ...models.data.roles.outcome import stated
@@ -117,6 +118,12 @@ def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection
                 require(table, name, option)
         for name in data.categorical:
             require(table, name, "--read categorical")
+    if time and not formats and (years := year_of_sas_days(table, time)):
+        data, formats = data.replace(date_format=SAS), [SAS]
+        warnings.append(
+            f"'{time}' is read as days from 1960, as SAS counts them, which agrees with '{years}'. "
+            "--read date_format overrules that."
+        )
     warnings += [] if given else doubts_on_time(table, time, formats)
     obligor = data.id or guess_id(table, time)
     codes = [name for name in data.categorical if name not in (obligor, time)]

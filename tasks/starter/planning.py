@@ -16,7 +16,8 @@ from ...conf.errors import InputError
 from ...conf.outcome import Outcome
 from ...conf.section import explain
 from ...conf.study import Study
-from ...models.data.columns import OBLIGOR, PERIOD, Y, numbers
+from ...models.data.columns import OBLIGOR, PERIOD, ROW, Y, numbers
+from ...models.data.roles.label import Layout
 from ...models.data.roles.outcome import Guess, Keys
 from ...models.data.roles.predictors import gives_away, holds_codes, special_codes, unusable_columns
 from ...models.data.roles.words import listed
@@ -30,6 +31,7 @@ _LEAST_TEST_DEFAULTS = 10
 _DEFAULTS_PER_VARIABLE = 10
 _LEAST_DEFAULTS_TO_BIN = 30
 _MOST_SELECTED = 15
+_LONGER_HORIZONS = (24, 36, 60)
 
 
 @dataclass
@@ -74,7 +76,7 @@ def _split(plan: Plan, sample: Sample, study: Study) -> Holdout:
     plan.reasons["split"] = "A random fifth of the obligors is kept for the test."
     if sample.has_time:
         plan.keys["validation"] = {"by": "obligor"}
-        plan.reasons["split"] += " The periods or their defaults are too few to test out of time."
+        plan.reasons["split"] += " The defaults are too few, or too bunched, to test out of time."
     return split_sample(sample, study)
 
 
@@ -86,7 +88,8 @@ def _flag_models(plan: Plan, rows: pl.DataFrame) -> dict[str, Keys]:
     scorecard: Keys = {"model": "logit", "encoding": "woe"}
     # A normal prior under which the variables together give the log-odds a variance of 2.
     ridge = {"model": "logit", "l2": max(1, round(count / 2))}
-    said = f"The training rows have {defaults:,} defaults for {count:,} variable(s)"
+    features = "one feature" if count == 1 else f"{count:,} features"
+    said = f"{defaults:,} obligors default in the training rows, against {features}"
     if defaults < _LEAST_DEFAULTS_TO_BIN:
         plan.reasons["specifications"] = f"{said}: too few for bins, so the logits are penalised."
         unscreened = {"screening": {"min_iv": 0}}
@@ -121,12 +124,16 @@ def _require_features(plan: Plan) -> None:
         )
 
 
-def _fit_to_flags(plan: Plan, rows: pl.DataFrame, outcome: Guess) -> None:
+def _fit_to_flags(plan: Plan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame) -> None:
     """Only the training rows are looked at."""
-    y, features = numbers(rows, Y), plan.keys["features"]
+    events, features = [numbers(rows, Y)], plan.keys["features"]
+    if dates := outcome.keys.get("default_date"):
+        # What tells of a default at any time also tells of those within the horizon.
+        events.append(table[dates].is_not_null().gather(rows[ROW]).cast(pl.Float64).to_numpy())
     for name in features:
-        if name not in outcome.columns and (why := gives_away(rows[name], y)):
-            plan.left_out[name] = why
+        for y in events if name not in outcome.columns else ():
+            if why := gives_away(rows[name], y):
+                plan.left_out.setdefault(name, why)
     plan.keys["features"] = features = [name for name in features if name not in plan.left_out]
     _require_features(plan)
     models = plan.keys["specifications"] = _flag_models(plan, rows)
@@ -140,8 +147,29 @@ def _fit_to_flags(plan: Plan, rows: pl.DataFrame, outcome: Guess) -> None:
             model["binning"] = {"variables": {n: {"special": list(c)} for n, c in special.items()}}
 
 
-def _fit_to_data(plan: Plan, study: Study, outcome: Guess) -> None:
+def _defaults(study: Study) -> float:
+    return float(next(iter(load_portfolio(study).samples.values())).eligible[Y].sum())
+
+
+def _with_horizon(plan: Plan, study: Study) -> Study:
+    """Few loans default in their first year, so a book of them may need a longer horizon."""
+    if not study.outcome.default_date or (few := _defaults(study)) >= _LEAST_DEFAULTS_TO_BIN:
+        return study
+    for months in _LONGER_HORIZONS:
+        longer = study.replace(outcome=study.outcome.replace(horizon_months=months))
+        if _defaults(longer) >= max(3 * few, 2 * _LEAST_DEFAULTS_TO_BIN):
+            plan.keys["outcome"]["horizon_months"] = months
+            plan.warnings.append(
+                f"Only {few:.0f} rows default within 12 months, so the PDs are for {months} "
+                "months. outcome.horizon_months overrules that."
+            )
+            return longer
+    return study
+
+
+def _fit_to_data(plan: Plan, study: Study, outcome: Guess, layout: Layout) -> None:
     """The sample is built as `develop` will build it, so that the study runs."""
+    study = study if layout.is_panel else _with_horizon(plan, study)
     portfolio = load_portfolio(study)
     plan.warnings += portfolio.guesses
     sample = next(iter(portfolio.samples.values()))
@@ -155,7 +183,7 @@ def _fit_to_data(plan: Plan, study: Study, outcome: Guess) -> None:
         f"{usable[Y].sum():,.0f} of {usable.height:,} usable rows default ({usable[Y].mean():.2%})."
     )
     if kind == "flag":
-        _fit_to_flags(plan, rows, outcome)
+        _fit_to_flags(plan, rows, outcome, layout.table)
     if sample.has_time:
         for model in plan.keys["specifications"].values():
             model["calibration"] = {"level": "auto"}
@@ -202,7 +230,7 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
     try:
         if not macro:
             _require_features(plan)
-        _fit_to_data(plan, study, outcome)
+        _fit_to_data(plan, study, outcome, layout)
     except InputError as error:
         plan.fault = str(error)
     return plan

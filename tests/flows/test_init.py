@@ -4,6 +4,7 @@ import json
 import sqlite3
 from contextlib import closing
 from importlib.resources import files
+from pathlib import Path
 
 import jsonschema
 import polars as pl
@@ -14,7 +15,7 @@ from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
-from tests.studies import SIMULATED
+from tests.studies import SIMULATED, write_study
 
 FIRMS = simulate_portfolio(400, 10, level=1).firms.drop("true_pd")
 
@@ -125,3 +126,12 @@ def test_the_schema_accepts_every_study_that_ships(validator):
 )
 def test_the_schema_knows_each_familys_keys(validator, spec, valid):
     assert validator.is_valid(SIMULATED | {"specifications": {"one": spec}}) == valid
+
+
+def test_develop_exits_1_when_no_fit_converges(prefect_server, new_workspace, tmp_path):
+    separated = FIRMS.with_columns(leverage=pl.col("defaulted") + pl.col("roa").fill_null(0) / 9)
+    logit = {"logit": {"model": "logit", "features": ["leverage"]}}
+    study = write_study(tmp_path, separated, specifications=logit, split={"test_share": 0.2})
+    done = obligor("develop", study, "--workspace", new_workspace(), "--json")
+    assert (done.code, "Nothing is registered as simulated" in done.err) == (1, True)
+    assert Path(done.json["report"]).is_file()

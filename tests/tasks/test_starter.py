@@ -250,3 +250,35 @@ def test_a_fault_that_needs_a_key_leaves_a_study_to_put_it_in(attempt, tmp_path)
     done = attempt(PANEL.drop("default").with_columns(dpd=pl.col("period") * 5))
     assert done.code == 2 and "needs that mended" in done.err
     assert load_study(tmp_path / "study.yaml").outcome.days_past_due == "dpd"
+
+
+def test_a_loan_book_in_sas_days_whose_flag_covers_each_loans_life(init):
+    day, bad = 15000 + 5 * pl.int_range(pl.len()), pl.col("default") == 1
+    table = panel(160).select(
+        "gearing",
+        LoanNr_Check=1000 + 37 * pl.int_range(pl.len()),
+        Bank=pl.format("bank {}", "company"),
+        ApprovalDate=day + pl.col("period"),
+        ApprovalFY=1960 + day // 365,
+        ChargeOffDate=pl.when(bad).then(day + 900),
+        code=worded("X", "P"),
+        Default="default",
+    )
+    study, _, shown = init(table)
+    assert (study.data.id, study.data.date_format) == ("LoanNr_Check", "sas")
+    assert (study.outcome.default_date, study.outcome.horizon_months) == ("ChargeOffDate", 36)
+    assert study.features == ["gearing"] and "for 36 months" in shown
+
+
+def test_a_customers_loans_that_default_together_are_no_state(init):
+    days = np.random.default_rng(4).integers(0, 3000, PANEL.height)
+    dates = pl.Series([date(2010, 1, 1) + timedelta(int(n)) for n in days])
+    failed = (pl.col("company") % 5 == 0) & (pl.col("period") > 1)
+    table = PANEL.select("company", "gearing", date=dates, default=failed.cast(int))
+    study, _, _ = init(table.with_columns(title=pl.format("firm {}", "company")))
+    assert (study.outcome.flag, study.features) == ("default", ["gearing"])
+
+
+def test_without_an_outcome_the_columns_that_look_ahead_are_named(attempt):
+    table = ROWS.select("gearing", equity_next_year=pl.col("gearing").reverse())
+    assert "Candidates: 'equity_next_year'" in attempt(table).err

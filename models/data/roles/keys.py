@@ -18,7 +18,7 @@ _NOT_THE_ROWS = (
 _OBSERVED = r"\b(as ?of|report\w*|snapshot|obs\w*|reference|statement|datadate)\b"
 _STARTED = r"\b(start\w*|orig\w*|issue\w*|approv\w*|disburs\w*|grant\w*|open\w*|appl\w*|list\w*)\b"
 _NUMBERED = r"^(time )?(period|time|t|wave|year|quarter|qtr|month)( (no|nr|number|id|index))?$"
-_PARTY_ALONE = rf"^{PARTY} ?(id|no|nr|num|number|code|name|ref)?$"
+_PARTY_ALONE = rf"^{PARTY}( code| name| ref)?$|^{PARTY} (no|nr|num|number)\b"
 
 
 def _time_rank(values: pl.Series) -> tuple[bool, bool, bool, int]:
@@ -40,6 +40,16 @@ def _dated_columns(table: pl.DataFrame, formats: Collection[str]) -> list[str]:
 def is_numbered(values: pl.Series) -> bool:
     distinct = as_text(values.drop_nulls().unique()).to_list()
     return bool(distinct) and are_numbered(distinct)
+
+
+def year_of_sas_days(table: pl.DataFrame, time: str) -> str | None:
+    """A column of years that shows the time column to count days from 1960, as SAS does."""
+    days = table[time]
+    if not (is_whole(days) and days.is_between(3_653, 36_525).all()):
+        return None
+    years = 1960 + days / 365.25
+    near = (v for v in table if is_whole(v) and ((v - years).abs() < 1.5).sum() > 0.95 * len(v))
+    return next((values.name for values in near), None)
 
 
 def frequency_by_name(name: str) -> Frequency:

@@ -12,6 +12,7 @@ from ...values.types import as_type
 from .words import (
     ARREARS,
     EVENT,
+    LATER,
     OTHER_EVENT,
     PARTY,
     RATING,
@@ -122,6 +123,16 @@ def _plainly_named(name: str) -> bool:
     return all(re.fullmatch(_PLAIN, word) for word in words(name).split())
 
 
+def _dates_of(layout: Layout, label: str) -> str | None:
+    """The column that dates a flag's defaults, which then marks a default at any time."""
+    if not (layout.time and is_flag(layout.table[label])) or named(label, r"\d|next"):
+        return None
+    marked = as_type(layout.table[label], "boolean")
+    dates = (v for v in layout.rest if named(v.name, EVENT) and dates_default(v, layout.formats))
+    alike = (v for v in dates if (v.is_not_null() != marked).sum() <= 0.05 * marked.sum())
+    return next((values.name for values in alike), None)
+
+
 def _candidates(layout: Layout) -> tuple[list[str], bool]:
     """The columns with the best evidence, and whether there is any beyond having two values."""
     columns = {v.name: v for v in layout.rest if not named(v.name, OTHER_EVENT)}
@@ -148,7 +159,7 @@ def _candidates(layout: Layout) -> tuple[list[str], bool]:
         return list(dict.fromkeys(best)), True
     pairs = [values.name for values in layout.rest if len(levels(values)) == 2]
     vague = [name for name in numbers if layout.is_series or named(name, EVENT)]
-    graded = [name for name in columns if named(name, RATING)]
+    graded = [name for name in columns if named(name, rf"{RATING}|{LATER}")]
     return list(dict.fromkeys([*statuses, *vague, *labels, *pairs] or graded)), False
 
 
@@ -169,6 +180,12 @@ def guess_label(layout: Layout, warnings: list[str]) -> str:
             f"it is unclear which column shows default. Candidates: {listed(best)}. Give --outcome "
             "with a column, or with a condition such as \"status = 'bad'\"."
         )
+    if dates := _dates_of(layout, label):
+        warnings.append(
+            f"'{label}' marks a default at any time, so '{dates}' is used, which gives a fixed "
+            "horizon. --outcome overrules that."
+        )
+        return dates
     if not evident:
         warnings.append(
             f"'{label}' is taken to show default only because no other column can. If it does "

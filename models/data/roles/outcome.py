@@ -11,7 +11,7 @@ from ...values.storage import as_text
 from ...values.types import require
 from ..expressions import names_in, quoted
 from ..periods import MONTHS, guess_frequency, to_dates
-from ..states import answers, columns_of
+from ..states import answers, are_actions, columns_of
 from .label import (
     Layout,
     dates_default,
@@ -111,7 +111,8 @@ def _meaning(layout: Layout, condition: str, label: str, warnings: list[str]) ->
     graded = named(label, rf"{RATING}|{ARREARS}|\bin default\b") or default_grades(
         layout.table[label]
     )
-    if lasts or graded:
+    # A customer's loans, each with a date of its own, default together without being a state.
+    if graded or (lasts and not are_actions(rows["obligor"], rows["date"])):
         warnings.append(
             f"{condition} is taken for the obligor's present state: a row defaults if that state "
             f"follows it within the horizon. If it already looks ahead, give {as_flag}."
@@ -225,11 +226,13 @@ def _of_numbers(layout: Layout, values: pl.Series, warnings: list[str]) -> Keys:
                 "condition on it."
             )
         return {"days_past_due": label}
-    low, tenth, high = (values.quantile(share) for share in (0, 0.1, 1))
+    low, tenth, ninth, high = (values.quantile(share) for share in (0, 0.1, 0.9, 1))
+    test = f"> {ninth:.3g}" if named(label, EVENT) else f"<= {tenth:.3g}"
     raise InputError(
         f"'{label}' holds numbers from {low:g} to {high:g}. Say which mean default with a "
-        f"condition, such as {_flag(f'{_sql(label)} <= {tenth:.3g}')}. A default rate needs one "
-        "row for each period, and days past due need --id and --time."
+        f"condition, such as {_flag(f'{_sql(label)} {test}')}. If they are default rates, "
+        "keep the rows of one portfolio in the file. If they are days past due, give --id and "
+        "--time."
     )
 
 

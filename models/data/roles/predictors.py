@@ -8,7 +8,7 @@ import polars as pl
 from ...statistics.discrimination import Ranking
 from ...stored import Floats
 from ...values.types import column_type
-from .label import Layout
+from .label import Layout, failures
 from .outcome import Guess
 from .words import (
     DATE,
@@ -63,7 +63,8 @@ def _unusable(values: pl.Series, layout: Layout) -> str | None:
     dated = (kind == "text" or named(name, TIME)) and holds_periods(values, layout.formats)
     if kind == "date" or dated or (named(name, DATE) and not named(name, r"\b(to|since)\b")):
         return "a date"
-    if _identifies(values) or (not layout.is_series and _numbers_rows(values)):
+    is_name = kind == "text" and layout.id and _recodes(values, layout.table[layout.id])
+    if is_name or _identifies(values) or (not layout.is_series and _numbers_rows(values)):
         return "an identifier"
     if kind == "text" or holds_codes(values):
         if layout.is_series and kind == "text":
@@ -79,7 +80,7 @@ def _unusable(values: pl.Series, layout: Layout) -> str | None:
     if named(name, _ESTIMATE):
         return "another model's result"
     tells = layout.is_series or kind != "number" or is_flag(values) or named(name, _OF_THE_EVENT)
-    if named(name, EVENT) and tells:
+    if (named(name, EVENT) and tells) or failures(values):
         return "may tell the outcome"
     later = named(name, _AFTERWARDS) and not named(name, r"\b(tax\w*|interest)\b")
     return "may be known only afterwards" if later else None

@@ -17,13 +17,14 @@ TIME = rf"{DATE}|\b(year|fyear|fy|yr|quarter|qtr|month|period|time|jahr|rok|vint
 KEY = r"\b(id|uuid|key|gvkey|permno|cik|lei|isin|cusip|ticker|symbol|siren|duns)\b"
 PARTY = (
     r"\b(obligor|customer|cust|client|company|firm|borrower|counterparty|debtor|account|entity|"
-    r"issuer|corporation|bank|loan|contract|facility|application)\b"
+    r"issuer|corporation|co|loan|contract|facility|application)\b"
 )
 EVENT = (
     r"default|bankr|fail|insolv|distress|\b(bad|dflt|def|npl|npa|non ?performing|ausfall)\b|"
     r"\b(charged?|chg|writ(e|ten)) ?offs?"
 )
 ARREARS = r"days past due|\bdpd\b|days (in )?arrears|days (overdue|late)|(overdue|arrears) days"
+LATER = r"\b(future|next|ahead)\b"
 RATING = r"\b(rating|grade)\b"
 SURVIVAL = (
     r"^(is )?(non|not|no) ?(default|bankr|fail|bad|distress|insolv)|"
