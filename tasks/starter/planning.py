@@ -106,7 +106,10 @@ def _flag_models(plan: Plan, rows: pl.DataFrame) -> dict[str, Keys]:
 
 def _first_models(outcome: Outcome) -> dict[str, Keys]:
     if outcome.kind == "rate":
-        return {"linear": {"model": "macro_linear"}}
+        return {
+            "static": {"model": "macro_linear"},
+            "dynamic": {"model": "macro_linear", "own_lags": "auto", "average": True},
+        }
     if outcome.kind == "arrears":
         return {
             "probit": {"model": "panel_probit", "dynamic": True},
@@ -177,7 +180,8 @@ def _fit_to_data(plan: Plan, study: Study, outcome: Guess, layout: Layout) -> No
     usable, kind = sample.eligible, study.outcome.kind
     if kind == "rate":
         most = max(1, min(rows.height // _DEFAULTS_PER_VARIABLE, 3))
-        plan.keys["specifications"]["linear"] |= {"max_variables": most} if most < 3 else {}
+        for model in plan.keys["specifications"].values():
+            model |= {"max_variables": most} if most < 3 else {}
         return
     plan.reasons["outcome"] = (
         f"{usable[Y].sum():,.0f} of {usable.height:,} usable rows default ({usable[Y].mean():.2%})."
