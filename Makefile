@@ -1,8 +1,9 @@
 PYTHON ?= python3
+DEMOS ?= corporate arrears macro
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
 
-.PHONY: demo test lint layers docs bench constraints
+.PHONY: demo test lint layers docs bench constraints lowest
 
 demo: .venv/product
 	$(BIN)/obligor demo
@@ -28,8 +29,18 @@ constraints: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \
 		--extra test --extra bench pyproject.toml -o constraints.txt
 
+# The demos on the oldest version of each library that pyproject.toml allows.
+lowest: $(BIN)/uv
+	rm -rf build/lowest
+	$(BIN)/uv venv --quiet --python $(BIN)/python build/lowest/venv
+	$(BIN)/uv pip install --quiet --python build/lowest/venv/bin/python --resolution lowest-direct \
+		-r pyproject.toml -e .
+	for demo in $(DEMOS); do \
+		build/lowest/venv/bin/obligor demo $$demo --workspace build/lowest/workspace || exit 1; \
+	done
+
 $(BIN)/uv:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "obligor needs Python 3.11 or later: make PYTHON=/path/to/python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "obligor needs Python 3.11 to 3.14: make PYTHON=/path/to/python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 

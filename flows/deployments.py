@@ -11,14 +11,14 @@ from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
 from prefect import get_client
+from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.responses import DeploymentResponse
-from prefect.client.schemas.schedules import CronSchedule
+from prefect.client.schemas.schedules import CronSchedule, RRuleSchedule
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
-from prefect.schedules import Cron
 from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 
@@ -30,6 +30,8 @@ from ..tasks.faults import machine_fault
 from ..tasks.serving.addresses import Addresses
 from ..tasks.serving.alerts import ALERTS
 from ..tasks.serving.automations import automate_alerts
+from ..tasks.serving.children import stop_on_break
+from ..tasks.serving.schedules import for_prefect, latest_time
 from ..tasks.serving.studies import Reference
 from ..tasks.tracking.tracker import Tracker
 from ..tasks.tracking.views import save_views, view_link
@@ -67,10 +69,15 @@ def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
     Prefect keeps the runs it had planned and starts them late, but it plans only 100 days ahead.
     """
     for entry in before.schedules:
-        if before.paused or not entry.active or not isinstance(entry.schedule, CronSchedule):
+        schedule = entry.schedule
+        if (
+            before.paused
+            or not entry.active
+            or not isinstance(schedule, CronSchedule | RRuleSchedule)
+        ):
             continue
-        local = now.astimezone(ZoneInfo(entry.schedule.timezone or "UTC"))
-        latest = next(CronSim(entry.schedule.cron, local, reverse=True))
+        if (latest := latest_time(schedule, now)) is None:
+            continue
         due = latest.astimezone(UTC)
         same_time = FlowRunFilter.model_validate(
             {
@@ -91,6 +98,9 @@ def deploy(
 ) -> dict[str, UUID]:
     """Create or update a study's deployments, by flow. What was paused stays paused."""
     cron, timezone, ids = study.schedule.cron, study.schedule.timezone, {}
+    own = (
+        [DeploymentScheduleCreate(schedule=for_prefect(cron, timezone), slug=_SLUG)] if cron else []
+    )
     flows = [develop, backtest, recalibrate]
     for flow in flows if kind_of(study).has_obligors else [*flows, project]:
         before = _existing(f"{flow.name}/{study.name}")
@@ -98,7 +108,7 @@ def deploy(
         deployment = RunnerDeployment.from_flow(
             flow,
             study.name,
-            schedules=[Cron(cron, timezone=timezone, slug=_SLUG)] if cron and scheduled else [],
+            schedules=own if scheduled else [],
             paused=bool(before and before.paused),
             parameters=asdict(reference) | {"workspace": str(workspace.root)},
             tags=[study.name, "simulated"] if study.data.simulated else [study.name],
@@ -155,6 +165,7 @@ def run(workspace: Workspace, references: Sequence[Reference]) -> None:
 
 if __name__ == "__main__":
     escape_unprintable()
+    stop_on_break()
     try:
         run(Workspace.at(sys.argv[1]), [Reference(**each) for each in json.loads(sys.argv[2])])
     except Exception as error:

@@ -18,6 +18,7 @@ from ..tasks.report.terminal import progress
 from ..tasks.serving.addresses import join_serve
 from ..tasks.serving.alerts import failure_alerted
 from ..tasks.serving.studies import Reference, note_study
+from ..tasks.windows import check_paths
 from ..tasks.workspace import Workspace
 
 Location = str | Path | None
@@ -74,6 +75,8 @@ def _launch(
     if resolved.data.query or not _is_large(resolved.data):
         checked.result()
     place = Workspace.at(workspace)
+    if os.name == "nt":
+        check_paths(place.root, resolved)
     place.tracking()
     place.activate()
     progress("starting Prefect and MLflow")

@@ -11,11 +11,13 @@ import subprocess
 import sys
 import threading
 import time
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...conf.errors import RunError
+from ..urls import without_login
 from ..workspace import Workspace
 from .blank_stores import from_blank
 from .garbage import collect_rarely
@@ -35,12 +37,27 @@ def _stop(server: subprocess.Popen[str]) -> None:
     server.kill()
 
 
+def unused_profile() -> str | None:
+    """What to tell a user whose own Prefect profile names a server.
+
+    Following it unasked could send a bank's results to Prefect Cloud.
+    """
+    with suppress(OSError, RuntimeError, ValueError, KeyError, TypeError):
+        saved = tomllib.loads((Path.home() / ".prefect" / "profiles.toml").read_text("utf-8"))
+        name = os.environ.get("PREFECT_PROFILE") or saved["active"]
+        url = without_login(saved["profiles"][name]["PREFECT_API_URL"])
+        return f"your Prefect profile '{name}' is not used: set PREFECT_API_URL to run on {url}"
+    return None
+
+
 @contextmanager
 def starting_server(workspace: Workspace) -> Iterator[None]:
     """Set PREFECT_API_URL, unless it is set. The server boots while the block imports Prefect."""
     if os.environ.get("PREFECT_API_URL"):
         yield
         return
+    if said := unused_profile():
+        print(f"Note: {said}", file=sys.stderr)
     log = workspace.root / "prefect-server.log"
     with log.open("w", encoding="utf-8") as errors:
         server = subprocess.Popen(

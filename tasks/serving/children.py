@@ -40,8 +40,26 @@ def child(
         tether.communicate()
 
 
+def stop_on_break() -> None:
+    """For a child: take Windows' Ctrl-Break as the SIGTERM that Windows cannot send."""
+    if number := getattr(signal, "SIGBREAK", None):
+        signal.signal(number, lambda *_: signal.raise_signal(signal.SIGTERM))
+
+
+def _ask_to_stop(process: subprocess.Popen[bytes]) -> None:
+    """On Windows `terminate` kills at once, and the runner could not cancel its run."""
+    try:
+        process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM))
+    except OSError:
+        process.terminate()  # There is no console to send it through.
+
+
 def _tether(module: Sequence[str]) -> int:
-    process = subprocess.Popen([sys.executable, "-P", "-m", *module], stdin=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", *module],
+        stdin=subprocess.DEVNULL,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
     released = threading.Event()
 
     def watch() -> None:
@@ -56,7 +74,7 @@ def _tether(module: Sequence[str]) -> int:
         stopping = released.wait(2)
         family = {p for p in family if p.is_running()} | set(psutil.Process().children(True))
         if stopping:
-            process.terminate()
+            _ask_to_stop(process)
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_GRACE_SECONDS)
             break

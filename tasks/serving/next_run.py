@@ -2,16 +2,15 @@
 
 import os
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 import httpx
-from cronsim import CronSim, CronSimError
+from cronsim import CronSim
 
 from ...conf.errors import InputError
-from ...conf.schedule import Schedule
 from ..workspace import Workspace
 from .access import credentials
 from .addresses import Addresses, is_served
@@ -42,26 +41,24 @@ def _deployment(workspace: Workspace, study: str) -> dict[str, Any] | None:
         return None
 
 
-def _due(schedule: Schedule, scheduled: bool, caveat: str = "") -> NextRun:
-    if schedule.cron is None:
-        return NextRun(None, False, "none, as the study has no schedule.")
-    try:
-        due = next(CronSim(schedule.cron, datetime.now(ZoneInfo(schedule.timezone))))
-    except (CronSimError, StopIteration):  # Prefect's dashboard allows more than a study does.
-        return NextRun(None, scheduled, f"by the schedule '{schedule.cron}' in Prefect.")
-    return NextRun(
-        due.isoformat(), scheduled, f"{due:%Y-%m-%d at %H:%M} {schedule.timezone}{caveat}."
-    )
+def _due(due: datetime, scheduled: bool, caveat: str = "") -> NextRun:
+    return NextRun(due.isoformat(), scheduled, f"{due:%Y-%m-%d at %H:%M} {due.tzinfo}{caveat}.")
+
+
+def _planned(schedule: dict[str, Any]) -> NextRun:
+    from .schedules import next_time  # It imports Prefect, which takes seconds.
+
+    due = next_time(schedule, datetime.now(UTC))
+    return _due(due, True) if due else NextRun(None, False, "none, as its schedule has ended.")
 
 
 def next_run(workspace: Workspace, study: str) -> NextRun:
     deployed = _deployment(workspace, study) or {}
-    if own := [entry for entry in deployed.get("schedules", []) if "cron" in entry["schedule"]]:
+    if own := [e for e in deployed.get("schedules", []) if "interval" not in e["schedule"]]:
         active = [entry["schedule"] for entry in own if entry["active"]]
         if deployed["paused"] or not active:
             return NextRun(None, False, "none, as the schedule is paused in Prefect.")
-        cron, zone = active[0]["cron"], active[0]["timezone"] or "UTC"
-        return _due(Schedule.model_construct(cron=cron, timezone=zone), True)
+        return _planned(active[0])
     notes = [note for note in noted_studies(workspace) if note.stem == study]
     if not notes:
         return NextRun(None, False, "unknown, as the study was not run in this workspace.")
@@ -69,5 +66,8 @@ def next_run(workspace: Workspace, study: str) -> NextRun:
         schedule = read_note(workspace, notes[0]).load().schedule
     except InputError as error:
         return NextRun(None, False, f"unknown, as the study cannot be read. {error}")
+    if schedule.cron is None:
+        return NextRun(None, False, "none, as the study has no schedule.")
+    due = next(CronSim(schedule.cron, datetime.now(ZoneInfo(schedule.timezone))))
     caveat = "Prefect does not confirm it" if is_served(workspace) else "it is not running"
-    return _due(schedule, False, f", if `obligor serve` runs the study; {caveat}")
+    return _due(due, False, f", if `obligor serve` runs the study; {caveat}")

@@ -189,6 +189,8 @@ def _paths(node, path=()):
 @pytest.mark.parametrize("name", ["scorecard", "logit"])
 def test_no_damage_to_a_model_file_ends_in_a_traceback(tmp_path, name):
     text, refused, table = fitted(name).to_json(), 0, firms().head(5)
+    # Its checksum would refuse every change before any is scored.
+    text = json.dumps({key: part for key, part in json.loads(text).items() if key != "checksum"})
     for *parents, last in list(_paths(json.loads(text)))[1:]:
         for damage in ("remove", "text", None):
             node = document = json.loads(text)

@@ -11,8 +11,11 @@ import pytest
 
 from obligor.conf.errors import InputError, RunError
 from obligor.tasks import files
+from obligor.tasks.execution.temporary_server import unused_profile
 from obligor.tasks.reading.database import read_only_uri
+from obligor.tasks.windows import check_paths
 from obligor.tasks.workspace import Workspace
+from tests.studies import study_of
 
 
 def held_open(monkeypatch, times):
@@ -80,3 +83,48 @@ def test_a_workspace_that_a_database_url_would_misname_is_refused(name, tmp_path
     with pytest.raises(InputError, match="another meaning"):
         Workspace.at(tmp_path / name).activate()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["aux", "CON", "nul.2024", "com1"])
+def test_windows_refuses_the_name_of_a_device(name):
+    for study in (
+        study_of(name=name),
+        study_of().replace(specifications={name: {"model": "logit"}}),
+    ):
+        with pytest.raises(InputError, match="for a device"):
+            check_paths(PureWindowsPath("C:/risk"), study)
+    check_paths(PureWindowsPath("C:/risk"), study_of(name=f"my {name}"))
+
+
+def test_windows_refuses_paths_that_would_grow_too_long():
+    home = PureWindowsPath("C:/Users/modeller/Documents/obligor-workspace")
+    check_paths(home, study_of(name="corporates"))
+    with pytest.raises(InputError, match="260 characters"):
+        check_paths(home, study_of(name="c" * 80))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="another signal stands in for Ctrl-Break")
+def test_a_child_that_is_sent_a_break_gets_to_tidy_up():
+    stand_in = "import signal; signal.SIGBREAK = signal.CTRL_BREAK_EVENT = signal.SIGUSR1\n"
+    stand_in += "from obligor.tasks.serving import children\n"
+    runner = stand_in + (
+        "import sys, time; children.stop_on_break()\n"
+        "signal.signal(signal.SIGTERM, lambda *_: sys.exit(7)); print(flush=True); time.sleep(30)"
+    )
+    tether = stand_in + (
+        "import subprocess, sys\n"
+        f"child = subprocess.Popen([sys.executable, '-c', {runner!r}], stdout=subprocess.PIPE)\n"
+        "child.terminate = child.kill\n"
+        "child.stdout.readline(); children._ask_to_stop(child); print(child.wait())"
+    )
+    assert python(tether).stdout.strip() == b"7"
+
+
+def test_a_users_own_prefect_profile_is_said_to_be_unused(tmp_path, monkeypatch):
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    assert unused_profile() is None
+    profile = 'active = "team"\n[profiles.team]\nPREFECT_API_URL = "http://me:secret@risk/api"'
+    files.write_text(tmp_path / ".prefect" / "profiles.toml", profile)
+    assert unused_profile().endswith(
+        "'team' is not used: set PREFECT_API_URL to run on http://risk/api"
+    )
