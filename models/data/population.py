@@ -16,7 +16,7 @@ from .columns import TIME, exclude
 from .expressions import holds, names_in, parse, words_compared
 from .inputs import Inputs
 from .macro import MacroTable
-from .periods import parse_period, period_number
+from .periods import parse_period, period_number, require_one_calendar
 from .sample import add_inputs
 
 INDUSTRY = "__industry"
@@ -47,6 +47,7 @@ def _with_periods(
         if len(columns) != 1 or len(literals) != len(sides) - 1:
             continue
         spans = [parse_period(literal.name, _WHAT, numbered) for literal in literals]
+        require_one_calendar(pl.Series([spans[0].last]), rows[TIME], f"{_WHAT}: `{node.sql()}`")
         if len({span.frequency for span in spans}) > 1:
             raise InputError(f"{_WHAT}: `{node.sql()}` mixes periods of different length.")
         frequency, name = spans[0].frequency, f"__period_{number}"

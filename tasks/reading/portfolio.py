@@ -25,7 +25,7 @@ from ...models.model.splitting import Holdout, split_sample
 from ...models.values.storage import as_text
 from ...models.values.types import ColumnType, column_type
 from ..files import about
-from .table import file_state, fingerprint, read_with_notes
+from .table import Reading, file_state, fingerprint, read_with_notes
 
 _WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED", "UNRATED")
 
@@ -163,6 +163,21 @@ def _blank_ids_guess(table: pl.DataFrame, obligor: str | None) -> list[str]:
     ]
 
 
+def _reshaped_guess(reading: Reading, study: Study) -> list[str]:
+    """A flag that had no period of its own would count one default in each of them."""
+    if not reading.rows.is_duplicated().any():
+        return []
+    said = f"Columns with a period in their names are read as rows, dated in '{study.data.time}'."
+    flags = [name for name in columns_of(study.outcome.flag) if name in reading.table.columns]
+    by_line = reading.table.select(flags).with_columns(__line=reading.rows)
+    if flags and by_line.n_unique() == reading.rows.n_unique():
+        said += (
+            f" '{flags[0]}' is the same in all of an obligor's periods, and counts in each. If it "
+            "marks those that ever fail, use outcome.final_period_of."
+        )
+    return [said]
+
+
 def _check_periods(study: Study, spelling: Spelling) -> None:
     written = {
         "split": (study.split.test_from, study.split.windows),
@@ -205,6 +220,7 @@ def _read(study: Study) -> Portfolio:
             if horizon not in by_horizon:
                 by_horizon[horizon] = build_sample(table, as_read, macro, horizon)
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
+    guesses += _reshaped_guess(reading, study)
     guesses += _withdrawals_guess(table, study) + _blank_ids_guess(table, data.id)
     inputs = next(iter(samples.values())).inputs
     if inputs.carry_forward:

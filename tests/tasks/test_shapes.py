@@ -120,6 +120,8 @@ def test_periods_give_the_same_model(tmp_path, plain_pds, written, keys, test_fr
 def test_numbered_periods_need_their_length(tmp_path):
     with pytest.raises(InputError, match="frequency: year"):
         developed(tmp_path, FIRMS.with_columns(year=STEP))
+    with pytest.raises(InputError, match="one is numbered, the other dated"):
+        developed(tmp_path, FIRMS, population={"filters": ["year >= 17"]})
     (tmp_path / "m.csv").write_text("year,gdp\n2015,1\n2016,2\n")
     with pytest.raises(InputError, match="one is numbered, the other dated"):
         developed(
@@ -262,10 +264,16 @@ def test_a_full_row_of_totals_is_left_out_but_not_a_firm_named_so(tmp_path):
 def test_a_column_for_each_year(tmp_path, plain_pds):
     wide = FIRMS.pivot("year", index=["firm", "sector"], values=["x", "defaulted"])
     model, portfolio = developed(tmp_path, wide)
-    assert "read as rows" in " ".join(portfolio.notes)
+    assert portfolio.guesses[0].endswith("read as rows, dated in 'year'.")
     assert scored(tmp_path, model)[0]["pd"].to_list() == plain_pds
     latest, _ = scored(tmp_path, model, wide["firm", "sector", "x_2020"])
     assert latest.equals(scored(tmp_path, model, FIRMS.filter(year=2020))[0])
+
+
+def test_one_flag_beside_a_column_for_each_year_is_pointed_out(tmp_path):
+    wide = pl.DataFrame({"firm": ["a", "b"], "x_2015": 1, "x_2016": 2, "defaulted": [0, 1]})
+    study = load_study(write_study(tmp_path, wide, features=["x"]))
+    assert "final_period_of" in load_portfolio(study).guesses[0]
 
 
 def test_columns_that_are_bare_years(tmp_path):
