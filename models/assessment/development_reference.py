@@ -7,6 +7,7 @@ from ...conf.data import Join
 from ..data.inputs import Inputs
 from ..data.overlap import design_effect
 from ..data.philosophy import macro_features
+from ..estimators.series.autoregression import autocorrelation
 from ..model.family import Scored
 from ..model.reference import Reference
 from ..parallel import in_threads
@@ -34,11 +35,7 @@ def _ranges(rows: pl.DataFrame, names: list[str]) -> dict[str, tuple[float, floa
 
 def rate_reference(fit: Fit, validation: CrossValidation | None) -> Reference:
     y, pd, _ = (validation.pooled if validation else fit.train).arrays
-    errors = y - pd
-    # Taken about zero, not about their mean: a lasting bias is persistence too.
-    scale = float(np.sqrt((errors[1:] @ errors[1:]) * (errors[:-1] @ errors[:-1])))
-    persistence = float(errors[1:] @ errors[:-1]) / scale if scale else 0.0
-    return Reference(rmse=rmse(y, pd), autocorrelation=min(max(persistence, 0.0), 1.0))
+    return Reference(rmse=rmse(y, pd), autocorrelation=autocorrelation(y - pd))
 
 
 def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:

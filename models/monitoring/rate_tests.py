@@ -11,6 +11,7 @@ from ..data.columns import PERIOD, where
 from ..data.overlap import effective_periods
 from ..data.periods import period_starts
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ..families.rate.forecasts import latest_rates, rate_predictor
 from ..families.rate.rate_predictor import MISSING
 from ..model.outcome_kinds import NAIVE, RATE
 from ..statistics.accuracy import rmse
@@ -99,7 +100,7 @@ def _naive_test(errors: dict[str, float]) -> Verdict:
 
 
 def rate_findings(review: ChampionReview) -> Findings:
-    """The champion's new periods, beside two forecasts that need no model."""
+    """The champion's new periods, beside forecasts that need no model."""
     inputs = _input_tests(review)
     status = "red" if any(t.status == "red" for t in inputs) else "amber" if inputs else "green"
     stability = Verdict("Newest inputs within the training range", None, None, status)
@@ -113,6 +114,11 @@ def rate_findings(review: ChampionReview) -> Findings:
     if known := len(observed) - len(y):
         for key, level in RATE.naive_forecasts(history.head(known)).items():
             forecasts[NAIVE[key].capitalize()] = np.full(len(y), level)
+    note = "A naive forecast is made from the rates known to the champion, and held."
+    if (dynamics := rate_predictor(review.champion).dynamics) and dynamics.order:
+        latest = review.new[PERIOD].to_numpy() - dynamics.back
+        forecasts["Latest rate"] = latest_rates(review.sample, latest)
+        note += " The latest rate is renewed each period, as the champion's own lags are."
     errors = {name: rmse(y, p) for name, p in forecasts.items()}
     table = pl.DataFrame({"Forecast": list(errors), "RMSE": list(errors.values())})
     x = period_starts(history[PERIOD], review.book.frequency).to_list()
@@ -122,7 +128,6 @@ def rate_findings(review: ChampionReview) -> Findings:
         Series("dashed", x[:known], predicted[:known], "Champion, fitted periods"),
     ]
     panel = Panel(series, Axis("Period"), Axis("Default rate", percent=True))
-    note = "A naive forecast is made from the rates known to the champion, and held."
     exhibits: list[Exhibit] = [
         Table("Errors on the new periods", table, note, {"RMSE": ".5f"}),
         Chart("Predicted and observed default rates", [panel]),

@@ -11,6 +11,7 @@ from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
 from ...models.assessment.sample_exhibits import describe_data
 from ...models.exhibits import Level, Notice, Table
+from ...models.model.criteria import PATH_RMSE
 from ..reading.portfolio import Portfolio
 from .document import Part, Report
 
@@ -34,6 +35,12 @@ def _figures(result: Result) -> str:
     if "test_auc_lower" in m:
         interval = f"95% interval {m['test_auc_lower']:.3f} to {m['test_auc_upper']:.3f}"
         text = f" Its test AUC is {m['test_auc']:.3f} ({interval})."
+    elif result.criterion == PATH_RMSE and "test_path_rmse" in m:
+        # The mean of one-step predictions meets the mean rate whatever the model is worth.
+        return (
+            f" The RMSE of its test paths is {m['test_path_rmse']:.5f}, against "
+            f"{m['test_path_rmse_no_change']:.5f} for no change."
+        )
     elif "test_rmse" in m:
         text = f" Its test RMSE is {m['test_rmse']:.5f}."
     if "test_mean_pd" in m and "test_default_rate" in m:

@@ -158,6 +158,7 @@ def report_projection(
                 "peak": rates.max().item(),
                 "rates": rates.tolist(),
             }
+            | ({"band": paths.bands[name].tolist()} if paths.bands else {})
             for name, rates in paths.rates.items()
         },
         "weighted": paths.weighted.tolist(),

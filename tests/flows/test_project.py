@@ -112,7 +112,7 @@ def test_the_ready_study_projects_backtests_and_recalibrates(
 ):
     workspace = new_workspace()
     study = yaml.safe_load(ready_studies()["us-business-loans"].read_text())
-    study["specifications"] = {"linear": study["specifications"]["linear"]}
+    study["specifications"] = {"averaged": study["specifications"]["averaged"]}
     path = workspace / "study.yaml"
     path.write_text(yaml.safe_dump(study, sort_keys=False))
 
@@ -124,9 +124,13 @@ def test_the_ready_study_projects_backtests_and_recalibrates(
 
     summary = run("project")
     assert (summary["periods"][0], summary["periods"][-1]) == ("2024Q1", "2027Q1")
-    assert (
-        summary["scenarios"]["severely_adverse"]["peak"] > summary["scenarios"]["baseline"]["peak"]
-    )
-    periods = run("backtest", "--start", 2023)["specifications"]["linear"]["periods"]
+    adverse = summary["scenarios"]["severely_adverse"]
+    assert summary["scenarios"]["baseline"]["peak"] < 0.035 < adverse["peak"] < 0.07
+    assert (np.diff([adverse["band"][0], adverse["rates"], adverse["band"][1]], axis=0) > 0).all()
+    out = workspace / "scores.csv"
+    done = obligor("score", summary["model"], public_data / "DRBLACBS.csv", "--out", out)
+    assert done.code == 0, done.err
+    assert pl.read_csv(out)["pd"].drop_nulls()[-1] == pytest.approx(0.0102, abs=0.001)
+    periods = run("backtest", "--start", 2023)["specifications"]["averaged"]["periods"]
     assert [entry["period"] for entry in periods] == [f"2023Q{n}" for n in (1, 2, 3, 4)]
     assert run("recalibrate", "--as-of", "2017-12-31")["action"] == "keep"

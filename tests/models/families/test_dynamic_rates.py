@@ -25,6 +25,8 @@ from obligor.models.families.rate.forecasts import band, forecast
 from obligor.models.model.calibration import Affine
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import split_sample
+from obligor.models.monitoring.rate_tests import rate_findings
+from obligor.models.monitoring.review import ChampionReview
 from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit
 from obligor.models.projection.path_exhibits import path_table
@@ -326,6 +328,29 @@ def test_a_stored_model_scores_from_the_rates_in_the_file(spec):
         stored.score(RATES[40:41], [MACRO])
     with pytest.raises(InputError, match="in the unit that the model was fitted on"):
         stored.score(RATES.with_columns(pl.col("rate") * 100), [MACRO])
+
+
+def test_aggregated_obligors_are_scored_from_a_column_of_rates():
+    flags = np.random.default_rng(0).random((COUNT, 300)) < 4 * RATES["rate"].to_numpy()[:, None]
+    firms = pl.DataFrame({"quarter": np.repeat(QUARTERS[:COUNT], 300), "flag": flags.ravel()})
+    result, _ = fitted(
+        rates=firms, outcome={"flag": "flag", "aggregate": True, "horizon_months": 6}
+    )
+    assert result.model.predictor.dynamics.back == 2
+    table = RATES.select("quarter", observed_rate=flags.mean(axis=1))
+    scores = result.model.score(table, [MACRO])["pd"].drop_nulls()
+    assert scores[: len(result.train.pd)].to_numpy() == pytest.approx(result.train.pd)
+
+
+def test_monitoring_sets_own_lags_against_the_latest_rate():
+    result, holdout = fitted()
+    study, day = holdout.training.study, date(2019, 12, 31)
+    champion = result.model.model_copy(update={"as_of": date(2011, 12, 31)})
+    review = ChampionReview.of(study, study.specifications["only"], champion, holdout.sample, day)
+    errors = dict(rate_findings(review).parts["Accuracy"][0].frame.rows())
+    changes = np.diff(RATES["rate"].to_numpy())[TRAINED - 1 :]
+    assert errors["Latest rate"] == pytest.approx(np.sqrt(np.mean(changes**2)))
+    assert errors["Champion"] < errors["Latest rate"]
 
 
 def test_missing_and_zero_rates_as_own_lags():
