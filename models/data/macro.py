@@ -17,7 +17,7 @@ from .long_form import widened, with_long_form
 from .periods import (
     MONTHS,
     add_months,
-    guess_frequency,
+    counted_frequency,
     period_end,
     period_number,
     require_one_calendar,
@@ -53,7 +53,7 @@ def macro_table(table: pl.DataFrame, source: Macro, names: Collection[str] = ())
         table, shortest = widened(table, source, index, names)
     dates, written = to_dates(table[source.time], source.frequency)
     keys = [table[source.by]] if source.by else []
-    frequency = source.frequency or shortest or written or guess_frequency(dates)
+    frequency = source.frequency or shortest or written or counted_frequency(dates)
     columns = [
         name
         for name, dtype in table.schema.items()

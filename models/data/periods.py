@@ -218,6 +218,15 @@ def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Freque
     return "quarter" if usual >= 3 else "month"
 
 
+def counted_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Frequency:
+    """The periods in which a study counts its lags, unless it sets `frequency`.
+
+    Dates six months apart count in quarters, as stored studies and models rely on.
+    """
+    frequency = guess_frequency(dates, groups)
+    return "quarter" if frequency == "half-year" else frequency
+
+
 def period_number(dates: pl.Expr, frequency: Frequency) -> pl.Expr:
     return (dates.dt.year() * 12 + dates.dt.month().cast(pl.Int32) - 1) // MONTHS[frequency]
 

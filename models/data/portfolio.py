@@ -31,7 +31,7 @@ from .outcomes import (
     states_of,
     with_columns_first,
 )
-from .periods import MONTHS, guess_frequency, to_dates
+from .periods import MONTHS, counted_frequency, to_dates
 from .population import apply_population, population_columns
 from .sample import Sample, add_inputs, features_only, index_rows, ranked
 from .states import ACTION, are_actions, carried_forward, last_period_end
@@ -174,7 +174,7 @@ def _frequency(table: pl.DataFrame, study: Study, of_actions: bool) -> Frequency
     dates, written = to_dates(table[data.time], "year" if NUMBER in data.date_formats else None)
     if of_actions:
         return written or "year"
-    return written or guess_frequency(
+    return written or counted_frequency(
         dates, ranked(as_text(table[data.id])).cast(pl.Int64) if data.id else None
     )
 

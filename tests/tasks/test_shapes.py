@@ -17,6 +17,7 @@ from obligor.models.assessment.validation.external import Layout, rated_rows
 from obligor.models.data.columns import ID, TIME
 from obligor.models.data.macro import join_macro
 from obligor.models.data.periods import guess_frequency, span_of
+from obligor.models.data.portfolio import build_sample
 from obligor.models.export.sql.query import model_sql
 from obligor.models.model.model import Model
 from obligor.models.pipeline.fitting import fit
@@ -24,7 +25,7 @@ from obligor.tasks.reading.portfolio import load_portfolio, read_macro
 from obligor.tasks.reading.study import load_study
 from obligor.tasks.reading.table import read_table, read_with_notes
 from obligor.tasks.scoring import score_file
-from tests.studies import write_study
+from tests.studies import study_of, write_study
 
 RANDOM = np.random.default_rng(1)
 FIRMS = pl.DataFrame(
@@ -174,9 +175,13 @@ def test_validation_counts_numbered_periods():
     assert rated.rows["__y"].count() == 4 * 200
 
 
-def test_dates_six_months_apart_are_half_years():
+def test_dates_six_months_apart_are_half_years_but_a_study_still_counts_them_in_quarters():
     dates = pl.Series([date(2015, 6, 30), date(2015, 12, 31), date(2016, 6, 30)])
     assert guess_frequency(dates) == "half-year"
+    rows = pl.DataFrame({"t": dates, "x": [1.0, 2.0, 3.0], "defaulted": [0, 1, 0]})
+    for stated, counted in ((None, "quarter"), ("half-year", "half-year")):
+        study = study_of(data={"path": "-", "time": "t", "frequency": stated}, features=["x"])
+        assert build_sample(rows, study).inputs.frequency == counted
 
 
 @pytest.mark.parametrize("kind", ["dta", "sav", "xport"])
