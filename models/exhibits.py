@@ -4,19 +4,39 @@ The numerics describe tables, charts and notices; the report and MLflow draw the
 family needs no plotting or tracking code.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeVar
 
 import polars as pl
 
 Level = Literal["info", "green", "amber", "red"]
+Topic = Literal[
+    "portfolio",
+    "default_definition",
+    "data",
+    "representativeness",
+    "method",
+    "alternatives",
+    "grades",
+    "default_rates",
+    "calibration",
+    "margins",
+    "performance",
+    "review",
+    "parameters",
+]
+"""What an exhibit is about, which places it in the model document. Results files store these names.
+
+`parameters` marks a table that repeats the model file, from which the document prints its own.
+"""
 
 
 @dataclass(frozen=True)
 class Notice:
     text: str
     level: Level = "info"
+    topic: Topic | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +50,7 @@ class Table:
     """Closed in the report until the reader opens it."""
     headline: bool = False
     """Repeated in the verdict."""
+    topic: Topic | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +89,16 @@ class Chart:
     title: str
     panels: Sequence[Panel]
     note: str = ""
+    topic: Topic | None = None
 
 
 Exhibit = Notice | Table | Chart
+E = TypeVar("E", bound=Exhibit)
+
+
+def under(topic: Topic, exhibits: Iterable[E]) -> list[E]:
+    """The exhibits, with this topic for those that have none yet."""
+    return [exhibit if exhibit.topic else replace(exhibit, topic=topic) for exhibit in exhibits]
 
 
 def table_of(title: str, columns: list[str], rows: list[tuple], note: str = "") -> list[Table]:
