@@ -37,14 +37,13 @@ class Projection(Section):
     reference: Literal["auto", "average", "latest", "book"] = "auto"
     """The default rate at which the obligor model's own PDs hold: the `latest` observed, the
     observed `average`, or the mean PD of the `book`, which then meets each rate exactly. `auto` is
-    `average` for a through-the-cycle model, `book` for a rate that is aggregated from the model's
-    own obligors, and otherwise `latest`."""
+    `book` for a rate that is aggregated from the model's own obligors, and otherwise `latest`."""
     correlation: Probability | None = None
     """The asset correlation of the one-factor shift, which makes `auto` mean `average`; by default
     implied by the observed rates."""
     long_run_rate: Probability | None = None
-    """The rate to which lifetime PDs revert after the scenarios. By default the observed average,
-    or for a model with a pooled level the rate at which its own PDs hold."""
+    """The rate to which lifetime PDs revert after the scenarios. By default the observed average;
+    with `latest`, a model that is not point in time returns to its own curves."""
     persistence: Annotated[float, Field(ge=0, lt=1)] | None = None
     """The share of its distance from the long run that the factor keeps over a year; by default
     estimated from the observed rates."""

@@ -78,6 +78,10 @@ def _basis(terms: TermStructure, obligors: Model) -> Notice:
             f"{cycle.rate:.2%}, and move with it."
         )
     text += " projection.reference overrules that."
+    if cycle.reference == "latest" and (
+        obligors.level == "long_run" or obligors.philosophy == "ttc"
+    ):
+        text += " The model looks through the cycle: `average` suits if this series is its cycle."
     if len(terms.months) > terms.scenario_periods:
         text += (
             f" After month {terms.scenario_periods * terms.step} the rate reverts to "

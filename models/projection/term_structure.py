@@ -201,17 +201,15 @@ def _cycle(
 ) -> Cycle:
     """`own_pd` is the book's, over a rate's window."""
     reference = settings.reference
-    if reference == "auto":
-        through_cycle = model.level == "long_run" or model.philosophy == "ttc"
-        if through_cycle or settings.correlation:
-            reference = "average"
-        else:
-            reference = (
-                "book" if own_rate and history.min() <= own_pd <= history.max() else "latest"
-            )
+    if reference == "auto" and settings.correlation:
+        reference = "average"
+    elif reference == "auto":
+        reference = "book" if own_rate and history.min() <= own_pd <= history.max() else "latest"
     rate = float({"average": history.mean(), "latest": history[-1], "book": own_pd}[reference])
     # A model whose level is that of its whole history has a long run of its own.
-    pooled = reference == "latest" and model.level == "pooled" and model.philosophy is None
+    timeless = (
+        reference == "latest" and model.level != "point_in_time" and model.philosophy != "pit"
+    )
     persistence = settings.persistence
     if persistence is None:
         persistence = implied_persistence(history, clock.period, clock.window)
@@ -219,7 +217,7 @@ def _cycle(
         reference,
         rate,
         float(history[-1]),
-        settings.long_run_rate or (rate if pooled else float(history.mean())),
+        settings.long_run_rate or (rate if timeless else float(history.mean())),
         settings.correlation or implied_correlation(history),
         persistence,
     )

@@ -11,6 +11,9 @@ from scipy import stats
 from obligor.conf.errors import InputError
 from obligor.models.data.columns import Y
 from obligor.models.model.lifetime import Curves
+from obligor.models.pipeline.choosing import choose
+from obligor.models.pipeline.fitting import fit
+from obligor.models.pipeline.lifetime import with_lifetime
 from obligor.models.projection.factor import (
     Shift,
     implied_correlation,
@@ -23,6 +26,9 @@ from obligor.models.projection.term_structure import Book, Clock, grade_curves, 
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.register import simulate_register
 from obligor.models.statistics.correlation import conditional_pd
+from obligor.tasks.reading.portfolio import load_portfolio
+from obligor.tasks.reading.scenarios import Request, read_scenarios
+from obligor.tasks.reading.study import load_study
 from tests.models.projection.test_rate_projection import SCENARIOS, paths_of, settings_of
 from tests.rate_studies import fit_rates
 from tests.registers import fit_register, register_study
@@ -129,17 +135,17 @@ def test_term_structures(scorecard, paths, shift):
 
 @pytest.mark.parametrize("exits", ["censored", "competing"])
 def test_todays_rate_gives_each_obligor_its_own_curve(paths, exits):
-    fit, holdout = fitted(exits)
-    curves = fit.model.curves(holdout.rows[:200], holdout.sample)
+    made, holdout = fitted(exits)
+    curves = made.model.curves(holdout.rows[:200], holdout.sample)
     flat = along(paths, [paths.observed[Y][-1]] * 20)
-    terms = term_structure(fit.model, flat, 3, settings_of(), Book.of_obligors(curves))
+    terms = term_structure(made.model, flat, 3, settings_of(), Book.of_obligors(curves))
     table = terms.obligor_table(pl.DataFrame({"firm": range(200)}), curves)
     assert table["months_ahead"][:6].to_list() == [12, 24, 36, 48, 60, 12]
     for name in (*SCENARIOS, "weighted"):
         own = table.filter(scenario=name)
         assert own["cumulative_pd"].to_numpy() == pytest.approx(curves.cumulative.ravel())
         assert own["marginal_pd"].to_numpy() == pytest.approx(curves.marginal.ravel())
-    assert warnings_of(terms, fit.model) == []
+    assert warnings_of(terms, made.model) == []
 
 
 @pytest.mark.parametrize("shift", ["one_factor", "logit"])
@@ -162,7 +168,7 @@ def test_the_reference_follows_the_model_and_the_series(paths):
 
     assert (cycle().rate, cycle().long_run) == (history[-1], history[-1])
     assert cycle(level="point_in_time").long_run == pytest.approx(history.mean())
-    assert cycle(level="long_run").rate == pytest.approx(history.mean())
+    assert cycle(level="long_run") == cycle()
     assert cycle(own_rate=True).rate == pytest.approx(Book.of_grades(model).pd)
 
 
@@ -187,11 +193,11 @@ RATES = st.lists(st.floats(0.001, 0.15), min_size=3, max_size=3)
     st.sampled_from(["one_factor", "logit"]),
 )
 def test_a_worse_scenario_never_lowers_a_pd(paths, rates, more, exits, reference, shift):
-    fit, holdout = fitted(exits)
-    curves = fit.model.curves(holdout.rows[:300], holdout.sample)
+    made, holdout = fitted(exits)
+    curves = made.model.curves(holdout.rows[:300], holdout.sample)
     settings = settings_of(reference=reference, shift=shift, persistence=0.5)
     scenarios = along(paths, rates, np.add(rates, more))
-    terms = term_structure(fit.model, scenarios, 12, settings, Book.of_obligors(curves))
+    terms = term_structure(made.model, scenarios, 12, settings, Book.of_obligors(curves))
     for by in (terms.cumulative, terms.stress.cumulative(curves)):
         assert (by["downside"] >= by["baseline"] - 1e-10).all()
         assert (np.diff(by["downside"], axis=1) >= 0).all()
@@ -212,6 +218,27 @@ def test_a_stress_that_lowers_the_books_pd_is_flagged(scorecard, paths):
     mild = along(paths, [0.5 * paths.observed[Y][-1]] * 12)
     (text,) = warnings_of(term_structure(scorecard.model, mild, 1, settings_of()), scorecard.model)
     assert "lowers the book's 12-month PD" in text
+
+
+def test_the_severely_adverse_scenario_raises_every_us_grades_pd(public_data):
+    study = load_study("us-business-loans", None, public_data)
+    study = Request([], [], {}).applied(study, "", public_data)
+    holdout = load_portfolio(study).holdout("linear")
+    firms = load_study("us-lifetime", None, public_data)
+    firms = firms.replace(specifications={"scorecard": firms.specifications["scorecard"]})
+    spec = firms.specifications["scorecard"].replace(lifetime={})
+    training = load_portfolio(firms).holdout("scorecard").training
+    plain = fit("scorecard", spec, training)
+    models = plain.model, with_lifetime(plain, spec, training).model
+    for name in ("linear", "dynamic"):
+        rates = fit(
+            name, choose(study.specifications[name], holdout.training).spec, holdout.training
+        )
+        scenarios = read_scenarios(study, rates.model.inputs, [])
+        paths = project(rates.model, holdout.sample, scenarios, study.projection)
+        for model in models:
+            terms = term_structure(model, paths, 3, study.projection)
+            assert (terms.cumulative["severely_adverse"][:, 3] > terms.pds).all()
 
 
 def test_an_obligor_in_default_stays_there_and_out_of_the_book(scorecard, paths):
