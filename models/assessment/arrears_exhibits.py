@@ -13,7 +13,7 @@ from ..data.columns import OBLIGOR, PERIOD, WEIGHT
 from ..data.features import earlier
 from ..data.periods import MONTHS, period_start
 from ..data.sample import Sample
-from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
+from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table, under
 from ..families.arrears.signal_exhibits import HALF
 from ..families.arrears.signals import EVENTS, of_event, signal_table
 from .cycle.designs import through_the_cycle
@@ -123,5 +123,8 @@ def arrears_sections(
     study: Study, results: Sequence[Result], samples: Mapping[str, Sample]
 ) -> dict[str, list[Exhibit]]:
     register = describe_arrears(samples[results[0].name], study.outcome.threshold)
-    sections = {"Warnings of default": compare_signals(results, study), "Arrears": register}
+    sections = {
+        "Warnings of default": compare_signals(results, study),
+        "Arrears": under("data", register),
+    }
     return sections | through_the_cycle(study, results, samples)

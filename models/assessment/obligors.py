@@ -7,7 +7,7 @@ import polars as pl
 from ...conf.specification import Specification
 from ..data.columns import PERIOD
 from ..data.periods import period_starts
-from ..exhibits import Chart, Exhibit, Notice, Table
+from ..exhibits import Chart, Exhibit, Notice, Table, under
 from ..model.family import Scored, pool
 from ..model.model import Model
 from ..model.reference import Reference
@@ -42,7 +42,7 @@ def _grade_table(model: Model, parts: dict[str, Scored]) -> Table:
             formats[f"{part.title()} {label}"] = shape
     floored = int((parts["train"].pd <= scale.floor).sum())
     note = f"The PD floor of {scale.floor:.3%} binds for {floored:,} training rows."
-    return Table("Master scale", pl.DataFrame(columns), note, formats)
+    return Table("Master scale", pl.DataFrame(columns), note, formats, topic="grades")
 
 
 def _level_notices(findings: Findings) -> list[Notice]:
@@ -72,10 +72,14 @@ def judge_obligors(
     book = _test_book(model, test, holdout)
     findings = run_suite(book, book.rows, model.reference or Reference(), limits)
     note = "A triangle marks a decile without defaults. Validation rows are pooled over folds."
+    tests, *by_group = suite_tables(
+        findings, "On the test rows, against the training and validation rows."
+    )
     exhibits: list[Exhibit] = [
-        *_level_notices(findings),
+        *under("calibration", _level_notices(findings)),
         Chart("ROC and calibration", [roc_panel(arrays), calibration_panel(arrays, effects)], note),
-        *suite_tables(findings, "On the test rows, against the training and validation rows."),
+        tests,
+        *under("calibration", by_group),
         _grade_table(model, {"train": fit.train, "test": test}),
     ]
     if holdout.sample.has_time:
@@ -83,7 +87,8 @@ def judge_obligors(
         y, pd, weight = both.arrays
         starts = period_starts(both.rows[PERIOD], model.inputs.frequency)
         panel = time_panel(starts, y, {"Mean PD": pd}, weight)
-        exhibits.append(Chart("PD and default rate over time", [panel], "Training and test rows."))
+        note = "Training and test rows."
+        exhibits.append(Chart("PD and default rate over time", [panel], note, "calibration"))
     metrics, diagnostics = diagnose(spec, fit, test, holdout)
     metrics |= cycle_metrics(findings)
     return Assessment(metrics, exhibits + diagnostics, test, replace(findings, parts={}))
@@ -93,9 +98,9 @@ def judge_flags(
     spec: Specification, fit: Fit, folds: CrossValidation | None, test: Scored, holdout: Holdout
 ) -> Assessment:
     judged = judge_obligors(spec, fit, folds, test, holdout)
-    notices = spread_notices(folds.pooled) if folds else []
-    notices += missing_notices(fit.model, fit.train.rows, test.rows)
-    notices += pooled_risk_notices(fit.model, fit.train)
+    notices = under("calibration", spread_notices(folds.pooled)) if folds else []
+    notices += under("representativeness", missing_notices(fit.model, fit.train.rows, test.rows))
+    notices += under("method", pooled_risk_notices(fit.model, fit.train))
     bins = bin_rate_exhibits(fit.model, fit.train, test, holdout.sample)
     metrics, curves = assess_lifetime(fit.model, holdout) if fit.model.lifetime else ({}, [])
     exhibits = [*notices, *judged.exhibits, *curves, *bins]

@@ -8,7 +8,7 @@ from ...conf.outcome import OutcomeKind
 from ...conf.specification import Specification
 from ..data.columns import KNOWN, PREFIX
 from ..data.features import Counts
-from ..exhibits import Exhibit, Notice, Table
+from ..exhibits import Exhibit, Notice, Table, under
 from ..model.family import Choice, Scored, family_of
 from ..model.outcome_kinds import kind_of
 from ..model.splitting import Holdout
@@ -110,16 +110,17 @@ def assess(
     metrics |= fit.estimate.metrics | {"variables": float(len(model.predictor.features))}
     metrics |= judged.metrics
 
-    exhibits: list[Exhibit] = [*fit.estimate.notices]
+    exhibits: list[Exhibit] = [*under("method", fit.estimate.notices)]
     if family.kind.has_obligors:
         metrics |= level_metrics(parts)
-        exhibits += level_notices(fit, test, holdout)
+        exhibits += under("calibration", level_notices(fit, test, holdout))
     if not model.converged:
-        exhibits.append(Notice("The fit did not converge, so it cannot become champion.", "red"))
+        text = "The fit did not converge, so it cannot become champion."
+        exhibits.append(Notice(text, "red", "method"))
     if validation is None:
         exhibits.append(Notice("The training rows are too few for a validation fold.", "amber"))
     exhibits += [_metric_table(metrics, model.cutoff), *judged.exhibits]
-    exhibits += family.assess(model, parts, sample)
+    exhibits = under("performance", [*exhibits, *family.assess(model, parts, sample)])
     if fit.estimate.coefficients is not None:
         frame = fit.estimate.coefficients.rename(_COEFFICIENT_LABELS, strict=False)
         note = "They take the bins and the choice of variables as given."
@@ -128,9 +129,8 @@ def assess(
         formats = {"z": ".2f", "p-value": ".2g"}
         exhibits.append(Table("Coefficients", frame, fit.estimate.errors or note, formats))
     exhibits += [*fit.estimate.describe(model), *(step.table() for step in model.calibration)]
-    return Assessment(
-        metrics, exhibits + replaced_table(model.replaced(sample)), test, judged.findings
-    )
+    exhibits = under("method", exhibits) + under("data", replaced_table(model.replaced(sample)))
+    return Assessment(metrics, exhibits, test, judged.findings)
 
 
 def with_reference(fit: Fit, validation: CrossValidation | None, kind: OutcomeKind) -> Fit:
@@ -159,7 +159,7 @@ def result_of(
         study.registered_name(choice.spec),
         fit.model,
         judged.metrics | choice.metrics,
-        [*judged.exhibits, *choice.exhibits, *notices],
+        [*judged.exhibits, *under("method", choice.exhibits), *under("performance", notices)],
         Scored(holdout.rows[keys], judged.test.pd),
         replace(choice, exhibits=[]),
         judged.findings,

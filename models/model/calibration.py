@@ -37,7 +37,7 @@ class Affine(Stored):
     def table(self) -> Table:
         frame = pl.DataFrame({"Intercept": [self.intercept], "Slope": [self.slope]})
         note = "Log-odds of the PD = intercept + slope times the log-odds before this step."
-        return Table(f"Calibration: {self.purpose}", frame, note, folded=True)
+        return Table(f"Calibration: {self.purpose}", frame, note, folded=True, topic="parameters")
 
 
 class Steps(Stored):
@@ -58,7 +58,7 @@ class Steps(Stored):
     def table(self) -> Table:
         frame = pl.DataFrame({"Input from": [0.0, *self.cuts], "PD": self.rates})
         note = "An input from one bound up to the next gets this PD."
-        return Table(f"Calibration: {self.purpose}", frame, note, folded=True)
+        return Table(f"Calibration: {self.purpose}", frame, note, folded=True, topic="parameters")
 
 
 Adjustment = Annotated[Affine | Steps, Field(discriminator="kind")]

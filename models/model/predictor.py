@@ -102,7 +102,7 @@ class Predictor(Stored):
         }
 
     def equation(self) -> Sheet:
-        return [Notice("This model is not one equation. Validation has the tables of its fit.")]
+        return [Notice("This model is not one equation. Its results hold the tables of its fit.")]
 
     def sql(self, writer: SqlWriter) -> str:
         """`predict` as an SQL expression."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...conf.specification import Specification
 from ..estimators.inference import one_blas_thread
+from ..exhibits import under
 from ..model.family import Choice, family_of
 from ..model.training import Training
 from .crossvalidation import CrossValidation, cross_validate
@@ -30,7 +31,8 @@ def select_level(choice: Choice, training: Training) -> Choice:
     if not is_level_open(choice.spec):
         return choice
     with one_blas_thread():
-        return choice.then(choose_level(choice.spec, training))
+        level = choose_level(choice.spec, training)
+    return choice.then(replace(level, exhibits=under("calibration", level.exhibits)))
 
 
 def search_settings(choice: Choice, training: Training) -> Choice:

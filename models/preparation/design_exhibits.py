@@ -42,7 +42,7 @@ def describe_design(design: Design, used: list[str]) -> list[Exhibit]:
         table = pl.concat(variable.table() for variable in binned)
         exhibits += [
             Chart("Weights of evidence", panels, f"{note} Cuts are exact in the table.{shown}"),
-            Table("Bins", table, note + counted, BIN_FORMATS, folded=True),
+            Table("Bins", table, note + counted, BIN_FORMATS, folded=True, topic="parameters"),
         ]
     if capped := [variable for variable in variables if isinstance(variable, Capped)]:
         frame = pl.DataFrame(

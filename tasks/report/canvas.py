@@ -18,7 +18,6 @@ from PIL import Image
 
 _DPI = 110
 _RULER = RendererAgg(1, 1, _DPI)
-_SAME = Affine2D()
 _DASHES = {"dashed": [5.5, 2.4], "dotted": [1, 1.7]}
 _TRIANGLE = Path([(-1, 1), (1, 1), (0, -1), (-1, 1)], closed=True)
 
@@ -38,9 +37,10 @@ def _points(x: Any, y: Any) -> Path:
 
 
 class Canvas:
-    def __init__(self, width: int, height: int) -> None:
-        self._renderer = RendererAgg(width, height, _DPI)
-        self._height = height
+    def __init__(self, width: int, height: int, zoom: int = 1) -> None:
+        """The picture has `zoom` pixels each way for one that is drawn."""
+        self._renderer = RendererAgg(width * zoom, height * zoom, _DPI * zoom)
+        self._height, self._zoom, self._scaled = height, zoom, Affine2D().scale(zoom)
         self.clip: Bbox | None = None
         """What lines, shapes and marks are cut to."""
         self.shape([0, width, width, 0], [0, 0, height, height], "white")
@@ -49,7 +49,7 @@ class Canvas:
         pen = self._renderer.new_gc()
         pen.set_foreground(to_rgba(colour, alpha), isRGBA=True)
         pen.set_linewidth(width)
-        pen.set_clip_rectangle(self.clip)
+        pen.set_clip_rectangle(self.clip and self.clip.transformed(self._scaled))
         return pen
 
     def line(
@@ -59,17 +59,22 @@ class Canvas:
         pen = self._pen(colour, alpha, width)
         if dashes:
             pen.set_dashes(0, _DASHES[dashes])
-        self._renderer.draw_path(pen, _points(x, y), _SAME)
+        self._renderer.draw_path(pen, _points(x, y), self._scaled)
 
     def shape(self, x: Any, y: Any, colour: str, alpha: float = 1) -> None:
-        self._renderer.draw_path(self._pen(colour), _points(x, y), _SAME, to_rgba(colour, alpha))
+        self._renderer.draw_path(
+            self._pen(colour), _points(x, y), self._scaled, to_rgba(colour, alpha)
+        )
 
     def marks(
         self, x: Any, y: Any, colour: str, alpha: float, radius: float, triangle: bool = False
     ) -> None:
-        mark, size = _TRIANGLE if triangle else Path.unit_circle(), Affine2D().scale(radius)
+        mark = _TRIANGLE if triangle else Path.unit_circle()
+        size = Affine2D().scale(radius * self._zoom)
         fill = to_rgba(colour, alpha)
-        self._renderer.draw_markers(self._pen(colour), mark, size, _points(x, y), _SAME, fill)
+        self._renderer.draw_markers(
+            self._pen(colour), mark, size, _points(x, y), self._scaled, fill
+        )
 
     def text(
         self,
@@ -84,11 +89,12 @@ class Canvas:
         """(x, y) lies on the baseline, after this `share` of the text."""
         if text := " ".join(text.split()):
             back, turn = share * width_of(text, size, bold), np.radians(angle)
-            start = (x - back * np.cos(turn), self._height - y + back * np.sin(turn))
+            left, down = x - back * np.cos(turn), self._height - y + back * np.sin(turn)
+            start = (left * self._zoom, down * self._zoom)
             self._renderer.draw_text(self._pen("black"), *start, text, _font(size, bold), angle)
 
     def png(self) -> bytes:
         buffer = io.BytesIO()
         image = Image.fromarray(np.asarray(self._renderer.buffer_rgba())).convert("RGB")
-        image.save(buffer, "png", compress_level=3, dpi=(_DPI, _DPI))
+        image.save(buffer, "png", compress_level=3, dpi=(_DPI * self._zoom,) * 2)
         return buffer.getvalue()

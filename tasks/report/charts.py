@@ -3,6 +3,7 @@
 import textwrap
 import threading
 import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,13 +18,29 @@ from .scales import Scale
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F3C8D")
 _BEHIND, _GRID, _GUIDE, _INK = "#d9dde3", "#e6e6e6", "#777777", "#333333"
-# In pixels: the chart's width, a line of text, and a legend's sample of a layer.
-_WIDTH, _LINE, _KEY = 1100, 18, 28
+# In pixels: a line of text, and a legend's sample of a layer.
+_LINE, _KEY = 18, 28
 _SLANT = 40
 _drawn: WeakKeyDictionary[Chart, bytes] = WeakKeyDictionary()
 _lock = threading.Lock()
 Entry = tuple[str, str, str, float]
 """A legend's label, with the kind, colour and opacity of its first layer."""
+
+
+@dataclass(frozen=True)
+class _Medium:
+    width: int
+    heights: tuple[int, int]
+    """Of a panel that has at most one other beside it, and of one among more."""
+    across: int
+    """The panels in a row, where there are over four."""
+    heading: int
+    """The room for the chart's title, which is left out where there is none."""
+    zoom: int
+
+
+_SCREEN, _PAPER = _Medium(1100, (350, 210), 3, 32, 1), _Medium(840, (250, 140), 2, 0, 2)
+_PANELS_A_PAGE = 8
 
 
 def _stroke(canvas: Canvas, kind: str, x: Any, y: Any, colour: str, alpha: float) -> None:
@@ -195,23 +212,26 @@ def _legend(canvas: Canvas, lines: list[list[Entry]], centre: float, top: float)
             x += width
 
 
-def _draw(chart: Chart) -> bytes:
+def _draw(chart: Chart, medium: _Medium) -> bytes:
     """Legends stand below the panels, where they cover no data; equal ones stand there once."""
     count = len(chart.panels)
-    across = max(count, 1) if count < 4 else 2 if count == 4 else 3
-    width = _WIDTH / across
+    across = max(count, 1) if count < 4 else 2 if count == 4 else medium.across
+    width = medium.width / across
     plots = [_Plot(panel, width) for panel in chart.panels]
     distinct = {tuple(plot.legend) for plot in plots if plot.legend}
-    shared = _legend_lines(list(distinct.pop()), _WIDTH) if len(distinct) == 1 else []
+    shared = _legend_lines(list(distinct.pop()), medium.width) if len(distinct) == 1 else []
     own = {plot: [] if shared else _legend_lines(plot.legend, width) for plot in plots}
     rows = [plots[start : start + across] for start in range(0, count, across)]
-    tall = 350 if count < 3 else 210
+    tall = medium.heights[0 if count < 3 else 1]
     titles = [_LINE * max(len(plot.title) for plot in row) + 12 for row in rows]
     below = [max(plot.bottom_room + _LINE * len(own[plot]) for plot in row) + 4 for row in rows]
-    top = int(32 + sum(titles) + sum(below) + tall * len(rows) + _LINE * len(shared) + 6)
-    canvas = Canvas(_WIDTH, top)
-    canvas.text(_WIDTH / 2, top - 22, chart.title, 11, bold=True)
-    top -= 32
+    top = int(
+        medium.heading + sum(titles) + sum(below) + tall * len(rows) + _LINE * len(shared) + 6
+    )
+    canvas = Canvas(medium.width, top, medium.zoom)
+    if medium.heading:
+        canvas.text(medium.width / 2, top - 22, chart.title, 11, bold=True)
+    top -= medium.heading
     for row, title, room in zip(rows, titles, below, strict=True):
         top -= title + tall
         for column, plot in enumerate(row):
@@ -219,7 +239,7 @@ def _draw(chart: Chart) -> bytes:
             plot.draw(canvas, Bbox.from_extents(left, top, right, top + tall))
             _legend(canvas, own[plot], width * (column + 0.5), top - plot.bottom_room)
         top -= room
-    _legend(canvas, shared, _WIDTH / 2, top)
+    _legend(canvas, shared, medium.width / 2, top)
     return canvas.png()
 
 
@@ -228,5 +248,16 @@ def png(chart: Chart) -> bytes:
     with _lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         if chart not in _drawn:
-            _drawn[chart] = _draw(chart)
+            _drawn[chart] = _draw(chart, _SCREEN)
         return _drawn[chart]
+
+
+def printed(chart: Chart) -> list[bytes]:
+    """For paper: narrower and finer, without the title, and in as many pictures as need a page."""
+    count = len(chart.panels)
+    pages = max(-(-count // _PANELS_A_PAGE), 1)
+    each = _PAPER.across * max(-(-count // (pages * _PAPER.across)), 1)
+    pieces = [chart.panels[start : start + each] for start in range(0, count, each)]
+    with _lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        return [_draw(replace(chart, panels=panels), _PAPER) for panels in pieces]

@@ -7,7 +7,7 @@ import polars as pl
 from ....conf.study import Study
 from ...data.columns import PERIOD, numbers, outcome_and_weight
 from ...data.sample import Sample, starts_of
-from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table, under
 from ..result import Result
 from .diagnostics import USES
 from .ratings import Ratings, by_period, one_year, tracking
@@ -33,7 +33,7 @@ def _default_rate_chart(samples: Sequence[Sample]) -> Chart:
     ]
     panel = Panel(lines, Axis("Period of observation"), Axis("Default rate", percent=True))
     note = "Periods whose outcome window is still open are left out."
-    return Chart("Default rates by horizon", [panel], note)
+    return Chart("Default rates by horizon", [panel], note, "default_rates")
 
 
 def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> list[Exhibit]:
@@ -86,4 +86,4 @@ def through_the_cycle(
         return {}
     by_horizon = {sample.horizon: sample for sample in reversed(list(samples.values()))}
     chart = _default_rate_chart([by_horizon[months] for months in sorted(by_horizon)])
-    return {"Through the cycle": [*_side_by_side(results, samples), chart]}
+    return {"Through the cycle": [*under("grades", _side_by_side(results, samples)), chart]}

@@ -12,7 +12,7 @@ from ...data.columns import PERIOD, numbers
 from ...data.distance import ESTIMATED
 from ...data.inputs import Inputs
 from ...data.philosophy import distance_features, macro_features
-from ...exhibits import Exhibit, Notice, Table
+from ...exhibits import Exhibit, Notice, Table, under
 from ...model.family import Scored
 from ...model.outcome_kinds import defaults_in
 from ...model.splitting import Holdout
@@ -168,6 +168,7 @@ def diagnose(spec: Specification, fit: Fit, test: Scored, holdout: Holdout) -> D
     exhibits = [*_design_notices(spec, fit, holdout), *exhibits]
     if shares := model.predictor.variance_shares(fit.train.rows):
         exhibits += contribution_tables(shares, category_of(model.inputs, study.categories))
+    exhibits = under("method", exhibits)
     if sample.has_time:
         ratings = Ratings.of(model, sample)
         moves, tables = _movement(ratings, both_scales=spec.philosophy is not None)
@@ -178,4 +179,4 @@ def diagnose(spec: Specification, fit: Fit, test: Scored, holdout: Holdout) -> D
     elif spec.philosophy:
         text = f"Without data.time, fitness for {USES[spec.philosophy]} is not evaluated."
         exhibits.append(Notice(text, "amber"))
-    return metrics, exhibits
+    return metrics, under("grades", exhibits)

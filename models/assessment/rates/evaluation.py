@@ -15,7 +15,7 @@ from ...data.default_rates import window_dates
 from ...data.macro_calendar import periods_of
 from ...data.periods import period_start
 from ...data.sample import Sample, starts_of
-from ...exhibits import Axis, Chart, Notice, Panel, Series, Table
+from ...exhibits import Axis, Chart, Notice, Panel, Series, Table, under
 from ...families.rate.rate_predictor import RatePredictor
 from ...families.rate.response import response_of
 from ...model.family import Scored, pool
@@ -232,18 +232,21 @@ def judge_rates(
         for name, scored in (("Train", fit.train), ("Test", test))
     }
     labels = [variable.label for variable in predictor.variables]
+    diagnostics = [
+        scatter_chart(labels, scatter),
+        verdict_table("Residual tests", tests, "On the training log-odds."),
+        residual_chart(residual),
+    ]
     exhibits = [
-        Notice(f"The variables are: {predictor.summary}."),
+        Notice(f"The variables are: {predictor.summary}.", topic="method"),
         *notices,
         *defeats,
         *path_defeats(paths, "no_change"),
-        *range_notices(predictor, test.rows, sample, "In the test"),
+        *under("representativeness", range_notices(predictor, test.rows, sample, "In the test")),
         *held,
         *path_error_exhibits(paths, sample, anchored),
         *replayed,
         *_fit_charts(fit.train, whole, sample, dynamic),
-        scatter_chart(labels, scatter),
-        verdict_table("Residual tests", tests, "On the training log-odds."),
-        residual_chart(residual),
+        *under("method", diagnostics),
     ]
     return Assessment(metrics, exhibits, test, Findings(tests))

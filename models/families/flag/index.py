@@ -107,7 +107,7 @@ def _describe(predictor: IndexPredictor, model: Model) -> list[Exhibit]:
         "floor applies afterwards."
     )
     table = card.table().select("Variable", "Bin", "Points")
-    return [Table("Scorecard points", table, note, BIN_FORMATS, folded=True)]
+    return [Table("Scorecard points", table, note, BIN_FORMATS, folded=True, topic="parameters")]
 
 
 def _reversed_evidence(predictor: IndexPredictor) -> list[Notice]:
