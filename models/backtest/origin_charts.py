@@ -1,10 +1,14 @@
 """Each refit of a backtest by itself: its periods, and how its PDs met their outcomes."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from ...conf.data import Frequency
+import numpy as np
+import polars as pl
+
+from ..data.columns import PERIOD, PREFIX, outcome_and_weight, where
+from ..data.overlap import design_effect
+from ..data.sample import Sample
 from ..exhibits import Chart
 from ..statistics.panels import calibration_panel, roc_panel
 from .charts import period_chart
@@ -12,24 +16,25 @@ from .record import PeriodResult, Record
 from .refitting import REFITTED, Refit
 
 
-def refits_of(
-    record: Record, frequency: Frequency
-) -> Iterator[tuple[Refit, list[PeriodResult], Chart]]:
+def periods_by_refit(record: Record) -> dict[Refit, list[PeriodResult]]:
+    grouped = groupby(record.predicted, lambda period: period.refit)
+    return {fit: list(periods) for fit, periods in grouped if fit}
+
+
+def refit_chart(record: Record, sample: Sample, fit: Refit, periods: list[PeriodResult]) -> Chart:
     """A default rate has one outcome a period, so its chart shows all periods so far."""
-    start = 0
-    for fit, group in groupby(record.predicted, lambda period: period.refit):
-        assert fit
-        periods = list(group)
-        span = " to ".join(dict.fromkeys([periods[0].label, periods[-1].label]))
-        rows = slice(start, start + sum(len(fit.pds[p.number][REFITTED]) for p in periods))
-        start = rows.stop
-        if record.findings is None:
-            so_far = [period for period in record.periods if period.number <= periods[-1].number]
-            panels = period_chart(replace(record, periods=so_far), frequency).panels
-        else:
-            y, pd, weight = (values[rows] for values in record.pooled[REFITTED])
-            samples = {span: (y, pd, weight)}
-            panels = [calibration_panel(samples)]
-            if 0 < y.sum() < len(y):
-                panels.append(roc_panel(samples))
-        yield fit, periods, Chart(f"{record.name}, refitted for {span}", panels)
+    span = " to ".join(dict.fromkeys([periods[0].label, periods[-1].label]))
+    simulated = ", on simulated data" if fit.model.simulated else ""
+    title, frequency = f"{record.name}, refitted for {span}{simulated}", sample.inputs.frequency
+    if record.findings is None:
+        so_far = [period for period in record.periods if period.number <= periods[-1].number]
+        return Chart(title, period_chart(replace(record, periods=so_far), frequency).panels)
+    eligible = sample.eligible[[name for name in sample.rows.columns if name.startswith(PREFIX)]]
+    rows = pl.concat(where(eligible, pl.col(PERIOD) == period.number) for period in periods)
+    y, weight = outcome_and_weight(rows)
+    pd = np.concatenate([fit.pds[period.number][REFITTED] for period in periods])
+    samples = {span: (y, pd, weight)}
+    panels = [
+        calibration_panel(samples, {span: design_effect(rows, pd, sample.horizon, frequency)})
+    ]
+    return Chart(title, [*panels, roc_panel(samples)] if 0 < y.sum() < len(y) else panels)

@@ -40,7 +40,8 @@ def concerns(record: ReviewRecord) -> dict[str, str]:
         said["stale data"] = "The data is stale: the rows of a period are overdue."
     if record.candidate:
         change = record.metrics.get("candidate_pd_change")
-        effect = "" if change is None else f" It moves the mean PD by {change:+.0%}."
+        is_measured = change is not None and record.version == record.candidate
+        effect = f" It moves the mean PD by {change:+.0%}." if is_measured else ""
         said["candidate waiting"] = (
             f"Version {record.candidate} waits for a decision.{effect} To accept it: "
             + promote_command(record.name, record.candidate)

@@ -51,14 +51,13 @@ def registered_models(registry: Registry, name: str | None) -> list[RegisteredMo
 
 
 def _version(registry: Registry, entry: ModelVersion, model: Model) -> dict[str, Any]:
-    origin = entry.tags.get("origin")
-    # A recalibration's run holds the figures of the champion that it replaces.
-    results = None if origin == "recalibrate" else registry.results(entry, model)
-    metrics = results.metrics if results else {}
+    results = registry.results(entry, model)
+    # A model with a new level has no results of its own: its run's are the old champion's.
+    metrics = results.metrics if results and results.exhibits else {}
     return {
         "version": int(entry.version),
         "specification": model.specification,
-        "origin": origin,
+        "origin": entry.tags.get("origin"),
         "registered": str(datetime.fromtimestamp(entry.creation_timestamp / 1000, UTC).date()),
         "outcomes_until": model.as_of and str(model.as_of),
         "metrics": {key: metrics[key] for key in _FIGURES if key in metrics},

@@ -22,10 +22,8 @@ def reservations(exhibits: Sequence[Exhibit], findings: Findings | None) -> list
 def own_findings(result: Result) -> list[Notice]:
     assert result.model
     model = result.model
-    text = (
-        f"'{result.name}' is a {model.family} model over {model.horizon_months} months, of "
-        f"{', '.join(model.predictor.features) or 'no variable'}."
-    )
+    variables = ", ".join(model.predictor.features) or "none"
+    text = f"Model: {model.family}, over {model.horizon_months} months. Variables: {variables}."
     return [Notice(text), *reservations(result.exhibits, result.findings)]
 
 

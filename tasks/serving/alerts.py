@@ -54,7 +54,8 @@ def block_of(url: str) -> "NotificationBlock":
     if not is_http(url):
         # Prefect has no block for SMTP. This one, which every server knows, hands any address
         # that is not Slack's to Apprise, and that sends the mail.
-        return SlackWebhook(url=SecretStr(url))
+        as_text = "" if "format=" in url else f"{'&' if '?' in url else '?'}format=text"
+        return SlackWebhook(url=SecretStr(url + as_text))
     message = {"text": "{{subject}}\n{{body}}", "subject": "{{subject}}", "body": "{{body}}"}
     return CustomWebhookNotificationBlock.model_validate(
         {"name": "obligor", "url": "{{url}}", "json_data": message, "secrets": {"url": url}}

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...conf.errors import InputError, RunError
 from ...models.backtest.findings import describe, design
-from ...models.backtest.origin_charts import refits_of
+from ...models.backtest.origin_charts import periods_by_refit, refit_chart
 from ...models.backtest.origins import Origin, plan_origins
 from ...models.backtest.record import PeriodResult, Record, record_of
 from ...models.backtest.refitting import REFITTED, Refit, refit
@@ -80,16 +80,16 @@ def _step(period: PeriodResult) -> int:
     return int("".join(filter(str.isdigit, period.label)))
 
 
-def _log_refits(job: Job, record: Record, run_id: str) -> None:
-    """Each as a logged model with its plot, and its periods' metrics as series of the run.
+def _log_refits(job: Job, record: Record, run_id: str) -> dict[Refit | None, str]:
+    """Each as a logged model with its plot. Returns their ids.
 
     They are listed in an experiment of their own, as they outnumber the study's other models.
     """
-    tracker, frequency = job.tracker, job.portfolio.samples[record.name].inputs.frequency
+    tracker, sample, ids = job.tracker, job.portfolio.samples[record.name], {}
     experiment, registry = tracker.experiment(f"{job.study.name} (refits)"), Registry(tracker)
-    for fit, periods, chart in refits_of(record, frequency):
+    for fit, periods in periods_by_refit(record).items():
         first = periods[0]
-        model_id = registry.log_model(
+        ids[fit] = registry.log_model(
             run_id,
             fit.model,
             name=f"{record.name} {first.label}",
@@ -99,15 +99,16 @@ def _log_refits(job: Job, record: Record, run_id: str) -> None:
             experiment=experiment,
         )
         with tempfile.TemporaryDirectory() as scratch:
-            Path(scratch, "calibration.png").write_bytes(png(chart))
-            tracker.client.log_model_artifacts(model_id, scratch)
-        for period in periods:
-            # Named apart from the pooled figures, as MLflow's tables show a series' last value.
-            series = {
-                f"period_{key.removeprefix(f'{REFITTED}_')}": value
-                for key, value in period.metrics.items()
-            }
-            tracker.log(run_id, metrics=series, step=_step(period), model_id=model_id)
+            plot = png(refit_chart(record, sample, fit, periods))
+            Path(scratch, "calibration.png").write_bytes(plot)
+            tracker.client.log_model_artifacts(ids[fit], scratch)
+    return ids
+
+
+def _series(period: PeriodResult) -> dict[str, float]:
+    """Named apart from the pooled figures, as MLflow's tables show a series' last value."""
+    prefix = f"{REFITTED}_"
+    return {f"period_{key.removeprefix(prefix)}": value for key, value in period.metrics.items()}
 
 
 def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
@@ -125,7 +126,9 @@ def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
         tracker.log(run_id, params=params, metrics=record.metrics)
         how = design(record, job.portfolio.samples[record.name], study)
         tracker.describe(run_id, [how, *notices], study.data.simulated)
-        _log_refits(job, record, run_id)
+        ids = _log_refits(job, record, run_id) if study.backtest.log_refits else {}
+        points = [(_step(p), _series(p), ids.get(p.refit)) for p in record.predicted]
+        tracker.log_series(run_id, points)
         tracker.log_exhibits(run_id, exhibits)
     return run_id
 
@@ -133,7 +136,7 @@ def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
 @step("Log and report")
 def report_backtest(pooled: Sequence[Handle[Record]]) -> dict[str, Any]:
     job, records = pooled[0].job, [handle.value for handle in pooled]
-    progress("drawing the charts")
+    progress("logging the refits and drawing the charts")
     entries: dict[str, Any] = dict.fromkeys(job.study.specifications)
     exhibits = {}
     for record in (record for record in records if not record.error):

@@ -115,19 +115,31 @@ class Tracker:
         metrics: Mapping[str, float] | None = None,
         tags: Mapping[str, str] | None = None,
         step: int = 0,
-        model_id: str | None = None,
     ) -> None:
         now = int(time.time() * 1000)
         self.client.log_batch(
             run_id,
             metrics=[
-                Metric(safe_key(key), float(value), now, step, model_id=model_id)
+                Metric(safe_key(key), float(value), now, step)
                 for key, value in (metrics or {}).items()
                 if math.isfinite(value)
             ],
             params=[Param(key, value) for key, value in flattened(params or {}).items()],
             tags=[RunTag(safe_key(key), value) for key, value in (tags or {}).items()],
         )
+
+    def log_series(
+        self, run_id: str, points: Sequence[tuple[int, Mapping[str, float], str | None]]
+    ) -> None:
+        """Steps with their metrics, and the logged model that these also belong to, at once."""
+        now = int(time.time() * 1000)
+        measured = [
+            Metric(safe_key(key), float(value), now, step, model_id=model_id)
+            for step, metrics, model_id in points
+            for key, value in metrics.items()
+            if math.isfinite(value)
+        ]
+        self.client.log_batch(run_id, metrics=measured)
 
     def describe(self, run_id: str, verdict: Sequence[Notice], simulated: bool) -> None:
         """Put findings on the run's page."""

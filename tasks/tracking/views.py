@@ -59,7 +59,7 @@ def _saved_view(view: str, columns: Sequence[str], created: int) -> str:
     state = {
         "searchFilter": _FILTERS[view],
         # Newest first. Under this order's usual name, MLflow folds the runs into their parents.
-        "orderByKey": "attributes.created",
+        "orderByKey": "attributes.`start_time`",
         "orderByAsc": False,
         "selectedColumns": keys,
         "columnOrder": [name, "runDateAndNestInfo", *keys],

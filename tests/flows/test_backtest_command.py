@@ -1,9 +1,13 @@
 """`obligor backtest` against real Prefect and MLflow."""
 
+from pathlib import Path
+
 import polars as pl
 import pytest
+from mlflow.artifacts import download_artifacts
 
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks import load_model
 from obligor.tasks.steps import backtesting
 from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
@@ -74,6 +78,23 @@ def test_mlflow_holds_series_pooled_figures_and_plots(resumed):
         "plots/coefficient-paths.png",
     }
     assert client.search_registered_models() == []
+
+
+def test_each_refit_is_a_logged_model_apart_from_the_study_s(resumed, tmp_path):
+    _, done, _, client = resumed
+    small = done.json["specifications"]["small"]
+    run = client.get_run(small["run_id"])
+    assert client.search_logged_models([run.info.experiment_id]) == []
+    outputs = sorted(run.outputs.model_outputs, key=lambda output: output.step)
+    for output, period in zip(outputs, small["periods"], strict=True):
+        logged = client.get_logged_model(output.model_id)
+        assert logged.name == f"small {period['period']}"
+        folder = Path(download_artifacts(logged.artifact_location, dst_path=tmp_path / logged.name))
+        assert (folder / "calibration.png").read_bytes().startswith(b"\x89PNG")
+        rows = FIRMS.filter(pl.col("year") == period["period"])
+        scored = load_model(folder / "data" / "model.json").score(rows)["pd"].mean()
+        metrics = {metric.key: metric.value for metric in logged.metrics}
+        assert metrics["period_mean_pd"] == pytest.approx(scored)
 
 
 def test_a_bad_range_is_refused_before_anything_starts(tmp_path):

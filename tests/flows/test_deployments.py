@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 from datetime import UTC, datetime
+from uuid import uuid4
 
 import polars as pl
 import pytest
@@ -18,6 +19,7 @@ from obligor.tasks.serving.access import Access
 from obligor.tasks.serving.studies import Reference, note_study, noted_studies, read_note
 from obligor.tasks.workspace import Workspace
 from tests.conftest import free_port, obligor, without_servers
+from tests.receivers import mail_server, webhook
 from tests.studies import study_of, write_study
 
 FIRMS = simulate_portfolio(50, 3).firms
@@ -150,3 +152,23 @@ def test_a_missed_quarter_is_caught_up_once_unless_paused(prefect_server, tmp_pa
         assert [s.active for s in client.read_deployment_schedules(run.deployment_id)] == [False]
         start(8, cron=None)
         assert client.read_deployment_schedules(run.deployment_id) == []
+
+
+def test_alerts_follow_the_environment_and_stay_paused(prefect_server, monkeypatch):
+    from prefect import get_client
+
+    from obligor.tasks.serving.automations import automate_alerts
+
+    def start(*urls):
+        """As `serve` does; returns whether each automation is on, and the number of blocks."""
+        monkeypatch.setenv("OBLIGOR_ALERTS", " ".join(urls))
+        automate_alerts("Małe firmy", [uuid4()], "")
+        states = {a.name.split()[-1]: a.enabled for a in client.read_automations()}
+        return states, len(client.read_block_documents())
+
+    with get_client(sync_client=True) as client, webhook() as hook, mail_server() as mail:
+        assert start(hook.url, mail.url) == ({"findings": True, "failures": True}, 2)
+        [failures] = client.read_automations_by_name("Małe firmy: alert on failures")
+        client.pause_automation(failures.id)
+        assert start(mail.url) == ({"findings": True, "failures": False}, 1)
+        assert start() == ({}, 0)

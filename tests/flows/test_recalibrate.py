@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from prefect import get_client
 
 from benchmarks.quarters import simulate_history
 from obligor.tasks.monitoring.dating import as_of_date
@@ -19,6 +20,7 @@ from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
 from tests.graphs import chain, graph_of
 from tests.histories import HISTORY
+from tests.receivers import SECRET, mail_server, webhook
 from tests.studies import write_study
 
 FIRMS = simulate_history(2000, 12, seed=0, first_year=2011, shift_in=2018, break_in=2021)
@@ -59,6 +61,15 @@ class Bank:
         options = ["--reason", reason, "--by", "risk-committee", "--workspace", self.workspace]
         return obligor("promote", name, version, *options)
 
+    def status(self, *arguments):
+        return obligor("status", *arguments, "--workspace", self.workspace)
+
+    def flow_run(self, done):
+        tags = self.registry.client.get_run(done.json["models"][NAME]["run_id"]).data.tags
+        with get_client(sync_client=True) as client:
+            run = client.read_flow_run(tags["prefect.flow_run_id"])
+        return run.name, run.state_name
+
     def state(self, name=NAME):
         """The number of versions, the champion and the candidate."""
         client = self.registry.client
@@ -84,6 +95,14 @@ def bank(first, new_workspace, tmp_path):
     return bank
 
 
+@pytest.fixture
+def alerts(monkeypatch):
+    """What commands send to a webhook."""
+    with webhook() as receiver:
+        monkeypatch.setenv("OBLIGOR_ALERTS", receiver.url)
+        yield receiver.messages
+
+
 def outcome(done):
     assert done.code == 0, done.err
     return done.json["action"], done.json["version"]
@@ -97,6 +116,7 @@ def test_with_no_champion_one_is_developed_once(first):
     bank, done = first
     assert outcome(done) == ("redevelop", 1)
     assert "There is no champion" in done.err
+    assert bank.flow_run(done) == (f"{NAME} as of {FIRST}", "New champion")
     # As if a kill had come between the version and its aliases.
     for alias in ("champion", "candidate"):
         bank.registry.client.delete_registered_model_alias(NAME, alias)
@@ -104,8 +124,10 @@ def test_with_no_champion_one_is_developed_once(first):
     assert bank.state() == (1, 1, 1)
 
 
-def test_keep_recalibrate_promote_and_roll_back(bank):
-    assert outcome(bank.run(STABLE)) == ("keep", None)
+def test_keep_recalibrate_promote_and_roll_back(bank, alerts):
+    stable = bank.run(STABLE)
+    assert outcome(stable) == ("keep", None)
+    assert (bank.flow_run(stable)[1], alerts) == ("Green: kept", [])
     shifted = bank.run(SHIFTED)
     assert outcome(shifted) == ("recalibrate", 2)
     assert bank.state() == (2, 1, 2)
@@ -115,6 +137,26 @@ def test_keep_recalibrate_promote_and_roll_back(bank):
     page = Path(shifted.json["report"]).read_text(encoding="utf-8")
     for title in ("Calibration by grade", "Grades under the candidate", "Migration from 2018Q3"):
         assert title in page
+    assert bank.flow_run(shifted)[1] == "Red: candidate waiting"
+    [alert] = alerts
+    assert alert["subject"] == f"obligor: {NAME} as of 2019-09-30: red finding, candidate waiting"
+    assert f"obligor promote {NAME} 2 --reason" in alert["body"]
+
+    first_page = Path(stable.json["report"]).read_text(encoding="utf-8")
+    assert ("All reviews so far" in first_page, "All reviews so far" in page) == (False, True)
+    status = bank.status("--json").json["models"][NAME]
+    reviews = [done.json["models"][NAME] for done in (stable, shifted)]
+    for review, shown in zip(reviews, status["reviews"], strict=True):
+        assert (shown["champion"], shown["status"]) == (1, review["status"])
+        assert shown["metrics"] == pytest.approx(review["metrics"])
+    change = found["metrics"]["candidate_pd_change"]
+    assert status["candidate"]["effect"]["pd_change"] == pytest.approx(change, rel=1e-5)
+    assert status["candidate"]["metrics"] == {}
+    assert f"moves the mean PD by {change:+.0%}" in bank.status(NAME).out
+    due = datetime.fromisoformat(status["next_run"]["at"])
+    assert (due.month % 3, due.day, due.hour, status["next_run"]["scheduled"]) == (1, 1, 6, False)
+    assert 0 <= (due - datetime.now(UTC)).days < 93
+
     # A later date without a new outcome gives the same model.
     assert outcome(bank.run("2019-10-15")) == ("recalibrate", 2)
 
@@ -131,6 +173,11 @@ def test_keep_recalibrate_promote_and_roll_back(bank):
     ]
     assert log[0]["promoted_by"] == "risk-committee"
     assert datetime.fromisoformat(log[0]["promoted_at"]) <= datetime.now(UTC)
+    status = bank.status("--json").json["models"][NAME]
+    assert (status["champion"]["version"], status["candidate"]) == (1, None)
+    assert [(e["version"], e["over"]) for e in status["promotions"]] == [(2, 1), (1, 2)]
+    assert "rolled back" in bank.status().out
+    assert "Did you mean 'simulated'" in bank.status("simulted").err
 
 
 def test_a_killed_redevelopment_leaves_the_champion_and_its_rerun_registers(bank):
@@ -174,14 +221,17 @@ def test_two_at_once_register_one_version(bank):
     assert bank.state() == (2, 1, 2)
 
 
-def test_automatic_promotion_needs_every_gate(bank):
+def test_automatic_promotion_needs_every_gate(bank, alerts):
     settings = {"auto_promote": True, "max_pd_change": 2}
     bank.write(FIRMS.filter(pl.col("quarter") <= SHIFTED), recalibration=settings)
     stale = bank.run("2020Q4")
     assert "The data is stale" in stale.err
+    assert "stale data" in alerts[0]["subject"]
     assert (outcome(stale), bank.state()) == (("recalibrate", 2), (2, 1, 2))
     bank.write(recalibration=settings)
-    assert (outcome(bank.run("2019Q4")), bank.state()) == (("recalibrate", 3), (3, 3, None))
+    promoted = bank.run("2019Q4")
+    assert (outcome(promoted), bank.state()) == (("recalibrate", 3), (3, 3, None))
+    assert bank.flow_run(promoted)[1] == "Red: new champion"
     assert bank.registry.require(NAME, "3").tags["promoted_by"] == "automatic"
 
 
@@ -239,3 +289,24 @@ def test_the_date_is_the_scheduled_one_in_the_study_s_zone(tmp_path):
         assert done.code == 2
         assert message in done.err
     assert not (tmp_path / "unused").exists()
+
+
+def test_a_command_that_fails_alerts_each_address_without_the_error(tmp_path, monkeypatch):
+    study = write_study(tmp_path, FIRMS.head(50).with_columns(quarter=pl.lit("ACME")), **HISTORY)
+    arguments = ["recalibrate", study, "--workspace", tmp_path / "workspace"]
+    with webhook() as hook, mail_server() as mail:
+        monkeypatch.setenv("OBLIGOR_ALERTS", f"{hook.url}-wrong {hook.url} {mail.url}")
+        done = obligor(*arguments)
+    assert (done.code, "ACME" in done.err, SECRET in done.err) == (2, True, False)
+    assert "did not reach address 1 of OBLIGOR_ALERTS (HTTP 404)" in done.err
+    for [alert] in (hook.messages, mail.messages):
+        assert alert["subject"] == "obligor: recalibrate of study.yaml failed"
+        assert "ACME" not in str(alert)
+    monkeypatch.setenv("OBLIGOR_ALERTS", SECRET)
+    done = obligor(*arguments)
+    assert (done.code, "Address 1 of" in done.err, SECRET in done.err) == (2, True, False)
+
+
+def test_status_makes_no_workspace(tmp_path):
+    done = obligor("status", "--workspace", tmp_path / "absent")
+    assert (done.code, (tmp_path / "absent").exists()) == (2, False)

@@ -3,7 +3,9 @@
 The tests share it and run in order. With SCREENSHOTS=docs/images they renew the docs' pictures.
 """
 
+import getpass
 import io
+import json
 import os
 import re
 import signal
@@ -27,6 +29,7 @@ from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
 from tests.browser import CHROMIUM, open_page
 from tests.conftest import free_port, obligor, without_servers
+from tests.receivers import SECRET, mail_server, webhook
 from tests.studies import write_study
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="Ctrl-C is sent as a POSIX signal")
@@ -100,11 +103,19 @@ def served(prefect_server, new_workspace, tmp_path_factory):
     """Serves, with no argument, a study that was developed before and that fires every minute."""
     folder, workspace = tmp_path_factory.mktemp("study"), new_workspace()
     firms = simulate_portfolio(1500, 14, seed=3).firms
-    write_study(folder, firms, specifications={"raw_logit": SPECIFICATIONS["raw_logit"]})
-    assert obligor("develop", folder / "study.yaml", "--workspace", workspace).code == 0
+    write_study(folder, firms, specifications=SPECIFICATIONS)
+    developed = obligor("develop", folder / "study.yaml", "--workspace", workspace, "--json")
+    assert developed.code == 0, developed.err
     schedule = {"cron": "* * * * *", "timezone": "Pacific/Kiritimati"}
     write_study(folder, firms, specifications=SPECIFICATIONS, schedule=schedule)
-    with serving(folder, workspace, OBLIGOR_AUTH=":".join(LOGIN)) as served:
+    with (
+        webhook() as hook,
+        mail_server() as mail,
+        serving(
+            folder, workspace, OBLIGOR_AUTH=":".join(LOGIN), OBLIGOR_ALERTS=f"{hook.url} {mail.url}"
+        ) as served,
+    ):
+        served.developed, served.inboxes = developed.json, (hook.messages, mail.messages)
         # Let the schedule fire once, whichever tests are selected.
         deployment = served.api("GET", "deployments/name/recalibrate/simulated")
         started = {"state": {"type": {"not_any_": ["SCHEDULED"]}}}
@@ -137,6 +148,67 @@ def test_the_schedule_fires_a_recalibration_as_of_its_own_date(served):
     assert (tags["command"], tags["prefect.flow_run_id"]) == ("recalibrate", run["id"])
 
 
+def alerts_on(served, run):
+    """The webhook's alert and the mail that link to a run. Each must come once."""
+
+    def arrived():
+        own = [[m for m in inbox if run["id"] in m["body"]] for inbox in served.inboxes]
+        return all(own) and own
+
+    [posted], [mailed] = eventually(arrived, 120)
+    return posted, mailed
+
+
+def test_a_scheduled_run_tells_its_result_by_state_log_event_and_alert(served):
+    run = finished(served, served.fired["id"])
+    assert re.fullmatch(r"simulated as of \d{4}-\d\d-\d\d", run["name"])
+    assert re.fullmatch("(Red|Amber): (stale data|candidate waiting)", run["state_name"])
+    for alert in alerts_on(served, run):
+        assert alert["subject"].startswith(f"obligor: {run['name']}: ")
+        assert "stale data" in alert["subject"]
+    ours = {
+        "event": {"name": ["obligor.review.finished"]},
+        "related": {"id": [f"prefect.flow-run.{run['id']}"]},
+    }
+    [event] = eventually(lambda: served.api("POST", "events/filter", filter=ours)["events"], 60)
+    assert event["payload"]["stale"]
+    assert event["resource"]["obligor.status"] == run["state_name"].partition(":")[0].lower()
+    logs = served.api("POST", "logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}})
+    lines = [entry["message"] for entry in logs]
+    assert "simulated: validating version 1" in lines
+    assert "Finished in state Completed()" not in lines
+
+
+def test_a_crash_is_an_alert_without_its_message(served):
+    deployment = served.api("GET", "deployments/name/develop/simulated")["id"]
+    run = served.api("POST", f"deployments/{deployment}/create_flow_run", state={"type": "PENDING"})
+    crashed = {"type": "CRASHED", "message": "row 7 holds ACME"}
+    served.api("POST", f"flow_runs/{run['id']}/set_state", state=crashed, force=True)
+    for alert in alerts_on(served, run):
+        assert alert["subject"] == "obligor: develop of simulated failed"
+        assert "ACME" not in str(alert)
+    served.api("DELETE", f"flow_runs/{run['id']}")
+    pages = [served.api("POST", f"{kind}/filter") for kind in ("automations", "block_documents")]
+    assert [len(page) for page in pages] == [2, 2]
+    assert SECRET not in str(pages) + served.log.read_text()
+
+
+def test_runs_have_their_user_source_and_dataset(served):
+    client = Tracker(Workspace.at(served.workspace)).client
+    run = client.get_run(served.developed["specifications"]["scorecard"]["run_id"])
+    tags, [used] = run.data.tags, run.inputs.dataset_inputs
+    assert run.info.user_id == getpass.getuser()
+    assert tags["mlflow.source.name"] == str(served.folder / "study.yaml")
+    assert "Variables: leverage, roa" in tags["mlflow.note.content"]
+    assert (used.dataset.name, used.dataset.digest[:16]) == ("firms.csv", tags["data_sha256"][:16])
+    assert {"name": "roa", "type": "double"} in json.loads(used.dataset.schema)["mlflow_colspec"]
+
+
+def test_status_knows_that_the_schedule_is_paused(served, monkeypatch):
+    monkeypatch.setattr(os, "environ", without_servers() | {"OBLIGOR_AUTH": ":".join(LOGIN)})
+    assert "schedule is paused" in obligor("status", "--workspace", served.workspace).out
+
+
 def test_both_servers_ask_for_the_password(served):
     search = f"{served.mlflow}/api/2.0/mlflow/experiments/search?max_results=1"
     for url in (f"{served.prefect}/api/hello", search):
@@ -155,13 +227,15 @@ def test_everything_listens_on_loopback_only(served):
 def picture(page, name, height):
     if folder := os.environ.get("SCREENSHOTS"):
         page.wait_for_timeout(2000)
-        clip = {"x": 0, "y": 0, "width": 1280, "height": height}
+        clip = {"x": 0, "y": 0, "width": page.viewport_size["width"], "height": height}
         shot = page.screenshot(clip=clip, mask=[page.get_by_text("file://")], mask_color="white")
         Image.open(io.BytesIO(shot)).quantize(128).save(Path(folder, f"{name}.png"), optimize=True)
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
-def test_a_backtest_from_the_form_can_be_compared_in_mlflow(served):
+def test_the_dashboards_show_a_backtest_from_the_form_a_review_and_the_specifications(served):
+    from playwright.sync_api import expect
+
     with open_page(http_credentials={"username": LOGIN[0], "password": LOGIN[1]}) as page:
         page.goto(served.link("backtest"))
         page.locator("input[type=password]").fill(":".join(LOGIN))
@@ -183,17 +257,40 @@ def test_a_backtest_from_the_form_can_be_compared_in_mlflow(served):
         in_mlflow = page.get_by_role("link", name="The run in MLflow").get_attribute("href")
         assert in_mlflow.startswith(served.mlflow)
 
+        review = finished(served, served.fired["id"])
+        page.goto(f"{served.prefect}/v2/artifacts/key/simulated-recalibrate")
+        page.get_by_role("link", name=review["name"]).first.wait_for()
+        page.goto(f"{served.prefect}/v2/runs/flow-run/{review['id']}")
+        page.get_by_text(review["state_name"], exact=True).first.wait_for()
+        page.get_by_text("validating version 1").wait_for()
+        picture(page, "quarterly-run", 860)
+
+        # MLflow opens its assistant's panel on a first visit, and the figures must fit beside it.
+        page.set_viewport_size({"width": 1600, "height": 860})
         page.goto(served.link("runs"))
-        page.get_by_role("button", name="Close", exact=True).click()  # The assistant's panel.
+        client = Tracker(Workspace.at(served.workspace)).client
+        for entry in served.developed["specifications"].values():
+            row = page.locator(f".ag-center-cols-container [row-id*='{entry['run_id']}']")
+            status = client.get_run(entry["run_id"]).data.tags["status"]
+            keys = ("validation_auc", "test_auc", "test_mean_pd", "test_default_rate")
+            for text in (status, *(str(entry["metrics"][key])[:8] for key in keys)):
+                expect(row.get_by_text(text)).to_be_in_viewport(ratio=0.5, timeout=90_000)
+        page.get_by_role("button", name="Close", exact=True).click()
+        picture(page, "mlflow-specifications", 480)
+        page.set_viewport_size({"width": 1280, "height": 860})
+
         rows = page.locator(".ag-pinned-left-cols-container [role=row]")
-        rows.filter(has_text="backtest").get_by_role("button").click()
+        page.goto("about:blank")
+        page.goto(served.link("reviews"))
+        rows.filter(has_text=review["name"]).first.wait_for()
+        page.goto("about:blank")
+        page.goto(served.link("backtests"))
         for name in SPECIFICATIONS:
             rows.filter(has_text=name).locator(".ag-checkbox-input").click()
         page.get_by_role("button", name="Compare", exact=True).click()
         page.get_by_text("Comparing 2 Runs").wait_for()
         for section in ("Visualizations", "Parameters"):
             page.get_by_role("button", name=section, exact=True).click()
-        client = Tracker(Workspace.at(served.workspace)).client
         links = page.get_by_role("rowheader").get_by_role("link").all_inner_texts()
         runs = [client.get_run(run_id) for run_id in links if re.fullmatch(r"\w{32}", run_id)]
         assert {run.info.run_name for run in runs} == set(SPECIFICATIONS)
@@ -202,12 +299,13 @@ def test_a_backtest_from_the_form_can_be_compared_in_mlflow(served):
             page.get_by_role("grid").get_by_text(shown, exact=True).first.wait_for()
         picture(page, "mlflow-compare", 780)
 
-        calibration = "plots/roc-and-calibration.png"
-        run = f"experiments/{runs[0].info.experiment_id}/runs/{runs[0].info.run_id}"
-        page.goto(f"{served.mlflow}/#/{run}/artifacts/{calibration}")
-        plot = page.get_by_alt_text(calibration)
+        refit = client.get_logged_model(runs[0].outputs.model_outputs[-1].model_id)
+        model = f"experiments/{refit.experiment_id}/models/{refit.model_id}"
+        page.goto(f"{served.mlflow}/#/{model}/artifacts?workflowType=machine_learning")
+        page.get_by_text("calibration.png").click()
+        plot = page.get_by_alt_text("calibration.png")
         assert eventually(lambda: plot.evaluate("image => image.naturalWidth"), 60) > 1000
-        picture(page, "mlflow-calibration", 560)
+        picture(page, "mlflow-calibration", 580)
 
 
 def test_other_commands_join_it_if_they_have_the_password(served, monkeypatch):
