@@ -125,13 +125,15 @@ def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection
             "--read date_format overrules that."
         )
     warnings += [] if given else doubts_on_time(table, time, formats)
-    obligor = data.id or guess_id(table, time)
+    named_id, obligor = data.id, data.id or guess_id(table, time)
     codes = [name for name in data.categorical if name not in (obligor, time)]
     data = data.replace(id=obligor, time=time, categorical=codes)
     if time and not (data.frequency or formats) and is_numbered(table[time]):
         data = data.replace(frequency=frequency_by_name(time))
     if time or obligor:
         reading = _read(data, names, [time] if time else [])
+    if not named_id and Layout(reading.table, None, time, (), data.frequency).is_series:
+        data, obligor = data.replace(id=None), None
     if obligor and time and (repeats := table.height - table[obligor, time].n_unique()):
         warnings.append(f"{repeats:,} rows repeat an obligor and period.")
     return Inspection(data, reading, warnings)

@@ -19,7 +19,13 @@ from ...conf.study import Study
 from ...models.data.columns import OBLIGOR, PERIOD, ROW, Y, numbers
 from ...models.data.roles.label import Layout
 from ...models.data.roles.outcome import Guess, Keys
-from ...models.data.roles.predictors import gives_away, holds_codes, special_codes, unusable_columns
+from ...models.data.roles.predictors import (
+    auc_alone,
+    gives_away,
+    holds_codes,
+    special_codes,
+    unusable_columns,
+)
 from ...models.data.roles.words import listed
 from ...models.data.sample import Sample
 from ...models.model.splitting import Holdout, split_sample
@@ -31,6 +37,7 @@ _LEAST_TEST_DEFAULTS = 10
 _DEFAULTS_PER_VARIABLE = 10
 _LEAST_DEFAULTS_TO_BIN = 30
 _MOST_SELECTED = 15
+_SUSPICIOUS_AUC = 0.93
 _LONGER_HORIZONS = (24, 36, 60)
 
 
@@ -139,6 +146,14 @@ def _fit_to_flags(plan: Plan, rows: pl.DataFrame, outcome: Guess, table: pl.Data
                 plan.left_out.setdefault(name, why)
     plan.keys["features"] = features = [name for name in features if name not in plan.left_out]
     _require_features(plan)
+    others = (name for name in features if name not in outcome.columns)
+    if strong := [
+        n for n in others if any(auc_alone(rows[n], y) > _SUSPICIOUS_AUC for y in events)
+    ]:
+        plan.warnings.append(
+            f"Alone, each of {listed(strong)} has an AUC above {_SUSPICIOUS_AUC}. Check that it "
+            "was recorded before the default, and of obligors that were still performing."
+        )
     models = plan.keys["specifications"] = _flag_models(plan, rows)
     if special := {name: codes for name in features if (codes := special_codes(rows[name]))}:
         codes = sorted({code for codes in special.values() for code in codes})

@@ -127,7 +127,8 @@ def rates():
 @pytest.mark.parametrize("options", [(), ("--outcome", "default_rate")])
 @pytest.mark.parametrize(("scale", "unit"), [(1, "percent"), (0.01, "fraction")])
 def test_a_rate_makes_a_default_rate_study(init, options, scale, unit):
-    study, holdout, _ = init(rates().with_columns(pl.col("default_rate") * scale), *options)
+    table = rates().with_columns(pl.col("default_rate") * scale, ID="row " + pl.col("month"))
+    study, holdout, _ = init(table, *options)
     assert (study.outcome.rate, study.outcome.unit) == ("default_rate", unit)
     assert holdout.rows["__y"][-1] == pytest.approx(rates()["default_rate"][-1] / 100)
 
@@ -282,3 +283,9 @@ def test_a_customers_loans_that_default_together_are_no_state(init):
 def test_without_an_outcome_the_columns_that_look_ahead_are_named(attempt):
     table = ROWS.select("gearing", equity_next_year=pl.col("gearing").reverse())
     assert "Candidates: 'equity_next_year'" in attempt(table).err
+
+
+def test_a_very_strong_feature_is_kept_and_questioned(init):
+    noise = pl.Series(np.random.default_rng(5).normal(size=ROWS.height))
+    _, holdout, shown = init(ROWS.with_columns(term=noise + 2.35 * pl.col("default")))
+    assert "term" in holdout.sample.candidates and "each of 'term' has an AUC" in shown

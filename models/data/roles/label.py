@@ -9,6 +9,7 @@ import polars as pl
 from ....conf.data import Frequency
 from ....conf.errors import InputError
 from ...values.types import as_type
+from ..periods import to_dates
 from .words import (
     ARREARS,
     EVENT,
@@ -66,10 +67,11 @@ class Layout:
 
     @cached_property
     def is_series(self) -> bool:
-        """Whether there is one row for each period."""
-        return bool(
-            self.time and not self.id and self.table[self.time].drop_nulls().is_unique().all()
-        )
+        """Whether there is one row for each period, which is a month at least."""
+        if self.id or not self.time:
+            return False
+        dates = to_dates(self.table[self.time], self.frequency)[0].drop_nulls()
+        return dates.dt.month_end().is_unique().all()
 
 
 def _texts(values: pl.Series) -> list[str]:

@@ -102,36 +102,40 @@ def unusable_columns(layout: Layout, outcome: Guess) -> dict[str, str]:
     return {name: reason for name, reason in reasons.items() if reason}
 
 
-def _groups(values: pl.Series) -> pl.Series:
-    """The categories; or for numbers, whether each is missing, zero or neither."""
-    return values if values.dtype == pl.String else values != 0
-
-
-def gives_away(values: pl.Series, y: Floats) -> str | None:
-    """Why a feature predicts too well to have been known beforehand, if it does."""
-    defaults = y.sum()
-    if min(defaults, len(y) - defaults) < _LEAST_DEFAULTS:
-        return None
-    counts = (
-        pl.DataFrame({"group": _groups(values), "y": y})
+def _by_group(values: pl.Series, y: Floats) -> pl.DataFrame:
+    """The categories, or for numbers the missing, the zeros and the rest, by default rate."""
+    groups = values if values.dtype == pl.String else values != 0
+    return (
+        pl.DataFrame({"group": groups, "y": y})
         .group_by("group")
         .agg(rows=pl.len().cast(pl.Float64), defaults=pl.sum("y"), rate=pl.mean("y"))
         .sort("rate")
     )
+
+
+def auc_alone(values: pl.Series, y: Floats) -> float:
+    """Of a feature's values or of its groups, whichever is higher; 0.5 on too few defaults."""
+    defaults, counts, auc = y.sum(), _by_group(values, y), 0.5
+    if min(defaults, len(y) - defaults) < _LEAST_DEFAULTS:
+        return auc
     # Among small groups, some are all defaults by chance.
-    large = counts.filter(pl.col("rows") >= _LEAST_DEFAULTS)
-    certain = large.filter(pl.col("rate") >= 0.98)["defaults"].sum()
-    if certain >= 0.2 * defaults and 3 * defaults < len(y):
-        return f"gives the outcome away: it singles out {certain / defaults:.0%} of the defaults"
-    auc = 0.5
-    if large["rows"].sum() > 0.9 * len(y):
+    if counts.filter(pl.col("rows") >= _LEAST_DEFAULTS)["rows"].sum() > 0.9 * len(y):
         rate, rows, bad = (counts[name].to_numpy() for name in ("rate", "rows", "defaults"))
         auc = Ranking(rate, bad, rows - bad).auc
-    known = values.is_not_null().to_numpy()
-    if values.dtype != pl.String and min(y[known].sum(), (1 - y[known]).sum()) > 0:
-        ranked = Ranking.of(y[known], values.drop_nulls().to_numpy(), np.ones(known.sum())).auc
-        if y[known].sum() >= max(defaults / 2, _LEAST_DEFAULTS):
-            auc = max(auc, ranked, 1 - ranked)
+    known = y[values.is_not_null().to_numpy()]
+    if values.dtype != pl.String and max(defaults / 2, _LEAST_DEFAULTS) <= known.sum() < len(known):
+        ranked = Ranking.of(known, values.drop_nulls().to_numpy(), np.ones(len(known))).auc
+        auc = max(auc, ranked, 1 - ranked)
+    return auc
+
+
+def gives_away(values: pl.Series, y: Floats) -> str | None:
+    """Why a feature predicts too well to have been known beforehand, if it does."""
+    defaults, pure = y.sum(), (pl.col("rows") >= _LEAST_DEFAULTS) & (pl.col("rate") >= 0.98)
+    certain = _by_group(values, y).filter(pure)["defaults"].sum()
+    if certain and certain >= 0.2 * defaults and 3 * defaults < len(y):
+        return f"gives the outcome away: it singles out {certain / defaults:.0%} of the defaults"
+    auc = auc_alone(values, y)
     return f"gives the outcome away: AUC {auc:.3f}" if auc >= _NEARLY_PERFECT_AUC else None
 
 
