@@ -7,7 +7,7 @@ from scipy import special
 from ..assessment.validation.book import SCORE, Findings, arrays
 from ..assessment.validation.suite import run_suite
 from ..data.columns import numbers
-from ..statistics.cycle import EXCUSED_DEFAULTS, sensitivity
+from ..statistics.cycle import sensitivity
 from ..statistics.discrimination import Ranking
 from ..statistics.grades import jeffreys, one_factor_binomial
 from ..statistics.paired import auc_difference
@@ -58,8 +58,7 @@ def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
     if np.isnan(slope):
         return SlopeTest(Verdict.skipped(name, "the rows do not determine it"), rows)
     cycle, current = review.basis.cycle, current_slope(review.champion)
-    if cycle.fitted_on:
-        variance *= 1 + float(y @ weight) / max(cycle.fitted_on.defaults, EXCUSED_DEFAULTS)
+    variance *= cycle.fit_inflation(float(y @ weight))
     if review.basis.long_run:
         # A bad year flattens the log-odds: by this share for each unit that the threshold rises.
         typical = float(np.average(score, weights=weight * y))

@@ -17,7 +17,7 @@ _CHANCES = np.array([1, 4, 1]) / 6
 """Of an interval's ends and its estimate: Gauss-Hermite's three weights."""
 _BASEL_HIGHEST = 0.24
 _PRIOR_WINDOWS = 15
-EXCUSED_DEFAULTS = 100
+_EXCUSED_DEFAULTS = 100
 """A fit is excused the chance error of at least so many defaults: a tenth of its level at most."""
 
 
@@ -138,11 +138,17 @@ class Cycle:
         weights = weights / weights.sum()
         return float(weights @ self._kinship(len(weights)) @ weights) + self.fitted_share
 
+    def fit_inflation(self, expected: float) -> float:
+        """How much more a count of so many defaults varies about fitted than about true PDs."""
+        if not self.fitted_on:
+            return 1.0
+        return 1 + expected / max(self.fitted_on.defaults, _EXCUSED_DEFAULTS)
+
     def level_variance(self, pd: float, damped: float = 1.0) -> Floats:
         """For each correlation, how uncertain the fit has left the threshold of this PD."""
         if not self.fitted_on:
             return np.zeros(len(self.correlations))
-        chance = 1 / max(self.fitted_on.defaults, EXCUSED_DEFAULTS) / float(sensitivity(pd)) ** 2
+        chance = (self.fit_inflation(1) - 1) / float(sensitivity(pd)) ** 2
         return self.correlations * damped * self.fitted_share + chance
 
     def pooled(self, rows: Floats, pd: float, damped: float = 1.0) -> Floats:

@@ -55,8 +55,16 @@ class _Level:
     """The chance of so few defaults."""
 
     @classmethod
-    def of(cls, label: str, cells: Groups, effect: float, cycle: Cycle, limits: Thresholds) -> Self:
-        """`cells` are by period and grade."""
+    def of(
+        cls,
+        label: str,
+        cells: Groups,
+        effect: float,
+        inflation: float,
+        cycle: Cycle,
+        limits: Thresholds,
+    ) -> Self:
+        """`cells` are by period and grade. `inflation` widens the independent tests alone."""
         rows, defaults, expected = (float(n.sum()) for n in vars(cells).values())
         pd, correlations = expected / rows if rows else 0.0, cycle.correlations
         count, failed, interval, below = rows / effect, defaults / effect, (0.0, 0.0), 1.0
@@ -66,7 +74,7 @@ class _Level:
             correlations = cycle.pooled(cells.rows.sum(axis=1), pd, damped)
             interval = one_factor_interval(count, pd, correlations, cycle.chances)
             below = one_factor_cdf(failed, count, pd, correlations, cycle.chances)
-        counts = (count, failed, pd, limits)
+        counts = (count / inflation, failed / inflation, pd, limits)
         return cls(
             rows,
             defaults,
@@ -75,7 +83,13 @@ class _Level:
             jeffreys(f"Jeffreys, {label}", *counts),
             binomial(f"Binomial, {label}", *counts),
             one_factor_binomial(
-                f"One-factor binomial, {label}", *counts, correlations, cycle.chances
+                f"One-factor binomial, {label}",
+                count,
+                failed,
+                pd,
+                limits,
+                correlations,
+                cycle.chances,
             ),
             below,
         )
@@ -95,6 +109,11 @@ class _Level:
             | dict(zip(_P_VALUES, p_values, strict=True))
             | {"Status": self.suited(basis).status}
         )
+
+
+def _inflation(cells: Groups, effect: float, basis: Basis) -> float:
+    """The chance error of the fit, where the tests for independent defaults give the colours."""
+    return 1.0 if basis.long_run else basis.cycle.fit_inflation(cells.expected.sum() / effect)
 
 
 def _table(by: str, levels: dict[str, _Level], basis: Basis) -> pl.DataFrame:
@@ -152,7 +171,8 @@ def _fit_tests(
 ) -> list[Verdict]:
     y, pd, weight = arrays(rows)
     weight = weight / effect
-    groups = Groups.by_quantile(y, pd, weight).expecting(FEWEST_EXPECTED)
+    deciles = Groups.by_quantile(y, pd, weight).expecting(FEWEST_EXPECTED)
+    groups = Groups(*(n / _inflation(deciles, 1, basis) for n in vars(deciles).values()))
     plain = goodness_of_fit("Hosmer-Lemeshow", groups, len(groups.rows), limits)
     correlations = np.linspace(0, basis.cycle.correlations.max(), 7)
     shape = shape_test(y, pd, weight, book.periods(rows), correlations, limits)
@@ -189,7 +209,9 @@ def _by_period(
     filled = np.flatnonzero(cells.rows.any(axis=1)).tolist()
     labels = {period_label(first + at, book.frequency): at for at in filled}
     return {
-        label: _Level.of(label, cells[at : at + 1], 1, basis.cycle, limits)
+        label: _Level.of(
+            label, cells[at : at + 1], 1, _inflation(cells[at], 1, basis), basis.cycle, limits
+        )
         for label, at in labels.items()
     }
 
@@ -199,11 +221,14 @@ def calibration_findings(
 ) -> Findings:
     y, pd, weight = arrays(rows)
     effect, cells = book.effect(rows), book.cells(rows)
+    inflation = _inflation(cells, effect, basis)
     grades = {
-        grade: _Level.of(f"grade {grade}", cells[:, at : at + 1], effect, basis.cycle, limits)
+        grade: _Level.of(
+            f"grade {grade}", cells[:, at : at + 1], effect, inflation, basis.cycle, limits
+        )
         for at, grade in enumerate(book.grades)
     }
-    whole = _Level.of("portfolio", cells, effect, basis.cycle, limits)
+    whole = _Level.of("portfolio", cells, effect, inflation, basis.cycle, limits)
     periods, rate = _by_period(book, rows, cells, basis, limits), whole.defaults / whole.rows
     first, *others = whole.tests(basis)
     figures = "PD {:.2%}, default rate {:.2%}, one-factor interval {:.2%} to {:.2%}"
@@ -221,6 +246,11 @@ def calibration_findings(
         "take defaults as independent. If the PD is right over a cycle, 95% of the default rates "
         "of so many periods lie in the one-factor interval."
     )
+    if inflation > 1:
+        note += (
+            " As the PDs were fitted with a chance error of their own, Jeffreys, the binomial and "
+            f"Hosmer-Lemeshow divide the counts by {inflation:.2f}."
+        )
     table = pl.concat(
         [_table("Grade", levels, basis) for levels in (grades, {"portfolio": whole})],
         how="vertical_relaxed",

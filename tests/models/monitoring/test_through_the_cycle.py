@@ -3,10 +3,13 @@
 from dataclasses import replace
 
 import pytest
+from scipy import special
 
 from benchmarks.false_alarms import DEVELOPED, Case, earlier, first_alarm, last_review
 from obligor.models.assessment.validation.book import arrays
+from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.data.periods import months_after
+from obligor.models.model.reference import Reference
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.level import current_slope, relevel, target_level
 from obligor.models.monitoring.review import ChampionReview
@@ -58,3 +61,12 @@ def test_a_new_slope_is_recovered_and_outlasts_the_next_new_level():
     assert model.pd(recent, review.sample) @ weight == pytest.approx(y @ weight)
     again = relevel(replace(review, champion=model), target_level(review, review.new)).model
     assert current_slope(again) == current_slope(model)
+
+
+def test_the_suite_allows_for_the_chance_error_of_the_fit():
+    """As many defaults again as the fit had double the variance of their gap to the PDs."""
+    review = last_review(Case("point_in_time", 0), 0)
+    given = run_suite(review.book, review.new, Reference(), review.study.thresholds)
+    fitted = run_suite(review.book, review.new, review.reference, review.study.thresholds)
+    z = [special.ndtri(findings.verdicts[0].p_value) for findings in (given, fitted)]
+    assert z[0] / z[1] == pytest.approx(2**0.5, rel=0.05)
