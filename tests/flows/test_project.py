@@ -8,7 +8,8 @@ from obligor.tasks.demos import write_demo
 from obligor.tasks.reading.study import ready_studies
 from tests.conftest import obligor
 from tests.rate_studies import LINEAR, fit_rates
-from tests.studies import fit_first, study_of, write_study
+from tests.reverting import annual, firms, fitted
+from tests.studies import write_study
 
 
 @pytest.fixture(scope="module")
@@ -19,8 +20,8 @@ def demo(new_workspace):
     study = yaml.safe_load(path.read_text())
     study["specifications"] = {"splines": study["specifications"]["splines"]}
     path.write_text(yaml.safe_dump(study, sort_keys=False))
-    grades = fit_first(simulate_portfolio().firms, study_of({"model": "logit"}))[0].model
-    (workspace / "grades.json").write_text(grades.to_json())
+    (workspace / "grades.json").write_text(fitted()[0].model.to_json())
+    annual(firms()).tail(50).write_csv(workspace / "book.csv")
     return workspace, path
 
 
@@ -29,8 +30,8 @@ def projected(demo, prefect_server):
     workspace, path = demo
     developed = obligor("demo", "macro", "--workspace", workspace, "--json")
     assert developed.code == 0, developed.err
-    grades = workspace / "grades.json"
-    done = obligor("project", path, "--obligor-model", grades, "--workspace", workspace, "--json")
+    book = "--obligor-model", workspace / "grades.json", "--obligors", workspace / "book.csv"
+    done = obligor("project", path, *book, "--workspace", workspace, "--json")
     assert done.code == 0, done.err
     return developed, done
 
@@ -55,28 +56,31 @@ def test_paths_term_structures_and_their_record(projected, demo):
     assert np.mean(summary["non_linearity_gap"]) > 0
     assert any("'downside', 'unemployment" in text for text in summary["warnings"])
     terms = pl.read_csv(summary["term_structure"])
-    assert terms.height == 4 * 10 * 36
+    assert terms.height == 4 * 10 * 60
+    curves = pl.read_csv(summary["obligor_curves"]).pivot(
+        "scenario", index=["firm", "months_ahead"], values="cumulative_pd"
+    )
+    assert curves.height == 50 * 5 and (curves["downside"] > curves["baseline"]).all()
     client = Tracker(Workspace.at(demo[0])).client
     logged = sorted(
         client.get_metric_history(summary["run_id"], "rate_weighted"), key=lambda m: m.step
     )
     assert [metric.value for metric in logged] == pytest.approx(weighted)
-    assert "term-structure.csv" in {file.path for file in client.list_artifacts(summary["run_id"])}
+    logged = {file.path for file in client.list_artifacts(summary["run_id"])}
+    assert "term-structure.csv" in logged and "obligor-curves.csv" not in logged
 
 
 def test_a_rate_model_scores_a_file(demo, tmp_path):
-    fitted, _ = fit_rates(LINEAR)
+    rates, _ = fit_rates(LINEAR)
     folder = demo[1].parent
-    text = fitted.model.to_json()
+    text = rates.model.model_dump_json()
     for name in ("monthly", "quarterly"):
         text = text.replace('"macro.csv"', f'"simulated_{name}.csv"', 1)
     (tmp_path / "model.json").write_text(text)
     out = tmp_path / "scores.csv"
     done = obligor("score", tmp_path / "model.json", folder / "simulated_rates.csv", "--out", out)
     assert done.code == 0, done.err
-    assert pl.read_csv(out)["pd"][: len(fitted.train.pd)].to_numpy() == pytest.approx(
-        fitted.train.pd
-    )
+    assert pl.read_csv(out)["pd"][: len(rates.train.pd)].to_numpy() == pytest.approx(rates.train.pd)
 
 
 @pytest.mark.parametrize(
@@ -90,6 +94,7 @@ def test_a_rate_model_scores_a_file(demo, tmp_path):
             "obligor model",
         ),
         (["--obligor-model", "absent.json"], "no model file"),
+        (["--obligors", "{folder}/simulated_rates.csv"], "add --obligor-model"),
     ],
 )
 def test_bad_requests_stop_before_any_server(demo, tmp_path, arguments, message):

@@ -13,7 +13,7 @@ from tests.studies import write_study
 
 SPECIFICATIONS = {
     "tuned": {"model": "logit", "selection": "iv", "trials": 3, "undersampling": {"ratio": 8}},
-    "probit": {"model": "probit", "selection": "iv"},
+    "probit": {"model": "probit", "selection": "iv", "lifetime": {"months": 36}},
     "searched": {"model": "logit", "selection": "exhaustive"},
 }
 
@@ -59,16 +59,31 @@ def test_the_report_compares_and_states_its_caveats(developed):
     assert "exhaustive search over 7 candidates" in done.err
 
 
+def test_lifetime_pds_reach_the_report_and_the_logged_model(developed):
+    import mlflow.pyfunc
+
+    done, client = developed
+    probit = done.json["specifications"]["probit"]
+    assert "Cumulative default by grade" in Path(done.json["report"]).read_text(encoding="utf-8")
+    assert probit["metrics"]["train_mean_pd_36m"] > 2 * probit["metrics"]["train_mean_pd_12m"]
+    (output,) = client.get_run(probit["run_id"]).outputs.model_outputs
+    logged = mlflow.pyfunc.load_model(client.get_logged_model(output.model_id).artifact_location)
+    answer = logged.predict(simulate_portfolio(5, 1).firms.to_pandas())
+    assert list(answer.columns) == logged.metadata.get_output_schema().input_names()
+    assert (answer["cumulative_pd_36m"] > answer["pd"]).all()
+
+
 def test_prefect_draws_the_method_from_left_to_right(developed):
     done, client = developed
     graph = graph_of(client, done.json["specifications"]["tuned"]["run_id"], "Write the report")
     read = ["Read the study", "Read the data, build outcomes and features"]
     method = ["Split", "Undersample", "Bin and weigh evidence", "Select variables"]
-    method += ["Search with Optuna", "Estimate", "Calibrate and grade", "Cross-validate"]
-    method += ["Evaluate", "Log to MLflow"]
+    method += ["Search with Optuna", "Estimate", "Calibrate and grade"]
+    method += ["Fit the lifetime hazards", "Cross-validate", "Evaluate", "Log to MLflow"]
     expected = {read[0]: set()} | chain(*read)
     for name in SPECIFICATIONS:
         unused = () if name == "tuned" else ("Undersample", "Search with Optuna")
+        unused += () if name == "probit" else ("Fit the lifetime hazards",)
         expected |= {f"Split: {name}": set(read)}
         expected |= chain(*(f"{step}: {name}" for step in method if step not in unused))
     logged = {f"Log to MLflow: {name}" for name in SPECIFICATIONS}
