@@ -14,6 +14,7 @@ from . import ModelArgument, WorkspaceOption, app
 class Format(StrEnum):
     sql = "sql"
     xlsx = "xlsx"
+    docx = "docx"
     bins = "bins"
 
 
@@ -22,7 +23,7 @@ def export(
     model: ModelArgument,
     form: Annotated[
         Format,
-        typer.Option("--format", help="One SELECT, an Excel workbook, or the bins as study keys."),
+        typer.Option("--format", help="One SELECT, a workbook, a Word document, or the bins."),
     ],
     out: Annotated[Path, typer.Option(help="The file to write.")],
     dialect: Annotated[
@@ -34,7 +35,7 @@ def export(
     ] = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Hand a model over as SQL or as a workbook."""
+    """Hand a model over as SQL, as a workbook or as its document."""
     from ...models.export.bin_rules import bins_fragment
     from ...models.export.sheets import model_sheets
     from ...models.export.sql.query import model_sql
@@ -51,6 +52,10 @@ def export(
         if out.exists():
             raise InputError(f"{out} exists, and may hold edits. Remove it, or give another --out.")
         write_text(out, bins_fragment(load_model(model, workspace)))
+    elif form is Format.docx:
+        from ...tasks.export.model_document import export_document
+
+        export_document(model, out, workspace)
     elif out.suffix.lower() != ".xlsx":
         raise InputError(f"--out {out.name}: Excel opens a workbook only if it ends in .xlsx.")
     else:

@@ -1,7 +1,6 @@
 """The sheets of a model's workbook, as notices and tables."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import polars as pl
 
@@ -9,14 +8,9 @@ from ..exhibits import Notice, Table, table_of
 from ..model.model import Model
 from ..model.predictor import Sheet
 from .lifetime_sheet import lifetime_sheet
+from .results import Results
 
 _SAMPLES = ("train", "validation", "test")
-
-
-@dataclass(frozen=True)
-class Results:
-    metrics: Mapping[str, float]
-    exhibits: Sequence[Notice | Table] = ()
 
 
 def _summary(model: Model) -> Sheet:
@@ -29,24 +23,40 @@ def _summary(model: Model) -> Sheet:
         "Converged": "yes" if model.converged else "no",
         "Data": "simulated" if model.simulated else "real",
     }
+    return [*table_of("Model", ["Item", "Value"], list(facts.items())), *feature_table(model)]
+
+
+def feature_table(model: Model) -> list[Table]:
     features = [
         (name, form if isinstance(form, str) else form.model_dump_json(exclude_none=True))
         for name, form in model.inputs.features.items()
     ]
     note = "x / 0 is infinite and falls in an outer bin; 0 / 0 is missing."
-    return [
-        *table_of("Model", ["Item", "Value"], list(facts.items())),
-        *table_of("Features", ["Feature", "Definition"], features, note),
-    ]
+    return table_of("Features", ["Feature", "Definition"], features, note)
 
 
-def _scale(model: Model) -> Sheet:
+def scale_table(model: Model) -> Table:
     scale = model.scale
     frame = pl.DataFrame(
         {"Grade": scale.grades, "PD above": [0.0, *scale.upper[:-1]], "PD up to": scale.upper}
     )
     formats = dict.fromkeys(frame.columns[1:], ".3%")
-    return [Table("Master scale", frame, f"No PD is below {scale.floor:.3%}.", formats)]
+    return Table("Master scale", frame, f"No PD is below {scale.floor:.3%}.", formats)
+
+
+def metric_tables(metrics: Mapping[str, float]) -> list[Table]:
+    by_sample: dict[str, dict[str, float]] = {}
+    others = []
+    for key, value in metrics.items():
+        sample, _, metric = key.partition("_")
+        if sample in _SAMPLES:
+            by_sample.setdefault(metric, {})[sample] = float(value)
+        else:
+            others.append((key, float(value)))
+    rows = [(metric, *map(values.get, _SAMPLES)) for metric, values in by_sample.items()]
+    schema = {"Metric": pl.String} | {sample.title(): pl.Float64 for sample in _SAMPLES}
+    by_name = Table("Metrics", pl.DataFrame(rows, schema, orient="row"))
+    return [by_name, *table_of("Fit", ["Metric", "Value"], others)]
 
 
 def _validation(results: Results | None) -> Sheet:
@@ -56,27 +66,16 @@ def _validation(results: Results | None) -> Sheet:
             "`obligor develop` wrote, or by its registered name."
         )
         return [Notice(text, "amber")]
-    by_sample: dict[str, dict[str, float]] = {}
-    others = []
-    for key, value in results.metrics.items():
-        sample, _, metric = key.partition("_")
-        if sample in _SAMPLES:
-            by_sample.setdefault(metric, {})[sample] = float(value)
-        else:
-            others.append((key, float(value)))
-    rows = [(metric, *map(values.get, _SAMPLES)) for metric, values in by_sample.items()]
-    schema = {"Metric": pl.String} | {sample.title(): pl.Float64 for sample in _SAMPLES}
     return [
         *(e for e in results.exhibits if isinstance(e, Notice)),
-        Table("Metrics", pl.DataFrame(rows, schema, orient="row")),
-        *table_of("Fit", ["Metric", "Value"], others),
+        *metric_tables(results.metrics),
         *(e for e in results.exhibits if isinstance(e, Table) and not e.folded),
     ]
 
 
 def model_sheets(model: Model, results: Results | None) -> dict[str, Sheet]:
     own = model.predictor.sheets(model.calibration, model.points)
-    sheets = {"Model": _summary(model), **own, "Master scale": _scale(model)}
+    sheets = {"Model": _summary(model), **own, "Master scale": [scale_table(model)]}
     if model.lifetime:
         sheets["Lifetime"] = lifetime_sheet(model)
     return sheets | {"Validation": _validation(results)}

@@ -17,6 +17,8 @@ from ..statistics.quantiles import Sorted
 from ..stored import Floats, Stored
 
 EDGE = 1e-12
+RECALIBRATION = "recalibration"
+"""The purpose of the calibration steps that a recalibration adds, or its first word."""
 
 
 def log_odds(p: Floats) -> Floats:
@@ -62,6 +64,10 @@ class Steps(Stored):
 
 
 Adjustment = Annotated[Affine | Steps, Field(discriminator="kind")]
+
+
+def is_recalibration(step: Adjustment) -> bool:
+    return step.purpose.startswith(RECALIBRATION)
 
 
 def calibrated(raw: Floats, adjustments: list[Adjustment], floor: float) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...conf.recalibration import PlutoTasche
+from ...conf.recalibration import RECALIBRATION, PlutoTasche, is_recalibration
 from ..assessment.validation.book import PD, arrays
 from ..data.columns import KNOWN, WEIGHT, numbers
 from ..exhibits import Exhibit, Table
@@ -15,7 +15,7 @@ from ..model.model import Model
 from ..statistics.accuracy import Groups
 from ..statistics.grades import pluto_tasche
 from ..stored import Floats
-from .review import RECALIBRATION, UNFLOORED, ChampionReview, as_developed
+from .review import UNFLOORED, ChampionReview, as_developed
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def _bounded(
 
 def current_slope(model: Model) -> float:
     """The factor that recalibration has put on the developed log-odds."""
-    return slope_of([step for step in model.calibration if step.purpose.startswith(RECALIBRATION)])
+    return slope_of([step for step in model.calibration if is_recalibration(step)])
 
 
 def relevel(review: ChampionReview, level: Level, slope: float | None = None) -> Relevelled:

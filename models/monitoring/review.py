@@ -21,15 +21,13 @@ from ..data.periods import MONTHS, months_after, period_end
 from ..data.records import MISDATED, OPEN_WINDOW
 from ..data.sample import NOT_YET_KNOWN, Sample, known_by
 from ..exhibits import Notice
-from ..model.calibration import Adjustment, calibrated
+from ..model.calibration import Adjustment, calibrated, is_recalibration
 from ..model.model import Model
 from ..model.outcome_kinds import Kind, kind_of
 from ..model.reference import Reference
 from ..statistics.discrimination import Ranking
 from ..statistics.verdict import Verdict
 
-RECALIBRATION = "recalibration"
-"""The purpose of the calibration steps that a recalibration adds, or its first word."""
 CHALLENGER = "__challenger"
 UNFLOORED = "__unfloored"
 """The PD as developed, before the floor and before any recalibration."""
@@ -39,7 +37,7 @@ _UNTESTED = (OPEN_WINDOW, NOT_YET_KNOWN, OUTCOME_MISSING, WITHIN_GAP, NO_LATER_R
 
 
 def as_developed(model: Model) -> list[Adjustment]:
-    return [step for step in model.calibration if not step.purpose.startswith(RECALIBRATION)]
+    return [step for step in model.calibration if not is_recalibration(step)]
 
 
 def latest(rows: pl.DataFrame, months: int) -> pl.DataFrame:

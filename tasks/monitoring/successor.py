@@ -8,15 +8,18 @@ from ...conf.errors import RunError
 from ...models.assessment.comparison import best
 from ...models.assessment.result import Result
 from ...models.exhibits import Exhibit, Notice
+from ...models.export.results import Results, after_recalibration
 from ...models.model.model import Model
 from ...models.monitoring.challenge import Plan, level_challenger, paired_comparison
 from ...models.monitoring.review import Gate
 from ...models.monitoring.succession import gate_table, impact, shared_gates
+from ..export.results import SUFFIX, read_results, write_results
 from ..files import about, write_text
 from ..reading.portfolio import Portfolio
 from ..report.development import development_report
 from ..report.document import Part
 from ..running import Handle, Job, step
+from ..steps.registration import complete_results
 from ..tracking.registry import Registry
 from .candidate import propose
 from .champion import specifications_of
@@ -55,9 +58,13 @@ class Successor:
     exhibits: list[Exhibit] = field(default_factory=list)
 
 
-def _stored(record: ReviewRecord, model: Model, exhibits: list[Exhibit]) -> Successor:
-    write_text(record.job.folder / f"{record.name}-recalibrated.json", model.to_json())
-    Registry(record.job.tracker).log_model(record.run_id, model)
+def _stored(
+    record: ReviewRecord, model: Model, exhibits: list[Exhibit], earlier: Results | None
+) -> Successor:
+    """`earlier` are the results of the model that was recalibrated."""
+    path = write_text(record.job.folder / f"{record.name}-recalibrated.json", model.to_json())
+    results = write_results(path, model, after_recalibration(earlier, record.metrics, exhibits))
+    Registry(record.job.tracker).log_model(record.run_id, model, results=results)
     return Successor(model, record.run_id, exhibits=exhibits)
 
 
@@ -65,7 +72,10 @@ def _stored(record: ReviewRecord, model: Model, exhibits: list[Exhibit]) -> Succ
 def recalibrate_champion(record: ReviewRecord, decided: Handle[Decided]) -> Handle[Successor]:
     decision = decided.value.decision
     assert decision.model
-    return decided.then(_stored(record, decision.model, decision.exhibits))
+    registry = Registry(record.job.tracker)
+    version = registry.require(record.name, str(record.reviewed))
+    earlier = registry.results(version, decided.value.review.champion)
+    return decided.then(_stored(record, decision.model, decision.exhibits, earlier))
 
 
 @step("Plan the refit")
@@ -93,6 +103,7 @@ def choose_best(record: ReviewRecord, developed: Sequence[Handle[Result]]) -> Ha
     job, results = developed[0].job, [handle.value for handle in developed]
     record.failures += [result for result in results if result.error]
     report = development_report(job.portfolio, results, {}, job.run_id)
+    complete_results(job, results, report)
     record.parts += [Part("Development", report.verdict), *report.parts]
     winner = best(results)
     if winner is None or winner.model is None:
@@ -111,7 +122,8 @@ def set_level(
     if not level.model:
         return refitted.then(refitted.value)
     notice = Notice(f"The refit has a new level too. {level.reason}")
-    return refitted.then(_stored(record, level.model, [notice, *level.exhibits]))
+    earlier = read_results(refitted.job.folder / f"{model.specification}{SUFFIX}", model)
+    return refitted.then(_stored(record, level.model, [notice, *level.exhibits], earlier))
 
 
 @step("Compare with the champion")

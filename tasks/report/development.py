@@ -10,10 +10,13 @@ from ...models.assessment.comparison import best, by_group
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
 from ...models.assessment.sample_exhibits import describe_data
-from ...models.exhibits import Level, Notice, Table
+from ...models.exhibits import Exhibit, Level, Notice, Table, under
+from ...models.export.document.settings import study_exhibits
 from ...models.model.criteria import PATH_RMSE
+from ...models.statistics.verdict import verdict_table
 from ..reading.portfolio import Portfolio
 from .document import Part, Report
+from .findings import reservations
 
 
 def provenance(portfolio: Portfolio, run_id: str) -> dict[str, str]:
@@ -73,17 +76,15 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
     if winner is None:
         notices = [Notice(f"No specification of {results[0].group} can be registered.", "red")]
     else:
-        reservations = (
-            _findings(winner, ["red"]) + _findings(winner, ["amber"]) + _failed_tests(winner)
-        )
+        doubts = _findings(winner, ["red"]) + _findings(winner, ["amber"]) + _failed_tests(winner)
         validated = any(key.startswith("validation_") for key in winner.metrics)
         why = "is best on validation" if validated else "comes first, as no validation was possible"
         text = f"'{winner.name}' {why}.{_figures(winner)}"
         # The best of several models may still be a poor one.
-        colour: Level = "info" if reservations else "green"
+        colour: Level = "info" if doubts else "green"
         if any(notice.level in ("amber", "red") for notice in winner.findings.level):
             text, colour = f"{text} Its level fails on the test rows.", "amber"
-        notices = [Notice(f"{text} {registered}", colour), *reservations]
+        notices = [Notice(f"{text} {registered}", colour), *doubts]
     if reused := [f"'{result.name}'" for result in results if result.reused]:
         notices.append(
             Notice(f"Unchanged since an earlier run, and not refitted: {', '.join(reused)}.")
@@ -96,12 +97,36 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
     return notices
 
 
+def _data(portfolio: Portfolio, name: str) -> list[Exhibit]:
+    holdout = portfolio.holdout(name)
+    horizon = f"The horizon is {holdout.sample.horizon} months."
+    source = f"Read from {Path(portfolio.study.data.path).name}."
+    return [Notice(" ".join([source, *portfolio.notes, horizon])), *describe_data(holdout)]
+
+
+def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> list[Exhibit]:
+    """What a document needs on one model that its part of the report leaves to others."""
+    sample = portfolio.holdout(result.name).sample
+    ending = records_notices(sample.records, sample.rows, date.today())
+    opening, *described = data
+    exhibits = under("data", [opening, *ending, *map(Notice, portfolio.guesses), *described])
+    exhibits += study_exhibits(portfolio.study, result.choice.spec)
+    if figures := _figures(result):
+        exhibits.append(Notice(figures.strip(), topic="performance"))
+    exhibits += under("performance", reservations([], result.findings))
+    if inputs := result.findings.inputs:
+        note = "The latest test rows against the training rows."
+        exhibits += under("representativeness", [verdict_table("Stability", inputs, note)])
+    return exhibits
+
+
 def development_report(
     portfolio: Portfolio, results: Sequence[Result], registered: Mapping[str, str], run_id: str
 ) -> Report:
     """`registered` says, for each group, what became of its best specification."""
     study, groups = portfolio.study, by_group(results)
     verdict: list[Notice | Table] = []
+    context: dict[str, list[Exhibit]] = {}
     assessor, comparison, data = ASSESSORS[study.outcome.kind], [], []
     for group, members in groups.items():
         table, others = assessor.compare(members, study)
@@ -111,14 +136,21 @@ def development_report(
         verdict += [*(notice for notice in ending if notice not in verdict), table]
         comparison += others
         title = f"Data for {group}" if len(groups) > 1 else "Data"
-        horizon = f"The horizon is {holdout.sample.horizon} months."
-        read = " ".join([f"Read from {Path(study.data.path).name}.", *portfolio.notes, horizon])
-        data.append(Part(title, [Notice(read), *describe_data(holdout)]))
-    sections = {"Comparison": comparison} | assessor.sections(study, results, portfolio.samples)
+        described = _data(portfolio, members[0].name)
+        data.append(Part(title, described))
+        for result in (member for member in members if member.model):
+            is_shared = portfolio.holdout(result.name) is holdout
+            own = described if is_shared else _data(portfolio, result.name)
+            context[result.name] = [*_context(portfolio, result, own), table, *others]
+    whole = assessor.sections(study, results, portfolio.samples)
+    shared = [exhibit for exhibits in whole.values() for exhibit in exhibits]
+    context = {name: under("alternatives", [*own, *shared]) for name, own in context.items()}
+    sections = {"Comparison": comparison} | whole
     parts = [Part(title, exhibits) for title, exhibits in sections.items() if exhibits]
     verdict += [e for part in parts for e in part.exhibits if isinstance(e, Table) and e.headline]
     winners = [winner.name for members in groups.values() if (winner := best(members))]
     models = sorted((r for r in results if r.model), key=lambda r: r.name not in winners)
     parts += data + [Part(f"Model: {r.name}", r.exhibits, logged=False) for r in models]
     title = f"PD model development: {study.name}"
-    return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))
+    facts = provenance(portfolio, run_id)
+    return Report(title, study.data.simulated, verdict, parts, facts, context)

@@ -31,6 +31,8 @@ class Report:
     parts: Sequence[Part]
     facts: dict[str, str] = field(default_factory=dict)
     """Provenance, shown last."""
+    context: Mapping[str, Sequence[Exhibit]] = field(default_factory=dict)
+    """By specification: what its document needs beside its own part."""
 
 
 def merged(findings: Mapping[str, Sequence[Notice]]) -> list[Notice]:

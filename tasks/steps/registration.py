@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 from prefect import get_run_logger
 
@@ -11,11 +12,13 @@ from ...conf.errors import InputError, RunError
 from ...models.assessment.comparison import best, by_group
 from ...models.assessment.result import Result
 from ...models.data.columns import ID, TIME, Y
+from ...models.export.results import Results
 from ...models.model.model import Model
 from ...models.monitoring.succession import impact
 from ..export.results import write_results
 from ..files import write_text
 from ..monitoring.champion import champion_review_of
+from ..report.document import Report
 from ..report.findings import own_findings, worst
 from ..running import Handle, Job, step
 from ..tracking.registry import CHAMPION, Registry
@@ -47,7 +50,7 @@ def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
     tracker.log(run_id, params=params, tags=tags)
     tracker.describe(run_id, notices, result.model.simulated)
     tracker.log_exhibits(run_id, result.exhibits)
-    findings = write_results(path, result.model, result.metrics, result.exhibits)
+    findings = write_results(path, result.model, Results(result.metrics, result.exhibits))
     Registry(tracker).log_model(
         run_id, result.model, result.metrics, params=params, results=findings
     )
@@ -57,6 +60,18 @@ def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
         rows = rows[[name for name in names.values() if name in rows.columns]]
         tracker.log_table(run_id, rows.with_columns(pd=result.test.pd), "predictions.csv")
     return evaluated.then(replace(result, run_id=run_id, path=str(path)))
+
+
+def complete_results(job: Job, results: Sequence[Result], report: Report) -> None:
+    """Add to each model's results what the rest of the report says, for its document."""
+    registry = Registry(job.tracker)
+    for result in results:
+        if model := result.model:
+            whole = Results(
+                result.metrics, result.exhibits, report.context[result.name], report.facts
+            )
+            file = write_results(Path(result.path), model, whole)
+            registry.replace_results(result.run_id, model, file)
 
 
 def failure(job: Job, name: str, error: Exception) -> Result:

@@ -16,6 +16,7 @@ from ..report.page import write_page
 from ..report.terminal import progress, show
 from ..running import Handle, Job, step
 from ..serving.artifacts import show_in_dashboard
+from .registration import complete_results
 
 
 def publish(job: Job, report: Report) -> Path:
@@ -58,7 +59,9 @@ def report_development(
     developed: Sequence[Handle[Result]], registered: Mapping[str, str]
 ) -> dict[str, Any]:
     job, results = developed[0].job, [handle.value for handle in developed]
-    report = publish(job, development_report(job.portfolio, results, registered, job.run_id))
+    content = development_report(job.portfolio, results, registered, job.run_id)
+    complete_results(job, results, content)
+    report = publish(job, content)
     entries = {
         r.name: {"run_id": r.run_id, "model": r.path, "metrics": r.metrics, "reused": r.reused}
         for r in results

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...conf.errors import InputError
-from ...models.export.sheets import Results
+from ...models.export.results import Results
 from ...models.model.model import Model
 from ..export.results import SUFFIX, read_results
 from ..reading.model import read_model

@@ -60,3 +60,11 @@ def store_model(
         write_package(Path(scratch), model, manifest, bundled)
         client.log_model_artifacts(logged.model_id, scratch)
     return client.finalize_logged_model(logged.model_id, "READY")
+
+
+def store_results(client: MlflowClient, model_id: str, results: Path) -> None:
+    """In place of those that the model was logged with."""
+    with tempfile.TemporaryDirectory() as scratch:
+        (copy := Path(scratch, RESULTS_FILE)).parent.mkdir()
+        shutil.copyfile(results, copy)
+        client.log_model_artifacts(model_id, scratch)

@@ -13,13 +13,13 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from ...conf.errors import InputError, RunError, suggest
-from ...models.export.sheets import Results
+from ...models.export.results import Results
 from ...models.model.model import Model
 from ..export.results import read_results
 from ..faults import machine_fault
 from ..reading.model import read_model
 from .descriptions import describe_name, describe_version
-from .logged import CONTENT, content_of, store_model, tags_of
+from .logged import CONTENT, content_of, store_model, store_results, tags_of
 from .packaging import MODEL_FILE, RESULTS_FILE
 from .tracker import Tracker, flattened, safe_key
 from .versions import LOGGED, fetch, is_exposed, rescue, results_in_run
@@ -154,6 +154,9 @@ class Registry:
                 raise
             file = results_in_run(self.client, entry.run_id, scratch)
             return read_results(file, model) if file else Results(metrics)
+
+    def replace_results(self, run_id: str, model: Model, results: Path) -> None:
+        store_results(self.client, self._logged(run_id, model).model_id, results)
 
     def _logged(self, run_id: str, model: Model) -> LoggedModel:
         """The run's logged model with this content, which is logged now if there is none."""

@@ -14,6 +14,7 @@ from sklearn.metrics import roc_auc_score
 from obligor.conf.errors import InputError
 from obligor.models.data.sample import sample_to_score
 from obligor.models.exhibits import Table
+from obligor.models.export.results import Results
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.export.results import write_results
 from obligor.tasks.reading import decoding, raw
@@ -152,7 +153,7 @@ def test_a_workbook_holds_its_sheets_and_no_formula(tmp_path, name):
     finding = Table(
         "Tests", pl.DataFrame({FORMULA: ["=1+1", "<r>&</r>"], "p": [math.nan, math.inf]})
     )
-    write_results(tmp_path / "model.json", fitted(name), {"test_auc": 0.75}, [finding])
+    write_results(tmp_path / "model.json", fitted(name), Results({"test_auc": 0.75}, [finding]))
     book = exported(tmp_path, fitted(name))
     assert book.sheetnames[1:] == ["Bins", "Points", "Coefficients", "Master scale", "Validation"]
     assert {c.data_type for sheet in book for row in sheet for c in row} == {"s", "n"}
@@ -161,7 +162,7 @@ def test_a_workbook_holds_its_sheets_and_no_formula(tmp_path, name):
 
 
 def test_results_of_another_model_are_not_shown(tmp_path):
-    write_results(tmp_path / "model.json", fitted("logit"), {"test_auc": 0.75}, [])
+    write_results(tmp_path / "model.json", fitted("logit"), Results({"test_auc": 0.75}, []))
     assert "No validation results" in exported(tmp_path, fitted("trees"))["Validation"]["A1"].value
 
 

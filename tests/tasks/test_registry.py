@@ -23,6 +23,7 @@ from mlflow.pyfunc import scoring_server
 
 from obligor.conf import InputError, RunError
 from obligor.conf.settings import TrackingSettings
+from obligor.models.export.results import Results
 from obligor.tasks.export.results import write_results
 from obligor.tasks.faults import faults_explained
 from obligor.tasks.libraries import numerical_versions
@@ -80,7 +81,7 @@ def collect_garbage(workspace):
 def registry(new_workspace, tmp_path):
     registry = Registry(Tracker(Workspace.at(new_workspace())))
     run_id = registry.client.create_run(registry.tracker.experiment("bank")).info.run_id
-    results = write_results(tmp_path / "card.json", scorecard(), METRICS, [])
+    results = write_results(tmp_path / "card.json", scorecard(), Results(METRICS, []))
     registry.log_model(run_id, scorecard(), METRICS, results=results)
     registry.register("bank", run_id, scorecard(), {"origin": "develop"})
     return registry

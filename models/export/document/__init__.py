@@ -1,0 +1,1 @@
+"""The model document, as chapters of plain data."""

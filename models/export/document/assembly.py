@@ -1,0 +1,187 @@
+"""Place a model's results in the outline, each by its topic, and say what is absent."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from ...exhibits import Exhibit, Notice, Table, table_of
+from ...model.model import Model
+from ..results import Results
+from ..sheets import metric_tables
+from . import model_file
+from .blocks import Absent, Block, Chapter, Form, ModelDocument, Subheading
+from .outline import OUTLINE, Duty
+
+_LONG, _MOST_ROWS = 30, 200
+_PREFACE = (
+    "The figures, tables and plain text of this draft were generated from the model file and the "
+    "results of its development. Yellow fields mark what only the bank can write. Grey boxes say "
+    "what is absent, and why.",
+    "The outline gathers topics that supervisors ask of a rating model's documentation. This "
+    "document does not claim that the model, or the document, complies with any regulation or "
+    "guideline. It is no independent validation, and records no approval.",
+)
+_INHERITED = (
+    "These results are of the model as it was developed. It has been recalibrated since, so the "
+    "PDs and grades that they show are not those that it gives now."
+)
+_SIGNATORIES = ("Model developer", "Model owner", "Independent validation", "Approving body")
+
+
+def _why_absent(results: Results | None) -> str:
+    if results is None:
+        return (
+            "No results came with this model file. Export it from the folder that obligor develop "
+            "wrote, or by its registered name."
+        )
+    return "The results stored with this model do not hold them. Developing it again adds them."
+
+
+def _shown(exhibits: Sequence[Exhibit], annex: list[Block]) -> list[Block]:
+    """Long tables that the report keeps folded go to `annex`."""
+    blocks: list[Block] = []
+    moved = []
+    for exhibit in exhibits:
+        if isinstance(exhibit, Table) and exhibit.folded and exhibit.frame.height > _LONG:
+            annex.append(_cut(exhibit))
+            moved.append(f"'{exhibit.title}'")
+        else:
+            blocks.append(exhibit)
+    return [*blocks, Notice(f"See also Annex B: {', '.join(moved)}.")] if moved else blocks
+
+
+def _cut(table: Table) -> Table:
+    if table.frame.height <= _MOST_ROWS:
+        return table
+    note = f"The first {_MOST_ROWS} of {table.frame.height:,} rows; the HTML report has all."
+    return replace(table, frame=table.frame.head(_MOST_ROWS), note=f"{note} {table.note}".strip())
+
+
+def _placed(duty: Duty, results: Results, annex: list[Block]) -> list[Block]:
+    blocks: list[Block] = []
+    for topic, subheading in duty.topics.items():
+        if own := [e for e in (*results.context, *results.exhibits) if e.topic == topic]:
+            blocks += [Subheading(subheading)] if subheading else []
+            blocks += _shown(own, annex)
+    if earlier := [e for topic in duty.topics for e in results.inherited if e.topic == topic]:
+        blocks += [Subheading("As developed"), Notice(_INHERITED), *_shown(earlier, annex)]
+    return blocks
+
+
+def _body(duty: Duty, model: Model, results: Results | None, annex: list[Block]) -> list[Block]:
+    if duty.needs_obligors and model.inputs.series:
+        return [Notice("This chapter does not apply to a model of a portfolio's default rate.")]
+    placed = _placed(duty, results, annex) if results else []
+    absent = [duty.elsewhere] if duty.elsewhere else []
+    if duty.from_results and not placed:
+        absent.append(f"Absent: {duty.from_results}. {_why_absent(results)}")
+    if duty.from_capital and not model.inputs.series:
+        if not getattr(model, "capital", None):
+            absent.append(f"Absent: {duty.from_capital}. The study has no capital section.")
+        elif not placed:
+            absent.append(f"Absent: {duty.from_capital}. {_why_absent(results)}")
+    return [*duty.opening(model), *map(Absent, absent), *placed, *duty.blanks]
+
+
+def _findings(exhibits: Sequence[Exhibit], title: str) -> list[Table]:
+    number = {topic: str(n) for n, duty in enumerate(OUTLINE, start=1) for topic in duty.topics}
+    rows = [
+        (level, notice.text, number.get(notice.topic or "parameters", "Annex"))
+        for level in ("red", "amber")
+        for notice in dict.fromkeys(each for each in exhibits if isinstance(each, Notice))
+        if notice.level == level
+    ]
+    return table_of(title, ["Status", "Finding", "Chapter"], rows)
+
+
+def _key_figures(metrics: Mapping[str, float]) -> list[Table]:
+    columns = {
+        "rows": ("Rows", ",.0f"),
+        "defaults": ("Defaults", ",.0f"),
+        "default_rate": ("Default rate", ".2%"),
+        "mean_pd": ("Mean PD", ".2%"),
+        "auc": ("AUC", ".3f"),
+        "rmse": ("RMSE", ".5f"),
+    }
+    samples = [s for s in ("train", "validation", "test") if f"{s}_mean_pd" in metrics]
+    figures = {
+        label: [metrics.get(f"{sample}_{key}") for sample in samples]
+        for key, (label, _) in columns.items()
+        if any(f"{sample}_{key}" in metrics for sample in samples)
+    }
+    frame = pl.DataFrame({"Sample": [s.title() for s in samples]} | figures, strict=False)
+    note = "Every choice was made on the training and validation rows. The test rows chose nothing."
+    return [Table("Key figures", frame, note, dict(columns.values()))] if samples else []
+
+
+def _summary(model: Model, results: Results | None, lacking: Sequence[str]) -> list[Block]:
+    blocks: list[Block] = [Notice(model_file.purpose(model))]
+    if not model.converged:
+        blocks.append(Notice("The model's fit did not converge.", "red"))
+    if not model.inputs.series and not getattr(model, "capital", None):
+        blocks.append(Notice("Its PDs hold no margin of conservatism, and are no capital PDs."))
+    if model_file.is_recalibrated(model):
+        blocks.append(Notice("It has been recalibrated since its development: see chapter 9."))
+    elif results:
+        blocks += _key_figures(results.metrics)
+    if results:
+        own = [*results.context, *results.exhibits]
+        findings = _findings(own, "Findings") + _findings(
+            results.inherited, "Findings as developed"
+        )
+        if findings:
+            blocks += findings
+        elif results.context:
+            blocks.append(Notice("Development gave no amber or red finding."))
+    if lacking:
+        chapters = f"chapter{'s' if len(lacking) > 1 else ''} {', '.join(lacking)}"
+        blocks.append(Absent(f"Results are absent from {chapters}, as the grey boxes explain."))
+    return blocks
+
+
+def _unplaced(model: Model, results: Results | None) -> list[Block]:
+    """Results that were stored before exhibits had topics."""
+    if results is None:
+        return []
+    exhibits = [e for e in (*results.exhibits, *results.inherited) if e.topic is None]
+    shown: list[Block] = [_cut(e) if isinstance(e, Table) else e for e in exhibits]
+    # The metrics of a recalibration's run are those of the model that it replaced.
+    if model_file.is_recalibrated(model):
+        shown = [Notice(_INHERITED), *shown] if shown else []
+    elif results.metrics and not results.exhibits:
+        shown = [*metric_tables(results.metrics)]
+    text = "These results were stored without their topics, and so stand in no chapter."
+    return [Subheading("Results without a chapter"), Notice(text), *shown] if shown else []
+
+
+def model_document(
+    model: Model, results: Results | None, facts: Mapping[str, str]
+) -> ModelDocument:
+    """`facts` is the provenance of the document itself."""
+    annex: list[Block] = []
+    chapters, lacking = [], []
+    for number, duty in enumerate(OUTLINE, start=1):
+        blocks = _body(duty, model, results, annex)
+        chapters.append(Chapter(f"{number}. {duty.title}", blocks))
+        if any(isinstance(block, Absent) for block in blocks):
+            lacking.append(str(number))
+    signatures = [(role, "", "", "") for role in _SIGNATORIES]
+    origin: list[Block] = [*table_of("This document", ["Item", "Value"], list(facts.items()))]
+    if results:
+        origin += table_of("The development", ["Item", "Value"], list(results.facts.items()))
+    further = [*annex, *_unplaced(model, results)]
+    return ModelDocument(
+        "Model document",
+        f"{model.study}: {model.specification}",
+        model.simulated,
+        _PREFACE,
+        [
+            Chapter("Summary", _summary(model, results, lacking), new_page=True),
+            *chapters,
+            Chapter("Provenance", origin),
+            Chapter("Sign-off", [Form("", ["Role", "Name", "Date", "Signature"], signatures)]),
+            Chapter("Annex A. The model's parameters", model_file.parameters(model), new_page=True),
+            *([Chapter("Annex B. Further tables", further, new_page=True)] if further else []),
+        ],
+    )

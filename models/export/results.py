@@ -1,0 +1,31 @@
+"""What development found about a model, as its workbook and its document receive it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..exhibits import Exhibit, under
+
+
+@dataclass(frozen=True)
+class Results:
+    metrics: Mapping[str, float]
+    exhibits: Sequence[Exhibit] = ()
+    """The model's own part of the report."""
+    context: Sequence[Exhibit] = ()
+    """What bears on it from the rest: the data, the study's settings and the other models."""
+    facts: Mapping[str, str] = field(default_factory=dict)
+    """The report's provenance."""
+    inherited: Sequence[Exhibit] = ()
+    """Of a recalibrated model: those of the model as developed, whose PDs were others."""
+
+
+def after_recalibration(
+    earlier: Results | None, metrics: Mapping[str, float], exhibits: Sequence[Exhibit]
+) -> Results:
+    """The results of a model that was recalibrated from one with the `earlier` results."""
+    own = under("calibration", exhibits)
+    if earlier is None:
+        return Results(metrics, own)
+    # Each recalibration replaces the one before, and so do its exhibits.
+    developed = earlier.inherited or [*earlier.context, *earlier.exhibits]
+    return Results(metrics, own, facts=earlier.facts, inherited=developed)

@@ -1,0 +1,26 @@
+"""Export a model's document, from its file or its registered name."""
+
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from ...conf.errors import InputError
+from ...models.export.document.assembly import model_document
+from ..files import sha256
+from ..tracking.loading import load_with_results
+from .word import write_word
+
+
+def export_document(model: str, out: Path, workspace: str | Path | None) -> None:
+    if out.suffix.lower() != ".docx":
+        raise InputError(f"--out {out.name}: Word opens a document only if it ends in .docx.")
+    if out.exists():
+        raise InputError(f"{out} exists, and may hold edits. Remove it, or give another --out.")
+    loaded, results = load_with_results(model, workspace)
+    file = Path(model)
+    facts = {
+        "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
+        "obligor": version("obligor"),
+        **({f"SHA-256 of {file.name}": sha256(file)} if file.is_file() else {"Model": model}),
+    }
+    write_word(model_document(loaded, results, facts), out)

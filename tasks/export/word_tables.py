@@ -1,0 +1,57 @@
+"""Lay a table's text out on a page of fixed width."""
+
+from collections.abc import Sequence
+from functools import cache
+
+from .word_styles import CELL_MARGIN, CELL_POINTS, TEXT_WIDTH
+
+PAGE = TEXT_WIDTH.pt
+_WIDEST_WORD, _WIDEST_LINE = 0.36 * PAGE, 0.8 * PAGE
+_SLACK = 2 * CELL_MARGIN + 2
+# In ems, of a font such as Arial. Other characters count as a digit, or as a square if not Latin.
+_EMS = dict.fromkeys("ijlftI .,:;'|!/[]", 0.28) | dict.fromkeys("r()-", 0.34)
+_EMS |= dict.fromkeys("mwMW%@", 0.9) | dict.fromkeys("ABCDEFGHKNOPQRSTUVXYZ&", 0.72)
+_BOLD = 1.1
+
+
+@cache
+def _width(text: str) -> float:
+    return CELL_POINTS * sum(_EMS.get(c, 0.56 if ord(c) < 0x2E80 else 1) for c in text)
+
+
+def needs(head: str, cells: Sequence[str]) -> tuple[float, float]:
+    """In points: a column's width if only lines break between words, and if none breaks."""
+    words = [_BOLD * _width(word) for word in head.split()]
+    words += [_width(word) for cell in set(cells) for word in cell.split()]
+    least = min(max(words, default=0), _WIDEST_WORD)
+    most = min(max(map(_width, cells), default=0), _WIDEST_LINE)
+    # A short text such as "2015 to 2018" reads badly on two lines.
+    least = max(least, min(most, 0.14 * PAGE))
+    return least + _SLACK, max(least, most) + _SLACK
+
+
+def column_groups(least: Sequence[float], keys: int) -> list[list[int]]:
+    """The columns in as many tables as fit the page, each of which repeats the first `keys`."""
+    if sum(least) <= PAGE:
+        return [list(range(len(least)))]
+    while keys and sum(least[:keys]) > PAGE / 2:
+        keys -= 1
+    room, rest = PAGE - sum(least[:keys]), sum(least[keys:])
+    even = rest / -(-rest // room)
+    groups: list[list[int]] = [[]]
+    for column in range(keys, len(least)):
+        used = sum(least[each] for each in groups[-1])
+        if groups[-1] and (used + least[column] > room or used >= even):
+            groups.append([])
+        groups[-1].append(column)
+    return [[*range(keys), *group] for group in groups]
+
+
+def widths(columns: Sequence[tuple[float, float]]) -> list[float]:
+    """From each column's `needs`, widths that fill the page."""
+    least, most = (sum(each) for each in zip(*columns, strict=True))
+    if most <= PAGE:
+        return [high + (PAGE - most) / len(columns) for _, high in columns]
+    if least >= PAGE:
+        return [low * PAGE / least for low, _ in columns]
+    return [low + (high - low) * (PAGE - least) / (most - least) for low, high in columns]
