@@ -27,7 +27,7 @@ def export(
     ],
     out: Annotated[Path, typer.Option(help="The file to write.")],
     dialect: Annotated[
-        str, typer.Option(help="The database: postgres, sqlite, duckdb, tsql, oracle and others.")
+        str, typer.Option(help="The database: postgres, sqlite, duckdb, mariadb, spark and others.")
     ] = "postgres",
     table: Annotated[str, typer.Option(help="The table that the SQL reads.")] = "portfolio",
     keep: Annotated[
