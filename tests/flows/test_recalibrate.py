@@ -24,7 +24,7 @@ from tests.receivers import SECRET, mail_server, webhook
 from tests.studies import write_study
 
 FIRMS = simulate_history(2000, 12, seed=0, first_year=2011, shift_in=2018, break_in=2021)
-NAME, FIRST, STABLE, SHIFTED, BROKEN = "simulated", "2016Q1", "2017Q4", "2019Q3", "2022Q3"
+NAME, FIRST, STABLE, SHIFTED, BROKEN = "simulated", "2016Q1", "2017Q4", "2019Q4", "2022Q3"
 
 
 class Bank:
@@ -135,11 +135,11 @@ def test_keep_recalibrate_promote_and_roll_back(bank, alerts):
     assert client.get_run(found["run_id"]).data.metrics == pytest.approx(found["metrics"])
     assert float(client.get_model_version(NAME, "2").tags["candidate_pd_change"]) > 0.5
     page = Path(shifted.json["report"]).read_text(encoding="utf-8")
-    for title in ("Calibration by grade", "Grades under the candidate", "Migration from 2018Q3"):
+    for title in ("Calibration by grade", "Grades under the candidate", "Migration from 2018Q4"):
         assert title in page
     assert bank.flow_run(shifted)[1] == "Red: candidate waiting"
     [alert] = alerts
-    assert alert["subject"] == f"obligor: {NAME} as of 2019-09-30: red finding, candidate waiting"
+    assert alert["subject"] == f"obligor: {NAME} as of 2019-12-31: red finding, candidate waiting"
     assert f"obligor promote {NAME} 2 --reason" in alert["body"]
 
     first_page = Path(stable.json["report"]).read_text(encoding="utf-8")
@@ -158,7 +158,7 @@ def test_keep_recalibrate_promote_and_roll_back(bank, alerts):
     assert 0 <= (due - datetime.now(UTC)).days < 93
 
     # A later date without a new outcome gives the same model.
-    assert outcome(bank.run("2019-10-15")) == ("recalibrate", 2)
+    assert outcome(bank.run("2020-01-15")) == ("recalibrate", 2)
 
     assert bank.promote("candidate").code == 0
     assert outcome(bank.run(SHIFTED)) == ("recalibrate", 2)
@@ -229,7 +229,7 @@ def test_automatic_promotion_needs_every_gate(bank, alerts):
     assert "stale data" in alerts[0]["subject"]
     assert (outcome(stale), bank.state()) == (("recalibrate", 2), (2, 1, 2))
     bank.write(recalibration=settings)
-    promoted = bank.run("2019Q4")
+    promoted = bank.run("2020Q1")
     assert (outcome(promoted), bank.state()) == (("recalibrate", 3), (3, 3, None))
     assert bank.flow_run(promoted)[1] == "Red: new champion"
     assert bank.registry.require(NAME, "3").tags["promoted_by"] == "automatic"
