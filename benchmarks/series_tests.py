@@ -77,7 +77,8 @@ def coverage(draws: int, root: float = 0.9, count: int = 99) -> Floats:
         (intercept, slope, lag), squares, *_ = np.linalg.lstsq(design, y[1:count])
         drive, lags = (intercept + slope * x[count:])[None, None], np.array([[lag]])
         path = run_forward(drive, lags, 1, y[None, count - 2 : count])[0, 0]
-        deviations = path_deviations(lags, 1, np.sqrt(squares / (count - 4)), ahead)[0]
+        sigma = np.sqrt(squares / (count - 4))
+        deviations = path_deviations(lags, 1, sigma, sigma * np.sqrt(3 / (count - 1)), ahead)[0]
         covered.append(np.abs(y[count:] - path) < special.ndtri(0.95) * deviations)
     return np.mean(covered, axis=0)[np.array(_STEPS) - 1]
 

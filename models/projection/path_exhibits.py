@@ -107,8 +107,8 @@ def path_exhibits(paths: Paths, model: Model, sample: Sample) -> list[Exhibit]:
         "under the weighted mean of their macro series, and the gap the first less the second."
     )
     bands = (
-        f"The {BAND:.0%} bands allow for the rate's own shocks and for the spread among averaged "
-        "equations. They take the scenario and the coefficients as given."
+        f"The {BAND:.0%} bands allow for the rate's own shocks, the error of the estimates and "
+        "the spread among averaged equations. They take the scenario as given."
     )
     edges = "Dotted lines bound the training range."
     if len(variables) > CHARTED:

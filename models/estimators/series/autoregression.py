@@ -42,12 +42,16 @@ def run_forward(drive: Floats, lags: Floats, back: int, start: Floats) -> Floats
     return path[:, :, known:]
 
 
-def path_deviations(lags: Floats, back: int, sigma: Floats, count: int) -> Floats:
-    """By equation, the standard deviation that shocks of size `sigma` add up to in each period."""
+def path_deviations(lags: Floats, back: int, sigma: Floats, error: Floats, count: int) -> Floats:
+    """By equation, the standard deviation of the path in each period.
+
+    Each period brings a new shock of size `sigma`. The estimates' own `error` repeats in all.
+    """
     shock = np.zeros((len(lags), 1, count))
-    shock[:, 0, 0] = sigma
+    shock[:, 0, 0] = 1
     response = run_forward(shock, lags, back, np.zeros((1, back + 1)))[:, 0]
-    return np.sqrt(np.cumsum(response**2, axis=1))
+    shocks = sigma[:, None] * np.sqrt(np.cumsum(response**2, axis=1))
+    return np.hypot(shocks, error[:, None] * np.cumsum(response, axis=1))
 
 
 def mixture_quantile(means: Floats, deviations: Floats, weights: Floats, share: float) -> Floats:

@@ -78,13 +78,13 @@ def forecast(model: Model, history: Sample, world: Sample, origins: Integers, co
 def band(
     model: Model, history: Sample, world: Sample, origins: Integers, count: int
 ) -> Floats | None:
-    """The lower and upper edges of `forecast`, from the equations' spread and their shocks."""
+    """The lower and upper edges of `forecast`, from the equations' spread, shocks and errors."""
     predictor = rate_predictor(model)
     if not (dynamics := predictor.dynamics):
         return None
     paths = _by_equation(predictor, history, world, origins, count)
-    sigma = np.array([equation.sigma for equation in dynamics.equations])
-    deviations = path_deviations(dynamics.lags, dynamics.back, sigma, count)[:, None]
+    sigma, error = np.array([(each.sigma, each.error) for each in dynamics.equations]).T
+    deviations = path_deviations(dynamics.lags, dynamics.back, sigma, error, count)[:, None]
     shares = (1 - BAND) / 2, (1 + BAND) / 2
     edges = [mixture_quantile(paths, deviations, dynamics.weights, share) for share in shares]
     return _rates(model, np.array(edges))

@@ -34,13 +34,18 @@ class Recursion(Stored):
     """One for each period of the calendar year, or none."""
     sigma: float = Field(ge=0)
     """The standard deviation of the residuals."""
+    error: float = Field(default=0, ge=0)
+    """The typical standard error of a fitted value: sigma times the root of terms over periods."""
 
     @classmethod
     def of(cls, fit: LeastSquares, weight: float = 1) -> Self:
         seasons = [*fit.seasons.tolist(), -float(fit.seasons.sum())] if len(fit.seasons) else []
         free = max(len(fit.residual) - len(fit.estimate), 1)
         sigma = float(np.sqrt(fit.residual @ fit.residual / free))
-        return cls(weight=weight, own_lags=fit.lags.tolist(), seasons=seasons, sigma=sigma)
+        error = sigma * (len(fit.estimate) / len(fit.residual)) ** 0.5
+        return cls(
+            weight=weight, own_lags=fit.lags.tolist(), seasons=seasons, sigma=sigma, error=error
+        )
 
 
 class Dynamics(Stored):

@@ -160,7 +160,9 @@ def test_estimates_paths_and_bands_agree_with_statsmodels():
     given = model, holdout.sample, holdout.sample, holdout.rows[PERIOD].to_numpy()[:1] - 1, 12
     assert special.logit(forecast(*given)[0]) == pytest.approx(theirs.predicted_mean)
     # statsmodels divides the sum of squares by the periods, and not by those less the terms.
-    half = special.ndtri(0.95) * theirs.se_mean * np.sqrt(peer.nobs / (peer.nobs - 7))
+    shocks = theirs.se_mean * np.sqrt(peer.nobs / (peer.nobs - 7))
+    repeated = signal.lfilter([1], np.r_[1, -peer.params[4:6]], np.full(12, shocks[0]))
+    half = special.ndtri(0.95) * np.hypot(shocks, repeated * np.sqrt(7 / peer.nobs))
     assert special.logit(band(*given)[1, 0]) == pytest.approx(theirs.predicted_mean + half)
 
 

@@ -15,3 +15,4 @@ specifications:
       - {feature: house_prices, transform: growth, lag_months: 9}
   macro_gam: {model: macro_gam, terms: *terms, splines: 6, clamp: true}
   macro_xgboost: {model: macro_xgboost, terms: *terms, trials: null, trees: 5, fill: carry}
+  dynamic: {model: macro_linear, terms: *terms, own_lags: 1, seasonal: true, average: true}
