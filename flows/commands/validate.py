@@ -23,6 +23,9 @@ def validate(
     grades: Annotated[
         str, typer.Option(help="All grades, best first, such as A,B,C; by mean PD by default.")
     ] = "",
+    final_grade: Annotated[
+        str | None, typer.Option(help="The column of grades after overrides; needs --grade.")
+    ] = None,
     id: Annotated[str | None, typer.Option(help="The column of obligors, for migration.")] = None,
     time: Annotated[str | None, typer.Option(help="The column of periods or dates.")] = None,
     weight: Annotated[str | None, typer.Option(help="A column of frequency weights.")] = None,
@@ -74,6 +77,11 @@ def validate(
         raise InputError(f"--out {out.name}: choose a name that ends in .html.")
     if grades and not grade:
         raise InputError("--grades orders the values of a column: name it with --grade.")
+    if final_grade and grade in (None, final_grade):
+        raise InputError(
+            "--final-grade is set against the grades before overrides: name their column, which "
+            "is another, with --grade."
+        )
     if pd == outcome:
         raise InputError(f"--pd and --outcome both name '{pd}'. They are two columns.")
     if bool(obligors) != bool(defaults):
@@ -88,7 +96,15 @@ def validate(
     scale = tuple(name.strip() for name in grades.split(",") if name.strip())
     columns = (pd, outcome, grade, id, time, weight, tuple(inputs or ()))
     layout = Layout(
-        *columns, scale, percent, horizon_months, observed_until, obligors, defaults, philosophy
+        *columns,
+        scale,
+        percent,
+        horizon_months,
+        observed_until,
+        obligors=obligors,
+        defaults=defaults,
+        philosophy=philosophy,
+        final_grade=final_grade,
     )
     source = source_from(data, read or (), sheet)
     earlier = source_from(development, read or (), sheet) if development else None

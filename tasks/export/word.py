@@ -27,13 +27,13 @@ from ..files import replacing
 from ..report.charts import printed
 from ..report.document import cells, is_numeric, without_empty_notes
 from .word_styles import FILLS, TEXT_HEIGHT, TEXT_WIDTH, element, shading, styled_file
-from .word_tables import column_groups, needs, widths
+from .word_tables import column_groups, line_count, needs, widths
 
 BLANK = "[To be completed]"
 SIMULATED = "Simulated data: no figure here describes real obligors."
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_UNBROKEN_ROWS = 16
-"""A table of up to this many rows stays on one page."""
+_UNBROKEN_LINES = 16
+"""A table of up to this many lines stays on one page."""
 _MOST_PROPERTY = 255
 
 
@@ -95,12 +95,13 @@ class _Writer:
         table.autofit = False
         for column, width in zip(table.columns, points, strict=True):
             column.width = Pt(width)
+        is_short = line_count(rows, points) <= _UNBROKEN_LINES
         for number, texts in enumerate(rows):
             row: Any = table.add_row()
             marks = ["cantSplit"] if number else ["cantSplit", "tblHeader"]
             row._tr.get_or_add_trPr().extend(map(element, marks))
             # Neither the head nor the last line stands alone on a page.
-            is_held = len(rows) <= _UNBROKEN_ROWS or number < 3 or number >= len(rows) - 2
+            is_held = is_short or number < 3 or number >= len(rows) - 2
             for cell, text, name, is_right in zip(row.cells, texts, rows[0], right, strict=True):
                 style = "Table Blank" if text is None else "Table Text" if number else "Table Head"
                 paragraph = self.fill(cell.paragraphs[0], BLANK if text is None else text, style)
@@ -180,19 +181,18 @@ class _Writer:
             self.block(block)
 
     def contents(self, chapters: Sequence[Chapter]) -> None:
-        """Only a word processor knows the page numbers, so they are fields without a value."""
+        """Only a word processor knows the page numbers, and adds them when it updates the field."""
         self.paragraph("Contents", "TOC Heading")
         for number, chapter in enumerate(chapters):
             line: Any = self.paragraph("", "toc 1")
             if not number:
                 _open_field(line, r'TOC \o "1-1" \h')
             link = element("hyperlink", anchor=_bookmark(number))
-            link.append(line.add_run(f"{chapter.title}\t").element)
+            link.append(line.add_run(chapter.title).element)
             line._p.append(link)
-            _field(line, f"PAGEREF {_bookmark(number)} \\h")
             if number == len(chapters) - 1:
                 _field_mark(line, "end")
-        self.paragraph("To fill in the page numbers in Word, select all and press F9.", "Note")
+        self.paragraph("To add page numbers in Word, right-click the list and update it.", "Note")
 
     def front(self, document: ModelDocument) -> None:
         name = f"{document.title}: {document.subtitle}"

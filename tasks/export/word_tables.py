@@ -11,23 +11,33 @@ _SLACK = 2 * CELL_MARGIN + 2
 # In ems, of a font such as Arial. Other characters count as a digit, or as a square if not Latin.
 _EMS = dict.fromkeys("ijlftI .,:;'|!/[]", 0.28) | dict.fromkeys("r()-", 0.34)
 _EMS |= dict.fromkeys("mwMW%@", 0.9) | dict.fromkeys("ABCDEFGHKNOPQRSTUVXYZ&", 0.72)
-_BOLD = 1.1
+_BOLD, _WIDER = 1.12, 1.14
+"""The second allows for the font that stands in where Arial is not installed."""
 
 
 @cache
 def _width(text: str) -> float:
-    return CELL_POINTS * sum(_EMS.get(c, 0.56 if ord(c) < 0x2E80 else 1) for c in text)
+    return _WIDER * CELL_POINTS * sum(_EMS.get(c, 0.56 if ord(c) < 0x2E80 else 1) for c in text)
 
 
 def needs(head: str, cells: Sequence[str]) -> tuple[float, float]:
-    """In points: a column's width if only lines break between words, and if none breaks."""
+    """In points: the least width of a column that breaks no word, and the width that it likes."""
     words = [_BOLD * _width(word) for word in head.split()]
     words += [_width(word) for cell in set(cells) for word in cell.split()]
     least = min(max(words, default=0), _WIDEST_WORD)
     most = min(max(map(_width, cells), default=0), _WIDEST_LINE)
+    usual = 3 * sum(map(_width, cells)) / max(len(cells), 1)
     # A short text such as "2015 to 2018" reads badly on two lines.
     least = max(least, min(most, 0.14 * PAGE))
-    return least + _SLACK, max(least, most) + _SLACK
+    return least + _SLACK, max(least, min(most, max(usual, 0.3 * PAGE))) + _SLACK
+
+
+def line_count(rows: Sequence[Sequence[str | None]], points: Sequence[float]) -> int:
+    """Roughly, in columns of these widths."""
+    return sum(
+        max(int(_width(text or "") // width) + 1 for text, width in zip(row, points, strict=True))
+        for row in rows
+    )
 
 
 def column_groups(least: Sequence[float], keys: int) -> list[list[int]]:

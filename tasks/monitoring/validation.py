@@ -21,7 +21,9 @@ from ...models.assessment.validation.external import (
     population_reference,
     rated_rows,
     repeated_rows,
+    with_final_grades,
 )
+from ...models.assessment.validation.overrides import override_notice, with_overrides
 from ...models.assessment.validation.suite import headline, named_metrics, overview, run_suite
 from ...models.data.columns import PERIOD, WEIGHT, where
 from ...models.data.period_reading import refuse_fiscal_years
@@ -103,7 +105,7 @@ def validate_file(
         kinds: dict[str, ColumnType] = {
             name: column_type(rated.rows[name].dtype) for name in layout.inputs
         }
-        earlier, more = _read(development, layout, kinds)
+        earlier, more = _read(development, replace(layout, final_grade=None), kinds)
         files, notices = [rated, earlier], notices + more
     files, merged = in_one_spelling(files, layout)
     notices += map(Notice, merged)
@@ -112,11 +114,16 @@ def validate_file(
     if auc is not None:
         reference = reference.model_copy(update={"auc": auc})
     findings = run_suite(book, book.matured, reference, limits)
+    scope = _scope(book, layout)
+    if layout.final_grade:
+        book, assumed = with_final_grades(book, layout)
+        findings = with_overrides(findings, book, limits)
+        scope = [override_notice(findings), *map(Notice, assumed), *scope]
     sources = [data, development] if development else [data]
     report = Report(
         f"Validation of {Path(data.path).name}",
         False,
-        [headline(findings), *overview(findings), *_scope(book, layout), Notice(basis), *notices],
+        [headline(findings), *overview(findings), *scope, Notice(basis), *notices],
         [Part(title, exhibits) for title, exhibits in findings.parts.items()],
         {
             "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",

@@ -232,11 +232,6 @@ def judge_rates(
         for name, scored in (("Train", fit.train), ("Test", test))
     }
     labels = [variable.label for variable in predictor.variables]
-    diagnostics = [
-        scatter_chart(labels, scatter),
-        verdict_table("Residual tests", tests, "On the training log-odds."),
-        residual_chart(residual),
-    ]
     exhibits = [
         Notice(f"The variables are: {predictor.summary}.", topic="method"),
         *notices,
@@ -247,6 +242,8 @@ def judge_rates(
         *path_error_exhibits(paths, sample, anchored),
         *replayed,
         *_fit_charts(fit.train, whole, sample, dynamic),
-        *under("method", diagnostics),
+        *under("method", [scatter_chart(labels, scatter)]),
+        verdict_table("Residual tests", tests, "On the training log-odds."),
+        residual_chart(residual),
     ]
     return Assessment(metrics, exhibits, test, Findings(tests))

@@ -33,8 +33,9 @@ from ...values.spellings import spelt_alike
 from ...values.storage import as_floats, as_text
 from ...values.types import ColumnType, as_type, require
 from .book import GRADE, PD, SCORE, Book, StatedLevel, arrays
+from .overrides import FINAL
 
-_NAME = "__grade_name"
+_NAME, _FINAL_NAME = "__grade_name", "__final_grade_name"
 _MOST_GRADES = 50
 _MERGES_NAMED = 5
 _TOTAL = r"(?i)^\s*((grand |sub-?)?totale?s?|sum|summe|gesamt|all( grades)?|overall|portfolio)\W*$"
@@ -62,6 +63,7 @@ class Layout:
     defaults: str | None = None
     """With `obligors`, the counts that stand in for `outcome` and `weight`."""
     philosophy: str | None = None
+    final_grade: str | None = None
 
     @property
     def outcome_columns(self) -> dict[str, str | None]:
@@ -75,6 +77,7 @@ class Layout:
         roles: list[tuple[str | None, ColumnType]] = [
             (self.id, "text"),
             (self.grade, "text"),
+            (self.final_grade, "text"),
             (self.weight, "number"),
             (self.obligors, "number"),
             (self.defaults, "number"),
@@ -173,6 +176,7 @@ def _by_outcome(counts: pl.DataFrame) -> pl.DataFrame:
 
 def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
     named = {"pd": layout.pd, "grade": layout.grade, "id": layout.id, "time": layout.time}
+    named["final-grade"] = layout.final_grade
     for key, name in (named | layout.outcome_columns).items():
         if name:
             require(table, name, f"--{key}")
@@ -192,6 +196,7 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
         pl.lit(None, pl.String).alias(EXCLUDED),
         *(as_floats(table[name]) for name in layout.inputs if table[name].dtype.is_numeric()),
         *([as_text(table[layout.grade]).alias(_NAME)] if layout.grade else []),
+        *([as_text(table[layout.final_grade]).alias(_FINAL_NAME)] if layout.final_grade else []),
     )
     for column, what in ((PD, "PD"), (_NAME, "grade"), (ID, "id"), (TIME, "time")):
         if column in rows.columns:
@@ -274,6 +279,30 @@ def books(files: list[Rated], layout: Layout) -> list[Book]:
         Book(rows.with_columns(score), names, layout.horizon_months, file.frequency, *stated)
         for rows, file in zip(ranked, files, strict=True)
     ]
+
+
+def with_final_grades(book: Book, layout: Layout) -> tuple[Book, list[str]]:
+    """The book with its final grades placed on its scale, and sentences on what was assumed."""
+    (final,) = spelt_alike([book.rows[_FINAL_NAME]], book.grades)
+    if not final.count():
+        raise InputError(f"--final-grade: the column '{layout.final_grade}' is empty.")
+    if unknown := sorted(set(final.drop_nulls().unique()) - set(book.grades)):
+        remedy = "Add it to --grades" if layout.grades else "List the whole scale with --grades"
+        raise InputError(
+            f"--final-grade: '{unknown[0]}' in '{layout.final_grade}' is none of the grades "
+            f"{', '.join(book.grades)}. {remedy}, best first."
+        )
+    notes = []
+    if empty := final.null_count():
+        notes.append(f"Rows without a final grade are taken as not overridden: {empty:,}.")
+    if not layout.grades:
+        notes.append(
+            f"Notches are counted on the file's grades in the order of their mean PDs: "
+            f"{', '.join(book.grades)}. --grades overrules that."
+        )
+    named = final.fill_null(book.rows[_NAME])
+    position = named.replace_strict(book.grades, list(range(len(book.grades))))
+    return replace(book, rows=book.rows.with_columns(position.alias(FINAL))), notes
 
 
 def population_reference(book: Book, rows: pl.DataFrame, inputs: tuple[str, ...]) -> Reference:

@@ -13,7 +13,7 @@ from . import model_file
 from .blocks import Absent, Block, Chapter, Form, ModelDocument, Subheading
 from .outline import OUTLINE, Duty
 
-_LONG, _MOST_ROWS = 30, 200
+_LONG, _MOST_ROWS = 20, 200
 _PREFACE = (
     "The figures, tables and plain text of this draft were generated from the model file and the "
     "results of its development. Yellow fields mark what only the bank can write. Grey boxes say "
@@ -111,7 +111,7 @@ def _key_figures(metrics: Mapping[str, float]) -> list[Table]:
         if any(f"{sample}_{key}" in metrics for sample in samples)
     }
     frame = pl.DataFrame({"Sample": [s.title() for s in samples]} | figures, strict=False)
-    note = "Every choice was made on the training and validation rows. The test rows chose nothing."
+    note = "Selection and tuning use the training and validation rows, and never the test rows."
     return [Table("Key figures", frame, note, dict(columns.values()))] if samples else []
 
 
@@ -181,7 +181,7 @@ def model_document(
             *chapters,
             Chapter("Provenance", origin),
             Chapter("Sign-off", [Form("", ["Role", "Name", "Date", "Signature"], signatures)]),
-            Chapter("Annex A. The model's parameters", model_file.parameters(model), new_page=True),
-            *([Chapter("Annex B. Further tables", further, new_page=True)] if further else []),
+            Chapter("Annex A. The model's parameters", model_file.parameters(model)),
+            *([Chapter("Annex B. Further tables", further)] if further else []),
         ],
     )

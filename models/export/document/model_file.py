@@ -88,6 +88,15 @@ def method(model: Model) -> list[Block]:
     return [Notice(METHODS[model.family]), *feature_table(model)]
 
 
+def joined_files(model: Model) -> list[Block]:
+    rows = [
+        (file.source.path, ", ".join(file.columns), file.source.lag_months)
+        for file in model.inputs.macro
+    ]
+    columns = ["File", "Columns read", "Months until a value is published"]
+    return [*table_of("Files joined to the portfolio", columns, rows)]
+
+
 def ranges(model: Model) -> list[Block]:
     rows = [(name, *ends) for name, ends in model.scope.ranges.items()]
     note = "Scoring counts the rows with a value beyond these."
@@ -159,16 +168,13 @@ def parameters(model: Model) -> list[Block]:
         sheets["Master scale"] = [scale_table(model)]
     if model.lifetime:
         sheets["Lifetime PD"] = lifetime_sheet(model)
-    blocks: list[Block] = [
-        Notice(
-            "These tables are printed from the model file, which holds every digit. Splines, trees "
-            "and whatever else no table shows are in that file alone."
-        )
-    ]
+    blocks: list[Block] = []
     for title, sheet in sheets.items():
         if any(isinstance(exhibit, Table) for exhibit in sheet):
             blocks += [Subheading(title), *map(_precise, sheet)]
-    return blocks
+    text = "The model file holds every parameter with all its digits. "
+    text += "These tables are printed from it." if blocks else "No table here repeats them."
+    return [Notice(text), *blocks]
 
 
 def _precise(exhibit: Notice | Table) -> Notice | Table:

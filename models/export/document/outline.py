@@ -48,6 +48,7 @@ OUTLINE = (
     Duty(
         "Data",
         {"data": ""},
+        model_file.joined_files,
         from_results="the sources, exclusions, samples and summaries of the data",
         blanks=[
             Blank("The source systems, the extraction, and the checks of quality made on them."),
@@ -90,6 +91,7 @@ OUTLINE = (
         {"default_rates": ""},
         from_capital="the long-run average, with its choice of windows and period",
         blanks=[Blank("Why the period covers the likely range of good and bad years.")],
+        needs_obligors=True,
     ),
     Duty(
         "Calibration",
@@ -111,7 +113,7 @@ OUTLINE = (
         needs_obligors=True,
     ),
     Duty(
-        "Results on held-out rows",
+        "Performance, tests and where the model fails",
         {"performance": ""},
         from_results="the performance and the tests on the validation and test rows",
         blanks=[Blank("The circumstances in which the model does not work, and what follows.")],

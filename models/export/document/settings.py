@@ -1,8 +1,8 @@
 """A study's decisions as exhibits: the model file holds their results, but not the decisions."""
 
 import json
-import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 from ....conf.outcome import Outcome
 from ....conf.section import Section
@@ -19,13 +19,17 @@ def _lines(section: Section, prefix: str) -> Iterator[tuple[str, str, str]]:
         elif value not in ([], {}, ""):
             meaning = " ".join((type(section).model_fields[key].description or "").split())
             text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-            yield prefix + key, text, re.sub("`", "", meaning)
+            yield prefix + key, text, meaning.replace("`", "")
 
 
-def settings_table(title: str, sections: dict[str, Section], note: str = "") -> list[Table]:
+def settings_table(
+    title: str, sections: dict[str, Section], note: str = "", without: Collection[str] = ()
+) -> list[Table]:
     """Every key that has a value, defaults included, with the manual's line on it."""
     lines = [line for prefix, section in sections.items() for line in _lines(section, prefix)]
-    return table_of(title, ["Key", "Value", "Meaning"], lines, note)
+    lines = [line for line in lines if line[0].partition(".")[0] not in without]
+    tables = table_of(title, ["Key", "Value", "Meaning"], lines, note)
+    return [replace(table, folded=True) for table in tables]
 
 
 def _definition(outcome: Outcome) -> list[str]:
@@ -66,6 +70,8 @@ def study_exhibits(study: Study, chosen: Specification) -> list[Exhibit]:
         "Settings of the specification",
         {"": chosen},
         f"After selection and tuning, with the defaults written out. The seed is {study.seed}.",
+        # A default rate is not calibrated.
+        without=["calibration"] if study.outcome.kind == "rate" else [],
     )
     samples = {"split.": study.split, "validation.": study.validation}
     review = {"schedule.": study.schedule, "recalibration.": study.recalibration}
