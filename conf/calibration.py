@@ -56,6 +56,9 @@ class Scale(Section):
     Bounds are for the study's horizon, and are converted to another at a constant hazard."""
     floor: float = Field(default=0.0005, ge=0, lt=0.5)
     """The lowest PD."""
+    pass_tests: bool = False
+    """Derive up to `grades` grades that pass the test of heterogeneity on the training rows, and
+    as far as possible that of homogeneity."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -63,6 +66,8 @@ class Scale(Section):
         if not 2 <= count <= 50:
             raise ValueError(f"a scale has 2 to 50 grades; found {count}.")
         if isinstance(self.grades, dict):
+            if self.pass_tests:
+                raise ValueError("pass_tests derives the bounds: give grades as a number.")
             bounds = [0.0, *self.grades.values()]
             if bounds[-1] != 1 or any(low >= high for low, high in pairwise(bounds)):
                 raise ValueError(

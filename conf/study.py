@@ -17,6 +17,7 @@ from pydantic import (
 from .arrears import Accounts, Signals
 from .backtest import Backtest
 from .calibration import Points, Scale
+from .capital import YEAR, Capital
 from .data import Data, Join, Macro
 from .errors import suggest
 from .families import schemas
@@ -101,6 +102,8 @@ class Study(Section):
     """When `obligor serve` recalibrates."""
     scale: Scale = Scale()
     """The master scale and the PD floor."""
+    capital: Capital | None = None
+    """Adds long-run and capital PDs to each 12-month model. `{}` takes every default."""
     points: Points = Points()
     """The scaling of scorecard points."""
     thresholds: Thresholds = Thresholds()
@@ -143,6 +146,36 @@ class Study(Section):
             given.replace(folds=5) if is_rate and "folds" not in given.model_fields_set else given
         )
 
+    @field_validator("capital", mode="before")
+    @classmethod
+    def _not_a_switch(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            raise ValueError("write `capital: {}` for the defaults, or leave the key out.")
+        return given
+
+    @model_validator(mode="after")
+    def _has_one_year_default_rates(self) -> Self:
+        outcome = self.outcome
+        if self.capital is None:
+            return self
+        horizons = {
+            spec.horizon() or outcome.horizon_months for spec in self.specifications.values()
+        }
+        for unfit, why in (
+            (outcome.kind == "rate", "a default rate has no obligors to grade. Remove capital"),
+            (
+                outcome.kind == "arrears",
+                "outcome.days_past_due tells only the state at the year's end. Count every default "
+                "within it by outcome.in_default, with a condition such as days > 90",
+            ),
+            (self.data.time is None, "the rows have no dates. Set data.time"),
+            (outcome.gap_months, "outcome.gap_months leaves out the first months. Remove it"),
+            (YEAR not in horizons, f"no specification has horizon_months: {YEAR}. Add one"),
+        ):
+            if unfit:
+                raise ValueError(f"capital needs one-year default rates by grade, but {why}.")
+        return self
+
     @model_validator(mode="after")
     def _suits_a_rate(self) -> Self:
         if self.outcome.kind != "rate":
@@ -157,6 +190,7 @@ class Study(Section):
             "data.weight": series and self.data.weight,
             "a specification's own horizon_months": series and any(map(self.own_horizon, specs)),
             "join": self.join,
+            "scale.pass_tests": self.scale.pass_tests,
             "macro.by": any(source.by for source in self.macro),
             "validation.criterion": self.validation.criterion != "auc",
             "validation.by: obligor": self.validation.by == "obligor",

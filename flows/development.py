@@ -21,6 +21,7 @@ from ..tasks.steps.estimation import (
     search_settings,
     select_level,
     select_variables,
+    set_capital,
 )
 from ..tasks.steps.preparation import (
     announce,
@@ -84,4 +85,7 @@ def develop_one(rows: Handle[Choice]) -> Handle[Result]:
             calibrated = fit_lifetime(calibrated)
         elif spec.model in ("panel_probit", "panel_tobit"):
             calibrated = calibrate_steps(calibrated)
-        return log_result(evaluate(cross_validate(calibrated)), run_id)
+        validated = cross_validate(calibrated)
+        if rows.job.study.capital:
+            validated = set_capital(validated)
+        return log_result(evaluate(validated), run_id)

@@ -2,6 +2,7 @@
 
 from obligor.models.assessment.performance import with_reference
 from obligor.models.model.splitting import training_as_of
+from obligor.models.pipeline.capital import with_capital
 from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.fitting import fit
 
@@ -17,4 +18,5 @@ def developed(study, sample, day):
     name, spec = next(iter(study.specifications.items()))
     training = training_as_of(sample, study, day)
     fitted = fit(name, spec, training)
-    return with_reference(fitted, cross_validate(spec, training), study.outcome.kind).model
+    fitted = with_reference(fitted, cross_validate(spec, training), study.outcome.kind)
+    return (with_capital(fitted, spec, training) if study.capital else fitted).model

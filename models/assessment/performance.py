@@ -16,6 +16,7 @@ from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
 from ..statistics.measures import Metrics
 from .assessors import ASSESSORS
+from .capital.judging import assess_capital
 from .level_exhibits import level_metrics, level_notices
 from .result import Assessment, Result
 
@@ -153,16 +154,19 @@ def result_of(
         notices.append(
             Notice("Each validation fold repeats these choices on its own training rows.")
         )
+    figures, capital = assess_capital(fit, judged.test, holdout)
+    exhibits = [*judged.exhibits, *capital, *under("method", choice.exhibits)]
     keys = [column for column in holdout.rows.columns if column.startswith(PREFIX)]
     return Result(
         fit.model.specification,
         study.registered_name(choice.spec),
         fit.model,
-        judged.metrics | choice.metrics,
-        [*judged.exhibits, *under("method", choice.exhibits), *under("performance", notices)],
+        judged.metrics | figures | choice.metrics,
+        [*exhibits, *under("performance", notices)],
         Scored(holdout.rows[keys], judged.test.pd),
         replace(choice, exhibits=[]),
         judged.findings,
         optimistic,
         kind_of(study).champion_criterion(study),
+        capital=capital if fit.model.capital else [],
     )

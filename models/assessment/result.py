@@ -37,6 +37,8 @@ class Result:
     """By which it is ranked."""
     reused: bool = False
     """Whether it was taken from an earlier run of the same specification on the same data."""
+    capital: list[Exhibit] = field(default_factory=list)
+    """Those of its exhibits that make a section of their own on capital."""
     error: str = ""
     """Why there is no model."""
     bad_input: bool = False

@@ -33,6 +33,7 @@ from .outcomes import (
 )
 from .periods import MONTHS, counted_frequency, to_dates
 from .population import apply_population, population_columns
+from .rated import risk_weight_columns
 from .sample import Sample, add_inputs, features_only, index_rows, ranked
 from .states import ACTION, are_actions, carried_forward, last_period_end
 from .supplied import completed
@@ -70,6 +71,7 @@ def columns_needed(study: Study) -> set[str] | None:
     names.update([study.outcome.flag, study.outcome.in_default, study.outcome.withdrawn])
     names.update(population_columns(study.population))
     names.update(source.by for source in study.joined)
+    names.update(study.capital.columns.values() if study.capital else ())
     names.update(study.accounts.columns if study.accounts else ())
     for name, feature in _candidates(pl.DataFrame(), study).items():
         names.update(names_read(name, feature))
@@ -247,6 +249,7 @@ def _population(
     rows = index_rows(table, inputs).with_columns(
         _weights(table, study.data.weight).alias(WEIGHT),
         pl.lit(None, pl.String).alias(EXCLUDED),
+        *risk_weight_columns(table, study.capital),
         *(as_text(table[name]) for name in study.data.categorical if name in table.columns),
     )
     for column, reason in ((ID, "id missing"), (TIME, "time missing")):

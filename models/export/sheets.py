@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
+from ..assessment.capital.chain import chain_exhibits
 from ..exhibits import Notice, Table, table_of
 from ..model.model import Model
 from ..model.predictor import Sheet
@@ -40,8 +42,13 @@ def scale_table(model: Model) -> Table:
     frame = pl.DataFrame(
         {"Grade": scale.grades, "PD above": [0.0, *scale.upper[:-1]], "PD up to": scale.upper}
     )
-    formats = dict.fromkeys(frame.columns[1:], ".3%")
-    return Table("Master scale", frame, f"No PD is below {scale.floor:.3%}.", formats)
+    note = f"No PD is below {scale.floor:.3%}."
+    if chain := model.capital:
+        frame = frame.hstack(chain.columns(np.arange(frame.height)))
+        note = (
+            f"No pd is below {scale.floor:.3%}, and no capital_pd below {chain.settings.floor:.3%}."
+        )
+    return Table("Master scale", frame, note, dict.fromkeys(frame.columns[1:], ".3%"))
 
 
 def metric_tables(metrics: Mapping[str, float]) -> list[Table]:
@@ -76,6 +83,8 @@ def _validation(results: Results | None) -> Sheet:
 def model_sheets(model: Model, results: Results | None) -> dict[str, Sheet]:
     own = model.predictor.sheets(model.calibration, model.points)
     sheets = {"Model": _summary(model), **own, "Master scale": [scale_table(model)]}
+    if model.capital:
+        sheets["Capital"] = [e for e in chain_exhibits(model) if isinstance(e, Notice | Table)]
     if model.lifetime:
         sheets["Lifetime"] = lifetime_sheet(model)
     return sheets | {"Validation": _validation(results)}

@@ -26,6 +26,7 @@ from ..notebook import exhibit_html, page
 from ..stored import Floats, Stored
 from ..values.storage import as_frame
 from .calibration import EDGE, Adjustment, calibrated
+from .capital import COLUMNS, CapitalChain
 from .checksum import KEY, with_checksum
 from .lifetime import Curves, Lifetime
 from .predictor import Predictor
@@ -77,8 +78,12 @@ class Model(Stored):
     """What monitoring compares with. No PD depends on it."""
     lifetime: Lifetime | None = None
     """The hazards of later horizons."""
+    capital: CapitalChain | None = None
+    """The long-run and capital PDs of its grades."""
 
     def check(self) -> None:
+        if self.capital and len(self.capital.capital_pd) != len(self.scale.grades):
+            raise ValueError("capital needs a PD for each grade of the scale")
         if not (lifetime := self.lifetime):
             return
         equations = filter(None, [lifetime.defaults, lifetime.exits])
@@ -96,6 +101,10 @@ class Model(Stored):
     @property
     def lifetime_columns(self) -> list[str]:
         return [f"cumulative_pd_{months}m" for months in self.months_ahead] if self.lifetime else []
+
+    @property
+    def capital_columns(self) -> list[str]:
+        return list(COLUMNS) if self.capital else []
 
     @property
     def caveats(self) -> list[str]:
@@ -131,6 +140,7 @@ class Model(Stored):
     ) -> pl.DataFrame:
         """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order.
 
+        A model with a capital chain adds `long_run_pd` and `capital_pd`.
         `lifetime` adds a column such as `cumulative_pd_24m` for each step of the model's curves.
         Categories that the model does not know are named in a warning of the logger `obligor`.
         """
@@ -168,6 +178,8 @@ class Model(Stored):
         partial = lacking.any() and not lacking.all()
         pd = self.pd(sample.rows.filter(~lacking) if partial else sample.rows, sample)
         scores = pl.DataFrame([pl.Series("pd", pd), self.scale.grade(pd)])
+        if self.capital:
+            scores = scores.hstack(self.capital.columns(self.scale.position(pd)))
         if partial:
             position = pl.Series(np.cumsum(~lacking) - 1).set(pl.Series(lacking), None)
             scores = scores.select(pl.all().gather(position))

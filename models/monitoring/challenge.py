@@ -54,9 +54,12 @@ class Plan:
         seen = sample.as_of(self.day)
         if self.fitted_until is None:
             return _first_split(seen, study)
-        if self.scale and study.scale.grades == len(self.scale.grades):
+        count, wanted = len(self.scale.grades) if self.scale else 0, study.scale.grades
+        merged = study.scale.pass_tests and isinstance(wanted, int) and 1 < count < wanted
+        if self.scale and (count == wanted or merged):
             bounds = dict(zip(self.scale.grades, self.scale.upper, strict=True))
-            study = study.model_copy(update={"scale": study.scale.replace(grades=bounds)})
+            scale = study.scale.replace(grades=bounds, pass_tests=False)
+            study = study.model_copy(update={"scale": scale})
         split = _challenge_split(seen, study, self.fitted_until)
         training, rows = split.training, split.rows
         if months := study.recalibration.history_months:

@@ -5,16 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...conf.recalibration import RECALIBRATION, PlutoTasche, is_recalibration
+from ...conf.recalibration import PlutoTasche
 from ..assessment.validation.book import PD, arrays
 from ..data.columns import KNOWN, WEIGHT, numbers
 from ..exhibits import Exhibit, Table
-from ..model.calibration import Adjustment, Affine, Steps, calibrated, shift_to, slope_of
+from ..model.calibration import (
+    RECALIBRATION,
+    Adjustment,
+    Affine,
+    Steps,
+    calibrated,
+    is_recalibration,
+    shift_to,
+    slope_of,
+)
 from ..model.level import LevelRule
 from ..model.model import Model
 from ..statistics.accuracy import Groups
 from ..statistics.grades import pluto_tasche
 from ..stored import Floats
+from .capital import with_renewed_capital
 from .review import UNFLOORED, ChampionReview, as_developed
 
 
@@ -128,4 +138,7 @@ def relevel(review: ChampionReview, level: Level, slope: float | None = None) ->
     if review.kind.has_obligors and not review.book.level_key:
         changes["level"] = review.book.level
     mean_pd = float(np.average(calibrated(developed, steps, floor), weights=level.weight))
-    return Relevelled(champion.model_copy(update=changes), mean_pd, len(steps) > 1, exhibits)
+    known = review.book.matured
+    on_known = calibrated(numbers(known, UNFLOORED), steps, floor)
+    model = with_renewed_capital(review, champion.model_copy(update=changes), known, on_known)
+    return Relevelled(model, mean_pd, len(steps) > 1, exhibits)

@@ -14,12 +14,11 @@ from ...conf.study import Study
 from ..assessment.validation.book import GRADE, PD, SCORE, Book, StatedLevel, arrays, stated_level
 from ..assessment.validation.cycle import Basis, default_history
 from ..assessment.validation.ranking_tests import auc_against_development
-from ..data.arrears import NO_LATER_RECORD
 from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, WEIGHT, Y, exclude, where
-from ..data.outcomes import OUTCOME_MISSING, WITHIN_GAP
 from ..data.periods import MONTHS, months_after, period_end
-from ..data.records import MISDATED, OPEN_WINDOW
-from ..data.sample import NOT_YET_KNOWN, Sample, known_by
+from ..data.rated import UNTESTED
+from ..data.records import MISDATED
+from ..data.sample import Sample, known_by
 from ..exhibits import Notice
 from ..model.calibration import Adjustment, calibrated, is_recalibration
 from ..model.model import Model
@@ -32,8 +31,6 @@ CHALLENGER = "__challenger"
 UNFLOORED = "__unfloored"
 """The PD as developed, before the floor and before any recalibration."""
 _MAY_BE_OPEN = "outcome window may be open"
-_UNTESTED = (OPEN_WINDOW, NOT_YET_KNOWN, OUTCOME_MISSING, WITHIN_GAP, NO_LATER_RECORD)
-"""Reasons that lie in a row's future. Such rows are still rated, or only survivors would be."""
 
 
 def as_developed(model: Model) -> list[Adjustment]:
@@ -83,7 +80,7 @@ def _book(study: Study, spec: Specification, champion: Model, sample: Sample) ->
     kind = kind_of(study)
     usable = pl.col(EXCLUDED).is_null()
     rows = where(
-        sample.rows, usable | pl.col(EXCLUDED).is_in(_UNTESTED if kind.has_obligors else [])
+        sample.rows, usable | pl.col(EXCLUDED).is_in(UNTESTED if kind.has_obligors else [])
     )
     if rows.is_empty():
         raise InputError("No row is left to score by that date. Check --as-of and the filters.")

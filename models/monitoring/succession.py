@@ -13,6 +13,7 @@ from ..exhibits import Exhibit, Notice, Table
 from ..model.model import Model
 from ..statistics.measures import Metrics
 from ..stored import Floats, Integers
+from .capital import capital_cost
 from .review import ChampionReview, Gate
 
 
@@ -59,7 +60,10 @@ def impact(review: ChampionReview, candidate: Model, sample: Sample) -> Impact:
     metrics |= {"candidate_downgraded": down, "candidate_upgraded": up}
     sentence += f", downgrades {down:.0%} of obligors and upgrades {up:.0%}."
     moves = _grade_moves(review.champion, candidate, before, new, weight)
-    return Impact(sentence, metrics, [Notice(sentence), moves])
+    cost, tables = capital_cost(review, candidate, rows, new)
+    if cost:
+        sentence += f" Risk-weighted assets change by {cost['candidate_rwa_change']:+.1%}."
+    return Impact(sentence, metrics | cost, [Notice(sentence), moves, *tables])
 
 
 def shared_gates(

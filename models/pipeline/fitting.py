@@ -17,6 +17,7 @@ from ..model.outcome_kinds import kind_of
 from ..model.scope import Scope
 from ..model.training import Training
 from .levelling import Levelled, set_level
+from .passing_scale import passing_scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,11 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         points=study.points,
         cutoff=cutoff,
     )
-    return Fit(model, estimate, Scored(training.rows, pd), levelled)
+    train = Scored(training.rows, pd)
+    if study.scale.pass_tests:
+        scale = passing_scale(train, train.effect(model), study.scale, study.thresholds)
+        model = model.model_copy(update={"scale": scale})
+    return Fit(model, estimate, train, levelled)
 
 
 def fit(name: str, spec: Specification, training: Training) -> Fit:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 from ...conf.errors import RunError
+from ...models.assessment.capital.chain import chain_exhibits
 from ...models.assessment.comparison import best
 from ...models.assessment.result import Result
 from ...models.exhibits import Exhibit, Notice
 from ...models.export.results import Results, after_recalibration
 from ...models.model.model import Model
+from ...models.monitoring.capital import refit_with_capital
 from ...models.monitoring.challenge import Plan, level_challenger, paired_comparison
 from ...models.monitoring.review import Gate
 from ...models.monitoring.succession import gate_table, impact, shared_gates
@@ -63,7 +65,8 @@ def _stored(
 ) -> Successor:
     """`earlier` are the results of the model that was recalibrated."""
     path = write_text(record.job.folder / f"{record.name}-recalibrated.json", model.to_json())
-    results = write_results(path, model, after_recalibration(earlier, record.metrics, exhibits))
+    renewed = [*exhibits, *chain_exhibits(model)] if model.capital else exhibits
+    results = write_results(path, model, after_recalibration(earlier, record.metrics, renewed))
     Registry(record.job.tracker).log_model(record.run_id, model, results=results)
     return Successor(model, record.run_id, exhibits=exhibits)
 
@@ -118,12 +121,16 @@ def set_level(
 ) -> Handle[Successor]:
     model = refitted.value.model
     training = refitted.job.portfolio.holdout(model.specification).training
-    level = level_challenger(decided.value.review, model, training)
-    if not level.model:
+    review, exhibits = decided.value.review, []
+    level = level_challenger(review, model, training)
+    if level.model:
+        exhibits = [Notice(f"The refit has a new level too. {level.reason}"), *level.exhibits]
+    sample = record.job.portfolio.samples[model.specification]
+    final = refit_with_capital(review, level.model or model, sample, record.day)
+    if final is model:
         return refitted.then(refitted.value)
-    notice = Notice(f"The refit has a new level too. {level.reason}")
     earlier = read_results(refitted.job.folder / f"{model.specification}{SUFFIX}", model)
-    return refitted.then(_stored(record, level.model, [notice, *level.exhibits], earlier))
+    return refitted.then(_stored(record, final, exhibits, earlier))
 
 
 @step("Compare with the champion")
@@ -152,6 +159,10 @@ def measure_shift(
     record.notices.append(Notice(shift.sentence))
     record.tables.insert(0, gate_table(gates))
     record.parts.insert(1, Part("Candidate", [*shift.exhibits, *successor.exhibits]))
+    if successor.model.capital:
+        chain = chain_exhibits(successor.model)
+        record.parts.insert(2, Part("The candidate's capital PDs", chain))
+        record.notices += [e for e in chain if isinstance(e, Notice) and e.level == "red"]
     return made.then(replace(successor, gates=gates))
 
 

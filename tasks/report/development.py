@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ...models.assessment.assessors import ASSESSORS
+from ...models.assessment.capital.chain import capital_sentence
 from ...models.assessment.comparison import best, by_group
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
@@ -85,6 +86,8 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
         if any(notice.level in ("amber", "red") for notice in winner.findings.level):
             text, colour = f"{text} Its level fails on the test rows.", "amber"
         notices = [Notice(f"{text} {registered}", colour), *doubts]
+        if winner.model and winner.model.capital:
+            notices.insert(1, Notice(f"{winner.name}: {capital_sentence(winner.model)}"))
     if reused := [f"'{result.name}'" for result in results if result.reused]:
         notices.append(
             Notice(f"Unchanged since an earlier run, and not refitted: {', '.join(reused)}.")
@@ -120,6 +123,12 @@ def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> l
     return exhibits
 
 
+def _model_parts(result: Result) -> list[Part]:
+    own = [exhibit for exhibit in result.exhibits if exhibit not in result.capital]
+    sections = {f"Model: {result.name}": own, f"Capital: {result.name}": result.capital}
+    return [Part(title, exhibits, logged=False) for title, exhibits in sections.items() if exhibits]
+
+
 def development_report(
     portfolio: Portfolio, results: Sequence[Result], registered: Mapping[str, str], run_id: str
 ) -> Report:
@@ -150,7 +159,7 @@ def development_report(
     verdict += [e for part in parts for e in part.exhibits if isinstance(e, Table) and e.headline]
     winners = [winner.name for members in groups.values() if (winner := best(members))]
     models = sorted((r for r in results if r.model), key=lambda r: r.name not in winners)
-    parts += data + [Part(f"Model: {r.name}", r.exhibits, logged=False) for r in models]
+    parts += data + [part for result in models for part in _model_parts(result)]
     title = f"PD model development: {study.name}"
     facts = provenance(portfolio, run_id)
     return Report(title, study.data.simulated, verdict, parts, facts, context)

@@ -7,6 +7,7 @@ from ...models.assessment.result import Result
 from ...models.families.arrears.step_calibration import with_calibrated_steps
 from ...models.model.family import Choice, Estimate
 from ...models.pipeline import choosing, fitting
+from ...models.pipeline.capital import with_capital
 from ...models.pipeline.crossvalidation import CrossValidation
 from ...models.pipeline.lifetime import with_lifetime
 from ..running import Handle, step
@@ -68,6 +69,13 @@ def cross_validate(calibrated: Handle[Fitted]) -> Handle[Fitted]:
     folds = choosing.validate(spec, fitted.choice, training_of(calibrated))
     fit = with_reference(fitted.fit, folds, study.outcome.kind)
     return calibrated.then(replace(fitted, fit=fit, folds=folds))
+
+
+@step("Set the capital PDs")
+def set_capital(validated: Handle[Fitted]) -> Handle[Fitted]:
+    fitted = validated.value
+    fit = with_capital(fitted.fit, fitted.choice.spec, training_of(validated))
+    return validated.then(replace(fitted, fit=fit))
 
 
 @step("Evaluate")

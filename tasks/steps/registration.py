@@ -115,4 +115,6 @@ def register_best(results: Sequence[Handle[Result]]) -> dict[str, str]:
                 "champion" if str(champion) == version else f"candidate; {champion} stays champion"
             )
             said[group] = f"It is registered as {group} version {version}, the {role}."
+            if change := tags.get("candidate_rwa_change"):
+                said[group] += f" It would change risk-weighted assets by {float(change):+.1%}."
     return said

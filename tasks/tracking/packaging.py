@@ -68,7 +68,8 @@ def _signature(model: Model, answer: pd.DataFrame | None) -> ModelSignature:
     computed = set(inputs.features) - {*inputs.columns, *suppliable(inputs.features)}
     read = [*inputs.joined, *inputs.states.columns, *filter(None, [inputs.id, inputs.time])]
     names = dict.fromkeys([*required, *read, *sorted(inputs.names - computed)])
-    outputs = {"pd": "double", "grade": "string"} | dict.fromkeys(model.lifetime_columns, "double")
+    more = [*model.capital_columns, *model.lifetime_columns]
+    outputs = {"pd": "double", "grade": "string"} | dict.fromkeys(more, "double")
     if answer is not None:
         outputs = {str(n): _OUTPUT_TYPES.get(t.kind, "string") for n, t in answer.dtypes.items()}
     return ModelSignature(

@@ -26,7 +26,8 @@ class Scorer:
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         frame = _frame(model_input)
         later = self.model.lifetime_columns
-        scores = self.model.score(frame, lifetime=bool(later)).select("pd", "grade", *later)
+        scores = self.model.score(frame, lifetime=bool(later))
+        scores = scores.select("pd", "grade", *self.model.capital_columns, *later)
         return scores.to_pandas().set_index(frame.index)
 
 

@@ -125,7 +125,7 @@ def _table(name: str, dialect: str) -> exp.Table:
 
 
 def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) -> str:
-    """Selects the id, the time, the columns in `keep`, `pd` and `grade`."""
+    """Selects the id, the time, the columns in `keep`, `pd`, `grade` and any capital PDs."""
     if dialect not in DIALECTS:
         raise InputError(f"--dialect: unknown dialect '{dialect}'. {suggest(dialect, DIALECTS)}")
     scale = model.scale
@@ -139,7 +139,11 @@ def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) 
         grade = case([(f"{pd} <= {number(upper)}", text(name)) for upper, name in grades])
         keys = filter(None, [model.inputs.id, model.inputs.time, *keep])
         outputs = {name: writer.name(source_column(name), name) for name in keys}
-        query = writer.query(_table(table, dialect), outputs | {"pd": pd, "grade": grade})
+        outputs |= {"pd": pd, "grade": grade}
+        for column in model.capital_columns:
+            steps = zip(scale.upper, getattr(model.capital, column), strict=True)
+            outputs[column] = double(case([(f"{pd} <= {number(u)}", number(p)) for u, p in steps]))
+        query = writer.query(_table(table, dialect), outputs)
     except (InputError, SqlglotError) as error:
         raise InputError(
             f"This model cannot be written as SQL: {error}. `obligor score` and MLflow can still "

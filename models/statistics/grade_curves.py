@@ -1,0 +1,52 @@
+"""PDs for a scale's grades that meet a mean, or a mean and an accuracy ratio. Best grade first."""
+
+import numpy as np
+from scipy import optimize, special
+
+from ..stored import Floats
+
+_SLOPES = (0.01, 6.0)
+"""A steeper curve would rest on a handful of defaults that all fell in the worst grade."""
+
+
+def _midpoints(counts: Floats) -> Floats:
+    return (np.cumsum(counts) - counts / 2) / counts.sum()
+
+
+def accuracy_ratio(shares: Floats, pd: Floats) -> float:
+    """2 AUC - 1, if the grades default at these rates."""
+    defaults = shares * pd
+    return float(2 * defaults @ _midpoints(shares * (1 - pd)) / defaults.sum() - 1)
+
+
+def intercept_for(index: Floats, shares: Floats, mean: float) -> float:
+    """The a with which expit(a + index) has this mean."""
+
+    def excess(a: float) -> float:
+        return float(np.average(special.expit(a + index), weights=shares)) - mean
+
+    reach = 40 + float(np.abs(index).max())
+    return float(optimize.brentq(excess, -reach, reach, xtol=1e-13))  # pyright: ignore[reportArgumentType]
+
+
+def line_for(
+    index: Floats, shares: Floats, mean: float, ratio: float
+) -> tuple[float, float] | None:
+    """The a and b with which expit(a + b index) has this mean and accuracy ratio, if any do."""
+
+    def excess(b: float) -> float:
+        pd = special.expit(intercept_for(b * index, shares, mean) + b * index)
+        return accuracy_ratio(shares, pd) - ratio
+
+    if not excess(_SLOPES[0]) < 0 < excess(_SLOPES[1]):
+        return None
+    b = float(optimize.brentq(excess, *_SLOPES, xtol=1e-12))  # pyright: ignore[reportArgumentType]
+    return intercept_for(b * index, shares, mean), b
+
+
+def survivor_index(survivors: Floats) -> Floats:
+    """The index of quasi-moment matching (Tasche 2013): each grade's normal score among survivors.
+
+    A grade of defaults alone counts half a survivor, which keeps its score finite and its own.
+    """
+    return special.ndtri(_midpoints(np.maximum(survivors, 0.5)))
