@@ -12,8 +12,8 @@ from .autoregression import autocorrelation, is_monotone, is_stable
 from .factor_search import Combination, Rules
 from .regression import Moments
 
-OCCAM_RATIO = 20
-"""An average leaves out equations that the best outweighs by more than this."""
+_PLAUSIBLE = 2 * np.log(20)
+"""The BIC above the best at which an equation has a twentieth of its weight."""
 _FEWEST_PERIODS = 12
 _KEPT = 1000
 
@@ -110,7 +110,7 @@ class RankedEquations:
 
     @property
     def plausible(self) -> list[Form]:
-        return self.forms[: int((self.bic <= 2 * np.log(OCCAM_RATIO)).sum())]
+        return self.forms[: int((self.bic <= _PLAUSIBLE).sum())]
 
 
 def rank_equations(
@@ -124,7 +124,8 @@ def rank_equations(
 ) -> RankedEquations:
     """Try each combination, given in a matrix for each size, with each number of own lags.
 
-    Equations that overshoot are removed only if others remain.
+    Equations that overshoot are removed if others remain. With the number of own lags fixed,
+    those others must be plausible, or the rule would choose the variables.
     """
     tried, removed = 0, np.zeros(3, int)
     forms: list[Form] = []
@@ -150,10 +151,16 @@ def rank_equations(
     if not forms:
         return RankedEquations(tried, counts, [], np.zeros(0))
     squares, sizes, monotone = np.concatenate(figures).T
-    left = np.flatnonzero(monotone) if monotone.any() else np.arange(len(forms))
+
+    def bic_of(chosen: Integers) -> Floats:
+        closest = LeastSquares.of(x, y, controls, forms[chosen[squares[chosen].argmin()]])
+        return bic(squares[chosen], sizes[chosen], closest.residual)
+
+    left, steady = np.arange(len(forms)), np.flatnonzero(monotone)
+    if len(steady) and (len(orders) > 1 or bic_of(left)[steady].min() <= _PLAUSIBLE):
+        left = steady
     counts["own lags that overshoot"] = len(forms) - len(left)
-    closest = LeastSquares.of(x, y, controls, forms[left[squares[left].argmin()]])
-    criterion = bic(squares[left], sizes[left], closest.residual)
+    criterion = bic_of(left)
     # Rounded, so that equal fits are ranked by their order and not by rounding noise.
     places = np.argsort(criterion.round(8), kind="stable")[:_KEPT]
     return RankedEquations(tried, counts, [forms[i] for i in left[places]], criterion[places])

@@ -31,7 +31,7 @@ from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit
 from obligor.models.projection.path_exhibits import path_table
 from obligor.models.projection.paths import project
-from tests.rate_studies import LINEAR, SIMULATED, fit_rates, table_of, tables, with_value
+from tests.rate_studies import LINEAR, PLANTED, SIMULATED, fit_rates, table_of, tables, with_value
 from tests.studies import fit_first
 
 COUNT, TRAINED = 160, 128
@@ -217,6 +217,14 @@ def test_own_lags_that_overshoot_are_reported_and_never_chosen():
     rates = rates_of((1.2, -0.7))
     assert "overshoot" in texts(fitted(ONE_LAG | {"own_lags": 2}, rates)[0].estimate.notices)
     assert not fitted(AVERAGE, rates)[0].model.predictor.dynamics.overshoots
+
+
+def test_needless_own_lags_do_not_bend_the_choice_of_variables():
+    spec = {"model": "macro_linear", "own_lags": 2, "features": [t["feature"] for t in PLANTED]}
+    variables = fit_rates(spec | {"max_lag_months": 9})[0].model.predictor.variables
+    assert {(v.feature, v.lag_months) for v in variables} == {
+        (term["feature"], term["lag_months"]) for term in PLANTED
+    }
 
 
 @pytest.mark.parametrize(
