@@ -15,7 +15,10 @@ def validate(
     data: DataArgument,
     pd: Annotated[str, typer.Option(help="The column of PDs.")] = "pd",
     outcome: Annotated[
-        str, typer.Option(help="The column that is 1 for a default, and empty if not yet known.")
+        str,
+        typer.Option(
+            help="The column that is 1 for a default and empty if not yet known, or a condition."
+        ),
     ] = "default",
     grade: Annotated[
         str | None, typer.Option(help="The column of grades; derived from the PDs by default.")

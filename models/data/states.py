@@ -1,5 +1,6 @@
 """A state such as a rating, and lists of dated actions that change it."""
 
+import shlex
 from collections.abc import Collection
 from datetime import date
 
@@ -62,7 +63,10 @@ def answers(rows: pl.DataFrame, written: str, what: str) -> pl.Series:
             rarest = as_text(values).drop_nulls().rename("value").value_counts().sort("count")[0, 0]
             name = written if written.isidentifier() else expression
             value = rarest if values.dtype.is_numeric() else f"'{rarest}'"
-            hint = f" Or give a condition, such as `{what}: {name} = {value}`."
+            condition = f"{name} = {value}"
+            typed = shlex.quote(condition) if '"' in condition else f'"{condition}"'
+            written_as = f"{what} {typed}" if what.startswith("--") else f"{what}: {condition}"
+            hint = f" Or give a condition, such as `{written_as}`."
             error.args = (*error.args[:-1], error.args[-1] + hint)
         raise
 

@@ -27,6 +27,7 @@ from ...models.assessment.validation.overrides import override_notice, with_over
 from ...models.assessment.validation.suite import headline, named_metrics, overview, run_suite
 from ...models.data.columns import PERIOD, WEIGHT, where
 from ...models.data.period_reading import refuse_fiscal_years
+from ...models.data.states import columns_of
 from ...models.exhibits import Notice
 from ...models.model.reference import Reference
 from ...models.values.types import ColumnType, column_type
@@ -42,7 +43,8 @@ def _read(
 ) -> tuple[Rated, list[Notice]]:
     periods = [layout.time] if layout.time else []
     # The outcome is typed later, by the rule for a flag that no model vouches for.
-    only = [*layout.inputs, *([] if layout.obligors else [layout.outcome])]
+    outcome = [] if layout.obligors else [layout.outcome, *columns_of(layout.outcome)]
+    only = [*layout.inputs, *outcome]
     reading = read_with_notes(source, inputs | layout.types, periods, only)
     spelling = reading.periods.spelling(layout.time)
     refuse_fiscal_years(layout.observed_until or "", spelling, "--observed-until")

@@ -253,3 +253,12 @@ def test_kept_columns_of_a_parquet_file_keep_their_types(tmp_path):
     model, out = saved(tmp_path, fitted("logit")), tmp_path / "pd.parquet"
     assert obligor("score", model, data, "--out", out, "--keep", "defaulted").code == 0
     assert pl.read_parquet(out)["defaulted"].equals(firms()["defaulted"], check_dtypes=True)
+
+
+def test_an_outcome_in_words_is_validated_by_the_condition_that_the_message_offers(tmp_path):
+    quality = pl.col("defaulted").replace_strict([0, 1], ["good", "bad"])
+    score(tmp_path, fitted("logit"), firms().with_columns(quality=quality), "--keep", "quality")
+    command = ("validate", tmp_path / "pd.csv", "--out", tmp_path / "v.html", "--json", "--outcome")
+    assert "--outcome \"quality = 'bad'\"" in obligor(*command, "quality").err
+    metrics = obligor(*command, "quality = 'bad'").json["metrics"]
+    assert metrics["test_defaults"] == firms()["defaulted"].sum()

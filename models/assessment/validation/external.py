@@ -21,10 +21,12 @@ from ...data.columns import (
     exclude,
     numbers,
 )
+from ...data.expressions import quoted
 from ...data.inputs import Inputs
 from ...data.periods import add_months, guess_frequency, parse_period, to_dates
 from ...data.records import OPEN_WINDOW, Records, find_records
 from ...data.sample import index_rows
+from ...data.states import answers, columns_of
 from ...model.reference import Reference
 from ...model.scale import fit_scale
 from ...statistics.discrimination import Ranking
@@ -146,7 +148,10 @@ def _outcome_and_weight(table: pl.DataFrame, layout: Layout) -> tuple[pl.Series,
     weight = pl.Series(np.ones(table.height))
     if layout.weight:
         weight = _within(table[layout.weight], 1e300, "A weight is finite and not negative.")
-    return as_type(table[layout.outcome], "boolean").cast(pl.Float64), weight
+    outcome = layout.outcome
+    if outcome in table.columns and columns_of(outcome) != [outcome]:
+        outcome = quoted(outcome)
+    return answers(table, outcome, "--outcome").cast(pl.Float64), weight
 
 
 def _is_total(layout: Layout) -> pl.Expr:
@@ -178,8 +183,9 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
     named = {"pd": layout.pd, "grade": layout.grade, "id": layout.id, "time": layout.time}
     named["final-grade"] = layout.final_grade
     for key, name in (named | layout.outcome_columns).items():
-        if name:
-            require(table, name, f"--{key}")
+        is_condition = key == "outcome" and name not in table.columns
+        for column in columns_of(name) if is_condition else filter(None, [name]):
+            require(table, column, f"--{key}")
     for name in layout.inputs:
         if require(table, name, "--input").dtype.is_temporal() or name.startswith(PREFIX):
             raise InputError(f"--input: '{name}' is a date or has a reserved name. Leave it out.")
