@@ -19,6 +19,7 @@ from obligor.tasks.tracking.loading import load_model
 from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
 from tests.conftest import free_port, obligor, wait_for
+from tests.documents import chapters_of, exported_document
 from tests.studies import write_study
 
 NAME = """=1+<script>alert("x's")</script> 5% $a_{$ [/b]"""
@@ -80,6 +81,19 @@ def test_the_workbook_has_validation_results_by_file_and_by_name(developed, tmp_
         assert auc[3] == pytest.approx(card["metrics"]["test_auc"], rel=1e-12)
         assert any("Status" in row for row in book["Validation"].values)
         assert (book["Points"]["A4"].value, book["Points"]["A4"].data_type) == (NAME, "s")
+
+
+def test_the_document_has_the_data_and_the_figures_by_file_and_by_name(developed, tmp_path):
+    summary, workspace = developed
+    models = {"file": summary["specifications"]["card"]["model"], "name": "simulated@champion"}
+    by_file, by_name = (
+        exported_document(model, tmp_path / f"{way}.docx", "--workspace", workspace)
+        for way, model in models.items()
+    )
+    chapters = chapters_of(by_name)
+    assert chapters | {"Provenance": ""} == chapters_of(by_file) | {"Provenance": ""}
+    assert "Exclusions" in chapters["4"] and f"{NAME}|" in chapters["4"]
+    assert len(by_name.inline_shapes) > 4
 
 
 @pytest.fixture(scope="module")

@@ -20,6 +20,7 @@ from polars.testing import assert_frame_equal
 from benchmarks.quarters import simulate_history
 from obligor.tasks.tracking.loading import load_model, load_with_results
 from tests.conftest import obligor
+from tests.documents import chapters_of, exported_document
 from tests.histories import HISTORY
 from tests.studies import write_study
 
@@ -135,6 +136,8 @@ def test_its_champion_is_exported(old, tmp_path):
     sheets = fastexcel.read_excel(book)
     cells = "".join(sheets.load_sheet(name).to_polars().write_csv() for name in sheets.sheet_names)
     assert "leverage" in cells and "AUC" in cells
+    chapters = chapters_of(exported_document(CHAMPION, tmp_path / "model.docx", *old.place))
+    assert "leverage" in chapters["Annex A"] and "Validation tests" in chapters["Annex B"]
 
 
 def test_its_mlflow_model_loads(old):
