@@ -219,8 +219,8 @@ def test_the_store_of_an_earlier_mlflow_is_backed_up_and_upgraded(registry, tmp_
     assert revision_of(shared) == earlier
 
 
-def test_the_store_of_a_later_mlflow_is_left_alone(new_workspace):
-    store = new_workspace() / "mlflow.db"
+def test_the_store_of_a_later_mlflow_is_left_alone(registry, tmp_path):
+    store = Path(shutil.copy(registry.tracker.workspace.root / "mlflow.db", tmp_path))
     with closing(sqlite3.connect(store)) as database, database:
         database.execute("UPDATE alembic_version SET version_num = 'ffffffffffff'")
     with pytest.raises(RunError, match="written by a later MLflow"):
