@@ -47,7 +47,8 @@ def backtest(
             for origin in planned.value[len(first.value) :]
         ]
         fits = {planned.name: [first] for planned, first in zip(plans, firsts, strict=True)}
-        for (first, *_), fit in zip(later, run_each(job, refit_at, later), strict=True):
+        refits = run_each(job, refit_at, later, bar="refits")
+        for (first, *_), fit in zip(later, refits, strict=True):
             fits[first.name].append(fit)
         records = [pool_periods(job, name, own) for name, own in fits.items()]
         return concluded(report_backtest(records), [record.value for record in records])

@@ -1,8 +1,11 @@
 """Independent pieces of array work on several cores. NumPy and polars release the GIL."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -30,12 +33,58 @@ def in_threads(work: Callable[[U], T], items: Iterable[U], rows: int | None = No
         return list(pool.map(work, items))
 
 
+def in_order(start: Callable[[U], Callable[[], T]], items: Iterable[U], ahead: int) -> Generator[T]:
+    """`start` begins an item's work and returns the call that waits for it.
+
+    Item n is drawn just after result n - `ahead` was taken, however fast the work is done. So an
+    item may depend on those results, and still be the same on any machine.
+    """
+    waiting: deque[Callable[[], T]] = deque()
+    for item in items:
+        waiting.append(start(item))
+        if len(waiting) >= ahead:
+            yield waiting.popleft()()
+    while waiting:
+        yield waiting.popleft()()
+
+
+def on_threads(work: Callable[[U], T], items: Iterable[U], ahead: int) -> Generator[T]:
+    """`in_order`, on this machine's cores."""
+    threads = min(cores(), ahead, _MOST_THREADS)
+    if threads < 2:
+        yield from in_order(lambda item: partial(work, item), items, ahead)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from in_order(lambda item: pool.submit(work, item).result, items, ahead)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def prefetched(items: Generator[T]) -> Generator[T]:
+    """The same items, each made in another thread while the one before it is used."""
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            coming = pool.submit(list, islice(items, 1))
+            while made := coming.result():
+                coming = pool.submit(list, islice(items, 1))
+                yield made.pop()
+        finally:
+            pool.submit(items.close)
+
+
 class Runner:
     """Where a fit's batches run and its progress goes. Flows pass one that knows Dask."""
 
     def map(self, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
         """Independent batches, which may run elsewhere: `work` must be picklable."""
         return [work(batch) for batch in batches]
+
+    def each(
+        self, work: Callable[[U], T], batches: Iterable[U], count: int, ahead: int
+    ) -> Generator[T]:
+        """Like `map`, for `count` batches that may depend on earlier results: see `in_order`."""
+        return on_threads(work, batches, ahead)
 
     def say(self, text: str) -> None:
         """Tell the user of progress."""

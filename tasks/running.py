@@ -1,7 +1,7 @@
 """How work becomes a Prefect task, and what every task of one flow run shares."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -18,9 +18,10 @@ from ..conf.study import Study
 from ..models.parallel import Runner
 from .execution.checkpoints import claimed_folder, digest_of, read_checkpoint, write_checkpoint
 from .execution.recovery import close_abandoned, watched
-from .execution.runners import map_batches, on_dask
+from .execution.runners import each_batch, on_dask
 from .faults import machine_fault
 from .reading.portfolio import Portfolio, load_portfolio, release_portfolio
+from .report.progress_bar import with_bar
 from .report.terminal import progress
 from .tracking.lineage import datasets, origin_tags
 from .tracking.tracker import Tracker
@@ -153,10 +154,13 @@ def open_job(
         release_portfolio()
 
 
-def run_each(job: Job, work: Callable[..., U], arguments: Sequence[tuple]) -> list[U | Exception]:
+def run_each(
+    job: Job, work: Callable[..., U], arguments: Sequence[tuple], bar: str = ""
+) -> list[U | Exception]:
     """Each call's result, or its error: in turn here, or side by side on the study's Dask.
 
     A fault of the machine, such as a full disk, is raised: it would fail the others too.
+    `bar` labels a progress bar, for calls that take about equally long.
     """
     results: list[U | Exception] = []
     with ExitStack() as stack:
@@ -164,7 +168,7 @@ def run_each(job: Job, work: Callable[..., U], arguments: Sequence[tuple]) -> li
         if arguments and job.study.dask:
             remote = work if isinstance(work, Task) else step("Run on a Dask worker")(work)
             calls = stack.enter_context(on_dask(job.study.dask, remote, arguments))
-        for call in calls:
+        for call in with_bar(calls, len(calls), bar) if bar else calls:
             try:
                 results.append(call())
             except Exception as error:
@@ -182,7 +186,12 @@ class JobRunner(Runner):
     label: str
 
     def map(self, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
-        return map_batches(work, batches)
+        return list(self.each(work, batches, len(batches), len(batches)))
+
+    def each(
+        self, work: Callable[[U], T], batches: Iterable[U], count: int, ahead: int
+    ) -> Generator[T]:
+        return with_bar(each_batch(work, batches, ahead), count, self.label)
 
     def trial_storage(self) -> Any:
         from optuna.storages import RDBStorage

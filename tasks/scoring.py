@@ -1,8 +1,8 @@
 """Score a file with a model, block by block unless a row's PD depends on other rows."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,12 +21,15 @@ from ..models.export.explanation import points_of, reasons_of
 from ..models.model.model import Model
 from ..models.model.scope import OutOfScope
 from ..models.model.unmatched import Unmatched
+from ..models.parallel import prefetched
 from ..models.values.types import ColumnType, require
 from .files import about, replacing
 from .reading.portfolio import read_joined, read_macro
 from .reading.raw import folded
+from .reading.size import expected_rows
 from .reading.study import located
 from .reading.table import read_blocks, read_with_notes
+from .report.progress_bar import has_terminal, with_bar
 from .spreadsheet import as_inert_text
 
 LINE = "__line"
@@ -95,7 +98,9 @@ def tables_to_score(
             )
         yield table
     else:
-        yield from read_blocks(source, types, periods, notes, fitted, copied, untyped)
+        said: list[str] = []
+        yield from prefetched(read_blocks(source, types, periods, said, fitted, copied, untyped))
+        notes += said
 
 
 def macro_to_score(
@@ -201,7 +206,7 @@ def _score_file(
     unmatched = Unmatched(inputs, model.predictor)
     folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
 
-    def frames() -> Iterator[pl.DataFrame]:
+    def frames() -> Generator[pl.DataFrame]:
         macro = None
         for table in tables_to_score(model, source, done.notes, keep, filtered):
             if macro is None:
@@ -224,6 +229,8 @@ def _score_file(
             outside.add(table, sample)
             yield written
 
-    write_scores(frames(), out)
+    total = expected_rows(source) if has_terminal() else None
+    with closing(with_bar(frames(), total, "scoring", len)) as scored:
+        write_scores(scored, out)
     done.notes += unmatched.notes() + outside.notes()
     return done

@@ -58,16 +58,16 @@ class Tree(Stored):
                 order += [tree["left_children"][node], tree["right_children"][node]]
         split = np.array(left) != LEAF
         condition = np.array(tree["split_conditions"], np.float32)[order]
-        cover, value = np.array(tree["sum_hessian"])[order], condition.astype(float)
-        for node in np.flatnonzero(split)[::-1]:
-            children = [left[node], right[node]]
-            value[node] = np.average(value[children], weights=cover[children] + 1e-300)
+        cover, value = [tree["sum_hessian"][node] + 1e-300 for node in order], condition.tolist()
+        for node in np.flatnonzero(split)[::-1].tolist():
+            a, b = left[node], right[node]
+            value[node] = (value[a] * cover[a] + value[b] * cover[b]) / (cover[a] + cover[b])
         return cls(
             column=np.where(split, np.array(tree["split_indices"])[order], LEAF).tolist(),
             cut=np.where(split, _exact_cut(condition), 0).tolist(),
             left=left,
             right=right,
-            value=value.tolist(),
+            value=value,
         )
 
     def leaves(self, x: Floats) -> Integers:

@@ -2,19 +2,22 @@
 
 import inspect
 import logging
+import pickle
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeVar
+from uuid import uuid4
 
 from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.utilities.engine import link_state_to_task_run_result
 
 from ...conf.errors import InputError, RunError
-from ...models.parallel import cores, in_threads
+from ...models.parallel import cores, in_order, on_threads
 from ..workspace import stay_offline
+from .garbage import collect_rarely
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -40,11 +43,15 @@ def on_dask(
             "The study sets dask, which needs obligor's `dask` extra: pip install '.[dask]'."
         ) from None
 
+    is_local = where == "local" or isinstance(where, int)
+
     class Offline(WorkerPlugin):
         def setup(self, worker: Any) -> None:
             stay_offline()
+            if is_local:
+                collect_rarely()
 
-    if where == "local" or isinstance(where, int):
+    if is_local:
         cluster = {
             "n_workers": where if isinstance(where, int) else cores(),
             "threads_per_worker": 1,
@@ -73,13 +80,29 @@ def _is_dask_worker() -> bool:
         return False
 
 
-def map_batches(work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
+@lru_cache(maxsize=1)
+def _unpickled(work: bytes) -> Callable[[Any], Any]:
+    """A worker keeps the latest work, and with it the folds and bins that it has made."""
+    return pickle.loads(work)
+
+
+def _on_worker(work: bytes, batch: Any) -> Any:
+    return _unpickled(work)(batch)
+
+
+def each_batch(work: Callable[[U], T], batches: Iterable[U], ahead: int) -> Generator[T]:
     """On a Dask worker, spread the batches over its cluster; elsewhere, over threads."""
-    if not _is_dask_worker():
-        return in_threads(work, batches)
+    if ahead < 2 or not _is_dask_worker():
+        yield from on_threads(work, batches, ahead)
+        return
+    import cloudpickle
     from distributed import worker_client
 
+    remote = partial(_on_worker, cloudpickle.dumps(work))
     # The worker gives up its slot while it waits, so the batches cannot starve.
     with worker_client() as client:
-        futures = [client.submit(work, batch, pure=False) for batch in batches]
-        return [future.result() for future in futures]
+        yield from in_order(
+            lambda batch: client.submit(remote, batch, key=f"batch-{uuid4().hex}").result,
+            batches,
+            ahead,
+        )

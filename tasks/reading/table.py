@@ -4,7 +4,7 @@ import csv
 import hashlib
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -253,7 +253,7 @@ def read_blocks(
     fitted: Fitted | None = None,
     copied: Collection[str] = (),
     untyped: Collection[str] = (),
-) -> Iterator[pl.DataFrame]:
+) -> Generator[pl.DataFrame]:
     """The named columns in frames of bounded size. After the last, `notes` is complete."""
     asked = {*types, *periods, *copied, *untyped}
     with _explained(source), _opened(source, asked, in_blocks=True) as stored:

@@ -14,6 +14,7 @@ from rich.text import Text
 
 from ...models.exhibits import Notice, Table
 from .document import cells, is_numeric, without_empty_notes
+from .progress_bar import bar_console
 
 _COLOURS = {"info": "", "green": "green", "amber": "yellow", "red": "red"}
 _LOG_LEVELS = {"amber": logging.WARNING, "red": logging.ERROR}
@@ -24,6 +25,8 @@ _started = time.monotonic()
 
 
 def _console(stderr: bool = True) -> Console:
+    if stderr and (above_bar := bar_console()):
+        return above_bar
     console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 120

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,11 +15,13 @@ from ...data.columns import ROW
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.criteria import Criterion
 from ...model.family import Choice
-from ...model.outcome_kinds import criterion_of
+from ...model.outcome_kinds import criterion_of, kind_of
 from ...model.splitting import Holdout, validation_folds
 from ...model.training import Training
 from ..crossvalidation import fit_fold
 from .optimiser import Settings, Trial, best_trial, optimise
+
+_AT_ONCE = 4
 
 
 def _loss(spec: Specification, fold: Holdout) -> float:
@@ -26,6 +29,33 @@ def _loss(spec: Specification, fold: Holdout) -> float:
     if not model.converged:
         raise RunError("The fit did not converge in a validation fold.")
     return criterion_of(fold.training.study).loss(*scored.arrays)
+
+
+def _settled(fixed: Specification, settings: Settings) -> Specification:
+    try:
+        return with_settings(fixed, settings)
+    except ValueError as error:
+        raise InputError(f"These settings do not go together: {error}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class _Losses:
+    """A trial's loss in each fold."""
+
+    fixed: Specification
+    training: Training
+
+    def __call__(self, settings: Settings) -> Iterator[float]:
+        tried = _settled(self.fixed, settings)
+        for fold in validation_folds(self.training):
+            if any(key.startswith("undersampling") for key in settings):
+                # Each ratio draws its own copy of the rows, which must not outlive the trial.
+                fold = replace(fold, training=replace(fold.training, memo={}))
+            yield _loss(tried, fold)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process makes its own folds and bins, which is cheaper than sending them."""
+        return type(self), (self.fixed, replace(self.training.quietly(), memo={}))
 
 
 def _name(spec: Specification, training: Training) -> str:
@@ -93,41 +123,26 @@ def tune(spec: Specification, training: Training) -> Choice:
     if not folds:
         raise InputError("trials: the training rows are too few for a validation fold to tune on.")
     fixed = spec.replace(trials=None, search={})
-
-    def settled(settings: Settings) -> Specification:
-        try:
-            return with_settings(fixed, settings)
-        except ValueError as error:
-            raise InputError(f"These settings do not go together: {error}") from None
-
-    def losses(settings: Settings) -> Iterator[float]:
-        tried = settled(settings)
-        for fold in folds:
-            if any(key.startswith("undersampling") for key in settings):
-                # Each ratio draws its own copy of the rows, which must not outlive the trial.
-                fold = replace(fold, training=replace(fold.training, memo={}))
-            yield _loss(tried, fold)
-
     training.runner.say(f"{spec.trials} trials of {', '.join(spec.search)} on {len(folds)} folds")
     trials = optimise(
         spec.search,
-        losses,
-        folds=len(folds),
+        _Losses(fixed, training),
         trials=spec.trials,
         seed=training.study.seed,
         whole=[
             key
             for key, values in spec.search.items()
             if isinstance(values, Range)
-            and isinstance(setting(settled({key: values.high}), key), int)
+            and isinstance(setting(_settled(fixed, {key: values.high}), key), int)
         ],
         start={key: setting(fixed, key) for key in spec.search},
-        storage=training.runner.trial_storage(),
         name=_name(spec, training),
-        say=training.runner.say,
+        runner=training.runner,
+        # One series is fitted too quickly for threads to gain, so its trials learn from all before.
+        at_once=_AT_ONCE if kind_of(training.study).has_obligors else 1,
     )
     best = best_trial(trials)
     if best is None:
         raise RunError(f"All {len(trials)} trials failed. The first: {trials[0].reason}")
     exhibits = _describe(spec, trials, best, criterion_of(training.study))
-    return Choice(settled(best.settings), exhibits, searched=True)
+    return Choice(_settled(fixed, best.settings), exhibits, searched=True)

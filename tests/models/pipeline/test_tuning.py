@@ -1,6 +1,8 @@
 """The Optuna search: what it finds, and that it prunes, repeats and resumes."""
 
+import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import optuna
@@ -13,7 +15,7 @@ from obligor.conf.search import Range
 from obligor.conf.study import Study
 from obligor.models.data.portfolio import build_sample
 from obligor.models.model.splitting import split_sample, validation_folds
-from obligor.models.parallel import Runner
+from obligor.models.parallel import Runner, in_order
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.search.optimiser import best_trial, optimise
@@ -34,9 +36,29 @@ def bowl(settings):
 
 
 def search(losses=bowl, **options):
-    return optimise(
-        RANGES, losses, **{"folds": 3, "trials": 30, "seed": 1, "whole": ["n"]} | options
-    )
+    usual = {"trials": 30, "seed": 1, "whole": ["n"], "at_once": 4}
+    return optimise(RANGES, losses, **usual | options)
+
+
+class Storing(Runner):
+    """Runs a trial only when its result is asked for."""
+
+    def __init__(self, storage):
+        self.storage = storage
+
+    def each(self, work, batches, count, ahead):
+        return in_order(lambda batch: partial(work, batch), batches, ahead)
+
+    def trial_storage(self):
+        return self.storage
+
+
+class Elsewhere(Runner):
+    """Runs a trial as soon as it is drawn, on a copy of the work."""
+
+    def each(self, work, batches, count, ahead):
+        copy = pickle.loads(pickle.dumps(work))
+        return in_order(lambda batch: [copy(batch)].pop, batches, ahead)
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +87,7 @@ def test_the_seed_decides_the_trials():
 
 def test_a_search_killed_in_mid_trial_resumes_to_the_same_result(trials, tmp_path):
     options = {
-        "storage": f"sqlite:///{tmp_path}/trials.db",
+        "runner": Storing(f"sqlite:///{tmp_path}/trials.db"),
         "start": {"n": 12, "x": 0, "form": "a"},
     }
     started = []
@@ -110,17 +132,22 @@ def test_a_trial_scores_what_cross_validating_its_settings_gives():
     assert cross_validate(choice.spec, fresh).metrics["auc"] == pytest.approx(aucs.max())
 
 
+def test_trials_are_the_same_on_threads_in_turn_and_in_another_process():
+    spec, training = setting_up({"encoding": "woe", "trials": 10, "search": {"l2": [0, 9, 99]}})
+    threads, *others = (
+        trial_table(choose(spec, replace(training, runner=runner)))
+        for runner in (Runner(), Storing(None), Elsewhere())
+    )
+    assert threads["Validation AUC"].n_unique() > 1
+    assert all(threads.equals(other) for other in others)
+
+
 def test_searches_on_other_rows_do_not_share_stored_trials():
     storage = optuna.storages.InMemoryStorage()
-
-    class Storing(Runner):
-        def trial_storage(self):
-            return storage
-
     spec, training = setting_up({"trials": 2})
     earlier = validation_folds(training)[-1].training
     first, second, again = (
-        trial_table(choose(spec, replace(rows, runner=Storing())))
+        trial_table(choose(spec, replace(rows, runner=Storing(storage))))
         for rows in (training, earlier, training)
     )
     assert first.equals(again)
