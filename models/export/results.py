@@ -28,4 +28,7 @@ def after_recalibration(
         return Results(metrics, own)
     # Each recalibration replaces the one before, and so do its exhibits.
     developed = earlier.inherited or [*earlier.context, *earlier.exhibits]
-    return Results(metrics, own, facts=earlier.facts, inherited=developed)
+    # Two sets of capital PDs in one document would be mistaken for each other.
+    renewed = {exhibit.topic for exhibit in own} & {"default_rates", "margins"}
+    inherited = [exhibit for exhibit in developed if exhibit.topic not in renewed]
+    return Results(metrics, own, facts=earlier.facts, inherited=inherited)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from ...assessment.capital.chain import capital_sentence, chain_exhibits
 from ...exhibits import Exhibit, Notice, Table, table_of
 from ...model.model import Model
 from ..results import Results
@@ -25,6 +26,11 @@ _PREFACE = (
 _INHERITED = (
     "These results are of the model as it was developed. It has been recalibrated since, so the "
     "PDs and grades that they show are not those that it gives now."
+)
+_THREE_PDS = (
+    "Scoring gives three PDs. pd is the model's own estimate, which sets the grade and which the "
+    "tests judge. long_run_pd is the grade's long-run best estimate, and capital_pd adds the "
+    "margins of conservatism and the floor."
 )
 _SIGNATORIES = ("Model developer", "Model owner", "Independent validation", "Approving body")
 
@@ -73,11 +79,13 @@ def _body(duty: Duty, model: Model, results: Results | None, annex: list[Block])
     if duty.needs_obligors and model.inputs.series:
         return [Notice("This chapter does not apply to a model of a portfolio's default rate.")]
     placed = _placed(duty, results, annex) if results else []
+    if model.capital and not placed:
+        placed = [e for e in chain_exhibits(model) if e.topic in duty.topics]
     absent = [duty.elsewhere] if duty.elsewhere else []
     if duty.from_results and not placed:
         absent.append(f"Absent: {duty.from_results}. {_why_absent(results)}")
     if duty.from_capital and not model.inputs.series:
-        if not getattr(model, "capital", None):
+        if not model.capital:
             absent.append(f"Absent: {duty.from_capital}. The study has no capital section.")
         elif not placed:
             absent.append(f"Absent: {duty.from_capital}. {_why_absent(results)}")
@@ -119,7 +127,9 @@ def _summary(model: Model, results: Results | None, lacking: Sequence[str]) -> l
     blocks: list[Block] = [Notice(model_file.purpose(model))]
     if not model.converged:
         blocks.append(Notice("The model's fit did not converge.", "red"))
-    if not model.inputs.series and not getattr(model, "capital", None):
+    if model.capital:
+        blocks += [Notice(capital_sentence(model)), Notice(_THREE_PDS)]
+    elif not model.inputs.series:
         blocks.append(Notice("Its PDs hold no margin of conservatism, and are no capital PDs."))
     if model_file.is_recalibrated(model):
         blocks.append(Notice("It has been recalibrated since its development: see chapter 9."))
