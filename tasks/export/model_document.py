@@ -7,7 +7,7 @@ from pathlib import Path
 from ...conf.errors import InputError
 from ...models.export.document.assembly import model_document
 from ..files import sha256
-from ..tracking.loading import load_with_results
+from ..tracking.loading import load_with_results, pinned
 from .word import write_word
 
 
@@ -16,11 +16,15 @@ def export_document(model: str, out: Path, workspace: str | Path | None) -> None
         raise InputError(f"--out {out.name}: Word opens a document only if it ends in .docx.")
     if out.exists():
         raise InputError(f"{out} exists, and may hold edits. Remove it, or give another --out.")
+    if (file := Path(model)).is_file():
+        origin = {f"SHA-256 of {file.name}": sha256(file)}
+    else:
+        model = pinned(model, workspace)
+        origin = {"Registered name and version": model}
     loaded, results = load_with_results(model, workspace)
-    file = Path(model)
     facts = {
         "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
         "obligor": version("obligor"),
-        **({f"SHA-256 of {file.name}": sha256(file)} if file.is_file() else {"Model": model}),
+        **origin,
     }
     write_word(model_document(loaded, results, facts), out)

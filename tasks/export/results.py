@@ -22,7 +22,8 @@ _COORDINATES = ("x", "y", "low", "high")
 
 def _digest(model: Model) -> str:
     """Of the fields that make the PD, which a later release reads back unchanged."""
-    numbers = model.model_dump_json(include={"predictor", "calibration"}, exclude_defaults=True)
+    fields = {"predictor", "calibration", "capital"}
+    numbers = model.model_dump_json(include=fields, exclude_defaults=True)
     return hashlib.sha256(numbers.encode()).hexdigest()
 
 

@@ -27,7 +27,7 @@ from ..files import replacing
 from ..report.charts import printed
 from ..report.document import cells, is_numeric, without_empty_notes
 from .word_styles import FILLS, TEXT_HEIGHT, TEXT_WIDTH, element, shading, styled_file
-from .word_tables import column_groups, line_count, needs, widths
+from .word_tables import GAP, column_groups, column_sizes, line_count, widths
 
 BLANK = "[To be completed]"
 SIMULATED = "Simulated data: no figure here describes real obligors."
@@ -79,16 +79,21 @@ class _Writer:
 
     def caption(self, kind: str, title: str, *, continued: bool = False) -> None:
         """Numbered by a field, so that Word can count on after an edit."""
-        if not continued:
-            self.numbers[kind] += 1
+        if continued:
+            self.paragraph(f"{title} (continued)", "Caption")
+            return
+        self.numbers[kind] += 1
         paragraph = self.paragraph(f"{kind} ", "Caption")
-        _field(
-            paragraph, f"SEQ {kind} \\c" if continued else f"SEQ {kind}", str(self.numbers[kind])
-        )
-        paragraph.add_run(_plain(f". {title}{' (continued)' if continued else ''}"))
+        _field(paragraph, f"SEQ {kind}", str(self.numbers[kind]))
+        paragraph.add_run(_plain(f". {title}"))
 
     def grid(
-        self, rows: Sequence[Sequence[str | None]], points: Sequence[float], right: Sequence[bool]
+        self,
+        rows: Sequence[Sequence[str | None]],
+        points: Sequence[float],
+        right: Sequence[bool],
+        *,
+        small: bool = False,
     ) -> Any:
         """The first row is the head, which each page repeats."""
         table = self.file.add_table(0, len(points), "Exhibit")
@@ -102,14 +107,17 @@ class _Writer:
             row._tr.get_or_add_trPr().extend(map(element, marks))
             # Neither the head nor the last line stands alone on a page.
             is_held = is_short or number < 3 or number >= len(rows) - 2
-            for cell, text, name, is_right in zip(row.cells, texts, rows[0], right, strict=True):
-                style = "Table Blank" if text is None else "Table Text" if number else "Table Head"
+            usual = f"Table {'Text' if number else 'Head'}{' Small' if small else ''}"
+            for at, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+                style = "Table Blank" if text is None else usual
                 paragraph = self.fill(cell.paragraphs[0], BLANK if text is None else text, style)
                 if is_held:
                     paragraph.paragraph_format.keep_with_next = True
-                if is_right:
+                if right[at]:
                     paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-                if name == "Status" and text in FILLS:
+                elif at and right[at - 1]:
+                    paragraph.paragraph_format.left_indent = Pt(GAP)
+                if rows[0][at] == "Status" and text in FILLS:
                     cell._tc.get_or_add_tcPr().append(shading(FILLS[text]))
         return table
 
@@ -119,13 +127,14 @@ class _Writer:
         if not head or not body:
             self.paragraph(f"{table.title}: no rows. {table.note}".strip())
             return
-        sizes = [needs(name, [row[at] for row in body]) for at, name in enumerate(head)]
+        sizes, small = column_sizes(head, body, numeric)
         labels = sum(1 for _ in takewhile(lambda is_number: not is_number, numeric[:2]))
         groups = column_groups([least for least, _ in sizes], max(labels, 1))
         for group in groups:
             self.caption("Table", table.title, continued=group is not groups[0])
             rows = [[row[at] for at in group] for row in (head, *body)]
-            self.grid(rows, widths([sizes[at] for at in group]), [numeric[at] for at in group])
+            points = widths([sizes[at] for at in group])
+            self.grid(rows, points, [numeric[at] for at in group], small=small)
             self.paragraph(table.note if group is groups[-1] else "", "Note")
 
     def form(self, form: Form) -> None:

@@ -11,7 +11,7 @@ from docx.oxml.ns import nsdecls, qn
 from docx.shared import Mm, Pt, RGBColor
 
 TEXT_WIDTH, TEXT_HEIGHT = Mm(170), Mm(250)
-CELL_POINTS, CELL_MARGIN = 8, 3
+CELL_POINTS, SMALL_POINTS, CELL_MARGIN = 8, 6.5, 3
 FILLS = {"green": "C6EFCE", "amber": "FFE0B2", "red": "FFC7CE"}
 _FONT, _INK, _GREY, _YELLOW = "Arial", "1F3864", "555555", "FFFF99"
 # The elements that the schema wants after a paragraph's borders and shading.
@@ -40,7 +40,8 @@ def _style(
 ) -> Any:
     styles: Any = file.styles
     if name not in styles:
-        styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
+        added = styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=name == "toc 1")
+        added.base_style = styles["Normal"]
     style = styles[name]
     # The template's theme fonts would overrule the name.
     for themed in style.element.xpath("w:rPr/w:rFonts"):
@@ -57,8 +58,9 @@ def _style(
 
 def _table_styles(file: WordFile) -> None:
     for name, bold, fill in (("Text", False, ""), ("Head", True, ""), ("Blank", False, _YELLOW)):
-        style = _style(file, f"Table {name}", CELL_POINTS, (1.5, 1.5), bold=bold, fill=fill)
-        style.paragraph_format.line_spacing = 1
+        for ending, size in (("", CELL_POINTS), (" Small", SMALL_POINTS)):
+            style = _style(file, f"Table {name}{ending}", size, (1.5, 1.5), bold=bold, fill=fill)
+            style.paragraph_format.line_spacing = 1
     styles: Any = file.styles
     grid = styles.add_style("Exhibit", WD_STYLE_TYPE.TABLE).element
     rule = 'w:val="single" w:sz="4" w:space="0" w:color="BFBFBF"'

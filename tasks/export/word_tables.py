@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from functools import cache
 
-from .word_styles import CELL_MARGIN, CELL_POINTS, TEXT_WIDTH
+from .word_styles import CELL_MARGIN, CELL_POINTS, SMALL_POINTS, TEXT_WIDTH
 
 PAGE = TEXT_WIDTH.pt
+GAP = 5
+"""Between a column of numbers and one of text."""
+_MANY_COLUMNS = 8
 _WIDEST_WORD, _WIDEST_LINE = 0.36 * PAGE, 0.8 * PAGE
 _SLACK = 2 * CELL_MARGIN + 2
 # In ems, of a font such as Arial. Other characters count as a digit, or as a square if not Latin.
@@ -20,7 +23,7 @@ def _width(text: str) -> float:
     return _WIDER * CELL_POINTS * sum(_EMS.get(c, 0.56 if ord(c) < 0x2E80 else 1) for c in text)
 
 
-def needs(head: str, cells: Sequence[str]) -> tuple[float, float]:
+def _needs(head: str, cells: Sequence[str]) -> tuple[float, float]:
     """In points: the least width of a column that breaks no word, and the width that it likes."""
     words = [_BOLD * _width(word) for word in head.split()]
     words += [_width(word) for cell in set(cells) for word in cell.split()]
@@ -29,7 +32,23 @@ def needs(head: str, cells: Sequence[str]) -> tuple[float, float]:
     usual = 3 * sum(map(_width, cells)) / max(len(cells), 1)
     # A short text such as "2015 to 2018" reads badly on two lines.
     least = max(least, min(most, 0.14 * PAGE))
-    return least + _SLACK, max(least, min(most, max(usual, 0.3 * PAGE))) + _SLACK
+    return least, max(least, min(most, max(usual, 0.3 * PAGE)))
+
+
+def column_sizes(
+    head: Sequence[str], body: Sequence[Sequence[str]], numeric: Sequence[bool]
+) -> tuple[list[tuple[float, float]], bool]:
+    """Each column's least and best width, and whether those are for small type."""
+    texts = [_needs(name, [row[at] for row in body]) for at, name in enumerate(head)]
+    margins = [
+        _SLACK + (GAP if at and numeric[at - 1] and not numeric[at] else 0)
+        for at in range(len(head))
+    ]
+    least, most = (sum(each) + sum(margins) for each in zip(*texts, strict=True))
+    small = (most if len(head) >= _MANY_COLUMNS else least) > PAGE
+    scale = SMALL_POINTS / CELL_POINTS if small else 1
+    pairs = zip(texts, margins, strict=True)
+    return [(low * scale + margin, high * scale + margin) for (low, high), margin in pairs], small
 
 
 def line_count(rows: Sequence[Sequence[str | None]], points: Sequence[float]) -> int:
@@ -58,7 +77,7 @@ def column_groups(least: Sequence[float], keys: int) -> list[list[int]]:
 
 
 def widths(columns: Sequence[tuple[float, float]]) -> list[float]:
-    """From each column's `needs`, widths that fill the page."""
+    """From the `column_sizes`, widths that fill the page."""
     least, most = (sum(each) for each in zip(*columns, strict=True))
     if most <= PAGE:
         return [high + (PAGE - most) / len(columns) for _, high in columns]

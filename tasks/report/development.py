@@ -112,12 +112,20 @@ def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> l
     sample = portfolio.holdout(result.name).sample
     ending = records_notices(sample.records, sample.rows, date.today())
     opening, *described = data
-    exhibits = under("data", [opening, *ending, *map(Notice, portfolio.guesses), *described])
+    origin = portfolio.study.data.origin
+    credit = [Notice(f"Data from: {origin}")] if origin else []
+    exhibits = under(
+        "data", [opening, *credit, *ending, *map(Notice, portfolio.guesses), *described]
+    )
     exhibits += study_exhibits(portfolio.study, result.choice.spec)
     if figures := _figures(result):
         exhibits.append(Notice(figures.strip(), topic="performance"))
     exhibits += under("performance", reservations([], result.findings))
-    if inputs := result.findings.inputs:
+    if result.findings.grades:
+        text = "The tests by grade and by period are on the test rows."
+        exhibits.append(Notice(text, topic="calibration"))
+    # The capital chain makes this comparison itself.
+    if (inputs := result.findings.inputs) and not result.capital:
         note = "The latest test rows against the training rows."
         exhibits += under("representativeness", [verdict_table("Stability", inputs, note)])
     return exhibits

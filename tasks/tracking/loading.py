@@ -38,6 +38,12 @@ def load_model(model: str | Path, workspace: str | Path | None = None) -> Model:
     return registry.load(version)
 
 
+def pinned(model: str, workspace: str | Path | None = None) -> str:
+    """A registered name with its version's number in place of an alias, which may move."""
+    _, version = _registered(model, workspace)
+    return f"{version.name}@{version.version}"
+
+
 def load_with_results(
     model: str | Path, workspace: str | Path | None = None
 ) -> tuple[Model, Results | None]:

@@ -93,6 +93,7 @@ def test_the_document_has_the_data_and_the_figures_by_file_and_by_name(developed
     chapters = chapters_of(by_name)
     assert chapters | {"Provenance": ""} == chapters_of(by_file) | {"Provenance": ""}
     assert "Exclusions" in chapters["4"] and f"{NAME}|" in chapters["4"]
+    assert "|simulated@1" in chapters["Provenance"]
     assert len(by_name.inline_shapes) > 4
 
 

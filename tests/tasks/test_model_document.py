@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from obligor.models.assessment.capital.chain import chain_exhibits
 from obligor.models.assessment.performance import result_of, with_reference
 from obligor.models.data.portfolio import build_sample
 from obligor.models.exhibits import Chart, Notice, Panel, Series, Table
@@ -18,6 +19,7 @@ from obligor.models.export.document.methods import METHODS
 from obligor.models.export.results import Results, after_recalibration
 from obligor.models.model.calibration import RECALIBRATION, Affine
 from obligor.models.model.registry import FAMILIES
+from obligor.models.pipeline.capital import with_capital
 from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import simulate_portfolio
@@ -30,7 +32,7 @@ from obligor.tasks.report.development import development_report
 from obligor.tasks.report.document import cells
 from tests.conftest import obligor
 from tests.documents import chapters_of, exported_document
-from tests.studies import study_of
+from tests.studies import fit_first, study_of
 
 FORMATS = Path(__file__).parents[1] / "formats"
 MARKUP = '</w:t><w:fldSimple w:instr="DATE"/> & {PAGE}'
@@ -105,7 +107,7 @@ def test_the_banks_part_is_blank_and_nothing_is_signed_or_claimed(whole):
         assert "[To be written by the bank." in chapters[number]
     assert f"Owner|{BLANK}" in chapters["1"] and f"Date of approval|{BLANK}" in chapters["1"]
     assert [line.partition("|")[2] for line in chapters["Sign-off"].split("\n")[1:5]] == ["||"] * 4
-    assert "has no capital section" in chapters["10"] and "no capital PDs" in chapters["Summary"]
+    assert "need a capital section" in chapters["10"] and "no capital PDs" in chapters["Summary"]
     (claim,) = [p.text for p in document.paragraphs if "compli" in p.text]
     assert "does not claim" in claim
     assert SIMULATED in document.sections[0].header.paragraphs[0].text
@@ -152,9 +154,18 @@ def test_the_topic_places_an_exhibit_and_no_cell_of_a_wide_table_is_lost(tmp_pat
     document = written(tmp_path, model, Results({}, exhibits))
     chapters = chapters_of(document)
     assert all(f"|{1000.5 + n}" in chapters["4"] for n in range(30))
-    assert chapters["4"].count("a\ufffd|") == chapters["4"].count(". Performance") > 1
+    assert chapters["4"].count("a\ufffd|") == chapters["4"].count("Performance") > 1
     assert "Annex B: 'Trials'" in chapters["6"] and "first 200 of 250" in chapters["Annex B"]
     assert "Simulated" not in document.sections[0].header.paragraphs[0].text
+
+
+def test_the_summary_counts_the_colours_of_tables_without_a_finding():
+    tests = Table(
+        "Homogeneity", pl.DataFrame({"Status": ["red", "green", "green"]}), topic="grades"
+    )
+    summary = model_document(developed()[0], Results({}, [tests]), {}).chapters[0].blocks
+    (counted,) = (block for block in summary if isinstance(block, Table))
+    assert counted.frame.rows() == [("Homogeneity", 1, 0, 2, "7")]
 
 
 def test_a_chart_of_many_panels_is_printed_over_several_pages():
@@ -189,6 +200,20 @@ def test_a_recalibrated_model_shows_no_earlier_figure_as_its_own():
     assert "Key figures" not in [getattr(block, "title", "") for block in chapters["Summary"]]
     assert Notice("Second level.") in chapters["9"] and Notice("First level.") not in chapters["9"]
     assert chapters["11"][0].text == "As developed"
+
+
+def test_the_capital_chain_needs_no_results_and_stands_once_after_a_recalibration(tmp_path):
+    study = study_of({"model": "logit"}, features=["leverage", "roa"], capital={})
+    fitted, holdout = fit_first(simulate_portfolio(600, 12, level=1).firms, study)
+    fitted = with_reference(fitted, None, "flag")
+    model = with_capital(fitted, study.specifications["only"], holdout.training).model
+    chapters = chapters_of(written(tmp_path, model))
+    assert all(f"|{pd:.3%}|" in chapters["10"] for pd in model.capital.capital_pd)
+    assert "Long-run average" in chapters["8"] and "Long-run calibration" in chapters["9"]
+    assert "mean capital PD" in chapters["Summary"] and "heterogeneity" in chapters["7"]
+    results = after_recalibration(Results({}, chain_exhibits(model)), {}, chain_exhibits(model))
+    margins = model_document(model, results, {}).chapters[10].blocks
+    assert [getattr(block, "title", "") for block in margins].count("Capital PDs") == 1
 
 
 def test_every_stored_model_has_a_document_that_says_what_is_absent():

@@ -1,12 +1,13 @@
 """Place a model's results in the outline, each by its topic, and say what is absent."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from ...assessment.capital.chain import capital_sentence, chain_exhibits
-from ...exhibits import Exhibit, Notice, Table, table_of
+from ...exhibits import Exhibit, Notice, Table, Topic, table_of
 from ...model.model import Model
 from ..results import Results
 from ..sheets import metric_tables
@@ -27,11 +28,18 @@ _INHERITED = (
     "These results are of the model as it was developed. It has been recalibrated since, so the "
     "PDs and grades that they show are not those that it gives now."
 )
+_NO_CAPITAL = (
+    "The model has no capital PDs, which need a capital section in the study and a horizon of 12 "
+    "months."
+)
 _THREE_PDS = (
     "Scoring gives three PDs. pd is the model's own estimate, which sets the grade and which the "
     "tests judge. long_run_pd is the grade's long-run best estimate, and capital_pd adds the "
     "margins of conservatism and the floor."
 )
+_CHAPTERS: dict[Topic | None, str] = {
+    topic: str(number) for number, duty in enumerate(OUTLINE, start=1) for topic in duty.topics
+}
 _SIGNATORIES = ("Model developer", "Model owner", "Independent validation", "Approving body")
 
 
@@ -86,21 +94,33 @@ def _body(duty: Duty, model: Model, results: Results | None, annex: list[Block])
         absent.append(f"Absent: {duty.from_results}. {_why_absent(results)}")
     if duty.from_capital and not model.inputs.series:
         if not model.capital:
-            absent.append(f"Absent: {duty.from_capital}. The study has no capital section.")
+            absent.append(f"Absent: {duty.from_capital}. {_NO_CAPITAL}")
         elif not placed:
             absent.append(f"Absent: {duty.from_capital}. {_why_absent(results)}")
     return [*duty.opening(model), *map(Absent, absent), *placed, *duty.blanks]
 
 
 def _findings(exhibits: Sequence[Exhibit], title: str) -> list[Table]:
-    number = {topic: str(n) for n, duty in enumerate(OUTLINE, start=1) for topic in duty.topics}
     rows = [
-        (level, notice.text, number.get(notice.topic or "parameters", "Annex"))
+        (level, notice.text, _CHAPTERS.get(notice.topic, "Annex"))
         for level in ("red", "amber")
         for notice in dict.fromkeys(each for each in exhibits if isinstance(each, Notice))
         if notice.level == level
     ]
     return table_of(title, ["Status", "Finding", "Chapter"], rows)
+
+
+def _coloured_tables(exhibits: Sequence[Exhibit]) -> list[Table]:
+    """Not every coloured line of a table has a finding of its own."""
+    rows = []
+    for table in (each for each in exhibits if isinstance(each, Table)):
+        colours = Counter(table.frame.get_column("Status", default=()))
+        if colours["red"] or colours["amber"]:
+            counts = (colours[colour] for colour in ("red", "amber", "green"))
+            rows.append((table.title, *counts, _CHAPTERS.get(table.topic, "Annex")))
+    note = "Among many tests, some are amber or red by chance."
+    columns = ["Table", "Red", "Amber", "Green", "Chapter"]
+    return table_of("Tables with amber or red lines", columns, rows, note)
 
 
 def _key_figures(metrics: Mapping[str, float]) -> list[Table]:
@@ -136,13 +156,10 @@ def _summary(model: Model, results: Results | None, lacking: Sequence[str]) -> l
     elif results:
         blocks += _key_figures(results.metrics)
     if results:
-        own = [*results.context, *results.exhibits]
-        findings = _findings(own, "Findings") + _findings(
-            results.inherited, "Findings as developed"
-        )
-        if findings:
-            blocks += findings
-        elif results.context:
+        own = [*results.exhibits, *results.context]
+        findings = _findings(own, "Findings") + _coloured_tables(own)
+        blocks += findings + _findings(results.inherited, "Findings as developed")
+        if results.context and not findings:
             blocks.append(Notice("Development gave no amber or red finding."))
     if lacking:
         chapters = f"chapter{'s' if len(lacking) > 1 else ''} {', '.join(lacking)}"

@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from ....conf.errors import InputError
+from ...assessment.validation.book import is_anchored
 from ...exhibits import Notice, Table, table_of
 from ...model.calibration import Affine, is_recalibration
 from ...model.model import Model
@@ -13,6 +14,7 @@ from ..sheets import feature_table, scale_table
 from ..sql.query import model_sql
 from .blocks import Block, Form, Subheading
 from .methods import METHODS
+from .settings import settings_table
 
 _PHILOSOPHIES = {
     "pit": "The study designs the rating as point in time: it is meant to follow the credit cycle.",
@@ -20,9 +22,9 @@ _PHILOSOPHIES = {
     None: "The study states no rating philosophy.",
 }
 _LEVELS = {
-    "pooled": "At development, the PDs took their level from all training rows together",
-    "point_in_time": "At development, the PDs took their level from the latest default rate",
-    "long_run": "At development, the PDs took their level from the mean of the periods' rates",
+    "pooled": "all training rows together",
+    "point_in_time": "the latest default rate",
+    "long_run": "the mean of the periods' rates",
 }
 _DIGITS = ".6g"
 
@@ -118,8 +120,13 @@ def calibration(model: Model) -> list[Block]:
     ]
     said = []
     if not model.inputs.series:
-        said.append(f"{_LEVELS[model.level]}, unless the study set a central tendency.")
-        said.append(f"No PD is below {model.scale.floor:.3%}.")
+        level = "the study's central tendency" if is_anchored(model) else _LEVELS[model.level]
+        said.append(f"At development, the model's own PD (pd) took its level from {level}.")
+        said.append(f"It is never below {model.scale.floor:.3%}.")
+    if model.capital:
+        said.append(
+            "The grades are then calibrated to the long-run average, which leaves pd alone."
+        )
     if not rows:
         return [Notice(" ".join([*said, "No step of calibration follows the fitted model."]))]
     frame = pl.DataFrame(rows, {"Step": str, "Intercept": float, "Slope": float}, orient="row")
@@ -166,6 +173,10 @@ def parameters(model: Model) -> list[Block]:
     sheets = model.predictor.sheets(model.calibration, model.points)
     if not model.inputs.series:
         sheets["Master scale"] = [scale_table(model)]
+    if model.capital:
+        sections = {"": model.capital.settings}
+        settings = settings_table("Settings of the capital chain", sections, "", ["deficiencies"])
+        sheets["Capital"] = [*settings]
     if model.lifetime:
         sheets["Lifetime PD"] = lifetime_sheet(model)
     blocks: list[Block] = []

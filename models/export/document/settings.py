@@ -79,6 +79,7 @@ def study_exhibits(study: Study, chosen: Specification) -> list[Exhibit]:
         Notice(" ".join(_definition(study.outcome)), topic="default_definition"),
         *under("data", settings_table("Settings of the test and validation samples", samples)),
         *under("method", settings),
+        *under("grades", settings_table("Settings of the scale", {"scale.": study.scale})),
         *under("review", settings_table("Limits of the tests", {"thresholds.": study.thresholds})),
         *under("review", settings_table("Rules of the scheduled review", review)),
     ]
