@@ -41,7 +41,7 @@ def describe_version(model: Model, metrics: Mapping[str, float], tags: Mapping[s
     columns = [f"{escaped(name)} ({kind})" for name, kind in required_columns(model).items()]
     if len(columns) > _LISTED:
         columns[_LISTED:] = [f"and {len(columns) - _LISTED} more"]
-    opening = f"{origin}{known}: {escaped(model.specification)}, a {model.family} model of "
+    opening = f"{origin}{known}: {escaped(model.specification)} ({model.family}), a model of "
     paragraphs = [" ".join([f"{opening}{_subject(model)}.", *model.caveats])]
     if figures:
         paragraphs.append(f"Results: {', '.join(figures)}.")
