@@ -200,6 +200,7 @@ def test_a_recalibrated_model_shows_no_earlier_figure_as_its_own():
     assert "Key figures" not in [getattr(block, "title", "") for block in chapters["Summary"]]
     assert Notice("Second level.") in chapters["9"] and Notice("First level.") not in chapters["9"]
     assert chapters["11"][0].text == "As developed"
+    assert "Performance (as developed)" in [getattr(block, "title", "") for block in chapters["11"]]
 
 
 def test_the_capital_chain_needs_no_results_and_stands_once_after_a_recalibration(tmp_path):

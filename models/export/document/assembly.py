@@ -25,8 +25,8 @@ _PREFACE = (
     "guideline. It is no independent validation, and records no approval.",
 )
 _INHERITED = (
-    "These results are of the model as it was developed. It has been recalibrated since, so the "
-    "PDs and grades that they show are not those that it gives now."
+    "What follows dates from the model's development. It has been recalibrated since, so any PDs "
+    "and grades shown here are not those that it gives now."
 )
 _NO_CAPITAL = (
     "The model has no capital PDs, which need a capital section in the study and a horizon of 12 "
@@ -79,7 +79,12 @@ def _placed(duty: Duty, results: Results, annex: list[Block]) -> list[Block]:
             blocks += [Subheading(subheading)] if subheading else []
             blocks += _shown(own, annex)
     if earlier := [e for topic in duty.topics for e in results.inherited if e.topic == topic]:
-        blocks += [Subheading("As developed"), Notice(_INHERITED), *_shown(earlier, annex)]
+        # A table may stand pages after the subheading, or in the annex.
+        marked = [
+            e if isinstance(e, Notice) else replace(e, title=f"{e.title} (as developed)")
+            for e in earlier
+        ]
+        blocks += [Subheading("As developed"), Notice(_INHERITED), *_shown(marked, annex)]
     return blocks
 
 
