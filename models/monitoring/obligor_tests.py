@@ -102,11 +102,14 @@ def _ranks_as_developed(review: ChampionReview, rows: pl.DataFrame) -> Gate:
 def obligor_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:
     y, pd, weight = arrays(rows, CHALLENGER)
     mean_pd, weight = float(np.average(pd, weights=weight)), weight / review.book.effect(rows)
-    counts = (weight.sum(), float(y @ weight), mean_pd, review.study.thresholds)
+    counts, limits = (weight.sum(), float(y @ weight)), review.study.thresholds
     cycle = review.basis.cycle
     correlations = cycle.pooled(np.bincount(review.book.periods(rows), weight), mean_pd)
     level = review.basis.suited(
-        jeffreys("", *counts), one_factor_binomial("", *counts, correlations, cycle.chances)
+        jeffreys("", *counts, mean_pd, limits),
+        one_factor_binomial(
+            "", *counts, cycle.centre(mean_pd), limits, correlations, cycle.chances
+        ),
     )
     prudent = Gate("Its PDs are not too low", level.status != "red", f"p = {level.p_value:.2g}")
     return [_ranks_better(review, rows, weight), prudent, _ranks_as_developed(review, rows)]

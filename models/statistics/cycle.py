@@ -151,6 +151,16 @@ class Cycle:
         chance = (self.fit_inflation(1) - 1) / float(sensitivity(pd)) ** 2
         return self.correlations * damped * self.fitted_share + chance
 
+    def centre(self, pd: float, damped: float = 1.0) -> float:
+        """The mean of the true PDs that a fit may have turned into this one.
+
+        Most histories miss the worst years, so a fitted level is more often too low than too high.
+        """
+        if not self.fitted_on or not 0 < pd < 1:
+            return pd
+        variance = float(self.level_variance(pd, damped) @ self.chances)
+        return float(special.ndtr(special.ndtri(pd) + variance * sensitivity(pd)))
+
     def pooled(self, rows: Floats, pd: float, damped: float = 1.0) -> Floats:
         """The correlations with which one period would vary as these periods do together.
 

@@ -68,12 +68,14 @@ class _Level:
         rows, defaults, expected = (float(n.sum()) for n in vars(cells).values())
         pd, correlations = expected / rows if rows else 0.0, cycle.correlations
         count, failed, interval, below = rows / effect, defaults / effect, (0.0, 0.0), 1.0
+        name, centre = f"One-factor binomial, {label}", pd
         if rows:
             grades = cells.total(axis=0)
             damped = damping(grades.rows, grades.expected)
             correlations = cycle.pooled(cells.rows.sum(axis=1), pd, damped)
-            interval = one_factor_interval(count, pd, correlations, cycle.chances)
-            below = one_factor_cdf(failed, count, pd, correlations, cycle.chances)
+            centre = cycle.centre(pd, damped)
+            interval = one_factor_interval(count, centre, correlations, cycle.chances)
+            below = one_factor_cdf(failed, count, centre, correlations, cycle.chances)
         counts = (count / inflation, failed / inflation, pd, limits)
         return cls(
             rows,
@@ -82,15 +84,7 @@ class _Level:
             interval,
             jeffreys(f"Jeffreys, {label}", *counts),
             binomial(f"Binomial, {label}", *counts),
-            one_factor_binomial(
-                f"One-factor binomial, {label}",
-                count,
-                failed,
-                pd,
-                limits,
-                correlations,
-                cycle.chances,
-            ),
+            one_factor_binomial(name, count, failed, centre, limits, correlations, cycle.chances),
             below,
         )
 
@@ -175,6 +169,7 @@ def _fit_tests(
     groups = Groups(*(n / _inflation(deciles, 1, basis) for n in vars(deciles).values()))
     plain = goodness_of_fit("Hosmer-Lemeshow", groups, len(groups.rows), limits)
     correlations = np.linspace(0, basis.cycle.correlations.max(), 7)
+    weight = weight / basis.cycle.fit_inflation(deciles.expected.sum())
     shape = shape_test(y, pd, weight, book.periods(rows), correlations, limits)
     return basis.coloured([plain], [shape])
 
