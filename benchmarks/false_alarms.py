@@ -73,14 +73,15 @@ def earlier(review: ChampionReview, quarter: int) -> ChampionReview:
 
 
 def first_alarm(review: ChampionReview) -> tuple[str, int]:
-    """The first action, or `red` for a red test that led to none, and the runs it took."""
+    """The first action, or else `red` for a red test, and the runs that it took."""
+    alarm = ("none", QUARTERS + 1)
     for quarter in range(1, QUARTERS + 1):
         decision = decide(earlier(review, quarter))
         if decision.action != "keep":
             return decision.action, quarter
-        if any(test.status == "red" for test, _ in decision.tests):
-            return "red", quarter
-    return "none", QUARTERS + 1
+        if alarm[0] == "none" and any(test.status == "red" for test, _ in decision.tests):
+            alarm = ("red", quarter)
+    return alarm
 
 
 CASES = [
@@ -93,6 +94,7 @@ CASES = [
     Case("point_in_time", 0, multiple=2),
     Case("point_in_time", 0, obligors=1000, multiple=2),
     Case("point_in_time", 0, slope=1.5),
+    Case("point_in_time", 0, slope=0.4),
     *(Case("long_run", rho, 10, multiple=2) for rho in (0, 0.05, 0.12)),
     Case("long_run", 0.05, 10, multiple=4),
 ]

@@ -72,6 +72,10 @@ def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
     test = _over_the_years(review, test)
     large = abs(slope / current - 1) >= review.study.recalibration.min_slope_change
     moved = test.status == "red" and large and slope >= _LEAST_SLOPE
+    if moved and slope < current:
+        # A ranking that breaks flattens the slope first, and a new slope would put off its refit.
+        ranking, fall = review.auc_against_development(rows, SCORE)
+        moved = ranking.status == "green" or fall < review.study.recalibration.min_auc_drop
     return SlopeTest(test, rows, slope if moved else None)
 
 

@@ -70,3 +70,9 @@ def test_the_suite_allows_for_the_chance_error_of_the_fit():
     fitted = run_suite(review.book, review.new, review.reference, review.study.thresholds)
     z = [special.ndtri(findings.verdicts[0].p_value) for findings in (given, fitted)]
     assert z[0] / z[1] == pytest.approx(2**0.5, rel=0.05)
+
+
+def test_a_slope_that_flattens_as_the_ranking_breaks_waits_for_the_refit():
+    review = last_review(Case("point_in_time", 0, slope=0.4), 0)
+    actions = [decide(earlier(review, quarter)).action for quarter in range(1, 9)]
+    assert set(actions) == {"keep", "redevelop"}
