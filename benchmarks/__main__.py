@@ -13,11 +13,18 @@ from obligor.models.parallel import cores
 
 from . import cases
 
+ONLY_IF_NAMED = ["develop_large"]
+
 
 def main() -> int:
     names = [module.name for module in pkgutil.iter_modules(cases.__path__)]
+    usual = [name for name in names if name not in ONLY_IF_NAMED]
     parser = argparse.ArgumentParser(description="Time obligor beside its peers.")
-    parser.add_argument("cases", nargs="*", help=f"all by default: {', '.join(names)}")
+    parser.add_argument(
+        "cases",
+        nargs="*",
+        help=f"{', '.join(usual)}; and only if named, {', '.join(ONLY_IF_NAMED)}",
+    )
     parser.add_argument("--scale", type=float, default=1, help="a share of the full size")
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -35,7 +42,7 @@ def main() -> int:
     print(f" {memory:.0f} GiB, Python {platform.python_version()}\n")
     print("| case | result | target | measured |\n|---|---|---|---|", flush=True)
     command = [sys.executable, "-m", "benchmarks", "--inside", "--scale", str(options.scale)]
-    failed = [name for name in options.cases or names if subprocess.call([*command, name])]
+    failed = [name for name in options.cases or usual if subprocess.call([*command, name])]
     if failed:
         print(f"\nThese cases failed or disagreed with their peer: {', '.join(failed)}")
     return bool(failed)

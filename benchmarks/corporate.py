@@ -7,6 +7,14 @@ from obligor.models.simulation.corporate import RATIOS, simulate_portfolio
 
 ROWS, PERIODS = 2_143_012, 14
 VARIABLES = [*RATIOS, *(f"ratio_{number}" for number in range(1, 58 - len(RATIOS)))]
+TEST_FROM = 2021
+STUDY = {
+    "name": "simulated-benchmark",
+    "data": {"path": "firms.parquet", "id": "firm", "time": "year", "simulated": True},
+    "outcome": {"flag": "defaulted"},
+    "split": {"test_from": TEST_FROM},
+    "specifications": {"scorecard": {"model": "logit", "encoding": "woe"}},
+}
 
 
 def portfolio(scale: float) -> pl.DataFrame:

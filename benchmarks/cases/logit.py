@@ -30,5 +30,5 @@ def run(scale: float) -> list[Finding]:
     np.testing.assert_allclose(estimates[1:], glum.result.coef_, atol=1e-3)
     return [
         speedup("logit with errors, against statsmodels", ours, statsmodels, 4),
-        speedup("logit with errors, against glum without", ours, glum, 1),
+        speedup("logit with errors, against glum without", ours, glum, 2),
     ]

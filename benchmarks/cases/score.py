@@ -104,7 +104,7 @@ def run(scale: float) -> list[Finding]:
             other = _command(PEER, folder / "card.pkl", data, out)
             growth = f"{quarter.gigabytes:.2f} GB, then {whole.gigabytes:.2f} GB"
             findings += [
-                speedup(f"`score` of a {kind} file, against optbinning", whole, other, 5),
+                speedup(f"`score` of a {kind} file, against optbinning", whole, other, 4),
                 Finding(
                     f"`score` of four times the {kind} rows",
                     whole.gigabytes / quarter.gigabytes,

@@ -1,13 +1,11 @@
 """A workspace that release 1's own code made, taken from git, serves today's code."""
 
-import io
 import json
 import os
 import shutil
 import sqlite3
 import subprocess
 import sys
-import tarfile
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,14 +16,13 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from benchmarks.quarters import simulate_history
+from benchmarks.release import RELEASE, unpack_release
 from obligor.tasks.tracking.loading import load_model, load_with_results
 from tests.conftest import obligor
 from tests.documents import chapters_of, exported_document
 from tests.histories import HISTORY
 from tests.studies import write_study
 
-RELEASE = "d1d022b"
-PACKAGES = ("conf", "flows", "models", "tasks")
 CHAMPION = "simulated@champion"
 FIRMS = simulate_history(500, 7, seed=0, first_year=2011)
 
@@ -65,24 +62,13 @@ with open("facts.json", "w") as out:
 """
 
 
-def unpack_release(package):
-    command = ["git", "-C", Path(__file__).parents[2], "archive", RELEASE, *PACKAGES]
-    try:
-        archive = subprocess.run(command, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"release 1 ({RELEASE}) is not in this copy's git history")
-    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        for member in filter(tarfile.TarInfo.isfile, tar):
-            (package / member.name).parent.mkdir(parents=True, exist_ok=True)
-            (package / member.name).write_bytes(tar.extractfile(member).read())
-    # A regular package on PYTHONPATH comes before the installed namespace package.
-    (package / "__init__.py").touch()
-
-
 @pytest.fixture(scope="module")
 def old(request, tmp_path_factory):
     code, folder = tmp_path_factory.mktemp("release"), tmp_path_factory.mktemp("bank")
-    unpack_release(code / "obligor")
+    try:
+        unpack_release(code)
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"release 1 ({RELEASE}) is not in this copy's git history")
     request.getfixturevalue("prefect_server")
     early = FIRMS.filter(pl.col("quarter") < "2017")
     study = write_study(folder, early, **HISTORY | {"split": {"test_from": 2014}})
