@@ -1,5 +1,7 @@
 """Whether each bin's default rate holds on the test rows and over time."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
@@ -8,6 +10,7 @@ from ..data.sample import Sample
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from ..model.family import Scored
 from ..model.model import Model
+from ..parallel import in_threads
 from ..preparation.encoding import EncodedPredictor, Woe
 from ..statistics.accuracy import Groups, rate_interval
 from ..stored import Floats, Integers
@@ -18,10 +21,25 @@ _LEAST_DRAWN_ROWS = 20
 _RATE = Axis("Default rate", percent=True)
 
 
-def _positions(variable: Woe, scored: Scored) -> Integers:
-    """Each row's line in the variable's table. A new category comes after the last."""
-    lines = np.unique(variable.leaders, return_inverse=True)[1]
-    return np.append(lines, lines.max() + 1)[variable.assign(scored.rows[variable.name])]
+def _counter(scored: Scored, span: Integers, spans: int) -> Callable[[Woe], Groups]:
+    """Counts with a line for each of a variable's table, one for new categories, and a column for
+    each run of periods."""
+    y, pd, weight = scored.arrays
+    defaulted, expected = np.flatnonzero(y), weight * pd
+
+    def count(variable: Woe) -> Groups:
+        lines = np.unique(variable.leaders, return_inverse=True)[1]
+        size = int(lines.max()) + 2
+        cell = (np.append(lines, size - 1) * spans)[variable.assign(scored.rows[variable.name])]
+        cell += span
+        sums = (cell, weight), (cell[defaulted], weight[defaulted] * y[defaulted]), (cell, expected)
+        return Groups(*(np.bincount(*own, size * spans).reshape(size, -1) * 1.0 for own in sums))
+
+    return count
+
+
+def _all_periods(cells: Groups) -> Groups:
+    return Groups(cells.rows.sum(axis=1), cells.defaults.sum(axis=1), cells.expected.sum(axis=1))
 
 
 def _ratio(counts: Floats, rows: Floats) -> Floats:
@@ -29,7 +47,7 @@ def _ratio(counts: Floats, rows: Floats) -> Floats:
 
 
 def _labels(variable: Woe, short: bool = False) -> list[str]:
-    return [*variable.table(short)["Bin"], "Any other"]
+    return [*variable.line_labels(short), "Any other"]
 
 
 def _on_test(variable: Woe, train: Groups, test: Groups) -> tuple[pl.DataFrame, Panel]:
@@ -95,16 +113,17 @@ def bin_rate_exhibits(model: Model, train: Scored, test: Scored, sample: Sample)
     if not variables:
         return []
     parts, tested, timed = [train, test], [], []
-    names, span = _spans(parts, sample) if sample.has_time else ([], np.empty(0, int))
-    y, _, weight = map(np.concatenate, zip(train.arrays, test.arrays, strict=True))
-    for variable in variables:
-        size, lines = len(set(variable.leaders)) + 1, [_positions(variable, p) for p in parts]
-        groups = (Groups.by(n, *p.arrays, size=size) for n, p in zip(lines, parts, strict=True))
-        tested.append(_on_test(variable, *groups))
+    height = len(train.pd) + len(test.pd)
+    names, span = _spans(parts, sample) if sample.has_time else ([], np.zeros(height, int))
+    counts = (
+        in_threads(_counter(part, own, max(len(names), 1)), variables, height)
+        for part, own in zip(parts, np.split(span, [len(train.pd)]), strict=True)
+    )
+    for variable, before, after in zip(variables, *counts, strict=True):
+        tested.append(_on_test(variable, _all_periods(before), _all_periods(after)))
         if len(names) > 1:
-            cell = np.concatenate(lines) * len(names) + span
-            counts = (np.bincount(cell, w, size * len(names)) for w in (weight, weight * y))
-            timed.append(_over_time(variable, names, *(c.reshape(size, -1) for c in counts)))
+            both = before.rows + after.rows, before.defaults + after.defaults
+            timed.append(_over_time(variable, names, *both))
     some = f" The {_MOST_DRAWN} strongest are drawn." if len(variables) > _MOST_DRAWN else ""
     frames, panels = zip(*tested, strict=True)
     formats = dict.fromkeys(frames[0].columns[2:], ".2%")

@@ -1,5 +1,7 @@
 """Summarise a model's development into the reference that its file carries."""
 
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 
@@ -65,10 +67,13 @@ def obligor_reference(fit: Fit, validation: CrossValidation | None) -> Reference
     book = Book.of(model, rows, pd)
     period = book.periods(rows)
     order = np.argsort(period, kind="stable")
-    periods = np.split(order, np.flatnonzero(np.diff(period[order])) + 1)
+    is_in_order, weights = bool((np.diff(period) >= 0).all()), weight[order]
+    starts = (np.flatnonzero(np.diff(period[order])) + 1).tolist()
+    periods = list(pairwise([0, *starts, len(order)]))
 
     def distribution(values: pl.Series) -> Distribution:
-        by_period = ((values.gather(own), weight[own]) for own in periods)
+        ordered = values if is_in_order else values.gather(order)
+        by_period = ((ordered[start:stop], weights[start:stop]) for start, stop in periods)
         return Distribution.of(values, weight).over(by_period)
 
     score, *inputs = in_threads(distribution, columns)

@@ -25,6 +25,7 @@ DEFAULTS_ON = "__defaults_on"
 WEIGHT = "__weight"
 EXCLUDED = "__excluded"
 """Why the row is left out of fitting and evaluation, or null."""
+_WORTH_SHARING = 100_000
 
 
 def numbers(rows: pl.DataFrame, name: str) -> Floats:
@@ -43,6 +44,10 @@ def where(rows: pl.DataFrame, condition: pl.Expr | np.ndarray) -> pl.DataFrame:
     chosen = np.flatnonzero(condition)
     if len(chosen) and chosen[-1] - chosen[0] + 1 == len(chosen):
         return rows.slice(int(chosen[0]), len(chosen))
+    if len(chosen) > _WORTH_SHARING and chosen[_WORTH_SHARING] - chosen[0] == _WORTH_SHARING:
+        # Such as a span of the eligible rows, and then its few excluded ones.
+        run = int(np.argmax(np.diff(chosen) > 1)) + 1
+        return pl.concat([rows.slice(int(chosen[0]), run), rows[chosen[run:]]], rechunk=False)
     return rows[chosen]
 
 

@@ -1,7 +1,7 @@
 """Check a file against a study and build the sample to fit on."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import polars as pl
@@ -228,6 +228,7 @@ def _in_canonical_order(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     """Sort by content, so that no random draw depends on the order of the file.
 
     Eligible rows come first and in time order: a training window is then a slice, not a copy.
+    The frame is sorted in place, a column at a time, so that it is never held twice.
     """
     keys = [
         name for name in (TIME, OBLIGOR if ID in rows.columns else None) if name in rows.columns
@@ -236,7 +237,8 @@ def _in_canonical_order(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
         keys += [Y, WEIGHT, *sorted(inputs.features)]
     content = (sort_key(rows[key]) if rows[key].dtype == pl.String else key for key in keys)
     order = rows.select(pl.arg_sort_by([pl.col(EXCLUDED).is_not_null(), *content])).to_series()
-    rows = rows[order]
+    for position in range(rows.width):
+        rows.replace_column(position, rows.to_series(position).gather(order))
     if ID not in rows.columns:
         rows = rows.with_columns(pl.int_range(pl.len(), dtype=pl.UInt32).alias(OBLIGOR))
     return rows
@@ -261,14 +263,21 @@ def _population(
 
 
 def build_sample(
-    table: pl.DataFrame, study: Study, macro: Sequence[MacroTable] = (), horizon: int | None = None
+    table: pl.DataFrame,
+    study: Study,
+    macro: Sequence[MacroTable] = (),
+    horizon: int | None = None,
+    spent: Collection[str] = (),
 ) -> Sample:
-    """Features and outcomes for one horizon (the study's by default). No row is dropped."""
+    """Features and outcomes for one horizon (the study's by default). No row is dropped.
+
+    The `spent` columns may be taken out of the caller's table, to free their memory.
+    """
     study = study.model_copy(update={"outcome": with_columns_first(study.outcome, table.columns)})
     table, macro = with_roles_joined(table, macro, future_columns(study.outcome))
     inputs, candidates = plan_inputs(table, study, macro)
     if not (inputs.carry_forward and inputs.id and inputs.time):
-        return _sample(table, study, macro, horizon, inputs, candidates)
+        return _sample(table, study, macro, horizon, inputs, candidates, spent)
     frequency = inputs.frequency
     until = last_period_end(table[inputs.time], frequency, stated_end(study.outcome, frequency))
     carried = carried_forward(table, inputs.id, inputs.time, frequency, inputs.states, until)
@@ -285,6 +294,7 @@ def _sample(
     horizon: int | None,
     inputs: Inputs,
     candidates: tuple[str, ...],
+    spent: Collection[str] = (),
 ) -> Sample:
     rows = _population(table, study, inputs, macro)
     outcome, frequency = study.outcome, inputs.frequency
@@ -303,5 +313,8 @@ def _sample(
     else:
         rows, records = add_outcome(rows, outcome, horizon, frequency)
         rows, counts = add_inputs(rows, inputs, macro)
-    rows = _in_canonical_order(features_only(rows, inputs), inputs)
+    rows = features_only(rows, inputs)
+    for name in spent:
+        table.drop_in_place(name)
+    rows = _in_canonical_order(rows, inputs)
     return Sample(rows, inputs, tuple(macro), counts, candidates, horizon, records=records)

@@ -30,10 +30,11 @@ from .inference import (
     summed,
 )
 from .links import LOGIT, PROBIT, Link
-from .newton import Derivatives, maximise
+from .newton import Derivatives, Optimum, maximise
 
 _THINNED_ROWS = 50_000
 _CERTAIN = 1e-8
+_CHEAP_STEPS = 6
 
 
 def binary_derivatives(
@@ -64,6 +65,22 @@ def _thinned(y: Floats, weight: Floats) -> tuple[Integers, Floats]:
     kept = [rows[::stride] for rows, stride in zip(classes, strides, strict=True)]
     weights = [weight[rows] * stride for rows, stride in zip(kept, strides, strict=True)]
     return np.concatenate(kept), np.concatenate(weights)
+
+
+def _polished(rough: Optimum, gradient: Callable[[Floats], Floats]) -> Floats:
+    """Steps with all rows' gradient and the thinned rows' curvature, while they shrink quickly.
+
+    They cost a fraction of Newton's, which then mostly has only to confirm the result.
+    """
+    at, largest = rough.parameters, 0.5
+    for _ in range(_CHEAP_STEPS):
+        step = np.linalg.lstsq(rough.information, gradient(at), rcond=1e-12)[0]
+        if not (size := np.abs(step).max()) < largest:
+            break
+        at, largest = at + step, size / 4
+        if size < 2e-6:
+            break
+    return at
 
 
 class BinaryClassifier(Displayed, ClassifierMixin, BaseEstimator):
@@ -132,6 +149,16 @@ class _SingleIndex(BinaryClassifier):
                 information + np.diag(ridge),
             )
 
+        def gradient(beta: Floats) -> Floats:
+            original = columns.to_original() @ beta
+
+            def terms(rows: slice) -> Floats:
+                index = x[rows] @ original[1:] + original[0]
+                slope = weight[rows] * self._link.slope(index, y[rows])
+                return np.append(slope.sum(), slope @ x[rows])
+
+            return summed(terms, len(y)) @ columns.to_original() - ridge * beta
+
         start = np.zeros(len(penalised))
         start[0] = self._link.index(weight @ y / weight.sum())
         if near is not None:
@@ -142,7 +169,8 @@ class _SingleIndex(BinaryClassifier):
             rows, scaled = _thinned(y, weight)
             part = partial(derivatives, np.asfortranarray(x[rows]), y[rows], scaled)
             rough = maximise(part, start, self.l1 * penalised)
-            start = rough.parameters if rough.converged else start
+            if rough.converged:
+                start = rough.parameters if self.l1 else _polished(rough, gradient)
         optimum = maximise(partial(derivatives, x, y, weight), start, self.l1 * penalised)
         culprits = [names[columns.kept[i - 1]] for i in optimum.diverging if i]
         smoothed = 0.0

@@ -63,11 +63,12 @@ class Standardiser:
 
     @classmethod
     def of(cls, x: Floats, weight: Floats, drop_collinear: bool = True) -> "Standardiser":
-        mean = weight @ x / weight.sum()
+        mean = summed(lambda rows: weight[rows] @ x[rows], len(x)) / weight.sum()
 
         def products(rows: slice) -> Floats:
             centred = x[rows] - mean
-            centred *= np.sqrt(weight[rows])[:, None]
+            if (weight[rows] != 1).any():
+                centred *= np.sqrt(weight[rows])[:, None]
             return centred.T @ centred
 
         gram = summed(products, len(x))

@@ -15,6 +15,8 @@ class Link:
     index: Callable[[Floats], Floats]
     terms: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
     """From (index, y): each row's log-likelihood, its slope, and minus its curvature."""
+    slope: Callable[[Floats, Floats], Floats]
+    """The second of those alone."""
 
 
 def _logit_terms(index: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
@@ -35,5 +37,13 @@ def _probit_terms(index: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     return loglik, sign * mills, mills * (mills + signed)
 
 
-LOGIT = Link(special.expit, special.logit, _logit_terms)
-PROBIT = Link(special.ndtr, special.ndtri, _probit_terms)
+def _logit_slope(index: Floats, y: Floats) -> Floats:
+    return y - 1 / (1 + np.exp(np.minimum(-index, 700)))
+
+
+def _probit_slope(index: Floats, y: Floats) -> Floats:
+    return _probit_terms(index, y)[1]
+
+
+LOGIT = Link(special.expit, special.logit, _logit_terms, _logit_slope)
+PROBIT = Link(special.ndtr, special.ndtri, _probit_terms, _probit_slope)

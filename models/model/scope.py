@@ -15,6 +15,7 @@ from ..data.inputs import Inputs
 from ..data.macro import MacroTable
 from ..data.population import meets
 from ..data.sample import Sample, index_rows
+from ..parallel import in_threads
 from ..stored import Stored
 from ..values.storage import as_text
 from ..values.types import as_type, require
@@ -24,22 +25,24 @@ _WHAT = "population"
 _NAMED = 5
 
 
-def _special_codes(part: Any, name: str) -> Iterator[float]:
+def _special_codes(part: Any) -> Iterator[tuple[str, float]]:
+    """Each with the name of its feature."""
     if isinstance(part, Stored | dict):
-        fields = dict(part)
-        if fields.get("name") == name:
-            yield from (code for code in fields.get("special", ()) if not isinstance(code, str))
+        fields = part if isinstance(part, dict) else vars(part)
+        if isinstance(name := fields.get("name"), str):
+            yield from ((name, c) for c in fields.get("special", ()) if not isinstance(c, str))
         part = list(fields.values())
     if isinstance(part, list) and part and not isinstance(part[0], int | float):
         for child in part:
-            yield from _special_codes(child, name)
+            yield from _special_codes(child)
 
 
-def _measured(rows: pl.DataFrame, name: str, predictor: Predictor) -> np.ndarray:
+def _measured(values: pl.Series, codes: Sequence[tuple[str, float]]) -> np.ndarray:
     """A feature's values, with NaN for those that are missing, infinite or a special code."""
-    values = rows[name].to_numpy()
-    is_code = np.isin(values, list(_special_codes(predictor, name)))
-    return np.where(is_code | np.isinf(values), np.nan, values)
+    x = values.to_numpy()
+    own = [code for name, code in codes if name == values.name]
+    unmeasured = np.isinf(x) | np.isin(x, own)
+    return np.where(unmeasured, np.nan, x) if unmeasured.any() else x
 
 
 class Scope(Stored):
@@ -54,13 +57,18 @@ class Scope(Stored):
     def of(
         cls, population: Sequence[str], sample: Sample, rows: pl.DataFrame, predictor: Predictor
     ) -> Self:
-        inputs, ranges = sample.inputs, {}
+        inputs, codes = sample.inputs, list(_special_codes(predictor))
+
+        def extremes(name: str) -> tuple[float, float]:
+            values = _measured(rows[name], codes)
+            low, high = (f.reduce(values, initial=np.nan) for f in (np.fmin, np.fmax))
+            return float(low), float(high)
+
         # A model of a default rate keeps the ranges of its transformed variables itself.
-        for name in () if inputs.series else predictor.features:
-            if rows.schema.get(name) == pl.Float64:
-                values = _measured(rows, name, predictor)
-                if not np.isnan(values).all():
-                    ranges[name] = float(np.nanmin(values)), float(np.nanmax(values))
+        features = () if inputs.series else predictor.features
+        names = [name for name in features if rows.schema.get(name) == pl.Float64]
+        spans = zip(names, in_threads(extremes, names, rows.height), strict=True)
+        ranges = {name: span for name, span in spans if not np.isnan(span[0])}
         read = [name for condition in population for name in names_in(condition, _WHAT)]
         return cls(inputs=inputs.narrowed(read) if population else None, ranges=ranges)
 
@@ -132,10 +140,10 @@ class OutOfScope:
                 self.failed[condition] += int(fails.sum())
                 strange |= fails
         self.strangers += int(strange.sum())
-        extreme = np.zeros(sample.rows.height, bool)
+        extreme, codes = np.zeros(sample.rows.height, bool), list(_special_codes(self.predictor))
         for name, (low, high) in self.scope.ranges.items():
             if sample.rows.schema.get(name) == pl.Float64:
-                values = _measured(sample.rows, name, self.predictor)
+                values = _measured(sample.rows[name], codes)
                 outside = (values < low) | (values > high)
                 self.beyond[name] += int(outside.sum())
                 extreme |= outside

@@ -37,6 +37,10 @@ class Design:
     def x(self) -> Floats:
         return self.encoding.matrix(self.rows)
 
+    def release(self) -> None:
+        """Free the matrix, which is about as large as the rows. It is made again if needed."""
+        vars(self).pop("x", None)
+
     @property
     def obligors(self) -> np.ndarray | None:
         """What to cluster errors by; None where the study has no id."""

@@ -14,9 +14,11 @@ from ..estimators.binning.table import BIN_FORMATS, Bins
 from ..exhibits import Table, table_of
 from ..model.calibration import Adjustment
 from ..model.predictor import Predictor, Sheet
-from ..parallel import in_threads
+from ..parallel import in_threads, on_threads
 from ..stored import Floats, Stored
 from .raw import Capped, Dummies
+
+_WORTH_THREADS = 300_000
 
 
 class Woe(Bins):
@@ -29,7 +31,10 @@ class Woe(Bins):
         return [self.encode(values)]
 
     def replaced(self, values: pl.Series) -> dict[str, int]:
-        unseen = int(self.is_unseen(self.assign(values)).sum())
+        if self.cuts is not None and self.seen[:-1].all():
+            unseen = 0 if self.seen[-1] else int(np.isnan(values.to_numpy()).sum())
+        else:
+            unseen = int(self.is_unseen(self.assign(values)).sum())
         return {f"never met in training: given the {self.unseen} WoE": unseen}
 
 
@@ -55,7 +60,9 @@ class Encoding(Stored):
 
     def columns(self, rows: pl.DataFrame) -> Iterator[Floats]:
         """The matrix's columns, one variable's at a time."""
-        return (c for variable in self.variables for c in variable.columns(rows[variable.name]))
+        ahead = 1 if rows.height < _WORTH_THREADS else 3
+        encoded = on_threads(lambda v: v.columns(rows[v.name]), self.variables, ahead)
+        return (column for columns in encoded for column in columns)
 
     def matrix(self, rows: pl.DataFrame) -> Floats:
         matrix = np.empty((rows.height, len(self.terms)), order="F")

@@ -25,7 +25,10 @@ def _counts(
     if categories is None:
         numbers = values.cast(pl.Float64).to_numpy()
         size = len(cuts) + 2
-        position = np.where(np.isnan(numbers), size - 1, np.searchsorted(cuts, numbers, "right"))
+        # A few vectorised comparisons beat a binary search on unsorted values.
+        position = np.isnan(numbers) * np.min_scalar_type(size).type(size - 1)
+        for cut in cuts:
+            position += numbers >= cut
     else:
         size = len(categories) + 2
         text = values.cast(pl.String)

@@ -214,11 +214,17 @@ def _read(study: Study) -> Portfolio:
     ]
     by_horizon: dict[int | None, Sample] = {}
     samples = {}
+    columns = {name: column_type(dtype) for name, dtype in table.schema.items()}
+    spent = [name for name, kind in columns.items() if kind == "number" and name not in roles]
+    spent = [name for name in spent if name not in (*periods, *types)]
+    horizons = list(dict.fromkeys(map(study.own_horizon, study.specifications.values())))
     with about(data.path, reading.rows):
         for name, spec in study.specifications.items():
             horizon = study.own_horizon(spec)
             if horizon not in by_horizon:
-                by_horizon[horizon] = build_sample(table, as_read, macro, horizon)
+                by_horizon[horizon] = build_sample(
+                    table, as_read, macro, horizon, spent if horizon == horizons[-1] else ()
+                )
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
     guesses += _reshaped_guess(reading, study)
     guesses += _withdrawals_guess(table, study) + _blank_ids_guess(table, data.id)
@@ -231,7 +237,6 @@ def _read(study: Study) -> Portfolio:
         )
     elif data.time and not data.frequency:
         guesses += _steps_guess(table[data.time], inputs.frequency)
-    columns = {name: column_type(dtype) for name, dtype in reading.table.schema.items()}
     return Portfolio(study, samples, fingerprints, reading.notes, guesses, columns)
 
 

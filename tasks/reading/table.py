@@ -216,6 +216,9 @@ def read_with_notes(
         raw = lengthened(stored, source, next(iter(periods), None), asked)
         reader = _Reader(source, raw, types or {}, periods, asked, only is None, fitted, copied)
         whole = Block.joined(list(reader.blocks()))
+        # Column by column: joining the blocks at once would hold the file twice.
+        for position in range(whole.cells.width):
+            whole.cells.replace_column(position, whole.cells.to_series(position).rechunk())
         table = reader.finished(whole)
     notes = raw.notes + reader.cells.notes()
     empty = [v.name for v in table if v.name not in asked and not v.count()]

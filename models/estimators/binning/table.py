@@ -144,16 +144,25 @@ class Bins(Stored):
                 f"which training never met ({unseen.size:,} such rows), and binning.unseen is "
                 "'error'. Correct the data, or fit with 'neutral' or 'worst'."
             )
-        return np.array([*self.woe, self.unseen_woe]).take(bins)
+        woe, encoded = np.array([*self.woe, self.unseen_woe]), np.empty(len(bins))
+        for start in range(0, len(bins), _CACHED_ROWS):
+            block = slice(start, start + _CACHED_ROWS)
+            woe.take(bins[block], out=encoded[block], mode="wrap")
+        return encoded
 
-    def table(self, short: bool = False) -> pl.DataFrame:
-        (rows, defaults), labels = self.counts, {}
+    def line_labels(self, short: bool = False) -> list[str]:
+        """Those of the table's lines."""
+        labels: dict[int, list[str]] = {}
         for leader, label in zip(self.leaders, self.labels(short), strict=True):
             labels.setdefault(leader, []).append(label)
+        return [" or ".join(merged) for merged in labels.values()]
+
+    def table(self, short: bool = False) -> pl.DataFrame:
+        rows, defaults = self.counts
         return pl.DataFrame(
             {
                 "Variable": self.name,
-                "Bin": [" or ".join(merged) for merged in labels.values()],
+                "Bin": self.line_labels(short),
                 "Rows": rows,
                 "Share": rows / rows.sum(),
                 "Defaults": defaults,
@@ -190,5 +199,6 @@ def assign(
             position += (block >= cut).view(np.uint8)
     for i, code in enumerate(special):
         bins[x == code] = len(cuts) + 1 + i
-    bins[np.isnan(x)] = len(cuts) + 1 + len(special)
+    # NaN is above no cut and equals no code, so it is still in the first bin.
+    bins += np.isnan(x).view(np.uint8) * np.uint8(len(cuts) + 1 + len(special))
     return bins

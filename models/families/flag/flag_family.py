@@ -29,6 +29,7 @@ class FlagFamily(Family[F]):
     def estimate(self, spec: F, training: Training) -> Estimate:
         design = prepare(spec, training)
         solved = self.solve(spec, design, training)
+        design.release()
 
         def describe(model: Model) -> list[Exhibit]:
             from ...pipeline.selection.subsets import (
