@@ -9,8 +9,14 @@ from scipy import signal, special
 from threadpoolctl import threadpool_limits
 
 from obligor.models.estimators.series.autoregression import path_deviations, run_forward
-from obligor.models.estimators.series.equation_search import seasonal_p_value
+from obligor.models.estimators.series.equation_search import (
+    Controls,
+    Form,
+    LeastSquares,
+    seasonal_p_value,
+)
 from obligor.models.estimators.series.regression import default_hac_lags, reset_p_value, variances
+from obligor.models.families.rate.own_past import Recursion
 from obligor.models.stored import Floats
 
 LEVEL = 0.05
@@ -66,19 +72,23 @@ def false_seasons(draws: int) -> float:
     return float(np.mean(np.array(p_values) < LEVEL))
 
 
-def coverage(draws: int, root: float = 0.9, count: int = 99) -> Floats:
-    """Of a 90% band at each step, for one equation with an own lag and a known macro path."""
+def coverage(draws: int, root: float = 0.9, count: int = 99, window: int = 1) -> Floats:
+    """Of a 90% band at each step, for one equation with an own lag and a known macro path.
+
+    Each rate is the mean over a `window` of periods, and so is known that much later.
+    """
     random, covered, ahead = np.random.default_rng(0), [], _STEPS[-1]
     for _ in range(draws):
         x = _series(random, count + ahead + _BURN_IN, [0.7])
-        y = np.asarray(signal.lfilter([1], [1, -root], x + random.normal(size=len(x))))
-        x, y = x[_BURN_IN:], y[_BURN_IN:]
-        design = np.c_[np.ones(count - 1), x[1:count], y[: count - 1]]
-        (intercept, slope, lag), squares, *_ = np.linalg.lstsq(design, y[1:count])
-        drive, lags = (intercept + slope * x[count:])[None, None], np.array([[lag]])
-        path = run_forward(drive, lags, 1, y[None, count - 2 : count])[0, 0]
-        sigma = np.sqrt(squares / (count - 4))
-        deviations = path_deviations(lags, 1, sigma, sigma * np.sqrt(3 / (count - 1)), ahead)[0]
+        y = signal.lfilter(np.ones(window) / window, [1, -root], x + random.normal(size=len(x)))
+        x, y = x[_BURN_IN:], np.asarray(y)[_BURN_IN:]
+        controls = Controls(y[: count - window, None], np.zeros((count - window, 0)), window)
+        fit = LeastSquares.of(x[window:count, None], y[window:count], controls, Form((0,), 1))
+        drive, lags = (fit.estimate[0] + fit.slopes * x[count:])[None, None], fit.lags[None]
+        path = run_forward(drive, lags, window, y[None, count - window - 1 : count])[0, 0]
+        equation = Recursion.of(fit)
+        sigma, error = np.array([[equation.sigma], [equation.error]])
+        deviations = path_deviations(lags, window, sigma, error, ahead)[0]
         covered.append(np.abs(y[count:] - path) < special.ndtri(0.95) * deviations)
     return np.mean(covered, axis=0)[np.array(_STEPS) - 1]
 
@@ -93,7 +103,9 @@ def main(draws: int = 1000) -> None:
         f"{case}, a true slope: Newey-West {power['slope, Newey-West']:.1%}, {power['slope']:.1%}"
     )
     print(f"Seasons seen where there are none: {false_seasons(draws):.1%}")
-    print(f"90% band at steps {_STEPS}: {', '.join(f'{c:.1%}' for c in coverage(2 * draws))}")
+    for count, window in ((99, 1), (60, 4), (180, 12)):
+        shares = ", ".join(f"{c:.1%}" for c in coverage(2 * draws, count=count, window=window))
+        print(f"90% band at steps {_STEPS}, {count} rates over {window} period(s): {shares}")
 
 
 if __name__ == "__main__":

@@ -72,14 +72,21 @@ class LeastSquares:
         return controls.of(self.form.own_lags) @ np.r_[self.seasons, self.lags]
 
 
+def independent_periods(residual: Floats) -> float:
+    """n (1 - r) / (1 + r), with r the residuals' autocorrelation.
+
+    Overlapping windows would otherwise pass for many times the evidence that they are.
+    """
+    r, count = autocorrelation(residual), len(residual)
+    return max(count * (1 - r) / (1 + r), min(count, _FEWEST_PERIODS))
+
+
 def bic(squares: Floats, sizes: Floats, residual: Floats) -> Floats:
     """From sums of squares and numbers of terms, counted from the lowest.
 
-    Periods count as n (1 - r) / (1 + r), with r the autocorrelation of `residual`, the closest
-    fit's. Overlapping windows would otherwise pass for many times the evidence that they are.
+    `residual` is the closest fit's.
     """
-    r, count = autocorrelation(residual), len(residual)
-    periods = max(count * (1 - r) / (1 + r), min(count, _FEWEST_PERIODS))
+    periods = independent_periods(residual)
     criterion = periods * np.log(np.maximum(squares, 1e-300)) + sizes * np.log(periods)
     return criterion - criterion.min()
 

@@ -16,7 +16,12 @@ from ...data.macro_calendar import periods_of
 from ...data.periods import MONTHS
 from ...data.sample import Sample
 from ...estimators.series.autoregression import is_monotone, is_stable
-from ...estimators.series.equation_search import Controls, LeastSquares, seasonal_p_value
+from ...estimators.series.equation_search import (
+    Controls,
+    LeastSquares,
+    independent_periods,
+    seasonal_p_value,
+)
 from ...exhibits import Notice
 from ...model.training import Training
 from ...stored import Floats, Integers, Stored
@@ -40,9 +45,12 @@ class Recursion(Stored):
     @classmethod
     def of(cls, fit: LeastSquares, weight: float = 1) -> Self:
         seasons = [*fit.seasons.tolist(), -float(fit.seasons.sum())] if len(fit.seasons) else []
-        free = max(len(fit.residual) - len(fit.estimate), 1)
+        count, size, seasonal = len(fit.residual), len(fit.estimate), len(fit.seasons)
+        # A slow-moving term fits persistent residuals as well as several terms would fit noise.
+        terms = seasonal + (size - seasonal) * count / independent_periods(fit.residual)
+        free = max(count - terms, min(count - size, count / 2), 1)
         sigma = float(np.sqrt(fit.residual @ fit.residual / free))
-        error = sigma * (len(fit.estimate) / len(fit.residual)) ** 0.5
+        error = sigma * (terms / count) ** 0.5
         return cls(
             weight=weight, own_lags=fit.lags.tolist(), seasons=seasons, sigma=sigma, error=error
         )

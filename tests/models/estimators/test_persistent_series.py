@@ -18,6 +18,7 @@ def test_the_slope_and_reset_tests_hold_their_size_where_newey_west_does_not():
 def test_the_size_of_the_seasonal_test_and_the_coverage_of_bands():
     assert 0.02 < false_seasons(300) < 0.09
     assert coverage(300) == pytest.approx(0.9, abs=0.05)
+    assert coverage(300, count=60, window=4).mean() > 0.85
 
 
 def test_the_search_and_the_coefficient_table_use_the_same_test():

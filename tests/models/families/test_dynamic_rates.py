@@ -20,6 +20,7 @@ from obligor.models.assessment.rates.replay import replay
 from obligor.models.backtest.refitting import refit
 from obligor.models.data.columns import PERIOD
 from obligor.models.data.portfolio import build_sample
+from obligor.models.estimators.series.equation_search import independent_periods
 from obligor.models.exhibits import Notice
 from obligor.models.families.rate.forecasts import band, forecast
 from obligor.models.model.calibration import Affine
@@ -160,9 +161,10 @@ def test_estimates_paths_and_bands_agree_with_statsmodels():
     given = model, holdout.sample, holdout.sample, holdout.rows[PERIOD].to_numpy()[:1] - 1, 12
     assert special.logit(forecast(*given)[0]) == pytest.approx(theirs.predicted_mean)
     # statsmodels divides the sum of squares by the periods, and not by those less the terms.
-    shocks = theirs.se_mean * np.sqrt(peer.nobs / (peer.nobs - 7))
+    terms = 3 + 4 * peer.nobs / independent_periods(peer.resid)
+    shocks = theirs.se_mean * np.sqrt(peer.nobs / (peer.nobs - terms))
     repeated = signal.lfilter([1], np.r_[1, -peer.params[4:6]], np.full(12, shocks[0]))
-    half = special.ndtri(0.95) * np.hypot(shocks, repeated * np.sqrt(7 / peer.nobs))
+    half = special.ndtri(0.95) * np.hypot(shocks, repeated * np.sqrt(terms / peer.nobs))
     assert special.logit(band(*given)[1, 0]) == pytest.approx(theirs.predicted_mean + half)
 
 
