@@ -68,6 +68,16 @@ def has_default_dates(sample: Sample) -> bool:
     return DEFAULTS_ON in sample.rows.columns
 
 
+def late_default_share(sample: Sample) -> float:
+    """The share of the dated defaults that come over a year after the obligor's rows stop."""
+    if not has_default_dates(sample) or sample.records is None:
+        return 0.0
+    recorded = sample.rows.filter(pl.col(DEFAULTS_ON) <= sample.records.until)
+    lasts = recorded.group_by(OBLIGOR, DEFAULTS_ON).agg(pl.max(TIME))
+    due = add_months(pl.col(TIME), MONTHS[sample.inputs.frequency] + 12)
+    return lasts.select((pl.col(DEFAULTS_ON) > due).mean()).item() or 0.0
+
+
 def _horizons(months: Floats, horizon: int) -> Integers:
     """Rounded up; NEVER for NaN."""
     return np.nan_to_num(np.ceil(months / horizon), nan=NEVER).astype(np.int64)

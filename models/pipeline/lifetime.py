@@ -9,7 +9,7 @@ from scipy import optimize, special
 from ...conf.errors import InputError
 from ...conf.flag import FlagSpecification
 from ..data.columns import OBLIGOR, PERIOD, outcome_and_weight
-from ..data.follow_up import FollowUp, follow_up, has_default_dates, is_panel
+from ..data.follow_up import FollowUp, follow_up, has_default_dates, is_panel, late_default_share
 from ..data.periods import MONTHS
 from ..data.philosophy import macro_features
 from ..data.sample import Sample
@@ -32,7 +32,7 @@ _FEATURE_WALKS = (0.01, 0.03, 0.1, 0.3)
 """Prior deviations of a year's change: in the level, slope and bend of the score's effect, and
 those tried for the features' effects."""
 _MOST_CELLS, _LEAST_ROWS, _DRAW = 600_000, 20_000, 16
-_MANY_EXITS = 0.3
+_MANY_EXITS, _MANY_LATE = 0.3, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +153,12 @@ def _notices(model: Model, sample: Sample, origins: _Origins, converged: bool) -
             texts.append(
                 f"{yearly:.0%} of the obligors leave the file in a year without a default. If rows "
                 "were sampled, and not whole obligors, the lifetime PDs are wrong."
+            )
+        if not lifetime.exits and (late := late_default_share(sample)) > _MANY_LATE:
+            texts.append(
+                f"{late:.0%} of the defaults come over a year after the obligor's rows stop. They "
+                "count, while other leavers are censored. If the records follow all who leave, "
+                "the lifetime PDs are too high: set lifetime.exits to competing."
             )
     notices = [Notice(text, "amber") for text in texts]
     return notices if converged else [*notices, Notice("The lifetime fit did not converge.", "red")]

@@ -197,6 +197,20 @@ def test_a_default_long_after_the_last_row_counts_and_a_gap_is_no_exit():
     assert follow_up(first, sample.as_of(day), 9, day).at_risk.tolist() == [3, 2, 2, 3]
 
 
+def test_censoring_is_questioned_where_the_records_follow_those_who_leave():
+    table, year = annual(firms(exit_rate=0.0)), pl.col("date").dt.year()
+    stays = np.random.default_rng(0).geometric(0.1, table["firm"].max() + 1)[table["firm"]]
+    table = table.filter(year - year.min().over("firm") < pl.Series(stays))
+    censored, competing = (fit_lifetime(table, {"exits": e}) for e in ("censored", "competing"))
+    truth = true_cumulative(numbers(competing[1].rows, "risk"), 20).mean()
+    assert cumulative_of(*competing)[:, -1].mean() == pytest.approx(truth, rel=0.1)
+    warned = [
+        any("rows stop" in notice.text for notice in fit.estimate.notices)
+        for fit, _ in (censored, competing, fitted())
+    ]
+    assert warned == [True, False, False]
+
+
 def test_one_row_for_each_obligor_needs_default_dates():
     table = annual(firms(6000, 0.0)).unique("firm", keep="first", maintain_order=True)
     fit, holdout = fit_lifetime(table)
