@@ -63,13 +63,13 @@ def _panels(quarters: Sequence[Quarter], limits: Thresholds) -> list[Panel]:
         return [Series("line", x, y, label), Series("points", x, y, label, *bounds)]
 
     level = [*path("mean_pd", "Mean PD"), *path("default_rate", "Default rate")]
-    if psi := path("psi"):
+    if psi := path("psi", "PSI"):
         ends = [x[0], x[-1]]
         psi += [Series("guide", ends, [limit] * 2) for limit in (limits.amber_psi, limits.red_psi)]
     panels = [
         Panel(level, dated, Axis("Rate over the horizon", percent=True), title="Level"),
-        Panel(path("auc"), dated, Axis("AUC"), title="Ranking"),
-        Panel(path("rmse"), dated, Axis("RMSE", percent=True), title="Error"),
+        Panel(path("auc", "AUC"), dated, Axis("AUC"), title="Ranking"),
+        Panel(path("rmse", "RMSE"), dated, Axis("RMSE", percent=True), title="Error"),
         Panel(psi, dated, Axis("PSI of the score"), title="Stability"),
     ]
     return [panel for panel in panels if panel.series]
