@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..stored import Floats, Integers
 from .binning.table import SMOOTHING
+from .coded import Matrix
 from .display import Displayed
 from .given import binary_outcome, checked_weights, numeric_input
 from .inference import (
@@ -25,6 +26,7 @@ from .inference import (
     coefficient_table,
     column_names,
     group_scores,
+    linear_index,
     one_blas_thread,
     quote,
     summed,
@@ -39,7 +41,7 @@ _CHEAP_STEPS = 6
 
 def binary_derivatives(
     beta: Floats,
-    x: Floats,
+    x: Matrix,
     y: Floats,
     weight: Floats,
     link: Link,
@@ -120,7 +122,7 @@ class _SingleIndex(BinaryClassifier):
 
     def estimate(
         self,
-        x: Floats,
+        x: Matrix,
         y: Floats,
         weight: Floats,
         names: list[str],
@@ -139,7 +141,7 @@ class _SingleIndex(BinaryClassifier):
         penalised = np.r_[0.0, np.ones(len(columns.kept))]
         ridge = self.l2 * penalised
 
-        def derivatives(x: Floats, y: Floats, weight: Floats, beta: Floats) -> Derivatives:
+        def derivatives(x: Matrix, y: Floats, weight: Floats, beta: Floats) -> Derivatives:
             value, gradient, information = binary_derivatives(
                 beta, x, y, weight, self._link, columns.design
             )
@@ -153,9 +155,10 @@ class _SingleIndex(BinaryClassifier):
             original = columns.to_original() @ beta
 
             def terms(rows: slice) -> Floats:
-                index = x[rows] @ original[1:] + original[0]
+                block = x[rows]
+                index = block @ original[1:] + original[0]
                 slope = weight[rows] * self._link.slope(index, y[rows])
-                return np.append(slope.sum(), slope @ x[rows])
+                return np.append(slope.sum(), slope @ block)
 
             return summed(terms, len(y)) @ columns.to_original() - ridge * beta
 
@@ -176,11 +179,11 @@ class _SingleIndex(BinaryClassifier):
         smoothed = 0.0
         if smooth and culprits:
             beta = columns.to_original() @ optimum.parameters
-            pds = self._link.probability(x @ beta[1:] + beta[0])
+            pds = self._link.probability(linear_index(x, beta))
             # Certain defaults are another matter: they point to leakage.
             if (safe := pds < _CERTAIN).any() and pds.max() < 1 - _CERTAIN:
                 extra = SMOOTHING * weight[safe] / weight[safe].sum()
-                padded = np.r_[x, x[safe]], np.r_[y, np.ones(len(extra))], np.r_[weight, extra]
+                padded = np.r_[x[:], x[safe]], np.r_[y, np.ones(len(extra))], np.r_[weight, extra]
                 finite = maximise(partial(derivatives, *padded), start, self.l1 * penalised)
                 if finite.converged:
                     optimum = replace(finite, value=derivatives(x, y, weight, finite.parameters)[0])
@@ -193,7 +196,7 @@ class _SingleIndex(BinaryClassifier):
         back = columns.to_original()
         beta = back @ optimum.parameters
         if groups is not None:
-            slope = self._link.terms(x @ beta[1:] + beta[0], y)[1]
+            slope = self._link.slope(linear_index(x, beta), y)
             covariance = clustered(covariance, group_scores(x, weight * slope, groups) @ back)
         self.intercept_, self.coef_ = float(beta[0]), beta[1:]
         self.covariance_ = back @ covariance @ back.T

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..parallel import in_threads
 from ..stored import Floats
+from .coded import Matrix
 
 CHUNK = 8192
 
@@ -46,6 +47,12 @@ def summed(terms: Callable[[slice], Floats], count: int) -> Floats:
     return np.sum(in_threads(terms, chunks(count), count), axis=0)
 
 
+def linear_index(x: Matrix, beta: Floats) -> Floats:
+    """From an intercept and a coefficient for each column."""
+    parts = in_threads(lambda rows: x[rows] @ beta[1:] + beta[0], chunks(len(x)), len(x))
+    return np.concatenate(parts)
+
+
 def column_names(estimator: Any) -> list[str]:
     names = getattr(estimator, "feature_names_in_", None)
     return [f"x{i}" for i in range(estimator.n_features_in_)] if names is None else list(names)
@@ -62,7 +69,7 @@ class Standardiser:
     """For each dropped column, the earlier ones that it repeats; none if it is constant."""
 
     @classmethod
-    def of(cls, x: Floats, weight: Floats, drop_collinear: bool = True) -> "Standardiser":
+    def of(cls, x: Matrix, weight: Floats, drop_collinear: bool = True) -> "Standardiser":
         mean = summed(lambda rows: weight[rows] @ x[rows], len(x)) / weight.sum()
 
         def products(rows: slice) -> Floats:
@@ -118,13 +125,14 @@ def quote(names: Any) -> str:
     return ", ".join(f"'{name}'" for name in names)
 
 
-def group_scores(design: Floats, residual: Floats, groups: Any) -> Floats:
+def group_scores(design: Matrix, residual: Floats, groups: Any) -> Floats:
     """For each group, the sum of its residuals, and of their products with each column."""
     if len(groups) != len(design):
         raise ValueError(f"groups must have one entry for each of the {len(design)} rows.")
     codes, _ = pd.factorize(np.asarray(groups), use_na_sentinel=False)
-    sums = in_threads(lambda x: np.bincount(codes, x * residual), [1, *design.T], len(codes))
-    return np.array(sums, dtype=float).T
+    columns = range(design.shape[1])
+    sums = in_threads(lambda j: np.bincount(codes, design[:, j] * residual), columns, len(codes))
+    return np.array([np.bincount(codes, residual), *sums], dtype=float).T
 
 
 def clustered(bread: Floats, scores: Floats) -> Floats:

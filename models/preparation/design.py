@@ -12,6 +12,7 @@ from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
 from ..data.columns import ID, OBLIGOR, outcome_and_weight
 from ..estimators.binning.cutting import Binned, Target, fit_bins
+from ..estimators.coded import Matrix
 from ..model.training import Training
 from ..parallel import in_threads
 from ..stored import Floats
@@ -20,6 +21,8 @@ from .encoding import Encoding, Variable, Woe
 from .raw import fit_capped, fit_dummies
 from .screening import Screened, screen
 from .undersampling import undersample
+
+_LARGE_CELLS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,13 @@ class Design:
     @cached_property
     def x(self) -> Floats:
         return self.encoding.matrix(self.rows)
+
+    @property
+    def compact_x(self) -> Matrix:
+        """`x`, or its bins where it would be large. Reading those is a little slower."""
+        is_large = self.rows.height * len(self.encoding.terms) > _LARGE_CELLS
+        coded = self.encoding.coded(self.rows) if is_large else None
+        return self.x if coded is None else coded
 
     def release(self) -> None:
         """Free the matrix, which is about as large as the rows. It is made again if needed."""

@@ -11,6 +11,7 @@ from ...conf.calibration import Points
 from ..data.features import Counts
 from ..data.sample import Sample
 from ..estimators.binning.table import BIN_FORMATS, Bins
+from ..estimators.coded import Coded
 from ..exhibits import Table, table_of
 from ..model.calibration import Adjustment
 from ..model.predictor import Predictor, Sheet
@@ -75,6 +76,20 @@ class Encoding(Stored):
 
         in_threads(fill, range(len(self.variables)), rows.height)
         return matrix
+
+    def coded(self, rows: pl.DataFrame) -> Coded | None:
+        """`matrix` of the training rows in an eighth of the memory, if all variables are binned."""
+        binned = [v for v in self.variables if isinstance(v, Woe) and len(v.woe) < 255]
+        if len(binned) < len(self.variables):
+            return None
+        codes = np.empty((rows.height, len(binned)), np.uint8, order="F")
+
+        def fill(j: int) -> None:
+            bins = binned[j].assign(rows[binned[j].name])
+            codes[:, j] = bins if binned[j].cuts is not None else bins % (len(binned[j].woe) + 1)
+
+        in_threads(fill, range(len(binned)), rows.height)
+        return Coded(codes, [[*v.woe, v.unseen_woe] for v in binned])
 
     def replaced(self, rows: pl.DataFrame) -> Counts:
         return {

@@ -130,9 +130,8 @@ class IndexFamily(FlagFamily[Likelihood]):
         from ...estimators.binary import Logit, Probit  # Scoring need not import scikit-learn.
 
         estimator = (Logit if spec.model == "logit" else Probit)(l1=spec.l1, l2=spec.l2)
-        fit = estimator.estimate(
-            design.x, design.y, design.weight, design.encoding.terms, design.obligors, smooth=True
-        )
+        data = design.compact_x, design.y, design.weight
+        fit = estimator.estimate(*data, design.encoding.terms, design.obligors, smooth=True)
         predictor = IndexPredictor(
             link=spec.model,
             encoding=design.encoding,
