@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 import polars as pl
+import scipy  # It loads `optimize` on first use, which scoring does without.
 from pydantic import Field
-from scipy import optimize, special
+from scipy import special
 
 from ...conf.calibration import Calibration
 from ...conf.errors import RunError
@@ -92,7 +93,8 @@ def shift_to(p: Floats, weight: Floats, rate: float, floor: float, purpose: str)
             float(np.average(np.maximum(special.expit(odds + shift), floor), weights=weight)) - rate
         )
 
-    return Affine(purpose=purpose, intercept=float(optimize.brentq(excess, -70, 70, xtol=1e-13)))  # pyright: ignore[reportArgumentType]
+    shift = float(scipy.optimize.brentq(excess, -70, 70, xtol=1e-13))  # pyright: ignore[reportArgumentType]
+    return Affine(purpose=purpose, intercept=shift)
 
 
 def _platt(y: Floats, raw: Floats, weight: Floats) -> Affine:
@@ -137,7 +139,7 @@ def _pd_bins(ranking: Ranking, settings: Calibration) -> Steps:
 
 def _isotonic(ranking: Ranking) -> Steps:
     rows = ranking.defaults + ranking.others
-    blocks = optimize.isotonic_regression(ranking.defaults / rows, weights=rows).blocks
+    blocks = scipy.optimize.isotonic_regression(ranking.defaults / rows, weights=rows).blocks
     return _steps(ranking, blocks, "isotonic regression")
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads `optimize` on first use, which scoring does without.
+from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
@@ -160,7 +161,7 @@ def brier_decomposition(y: Floats, pd: Floats, weight: Floats) -> dict[str, floa
     """
     ranking = Ranking.of(y, pd, weight)
     rows = ranking.defaults + ranking.others
-    fitted = optimize.isotonic_regression(ranking.defaults / rows, weights=rows).x
+    fitted = scipy.optimize.isotonic_regression(ranking.defaults / rows, weights=rows).x
     best = float(np.average(fitted * (1 - fitted), weights=rows))
     score, rate = brier(y, pd, weight), float(np.average(y, weights=weight))
     uncertainty = rate * (1 - rate)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads `optimize` on first use, which scoring does without.
+from scipy import special
 
 from ..stored import Floats
 from .discrimination import Z95
@@ -162,7 +163,7 @@ def estimate_correlation(
     def loss(sigma: float) -> float:
         return -profile(float(sigma))[0].value
 
-    search = optimize.minimize_scalar(loss, bounds=(0, _MOST_SIGMA), options={"xatol": 1e-4})
+    search = scipy.optimize.minimize_scalar(loss, bounds=(0, _MOST_SIGMA), options={"xatol": 1e-4})
     sigma = min(0.0, float(search.x), key=loss)  # pyright: ignore[reportAttributeAccessIssue]
     fit, threshold = profile(sigma)
     lasting = _persistence(fit, overlap) if persistence is None else (persistence,) * 3
@@ -174,7 +175,7 @@ def estimate_correlation(
         return 2 * (loss(at) - loss(sigma)) - Z95**2 * inflation
 
     ends = [
-        end if excess(end) <= 0 else optimize.brentq(excess, sigma, end, xtol=1e-3)
+        end if excess(end) <= 0 else scipy.optimize.brentq(excess, sigma, end, xtol=1e-3)
         for end in (0.0, _MOST_SIGMA)
     ]
     value, lower, upper = (float(s**2 / (1 + s**2)) for s in (sigma, *ends))  # pyright: ignore
@@ -196,4 +197,4 @@ def moment_correlation(rows: Floats, defaults: Floats) -> float:
         slant = np.sqrt((1 - rho) / (1 + rho))
         return single - 2 * float(special.owens_t(special.ndtri(single), slant)) - joint
 
-    return float(optimize.brentq(excess, -0.5, 1))  # pyright: ignore[reportArgumentType]
+    return float(scipy.optimize.brentq(excess, -0.5, 1))  # pyright: ignore[reportArgumentType]

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads `optimize` on first use, which scoring does without.
+from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
@@ -106,7 +107,7 @@ def pluto_tasche(
         def excess(pd: float) -> float:
             return one_factor_cdf(d, n, pd, correlation) - (1 - confidence)
 
-        return 1.0 if d >= n else float(optimize.brentq(excess, 0, 1, xtol=1e-14))  # pyright: ignore[reportArgumentType]
+        return 1.0 if d >= n else float(scipy.optimize.brentq(excess, 0, 1, xtol=1e-14))  # pyright: ignore[reportArgumentType]
 
     pooled = (np.cumsum(counts[::-1])[::-1] for counts in (rows, defaults))
     return np.array([bound(n, d) for n, d in zip(*pooled, strict=True)])

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads `optimize` on first use, which scoring does without.
+from scipy import special
 
 from ..stored import Floats
 from .grades import pluto_tasche
@@ -90,4 +91,4 @@ class MeanError:
 
         if mean >= _ALMOST_ONE or excess(_ALMOST_ONE) <= 0:
             return _ALMOST_ONE
-        return float(optimize.brentq(excess, mean, _ALMOST_ONE, xtol=1e-14))  # pyright: ignore[reportArgumentType]
+        return float(scipy.optimize.brentq(excess, mean, _ALMOST_ONE, xtol=1e-14))  # pyright: ignore[reportArgumentType]
