@@ -36,9 +36,12 @@ from obligor.models.model.reference import Reference
 from obligor.models.model.scale import MasterScale
 from obligor.models.pipeline.capital import capital_chain, with_capital
 from obligor.models.pipeline.cohorts import GradedHistory
+from obligor.models.pipeline.fitting import fit as fit_model
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.statistics.grade_curves import accuracy_ratio
 from obligor.models.statistics.risk_weights import risk_weight
+from obligor.tasks.reading.portfolio import load_portfolio
+from obligor.tasks.reading.study import load_study
 from obligor.tasks.tracking.pyfunc import Scorer
 from tests.studies import fit_first, study_of
 
@@ -330,3 +333,15 @@ def test_the_exposure_must_be_a_column_of_numbers():
     ):
         with pytest.raises(InputError, match=message):
             build_sample(FIRMS, study_of(capital={"exposure": name}))
+
+
+def test_the_ready_study_shows_the_chain_on_us_firms(public_data):
+    study = load_study("us-capital", None, public_data)
+    training = load_portfolio(study).holdout("scorecard").training
+    spec = study.specifications["scorecard"]
+    spec = spec.replace(calibration={"level": "point_in_time", "window_months": 36})
+    chain = with_capital(fit_model("scorecard", spec, training), spec, training).model.capital
+    means = chain.observed_average, chain.long_run_average
+    assert means == pytest.approx((0.00953, 0.00973), abs=1e-5)
+    assert chain.cohorts.shares @ chain.capital_pd == pytest.approx(0.0186, abs=2e-4)
+    assert len(set(chain.capital_pd)) == 10
