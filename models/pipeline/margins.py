@@ -113,8 +113,7 @@ def estimation_margin(
     starts = np.array(cohorts.periods) * MONTHS[frequency] / YEAR
     expected = obligors[cohorts.counted].sum(axis=0) * calibrated / cohorts.effect
 
-    def bound(grades: Integers, *means: float) -> float:
-        rows = obligors[:, grades].sum(axis=1)
+    def bound(rows: Floats, *means: float) -> float:
         error = MeanError.of(
             starts, rows, weights, cycle.correlation, cycle.persistence, cohorts.effect
         )
@@ -125,10 +124,12 @@ def estimation_margin(
         rows = obligors[:, pool].sum(axis=1)
         fitted = mean_rate(rows, obligors[:, pool] @ calibrated[pool], weights)
         observed = mean_rate(rows, defaults[:, pool].sum(axis=1), weights)
-        joint = bound(pool, fitted, observed) if trust_rates else bound(pool, fitted)
+        joint = bound(rows, fitted, observed) if trust_rates else bound(rows, fitted)
         shifts[pool] = special.logit(joint) - special.logit(fitted)
         for grade in pool[:-1][(calibrated[pool[:-1]] < fitted) & (expected[pool[:-1]] > 0)]:
-            own = min(bound(np.array([grade]), calibrated[grade]), joint)
+            # A few stray obligors would otherwise lift every grade of the pool to the joint bound.
+            with_one_default = obligors[:, grade] / min(expected[grade], 1)
+            own = min(bound(with_one_default, calibrated[grade]), joint)
             shifts[grade] = max(
                 shifts[grade], special.logit(own) - special.logit(calibrated[grade])
             )

@@ -193,6 +193,14 @@ def test_category_c_grows_with_thin_grades_short_histories_and_confidence():
     assert min(larger) > margin() > margin(correlation=0) > 0
 
 
+def test_a_grade_of_a_few_strays_does_not_lift_the_others():
+    sizes, defaults = np.array([1, 100, 300, 600]), [[0, 0, 1, 12], [0, 0, 2, 15]] * 5
+    stray = chain_of(sizes, defaults, TRUE)
+    without = chain_of(sizes[1:], np.array(defaults)[:, 1:], TRUE)
+    assert stray.capital_pd[1:] == pytest.approx(without.capital_pd, rel=0.05)
+    assert 2 < stray.capital_pd[0] / stray.long_run_pd[0] < 5
+
+
 def test_the_capital_pd_covers_the_grades():
     assert 0.85 <= chain_coverage(10, 150, TRUE, GRADE_PDS, GRADE_SIZES).mean() <= 0.94
 
