@@ -123,7 +123,7 @@ def test_its_champion_is_exported(old, tmp_path):
     cells = "".join(sheets.load_sheet(name).to_polars().write_csv() for name in sheets.sheet_names)
     assert "leverage" in cells and "AUC" in cells
     chapters = chapters_of(exported_document(CHAMPION, tmp_path / "model.docx", *old.place))
-    assert "leverage" in chapters["Annex A"] and "Validation tests" in chapters["Annex B"]
+    assert "leverage" in chapters["Annex A"] and "Brier score|" in chapters["Annex B"]
 
 
 def test_its_mlflow_model_loads(old):

@@ -95,8 +95,12 @@ def joined_files(model: Model) -> list[Block]:
         (file.source.path, ", ".join(file.columns), file.source.lag_months)
         for file in model.inputs.macro
     ]
+    if annual := model.inputs.annual:
+        rows.append(
+            ("the portfolio's annual accounts", ", ".join(annual.columns), annual.lag_months)
+        )
     columns = ["File", "Columns read", "Months until a value is published"]
-    return [*table_of("Files joined to the portfolio", columns, rows)]
+    return [*table_of("Inputs that are joined by date or by obligor", columns, rows)]
 
 
 def ranges(model: Model) -> list[Block]:

@@ -59,7 +59,7 @@ OUTLINE = (
         "Representativeness",
         {"representativeness": ""},
         model_file.ranges,
-        from_capital="the comparison of the development sample with the newest rows",
+        from_capital="the newest rows outside the development range, and a test of all features",
         blanks=[
             Blank(
                 "How the development and calibration samples compare with today's portfolio in "
