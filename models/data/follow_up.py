@@ -102,6 +102,23 @@ def _next_flagged(rows: pl.DataFrame, sample: Sample) -> Floats:
     return (joined["flagged"] - joined[PERIOD]).cast(pl.Float64).to_numpy()
 
 
+def _last_complete(seen: pl.DataFrame, lasts: pl.DataFrame, newest: int) -> int:
+    """The last period up to `newest` from which no more obligors are missing than usually leave.
+
+    The latest accounts come in over months. Those still to come would pass for exits.
+    """
+    present = seen.filter(pl.col(PERIOD) < newest).group_by(PERIOD).agg(pl.n_unique(OBLIGOR))
+    ends = lasts.group_by("last").len()
+    table = present.join(ends, left_on=PERIOD, right_on="last", how="left").sort(PERIOD)
+    leaving = (table["len"].fill_null(0) / table[OBLIGOR]).to_numpy()
+    for place in range(len(leaving) - 1, 1, -1):
+        # A high quantile, as obligors may leave in one season only.
+        if leaving[place] <= 1.5 * np.quantile(leaving[:place], 0.9) + 0.02:
+            break
+        newest = table[PERIOD][place]
+    return newest
+
+
 def follow_up(
     rows: pl.DataFrame, sample: Sample, steps: int, as_of: date | None = None
 ) -> FollowUp:
@@ -133,6 +150,7 @@ def follow_up(
     newest = pl.select(period_number(pl.lit(records.last_row), frequency)).item()
     newest = min(newest, seen.select(pl.max(PERIOD)).item())
     lasts = seen.group_by(OBLIGOR).agg(last=pl.max(PERIOD))
+    newest = _last_complete(seen, lasts, newest)
     own = rows.select(OBLIGOR, PERIOD).join(lasts, on=OBLIGOR, how="left", maintain_order="left")
     period, last = (own[name].cast(pl.Float64).to_numpy() for name in (PERIOD, "last"))
     left = (last < newest) & (default == NEVER)

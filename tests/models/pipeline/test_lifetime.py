@@ -93,6 +93,19 @@ def test_exits_are_censored_or_compete():
     assert share < 0.88
 
 
+def test_accounts_that_are_still_to_come_are_no_exits():
+    table = annual(firms()).filter(pl.col("date").dt.year() <= 2007)
+    filed = (pl.col("date").dt.year() < 2007) | (pl.col("firm") % 2 == 0)
+    changes = {
+        "outcome": STUDY["outcome"] | {"observed_until": 2007},
+        "split": {"test_share": 0.1},
+    }
+    for rows in (table, table.filter(filed)):
+        fit, holdout = fit_lifetime(rows, {"exits": "competing"}, **changes)
+        exits = fit.model.curves(holdout.rows, holdout.sample).exits[:, :-1]
+        assert exits.mean(axis=0) == pytest.approx(0.08, abs=0.015)
+
+
 def test_curves_start_at_the_pd_and_neither_fall_nor_cross_grades():
     fit, holdout = fitted()
     model, cumulative = Model.from_json(fit.model.to_json()), cumulative_of(fit, holdout)
