@@ -71,7 +71,7 @@ class Binning(BinRules):
         # A code that is to be merged is special, whether it is listed or not.
         merged = (_as_code(key) for key in keys["merge"] if key != MISSING_BIN)
         unlisted = [code for code in merged if code not in keys["special"]]
-        return VariableRules(**keys | {"special": [*keys["special"], *unlisted]})
+        return VariableRules.model_validate(keys | {"special": [*keys["special"], *unlisted]})
 
     @model_validator(mode="after")
     def _inherit(self) -> Self:

@@ -118,7 +118,7 @@ def macro_to_score(
             source = located(entry.source, *folders).replace(date_format=None, dates=None)
             fitted = Spelling.of(entry.source)
             if isinstance(source, Join):
-                types = {name: inputs.joined[name] for name in absent}
+                types: dict[str, ColumnType] = {name: inputs.joined[name] for name in absent}
                 tables.append(read_joined(source, absent, types, notes, fitted=fitted))
             else:
                 tables.append(read_macro(source, absent, notes, fitted))

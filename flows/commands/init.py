@@ -44,7 +44,7 @@ def init(
     if out.exists():
         raise InputError(f"{out} exists, and would be lost. Remove it, or give another --out.")
     source = source_from(data, read or (), sheet)
-    given = Data(**dict(source) | {"id": obligor, "time": time})
+    given = Data.model_validate(dict(source) | {"id": obligor, "time": time})
     inspection = inspect(given, outcome, reshape=not any(s.startswith("wide=") for s in read or ()))
     show(describe(inspection), simulated=False)
     series = [macro_entry(source_from(path)) for path in macro or ()]

@@ -103,7 +103,9 @@ def _over_time(
     labels = np.array(_labels(variable, True))[filled].tolist()
     lines = zip(names, drawn[filled].T, strict=True)
     series = [Series("line", labels, line, name) for name, line in lines]
-    return frame.filter(filled).fill_nan(None), Panel(series, y=_RATE, title=variable.name)
+    return frame.filter(np.asarray(filled)).fill_nan(None), Panel(
+        series, y=_RATE, title=variable.name
+    )
 
 
 def bin_rate_exhibits(model: Model, train: Scored, test: Scored, sample: Sample) -> list[Exhibit]:

@@ -82,7 +82,7 @@ def _mixed_test_notices(target: Target, test: Scored, holdout: Holdout) -> list[
     if holdout.out_of_time or inside.all() or not weight[inside].sum():
         return []
     rate, mean_pd = (np.average(v[inside], weights=weight[inside]) for v in (y, pd))
-    if not (y @ weight and _is_material(pd @ weight / (y @ weight))):
+    if not (y @ weight and _is_material(float(pd @ weight / (y @ weight)))):
         return []
     text = (
         f"The level is that of {_span(target.periods, holdout.sample)}, and the test rows are also "

@@ -236,7 +236,7 @@ def rate_sample(
         back = periods_back(study, horizon, inputs.frequency)
         wanted = periods[:, None] - back - np.arange(own_lags)
         lacking = ~np.isin(wanted, periods[usable.is_not_null().to_numpy()]).all(axis=1)
-        rows = exclude(rows, pl.lit(pl.Series(lacking)), "an earlier rate missing")
+        rows = exclude(rows, pl.lit(pl.Series(np.asarray(lacking))), "an earlier rate missing")
         rows = rows.with_columns(usable.alias(OWN_RATE))
         inputs = _with_own_rate(inputs, study.outcome)
     rows = features_only(rows, inputs).sort(pl.col(EXCLUDED).is_not_null(), PERIOD, ROW)

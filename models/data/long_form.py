@@ -57,8 +57,8 @@ def widened(
                 f"'{name}' has more than one value for the {own} of {dates[twice[0]]}. Keep one, "
                 "or set macro.by to the column that tells them apart."
             )
-        parts[asked.get(name.casefold(), name)] = part, own
-    frequency = min((own for _, own in parts.values()), key=MONTHS.__getitem__)
+        parts[asked.get(name.casefold()) or name] = part, own
+    frequency = min(parts.values(), key=lambda entry: MONTHS[entry[1]])[1]
     spread = []
     for name, (part, own) in parts.items():
         steps = MONTHS[own] // MONTHS[frequency]

@@ -209,7 +209,9 @@ def _from_state(
     states = states_of(outcome)
     defaulted = states.defaulted(rows)
     # A period with several rows, such as one for each facility, is in default if any of them is.
-    worst = rows.select(OBLIGOR, TIME, now=defaulted).select(pl.any("now").over(OBLIGOR, TIME))
+    worst = rows.select(OBLIGOR, TIME, now=defaulted).select(
+        pl.col("now").any().over(OBLIGOR, TIME)
+    )
     rows = exclude(rows, pl.lit(worst.to_series()), IN_DEFAULT)
     rows = exclude(rows, pl.lit(states.unrated(rows)), WITHDRAWN)
     if NEXT_DEFAULT in rows.columns:

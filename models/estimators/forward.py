@@ -79,7 +79,9 @@ class Spells:
             slope = self._terms(step, beta)[2]
             slopes[: len(slope)] += np.outer(slope, self.blend[step])
         codes = np.unique(self.obligor, return_inverse=True)[1]
-        return np.column_stack([np.bincount(codes, s * x) for s in slopes.T for x in self.x.T])
+        return np.column_stack(
+            [np.bincount(codes, s * x).astype(float) for s in slopes.T for x in self.x.T]
+        )
 
 
 @dataclass(frozen=True, eq=False)

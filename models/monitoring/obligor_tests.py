@@ -63,7 +63,11 @@ def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
         # A bad year flattens the log-odds: by this share for each unit that the threshold rises.
         typical = float(np.average(score, weights=weight * y))
         flattening = float(sensitivity(typical) + special.ndtri(typical)) * current
-        variance += flattening**2 * cycle.correlation * cycle.share(np.bincount(period, weight))
+        variance += (
+            flattening**2
+            * cycle.correlation
+            * cycle.share(np.bincount(period, weight).astype(float))
+        )
     z, note = (
         (slope - current) / np.sqrt(variance),
         f"slope {slope / current:.2f}, where 1 is right",
@@ -108,7 +112,9 @@ def obligor_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:
     mean_pd, weight = float(np.average(pd, weights=weight)), weight / review.book.effect(rows)
     counts, limits = (weight.sum(), float(y @ weight)), review.study.thresholds
     cycle = review.basis.cycle
-    correlations = cycle.pooled(np.bincount(review.book.periods(rows), weight), mean_pd)
+    correlations = cycle.pooled(
+        np.bincount(review.book.periods(rows), weight).astype(float), mean_pd
+    )
     level = review.basis.suited(
         jeffreys("", *counts, mean_pd, limits),
         one_factor_binomial(

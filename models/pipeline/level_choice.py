@@ -120,7 +120,7 @@ def _table(rules: list[LevelRule], chosen: LevelRule, periods: Floats) -> Table:
         f"Each of {len(periods)} validation periods is predicted with the level set on the "
         f"outcomes known by then. The choice is the first line within {_MARGIN:g} of the best."
     )
-    formats = dict(zip(figures, (".1f", ".2%", ".2%", ".3%"), strict=True))
+    formats: dict[str, str] = dict(zip(figures, (".1f", ".2%", ".2%", ".3%"), strict=True))
     return Table("Choice of level", frame, note, formats)
 
 

@@ -1,6 +1,7 @@
 """Give a finished default-flag model the hazards of the steps after its own horizon."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -52,7 +53,14 @@ class _Origins:
         self, length: Integers, event: np.ndarray, offset: Floats, own: Floats | None
     ) -> Forward:
         order = np.argsort(-length, kind="stable")[: int((length > 0).sum())]
-        columns = (self.x, length, event, self.weight, offset, self.rows[OBLIGOR].to_numpy())
+        columns: tuple[Any, ...] = (
+            self.x,
+            length,
+            event,
+            self.weight,
+            offset,
+            self.rows[OBLIGOR].to_numpy(),
+        )
         features = self.x.shape[1] - len(_SCORE_WALK)
         walks = _FEATURE_WALKS if features else _FEATURE_WALKS[:1]
         priors = [np.sqrt(self.years) * np.r_[_SCORE_WALK, np.full(features, w)] for w in walks]
@@ -186,7 +194,10 @@ def with_lifetime(fit: Fit, spec: FlagSpecification, training: Training) -> Fit:
         # A macro series has one value for each period: too few to tell its effect from the cycle.
         macro = macro_features(sample.inputs)
         features = [
-            (rows[name], [c for c in spec.binning.rules(name).special if not isinstance(c, str)])
+            (
+                rows[name],
+                [float(c) for c in spec.binning.rules(name).special if not isinstance(c, str)],
+            )
             for name in model.predictor.features
             if name not in macro
         ]

@@ -80,8 +80,9 @@ def path_summary(paths: Paths, model: Model, sample: Sample) -> list[Notice | Ta
 def path_exhibits(paths: Paths, model: Model, sample: Sample) -> list[Exhibit]:
     days = starts_of(pl.DataFrame({PERIOD: paths.periods}), sample)
     lines = [
-        Series("line", days, rates, name, *paths.bands.get(name, (None, None)))
+        Series("line", days, rates, name, low, high)
         for name, rates in paths.rates.items()
+        for low, high in [paths.bands.get(name, (None, None))]
     ]
     lines.append(Series("dashed", days, paths.weighted, WEIGHTED))
     past = paths.observed

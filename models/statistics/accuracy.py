@@ -134,7 +134,9 @@ def shape_test(
     cells, tests = cells[:, used], []
     for correlation in correlations:
         counts = (cells.rows, cells.defaults, _moved_to_the_defaults(cells, correlation))
-        deciles = Groups(*(np.bincount(used // _BANDS, each.sum(axis=0)) for each in counts))
+        deciles = Groups(
+            *(np.bincount(used // _BANDS, each.sum(axis=0)).astype(float) for each in counts)
+        )
         groups = deciles.expecting(FEWEST_EXPECTED)
         tests.append(goodness_of_fit(name, groups, len(groups.rows) - 1, limits))
     return max(tests, key=lambda test: test.p_value or 0)

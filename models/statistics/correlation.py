@@ -183,7 +183,8 @@ def estimate_correlation(
     ways = special.gammaln(rows + 1) - special.gammaln(defaults + 1)
     ways -= special.gammaln(rows - defaults + 1)
     likelihood = fit.value + float(ways.sum())
-    return Correlation(value, lower, upper, *lasting, fit.mean, rates, likelihood)
+    phi, least, most = lasting
+    return Correlation(value, lower, upper, phi, least, most, fit.mean, rates, likelihood)
 
 
 def moment_correlation(rows: Floats, defaults: Floats) -> float:

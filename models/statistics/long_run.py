@@ -66,7 +66,7 @@ class MeanError:
         # Windows that overlap share that part of their year.
         years, part = np.divmod(lags, 1)
         kinships = persistence**years * (1 - part + part * persistence)
-        pairs = np.bincount(place, np.outer(weights, weights).ravel())
+        pairs = np.bincount(place, np.outer(weights, weights).ravel()).astype(float)
         return cls(correlation, kinships, pairs, 1 / (effect * (weights**2 / rows[used]).sum()))
 
     def variance(self, pd: float) -> float:

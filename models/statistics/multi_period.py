@@ -47,4 +47,4 @@ def traffic_lights(rows: Floats, defaults: Floats, pds: Floats, limits: Threshol
     )
     p_value = min(float(chances[ways @ _DIGITS <= lights @ _DIGITS].sum()), 1)
     note = "{} green, {} yellow, {} orange and {} red periods".format(*lights)
-    return Verdict.of(name, lights @ _DIGITS, p_value, limits, note)
+    return Verdict.of(name, float(lights @ _DIGITS), p_value, limits, note)

@@ -63,7 +63,7 @@ def on_dask(
         }
         runner = DaskTaskRunner(cluster_kwargs=cluster)
     else:
-        runner = DaskTaskRunner(address=where)
+        runner = DaskTaskRunner(address=str(where))
     with runner:
         try:
             runner.client.register_plugin(Offline(), name="obligor-offline")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -54,8 +55,8 @@ def _panel(stored: dict[str, Any]) -> Panel:
         Series(**each | {key: _values(each[key]) for key in _COORDINATES})
         for each in stored["series"]
     ]
-    axes = {key: Axis(**stored[key]) for key in ("x", "y", "right")}
-    return Panel(**stored | axes | {"series": series})
+    x, y, right = (Axis(**stored[key]) for key in ("x", "y", "right"))
+    return replace(Panel(**stored), series=series, x=x, y=y, right=right)
 
 
 def _stored(exhibit: Exhibit) -> dict[str, Any]:
@@ -68,9 +69,9 @@ def _stored(exhibit: Exhibit) -> dict[str, Any]:
 
 def _exhibit(stored: dict[str, Any]) -> Exhibit:
     if "frame" in stored:
-        return Table(**stored | {"frame": pl.DataFrame(stored["frame"], strict=False)})
+        return replace(Table(**stored), frame=pl.DataFrame(stored["frame"], strict=False))
     if "panels" in stored:
-        return Chart(**stored | {"panels": [_panel(panel) for panel in stored["panels"]]})
+        return replace(Chart(**stored), panels=[_panel(panel) for panel in stored["panels"]])
     return Notice(**stored)
 
 

@@ -67,7 +67,7 @@ def send(subject: str, body: str) -> None:
     for number, url in enumerate(destinations(), 1):
         try:
             with (block := block_of(url)).raise_on_failure():
-                block.notify(body, subject)
+                block.notify(body, subject)  # pyright: ignore[reportUnusedCoroutine]
             progress(f"sent the alert to address {number} of {ALERTS}")
         except Exception as error:
             status = getattr(getattr(error, "response", None), "status_code", None)

@@ -55,7 +55,8 @@ def _typical(model: Model, name: str, kind: ColumnType) -> Any:
 
 def _rows(model: Model, periods: int) -> pd.DataFrame:
     inputs = model.inputs
-    kinds = required_columns(model) | dict.fromkeys(suppliable(inputs.features), "number")
+    supplied: dict[str, ColumnType] = dict.fromkeys(suppliable(inputs.features), "number")
+    kinds = required_columns(model) | supplied
     columns = {name: [_typical(model, name, kind)] * periods for name, kind in kinds.items()}
     if inputs.days_past_due:
         columns[inputs.days_past_due] = [0] * periods

@@ -53,7 +53,7 @@ class Exposures:
             "Risk-weighted assets": assets,
             "Change": [None, *(assets[1:] / assets[0] - 1).tolist()],
         }
-        formats = dict(zip(columns, (".3%", ".1%", ",.0f", "+.1%"), strict=True))
+        formats: dict[str, str] = dict(zip(columns, (".3%", ".1%", ",.0f", "+.1%"), strict=True))
         weighed = f"by '{settings.exposure}'" if EXPOSURE in self.rows.columns else "as 1 each"
         note = (
             f"The {self.rows.height:,} rows of {period}, weighted {weighed}. By the corporate "

@@ -68,7 +68,11 @@ def _classifier_test(
     for held in (fold == k for k in range(_FOLDS)):
         if len(np.unique(y[held])) == 2 == len(np.unique(y[~held])):
             trees = HistGradientBoostingClassifier(
-                max_iter=30, learning_rate=0.2, max_depth=3, early_stopping=False, random_state=seed
+                max_iter=30,
+                learning_rate=0.2,
+                max_depth=3,
+                early_stopping=False,  # pyright: ignore[reportArgumentType]
+                random_state=seed,
             )
             with threadpool_limits(1):
                 score = trees.fit(x[~held], y[~held], weight[~held]).decision_function(x[held])

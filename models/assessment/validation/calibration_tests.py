@@ -1,7 +1,7 @@
 """The suite's tests of calibration. Each comes for independent defaults and for a credit cycle."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -94,7 +94,7 @@ class _Level:
     def tests(self, basis: Basis) -> list[Verdict]:
         return basis.coloured([self.jeffreys, self.binomial], [self.one_factor])
 
-    def line(self, basis: Basis) -> dict[str, object]:
+    def line(self, basis: Basis) -> dict[str, Any]:
         rates = (self.pd, self.defaults / self.rows, *self.interval) if self.rows else [None] * 4
         p_values = (test.p_value for test in (self.jeffreys, self.binomial, self.one_factor))
         return (

@@ -47,7 +47,9 @@ def _grade_pds(book: Book) -> pl.Series:
     """From the rows that kept their grade, whose PD is the same before and after. NaN if empty."""
     mean_pd = _mean(pl.col(PD), _MOVE == 0).fill_null(_mean(pl.col(PD)))
     known = dict(book.rows.group_by(GRADE).agg(mean_pd).rows())
-    return pl.Series([known.get(grade, np.nan) for grade in range(len(book.grades))], dtype=float)
+    return pl.Series(
+        [known.get(grade, np.nan) for grade in range(len(book.grades))], dtype=pl.Float64
+    )
 
 
 def _outcomes(book: Book) -> list[pl.Expr]:

@@ -131,7 +131,7 @@ def _dates_of(layout: Layout, label: str) -> str | None:
         return None
     marked = as_type(layout.table[label], "boolean")
     dates = (v for v in layout.rest if named(v.name, EVENT) and dates_default(v, layout.formats))
-    alike = (v for v in dates if (v.is_not_null() != marked).sum() <= 0.05 * marked.sum())
+    alike = (v for v in dates if (v.is_not_null() != marked).sum() <= 0.05 * int(marked.sum()))
     return next((values.name for values in alike), None)
 
 

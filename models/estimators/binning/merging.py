@@ -1,6 +1,7 @@
 """Let the missing bin, or a special code's, share the WoE of another bin."""
 
 from bisect import bisect_right
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def _value_in(bins: Bins, position: int) -> MergeTarget:
     return float(np.nextafter(low, np.inf)) if low in bins.special else low
 
 
-def as_rules(bins: Bins) -> dict[str, object]:
+def as_rules(bins: Bins) -> dict[str, Any]:
     """The keys under `binning.variables.NAME` that give these very bins."""
     codes = [code if isinstance(code, str) else exact(code) for code in bins.special]
     apart = enumerate([*codes, MISSING_BIN], start=bins.regular)

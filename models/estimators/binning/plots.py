@@ -17,8 +17,8 @@ def woe_plots(variables: Sequence[Bins]) -> list[str]:
     reach, plots = max(abs(woe) for bins in drawn for woe in bins.woe), []
     for bins in drawn:
         table = bins.table(short=True).filter(bins.shown(bins.seen))
-        columns = (table[name].to_list() for name in ("Bin", "WoE", "Share"))
-        plots.append(woe_plot(f"{bins.name} (IV {bins.iv:.2f})", *columns, reach))
+        labels, woe, shares = (table[name].to_list() for name in ("Bin", "WoE", "Share"))
+        plots.append(woe_plot(f"{bins.name} (IV {bins.iv:.2f})", labels, woe, shares, reach))
     note = "Bars are weights of evidence, and higher is safer. Beside them is the share of rows."
     if len(variables) > len(drawn):
         note += f" The {len(drawn)} strongest variables are drawn."

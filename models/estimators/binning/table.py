@@ -92,7 +92,7 @@ class Bins(Stored):
 
     def pooled(self, counts: Sequence[float]) -> Floats:
         """Each bin's count with those of the bins that it is merged with."""
-        return np.bincount(self.leaders, counts)[self.leaders]
+        return np.bincount(self.leaders, counts).astype(float)[self.leaders]
 
     def shown(self, values: Any) -> np.ndarray:
         """Of a value for each bin, those of the table's lines: merged bins share one."""

@@ -94,7 +94,7 @@ def bic(squares: Floats, sizes: Floats, residual: Floats) -> Floats:
 def bic_weights(fits: Sequence[LeastSquares]) -> Floats:
     squares = np.array([fit.residual @ fit.residual for fit in fits])
     sizes = np.array([len(fit.estimate) for fit in fits], float)
-    return special.softmax(-bic(squares, sizes, fits[squares.argmin()].residual) / 2)
+    return special.softmax(-bic(squares, sizes, fits[int(squares.argmin())].residual) / 2)
 
 
 def net_moments(x: Floats, y: Floats, controls: Floats) -> tuple[Moments, Floats]:

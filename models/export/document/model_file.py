@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from ....conf.errors import InputError
+from ....conf.section import Section
 from ...assessment.validation.book import is_anchored
 from ...exhibits import Notice, Table, table_of
 from ...model.calibration import Affine, is_recalibration
@@ -178,7 +179,7 @@ def parameters(model: Model) -> list[Block]:
     if not model.inputs.series:
         sheets["Master scale"] = [scale_table(model)]
     if model.capital:
-        sections = {"": model.capital.settings}
+        sections: dict[str, Section] = {"": model.capital.settings}
         settings = settings_table("Settings of the capital chain", sections, "", ["deficiencies"])
         sheets["Capital"] = [*settings]
     if model.lifetime:

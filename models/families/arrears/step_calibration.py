@@ -75,7 +75,7 @@ def with_calibrated_steps(fit: Fit, training: Training) -> Fit:
     ahead = forecast(predictor, rows.filter(kept), training.history, MOST_STEPS)
     raw, ever = (ahead[name].to_numpy().reshape(-1, MOST_STEPS) for name in ("pd", "cumulative_pd"))
     periods = predictor.history(rows[:1], training.history).step * np.arange(MOST_STEPS)
-    offset = calendar_offsets(rows, pd, rows[PERIOD].to_numpy()[kept, None] + periods)
+    offset = calendar_offsets(rows, pd, numbers(rows, PERIOD)[kept, None] + periods)
 
     def steps(given: Floats, y: Floats) -> list[Affine]:
         pds = calibrated(given, model.calibration, model.scale.floor)

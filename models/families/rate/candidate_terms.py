@@ -103,7 +103,7 @@ def _transforms(
     for name in features:
         before, changed = tested(name, "none"), remedy(series(name, "none"))
         by_votes: list[list[Transform]] = [[changed], ["none", changed], ["none"]]
-        given = [spec.transforms[name]] if name in spec.transforms else []
+        given: list[Transform] = [spec.transforms[name]] if name in spec.transforms else []
         chosen[name] = given or by_votes[before.votes(spec.significance)]
         after = tested(name, chosen[name][-1])
         lines.append(

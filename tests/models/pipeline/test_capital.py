@@ -11,13 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from benchmarks.margin_coverage import (
-    GRADE_PDS,
-    GRADE_SIZES,
-    TRUE,
-    chain_coverage,
-    chain_of,
-)
+from benchmarks.margin_coverage import GRADE_PDS, GRADE_SIZES, TRUE, chain_coverage, chain_of
 from obligor.conf.capital import Capital
 from obligor.conf.errors import InputError
 from obligor.conf.thresholds import Thresholds
