@@ -19,16 +19,17 @@ class Results:
     """Of a recalibrated model: those of the model as developed, whose PDs were others."""
 
 
-def after_recalibration(
-    earlier: Results | None, metrics: Mapping[str, float], exhibits: Sequence[Exhibit]
-) -> Results:
-    """The results of a model that was recalibrated from one with the `earlier` results."""
+def after_recalibration(earlier: Results | None, exhibits: Sequence[Exhibit]) -> Results:
+    """The results of a model that was recalibrated from one with the `earlier` results.
+
+    It has no metrics, since no outcome has tested its new PDs yet.
+    """
     own = under("calibration", exhibits)
     if earlier is None:
-        return Results(metrics, own)
+        return Results({}, own)
     # Each recalibration replaces the one before, and so do its exhibits.
     developed = earlier.inherited or [*earlier.context, *earlier.exhibits]
     # Two sets of capital PDs in one document would be mistaken for each other.
     renewed = {exhibit.topic for exhibit in own} & {"default_rates", "margins"}
     inherited = [exhibit for exhibit in developed if exhibit.topic not in renewed]
-    return Results(metrics, own, facts=earlier.facts, inherited=inherited)
+    return Results({}, own, facts=earlier.facts, inherited=inherited)

@@ -75,7 +75,7 @@ def _validation(results: Results | None) -> Sheet:
         return [Notice(text, "amber")]
     return [
         *(e for e in results.exhibits if isinstance(e, Notice)),
-        *metric_tables(results.metrics),
+        *(metric_tables(results.metrics) if results.metrics else []),
         *(e for e in results.exhibits if isinstance(e, Table) and not e.folded),
     ]
 

@@ -67,7 +67,7 @@ def _stored(
     path = write_text(record.job.folder / f"{record.name}-recalibrated.json", model.to_json())
     renewed = [Notice(f"It results from the review as of {record.day}. {record.reason}"), *exhibits]
     renewed += chain_exhibits(model) if model.capital else []
-    results = write_results(path, model, after_recalibration(earlier, record.metrics, renewed))
+    results = write_results(path, model, after_recalibration(earlier, renewed))
     Registry(record.job.tracker).log_model(record.run_id, model, results=results)
     return Successor(model, record.run_id, exhibits=exhibits)
 

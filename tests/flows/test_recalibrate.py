@@ -18,6 +18,7 @@ from obligor.tasks.tracking.registry import Registry
 from obligor.tasks.tracking.tracker import Tracker
 from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
+from tests.documents import chapters_of, exported_document
 from tests.graphs import chain, graph_of
 from tests.histories import HISTORY
 from tests.receivers import SECRET, mail_server, webhook
@@ -152,6 +153,9 @@ def test_keep_recalibrate_promote_and_roll_back(bank, alerts):
     change = found["metrics"]["candidate_pd_change"]
     assert status["candidate"]["effect"]["pd_change"] == pytest.approx(change, rel=1e-5)
     assert status["candidate"]["metrics"] == {}
+    out, place = bank.folder / "model.docx", ("--workspace", bank.workspace)
+    chapters = chapters_of(exported_document(f"{NAME}@candidate", out, *place))
+    assert "review as of 2019-12-31" in chapters["9"] and "Key figures" not in chapters["Summary"]
     assert f"moves the mean PD by {change:+.0%}" in bank.status(NAME).out
     due = datetime.fromisoformat(status["next_run"]["at"])
     assert (due.month % 3, due.day, due.hour, status["next_run"]["scheduled"]) == (1, 1, 6, False)

@@ -193,7 +193,7 @@ def test_a_recalibrated_model_shows_no_earlier_figure_as_its_own():
     steps = [*model.calibration, Affine(purpose=RECALIBRATION, intercept=0.5)]
     model = model.model_copy(update={"calibration": steps})
     for text in ("First level.", "Second level."):
-        results = after_recalibration(results, results.metrics, [Notice(text)])
+        results = after_recalibration(results, [Notice(text)])
     chapters = {
         c.title.partition(".")[0]: c.blocks for c in model_document(model, results, {}).chapters
     }
@@ -212,7 +212,7 @@ def test_the_capital_chain_needs_no_results_and_stands_once_after_a_recalibratio
     assert all(f"|{pd:.3%}|" in chapters["10"] for pd in model.capital.capital_pd)
     assert "Long-run average" in chapters["8"] and "Long-run calibration" in chapters["9"]
     assert "mean capital PD" in chapters["Summary"] and "heterogeneity" in chapters["7"]
-    results = after_recalibration(Results({}, chain_exhibits(model)), {}, chain_exhibits(model))
+    results = after_recalibration(Results({}, chain_exhibits(model)), chain_exhibits(model))
     margins = model_document(model, results, {}).chapters[10].blocks
     assert [getattr(block, "title", "") for block in margins].count("Capital PDs") == 1
 
