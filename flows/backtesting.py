@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from prefect import flow
 from pydantic import Field
 
+from ..tasks.execution.runners import dask_workers
 from ..tasks.running import open_job, run_each
 from ..tasks.serving.run_names import run_name
 from ..tasks.steps.backtesting import (
@@ -39,15 +40,16 @@ def backtest(
     files = read_data(resolved)
     with open_job(resolved, files, Workspace.at(workspace), "backtest") as job:
         plans = [plan(job, name) for name in resolved.specifications]
-        firsts = run_each(job, fit_first_origin, [(planned,) for planned in plans])
-        later = [
-            (first, origin, job.portfolio.samples[first.name].label(origin[0]))
-            for planned, first in zip(plans, firsts, strict=True)
-            if not isinstance(first, Exception)
-            for origin in planned.value[len(first.value) :]
-        ]
+        with dask_workers(resolved.dask):
+            firsts = run_each(job, fit_first_origin, [(planned,) for planned in plans])
+            later = [
+                (first, origin, job.portfolio.samples[first.name].label(origin[0]))
+                for planned, first in zip(plans, firsts, strict=True)
+                if not isinstance(first, Exception)
+                for origin in planned.value[len(first.value) :]
+            ]
+            refits = run_each(job, refit_at, later, bar="refits")
         fits = {planned.name: [first] for planned, first in zip(plans, firsts, strict=True)}
-        refits = run_each(job, refit_at, later, bar="refits")
         for (first, *_), fit in zip(later, refits, strict=True):
             fits[first.name].append(fit)
         records = [pool_periods(job, name, own) for name, own in fits.items()]

@@ -6,6 +6,7 @@ import pickle
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -21,6 +22,7 @@ from .garbage import collect_rarely
 
 T = TypeVar("T")
 U = TypeVar("U")
+_running: ContextVar[Any] = ContextVar("dask_runner", default=None)
 
 
 def _result(future: PrefectFuture[T]) -> T:
@@ -31,10 +33,11 @@ def _result(future: PrefectFuture[T]) -> T:
 
 
 @contextmanager
-def on_dask(
-    where: str | int, work: Task[..., Any], arguments: Sequence[tuple]
-) -> Iterator[list[Callable[[], Any]]]:
-    """Submit a task for each set of arguments, and yield the calls that wait for their results."""
+def dask_workers(where: str | int | None) -> Iterator[Any]:
+    """Prefect's runner for a study's `dask`, if it has one. An enclosing block's is used again."""
+    if not where or _running.get():
+        yield _running.get()
+        return
     try:
         from distributed import WorkerPlugin
         from prefect_dask.task_runners import DaskTaskRunner
@@ -69,6 +72,19 @@ def on_dask(
             runner.client.register_plugin(Offline(), name="obligor-offline")
         except OSError as error:
             raise RunError(f"The Dask scheduler at {where} does not answer: {error}") from None
+        token = _running.set(runner)
+        try:
+            yield runner
+        finally:
+            _running.reset(token)
+
+
+@contextmanager
+def on_dask(
+    where: str | int, work: Task[..., Any], arguments: Sequence[tuple]
+) -> Iterator[list[Callable[[], Any]]]:
+    """Submit a task for each set of arguments, and yield the calls that wait for their results."""
+    with dask_workers(where) as runner:
         bound = (inspect.signature(work.fn).bind(*given).arguments for given in arguments)
         yield [partial(_result, runner.submit(work, parameters)) for parameters in bound]
 
