@@ -1,7 +1,8 @@
 """`python -m tests.formats.make`: write what is missing from the current format's folder.
 
 Each study there is fitted to simulated data. Beside it go a few rows of that data and, for each
-specification, NAME.json and NAME.scores.csv. A file that exists is released, and is kept.
+specification, NAME.json, NAME.scores.csv and, with `lifetime`, NAME.forecast.csv. A file that
+exists is released, and is kept.
 """
 
 import shutil
@@ -12,9 +13,12 @@ import polars as pl
 
 from obligor.flows.cli import main
 from obligor.models.assessment.performance import with_reference
+from obligor.models.families.arrears.step_calibration import with_calibrated_steps
 from obligor.models.model.model import FORMAT
+from obligor.models.pipeline.capital import with_capital
 from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit
+from obligor.models.pipeline.lifetime import with_lifetime
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
@@ -56,6 +60,11 @@ def corporate():
 def flag():
     firms, few, macro = corporate()
     return {"data": (firms, few), "macro": (macro, macro)}
+
+
+def capital():
+    firms, few, _ = corporate()
+    return {"data": (firms, few)}
 
 
 def dated():
@@ -100,6 +109,14 @@ def rate():
     }
 
 
+def run(command, model, out):
+    try:
+        main([command, str(model), str(model.with_name("data.csv")), "--out", str(out)])
+    except SystemExit as stop:
+        if stop.code:
+            raise
+
+
 def complete(folder, files):
     """`files` gives each name's rows to fit on, and its rows to keep."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -116,15 +133,19 @@ def complete(folder, files):
         training = portfolio.holdout(name).training
         choice = choose(spec, training)
         fitted, folds = fit(name, choice.spec, training), validate(spec, choice, training)
-        text = with_reference(fitted, folds, study.outcome.kind).model.to_json()
-        model.write_text(text, encoding="utf-8", newline="\n")
-        try:
-            main(["score", str(model), str(folder / "data.csv"), "--out", str(scores)])
-        except SystemExit as stop:
-            if stop.code:
-                raise
+        if getattr(spec, "lifetime", None):
+            fitted = with_lifetime(fitted, choice.spec, training)
+        elif spec.model in ("panel_probit", "panel_tobit"):
+            fitted = with_calibrated_steps(fitted, training)
+        fitted = with_reference(fitted, folds, study.outcome.kind)
+        if study.capital:
+            fitted = with_capital(fitted, choice.spec, training)
+        model.write_text(fitted.model.to_json(), encoding="utf-8", newline="\n")
+        run("score", model, scores)
+        if fitted.model.lifetime:
+            run("forecast", model, folder / f"{name}.forecast.csv")
 
 
 if __name__ == "__main__":
-    for simulate in (flag, dated, arrears, annual, rate):
+    for simulate in (flag, capital, dated, arrears, annual, rate):
         complete(Path(__file__).parent / str(FORMAT) / simulate.__name__, simulate())

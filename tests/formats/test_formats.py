@@ -35,9 +35,21 @@ def test_a_stored_model_scores_alike(model, tmp_path):
     assert_frame_equal(pl.read_csv(tmp_path / "pd.csv"), expected, rel_tol=1e-9, abs_tol=0)
 
 
+@pytest.mark.parametrize("curves", sorted(HERE.glob("*/*/*.forecast.csv")), ids=short)
+def test_a_stored_model_forecasts_alike(curves, tmp_path):
+    model, out = curves.with_suffix("").with_suffix(".json"), tmp_path / "curves.csv"
+    finished = obligor("forecast", model, model.with_name("data.csv"), "--out", out)
+    assert finished.code == 0, finished.err
+    assert_frame_equal(pl.read_csv(out), pl.read_csv(curves), rel_tol=1e-9, abs_tol=0)
+
+
 def test_the_current_format_has_every_family_calibration_and_feature_form():
     models = [json.loads(path.read_bytes()) for path in HERE.glob(f"{FORMAT}/*/*.json")]
     assert {model["family"] for model in models} == set(schemas())
+    assert {model["level"] for model in models} == {"pooled", "point_in_time", "long_run"}
+    assert all(any(model[part] for model in models) for part in ("lifetime", "capital"))
+    for part in ("dynamics", "later_steps"):
+        assert any(model["predictor"].get(part) for model in models)
     assert "segmented" in {model["predictor"]["kind"] for model in models}
     assert {step["kind"] for m in models for step in m["calibration"]} == {"affine", "steps"}
     encodings = [m["predictor"]["encoding"] for m in models if "encoding" in m["predictor"]]
