@@ -1,4 +1,4 @@
-"""Write what the manual takes from the schema: the keys in study.md, and study.schema.json.
+"""Write what the manual takes from the schema: keys.md and study.schema.json.
 
 Run `make docs` after changing a study key. A test fails while either file is out of date.
 """
@@ -20,7 +20,12 @@ from obligor.conf.specification import Specification
 from obligor.conf.study import Study
 
 FOLDER = Path(__file__).parent
-MARK = "<!-- What follows is written by `make docs`. -->"
+OPENING = """<!-- Written by `make docs`. -->
+# Every key of a study
+
+[The study](study.md) shows them in use, and [study.schema.json](study.schema.json) holds them for
+editors. A key with a dot lies inside the section before the dot, and `NAME` stands for a name of
+yours. An empty default means unset, or a section with the defaults below it."""
 _SHARED = {
     Source: "Every file",
     Specification: "Every specification",
@@ -97,7 +102,7 @@ def _rows(
 
 def _table(title: str, rows: list[str], note: str = "") -> str:
     table = "\n".join(["| key | default | meaning |", "|---|---|---|", *rows]) if rows else ""
-    return "\n\n".join(filter(None, [f"### {title}", note, table]))
+    return "\n\n".join(filter(None, [f"## {title}", note, table]))
 
 
 def key_tables() -> str:
@@ -121,10 +126,8 @@ def key_tables() -> str:
 
 
 def generated() -> dict[Path, str]:
-    page = FOLDER / "study.md"
-    written = page.read_text(encoding="utf-8").partition(MARK)[0]
     return {
-        page: f"{written}{MARK}\n\n{key_tables()}\n",
+        FOLDER / "keys.md": f"{OPENING}\n\n{key_tables()}\n",
         FOLDER / "study.schema.json": json.dumps(study_schema(), indent=1) + "\n",
     }
 
