@@ -129,7 +129,7 @@ def estimation_margin(
         for grade in pool[:-1][(calibrated[pool[:-1]] < fitted) & (expected[pool[:-1]] > 0)]:
             # A few stray obligors would otherwise lift every grade of the pool to the joint bound.
             with_one_default = obligors[:, grade] / min(expected[grade], 1)
-            own = min(bound(with_one_default, calibrated[grade]), joint)
+            own = min(bound(with_one_default, float(calibrated[grade])), joint)
             shifts[grade] = max(
                 shifts[grade], special.logit(own) - special.logit(calibrated[grade])
             )

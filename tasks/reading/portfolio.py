@@ -214,7 +214,7 @@ def _read(study: Study) -> Portfolio:
     ]
     by_horizon: dict[int | None, Sample] = {}
     samples = {}
-    columns = {name: column_type(dtype) for name, dtype in table.schema.items()}
+    columns: dict[str, ColumnType] = {n: column_type(dtype) for n, dtype in table.schema.items()}
     spent = [name for name, kind in columns.items() if kind == "number" and name not in roles]
     spent = [name for name in spent if name not in (*periods, *types)]
     horizons = list(dict.fromkeys(map(study.own_horizon, study.specifications.values())))
