@@ -11,6 +11,7 @@ from ...models.assessment.comparison import best, by_group
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
 from ...models.assessment.sample_exhibits import describe_data
+from ...models.assessment.validation.suite import at_a_glance
 from ...models.exhibits import Exhibit, Level, Notice, Table, under
 from ...models.export.document.settings import study_exhibits
 from ...models.model.criteria import PATH_RMSE
@@ -131,10 +132,10 @@ def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> l
     return exhibits
 
 
-def _model_parts(result: Result) -> list[Part]:
+def _model_parts(result: Result, folded: bool) -> list[Part]:
     own = [exhibit for exhibit in result.exhibits if exhibit not in result.capital]
     sections = {f"Model: {result.name}": own, f"Capital: {result.name}": result.capital}
-    return [Part(title, exhibits, logged=False) for title, exhibits in sections.items() if exhibits]
+    return [Part(title, own, logged=False, folded=folded) for title, own in sections.items() if own]
 
 
 def development_report(
@@ -149,7 +150,11 @@ def development_report(
         table, others = assessor.compare(members, study)
         holdout = portfolio.holdout(members[0].name)
         ending = records_notices(holdout.sample.records, holdout.sample.rows, date.today())
-        verdict += development_verdict(members, registered.get(group, ""))
+        opening, *doubts = development_verdict(members, registered.get(group, ""))
+        verdict.append(opening)
+        if winner := best(members):
+            verdict += at_a_glance(f"'{winner.name}' on the test rows", winner.findings)
+        verdict += doubts
         verdict += [*(notice for notice in ending if notice not in verdict), table]
         comparison += others
         title = f"Data for {group}" if len(groups) > 1 else "Data"
@@ -167,7 +172,9 @@ def development_report(
     verdict += [e for part in parts for e in part.exhibits if isinstance(e, Table) and e.headline]
     winners = [winner.name for members in groups.values() if (winner := best(members))]
     models = sorted((r for r in results if r.model), key=lambda r: r.name not in winners)
-    parts += data + [part for result in models for part in _model_parts(result)]
+    parts += data + [
+        part for result in models for part in _model_parts(result, result.name not in winners)
+    ]
     title = f"PD model development: {study.name}"
     facts = provenance(portfolio, run_id)
     return Report(title, study.data.simulated, verdict, parts, facts, context)

@@ -20,6 +20,8 @@ class Part:
     exhibits: Sequence[Exhibit]
     logged: bool = True
     """Whether they go to the MLflow run of the report, and not to a run of their own."""
+    folded: bool = False
+    """Closed on the page until the reader opens it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from obligor.tasks.report.document import cells, merged, without_empty_notes
 def result(name, auc, *notices, **statuses):
     metrics = {"validation_auc": auc, "test_mean_pd": 0.0067, "test_default_rate": 0.0097}
     findings = Findings([Verdict(test, 0, 0, status) for test, status in statuses.items()])
-    model = SimpleNamespace(converged=True)
+    model = SimpleNamespace(converged=True, capital=None)
     return Result(name, "book", model, metrics, list(notices), findings=findings)
 
 

@@ -24,6 +24,7 @@ SCORE = "__score"
 GRADE = "__grade"
 """The grade's position, from 0 for the best."""
 StatedLevel = Literal["point_in_time", "long_run"]
+Aspect = Literal["Ranking", "Calibration", "Stability"]
 LEVEL_KEY = "calibration.level"
 
 
@@ -137,6 +138,8 @@ class Findings:
     """What the tests of the portfolio's level found, in words."""
     basis: str = ""
     """Which tests give the colours, and the cycle that is allowed for."""
+    aspects: dict[Aspect, list[Verdict]] = field(default_factory=dict)
+    """The portfolio's tests, by what they judge."""
 
     @classmethod
     def joined(cls, halves: Sequence[Self]) -> Self:

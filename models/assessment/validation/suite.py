@@ -5,11 +5,11 @@ from dataclasses import replace
 import polars as pl
 
 from ....conf.thresholds import Thresholds
-from ...exhibits import Exhibit, Notice, Table
+from ...exhibits import Exhibit, Notice, Table, table_of
 from ...model.reference import Reference
 from ...statistics.measures import Metrics
 from ...statistics.verdict import Verdict, verdict_table
-from .book import Book, Findings
+from .book import Aspect, Book, Findings
 from .calibration_tests import calibration_findings
 from .cycle import Basis
 from .population_tests import migration_findings, stability_findings
@@ -25,20 +25,49 @@ def run_suite(
     basis = Basis.of(book, reference, limits)
     if tested.is_empty():
         names = ("Jeffreys, portfolio", "Binomial, portfolio", "Hosmer-Lemeshow")
-        names += ("AUC against development",)
-        findings = [
-            Findings([Verdict.skipped(name, "there is no outcome to test") for name in names])
-        ]
+        calibration, ranking = (
+            Findings([Verdict.skipped(name, "there is no outcome to test") for name in own])
+            for own in (names, ["AUC against development"])
+        )
     else:
-        findings = [
-            calibration_findings(book, tested, basis, limits),
-            discrimination_findings(book, tested, reference, basis, limits),
-        ]
-    findings += [stability_findings(book, reference, limits), migration_findings(book, limits)]
+        calibration = calibration_findings(book, tested, basis, limits)
+        ranking = discrimination_findings(book, tested, reference, basis, limits)
+    stability, migration = (
+        stability_findings(book, reference, limits),
+        migration_findings(book, limits),
+    )
+    findings = [calibration, ranking, stability, migration]
+    aspects: dict[Aspect, list[Verdict]] = {
+        "Ranking": ranking.verdicts,
+        "Calibration": calibration.verdicts,
+        "Stability": [*stability.verdicts, *stability.inputs, *migration.verdicts],
+    }
     if estimate := basis.cycle.estimate:
         ends = {"": estimate.value, "_lower": estimate.lower, "_upper": estimate.upper}
         findings.append(Findings(metrics={f"asset_correlation{k}": v for k, v in ends.items()}))
-    return replace(Findings.joined(findings), basis="" if tested.is_empty() else basis.sentence)
+    sentence = "" if tested.is_empty() else basis.sentence
+    return replace(Findings.joined(findings), basis=sentence, aspects=aspects)
+
+
+def at_a_glance(title: str, findings: Findings) -> list[Table]:
+    """Ranking, calibration and stability, each in the colour of its gravest test."""
+    m, figures, lines = findings.metrics, {}, []
+    if "auc" in m:
+        figures["Ranking"] = f"AUC {m['auc']:.3f}"
+    if "default_rate" in m:
+        figures["Calibration"] = f"mean PD {m['mean_pd']:.2%}, {m['default_rate']:.2%} defaulted"
+    if "psi" in m:
+        figures["Stability"] = f"PSI {m['psi']:.3f}"
+    for aspect, tests in findings.aspects.items():
+        named = {s: [t.name for t in tests if t.status == s] for s in ("red", "amber", "green")}
+        if aspect == "Calibration":
+            named["red"] += [f"PD too low in {grade}" for grade in findings.understated("red")]
+        if aspect == "Ranking" and m.get("auc_lower", 1) <= 0.5:
+            named["amber"].append("The AUC's interval includes 0.5")
+        status = next((status for status, names in named.items() if names), "not evaluated")
+        doubts = "; ".join([*named["red"], *named["amber"]])
+        lines.append((aspect, status, figures.get(aspect, ""), doubts))
+    return table_of(title, ["Aspect", "Status", "Figure", "Note"], lines)
 
 
 def headline(findings: Findings) -> Notice:
