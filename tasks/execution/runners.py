@@ -17,6 +17,7 @@ from prefect.utilities.engine import link_state_to_task_run_result
 
 from ...conf.errors import InputError, RunError
 from ...models.parallel import cores, in_order, on_threads
+from ..report import terminal
 from ..workspace import stay_offline
 from .garbage import collect_rarely
 
@@ -47,12 +48,14 @@ def dask_workers(where: str | int | None) -> Iterator[Any]:
         ) from None
 
     is_local = where == "local" or isinstance(where, int)
+    started = terminal.clock.started
 
     class Offline(WorkerPlugin):
         def setup(self, worker: Any) -> None:
             stay_offline()
             if is_local:
                 collect_rarely()
+                terminal.clock.started = started
 
     if is_local:
         cluster = {

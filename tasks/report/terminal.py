@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from types import SimpleNamespace
 
 from rich import box
 from rich import table as rich
@@ -21,7 +22,8 @@ _LOG_LEVELS = {"amber": logging.WARNING, "red": logging.ERROR}
 _GAP = 2
 _PHRASE = 20
 """Cells up to this long are never wrapped."""
-_started = time.monotonic()
+clock = SimpleNamespace(started=time.monotonic())
+"""From when the lines of progress count. Local workers take their parent's."""
 
 
 def _console(stderr: bool = True) -> Console:
@@ -45,7 +47,9 @@ def _log(text: str, level: int = logging.INFO) -> None:
 
 def progress(text: str) -> None:
     _log(text)
-    _console().print(f"{time.monotonic() - _started:4.0f} s  {text}", style="dim", soft_wrap=True)
+    _console().print(
+        f"{time.monotonic() - clock.started:4.0f} s  {text}", style="dim", soft_wrap=True
+    )
 
 
 def _blocks(least: Sequence[int], width: int) -> list[list[int]]:
