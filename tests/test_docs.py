@@ -19,11 +19,13 @@ import yaml
 from obligor.conf.study import Study
 from obligor.flows import commands
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.demos import corporate
 from tests.conftest import obligor
 from tests.studies import SIMULATED
 
 ROOT = Path(__file__).parents[1]
 README, PYTHON = ROOT / "README.md", ROOT / "docs" / "python.md"
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -99,6 +101,27 @@ def test_the_readme_study_runs_from_python_and_is_handed_over(
     assert names["scores"].height == firms.height
     assert pl.read_csv("pd.csv")["pd"].to_numpy() == pytest.approx(names["scores"]["pd"].to_numpy())
     assert "SELECT" in text_of(Path("pd.sql"))
+
+
+def test_the_tutorial_goes_as_it_says(prefect_server, new_workspace, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OBLIGOR_WORKSPACE", str(new_workspace()))
+    corporate.write(tmp_path)
+    Path("simulated_firms.csv").rename("firms.csv")
+    said = {}
+    for line in command_lines([TUTORIAL]):
+        if line[0] != "serve":  # It never ends, and has tests of its own.
+            finished = obligor(*line)
+            assert finished.code == 0, finished.err
+            said[line[0]] = finished.out + finished.err
+    colours = re.findall(r"^\| (\w+) \| .*\? \| (\w+) \|$", text_of(TUTORIAL), re.MULTILINE)
+    assert len(colours) == 3
+    for aspect, colour in colours:
+        assert re.search(rf"^{aspect} +{colour} ", said["develop"], re.MULTILINE), said["develop"]
+    assert "06:00 UTC" in said["status"]
+    last = pl.col("year") == 2023
+    truth = pl.read_csv("firms.csv").filter(last)["true_pd"].mean()
+    assert pl.read_csv("pd.csv").filter(last)["pd"].mean() == pytest.approx(truth, rel=0.35)
 
 
 def listed_metrics(kind):

@@ -4,6 +4,7 @@ import polars as pl
 
 from obligor.models.assessment.result import Result
 from obligor.models.assessment.validation.book import Findings
+from obligor.models.assessment.validation.suite import at_a_glance
 from obligor.models.exhibits import Notice, Table
 from obligor.models.statistics.verdict import Verdict
 from obligor.tasks.report.development import development_verdict
@@ -36,6 +37,22 @@ def test_a_winner_with_a_red_test_is_not_green_and_each_test_is_named_once():
         "b: Amber tests: Level.",
         "a: Separated.",
     ]
+
+
+def test_each_aspect_takes_the_colour_of_its_gravest_test():
+    def statuses(**fields):
+        tests = {s: Verdict(s, 0, 0, s) for s in ("green", "amber", "red", "for information")}
+        aspects = {
+            "Ranking": [tests["green"], tests["for information"]],
+            "Calibration": [tests["green"], tests["amber"]],
+            "Stability": [tests["for information"]],
+        }
+        (table,) = at_a_glance("", Findings(aspects=aspects, **fields))
+        return table.frame["Status"].to_list()
+
+    assert statuses() == ["green", "amber", "not evaluated"]
+    assert statuses(metrics={"auc_lower": 0.48})[0] == "amber"
+    assert statuses(grades={"3": Verdict("Jeffreys", 0, 0, "red")})[1] == "red"
 
 
 def test_a_winner_whose_level_fails_is_amber_and_one_that_a_cycle_explains_is_not():
