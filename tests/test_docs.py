@@ -125,9 +125,9 @@ def test_the_tutorial_goes_as_it_says(prefect_server, new_workspace, tmp_path, m
 
 
 def listed_metrics(kind):
-    rows = [row for row in text_of(PYTHON).splitlines() if row.startswith(f"| {kind}")]
-    assert rows
-    return set(re.findall(r"`(\w+)`", "".join(rows)))
+    cells = re.findall(rf"^\| {kind}(?:,[^|]*)? \|(.*)$", text_of(PYTHON), re.MULTILINE)
+    assert cells
+    return set(re.findall(r"`(\w+)`", "".join(cells)))
 
 
 @pytest.mark.parametrize("code", blocks("yaml"), ids=len)
