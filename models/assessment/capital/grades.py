@@ -93,7 +93,7 @@ def _failed(tests: list[Verdict]) -> int:
 def grade_exhibits(
     model: Model, train: Scored, test: Scored, features: Sequence[str], limits: Thresholds
 ) -> list[Exhibit]:
-    """The training rows give the finding: the test rows seldom hold defaults enough."""
+    """The test rows seldom hold defaults enough to pass, so only their red tests are findings."""
     fitted, tested = (grade_tests(model, rows, features, limits) for rows in (train, test))
     exhibits: list[Exhibit] = []
     for part, tests in (("training", fitted), ("test", tested)):
@@ -109,6 +109,10 @@ def grade_exhibits(
             verdict_table(f"Homogeneity on the {part} rows", tests.halves + failing, notes[1]),
         )
         exhibits += [replace(table, folded=part == "test") for table in tables]
+    on_test = (*tested.heterogeneity, *tested.halves, *tested.categories)
+    if red := [each.name for each in on_test if each.status == "red"]:
+        text = f"Red tests of the grades on the test rows: {'; '.join(red)}."
+        exhibits.insert(0, Notice(text, "amber"))
     counts = {
         "neighbouring grades that are not told apart": _failed(fitted.heterogeneity),
         "grades whose halves differ": _failed(fitted.halves),

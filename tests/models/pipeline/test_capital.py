@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -16,7 +17,7 @@ from obligor.conf.capital import Capital
 from obligor.conf.errors import InputError
 from obligor.conf.thresholds import Thresholds
 from obligor.models.assessment.capital.default_rates import averages, default_rate_exhibits
-from obligor.models.assessment.capital.grades import grade_tests
+from obligor.models.assessment.capital.grades import grade_exhibits, grade_tests
 from obligor.models.assessment.capital.representativeness import representativeness
 from obligor.models.assessment.performance import result_of, with_reference
 from obligor.models.data.columns import OBLIGOR, WEIGHT
@@ -272,6 +273,15 @@ def test_a_scale_can_be_asked_to_pass(development):
     passing = developed(scale={"pass_tests": True})[0]
     assert not failures(passing)
     assert 6 <= len(passing.model.scale.grades) <= 10
+
+
+def test_grades_that_reverse_on_the_test_rows_are_a_finding(development):
+    fit = development[0]
+    reversed_order = replace(
+        fit.train, pd=np.sort(fit.train.pd)[np.argsort(np.argsort(-fit.train.pd))]
+    )
+    first = grade_exhibits(fit.model, fit.train, reversed_order, [], LIMITS)[:2]
+    assert any("on the test rows: Grade" in getattr(exhibit, "text", "") for exhibit in first)
 
 
 def test_homogeneity_finds_the_industry_that_a_model_leaves_out():
