@@ -139,6 +139,15 @@ class Inputs(Stored):
             update={"categories": categories, "spelling": Spelling.of(source)} | missing
         )
 
+    def spelt_like(self, other: "Inputs") -> Self:
+        """With the other's spelling of each category that both know."""
+        categories = dict(self.categories)
+        for name in categories.keys() & other.categories.keys():
+            own = pl.Series(categories[name], dtype=pl.String)
+            theirs = respelt(own, (), other.categories[name])
+            categories[name] = theirs.unique(maintain_order=True).to_list()
+        return self.model_copy(update={"categories": categories})
+
     def by_period(self, table: pl.DataFrame) -> pl.DataFrame:
         """A table to score with its actions carried forward, if those of the fit were."""
         obligor, time = self.id or "", self.time or ""

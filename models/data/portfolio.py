@@ -268,14 +268,17 @@ def build_sample(
     macro: Sequence[MacroTable] = (),
     horizon: int | None = None,
     spent: Collection[str] = (),
+    spelt_like: Inputs | None = None,
 ) -> Sample:
     """Features and outcomes for one horizon (the study's by default). No row is dropped.
 
-    The `spent` columns may be taken out of the caller's table, to free their memory.
+    The `spent` columns may be taken out of the caller's table, to free their memory. A model that
+    was fitted on another file needs the categories `spelt_like` its own inputs.
     """
     study = study.model_copy(update={"outcome": with_columns_first(study.outcome, table.columns)})
     table, macro = with_roles_joined(table, macro, future_columns(study.outcome))
     inputs, candidates = plan_inputs(table, study, macro)
+    inputs = inputs.spelt_like(spelt_like) if spelt_like else inputs
     if not (inputs.carry_forward and inputs.id and inputs.time):
         return _sample(table, study, macro, horizon, inputs, candidates, spent)
     frequency = inputs.frequency

@@ -20,7 +20,7 @@ SINGLE_DIGITS = 6
 """The digits that survive 32 bits."""
 WIDENED = (1e-9, 1e6)
 """The sizes among which a 64-bit float is recognised as a former 32-bit one."""
-_CACHED = 2**13
+_CACHED = 2**16
 _EXACT_POWER = 22
 _FIRST_WHOLE = 150
 """The exponent from which all 32-bit floats are whole numbers."""

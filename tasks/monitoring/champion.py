@@ -10,7 +10,7 @@ from ...models.data.sample import Sample
 from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ...models.monitoring.review import ChampionReview
-from ..reading.portfolio import Portfolio, load_portfolio
+from ..reading.portfolio import Portfolio, read_portfolio
 
 
 def specifications_of(study: Study, registered_name: str) -> list[str]:
@@ -25,10 +25,10 @@ def _nearest(study: Study, names: list[str], champion: Model) -> str:
     return max(names, key=likeness)
 
 
-def _with_own_features(study: Study, name: str, now: Inputs, then: Inputs) -> Sample:
+def _with_own_inputs(study: Study, name: str, now: Inputs, then: Inputs) -> Sample:
     features = then.features | {k: v for k, v in now.features.items() if k not in then.features}
     own = {"features": features, "specifications": {name: study.specifications[name]}}
-    return load_portfolio(study.model_copy(update=own)).samples[name]
+    return read_portfolio(study.model_copy(update=own), spelt_like=then).samples[name]
 
 
 def _changes(now: Inputs, then: Inputs) -> list[str]:
@@ -61,7 +61,7 @@ def _require_same_event(champion: Model, study: Study, sample: Sample) -> None:
 def champion_review_of(
     portfolio: Portfolio, registered_name: str, champion: Model, day: date
 ) -> tuple[ChampionReview, list[Notice]]:
-    """The champion is always scored by the feature definitions in its own file."""
+    """The champion is always scored by the feature definitions and spellings in its own file."""
     study, then, notices = portfolio.study, champion.inputs, []
     name = _nearest(study, specifications_of(study, registered_name), champion)
     sample = portfolio.samples[name]
@@ -73,11 +73,13 @@ def champion_review_of(
             "promote the new version."
         )
 
-    if changed := [k for k, v in then.features.items() if sample.inputs.features.get(k) != v]:
+    changed = [k for k, v in then.features.items() if sample.inputs.features.get(k) != v]
+    if changed or sample.inputs.spelt_like(then).categories != sample.inputs.categories:
         try:
-            sample = _with_own_features(study, name, sample.inputs, then)
+            sample = _with_own_inputs(study, name, sample.inputs, then)
         except InputError as error:
             raise refusal(str(error)) from None
+    if changed:
         text = f"The study has changed or dropped {', '.join(changed)}: the champion keeps its own."
         notices.append(Notice(text, "amber"))
     if changes := _changes(sample.inputs, then):

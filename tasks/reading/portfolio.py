@@ -11,6 +11,7 @@ from ...conf.data import Frequency, Join, Macro
 from ...conf.source import how_to_set
 from ...conf.study import Study
 from ...models.data.expressions import quoted
+from ...models.data.inputs import Inputs
 from ...models.data.joins import obligor_table, unmatched_ids
 from ...models.data.macro import MacroTable, macro_table
 from ...models.data.outcomes import outcome_columns
@@ -190,7 +191,7 @@ def _check_periods(study: Study, spelling: Spelling) -> None:
         refuse_fiscal_years(str(setting), spelling, key)
 
 
-def _read(study: Study) -> Portfolio:
+def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     data = study.data
     fingerprints = {Path(s.path).name: fingerprint(s) for s in (data, *study.joined)}
     text = [data.id, *data.categorical, *(source.by for source in study.joined)]
@@ -222,9 +223,8 @@ def _read(study: Study) -> Portfolio:
         for name, spec in study.specifications.items():
             horizon = study.own_horizon(spec)
             if horizon not in by_horizon:
-                by_horizon[horizon] = build_sample(
-                    table, as_read, macro, horizon, spent if horizon == horizons[-1] else ()
-                )
+                last = spent if horizon == horizons[-1] else ()
+                by_horizon[horizon] = build_sample(table, as_read, macro, horizon, last, spelt_like)
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
     guesses += _reshaped_guess(reading, study)
     guesses += _withdrawals_guess(table, study) + _blank_ids_guess(table, data.id)
@@ -250,7 +250,7 @@ def load_portfolio(study: Study) -> Portfolio:
     with _lock:
         if key not in _loaded:
             _loaded.clear()
-            _loaded[key] = _read(study)
+            _loaded[key] = read_portfolio(study)
         return _loaded[key]
 
 

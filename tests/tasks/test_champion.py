@@ -1,0 +1,46 @@
+"""The quarterly job gives a champion the PDs that `score` gives, however an extract is spelt."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+
+from obligor.models.assessment.validation.book import PD
+from obligor.models.data.columns import ROW
+from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.monitoring.champion import champion_review_of
+from obligor.tasks.reading.portfolio import load_portfolio
+from obligor.tasks.reading.study import load_study
+from tests.studies import fit_first, study_of, write_study
+
+FIRMS = simulate_portfolio(1000, level=0.5).firms
+FEATURES = {
+    "roa": "roa",
+    "industry": "industry",
+    "builder": "CASE WHEN industry = 'Construction' THEN 1 ELSE 0 END",
+}
+INDUSTRY = pl.col("industry")
+
+
+@pytest.mark.parametrize(
+    "spelling", [INDUSTRY.str.to_uppercase(), INDUSTRY.str.to_lowercase() + " "]
+)
+@pytest.mark.parametrize("feature", ["industry", "builder"])
+@pytest.mark.parametrize("encoding", ["woe", "raw"])
+def test_categories_in_another_spelling_keep_their_pds(encoding, feature, spelling, tmp_path):
+    spec = {
+        "model": "logit",
+        "encoding": encoding,
+        "features": ["roa", feature],
+        "screening": {"min_iv": 0},
+    }
+    keys = {"features": FEATURES, "specifications": {"only": spec}}
+    champion = fit_first(FIRMS, study_of(**keys))[0].model
+    assert feature in champion.predictor.features
+    study = load_study(write_study(tmp_path, FIRMS.with_columns(spelling), **keys))
+    review, notices = champion_review_of(
+        load_portfolio(study), "simulated", champion, date(2024, 12, 31)
+    )
+    expected = champion.score(FIRMS.filter(year="2023"))["pd"].to_numpy()
+    assert review.book.newest.sort(ROW)[PD].to_numpy() == pytest.approx(expected, rel=1e-9)
+    assert notices == []
