@@ -15,6 +15,7 @@ from ...data.columns import ROW
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.criteria import Criterion
 from ...model.family import Choice
+from ...model.level import implied_level
 from ...model.outcome_kinds import criterion_of, kind_of
 from ...model.splitting import Holdout, validation_folds
 from ...model.training import Training
@@ -123,6 +124,9 @@ def tune(spec: Specification, training: Training) -> Choice:
     if not folds:
         raise InputError("trials: the training rows are too few for a validation fold to tune on.")
     fixed = spec.replace(trials=None, search={})
+    if implied_level(spec) == "point_in_time":
+        # A searched window implies this level, and the trials no longer hold the search.
+        fixed = fixed.replace(calibration=fixed.calibration.replace(level="point_in_time"))
     training.runner.say(f"{spec.trials} trials of {', '.join(spec.search)} on {len(folds)} folds")
     trials = optimise(
         spec.search,
