@@ -12,6 +12,7 @@ from ...conf.study import Study
 from ..data.sample import Sample
 from ..parallel import Runner
 from .predictor import Predictor
+from .scale import MasterScale
 
 T = TypeVar("T")
 
@@ -29,6 +30,8 @@ class Training:
     """Results shared by every specification and trial that fits on these same rows."""
     start: Predictor | None = None
     """An earlier fit of the specification, whose estimates a slow optimiser may start from."""
+    scale: MasterScale | None = None
+    """An earlier model's, whose grades the fit keeps as they are."""
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         if key not in self.memo:

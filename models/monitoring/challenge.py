@@ -56,10 +56,7 @@ class Plan:
             return _first_split(seen, study)
         count, wanted = len(self.scale.grades) if self.scale else 0, study.scale.grades
         merged = study.scale.pass_tests and isinstance(wanted, int) and 1 < count < wanted
-        if self.scale and (count == wanted or merged):
-            bounds = dict(zip(self.scale.grades, self.scale.upper, strict=True))
-            scale = study.scale.replace(grades=bounds, pass_tests=False)
-            study = study.model_copy(update={"scale": scale})
+        kept = self.scale if count == wanted or merged else None
         split = _challenge_split(seen, study, self.fitted_until)
         training, rows = split.training, split.rows
         if months := study.recalibration.history_months:
@@ -69,7 +66,7 @@ class Plan:
             and not (late := where(rows, pl.col(KNOWN) >= self.failing_from)).is_empty()
         ):
             rows = late
-        return replace(split, training=replace(training, study=study), rows=rows)
+        return replace(split, training=replace(training, study=study, scale=kept), rows=rows)
 
 
 def _first_split(seen: Sample, study: Study) -> Holdout:

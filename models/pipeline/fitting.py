@@ -6,7 +6,6 @@ import numpy as np
 
 from ...conf.calibration import Scale
 from ...conf.specification import Specification
-from ...conf.study import Study
 from ..data.columns import outcome_and_weight
 from ..estimators.inference import one_blas_thread
 from ..model.calibration import EDGE, calibrated
@@ -28,8 +27,12 @@ class Fit:
     levelled: Levelled
 
 
-def _scale(spec: Specification, study: Study) -> Scale:
+def _scale(spec: Specification, training: Training) -> Scale:
     """Given bounds at the specification's horizon, so that a grade means one risk for all."""
+    study = training.study
+    if kept := training.scale:
+        grades = dict(zip(kept.grades, kept.upper, strict=True))
+        return study.scale.replace(grades=grades, pass_tests=False)
     scale, months, own = study.scale, study.outcome.horizon_months, study.own_horizon(spec)
     if not (own and months and isinstance(scale.grades, dict)):
         return scale
@@ -49,7 +52,8 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
     study, sample, predictor = training.study, training.history, estimate.predictor
     y, weight = outcome_and_weight(training.rows)
     kind = kind_of(study)
-    floor = kind.floor(study.scale)
+    grades = _scale(spec, training)
+    floor = kind.floor(grades)
     rule, tendency = level_rule(spec, sample.has_time), spec.calibration.central_tendency
     method = spec.calibration
     if rule.level != "pooled":
@@ -60,7 +64,7 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         levelled = set_level(rule, tendency, training, calibrated(raw, calibration, 0), floor)
         calibration = [*calibration, *levelled.steps]
         pd = calibrated(raw, calibration, floor)
-        scale, cutoff = kind.grading(y, pd, weight, _scale(spec, study))
+        scale, cutoff = kind.grading(y, pd, weight, grades)
     population = list(study.population.conditions.values())
     model = Model(
         study=study.name,
@@ -83,8 +87,8 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         cutoff=cutoff,
     )
     train = Scored(training.rows, pd)
-    if study.scale.pass_tests:
-        scale = passing_scale(train, train.effect(model), study.scale, study.thresholds)
+    if grades.pass_tests:
+        scale = passing_scale(train, train.effect(model), grades, study.thresholds)
         model = model.model_copy(update={"scale": scale})
     return Fit(model, estimate, train, levelled)
 

@@ -1,5 +1,7 @@
 """Calibration, the master scale and points."""
 
+from datetime import date
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -9,6 +11,8 @@ from sklearn.isotonic import IsotonicRegression
 from obligor.conf.calibration import Calibration, Scale
 from obligor.models.model.calibration import calibrated, fit_calibration
 from obligor.models.model.scale import fit_scale
+from obligor.models.monitoring.challenge import Plan
+from obligor.models.pipeline import fitting
 from obligor.models.preparation.design import prepare
 from obligor.models.simulation.corporate import simulate_portfolio
 from tests.studies import fit_first, study_of
@@ -92,3 +96,13 @@ def test_points_add_up_to_the_scaled_log_odds():
         .sum(axis=1)
     )
     np.testing.assert_allclose(total, 500 + 40 * np.log2(odds / 20))
+
+
+def test_a_refit_at_another_horizon_keeps_the_champions_bounds():
+    spec = {"model": "logit", "horizon_months": 36, "features": ["leverage", "roa"]}
+    study = study_of(spec, split={"test_from": 2017})
+    champion, holdout = fit_first(FIRMS, study)
+    plan = Plan(date(2023, 12, 31), champion.model.as_of, scale=champion.model.scale)
+    training = plan.holdout(holdout.sample, study).training
+    refit = fitting.fit("only", study.specifications["only"], training)
+    assert refit.model.scale.upper == champion.model.scale.upper
