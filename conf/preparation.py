@@ -1,5 +1,8 @@
 """How features are binned, capped and screened before a model sees them."""
 
+import math
+import re
+from contextlib import suppress
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -49,6 +52,16 @@ class VariableRules(BinRules):
     """Manual cuts. A value on a cut belongs to the bin above, and `[]` makes one interval."""
     groups: list[list[str]] | None = Field(default=None, min_length=1, max_length=100)
     """Manual groups of categories."""
+
+    @property
+    def numeric_codes(self) -> list[float]:
+        """The special codes of a number. YAML leaves "-999" and 1e30 as text; 007 stays text."""
+        codes = []
+        for code in self.special:
+            with suppress(ValueError):
+                if math.isfinite(float(code)) and not re.match(r"0\d", str(code)):
+                    codes.append(float(code))
+        return list(dict.fromkeys(codes))
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -194,10 +194,7 @@ def with_lifetime(fit: Fit, spec: FlagSpecification, training: Training) -> Fit:
         # A macro series has one value for each period: too few to tell its effect from the cycle.
         macro = macro_features(sample.inputs)
         features = [
-            (
-                rows[name],
-                [float(c) for c in spec.binning.rules(name).special if not isinstance(c, str)],
-            )
+            (rows[name], spec.binning.rules(name).numeric_codes)
             for name in model.predictor.features
             if name not in macro
         ]

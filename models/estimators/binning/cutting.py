@@ -209,7 +209,7 @@ def _optimal_starts(
 
 def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
     x, weight, defaulted = values.to_numpy(), target.uneven_weight, target.defaulted
-    special = list(dict.fromkeys(c for c in rules.special if not isinstance(c, str)))
+    special = rules.numeric_codes
     masks = [*(x == code for code in special), np.isnan(x)]
     apart_rows = np.array([m.sum() if weight is None else weight[m].sum() for m in masks], float)
     apart_defaults = np.array([target.weight[defaulted] @ m[defaulted] for m in masks])

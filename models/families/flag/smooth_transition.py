@@ -138,8 +138,7 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
         if len(spec.transitions) > 1:
             raise RunError("The transition variable must be chosen before the model is fitted.")
         name = spec.transitions[0]
-        given = pl.Series([str(code) for code in spec.binning.rules(name).special], dtype=pl.String)
-        codes: list[float] = given.cast(pl.Float64, strict=False).drop_nulls().to_list()
+        codes = spec.binning.rules(name).numeric_codes
         q = transition_values(design.rows[name], codes)
         data = (design.x, q, design.y, design.weight)
         solution = Solution.of(data, design.encoding.terms, name, spec.shrinkage, design.obligors)

@@ -281,6 +281,19 @@ def test_any_specification(spec):
     assert cumulative_of(fit, holdout)[:, -1].mean() == pytest.approx(truth, rel=0.15)
 
 
+@pytest.mark.parametrize(("code", "written"), [(-999, "-999"), (1e30, "1e30")])
+def test_a_special_code_that_yaml_leaves_as_text_is_the_number(code, written):
+    coded = pl.when(pl.col("noise") > 1).then(code).otherwise("risk")
+    table = annual(firms(1500)).with_columns(risk=coded)
+    number, text = (
+        fit_lifetime(table, spec=PROBIT | {"binning": {"special": [each]}}, features=["risk"])[0]
+        for each in (code, written)
+    )
+    assert text.model == number.model
+    assert text.model.predictor.encoding.variables[0].special == [code]
+    assert text.model.lifetime.defaults.features[0].special == [code]
+
+
 def test_what_cannot_be_followed_is_refused():
     with pytest.raises(InputError, match="5 obligors that default more than 12 months"):
         fit_lifetime(annual(firms()), split={"test_from": 2001})
