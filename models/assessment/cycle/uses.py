@@ -5,7 +5,7 @@ import polars as pl
 from scipy import special
 
 from ....conf.thresholds import Thresholds
-from ...data.columns import ID, OBLIGOR, PERIOD, ROW, WEIGHT, Y, numbers, outcome_and_weight
+from ...data.columns import ID, OBLIGOR, PERIOD, ROW, WEIGHT, Y, numbers
 from ...model.family import Scored
 from ...statistics.accuracy import Groups
 from ...statistics.discrimination import Ranking
@@ -52,14 +52,19 @@ def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> Verdict:
     return Verdict.of(name, *slope_test, limits, note + "fails if significantly above 0.5")
 
 
-def _level_by_period(test: Scored, limits: Thresholds) -> Verdict:
+def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> Verdict:
+    """Periods err alike as far as their windows overlap, so the sum is scaled (Satterthwaite)."""
     name, periods = "PD level holds in each test period", by_period(test.rows, test.pd)
     pd, rate, rows, variance = (numbers(periods, c) for c in ("pd", "rate", "rows", "variance"))
     if (variance <= 0).any():
         return Verdict.skipped(name, "a period's PDs are all exactly 0 or 1")
-    statistic = float((((rate - pd) * rows) ** 2 / variance).sum())
+    period = numbers(periods, PERIOD)
+    shared = np.maximum(1 - np.abs(period[:, None] - period) / overlap, 0)
+    scale = float((shared**2).sum()) / len(period)
+    statistic = float((((rate - pd) * rows) ** 2 / variance).sum()) / scale
+    p_value = float(special.chdtrc(len(period) / scale, statistic))
     note = f"chi-squared over {len(pd)} periods, for independent defaults"
-    return Verdict.of(name, statistic, float(special.chdtrc(len(pd), statistic)), limits, note)
+    return Verdict.of(name, statistic, p_value, limits, note)
 
 
 def _excess(hits: Floats, rows: Floats) -> Floats:
@@ -76,7 +81,7 @@ def _downgraded_first(ratings: Ratings, test: Scored, limits: Thresholds) -> Ver
     rows = ratings.rows.select(ROW, OBLIGOR, PERIOD, Y, WEIGHT, score=pl.Series(ratings.score))
     before = rows.group_by(OBLIGOR, pl.col(PERIOD) + ratings.per_year).agg(before=pl.max("score"))
     rows = rows.join(test.rows.select(ROW), on=ROW).join(before, on=[OBLIGOR, PERIOD])
-    y, weight = outcome_and_weight(rows)
+    y, weight = numbers(rows, Y), numbers(rows, WEIGHT) / ratings.overlap
     rose = (rows["score"] > rows["before"]).to_numpy()
     counts = np.array([weight @ y, weight @ (1 - y)])
     if counts.min() < _MIN_DEFAULTS:
@@ -100,11 +105,11 @@ def _ranking_lasts(train: Scored, test: Scored, overlap: float, limits: Threshol
     return Verdict.of(name, z, float(special.ndtr(-z)), limits, note)
 
 
-def _grades_ordered(test: Scored, limits: Thresholds) -> Verdict:
+def _grades_ordered(test: Scored, overlap: float, limits: Thresholds) -> Verdict:
     name, groups = "Default rates rise with the PD", Groups.by_quantile(*test.arrays)
-    if len(groups.rows) < 2 or groups.defaults.sum() < _MIN_DEFAULTS:
+    if len(groups.rows) < 2 or groups.defaults.sum() / overlap < _MIN_DEFAULTS:
         return Verdict.skipped(name, "there are too few test defaults or distinct PDs")
-    z = _excess(groups.defaults, groups.rows)
+    z = _excess(groups.defaults / overlap, groups.rows / overlap)
     note = "the worst reversal between neighbouring test deciles, with Bonferroni's correction"
     p_value = min(float(special.ndtr(-z.max())) * len(z), 1.0)
     return Verdict.of(name, float(z.max()), p_value, limits, note)
@@ -113,7 +118,7 @@ def _grades_ordered(test: Scored, limits: Thresholds) -> Verdict:
 def early_warning(ratings: Ratings, test: Scored, limits: Thresholds) -> list[Verdict]:
     return [
         _cycle(ratings, limits, follows=True),
-        _level_by_period(test, limits),
+        _level_by_period(test, ratings.overlap, limits),
         _downgraded_first(ratings, test, limits),
     ]
 
@@ -124,5 +129,5 @@ def underwriting(
     return [
         _cycle(ratings, limits, follows=False),
         _ranking_lasts(train, test, ratings.overlap, limits),
-        _grades_ordered(test, limits),
+        _grades_ordered(test, ratings.overlap, limits),
     ]
