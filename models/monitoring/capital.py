@@ -12,8 +12,8 @@ import polars as pl
 from ...conf.capital import YEAR, Capital
 from ..assessment.capital.assets import Exposures, capital_pds
 from ..assessment.capital.chain import capital_metrics
-from ..assessment.validation.book import GRADE, PD
-from ..data.columns import PERIOD, ROW, WEIGHT, numbers
+from ..assessment.validation.book import GRADE, PD, Findings
+from ..data.columns import PERIOD, WEIGHT, numbers
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice
 from ..model.model import Model
@@ -21,8 +21,9 @@ from ..pipeline.capital import capital_chain, long_run_tendency
 from ..pipeline.cohorts import GradedHistory, weighed
 from ..statistics.grade_tests import Counts
 from ..statistics.measures import Metrics
+from ..statistics.verdict import Verdict
 from ..stored import Floats
-from .review import ChampionReview
+from .review import ChampionReview, in_common
 
 
 def _settings(review: ChampionReview) -> Capital | None:
@@ -88,30 +89,30 @@ def refit_with_capital(review: ChampionReview, refit: Model, sample: Sample, day
     if old is None or (new and set(old.cohorts.periods) <= set(new.cohorts.periods)):
         return refit
     sample = sample.as_of(day)
-    theirs = sample.eligible.join(review.book.matured.select(ROW), on=ROW, how="semi").sort(ROW)
-    rows = review.book.matured.join(theirs.select(ROW), on=ROW, how="semi").sort(ROW)
+    rows, theirs = in_common(review.book.matured, sample.eligible)
     return with_renewed_capital(review, refit, rows, refit.pd(theirs, sample))
 
 
-def average_review(review: ChampionReview) -> tuple[Metrics, list[Notice]]:
+def margin_findings(review: ChampionReview) -> Findings:
     """Whether the outcomes since the fit have lifted the long-run average through the margins."""
     chain, rows = review.champion.capital, review.book.matured
     if chain is None or review.new.is_empty():
-        return {}, []
+        return Findings()
     history = _history(review, review.champion, rows, numbers(rows, PD))
     cohorts, means = weighed(history, chain.settings), capital_metrics(chain)
     then, now = chain.long_run_average, float(cohorts.rates @ np.array(cohorts.weights))
     # By grade, as a book that has moved to worse grades has higher capital PDs too.
     expected = float(cohorts.shares @ np.array(chain.calibrated_pd))
     used = (now / expected - 1) / (means["capital_pd"] / means["long_run_pd"] - 1)
-    text = f"With the new outcomes the long-run average default rate is {now:.2%}, from {then:.2%}."
-    if used < 0.5:
-        return {"long_run_default_rate": now}, [Notice(text)]
-    text += (
-        f" The champion's grades imply {expected:.2%}, and the gap takes {used:.0%} of its "
-        "margins. A candidate, or `obligor develop` with a later split, renews the capital PDs."
-    )
-    return {"long_run_default_rate": now}, [Notice(text, "red" if used >= 1 else "amber")]
+    status = "red" if used >= 1 else "amber" if used >= 0.5 else "green"
+    note = f"the long-run average default rate is {now:.2%}, from {then:.2%}"
+    if status != "green":
+        note += (
+            f"; its gap to the grades' {expected:.2%} takes {used:.0%} of the margins. A "
+            "candidate, or `obligor develop` with a later split, renews the capital PDs"
+        )
+    tests = [Verdict("Capital margins cover the long-run average", used, None, status, note)]
+    return Findings(tests, metrics={"long_run_default_rate": now}, aspects={"Calibration": tests})
 
 
 def capital_cost(

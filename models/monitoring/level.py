@@ -1,6 +1,6 @@
 """Give a model a new level or slope, and leave its ranking alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -51,19 +51,23 @@ class Relevelled:
     exhibits: list[Exhibit]
 
 
+def long_run_level(review: ChampionReview) -> Level:
+    """The average default rate of all periods, each counting the same."""
+    rows = review.book.matured
+    target = LevelRule("long_run").target(rows, review.book.frequency)
+    name = f"the long-run average default rate of {review.book.span(rows)}"
+    return Level(rows, target.weight, target.rate, name)
+
+
 def target_level(review: ChampionReview, window: pl.DataFrame) -> Level:
-    """The window's default rate, or the average over all periods, each counting the same."""
-    anchor = review.spec.calibration.central_tendency
+    """The window's default rate, or else the long-run level."""
     if review.book.level == "point_in_time":
         y, _, weight = arrays(window)
         name = f"the default rate of {review.book.span(window)}"
         return Level(window, weight, float(np.average(y, weights=weight)), name)
-    rows = review.book.matured
-    weight = LevelRule("long_run").target(rows, review.book.frequency).weight
-    if anchor:
-        return Level(rows, weight, anchor, "the central tendency")
-    name = f"the long-run average default rate of {review.book.span(rows)}"
-    return Level(rows, weight, float(np.average(arrays(rows)[0], weights=weight)), name)
+    if anchor := review.spec.calibration.central_tendency:
+        return replace(long_run_level(review), rate=anchor, name="the central tendency")
+    return long_run_level(review)
 
 
 def _bounded(

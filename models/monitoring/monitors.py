@@ -8,13 +8,7 @@ import polars as pl
 from ..assessment.validation.book import Findings
 from ..model.outcome_kinds import OBLIGORS, RATE
 from ..statistics.verdict import Verdict
-from .obligor_tests import (
-    has_enough_defaults,
-    obligor_findings,
-    obligor_gates,
-    ranking_test,
-    slope_tests,
-)
+from .obligor_tests import obligor_findings, obligor_gates, ranking_test, slope_tests
 from .rate_tests import bias_tests, fit_test, rate_findings, rate_gates
 from .review import ChampionReview, Gate, LevelTest, SlopeTest
 from .sequential import sequential_tests
@@ -42,7 +36,7 @@ MONITORS = {
         ranking_test,
         sequential_tests,
         slope_tests,
-        has_enough_defaults,
+        ChampionReview.has_enough_defaults,
         obligor_gates,
     ),
     RATE: Monitor(

@@ -4,16 +4,16 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ..assessment.validation.book import SCORE, Findings, arrays
+from ..assessment.validation.book import GRADE, PD, SCORE, Findings, arrays
+from ..assessment.validation.calibration_tests import level_test
 from ..assessment.validation.suite import run_suite
 from ..data.columns import numbers
 from ..statistics.cycle import sensitivity
 from ..statistics.discrimination import Ranking
-from ..statistics.grades import jeffreys, one_factor_binomial
 from ..statistics.paired import auc_difference
 from ..statistics.slope import within_slope
 from ..statistics.verdict import Verdict
-from ..stored import Floats
+from .capital import margin_findings
 from .level import current_slope
 from .review import CHALLENGER, ChampionReview, Gate, SlopeTest
 from .sequential import PLANNED_YEARS
@@ -23,12 +23,8 @@ _LEAST_SLOPE = 0.1
 
 
 def obligor_findings(review: ChampionReview) -> Findings:
-    return run_suite(review.book, review.new, review.reference, review.study.thresholds)
-
-
-def has_enough_defaults(review: ChampionReview, rows: pl.DataFrame) -> bool:
-    y, _, weight = arrays(rows)
-    return float(y @ weight) / review.book.effect(rows) >= review.study.recalibration.min_defaults
+    suite = run_suite(review.book, review.new, review.reference, review.study.thresholds)
+    return Findings.joined([suite, margin_findings(review)])
 
 
 def _over_the_years(review: ChampionReview, test: Verdict) -> Verdict:
@@ -41,7 +37,7 @@ def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, s
     settings = review.study.recalibration
     test, fall = review.auc_against_development(rows, SCORE)
     test = _over_the_years(review, test)
-    if not has_enough_defaults(review, rows):
+    if not review.has_enough_defaults(rows):
         return test, f"there are under {settings.min_defaults:g} defaults"
     if fall < settings.min_auc_drop:
         return test, f"the AUC has fallen by under {settings.min_auc_drop:g}"
@@ -51,7 +47,7 @@ def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, s
 def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
     """Two-sided. Its variance includes the development's and, in the long run, the cycle's."""
     name, book, (y, score, weight) = "Calibration slope", review.book, arrays(rows, SCORE)
-    if not has_enough_defaults(review, rows):
+    if not review.has_enough_defaults(rows):
         return SlopeTest(Verdict.skipped(name, "there are too few defaults"), rows)
     weight, period = weight / book.effect(rows), book.periods(rows)
     slope, variance = within_slope(y, special.logit(score.clip(1e-5, 1 - 1e-5)), weight, period)
@@ -87,8 +83,9 @@ def slope_tests(review: ChampionReview) -> list[SlopeTest]:
     return [_slope_test(review, rows) for rows in review.windows]
 
 
-def _ranks_better(review: ChampionReview, rows: pl.DataFrame, weight: Floats) -> Gate:
-    name, (y, pd, _) = "It ranks better than the champion", arrays(rows, CHALLENGER)
+def _ranks_better(review: ChampionReview, rows: pl.DataFrame) -> Gate:
+    name, (y, pd, weight) = "It ranks better than the champion", arrays(rows, CHALLENGER)
+    weight = weight / review.book.effect(rows)
     old, new = (Ranking.of(y, p, weight) for p in (numbers(rows, SCORE), pd))
     if not new.has_both_classes:
         return Gate(name, False, "the held-out rows are of one class")
@@ -107,19 +104,14 @@ def _ranks_as_developed(review: ChampionReview, rows: pl.DataFrame) -> Gate:
     return Gate("It ranks about as well as the champion once did", passed, test.reason + hint)
 
 
+def _not_too_low(review: ChampionReview, rows: pl.DataFrame) -> Gate:
+    pd = numbers(rows, CHALLENGER)
+    rated = rows.with_columns(
+        pl.Series(PD, pd), pl.Series(GRADE, review.champion.scale.position(pd))
+    )
+    test = level_test(review.book, rated, review.basis, review.study.thresholds)
+    return Gate("Its PDs are not too low", test.status != "red", f"p = {test.p_value:.2g}")
+
+
 def obligor_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:
-    y, pd, weight = arrays(rows, CHALLENGER)
-    mean_pd, weight = float(np.average(pd, weights=weight)), weight / review.book.effect(rows)
-    counts, limits = (weight.sum(), float(y @ weight)), review.study.thresholds
-    cycle = review.basis.cycle
-    correlations = cycle.pooled(
-        np.bincount(review.book.periods(rows), weight).astype(float), mean_pd
-    )
-    level = review.basis.suited(
-        jeffreys("", *counts, mean_pd, limits),
-        one_factor_binomial(
-            "", *counts, cycle.centre(mean_pd), limits, correlations, cycle.chances
-        ),
-    )
-    prudent = Gate("Its PDs are not too low", level.status != "red", f"p = {level.p_value:.2g}")
-    return [_ranks_better(review, rows, weight), prudent, _ranks_as_developed(review, rows)]
+    return [gate(review, rows) for gate in (_ranks_better, _not_too_low, _ranks_as_developed)]

@@ -14,7 +14,7 @@ from ...conf.study import Study
 from ..assessment.validation.book import GRADE, PD, SCORE, Book, StatedLevel, arrays, stated_level
 from ..assessment.validation.cycle import Basis, default_history
 from ..assessment.validation.ranking_tests import auc_against_development
-from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, WEIGHT, Y, exclude, where
+from ..data.columns import EXCLUDED, KNOWN, PERIOD, ROW, TIME, WEIGHT, Y, exclude, where
 from ..data.periods import MONTHS, months_after, period_end
 from ..data.rated import UNTESTED
 from ..data.records import MISDATED
@@ -42,6 +42,13 @@ def latest(rows: pl.DataFrame, months: int) -> pl.DataFrame:
     if rows.is_empty():
         return rows
     return where(rows, ~known_by(months_after(rows.select(pl.max(KNOWN)).item(), -months)))
+
+
+def in_common(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows of the file that both frames hold, in the same order."""
+    shared = pl.col(ROW).is_in(ours[ROW].implode())
+    theirs = where(theirs, shared).sort(ROW)
+    return where(ours, pl.col(ROW).is_in(theirs[ROW].implode())).sort(ROW), theirs
 
 
 def exclusions(rows: pl.DataFrame) -> str:
@@ -206,6 +213,10 @@ class ChampionReview:
         """The latest new outcomes, and then all of them if there are more."""
         recent = latest(self.new, self.study.recalibration.recent_months)
         return [recent, self.new] if recent.height < self.new.height else [recent]
+
+    def has_enough_defaults(self, rows: pl.DataFrame) -> bool:
+        y, _, weight = arrays(rows)
+        return float(y @ weight) / self.book.effect(rows) >= self.study.recalibration.min_defaults
 
     def _due(self, day: date) -> pl.DataFrame:
         return where(self.sample.rows, known_by(day) & ~known_by(self.fitted_until))

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ..assessment.validation.book import arrays
 from ..data.columns import PERIOD
 from ..data.periods import period_label
 from ..statistics.accuracy import Groups
 from ..statistics.cycle import damping
 from ..statistics.sequential import Evidence, level_evidence
 from ..statistics.verdict import Verdict
+from .level import long_run_level
 from .review import ChampionReview, LevelTest
 
 PLANNED_YEARS = 5
@@ -61,9 +61,8 @@ def sequential_tests(review: ChampionReview) -> list[LevelTest]:
     test = Verdict.of(name, evidence.values.max(), evidence.p_values[-1], limits, note)
     too_low = bool(evidence.multiples[red[-1] if len(red) else -1] > 1)
     # The latest outcomes set the level, unless they hold too few defaults to go by.
-    recent, least = review.windows[0], review.study.recalibration.min_defaults
-    y, _, weight = arrays(recent)
-    setting = recent if y @ weight / book.effect(recent) >= least else review.new
+    recent = review.windows[0]
+    setting = recent if review.has_enough_defaults(recent) else review.new
     return [LevelTest(test, book.span(review.new), too_low, setting)]
 
 
@@ -77,11 +76,9 @@ def time_to_see(review: ChampionReview) -> list[str]:
     seen = np.flatnonzero(_evidence(review, doubled).p_values < review.study.thresholds.red_p)
     years = -(-(int(seen[0]) + 1) // a_year) if len(seen) else None
     wait = f"about {years} year(s)" if years else f"over {_FORESEEN_YEARS} years"
-    periods = review.book.cells(review.book.matured).total(axis=1)
-    periods = periods[periods.rows > 0]
-    rate, pd = np.mean(periods.defaults / periods.rows), periods.pd.mean()
+    level = long_run_level(review)
     return [
         "A long-run PD is not moved by what a cycle explains: if the true PDs doubled, this test "
-        f"would take {wait} to show it. The long-run average default rate is now {rate:.2%}, "
-        f"against a mean PD of {pd:.2%}."
+        f"would take {wait} to show it. The long-run average default rate is now "
+        f"{level.rate:.2%}, against a mean PD of {level.now:.2%}."
     ]

@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from ..assessment.validation.book import GRADE, PD, Findings
-from ..data.columns import ROW, WEIGHT, numbers, where
+from ..data.columns import WEIGHT, numbers
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
 from ..model.model import Model
 from ..statistics.measures import Metrics
 from ..stored import Floats, Integers
 from .capital import capital_cost
-from .review import ChampionReview, Gate
+from .review import ChampionReview, Gate, in_common
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +39,7 @@ def _grade_moves(old: Model, new: Model, before: Integers, pd: Floats, weight: F
 
 def impact(review: ChampionReview, candidate: Model, sample: Sample) -> Impact:
     """The candidate against the champion on the newest rows; `sample` has its features."""
-    theirs = where(sample.rows, pl.col(ROW).is_in(review.book.newest[ROW].implode())).sort(ROW)
-    rows = where(review.book.newest, pl.col(ROW).is_in(theirs[ROW].implode())).sort(ROW)
+    rows, theirs = in_common(review.book.newest, sample.rows)
     old, new, weight = numbers(rows, PD), candidate.pd(theirs, sample), numbers(rows, WEIGHT)
 
     def mean(values: np.ndarray) -> float:

@@ -12,7 +12,6 @@ from ...models.assessment.validation.suite import named_metrics, overview
 from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.monitoring import decision
-from ...models.monitoring.capital import average_review
 from ...models.monitoring.monitors import MONITORS
 from ...models.monitoring.quarters import quarter_exhibits
 from ...models.monitoring.reservations import champion_status
@@ -99,9 +98,7 @@ def validate(
     record: ReviewRecord, scored: Handle[ChampionReview]
 ) -> Handle[tuple[ChampionReview, Findings]]:
     findings = MONITORS[scored.value.kind].findings(scored.value)
-    average, notices = average_review(scored.value)
-    record.metrics |= named_metrics(findings) | average
-    record.notices += notices
+    record.metrics |= named_metrics(findings)
     record.red_tests = findings.named("red")
     record.tables += overview(findings)
     record.parts += [Part(title, exhibits) for title, exhibits in findings.parts.items()]

@@ -142,16 +142,22 @@ class Findings:
     """The portfolio's tests, by what they judge."""
 
     @classmethod
-    def joined(cls, halves: Sequence[Self]) -> Self:
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        aspects: dict[Aspect, list[Verdict]] = {}
+        for each in parts:
+            for aspect, tests in each.aspects.items():
+                aspects.setdefault(aspect, []).extend(tests)
         return cls(
-            [verdict for each in halves for verdict in each.verdicts],
-            [verdict for each in halves for verdict in each.details],
-            [verdict for each in halves for verdict in each.inputs],
-            {key: value for each in halves for key, value in each.metrics.items()},
-            {key: value for each in halves for key, value in each.parts.items()},
-            {key: value for each in halves for key, value in each.grades.items()},
-            {key: value for each in halves for key, value in each.periods.items()},
-            [notice for each in halves for notice in each.level],
+            [verdict for each in parts for verdict in each.verdicts],
+            [verdict for each in parts for verdict in each.details],
+            [verdict for each in parts for verdict in each.inputs],
+            {key: value for each in parts for key, value in each.metrics.items()},
+            {key: value for each in parts for key, value in each.parts.items()},
+            {key: value for each in parts for key, value in each.grades.items()},
+            {key: value for each in parts for key, value in each.periods.items()},
+            [notice for each in parts for notice in each.level],
+            "".join(each.basis for each in parts),
+            aspects,
         )
 
     def understated(self, status: str) -> list[str]:

@@ -110,6 +110,13 @@ def _inflation(cells: Groups, effect: float, basis: Basis) -> float:
     return 1.0 if basis.long_run else basis.cycle.fit_inflation(cells.expected.sum() / effect)
 
 
+def level_test(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> Verdict:
+    """Whether the mean PD of the rows is too low, by the test that the suite colours."""
+    effect, cells = book.effect(rows), book.cells(rows)
+    inflation = _inflation(cells, effect, basis)
+    return _Level.of("portfolio", cells, effect, inflation, basis.cycle, limits).suited(basis)
+
+
 def _table(by: str, levels: dict[str, _Level], basis: Basis) -> pl.DataFrame:
     lines = [{by: label} | level.line(basis) for label, level in levels.items()]
     return pl.DataFrame(lines, infer_schema_length=None)

@@ -15,7 +15,7 @@ from .cycle import Basis
 from .population_tests import migration_findings, stability_findings
 from .ranking_tests import discrimination_findings
 
-_UNPREFIXED = ("mobility", "asset_correlation")
+_UNPREFIXED = ("mobility", "asset_correlation", "long_run_default_rate")
 
 
 def run_suite(

@@ -8,12 +8,15 @@ import pytest
 
 from benchmarks.quarters import simulate_history
 from obligor.models.assessment.validation.book import PD
+from obligor.models.assessment.validation.suite import named_metrics
 from obligor.models.data.columns import WEIGHT, numbers
 from obligor.models.data.portfolio import build_sample
-from obligor.models.monitoring.capital import average_review, refit_with_capital
+from obligor.models.monitoring.capital import margin_findings, refit_with_capital
 from obligor.models.monitoring.challenge import Plan
-from obligor.models.monitoring.decision import decide
+from obligor.models.monitoring.decision import Decision, decide
 from obligor.models.monitoring.level import Level, relevel
+from obligor.models.monitoring.obligor_tests import obligor_findings
+from obligor.models.monitoring.reservations import champion_status
 from obligor.models.monitoring.review import ChampionReview
 from obligor.models.monitoring.succession import impact
 from obligor.models.pipeline.fitting import fit
@@ -71,7 +74,7 @@ def test_worse_years_raise_the_average_and_the_report_gives_their_cost(champion)
     review = review_of(champion, SHIFTED)
     candidate = decide(review).model
     assert candidate.capital.long_run_average > 1.05 * champion.capital.long_run_average
-    metrics, _ = average_review(review)
+    metrics = named_metrics(margin_findings(review))
     assert metrics["long_run_default_rate"] == pytest.approx(candidate.capital.long_run_average)
     shift, today = impact(review, candidate, review.sample), FIRMS.filter(quarter="2019Q4")
     before, after = (
@@ -82,11 +85,19 @@ def test_worse_years_raise_the_average_and_the_report_gives_their_cost(champion)
     assert "Risk-weighted assets change by +" in shift.sentence
 
 
-def test_margins_that_are_used_up_are_reported():
+def test_margins_that_are_used_up_turn_the_review_red():
     study = STUDY.replace(capital={"correlation": 0, "persistence": 0, "confidence": 0.6})
     bare = developed(study, SAMPLE, START)
-    assert average_review(review_of(bare, SHIFTED))[1][0].level == "red"
-    assert average_review(review_of(bare, START)) == ({}, [])
+    # By the tests for a strong cycle, these years are no fault of long-run PDs.
+    lenient = study.replace(
+        recalibration={"level": "long_run"}, thresholds={"correlation": 0.2, "min_cycle_years": 30}
+    )
+    review = review_of(bare, SHIFTED, study=lenient)
+    findings = obligor_findings(review)
+    assert findings.named("red") == ["Capital margins cover the long-run average"]
+    kept = Decision("keep", "")
+    assert champion_status(review, findings, kept, SHIFTED, stale=False).status == "red"
+    assert not margin_findings(review_of(bare, START)).verdicts
 
 
 def test_a_refit_on_recent_rows_keeps_the_whole_history_and_the_margins(champion):

@@ -1,19 +1,22 @@
 """Each rule of the quarterly decision and of promotion, on both sides of its limit."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from obligor.models.assessment.validation.book import Findings
+from obligor.models.assessment.validation.book import PD, Findings
 from obligor.models.data.columns import Y
 from obligor.models.model.calibration import Affine
 from obligor.models.model.reference import Reference
 from obligor.models.monitoring.challenge import Plan, paired_comparison
 from obligor.models.monitoring.decision import decide
+from obligor.models.monitoring.obligor_tests import obligor_findings, obligor_gates
 from obligor.models.monitoring.rate_tests import bias_test
-from obligor.models.monitoring.review import ChampionReview
+from obligor.models.monitoring.review import CHALLENGER, ChampionReview
+from obligor.models.monitoring.sequential import time_to_see
 from obligor.models.monitoring.succession import impact, shared_gates
 from tests.models.cohorts import FITTED, TODAY, Cohort, new_pds, review_of
 from tests.rate_studies import fit_rates
@@ -32,6 +35,11 @@ def test_each_period_counts_the_same_in_the_long_run_level(anchor, level):
     by_year = new_pds(review, decide(review).model)
     assert len(by_year) == 3
     assert by_year.mean() == pytest.approx(level)
+
+
+def test_a_stray_default_is_no_year_of_crisis_in_the_stated_average():
+    review = review_of([Cohort(2013, 0.01, 2, 1), *GROWING], level="long_run")
+    assert "default rate is now 3.00%, against a mean PD of 1.17%" in time_to_see(review)[0]
 
 
 def test_an_old_bad_year_raises_pds_only_if_the_latest_year_agrees():
@@ -72,6 +80,16 @@ def test_a_challenger_whose_pds_are_too_low_fails_its_gate(factor, passed):
     holdout = Plan(TODAY, FITTED).holdout(review.sample, review.study)
     gates = paired_comparison(review, with_odds_times(review.champion, factor), holdout).gates
     assert {gate.name: gate.passed for gate in gates}["Its PDs are not too low"] == passed
+
+
+def test_a_challenger_fails_its_gate_on_pds_that_the_suite_calls_too_low():
+    review = review_of(
+        [Cohort(2016, 0.001, 2700, 8), Cohort(2016, 0.2, 300, 200)], level="long_run"
+    )
+    review = replace(review, study=review.study.replace(thresholds={"correlation": 0.12}))
+    suite = obligor_findings(review).verdicts[0]
+    gate = obligor_gates(review, review.new.with_columns(review.new[PD].alias(CHALLENGER)))[1]
+    assert (suite.status, gate.passed, gate.note) == ("red", False, f"p = {suite.p_value:.2g}")
 
 
 def test_the_mean_error_of_a_rate_is_judged_against_persistent_errors():
