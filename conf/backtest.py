@@ -18,8 +18,6 @@ class Backtest(Section):
     """Periods from one refit to the next."""
     choose: Literal["each", "first"] = "each"
     """Select variables and tune at each origin, or keep the first origin's choices."""
-    log_refits: bool = True
-    """Log each refit to MLflow as a model, with its calibration plot."""
 
     def between(self, start: str, end: str) -> Self:
         """The same with another range. An empty bound stays as it is."""

@@ -126,7 +126,7 @@ def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
         tracker.log(run_id, params=params, metrics=record.metrics)
         how = design(record, job.portfolio.samples[record.name], study)
         tracker.describe(run_id, [how, *notices], study.data.simulated)
-        ids = _log_refits(job, record, run_id) if study.backtest.log_refits else {}
+        ids = _log_refits(job, record, run_id)
         points = [(_step(p), _series(p), ids.get(p.refit)) for p in record.predicted]
         tracker.log_series(run_id, points)
         tracker.log_exhibits(run_id, exhibits)
