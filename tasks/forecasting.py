@@ -112,10 +112,8 @@ def _lifetime_forecast(model: Model, obligors: Obligors, steps: int) -> pl.DataF
 def _caveats(model: Model, steps: int) -> list[str]:
     if lifetime := model.lifetime:
         fitted = model.months_ahead[lifetime.fitted_steps - 1]
-        beyond = [
-            f"PDs beyond month {fitted} are extrapolated: the model's data reached no further."
-        ]
-        return beyond if steps > lifetime.fitted_steps else []
+        text = f"PDs beyond month {fitted} are extrapolated: the model's data reached no further."
+        return [text] if steps > lifetime.fitted_steps else []
     assert isinstance(model.predictor, PanelPredictor)
     if steps > 1 and not model.predictor.later_steps:
         return ["This model's later steps are not calibrated, so their PDs are approximate."]

@@ -1,6 +1,5 @@
 """Register a successor exactly once, and promote it if the study allows."""
 
-import hashlib
 import json
 from collections.abc import Sequence
 from datetime import date
@@ -9,19 +8,19 @@ from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ...models.monitoring.review import Gate
 from ..running import Job
+from ..tracking.logged import CONTENT, content_of
 from ..tracking.promotion import promote, promote_command
 from ..tracking.registry import CHAMPION, Registry
 from .review_record import ReviewRecord
 
-_OCCASION, _CONTENT = "recalibration_sha256", "model_sha256"
+_OCCASION = "recalibration_sha256"
 
 
 def _occasion(job: Job, day: date) -> str:
     """A hash of the date, the data and the study, wherever they lie and whatever runs them."""
     paths = {"data": {"path"}, "macro": {"__all__": {"path"}}, "accounts": {"path"}}
     study = job.study.model_dump(mode="json", exclude={"dask": True, "schedule": True} | paths)
-    content = [str(day), list(job.fingerprints.values()), study]
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+    return content_of(json.dumps([str(day), list(job.fingerprints.values()), study]))
 
 
 def repeats(record: ReviewRecord) -> bool:
@@ -51,8 +50,8 @@ def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gat
     """`run_id` holds the model; `record.champion` is the version that it was compared with."""
     job, day = record.job, record.day
     registry, name, say = Registry(job.tracker), record.name, record.notices.append
-    content = hashlib.sha256(model.to_json().encode()).hexdigest()
-    if same := registry.tagged(name, _CONTENT, content):
+    content = content_of(model.to_json())
+    if same := registry.tagged(name, CONTENT, content):
         record.version = int(same.version)
         say(Notice(f"The result is the same as version {same.version}: nothing is registered."))
         return
@@ -65,7 +64,7 @@ def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gat
         "failed_gates": failed,
         "report_run": job.run_id,
         _OCCASION: _occasion(job, day),
-        _CONTENT: content,
+        CONTENT: content,
     }
     tags |= {k: f"{v:.6g}" for k, v in record.metrics.items() if k.startswith("candidate_")}
     version = registry.register(name, run_id, model, tags)

@@ -13,19 +13,12 @@ from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.monitoring.quarters import Quarter, quarter_table
 from ..serving.next_run import next_run
+from ..tracking.descriptions import FIGURES, ORIGINS
 from ..tracking.promotion import promote_command
 from ..tracking.registry import CHAMPION, Registry
 from .history import past_quarters
 
 _SHOWN_QUARTERS = 8
-_FIGURES = {
-    "validation_auc": "validation AUC {:.3f}",
-    "test_auc": "test AUC {:.3f}",
-    "test_rmse": "test RMSE {:.3%}",
-    "test_mean_pd": "mean test PD {:.2%}",
-    "test_default_rate": "test default rate {:.2%}",
-}
-_ORIGINS = {"develop": "developed", "recalibrate": "recalibrated", "redevelop": "redeveloped"}
 
 
 def registered_models(registry: Registry, name: str | None) -> list[RegisteredModel]:
@@ -60,7 +53,7 @@ def _version(registry: Registry, entry: ModelVersion, model: Model) -> dict[str,
         "origin": entry.tags.get("origin"),
         "registered": str(datetime.fromtimestamp(entry.creation_timestamp / 1000, UTC).date()),
         "outcomes_until": model.as_of and str(model.as_of),
-        "metrics": {key: metrics[key] for key in _FIGURES if key in metrics},
+        "metrics": {key: metrics[key] for key in FIGURES if key in metrics},
     }
 
 
@@ -91,12 +84,12 @@ def _promotions(registered: RegisteredModel) -> list[dict[str, Any]]:
 
 
 def _described(role: str, version: dict[str, Any]) -> str:
-    made = _ORIGINS.get(version["origin"], "registered")
+    made = ORIGINS.get(version["origin"], "registered").lower()
     text = f"{role}: version {version['version']}, '{version['specification']}', {made} on "
     text += version["registered"]
     if version["outcomes_until"]:
         text += f" with outcomes up to {version['outcomes_until']}"
-    figures = ", ".join(_FIGURES[key].format(value) for key, value in version["metrics"].items())
+    figures = ", ".join(FIGURES[key].format(value) for key, value in version["metrics"].items())
     return f"{text} ({figures})." if figures else f"{text}."
 
 

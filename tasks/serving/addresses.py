@@ -4,7 +4,7 @@ import json
 import os
 import time
 from dataclasses import asdict, dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from filelock import Timeout
 
@@ -13,6 +13,9 @@ from ..files import write_text
 from ..urls import is_http, without_login
 from ..workspace import Workspace
 from .access import LOOPBACK, credentials
+
+if TYPE_CHECKING:
+    import httpx
 
 PREFECT_PORT, MLFLOW_PORT = 4200, 5000
 START_SECONDS = 300
@@ -43,16 +46,21 @@ def mlflow_pages(workspace: Workspace, tracking: TrackingSettings) -> str:
     return without_login(uri) if is_http(uri) else Addresses.last(workspace).mlflow
 
 
-def status_of(url: str, login: str = "", *, direct: bool = True) -> int | None:
-    """The HTTP status of a page, or None if nothing answers. `direct` passes any proxy by."""
+def reply_of(url: str, login: str = "", *, direct: bool = True) -> "httpx.Response | None":
+    """None if nothing answers. `direct` passes any proxy by."""
     import httpx
 
     user, _, password = login.partition(":")
     try:
         auth = (user, password) if login else None
-        return httpx.get(url, auth=auth, timeout=10, trust_env=not direct).status_code
+        return httpx.get(url, auth=auth, timeout=10, trust_env=not direct)
     except (httpx.HTTPError, httpx.InvalidURL):
         return None
+
+
+def status_of(url: str, login: str = "", *, direct: bool = True) -> int | None:
+    reply = reply_of(url, login, direct=direct)
+    return reply.status_code if reply else None
 
 
 def is_served(workspace: Workspace) -> bool:

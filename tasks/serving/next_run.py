@@ -7,13 +7,12 @@ from typing import Any
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
-import httpx
 from cronsim import CronSim
 
 from ...conf.errors import InputError
 from ..workspace import Workspace
 from .access import credentials
-from .addresses import Addresses, is_served
+from .addresses import Addresses, is_served, reply_of
 from .studies import noted_studies, read_note
 
 
@@ -32,12 +31,10 @@ def _deployment(workspace: Workspace, study: str) -> dict[str, Any] | None:
         return None
     api = shared or Addresses.last(workspace).prefect_api
     login = os.environ.get("PREFECT_API_AUTH_STRING", "") or ("" if shared else credentials())
-    user, _, password = login.partition(":")
+    reply = reply_of(f"{api}/deployments/name/recalibrate/{quote(study)}", login, direct=not shared)
     try:
-        url = f"{api}/deployments/name/recalibrate/{quote(study)}"
-        reply = httpx.get(url, auth=(user, password) if login else None, timeout=10)
-        return reply.raise_for_status().json()
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError):
+        return reply.json() if reply and reply.is_success else None
+    except ValueError:
         return None
 
 

@@ -96,9 +96,8 @@ def _log_paths(job: Job, paths: Paths) -> None:
     tracker = job.tracker
     series = {f"rate_{name}": rates for name, rates in paths.rates.items()}
     series |= {"rate_weighted": paths.weighted, "non_linearity_gap": paths.gap}
-    for place in range(len(paths.periods)):
-        metrics = {key: float(values[place]) for key, values in series.items()}
-        tracker.log(job.run_id, metrics=metrics, step=place + 1)
+    steps = enumerate(pl.DataFrame(series).to_dicts(), start=1)
+    tracker.log_series(job.run_id, [(place, metrics, None) for place, metrics in steps])
     peaks = {f"peak_{key}": float(values.max()) for key, values in series.items()}
     tracker.log(job.run_id, params=job.study.projection.model_dump(mode="json"), metrics=peaks)
 

@@ -6,14 +6,14 @@ from ...models.model.model import Model
 from ..report.markdown import escaped
 from .example import required_columns
 
-_ORIGINS = {"develop": "Developed", "recalibrate": "Recalibrated", "redevelop": "Redeveloped"}
-_FIGURES = {
+ORIGINS = {"develop": "Developed", "recalibrate": "Recalibrated", "redevelop": "Redeveloped"}
+FIGURES = {
     "validation_auc": "validation AUC {:.3f}",
     "test_auc": "test AUC {:.3f}",
     "test_mean_pd": "mean test PD {:.2%}",
     "test_default_rate": "test default rate {:.2%}",
-    "validation_rmse": "validation RMSE {:.3g}",
-    "test_rmse": "test RMSE {:.3g}",
+    "validation_rmse": "validation RMSE {:.3%}",
+    "test_rmse": "test RMSE {:.3%}",
 }
 _LISTED = 30
 _LENGTH = 4900
@@ -35,9 +35,9 @@ def describe_name(model: Model) -> str:
 
 def describe_version(model: Model, metrics: Mapping[str, float], tags: Mapping[str, str]) -> str:
     """The first sentence is all that the list of versions shows."""
-    origin = _ORIGINS.get(tags.get("origin", ""), "Fitted")
+    origin = ORIGINS.get(tags.get("origin", ""), "Fitted")
     known = f" on outcomes up to {model.as_of}" if model.as_of else ""
-    figures = [form.format(metrics[key]) for key, form in _FIGURES.items() if key in metrics]
+    figures = [form.format(metrics[key]) for key, form in FIGURES.items() if key in metrics]
     columns = [f"{escaped(name)} ({kind})" for name, kind in required_columns(model).items()]
     if len(columns) > _LISTED:
         columns[_LISTED:] = [f"and {len(columns) - _LISTED} more"]

@@ -1,14 +1,12 @@
 """Models as MLflow logs them, and as versions in the registry."""
 
 import json
-import math
 import tempfile
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from mlflow.entities import LoggedModel, LoggedModelOutput, Metric
+from mlflow.entities import LoggedModel, LoggedModelOutput
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
@@ -21,11 +19,21 @@ from ..reading.model import read_model
 from .descriptions import describe_name, describe_version
 from .logged import CONTENT, content_of, store_model, store_results, tags_of
 from .packaging import MODEL_FILE, RESULTS_FILE
-from .tracker import Tracker, flattened, safe_key
+from .tracker import Tracker, flattened
 from .versions import LOGGED, fetch, is_exposed, rescue, results_in_run
 
 CHAMPION, CANDIDATE = "champion", "candidate"
 _ATTEMPTS = 3
+T = TypeVar("T")
+
+
+def _if_present(get: Callable[..., T], *keys: str) -> T | None:
+    try:
+        return get(*keys)
+    except MlflowException as error:
+        if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+            return None
+        raise
 
 
 class Registry:
@@ -50,46 +58,30 @@ class Registry:
 
         It is listed in the run's experiment, unless the id of another is given.
         """
-        settings = flattened(params or {})
         model_id = store_model(
             self.client,
             run_id,
             model,
             name=name,
-            params=settings,
+            params=flattened(params or {}),
             results=results,
             bundled=bundled,
             experiment=experiment,
         ).model_id
         self.client.log_outputs(run_id, [LoggedModelOutput(model_id, step)])
-        now = int(time.time() * 1000)
-        measured = [
-            Metric(safe_key(key), float(value), now, step, model_id=model_id)
-            for key, value in (metrics or {}).items()
-            if math.isfinite(value)
-        ]
-        self.client.log_batch(run_id, metrics=measured)
+        self.tracker.log_series(run_id, [(step, metrics or {}, model_id)])
         return model_id
 
     def _registered(self, name: str) -> RegisteredModel | None:
-        try:
-            return self.client.get_registered_model(name)
-        except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                return None
-            raise
+        return _if_present(self.client.get_registered_model, name)
 
     def find(self, name: str, alias: str) -> ModelVersion | None:
         """The version with an alias or a number."""
         registered = self._registered(name)
         if registered is None or not (alias in registered.aliases or alias.isdigit()):
             return None
-        try:
-            return self.client.get_model_version(name, str(registered.aliases.get(alias, alias)))
-        except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                return None
-            raise
+        number = str(registered.aliases.get(alias, alias))
+        return _if_present(self.client.get_model_version, name, number)
 
     def require(self, name: str, alias: str) -> ModelVersion:
         if version := self.find(name, alias):
@@ -144,16 +136,10 @@ class Registry:
         with tempfile.TemporaryDirectory() as scratch:
             if file := fetch(self.client, entry, RESULTS_FILE, scratch):
                 return read_results(file, model)
-            if not entry.run_id:
+            if not (entry.run_id and (run := _if_present(self.client.get_run, entry.run_id))):
                 return None
-            try:
-                metrics = self.client.get_run(entry.run_id).data.metrics
-            except MlflowException as error:
-                if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                    return None
-                raise
             file = results_in_run(self.client, entry.run_id, scratch)
-            return read_results(file, model) if file else Results(metrics)
+            return read_results(file, model) if file else Results(run.data.metrics)
 
     def replace_results(self, run_id: str, model: Model, results: Path) -> None:
         store_results(self.client, self._logged(run_id, model).model_id, results)

@@ -6,10 +6,8 @@ them, so they are rewritten in its tables.
 
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 from urllib.parse import unquote
-
-from ...conf.settings import TrackingSettings
-from ..workspace import Workspace
 
 _LOCATIONS = (
     ("experiments", "artifact_location"),
@@ -20,11 +18,10 @@ _LOCATIONS = (
 )
 
 
-def follow_move(workspace: Workspace, settings: TrackingSettings) -> None:
+def follow_move(store: Path) -> None:
     """Point experiments whose artifacts came along with the workspace at their new place."""
-    store, artifacts = workspace.root / "mlflow.db", workspace.root / "artifacts"
-    is_own = settings.tracking_uri == f"sqlite:///{store.as_posix()}"
-    if not is_own or settings.artifact_root or not (store.exists() and artifacts.exists()):
+    artifacts = store.with_name("artifacts")
+    if not (store.exists() and artifacts.exists()):
         return
     with closing(sqlite3.connect(store, timeout=60)) as database, database:
         experiments = database.execute("SELECT name, artifact_location FROM experiments").fetchall()

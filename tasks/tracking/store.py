@@ -118,7 +118,8 @@ def open_client(workspace: Workspace, settings: TrackingSettings) -> MlflowClien
                 raise
             _upgrade(store, stale[1])
             client = MlflowClient(uri, registry_uri)
-        follow_move(workspace, settings)
+        if is_own and not settings.artifact_root:
+            follow_move(store)
         if is_own and registry_uri == uri and store.exists():
             _rescue_versions(client, store)
     return client

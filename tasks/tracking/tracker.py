@@ -49,6 +49,17 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
     return flat
 
 
+def _entries(
+    metrics: Mapping[str, float], step: int = 0, model_id: str | None = None
+) -> list[Metric]:
+    now = int(time.time() * 1000)
+    return [
+        Metric(safe_key(key), float(value), now, step, model_id=model_id)
+        for key, value in metrics.items()
+        if math.isfinite(value)
+    ]
+
+
 def _file_stem(title: str, taken: set[str]) -> str:
     stem = base = re.sub(r"\W+", "-", title.lower()).strip("-")[:80] or "exhibit"
     while stem in taken:
@@ -114,16 +125,10 @@ class Tracker:
         params: Mapping[str, Any] | None = None,
         metrics: Mapping[str, float] | None = None,
         tags: Mapping[str, str] | None = None,
-        step: int = 0,
     ) -> None:
-        now = int(time.time() * 1000)
         self.client.log_batch(
             run_id,
-            metrics=[
-                Metric(safe_key(key), float(value), now, step)
-                for key, value in (metrics or {}).items()
-                if math.isfinite(value)
-            ],
+            metrics=_entries(metrics or {}),
             params=[Param(key, value) for key, value in flattened(params or {}).items()],
             tags=[RunTag(safe_key(key), value) for key, value in (tags or {}).items()],
         )
@@ -132,13 +137,7 @@ class Tracker:
         self, run_id: str, points: Sequence[tuple[int, Mapping[str, float], str | None]]
     ) -> None:
         """Steps with their metrics, and the logged model that these also belong to, at once."""
-        now = int(time.time() * 1000)
-        measured = [
-            Metric(safe_key(key), float(value), now, step, model_id=model_id)
-            for step, metrics, model_id in points
-            for key, value in metrics.items()
-            if math.isfinite(value)
-        ]
+        measured = [entry for step, own, model in points for entry in _entries(own, step, model)]
         self.client.log_batch(run_id, metrics=measured)
 
     def describe(self, run_id: str, verdict: Sequence[Notice], simulated: bool) -> None:

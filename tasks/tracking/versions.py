@@ -8,7 +8,6 @@ from pathlib import Path
 
 from mlflow import MlflowClient
 from mlflow.artifacts import download_artifacts
-from mlflow.entities import LoggedModel
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
@@ -57,16 +56,16 @@ def is_exposed(entry: ModelVersion) -> bool:
     return is_ours and in_run and LOGGED not in entry.tags
 
 
-def rescue(client: MlflowClient, entry: ModelVersion) -> LoggedModel | None:
+def rescue(client: MlflowClient, entry: ModelVersion) -> None:
     """Copy an exposed version's file, unchanged, into a logged model.
 
-    None if it is lost already, or if this user may only read.
+    Nothing happens if it is lost already, or if this user may only read.
     """
     run_id = entry.run_id or ""
     with tempfile.TemporaryDirectory() as scratch:
         try:
             if not (file := fetch(client, entry, MODEL_FILE, scratch)):
-                return None
+                return
             model, text = read_model(file), file.read_text("utf-8")
             results = results_in_run(client, run_id, scratch)
             logged = store_model(client, run_id, model, text=text, results=results)
@@ -75,9 +74,7 @@ def rescue(client: MlflowClient, entry: ModelVersion) -> LoggedModel | None:
                 client.update_model_version(entry.name, entry.version, said)
             client.set_model_version_tag(entry.name, entry.version, LOGGED, logged.model_id)
         except InputError:
-            return None
+            return
         except MlflowException as error:
             if machine_fault(error) and error.error_code != "PERMISSION_DENIED":
                 raise
-            return None
-    return logged

@@ -146,7 +146,7 @@ def test_its_champion_outlives_its_run_once_it_was_used(old, store, tmp_path, mo
     from tests.tasks.test_registry import collect_garbage
 
     copy = Workspace.at(shutil.copytree(old.untouched, tmp_path / "copy"))
-    follow_move(copy, copy.tracking())
+    follow_move(copy.root / "mlflow.db")
     (stored,) = copy.root.glob("artifacts/*/*/artifacts/model/data/model.json")
     content, place = stored.read_bytes(), copy
     if store == "shared":
