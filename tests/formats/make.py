@@ -11,18 +11,12 @@ from pathlib import Path
 
 import polars as pl
 
+from obligor.flows import develop
 from obligor.flows.cli import main
-from obligor.models.assessment.performance import with_reference
-from obligor.models.families.arrears.step_calibration import with_calibrated_steps
 from obligor.models.model.model import FORMAT
-from obligor.models.pipeline.capital import with_capital
-from obligor.models.pipeline.choosing import choose, validate
-from obligor.models.pipeline.fitting import fit
-from obligor.models.pipeline.lifetime import with_lifetime
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
-from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
 
 ROW = pl.int_range(pl.len())
@@ -124,26 +118,16 @@ def complete(folder, files):
             whole.write_csv(Path(scratch, f"{name}.csv"))
             if not (folder / f"{name}.csv").exists():
                 few.write_csv(folder / f"{name}.csv")
-        study = load_study(shutil.copy(folder / "study.yaml", scratch))
-        portfolio = load_portfolio(study)
-    for name, spec in study.specifications.items():
-        model, scores = folder / f"{name}.json", folder / f"{name}.scores.csv"
-        if model.exists():
-            continue
-        training = portfolio.holdout(name).training
-        choice = choose(spec, training)
-        fitted, folds = fit(name, choice.spec, training), validate(spec, choice, training)
-        if getattr(spec, "lifetime", None):
-            fitted = with_lifetime(fitted, choice.spec, training)
-        elif spec.model in ("panel_probit", "panel_tobit"):
-            fitted = with_calibrated_steps(fitted, training)
-        fitted = with_reference(fitted, folds, study.outcome.kind)
-        if study.capital:
-            fitted = with_capital(fitted, choice.spec, training)
-        model.write_text(fitted.model.to_json(), encoding="utf-8", newline="\n")
-        run("score", model, scores)
-        if fitted.model.lifetime:
-            run("forecast", model, folder / f"{name}.forecast.csv")
+        study = shutil.copy(folder / "study.yaml", scratch)
+        specs = load_study(study).specifications
+        if not (missing := [name for name in specs if not (folder / f"{name}.json").exists()]):
+            return
+        developed = develop(study, workspace=Path(scratch, "workspace"))["specifications"]
+        for name in missing:
+            model = Path(shutil.copy(developed[name]["model"], folder / f"{name}.json"))
+            run("score", model, folder / f"{name}.scores.csv")
+            if getattr(specs[name], "lifetime", None):
+                run("forecast", model, folder / f"{name}.forecast.csv")
 
 
 if __name__ == "__main__":
