@@ -104,3 +104,13 @@ def under(topic: Topic, exhibits: Iterable[E]) -> list[E]:
 def table_of(title: str, columns: list[str], rows: list[tuple], note: str = "") -> list[Table]:
     """A table of these rows, or none if there are none."""
     return [Table(title, pl.DataFrame(rows, columns, orient="row"), note)] if rows else []
+
+
+def first_few(items: Sequence[str], most: int, separator: str = ", ") -> str:
+    """A list within a sentence, which only counts the items after the first `most`."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return separator.join(items[:most]) + more
+
+
+def quote(names: Iterable[object]) -> str:
+    return ", ".join(f"'{name}'" for name in names)

@@ -1,5 +1,6 @@
 """The base of everything that is written into a model file."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -22,3 +23,16 @@ class Stored(BaseModel):
     def _checked(self) -> Self:
         self.check()
         return self
+
+
+def parts_of(whole: object) -> Iterator[Stored]:
+    """Every stored object within this one, at any depth, and itself."""
+    if isinstance(whole, Stored):
+        yield whole
+        whole = vars(whole)
+    if isinstance(whole, dict):
+        for field in whole.values():
+            yield from parts_of(field)
+    elif isinstance(whole, list) and whole and isinstance(whole[0], Stored):
+        for item in whole:
+            yield from parts_of(item)

@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ..exhibits import quote
 from ..stored import Floats, Integers
 from .binning.table import SMOOTHING
 from .coded import Matrix
@@ -28,7 +29,6 @@ from .inference import (
     group_scores,
     linear_index,
     one_blas_thread,
-    quote,
     summed,
 )
 from .links import LOGIT, PROBIT, Link

@@ -12,7 +12,9 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
+from ..exhibits import quote
 from ..parallel import in_threads
+from ..statistics.discrimination import Z95
 from ..stored import Floats
 from .coded import Matrix
 
@@ -121,10 +123,6 @@ class Standardiser:
         ]
 
 
-def quote(names: Any) -> str:
-    return ", ".join(f"'{name}'" for name in names)
-
-
 def group_scores(design: Matrix, residual: Floats, groups: Any) -> Floats:
     """For each group, the sum of its residuals, and of their products with each column."""
     if len(groups) != len(design):
@@ -149,7 +147,7 @@ def coefficient_table(terms: Sequence[str], estimate: Floats, covariance: Floats
     """The one shape of `summary()`: estimates with Wald tests and 95% intervals, by term."""
     variance = np.diag(covariance)
     error = np.sqrt(np.where(variance > 0, variance, np.nan))
-    margin = special.ndtri(0.975) * error
+    margin = Z95 * error
     columns = {
         "estimate": estimate,
         "std_error": error,

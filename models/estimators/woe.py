@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ...conf.errors import suggest
 from ...conf.preparation import Binning
 from ...conf.section import explain
-from ..exhibits import Table
+from ..exhibits import Table, quote
 from ..notebook import exhibit_html
 from ..parallel import in_threads
 from ..stored import Floats
@@ -34,7 +34,7 @@ from .given import (
     default_flags,
     is_text,
 )
-from .inference import column_names, quote
+from .inference import column_names
 
 
 class ConstraintWarning(UserWarning):

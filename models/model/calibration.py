@@ -14,6 +14,7 @@ from ...conf.calibration import Calibration
 from ...conf.errors import RunError
 from ..exhibits import Table
 from ..statistics.discrimination import Ranking
+from ..statistics.grade_curves import intercept_for
 from ..statistics.quantiles import Sorted
 from ..stored import Floats, Stored
 
@@ -86,15 +87,7 @@ def shift_to(p: Floats, weight: Floats, rate: float, floor: float, purpose: str)
     """The shift in log-odds after which the mean PD, floor included, equals `rate`."""
     if not floor < rate < 1:
         raise RunError(f"The mean PD cannot be {rate:g}: it must lie between {floor:g} and 1.")
-    odds = log_odds(p)
-
-    def excess(shift: float) -> float:
-        return (
-            float(np.average(np.maximum(special.expit(odds + shift), floor), weights=weight)) - rate
-        )
-
-    shift = float(scipy.optimize.brentq(excess, -70, 70, xtol=1e-13))  # pyright: ignore[reportArgumentType]
-    return Affine(purpose=purpose, intercept=shift)
+    return Affine(purpose=purpose, intercept=intercept_for(log_odds(p), weight, rate, floor))
 
 
 def _platt(y: Floats, raw: Floats, weight: Floats) -> Affine:
@@ -149,29 +142,24 @@ def fit_calibration(
     weight: Floats,
     kept_share: float,
     settings: Calibration,
-    floor: float,
     held_out: tuple[Floats, Floats, Floats] | None = None,
 ) -> list[Adjustment]:
     """Fit on all training rows, not the undersample, so every method undoes undersampling.
 
     `held_out` is their outcome, raw probability and weight from fits that did not see them. A
-    curve is fitted to these where they are given.
+    curve is fitted to these where they are given. The level and any central tendency come after.
     """
-    adjustments: list[Adjustment] = []
     curve = held_out or (y, raw, weight)
     if settings.method == "platt":
-        adjustments.append(_platt(*curve))
-    elif settings.method == "bins":
-        adjustments.append(_pd_bins(Ranking.of(*curve), settings))
-    elif settings.method == "isotonic":
-        adjustments.append(_isotonic(Ranking.of(*curve)))
-    elif kept_share < 1:
-        adjustments.append(Affine(purpose="prior correction", intercept=float(np.log(kept_share))))
-        if settings.method == "mean":
-            rate, so_far = float(np.average(y, weights=weight)), calibrated(raw, adjustments, 0)
-            adjustments.append(shift_to(so_far, weight, rate, 0, "training default rate"))
-    if settings.central_tendency is not None:
-        so_far = calibrated(raw, adjustments, 0)
-        purpose = "central tendency"
-        adjustments.append(shift_to(so_far, weight, settings.central_tendency, floor, purpose))
-    return adjustments
+        return [_platt(*curve)]
+    if settings.method == "bins":
+        return [_pd_bins(Ranking.of(*curve), settings)]
+    if settings.method == "isotonic":
+        return [_isotonic(Ranking.of(*curve))]
+    if kept_share == 1:
+        return []
+    prior = Affine(purpose="prior correction", intercept=float(np.log(kept_share)))
+    if settings.method == "prior":
+        return [prior]
+    rate = float(np.average(y, weights=weight))
+    return [prior, shift_to(calibrated(raw, [prior], 0), weight, rate, 0, "training default rate")]

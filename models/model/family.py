@@ -59,7 +59,7 @@ class Estimate:
     kept_share: float = 1.0
     """The share of non-defaults left by undersampling; calibration undoes it."""
     calibrated: bool = False
-    """The predictor has applied the calibration method itself; a central tendency still follows."""
+    """The predictor has applied the calibration method itself; the level still follows."""
     held_out: Scored | None = None
     """The training rows' raw probabilities from fits that did not see them, to calibrate on."""
     coefficients: pl.DataFrame | None = None
@@ -73,12 +73,13 @@ class Estimate:
     describe: Callable[[Model], list[Exhibit]] = lambda model: []
     """Tables and charts. Called once for the final model and never in folds, so it may be slow."""
 
-    def calibration(self, raw: Scored, settings: Calibration, floor: float) -> list[Adjustment]:
-        """The steps from the training rows' raw probabilities to their PDs."""
-        settings = settings.replace(method="prior") if self.calibrated else settings
+    def calibration(self, raw: Scored, settings: Calibration) -> list[Adjustment]:
+        """The steps from the training rows' raw probabilities to PDs, before the level is set."""
+        if self.calibrated:
+            return []
         y, p, weight = raw.arrays
         held_out = self.held_out.arrays if self.held_out else None
-        return fit_calibration(p, y, weight, self.kept_share, settings, floor, held_out)
+        return fit_calibration(p, y, weight, self.kept_share, settings, held_out)
 
 
 @dataclass(frozen=True, eq=False)

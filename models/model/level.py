@@ -18,6 +18,11 @@ _WINDOW_MONTHS = 12
 _THIN_SHARE, _THIN_ROWS = 0.1, 100
 
 
+def well_filled(sizes: Floats) -> np.ndarray:
+    """The periods that count in a long-run average. One default among a few strays is no crisis."""
+    return (sizes > 0) & (sizes >= min(_THIN_SHARE * np.median(sizes), _THIN_ROWS))
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     """The rows whose mean PD is to meet their default rate."""
@@ -49,8 +54,7 @@ class LevelRule:
         sizes, defaults = np.bincount(place, weight), np.bincount(place, weight * y)
         factor, extended, thin = np.ones(len(periods)), False, 0
         if self.level == "long_run":
-            # One default among a few stray rows would otherwise count as a year of crisis.
-            filled = (sizes > 0) & (sizes >= min(_THIN_SHARE * np.median(sizes), _THIN_ROWS))
+            filled = well_filled(sizes)
             factor = np.divide(1, sizes, out=np.zeros(len(sizes)), where=filled)
             thin = int((~filled).sum())
         elif self.level == "point_in_time":

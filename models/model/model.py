@@ -112,20 +112,22 @@ class Model(Stored):
         said = ["This model was fitted to simulated data."] if self.simulated else []
         return said if self.converged else [*said, "Warning: this model's fit did not converge."]
 
+    def _raw(self, rows: pl.DataFrame, sample: Sample) -> Floats:
+        raw = self.predictor.predict(rows, sample)
+        if undefined := int(np.isnan(raw).sum()):
+            raise RunError(f"The model gives no PD for {undefined:,} rows.")
+        return raw
+
     def pd(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         """The PDs of some of a sample's rows."""
-        pd = calibrated(self.predictor.predict(rows, sample), self.calibration, self.scale.floor)
-        if undefined := int(np.isnan(pd).sum()):
-            raise RunError(f"The model gives no PD for {undefined:,} rows.")
+        pd = calibrated(self._raw(rows, sample), self.calibration, self.scale.floor)
         return np.where(self.predictor.in_default(rows), 1 - EDGE, pd)
 
     def curves(self, rows: pl.DataFrame, sample: Sample) -> Curves:
         """The hazards of some of a sample's rows. The first is `pd`, and may be the only one."""
         if not self.lifetime:
             return Curves(self.pd(rows, sample)[:, None], np.zeros((rows.height, 1)))
-        raw = self.predictor.predict(rows, sample)
-        if undefined := int(np.isnan(raw).sum()):
-            raise RunError(f"The model gives no PD for {undefined:,} rows.")
+        raw = self._raw(rows, sample)
         return self.lifetime.curves(raw, rows, self.calibration, self.scale.floor)
 
     def replaced(self, sample: Sample) -> Counts:

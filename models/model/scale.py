@@ -51,13 +51,20 @@ class MasterScale(Stored):
         return pl.Series("grade", self.grades).gather(self.position(pd))
 
 
+def even_bounds(pd: Floats, weight: Floats, tail: float, count: int) -> list[float]:
+    """PDs of three digits, evenly spaced in log-odds from one tail's quantile to the other's."""
+    low, high = special.logit(Sorted(pd, weight).quantiles(np.array([tail, 1 - tail])))
+    return [float(f"{bound:.3g}") for bound in special.expit(np.linspace(low, high, count))]
+
+
+def numbered_scale(upper: list[float], floor: float) -> MasterScale:
+    return MasterScale(grades=[str(n + 1) for n in range(len(upper))], upper=upper, floor=floor)
+
+
 def fit_scale(pd: Floats, weight: Floats, settings: Scale) -> MasterScale:
     """The given scale, or grades of equal width in log-odds over the central 99% of the PDs."""
     if isinstance(settings.grades, dict):
         names, upper = list(settings.grades), list(settings.grades.values())
         return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)
-    low, high = special.logit(Sorted(pd, weight).quantiles(np.array([0.005, 0.995])))
-    inner = special.expit(np.linspace(low, high, settings.grades + 1)[1:-1])
-    upper = sorted({min(float(f"{bound:.3g}"), 1.0) for bound in inner} | {1.0})
-    names = [str(number) for number in range(1, len(upper) + 1)]
-    return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)
+    upper = sorted({*even_bounds(pd, weight, 0.005, settings.grades + 1)[1:-1], 1.0})
+    return numbered_scale(upper, settings.floor).with_means(pd, weight)

@@ -1,10 +1,10 @@
 """The rows that a model was developed on, and a count of the scored rows that are unlike them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -15,8 +15,9 @@ from ..data.inputs import Inputs
 from ..data.macro import MacroTable
 from ..data.population import meets
 from ..data.sample import Sample, index_rows
+from ..exhibits import first_few
 from ..parallel import in_threads
-from ..stored import Stored
+from ..stored import Stored, parts_of
 from ..values.storage import as_text
 from ..values.types import as_type, require
 from .predictor import Predictor
@@ -25,16 +26,11 @@ _WHAT = "population"
 _NAMED = 5
 
 
-def _special_codes(part: Any) -> Iterator[tuple[str, float]]:
+def _special_codes(predictor: Predictor) -> list[tuple[str, float]]:
     """Each with the name of its feature."""
-    if isinstance(part, Stored | dict):
-        fields = part if isinstance(part, dict) else vars(part)
-        if isinstance(name := fields.get("name"), str):
-            yield from ((name, c) for c in fields.get("special", ()) if not isinstance(c, str))
-        part = list(fields.values())
-    if isinstance(part, list) and part and not isinstance(part[0], int | float):
-        for child in part:
-            yield from _special_codes(child)
+    fields = map(vars, parts_of(predictor))
+    codes = [(own["name"], code) for own in fields for code in own.get("special", ())]
+    return [(name, code) for name, code in codes if not isinstance(code, str)]
 
 
 def _measured(values: pl.Series, codes: Sequence[tuple[str, float]]) -> np.ndarray:
@@ -57,7 +53,7 @@ class Scope(Stored):
     def of(
         cls, population: Sequence[str], sample: Sample, rows: pl.DataFrame, predictor: Predictor
     ) -> Self:
-        inputs, codes = sample.inputs, list(_special_codes(predictor))
+        inputs, codes = sample.inputs, _special_codes(predictor)
 
         def extremes(name: str) -> tuple[float, float]:
             values = _measured(rows[name], codes)
@@ -74,9 +70,7 @@ class Scope(Stored):
 
 
 def _listed(counts: Counter[str]) -> str:
-    ranked = (+counts).most_common()
-    more = f"; and {len(ranked) - _NAMED} more" if len(ranked) > _NAMED else ""
-    return "; ".join(f"{name} ({count:,})" for name, count in ranked[:_NAMED]) + more
+    return first_few([f"{name} ({n:,})" for name, n in (+counts).most_common()], _NAMED, "; ")
 
 
 @dataclass
@@ -140,7 +134,7 @@ class OutOfScope:
                 self.failed[condition] += int(fails.sum())
                 strange |= fails
         self.strangers += int(strange.sum())
-        extreme, codes = np.zeros(sample.rows.height, bool), list(_special_codes(self.predictor))
+        extreme, codes = np.zeros(sample.rows.height, bool), _special_codes(self.predictor)
         for name, (low, high) in self.scope.ranges.items():
             if sample.rows.schema.get(name) == pl.Float64:
                 values = _measured(sample.rows[name], codes)

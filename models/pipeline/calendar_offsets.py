@@ -5,7 +5,8 @@ import polars as pl
 from scipy import special
 
 from ..data.columns import PERIOD, outcome_and_weight
-from ..model.calibration import log_odds, shift_to
+from ..model.calibration import log_odds
+from ..statistics.grade_curves import intercept_for
 from ..stored import Floats
 
 
@@ -17,7 +18,7 @@ def calendar_offsets(rows: pl.DataFrame, pd: Floats, starts: Floats) -> Floats:
     """
     y, weight = outcome_and_weight(rows)
     weight = weight / np.average(weight, weights=y)
-    pooled = shift_to(pd, weight, float(np.average(y, weights=weight)), 0, "").intercept
+    pooled = intercept_for(log_odds(pd), weight, float(np.average(y, weights=weight)))
     periods, place = np.unique(rows[PERIOD].to_numpy(), return_inverse=True)
     defaults, odds = np.bincount(place, weight * y), log_odds(pd) + pooled
     own = np.zeros(len(periods))

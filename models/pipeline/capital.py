@@ -1,6 +1,6 @@
 """Give a finished model its long-run PDs, margins and capital PDs. Its own PDs do not change."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -18,13 +18,14 @@ from ..model.level import LevelRule
 from ..model.reference import Reference
 from ..model.scale import MasterScale
 from ..model.training import Training
+from ..statistics.accuracy import pools
 from ..statistics.discrimination import Z95
 from ..statistics.grade_curves import accuracy_ratio, intercept_for, line_for, survivor_index
 from ..statistics.long_run import mean_rate
 from ..stored import Floats, Integers
 from .cohorts import GradedHistory, weighed
 from .fitting import Fit
-from .margins import deficiency_margin, estimation_margin, margin_cycle, pools
+from .margins import deficiency_margin, estimation_margin, margin_cycle
 
 _LEAST_OPTIMISM = 0.01
 _LEAST_STEP, _CERTAIN = 1e-6, 9.0
@@ -41,7 +42,7 @@ class _Curve:
     """Which of them have their own average."""
 
 
-def _honest_ratio(ratio: float, reference: Reference | None) -> float | None:
+def _ratio_if_overfitted(ratio: float, reference: Reference | None) -> float | None:
     """The accuracy ratio on validation, if this one is clearly better, and so overfitted."""
     if reference is None or reference.auc is None:
         return None
@@ -51,8 +52,8 @@ def _honest_ratio(ratio: float, reference: Reference | None) -> float | None:
 
 def _shifted(odds: Floats, shares: Floats, mean: float, reference: Reference | None) -> _Curve:
     odds = odds + intercept_for(odds, shares, mean)
-    honest = _honest_ratio(accuracy_ratio(shares, special.expit(odds)), reference)
-    if honest is not None and (line := line_for(odds, shares, mean, honest)):
+    validated = _ratio_if_overfitted(accuracy_ratio(shares, special.expit(odds)), reference)
+    if validated is not None and (line := line_for(odds, shares, mean, validated)):
         return _Curve("portfolio", line[0] + line[1] * odds, overfitted=True)
     return _Curve("portfolio", odds)
 
@@ -89,11 +90,11 @@ def _curve(
     if settings.calibration == "portfolio":
         return curve
     ratio = accuracy_ratio(shares, rates)
-    honest = _honest_ratio(ratio, reference)
+    validated = _ratio_if_overfitted(ratio, reference)
     index = survivor_index(cohorts.arrays[0][cohorts.counted].sum() * shares * (1 - rates))
-    if line := line_for(index, shares, mean, ratio if honest is None else honest):
-        curve = _Curve("quasi_moments", line[0] + line[1] * index, honest is not None)
-    if honest is not None and curve.overfitted:
+    if line := line_for(index, shares, mean, ratio if validated is None else validated):
+        curve = _Curve("quasi_moments", line[0] + line[1] * index, validated is not None)
+    if validated is not None and curve.overfitted:
         return curve
     return _by_grade(cohorts, curve, settings.min_defaults)
 
@@ -125,11 +126,11 @@ def capital_chain(
         odds = log_odds(calibrated)
         best = np.clip(special.expit(odds + intercept_for(odds, shares, mean)), EDGE, CEILING)
     cycle = margin_cycle(cohorts, frequency, settings, limits)
-    trusted, own = not curve.overfitted, np.zeros(len(shares), bool)
+    own = np.zeros(len(shares), bool)
     own[shares > 0] = curve.own
     a, b = (deficiency_margin(best, settings, category) for category in "AB")
     c = estimation_margin(
-        cohorts, frequency, calibrated, best, cycle, settings, trust_rates=trusted
+        cohorts, frequency, calibrated, best, cycle, settings, overfitted=curve.overfitted
     )
     return CapitalChain(
         settings=settings,
@@ -179,11 +180,9 @@ def with_capital(fit: Fit, spec: Specification, training: Training) -> Fit:
     model, study, sample = fit.model, training.study, training.history
     assert study.capital
     if sample.horizon != YEAR:
-        text = f"It has no capital PDs, as these are for {YEAR} months."
-        notices = [*fit.estimate.notices, Notice(text)]
-        return replace(fit, estimate=replace(fit.estimate, notices=notices))
+        return fit.amended([Notice(f"It has no capital PDs, as these are for {YEAR} months.")])
     rows = _closed_rows(training)
     history = GradedHistory.of(rows, model.pd(rows, sample), model.scale, sample.inputs.frequency)
     limits, tendency = study.thresholds, long_run_tendency(spec)
     chain = capital_chain(history, model.scale, study.capital, limits, model.reference, tendency)
-    return replace(fit, model=model.model_copy(update={"capital": chain}))
+    return fit.amended(capital=chain)

@@ -9,11 +9,11 @@ import polars as pl
 from ...conf.capital import YEAR, Capital
 from ...conf.data import Frequency
 from ...conf.errors import InputError
-from ..data.columns import PERIOD, WEIGHT, Y, outcome_and_weight
+from ..data.columns import PERIOD, outcome_and_weight
 from ..data.overlap import design_effect
 from ..data.periods import MONTHS, parse_period, period_label, period_number
 from ..model.capital import Cohorts
-from ..model.level import LevelRule
+from ..model.level import well_filled
 from ..model.scale import MasterScale
 from ..statistics.grade_tests import Counts
 from ..statistics.long_run import REFERENCE_YEARS, with_bad_share
@@ -52,15 +52,9 @@ def bad_share(settings: Capital, last_year: int) -> float:
     return len(recent) / REFERENCE_YEARS
 
 
-def well_filled(periods: Integers, obligors: Floats, frequency: Frequency) -> np.ndarray:
-    """The periods that a long-run level counts too: a few stray rows make no year."""
-    sizes = pl.DataFrame({PERIOD: periods, WEIGHT: obligors.sum(axis=1), Y: np.zeros(len(periods))})
-    return np.isin(periods, LevelRule("long_run").target(sizes, frequency).periods)
-
-
 def weighed(history: GradedHistory, settings: Capital) -> Cohorts:
     periods, counts, frequency = history.periods, history.counts, history.frequency
-    counted, effect = well_filled(periods, counts.rows, frequency), history.effect
+    counted, effect = well_filled(counts.rows.sum(axis=1)), history.effect
     last = int(periods[counted][-1])
     if settings.since:
         start = parse_period(settings.since, "capital.since", frequency).first

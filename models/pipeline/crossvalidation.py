@@ -15,6 +15,9 @@ from ..statistics.discrimination import Ranking, auc_interval
 from ..statistics.measures import Metrics
 from .fitting import calibrate, estimate
 
+_LEVEL = {"level", "window_months", "central_tendency"}
+_AFTER_THE_ESTIMATE = {"calibration": _LEVEL, "trials": True, "search": True}
+
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
@@ -25,15 +28,12 @@ class CrossValidation:
     """Each fold's own."""
 
 
-_LEVEL_AND_SEARCH = {"calibration": {"level", "window_months"}, "trials": True, "search": True}
-
-
 def fit_fold(spec: Specification, fold: Holdout, *, keep: bool = False) -> tuple[Model, Scored]:
     """Bins, caps, screening and calibration are all fitted anew on the fold's training rows.
 
     With `keep`, the estimate serves later fits that differ in their level alone.
     """
-    memo, key = fold.training.memo, ("estimate", spec.model_dump_json(exclude=_LEVEL_AND_SEARCH))
+    memo, key = fold.training.memo, ("estimate", spec.model_dump_json(exclude=_AFTER_THE_ESTIMATE))
     try:
         raw = memo.get(key) or estimate(spec, fold.training)
         if keep:

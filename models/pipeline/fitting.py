@@ -1,6 +1,8 @@
 """Fit any specification on given training rows: estimate, calibrate, grade."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from ...conf.calibration import Scale
 from ...conf.specification import Specification
 from ..data.columns import outcome_and_weight
 from ..estimators.inference import one_blas_thread
+from ..exhibits import Notice
 from ..model.calibration import EDGE, calibrated
 from ..model.family import Estimate, Scored, family_of
 from ..model.level import level_rule
@@ -25,6 +28,11 @@ class Fit:
     estimate: Estimate
     train: Scored
     levelled: Levelled
+
+    def amended(self, notices: Sequence[Notice] = (), **fields: Any) -> Self:
+        """With more to say of it, and other values in some of its model's fields."""
+        estimate = replace(self.estimate, notices=[*self.estimate.notices, *notices])
+        return replace(self, model=self.model.model_copy(update=fields), estimate=estimate)
 
 
 def _scale(spec: Specification, training: Training) -> Scale:
@@ -55,12 +63,9 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
     grades = _scale(spec, training)
     floor = kind.floor(grades)
     rule, tendency = level_rule(spec, sample.has_time), spec.calibration.central_tendency
-    method = spec.calibration
-    if rule.level != "pooled":
-        method = method.replace(central_tendency=None)
     with one_blas_thread():
         raw = predictor.predict(training.rows, sample)
-        calibration = estimate.calibration(Scored(training.rows, raw), method, floor)
+        calibration = estimate.calibration(Scored(training.rows, raw), spec.calibration)
         levelled = set_level(rule, tendency, training, calibrated(raw, calibration, 0), floor)
         calibration = [*calibration, *levelled.steps]
         pd = calibrated(raw, calibration, floor)

@@ -72,8 +72,9 @@ def _fold_periods(
     spec: Specification, rules: list[LevelRule], fold: Holdout, sure: pl.DataFrame
 ) -> list[Floats]:
     """For each period and rule: the log-likelihood, the mean PD and the default rate."""
-    pooled = spec.calibration.replace(level="pooled", window_months=None)
-    model, _ = fit_fold(spec.replace(calibration=pooled), fold, keep=True)
+    # A given rate says nothing of the window, which is chosen as if there were none.
+    pooled = spec.calibration.replace(level="pooled", window_months=None, central_tendency=None)
+    model, _ = fit_fold(spec.replace(calibration=pooled, trials=None, search={}), fold, keep=True)
     held, frequency = fold.rows[PERIOD].unique().sort(), model.inputs.frequency
     rows = where(sure, pl.col(PERIOD) <= held[-1])
     if rows.is_empty():
@@ -130,17 +131,11 @@ def choose_level(spec: Specification, training: Training) -> Choice:
     rules, periods = _candidates(spec, training) if folds else [], []
     if len(rules) > 1:
         training.runner.say(f"comparing {len(rules)} levels on {len(folds)} folds")
-        plain, sure = (
-            spec.replace(trials=None, search={}),
-            where(training.rows, sure_rows(training)),
-        )
-        if plain.calibration.central_tendency:
-            # A given rate says nothing of the window, which is chosen as if there were none.
-            plain = plain.replace(calibration=plain.calibration.replace(central_tendency=None))
+        sure = where(training.rows, sure_rows(training))
         for fold in folds:
             # A backtest's origin must not fail for a fold. `develop` reports it as it validates.
             with suppress(InputError, RunError):
-                periods += _fold_periods(plain, rules, fold, sure)
+                periods += _fold_periods(spec, rules, fold, sure)
     exhibits: list[Exhibit] = []
     if periods:
         likelihood = np.array(periods)[:, 0].sum(0)

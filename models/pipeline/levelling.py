@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from ..data.columns import PERIOD, WEIGHT, Y, outcome_and_weight
+from ..data.columns import PERIOD, WEIGHT, Y, numbers, outcome_and_weight
 from ..data.overlap import design_effect
 from ..model.calibration import Adjustment, Affine, shift_to
 from ..model.level import LevelRule, Target
 from ..model.training import Training
 from ..stored import Floats
 
+_TENDENCY = "central tendency"
 _PURPOSES = {"point_in_time": "point-in-time level", "long_run": "long-run level"}
 
 
@@ -59,13 +60,14 @@ def set_level(
     """The steps that follow the calibration method. `pd` is its result, before the floor."""
     rows, sample = training.rows, training.history
     if rule.level == "pooled":
-        # The method has met a central tendency on all training rows already.
-        return Levelled() if tendency else _pooled(training, pd, floor)
+        if tendency is None:
+            return _pooled(training, pd, floor)
+        return Levelled([shift_to(pd, numbers(rows, WEIGHT), tendency, floor, _TENDENCY)])
     frequency = sample.inputs.frequency
     effect = design_effect(rows, pd, sample.horizon, frequency)
     target = rule.target(rows, frequency, effect)
     if tendency is not None:
-        return Levelled([shift_to(pd, target.weight, tendency, floor, "central tendency")], target)
+        return Levelled([shift_to(pd, target.weight, tendency, floor, _TENDENCY)], target)
     purpose, sure = _PURPOSES[rule.level], sure_rows(training)
     step = shift_to_target(pd, target, purpose)
     if sure.any() and not sure.all():

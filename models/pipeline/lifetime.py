@@ -1,6 +1,6 @@
 """Give a finished default-flag model the hazards of the steps after its own horizon."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,12 @@ from ..data.sample import Sample
 from ..estimators.forward import Forward, Spells, fit_forward
 from ..estimators.inference import one_blas_thread
 from ..exhibits import Notice
-from ..model.calibration import calibrated, log_odds, shift_to
+from ..model.calibration import calibrated, log_odds
 from ..model.lifetime import Curves, Lifetime
 from ..model.model import Model
 from ..model.training import Training
 from ..preparation.forward_basis import ForwardBasis
+from ..statistics.grade_curves import intercept_for
 from ..stored import Floats, Integers
 from .calendar_offsets import calendar_offsets
 from .fitting import Fit
@@ -42,29 +43,36 @@ class _Origins:
 
     rows: pl.DataFrame
     raw: Floats
+    basis: ForwardBasis
     x: Floats
     weight: Floats
     """Scaled so that each default counts about once in a step."""
     fate: FollowUp
+    offset: Floats
+    """The calendar's part in each later step's log-odds of default."""
     years: float
     """The length of a step."""
 
-    def fit(
-        self, length: Integers, event: np.ndarray, offset: Floats, own: Floats | None
+    def _fit(
+        self, length: Integers, event: np.ndarray, offset: Floats, start: Floats | None
     ) -> Forward:
         order = np.argsort(-length, kind="stable")[: int((length > 0).sum())]
-        columns: tuple[Any, ...] = (
-            self.x,
-            length,
-            event,
-            self.weight,
-            offset,
-            self.rows[OBLIGOR].to_numpy(),
-        )
+        obligors = self.rows[OBLIGOR].to_numpy()
+        columns: tuple[Any, ...] = self.x, length, event, self.weight, offset, obligors
         features = self.x.shape[1] - len(_SCORE_WALK)
         walks = _FEATURE_WALKS if features else _FEATURE_WALKS[:1]
         priors = [np.sqrt(self.years) * np.r_[_SCORE_WALK, np.full(features, w)] for w in walks]
-        return fit_forward(Spells(*(values[order] for values in columns)), priors, own)
+        return fit_forward(Spells(*(values[order] for values in columns)), priors, start)
+
+    def fit_defaults(self, steps: int) -> Forward:
+        """The hazards of the second step up to this one."""
+        last = np.minimum(self.fate.at_risk, steps)
+        return self._fit(last - 1, self.fate.default == last, self.offset, self.basis.own)
+
+    def fit_exits(self, steps: int) -> Forward:
+        """The chances of leaving after each of these steps, as far as any row shows them."""
+        last = np.minimum(self.fate.free_to_leave, steps)
+        return self._fit(last, self.fate.exit == last, np.zeros((len(last), last.max())), None)
 
 
 def _require_follow_up(sample: Sample, competing: bool) -> None:
@@ -103,14 +111,37 @@ def _drawn(fate: FollowUp, steps: int, training: Training) -> tuple[np.ndarray, 
     return kept, np.where(defaults, 1, 1 / share)[kept]
 
 
-def _extended(
-    coefficients: Floats, origins: _Origins, own: Floats, steps: int
-) -> tuple[Floats, float]:
+def _origins(
+    model: Model, spec: FlagSpecification, training: Training, fate: FollowUp, steps: int
+) -> _Origins:
+    rows, sample = training.rows, training.history
+    raw = model.predictor.predict(rows, sample)
+    pd, (y, weight) = calibrated(raw, model.calibration, 0), outcome_and_weight(rows)
+    kept, counts = _drawn(fate, steps, training)
+    periods = sample.horizon / MONTHS[sample.inputs.frequency]
+    starts = rows[PERIOD].to_numpy()[kept, None] + periods * np.arange(1, steps)
+    offset = calendar_offsets(rows, pd, starts)
+    weight = weight[kept] * counts / np.average(weight, weights=y) / max(periods, 1)
+    rows, score = rows.filter(kept), log_odds(pd[kept])
+    # A macro series has one value for each period: too few to tell its effect from the cycle.
+    macro = macro_features(sample.inputs)
+    features = [
+        (rows[name], spec.binning.rules(name).numeric_codes)
+        for name in model.predictor.features
+        if name not in macro
+    ]
+    lowest = float(special.logit(max(model.scale.floor / 10, 1e-6)))
+    basis = ForwardBasis.of(score, features, weight, lowest)
+    x = basis.matrix(score, rows)
+    return _Origins(rows, raw[kept], basis, x, weight, fate[kept], offset, sample.horizon / 12)
+
+
+def _extended(coefficients: Floats, origins: _Origins, steps: int) -> tuple[Floats, float]:
     """Steps beyond the data, and the share of the differences between obligors that each keeps.
 
     Obligors go on converging as fast as they did, and the survivors' mean hazard stays.
     """
-    x, lines = origins.x, list(coefficients)
+    x, own, lines = origins.x, origins.basis.own, list(coefficients)
     spreads = [
         np.cov(x @ line, aweights=origins.weight, ddof=0) ** 0.5 for line in (own, lines[-1])
     ]
@@ -120,7 +151,7 @@ def _extended(
         hazard, line = special.expit(x @ lines[-1]), reversion * lines[-1]
         rate = float(np.average(hazard, weights=present))
         present = present * (1 - hazard)
-        line[0] += shift_to(special.expit(x @ line), present, rate, 0, "").intercept
+        line[0] += intercept_for(x @ line, present, rate)
         lines.append(line)
     return np.array(lines), reversion
 
@@ -139,7 +170,7 @@ def _grade_curves(curves: Curves, model: Model, weight: Floats) -> dict[str, lis
     }
 
 
-def _notices(model: Model, sample: Sample, origins: _Origins, converged: bool) -> list[Notice]:
+def _notices(model: Model, sample: Sample, origins: _Origins) -> list[Notice]:
     assert model.lifetime
     lifetime, fate, texts = model.lifetime, origins.fate, []
     if lifetime.fitted_steps < lifetime.steps:
@@ -168,8 +199,7 @@ def _notices(model: Model, sample: Sample, origins: _Origins, converged: bool) -
                 "count, while other leavers are censored. If the records follow all who leave, "
                 "the lifetime PDs are too high: set lifetime.exits to competing."
             )
-    notices = [Notice(text, "amber") for text in texts]
-    return notices if converged else [*notices, Notice("The lifetime fit did not converge.", "red")]
+    return [Notice(text, "amber") for text in texts]
 
 
 def with_lifetime(fit: Fit, spec: FlagSpecification, training: Training) -> Fit:
@@ -182,52 +212,28 @@ def with_lifetime(fit: Fit, spec: FlagSpecification, training: Training) -> Fit:
     fate = follow_up(rows, sample, steps, training.as_of)
     fitted = _fitted_steps(fate, rows, steps, horizon)
     with one_blas_thread():
-        raw = model.predictor.predict(rows, sample)
-        pd, (y, weight) = calibrated(raw, model.calibration, 0), outcome_and_weight(rows)
-        kept, counts = _drawn(fate, fitted, training)
-        periods = horizon / MONTHS[sample.inputs.frequency]
-        starts = rows[PERIOD].to_numpy()[kept, None] + periods * np.arange(1, fitted)
-        offset = calendar_offsets(rows, pd, starts)
-        weight = weight[kept] * counts / np.average(weight, weights=y) / max(periods, 1)
-        rows, score, fate = rows.filter(kept), log_odds(pd[kept]), fate[kept]
-
-        # A macro series has one value for each period: too few to tell its effect from the cycle.
-        macro = macro_features(sample.inputs)
-        features = [
-            (rows[name], spec.binning.rules(name).numeric_codes)
-            for name in model.predictor.features
-            if name not in macro
-        ]
-        lowest = float(special.logit(max(model.scale.floor / 10, 1e-6)))
-        basis = ForwardBasis.of(score, features, weight, lowest)
-        origins = _Origins(rows, raw[kept], basis.matrix(score, rows), weight, fate, horizon / 12)
-
-        last = np.minimum(fate.at_risk, fitted)
-        fits = [origins.fit(last - 1, fate.default == last, offset, basis.own)]
-        coefficients, reversion = _extended(fits[0].coefficients, origins, basis.own, steps)
-        exits = None
+        origins = _origins(model, spec, training, fate, fitted)
+        defaults = origins.fit_defaults(fitted)
+        coefficients, reversion = _extended(defaults.coefficients, origins, steps)
+        exits, converged = None, defaults.converged
         if competing:
-            last = np.minimum(fate.free_to_leave, steps - 1)
-            fits.append(
-                origins.fit(last, fate.exit == last, np.zeros((len(last), last.max())), None)
-            )
-            held = np.minimum(np.arange(steps - 1), last.max() - 1)
-            exits = basis.equations(fits[1].coefficients[held])
-        flat = [[0.0] * steps]
+            leaving = origins.fit_exits(steps - 1)
+            held = np.minimum(np.arange(steps - 1), len(leaving.coefficients) - 1)
+            exits = origins.basis.equations(leaving.coefficients[held])
+            converged &= leaving.converged
+        # The grades' curves are means of the rows' own, so they are filled in afterwards.
+        blank = [[0.0] * steps]
         lifetime = Lifetime(
-            defaults=basis.equations(coefficients),
+            defaults=origins.basis.equations(coefficients),
             exits=exits,
             fitted_steps=fitted,
             reversion=reversion,
             calibrated_by=len(model.calibration),
-            grade_hazards=flat,
-            grade_exits=flat,
+            grade_hazards=blank,
+            grade_exits=blank,
         )
-        curves = lifetime.curves(origins.raw, rows, model.calibration, model.scale.floor)
-    lifetime = lifetime.model_copy(update=_grade_curves(curves, model, weight))
-    converged = all(each.converged for each in fits)
-    model = model.model_copy(
-        update={"lifetime": lifetime, "converged": model.converged and converged}
-    )
-    notices = [*fit.estimate.notices, *_notices(model, sample, origins, converged)]
-    return replace(fit, model=model, estimate=replace(fit.estimate, notices=notices))
+        curves = lifetime.curves(origins.raw, origins.rows, model.calibration, model.scale.floor)
+    lifetime = lifetime.model_copy(update=_grade_curves(curves, model, origins.weight))
+    fit = fit.amended(lifetime=lifetime, converged=model.converged and converged)
+    failure = [] if converged else [Notice("The lifetime fit did not converge.", "red")]
+    return fit.amended([*_notices(fit.model, sample, origins), *failure])

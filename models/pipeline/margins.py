@@ -11,10 +11,11 @@ from ...conf.thresholds import Thresholds
 from ..data.periods import MONTHS
 from ..model.calibration import log_odds
 from ..model.capital import Cohorts
+from ..statistics.accuracy import pools
 from ..statistics.correlation import estimate_correlation
-from ..statistics.cycle import Cycle, DefaultHistory, Interval
+from ..statistics.cycle import Cycle, DefaultHistory
 from ..statistics.long_run import MeanError, mean_rate
-from ..stored import Floats, Integers
+from ..stored import Floats
 
 _LEAST_MARGIN = 1e-9
 
@@ -24,7 +25,7 @@ class MarginCycle:
     correlation: float
     persistence: float
     """From one year to the next."""
-    source: str = ""
+    source: str
 
 
 def _history(cohorts: Cohorts, frequency: Frequency) -> DefaultHistory:
@@ -36,20 +37,9 @@ def _history(cohorts: Cohorts, frequency: Frequency) -> DefaultHistory:
     place, overlap = (periods - periods[0]) // step, a_year // step
     consecutive = np.zeros((2, place[-1] + 1, obligors.shape[1]))
     consecutive[:, place] = obligors[counted], defaults[counted]
-    correlation = persistence = None
-    if fit := estimate_correlation(*consecutive, overlap=overlap):
-        correlation = Interval(value=fit.value, lower=fit.lower, upper=fit.upper)
-        persistence = Interval(
-            value=fit.persistence, lower=fit.persistence_lower, upper=fit.persistence_upper
-        )
-    return DefaultHistory(
-        periods=len(periods),
-        years=len(periods) / overlap,
-        windows=len(periods) / overlap,
-        defaults=float(defaults[counted].sum()) / cohorts.effect,
-        correlation=correlation,
-        persistence=persistence,
-    )
+    years, failed = len(periods) / overlap, float(defaults[counted].sum()) / cohorts.effect
+    history = DefaultHistory(periods=len(periods), years=years, windows=years, defaults=failed)
+    return history.with_estimate(estimate_correlation(*consecutive, overlap=overlap))
 
 
 def margin_cycle(
@@ -82,16 +72,6 @@ def deficiency_margin(best: Floats, settings: Capital, category: str) -> Floats:
     return best * sum(each.relative for each in own) + sum(each.absolute for each in own)
 
 
-def pools(defaults: Floats, fewest: float) -> list[Integers]:
-    """Runs of neighbouring grades that each hold so many defaults, if all together do."""
-    ends, so_far = [], 0.0
-    for grade, own in enumerate(defaults, start=1):
-        so_far += own
-        if so_far >= fewest and defaults[grade:].sum() >= fewest:
-            ends, so_far = [*ends, grade], 0.0
-    return np.split(np.arange(len(defaults)), ends)
-
-
 def estimation_margin(
     cohorts: Cohorts,
     frequency: Frequency,
@@ -100,7 +80,7 @@ def estimation_margin(
     cycle: MarginCycle,
     settings: Capital,
     *,
-    trust_rates: bool = True,
+    overfitted: bool,
 ) -> Floats:
     """Category C: the way from each grade's calibrated PD up to the bound of its long-run average.
 
@@ -124,7 +104,7 @@ def estimation_margin(
         rows = obligors[:, pool].sum(axis=1)
         fitted = mean_rate(rows, obligors[:, pool] @ calibrated[pool], weights)
         observed = mean_rate(rows, defaults[:, pool].sum(axis=1), weights)
-        joint = bound(rows, fitted, observed) if trust_rates else bound(rows, fitted)
+        joint = bound(rows, fitted) if overfitted else bound(rows, fitted, observed)
         shifts[pool] = special.logit(joint) - special.logit(fitted)
         for grade in pool[:-1][(calibrated[pool[:-1]] < fitted) & (expected[pool[:-1]] > 0)]:
             # A few stray obligors would otherwise lift every grade of the pool to the joint bound.

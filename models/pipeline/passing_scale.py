@@ -1,15 +1,13 @@
 """Derive a master scale whose grades pass the tests of heterogeneity and homogeneity."""
 
 import numpy as np
-from scipy import special
 
 from ...conf.calibration import Scale
 from ...conf.thresholds import Thresholds
 from ..data.columns import PERIOD
 from ..model.family import Scored
-from ..model.scale import MasterScale
+from ..model.scale import MasterScale, even_bounds, numbered_scale
 from ..statistics.grade_tests import Outcomes, passing_bounds
-from ..statistics.quantiles import Sorted
 
 _CANDIDATES = 40
 
@@ -26,9 +24,6 @@ def passing_scale(train: Scored, effect: float, settings: Scale, limits: Thresho
     """Its bounds are among 40 that lie evenly in log-odds over the central 99.8% of the PDs."""
     assert isinstance(settings.grades, int)
     _, pd, weight = train.arrays
-    low, high = special.logit(Sorted(pd, weight).quantiles(np.array([0.001, 0.999])))
-    candidates = [float(f"{b:.3g}") for b in special.expit(np.linspace(low, high, _CANDIDATES))]
-    outcomes = outcomes_of(train, effect)
-    upper = passing_bounds(outcomes, np.array(candidates), settings.grades, limits.amber_p)
-    names = [str(number) for number in range(1, len(upper) + 1)]
-    return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)
+    candidates = np.array(even_bounds(pd, weight, 0.001, _CANDIDATES))
+    upper = passing_bounds(outcomes_of(train, effect), candidates, settings.grades, limits.amber_p)
+    return numbered_scale(upper, settings.floor).with_means(pd, weight)

@@ -10,7 +10,7 @@ from ...conf.preparation import Screening
 from ..data.columns import WEIGHT, numbers
 from ..estimators.binning.cutting import Binned
 from ..estimators.binning.evidence import STRONG_IV
-from ..exhibits import Notice
+from ..exhibits import Notice, first_few
 from ..parallel import in_threads
 from ..stored import Floats
 from .encoding import Variable
@@ -39,7 +39,8 @@ class Screened:
         strong = [name for name in reasons if self.proven[name] >= least]
         strong.sort(key=lambda name: -self.proven[name])
         named = [f"'{name}' (IV {self.proven[name]:.2f}; {reasons[name]})" for name in strong]
-        text = f"Strong, but dropped: {_listed(named)}. selection.forced keeps a variable."
+        listed = first_few(named, _MOST_NAMED)
+        text = f"Strong, but dropped: {listed}. selection.forced keeps a variable."
         return [Notice(text, "amber")] if strong else []
 
     def relaxations(self, used: Collection[str]) -> list[Notice]:
@@ -53,17 +54,12 @@ class Screened:
             ]
             if named:
                 text = (
-                    f"The {section} constraints were relaxed for {_listed(named)}, as they would "
-                    f"hide a difference in default rates that is beyond chance. "
+                    f"The {section} constraints were relaxed for {first_few(named, _MOST_NAMED)}, "
+                    "as they would hide a difference in default rates that is beyond chance. "
                     f"`{section}.relax: false` enforces them."
                 )
                 notices.append(Notice(text, "amber"))
         return notices
-
-
-def _listed(items: list[str]) -> str:
-    more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:

@@ -9,7 +9,7 @@ import scipy  # It loads `optimize` on first use, which scoring does without.
 from scipy import special
 
 from ...conf.thresholds import Thresholds
-from ..stored import Floats
+from ..stored import Floats, Integers
 from .discrimination import Ranking
 from .quantiles import Sorted
 from .verdict import Verdict
@@ -17,6 +17,16 @@ from .verdict import Verdict
 FEWEST_EXPECTED = 3
 """Hosmer-Lemeshow is red far too often on groups that expect fewer defaults."""
 _BANDS = 48
+
+
+def pools(defaults: Floats, fewest: float) -> list[Integers]:
+    """Runs of neighbouring groups that each hold so many defaults, if all together do."""
+    ends, so_far = [], 0.0
+    for end, own in enumerate(defaults, start=1):
+        so_far += own
+        if so_far >= fewest and defaults[end:].sum() >= fewest:
+            ends, so_far = [*ends, end], 0.0
+    return np.split(np.arange(len(defaults)), ends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +67,7 @@ class Groups:
 
     def expecting(self, fewest: float) -> Self:
         """Neighbours merged until each group expects so many defaults, if all together do."""
-        starts, so_far = [0], 0.0
-        for at, expected in enumerate(self.expected):
-            so_far += expected
-            if so_far >= fewest and self.expected[at + 1 :].sum() >= fewest:
-                starts, so_far = [*starts, at + 1], 0.0
+        starts = [run[0] for run in pools(self.expected, fewest)]
         return type(self)(*(np.add.reduceat(counts, starts) for counts in vars(self).values()))
 
 
@@ -93,10 +99,10 @@ def rmse(observed: Floats, predicted: Floats) -> float:
 
 
 def hosmer_lemeshow(
-    y: Floats, pd: Floats, weight: Floats, limits: Thresholds, *, fitted: bool, count: int = 10
+    y: Floats, pd: Floats, weight: Floats, limits: Thresholds, *, fitted: bool
 ) -> Verdict:
     """Chi-squared over PD deciles: G - 2 degrees of freedom on the fitting rows, else G."""
-    groups = Groups.by_quantile(y, pd, weight, count)
+    groups = Groups.by_quantile(y, pd, weight)
     freedom = len(groups.rows) - (2 if fitted else 0)
     return goodness_of_fit("Hosmer-Lemeshow", groups, freedom, limits)
 

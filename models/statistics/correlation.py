@@ -31,8 +31,6 @@ class Correlation:
     """The factor's correlation between one outcome window and the next that does not overlap it."""
     persistence_lower: float
     persistence_upper: float
-    factor: Floats
-    """Each period's expected z; 0 for a period without rows."""
     pd: Floats
     """Each grade's PD over the whole cycle."""
     log_likelihood: float
@@ -44,6 +42,12 @@ def conditional_pd(
     """The default rate in a period whose factor is known. A negative factor is a bad period."""
     shifted = special.ndtri(pd) - np.sqrt(correlation) * factor
     return special.ndtr(shifted / np.sqrt(1 - correlation))
+
+
+def joint_pd(pd: float, correlation: Floats | float) -> Floats:
+    """The chance that two obligors both default."""
+    slant = np.sqrt((1 - correlation) / (1 + correlation))
+    return pd - 2 * special.owens_t(special.ndtri(pd), slant)
 
 
 def variance_inflation(count: int, autocorrelation: float) -> float:
@@ -166,9 +170,9 @@ def estimate_correlation(
     search = scipy.optimize.minimize_scalar(loss, bounds=(0, _MOST_SIGMA), options={"xatol": 1e-4})
     sigma = min(0.0, float(search.x), key=loss)  # pyright: ignore[reportAttributeAccessIssue]
     fit, threshold = profile(sigma)
-    lasting = _persistence(fit, overlap) if persistence is None else (persistence,) * 3
+    phi, least, most = _persistence(fit, overlap) if persistence is None else (persistence,) * 3
     # A variance is estimated from squares, whose autocorrelation is the factor's squared.
-    inflation = variance_inflation(periods, lasting[0] ** (2 / overlap))
+    inflation = variance_inflation(periods, phi ** (2 / overlap))
     inflation = max(inflation, (2 * overlap**2 + 1) / (3 * overlap))
 
     def excess(at: float) -> float:
@@ -183,8 +187,7 @@ def estimate_correlation(
     ways = special.gammaln(rows + 1) - special.gammaln(defaults + 1)
     ways -= special.gammaln(rows - defaults + 1)
     likelihood = fit.value + float(ways.sum())
-    phi, least, most = lasting
-    return Correlation(value, lower, upper, phi, least, most, fit.mean, rates, likelihood)
+    return Correlation(value, lower, upper, phi, least, most, rates, likelihood)
 
 
 def moment_correlation(rows: Floats, defaults: Floats) -> float:
@@ -193,9 +196,4 @@ def moment_correlation(rows: Floats, defaults: Floats) -> float:
     joint = float(np.mean(defaults * (defaults - 1) / (rows * (rows - 1))))
     if joint <= single**2 or joint >= single:
         return float(0 < single <= joint < 1)
-
-    def excess(rho: float) -> float:
-        slant = np.sqrt((1 - rho) / (1 + rho))
-        return single - 2 * float(special.owens_t(special.ndtri(single), slant)) - joint
-
-    return float(scipy.optimize.brentq(excess, -0.5, 1))  # pyright: ignore[reportArgumentType]
+    return float(scipy.optimize.brentq(lambda rho: joint_pd(single, rho) - joint, -0.5, 1))  # pyright: ignore[reportArgumentType]

@@ -9,7 +9,7 @@ from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats, Stored
-from .correlation import variance_inflation
+from .correlation import Correlation, variance_inflation
 
 _Share = Annotated[float, Field(ge=0, lt=1)]
 _FEWEST_WINDOWS, _FEWEST_DEFAULTS = 4, 30
@@ -41,6 +41,15 @@ class DefaultHistory(Stored):
     """Each counted once, however many rows it marks."""
     correlation: Interval | None = None
     persistence: Interval | None = None
+
+    def with_estimate(self, fit: Correlation | None) -> Self:
+        if fit is None:
+            return self
+        correlation = Interval(value=fit.value, lower=fit.lower, upper=fit.upper)
+        persistence = Interval(
+            value=fit.persistence, lower=fit.persistence_lower, upper=fit.persistence_upper
+        )
+        return self.model_copy(update={"correlation": correlation, "persistence": persistence})
 
     def shortfall(self, limits: Thresholds) -> str:
         """Why it is too little to estimate a cycle from; empty if it is enough."""
@@ -113,11 +122,11 @@ class Cycle:
             f"{history.years:.3g} years."
         )
         # Persistence is estimated poorly, so the study's counts as much as so many windows.
-        lasting = least + max(phi.value - least, 0) / (1 + _PRIOR_WINDOWS / history.windows)
-        source += f" With thresholds.persistence, the tests take a persistence of {lasting:.2g}."
+        blend = least + max(phi.value - least, 0) / (1 + _PRIOR_WINDOWS / history.windows)
+        source += f" With thresholds.persistence, the tests take a persistence of {blend:.2g}."
         highest = min(rho.upper, max(2 * rho.value, _BASEL_HIGHEST))
         values = np.array([rho.lower, rho.value, highest])
-        return cls(values, _CHANCES, by_period(lasting), rho, source, fitted_on)
+        return cls(values, _CHANCES, by_period(blend), rho, source, fitted_on)
 
     @property
     def correlation(self) -> float:
@@ -130,13 +139,13 @@ class Cycle:
             return 0.0
         return variance_inflation(self.fitted_on.periods, self.persistence) / self.fitted_on.periods
 
-    def _kinship(self, count: int) -> Floats:
+    def _autocorrelations(self, count: int) -> Floats:
         return self.persistence ** np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
 
     def share(self, weights: Floats) -> float:
         """The variance of the mean factor over weighted periods, plus that of the fit."""
         weights = weights / weights.sum()
-        return float(weights @ self._kinship(len(weights)) @ weights) + self.fitted_share
+        return float(weights @ self._autocorrelations(len(weights)) @ weights) + self.fitted_share
 
     def fit_inflation(self, expected: float) -> float:
         """How much more a count of so many defaults varies about fitted than about true PDs."""
@@ -166,10 +175,10 @@ class Cycle:
 
         Default rates are near lognormal in the factor, and their sum is matched on its variance.
         """
-        weights, steepness = rows / rows.sum(), max(float(special.ndtri(pd)) ** 2, 1e-6)
-        kinship, steepness = self._kinship(len(rows)), min(steepness, 50)
+        weights, between = rows / rows.sum(), self._autocorrelations(len(rows))
+        steepness = float(np.clip(special.ndtri(pd) ** 2, 1e-6, 50))
         together = [
-            np.log(weights @ np.exp(steepness * damped * rho * kinship) @ weights) / steepness
+            np.log(weights @ np.exp(steepness * damped * rho * between) @ weights) / steepness
             for rho in self.correlations
         ]
         return np.clip(together + self.level_variance(pd, damped), 0, 0.9)

@@ -1,7 +1,8 @@
 """PDs for a scale's grades that meet a mean, or a mean and an accuracy ratio. Best grade first."""
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads `optimize` on first use, which scoring does without.
+from scipy import special
 
 from ..stored import Floats
 
@@ -19,14 +20,14 @@ def accuracy_ratio(shares: Floats, pd: Floats) -> float:
     return float(2 * defaults @ _midpoints(shares * (1 - pd)) / defaults.sum() - 1)
 
 
-def intercept_for(index: Floats, shares: Floats, mean: float) -> float:
-    """The a with which expit(a + index) has this mean."""
+def intercept_for(index: Floats, weight: Floats, mean: float, floor: float = 0.0) -> float:
+    """The a with which expit(a + index), and at least `floor`, has this mean."""
 
     def excess(a: float) -> float:
-        return float(np.average(special.expit(a + index), weights=shares)) - mean
+        return float(np.average(np.maximum(special.expit(a + index), floor), weights=weight)) - mean
 
     reach = 40 + float(np.abs(index).max())
-    return float(optimize.brentq(excess, -reach, reach, xtol=1e-13))  # pyright: ignore[reportArgumentType]
+    return float(scipy.optimize.brentq(excess, -reach, reach, xtol=1e-13))  # pyright: ignore[reportArgumentType]
 
 
 def line_for(
@@ -40,7 +41,7 @@ def line_for(
 
     if not excess(_SLOPES[0]) < 0 < excess(_SLOPES[1]):
         return None
-    b = float(optimize.brentq(excess, *_SLOPES, xtol=1e-12))  # pyright: ignore[reportArgumentType]
+    b = float(scipy.optimize.brentq(excess, *_SLOPES, xtol=1e-12))  # pyright: ignore[reportArgumentType]
     return intercept_for(b * index, shares, mean), b
 
 

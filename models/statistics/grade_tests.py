@@ -27,12 +27,8 @@ class Counts:
     @classmethod
     def of(cls, period: Integers, group: Integers, size: int, y: Floats, weight: Floats) -> Self:
         cell, cells = period * size + group, (int(period.max()) + 1) * size
-        return cls(
-            *(
-                np.bincount(cell, w, cells).astype(float).reshape(-1, size)
-                for w in (weight, weight * y)
-            )
-        )
+        sums = (np.bincount(cell, w, cells).astype(float) for w in (weight, weight * y))
+        return cls(*(each.reshape(-1, size) for each in sums))
 
     def __getitem__(self, groups: Integers | slice) -> Self:
         return type(self)(self.rows[:, groups], self.defaults[:, groups])

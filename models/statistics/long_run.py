@@ -7,6 +7,7 @@ import scipy  # It loads `optimize` on first use, which scoring does without.
 from scipy import special
 
 from ..stored import Floats
+from .correlation import joint_pd
 from .grades import pluto_tasche
 
 REFERENCE_YEARS = 20
@@ -30,18 +31,12 @@ def with_bad_share(counted: np.ndarray, bad: np.ndarray, share: float) -> Floats
     return share * bad / bad.sum() + (1 - share) * good / good.sum()
 
 
-def _joint(pd: float, correlation: Floats | float) -> Floats:
-    """The chance that two obligors both default."""
-    slant = np.sqrt((1 - correlation) / (1 + correlation))
-    return pd - 2 * special.owens_t(special.ndtri(pd), slant)
-
-
 @dataclass(frozen=True, eq=False)
 class MeanError:
     """How a weighted mean of one-year default rates varies under one AR(1) factor."""
 
     correlation: float
-    kinships: Floats
+    autocorrelations: Floats
     """The factor's correlation between two windows, at each distance that occurs."""
     pairs: Floats
     """The weight of all pairs of windows at that distance."""
@@ -65,13 +60,14 @@ class MeanError:
         lags, place = np.unique(distances, return_inverse=True)
         # Windows that overlap share that part of their year.
         years, part = np.divmod(lags, 1)
-        kinships = persistence**years * (1 - part + part * persistence)
+        autocorrelations = persistence**years * (1 - part + part * persistence)
         pairs = np.bincount(place, np.outer(weights, weights).ravel()).astype(float)
-        return cls(correlation, kinships, pairs, 1 / (effect * (weights**2 / rows[used]).sum()))
+        obligor_years = 1 / (effect * (weights**2 / rows[used]).sum())
+        return cls(correlation, autocorrelations, pairs, obligor_years)
 
     def variance(self, pd: float) -> float:
-        cycle = self.pairs @ _joint(pd, self.correlation * self.kinships) - pd**2
-        return max(float(cycle + (pd - _joint(pd, self.correlation)) / self.obligor_years), 0.0)
+        cycle = self.pairs @ joint_pd(pd, self.correlation * self.autocorrelations) - pd**2
+        return max(float(cycle + (pd - joint_pd(pd, self.correlation)) / self.obligor_years), 0.0)
 
     def upper_bound(self, mean: float, confidence: float) -> float:
         """The PD under which a lower mean has the chance 1 - `confidence`.
@@ -80,7 +76,7 @@ class MeanError:
         Without any default it is Pluto and Tasche's bound.
         """
         if mean <= 0:
-            shared = self.correlation * float(self.pairs @ self.kinships)
+            shared = self.correlation * float(self.pairs @ self.autocorrelations)
             rows = np.array([self.obligor_years])
             return float(pluto_tasche(rows, np.zeros(1), confidence, shared)[0])
         z = float(special.ndtri(confidence))

@@ -8,7 +8,8 @@ from ....conf.data import Frequency
 from ...data.periods import MONTHS, period_label, period_starts
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.capital import CapitalChain, Cohorts
-from ...pipeline.cohorts import bad_share, well_filled, years_of
+from ...model.level import well_filled
+from ...pipeline.cohorts import bad_share, years_of
 from ...statistics.long_run import REFERENCE_YEARS
 
 _LEAST_YEARS = 5
@@ -22,16 +23,16 @@ def span_of(cohorts: Cohorts, frequency: Frequency) -> str:
     return " to ".join(dict.fromkeys(period_label(int(period), frequency) for period in ends))
 
 
-def _within(cohorts: Cohorts, frequency: Frequency) -> np.ndarray:
+def _within(cohorts: Cohorts) -> np.ndarray:
     """The well-filled periods from the first year that counts, whichever windows are chosen."""
     periods, counted = np.array(cohorts.periods), cohorts.counted
-    filled = well_filled(periods, cohorts.arrays[0], frequency)
+    filled = well_filled(cohorts.arrays[0].sum(axis=1))
     return filled & (periods >= periods[counted][0])
 
 
 def window_averages(cohorts: Cohorts, frequency: Frequency) -> dict[str, tuple[int, float]]:
     """The count and mean of all overlapping windows, then of the separate ones of each start."""
-    a_year, within = YEAR // MONTHS[frequency], _within(cohorts, frequency)
+    a_year, within = YEAR // MONTHS[frequency], _within(cohorts)
     phase, rates = np.array(cohorts.periods)[within] % a_year, cohorts.rates[within]
     if len(starts := np.unique(phase)) == 1:
         return {}
@@ -50,7 +51,7 @@ def averages(chain: CapitalChain, frequency: Frequency) -> dict[str, tuple[int, 
     if not np.isclose(chain.long_run_average, chain.observed_average, rtol=1e-9, atol=0):
         lines["With bad years weighted up"] = (count, chain.long_run_average)
     lines["Pooled counts"] = (count, float(defaults[counted].sum() / obligors[counted].sum()))
-    filled = well_filled(periods, obligors, frequency)
+    filled = well_filled(obligors.sum(axis=1))
     for name, chosen in {
         "Latest five years": counted & (age < _LEAST_YEARS * YEAR),
         "Starts within 2008 to 2018": filled & (years >= _BENCHMARK[0]) & (years <= _BENCHMARK[1]),
@@ -108,7 +109,7 @@ def _period_notices(chain: CapitalChain, frequency: Frequency) -> list[Notice]:
     if (months > YEAR).any():
         before = period_label(int(periods[counted][np.argmax(months > YEAR)]), frequency)
         texts.append(f"The long-run average's period has a gap after {before}.")
-    filled, within = well_filled(periods, cohorts.arrays[0], frequency), _within(cohorts, frequency)
+    filled, within = well_filled(cohorts.arrays[0].sum(axis=1)), _within(cohorts)
     if chain.settings.since and rates[filled].max() > rates[within].max():
         texts.append(
             f"capital.since leaves out the highest default rate, {rates[filled].max():.2%}. That "

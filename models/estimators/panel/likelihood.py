@@ -116,4 +116,5 @@ class Likelihood:
         """The inverse of `natural`."""
         columns, beta, sigma_e = self.columns, natural[1:-2], natural[-1]
         slopes = np.r_[natural[0] + columns.mean @ beta, (beta * columns.scale)[columns.kept]]
-        return np.r_[slopes, [self.unit] * self.censored, natural[-2]] / sigma_e
+        unit = [self.unit] if self.censored else []
+        return np.r_[slopes, unit, natural[-2]] / sigma_e

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ...exhibits import quote
 from ...stored import Floats, Integers
 from ..inference import sandwich
 from .likelihood import Evaluation, Likelihood
@@ -220,7 +221,7 @@ def problems(solution: Solution, names: list[str]) -> list[str]:
     """Why the estimates cannot be trusted, in words."""
     texts, check = [], solution.check
     if solution.diverging:
-        culprits = ", ".join(f"'{names[j]}'" for j in solution.diverging)
+        culprits = quote(names[j] for j in solution.diverging)
         texts.append(
             f"Separation: {culprits} predict the outcome perfectly for some rows, so the "
             "coefficients have no finite estimate. Remove them, or merge rare categories."

@@ -6,11 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
 from ....conf.errors import InputError
+from ...exhibits import quote
 from ...parallel import Runner
+from ...statistics.discrimination import Z95
 from ...stored import Floats, Integers
 from ..binary import binary_derivatives
 from ..inference import (
@@ -18,7 +20,6 @@ from ..inference import (
     SeparationWarning,
     Standardiser,
     coefficient_table,
-    quote,
     sandwich,
 )
 from ..links import LOGIT
@@ -133,7 +134,7 @@ class Solution:
         # Neither gamma = 0 nor c = 0 is a hypothesis that a Wald test can judge.
         table.loc[["gamma", "threshold"], ["z", "p_value"]] = np.nan
         # The interval of gamma is formed on ln gamma, so that it stays positive.
-        margin = special.ndtri(0.975) * table["std_error"].to_numpy()[-2] / gamma
+        margin = Z95 * table["std_error"].to_numpy()[-2] / gamma
         ends = gamma * np.exp(np.array([-1, 1]) * np.minimum(margin, 700))
         table.loc["gamma", ["lower", "upper"]] = ends
         return table

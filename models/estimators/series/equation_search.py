@@ -67,6 +67,12 @@ class LeastSquares:
     def lags(self) -> Floats:
         return self.estimate[len(self.estimate) - self.form.own_lags :]
 
+    def is_stable(self, back: int) -> bool:
+        return bool(is_stable(self.lags[None], back)[0])
+
+    def is_monotone(self, back: int) -> bool:
+        return bool(is_monotone(self.lags[None], back)[0])
+
     def carried(self, controls: Controls) -> Floats:
         """The part of the log-odds that own lags and seasons account for."""
         return controls.of(self.form.own_lags) @ np.r_[self.seasons, self.lags]

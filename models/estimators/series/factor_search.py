@@ -77,7 +77,7 @@ def search_combinations(
     tried, removed = 0, np.zeros(3, int)
     left: list[Combination] = []
     errors: list[float] = []
-    firm: list[bool] = []
+    robust: list[bool] = []
     for size in range(1, rules.max_variables + 1):
         every = _in_one_form(of_size(pool, size), terms)
         slopes, vif = moments.slopes_and_vif(every)
@@ -90,11 +90,11 @@ def search_combinations(
         errors += validation_rmse(folds, kept).tolist()
         if rules.overlap is not None and len(kept):
             p_values = moments.persistent_p_values(kept, rules.overlap)
-            firm += (p_values.max(axis=1) < rules.significance).tolist()
+            robust += (p_values.max(axis=1) < rules.significance).tolist()
     # Rounded, so that equal fits are ranked by size and then by order, not by rounding noise.
     order = np.argsort(np.round(errors, 13), kind="stable").tolist()
-    if any(firm):
-        order = [place for place in order if firm[place]]
+    if any(robust):
+        order = [place for place in order if robust[place]]
         removed[-1] += len(left) - len(order)
     names = (
         f"a VIF above {rules.max_vif:g}",
@@ -102,7 +102,7 @@ def search_combinations(
         f"a coefficient not significant at {100 * rules.significance:g}%",
     )
     counts = dict(zip(names, removed.tolist(), strict=True))
-    lenient = bool(firm) and not any(firm)
+    lenient = bool(robust) and not any(robust)
     return Survivors(tried, counts, [left[i] for i in order], [errors[i] for i in order], lenient)
 
 

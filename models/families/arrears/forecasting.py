@@ -152,16 +152,12 @@ def calibrated_forecast(
     ahead, later = forecast(predictor, rows, sample, steps), predictor.later_steps
     state, ever = (ahead[name].to_numpy().reshape(-1, steps) for name in ("pd", "cumulative_pd"))
     if later:
-        fitted, since = (
-            model.calibration[: later.calibrated_by],
-            model.calibration[later.calibrated_by :],
-        )
+        fitted = model.calibration[: later.calibrated_by]
+        since = model.calibration[later.calibrated_by :]
 
         def by_step(raw: Floats, own: list[Affine]) -> Floats:
-            first, pds = (
-                calibrated(raw[:, 0], model.calibration, floor),
-                calibrated(raw, fitted, floor),
-            )
+            first = calibrated(raw[:, 0], model.calibration, floor)
+            pds = calibrated(raw, fitted, floor)
             rest = (calibrated(pds[:, k], [own[k - 1], *since], floor) for k in range(1, steps))
             return np.column_stack([first, *rest])
 

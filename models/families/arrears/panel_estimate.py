@@ -8,7 +8,7 @@ from ...data.columns import OBLIGOR
 from ...estimators.panel.estimators import summary_table
 from ...estimators.panel.likelihood import Likelihood
 from ...estimators.panel.maximisation import MOST_SHIFT, Solution, estimate, problems
-from ...exhibits import Exhibit, Notice, Table
+from ...exhibits import Exhibit, Notice, Table, quote
 from ...model.family import Estimate
 from ...model.training import Training
 from ...statistics.verdict import Verdict, verdict_table
@@ -28,10 +28,6 @@ def _warm_start(training: Training, design: PanelDesign) -> tuple[Floats, int] |
     return np.array([old.intercept, *slopes, old.sigma_u, old.sigma_e]), old.nodes
 
 
-def _quoted(names: list[str]) -> str:
-    return ", ".join(f"'{name}'" for name in names)
-
-
 def _notices(
     spec: PanelSpecification, design: PanelDesign, likelihood: Likelihood, solution: Solution
 ) -> list[Notice]:
@@ -40,13 +36,13 @@ def _notices(
     notices = [Notice(text, level) for text in problems(solution, names)]
     if held := [names[j] for j in np.flatnonzero(design.one_sided)]:
         text = (
-            f"{_quoted(held)}: the rows with or without it all have the same outcome, so there is "
+            f"{quote(held)}: the rows with or without it all have the same outcome, so there is "
             f"no finite estimate. A normal prior with a deviation of {PRIOR_DEVIATION:g} error "
             "deviations bounds the coefficient."
         )
         notices.append(Notice(text, "amber"))
     if repeats := [names[j] for j in sorted(likelihood.columns.aliases)]:
-        text = f"Constant or a combination of earlier terms, so set to 0: {_quoted(repeats)}."
+        text = f"Constant or a combination of earlier terms, so set to 0: {quote(repeats)}."
         notices.append(Notice(text))
     if not spec.pooled and not likelihood.repeated:
         text = "No obligor has two training rows to tell sigma_u from the error: the fit is pooled."

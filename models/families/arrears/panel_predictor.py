@@ -86,10 +86,8 @@ class PanelPredictor(Predictor):
 
     def latent(self, history: History, places: Integers) -> "Latent":
         """The latent outcome one horizon after some rows, given nothing later than each row."""
-        from ...estimators.panel.latent import (  # Reading a model file need not import Numba.
-            Evidence,
-            Latent,
-        )
+        # Reading a model file need not import Numba.
+        from ...estimators.panel.latent import Evidence, Latent
 
         terms, count = self.terms, len(history.keys)
         index = self.intercept + _total(terms.current(history), iter(self.coefficients), count)

@@ -4,8 +4,6 @@ A forecast holds the features still and takes the errors for normal. Both mislea
 step, and the model's own calibration has seen only the first.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 
@@ -93,10 +91,5 @@ def with_calibrated_steps(fit: Fit, training: Training) -> Fit:
     )
     reach = int(np.flatnonzero(~np.isnan(state).all(axis=0))[-1]) + 1
     text = f"Forecasts are calibrated on the training rows' next {reach} steps."
-    return replace(
-        fit,
-        model=model.model_copy(
-            update={"predictor": predictor.model_copy(update={"later_steps": later})}
-        ),
-        estimate=replace(fit.estimate, notices=[*fit.estimate.notices, Notice(text)]),
-    )
+    predictor = predictor.model_copy(update={"later_steps": later})
+    return fit.amended([Notice(text)], predictor=predictor)

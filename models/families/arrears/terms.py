@@ -92,9 +92,8 @@ class Terms(Stored):
 
     def of_obligor(self, history: History) -> Iterator[Floats]:
         """Initial values, and means up to each row. Missing values take no part in either."""
-        from ...estimators.panel.kernels import (
-            so_far,  # Reading a model file need not import Numba.
-        )
+        # Reading a model file need not import Numba.
+        from ...estimators.panel.kernels import so_far
 
         if self.lagged:
             yield so_far(self.as_outcome(history.recorded), history.first, history.keys, 0.0)[0]

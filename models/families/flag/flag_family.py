@@ -32,9 +32,8 @@ class FlagFamily(Family[F]):
         design.release()
 
         def describe(model: Model) -> list[Exhibit]:
-            from ...pipeline.selection.subsets import (
-                sign_notices,  # Scoring need not import scikit-learn.
-            )
+            # Scoring need not import scikit-learn.
+            from ...pipeline.selection.subsets import sign_notices
 
             return [
                 *sign_notices(spec, design),

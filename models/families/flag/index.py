@@ -12,7 +12,7 @@ from ...data.columns import WEIGHT, numbers
 from ...data.sample import Sample
 from ...estimators.binning.table import BIN_FORMATS
 from ...estimators.links import LOGIT, PROBIT
-from ...exhibits import Exhibit, Notice, Table
+from ...exhibits import Exhibit, Notice, Table, quote
 from ...model.calibration import Adjustment
 from ...model.family import Estimate
 from ...model.model import Model
@@ -111,15 +111,10 @@ def _describe(predictor: IndexPredictor, model: Model) -> list[Exhibit]:
 
 
 def _reversed_evidence(predictor: IndexPredictor) -> list[Notice]:
-    against = [
-        f"'{variable.name}'"
-        for variable, coefficient in zip(
-            predictor.encoding.variables, predictor.coefficients, strict=False
-        )
-        if isinstance(variable, Woe) and coefficient > 0
-    ]
+    terms = zip(predictor.encoding.variables, predictor.coefficients, strict=False)
+    against = [v.name for v, coefficient in terms if isinstance(v, Woe) and coefficient > 0]
     text = (
-        f"Positive coefficients on the WoE of {', '.join(against)}: given the other variables, "
+        f"Positive coefficients on the WoE of {quote(against)}: given the other variables, "
         "bins that are safer on their own raise the PD."
     )
     return [Notice(text, "amber")] if against else []

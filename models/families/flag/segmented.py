@@ -25,9 +25,7 @@ POOLED = "unsegmented"
 def _fit_part(spec: FlagSpecification, training: Training) -> tuple[Part, Estimate]:
     estimate = family_of(spec).estimate(spec, training)
     raw = estimate.predictor.predict(training.rows, training.history)
-    # A central tendency is that of the whole portfolio, so it is applied after the segments.
-    settings = spec.calibration.replace(central_tendency=None)
-    steps = estimate.calibration(Scored(training.rows, raw), settings, 0)
+    steps = estimate.calibration(Scored(training.rows, raw), spec.calibration)
     return Part(predictor=estimate.predictor, calibration=steps), estimate
 
 

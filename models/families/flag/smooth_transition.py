@@ -55,22 +55,24 @@ class SmoothTransitionPredictor(EncodedPredictor):
     def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
         """Each feature at the row's own slopes. The transition variable also gets the change of
         regime, so that they add up to `index` less that of a typical obligor."""
-        move, low, high = self.transition, self.low, self.high
-        g = move.mix(move.values(rows))
+        transition, low, high = self.transition, self.low, self.high
+        g = transition.mix(transition.values(rows))
         pairs = zip(low.coefficients, high.coefficients, strict=True)
         parts = linear_contributions(self.encoding, rows, [(1 - g) * a + g * b for a, b in pairs])
         gap = np.subtract(high.coefficients, low.coefficients) @ typical_terms(self.encoding)
-        shift = (g - move.mix(np.array([move.fill]))) * (high.intercept - low.intercept + gap)
-        return parts | {move.name: parts.get(move.name, 0) + shift}
+        typical = transition.mix(np.array([transition.fill]))
+        shift = (g - typical) * (high.intercept - low.intercept + gap)
+        return parts | {transition.name: parts.get(transition.name, 0) + shift}
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
 
     def sql(self, writer: SqlWriter) -> str:
-        terms, move = writer.terms(self.encoding), self.transition
-        q, reach = writer.filled(writer.value(move.name), move.special, move.fill), 200 / move.gamma
-        near = writer.clamped(q, move.threshold - reach, move.threshold + reach, "transition")
-        distance = f"{writer.number(move.gamma)} * ({near} - {writer.number(move.threshold)})"
+        terms, transition = writer.terms(self.encoding), self.transition
+        gamma, c = transition.gamma, transition.threshold
+        q = writer.filled(writer.value(transition.name), transition.special, transition.fill)
+        near = writer.clamped(q, c - 200 / gamma, c + 200 / gamma, "transition")
+        distance = f"{writer.number(gamma)} * ({near} - {writer.number(c)})"
         g = writer.name(writer.logistic(distance), "weight of high regime")
         low, high = (
             writer.index(r.intercept, r.coefficients, terms) for r in (self.low, self.high)
@@ -78,13 +80,13 @@ class SmoothTransitionPredictor(EncodedPredictor):
         return writer.logistic(f"(1e0 - {g}) * ({low}) + {g} * ({high})")
 
     def equation(self) -> Sheet:
-        terms, move = ["intercept", *self.encoding.terms], self.transition
+        terms, transition = ["intercept", *self.encoding.terms], self.transition
         regimes = {"Low regime": self.low, "High regime": self.high}
         values = {name: [r.intercept, *r.coefficients] for name, r in regimes.items()}
         note = (
             "log-odds = (1 - g) * low + g * high, with g = 1 / (1 + exp(-gamma (q - threshold)))."
         )
-        row = (move.name, move.gamma, move.threshold, move.fill)
+        row = (transition.name, transition.gamma, transition.threshold, transition.fill)
         return [
             Table("Coefficients", pl.DataFrame({"Term": terms} | values), note),
             *table_of("Transition", ["q", "Gamma", "Threshold", "q if missing"], [row]),

@@ -16,7 +16,7 @@ from ...estimators.series.equation_search import Form, LeastSquares
 from ...estimators.series.factor_search import Rules
 from ...estimators.series.regression import Fold, default_hac_lags
 from ...estimators.series.stationarity import Stationarity, remedy, stationarity
-from ...exhibits import Exhibit, Notice, Table
+from ...exhibits import Exhibit, Notice, Table, quote
 from ...model.splitting import validation_folds
 from ...model.training import Training
 from ...stored import Floats
@@ -125,8 +125,8 @@ def _transforms(
     formats = {f"{test} p{when}": ".3f" for test in ("ADF", "KPSS") for when in ("", " after")}
     exhibits: list[Exhibit] = [Table("Stationarity", pl.DataFrame(lines), note, formats, True)]
     if unsigned := [name for name in features if name not in spec.signs]:
-        names = ", ".join(f"'{name}'" for name in unsigned)
-        exhibits.append(Notice(f"No expected sign is set for {names}; any sign is accepted."))
+        text = f"No expected sign is set for {quote(unsigned)}; any sign is accepted."
+        exhibits.append(Notice(text))
     return chosen, exhibits
 
 

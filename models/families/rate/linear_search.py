@@ -93,8 +93,7 @@ def _leaders(survivors: Survivors, offered: Candidates) -> Table:
 
 
 def _static_search(spec: MacroSpecification, training: Training) -> LinearSearch:
-    plain = candidates(spec, training)
-    offered = plain.net_of(Form((), 0), spec, training) if spec.seasonal else plain
+    offered = net_candidates(spec, training)
     counts = significant_folds(offered.folds, offered.rules)
     pool = np.flatnonzero(2 * counts >= len(offered.folds)).tolist()
     signs, rules = expected_signs(offered.terms, spec), offered.rules

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from ....conf.families.macro_gam import MacroGam, SplineTerm
 from ...estimators.series.smoothing import Smoother
@@ -12,6 +11,7 @@ from ...estimators.splines import Spline
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.family import Choice, Estimate
 from ...model.training import Training
+from ...statistics.discrimination import Z95
 from ...stored import Floats
 from .candidate_terms import expected_signs, rules_of, values_of
 from .rate_family import RateFamily, net_of_own_past, own_lags_for
@@ -93,7 +93,7 @@ def _describe(
     for column, term in enumerate(terms):
         at = np.linspace(x[:, column].min(), x[:, column].max(), _GRID)
         effect, error = smoother.effect(column, at, penalties, lags)
-        margin = special.ndtri(0.975) * error
+        margin = Z95 * error
         partial = smoother.effect(column, x[:, column], penalties, lags)[0] + residual
         series = [
             Series("line", at, effect, "Effect", effect - margin, effect + margin),

@@ -7,7 +7,6 @@ import polars as pl
 
 from ....conf.errors import InputError
 from ....conf.families.macro_linear import Equation, MacroLinear
-from ...estimators.series.autoregression import is_monotone, is_stable
 from ...estimators.series.equation_search import (
     Controls,
     Form,
@@ -15,6 +14,7 @@ from ...estimators.series.equation_search import (
     bic_weights,
     net_moments,
 )
+from ...estimators.series.factor_search import Rules
 from ...estimators.series.regression import variances
 from ...exhibits import Exhibit, Notice, Table
 from ...model.family import Choice, Estimate
@@ -72,17 +72,49 @@ def _averaged(spec: MacroLinear, training: Training) -> MacroLinear:
 def _admissible(fits: list[LeastSquares], signs: Floats, back: int) -> list[LeastSquares]:
     """A refit may break the search's rules. Each removes equations only if others remain."""
     for keeps in (
-        lambda fit: is_stable(fit.lags[None], back)[0],
+        lambda fit: fit.is_stable(back),
         lambda fit: (fit.slopes * signs[list(fit.form.columns)] >= 0).all(),
-        lambda fit: is_monotone(fit.lags[None], back)[0],
+        lambda fit: fit.is_monotone(back),
     ):
         fits = list(filter(keeps, fits)) or fits
     return fits
 
 
-def _vif(fit: LeastSquares, x: Floats, y: Floats, controls: Controls) -> Floats:
-    moments = net_moments(x, y, controls.of(fit.form.own_lags))[0]
-    return moments.slopes_and_vif(np.array([fit.form.columns]))[1][0]
+def _highest_vif(fits: list[LeastSquares], x: Floats, y: Floats, controls: Controls) -> Floats:
+    """Of each variable, over the equations that hold it."""
+    vif = np.zeros(x.shape[1])
+    for fit in fits:
+        columns = list(fit.form.columns)
+        moments = net_moments(x, y, controls.of(fit.form.own_lags))[0]
+        vif[columns] = np.maximum(vif[columns], moments.slopes_and_vif(np.array([columns]))[1][0])
+    return vif
+
+
+def _side_by_side(
+    fits: list[LeastSquares], y: Floats, rules: Rules, width: int, size: int
+) -> tuple[Floats, Floats]:
+    """Each equation's estimates and their variances, with zeros for the terms that it lacks.
+
+    The `size` columns are the intercept, `width` variables, the seasons and the own lags.
+    """
+    lines, spreads = np.zeros((2, len(fits), size))
+    for row, fit in enumerate(fits):
+        places = [0, *(1 + column for column in fit.form.columns)]
+        places += range(1 + width, 1 + width + len(fit.estimate) - len(places))
+        lines[row, places] = fit.estimate
+        spreads[row, places] = variances(
+            fit.design, y, rules.hac_lags, rules.overlap, fit.form.own_lags
+        )
+    return lines, spreads
+
+
+def _errors_note(spec: MacroLinear, rules: Rules) -> str:
+    note = "Standard errors allow for persistent residuals."
+    if rules.overlap is None:
+        note = "Newey-West standard errors."
+    if spec.average:
+        return f"{note} They include the spread among the equations, of which these are the means."
+    return f"{note} They take the choice of variables as given."
 
 
 def _equations_table(fits: Sequence[LeastSquares], weights: Floats, labels: list[str]) -> Table:
@@ -116,10 +148,7 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
         forms = [Form(tuple(p - 1 for p in e.terms), e.own_lags) for e in spec.equations or ()]
         forms = forms or [Form(tuple(range(width)), spec.most_own_lags)]
         fits = [LeastSquares.of(x, y, controls, form) for form in forms]
-        signs, vif = expected_signs(terms, spec), np.zeros(width)
-        for fit in fits:
-            columns = list(fit.form.columns)
-            vif[columns] = np.maximum(vif[columns], _vif(fit, x, y, controls))
+        signs, vif = expected_signs(terms, spec), _highest_vif(fits, x, y, controls)
         if vif.max() > _SINGULAR_VIF:
             raise InputError(f"'{labels[vif.argmax()]}' repeats the other terms. Leave it out.")
         fits = _admissible(fits, signs, controls.back)
@@ -128,15 +157,7 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
         others = [f"season {n + 1}" for n in range(controls.seasons.shape[1])]
         others += [f"own lag {n + 1}" for n in range(spec.most_own_lags)]
         names = ["intercept", *labels, *others]
-        # Every equation in the same columns, with zeros for the terms that it lacks.
-        lines, spreads = np.zeros((2, len(fits), len(names)))
-        for row, fit in enumerate(fits):
-            places = [0, *(1 + column for column in fit.form.columns)]
-            places += range(1 + width, 1 + width + len(fit.estimate) - len(places))
-            lines[row, places] = fit.estimate
-            spreads[row, places] = variances(
-                fit.design, y, rules.hac_lags, rules.overlap, fit.form.own_lags
-            )
+        lines, spreads = _side_by_side(fits, y, rules, width, len(names))
         estimate = weights @ lines
         variance = weights @ (spreads + (lines - estimate) ** 2)
         table = coefficient_table(names, estimate, np.diag(variance))
@@ -146,17 +167,9 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
             "has an unexpected sign": estimate[1 : 1 + width] * signs < 0,
             f"has a VIF above {spec.max_vif:g}": vif > spec.max_vif + 1e-9,
         }
-        errors = (
-            "Newey-West standard errors."
-            if rules.overlap is None
-            else "Standard errors allow for persistent residuals."
-        )
-        if spec.average:
-            errors += " They include the spread among the equations, of which these are the means."
-        else:
+        if not spec.average:
             p_values = table["p_value"].to_numpy()[1 : 1 + width]
             broken["is not significant"] = p_values >= spec.significance
-            errors += " They take the choice of variables as given."
         recursions = [Recursion.of(f, w) for f, w in zip(fits, weights.tolist(), strict=True)]
         dynamics = Dynamics.of(recursions, training) if others or spec.average else None
         shown: list[Exhibit] = [_equations_table(fits, weights, labels)] if spec.average else []
@@ -170,7 +183,7 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
             coefficients=pl.from_pandas(table.reset_index()).with_columns(
                 pl.Series("VIF", [None, *vif.tolist(), *(None for _ in others)])
             ),
-            errors=errors,
+            errors=_errors_note(spec, rules),
             notices=[
                 Notice(f"'{labels[column]}' {fault}.", "amber")
                 for fault, at_fault in broken.items()

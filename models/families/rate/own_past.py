@@ -73,8 +73,7 @@ class Dynamics(Stored):
 
     @classmethod
     def of(cls, equations: Sequence[Recursion], training: Training) -> Self:
-        edges = _edges(training)
-        return cls(back=_back(training), edges=edges, equations=list(equations))
+        return cls(back=_back(training), edges=_edges(training), equations=list(equations))
 
     @property
     def weights(self) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ....conf.errors import InputError, RunError
 from ....conf.macro_models import MacroSpecification
-from ...estimators.series.autoregression import is_monotone, is_stable
 from ...estimators.series.equation_search import Form, LeastSquares, bic_weights
 from ...exhibits import Notice
 from ...model.family import Choice, Estimate, Family
@@ -22,7 +21,7 @@ from .response import response_of
 
 M = TypeVar("M", bound=MacroSpecification)
 _SHORT = 40
-EXPLOSIVE = (
+_EXPLOSIVE = (
     "The equation is explosive: with own lags of {}, a shock never dies away and a path runs off."
 )
 
@@ -54,13 +53,13 @@ def own_lags_for(spec: MacroSpecification, training: Training) -> int:
     x, controls = _inputs(spec, training), controls_of(spec, training)
     y, every = response_of(training).log_odds, tuple(range(x.shape[1]))
     fits = [LeastSquares.of(x, y, controls, Form(every, order)) for order in spec.own_lag_choices]
-    stable = [fit for fit in fits if is_stable(fit.lags[None], controls.back)[0]]
+    stable = [fit for fit in fits if fit.is_stable(controls.back)]
     if not stable:
         raise RunError(
-            f"{EXPLOSIVE.format(_listed(fits[0].lags))} Train on a period with a whole cycle, "
+            f"{_EXPLOSIVE.format(_listed(fits[0].lags))} Train on a period with a whole cycle, "
             "change the terms, or set own_lags: auto."
         )
-    fits = [fit for fit in stable if is_monotone(fit.lags[None], controls.back)[0]] or stable
+    fits = [fit for fit in stable if fit.is_monotone(controls.back)] or stable
     return fits[bic_weights(fits).argmax()].form.own_lags
 
 
@@ -82,7 +81,7 @@ def net_of_own_past(
 
 def _dynamics_notices(dynamics: Dynamics | None) -> list[Notice]:
     if dynamics and dynamics.explosive:
-        return [Notice(EXPLOSIVE.format(_listed(dynamics.weights @ dynamics.lags)), "red")]
+        return [Notice(_EXPLOSIVE.format(_listed(dynamics.weights @ dynamics.lags)), "red")]
     if dynamics and dynamics.overshoots:
         text = (
             "The own lags overshoot, so a worse scenario can lower a later rate. own_lags: auto "

@@ -10,7 +10,7 @@ from ....conf.errors import InputError
 from ...data.columns import PERIOD, Y, numbers
 from ...data.default_rates import PERFORMING
 from ...data.sample import Sample
-from ...exhibits import Notice
+from ...exhibits import Notice, first_few
 from ...model.training import Training
 from ...stored import Floats
 
@@ -75,8 +75,7 @@ def response(rows: pl.DataFrame, sample: Sample, *, replace_spikes: bool) -> Res
     def report(what: str, at: np.ndarray, action: str) -> None:
         if at.any():
             labels = [sample.label(int(period)) for period in periods[at]]
-            more = f" and {len(labels) - 8} more periods" if len(labels) > 8 else ""
-            notices.append(Notice(f"{what} in {', '.join(labels[:8])}{more}: {action}", "amber"))
+            notices.append(Notice(f"{what} in {first_few(labels, 8)}: {action}", "amber"))
 
     action = (
         "replaced in training by the mean of the two neighbours."

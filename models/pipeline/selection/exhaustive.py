@@ -87,9 +87,9 @@ def _each(work: Callable[[T], T], batch: Sequence[T]) -> list[T]:
 def _advance(
     candidates: list[Candidate], work: Callable[[Candidate], Candidate], training: Training
 ) -> list[Candidate]:
-    """Put the candidates still standing through one more stage."""
-    standing = [candidate for candidate in candidates if not candidate.fault]
-    batches = [standing[i : i + _BATCH] for i in range(0, len(standing), _BATCH)]
+    """Put the candidates that have not fallen through one more stage."""
+    survivors = [candidate for candidate in candidates if not candidate.fault]
+    batches = [survivors[i : i + _BATCH] for i in range(0, len(survivors), _BATCH)]
     done = training.runner.map(partial(_each, work), batches)
     moved = {candidate.names: candidate for batch in done for candidate in batch}
     return [moved.get(candidate.names, candidate) for candidate in candidates]
@@ -145,8 +145,8 @@ def _search(spec: FlagSpecification, design: Design, training: Training) -> list
     candidates = _advance(candidates, partial(_test, subsets, "all rows"), training)
     folds = _sign_folds(training, rules.folds)
     for number in range(1, rules.folds + 1):
-        standing = sum(not candidate.fault for candidate in candidates)
-        training.runner.say(f"testing {standing:,} candidates in fold {number} of {rules.folds}")
+        survivors = sum(not candidate.fault for candidate in candidates)
+        training.runner.say(f"testing {survivors:,} candidates in fold {number} of {rules.folds}")
         # Taken off the list, so that only one fold's rows and bins are held at a time.
         work = partial(_test, subsets_of(folds.pop(0)), f"fold {number}")
         candidates = _advance(candidates, work, training)
@@ -158,11 +158,11 @@ def _search(spec: FlagSpecification, design: Design, training: Training) -> list
 
 
 def _ranked(candidates: list[Candidate]) -> list[Candidate]:
-    """Those left standing, by the sum of their ranks in AIC and in AUC, then by AIC."""
-    standing = [candidate for candidate in candidates if not candidate.fault]
-    by_aic = stats.rankdata([round(c.fit.aic, 6) for c in standing if c.fit])
-    by_auc = stats.rankdata([-round(c.auc or 0, 10) for c in standing])
-    return [standing[i] for i in np.lexsort((by_aic, by_aic + by_auc))]
+    """The survivors, by the sum of their ranks in AIC and in AUC, then by AIC."""
+    survivors = [candidate for candidate in candidates if not candidate.fault]
+    by_aic = stats.rankdata([round(c.fit.aic, 6) for c in survivors if c.fit])
+    by_auc = stats.rankdata([-round(c.auc or 0, 10) for c in survivors])
+    return [survivors[i] for i in np.lexsort((by_aic, by_aic + by_auc))]
 
 
 def _candidate_frame(ranked: list[Candidate], fallen: list[Candidate]) -> pl.DataFrame:

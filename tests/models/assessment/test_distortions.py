@@ -75,7 +75,7 @@ def test_a_tuned_penalty_does_not_squeeze_the_pds():
 )
 def test_a_top_step_of_defaults_alone_gives_no_certain_default(settings):
     raw, y = np.array([0.1, 0.1, 0.1, 0.5, 0.5, 0.9]), np.array([0.0, 0, 1, 0, 1, 1])
-    steps = fit_calibration(raw, y, np.ones(6), 1, Calibration(**settings), 0)
+    steps = fit_calibration(raw, y, np.ones(6), 1, Calibration(**settings))
     np.testing.assert_allclose(calibrated(raw, steps, 0), [1 / 3] * 3 + [2 / 3] * 3)
 
 

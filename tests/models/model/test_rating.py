@@ -9,6 +9,7 @@ from scipy import special
 from sklearn.isotonic import IsotonicRegression
 
 from obligor.conf.calibration import Calibration, Scale
+from obligor.conf.errors import RunError
 from obligor.models.model.calibration import calibrated, fit_calibration
 from obligor.models.model.scale import fit_scale
 from obligor.models.monitoring.challenge import Plan
@@ -23,9 +24,9 @@ RAW = special.expit(RANDOM.normal(-1, 1, 5000))
 Y = (RANDOM.random(5000) < RAW**2) * 1.0
 
 
-def calibrate(floor=0, kept_share=1, **settings):
-    steps = fit_calibration(RAW, Y, np.ones(5000), kept_share, Calibration(**settings), floor)
-    return calibrated(RAW, steps, floor)
+def calibrate(kept_share=1, **settings):
+    steps = fit_calibration(RAW, Y, np.ones(5000), kept_share, Calibration(**settings))
+    return calibrated(RAW, steps, 0)
 
 
 def test_prior_correction_scales_the_odds_by_the_share_kept():
@@ -54,7 +55,8 @@ def test_pd_bins_give_each_bin_its_default_rate(spacing):
 
 
 def test_a_central_tendency_is_met_with_the_floor_in_place():
-    pd = calibrate(floor=0.005, central_tendency=0.01)
+    spec = {"model": "logit", "calibration": {"central_tendency": 0.01}}
+    pd = fit_first(FIRMS, study_of(spec, features=["leverage"], scale={"floor": 0.005}))[0].train.pd
     assert (pd.mean(), pd.min()) == pytest.approx((0.01, 0.005))
 
 
@@ -106,3 +108,11 @@ def test_a_refit_at_another_horizon_keeps_the_champions_bounds():
     training = plan.holdout(holdout.sample, study).training
     refit = fitting.fit("only", study.specifications["only"], training)
     assert refit.model.scale.upper == champion.model.scale.upper
+
+
+def test_an_undefined_prediction_is_not_calibrated_into_the_top_step(monkeypatch):
+    spec = {"model": "logit", "calibration": "isotonic"}
+    fitted, holdout = fit_first(FIRMS, study_of(spec, features=["leverage"]))
+    monkeypatch.setattr(type(fitted.model.predictor), "predict", lambda *_: np.array([0.1, np.nan]))
+    with pytest.raises(RunError, match="no PD for 1 rows"):
+        fitted.model.pd(holdout.rows[:2], holdout.sample)
