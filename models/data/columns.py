@@ -37,6 +37,10 @@ def outcome_and_weight(rows: pl.DataFrame) -> tuple[Floats, Floats]:
     return numbers(rows, Y), numbers(rows, WEIGHT)
 
 
+def without_features(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows[[name for name in rows.columns if name.startswith(PREFIX)]]
+
+
 def where(rows: pl.DataFrame, condition: pl.Expr | np.ndarray) -> pl.DataFrame:
     """Filter, without a copy when the chosen rows are adjacent, as a span of time is."""
     if isinstance(condition, pl.Expr):

@@ -36,6 +36,10 @@ class Verdict:
     def skipped(cls, name: str, reason: str) -> Self:
         return cls(name, None, None, "not evaluated", reason)
 
+    @property
+    def failed(self) -> bool:
+        return self.status in ("amber", "red")
+
     def for_information(self) -> Self:
         """Without its colour, where another test suits the model better."""
         return self if self.status == "not evaluated" else replace(self, status="for information")
