@@ -31,6 +31,7 @@ def _key(handle: Handle) -> str:
     digest.update(
         f"{sample.inputs.model_dump_json()} {sample.candidates} {training.as_of}".encode()
     )
+    digest.update(repr(training.scale).encode())
     digest.update(kind_of(study).champion_criterion(training.study).label.encode())
     for rows in (training.rows, training.history.rows, holdout.rows, sample.eligible):
         digest.update(rows[ROW].to_numpy().tobytes() + b"|")
