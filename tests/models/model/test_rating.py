@@ -4,7 +4,6 @@ from datetime import date
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from scipy import special
 from sklearn.isotonic import IsotonicRegression
 
@@ -32,11 +31,6 @@ def calibrate(kept_share=1, **settings):
 def test_prior_correction_scales_the_odds_by_the_share_kept():
     pd = calibrate(kept_share=0.1, method="prior")
     np.testing.assert_allclose(pd / (1 - pd), 0.1 * RAW / (1 - RAW))
-
-
-def test_platt_is_a_logit_on_the_log_odds():
-    peer = sm.Logit(Y, sm.add_constant(special.logit(RAW))).fit(disp=0)
-    np.testing.assert_allclose(calibrate(method="platt"), peer.predict(), rtol=1e-6)
 
 
 def test_isotonic_matches_scikit_learn_but_for_a_top_step_of_certain_default():

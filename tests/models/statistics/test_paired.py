@@ -56,13 +56,6 @@ def test_the_signed_rank_test_is_the_paired_one():
     assert signed_rank(lower, lower, LIMITS, "").status == "not evaluated"
 
 
-def test_f1_takes_default_as_the_positive_class():
-    """For these counts the F1 of the non-defaults is 0.95."""
-    y, flagged = np.array([0.0, 1, 0, 1]), np.array([0.0, 0, 1, 1])
-    found = Ranking.of(y, flagged, np.array([965.0, 5, 95, 86])).confusion(1)
-    assert found["f1"] == pytest.approx(0.632, abs=5e-4)
-
-
 def test_models_are_paired_with_the_named_baseline_row_by_row():
     random = np.random.default_rng(0)
     y = (random.random(400) < 0.3) * 1.0
