@@ -9,7 +9,7 @@ import polars as pl
 from ...conf.families.panel import OVERDUE_CLASSES
 from ...conf.study import Study
 from ..data.arrears import DAYS
-from ..data.columns import OBLIGOR, PERIOD, WEIGHT
+from ..data.columns import OBLIGOR, PERIOD, WEIGHT, without_features
 from ..data.features import earlier
 from ..data.periods import MONTHS, period_start
 from ..data.sample import Sample
@@ -93,8 +93,7 @@ def _cured_within(rows: pl.DataFrame, sample: Sample, threshold: float) -> list[
 
 def describe_arrears(sample: Sample, threshold: float) -> list[Exhibit]:
     """On every obligor and period of the file, whether or not a model is fitted to it."""
-    names = [name for name in sample.rows.columns if name.startswith("__")]
-    rows = sample.rows[names].drop_nulls([OBLIGOR, PERIOD, DAYS, WEIGHT])
+    rows = without_features(sample.rows).drop_nulls([OBLIGOR, PERIOD, DAYS, WEIGHT])
     rows = rows.filter(pl.col(WEIGHT) > 0).unique([OBLIGOR, PERIOD], maintain_order=True)
     return [
         *_cured_within(rows, sample, threshold),

@@ -6,7 +6,7 @@ import polars as pl
 
 from ...conf.outcome import OutcomeKind
 from ...conf.specification import Specification
-from ..data.columns import KNOWN, PREFIX
+from ..data.columns import KNOWN, without_features
 from ..data.features import Counts
 from ..exhibits import Exhibit, Notice, Table, under
 from ..model.family import Choice, Scored, family_of
@@ -156,14 +156,13 @@ def result_of(
         )
     figures, capital = assess_capital(fit, judged.test, holdout)
     exhibits = [*judged.exhibits, *capital, *under("method", choice.exhibits)]
-    keys = [column for column in holdout.rows.columns if column.startswith(PREFIX)]
     return Result(
         fit.model.specification,
         study.registered_name(choice.spec),
         fit.model,
         judged.metrics | figures | choice.metrics,
         [*exhibits, *under("performance", notices)],
-        Scored(holdout.rows[keys], judged.test.pd),
+        Scored(without_features(holdout.rows), judged.test.pd),
         replace(choice, exhibits=[]),
         judged.findings,
         optimistic,

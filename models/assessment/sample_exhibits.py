@@ -35,8 +35,10 @@ def _waterfall(holdout: Holdout) -> Table:
     unused = holdout.sample.eligible.height - holdout.training.rows.height - holdout.rows.height
     if unused:
         counts.append(("outcome not yet known when the test period starts", unused))
-    start = "Rows in the file" if kind_of(holdout.training.study).has_obligors else "Periods"
-    if start != "Periods" and holdout.sample.inputs.carry_forward:
+    start = "Rows in the file"
+    if not kind_of(holdout.training.study).has_obligors:
+        start = "Periods"
+    elif holdout.sample.inputs.carry_forward:
         start = "Actions carried to period ends"
     steps, left = [(start, rows.height, rows.height)], rows.height
     for reason, count in counts:

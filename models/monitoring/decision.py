@@ -12,7 +12,7 @@ from ..data.columns import KNOWN
 from ..exhibits import Exhibit
 from ..model.model import Model
 from ..statistics.verdict import Verdict
-from .level import Level, Relevelled, relevel, target_level
+from .level import NewLevel, Relevelled, relevel, target_level
 from .monitors import MONITORS
 from .review import ChampionReview, LevelTest, SlopeTest, too_low
 
@@ -41,7 +41,7 @@ def _level_finding(failed: LevelTest) -> str:
     return _finding(what, failed.test, failed.span)
 
 
-def _move(level: Level, done: Relevelled) -> str:
+def _move(level: NewLevel, done: Relevelled) -> str:
     target = f"{level.name}, with Pluto-Tasche bounds," if done.bounded else level.name
     return f"{target} moves the mean PD from {level.now:.2%} to {done.mean_pd:.2%}"
 
@@ -71,10 +71,11 @@ def _new_slope(review: ChampionReview, moved: SlopeTest) -> Decision:
     """Where the level stands, a new slope keeps the mean PD."""
     rows = review.windows[0]
     _, pd, weight = arrays(rows)
-    level = Level(rows, weight, float(np.average(pd, weights=weight)), "the present level")
+    level = NewLevel(rows, weight, float(np.average(pd, weights=weight)), "the present level")
     done = relevel(review, level, moved.slope)
-    reason = f"The ranking stays, and a shift to {_move(level, done)}." if done.bounded else ""
-    reason = reason or "The ranking and the mean PD stay."
+    reason = "The ranking and the mean PD stay."
+    if done.bounded:
+        reason = f"The ranking stays, and a shift to {_move(level, done)}."
     return Decision("recalibrate", reason, model=done.model, exhibits=done.exhibits)
 
 

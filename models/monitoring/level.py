@@ -29,7 +29,7 @@ from .review import UNFLOORED, ChampionReview, as_developed
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class NewLevel:
     """The mean PD to reach on some rows."""
 
     rows: pl.DataFrame
@@ -51,20 +51,20 @@ class Relevelled:
     exhibits: list[Exhibit]
 
 
-def long_run_level(review: ChampionReview) -> Level:
+def long_run_level(review: ChampionReview) -> NewLevel:
     """The average default rate of all periods, each counting the same."""
     rows = review.book.matured
     target = LevelRule("long_run").target(rows, review.book.frequency)
     name = f"the long-run average default rate of {review.book.span(rows)}"
-    return Level(rows, target.weight, target.rate, name)
+    return NewLevel(rows, target.weight, target.rate, name)
 
 
-def target_level(review: ChampionReview, window: pl.DataFrame) -> Level:
+def target_level(review: ChampionReview, window: pl.DataFrame) -> NewLevel:
     """The window's default rate, or else the long-run level."""
     if review.book.level == "point_in_time":
         y, _, weight = arrays(window)
         name = f"the default rate of {review.book.span(window)}"
-        return Level(window, weight, float(np.average(y, weights=weight)), name)
+        return NewLevel(window, weight, float(np.average(y, weights=weight)), name)
     if anchor := review.spec.calibration.central_tendency:
         return replace(long_run_level(review), rate=anchor, name="the central tendency")
     return long_run_level(review)
@@ -111,7 +111,7 @@ def current_slope(model: Model) -> float:
     return slope_of([step for step in model.calibration if is_recalibration(step)])
 
 
-def relevel(review: ChampionReview, level: Level, slope: float | None = None) -> Relevelled:
+def relevel(review: ChampionReview, level: NewLevel, slope: float | None = None) -> Relevelled:
     """Shift the developed log-odds to the level, in place of any earlier recalibration.
 
     They are first multiplied by `slope`, which by default stays as it is.

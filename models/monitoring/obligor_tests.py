@@ -59,15 +59,10 @@ def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
         # A bad year flattens the log-odds: by this share for each unit that the threshold rises.
         typical = float(np.average(score, weights=weight * y))
         flattening = float(sensitivity(typical) + special.ndtri(typical)) * current
-        variance += (
-            flattening**2
-            * cycle.correlation
-            * cycle.share(np.bincount(period, weight).astype(float))
-        )
-    z, note = (
-        (slope - current) / np.sqrt(variance),
-        f"slope {slope / current:.2f}, where 1 is right",
-    )
+        share = cycle.share(np.bincount(period, weight).astype(float))
+        variance += flattening**2 * cycle.correlation * share
+    z = (slope - current) / np.sqrt(variance)
+    note = f"slope {slope / current:.2f}, where 1 is right"
     test = Verdict.of(name, z, 2 * special.ndtr(-abs(z)), review.study.thresholds, note)
     test = _over_the_years(review, test)
     large = abs(slope / current - 1) >= review.study.recalibration.min_slope_change

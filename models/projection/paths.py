@@ -1,7 +1,7 @@
 """A default-rate model's path under each scenario, and under their weighted mean."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,7 @@ from ..data.periods import MONTHS, period_end
 from ..data.sample import Sample, known_by
 from ..exhibits import Notice
 from ..families.rate.forecasts import Anchor, band, forecast, rate_predictor, residuals
+from ..families.rate.rate_predictor import RatePredictor
 from ..model.model import Model
 from ..stored import Floats, Integers
 from .scenarios import Span, continuations, continued, interpolated
@@ -41,25 +42,22 @@ class Paths:
     anchor_shift: float
     """The last known residual in log-odds, where the paths are anchored."""
     notices: list[Notice]
-    anchor_decay: float = 1.0
+    anchor_decay: float
     """The share of that shift which is left after each period."""
-    bands: dict[str, Floats] = field(default_factory=dict)
+    bands: dict[str, Floats]
     """For each scenario a row of lower and a row of upper edges, where the model gives them."""
 
     @property
     def weighted(self) -> Floats:
-        return self.mean_of(self.rates)
+        return weighted_mean(self.rates, self.weights)
 
     @property
     def gap(self) -> Floats:
         """What one average scenario would miss of the weighted rate."""
         return self.weighted - self.of_weighted_scenario
 
-    def mean_of(self, by_scenario: Mapping[str, Floats]) -> Floats:
-        return _mean(by_scenario, self.weights)
 
-
-def _mean(by_scenario: Mapping[str, Floats], weights: Mapping[str, float]) -> Floats:
+def weighted_mean(by_scenario: Mapping[str, Floats], weights: Mapping[str, float]) -> Floats:
     return np.average([by_scenario[n] for n in weights], axis=0, weights=list(weights.values()))
 
 
@@ -106,11 +104,20 @@ def _with_clamp(model: Model, clamp: bool) -> Model:
     return model.model_copy(update={"predictor": predictor})
 
 
-def project(
-    model: Model, sample: Sample, scenarios: Mapping[str, MacroTable], settings: Projection
-) -> Paths:
-    """`sample` supplies the history of the macro series and of the rate."""
-    predictor, inputs, weights = rate_predictor(model), model.inputs, settings.weights
+def _gap_notices(predictor: RatePredictor, last: int, first: int, sample: Sample) -> list[Notice]:
+    """Whether own lags must bridge periods between the last known rate and the scenarios."""
+    dynamics = predictor.dynamics
+    if not (dynamics and predictor.own_lags and first - last > dynamics.back + 1):
+        return []
+    text = (
+        f"The last known rate is that of {sample.label(last)}, so the paths run on historical "
+        f"macro values until {sample.label(first - 1)}. Add the newer rates."
+    )
+    return [Notice(text, "amber")]
+
+
+def _require_projectable(model: Model, sample: Sample) -> None:
+    predictor, inputs = rate_predictor(model), model.inputs
     if (inputs.frequency, model.horizon_months) != (sample.inputs.frequency, sample.horizon):
         raise InputError(
             f"The model predicts a {model.horizon_months}-month rate each {inputs.frequency}, but "
@@ -122,15 +129,24 @@ def project(
             f"The own lags of '{model.specification}' are explosive, so its paths would run off. "
             "Develop it again with own_lags: auto."
         )
-    model = _with_clamp(model, predictor.clamp or settings.clamp)
-    predictor, inputs = rate_predictor(model), inputs.narrowed(predictor.macro_features)
+
+
+def project(
+    model: Model, sample: Sample, scenarios: Mapping[str, MacroTable], settings: Projection
+) -> Paths:
+    """`sample` supplies the history of the macro series and of the rate."""
+    _require_projectable(model, sample)
+    if settings.clamp:
+        model = _with_clamp(model, True)
+    predictor, weights = rate_predictor(model), settings.weights
+    inputs = model.inputs.narrowed(predictor.macro_features)
     span, step, columns = Span.of(scenarios), MONTHS[inputs.frequency], series_read(inputs)
     if not len(periods := span.periods(step)):
         raise InputError(f"The scenarios cover {span}, which completes no {inputs.frequency}.")
     observed = _observed(sample, span)
     given = {n: (sample.macro, columns, scenarios[n], span, n) for n in weights}
     series = {name: continuations(*given[name]) for name in weights}
-    average = {c: _mean({n: series[n][c] for n in weights}, weights) for c in columns}
+    average = {c: weighted_mean({n: series[n][c] for n in weights}, weights) for c in columns}
     rows = pl.DataFrame({PERIOD: periods})
 
     def world(values: Mapping[str, Floats]) -> Sample:
@@ -173,16 +189,7 @@ def project(
     if anchor:
         free = path(worlds[worst], anchored=False)[shown]
         notices += _anchor_notices(worst, rates[worst], free, fitted)
-    if (
-        predictor.dynamics
-        and predictor.own_lags
-        and periods[0] - last > predictor.dynamics.back + 1
-    ):
-        text = (
-            f"The last known rate is that of {sample.label(last)}, so the paths run on historical "
-            f"macro values until {sample.label(periods[0] - 1)}. Add the newer rates."
-        )
-        notices.append(Notice(text, "amber"))
+    notices += _gap_notices(predictor, last, int(periods[0]), sample)
     return Paths(
         periods=periods,
         weights=weights,

@@ -16,10 +16,9 @@ from ..model.lifetime import Curves, uncrossed
 from ..model.model import Model
 from ..stored import Floats, Integers
 from .factor import Shift, implied_correlation, implied_persistence, over, reverted
-from .paths import Paths
+from .paths import Paths, weighted_mean
 
 WEIGHTED = "weighted"
-Reference = Literal["average", "latest", "book"]
 _MOST_IN_BOOK = 20_000
 """The factor of a larger book is solved on so many obligors, evenly spaced by PD."""
 
@@ -33,7 +32,7 @@ def grade_curves(model: Model) -> Curves:
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class BookCurves:
     """The obligors, or grades, whose mean PD is to meet the scenarios' rates."""
 
     curves: Curves
@@ -54,10 +53,6 @@ class Book:
         count = min(len(order), _MOST_IN_BOOK)
         spaced = ((np.arange(count) + 0.5) * len(order) / count).astype(int)
         return cls(curves[order[spaced]], np.ones(count))
-
-    @property
-    def pd(self) -> float:
-        return float(np.average(self.curves.hazards[:, 0], weights=self.weight))
 
 
 @dataclass(frozen=True)
@@ -87,10 +82,10 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class Cycle:
+class RateCycle:
     """How the rates of the scenarios bear on the book."""
 
-    reference: Reference
+    reference: Literal["average", "latest", "book"]
     rate: float
     """The default rate at which the model's own PDs hold."""
     latest: float
@@ -126,9 +121,7 @@ class Stress:
         return {name: np.column_stack(columns) for name, columns in kept.items()}
 
     def with_weighted(self, cumulative: dict[str, Floats]) -> dict[str, Floats]:
-        stacked = [cumulative[name] for name in self.weights]
-        weighted = np.average(stacked, axis=0, weights=list(self.weights.values()))
-        return cumulative | {WEIGHTED: weighted}
+        return cumulative | {WEIGHTED: weighted_mean(cumulative, self.weights)}
 
 
 def _long(
@@ -160,7 +153,7 @@ class TermStructure:
     rates: dict[str, Floats]
     """The rate that each period meets, in the scenario and after it."""
     scenario_periods: int
-    cycle: Cycle
+    cycle: RateCycle
     stress: Stress
 
     @property
@@ -198,7 +191,7 @@ def require_obligor_model(model: Model) -> None:
 
 def _cycle(
     model: Model, history: Floats, own_pd: float, clock: Clock, settings: Projection, own_rate: bool
-) -> Cycle:
+) -> RateCycle:
     """`own_pd` is the book's, over a rate's window."""
     reference = settings.reference
     if reference == "auto" and settings.correlation:
@@ -213,7 +206,7 @@ def _cycle(
     persistence = settings.persistence
     if persistence is None:
         persistence = implied_persistence(history, clock.period, clock.window)
-    return Cycle(
+    return RateCycle(
         reference,
         rate,
         float(history[-1]),
@@ -223,7 +216,9 @@ def _cycle(
     )
 
 
-def _factors(book: Book, rates: Floats, shifts: list[Shift], clock: Clock, cycle: Cycle) -> Floats:
+def _factors(
+    book: BookCurves, rates: Floats, shifts: list[Shift], clock: Clock, cycle: RateCycle
+) -> Floats:
     """For each period, the factor at which the survivors' mean PD meets the rate.
 
     Unless the rate is the book's own, the book moves from its own level as the rate does from the
@@ -246,7 +241,7 @@ def term_structure(
     paths: Paths,
     step: int,
     settings: Projection,
-    book: Book | None = None,
+    book: BookCurves | None = None,
     *,
     window: int = 12,
     own_rate: bool = False,
@@ -257,7 +252,7 @@ def term_structure(
     and `own_rate` says that it was computed from obligors like the model's.
     """
     require_obligor_model(model)
-    book, clock = book or Book.of_grades(model), Clock(step, model.horizon_months, window)
+    book, clock = book or BookCurves.of_grades(model), Clock(step, model.horizon_months, window)
     own_pd = float(np.average(next(clock.periods(book.curves, 1))[0], weights=book.weight))
     cycle = _cycle(model, corrected_rates(paths.observed), own_pd, clock, settings, own_rate)
     given = len(paths.periods)

@@ -14,7 +14,7 @@ from ...models.model.model import Model
 from ...models.projection.path_exhibits import path_exhibits, path_summary, path_table
 from ...models.projection.paths import Paths, project
 from ...models.projection.term_exhibits import term_exhibits, term_summary
-from ...models.projection.term_structure import Book, TermStructure, term_structure
+from ...models.projection.term_structure import BookCurves, TermStructure, term_structure
 from ..files import write_text
 from ..forecasting import read_obligors
 from ..reading.scenarios import Request, history, read_scenarios
@@ -83,10 +83,8 @@ def shift_grades(job: Job, model: Model, paths: Paths) -> Shifted:
                 *notes,
                 f"{gone.sum():,} obligors without a row in the last year are no part of the book.",
             ]
-    terms, path = (
-        term_structure(*given, Book.of_obligors(current), **series),
-        job.folder / "obligor-curves.csv",
-    )
+    terms = term_structure(*given, BookCurves.of_obligors(current), **series)
+    path = job.folder / "obligor-curves.csv"
     write_csv(terms.obligor_table(obligors.keys, curves), path)
     text = f"The curves of {rows.height:,} obligors are in {path.name}."
     return Shifted(terms, path, [Notice(" ".join([text, *(f"{n.rstrip('.')}." for n in notes)]))])

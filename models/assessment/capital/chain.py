@@ -29,10 +29,8 @@ def capital_metrics(chain: CapitalChain) -> Metrics:
 
 def capital_sentence(model: Model) -> str:
     assert model.capital
-    means, span = (
-        capital_metrics(model.capital),
-        span_of(model.capital.cohorts, model.inputs.frequency),
-    )
+    means = capital_metrics(model.capital)
+    span = span_of(model.capital.cohorts, model.inputs.frequency)
     return (
         f"The long-run average default rate of {span} is {means['long_run_default_rate']:.2%}. The "
         f"mean long-run PD is {means['long_run_pd']:.2%}, and with margins and floor the mean "
@@ -57,7 +55,7 @@ def _method(chain: CapitalChain) -> str:
     )
 
 
-def _other_level(chain: CapitalChain) -> str:
+def _cross_check(chain: CapitalChain) -> str:
     """A calibration by grade is checked on the portfolio, and a curve on the grades."""
     used, settings = chain.cohorts.shares > 0, chain.settings
     shares, rates = chain.cohorts.shares[used], chain.cohorts.grade_rates[used]
@@ -93,7 +91,7 @@ def _calibration(model: Model, chain: CapitalChain) -> list[Exhibit]:
     basis = ["own average" if own else "curve" for own in chain.own_average]
     frame = frame.with_columns(Basis=pl.Series(basis))
     formats = dict.fromkeys(counts, ",.0f") | {"Share": ".1%"} | dict.fromkeys(rates, ".3%")
-    note = f"{_method(chain)} {_other_level(chain)}"
+    note = f"{_method(chain)} {_cross_check(chain)}"
     exhibits: list[Exhibit] = [Table("Long-run calibration", frame.fill_nan(None), note, formats)]
     if (filled := int((cohorts.shares > 0).sum())) < _LEAST_GRADES:
         text = f"A scale for capital needs {_LEAST_GRADES} grades, and obligors fill {filled}."

@@ -87,7 +87,7 @@ def grade_tests(
 
 
 def _failed(tests: list[Verdict]) -> int:
-    return sum(test.status in ("amber", "red") for test in tests)
+    return sum(test.failed for test in tests)
 
 
 def grade_exhibits(

@@ -119,7 +119,7 @@ def representativeness_exhibits(compared: Representativeness, today: str) -> lis
     ]
     moved = [test.name for test, share in pairs if test.status == "red" or share >= _MANY_OUTSIDE]
     said = [f"it has moved in {', '.join(moved)}"] if moved else []
-    if compared.classifier.status in ("amber", "red"):
+    if compared.classifier.failed:
         said.append(
             f"a classifier tells them apart with an AUC of {compared.classifier.statistic:.2f}"
         )

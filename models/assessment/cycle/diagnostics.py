@@ -156,7 +156,7 @@ def _for_its_use(
         if years < _CYCLE_YEARS:
             text = f"The training rows cover {years:.3g} years: too few for a whole credit cycle."
             exhibits.append(Notice(text, "amber"))
-    if failed := [verdict.name for verdict in verdicts if verdict.status in ("amber", "red")]:
+    if failed := [verdict.name for verdict in verdicts if verdict.failed]:
         exhibits.append(Notice(f"Not confirmed for {use}: {'; '.join(failed)}.", "amber"))
     return [*exhibits, verdict_table(f"Fitness for {use}", verdicts)]
 

@@ -7,7 +7,17 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from ...data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, PREFIX, WEIGHT, Y, numbers, where
+from ...data.columns import (
+    EXCLUDED,
+    ID,
+    OBLIGOR,
+    PERIOD,
+    WEIGHT,
+    Y,
+    numbers,
+    where,
+    without_features,
+)
 from ...data.outcomes import OUTCOME_MISSING, WITHIN_GAP
 from ...data.periods import MONTHS
 from ...data.records import OPEN_WINDOW
@@ -72,8 +82,8 @@ class Ratings:
         rows = where(sample.rows, pl.col(EXCLUDED).is_null() | pl.col(EXCLUDED).is_in(unlabelled))
         score = model.predictor.predict(rows, sample)
         pd = calibrated(score, model.calibration, model.scale.floor)
-        keys = rows[[name for name in rows.columns if name.startswith(PREFIX)]]
-        return cls(keys, pd, score, model.horizon_months, 12 // MONTHS[sample.inputs.frequency])
+        per_year = 12 // MONTHS[sample.inputs.frequency]
+        return cls(without_features(rows), pd, score, model.horizon_months, per_year)
 
     @property
     def overlap(self) -> float:

@@ -30,10 +30,8 @@ def worst_episode(holdout: Holdout) -> Holdout | None:
     sample, study = holdout.sample, holdout.training.study
     rows, frequency = sample.eligible, sample.inputs.frequency
     periods, rates = rows[PERIOD].to_numpy(), numbers(rows, Y)
-    back, length = (
-        periods_back(study, sample.horizon, frequency),
-        _EPISODE_MONTHS // MONTHS[frequency],
-    )
+    back = periods_back(study, sample.horizon, frequency)
+    length = _EPISODE_MONTHS // MONTHS[frequency]
     starts = periods[np.searchsorted(periods, periods - back, "right") >= _FEWEST_PERIODS]
     starts = starts[starts + length - 1 <= periods[-1]]
     if not len(starts):

@@ -41,8 +41,8 @@ _FORMATS = (
 
 
 @dataclass(frozen=True, eq=False)
-class _Level:
-    """The level of a grade, a period or the portfolio."""
+class _LevelTests:
+    """Of the level of a grade, a period or the portfolio."""
 
     rows: float
     defaults: float
@@ -114,21 +114,21 @@ def level_test(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds)
     """Whether the mean PD of the rows is too low, by the test that the suite colours."""
     effect, cells = book.effect(rows), book.cells(rows)
     inflation = _inflation(cells, effect, basis)
-    return _Level.of("portfolio", cells, effect, inflation, basis.cycle, limits).suited(basis)
+    return _LevelTests.of("portfolio", cells, effect, inflation, basis.cycle, limits).suited(basis)
 
 
-def _table(by: str, levels: dict[str, _Level], basis: Basis) -> pl.DataFrame:
+def _table(by: str, levels: dict[str, _LevelTests], basis: Basis) -> pl.DataFrame:
     lines = [{by: label} | level.line(basis) for label, level in levels.items()]
     return pl.DataFrame(lines, infer_schema_length=None)
 
 
-def _among(levels: dict[str, _Level], basis: Basis, limits: Thresholds) -> dict[str, Verdict]:
+def _among(levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds) -> dict[str, Verdict]:
     """Each one's test with Bonferroni's correction, as one of many fails by chance."""
     used = {label: level for label, level in levels.items() if level.rows}
     return {label: level.suited(basis).among(len(used), limits) for label, level in used.items()}
 
 
-def _not_too_high(whole: _Level, basis: Basis, limits: Thresholds) -> Verdict:
+def _not_too_high(whole: _LevelTests, basis: Basis, limits: Thresholds) -> Verdict:
     """The other tail. PDs may be prudent on purpose, so it asks for more and is never red."""
     p_value = whole.one_factor_below if basis.long_run else 1 - (whole.jeffreys.p_value or 0)
     status = "amber" if p_value < limits.red_p else "green"
@@ -136,7 +136,7 @@ def _not_too_high(whole: _Level, basis: Basis, limits: Thresholds) -> Verdict:
     return Verdict(name, whole.defaults / whole.rows, p_value, status, "the other tail")
 
 
-def _level_notices(whole: _Level, high: Verdict, basis: Basis) -> list[Notice]:
+def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Notice]:
     low, (least, most) = whole.suited(basis), whole.interval
     rate = whole.defaults / whole.rows
     figures = (
@@ -144,7 +144,7 @@ def _level_notices(whole: _Level, high: Verdict, basis: Basis) -> list[Notice]:
         f"of {rate:.2%}"
     )
     cycle = f"a credit cycle would give {least:.2%} to {most:.2%}"
-    failed = next((test for test in (low, high) if test.status in ("amber", "red")), None)
+    failed = next((test for test in (low, high) if test.failed), None)
     if failed and basis.long_run:
         text = f"The {figures}, by more than a cycle explains (p = {failed.p_value:.2g}; {cycle})."
         return [Notice(text, "amber")]
@@ -203,7 +203,7 @@ def _brier_table(parts: dict[str, float]) -> Table:
 
 def _by_period(
     book: Book, rows: pl.DataFrame, cells: Groups, basis: Basis, limits: Thresholds
-) -> dict[str, _Level]:
+) -> dict[str, _LevelTests]:
     """Within one period no default marks two rows."""
     if len(cells.rows) < 2:
         return {}
@@ -211,7 +211,7 @@ def _by_period(
     filled = np.flatnonzero(cells.rows.any(axis=1)).tolist()
     labels = {period_label(first + at, book.frequency): at for at in filled}
     return {
-        label: _Level.of(
+        label: _LevelTests.of(
             label, cells[at : at + 1], 1, _inflation(cells[at], 1, basis), basis.cycle, limits
         )
         for label, at in labels.items()
@@ -225,12 +225,12 @@ def calibration_findings(
     effect, cells = book.effect(rows), book.cells(rows)
     inflation = _inflation(cells, effect, basis)
     grades = {
-        grade: _Level.of(
+        grade: _LevelTests.of(
             f"grade {grade}", cells[:, at : at + 1], effect, inflation, basis.cycle, limits
         )
         for at, grade in enumerate(book.grades)
     }
-    whole = _Level.of("portfolio", cells, effect, inflation, basis.cycle, limits)
+    whole = _LevelTests.of("portfolio", cells, effect, inflation, basis.cycle, limits)
     periods, rate = _by_period(book, rows, cells, basis, limits), whole.defaults / whole.rows
     first, *others = whole.tests(basis)
     figures = "PD {:.2%}, default rate {:.2%}, one-factor interval {:.2%} to {:.2%}"

@@ -38,7 +38,7 @@ def _psi(
     if verdict.status != "green" and abs(missing - then) >= 0.05:
         note = f"{missing:.0%} missing, against {then:.0%} at development"
         return Verdict(name, verdict.statistic, verdict.p_value, verdict.status, note)
-    if verdict.status in ("amber", "red") and cyclical:
+    if verdict.failed and cyclical:
         return replace(verdict.for_information(), reason="it is meant to move with the cycle")
     if verdict.status == "amber" and (verdict.statistic or 0) <= before.usual_psi:
         note = f"periods of the development reached {before.usual_psi:.2f}"

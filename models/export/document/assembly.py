@@ -13,7 +13,7 @@ from ..results import Results
 from ..sheets import metric_tables
 from . import model_file
 from .blocks import Absent, Block, Chapter, Form, ModelDocument, Subheading
-from .outline import OUTLINE, Duty
+from .outline import OUTLINE, ChapterPlan
 
 _LONG, _MOST_ROWS = 20, 200
 _PREFACE = (
@@ -38,7 +38,7 @@ _THREE_PDS = (
     "margins of conservatism and the floor."
 )
 _CHAPTERS: dict[Topic | None, str] = {
-    topic: str(number) for number, duty in enumerate(OUTLINE, start=1) for topic in duty.topics
+    topic: str(number) for number, plan in enumerate(OUTLINE, start=1) for topic in plan.topics
 }
 _SIGNATORIES = ("Model developer", "Model owner", "Independent validation", "Approving body")
 
@@ -72,13 +72,13 @@ def _cut(table: Table) -> Table:
     return replace(table, frame=table.frame.head(_MOST_ROWS), note=f"{note} {table.note}".strip())
 
 
-def _placed(duty: Duty, results: Results, annex: list[Block]) -> list[Block]:
+def _placed(plan: ChapterPlan, results: Results, annex: list[Block]) -> list[Block]:
     blocks: list[Block] = []
-    for topic, subheading in duty.topics.items():
+    for topic, subheading in plan.topics.items():
         if own := [e for e in (*results.context, *results.exhibits) if e.topic == topic]:
             blocks += [Subheading(subheading)] if subheading else []
             blocks += _shown(own, annex)
-    if earlier := [e for topic in duty.topics for e in results.inherited if e.topic == topic]:
+    if earlier := [e for topic in plan.topics for e in results.inherited if e.topic == topic]:
         # A table may stand pages after the subheading, or in the annex.
         marked = [
             e if isinstance(e, Notice) else replace(e, title=f"{e.title} (as developed)")
@@ -88,21 +88,23 @@ def _placed(duty: Duty, results: Results, annex: list[Block]) -> list[Block]:
     return blocks
 
 
-def _body(duty: Duty, model: Model, results: Results | None, annex: list[Block]) -> list[Block]:
-    if duty.needs_obligors and model.inputs.series:
+def _body(
+    plan: ChapterPlan, model: Model, results: Results | None, annex: list[Block]
+) -> list[Block]:
+    if plan.needs_obligors and model.inputs.series:
         return [Notice("This chapter does not apply to a model of a portfolio's default rate.")]
-    placed = _placed(duty, results, annex) if results else []
+    placed = _placed(plan, results, annex) if results else []
     if model.capital and not placed:
-        placed = [e for e in chain_exhibits(model) if e.topic in duty.topics]
-    absent = [duty.elsewhere] if duty.elsewhere else []
-    if duty.from_results and not placed:
-        absent.append(f"Absent: {duty.from_results}. {_why_absent(results)}")
-    if duty.from_capital and not model.inputs.series:
+        placed = [e for e in chain_exhibits(model) if e.topic in plan.topics]
+    absent = [plan.elsewhere] if plan.elsewhere else []
+    if plan.from_results and not placed:
+        absent.append(f"Absent: {plan.from_results}. {_why_absent(results)}")
+    if plan.from_capital and not model.inputs.series:
         if not model.capital:
-            absent.append(f"Absent: {duty.from_capital}. {_NO_CAPITAL}")
+            absent.append(f"Absent: {plan.from_capital}. {_NO_CAPITAL}")
         elif not placed:
-            absent.append(f"Absent: {duty.from_capital}. {_why_absent(results)}")
-    return [*duty.opening(model), *map(Absent, absent), *placed, *duty.blanks]
+            absent.append(f"Absent: {plan.from_capital}. {_why_absent(results)}")
+    return [*plan.opening(model), *map(Absent, absent), *placed, *plan.blanks]
 
 
 def _findings(exhibits: Sequence[Exhibit], title: str) -> list[Table]:
@@ -193,9 +195,9 @@ def model_document(
     """`facts` is the provenance of the document itself."""
     annex: list[Block] = []
     chapters, lacking = [], []
-    for number, duty in enumerate(OUTLINE, start=1):
-        blocks = _body(duty, model, results, annex)
-        chapters.append(Chapter(f"{number}. {duty.title}", blocks))
+    for number, plan in enumerate(OUTLINE, start=1):
+        blocks = _body(plan, model, results, annex)
+        chapters.append(Chapter(f"{number}. {plan.title}", blocks))
         if any(isinstance(block, Absent) for block in blocks):
             lacking.append(str(number))
     signatures = [(role, "", "", "") for role in _SIGNATORIES]

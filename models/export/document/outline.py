@@ -10,7 +10,7 @@ from .blocks import Blank, Block, Form
 
 
 @dataclass(frozen=True)
-class Duty:
+class ChapterPlan:
     title: str
     topics: Mapping[Topic, str] = field(default_factory=dict)
     """Whose exhibits it holds, each with its subheading, if any."""
@@ -26,8 +26,8 @@ class Duty:
 
 
 OUTLINE = (
-    Duty("Register entry", opening=model_file.register),
-    Duty(
+    ChapterPlan("Register entry", opening=model_file.register),
+    ChapterPlan(
         "Portfolio, segments and rating process",
         {"portfolio": ""},
         model_file.population,
@@ -36,7 +36,7 @@ OUTLINE = (
             Blank("The rating process: who rates, how often, on what information, who approves."),
         ],
     ),
-    Duty(
+    ChapterPlan(
         "Definition of default",
         {"default_definition": ""},
         from_results="how the study reads a default from the data",
@@ -45,7 +45,7 @@ OUTLINE = (
             Blank("Each change of that definition in the period of the data, and its effect."),
         ],
     ),
-    Duty(
+    ChapterPlan(
         "Data",
         {"data": ""},
         model_file.joined_files,
@@ -55,7 +55,7 @@ OUTLINE = (
             Blank("The reason for each exclusion, and any rows removed before the extraction."),
         ],
     ),
-    Duty(
+    ChapterPlan(
         "Representativeness",
         {"representativeness": ""},
         model_file.ranges,
@@ -67,7 +67,7 @@ OUTLINE = (
             )
         ],
     ),
-    Duty(
+    ChapterPlan(
         "Method and drivers",
         {"method": "The fit", "alternatives": "Alternatives"},
         model_file.method,
@@ -77,7 +77,7 @@ OUTLINE = (
             Blank("Where judgement was used in development, by whom, and with what effect."),
         ],
     ),
-    Duty(
+    ChapterPlan(
         "Rating philosophy and grades",
         {"grades": ""},
         model_file.philosophy,
@@ -86,21 +86,21 @@ OUTLINE = (
         blanks=[Blank("Why this philosophy and this scale suit the model's uses.")],
         needs_obligors=True,
     ),
-    Duty(
+    ChapterPlan(
         "Default rates and their long-run average",
         {"default_rates": ""},
         from_capital="the long-run average, with its choice of windows and period",
         blanks=[Blank("Why the period covers the likely range of good and bad years.")],
         needs_obligors=True,
     ),
-    Duty(
+    ChapterPlan(
         "Calibration",
         {"calibration": ""},
         model_file.calibration,
         from_capital="the calibration of the grades to the long-run average",
         blanks=[Blank("Why the calibration sample and method suit the model's uses.")],
     ),
-    Duty(
+    ChapterPlan(
         "Deficiencies, margins of conservatism and final PDs",
         {"margins": ""},
         from_capital="the adjustments, the margins of conservatism and the capital PDs",
@@ -112,13 +112,13 @@ OUTLINE = (
         ],
         needs_obligors=True,
     ),
-    Duty(
+    ChapterPlan(
         "Performance, tests and where the model fails",
         {"performance": ""},
         from_results="the performance and the tests on the validation and test rows",
         blanks=[Blank("The circumstances in which the model does not work, and what follows.")],
     ),
-    Duty(
+    ChapterPlan(
         "Overrides",
         elsewhere="Overrides arise in use, so development has no results on them. The command "
         "obligor validate with --final-grade reports their rate, direction and size, the "
@@ -132,7 +132,7 @@ OUTLINE = (
         ],
         needs_obligors=True,
     ),
-    Duty(
+    ChapterPlan(
         "Implementation and use",
         opening=model_file.implementation,
         blanks=[
@@ -140,7 +140,7 @@ OUTLINE = (
             Blank("The instructions to those who rate obligors or use the results."),
         ],
     ),
-    Duty(
+    ChapterPlan(
         "Yearly review and log of changes",
         {"review": ""},
         from_results="the study's limits for the tests, and its rules for recalibration",

@@ -41,7 +41,7 @@ def _either(sql: str, options: list[Value]) -> Value:
 
 class _Translator:
     def __init__(self, chain: Chain, known: dict[str, Value]) -> None:
-        self.steps, self.known = chain, known
+        self.chain, self.known = chain, known
 
     def number(self, node: exp.Expr) -> Value:
         value = as_number(self.value(node))
@@ -63,7 +63,7 @@ class _Translator:
         return value.sql
 
     def value(self, node: exp.Expr) -> Value:
-        chain = self.steps
+        chain = self.chain
         match node:
             case exp.Column():
                 return self.known[node.name]
@@ -141,7 +141,7 @@ class _Translator:
         return _either(case(branches, options[-1].sql), options)
 
     def call(self, name: str, arguments: list[exp.Expr]) -> Value:
-        chain = self.steps
+        chain = self.chain
         match name, arguments:
             case "ln" | "log10" | "log2", [x]:
                 return arithmetic.logarithm(chain, self.number(x), LOGARITHMS[name])
@@ -170,7 +170,7 @@ class _Translator:
 
     def extreme(self, left: Value, right: Value, pick: str) -> Value:
         """A missing value is passed over, which not every database's GREATEST does."""
-        a, b = self.steps.name(left.sql), self.steps.name(right.sql)
+        a, b = self.chain.name(left.sql), self.chain.name(right.sql)
         return _either(case([(f"{a} {pick} {b} OR {b} IS NULL", a)], b), [left, right])
 
     def text_call(self, name: str, arguments: list[exp.Expr]) -> Value:

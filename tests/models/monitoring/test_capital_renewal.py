@@ -14,7 +14,7 @@ from obligor.models.data.portfolio import build_sample
 from obligor.models.monitoring.capital import margin_findings, refit_with_capital
 from obligor.models.monitoring.challenge import Plan
 from obligor.models.monitoring.decision import Decision, decide
-from obligor.models.monitoring.level import Level, relevel
+from obligor.models.monitoring.level import NewLevel, relevel
 from obligor.models.monitoring.obligor_tests import obligor_findings
 from obligor.models.monitoring.reservations import champion_status
 from obligor.models.monitoring.review import ChampionReview
@@ -58,7 +58,7 @@ def test_a_recalibration_moves_pd_and_leaves_capital(champion, factor, slope, fi
     sample = build_sample(FIRMS.filter(pl.col("quarter") >= first_quarter), STUDY)
     review = review_of(champion, CALM, sample)
     rows, today = review.new, review.book.newest
-    level = Level(rows, numbers(rows, WEIGHT), factor * rows[PD].mean(), "")
+    level = NewLevel(rows, numbers(rows, WEIGHT), factor * rows[PD].mean(), "")
     moved = relevel(review, level, slope).model
     before, after = means(champion, today), means(moved, today)
     assert after[0] / before[0] == pytest.approx(factor, rel=0.05)

@@ -22,7 +22,7 @@ from obligor.models.projection.factor import (
 )
 from obligor.models.projection.paths import project
 from obligor.models.projection.term_exhibits import misfits, term_summary
-from obligor.models.projection.term_structure import Book, Clock, grade_curves, term_structure
+from obligor.models.projection.term_structure import BookCurves, Clock, grade_curves, term_structure
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.register import simulate_register
 from obligor.models.statistics.correlation import conditional_pd
@@ -138,7 +138,7 @@ def test_todays_rate_gives_each_obligor_its_own_curve(paths, exits):
     made, holdout = fitted(exits)
     curves = made.model.curves(holdout.rows[:200], holdout.sample)
     flat = along(paths, [paths.observed[Y][-1]] * 20)
-    terms = term_structure(made.model, flat, 3, settings_of(), Book.of_obligors(curves))
+    terms = term_structure(made.model, flat, 3, settings_of(), BookCurves.of_obligors(curves))
     table = terms.obligor_table(pl.DataFrame({"firm": range(200)}), curves)
     assert table["months_ahead"][:6].to_list() == [12, 24, 36, 48, 60, 12]
     for name in (*SCENARIOS, "weighted"):
@@ -169,7 +169,8 @@ def test_the_reference_follows_the_model_and_the_series(paths):
     assert (cycle().rate, cycle().long_run) == (history[-1], history[-1])
     assert cycle(level="point_in_time").long_run == pytest.approx(history.mean())
     assert cycle(level="long_run") == cycle()
-    assert cycle(own_rate=True).rate == pytest.approx(Book.of_grades(model).pd)
+    own_pd = np.average(model.scale.typical_pds(), weights=model.scale.shares)
+    assert cycle(own_rate=True).rate == pytest.approx(own_pd)
 
 
 @pytest.mark.parametrize("reference", ["latest", "average"])
@@ -197,7 +198,7 @@ def test_a_worse_scenario_never_lowers_a_pd(paths, rates, more, exits, reference
     curves = made.model.curves(holdout.rows[:300], holdout.sample)
     settings = settings_of(reference=reference, shift=shift, persistence=0.5)
     scenarios = along(paths, rates, np.add(rates, more))
-    terms = term_structure(made.model, scenarios, 12, settings, Book.of_obligors(curves))
+    terms = term_structure(made.model, scenarios, 12, settings, BookCurves.of_obligors(curves))
     for by in (terms.cumulative, terms.stress.cumulative(curves)):
         assert (by["downside"] >= by["baseline"] - 1e-10).all()
         assert (np.diff(by["downside"], axis=1) >= 0).all()
@@ -243,9 +244,10 @@ def test_the_severely_adverse_scenario_raises_every_us_grades_pd(public_data):
 
 def test_an_obligor_in_default_stays_there_and_out_of_the_book(scorecard, paths):
     curves = Curves(np.array([[0.02], [1 - 1e-12]]), np.zeros((2, 1)))
-    book = Book.of_obligors(curves)
+    book = BookCurves.of_obligors(curves)
     terms = term_structure(scorecard.model, along(paths, [0.001]), 12, settings_of(), book)
-    assert book.pd == 0.02 and terms.stress.cumulative(curves)["baseline"][1, 0] == 1
+    assert book.curves.hazards.tolist() == [[0.02]]
+    assert terms.stress.cumulative(curves)["baseline"][1, 0] == 1
 
 
 def test_pds_that_do_not_compound_from_the_first_month_are_flagged(scorecard):
