@@ -5,7 +5,7 @@ run draws dozens. Pixels count from the bottom left corner.
 """
 
 import io
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,23 +13,42 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import to_rgba
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, Bbox
 from PIL import Image
 
 _DPI = 110
-_RULER = RendererAgg(1, 1, _DPI)
 _DASHES = {"dashed": [5.5, 2.4], "dotted": [1, 1.7]}
 _TRIANGLE = Path([(-1, 1), (1, 1), (0, -1), (-1, 1)], closed=True)
 
 
-@cache
-def _font(size: float, bold: bool) -> FontProperties:
-    return FontProperties(family=["DejaVu Sans"], size=size, weight="bold" if bold else "normal")
-
-
 @lru_cache(maxsize=4096)
+def _letters(text: str, bold: bool) -> tuple[np.ndarray, np.ndarray, float]:
+    """The outline's vertices and codes, and its width, in pixels at a size of one point.
+
+    Matplotlib loads every glyph each time that it is drawn, so plain text is put together from
+    letters that are kept. Other scripts may join their letters, and are shaped whole.
+    """
+    if len(text) > 1 and text.isascii():
+        vertices, codes, widths = zip(*(_letters(letter, bold) for letter in text), strict=True)
+        starts = np.cumsum([0, *widths])
+        joined = np.concatenate(vertices)
+        joined[:, 0] += np.repeat(starts[:-1], list(map(len, codes)))
+        return joined, np.concatenate(codes), float(starts[-1])
+    scale = text_to_path.FONT_SCALE
+    font = FontProperties(family=["DejaVu Sans"], size=scale, weight="bold" if bold else "normal")
+    vertices, codes = text_to_path.get_text_path(font, text)
+    # Bars on both sides, as blanks and margins have no ink to measure.
+    wide, bars = (
+        text_to_path.get_text_width_height_descent(f"|{inner}|", font, False)[0]
+        for inner in (text, "")
+    )
+    pixels = _DPI / 72 / scale
+    return np.reshape(vertices, (-1, 2)) * pixels, np.array(codes, np.uint8), (wide - bars) * pixels
+
+
 def width_of(text: str, size: float, bold: bool = False) -> float:
-    return _RULER.get_text_width_height_descent(" ".join(text.split()), _font(size, bold), False)[0]
+    return size * _letters(text, bold)[2] if (text := " ".join(text.split())) else 0
 
 
 def _points(x: Any, y: Any) -> Path:
@@ -40,7 +59,7 @@ class Canvas:
     def __init__(self, width: int, height: int, zoom: int = 1) -> None:
         """The picture has `zoom` pixels each way for one that is drawn."""
         self._renderer = RendererAgg(width * zoom, height * zoom, _DPI * zoom)
-        self._height, self._zoom, self._scaled = height, zoom, Affine2D().scale(zoom)
+        self._zoom, self._scaled = zoom, Affine2D().scale(zoom)
         self.clip: Bbox | None = None
         """What lines, shapes and marks are cut to."""
         self.shape([0, width, width, 0], [0, 0, height, height], "white")
@@ -88,10 +107,14 @@ class Canvas:
     ) -> None:
         """(x, y) lies on the baseline, after this `share` of the text."""
         if text := " ".join(text.split()):
-            back, turn = share * width_of(text, size, bold), np.radians(angle)
-            left, down = x - back * np.cos(turn), self._height - y + back * np.sin(turn)
-            start = (left * self._zoom, down * self._zoom)
-            self._renderer.draw_text(self._pen("black"), *start, text, _font(size, bold), angle)
+            vertices, codes, width = _letters(text, bold)
+            # A baseline between two pixels would blur.
+            x, y = (round(x), y) if angle == 90 else (x, round(y))
+            place = Affine2D().translate(-share * width, 0).scale(size).rotate_deg(angle)
+            place.translate(x, y).scale(self._zoom)
+            pen = self._pen("black")
+            pen.set_snap(False)
+            self._renderer.draw_path(pen, Path(vertices, codes), place, to_rgba("black"))
 
     def png(self) -> bytes:
         buffer = io.BytesIO()

@@ -21,6 +21,8 @@ _BEHIND, _GRID, _GUIDE, _INK = "#d9dde3", "#e6e6e6", "#777777", "#333333"
 # In pixels: a line of text, and a legend's sample of a layer.
 _LINE, _KEY = 18, 28
 _SLANT = 40
+_SLANTED_GAP, _UPRIGHT_GAP = 18, 10
+"""The least pixels from label to label. Closer ones stand upright, and then some are left out."""
 _drawn: WeakKeyDictionary[Chart, bytes] = WeakKeyDictionary()
 _lock = threading.Lock()
 Entry = tuple[str, str, str, float]
@@ -92,10 +94,13 @@ class _Plot:
         self.ticks = self.x.ticks(int(np.clip(inner // 62, 3, 10)))
         widths = [width_of(label, 8) for _, label in self.ticks] or [0]
         self.is_slanted = bool(self.x.categories) and (max(widths) + 8) * len(widths) > inner
+        self.slant = _SLANT if inner >= _SLANTED_GAP * len(widths) else 90
+        if self.is_slanted:
+            self.ticks = self.ticks[:: int(np.ceil(_UPRIGHT_GAP * len(widths) / max(inner, 1)))]
         self.tick_room = _LINE + 4
         if self.is_slanted:
-            self.tick_room += max(widths) * np.sin(np.radians(_SLANT)) - 6
-            reach = widths[0] * np.cos(np.radians(_SLANT)) - inner * self.x.share(0)
+            self.tick_room += max(widths) * np.sin(np.radians(self.slant)) - 6
+            reach = widths[0] * np.cos(np.radians(self.slant)) - inner * self.x.share(0)
             self.left_room = max(self.left_room, reach + 4)
         self.bottom_room = self.tick_room + (_LINE + 6 if panel.x.label else 6)
 
@@ -160,7 +165,8 @@ class _Plot:
             if not self.right:
                 canvas.line([x, x], [box.y0, box.y1], _GRID, width=0.8)
             if self.is_slanted:
-                canvas.text(x + 4, box.y0 - 14, label, 8, share=1, angle=_SLANT)
+                below = 14 if self.slant < 90 else 8
+                canvas.text(x + 4, box.y0 - below, label, 8, share=1, angle=self.slant)
             else:
                 canvas.text(x, box.y0 - 19, label, 8 if self.x.categories else 8.5)
         for scale, edge, outward in ((self.y, box.x0, -1), (self.right, box.x1, 1)):
@@ -212,7 +218,7 @@ def _legend(canvas: Canvas, lines: list[list[Entry]], centre: float, top: float)
             x += width
 
 
-def _draw(chart: Chart, medium: _Medium) -> bytes:
+def _layout(chart: Chart, medium: _Medium) -> Canvas:
     """Legends stand below the panels, where they cover no data; equal ones stand there once."""
     count = len(chart.panels)
     across = max(count, 1) if count < 4 else 2 if count == 4 else medium.across
@@ -240,16 +246,22 @@ def _draw(chart: Chart, medium: _Medium) -> bytes:
             _legend(canvas, own[plot], width * (column + 0.5), top - plot.bottom_room)
         top -= room
     _legend(canvas, shared, medium.width / 2, top)
+    return canvas
+
+
+def _draw(chart: Chart, medium: _Medium) -> bytes:
+    """Matplotlib's fonts serve one thread at a time. Compressing, the slower half, need not."""
+    with _lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        canvas = _layout(chart, medium)
     return canvas.png()
 
 
 def png(chart: Chart) -> bytes:
     """Drawn once, for both MLflow and the report."""
-    with _lock, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        if chart not in _drawn:
-            _drawn[chart] = _draw(chart, _SCREEN)
-        return _drawn[chart]
+    if chart not in _drawn:
+        _drawn[chart] = _draw(chart, _SCREEN)
+    return _drawn[chart]
 
 
 def printed(chart: Chart) -> list[bytes]:
@@ -258,6 +270,4 @@ def printed(chart: Chart) -> list[bytes]:
     pages = max(-(-count // _PANELS_A_PAGE), 1)
     each = _PAPER.across * max(-(-count // (pages * _PAPER.across)), 1)
     pieces = [chart.panels[start : start + each] for start in range(0, count, each)]
-    with _lock, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        return [_draw(replace(chart, panels=panels), _PAPER) for panels in pieces]
+    return [_draw(replace(chart, panels=panels), _PAPER) for panels in pieces]

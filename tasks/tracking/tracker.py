@@ -20,6 +20,7 @@ from ...conf.errors import InputError
 from ...conf.settings import TrackingSettings
 from ...conf.study import Study
 from ...models.exhibits import Chart, Exhibit, Notice, Table
+from ...models.parallel import in_threads
 from ..faults import machine_fault
 from ..libraries import numerical_versions
 from ..report.charts import png
@@ -161,6 +162,7 @@ class Tracker:
 
     def log_exhibits(self, run_id: str, exhibits: Sequence[Exhibit]) -> None:
         """Tables as `tables/*.csv` and charts as `plots/*.png`."""
+        in_threads(png, (exhibit for exhibit in exhibits if isinstance(exhibit, Chart)))
         with tempfile.TemporaryDirectory() as scratch:
             taken: set[str] = set()
             for exhibit in exhibits:

@@ -5,9 +5,12 @@ from datetime import date
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.font_manager import FontProperties
 from PIL import Image
 
 from obligor.models.exhibits import Axis, Chart, Panel, Series
+from obligor.tasks.report.canvas import Canvas, width_of
 from obligor.tasks.report.charts import png
 from obligor.tasks.report.scales import Scale
 
@@ -67,3 +70,14 @@ def test_ticks_are_labelled_with_their_own_values():
 def test_any_layer_is_drawn(kind, log, x, y):
     drawn = pixels(Series(kind, x, y, "_label", y, y), y=Axis("Rate", percent=True, log=log))
     assert drawn.std() > 0
+
+
+@pytest.mark.parametrize("text", ["Default rate, 95% interval", "from -0.0617", "Liquidität"])
+def test_text_is_as_wide_as_matplotlib_sets_it(text):
+    font = FontProperties(family=["DejaVu Sans"], size=90)
+    expected = RendererAgg(1, 1, 110).get_text_width_height_descent(text, font, False)[0] / 10
+    assert width_of(text, 9) == pytest.approx(expected, rel=0.02)
+    canvas = Canvas(300, 30)
+    canvas.text(150, 10, text, 9)
+    inked = np.flatnonzero((np.asarray(Image.open(io.BytesIO(canvas.png()))) < 200).any((0, 2)))
+    assert (inked[0], inked[-1]) == pytest.approx((150 - expected / 2, 150 + expected / 2), abs=3)
