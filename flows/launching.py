@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..conf.source import Source
+from ..tasks.execution.garbage import importing
 from ..tasks.execution.temporary_server import starting_server
 from ..tasks.faults import faults_explained
 from ..tasks.reading.portfolio import Portfolio, load_portfolio
@@ -82,7 +83,7 @@ def _launch(
     progress("starting Prefect and MLflow")
     join_serve(place)
     with faults_explained():
-        with starting_server(place):
+        with importing(), starting_server(place):
             # Prefect reads its settings when it is imported, so the flow is imported only now.
             module, _, function = flow.partition(".")
             run = getattr(import_module(f"{__package__}.{module}"), function)

@@ -13,14 +13,15 @@ import threading
 import time
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
 from pathlib import Path
 
 from ...conf.errors import RunError
 from ..urls import without_login
 from ..workspace import Workspace
 from .blank_stores import from_blank
-from .garbage import collect_rarely
+from .garbage import collect_rarely, importing
 
 _GRACE_SECONDS = 10
 # Nobody browses this server, and automations need `serve`.
@@ -85,14 +86,15 @@ def starting_server(workspace: Workspace) -> Iterator[None]:
 
 def _serve(workspace: Workspace) -> None:
     listener = socket.create_server(("127.0.0.1", 0))
-    print(listener.getsockname()[1], flush=True)
+    print(port := listener.getsockname()[1], flush=True)
     collect_rarely()
     os.environ.update(dict.fromkeys(_UNUSED, "false"))
 
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with importing():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=True, final=True)
+        app = create_app(ephemeral=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
     store = Path(os.environ["PREFECT_HOME"], "prefect.db")
     # Two servers that create one database at once would race.
@@ -103,6 +105,10 @@ def _serve(workspace: Workspace) -> None:
             time.sleep(0.02)
         if not server.started:
             os._exit(1)
+    with suppress(OSError), closing(HTTPConnection("127.0.0.1", port)) as connection:
+        # FastAPI builds its routes at the first request, for which the flow would have to wait.
+        connection.request("GET", "/api/admin/version")
+        connection.getresponse()
     with suppress(OSError):
         print("ready", flush=True)
     sys.stdin.read()

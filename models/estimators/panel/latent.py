@@ -8,7 +8,6 @@ from scipy import special
 
 from ...parallel import in_threads
 from ...stored import Floats, Integers
-from .kernels import ABOVE, BELOW, EXACT, UNUSED, posterior
 from .quadrature import rule
 
 _BLOCK_ROWS = 4096
@@ -50,6 +49,8 @@ class Latent:
         if past is None:
             nothing = np.zeros(len(self.index), dtype=np.int64)
             past = Evidence(np.zeros(0), np.zeros(0), False, nothing, nothing, nothing * 0.0)
+        from .kernels import ABOVE, BELOW, EXACT, UNUSED, posterior  # Only panels need Numba.
+
         kind = np.where(past.y > 0, EXACT if past.censored else ABOVE, BELOW)
         kind = np.where(np.isnan(past.y), UNUSED, kind).astype(np.int8)
         residual = (past.index - np.where(kind == EXACT, past.y, 0)) / self.sigma_e

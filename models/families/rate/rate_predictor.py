@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
-from pydantic import Field
+from pydantic import ConfigDict, Field
 from scipy import special
 
 from ....conf.errors import InputError
@@ -23,6 +23,9 @@ MISSING = "missing: no rate is predicted"
 
 
 class Variable(Term):
+    # To find its source, Pydantic would search every module that is loaded by now.
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
     low: float
     high: float
     """The lowest and highest training values."""
