@@ -52,6 +52,8 @@ def missing_notices(model: Model, train: pl.DataFrame, test: pl.DataFrame) -> li
     """Variables that give out, as a macro series does when its file ends."""
 
     def missing(rows: pl.DataFrame, name: str) -> float:
+        if not rows[name].has_nulls():
+            return 0
         return float(np.average(rows[name].is_null().to_numpy(), weights=numbers(rows, WEIGHT)))
 
     return [

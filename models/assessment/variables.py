@@ -11,6 +11,7 @@ from ..parallel import in_threads
 from ..statistics.discrimination import Ranking
 from ..statistics.quantiles import Sorted
 from ..stored import Floats, Integers
+from ..values.storage import with_nan
 
 _QUANTILES = {"Minimum": 0.0, "25%": 0.25, "Median": 0.5, "75%": 0.75, "Maximum": 1.0}
 _SCHEMA = {
@@ -27,8 +28,7 @@ def _auc(everyone: Sorted, x: Floats, weight: Floats) -> float | None:
     defaults = float(weight.sum())
     if not 0 < defaults < everyone.total * (1 - 1e-12):
         return None
-    below = np.cumsum(everyone.counts(x.tolist()))[:-1]
-    ranks = weight @ (below + everyone.weight_at(x) / 2)
+    ranks = weight @ (everyone.weight_below(x) + everyone.weight_below(x, "right")) / 2
     return float((ranks - defaults**2 / 2) / defaults / (everyone.total - defaults))
 
 
@@ -85,7 +85,7 @@ def variable_summary(rows: pl.DataFrame, names: Sequence[str], *, binary: bool) 
     def line(values: pl.Series) -> dict[str, object]:
         if values.dtype == pl.String:
             return {"Variable": values.name} | _of_categories(values, outcome, weight)
-        return {"Variable": values.name} | _of_numbers(values.to_numpy(), defaults, weight, even)
+        return {"Variable": values.name} | _of_numbers(with_nan(values), defaults, weight, even)
 
     lines = in_threads(line, [rows[name] for name in names], rows.height)
     frame = pl.DataFrame(lines, schema=_SCHEMA)

@@ -233,7 +233,7 @@ def _in_canonical_order(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     keys = [
         name for name in (TIME, OBLIGOR if ID in rows.columns else None) if name in rows.columns
     ]
-    if OBLIGOR not in keys or rows.select(keys).is_duplicated().any():
+    if OBLIGOR not in keys or rows.select(keys).hash_rows().n_unique() < rows.height:
         keys += [Y, WEIGHT, *sorted(inputs.features)]
     content = (sort_key(rows[key]) if rows[key].dtype == pl.String else key for key in keys)
     order = rows.select(pl.arg_sort_by([pl.col(EXCLUDED).is_not_null(), *content])).to_series()

@@ -22,7 +22,7 @@ from .raw import fit_capped, fit_dummies
 from .screening import Screened, screen
 from .undersampling import undersample
 
-_LARGE_CELLS = 50_000_000
+_LARGE_CELLS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)

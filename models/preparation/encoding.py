@@ -17,6 +17,7 @@ from ..model.calibration import Adjustment
 from ..model.predictor import Predictor, Sheet
 from ..parallel import in_threads, on_threads
 from ..stored import Floats, Stored
+from ..values.storage import with_nan
 from .raw import Capped, Dummies
 
 _WORTH_THREADS = 300_000
@@ -33,7 +34,7 @@ class Woe(Bins):
 
     def replaced(self, values: pl.Series) -> dict[str, int]:
         if self.cuts is not None and self.seen[:-1].all():
-            unseen = 0 if self.seen[-1] else int(np.isnan(values.to_numpy()).sum())
+            unseen = 0 if self.seen[-1] else int(np.count_nonzero(np.isnan(with_nan(values))))
         else:
             unseen = int(self.is_unseen(self.assign(values)).sum())
         return {f"never met in training: given the {self.unseen} WoE": unseen}

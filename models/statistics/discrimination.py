@@ -22,9 +22,14 @@ class Ranking:
     @classmethod
     def of(cls, y: Floats, score: Floats, weight: Floats | None = None) -> Self:
         weight = np.ones(len(y)) if weight is None else weight
-        order = np.argsort(score)
-        ordered = score[order]
+        # Rows that count alike need no order, which takes far longer to find than sorted scores.
+        order = None if (weight == 1).all() else np.argsort(score)
+        ordered = np.sort(score) if order is None else score[order]
         starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]])
+        if order is None:
+            scores, rows = ordered[starts], np.flatnonzero(y)
+            defaults = np.bincount(scores.searchsorted(score[rows]), y[rows], len(scores)) * 1.0
+            return cls(scores, defaults, np.diff(starts, append=len(y)) - defaults)
         defaults, others = (
             np.add.reduceat(w[order], starts) for w in (weight * y, weight * (1 - y))
         )

@@ -1,6 +1,7 @@
 """A numeric variable sorted once, so that any set of cuts can be counted without a pass."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -41,8 +42,9 @@ class Sorted:
     def _weight_before(self, positions: np.ndarray) -> Floats:
         return positions.astype(float) if self._cumulative is None else self._cumulative[positions]
 
-    def weight_below(self, values: Floats) -> Floats:
-        return self._weight_before(self.values.searchsorted(values))
+    def weight_below(self, values: Floats, side: Literal["left", "right"] = "left") -> Floats:
+        """From the right, that includes the weight at each value."""
+        return self._weight_before(self.values.searchsorted(values, side))
 
     def counts(self, cuts: list[float] | Floats) -> Floats:
         """The weight in each interval [cut, next cut)."""
@@ -50,8 +52,7 @@ class Sorted:
         return below[1:] - below[:-1]
 
     def weight_at(self, values: Floats) -> Floats:
-        low, high = (np.searchsorted(self.values, values, side) for side in ("left", "right"))
-        return self._weight_before(high) - self._weight_before(low)
+        return self.weight_below(values, "right") - self.weight_below(values)
 
     def quantiles(self, shares: Floats) -> Floats:
         """The smallest values with at least these shares of the weight at or below them."""

@@ -11,6 +11,7 @@ from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats, Stored
+from ..values.storage import with_nan
 from .quantiles import Sorted
 from .verdict import Verdict
 
@@ -23,7 +24,7 @@ def _counts(
     values: pl.Series, weight: Floats, cuts: list[float], categories: list[str] | None
 ) -> Floats:
     if categories is None:
-        numbers = values.cast(pl.Float64).to_numpy()
+        numbers = with_nan(values.cast(pl.Float64))
         size = len(cuts) + 2
         # A few vectorised comparisons beat a binary search on unsorted values.
         position = np.isnan(numbers) * np.min_scalar_type(size).type(size - 1)
@@ -59,7 +60,7 @@ class Distribution(Stored):
             common = totals.drop_nulls().filter(pl.col("weight") >= _RARE * weight.sum())
             names = sorted(common["value"])
             return cls(categories=names, counts=_counts(values, weight, [], names).tolist())
-        numbers, cuts = values.cast(pl.Float64).to_numpy(), []
+        numbers, cuts = with_nan(values.cast(pl.Float64)), []
         ordered = Sorted(numbers, weight)
         if len(ordered.values):
             deciles = ordered.quantiles(np.arange(1, _BINS) / _BINS)

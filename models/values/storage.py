@@ -70,7 +70,8 @@ def _restored(x: Floats) -> Floats:
     """Doubles, with short decimals back in place of their 32-bit images. Often x itself."""
     if not (single := x.astype(np.float32) == x).any():
         return x
-    rows = np.flatnonzero(single & (x != np.rint(x)))
+    if not len(rows := np.flatnonzero(single & (x != np.rint(x)))):
+        return x
     size = np.abs(x[rows])
     scale = 10.0 ** (SINGLE_DIGITS - 1 - np.floor(np.log10(size)))
     scale[(size < WIDENED[0]) | (size >= WIDENED[1])] = np.nan
@@ -103,6 +104,11 @@ def as_doubles(x: Floats) -> Floats:
     return result
 
 
+def with_nan(values: pl.Series) -> Floats:
+    """Floats with NaN for missing. Filling first is four times faster than `to_numpy` alone."""
+    return (values.fill_null(np.nan) if values.has_nulls() else values).to_numpy()
+
+
 def _from_decimals(values: pl.Series, scale: int) -> pl.Series:
     """Correctly rounded, which a plain cast of a long decimal is not."""
     digits = values.to_physical().cast(pl.Float64).to_numpy()
@@ -117,7 +123,7 @@ def as_floats(values: pl.Series) -> pl.Series:
         return _from_decimals(values, values.dtype.scale)
     if not values.dtype.is_float():
         return values.cast(pl.Float64)
-    stored = values.to_numpy()
+    stored = with_nan(values)
     meant = as_doubles(stored)
     return values if meant is stored else pl.Series(values.name, meant, nan_to_null=True)
 

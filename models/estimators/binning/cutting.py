@@ -12,6 +12,7 @@ from ....conf.preparation import Trend, VariableRules
 from ...statistics.discrimination import Ranking
 from ...statistics.quantiles import Sorted
 from ...stored import Floats
+from ...values.storage import with_nan
 from .candidates import FEW_VALUES, coarse, refined, with_tails
 from .evidence import Evidence, critical, likelihood_ratio
 from .merging import merged_into
@@ -208,7 +209,7 @@ def _optimal_starts(
 
 
 def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
-    x, weight, defaulted = values.to_numpy(), target.uneven_weight, target.defaulted
+    x, weight, defaulted = with_nan(values), target.uneven_weight, target.defaulted
     special = rules.numeric_codes
     masks = [*(x == code for code in special), np.isnan(x)]
     apart_rows = np.array([m.sum() if weight is None else weight[m].sum() for m in masks], float)

@@ -10,6 +10,7 @@ import polars as pl
 from ....conf.errors import InputError
 from ....conf.preparation import Unseen
 from ...stored import Floats, Integers, Stored
+from ...values.storage import with_nan
 
 SMOOTHING = 0.5
 _CACHED_ROWS = 65536
@@ -190,7 +191,7 @@ def assign(
         index |= {str(code): regular + i for i, code in enumerate(special)}
         position = values.replace_strict(index, default=-1, return_dtype=pl.Int16)
         return np.where(values.is_null().to_numpy(), regular + len(special), position.to_numpy())
-    x = values.to_numpy()
+    x = with_nan(values)
     # A handful of vectorised comparisons beats a binary search on unsorted values.
     bins = np.zeros(len(x), np.uint8)
     for start in range(0, len(x), _CACHED_ROWS):
