@@ -11,7 +11,6 @@ from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats, Stored
-from ..values.storage import with_nan
 from .quantiles import Sorted
 from .verdict import Verdict
 
@@ -20,11 +19,15 @@ _RARE = 0.01
 _FEWEST_ROWS = 200
 
 
+def _numbers(values: pl.Series) -> Floats:
+    return values.cast(pl.Float64).fill_null(np.nan).to_numpy()
+
+
 def _counts(
     values: pl.Series, weight: Floats, cuts: list[float], categories: list[str] | None
 ) -> Floats:
     if categories is None:
-        numbers = with_nan(values.cast(pl.Float64))
+        numbers = _numbers(values)
         size = len(cuts) + 2
         # A few vectorised comparisons beat a binary search on unsorted values.
         position = np.isnan(numbers) * np.min_scalar_type(size).type(size - 1)
@@ -60,7 +63,7 @@ class Distribution(Stored):
             common = totals.drop_nulls().filter(pl.col("weight") >= _RARE * weight.sum())
             names = sorted(common["value"])
             return cls(categories=names, counts=_counts(values, weight, [], names).tolist())
-        numbers, cuts = with_nan(values.cast(pl.Float64)), []
+        numbers, cuts = _numbers(values), []
         ordered = Sorted(numbers, weight)
         if len(ordered.values):
             deciles = ordered.quantiles(np.arange(1, _BINS) / _BINS)
