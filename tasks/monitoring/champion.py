@@ -7,7 +7,7 @@ from ...conf.errors import InputError
 from ...conf.study import Study
 from ...models.data.inputs import Inputs
 from ...models.data.sample import Sample
-from ...models.exhibits import Notice
+from ...models.exhibits import Notice, quote
 from ...models.model.model import Model
 from ...models.monitoring.review import ChampionReview
 from ..reading.portfolio import Portfolio, read_portfolio
@@ -40,6 +40,28 @@ def _changes(now: Inputs, then: Inputs) -> list[str]:
     if now.frequency != then.frequency:
         changes.append(f"its periods were a {then.frequency} long and are now a {now.frequency}")
     return changes
+
+
+def _lags(inputs: Inputs) -> dict[str, int]:
+    lags = {name: file.source.lag_months for file in inputs.macro for name in file.columns}
+    if inputs.annual:
+        lags |= dict.fromkeys(inputs.annual.columns, inputs.annual.lag_months)
+    return lags
+
+
+def _reading_notices(now: Inputs, then: Inputs) -> list[Notice]:
+    """Keys by which the study now reads the champion's inputs, while `score` does not."""
+    keys, lags = [], _lags(now)
+    if set(now.missing_words()) != set(then.missing_words()):
+        keys.append("the spellings of a missing value")
+    if moved := [name for name, lag in _lags(then).items() if lags.get(name, lag) != lag]:
+        keys.append(f"the lag_months of {quote(moved)}")
+    text = (
+        f"The study has changed {' and '.join(keys)}. This review follows the study, but `score` "
+        "and the exports follow the champion's file, so their PDs may not be those tested here. "
+        "Run `obligor develop` and promote the new version."
+    )
+    return [Notice(text, "amber")] if keys else []
 
 
 def _require_same_event(champion: Model, study: Study, sample: Sample) -> None:
@@ -85,4 +107,5 @@ def champion_review_of(
     if changes := _changes(sample.inputs, then):
         raise refusal("; ".join(changes))
     _require_same_event(champion, study, sample)
+    notices += _reading_notices(sample.inputs, then)
     return ChampionReview.of(study, study.specifications[name], champion, sample, day), notices

@@ -11,7 +11,7 @@ from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.monitoring.champion import champion_review_of
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
-from tests.studies import fit_first, study_of, write_study
+from tests.studies import SIMULATED, fit_first, study_of, write_study
 
 FIRMS = simulate_portfolio(1000, level=0.5).firms
 FEATURES = {
@@ -44,3 +44,15 @@ def test_categories_in_another_spelling_keep_their_pds(encoding, feature, spelli
     expected = champion.score(FIRMS.filter(year="2023"))["pd"].to_numpy()
     assert review.book.newest.sort(ROW)[PD].to_numpy() == pytest.approx(expected, rel=1e-9)
     assert notices == []
+
+
+def test_a_missing_code_that_only_the_study_knows_is_pointed_out(tmp_path):
+    champion = fit_first(FIRMS, study_of())[0].model
+    coded = FIRMS.with_columns(roa=pl.when(pl.col("year") < "2023").then("roa").otherwise(-999))
+    study = load_study(write_study(tmp_path, coded, data=SIMULATED["data"] | {"missing": ["-999"]}))
+    review, (notice,) = champion_review_of(
+        load_portfolio(study), "simulated", champion, date(2024, 12, 31)
+    )
+    scored = champion.score(coded.filter(year="2023"))["pd"]
+    assert scored.mean() > 1.2 * review.book.newest[PD].mean()
+    assert (notice.level, "spellings of a missing value" in notice.text) == ("amber", True)
