@@ -9,13 +9,13 @@ import sys
 import numpy as np
 import polars as pl
 
+from benchmarks.reverting import simulate_reverting, true_cumulative
 from obligor.conf.study import Study
 from obligor.models.data.columns import numbers
 from obligor.models.data.portfolio import build_sample
 from obligor.models.model.splitting import split_sample
 from obligor.models.pipeline.fitting import fit
 from obligor.models.pipeline.lifetime import with_lifetime
-from obligor.models.simulation.reverting import simulate_reverting, true_cumulative
 
 STUDY = Study.model_validate(
     {

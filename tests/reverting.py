@@ -2,9 +2,9 @@
 
 from functools import cache
 
+from benchmarks.reverting import simulate_reverting
 from obligor.conf.study import Study
 from obligor.models.pipeline.lifetime import with_lifetime
-from obligor.models.simulation.reverting import simulate_reverting
 from tests.studies import fit_first
 
 STUDY = {

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 import yaml
 from scipy import optimize, special
 
+from benchmarks.reverting import simulate_reverting, true_cumulative
 from obligor.conf.errors import InputError
 from obligor.conf.study import Study
 from obligor.models.assessment.lifetime import assess_lifetime
@@ -18,7 +19,6 @@ from obligor.models.model.calibration import Affine
 from obligor.models.model.lifetime import Curves
 from obligor.models.model.model import Model
 from obligor.models.pipeline.lifetime import with_lifetime
-from obligor.models.simulation.reverting import simulate_reverting, true_cumulative
 from obligor.tasks.reading.study import ready_studies
 from tests.reverting import PROBIT, STUDY, annual, firms, fit_lifetime, fitted
 from tests.studies import fit_first

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from benchmarks.reverting import simulate_reverting
 from obligor.conf.study import Study
 from obligor.models.assessment.performance import with_reference
 from obligor.models.data.columns import TIME
@@ -17,7 +18,6 @@ from obligor.models.pipeline.capital import with_capital
 from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit
 from obligor.models.pipeline.lifetime import with_lifetime
-from obligor.models.simulation.reverting import simulate_reverting
 from tests.rate_studies import LINEAR, SIMULATED, rate_study, table_of
 
 DAY = date(2009, 12, 31)

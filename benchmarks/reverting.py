@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ..data.periods import period_end
-from ..stored import Floats
+from obligor.models.data.periods import period_end
+from obligor.models.stored import Floats
 
 _LEVEL, _SLOPE, _MEMORY = -2.78, 0.43, 0.96
 _SHOCK = np.sqrt(1 - _MEMORY**2)
