@@ -5,7 +5,6 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from ...conf.data import Join
 from ..data.inputs import Inputs
 from ..data.overlap import design_effect
 from ..data.philosophy import macro_features
@@ -24,7 +23,7 @@ from .validation.cycle import default_history
 
 def _is_macro(name: str, inputs: Inputs) -> bool:
     own = inputs.narrowed([name])
-    if any(isinstance(entry.source, Join) for entry in own.macro):
+    if own.joined.keys() - own.macro_series:
         return False
     return bool(own.macro) and set(own.columns) <= {entry.source.by for entry in own.macro}
 

@@ -81,6 +81,12 @@ class Inputs(Stored):
         return {n: "text" if n in e.text else "number" for e in self.macro for n in e.columns}
 
     @property
+    def macro_series(self) -> list[str]:
+        """The joined columns that obligors share, unlike their accounts or a second file's."""
+        shared = (e for e in self.macro if not isinstance(e.source, Join))
+        return [n for e in shared if not e.source.by or e.source.by != self.id for n in e.columns]
+
+    @property
     def names(self) -> set[str]:
         """Every column that scoring may read from a file."""
         keys = (*self.states.columns, *filter(None, [self.id, self.time]))

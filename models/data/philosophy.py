@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from ...conf.data import Join
 from ...conf.errors import InputError
 from ...conf.features import DefaultRate, Feature, MacroChange, Merton
 from ...conf.specification import Specification
@@ -29,8 +28,7 @@ def _resting_on(
 
 def macro_features(inputs: Inputs) -> set[str]:
     """Those computed from a macro file or from a group's default rate."""
-    files = [entry for entry in inputs.macro if not isinstance(entry.source, Join)]
-    series = [name for entry in files for name in entry.columns]
+    series = inputs.macro_series
     return _resting_on(inputs, series, lambda form: isinstance(form, MacroChange | DefaultRate))
 
 

@@ -13,6 +13,7 @@ from obligor.models.assessment.cycle.designs import through_the_cycle
 from obligor.models.assessment.cycle.diagnostics import diagnose
 from obligor.models.assessment.cycle.ratings import Ratings
 from obligor.models.assessment.cycle.uses import early_warning, underwriting
+from obligor.models.assessment.development_reference import obligor_reference
 from obligor.models.assessment.result import Result
 from obligor.models.data.columns import OBLIGOR, TIME, Y
 from obligor.models.data.macro import macro_table
@@ -70,6 +71,18 @@ def test_each_design_has_its_horizon_its_name_and_its_variables(designs):
 def test_through_the_cycle_refuses_a_macro_variable(simulated, name):
     with pytest.raises(InputError, match=f"refuses macro variables, but '{name}'"):
         developed(simulated, {"philosophy": "ttc", "features": ["roa", name]})
+
+
+def test_accounts_are_no_macro_variables(simulated):
+    accounts = {"path": "accounts.csv", "time": "year"}
+    keys = {"features": ["roa", "leverage"], "accounts": accounts, "split": {"test_from": 2017}}
+    study = study_of({"model": "logit", "philosophy": "ttc"}, **keys)
+    file = macro_table(simulated.firms["firm", "year", "leverage"], study.joined[0])
+    fit, _ = fit_first(simulated.firms.drop("leverage"), study, [file])
+    inside, _ = fit_first(simulated.firms, study.replace(accounts=None))
+    assert fit.train.pd == pytest.approx(inside.train.pd)
+    reference = obligor_reference(fit, None)
+    assert set(reference.inputs) == {"roa", "leverage"} and not reference.cyclical
 
 
 def test_the_distance_to_default_can_be_left_out_or_insisted_on(simulated):
