@@ -12,7 +12,7 @@ from ...model.reference import Reference
 from ...statistics.correlation import estimate_correlation, moment_correlation
 from ...statistics.cycle import Cycle, DefaultHistory, Interval
 from ...statistics.verdict import Verdict
-from .book import Book
+from .book import LEVEL_KEY, Book
 
 
 def default_history(book: Book, rows: pl.DataFrame) -> DefaultHistory | None:
@@ -60,6 +60,8 @@ class Basis:
         )
         if book.level_key:
             sentence += f" (a guess, which {book.level_key} overrules)"
+        if long_run and book.level_key == LEVEL_KEY and book.horizon <= 12:
+            sentence += ". Unless told otherwise, the quarterly job takes them as point-in-time"
         return cls(cycle, long_run, f"{sentence}. {cycle.source}")
 
     def suited(self, independent: Verdict, cyclical: Verdict) -> Verdict:
