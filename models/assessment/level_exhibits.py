@@ -3,14 +3,13 @@
 import numpy as np
 import polars as pl
 
-from ..data.columns import KNOWN, PERIOD
+from ..data.columns import PERIOD
 from ..data.overlap import design_effect
 from ..data.periods import MONTHS
-from ..data.records import Basis
 from ..data.sample import Sample
 from ..exhibits import Notice
 from ..model.family import Scored
-from ..model.level import MIN_DEFAULTS, LevelRule, Target
+from ..model.level import MIN_DEFAULTS, Target
 from ..model.splitting import Holdout
 from ..pipeline.fitting import Fit
 from ..pipeline.levelling import sure_rows
@@ -92,32 +91,6 @@ def _mixed_test_notices(target: Target, test: Scored, holdout: Holdout) -> list[
     return [Notice(text, "amber")]
 
 
-def _unmatured_notices(fit: Fit, target: Target, holdout: Holdout) -> list[Notice]:
-    """Flags that were extracted halfway through their window look like a good year.
-
-    That is too little for the records to be doubted, but a level may rest on those flags alone.
-    """
-    sample = holdout.training.history
-    records, frequency = sample.records, sample.inputs.frequency
-    if not records or records.basis is not Basis.LAST_OUTCOME or fit.levelled.without_doubtful:
-        return []
-    vouched = (fit.train.rows[KNOWN] <= records.last_row).to_numpy()
-    if vouched.all() or not vouched.any():
-        return []
-    rule = LevelRule(fit.model.level, len(target.periods) * MONTHS[frequency])
-    earlier = rule.target(fit.train.rows.filter(vouched), frequency)
-    ratio = earlier.rate / np.average(fit.train.pd[vouched], weights=earlier.weight)
-    if ratio <= _MATERIAL:
-        return []
-    text = (
-        f"The level rests on outcomes up to {records.until}, and the rows end on "
-        f"{records.last_row}. On the windows that had closed by then, PDs would be about "
-        f"{ratio - 1:.0%} higher. Set outcome.observed_until to the date of the extract, as flags "
-        "that have not matured look like a good year."
-    )
-    return [Notice(text, "amber")]
-
-
 def level_notices(fit: Fit, test: Scored, holdout: Holdout) -> list[Notice]:
     sample, target = holdout.sample, fit.levelled.target
     written = holdout.training.study.specifications[fit.model.specification].calibration
@@ -139,6 +112,4 @@ def level_notices(fit: Fit, test: Scored, holdout: Holdout) -> list[Notice]:
         text += f" The window is extended to hold {MIN_DEFAULTS} defaults."
     overruled = target.thin or (target.extended and written.window_months)
     notices = [Notice(text, "amber" if overruled else "info")]
-    if not written.central_tendency:
-        notices += _unmatured_notices(fit, target, holdout)
     return notices if long_run else notices + _mixed_test_notices(target, test, holdout)

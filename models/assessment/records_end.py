@@ -38,7 +38,7 @@ def _warnings(records: Records, rows: pl.DataFrame, today: date | None) -> list[
         )
     if doubtful := closed.filter(records.doubtful).height:
         fall = records.fall if records.basis is not Basis.COLLAPSE else None
-        sign = f", as defaults fall to {fall.rate / fall.usual:.0%} of the usual" if fall else ""
+        sign = f", as the default rate falls by {1 - fall.rate / fall.usual:.0%}" if fall else ""
         said.append(
             f"It is unclear whether the records are complete after {records.doubtful_after}{sign}. "
             f"The {doubtful:,} rows whose windows end later are kept, but lower no PD."

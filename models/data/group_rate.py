@@ -1,50 +1,57 @@
 """A group's recent default rate as a feature, from the outcomes known by each row's date."""
 
+from datetime import date
+
 import polars as pl
 
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.features import DefaultRate
-from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, WEIGHT, Y
+from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y
 from .expressions import evaluate
-from .outcomes import outcome_columns, with_labels
+from .outcomes import add_outcome, outcome_columns
 from .periods import add_months
 from .states import NEXT_DEFAULT
 
 _GROUP = "__group"
 
 
-def _known_outcomes(rows: pl.DataFrame, form: DefaultRate, frequency: Frequency) -> pl.DataFrame:
-    """Each group's running totals of outcomes and defaults, by the date they became known."""
+def _known_outcomes(
+    rows: pl.DataFrame, form: DefaultRate, frequency: Frequency
+) -> tuple[pl.DataFrame, date]:
+    """Each group's running totals of outcomes by the date they became known; the records' end."""
     assert form.outcome
-    keys = [name for name in (ROW, ID, OBLIGOR, TIME, _GROUP, NEXT_DEFAULT) if name in rows.columns]
+    keys = (ROW, ID, OBLIGOR, TIME, PERIOD, _GROUP, NEXT_DEFAULT)
     weight = pl.col(form.weight).cast(pl.Float64) if form.weight else pl.lit(1.0)
     slim = rows.select(
-        *keys,
+        *(name for name in keys if name in rows.columns),
         *outcome_columns(form.outcome),
         weight.alias(WEIGHT),
         pl.lit(None, pl.String).alias(EXCLUDED),
     )
-    return (
-        with_labels(slim, form.outcome, form.outcome.horizon_months, frequency)
-        .filter(pl.col(EXCLUDED).is_null(), pl.col(WEIGHT) > 0)
+    labelled, records = add_outcome(slim, form.outcome, form.outcome.horizon_months, frequency)
+    totals = (
+        labelled.filter(pl.col(EXCLUDED).is_null(), pl.col(WEIGHT) > 0)
         .drop_nulls([OBLIGOR, KNOWN, Y, _GROUP])
         .group_by(_GROUP, KNOWN)
         .agg(rows=pl.sum(WEIGHT), defaults=(pl.col(Y) * pl.col(WEIGHT)).sum())
         .sort(KNOWN)
         .with_columns(pl.col("rows", "defaults").cum_sum().over(_GROUP))
     )
+    return totals, records.sure_until if records else date.max
 
 
 def group_default_rate(
     rows: pl.DataFrame, name: str, form: DefaultRate, frequency: Frequency
 ) -> tuple[pl.Series, dict[str, int]]:
-    """The rates, and how many rows have none."""
+    """The rates, and how many rows have none, or that of the day on which the records end."""
     what = f"features.{name}"
     if TIME not in rows.columns:
         raise InputError(f"{what} looks at earlier outcomes, so it needs data.time.")
     rows = rows.with_columns(evaluate(rows, form.default_rate, what).alias(_GROUP))
-    totals = _known_outcomes(rows, form, frequency)
+    totals, end = _known_outcomes(rows, form, frequency)
+    later = int((rows[TIME] > end).sum())
+    rows = rows.with_columns(pl.col(TIME).clip(upper_bound=end))
     wanted = rows.select(_GROUP, TIME).drop_nulls().unique()
     wanted = wanted.with_columns(start=add_months(pl.col(TIME), -form.months))
     for edge, suffix in ((TIME, ""), ("start", "_before")):
@@ -68,4 +75,5 @@ def group_default_rate(
     keys = [_GROUP, TIME]
     values = rows.select(keys).join(rates, on=keys, how="left", maintain_order="left")["rate"]
     rule = f"no group, or under {form.min_rows} known outcomes in it: treated as missing"
-    return values, {rule: values.null_count()}
+    held = f"dated after {end}, where the records seem to end: given the rate of that day"
+    return values, {rule: values.null_count(), held: later}

@@ -10,6 +10,7 @@ from typing import Literal, Self
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from ...conf.data import Frequency
 from .columns import ID, KNOWN, OBLIGOR, PERIOD, TIME, WEIGHT, Y, exclude
@@ -33,6 +34,8 @@ _CYCLE, _CALM = 0.5, 0.25
 _CLEAR, _UNCLEAR_SILENCE, _UNCLEAR_FALL = 0.01, 0.2, 0.02
 _VOUCHED = 0.05
 """Those chances shrink by this factor for windows that closed while rows were still written."""
+_PART_OF_A_YEAR, _BY_CHANCE = 0.8, 0.05
+"""A last year is doubted below this share of the year before, unless chance explains it."""
 
 
 class Basis(Enum):
@@ -74,8 +77,12 @@ class Records:
     """Set if the rows with open windows have already defaulted more than the others."""
 
     @property
+    def sure_until(self) -> date:
+        return self.doubtful_after or self.until
+
+    @property
     def doubtful(self) -> pl.Expr:
-        return pl.col(KNOWN) > (self.doubtful_after or self.until)
+        return pl.col(KNOWN) > self.sure_until
 
     def close(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Leave out the open windows. Defaulters go too, or the latest rates would be too high."""
@@ -270,6 +277,23 @@ def _end_before(tail: Tail, last_row: int) -> date:
     return _day(min(closed, last_row, *cohorts.opens[empty : empty + 1]))
 
 
+def _by_last_year(records: Records, cohorts: Cohorts) -> Records:
+    """Yearly flags that were extracted in mid-year show only part of their last window.
+
+    No figure tells that from a good year, so no cycle is allowed for: the rows are only doubted.
+    """
+    if len(cohorts) < 2 or records.doubtful_after or records.until <= records.last_row:
+        return records
+    (before, last), (rows_before, rows) = cohorts.defaults[-2:], cohorts.rows[-2:]
+    fall = Fall(float(last / rows), float(before / rows_before))
+    if np.diff(cohorts.closes)[-1] < 360 or fall.rate >= _PART_OF_A_YEAR * fall.usual:
+        return records
+    # The binomial chance that so few of both years' defaults fall in the last.
+    if special.betainc(before, last + 1, rows_before / (rows_before + rows)) >= _BY_CHANCE:
+        return records
+    return replace(records, doubtful_after=_day(cohorts.closes[-2]), fall=fall)
+
+
 def _by_rates(records: Records, cohorts: Cohorts, recorded: date) -> Records:
     """Cut where defaults clearly stop, and doubt where they may. `recorded` is not in question."""
     last_row = _number(records.last_row)
@@ -347,7 +371,10 @@ def find_records(
             recorded = min(last_usual(inside, frequency), last_row)
     closed = rows.filter(pl.col(KNOWN) <= records.until, pl.col(Y).is_not_null())
     if not closed.is_empty():
-        records = _by_rates(records, _cohorts(closed, source, months, frequency), recorded)
+        cohorts = _cohorts(closed, source, months, frequency)
+        records = _by_rates(records, cohorts, recorded)
+        if records.basis is Basis.LAST_OUTCOME and not is_series:
+            records = _by_last_year(records, cohorts)
     if defaults is not None and len(defaults):
         records = _with_open_rows(records, rows, defaults.sort()[-1])
     return records

@@ -15,6 +15,7 @@ from obligor.models.data.columns import EXCLUDED, KNOWN, TIME, Y
 from obligor.models.data.periods import MONTHS, add_months, period_end
 from obligor.models.data.portfolio import build_sample
 from obligor.models.data.records import MISDATED, Basis
+from obligor.models.data.sample import sample_to_score
 from obligor.models.model.splitting import training_as_of
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.review import ChampionReview, staleness
@@ -27,6 +28,8 @@ FLAG, DATED = {"flag": "bad"}, {"default_date": "d"}
 FINAL = {"final_period_of": "d IS NOT NULL"}
 FREQUENCIES = pytest.mark.parametrize("frequency", ["year", "quarter", "month"])
 ROW = pl.int_range(pl.len())
+PART_OF_A_YEAR = (YEAR_AFTER, "year", 8000, 0.6)
+"""Yearly flags as they stand some months before their last window closes."""
 
 
 @cache
@@ -169,7 +172,8 @@ def test_a_complete_last_year_keeps_its_rows_even_if_it_is_good(frequency, last_
 
 
 @pytest.mark.parametrize(
-    "book", [(END, "year", 120), (END, "quarter", 120), (YEAR_AFTER, "year", 2000, 0.3)]
+    "book",
+    [(END, "year", 120), (END, "quarter", 120), (YEAR_AFTER, "year", 2000, 0.3), PART_OF_A_YEAR],
 )
 def test_unclear_rows_are_kept_and_lower_no_pd(book):
     rows = extract(*book)
@@ -275,7 +279,9 @@ def action(rows, outcome, day, fitted_until=END):
     return decide(ChampionReview.of(own, own.specifications["only"], champion, found, day)).action
 
 
-@pytest.mark.parametrize("book", [(END, "quarter", 4000), (YEAR_AFTER, "year", 4000, 0.3)])
+@pytest.mark.parametrize(
+    "book", [(END, "quarter", 4000), (YEAR_AFTER, "year", 4000, 0.3), PART_OF_A_YEAR]
+)
 def test_the_quarterly_job_lowers_no_pd_on_open_or_unclear_windows(book):
     assert action(extract(*book), FLAG, YEAR_AFTER) == "keep"
     assert action(extract(*book), FLAG | {"observed_until": "2021"}, YEAR_AFTER) != "keep"
@@ -294,6 +300,21 @@ def test_an_earlier_day_sees_what_an_extract_of_that_day_holds(outcome):
     keys = [TIME, KNOWN, Y, "x"]
     assert now.as_of(day).eligible[keys].equals(then.as_of(day).eligible[keys])
     assert (now.as_of(day).records.until, now.as_of(day).records.doubtful_after) == (day, None)
+
+
+@pytest.mark.parametrize("outcome", [FLAG, DATED])
+def test_a_group_rate_is_held_where_the_records_end_before_the_rows(outcome):
+    def rates(day):
+        rows = extract(day, "quarter", 4000)
+        built = sample(rows, outcome, features={"f": {"default_rate": 1}})
+        scored = sample_to_score(rows, built.inputs)
+        assert scored.counts == built.counts
+        return dict(scored.rows.select(TIME, "f").unique().rows()), scored.counts
+
+    (complete, usual), (early, counts) = rates(END), rates(YEAR_BEFORE)
+    assert early == {day: complete[min(day, YEAR_BEFORE)] for day in complete}
+    ((_, rule),) = counts.keys() - usual.keys()
+    assert str(YEAR_BEFORE) in rule and counts["f", rule] == 16000
 
 
 def test_outside_pds_are_validated_on_closed_windows_unless_overruled():

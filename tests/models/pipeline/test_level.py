@@ -167,18 +167,16 @@ def test_windows_that_may_be_open_raise_a_level_and_never_lower_it(level, last, 
     assert (careful.train.pd.mean() > 1.03 * plain.train.pd.mean()) == left_out
 
 
-def test_a_level_that_rests_on_flags_that_may_be_half_matured_says_so():
-    def outcome(levels, **more):
+def test_flags_extracted_in_mid_year_do_not_lower_a_point_in_time_level():
+    def mean_pd(last, **more):
         changes = {"split": {"test_share": 0.2}, "outcome": {"flag": "defaulted"} | more}
         settings = study({"level": "point_in_time", "window_months": 12}, **changes)
-        result = developed(panel(levels, rows=3000), settings)
-        return "not matured" in said(result, "amber"), result.metrics["train_mean_pd"]
+        return developed(panel([-3.5] * 4 + [last], rows=3000), settings).metrics["train_mean_pd"]
 
-    halved = [-3.5] * 4 + [-4.0]
-    (warned, low), (needless, right) = outcome(halved), outcome([-3.5] * 5)
-    assert warned and not needless and low < 0.75 * right
-    assert outcome(halved, observed_until="2015-06-30") == (False, pytest.approx(right, rel=0.15))
-    assert outcome(halved, observed_until=2015) == (False, low)
+    right = mean_pd(-3.5)
+    assert mean_pd(-4.0) == pytest.approx(right, rel=0.15)
+    assert mean_pd(-4.0) == pytest.approx(mean_pd(-4.0, observed_until="2015-06-30"), rel=0.1)
+    assert mean_pd(-4.0, observed_until=2015) < 0.75 * right
 
 
 def test_a_pooled_level_is_warned_of_where_the_rate_drifts():
