@@ -4,7 +4,7 @@ The numerics describe tables, charts and notices; the report and MLflow draw the
 family needs no plotting or tracking code.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeVar
 
@@ -104,6 +104,21 @@ def under(topic: Topic, exhibits: Iterable[E]) -> list[E]:
 def table_of(title: str, columns: list[str], rows: list[tuple], note: str = "") -> list[Table]:
     """A table of these rows, or none if there are none."""
     return [Table(title, pl.DataFrame(rows, columns, orient="row"), note)] if rows else []
+
+
+Figures = Mapping[str, tuple[str, str]]
+"""The label and the format of each metric."""
+
+
+def figure_columns(
+    lines: Sequence[Mapping[str, float]], figures: Figures
+) -> dict[str, list[float | None]]:
+    """A table's column for each of the figures that some line has."""
+    return {
+        label: [line.get(key) for line in lines]
+        for key, (label, _) in figures.items()
+        if any(key in line for line in lines)
+    }
 
 
 def first_few(items: Sequence[str], most: int, separator: str = ", ") -> str:

@@ -7,7 +7,7 @@ import polars as pl
 from ...conf.study import Study
 from ..data.columns import PERIOD
 from ..data.periods import period_starts
-from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ..exhibits import Axis, Chart, Exhibit, Figures, Panel, Series, Table, figure_columns
 from ..model.criteria import AUC, PATH_RMSE
 from ..model.outcome_kinds import NAIVE, criterion_of
 from ..statistics.measures import Metrics
@@ -16,8 +16,6 @@ from .against_baseline import against_baseline
 from .rates.path_errors import STEPS
 from .result import Result
 
-Columns = Mapping[str, tuple[str, str]]
-"""The label and format of each metric."""
 _COLUMNS = {
     "variables": ("Variables", ".0f"),
     "validation_auc": ("Validation AUC", ".3f"),
@@ -70,11 +68,10 @@ def _optimism(results: Sequence[Result], winner: Result | None) -> str:
 
 
 def comparison_table(
-    results: Sequence[Result], columns: Columns = _COLUMNS, naive: Mapping[str, Metrics] = {}
+    results: Sequence[Result], columns: Figures = _COLUMNS, naive: Mapping[str, Metrics] = {}
 ) -> Table:
     """A line for each specification of a group, and for each naive forecast."""
     winner = best(results)
-    shown = {k: v for k, v in columns.items() if any(k in result.metrics for result in results)}
 
     def verdict(result: Result) -> str:
         if result.model is None:
@@ -85,20 +82,19 @@ def comparison_table(
     lines += [(name, "naive", metrics) for name, metrics in naive.items()]
     names, verdicts, metrics = zip(*lines, strict=True)
     frame = pl.DataFrame(
-        {"Specification": names, "Result": verdicts}
-        | {label: [own.get(key) for own in metrics] for key, (label, _) in shown.items()}
+        {"Specification": names, "Result": verdicts} | figure_columns(metrics, columns)
     )
     by = f" by {winner.criterion.label}" if winner else ""
     note = (
         f"The best is chosen{by} on validation folds inside the training data, never on the test."
     )
-    if shown.keys() & {"validation_level", "test_level"}:
+    if any(own.keys() & {"validation_level", "test_level"} for own in metrics):
         note += (
             " Level is the mean PD over the default rate. A slope below 1 means PDs too far apart, "
             "and above 1 too close together. For both, 1 is right."
         )
     title = f"Comparison for {results[0].group}"
-    return Table(title, frame, note + _optimism(results, winner), dict(shown.values()))
+    return Table(title, frame, note + _optimism(results, winner), dict(columns.values()))
 
 
 def compare_obligors(results: Sequence[Result], study: Study) -> tuple[Table, list[Exhibit]]:

@@ -12,7 +12,7 @@ from ..assessment.validation.book import PD, arrays
 from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, where
 from ..data.periods import parse_period
 from ..data.sample import Sample, known_by
-from ..exhibits import Chart, Exhibit, Table
+from ..exhibits import Chart, Exhibit, Table, figure_columns
 from ..model.model import Model
 from ..model.outcome_kinds import kind_of
 from ..model.scale import MasterScale
@@ -138,16 +138,15 @@ def paired_comparison(
     charts: list[Exhibit] = []
     if review.kind.has_obligors:
         charts = [Chart("Champion and challenger", [roc_panel(both), calibration_panel(both)])]
-    shown = {key: value for key, value in _FIGURES.items() if key in figures["Champion"]}
-    frame = pl.DataFrame(
-        {"Model": list(figures)}
-        | {label: [float(f[key]) for f in figures.values()] for key, (label, _) in shown.items()}
-    )
+    frame = pl.DataFrame({"Model": list(figures)} | figure_columns([*figures.values()], _FIGURES))
     note = (
         f"On {rows.height:,} rows of {review.book.span(rows)}, which neither model was fitted to."
     )
-    table = Table("Champion and challenger", frame, note, dict(shown.values()))
+    table = Table("Champion and challenger", frame, note, dict(_FIGURES.values()))
     metrics = {
-        f"held_out_{name.lower()}_{k}": float(f[k]) for name, f in figures.items() for k in shown
+        f"held_out_{name.lower()}_{key}": float(own[key])
+        for name, own in figures.items()
+        for key in _FIGURES
+        if key in own
     }
     return PairedComparison(MONITORS[review.kind].gates(review, rows), metrics, [table, *charts])

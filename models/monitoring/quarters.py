@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.thresholds import Thresholds
-from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table, figure_columns
 from ..statistics.measures import Metrics
 
 _FIGURES = {
@@ -43,9 +43,7 @@ def quarter_table(quarters: Sequence[Quarter]) -> Table:
         "Status": [quarter.status for quarter in quarters],
         "Action": [quarter.action for quarter in quarters],
     }
-    for key, (label, _) in _FIGURES.items():
-        if any(key in quarter.metrics for quarter in quarters):
-            columns[label] = [quarter.metrics.get(key) for quarter in quarters]
+    columns |= figure_columns([quarter.metrics for quarter in quarters], _FIGURES)
     return Table("Reviews", pl.DataFrame(columns), _NOTE, dict(_FIGURES.values()))
 
 

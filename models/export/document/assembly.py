@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from ...assessment.capital.chain import capital_sentence, chain_exhibits
-from ...exhibits import Exhibit, Notice, Table, Topic, table_of
+from ...exhibits import Exhibit, Notice, Table, Topic, figure_columns, table_of
 from ...model.model import Model
 from ..results import Results
 from ..sheets import metric_tables
@@ -140,11 +140,8 @@ def _key_figures(metrics: Mapping[str, float]) -> list[Table]:
         "rmse": ("RMSE", ".5f"),
     }
     samples = [s for s in ("train", "validation", "test") if f"{s}_mean_pd" in metrics]
-    figures = {
-        label: [metrics.get(f"{sample}_{key}") for sample in samples]
-        for key, (label, _) in columns.items()
-        if any(f"{sample}_{key}" in metrics for sample in samples)
-    }
+    lines = [{k.removeprefix(f"{s}_"): v for k, v in metrics.items()} for s in samples]
+    figures = figure_columns(lines, columns)
     frame = pl.DataFrame({"Sample": [s.title() for s in samples]} | figures, strict=False)
     note = "Selection and tuning use the training and validation rows, and never the test rows."
     return [Table("Key figures", frame, note, dict(columns.values()))] if samples else []
