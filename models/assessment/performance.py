@@ -72,13 +72,13 @@ def _metric_table(metrics: Metrics, cutoff: float | None) -> Table:
         if any(f"{part}_{key}" in metrics for part in PARTS)
     ]
     frame = pl.DataFrame(rows, schema=["Metric", *map(str.title, PARTS)], orient="row")
-    note = "n/a means not evaluated."
+    note = "n/a means not evaluated." if any("n/a" in row for row in rows) else ""
     if cutoff is not None:
         note += (
             f" Obligors are flagged from a PD of {cutoff:.3%}, Youden's cut-off on the training "
             "rows. Default is the positive class."
         )
-    return Table("Performance", frame, note)
+    return Table("Performance", frame, note.strip())
 
 
 def replaced_table(counts: Counts) -> list[Exhibit]:
@@ -124,7 +124,7 @@ def assess(
     exhibits = under("performance", [*exhibits, *family.assess(model, parts, sample)])
     if fit.estimate.coefficients is not None:
         frame = fit.estimate.coefficients.rename(_COEFFICIENT_LABELS, strict=False)
-        note = "They take the bins and the choice of variables as given."
+        note = "They take the choice of variables, and any bins, as given."
         if model.inputs.id:
             note = f"Standard errors allow for repeated rows of an obligor. {note}"
         formats = {"z": ".2f", "p-value": ".2g"}

@@ -10,6 +10,7 @@ from ..assessment.validation.suite import suite_tables
 from ..data.periods import MONTHS
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
+from ..model.criteria import Criterion
 from ..model.level import level_rule
 from .charts import LABELS, coefficient_charts, period_chart, pooled_chart
 from .record import PeriodResult, Record
@@ -20,7 +21,7 @@ _POOLED = {
     "auc": ("Pooled AUC", ".3f"),
     "brier": ("Brier", ".5f"),
     "rate_rmse": ("Rate RMSE", ".3%"),
-    "rmse": ("RMSE", ".3%"),
+    "rmse": ("RMSE", ".5f"),
     "mape": ("MAPE", ".1%"),
     "mean_pd": ("Mean PD", ".2%"),
     "default_rate": ("Default rate", ".2%"),
@@ -48,7 +49,8 @@ def _listed(periods: Sequence[PeriodResult]) -> str:
 def design(record: Record, sample: Sample, study: Study) -> Notice:
     settings, unit = study.backtest, sample.inputs.frequency
     every = f"every {settings.every} {unit}s" if settings.every > 1 else f"every {unit}"
-    known = f"the last {settings.window} {unit}(s) of" if settings.window else "all"
+    window = unit if settings.window == 1 else f"{settings.window} {unit}s"
+    known = f"the last {window} of" if settings.window else "all"
     choices = "at each origin" if settings.choose == "each" else "once, at the first origin"
     text = (
         f"{record.group}: {record.periods[0].label} to {record.periods[-1].label}, refitted "
@@ -60,6 +62,12 @@ def design(record: Record, sample: Sample, study: Study) -> Notice:
             "are not independent evidence."
         )
     return Notice(text)
+
+
+def leader(records: Sequence[Record], criterion: Criterion) -> Record:
+    """The best over the predicted periods. A tie goes to the first in the study."""
+    key, worst = f"{REFITTED}_{criterion.metric}", criterion.sign * float("inf")
+    return min(records, key=lambda r: round(criterion.sign * r.metrics.get(key, worst), 12))
 
 
 def pooled_table(records: Sequence[Record]) -> Table:
@@ -130,7 +138,7 @@ def findings(record: Record) -> list[Notice]:
     for prefix in (NAIVE_MEAN, NAIVE_LAST):
         naive, own = (record.metrics.get(f"{p}_rmse") for p in (prefix, REFITTED))
         if naive is not None and own is not None and naive < own:
-            text = f"The {LABELS[prefix].lower()} has a lower RMSE: {naive:.3%} against {own:.3%}."
+            text = f"The {LABELS[prefix].lower()} has a lower RMSE: {naive:.5f} against {own:.5f}."
             notices.append(Notice(text, "amber"))
     reasons: dict[str, list[PeriodResult]] = {}
     for period in record.periods:
@@ -185,12 +193,18 @@ def _origin_tables(record: Record) -> list[Exhibit]:
 
 def describe(record: Record, sample: Sample) -> list[Exhibit]:
     frequency, tests = sample.inputs.frequency, record.findings
-    note = "On all predicted periods, graded on the first origin's scale."
+    note = "On all predicted periods."
+    if record.has_obligors:
+        note = (
+            "On all predicted periods, graded on the first origin's scale. PSI and concentration "
+            "are the never-refitted model's, with its first period in place of the development."
+        )
     return [
         *findings(record),
         period_chart(record, frequency),
         _period_table(record),
-        *([pooled_chart(record), *suite_tables(tests, note)] if tests else []),
+        *([pooled_chart(record)] if record.has_obligors else []),
+        *(suite_tables(tests, note) if tests else []),
         *coefficient_charts(record, frequency),
         *_origin_tables(record),
     ]

@@ -26,7 +26,7 @@ def refit_chart(record: Record, sample: Sample, fit: Refit, periods: list[Period
     span = " to ".join(dict.fromkeys([periods[0].label, periods[-1].label]))
     simulated = ", on simulated data" if fit.model.simulated else ""
     title, frequency = f"{record.name}, refitted for {span}{simulated}", sample.inputs.frequency
-    if record.findings is None:
+    if not record.has_obligors:
         so_far = [period for period in record.periods if period.number <= periods[-1].number]
         return Chart(title, period_chart(replace(record, periods=so_far), frequency).panels)
     eligible = sample.eligible[[name for name in sample.rows.columns if name.startswith(PREFIX)]]

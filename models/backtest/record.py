@@ -7,18 +7,33 @@ import numpy as np
 import polars as pl
 
 from ...conf.study import Study
+from ...conf.thresholds import Thresholds
+from ..assessment.rates.error_tests import (
+    UsualErrors,
+    error_findings,
+    mean_error_test,
+    naive_test,
+    rmse_test,
+)
 from ..assessment.validation.book import Book, Findings
+from ..assessment.validation.external import population_reference
 from ..assessment.validation.suite import cycle_metrics, run_suite
 from ..data.columns import PERIOD, PREFIX, outcome_and_weight, where
+from ..data.default_rates import periods_back
 from ..data.overlap import design_effect
+from ..data.philosophy import macro_features
 from ..data.sample import Sample
+from ..model.model import Model
 from ..model.outcome_kinds import kind_of
 from ..model.reference import Reference
 from ..statistics.accuracy import rmse
 from ..statistics.measures import Metrics
 from ..stored import Floats
 from .origins import Origin
-from .refitting import REFITTED, Refit, prefixed
+from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED, Refit, prefixed
+
+Pooled = dict[str, tuple[Floats, Floats, Floats]]
+_NAIVE = {NAIVE_MEAN: "training mean", NAIVE_LAST: "last known rate"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +55,18 @@ class Record:
     periods: list[PeriodResult] = field(default_factory=list)
     metrics: Metrics = field(default_factory=dict)
     """Pooled over the predicted periods."""
-    pooled: dict[str, tuple[Floats, Floats, Floats]] = field(default_factory=dict)
+    pooled: Pooled = field(default_factory=dict)
     """(outcome, PD, weight) of each predictor that covers all those periods."""
     findings: Findings | None = None
-    """The validation tests of the refitted models' PDs, where they rate obligors."""
+    """The validation tests of the refitted models' PDs."""
     error: str = ""
     bad_input: bool = False
     effect: float = 1.0
     """How many of the pooled rows are worth one."""
+
+    @property
+    def has_obligors(self) -> bool:
+        return NAIVE_MEAN not in self.pooled
 
     @property
     def predicted(self) -> list[PeriodResult]:
@@ -81,6 +100,37 @@ def _over_periods(prefix: str, periods: list[PeriodResult]) -> Metrics:
     return metrics
 
 
+def _obligor_findings(
+    first: Model, rows: pl.DataFrame, pooled: Pooled, limits: Thresholds
+) -> Findings:
+    """Stability is that of the never-refitted scores: a refit moves them although no firm does."""
+    book = Book.of(first, rows, pooled[REFITTED][1])
+    if FROZEN not in pooled or rows[PERIOD].n_unique() == 1:
+        return run_suite(book, book.rows, Reference(), limits)
+    frozen = Book.of(first, rows, pooled[FROZEN][1])
+    start = population_reference(frozen, where(frozen.rows, pl.col(PERIOD) == pl.min(PERIOD)), ())
+    cyclical = sorted(macro_features(first.inputs).intersection(first.predictor.features))
+    return run_suite(
+        book, book.rows, start.model_copy(update={"cyclical": cyclical}), limits, frozen
+    )
+
+
+def _rate_findings(pooled: Pooled, overlap: int, limits: Thresholds) -> Findings:
+    """A backtest has no validation errors, so its own stand in, apart from their mean."""
+    y, pd, _ = pooled[REFITTED]
+    errors, half = y - pd, len(y) // 2
+    naive = {label: rmse(*pooled[prefix][:2]) for prefix, label in _NAIVE.items()}
+    whole = UsualErrors.about_their_mean(errors, overlap)
+    earlier = UsualErrors.of(errors[:half], "in the earlier half")
+    return error_findings(
+        y,
+        pd,
+        naive_test(rmse(y, pd), naive),
+        mean_error_test(y, pd, whole, limits),
+        rmse_test(y[half:], pd[half:], earlier, limits, "RMSE of the later half"),
+    )
+
+
 def record_of(
     name: str, sample: Sample, study: Study, outcomes: Mapping[Origin, Refit | str]
 ) -> Record:
@@ -104,7 +154,7 @@ def record_of(
         for prefix in pds[0]
         if all(prefix in each for each in pds)
     }
-    metrics, findings = {"periods": float(len(predicted))}, None
+    metrics = {"periods": float(len(predicted))}
     effects = {
         prefix: design_effect(rows, pd, sample.horizon, sample.inputs.frequency)
         for prefix, (_, pd, _) in pooled.items()
@@ -114,7 +164,9 @@ def record_of(
     if kind.has_obligors and (first := predicted[0].refit):
         for prefix in pooled:
             metrics |= prefixed(prefix, _over_periods(prefix, predicted))
-        book = Book.of(first.model, rows, pooled[REFITTED][1])
-        findings = run_suite(book, book.rows, Reference(), study.thresholds)
+        findings = _obligor_findings(first.model, rows, pooled, study.thresholds)
         metrics |= cycle_metrics(findings)
+    else:
+        overlap = periods_back(study, sample.horizon, sample.inputs.frequency)
+        findings = _rate_findings(pooled, overlap, study.thresholds)
     return Record(name, group, periods, metrics, pooled, findings, effect=effects[REFITTED])

@@ -4,11 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from scipy import special
 
-from ..assessment.validation.book import PD, SCORE, Findings, arrays
+from ..assessment.rates.error_tests import (
+    MEAN_ERROR,
+    UsualErrors,
+    error_findings,
+    mean_error_test,
+    naive_test,
+    rmse_test,
+)
+from ..assessment.validation.book import PD, SCORE, Aspect, Findings, arrays
 from ..data.columns import PERIOD, where
-from ..data.overlap import effective_periods
 from ..data.periods import period_starts
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from ..families.rate.forecasts import latest_rates, rate_predictor
@@ -18,26 +24,18 @@ from ..statistics.accuracy import rmse
 from ..statistics.verdict import Verdict
 from .review import CHALLENGER, ChampionReview, Gate, LevelTest, too_low
 
-_FEWEST_PERIODS = 4
 _CHAMPION = "Champion"
-_NO_REFERENCE = "the development errors are not known"
+
+
+def _usual(review: ChampionReview, scale: float = 1.0) -> UsualErrors:
+    return UsualErrors(scale * (review.reference.rmse or 0), review.reference.autocorrelation)
 
 
 def bias_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
-    """Two-sided: the mean error against the size and persistence of the validation errors."""
-    name, reference = "Mean error", review.reference
-    if not reference.rmse:
-        return Verdict.skipped(name, _NO_REFERENCE)
     y, pd, _ = arrays(rows)
     # Errors grow with the level, so an earlier recalibration rescales them too.
-    usual = reference.rmse * pd.mean() / arrays(rows, SCORE)[1].mean()
-    error = usual / np.sqrt(effective_periods(len(y), reference.autocorrelation))
-    z, limits = float((y - pd).mean() / error), review.study.thresholds
-    note = (
-        f"predicted {pd.mean():.2%}, observed {y.mean():.2%}, red from a gap of "
-        f"{-100 * special.ndtri(limits.red_p / 2) * error:.2f} points"
-    )
-    return Verdict.of(name, z, 2 * float(special.ndtr(-abs(z))), limits, note)
+    usual = _usual(review, pd.mean() / arrays(rows, SCORE)[1].mean())
+    return mean_error_test(y, pd, usual, review.study.thresholds)
 
 
 def bias_tests(review: ChampionReview) -> list[LevelTest]:
@@ -48,20 +46,7 @@ def bias_tests(review: ChampionReview) -> list[LevelTest]:
 
 
 def shape_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
-    """The RMSE that a new level would leave, as a multiple of the RMSE at development."""
-    name, reference = "RMSE against development", review.reference
-    y, predicted, _ = arrays(rows, SCORE)
-    if not reference.rmse:
-        return Verdict.skipped(name, _NO_REFERENCE)
-    if len(y) < _FEWEST_PERIODS or not y.any():
-        return Verdict.skipped(name, f"it needs {_FEWEST_PERIODS} periods, and defaults")
-    left = rmse(y * predicted.mean() / y.mean(), predicted)
-    # The squares of AR(1) errors have the square of their autocorrelation.
-    periods = effective_periods(len(y), reference.autocorrelation**2)
-    ratio = left / reference.rmse
-    note = f"RMSE {left:.5f} apart from the level, {reference.rmse:.5f} at development"
-    p_value = float(special.chdtrc(periods, periods * ratio**2))
-    return Verdict.of(name, ratio, p_value, review.study.thresholds, note)
+    return rmse_test(*arrays(rows, SCORE)[:2], _usual(review), review.study.thresholds)
 
 
 def fit_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, str]:
@@ -85,28 +70,15 @@ def _input_tests(review: ChampionReview) -> list[Verdict]:
     ]
 
 
-def _naive_test(errors: dict[str, float]) -> Verdict:
-    """A model that erred widely in development passes the other tests by erring as widely."""
-    name, naive = (
-        "RMSE against naive forecasts",
-        {k: v for k, v in errors.items() if k != _CHAMPION},
-    )
-    if not naive:
-        return Verdict.skipped(name, "the file has no rate from before the champion")
-    best = min(naive, key=naive.__getitem__)
-    own = errors[_CHAMPION]
-    note = f"{own:.5f}, against {naive[best]:.5f} for the {best.lower()}"
-    return Verdict(name, own, None, "amber" if naive[best] < own else "green", note)
-
-
 def rate_findings(review: ChampionReview) -> Findings:
     """The champion's new periods, beside forecasts that need no model."""
     inputs = _input_tests(review)
     status = "red" if any(t.status == "red" for t in inputs) else "amber" if inputs else "green"
     stability = Verdict("Newest inputs within the training range", None, None, status)
     if review.new.is_empty():
-        skipped = Verdict.skipped("Mean error", "there is no outcome to test")
-        return Findings([skipped, stability], inputs=inputs)
+        skipped = Verdict.skipped(MEAN_ERROR, "there is no outcome to test")
+        aspects: dict[Aspect, list[Verdict]] = {"Calibration": [skipped], "Stability": [stability]}
+        return Findings([skipped, stability], inputs=inputs, aspects=aspects)
     y, pd, _ = arrays(review.new)
     history = review.book.matured.sort(PERIOD)
     observed, predicted, _ = arrays(history)
@@ -132,12 +104,7 @@ def rate_findings(review: ChampionReview) -> Findings:
         Table("Errors on the new periods", table, note, {"RMSE": ".5f"}),
         Chart("Predicted and observed default rates", [panel]),
     ]
-    metrics = {
-        "rows": float(len(y)),
-        "default_rate": float(y.mean()),
-        "mean_pd": float(pd.mean()),
-        "rmse": errors[_CHAMPION],
-    }
-    verdicts = [bias_test(review, review.new), shape_test(review, review.new), _naive_test(errors)]
-    verdicts.append(stability)
-    return Findings(verdicts, [], inputs, metrics, {"Accuracy": exhibits})
+    naive = {name.lower(): error for name, error in errors.items() if name != _CHAMPION}
+    tests = bias_test(review, review.new), shape_test(review, review.new), stability
+    findings = error_findings(y, pd, naive_test(errors[_CHAMPION], naive), *tests)
+    return replace(findings, inputs=inputs, parts={"Accuracy": exhibits})

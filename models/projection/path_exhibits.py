@@ -59,10 +59,13 @@ def path_summary(paths: Paths, model: Model, sample: Sample) -> list[Notice | Ta
     ]
     frame = pl.DataFrame(lines, ["Scenario", "Weight", "Mean", "Peak", "Peak in"], orient="row")
     gap = paths.gap.mean()
+    formats = {"Weight": ".0%", "Mean": ".3%", "Peak": ".3%"}
     return [
+        Table("Default rate by scenario", frame, "", formats),
         Notice(
-            f"The weighted rate averages {paths.weighted.mean():.3%} and the rate of the weighted "
-            f"scenario {paths.of_weighted_scenario.mean():.3%}: a non-linearity gap of "
+            f"The scenarios' weighted rate averages {paths.weighted.mean():.3%}. One scenario of "
+            f"their weighted macro series gives {paths.of_weighted_scenario.mean():.3%}: a "
+            "non-linearity gap of "
             f"{100 * gap:+.3f} percentage points, {gap / paths.weighted.mean():+.1%} of the former."
         ),
         Notice(
@@ -71,9 +74,6 @@ def path_summary(paths: Paths, model: Model, sample: Sample) -> list[Notice | Ta
         ),
         *records_notices(sample.records, sample.rows),
         *paths.notices,
-        Table(
-            "Default rate by scenario", frame, "", {"Weight": ".0%", "Mean": ".3%", "Peak": ".3%"}
-        ),
     ]
 
 

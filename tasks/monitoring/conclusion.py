@@ -1,6 +1,7 @@
 """The report and the summary of the quarterly job."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, get_args
@@ -9,7 +10,7 @@ from ...conf.errors import PartialError
 from ...models.exhibits import Level, Notice, Table
 from ...models.monitoring.decision import Action
 from ..report.development import provenance
-from ..report.document import Part, Report
+from ..report.document import Report
 from ..running import Handle, step
 from ..steps.reporting import publish
 from .announcement import announce_review
@@ -24,14 +25,27 @@ def _level(record: ReviewRecord, action: Action) -> Level:
     return "info" if record.version == record.champion else _LEVELS[action]
 
 
-def _verdict(record: ReviewRecord) -> list[Notice | Table]:
+def _opening(record: ReviewRecord) -> list[Notice | Table]:
     said = [
         Notice(f"'{failure.name}' failed: {failure.error}", "red") for failure in record.failures
     ]
     if record.action:
         level = _level(record, record.action)
         said.append(Notice(f"{record.name}: {record.action}. {record.reason}", level))
-    return [*said, *record.notices, *record.tables]
+    return [*said, *record.summaries]
+
+
+def _named(record: ReviewRecord, text: str, several: bool) -> str:
+    return f"{record.name}: {text}" if several else text
+
+
+def _details(record: ReviewRecord, several: bool) -> list[Notice | Table]:
+    return [
+        replace(exhibit, text=_named(record, exhibit.text, several))
+        if isinstance(exhibit, Notice)
+        else replace(exhibit, title=_named(record, exhibit.title, several))
+        for exhibit in (*record.notices, *record.tables)
+    ]
 
 
 def _gravest(records: Sequence[ReviewRecord]) -> ReviewRecord:
@@ -45,9 +59,10 @@ def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> Path:
     report = Report(
         f"Recalibration as of {day}: {job.study.name}",
         job.study.data.simulated,
-        [exhibit for record in records for exhibit in _verdict(record)],
+        [exhibit for record in records for exhibit in _opening(record)]
+        + [exhibit for record in records for exhibit in _details(record, several)],
         [
-            Part(f"{record.name}: {part.title}" if several else part.title, part.exhibits, False)
+            replace(part, title=_named(record, part.title, several), logged=False)
             for record in records
             for part in record.parts
         ],

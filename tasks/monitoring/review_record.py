@@ -31,6 +31,8 @@ class ReviewRecord:
         """The champion afterwards."""
         self.candidate: int | None = None
         """The version that waits for a person afterwards."""
+        self.summaries: list[Table] = []
+        """The champion, and any refit, at a glance."""
         self.notices: list[Notice] = []
         self.tables: list[Notice | Table] = []
         self.parts: list[Part] = []

@@ -8,7 +8,7 @@ from filelock import Timeout
 
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.validation.book import Findings
-from ...models.assessment.validation.suite import named_metrics, overview
+from ...models.assessment.validation.suite import at_a_glance, named_metrics, overview
 from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.monitoring import decision
@@ -100,6 +100,9 @@ def validate(
     findings = MONITORS[scored.value.kind].findings(scored.value)
     record.metrics |= named_metrics(findings)
     record.red_tests = findings.named("red")
+    book, new = scored.value.book, scored.value.new
+    span = book.span(new if new.height else book.newest)
+    record.summaries += at_a_glance(f"The champion, version {record.champion}, on {span}", findings)
     record.tables += overview(findings)
     record.parts += [Part(title, exhibits) for title, exhibits in findings.parts.items()]
     return scored.then((scored.value, findings))

@@ -8,6 +8,7 @@ from ...conf.errors import RunError
 from ...models.assessment.capital.chain import chain_exhibits
 from ...models.assessment.comparison import best
 from ...models.assessment.result import Result
+from ...models.assessment.validation.suite import at_a_glance
 from ...models.exhibits import Exhibit, Notice
 from ...models.export.results import Results, after_recalibration
 from ...models.model.model import Model
@@ -112,6 +113,9 @@ def choose_best(record: ReviewRecord, developed: Sequence[Handle[Result]]) -> Ha
     winner = best(results)
     if winner is None or winner.model is None:
         raise RunError("No specification gave a converged model, so nothing is registered.")
+    record.summaries += at_a_glance(
+        f"The refit, '{winner.name}', on its test rows", winner.findings
+    )
     record.notices.append(Notice(f"'{winner.name}' is best on validation."))
     return Handle(job, record.name, Successor(winner.model, winner.run_id))
 

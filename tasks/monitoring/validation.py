@@ -24,7 +24,13 @@ from ...models.assessment.validation.external import (
     with_final_grades,
 )
 from ...models.assessment.validation.overrides import override_notice, with_overrides
-from ...models.assessment.validation.suite import headline, named_metrics, overview, run_suite
+from ...models.assessment.validation.suite import (
+    at_a_glance,
+    headline,
+    named_metrics,
+    overview,
+    run_suite,
+)
 from ...models.data.columns import PERIOD, WEIGHT, where
 from ...models.data.period_reading import refuse_fiscal_years
 from ...models.data.states import columns_of
@@ -122,10 +128,12 @@ def validate_file(
         findings = with_overrides(findings, book, limits)
         scope = [override_notice(findings), *map(Notice, assumed), *scope]
     sources = [data, development] if development else [data]
+    span = book.span(book.matured if book.matured.height else book.rows)
+    opening = [headline(findings), *at_a_glance(f"The PDs of {span}", findings)]
     report = Report(
         f"Validation of {Path(data.path).name}",
         False,
-        [headline(findings), *overview(findings), *scope, Notice(basis), *notices],
+        [*opening, *scope, Notice(basis), *notices, *overview(findings)],
         [Part(title, exhibits) for title, exhibits in findings.parts.items()],
         {
             "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",

@@ -4,13 +4,25 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from ...models.assessment.records_end import records_notices
+from ...models.assessment.validation.suite import at_a_glance
 from ...models.backtest.charts import comparison_chart
-from ...models.backtest.findings import design, findings, pooled_table
+from ...models.backtest.findings import design, findings, leader, pooled_table
 from ...models.backtest.record import Record
 from ...models.exhibits import Exhibit, Notice, Table
+from ...models.model.outcome_kinds import criterion_of
 from ..reading.portfolio import Portfolio
 from .development import provenance
-from .document import Part, Report, merged
+from .document import Part, Report, merged, winners_first
+
+
+def _opening(best: Record, rivals: int, criterion: str) -> list[Notice | Table]:
+    span = " to ".join(dict.fromkeys([best.predicted[0].label, best.predicted[-1].label]))
+    text = f"'{best.name}' does best, by the pooled {criterion}. A backtest registers nothing."
+    title = f"'{best.name}', refitted, on {span}"
+    return [
+        *([Notice(text)] if rivals else []),
+        *(at_a_glance(title, best.findings) if best.findings else []),
+    ]
 
 
 def backtest_report(
@@ -26,18 +38,25 @@ def backtest_report(
             verdict.append(Notice(f"'{record.name}' failed: {record.error}", "red"))
         else:
             groups.setdefault(record.group, []).append(record)
-    comparison = []
+    comparison, criterion = [], criterion_of(study)
+    leaders = [leader(members, criterion) for members in groups.values()]
+    for best in leaders:
+        verdict += _opening(best, len(groups[best.group]) - 1, criterion.label)
     for members in groups.values():
         sample = portfolio.samples[members[0].name]
         ending = records_notices(sample.records, sample.rows, date.today())
-        verdict += [design(members[0], sample, study), *ending, pooled_table(members)]
         verdict += merged({record.name: findings(record) for record in members})
+        verdict += [pooled_table(members), design(members[0], sample, study), *ending]
         if len({tuple(period.number for period in r.predicted) for r in members}) > 1:
             text = "The specifications cover different periods, so compare them period by period."
             verdict.append(Notice(text, "amber"))
         if len(members) > 1:
             comparison.append(comparison_chart(members, sample.inputs.frequency))
-    parts = [Part("Comparison", comparison)] if comparison else []
-    parts += [Part(f"Model: {name}", shown, logged=False) for name, shown in exhibits.items()]
+    names = {best.name for best in leaders}
+    models = [
+        Part(f"Model: {name}", shown, logged=False, folded=name not in names)
+        for name, shown in exhibits.items()
+    ]
+    parts = winners_first(models, [Part("Comparison", comparison)] if comparison else [])
     title = f"Backtest: {study.name}"
     return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))

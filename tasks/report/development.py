@@ -17,7 +17,7 @@ from ...models.export.document.settings import study_exhibits
 from ...models.model.criteria import PATH_RMSE
 from ...models.statistics.verdict import verdict_table
 from ..reading.portfolio import Portfolio
-from .document import Part, Report
+from .document import Part, Report, winners_first
 from .findings import reservations
 
 
@@ -63,29 +63,25 @@ def _findings(result: Result, levels: Collection[Level]) -> list[Notice]:
     ]
 
 
-def _failed_tests(result: Result) -> list[Notice]:
-    """Those that only a table far down the page would show."""
-    return [
-        Notice(f"{result.name}: {status.title()} tests: {'; '.join(names)}.", "amber")
-        for status in ("red", "amber")
-        if (names := result.findings.named(status))
-    ]
-
-
 def development_verdict(results: Sequence[Result], registered: str) -> list[Notice]:
-    """Every red finding, and the amber ones of the model that would go into use."""
+    """Every red finding, and the amber ones of the model that would go into use.
+
+    Its failed tests are left to `at_a_glance`.
+    """
     winner = best(results)
     if winner is None:
         notices = [Notice(f"No specification of {results[0].group} can be registered.", "red")]
     else:
-        doubts = _findings(winner, ["red"]) + _findings(winner, ["amber"]) + _failed_tests(winner)
+        doubts = _findings(winner, ["red"]) + _findings(winner, ["amber"])
         validated = any(key.startswith("validation_") for key in winner.metrics)
         why = "is best on validation" if validated else "comes first, as no validation was possible"
         text = f"'{winner.name}' {why}.{_figures(winner)}"
         # The best of several models may still be a poor one.
-        colour: Level = "info" if doubts else "green"
+        colour: Level = "info" if doubts or winner.findings.named("amber") else "green"
         if any(notice.level in ("amber", "red") for notice in winner.findings.level):
             text, colour = f"{text} Its level fails on the test rows.", "amber"
+        elif winner.findings.named("red"):
+            text, colour = f"{text} Not all its tests pass.", "amber"
         notices = [Notice(f"{text} {registered}", colour), *doubts]
         if winner.model and winner.model.capital:
             notices.insert(1, Notice(f"{winner.name}: {capital_sentence(winner.model)}"))
@@ -143,6 +139,7 @@ def development_report(
 ) -> Report:
     """`registered` says, for each group, what became of its best specification."""
     study, groups = portfolio.study, by_group(results)
+    openings: list[Notice | Table] = []
     verdict: list[Notice | Table] = []
     context: dict[str, list[Exhibit]] = {}
     assessor, comparison, data = ASSESSORS[study.outcome.kind], [], []
@@ -151,9 +148,9 @@ def development_report(
         holdout = portfolio.holdout(members[0].name)
         ending = records_notices(holdout.sample.records, holdout.sample.rows, date.today())
         opening, *doubts = development_verdict(members, registered.get(group, ""))
-        verdict.append(opening)
+        openings.append(opening)
         if winner := best(members):
-            verdict += at_a_glance(f"'{winner.name}' on the test rows", winner.findings)
+            openings += at_a_glance(f"'{winner.name}' on the test rows", winner.findings)
         verdict += doubts
         verdict += [*(notice for notice in ending if notice not in verdict), table]
         comparison += others
@@ -171,10 +168,8 @@ def development_report(
     parts = [Part(title, exhibits) for title, exhibits in sections.items() if exhibits]
     verdict += [e for part in parts for e in part.exhibits if isinstance(e, Table) and e.headline]
     winners = [winner.name for members in groups.values() if (winner := best(members))]
-    models = sorted((r for r in results if r.model), key=lambda r: r.name not in winners)
-    parts += data + [
-        part for result in models for part in _model_parts(result, result.name not in winners)
-    ]
+    models = [p for r in results if r.model for p in _model_parts(r, r.name not in winners)]
+    parts = winners_first(models, parts + data)
     title = f"PD model development: {study.name}"
     facts = provenance(portfolio, run_id)
-    return Report(title, study.data.simulated, verdict, parts, facts, context)
+    return Report(title, study.data.simulated, openings + verdict, parts, facts, context)

@@ -37,6 +37,11 @@ class Report:
     """By specification: what its document needs beside its own part."""
 
 
+def winners_first(models: Sequence[Part], shared: Sequence[Part]) -> list[Part]:
+    """The open models' parts, then those on all models, and the folded ones last."""
+    return [*(p for p in models if not p.folded), *shared, *(p for p in models if p.folded)]
+
+
 def merged(findings: Mapping[str, Sequence[Notice]]) -> list[Notice]:
     """Each finding once, after the names it holds for. The gravest come first."""
     names: dict[Notice, list[str]] = {}
@@ -52,6 +57,8 @@ def _cell(value: Any, shape: str | None) -> str:
         return ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
+    if not shape and 1e3 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
     return format(value, shape or ("," if isinstance(value, int) else ".4g"))
 
 

@@ -21,6 +21,7 @@ from ..reading.scenarios import Request, history, read_scenarios
 from ..reading.table import fingerprint
 from ..report.development import provenance
 from ..report.document import Part, Report
+from ..report.projection import track_record
 from ..running import Job, step
 from ..spreadsheet import write_csv
 from ..tracking.loading import load_model
@@ -114,7 +115,8 @@ def report_projection(
     guesses: list[str] = []
     warnings = [notice.text for notice in paths.notices]
     read_scenarios(study, model.inputs, guesses)
-    verdict = [*path_summary(paths, model, sample), *map(Notice, guesses)]
+    opening, record = track_record(job.portfolio, model, paths)
+    verdict = [*opening, *path_summary(paths, model, sample)]
     parts = [Part("Scenarios", path_exhibits(paths, model, sample))]
     if obligors and shifted:
         terms = shifted.terms
@@ -132,6 +134,7 @@ def report_projection(
             files["obligor_curves"] = shifted.obligor_curves
         if not obligors.converged:
             verdict.append(Notice("The obligor model's fit did not converge.", "red"))
+    verdict += map(Notice, guesses)
     _log_paths(job, paths)
     for key, file in files.items():
         if key != "obligor_curves" or study.log_predictions:
@@ -143,7 +146,7 @@ def report_projection(
         )
     }
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
-    report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts, facts)
+    report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts + record, facts)
     return {
         "report": str(publish(job, report)),
         "run_id": job.run_id,

@@ -28,8 +28,8 @@ def publish(job: Job, report: Report) -> Path:
     tracker.client.log_artifact(job.run_id, str(path))
     exhibits = [e for part in report.parts if part.logged for e in part.exhibits]
     tracker.log_exhibits(job.run_id, [*report.verdict, *exhibits])
-    notices = [exhibit for exhibit in report.verdict if isinstance(exhibit, Notice)]
-    tracker.describe(job.run_id, notices, report.simulated)
+    brief = [e for e in report.verdict if isinstance(e, Notice) or e.headline]
+    tracker.describe(job.run_id, brief, report.simulated)
     show_in_dashboard(job, report, path)
     show(report.verdict, report.simulated)
     return path

@@ -141,7 +141,7 @@ class Tracker:
         measured = [entry for step, own, model in points for entry in _entries(own, step, model)]
         self.client.log_batch(run_id, metrics=measured)
 
-    def describe(self, run_id: str, verdict: Sequence[Notice], simulated: bool) -> None:
+    def describe(self, run_id: str, verdict: Sequence[Notice | Table], simulated: bool) -> None:
         """Put findings on the run's page."""
         text = markdown(verdict, simulated)[:_LONGEST_TAG]
         self.client.set_tag(run_id, "mlflow.note.content", text)

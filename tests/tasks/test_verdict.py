@@ -25,18 +25,13 @@ def test_a_winner_without_findings_is_green_and_its_level_is_given():
     assert "predicts 0.67% where 0.97% defaulted" in headline.text
 
 
-def test_a_winner_with_a_red_test_is_not_green_and_each_test_is_named_once():
+def test_a_winner_with_a_red_test_is_amber_and_only_the_table_names_the_test():
     winner = result("b", 0.8, Notice("Doubtful.", "amber"), Level="amber", Normality="red")
     loser = result("a", 0.7, Notice("Separated.", "red"))
     headline, *others = development_verdict([loser, winner], "")
-    assert headline.level == "info"
-    texts = [notice.text for notice in others]
-    assert texts == [
-        "b: Doubtful.",
-        "b: Red tests: Normality.",
-        "b: Amber tests: Level.",
-        "a: Separated.",
-    ]
+    assert headline.level == "amber"
+    assert [notice.text for notice in others] == ["b: Doubtful.", "a: Separated."]
+    assert development_verdict([result("b", 0.8, Level="amber")], "")[0].level == "info"
 
 
 def test_each_aspect_takes_the_colour_of_its_gravest_test():
@@ -45,13 +40,13 @@ def test_each_aspect_takes_the_colour_of_its_gravest_test():
         aspects = {
             "Ranking": [tests["green"], tests["for information"]],
             "Calibration": [tests["green"], tests["amber"]],
-            "Stability": [tests["for information"]],
+            "Stability": [Verdict.skipped("PSI", "there is no reference"), tests["green"]],
         }
         (table,) = at_a_glance("", Findings(aspects=aspects, **fields))
         return table.frame["Status"].to_list()
 
     assert statuses() == ["green", "amber", "not evaluated"]
-    assert statuses(metrics={"auc_lower": 0.48})[0] == "amber"
+    assert statuses(metrics={"auc": 0.55, "auc_lower": 0.48, "auc_upper": 0.62})[0] == "amber"
     assert statuses(grades={"3": Verdict("Jeffreys", 0, 0, "red")})[1] == "red"
 
 

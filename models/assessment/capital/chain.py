@@ -60,7 +60,10 @@ def _cross_check(chain: CapitalChain) -> str:
     used, settings = chain.cohorts.shares > 0, chain.settings
     shares, rates = chain.cohorts.shares[used], chain.cohorts.grade_rates[used]
     pd = np.array(chain.calibrated_pd)[used]
-    text = f"The mean calibrated PD is {shares @ pd:.3%}, against {chain.long_run_average:.3%}."
+    text = (
+        f"The mean calibrated PD is {shares @ pd:.3%}, against a long-run average of "
+        f"{chain.long_run_average:.3%}."
+    )
     if chain.method == "grade":
         return text
     sides = np.where(np.array(chain.own_average)[used], 0, np.sign(pd - rates))
@@ -118,6 +121,25 @@ def _deficiencies(chain: CapitalChain) -> Exhibit:
     return Table("Deficiencies", frame, note, formats)
 
 
+def _cycle_notice(model: Model, chain: CapitalChain) -> Notice:
+    """The report holds two asset correlations, which answer different questions."""
+    text = (
+        f"Margin C takes an asset correlation of {chain.correlation:.3f} and a yearly persistence "
+        f"of {chain.persistence:.2f}. {chain.cycle_source}"
+    )
+    history = model.reference and model.reference.history
+    if history and history.correlation:
+        text += (
+            " It needs the swings of the grades' default rates about their own averages, in the "
+            f"counted cohorts of {span_of(chain.cohorts, model.inputs.frequency)}. The calibration "
+            "tests have a correlation of their own: that of the swings which the PDs miss, in all "
+            f"{history.years:.3g} training years."
+        )
+        if chain.settings.since:
+            text += " Those include any that capital.since leaves out."
+    return Notice(text)
+
+
 def _margins(model: Model, chain: CapitalChain) -> list[Exhibit]:
     settings, grades = chain.settings, model.scale.grades
     stages = {
@@ -136,10 +158,8 @@ def _margins(model: Model, chain: CapitalChain) -> list[Exhibit]:
     )
     note = (
         f"The capital PD is the sum, and at least {settings.floor:.3%}. Margin C reaches a "
-        f"{settings.confidence * 100:g}% bound of the long-run average, at an asset correlation of "
-        f"{chain.correlation:.3f} and a yearly persistence of {chain.persistence:.2f}. "
-        f"{chain.cycle_source} Risk weights are a large firm's, at an LGD of "
-        f"{settings.lgd:.0%} and {settings.maturity_years:g} years."
+        f"{settings.confidence * 100:g}% bound of the long-run average. Risk weights are a large "
+        f"firm's, at an LGD of {settings.lgd:.0%} and {settings.maturity_years:g} years."
     )
     if (np.diff(stages["Risk weight"]) < 0).any():
         note += " They fall at the highest PDs, where most of the loss is expected."
@@ -153,6 +173,7 @@ def _margins(model: Model, chain: CapitalChain) -> list[Exhibit]:
     return [
         _deficiencies(chain),
         Table("Capital PDs", frame, note, formats),
+        _cycle_notice(model, chain),
         Chart("Long-run and capital PDs", [panel], "A triangle marks a grade without defaults."),
     ]
 

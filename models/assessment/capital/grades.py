@@ -109,8 +109,12 @@ def grade_exhibits(
             verdict_table(f"Homogeneity on the {part} rows", tests.halves + failing, notes[1]),
         )
         exhibits += [replace(table, folded=part == "test") for table in tables]
-    on_test = (*tested.heterogeneity, *tested.halves, *tested.categories)
-    if red := [each.name for each in on_test if each.status == "red"]:
+    on_test = {
+        "heterogeneity": tested.heterogeneity,
+        "homogeneity": tested.halves + tested.categories,
+    }
+    red = [f"{kind} ({t.name})" for kind, own in on_test.items() for t in own if t.status == "red"]
+    if red:
         text = f"Red tests of the grades on the test rows: {'; '.join(red)}."
         exhibits.insert(0, Notice(text, "amber"))
     counts = {

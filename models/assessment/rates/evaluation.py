@@ -10,10 +10,11 @@ import polars as pl
 from scipy import special
 
 from ....conf.specification import Specification
+from ....conf.thresholds import Thresholds
 from ...data.columns import PERIOD, TIME
 from ...data.default_rates import window_dates
 from ...data.macro_calendar import periods_of
-from ...data.periods import period_start
+from ...data.periods import MONTHS, period_start
 from ...data.sample import Sample, starts_of
 from ...exhibits import Axis, Chart, Notice, Panel, Series, Table, under
 from ...families.rate.rate_predictor import RatePredictor
@@ -24,11 +25,11 @@ from ...model.splitting import Holdout, validation_folds
 from ...pipeline.crossvalidation import CrossValidation
 from ...pipeline.fitting import Fit
 from ...statistics.measures import Metrics, rate_errors
-from ...statistics.verdict import verdict_table
+from ...statistics.verdict import Verdict, verdict_table
 from ...stored import Floats
 from ..result import Assessment
-from ..validation.book import Findings
-from .path_errors import PathForecasts, path_defeats, path_error_exhibits
+from .error_tests import UsualErrors, error_findings, mean_error_test, naive_test, rmse_test
+from .path_errors import PATH_NAIVE, PathForecasts, path_defeats, path_error_exhibits
 from .replay import replay
 from .residuals import residual_chart, residual_tests, scatter_chart
 
@@ -189,6 +190,21 @@ def _paths(
     }
 
 
+def _out_of_time_tests(
+    test: Scored, paths: PathForecasts, validation: CrossValidation | None, limits: Thresholds
+) -> list[Verdict]:
+    """Accuracy, level and stability. Only paths set own lags fairly against naive forecasts."""
+    y, pd, _ = test.arrays
+    errors = np.subtract(*validation.pooled.arrays[:2]) if validation else np.empty(0)
+    usual = UsualErrors.of(errors, "in validation")
+    naive = {v.removeprefix("the "): paths.rmse(key) or 0.0 for key, v in PATH_NAIVE.items()}
+    return [
+        naive_test(paths.rmse(), naive, "path RMSE"),
+        mean_error_test(y, pd, usual, limits),
+        rmse_test(y, pd, usual, limits, "RMSE against validation"),
+    ]
+
+
 def judge_rates(
     spec: Specification,
     fit: Fit,
@@ -222,7 +238,15 @@ def judge_rates(
     held = [] if dynamic else [_contest_table(contests, sample)]
     anchored = training.study.projection.anchor and not dynamic
     residual = response_of(training).log_odds - special.logit(fit.train.pd)
-    tests = residual_tests(residual, training.study.thresholds)
+    limits, overlapping = (
+        training.study.thresholds,
+        sample.horizon > MONTHS[sample.inputs.frequency],
+    )
+    tests = residual_tests(residual, limits, overlapping=overlapping)
+    out_of_time = _out_of_time_tests(test, paths["test"], validation, limits)
+    note = "On the test periods. The path RMSE pools all steps of the paths."
+    if dynamic:
+        note += " The other two are one step ahead of the latest known rate."
     figures = {"durbin_watson": tests[0].statistic, "jarque_bera_p": tests[1].p_value}
     metrics |= {f"train_{key}": value for key, value in figures.items() if value is not None}
     metrics |= {f"{name}_rows": float(c.scored.rows.height) for name, c in whole.items()}
@@ -238,6 +262,7 @@ def judge_rates(
         *defeats,
         *path_defeats(paths, "no_change"),
         *under("representativeness", range_notices(predictor, test.rows, sample, "In the test")),
+        verdict_table("Validation tests", out_of_time, note),
         *held,
         *path_error_exhibits(paths, sample, anchored),
         *replayed,
@@ -246,4 +271,5 @@ def judge_rates(
         verdict_table("Residual tests", tests, "On the training log-odds."),
         residual_chart(residual),
     ]
-    return Assessment(metrics, exhibits, test, Findings(tests))
+    findings = error_findings(*test.arrays[:2], *out_of_time, *tests)
+    return Assessment(metrics, exhibits, test, findings)

@@ -151,6 +151,6 @@ def path_error_exhibits(
         panels.append(Panel(series, *axes, title=name.capitalize()))
     formats = {f"RMSE, {label}": ".5f" for label in labels.values()}
     return [
-        Table("Paths against naive forecasts", pl.DataFrame(lines), note, formats),
-        Chart("Errors along the path", panels),
+        Table("Paths against naive forecasts", pl.DataFrame(lines), note, formats, folded=True),
+        Chart("Errors along the path", panels, note),
     ]

@@ -1,6 +1,7 @@
 """Whether a default-rate model's training residuals are independent and normal."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,8 @@ CHARTED = 6
 """The most variables in a chart. An average lists those of its best equations first."""
 
 
-def residual_tests(residual: Floats, limits: Thresholds) -> list[Verdict]:
+def residual_tests(residual: Floats, limits: Thresholds, *, overlapping: bool) -> list[Verdict]:
+    """Where outcome windows are `overlapping`, even a right model's residuals are correlated."""
     from statsmodels.stats.stattools import durbin_watson, jarque_bera
 
     if np.ptp(residual) < 1e-12:
@@ -24,10 +26,13 @@ def residual_tests(residual: Floats, limits: Thresholds) -> list[Verdict]:
     statistic = float(durbin_watson(residual))
     # Without autocorrelation the statistic is about normal, with mean 2 and variance 4 / n.
     p_value = 2 * special.ndtr(-abs(statistic - 2) * np.sqrt(len(residual)) / 2)
-    reading = "2 means no autocorrelation. Overlapping windows pull it towards 0."
+    serial = Verdict.of("Durbin-Watson", statistic, p_value, limits, "2 means no autocorrelation.")
+    if overlapping:
+        reason = f"{serial.reason} The outcome windows overlap, which pulls it towards 0."
+        serial = replace(serial.for_information(), reason=reason)
     normality = [float(value) for value in jarque_bera(residual)[:2]]
     return [
-        Verdict.of("Durbin-Watson", statistic, p_value, limits, reading),
+        serial,
         Verdict.of("Jarque-Bera", *normality, limits, "Small p: the residuals are not normal."),  # pyright: ignore[reportCallIssue, reportArgumentType]
     ]
 

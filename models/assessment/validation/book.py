@@ -24,7 +24,8 @@ SCORE = "__score"
 GRADE = "__grade"
 """The grade's position, from 0 for the best."""
 StatedLevel = Literal["point_in_time", "long_run"]
-Aspect = Literal["Ranking", "Calibration", "Stability"]
+Aspect = Literal["Ranking", "Accuracy", "Calibration", "Stability"]
+"""A default rate has no ranking: its accuracy against naive forecasts takes that place."""
 LEVEL_KEY = "calibration.level"
 
 
@@ -139,7 +140,7 @@ class Findings:
     basis: str = ""
     """Which tests give the colours, and the cycle that is allowed for."""
     aspects: dict[Aspect, list[Verdict]] = field(default_factory=dict)
-    """The portfolio's tests, by what they judge."""
+    """The portfolio's tests, by what they judge. The first of each is its main test."""
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

@@ -133,7 +133,9 @@ def _not_too_high(whole: _LevelTests, basis: Basis, limits: Thresholds) -> Verdi
     p_value = whole.one_factor_below if basis.long_run else 1 - (whole.jeffreys.p_value or 0)
     status = "amber" if p_value < limits.red_p else "green"
     name = "PDs not too high, portfolio"
-    return Verdict(name, whole.defaults / whole.rows, p_value, status, "the other tail")
+    return Verdict(
+        name, whole.defaults / whole.rows, p_value, status, "a small p means too few defaults"
+    )
 
 
 def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Notice]:

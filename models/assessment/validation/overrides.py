@@ -147,12 +147,13 @@ def with_overrides(findings: Findings, book: Book, limits: Thresholds) -> Findin
         exhibits.append(_rates(book, GRADE, "Model's grade", book.grades))
         exhibits += [_rates(book, PERIOD, "Period")] if book.has_time else []
         exhibits += ranked.parts.get(_PART, [])
-    return replace(
-        findings,
-        verdicts=findings.verdicts + ranked.verdicts,
-        metrics=findings.metrics | metrics | ranked.metrics,
-        parts=findings.parts | ({_PART: exhibits} if exhibits else {}),
+    own = Findings(
+        ranked.verdicts,
+        metrics=metrics | ranked.metrics,
+        parts={_PART: exhibits} if exhibits else {},
+        aspects={"Ranking": ranked.verdicts} if ranked.verdicts else {},
     )
+    return Findings.joined([findings, own])
 
 
 def override_notice(findings: Findings) -> Notice:

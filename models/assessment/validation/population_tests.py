@@ -111,7 +111,7 @@ def _summary(name: str, migration: Migration, limits: Thresholds) -> Verdict:
     if not tested.any():
         return Verdict.skipped(name, "no obligor changed its grade")
     count, z = int(tested.sum()), migration.z[tested & ~migration.explained_by_size]
-    note = f"the least p of {count} moves, times {count}, apart from moves into a larger grade"
+    note = f"the smallest p of {count} moves (Bonferroni), leaving out those into a larger grade"
     if not len(z):
         return Verdict(name, None, 1.0, "green", note)
     verdict = Verdict.of(name, z.min(), special.ndtr(z.min()), limits, note).among(count, limits)

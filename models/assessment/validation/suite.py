@@ -1,11 +1,12 @@
 """The whole validation suite, on PDs from this package or from any other system."""
 
+from collections import Counter
 from dataclasses import replace
 
 import polars as pl
 
 from ....conf.thresholds import Thresholds
-from ...exhibits import Exhibit, Notice, Table, table_of
+from ...exhibits import Exhibit, Level, Notice, Table
 from ...model.reference import Reference
 from ...statistics.measures import Metrics
 from ...statistics.verdict import Verdict, verdict_table
@@ -19,9 +20,16 @@ _UNPREFIXED = ("mobility", "asset_correlation", "long_run_default_rate")
 
 
 def run_suite(
-    book: Book, tested: pl.DataFrame, reference: Reference, limits: Thresholds
+    book: Book,
+    tested: pl.DataFrame,
+    reference: Reference,
+    limits: Thresholds,
+    population: Book | None = None,
 ) -> Findings:
-    """`tested` are the book's rows whose outcomes the PDs are held against."""
+    """`tested` are the book's rows whose outcomes the PDs are held against.
+
+    `population` is the book as one model rates it, where several have rated `book`.
+    """
     basis = Basis.of(book, reference, limits)
     if tested.is_empty():
         names = ("Jeffreys, portfolio", "Binomial, portfolio", "Hosmer-Lemeshow")
@@ -33,7 +41,7 @@ def run_suite(
         calibration = calibration_findings(book, tested, basis, limits)
         ranking = discrimination_findings(book, tested, reference, basis, limits)
     stability, migration = (
-        stability_findings(book, reference, limits),
+        stability_findings(population or book, reference, limits),
         migration_findings(book, limits),
     )
     findings = [calibration, ranking, stability, migration]
@@ -49,43 +57,60 @@ def run_suite(
     return replace(Findings.joined(findings), basis=sentence, aspects=aspects)
 
 
-def at_a_glance(title: str, findings: Findings) -> list[Table]:
-    """Ranking, calibration and stability, each in the colour of its gravest test."""
-    m, figures, lines = findings.metrics, {}, []
-    if "auc" in m:
-        figures["Ranking"] = f"AUC {m['auc']:.3f}"
-    if "default_rate" in m:
-        figures["Calibration"] = f"mean PD {m['mean_pd']:.2%}, {m['default_rate']:.2%} defaulted"
-    if "psi" in m:
-        figures["Stability"] = f"PSI {m['psi']:.3f}"
-    for aspect, tests in findings.aspects.items():
-        named = {s: [t.name for t in tests if t.status == s] for s in ("red", "amber", "green")}
-        if aspect == "Calibration":
-            named["red"] += [f"PD too low in {grade}" for grade in findings.understated("red")]
-        if aspect == "Ranking" and m.get("auc_lower", 1) <= 0.5:
-            named["amber"].append("The AUC's interval includes 0.5")
-        status = next((status for status, names in named.items() if names), "not evaluated")
-        doubts = "; ".join([*named["red"], *named["amber"]])
-        lines.append((aspect, status, figures.get(aspect, ""), doubts))
-    return table_of(title, ["Aspect", "Status", "Figure", "Note"], lines)
+def _figure(aspect: Aspect, main: Verdict, m: Metrics) -> str:
+    if aspect == "Ranking" and "auc_lower" in m:
+        return f"AUC {m['auc']:.3f} ({m['auc_lower']:.3f} to {m['auc_upper']:.3f})"
+    if aspect == "Ranking" and "auc" in m:
+        return f"AUC {m['auc']:.3f}"
+    if aspect == "Calibration" and "default_rate" in m:
+        return f"mean PD {m['mean_pd']:.2%}, {m['default_rate']:.2%} defaulted"
+    if aspect == "Stability" and "psi" in m:
+        return f"PSI of the score {m['psi']:.3f}"
+    return "" if main.status == "not evaluated" else main.reason
+
+
+def _aspect_line(aspect: Aspect, findings: Findings) -> tuple[str, str, str, str]:
+    """Green needs the main test: the lesser ones can only add a doubt."""
+    m, tests = findings.metrics, findings.aspects[aspect]
+    main, named = tests[0], {s: [t.name for t in tests if t.status == s] for s in ("red", "amber")}
+    if aspect == "Calibration" and (grades := findings.understated("red")):
+        named["red"].append(f"PD too low in {', '.join(grades)}")
+    evaluated, said = main.status != "not evaluated", []
+    if aspect == "Ranking" and "auc_lower" in m:
+        if m["auc_lower"] <= 0.5:
+            named["amber"].append("the AUC is no better than chance")
+        elif not evaluated:
+            evaluated, said = True, ["Better than chance."]
+    said += [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
+    if main.status in ("not evaluated", "for information"):
+        said.append(f"{main.name} has no colour, as {main.reason}.")
+    passed = "green" if evaluated else "not evaluated"
+    status = next((status for status, names in named.items() if names), passed)
+    return aspect, status, _figure(aspect, main, m), " ".join(said)
+
+
+def at_a_glance(title: str, findings: Findings, note: str = "") -> list[Table]:
+    """The table that opens every report: each aspect in the colour of its gravest test."""
+    lines = [_aspect_line(aspect, findings) for aspect in findings.aspects]
+    frame = pl.DataFrame(lines, ["Aspect", "Status", "Figure", "Note"], orient="row")
+    return [Table(title, frame, note, headline=True)] if lines else []
 
 
 def headline(findings: Findings) -> Notice:
-    """The portfolio's gravest tests, with its ranking and level."""
-    m = findings.metrics
-    tests = [test for test in findings.verdicts if test.status != "for information"]
-    named = {status: findings.named(status) for status in ("red", "amber")}
-    said = [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
-    green = sum(test.status == "green" for test in tests)
-    said.append(f"{green} of the portfolio's {len(tests)} tests are green.")
-    if "auc" in m:
-        said.append(f"The AUC is {m['auc']:.3f}.")
-    if "default_rate" not in m:
-        said.append("There is no outcome to test the PDs against.")
-    else:
-        said.append(f"The mean PD is {m['mean_pd']:.2%} where {m['default_rate']:.2%} defaulted.")
-    passed = "green" if "default_rate" in m else "info"
-    return Notice(" ".join(said), "red" if named["red"] else "amber" if named["amber"] else passed)
+    """How many tests pass, in the colour of the gravest. `at_a_glance` names the others."""
+    statuses = Counter(test.status for test in (*findings.verdicts, *findings.inputs))
+    counts = [
+        f"{statuses[s]} {s}" for s in ("green", "amber", "red", "not evaluated") if statuses[s]
+    ]
+    text = f"Tests of the portfolio: {', '.join(counts)}."
+    if grades := findings.understated("red"):
+        text += f" The PD is too low in {len(grades)} of {len(findings.grades)} grades."
+    passed: Level = "green"
+    if "default_rate" not in findings.metrics:
+        text, passed = f"{text} There is no outcome to test the PDs against.", "info"
+    return Notice(
+        text, "red" if findings.named("red") else "amber" if statuses["amber"] else passed
+    )
 
 
 def overview(findings: Findings) -> list[Notice | Table]:
@@ -105,8 +130,8 @@ def overview(findings: Findings) -> list[Notice | Table]:
 
 def suite_tables(findings: Findings, note: str) -> list[Exhibit]:
     """The tests without their charts, for reports that set several models side by side."""
-    tables = [e for e in findings.parts["Calibration"] if isinstance(e, Table)]
-    note = f"{note} {findings.basis}"
+    tables = [e for e in findings.parts.get("Calibration", []) if isinstance(e, Table)]
+    note = f"{note} {findings.basis}".strip()
     tests = verdict_table("Validation tests", [*findings.verdicts, *findings.inputs], note)
     return [tests, *(replace(table, folded=True) for table in tables)]
 

@@ -69,8 +69,8 @@ def _describe(predictor: PanelPredictor, solution: Solution) -> list[Exhibit]:
         name = f"{2 * check.nodes} nodes against {check.nodes}"
         verdict = Verdict(name, check.shift, None, "green" if check.passed else "red", reason)
         note = (
-            "The statistic is the largest move of any estimate, in standard errors. It may be "
-            f"{MOST_SHIFT:g}."
+            "The statistic is the largest move of any estimate, in standard errors. It passes "
+            f"up to {MOST_SHIFT:g}."
         )
         exhibits.insert(0, verdict_table("Quadrature check", [verdict], note))
     return exhibits

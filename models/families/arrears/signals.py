@@ -83,7 +83,8 @@ def signal_table(
         if metrics
     ]
     note = (
-        f"{rule} The loss weighs misses by {rules.miss_weight:g} and false alarms by "
+        f"{rule} True positives and false negatives are shares of the defaults, and the other two "
+        f"of the non-defaults. The loss weighs misses by {rules.miss_weight:g} and false alarms by "
         f"{1 - rules.miss_weight:g}. AUC, and the hit rate at {100 * rules.false_alarms:g}% false "
         "alarms, do not depend on the cut-off: compare models by them."
     )

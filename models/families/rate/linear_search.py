@@ -89,7 +89,7 @@ def _leaders(survivors: Survivors, offered: Candidates) -> Table:
         orient="row",
     )
     note = "Near-duplicates differ only in the lag or form of one variable, and rank lower."
-    return Table("Leading linear models", frame, note, {"Validation RMSE": ".5f"})
+    return Table("Leading linear models", frame, note, {"Validation RMSE": ".5f"}, folded=True)
 
 
 def _static_search(spec: MacroSpecification, training: Training) -> LinearSearch:
@@ -140,7 +140,7 @@ def _leading_equations(equations: RankedEquations, offered: Candidates) -> Table
             "BIC above the best": equations.bic[:_SHOWN],
         }
     )
-    return Table("Leading linear models", frame, "", {"BIC above the best": ".2f"})
+    return Table("Leading linear models", frame, "", {"BIC above the best": ".2f"}, folded=True)
 
 
 def _dynamic_search(spec: MacroSpecification, training: Training) -> LinearSearch:

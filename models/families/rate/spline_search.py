@@ -173,5 +173,5 @@ def choose_splines(spec: MacroGam, training: Training) -> Choice:
         orient="row",
     )
     note = f"s() marks a spline, smoothed by {spec.smoothing.upper()}."
-    table = Table("Spline models tried", frame, note, {"Validation RMSE": ".5f"})
+    table = Table("Spline models tried", frame, note, {"Validation RMSE": ".5f"}, folded=True)
     return Choice(spec.replace(terms=tried[0][1]), [table, *exhibits], searched=True)
