@@ -24,7 +24,7 @@ from ..models.model.unmatched import Unmatched
 from ..models.parallel import prefetched
 from ..models.values.types import ColumnType, require
 from .files import about, replacing
-from .reading.portfolio import read_joined, read_macro
+from .reading.joined import read_joined, read_macro
 from .reading.raw import folded
 from .reading.size import expected_rows
 from .reading.study import located
@@ -62,15 +62,16 @@ def tables_to_score(
     `filtered` are the columns that only the population's conditions may read.
     """
     inputs = model.inputs
+    files = (inputs, source, *(entry.source for entry in inputs.macro))
     source = source.replace(
         missing=[*inputs.missing, *source.missing],
-        not_missing=[*inputs.not_missing, *source.not_missing],
+        not_missing=[word for file in files for word in file.not_missing],
         wide=source.wide or inputs.wide,
         fill_down=source.fill_down or inputs.fill_down,
     )
     worded = worded_columns(inputs.states.in_default, inputs.states.withdrawn)
     types: dict[str, ColumnType] = dict.fromkeys(worded, "text")
-    types |= inputs.joined | inputs.columns
+    types |= inputs.types
     if inputs.id:
         types[inputs.id] = "text"
     taken = set(map(folded, types))

@@ -7,9 +7,10 @@ from ...conf.errors import InputError, RowError
 from ...conf.outcome import Outcome
 from ..values.types import as_type
 from .columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
-from .features import Counts, earlier
+from .features import Counts
 from .inputs import Inputs
 from .outcomes import stated_end
+from .past_values import earlier
 from .periods import MONTHS, add_months
 from .records import Records, find_records
 
@@ -47,8 +48,7 @@ def with_worst_rows(rows: pl.DataFrame, inputs: Inputs) -> tuple[pl.DataFrame, C
     if rows.select(_KEYS).n_unique() == rows.height:
         return rows, counts
     worst = pl.col(DAYS).eq_missing(pl.col(DAYS).max())
-    names = [*inputs.columns, *(name for entry in inputs.macro for name in entry.columns)]
-    names = [name for name in dict.fromkeys([*names, WEIGHT]) if name in rows.columns]
+    names = [name for name in (*inputs.types, WEIGHT) if name in rows.columns]
     names = [name for name in names if name not in (inputs.id, inputs.time)]
     reduced = rows.group_by(_KEYS).agg(
         pl.coalesce(pl.col(name).filter(worst).max(), pl.col(name).max()) for name in names

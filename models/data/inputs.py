@@ -14,7 +14,7 @@ from ...conf.source import Source
 from ..stored import Stored
 from ..values.spellings import MISSING, commonest_spellings, respelt, with_zeros_of, without_codes
 from ..values.storage import as_text
-from ..values.types import ColumnType, as_flags, as_type, column_type, require
+from ..values.types import ColumnType, as_flags, as_type, column_type
 from .accounts import AnnualInput
 from .expressions import quoted, words_compared
 from .features import names_read
@@ -23,6 +23,7 @@ from .period_reading import Spelling
 from .states import States, carried_forward
 
 _MAX_SPELLINGS = 1000
+_READING_KEYS = ("missing", "not_missing", "wide", "fill_down")
 
 
 class MacroInput(Stored):
@@ -87,10 +88,15 @@ class Inputs(Stored):
         return [n for e in shared if not e.source.by or e.source.by != self.id for n in e.columns]
 
     @property
+    def types(self) -> dict[str, ColumnType]:
+        """The columns that the features read, from whichever file."""
+        return self.columns | self.joined
+
+    @property
     def names(self) -> set[str]:
         """Every column that scoring may read from a file."""
         keys = (*self.states.columns, *filter(None, [self.id, self.time]))
-        return {*self.columns, *self.features, *self.joined, *keys}
+        return {*self.types, *self.features, *keys}
 
     def narrowed(self, names: Iterable[str]) -> Self:
         """Only what is needed to compute these features."""
@@ -117,12 +123,13 @@ class Inputs(Stored):
     def spelt_as_in(
         self, table: pl.DataFrame, source: Source, files: Sequence[MacroTable] = ()
     ) -> Self:
-        """With the spellings of the file that the model is fitted on."""
+        """With the spellings and the shape of the file that the model is fitted on."""
+        settings = {key: getattr(source, key) for key in _READING_KEYS}
+        fitted = self.model_copy(update=settings | {"spelling": Spelling.of(source)})
         categories = {}
         expressions = [feature for feature in self.features.values() if isinstance(feature, str)]
         frames = {name: file.frame for file in files for name in file.columns}
-        kinds = self.columns | self.joined
-        for name in (n for n, kind in kinds.items() if kind == "text" and n != self.id):
+        for name in (n for n, kind in self.types.items() if kind == "text" and n != self.id):
             values = as_text(frames.get(name, table)[name])
             count = values.n_unique()
             is_feature = name in self.features.values() or quoted(name) in self.features.values()
@@ -132,18 +139,11 @@ class Inputs(Stored):
                     f"{limits.CATEGORIES:,}. Group them, or list the features without it."
                 )
             if count <= _MAX_SPELLINGS or is_feature:
-                absent = [word for word in source.missing if word not in source.not_missing]
+                file = fitted._file_of(name)
+                absent = [word for word in file.missing if word not in file.not_missing]
                 compared = words_compared(expressions, name, "features")
                 categories[name] = with_zeros_of(commonest_spellings(values, absent), compared)
-        missing = {
-            "missing": source.missing,
-            "not_missing": source.not_missing,
-            "wide": source.wide,
-            "fill_down": source.fill_down,
-        }
-        return self.model_copy(
-            update={"categories": categories, "spelling": Spelling.of(source)} | missing
-        )
+        return fitted.model_copy(update={"categories": categories})
 
     def spelt_like(self, other: "Inputs") -> Self:
         """With the other's spelling of each category that both know."""
@@ -161,21 +161,24 @@ class Inputs(Stored):
             return table
         return carried_forward(table, obligor, time, self.frequency, self.states)
 
-    def missing_words(self, kind: ColumnType = "text") -> list[str]:
-        """Every spelling of a missing value in a column of this kind."""
-        kept = self.not_missing if kind == "text" else ()
-        return [word for word in (*MISSING, *self.missing) if word not in kept]
+    def _file_of(self, name: str) -> Source | Self:
+        """What holds `missing` and `not_missing` for a column: each file has its own."""
+        return next((entry.source for entry in self.macro if name in entry.columns), self)
 
-    def typed(self, table: pl.DataFrame) -> list[pl.Series]:
-        """The columns that the features read, with the types and spellings of the fit."""
-        columns = []
-        for name, kind in self.columns.items():
-            values = require(table, name, "The model's inputs")
-            missing = self.missing_words(kind)
-            values = without_codes(values, missing) if self.missing else values
-            if "text" in (kind, column_type(values.dtype)):
-                values = respelt(as_text(values), missing, self.categories.get(name, []))
-                if kind == "number":
-                    values = without_codes(as_type(values, kind), self.missing)
-            columns.append(as_flags(values) if kind == "boolean" else as_type(values, kind))
-        return columns
+    def missing_words(self, name: str) -> list[str]:
+        """Every spelling of a missing value in a column."""
+        file = self._file_of(name)
+        kept = file.not_missing if self.types.get(name) == "text" else ()
+        return [word for word in (*MISSING, *file.missing) if word not in kept]
+
+    def typed(self, values: pl.Series) -> pl.Series:
+        """A column that the features read, with the type and the spellings of the fit."""
+        name, kind = values.name, self.types[values.name]
+        codes = self._file_of(name).missing
+        values = without_codes(values, codes)
+        if "text" in (kind, column_type(values.dtype)):
+            known = self.categories.get(name, [])
+            values = respelt(as_text(values), self.missing_words(name), known)
+            if kind == "number":
+                values = without_codes(as_type(values, kind), codes)
+        return as_flags(values) if kind == "boolean" else as_type(values, kind)

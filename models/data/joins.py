@@ -30,7 +30,7 @@ def obligor_table(
             table, frequency = widened(table, source, [source.time, by], names)
             source = source.replace(frequency=frequency)
         days, written = to_dates(table[source.time], source.frequency)
-        groups = table[by].rank("dense").cast(pl.Int64)
+        groups = table[by].rank("dense")
         frequency = source.frequency or written or guess_frequency(days, groups)
         source, keys = source.replace(frequency=frequency), [by, TIME]
         table = table.with_columns(days.alias(TIME)).drop(source.time).drop_nulls(TIME)
@@ -84,3 +84,14 @@ def unmatched_ids(table: pl.DataFrame, file: MacroTable) -> int:
             f"{', '.join(file.frame[by].head(2))}. Set join.id and join.by to columns that match."
         )
     return table.height - matched
+
+
+def require_one_obligor_each(ids: pl.Series, file: MacroTable) -> None:
+    """An id finds its rows in any letter case and without its zeros, but two ids must not share."""
+    ids = as_text(ids).unique().drop_nulls().sort()
+    if len(shared := ids.filter(keys_as_in(ids, file).is_duplicated())):
+        first, second = shared.filter((keys := keys_as_in(shared, file)) == keys[0]).head(2)
+        raise InputError(
+            f"The obligors '{first}' and '{second}' would both be joined to '{keys[0]}' of "
+            f"{file.source.path}. Give them ids that differ by more than letter case or zeros."
+        )

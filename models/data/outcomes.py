@@ -12,7 +12,15 @@ from ...conf.outcome import Outcome
 from ..values.types import require
 from .columns import DEFAULTS_ON, EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
 from .expressions import holds, names_in, quoted
-from .periods import MONTHS, add_months, parse_period, require_one_calendar, to_dates
+from .periods import (
+    MONTHS,
+    add_months,
+    guess_frequency,
+    months_between,
+    parse_period,
+    require_one_calendar,
+    to_dates,
+)
 from .records import Records, Source, find_records
 from .states import NEXT_DEFAULT, States, answers, columns_of
 
@@ -132,9 +140,20 @@ def _nearest(
     return rows.select(ROW).join(joined, on=ROW, how="left", maintain_order="left")[day]
 
 
-def _within_window(rows: pl.DataFrame, events: pl.DataFrame, gap: int) -> pl.DataFrame:
-    following = pl.lit(_nearest(rows, events.select(OBLIGOR, _DEFAULT), "forward", same_day=False))
-    return _labelled(rows, following, gap)
+def _next_row(
+    rows: pl.DataFrame, marked: pl.Expr | pl.Series, *, same_day: bool, months_later: int = 0
+) -> pl.Expr:
+    """The date of the obligor's next marked row, moved by `months_later`.
+
+    A row that is late by under half the usual step counts as on time: the review of 20 March closes
+    the year from that of 15 March. Otherwise the default that it shows would fall in no window.
+    """
+    events = rows.filter(marked).select(OBLIGOR, pl.col(TIME).alias(_DEFAULT))
+    dated = pl.lit(_nearest(rows, events, "forward", same_day=same_day))
+    step = MONTHS[guess_frequency(rows[TIME], rows[OBLIGOR])]
+    months = step * (months_between(pl.col(TIME), dated) / step).round().cast(pl.Int64)
+    on_time = pl.when(months > 0).then(add_months(pl.col(TIME), months + months_later))
+    return pl.min_horizontal(add_months(dated, months_later), on_time)
 
 
 def _labelled(rows: pl.DataFrame, following: pl.Expr, gap: int) -> pl.DataFrame:
@@ -160,9 +179,8 @@ def _from_flag(rows: pl.DataFrame, outcome: Outcome, horizon: int) -> pl.DataFra
 
     # A longer window defaults if any flag whose own window lies inside it is set.
     def meets(condition: pl.Expr) -> pl.Series:
-        events = rows.filter(condition).select(OBLIGOR, pl.col(TIME).alias(_DEFAULT))
-        first = pl.lit(_nearest(rows, events, "forward", same_day=True))
-        return rows.select(add_months(first, own) <= pl.col(KNOWN)).to_series().fill_null(False)
+        ends = _next_row(rows, condition, same_day=True, months_later=own)
+        return rows.select(ends <= pl.col(KNOWN)).to_series().fill_null(False)
 
     label = pl.when(meets(pl.col(Y) == 1)).then(1.0).when(~meets(pl.col(Y).is_null())).then(0.0)
     return rows.with_columns(label.alias(Y))
@@ -198,7 +216,8 @@ def _from_dates(rows: pl.DataFrame, outcome: Outcome, frequency: Frequency) -> p
         rows = rows.with_columns(cures.alias(_CURE))
         _check_cures(rows, outcome)
         in_default &= ~(_latest(rows, _CURE) >= _latest(rows, _DEFAULT)).fill_null(False)
-    rows = _within_window(exclude(rows, in_default, IN_DEFAULT), rows, outcome.gap_months)
+    following = pl.lit(_nearest(rows, rows.select(OBLIGOR, _DEFAULT), "forward", same_day=False))
+    rows = _labelled(exclude(rows, in_default, IN_DEFAULT), following, outcome.gap_months)
     return rows.drop(_CURE, strict=False)
 
 
@@ -223,11 +242,7 @@ def _from_state(
             f"multiples of {MONTHS[frequency]} months. Change them, or set data.frequency; or if "
             "the rows are dated actions, set data.carry_forward: true."
         )
-    events = rows.filter(defaulted).select(OBLIGOR, pl.col(TIME).alias(_DEFAULT))
-    following = pl.lit(_nearest(rows, events, "forward", same_day=False))
-    # Snapshots of last working days: that of 31 December closes the year from 29 December.
-    early = pl.max_horizontal(following.dt.offset_by("-4d"), following.dt.month_start())
-    return _labelled(rows, early, outcome.gap_months)
+    return _labelled(rows, _next_row(rows, defaulted, same_day=False), outcome.gap_months)
 
 
 def _reach(outcome: Outcome, frequency: Frequency) -> int:
@@ -247,9 +262,5 @@ def _from_final_period(
         )
     failed = holds(rows, outcome.final_period_of or "", "outcome.final_period_of")
     last = pl.col(TIME) == pl.col(TIME).max().over(OBLIGOR)
-    events = (
-        rows.select(OBLIGOR, TIME)
-        .filter(last & failed)
-        .select(OBLIGOR, add_months(pl.col(TIME), months).alias(_DEFAULT))
-    )
-    return _within_window(rows, events, outcome.gap_months)
+    following = _next_row(rows, last & failed, same_day=True, months_later=months)
+    return _labelled(rows, following, outcome.gap_months)

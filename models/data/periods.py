@@ -206,7 +206,8 @@ def to_dates(
 
 def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Frequency:
     """The period length from the usual step between dates, within groups where they repeat."""
-    frame = pl.DataFrame({"date": dates}).with_columns(group=0 if groups is None else groups)
+    group = 0 if groups is None else groups.cast(pl.Int64)
+    frame = pl.DataFrame({"date": dates}).with_columns(group=group)
     months = frame.select("group", month=period_number(pl.col("date"), "month")).drop_nulls()
     steps = months.unique().sort("group", "month").select(pl.all().diff())
     steps = steps.filter(pl.col("group") == 0)
@@ -254,14 +255,20 @@ def period_label(period: int, frequency: Frequency) -> str:
     return f"{year}{within[frequency]}"
 
 
-def add_months(dates: pl.Expr, months: int) -> pl.Expr:
+def add_months(dates: pl.Expr, months: int | pl.Expr) -> pl.Expr:
     """Move dates by whole months; the last day of a month stays a last day."""
-    moved = dates.dt.offset_by(f"{months}mo")
+    offset = pl.format("{}mo", months) if isinstance(months, pl.Expr) else f"{months}mo"
+    moved = dates.dt.offset_by(offset)
     return pl.when(dates == dates.dt.month_end()).then(moved.dt.month_end()).otherwise(moved)
 
 
 def months_after(day: date, months: int) -> date:
     return pl.select(add_months(pl.lit(day), months)).item()
+
+
+def months_between(earlier: pl.Expr, later: pl.Expr) -> pl.Expr:
+    """In months of average length, so that a few days more or less make no whole one."""
+    return (later - earlier).dt.total_days() / (365.25 / 12)
 
 
 def period_starts(periods: pl.Series, frequency: Frequency) -> pl.Series:

@@ -9,9 +9,8 @@ import polars as pl
 
 from ...conf.errors import AcrossFilesError, suggest
 from ..exhibits import Exhibit
-from ..values.spellings import respelt
 from ..values.storage import as_text
-from ..values.types import as_type, require
+from ..values.types import require
 from .accounts import with_published_accounts
 from .arrears import with_worst_rows
 from .columns import DEFAULTS_ON, EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
@@ -117,11 +116,8 @@ def _with_joined(
             rows = join_macro(rows, table, absent)
     own = next((table for table in tables if table.source.path == entry.source.path), None)
     for name in entry.columns:
-        if name in rows.columns and name in entry.text:
-            known = inputs.categories.get(name, [])
-            rows = rows.with_columns(respelt(as_text(rows[name]), inputs.missing_words(), known))
-        elif name in rows.columns:
-            rows = rows.with_columns(as_type(rows[name], "number"))
+        if name in rows.columns:
+            rows = rows.with_columns(inputs.typed(rows[name]))
         elif own:
             raise AcrossFilesError(
                 f"{entry.source.path}: there is no series or column '{name}', which the model "
@@ -134,7 +130,8 @@ def add_inputs(
     rows: pl.DataFrame, inputs: Inputs, macro: Sequence[MacroTable]
 ) -> tuple[pl.DataFrame, Counts]:
     """Type the columns, join macro series and compute features: one path to fit and to score."""
-    rows = rows.with_columns(inputs.typed(rows))
+    read = (require(rows, name, "The model's inputs") for name in inputs.columns)
+    rows = rows.with_columns(map(inputs.typed, read))
     reduced: Counts = {}
     if inputs.annual or inputs.days_past_due:
         for name in (inputs.id, inputs.time):

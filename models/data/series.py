@@ -4,7 +4,7 @@ import polars as pl
 
 from ...conf.data import Macro
 from ...conf.errors import InputError
-from ..values.types import as_type, require
+from ..values.types import require
 from .columns import KNOWN, PERIOD, TIME
 from .inputs import Inputs
 from .macro import MacroTable
@@ -14,18 +14,17 @@ from .periods import period_label
 def own_series(rows: pl.DataFrame, inputs: Inputs) -> tuple[MacroTable, ...]:
     """The file's columns that the features read, as a macro table; empty if there is none."""
     require(rows, TIME if TIME in rows.columns else inputs.time or "", "The model's inputs")
-    macro = {name: "number" for entry in inputs.macro for name in entry.columns}
-    types = {name: kind for name, kind in (macro | inputs.columns).items() if name in rows.columns}
-    if not types:
+    names = [name for name in inputs.types if name in rows.columns]
+    if not names:
         return ()
-    typed = (as_type(rows[name], kind) for name, kind in types.items())  # pyright: ignore[reportArgumentType]
+    typed = (inputs.typed(rows[name]) for name in names)
     frame = rows.select(PERIOD, TIME, pl.col(TIME).alias(KNOWN), *typed).drop_nulls(PERIOD)
     frame = frame.unique().sort(PERIOD)
     repeated = frame[PERIOD].filter(frame[PERIOD].is_duplicated())
     if len(repeated):
         raise InputError(
             f"The rows of {period_label(repeated[0], inputs.frequency)} disagree on "
-            f"{', '.join(types)}. A default-rate model needs one value for each period."
+            f"{', '.join(names)}. A default-rate model needs one value for each period."
         )
     source = Macro(path="the data file", time=inputs.time or "")
-    return (MacroTable(source, inputs.frequency, list(types), frame),)
+    return (MacroTable(source, inputs.frequency, names, frame),)

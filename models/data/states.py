@@ -9,11 +9,11 @@ import polars as pl
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ..stored import Stored
-from ..values.spellings import FLAGS
+from ..values.spellings import FLAGS, without_missing
 from ..values.storage import as_text
 from ..values.types import as_type
 from .expressions import evaluate, names_in, parse, quoted, words_compared
-from .periods import period_end, period_label, period_number, to_dates
+from .periods import months_between, period_end, period_label, period_number, to_dates
 from .records import end_of_period_near, last_usual
 
 NEXT_DEFAULT = "__next_default"
@@ -22,6 +22,7 @@ ACTION = "__action"
 """On a carried row: the position of its action in the file."""
 UNRATED = "__unrated"
 """On a row to score: whether it is in default or withdrawn, and so has no PD."""
+WITHDRAWN_GRADES = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED", "UNRATED")
 _KEY, _DAY, _END = "__key", "__day", "__end"
 _MOST_ROWS = 100_000_000
 
@@ -94,10 +95,12 @@ class States(Stored):
 
     def _holds(self, rows: pl.DataFrame, key: str) -> pl.Series:
         written = getattr(self, key)
-        if not written or not all(
-            name in rows.columns and rows[name].count() for name in columns_of(written)
-        ):
+        names, worded = columns_of(written), worded_columns(written)
+        if not written or not all(name in rows.columns and rows[name].count() for name in names):
             return pl.repeat(False, rows.height, eager=True)
+        # A frame to score has not been trimmed and typed, as a file has.
+        text = (rows[name] for name in names if name in worded or rows[name].dtype == pl.String)
+        rows = rows.with_columns(without_missing(as_text(values), ()) for values in text)
         return answers(rows, written, f"outcome.{key}").fill_null(False)
 
     def defaulted(self, rows: pl.DataFrame) -> pl.Series:
@@ -129,7 +132,7 @@ def are_actions(ids: pl.Series, times: pl.Series, frequency: Frequency | None = 
     if written:
         return False
     days = pl.DataFrame({_KEY: ids, _DAY: dates}).drop_nulls().unique().sort(_KEY, _DAY)
-    months = (pl.col(_DAY).diff().dt.total_days() / 30.44).round()
+    months = months_between(pl.col(_DAY).shift(), pl.col(_DAY)).round()
     steps = days.select(months.filter(pl.col(_KEY) == pl.col(_KEY).shift())).to_series()
     return len(steps) > 0 and steps.value_counts()["count"].sort()[-1] < 0.6 * len(steps)
 

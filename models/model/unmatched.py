@@ -76,7 +76,7 @@ class Unmatched:
     unrated: int = 0
 
     def _categories(self, name: str) -> Categories:
-        return Categories(self.inputs.categories[name], self.inputs.missing_words())
+        return Categories(self.inputs.categories[name], self.inputs.missing_words(name))
 
     def add(self, table: pl.DataFrame, sample: Sample) -> None:
         binned, rows = _binned(self.predictor), sample.rows

@@ -14,7 +14,7 @@ from ..files import about
 def _check_names(model: Model) -> None:
     """Each part of a file may be sound while one reads a name that no other defines."""
     inputs = model.inputs
-    known = {*inputs.columns, *(name for entry in inputs.macro for name in entry.columns)}
+    known = set(inputs.types)
     undefined = [name for name in model.predictor.features if name not in inputs.features]
     if inputs.days_past_due and inputs.days_past_due not in inputs.columns:
         undefined.append(inputs.days_past_due)

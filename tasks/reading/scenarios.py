@@ -14,12 +14,12 @@ from ...conf.section import explain
 from ...conf.study import Study
 from ...models.data.inputs import Inputs
 from ...models.data.macro import MacroTable
-from ...models.data.macro_calendar import series_read
 from ...models.data.period_reading import Spelling
 from ...models.data.sample import Sample
 from ...models.projection.scenarios import Span
 from ..files import about
-from .portfolio import Portfolio, read_macro
+from .joined import read_macro
+from .portfolio import Portfolio
 from .study import located
 from .table import read_table
 
@@ -113,6 +113,6 @@ def read_scenarios(study: Study, inputs: Inputs, guesses: list[str]) -> dict[str
         source = scenario.model_dump(exclude={"weight", "time"})
         time = scenario.time or _time_column(scenario, study)
         macro = Macro(**source, time=time)
-        tables[name] = read_macro(macro, series_read(inputs), guesses, _spelling(time, inputs))
+        tables[name] = read_macro(macro, inputs.types, guesses, _spelling(time, inputs))
     Span.of(tables)
     return tables

@@ -16,6 +16,7 @@ from ...conf.study import Study
 from .documents import read_section
 
 S = TypeVar("S", bound=Source)
+_LISTS = ("missing", "not_missing", "date_format", "categorical", "fill_down")
 
 
 def ready_studies() -> dict[str, Path]:
@@ -45,8 +46,7 @@ def source_from(path: str | Path, settings: Sequence[str] = (), sheet: str | Non
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--read {setting}: write KEY=VALUE, such as decimal=comma.")
-        listed = key in ("missing", "not_missing", "date_format", "categorical")
-        keys[key] = [*keys.get(key, []), value] if listed else value
+        keys[key] = [*keys.get(key, []), value] if key in _LISTS else value
     if len(keys.get("date_format", ())) == 1:
         keys["date_format"] = keys["date_format"][0]
     if roles := sorted(set(keys) & set(Data.model_fields) - {"categorical", *Source.model_fields}):

@@ -9,7 +9,7 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import Source, how_to_set
-from ...models.data.periods import Span, span_of
+from ...models.data.periods import span_of
 from ...models.values.spellings import MISSING
 from .raw import HEAD_ROWS, Block, Raw, folded
 
@@ -17,50 +17,54 @@ _MARKS = " _.-:/(["
 _LINE = "__line"
 
 
-def _period(text: str) -> Span | None:
-    """Two digits alone, or five, are too often a variable's number to be taken for a period."""
+def _period(text: str) -> str | None:
+    """Its label, by which periods also sort. `PeriodReader` decides whether 2004-05 is a month."""
     text = text.strip(_MARKS + ")]")
+    if re.fullmatch(r"\d{4}[/-]\d+", text) and span_of(f"FY{text}"):
+        return f"{text[:4]}-{text[-2:]}"
+    # Two digits alone, or five, are too often a variable's number.
     telling = re.search(r"(?<!\d)(19|20)\d\d|FY|\d[QH]|[QH]\d", text, re.IGNORECASE)
-    return span_of(text) if telling and not re.fullmatch(r"\d{5}", text) else None
+    span = span_of(text) if telling and not re.fullmatch(r"\d{5}", text) else None
+    return span.label if span else None
 
 
-def _split(name: str) -> tuple[str, Span] | None:
+def _split(name: str) -> tuple[str, str] | None:
     """The longest period that ends the name, or else one that starts it."""
     name = re.sub(r" \[YR\d{4}\]$", "", name)  # As the World Bank heads its years.
     marked = [n for n, letter in enumerate(name) if letter in _MARKS]
     glued = [match.start() for match in re.finditer(r"(?<=\D)\d", name)]
     for cut in (0, *marked, *glued):
-        if span := _period(name[cut:]):
-            return name[:cut].strip(_MARKS), span
+        if period := _period(name[cut:]):
+            return name[:cut].strip(_MARKS), period
     for cut in reversed(marked):
-        if span := _period(name[:cut]):
-            return name[cut:].strip(_MARKS), span
+        if period := _period(name[:cut]):
+            return name[cut:].strip(_MARKS), period
     return None
 
 
-def _dated(names: Iterable[str]) -> dict[str, tuple[str, Span]]:
+def _dated(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     stems: dict[str, str] = {}
     parts = {name: split for name in names if (split := _split(name))}
-    return {n: (stems.setdefault(folded(stem), stem), span) for n, (stem, span) in parts.items()}
+    return {n: (stems.setdefault(folded(stem), stem), when) for n, (stem, when) in parts.items()}
 
 
 def wide_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     """What each dated column holds, and its period. Empty unless something has several periods."""
-    dated = {name: (stem, span.label) for name, (stem, span) in _dated(names).items()}
+    dated = _dated(names)
     counts = Counter(stem for stem, _ in dated.values())
     return dated if max(counts.values(), default=0) > 1 else {}
 
 
-def _by_period(dated: dict[str, tuple[str, Span]], bare: str) -> dict[str, dict[str, str]]:
+def _by_period(dated: dict[str, tuple[str, str]], bare: str) -> dict[str, dict[str, str]]:
     """For each period in order, the file's column of each variable."""
     periods: dict[str, dict[str, str]] = {}
-    for column, (stem, span) in sorted(dated.items(), key=lambda item: item[1][1].last):
+    for column, (stem, period) in sorted(dated.items(), key=lambda item: item[1][1]):
         if not (stem or bare):
             raise InputError(
                 f"the column '{column}' is named only by its period. To say what it holds, "
                 f"{how_to_set('wide', 'NAME')}."
             )
-        other = periods.setdefault(span.label, {}).setdefault(stem or bare, column)
+        other = periods.setdefault(period, {}).setdefault(stem or bare, column)
         if other != column:
             raise InputError(f"'{other}' and '{column}' are of the same period. Rename one.")
     return periods
@@ -77,8 +81,7 @@ def lengthened(raw: Raw, source: Source, time: str | None, asked: Collection[str
     if not dated or not (source.wide or evident):
         return raw
     periods = _by_period(dated, source.wide if isinstance(source.wide, str) else "")
-    yearly = all(span.frequency == "year" for _, span in dated.values())
-    time = time or ("year" if yearly else "period")
+    time = time or ("year" if all(map(str.isdigit, periods)) else "period")
     fixed = [name for name in raw.head.columns if name not in dated]
     varying = list(dict.fromkeys(stem for columns in periods.values() for stem in columns))
     if twice := [name for name in (*varying, time) if folded(name) in names]:

@@ -21,8 +21,9 @@ from obligor.models.data.portfolio import build_sample
 from obligor.models.export.sql.query import model_sql
 from obligor.models.model.model import Model
 from obligor.models.pipeline.fitting import fit
-from obligor.tasks.reading.portfolio import load_portfolio, read_macro
-from obligor.tasks.reading.study import load_study
+from obligor.tasks.reading.joined import read_macro
+from obligor.tasks.reading.portfolio import load_portfolio
+from obligor.tasks.reading.study import load_study, source_from
 from obligor.tasks.reading.table import read_table, read_with_notes
 from obligor.tasks.scoring import score_file
 from tests.studies import study_of, write_study
@@ -258,6 +259,12 @@ def test_ids_that_stand_on_their_first_row_alone(tmp_path, plain_pds):
     assert scores["firm"].equals(FIRMS["firm"]) and scores["pd"].to_list() == plain_pds
 
 
+def test_several_columns_are_filled_down_from_the_command_line(tmp_path):
+    path = text_file(tmp_path, "firm,sector,x\na,Trade,1\n,,2\n").path
+    table = read_table(source_from(path, ["fill_down=firm", "fill_down=sector"]))
+    assert table.row(1) == ("a", "Trade", 2)
+
+
 def test_a_full_row_of_totals_is_left_out_but_not_a_firm_named_so(tmp_path):
     assert (
         read_table(text_file(tmp_path, "t,x\n2015Q1,1\n2015Q2,2\nTotal,3\nMean,1.5\n")).height == 2
@@ -287,6 +294,18 @@ def test_columns_that_are_bare_years(tmp_path):
         read_table(text_file(tmp_path, text, wide=True))
     table = read_table(text_file(tmp_path, text, wide="rating"), periods=["t"])
     assert table.rows() == [("a", "2015", "B"), ("a", "2016", "D"), ("b", "2016", "A")]
+
+
+def test_columns_of_fiscal_years_go_on_where_they_could_be_months_no_longer(tmp_path):
+    source = text_file(tmp_path, "firm,x_2010/11,x_2011/12,x_2012/13\na,1,2,3\n", wide=True)
+    rows = read_table(source, periods=["t"]).rows()
+    assert rows == [("a", "2011", 1), ("a", "2012", 2), ("a", "2013", 3)]
+
+
+def test_a_fiscal_year_in_a_setting_is_not_taken_for_a_month(tmp_path):
+    table = FIRMS.with_columns(year=pl.format("{}/{}", YEAR - 6, YEAR - 2005))
+    with pytest.raises(InputError, match=r"capital\.since: write the fiscal year 2010/11 as 2011"):
+        developed(tmp_path, table, capital={"since": "2010/11"})
 
 
 def test_long_series_of_two_frequencies_look_no_quarter_ahead(tmp_path):
@@ -330,6 +349,30 @@ def test_second_files_give_the_same_model(tmp_path, plain_pds, features):
         model.score(FIRMS.with_columns(pl.col("sector").str.to_uppercase()))["pd"].to_list()
         == plain_pds
     )
+
+
+def test_a_second_files_missing_values_hold_wherever_its_columns_come_from(tmp_path):
+    both = FIRMS.with_columns(
+        x=pl.when(pl.col("x") > 1.5).then(-999).otherwise("x"),
+        sector=pl.col("sector").replace("Trade", "NA"),
+    )
+    both.drop("defaulted").write_csv(tmp_path / "a.csv")
+    join = [{"path": "a.csv", "time": "year", "missing": [-999], "not_missing": ["NA"]}]
+    model, portfolio = developed(tmp_path, FIRMS.drop("x", "sector"), join=join)
+    assert set(portfolio.samples["s"].rows["sector"]) == {"NA", "Mining"}
+    joined = pytest.approx(scored(tmp_path, model)[0]["pd"].to_list())
+    assert scored(tmp_path, model, both)[0]["pd"].to_list() == joined
+    assert model.score(both)["pd"].to_list() == joined
+    with closing(sqlite3.connect(":memory:")) as database:
+        both.to_pandas().to_sql("new", database)
+        assert [row[2] for row in database.execute(model_sql(model, "sqlite", "new"))] == joined
+
+
+def test_two_obligors_do_not_share_a_default_through_letter_case(tmp_path):
+    (tmp_path / "d.csv").write_text("firm,bad_on\naB,2016-05-01\n")
+    table = pl.DataFrame({"firm": ["aB", "Ab", "c"], "year": 2015, "x": 1.0, "sector": "Trade"})
+    with pytest.raises(InputError, match="'Ab' and 'aB' would both be joined to 'aB'"):
+        developed(tmp_path, table, join=[{"path": "d.csv"}], outcome={"default_date": "bad_on"})
 
 
 def test_a_second_file_serves_from_publication_until_it_is_stale(tmp_path):

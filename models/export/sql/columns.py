@@ -62,7 +62,7 @@ def _number(chain: Chain, name: str, inputs: Inputs) -> str:
     else:
         sql = chain.without_nan(double(column))
     sql = _restored(chain, chain.name(sql, name), name)
-    for code in numeric_codes(inputs.missing):
+    for code in numeric_codes(inputs.missing_words(name)):
         sql = f"NULLIF({sql}, {number(code)})"
     return chain.name(sql, name)
 
@@ -104,7 +104,7 @@ def _lookup(key: str, meanings: Mapping[str, str | None]) -> list[tuple[str, str
 
 def _category(chain: Chain, name: str, inputs: Inputs) -> str:
     written = chain.name(_printed(name), name)
-    missing = inputs.missing_words()
+    missing = inputs.missing_words(name)
     branches = [(among(written, [*map(text, missing)]), "NULL")]
     if known := inputs.categories.get(name):
         categories = Categories(known, missing)

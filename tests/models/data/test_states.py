@@ -8,6 +8,7 @@ import pytest
 from obligor.conf.errors import InputError
 from obligor.models.data.columns import EXCLUDED, ID, TIME, Y
 from obligor.models.data.portfolio import build_sample
+from obligor.models.data.states import States
 from obligor.models.model.splitting import split_sample
 from obligor.tasks.reading.portfolio import load_portfolio
 from tests.studies import study_of
@@ -73,10 +74,28 @@ def test_a_state_with_cures_and_withdrawals():
         sample_of(table, RATED | {"horizon_months": 6})
 
 
-def test_snapshots_on_last_working_days_lose_no_default():
-    days = [date(2016, 12, 30), date(2017, 12, 29), date(2018, 12, 31)]
-    table = pl.DataFrame({"firm": "a", "t": days, "rating": ["A", "B", "D"]})
-    assert labels(sample_of(table, RATED), "a")[:2] == [0, 1]
+@pytest.mark.parametrize(
+    ("outcome", "rows"),
+    [(RATED, 4), ({"flag": "bad"}, 3), ({"final_period_of": "bad = 1"}, 3)],
+)
+@pytest.mark.parametrize(
+    "days",
+    [
+        ("2016-12-30", "2017-12-29", "2018-12-31", "2019-12-31"),
+        ("2016-03-28", "2017-03-15", "2018-03-20", "2019-04-02"),
+    ],
+)
+def test_rows_that_come_some_days_late_lose_no_default(outcome, rows, days):
+    table = pl.DataFrame({"firm": "a", "t": days, "rating": list("AABD"), "bad": [0, 0, 1, 0]})
+    study = study_of(
+        data={"path": "x", "id": "firm", "time": "t"}, outcome=outcome, features=["rating"]
+    )
+    assert labels(build_sample(table.head(rows), study, horizon=24), "a")[:2] == [0, 1]
+
+
+@pytest.mark.parametrize(("ratings", "unrated"), [(["D  ", " nr", "A "], 2), ([1, 2, 3], 0)])
+def test_a_frame_shows_its_states_as_a_file_does(ratings, unrated):
+    assert States(**RATED).unrated(pl.DataFrame({"rating": ratings})).sum() == unrated
 
 
 ACTIONS = pl.DataFrame(

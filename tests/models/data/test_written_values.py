@@ -123,7 +123,7 @@ def test_categories_take_the_spelling_of_the_fit():
     inputs = Inputs(columns={"t": "text", "x": "number"}, features={"t": "t", "x": "x"})
     inputs = inputs.spelt_as_in(fitted, Source(path="a", not_missing=["NA"], missing=["-9"]))
     scored = pl.DataFrame({"t": [" trade", "NA", "n/a", "7.0", "New"], "x": [1, -9, 3, None, 5]})
-    text, numbers = inputs.typed(scored)
+    text, numbers = map(inputs.typed, scored)
     assert text.to_list() == ["Trade", "NA", None, "7", "New"]
     assert numbers.to_list() == [1, None, 3, None, 5]
 

@@ -1,0 +1,84 @@
+"""What was inferred about a study's files, each with the key that overrules it."""
+
+import polars as pl
+
+from ...conf.data import Frequency
+from ...conf.source import how_to_set
+from ...conf.study import Study
+from ...models.data.expressions import quoted
+from ...models.data.inputs import Inputs
+from ...models.data.periods import to_dates
+from ...models.data.population import population_columns
+from ...models.data.states import WITHDRAWN_GRADES, columns_of
+from ...models.values.storage import as_text
+from .table import Reading
+
+
+def frequency_guess(periods: pl.Series, frequency: Frequency) -> list[str]:
+    """Dates do not show the length of their period, which lags and horizons count in."""
+    if to_dates(periods.drop_nulls().head(1), frequency)[1]:
+        return []
+    return [
+        f"The dates in '{periods.name}' are taken to be a {frequency} apart. The key `frequency` "
+        "overrules that."
+    ]
+
+
+def _withdrawals_guess(table: pl.DataFrame, study: Study) -> list[str]:
+    """Unless it is named, the agencies' mark of a withdrawal would count as a safe grade."""
+    outcome, filtered = study.outcome, population_columns(study.population)
+    states = columns_of(None if outcome.withdrawn else outcome.in_default)
+    for name in (name for name in states if name in table.columns):
+        grades = as_text(table[name]).drop_nulls().unique()
+        marks = [v for v in grades if v.upper() in WITHDRAWN_GRADES]
+        if marks and name not in filtered:
+            written = name if name.isidentifier() else quoted(name)
+            return [
+                f"In '{name}', {min(marks)} counts as a grade. If it marks a withdrawn rating, "
+                f"set outcome.withdrawn: {written} = '{min(marks)}'."
+            ]
+    return []
+
+
+def _blank_ids_guess(table: pl.DataFrame, obligor: str | None) -> list[str]:
+    """An export of merged cells names each obligor on its first row alone."""
+    if not obligor or not table[obligor].count():
+        return []
+    ids = table[obligor]
+    if 4 * ids.null_count() < len(ids) or ids.drop_nulls().is_duplicated().any():
+        return []
+    return [
+        f"{ids.null_count():,} rows have no '{obligor}', and are left out. If they belong to the "
+        f"one above them, {how_to_set('fill_down', obligor)}."
+    ]
+
+
+def _reshaped_guess(reading: Reading, study: Study) -> list[str]:
+    """A flag that had no period of its own would count one default in each of them."""
+    if not reading.rows.is_duplicated().any():
+        return []
+    said = f"Columns with a period in their names are read as rows, dated in '{study.data.time}'."
+    flags = [name for name in columns_of(study.outcome.flag) if name in reading.table.columns]
+    by_line = reading.table.select(flags).with_columns(__line=reading.rows)
+    if flags and by_line.n_unique() == reading.rows.n_unique():
+        said += (
+            f" '{flags[0]}' is the same in all of an obligor's periods, and counts in each. If it "
+            "marks those that ever fail, use outcome.final_period_of."
+        )
+    return [said]
+
+
+def portfolio_guesses(reading: Reading, study: Study, inputs: Inputs) -> list[str]:
+    """Those about the shape of the portfolio file, beyond how its periods are spelt."""
+    table, data = reading.table, study.data
+    guesses = _reshaped_guess(reading, study)
+    guesses += _withdrawals_guess(table, study) + _blank_ids_guess(table, data.id)
+    if inputs.carry_forward:
+        guesses.append(
+            f"The {table.height:,} rows are read as dated actions, and each obligor's latest is "
+            f"carried to the end of every {inputs.frequency}. The keys `carry_forward` and "
+            "`frequency` overrule that."
+        )
+    elif data.time and not data.frequency:
+        guesses += frequency_guess(table[data.time], inputs.frequency)
+    return guesses

@@ -1,0 +1,104 @@
+"""Read the files that are joined to a portfolio: macro series, and second files of obligors.
+
+Each reader adds what it infers to `guesses`. `fitted` is how a model's own such file was read.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import polars as pl
+
+from ...conf.data import Join, Macro
+from ...conf.study import Study
+from ...models.data.joins import obligor_table, require_one_obligor_each, unmatched_ids
+from ...models.data.macro import MacroTable, macro_table
+from ...models.data.outcomes import outcome_columns
+from ...models.data.period_reading import Fitted, Spelling
+from ...models.values.types import ColumnType
+from ..files import about
+from .guesses import frequency_guess
+from .table import Reading, read_with_notes
+
+M = TypeVar("M", bound=Macro)
+
+
+def _as_fitted(source: Macro, spelling: Spelling | None) -> Fitted | None:
+    return (spelling, source.frequency or "year") if spelling else None
+
+
+def _remembered(source: M, reading: Reading) -> M:
+    """A model file keeps the file's name and spelling, but not its folder."""
+    spelling = reading.periods.spelling(source.time)
+    return source.replace(path=Path(source.path).name, **dict(spelling))
+
+
+def _guesses(source: Macro, reading: Reading, table: MacroTable) -> list[str]:
+    said = reading.periods.guesses
+    if table.source.series and not source.series:
+        said.append(
+            f"It is read in long form, with the series in '{table.source.series}'. The keys "
+            "`series` and `value` overrule that."
+        )
+    if source.time and not source.frequency:
+        said += frequency_guess(reading.table[source.time], table.frequency)
+    return [f"{table.source.path}: {guess}" for guess in said]
+
+
+def read_macro(
+    source: Macro, names: Collection[str], guesses: list[str], fitted: Spelling | None = None
+) -> MacroTable:
+    """All its series. Those in `names` get that spelling."""
+    types: dict[str, ColumnType] = {n: "text" for n in (source.by, source.series) if n}
+    asked = [*names, *filter(None, [source.value])]
+    reading = read_with_notes(source, types, [source.time], None, asked, _as_fitted(source, fitted))
+    with about(source.path, reading.rows):
+        table = macro_table(reading.table, _remembered(source, reading), names)
+    guesses += _guesses(source, reading, table)
+    return table
+
+
+def read_joined(
+    source: Join,
+    names: Collection[str] | None,
+    types: Mapping[str, ColumnType],
+    guesses: list[str],
+    dates: Collection[str] = (),
+    fitted: Spelling | None = None,
+) -> MacroTable:
+    """A second obligor file: the columns in `names` that it has, or with None all of them."""
+    keys: dict[str, ColumnType] = {n: "text" for n in (source.id or source.by, source.series) if n}
+    periods = [source.time] if source.time else list(dates)
+    only = None if names is None else [*names, *filter(None, [source.value])]
+    reading = read_with_notes(
+        source, {**types, **keys}, periods, only, (), _as_fitted(source, fitted)
+    )
+    with about(source.path, reading.rows):
+        table = obligor_table(reading.table, _remembered(source, reading), names or (), dates)
+    guesses += _guesses(source, reading, table)
+    return table
+
+
+def read_beside(
+    table: pl.DataFrame, source: Join, study: Study, absent: set[str] | None, guesses: list[str]
+) -> MacroTable:
+    """A second obligor file, checked against the portfolio and without the columns that it has."""
+    types: dict[str, ColumnType] = dict.fromkeys(study.data.categorical, "text")
+    dates = [name for name in study.outcome.date_columns if name not in table.columns]
+    file = read_joined(source, absent, types, guesses, dates)
+    file = replace(file, columns=[name for name in file.columns if name not in table.columns])
+    said = []
+    with about(study.data.path):
+        if unmatched := unmatched_ids(table, file):
+            said.append(f"It has no '{source.by}' for {unmatched:,} of {table.height:,} rows.")
+        if study.data.id and source.by == study.data.id:
+            require_one_obligor_each(table[study.data.id], file)
+    if study.data.time and set(file.columns) - set(outcome_columns(study.outcome)):
+        if not source.time:
+            said.append("Its values are taken to be known in all periods. If not, set `time`.")
+        elif not source.lag_months:
+            said.append("Its values are taken to be known on their own date (`lag_months`).")
+    if said:
+        guesses.append(f"{file.source.path}: {' '.join(said)}")
+    return file
