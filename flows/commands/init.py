@@ -49,7 +49,7 @@ def init(
     show(describe(inspection), simulated=False)
     series = [macro_entry(source_from(path)) for path in macro or ()]
     with about(source.path):
-        plan = plan_study(inspection, guess_outcome(inspection.layout, outcome), series)
+        plan = plan_study(inspection, guess_outcome(inspection.keyed, outcome), series)
     show(summary(plan), simulated=False)
     write_starter(plan, out)
     if plan.fault:

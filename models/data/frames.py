@@ -25,10 +25,8 @@ def periods_as_text(frame: Any, time: str | None) -> Any:
 
 def periods_in_frame(values: pl.Series, fitted: Fitted) -> pl.Series:
     """Warns of a guess, unless it is the model's own reading."""
-    reader, rows = (
-        PeriodReader(Source(path=""), fitted),
-        pl.int_range(1, len(values) + 1, eager=True),
-    )
+    reader = PeriodReader(Source(path=""), fitted)
+    rows = pl.int_range(1, len(values) + 1, eager=True)
     remedy = "A frame takes no settings: give it dates."
     try:
         if values.dtype.is_temporal():
@@ -37,7 +35,7 @@ def periods_in_frame(values: pl.Series, fitted: Fitted) -> pl.Series:
             periods = reader.spelt(without_missing(as_text(values), MISSING), rows)
     except InputError as error:
         raise InputError(f"{error} {remedy}") from None
-    new_format = reader.formats.get(values.name) not in (None, fitted[0].date_format)
+    new_format = reader.formats.get(values.name) not in (None, reader.fitted.date_format)
     if reader.guesses and (new_format or values.dtype.is_temporal()):
         warnings.warn(" ".join([*reader.guesses, remedy]), stacklevel=3)
     return periods

@@ -87,7 +87,7 @@ def as_type(values: pl.Series, kind: ColumnType, rows: pl.Series | None = None) 
         converted = as_text(values).str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
     elif kind == "number" and column_type(values.dtype) in ("text", "date"):
         converted = as_floats(as_text(values).cast(pl.Float64, strict=False))
-        if converted.null_count() > values.null_count() and _are_flags(values):
+        if converted.null_count() > values.null_count() and are_flags(values):
             return as_type(values, "boolean", rows).cast(pl.Float64)
     else:
         converted = values.cast(DTYPES[kind], strict=False)
@@ -95,5 +95,6 @@ def as_type(values: pl.Series, kind: ColumnType, rows: pl.Series | None = None) 
     return converted.fill_nan(None) if kind == "number" else converted
 
 
-def _are_flags(values: pl.Series) -> bool:
+def are_flags(values: pl.Series) -> bool:
+    """Whether every value spells a flag, in any mix of pairs."""
     return as_text(values).drop_nulls().str.to_lowercase().is_in(list(FLAGS)).all()

@@ -8,12 +8,13 @@ import polars as pl
 
 from ...conf.errors import InputError, MixedColumnError
 from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
-from ...models.data.period_reading import ORDERS, Fitted, PeriodReader, orders_shown
+from ...models.data.period_meanings import ORDERS, orders_shown
+from ...models.data.period_reading import Fitted, PeriodReader
 from ...models.data.periods import span_of
 from ...models.values.numbers import are_numbers, marks_shown, parse_numbers, readings
 from ...models.values.spellings import FLAGS, MISSING, is_flag, without_missing
 from ...models.values.storage import as_text
-from ...models.values.types import ColumnType, as_flags, as_type, flag_words
+from ...models.values.types import ColumnType, are_flags, as_flags, as_type, flag_words
 from .raw import Raw
 
 _ANY_DATE = r"^(\d{1,4}[./-]\d\d?[./-]\d|\d\d?[ ./-]?[A-Za-z]{3,9}[ ./-]?\d\d|\w{3,9} \d\d?, \d{4})"
@@ -124,7 +125,7 @@ class Cells:
         numbers = parse_numbers(text, self._mark(text, rows))
         if numbers.null_count() == text.null_count():
             return numbers
-        if text.drop_nulls().str.to_lowercase().is_in(list(FLAGS)).all():
+        if are_flags(text):
             return as_type(text, "boolean").cast(pl.Float64)
         stray = (numbers.is_null() & text.is_not_null()).arg_true()
         more = f" ({len(stray):,} rows hold no number)" if len(stray) > 1 else ""

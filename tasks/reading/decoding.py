@@ -104,7 +104,9 @@ def utf8_pieces(
         notes.append(f"The text is {encoding}.")
         pieces = _pieces(io.TextIOWrapper(stream, encoding), "utf-8")
     elif b"\0\0" in start[:64] or re.search(rb"[\x01-\x08]", start[:512]):
-        raise InputError("it is not CSV, TSV, Parquet, Excel or ARFF. Export it as one of these.")
+        raise InputError(
+            "it is not CSV, TSV, Parquet, Excel, ARFF, SAS, Stata or SPSS. Export it as CSV."
+        )
     elif re.search(rb"\r[^\n]", start):
         # Latin-1 leaves the bytes as they are, while the wrapper mends the line ends.
         pieces = _as_utf8(_pieces(io.TextIOWrapper(stream, "latin-1"), "latin-1"), notes)

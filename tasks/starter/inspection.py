@@ -9,6 +9,7 @@ from ...conf.data import Data, Macro
 from ...conf.errors import InputError, MixedColumnError
 from ...conf.source import SAS, Source
 from ...models.data.roles.keys import (
+    KeyedTable,
     doubts_on_time,
     frequency_by_name,
     guess_id,
@@ -16,8 +17,7 @@ from ...models.data.roles.keys import (
     is_numbered,
     year_of_sas_days,
 )
-from ...models.data.roles.label import Layout
-from ...models.data.roles.outcome import stated
+from ...models.data.roles.outcome import key_and_rest
 from ...models.data.roles.words import ARREARS, EVENT, KEY, MOST_CATEGORIES, RATING, named
 from ...models.data.states import columns_of
 from ...models.exhibits import Notice, Table
@@ -36,10 +36,10 @@ class Inspection:
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def layout(self) -> Layout:
+    def keyed(self) -> KeyedTable:
         data = self.data
         formats = tuple(data.date_formats)
-        return Layout(self.reading.table, data.id, data.time, formats, data.frequency)
+        return KeyedTable(self.reading.table, data.id, data.time, formats, data.frequency)
 
 
 def _read(data: Data, names: list[str], periods: list[str]) -> Reading:
@@ -77,10 +77,8 @@ def _made_long(data: Data, table: pl.DataFrame, asked: list[str], warnings: list
     columns = wide_columns(table.columns)
     if data.wide or not columns:
         return data
-    stems, outcomes = (
-        {stem for stem, _ in columns.values()},
-        rf"^$|{EVENT}|{RATING}|{ARREARS}|status",
-    )
+    stems = {stem for stem, _ in columns.values()}
+    outcomes = rf"^$|{EVENT}|{RATING}|{ARREARS}|status"
     if not any(named(stem, outcomes) or stem in asked for stem in stems):
         warnings.append(
             f"Columns such as '{next(iter(columns))}' are named by periods, but the outcome is "
@@ -102,7 +100,7 @@ def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection
     names, warnings = [name for name in (data.id, data.time) if name], []
     if outcome:
         with suppress(InputError):
-            names += columns_of(stated(outcome)[1])
+            names += columns_of(key_and_rest(outcome)[1])
     data, reading = _first_reading(data, names, warnings)
     formats, given = data.date_formats, data.time
     time = given or guess_time(reading.table, formats, data.id)
@@ -132,7 +130,7 @@ def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection
         data = data.replace(frequency=frequency_by_name(time))
     if time or obligor:
         reading = _read(data, names, [time] if time else [])
-    if not named_id and Layout(reading.table, None, time, (), data.frequency).is_series:
+    if not named_id and KeyedTable(reading.table, None, time, (), data.frequency).is_series:
         data, obligor = data.replace(id=None), None
     if obligor and time and (repeats := table.height - table[obligor, time].n_unique()):
         warnings.append(f"{repeats:,} rows repeat an obligor and period.")

@@ -17,7 +17,7 @@ from ...conf.outcome import Outcome
 from ...conf.section import explain
 from ...conf.study import Study
 from ...models.data.columns import OBLIGOR, PERIOD, ROW, Y, numbers
-from ...models.data.roles.label import Layout
+from ...models.data.roles.keys import KeyedTable
 from ...models.data.roles.outcome import Guess, Keys
 from ...models.data.roles.predictors import (
     auc_alone,
@@ -34,7 +34,8 @@ from .inspection import Inspection
 
 _TEST_SHARE = 0.2
 _LEAST_TEST_DEFAULTS = 10
-_DEFAULTS_PER_VARIABLE = 10
+_EVENTS_PER_VARIABLE = 10
+"""Defaults, or for a default rate periods."""
 _LEAST_DEFAULTS_TO_BIN = 30
 _MOST_SELECTED = 15
 _SUSPICIOUS_AUC = 0.93
@@ -91,7 +92,7 @@ def _flag_models(plan: Plan, rows: pl.DataFrame) -> dict[str, Keys]:
     """A scorecard and a challenger, with no more freedom than the defaults can bear."""
     count = len(plan.keys["features"])
     defaults = min(rows.filter(pl.col(Y) == outcome)[OBLIGOR].n_unique() for outcome in (0, 1))
-    most = max(1, min(defaults // _DEFAULTS_PER_VARIABLE, _MOST_SELECTED))
+    most = max(1, min(defaults // _EVENTS_PER_VARIABLE, _MOST_SELECTED))
     scorecard: Keys = {"model": "logit", "encoding": "woe"}
     # A normal prior under which the variables together give the log-odds a variance of 2.
     ridge = {"model": "logit", "l2": max(1, round(count / 2))}
@@ -134,22 +135,21 @@ def _require_features(plan: Plan) -> None:
         )
 
 
-def _fit_to_flags(plan: Plan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame) -> None:
-    """Only the training rows are looked at."""
+def _suit_flags(plan: Plan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame) -> None:
+    """Leave out what gives the outcome away, and choose the models, on the training rows alone."""
     events, features = [numbers(rows, Y)], plan.keys["features"]
     if dates := outcome.keys.get("default_date"):
         # What tells of a default at any time also tells of those within the horizon.
         events.append(table[dates].is_not_null().gather(rows[ROW]).cast(pl.Float64).to_numpy())
-    for name in features:
-        for y in events if name not in outcome.columns else ():
+    for name in (name for name in features if name not in outcome.columns):
+        for y in events:
             if why := gives_away(rows[name], y):
                 plan.left_out.setdefault(name, why)
     plan.keys["features"] = features = [name for name in features if name not in plan.left_out]
     _require_features(plan)
     others = (name for name in features if name not in outcome.columns)
-    if strong := [
-        n for n in others if any(auc_alone(rows[n], y) > _SUSPICIOUS_AUC for y in events)
-    ]:
+    strong = [n for n in others if any(auc_alone(rows[n], y) > _SUSPICIOUS_AUC for y in events)]
+    if strong:
         plan.warnings.append(
             f"Alone, each of {listed(strong)} has an AUC above {_SUSPICIOUS_AUC}. Check that it "
             "was recorded before the default, and of obligors that were still performing."
@@ -185,24 +185,25 @@ def _with_horizon(plan: Plan, study: Study) -> Study:
     return study
 
 
-def _fit_to_data(plan: Plan, study: Study, outcome: Guess, layout: Layout) -> None:
+def _suit_data(plan: Plan, study: Study, outcome: Guess, keyed: KeyedTable) -> None:
     """The sample is built as `develop` will build it, so that the study runs."""
-    study = study if layout.is_panel else _with_horizon(plan, study)
+    study = study if keyed.is_panel else _with_horizon(plan, study)
     portfolio = load_portfolio(study)
     plan.warnings += portfolio.guesses
     sample = next(iter(portfolio.samples.values()))
     rows = _split(plan, sample, study).training.rows
     usable, kind = sample.eligible, study.outcome.kind
     if kind == "rate":
-        most = max(1, min(rows.height // _DEFAULTS_PER_VARIABLE, 3))
-        for model in plan.keys["specifications"].values():
-            model |= {"max_variables": most} if most < 3 else {}
+        most = max(1, rows.height // _EVENTS_PER_VARIABLE)
+        if most < 3:
+            for model in plan.keys["specifications"].values():
+                model["max_variables"] = most
         return
     plan.reasons["outcome"] = (
         f"{usable[Y].sum():,.0f} of {usable.height:,} usable rows default ({usable[Y].mean():.2%})."
     )
     if kind == "flag":
-        _fit_to_flags(plan, rows, outcome, layout.table)
+        _suit_flags(plan, rows, outcome, keyed.table)
     if sample.has_time:
         for model in plan.keys["specifications"].values():
             model["calibration"] = {"level": "auto"}
@@ -214,15 +215,15 @@ def _name(path: str) -> str:
 
 
 def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = ()) -> Plan:
-    layout, data, defined = inspection.layout, inspection.data, Outcome(**outcome.keys)
+    keyed, data, defined = inspection.keyed, inspection.data, Outcome(**outcome.keys)
     if macro and defined.kind != "rate":
         raise InputError("--macro is for a file of default rates. Leave it out.")
-    left_out = unusable_columns(layout, outcome)
+    left_out = unusable_columns(keyed, outcome)
     # A rating is the best predictor of its own default grade. A mere mark of default is none.
-    state = [n for n in outcome.columns if defined.in_default and layout.table[n].n_unique() > 2]
+    state = [n for n in outcome.columns if defined.in_default and keyed.table[n].n_unique() > 2]
     unused = {*left_out, *outcome.columns} - set(state)
-    usable = [values for values in layout.rest if values.name not in unused]
-    if codes := [v.name for v in usable if holds_codes(v) and not layout.is_series]:
+    usable = [values for values in keyed.rest if values.name not in unused]
+    if codes := [v.name for v in usable if holds_codes(v) and not keyed.is_series]:
         data = data.replace(categorical=[*data.categorical, *codes])
     keys: dict[str, Any] = {
         "name": _name(data.path),
@@ -249,7 +250,7 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
     try:
         if not macro:
             _require_features(plan)
-        _fit_to_data(plan, study, outcome, layout)
+        _suit_data(plan, study, outcome, keyed)
     except InputError as error:
         plan.fault = str(error)
     return plan

@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
 from ....conf.data import Frequency
+from ....conf.source import NUMBER
 from ...values.storage import as_text
 from ...values.types import column_type
-from ..period_reading import are_numbered
+from ..period_meanings import in_format
+from ..periods import to_dates
 from .words import EVENT, KEY, PARTY, TIME, holds_periods, is_whole, listed, named
 
 _NOT_THE_ROWS = (
@@ -19,6 +23,36 @@ _OBSERVED = r"\b(as ?of|report\w*|snapshot|obs\w*|reference|statement|datadate)\
 _STARTED = r"\b(start\w*|orig\w*|issue\w*|approv\w*|disburs\w*|grant\w*|open\w*|appl\w*|list\w*)\b"
 _NUMBERED = r"^(time )?(period|time|t|wave|year|quarter|qtr|month)( (no|nr|number|id|index))?$"
 _PARTY_ALONE = rf"^{PARTY}( code| name| ref)?$|^{PARTY} (no|nr|num|number)\b"
+
+
+@dataclass(frozen=True, eq=False)
+class KeyedTable:
+    """A table whose id and time are settled."""
+
+    table: pl.DataFrame
+    id: str | None = None
+    time: str | None = None
+    formats: tuple[str, ...] = ()
+    frequency: Frequency | None = None
+
+    @cached_property
+    def rest(self) -> list[pl.Series]:
+        return [values for values in self.table if values.name not in (self.id, self.time)]
+
+    @cached_property
+    def is_panel(self) -> bool:
+        """Whether obligors are seen at several times."""
+        if not (self.id and self.time):
+            return False
+        return self.table[self.id, self.time].n_unique() > 1.2 * self.table[self.id].n_unique()
+
+    @cached_property
+    def is_series(self) -> bool:
+        """Whether there is one row for each period, which is a month at least."""
+        if self.id or not self.time:
+            return False
+        dates = to_dates(self.table[self.time], self.frequency)[0].drop_nulls()
+        return dates.dt.month_end().is_unique().all()
 
 
 def _time_rank(values: pl.Series) -> tuple[bool, bool, bool, int]:
@@ -38,8 +72,9 @@ def _dated_columns(table: pl.DataFrame, formats: Collection[str]) -> list[str]:
 
 
 def is_numbered(values: pl.Series) -> bool:
+    """Whether the values may be periods that are only numbered, such as 1, 2, 3."""
     distinct = as_text(values.drop_nulls().unique()).to_list()
-    return bool(distinct) and are_numbered(distinct)
+    return bool(distinct) and in_format(distinct, NUMBER) is not None
 
 
 def year_of_sas_days(table: pl.DataFrame, time: str) -> str | None:

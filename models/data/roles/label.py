@@ -1,15 +1,13 @@
 """Which column shows default, and which of its values do."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
 
 import polars as pl
 
-from ....conf.data import Frequency
 from ....conf.errors import InputError
 from ...values.types import as_type
-from ..periods import to_dates
+from ..states import WITHDRAWN_GRADES
+from .keys import KeyedTable
 from .words import (
     ARREARS,
     EVENT,
@@ -19,8 +17,8 @@ from .words import (
     RATING,
     SURVIVAL,
     TIME,
+    holds_flags,
     holds_periods,
-    is_flag,
     is_whole,
     levels,
     listed,
@@ -40,38 +38,7 @@ _RATE = (
     rf"({EVENT}|delinq).*\b(rate|ratio|pct|share|frequency)\b|\b(o?dr|odf|npl)\b|\brate.*({EVENT})"
 )
 _DEFAULT_GRADES = ("D", "SD", "RD", "DD", "DDD", "DEF", "DEFAULT", "DEFAULTED")
-_WITHDRAWN = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED", "UNRATED")
 _MOSTLY = 0.6
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """A table whose id and time are settled."""
-
-    table: pl.DataFrame
-    id: str | None = None
-    time: str | None = None
-    formats: tuple[str, ...] = ()
-    frequency: Frequency | None = None
-
-    @cached_property
-    def rest(self) -> list[pl.Series]:
-        return [values for values in self.table if values.name not in (self.id, self.time)]
-
-    @cached_property
-    def is_panel(self) -> bool:
-        """Whether obligors are seen at several times."""
-        if not (self.id and self.time):
-            return False
-        return self.table[self.id, self.time].n_unique() > 1.2 * self.table[self.id].n_unique()
-
-    @cached_property
-    def is_series(self) -> bool:
-        """Whether there is one row for each period, which is a month at least."""
-        if self.id or not self.time:
-            return False
-        dates = to_dates(self.table[self.time], self.frequency)[0].drop_nulls()
-        return dates.dt.month_end().is_unique().all()
 
 
 def _texts(values: pl.Series) -> list[str]:
@@ -96,11 +63,11 @@ def default_grades(values: pl.Series) -> list[str]:
 
 
 def withdrawals(values: pl.Series) -> list[str]:
-    return [grade for grade in _texts(values) if grade.upper() in _WITHDRAWN]
+    return [grade for grade in _texts(values) if grade.upper() in WITHDRAWN_GRADES]
 
 
 def mostly_true(values: pl.Series) -> bool:
-    if not is_flag(values):
+    if not holds_flags(values):
         return False
     flags = as_type(values, "boolean")
     return flags.sum() > _MOSTLY * flags.count()
@@ -112,12 +79,12 @@ def dates_default(values: pl.Series, formats: tuple[str, ...]) -> bool:
     return dated and holds_periods(values, formats)
 
 
-def population_count(layout: Layout, defaults: pl.Series) -> str | None:
+def population_count(keyed: KeyedTable, defaults: pl.Series) -> str | None:
     """The column that counts the obligors among whom these defaults are counted."""
-    if not (is_whole(defaults) and named(defaults.name, EVENT)) or is_flag(defaults):
+    if not (is_whole(defaults) and named(defaults.name, EVENT)) or holds_flags(defaults):
         return None
     counts = r"^(n|total|count)$|\b(performing|obligors|firms|issuers|loans|accounts|at risk)\b"
-    fitting = (v for v in layout.rest if named(v.name, counts) and not named(v.name, EVENT))
+    fitting = (v for v in keyed.rest if named(v.name, counts) and not named(v.name, EVENT))
     return next((v.name for v in fitting if is_whole(v) and (v >= defaults).all()), None)
 
 
@@ -125,20 +92,20 @@ def _plainly_named(name: str) -> bool:
     return all(re.fullmatch(_PLAIN, word) for word in words(name).split())
 
 
-def _dates_of(layout: Layout, label: str) -> str | None:
+def _dates_of(keyed: KeyedTable, label: str) -> str | None:
     """The column that dates a flag's defaults, which then marks a default at any time."""
-    if not (layout.time and is_flag(layout.table[label])) or named(label, r"\d|next"):
+    if not (keyed.time and holds_flags(keyed.table[label])) or named(label, r"\d|next"):
         return None
-    marked = as_type(layout.table[label], "boolean")
-    dates = (v for v in layout.rest if named(v.name, EVENT) and dates_default(v, layout.formats))
+    marked = as_type(keyed.table[label], "boolean")
+    dates = (v for v in keyed.rest if named(v.name, EVENT) and dates_default(v, keyed.formats))
     alike = (v for v in dates if (v.is_not_null() != marked).sum() <= 0.05 * int(marked.sum()))
     return next((values.name for values in alike), None)
 
 
-def _candidates(layout: Layout) -> tuple[list[str], bool]:
+def _candidates(keyed: KeyedTable) -> tuple[list[str], bool]:
     """The columns with the best evidence, and whether there is any beyond having two values."""
-    columns = {v.name: v for v in layout.rest if not named(v.name, OTHER_EVENT)}
-    flags = [name for name, values in columns.items() if is_flag(values)]
+    columns = {v.name: v for v in keyed.rest if not named(v.name, OTHER_EVENT)}
+    flags = [name for name, values in columns.items() if holds_flags(values)]
     worded = [name for name, values in columns.items() if failures(values)]
     labels = [*flags, *worded]
     events = [name for name in columns if named(name, EVENT) and not named(name, SURVIVAL)]
@@ -148,26 +115,26 @@ def _candidates(layout: Layout) -> tuple[list[str], bool]:
     likely = [name for name in labels if name in events or name in titled]
     ranks = [
         [name for name in events if name in labels and _plainly_named(name)],
-        [name for name in events if dates_default(columns[name], layout.formats)],
-        [name for name in numbers if layout.is_series and named(name, _RATE)],
-        [name for name in numbers if not layout.id and population_count(layout, columns[name])],
+        [name for name in events if dates_default(columns[name], keyed.formats)],
+        [name for name in numbers if keyed.is_series and named(name, _RATE)],
+        [name for name in numbers if not keyed.id and population_count(keyed, columns[name])],
         # A status that cannot be read may still be the outcome, unless another says so in words.
         [*likely, *([] if set(likely) <= set(worded) else titled)],
         [name for name in numbers if named(name, ARREARS)],
-        [name for name in columns if layout.is_panel and default_grades(columns[name])],
+        [name for name in columns if keyed.is_panel and default_grades(columns[name])],
         [name for name in worded if len(levels(columns[name])) == 2],
     ]
     if best := next((names for names in ranks if names), None):
         return list(dict.fromkeys(best)), True
-    pairs = [values.name for values in layout.rest if len(levels(values)) == 2]
-    vague = [name for name in numbers if layout.is_series or named(name, EVENT)]
+    pairs = [values.name for values in keyed.rest if len(levels(values)) == 2]
+    vague = [name for name in numbers if keyed.is_series or named(name, EVENT)]
     graded = [name for name in columns if named(name, rf"{RATING}|{LATER}")]
     return list(dict.fromkeys([*statuses, *vague, *labels, *pairs] or graded)), False
 
 
-def guess_label(layout: Layout, warnings: list[str]) -> str:
+def guess_label(keyed: KeyedTable, warnings: list[str]) -> str:
     """The one column that the best evidence points to. Among equals, the user chooses."""
-    best, evident = _candidates(layout)
+    best, evident = _candidates(keyed)
     if not best:
         raise InputError(
             "no column looks like an outcome: a flag, a status, a rating, a default date, days "
@@ -175,14 +142,14 @@ def guess_label(layout: Layout, warnings: list[str]) -> str:
             '"score < 50".'
         )
     label, *rivals = [name for name in best if named(name, _BARE)] or best
-    values = layout.table[label]
-    doubtful = not is_flag(values) or named(label, rf"{OTHER_EVENT}|{SURVIVAL}")
+    values = keyed.table[label]
+    doubtful = not holds_flags(values) or named(label, rf"{OTHER_EVENT}|{SURVIVAL}")
     if rivals or (doubtful and not evident) or (not named(label, EVENT) and mostly_true(values)):
         raise InputError(
             f"it is unclear which column shows default. Candidates: {listed(best)}. Give --outcome "
             "with a column, or with a condition such as \"status = 'bad'\"."
         )
-    if dates := _dates_of(layout, label):
+    if dates := _dates_of(keyed, label):
         warnings.append(
             f"'{label}' marks a default at any time, so '{dates}' is used, which gives a fixed "
             "horizon. --outcome overrules that."

@@ -12,8 +12,8 @@ from ...values.types import require
 from ..expressions import names_in, quoted
 from ..periods import MONTHS, guess_frequency, to_dates
 from ..states import answers, are_actions, columns_of
+from .keys import KeyedTable
 from .label import (
-    Layout,
     dates_default,
     default_grades,
     failures,
@@ -22,7 +22,7 @@ from .label import (
     population_count,
     withdrawals,
 )
-from .words import ARREARS, EVENT, RATING, SURVIVAL, is_flag, levels, listed, named, words
+from .words import ARREARS, EVENT, RATING, SURVIVAL, holds_flags, levels, listed, named, words
 
 Keys = dict[str, Any]
 _CONDITIONS = ("flag", "in_default", "final_period_of")
@@ -43,7 +43,7 @@ class Guess:
         return next(iter(self.keys))
 
 
-def stated(given: str) -> tuple[str | None, str]:
+def key_and_rest(given: str) -> tuple[str | None, str]:
     """The key, if there is one, and the rest of an --outcome such as `rate: npl`."""
     match = re.fullmatch(rf"\s*({'|'.join((*_CONDITIONS, *_COLUMNS))})\s*:\s*(.+)", given)
     return (match[1], match[2]) if match else (None, given)
@@ -63,7 +63,7 @@ def _is_among(values: pl.Series, chosen: list[str]) -> str:
     return f"{_sql(values.name)} {test}"
 
 
-def _flag(outcome: str) -> str:
+def _as_option(outcome: str) -> str:
     """The option as it is typed into a shell."""
     plain = re.sub(r'"([A-Za-z]\w*)"', lambda m: m[1] if _reads_bare(m[1]) else m[0], outcome)
     return '--outcome "' + re.sub(r'(["$`\\])', r"\\\1", plain) + '"'
@@ -80,21 +80,22 @@ def _horizon(name: str) -> int:
     return 1 if named(name, "next month") else 12
 
 
-def _histories(layout: Layout, failed: pl.Series) -> tuple[pl.DataFrame, int]:
+def _histories(keyed: KeyedTable, failed: pl.Series) -> tuple[pl.DataFrame, int]:
     """Each obligor's marks in order of time, and the number of rows that make a year."""
-    dates, written = to_dates(layout.table[layout.time or ""], layout.frequency)
-    ids = as_text(layout.table[layout.id or ""]).rank("dense").cast(pl.Int64)
+    dates, written = to_dates(keyed.table[keyed.time or ""], keyed.frequency)
+    ids = as_text(keyed.table[keyed.id or ""]).rank("dense")
     rows = pl.DataFrame({"obligor": ids, "date": dates, "failed": failed}).drop_nulls()
-    frequency = layout.frequency or written or guess_frequency(dates, ids)
+    frequency = keyed.frequency or written or guess_frequency(dates, ids)
     return rows.group_by("obligor", "date").max().sort("obligor", "date"), 12 // MONTHS[frequency]
 
 
-def _meaning(layout: Layout, condition: str, label: str, warnings: list[str]) -> str:
+def _meaning(keyed: KeyedTable, condition: str, label: str, warnings: list[str]) -> str:
     """Whether a mark looks ahead, shows the present state, or tells of the obligor's end."""
-    if not layout.is_panel:
+    if not keyed.is_panel:
         return "flag"
-    rows, a_year = _histories(layout, answers(layout.table, condition, "--outcome"))
-    failed, as_flag = pl.col("failed"), _flag(f"flag: {condition}")
+    rows, a_year = _histories(keyed, answers(keyed.table, condition, "--outcome"))
+    as_flag, as_state = _as_option(f"flag: {condition}"), _as_option(f"in_default: {condition}")
+    failed = pl.col("failed")
     marked = rows.filter(failed.any().over("obligor"))
     if marked["failed"].all() and marked["obligor"].n_unique() < marked.height:
         warnings.append(
@@ -109,7 +110,7 @@ def _meaning(layout: Layout, condition: str, label: str, warnings: list[str]) ->
     ).to_series()
     lasts = len(later) >= _LEAST_FOLLOWED and 2 * later.sum() > len(later)
     graded = named(label, rf"{RATING}|{ARREARS}|\bin default\b") or default_grades(
-        layout.table[label]
+        keyed.table[label]
     )
     # A customer's loans, each with a date of its own, default together without being a state.
     if graded or (lasts and not are_actions(rows["obligor"], rows["date"])):
@@ -118,27 +119,27 @@ def _meaning(layout: Layout, condition: str, label: str, warnings: list[str]) ->
             f"follows it within the horizon. If it already looks ahead, give {as_flag}."
         )
         return "in_default"
-    if later.is_empty() and not is_flag(layout.table[label]) and not named(label, EVENT):
+    if later.is_empty() and not holds_flags(keyed.table[label]) and not named(label, EVENT):
         warnings.append(
             f"'{label}' is a status, so an obligor defaults after its last row if {condition}. If "
-            f"that row already shows the default, give {_flag(f'in_default: {condition}')}."
+            f"that row already shows the default, give {as_state}."
         )
         return "final_period_of"
     return "flag"
 
 
-def _condition(layout: Layout, values: pl.Series, warnings: list[str]) -> str:
+def _condition(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> str:
     """The condition under which a column of flags, words or grades shows default."""
     label, every = values.name, levels(values)
-    if is_flag(values):
+    if holds_flags(values):
         if named(label, SURVIVAL):
             warnings.append(f"'{label}' is taken to mark the survivors, and is reversed.")
         elif mostly_true(values):
             warnings.append(
                 f"Most rows of '{label}' count as defaults. If it marks the survivors, give "
-                f"{_flag(f'{_sql(label)} = 0')}."
+                f"{_as_option(f'{_sql(label)} = 0')}."
             )
-        marks = answers(layout.table, quoted(label), "--outcome") != named(label, SURVIVAL)
+        marks = answers(keyed.table, quoted(label), "--outcome") != named(label, SURVIVAL)
         is_text = values.dtype == pl.String
         number = "0" if named(label, SURVIVAL) else "1"
         return _is_among(values, levels(values.filter(marks))[:1] if is_text else [number])
@@ -149,7 +150,7 @@ def _condition(layout: Layout, values: pl.Series, warnings: list[str]) -> str:
         example = _is_among(values, every[:1] or as_text(values).drop_nulls().head(1).to_list())
         holds = f"holds {listed(every)}, from the rarest up" if every else "holds many values"
         raise InputError(
-            f"'{label}' {holds}. Say which mean default with a condition, such as {_flag(example)}."
+            f"'{label}' {holds}. Say which mean default with a condition, such as {_as_option(example)}."
         )
     if len(every) > 2 and not default_grades(values):
         others = [level for level in every if level not in bad]
@@ -160,17 +161,17 @@ def _condition(layout: Layout, values: pl.Series, warnings: list[str]) -> str:
     return _is_among(values, bad)
 
 
-def _marked(layout: Layout, key: str | None, condition: str, warnings: list[str]) -> Keys:
+def _marked(keyed: KeyedTable, key: str | None, condition: str, warnings: list[str]) -> Keys:
     columns = names_in(condition, "--outcome")
-    values = [require(layout.table, name, "--outcome") for name in columns]
+    values = [require(keyed.table, name, "--outcome") for name in columns]
     if not values:
         raise InputError(f"--outcome: {condition} reads no column.")
-    key = key or _meaning(layout, condition, columns[0], warnings)
+    key = key or _meaning(keyed, condition, columns[0], warnings)
     if key == "in_default" and (gone := withdrawals(values[0])):
         return {key: condition, "withdrawn": _is_among(values[0], gone), "horizon_months": 12}
     if key != "flag":
         return {key: condition, "horizon_months": 12}
-    alone = is_flag(values[0]) and condition == f"{_sql(columns[0])} = 1"
+    alone = holds_flags(values[0]) and condition == f"{_sql(columns[0])} = 1"
     return {key: columns[0] if alone else condition, "horizon_months": _horizon(columns[0])}
 
 
@@ -187,39 +188,39 @@ def _rate(values: pl.Series, warnings: list[str]) -> Keys:
     return {"rate": values.name, "unit": unit, "horizon_months": 12}
 
 
-def _dated(layout: Layout, label: str, warnings: list[str]) -> Keys:
-    if not layout.time:
+def _dated(keyed: KeyedTable, label: str, warnings: list[str]) -> Keys:
+    if not keyed.time:
         warnings.append(
             f"No column dates the rows, so any date in '{label}' counts as a default, however "
             "late. For a fixed horizon, give --time."
         )
         return {"flag": f"{_sql(label)} IS NOT NULL", "horizon_months": 12}
-    dates = (v for v in layout.rest if v.name != label and named(v.name, r"\bcured?\b"))
-    cure = next((v.name for v in dates if dates_default(v, layout.formats)), None)
+    dates = (v for v in keyed.rest if v.name != label and named(v.name, r"\bcured?\b"))
+    cure = next((v.name for v in dates if dates_default(v, keyed.formats)), None)
     return {"default_date": label} | ({"cure_date": cure} if cure else {}) | {"horizon_months": 12}
 
 
-def _of_numbers(layout: Layout, values: pl.Series, warnings: list[str]) -> Keys:
+def _of_numbers(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> Keys:
     label = values.name
-    if performing := population_count(layout, values):
-        if layout.is_series:
+    if performing := population_count(keyed, values):
+        if keyed.is_series:
             return {"defaults": label, "performing": performing, "horizon_months": 12}
         raise InputError(
             f"'{label}' counts defaults among '{performing}', in groups. A study needs a row for "
             "each obligor, or one for each period. To test the PDs of grades against such counts, "
             "use `obligor validate` with --obligors and --defaults."
         )
-    if named(label, ARREARS) and not layout.is_panel and not layout.is_series:
+    if named(label, ARREARS) and not keyed.is_panel and not keyed.is_series:
         warnings.append(
             f"Obligors are not followed over time, so '{label}' is taken to be measured after the "
             "other columns, and default is more than 90 days. A condition as --outcome overrules "
             "that."
         )
         return {"flag": f"{_sql(label)} > 90", "horizon_months": 12}
-    if layout.is_series and values.is_between(0, 100).all():
+    if keyed.is_series and values.is_between(0, 100).all():
         return _rate(values, warnings)
     in_days = (values >= 0).all() and (values == 0).any() and (values > 90).any()
-    if layout.is_panel and (named(label, ARREARS) or in_days):
+    if keyed.is_panel and (named(label, ARREARS) or in_days):
         if not named(label, ARREARS):
             warnings.append(
                 f"'{label}' is taken for days past due. If it is something else, give --outcome a "
@@ -230,33 +231,33 @@ def _of_numbers(layout: Layout, values: pl.Series, warnings: list[str]) -> Keys:
     test = f"> {ninth:.3g}" if named(label, EVENT) else f"<= {tenth:.3g}"
     raise InputError(
         f"'{label}' holds numbers from {low:g} to {high:g}. Say which mean default with a "
-        f"condition, such as {_flag(f'{_sql(label)} {test}')}. If they are default rates, "
+        f"condition, such as {_as_option(f'{_sql(label)} {test}')}. If they are default rates, "
         "keep the rows of one portfolio in the file. If they are days past due, give --id and "
         "--time."
     )
 
 
-def _keys(layout: Layout, key: str | None, label: str, warnings: list[str]) -> Keys:
-    if label not in layout.table.columns and key not in _COLUMNS and columns_of(label) != [label]:
-        return _marked(layout, key, label, warnings)
-    values = require(layout.table, label, "--outcome")
+def _keys(keyed: KeyedTable, key: str | None, label: str, warnings: list[str]) -> Keys:
+    if label not in keyed.table.columns and key not in _COLUMNS and columns_of(label) != [label]:
+        return _marked(keyed, key, label, warnings)
+    values = require(keyed.table, label, "--outcome")
     if key == "rate" and values.dtype.is_numeric():
         return _rate(values, warnings)
     if key in ("rate", "days_past_due"):
         return {key: label}
-    if key == "default_date" or (not key and dates_default(values, layout.formats)):
-        return _dated(layout, label, warnings)
+    if key == "default_date" or (not key and dates_default(values, keyed.formats)):
+        return _dated(keyed, label, warnings)
     if values.dtype.is_numeric() and values.drop_nulls().n_unique() > 2:
-        return _of_numbers(layout, values, warnings)
-    return _marked(layout, key, _condition(layout, values, warnings), warnings)
+        return _of_numbers(keyed, values, warnings)
+    return _marked(keyed, key, _condition(keyed, values, warnings), warnings)
 
 
-def guess_outcome(layout: Layout, given: str | None = None) -> Guess:
+def guess_outcome(keyed: KeyedTable, given: str | None = None) -> Guess:
     """`given` is a column or a condition, and may start with the study's key and a colon."""
     warnings: list[str] = []
-    is_column = given in layout.table.columns
-    key, label = stated(given) if given and not is_column else (None, given)
-    keys = _keys(layout, key, label or guess_label(layout, warnings), warnings)
+    is_column = given in keyed.table.columns
+    key, label = key_and_rest(given) if given and not is_column else (None, given)
+    keys = _keys(keyed, key, label or guess_label(keyed, warnings), warnings)
     written = [value for name, value in keys.items() if name not in ("unit", "horizon_months")]
-    read = (n for w in written for n in ([w] if w in layout.table.columns else columns_of(w)))
+    read = (n for w in written for n in ([w] if w in keyed.table.columns else columns_of(w)))
     return Guess(keys, list(dict.fromkeys(read)), warnings)

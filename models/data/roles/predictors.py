@@ -8,7 +8,8 @@ import polars as pl
 from ...statistics.discrimination import Ranking
 from ...stored import Floats
 from ...values.types import column_type
-from .label import Layout, failures
+from .keys import KeyedTable
+from .label import failures
 from .outcome import Guess
 from .words import (
     DATE,
@@ -18,8 +19,8 @@ from .words import (
     OTHER_EVENT,
     PARTY,
     TIME,
+    holds_flags,
     holds_periods,
-    is_flag,
     is_whole,
     levels,
     named,
@@ -56,18 +57,18 @@ def _identifies(values: pl.Series) -> bool:
     return titled and (not values.dtype.is_float() or is_whole(values))
 
 
-def _unusable(values: pl.Series, layout: Layout) -> str | None:
+def _unusable(values: pl.Series, keyed: KeyedTable) -> str | None:
     name, kind, distinct = values.name, column_type(values.dtype), values.n_unique()
     if distinct == 1:
         return "constant"
-    dated = (kind == "text" or named(name, TIME)) and holds_periods(values, layout.formats)
+    dated = (kind == "text" or named(name, TIME)) and holds_periods(values, keyed.formats)
     if kind == "date" or dated or (named(name, DATE) and not named(name, r"\b(to|since)\b")):
         return "a date"
-    is_name = kind == "text" and layout.id and _recodes(values, layout.table[layout.id])
-    if is_name or _identifies(values) or (not layout.is_series and _numbers_rows(values)):
+    is_name = kind == "text" and keyed.id and _recodes(values, keyed.table[keyed.id])
+    if is_name or _identifies(values) or (not keyed.is_series and _numbers_rows(values)):
         return "an identifier"
     if kind == "text" or holds_codes(values):
-        if layout.is_series and kind == "text":
+        if keyed.is_series and kind == "text":
             return "not a number"
         if distinct > min(MOST_CATEGORIES, max(len(values) / 2, 20)):
             return f"{distinct:,} categories"
@@ -79,7 +80,7 @@ def _unusable(values: pl.Series, layout: Layout) -> str | None:
         return None
     if named(name, _ESTIMATE):
         return "another model's result"
-    tells = layout.is_series or kind != "number" or is_flag(values) or named(name, _OF_THE_EVENT)
+    tells = keyed.is_series or kind != "number" or holds_flags(values) or named(name, _OF_THE_EVENT)
     if (named(name, EVENT) and tells) or failures(values):
         return "may tell the outcome"
     later = named(name, _AFTERWARDS) and not named(name, r"\b(tax\w*|interest)\b")
@@ -92,13 +93,13 @@ def _recodes(values: pl.Series, label: pl.Series) -> bool:
     return 2 < distinct == values.n_unique() < MOST_CATEGORIES and pairs.n_unique() == distinct
 
 
-def unusable_columns(layout: Layout, outcome: Guess) -> dict[str, str]:
+def unusable_columns(keyed: KeyedTable, outcome: Guess) -> dict[str, str]:
     """With the reasons, which the columns show without regard to who defaults."""
-    label, reasons = layout.table[outcome.columns[0]], {}
-    for values in layout.rest:
+    label, reasons = keyed.table[outcome.columns[0]], {}
+    for values in keyed.rest:
         if values.name not in outcome.columns:
-            again = not layout.is_series and _recodes(values, label)
-            reasons[values.name] = f"repeats {label.name}" if again else _unusable(values, layout)
+            again = not keyed.is_series and _recodes(values, label)
+            reasons[values.name] = f"repeats {label.name}" if again else _unusable(values, keyed)
     return {name: reason for name, reason in reasons.items() if reason}
 
 

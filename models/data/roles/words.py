@@ -7,7 +7,7 @@ import polars as pl
 
 from ...values.spellings import FLAGS, may_be_codes
 from ...values.storage import as_text
-from ..period_reading import may_be_periods
+from ..period_meanings import may_be_periods
 
 MOST_CATEGORIES = 100
 _MOST_LEVELS = 40
@@ -59,7 +59,7 @@ def levels(values: pl.Series) -> list[str]:
     return as_text(counts["level"]).drop_nulls().to_list()
 
 
-def is_flag(values: pl.Series) -> bool:
+def holds_flags(values: pl.Series) -> bool:
     spelt = {level.lower() for level in levels(values)}
     return len(spelt) > 1 and spelt <= set(FLAGS) and not may_be_codes(spelt)
 

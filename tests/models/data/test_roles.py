@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 
 from obligor.conf.errors import InputError
-from obligor.models.data.roles.keys import doubts_on_time, guess_id, guess_time
-from obligor.models.data.roles.label import Layout
+from obligor.models.data.roles.keys import KeyedTable, doubts_on_time, guess_id, guess_time
 from obligor.models.data.roles.outcome import guess_outcome
 from obligor.models.data.roles.predictors import gives_away, special_codes, unusable_columns
 
@@ -17,12 +16,12 @@ def words(flags, yes, no):
     return [yes if flag else no for flag in flags]
 
 
-def layout(columns):
-    return Layout(pl.DataFrame(columns | {"roa": [n / 7 for n in range(10)]}))
+def keyed(columns):
+    return KeyedTable(pl.DataFrame(columns | {"roa": [n / 7 for n in range(10)]}))
 
 
 def outcome(columns, given=None):
-    return guess_outcome(layout(columns), given)
+    return guess_outcome(keyed(columns), given)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +116,7 @@ def test_ids_dates_and_later_facts_are_left_out_and_earlier_facts_are_not():
         "branchId": [1, 2] * 5,
         "issued": ["Dec-2011", "Jan-2012"] * 5,
     }
-    reasons = unusable_columns(layout(columns), outcome(columns, "default"))
+    reasons = unusable_columns(keyed(columns), outcome(columns, "default"))
     assert set(reasons) == {*out, "n", "branchId", "issued"}
 
 
