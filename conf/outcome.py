@@ -7,7 +7,10 @@ from pydantic import Field, model_validator
 from .section import Period, Section
 
 OutcomeKind = Literal["flag", "arrears", "rate"]
-_KINDS: dict[str, OutcomeKind] = {
+Definition = Literal[
+    "flag", "in_default", "default_date", "final_period_of", "days_past_due", "rate", "defaults"
+]
+_KINDS: dict[Definition, OutcomeKind] = {
     "flag": "flag",
     "in_default": "flag",
     "default_date": "flag",
@@ -62,7 +65,7 @@ class Outcome(Section):
     """The date or period up to which defaults are completely recorded."""
 
     @property
-    def definition(self) -> str:
+    def definition(self) -> Definition:
         """The key that defines the outcome."""
         return self.exactly_one(*_KINDS)
 

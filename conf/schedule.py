@@ -1,20 +1,18 @@
 """When `obligor serve` recalibrates a study."""
 
 from datetime import datetime
-from zoneinfo import ZoneInfo, available_timezones
 
 from cronsim import CronSim, CronSimError
 from pydantic import field_validator
 
-from .errors import suggest
-from .section import Section
+from .section import Section, TimeZone
 
 
 class Schedule(Section):
     cron: str | None = "0 6 1 1,4,7,10 *"
     """Minute, hour, day, month and weekday of the recalibration: by default 06:00 on the first
     day of each quarter. Null leaves it to be started by hand."""
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     """The time zone of the schedule and of the date it stands for, such as Europe/Warsaw."""
 
     @field_validator("cron")
@@ -31,13 +29,3 @@ class Schedule(Section):
                 f"found {cron!r}. {str(error) or 'No date matches'}."
             ) from None
         return cron
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            zones = sorted(available_timezones())
-            raise ValueError(f"unknown time zone {name!r}. {suggest(name, zones)}") from None
-        return name

@@ -1,11 +1,32 @@
 """The base of every part of a study, and how its faults are worded."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from .errors import suggest
 
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        raise ValueError(f"unknown time zone {name!r}. {suggest(name, zones)}") from None
+    return name
+
+
+_Key = TypeVar("_Key", bound=str)
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 # YAML reads 2015 as a number and 2015-03-31 as a date; a period is kept as it was written.
@@ -37,7 +58,7 @@ class Section(BaseModel):
         """A validated copy with some keys changed."""
         return type(self)(**{**dict(self), **changes})
 
-    def exactly_one(self, *keys: str) -> str:
+    def exactly_one(self, *keys: _Key) -> _Key:
         """The one of these keys that is set."""
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:

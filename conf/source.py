@@ -2,11 +2,10 @@
 
 import re
 from typing import Literal, Self
-from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
-from .section import Section
+from .section import Section, TimeZone
 
 PASSWORD_VARIABLE = "OBLIGOR_DB_PASSWORD"
 DecimalMark = Literal["point", "comma"]
@@ -65,7 +64,7 @@ class Source(Section):
     columns are bare periods, give the name of what they hold."""
     fill_down: list[str] = Field(default_factory=list)
     """Columns in which an empty cell repeats the value above, as in an export of merged cells."""
-    time_zone: str | None = None
+    time_zone: TimeZone | None = None
     """The zone, such as Europe/Warsaw, whose calendar dates timestamps that are stored in UTC."""
     missing: list[str] = Field(default_factory=list)
     """More spellings of a missing value, beside NA, n/a, NULL, ?, . and Excel's errors."""
@@ -102,13 +101,6 @@ class Source(Section):
     @classmethod
     def _yes_or_a_name(cls, given: bool | str) -> bool | str:
         return {"true": True, "false": False}.get(str(given).lower(), given)
-
-    @field_validator("time_zone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        if name is not None and name not in available_timezones():
-            raise ValueError(f"unknown time zone '{name}'. Write it like Europe/Warsaw.")
-        return name
 
     @field_validator("encoding")
     @classmethod

@@ -216,23 +216,25 @@ class Study(Section):
         return self
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
-        if self.data.time is None:
-            for key, used in {
-                "split.test_from": self.split.test_from,
-                "validation.by: time": self.validation.by == "time",
-                "macro": self.macro,
-                "join.time": any(file.time for file in self.join),
-                **{
-                    f"specifications.{name}.calibration.level: {spec.calibration.level}": True
-                    for name, spec in self.specifications.items()
-                    if spec.calibration.level in ("point_in_time", "long_run")
-                },
-                "outcome.default_date": self.outcome.default_date,
-                "outcome.final_period_of": self.outcome.final_period_of,
-            }.items():
-                if used:
-                    raise ValueError(f"{key} needs a time column: set data.time.")
+    def _has_time_where_needed(self) -> Self:
+        dated = {
+            "split.test_from": self.split.test_from,
+            "validation.by: time": self.validation.by == "time",
+            "macro": self.macro,
+            "join.time": any(file.time for file in self.join),
+            "outcome.default_date": self.outcome.default_date,
+            "outcome.final_period_of": self.outcome.final_period_of,
+        }
+        for name, spec in self.specifications.items():
+            if (level := spec.calibration.level) in ("point_in_time", "long_run"):
+                dated[f"specifications.{name}.calibration.level: {level}"] = True
+        for key, used in dated.items():
+            if used and self.data.time is None:
+                raise ValueError(f"{key} needs a time column: set data.time.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_obligors_where_needed(self) -> Self:
         if self.outcome.final_period_of and self.data.id is None:
             raise ValueError("outcome.final_period_of needs an obligor column: set data.id.")
         if self.data.id is None and not all(file.by for file in self.join):
@@ -248,6 +250,10 @@ class Study(Section):
         for key, used in panel.items():
             if used and not (self.data.id and self.data.time):
                 raise ValueError(f"{key} follows obligors over time: set data.id and data.time.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_fitting_specifications(self) -> Self:
         if len({name.casefold() for name in self.specifications}) < len(self.specifications):
             raise ValueError("specification names must differ by more than letter case.")
         if self.baseline is not None and self.baseline not in self.specifications:

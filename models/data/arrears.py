@@ -3,9 +3,9 @@
 import polars as pl
 
 from ...conf.data import Frequency
-from ...conf.errors import InputError, RowError
+from ...conf.errors import InputError
 from ...conf.outcome import Outcome
-from ..values.types import as_type
+from ..values.types import as_type, refuse_where
 from .columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
 from .features import Counts
 from .inputs import Inputs
@@ -23,19 +23,6 @@ _KEYS = (OBLIGOR, PERIOD)
 _PLACED = pl.col(OBLIGOR).is_not_null() & pl.col(PERIOD).is_not_null()
 
 
-def _checked_days(values: pl.Series) -> pl.Series:
-    days = as_type(values, "number")
-    wrong = ((days < 0) | days.is_infinite()).arg_true()
-    if len(wrong):
-        raise RowError(
-            f"Column '{values.name}' should hold days past due, from 0 up, but",
-            wrong[0],
-            f" holds {days[wrong[0]]:g}. Write 0 where nothing is overdue, and leave it empty "
-            "where it is unknown.",
-        )
-    return days
-
-
 def with_worst_rows(rows: pl.DataFrame, inputs: Inputs) -> tuple[pl.DataFrame, Counts]:
     """Give all rows of an obligor and period the values of the one furthest past due.
 
@@ -43,7 +30,10 @@ def with_worst_rows(rows: pl.DataFrame, inputs: Inputs) -> tuple[pl.DataFrame, C
     the file nor on the other columns that a model reads.
     """
     column = inputs.days_past_due or ""
-    rows = rows.with_columns(_checked_days(rows[column]).alias(DAYS))
+    days = as_type(rows[column], "number")
+    remedy = "Write 0 where nothing is overdue, and leave it empty where it is unknown."
+    refuse_where((days < 0) | days.is_infinite(), days, "outcome.days_past_due", remedy)
+    rows = rows.with_columns(days.alias(DAYS))
     counts: Counts = {}
     if rows.select(_KEYS).n_unique() == rows.height:
         return rows, counts

@@ -25,6 +25,8 @@ DEFAULTS_ON = "__defaults_on"
 WEIGHT = "__weight"
 EXCLUDED = "__excluded"
 """Why the row is left out of fitting and evaluation, or null."""
+ONE_PORTFOLIO = (pl.lit("portfolio").alias(ID), pl.lit(0, pl.UInt32).alias(OBLIGOR))
+"""The keys of rows that are the periods of a single series."""
 _WORTH_SHARING = 100_000
 
 

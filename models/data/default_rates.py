@@ -7,19 +7,19 @@ import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
-from ...conf.errors import InputError, RowError, suggest
+from ...conf.errors import InputError, suggest
 from ...conf.macro_models import MacroSpecification, Term
 from ...conf.outcome import Outcome
 from ...conf.study import Study
 from ..exhibits import Exhibit, Notice, Table
 from ..stored import Floats, Integers
-from ..values.types import as_type
-from .columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
+from ..values.types import as_type, refuse_where
+from .columns import EXCLUDED, KNOWN, ONE_PORTFOLIO, PERIOD, ROW, TIME, WEIGHT, Y, exclude
 from .expressions import quoted
 from .inputs import Inputs
 from .macro import MacroTable
-from .macro_calendar import Calendar, periods_of, series_read
-from .outcomes import stated_end
+from .macro_calendar import Calendar, periods_of
+from .outcomes import OUTCOME_MISSING, stated_end
 from .periods import MONTHS, add_months, parse_period, period_end, period_label
 from .records import MISDATED, OPEN_WINDOW, Records, find_records
 from .sample import Sample, add_inputs, features_only
@@ -57,12 +57,6 @@ def rates_at(sample: Sample, periods: Integers) -> Floats:
     return np.where(dated[place] == periods, rates[place], np.nan)
 
 
-def _refuse(values: pl.Series, wrong: pl.Series, key: str, remedy: str) -> None:
-    if len(rows := wrong.arg_true()):
-        held = f"outcome.{key}: '{values.name}' holds {values[rows[0]]:g} in"
-        raise RowError(held, rows[0], f". {remedy}")
-
-
 def add_rates(
     rows: pl.DataFrame, outcome: Outcome, frequency: Frequency
 ) -> tuple[pl.DataFrame, Records | None]:
@@ -72,23 +66,24 @@ def add_rates(
         whole = 100 if outcome.unit == "percent" else 1
         hint = " If it is in percent, set outcome.unit: percent." if whole == 1 else ""
         wrong = (given < 0) | (given > whole)
-        _refuse(given, wrong, "rate", f"A rate lies between 0 and {whole}.{hint}")
+        refuse_where(wrong, given, "outcome.rate", f"A rate lies between 0 and {whole}.{hint}")
         rows = rows.with_columns((given / whole).alias(Y))
     else:
         defaults = as_type(rows[outcome.defaults or ""], "number")
         performing = as_type(rows[outcome.performing or ""], "number")
         wrong = (performing < 0) | performing.is_infinite()
-        _refuse(performing, wrong, "performing", "A count is finite and not negative.")
+        refuse_where(wrong, performing, "outcome.performing", "A count is finite and not negative.")
         wrong = (defaults < 0) | (defaults > performing)
-        _refuse(defaults, wrong, "defaults", "It must lie between 0 and the performing count.")
+        remedy = "It must lie between 0 and the performing count."
+        refuse_where(wrong, defaults, "outcome.defaults", remedy)
         rate = (defaults / performing).fill_nan(None)
         rows = rows.with_columns(rate.alias(Y), performing.alias(PERFORMING))
     rows = rows.with_columns(add_months(pl.col(TIME), outcome.horizon_months).alias(KNOWN))
     counted = rows if outcome.rate else rows.with_columns(pl.col(PERFORMING).alias(WEIGHT))
-    source, months = "rate" if outcome.rate else "defaults", outcome.horizon_months
-    records = find_records(counted, source, months, frequency, stated_end(outcome, frequency))
+    stated = stated_end(outcome, frequency)
+    records = find_records(counted, outcome.definition, outcome.horizon_months, frequency, stated)
     rows = records.close(rows) if records else rows
-    return exclude(rows, pl.col(Y).is_null(), "outcome missing"), records
+    return exclude(rows, pl.col(Y).is_null(), OUTCOME_MISSING), records
 
 
 def _aggregated(rows: pl.DataFrame, inputs: Inputs, horizon: int) -> tuple[pl.DataFrame, Table]:
@@ -111,8 +106,7 @@ def _aggregated(rows: pl.DataFrame, inputs: Inputs, horizon: int) -> tuple[pl.Da
         pl.when(~pl.col("open")).then((pl.col(Y) / pl.col(PERFORMING)).fill_nan(None)),
         end.alias(TIME),
         add_months(end, horizon).alias(KNOWN),
-        pl.lit("portfolio").alias(ID),
-        pl.lit(0, pl.UInt32).alias(OBLIGOR),
+        *ONE_PORTFOLIO,
         pl.lit(1.0).alias(WEIGHT),
         pl.when("open").then(pl.lit(OPEN_WINDOW)).alias(EXCLUDED),
     )
@@ -167,12 +161,11 @@ def _terms_needed(study: Study, inputs: Inputs, candidates: Sequence[str]) -> li
 
 
 def _blanks(macro: Sequence[MacroTable], inputs: Inputs) -> list[Exhibit]:
-    read = series_read(inputs)
     counts = {
         name: table.frame[name].forward_fill(1).count() - table.frame[name].count()
         for table in macro
         for name in table.columns
-        if name in read
+        if name in inputs.types
     }
     text = ", ".join(f"{count:,} in '{name}'" for name, count in counts.items() if count)
     return [Notice(f"Blanks that take the value before them: {text}.", "amber")] if text else []

@@ -15,7 +15,7 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.macro_models import Fill, Term, Transform
 from ..stored import Floats, Integers
-from .columns import ID, KNOWN, OBLIGOR, PERIOD, ROW, TIME, numbers
+from .columns import KNOWN, ONE_PORTFOLIO, PERIOD, ROW, TIME, numbers
 from .inputs import Inputs
 from .macro import MacroTable, join_macro
 from .periods import MONTHS, period_end, period_number
@@ -34,11 +34,6 @@ def _bridged(table: MacroTable) -> MacroTable:
     return replace(table, frame=table.frame.with_columns(pl.col(table.columns).forward_fill(1)))
 
 
-def series_read(inputs: Inputs) -> list[str]:
-    """The columns, of the data file and of macro files, that the features read."""
-    return [*inputs.columns, *(name for entry in inputs.macro for name in entry.columns)]
-
-
 @dataclass(frozen=True, eq=False)
 class Calendar:
     """Features for an unbroken run of periods, each holding its latest published value."""
@@ -53,7 +48,7 @@ class Calendar:
     @classmethod
     def of(cls, inputs: Inputs, macro: Sequence[MacroTable], features: Sequence[str]) -> Self:
         inputs, step = inputs.narrowed(features), MONTHS[inputs.frequency]
-        read = set(series_read(inputs))
+        read = set(inputs.types)
         tables = [_bridged(table) for table in macro if read & set(table.columns)]
         published = {
             table: table.frame.select(period_number(pl.col(KNOWN), inputs.frequency))
@@ -64,11 +59,8 @@ class Calendar:
         dated = np.concatenate([*published.values(), np.zeros(0, int)])
         first, last = (int(dated.min()), int(dated.max()) + 12) if len(dated) else (0, 0)
         rows = pl.DataFrame({PERIOD: np.arange(first, last + 1)}).with_row_index(ROW)
-        rows = rows.with_columns(
-            period_end(pl.col(PERIOD), inputs.frequency).alias(TIME),
-            pl.lit("portfolio").alias(ID),
-            pl.lit(0).alias(OBLIGOR),
-        )
+        ends = period_end(pl.col(PERIOD), inputs.frequency)
+        rows = rows.with_columns(ends.alias(TIME), *ONE_PORTFOLIO)
         for table in tables:
             if own := [name for name in table.columns if name in inputs.columns]:
                 rows = join_macro(rows, table, own)
@@ -79,7 +71,7 @@ class Calendar:
                 raise InputError(f"features.{name} is text. A default-rate model needs numbers.")
             values = numbers(rows, name)
             carried[name] = np.where(np.isfinite(values), values, np.nan)
-            columns = set(series_read(inputs.narrowed([name])))
+            columns = set(inputs.narrowed([name]).types)
             sources = [table for table in tables if columns & set(table.columns)]
             timings = {(table.frequency, table.source.lag_months) for table in sources}
             if len(timings) == 1 and MONTHS[sources[0].frequency] > step:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date
-from typing import Literal, cast
+from typing import Literal
 
 import polars as pl
 
@@ -21,7 +21,7 @@ from .periods import (
     require_one_calendar,
     to_dates,
 )
-from .records import Records, Source, find_records
+from .records import Records, find_records
 from .states import NEXT_DEFAULT, States, answers, columns_of
 
 _DEFAULT = "__default"
@@ -101,7 +101,7 @@ def add_outcome(
         evidence = labelled.with_columns(pl.when(at_risk).then(Y))
     records = find_records(
         evidence,
-        cast(Source, outcome.definition),
+        outcome.definition,
         outcome.gap_months + months,
         frequency,
         stated_end(outcome, frequency),

@@ -13,7 +13,20 @@ from ..values.storage import as_text
 from ..values.types import require
 from .accounts import with_published_accounts
 from .arrears import with_worst_rows
-from .columns import DEFAULTS_ON, EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, PREFIX, ROW, TIME, Y, where
+from .columns import (
+    DEFAULTS_ON,
+    EXCLUDED,
+    ID,
+    KNOWN,
+    OBLIGOR,
+    ONE_PORTFOLIO,
+    PERIOD,
+    PREFIX,
+    ROW,
+    TIME,
+    Y,
+    where,
+)
 from .features import Counts, add_features
 from .inputs import Inputs, MacroInput
 from .macro import MacroTable, join_macro
@@ -99,8 +112,7 @@ def index_rows(table: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
             # A period's worst arrears, or its default rate, is known only at its end.
             rows = rows.with_columns(period_end(pl.col(PERIOD), inputs.frequency).alias(TIME))
         if inputs.series:
-            one = pl.lit("portfolio").alias(ID), pl.lit(0, pl.UInt32).alias(OBLIGOR)
-            rows = rows.with_columns(*one)
+            rows = rows.with_columns(*ONE_PORTFOLIO)
     return rows
 
 

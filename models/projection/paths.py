@@ -12,7 +12,7 @@ from ...conf.projection import Projection
 from ..assessment.rates.evaluation import range_notices
 from ..data.columns import PERIOD, Y
 from ..data.macro import MacroTable
-from ..data.macro_calendar import calendar_of, series_read
+from ..data.macro_calendar import calendar_of
 from ..data.periods import MONTHS, period_end
 from ..data.sample import Sample, known_by
 from ..exhibits import Notice
@@ -140,7 +140,7 @@ def project(
         model = _with_clamp(model, True)
     predictor, weights = rate_predictor(model), settings.weights
     inputs = model.inputs.narrowed(predictor.macro_features)
-    span, step, columns = Span.of(scenarios), MONTHS[inputs.frequency], series_read(inputs)
+    span, step, columns = Span.of(scenarios), MONTHS[inputs.frequency], list(inputs.types)
     if not len(periods := span.periods(step)):
         raise InputError(f"The scenarios cover {span}, which completes no {inputs.frequency}.")
     observed = _observed(sample, span)

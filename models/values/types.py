@@ -27,6 +27,13 @@ def require(table: pl.DataFrame, name: str, what: str) -> pl.Series:
     return table[name]
 
 
+def refuse_where(wrong: pl.Series, values: pl.Series, key: str, remedy: str) -> None:
+    """Name the first row whose number is impossible for the study's `key`."""
+    if len(rows := wrong.arg_true()):
+        held = f"{key}: '{values.name}' holds {values[rows[0]]:g} in"
+        raise RowError(held, rows[0], f". {remedy}")
+
+
 def as_flags(values: pl.Series, rows: pl.Series | None = None) -> pl.Series:
     """Booleans from any mix of spellings, for a column that a model already knows as a flag."""
     if values.dtype == pl.Boolean:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from ...conf.data import Join
 from ...conf.study import Study
+from ...models.data.input_planning import columns_needed
 from ...models.data.inputs import Inputs
 from ...models.data.outcomes import outcome_columns
 from ...models.data.period_reading import Spelling, refuse_fiscal_years
-from ...models.data.portfolio import build_sample, columns_needed
+from ...models.data.portfolio import build_sample
 from ...models.data.sample import Sample
 from ...models.data.states import worded_columns
 from ...models.model.family import family_of

@@ -150,7 +150,8 @@ def _condition(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> str
         example = _is_among(values, every[:1] or as_text(values).drop_nulls().head(1).to_list())
         holds = f"holds {listed(every)}, from the rarest up" if every else "holds many values"
         raise InputError(
-            f"'{label}' {holds}. Say which mean default with a condition, such as {_as_option(example)}."
+            f"'{label}' {holds}. Say which mean default with a condition, such as "
+            f"{_as_option(example)}."
         )
     if len(every) > 2 and not default_grades(values):
         others = [level for level in every if level not in bad]
