@@ -163,7 +163,7 @@ def test_contingency_rates_loss_and_hit_rate():
 
 def test_bad_input_is_explained():
     table = register([("a", "2019Q1", 0, 1.0), ("a", "2019Q2", -1, 1.0)])
-    with pytest.raises(InputError, match="row 2 holds -1"):
+    with pytest.raises(InputError, match="holds -1 in row 2"):
         sample_of(table)
     with pytest.raises(InputError, match="multiple of 3; found 4"):
         sample_of(table[:1], outcome=outcome(horizon_months=4))
