@@ -72,16 +72,22 @@ def _thinned(y: Floats, weight: Floats) -> tuple[Integers, Floats]:
 def _polished(rough: Optimum, gradient: Callable[[Floats], Floats]) -> Floats:
     """Steps with all rows' gradient and the thinned rows' curvature, while they shrink quickly.
 
-    They cost a fraction of Newton's, which then mostly has only to confirm the result.
+    They cost a fraction of Newton's, which then mostly has only to confirm the result. Each
+    corrects the curvature by the change in the gradient, as in BFGS.
     """
-    at, largest = rough.parameters, 0.5
+    at, information, largest = rough.parameters, rough.information, 0.5
+    slope = gradient(at)
     for _ in range(_CHEAP_STEPS):
-        step = np.linalg.lstsq(rough.information, gradient(at), rcond=1e-12)[0]
+        step = np.linalg.lstsq(information, slope, rcond=1e-12)[0]
         if not (size := np.abs(step).max()) < largest:
             break
         at, largest = at + step, size / 4
         if size < 2e-6:
             break
+        before, slope = slope, gradient(at)
+        if (bend := (fall := before - slope) @ step) > 0:
+            expected = np.outer(before, before) / (before @ step)
+            information = information + np.outer(fall, fall) / bend - expected
     return at
 
 

@@ -72,16 +72,22 @@ class Standardiser:
 
     @classmethod
     def of(cls, x: Matrix, weight: Floats, drop_collinear: bool = True) -> "Standardiser":
-        mean = summed(lambda rows: weight[rows] @ x[rows], len(x)) / weight.sum()
+        # One pass about the mean of a few rows loses no more digits than two about the true one.
+        counted = np.flatnonzero(weight)
+        few = counted[:: len(counted) // CHUNK + 1]
+        centre = weight[few] @ x[few] / weight[few].sum()
 
-        def products(rows: slice) -> Floats:
-            centred = x[rows] - mean
+        def moments(rows: slice) -> Floats:
+            centred = x[rows] - centre
+            first = weight[rows] @ centred
             if (weight[rows] != 1).any():
                 centred *= np.sqrt(weight[rows])[:, None]
-            return centred.T @ centred
+            return np.vstack([first, centred.T @ centred])
 
-        gram = summed(products, len(x))
-        scale = np.sqrt(np.diag(gram) / weight.sum())
+        sums = summed(moments, len(x))
+        shift = sums[0] / weight.sum()
+        mean, gram = centre + shift, sums[1:] - np.outer(shift, sums[0])
+        scale = np.sqrt(np.maximum(np.diag(gram), 0) / weight.sum())
         constant = scale <= 1e-12 * np.abs(mean)
         scale = np.where(constant, 1.0, scale)
         correlation = gram / weight.sum() / np.outer(scale, scale)
