@@ -98,7 +98,8 @@ def add_features(
             values = _macro_change(rows, name, feature, macro)
         else:
             values = _from_expression(rows, feature, what)
-        if not met and values.dtype == pl.Float64:
+        # A finite sum is the quickest proof that every value is finite.
+        if not met and values.dtype == pl.Float64 and not np.isfinite(values.sum()):
             met = {
                 "undefined, such as 0 / 0: treated as missing": values.is_nan().sum(),
                 "infinite, such as x / 0: ranked beyond every number": values.is_infinite().sum(),

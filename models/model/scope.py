@@ -18,7 +18,7 @@ from ..data.sample import Sample, index_rows
 from ..exhibits import first_few
 from ..parallel import in_threads
 from ..stored import Stored, parts_of
-from ..values.storage import as_text
+from ..values.storage import as_text, with_nan
 from ..values.types import as_type, require
 from .predictor import Predictor
 
@@ -35,9 +35,10 @@ def _special_codes(predictor: Predictor) -> list[tuple[str, float]]:
 
 def _measured(values: pl.Series, codes: Sequence[tuple[str, float]]) -> np.ndarray:
     """A feature's values, with NaN for those that are missing, infinite or a special code."""
-    x = values.to_numpy()
-    own = [code for name, code in codes if name == values.name]
-    unmeasured = np.isinf(x) | np.isin(x, own)
+    x = with_nan(values)
+    unmeasured = np.isinf(x)
+    for code in (code for name, code in codes if name == values.name):
+        unmeasured |= x == code
     return np.where(unmeasured, np.nan, x) if unmeasured.any() else x
 
 
@@ -139,7 +140,7 @@ class OutOfScope:
             if sample.rows.schema.get(name) == pl.Float64:
                 values = _measured(sample.rows[name], codes)
                 outside = (values < low) | (values > high)
-                self.beyond[name] += int(outside.sum())
+                self.beyond[name] += int(np.count_nonzero(outside))
                 extreme |= outside
         self.extremes += int(extreme.sum())
 

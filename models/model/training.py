@@ -32,6 +32,8 @@ class Training:
     """An earlier fit of the specification, whose estimates a slow optimiser may start from."""
     scale: MasterScale | None = None
     """An earlier model's, whose grades the fit keeps as they are."""
+    is_fold: bool = False
+    """Only the fit's PDs are read, so its standard errors need not be clustered."""
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         if key not in self.memo:

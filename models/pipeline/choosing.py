@@ -54,7 +54,8 @@ def choose(spec: Specification, training: Training) -> Choice:
 def validate(spec: Specification, choice: Choice, training: Training) -> CrossValidation | None:
     """Cross-validate what was chosen or, if validation is nested, the act of choosing it."""
     if not (training.study.validation.nested and choice.searched):
-        return cross_validate(choice.spec, training)
+        # Where trials ran side by side, the memory also holds three folds at once.
+        return cross_validate(choice.spec, training, at_once=3 if spec.trials else 1)
 
     def decide(fold: Training) -> Specification:
         training.runner.say(f"choosing again on the {fold.rows.height:,} rows of a fold")

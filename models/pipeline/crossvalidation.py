@@ -7,10 +7,12 @@ import numpy as np
 
 from ...conf.errors import InputError, RunError
 from ...conf.specification import Specification
+from ..estimators.inference import one_blas_thread
 from ..model.family import Scored, family_of, pool
 from ..model.model import Model
 from ..model.splitting import Holdout, validation_folds
 from ..model.training import Training
+from ..parallel import on_threads
 from ..statistics.discrimination import Ranking, auc_interval
 from ..statistics.measures import Metrics
 from .fitting import calibrate, estimate
@@ -35,7 +37,7 @@ def fit_fold(spec: Specification, fold: Holdout, *, keep: bool = False) -> tuple
     """
     memo, key = fold.training.memo, ("estimate", spec.model_dump_json(exclude=_AFTER_THE_ESTIMATE))
     try:
-        raw = memo.get(key) or estimate(spec, fold.training)
+        raw = memo.get(key) or estimate(spec, replace(fold.training, is_fold=True))
         if keep:
             memo[key] = replace(raw, describe=lambda _: [])  # Which would hold on to the design.
         model = calibrate("fold", spec, raw, fold.training).model
@@ -48,6 +50,7 @@ def cross_validate(
     spec: Specification,
     training: Training,
     decide: Callable[[Training], Specification] | None = None,
+    at_once: int = 1,
 ) -> CrossValidation | None:
     """None if the training rows are too few for a fold. `decide` gives each fold its own `spec`.
 
@@ -58,7 +61,12 @@ def cross_validate(
     if not folds:
         return None
     family = family_of(spec)
-    fits = [fit_fold(decide(fold.training) if decide else spec, fold) for fold in folds]
+
+    def fitted(fold: Holdout) -> tuple[Model, Scored]:
+        return fit_fold(decide(fold.training) if decide else spec, fold)
+
+    with one_blas_thread():
+        fits = list(on_threads(fitted, folds, at_once))
     models, parts = zip(*fits, strict=True)
     pooled = pool(list(parts))
     metrics = family.measure(models[-1], pooled, training.history, fitted=False)

@@ -70,7 +70,9 @@ def _correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
         x = np.empty((block.height, len(variables) + 1), order="F")
         x[:, 0] = np.sqrt(numbers(block, WEIGHT))
         for j, variable in enumerate(variables):
-            x[:, j + 1] = (variable.columns(block[variable.name])[0] - origin[j]) * x[:, 0]
+            np.subtract(variable.columns(block[variable.name])[0], origin[j], out=x[:, j + 1])
+        if (x[:, 0] != 1).any():
+            x[:, 1:] *= x[:, :1]
         return x.T @ x
 
     products = np.sum(in_threads(products_of, rows.iter_slices(_BLOCK), rows.height), axis=0)

@@ -1,7 +1,7 @@
 """A fitted panel model as it stands in the model file."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import polars as pl
@@ -12,14 +12,12 @@ from ...data.arrears import DAYS
 from ...data.columns import OBLIGOR, PERIOD, numbers
 from ...data.features import Counts
 from ...data.sample import Sample
+from ...estimators.panel.latent import Evidence, Latent
 from ...model.calibration import Affine
 from ...model.predictor import Predictor
 from ...stored import Floats, Integers, Stored
 from .history import History
 from .terms import Terms
-
-if TYPE_CHECKING:
-    from ...estimators.panel.latent import Latent
 
 MOST_STEPS = 4
 """How many horizons a forecast looks ahead."""
@@ -84,11 +82,8 @@ class PanelPredictor(Predictor):
         columns = terms.seasonal(history, history.quarter_ahead(horizons))
         return _total(columns, iter(self.coefficients[start:]), len(history.keys))
 
-    def latent(self, history: History, places: Integers) -> "Latent":
+    def latent(self, history: History, places: Integers) -> Latent:
         """The latent outcome one horizon after some rows, given nothing later than each row."""
-        # Reading a model file need not import Numba.
-        from ...estimators.panel.latent import Evidence, Latent
-
         terms, count = self.terms, len(history.keys)
         index = self.intercept + _total(terms.current(history), iter(self.coefficients), count)
         index += self.seasonal_index(history, 1)

@@ -18,12 +18,15 @@ from ...model.family import Estimate
 from ...model.model import Model
 from ...model.predictor import Sheet, SqlWriter
 from ...model.training import Training
+from ...parallel import in_threads
 from ...preparation.design import Design
 from ...preparation.encoding import EncodedPredictor, Woe
 from ...preparation.points import Scorecard
 from ...preparation.reasons import linear_contributions
 from ...stored import Floats
 from .flag_family import FlagFamily
+
+_BLOCK = 2**17
 
 
 class IndexPredictor(EncodedPredictor):
@@ -38,11 +41,14 @@ class IndexPredictor(EncodedPredictor):
             raise ValueError("there must be one coefficient for each term")
 
     def index(self, rows: pl.DataFrame) -> Floats:
-        # Summed term by term: a matrix product rounds differently from batch to batch.
-        total = np.full(rows.height, self.intercept)
-        for coefficient, column in zip(self.coefficients, self.encoding.columns(rows), strict=True):
-            total += coefficient * column
-        return total
+        def of_block(block: pl.DataFrame) -> Floats:
+            # Summed term by term: a matrix product rounds differently from batch to batch.
+            total = np.full(block.height, self.intercept)
+            for slope, column in zip(self.coefficients, self.encoding.columns(block), strict=True):
+                total += slope * column
+            return total
+
+        return np.concatenate(in_threads(of_block, list(rows.iter_slices(_BLOCK)) or [rows]))
 
     def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
         return linear_contributions(self.encoding, rows, self.coefficients)
@@ -126,7 +132,8 @@ class IndexFamily(FlagFamily[Likelihood]):
 
         estimator = (Logit if spec.model == "logit" else Probit)(l1=spec.l1, l2=spec.l2)
         data = design.compact_x, design.y, design.weight
-        fit = estimator.estimate(*data, design.encoding.terms, design.obligors, smooth=True)
+        obligors = None if training.is_fold else design.obligors
+        fit = estimator.estimate(*data, design.encoding.terms, obligors, smooth=True)
         predictor = IndexPredictor(
             link=spec.model,
             encoding=design.encoding,
