@@ -52,7 +52,8 @@ def _lags(inputs: Inputs) -> dict[str, int]:
 def _reading_notices(now: Inputs, then: Inputs) -> list[Notice]:
     """Keys by which the study now reads the champion's inputs, while `score` does not."""
     keys, lags = [], _lags(now)
-    if set(now.missing_words()) != set(then.missing_words()):
+    shared = now.types.keys() & then.types.keys()
+    if any(set(now.missing_words(name)) != set(then.missing_words(name)) for name in shared):
         keys.append("the spellings of a missing value")
     if moved := [name for name, lag in _lags(then).items() if lags.get(name, lag) != lag]:
         keys.append(f"the lag_months of {quote(moved)}")
