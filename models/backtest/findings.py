@@ -9,7 +9,7 @@ from ..assessment.validation.book import Findings
 from ..assessment.validation.suite import suite_tables
 from ..data.periods import MONTHS
 from ..data.sample import Sample
-from ..exhibits import Exhibit, Notice, Table
+from ..exhibits import Exhibit, Notice, Table, first_few
 from ..model.criteria import Criterion
 from ..model.level import level_rule
 from .charts import LABELS, coefficient_charts, period_chart, pooled_chart
@@ -38,8 +38,7 @@ _BY_PERIOD = {
 
 
 def _some(labels: Sequence[str]) -> str:
-    more = f" and {len(labels) - 12} more" if len(labels) > 12 else ""
-    return ", ".join(labels[:12]) + more
+    return first_few(labels, 12)
 
 
 def _listed(periods: Sequence[PeriodResult]) -> str:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import polars as pl
 
@@ -12,7 +11,8 @@ from ..data.inputs import Inputs
 from ..data.sample import Sample
 from ..data.states import UNRATED
 from ..estimators.binning.table import Bins
-from ..stored import Stored
+from ..exhibits import first_few
+from ..stored import parts_of
 from ..values.spellings import Categories, category_key, code_key, has_zeros, without_missing
 from ..values.storage import as_text
 from .predictor import Predictor
@@ -21,15 +21,8 @@ _NAMED = 10
 _COUNTED = 10_000
 
 
-def bins_in(part: Any) -> Iterator[Bins]:
-    if isinstance(part, Bins):
-        yield part
-    elif isinstance(part, Stored | dict):
-        for child in dict(part).values():
-            yield from bins_in(child)
-    elif isinstance(part, list) and part and isinstance(part[0], Stored):
-        for child in part:
-            yield from bins_in(child)
+def bins_in(predictor: Predictor) -> Iterator[Bins]:
+    return (part for part in parts_of(predictor) if isinstance(part, Bins))
 
 
 def _binned(predictor: Predictor) -> dict[str, set[str]]:
@@ -60,8 +53,7 @@ def _counted(text: pl.Series, but: set[str]) -> Counter[str]:
 
 def _listed(counts: Counter[str]) -> str:
     ranked = sorted(counts, key=lambda value: (-counts[value], value))
-    more = f" and {len(ranked) - _NAMED:,} more" if len(ranked) > _NAMED else ""
-    return ", ".join(f"{value} ({counts[value]:,})" for value in ranked[:_NAMED]) + more
+    return first_few([f"{value} ({counts[value]:,})" for value in ranked], _NAMED)
 
 
 @dataclass

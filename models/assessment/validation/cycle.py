@@ -10,7 +10,7 @@ from ....conf.thresholds import Thresholds
 from ...exhibits import Table
 from ...model.reference import Reference
 from ...statistics.correlation import estimate_correlation, moment_correlation
-from ...statistics.cycle import Cycle, DefaultHistory, Interval
+from ...statistics.cycle import Cycle, DefaultHistory
 from ...statistics.verdict import Verdict
 from .book import LEVEL_KEY, Book
 
@@ -21,20 +21,14 @@ def default_history(book: Book, rows: pl.DataFrame) -> DefaultHistory | None:
         return None
     cells = book.cells(rows)
     periods = int(cells.rows.any(axis=1).sum())
-    correlation = persistence = None
-    if fit := estimate_correlation(cells.rows, cells.defaults, cells.pd, overlap=book.overlap):
-        correlation = Interval(value=fit.value, lower=fit.lower, upper=fit.upper)
-        persistence = Interval(
-            value=fit.persistence, lower=fit.persistence_lower, upper=fit.persistence_upper
-        )
-    return DefaultHistory(
+    history = DefaultHistory(
         periods=periods,
         years=periods / book.periods_a_year,
         windows=periods / book.overlap,
         defaults=float(cells.defaults.sum()) / book.effect(rows),
-        correlation=correlation,
-        persistence=persistence,
     )
+    fit = estimate_correlation(cells.rows, cells.defaults, cells.pd, overlap=book.overlap)
+    return history.with_estimate(fit)
 
 
 @dataclass(frozen=True, eq=False)

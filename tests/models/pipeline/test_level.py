@@ -125,6 +125,14 @@ def test_auto_follows_the_philosophy(philosophy, level):
     assert fit_first(panel(STEADY), study({"level": "auto"}, spec))[0].model.level == level
 
 
+def test_auto_is_point_in_time_where_the_window_is_tuned():
+    search = {"trials": 2, "search": {"calibration.window_months": [24, 36]}}
+    settings = study({"level": "auto"}, search, validation={"criterion": "log_loss", "folds": 2})
+    result = developed(panel(RISEN), settings)
+    assert result.model.level == "point_in_time"
+    assert result.metrics["test_level"] == pytest.approx(1, abs=0.1)
+
+
 def test_auto_follows_a_lasting_rise_and_never_sees_the_test_years():
     table = panel(RISEN)
     result = developed(table, study({"level": "auto"}))
