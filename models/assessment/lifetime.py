@@ -102,7 +102,7 @@ def _by_grade(model: Model, part: str, cohort: Cohort) -> tuple[Table, Panel]:
         if grade in charted:
             layers.append(Series("line", cohort.months, predicted, f"Grade {name}"))
             layers.append(Series("points", cohort.months, observed, f"Grade {name}"))
-    labels = [f"{what}, {cohort.months[k]} m" for k in cohort.shown for what in ("PD", "Observed")]
+    labels = [f"{what}, {cohort.months[k]}m" for k in cohort.shown for what in ("PD", "Observed")]
     title = f"{part} rows of {cohort.span}"
     table = Table(
         f"Cumulative default by grade: {part.lower()} rows",

@@ -38,10 +38,11 @@ def describe_design(design: Design, used: list[str]) -> list[Exhibit]:
         note = "WoE = ln(share of non-defaults / share of defaults): higher is safer."
         counted = " Counts are of the undersampled rows." if design.kept_share < 1 else ""
         shown = f" The {_MOST_PANELS} strongest are drawn." if len(binned) > _MOST_PANELS else ""
+        drawn = "Dots are WoE, and bars shares of the rows. Cuts are exact in the table."
         panels = [_woe_panel(variable) for variable in binned[:_MOST_PANELS]]
         table = pl.concat(variable.table() for variable in binned)
         exhibits += [
-            Chart("Weights of evidence", panels, f"{note} Cuts are exact in the table.{shown}"),
+            Chart("Weights of evidence", panels, f"{note} {drawn}{shown}"),
             Table("Bins", table, note + counted, BIN_FORMATS, folded=True, topic="parameters"),
         ]
     if capped := [variable for variable in variables if isinstance(variable, Capped)]:

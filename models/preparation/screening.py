@@ -34,11 +34,17 @@ class Screened:
     relaxed: dict[str, dict[str, str]]
     """For each variable, the constraints of `binning` and of `screening` that gave way to it."""
 
+    def _strength(self, name: str) -> str:
+        """The IV of the screening table, and the proven one where the constraints hide it."""
+        iv, proven = self.table.filter(Variable=name)["IV"].item(), self.proven[name]
+        hidden = f", or {proven:.3f} without the binning constraints" if proven > 1.1 * iv else ""
+        return f"IV {iv:.3f}{hidden}"
+
     def lost(self, reasons: Mapping[str, str], least: float = _REDUNDANT_IV) -> list[Notice]:
         """Names the strong ones among some variables that are dropped for these reasons."""
         strong = [name for name in reasons if self.proven[name] >= least]
         strong.sort(key=lambda name: -self.proven[name])
-        named = [f"'{name}' (IV {self.proven[name]:.2f}; {reasons[name]})" for name in strong]
+        named = [f"'{name}' ({self._strength(name)}; {reasons[name]})" for name in strong]
         listed = first_few(named, _MOST_NAMED)
         text = f"Strong, but dropped: {listed}. selection.forced keeps a variable."
         return [Notice(text, "amber")] if strong else []
@@ -159,7 +165,7 @@ def screen(
     # A variable can also be lost inside the model, to bins that say next to nothing.
     notices += [
         Notice(
-            f"'{name}' has an IV of {proven[name]:.2f}, but its bins keep only {iv[name]:.2f}. "
+            f"'{name}' has an IV of {proven[name]:.3f}, but its bins keep only {iv[name]:.3f}. "
             f"Loosen its rules under binning.variables. {binned[name].bins.note}".strip(),
             "amber",
         )

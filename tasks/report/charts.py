@@ -189,6 +189,9 @@ class _Plot:
             self._layer(canvas, series, box)
         canvas.clip = None
         canvas.line([box.x0, box.x0, box.x1], [box.y1, box.y0, box.y0], _INK, width=0.8)
+        if self.right:
+            # Without their axis, its ticks would read as minus signs.
+            canvas.line([box.x1, box.x1], [box.y0, box.y1], _INK, width=0.8)
 
 
 def _legend_lines(entries: list[Entry], width: float) -> list[list[Entry]]:

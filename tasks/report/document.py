@@ -9,7 +9,7 @@ from typing import Any, get_args
 from ...models.exhibits import Exhibit, Level, Notice, Table
 
 _FIGURE = re.compile(r"[-+\d.,%e]*|n/a")
-_P_VALUE = re.compile(r"(.+ )?p(-value)?")
+_P_VALUE = re.compile(r"(.+ )?p(-value| after)?")
 _LEAST_P = 1e-4
 """Further out, a p-value reflects the approximation behind it. MLflow's tables keep all digits."""
 
