@@ -128,7 +128,7 @@ def follow_up(
     """
     records, horizon, frequency = sample.records, sample.horizon, sample.inputs.frequency
     assert records
-    until = min(records.doubtful_after or records.until, as_of or records.until)
+    until = min(records.sure_until, as_of or records.until)
     length, dated = MONTHS[frequency], has_default_dates(sample)
     closed, default = np.ones(rows.height, np.int64), np.full(rows.height, 2)
     for later in range(1, steps):

@@ -6,34 +6,34 @@ The conclusion rests on the file and the study alone, never on the clock.
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from enum import Enum, auto
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 import polars as pl
 from scipy import special
 
 from ...conf.data import Frequency
+from ...conf.outcome import Definition
 from .columns import ID, KNOWN, OBLIGOR, PERIOD, TIME, WEIGHT, Y, exclude
 from .periods import MONTHS, months_after, period_end, period_number
-from .shortfall import Cohorts, Tail, implied_rows
+from .shortfall import (
+    CLEAR,
+    UNCLEAR_SILENCE,
+    Cohorts,
+    Tail,
+    cohorts_of,
+    empty_tail,
+    low_tail,
+    silent_tail,
+)
 
 OPEN_WINDOW = "outcome window not closed"
 MISDATED = "dated long after all other rows"
-Source = Literal[
-    "flag", "in_default", "default_date", "final_period_of", "days_past_due", "rate", "defaults"
-]
 
 _EPOCH = date(1970, 1, 1)
 _MONTH_DAYS = 30.5
 _THIN = 1 / 3
 """A period is thinly filled below this share of the rows of those before it."""
-_SILENT, _LOW = 0.05, 0.6
-"""Shares of the usual default rate: next to no defaults, and low enough to ask why."""
-_CYCLE, _CALM = 0.5, 0.25
-"""The least spread of the log default rate that is allowed for: to drop rows, and to warn."""
-_CLEAR, _UNCLEAR_SILENCE, _UNCLEAR_FALL = 0.01, 0.2, 0.02
-_VOUCHED = 0.05
-"""Those chances shrink by this factor for windows that closed while rows were still written."""
 _PART_OF_A_YEAR, _BY_CHANCE = 0.8, 0.05
 """A last year is doubted below this share of the year before, unless chance explains it."""
 
@@ -57,6 +57,10 @@ class Fall:
 
     rate: float
     usual: float
+
+    @classmethod
+    def of(cls, tail: Tail) -> Self:
+        return cls(tail.share * tail.usual_rate, tail.usual_rate)
 
 
 @dataclass(frozen=True)
@@ -200,83 +204,6 @@ def _by_blanks(records: Records, rows: pl.DataFrame) -> Records:
     return replace(records, until=periods[KNOWN][kept - 1], basis=Basis.BLANKS)
 
 
-def _cohorts(rows: pl.DataFrame, source: Source, months: int, frequency: Frequency) -> Cohorts:
-    """The series in which an end of the records shows most sharply.
-
-    In a panel that is the rows that default although the obligor's row before did not: each
-    default then counts once, in the window's last period. Otherwise it is all rows, by month.
-    """
-    overlap, step = max(months / MONTHS[frequency], 1), MONTHS[frequency]
-    opens, cohort = pl.col(TIME), period_number(pl.col(TIME), "month")
-    if source == "days_past_due":
-        opens, overlap = pl.col(KNOWN).dt.offset_by(f"-{step}mo"), 1
-    elif source not in ("rate", "defaults") and ID in rows.columns:
-        rows = rows.sort(OBLIGOR, PERIOD, Y, WEIGHT)
-        follows = (pl.col(OBLIGOR) == pl.col(OBLIGOR).shift()) & (pl.col(PERIOD).diff() == 1)
-        before = rows.select(pl.when(follows).then(pl.col(Y).shift())).to_series()
-        if before.count() > rows.height / 3:
-            rows = rows.filter(before.fill_null(float(overlap > 1)) == 0)
-            opens, cohort = pl.col(KNOWN).dt.offset_by(f"-{min(step, months)}mo"), pl.col(PERIOD)
-        overlap = 1
-    series = (
-        rows.group_by(cohort.alias("cohort"))
-        .agg(pl.min(TIME), pl.max(KNOWN), pl.sum(WEIGHT), pl.col(Y).dot(WEIGHT))
-        .sort("cohort")
-        .select(opens.cast(pl.Int64).alias(TIME), pl.col(KNOWN).cast(pl.Int64), WEIGHT, Y)
-    )
-    first, last, count, defaults = series.cast(pl.Float64).to_numpy().T
-    if source != "defaults" and defaults.any() and (rows[WEIGHT] % 1 != 0).any():
-        # Weights that are no counts say nothing of how many defaults were seen.
-        scale = float(rows[Y].sum()) / defaults.sum()
-        count, defaults = scale * count, scale * defaults
-    if source == "rate":
-        rates = defaults / count
-        count = np.full(len(rates), implied_rows(rates, overlap))
-        defaults = rates * count
-    return Cohorts(first, last, count, defaults, overlap)
-
-
-def _silence(cohorts: Cohorts, last_row: int, limit: float) -> Tail | None:
-    """The least likely run of last cohorts with next to no defaults, if it is under the limit."""
-    vouched, candidates = int((cohorts.closes <= last_row).sum()), []
-    for start in range(len(cohorts) - 1, 0, -1):
-        tail = Tail(cohorts, start)
-        matured = tail.matured_by(last_row)
-        if tail.share > _SILENT + (matured if matured <= 2 * _SILENT else 0):
-            continue
-        if start < vouched:
-            early = Tail(cohorts.head(vouched), start)
-            if early.share > _SILENT or early.chance(_CYCLE) >= limit * _VOUCHED:
-                continue
-        candidates.append((tail.chance(_CYCLE), start))
-    return Tail(cohorts, min(candidates)[1]) if candidates and min(candidates)[0] < limit else None
-
-
-def _empty(cohorts: Cohorts, first: int) -> Tail | None:
-    """The cohorts from `first` on, if they hold no default where at least one was due."""
-    if not 0 < first < len(cohorts):
-        return None
-    tail = Tail(cohorts, first)
-    return tail if not tail.defaults and tail.usual_rate * tail.rows >= 1 else None
-
-
-def _fall(cohorts: Cohorts, first: int) -> Tail | None:
-    """A run of last cohorts, from `first` at the earliest, that is far below the history."""
-    tails = (Tail(cohorts, start) for start in range(max(first, 1), len(cohorts)))
-    return next((t for t in tails if t.share < _LOW and t.chance(_CALM) < _UNCLEAR_FALL), None)
-
-
-def _end_before(tail: Tail, last_row: int) -> date:
-    """The day on which a silent tail's defaults stop."""
-    cohorts = tail.cohorts
-    closed = cohorts.closes[tail.start - 1]
-    if closed <= cohorts.opens[tail.start] + _MONTH_DAYS / 2:
-        return _day(closed)
-    # Overlapping windows: the first one without any default opened after the end.
-    empty = max(len(np.trim_zeros(cohorts.defaults, "b")), tail.start)
-    return _day(min(closed, last_row, *cohorts.opens[empty : empty + 1]))
-
-
 def _by_last_year(records: Records, cohorts: Cohorts) -> Records:
     """Yearly flags that were extracted in mid-year show only part of their last window.
 
@@ -297,30 +224,29 @@ def _by_last_year(records: Records, cohorts: Cohorts) -> Records:
 def _by_rates(records: Records, cohorts: Cohorts, recorded: date) -> Records:
     """Cut where defaults clearly stop, and doubt where they may. `recorded` is not in question."""
     last_row = _number(records.last_row)
-    unvouched = int((cohorts.closes <= last_row).sum())
-    if tail := _silence(cohorts, last_row, _CLEAR):
-        until = max(_end_before(tail, last_row), recorded)
+    unvouched = cohorts.closed_by(last_row)
+    if tail := silent_tail(cohorts, last_row, CLEAR):
+        until = max(_day(tail.end_of_defaults(last_row)), recorded)
         if until >= records.until:
             return records
-        fall = Fall(tail.share * tail.usual_rate, tail.usual_rate)
-        records = replace(records, until=until, basis=Basis.COLLAPSE, fall=fall)
+        records = replace(records, until=until, basis=Basis.COLLAPSE, fall=Fall.of(tail))
         # The records may have stopped in the middle of the last year that is left.
-        left = cohorts.head(int((cohorts.closes <= _number(until)).sum()))
-        if len(left) > 1 and left.closes[-1] - left.closes[-2] > 360 and _fall(left, len(left) - 1):
+        left = cohorts.head(cohorts.closed_by(_number(until)))
+        yearly = len(left) > 1 and left.closes[-1] - left.closes[-2] > 360
+        if yearly and low_tail(left, len(left) - 1):
             return replace(records, doubtful_after=_day(left.closes[-2]))
         return records
-    tail = _silence(cohorts, last_row, _UNCLEAR_SILENCE)
-    if tail := tail or _empty(cohorts, unvouched) or _fall(cohorts, unvouched):
-        after = max(min(_end_before(tail, last_row), records.last_row), recorded)
+    tail = silent_tail(cohorts, last_row, UNCLEAR_SILENCE)
+    if tail := tail or empty_tail(cohorts, unvouched) or low_tail(cohorts, unvouched):
+        after = max(min(_day(tail.end_of_defaults(last_row)), records.last_row), recorded)
         if after < records.until:
-            fall = Fall(tail.share * tail.usual_rate, tail.usual_rate)
-            return replace(records, doubtful_after=after, fall=fall)
+            return replace(records, doubtful_after=after, fall=Fall.of(tail))
     return records
 
 
 def find_records(
     rows: pl.DataFrame,
-    source: Source,
+    definition: Definition,
     months: int,
     frequency: Frequency,
     stated: date | None = None,
@@ -341,14 +267,14 @@ def find_records(
     rows = rows.select(keys).filter(pl.col(TIME).is_not_null())
     if rows.is_empty():
         return None
-    is_series, own_label = source in ("rate", "defaults"), source in ("flag", "rate", "defaults")
+    is_series = definition in ("rate", "defaults")
     latest: date = rows.select(pl.max(TIME)).item()
     last_row, misdated = (latest, None) if is_series else _last_filled(rows, frequency)
     if misdated and stated:
         misdated = max(misdated, stated) if stated < latest else None
     if misdated:
         rows = rows.filter(pl.col(TIME) <= misdated)
-    if own_label or 0 < months <= reach:
+    if is_series or definition == "flag" or 0 < months <= reach:
         until, basis = rows.drop_nulls(Y).select(pl.max(KNOWN)).item(), Basis.LAST_OUTCOME
     else:
         last = rows.select(pl.max(TIME)).item() if stated else last_row
@@ -362,7 +288,7 @@ def find_records(
             return replace(records, last_row=until)
         return replace(records, until=stated, basis=Basis.STATED)
     rows, recorded = rows.filter(pl.col(WEIGHT) > 0), date.min
-    if source == "flag" and not rows.is_empty():
+    if definition == "flag" and not rows.is_empty():
         records = _by_blanks(records, rows)
     if defaults is not None:
         records = _by_default_dates(records, defaults, frequency)
@@ -371,7 +297,7 @@ def find_records(
             recorded = min(last_usual(inside, frequency), last_row)
     closed = rows.filter(pl.col(KNOWN) <= records.until, pl.col(Y).is_not_null())
     if not closed.is_empty():
-        cohorts = _cohorts(closed, source, months, frequency)
+        cohorts = cohorts_of(closed, definition, months, frequency)
         records = _by_rates(records, cohorts, recorded)
         if records.basis is Basis.LAST_OUTCOME and not is_series:
             records = _by_last_year(records, cohorts)
