@@ -1,44 +1,28 @@
 """`python -m benchmarks.results DATA [WORD ...]`: rerun what docs/results.md reports.
 
-Each command that the page names is run, and so is each backtest under the fixed levels that the
-page compares. With words, only the commands that hold one of them. Outputs go to build/results.
+Each command that the page names is run; with words, only those that hold one of them. Outputs go to
+build/results.
 """
 
 import re
 import shlex
 import subprocess
 import sys
-from collections.abc import Iterator
 from pathlib import Path
-
-import yaml
 
 from benchmarks.commands import OBLIGOR
 
 ROOT = Path(__file__).parents[1]
 OUT = ROOT / "build" / "results"
 _COMMAND = re.compile(
-    r"^obligor [^#\n]+|(?<=`)python -m benchmarks\.(?!results)[^`]+", re.MULTILINE
+    r"^obligor [^#\n]+|(?<=`)(?:obligor demo|python -m benchmarks\.(?!results))[^`]+", re.MULTILINE
 )
-_LEVELS = {"us-listed": ("pooled", "long_run"), "pit-ttc": ("pooled",)}
 
 
-def with_level(name: str, level: str) -> Path:
-    study = yaml.safe_load((ROOT / "conf" / "studies" / f"{name}.yaml").read_bytes())
-    for specification in study["specifications"].values():
-        specification["calibration"] = specification.get("calibration", {}) | {"level": level}
-    path = OUT / f"{name}-{level}.yaml"
-    path.write_text(yaml.safe_dump(study | {"name": path.stem}, sort_keys=False), encoding="utf-8")
-    return path
-
-
-def commands() -> Iterator[list[str]]:
+def commands() -> list[list[str]]:
     page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    for words in map(shlex.split, _COMMAND.findall(page)):
-        yield words
-        if words[:2] == ["obligor", "backtest"]:
-            for level in _LEVELS[words[2]]:
-                yield [*words[:2], str(with_level(words[2], level)), *words[3:]]
+    named = (" ".join(text.split()) for text in _COMMAND.findall(page))
+    return [shlex.split(command) for command in dict.fromkeys(named)]
 
 
 def run(words: list[str], data: str) -> bool:
