@@ -9,11 +9,13 @@ import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
 from ...conf.errors import InputError
 from ...conf.source import DateOrder
+from ..stored import Integers
 
 MONTHS: dict[Frequency, int] = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 FORMS = "2015, 2015H1, 2015Q1, 2015-03, 201503 or 2015-03-31"
@@ -253,6 +255,13 @@ def period_label(period: int, frequency: Frequency) -> str:
         "month": f"-{month + 1:02d}",
     }
     return f"{year}{within[frequency]}"
+
+
+def span_label(periods: pl.Series | Integers, frequency: Frequency) -> str:
+    """From the first to the last of them, such as "2019 to 2021"."""
+    numbers = np.asarray(periods)
+    ends = (period_label(int(end), frequency) for end in (np.nanmin(numbers), np.nanmax(numbers)))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def add_months(dates: pl.Expr, months: int | pl.Expr) -> pl.Expr:

@@ -9,6 +9,7 @@ import polars as pl
 
 from ...conf.errors import AcrossFilesError, suggest
 from ..exhibits import Exhibit
+from ..stored import Integers
 from ..values.storage import as_text
 from ..values.types import require
 from .accounts import with_published_accounts
@@ -30,7 +31,7 @@ from .columns import (
 from .features import Counts, add_features
 from .inputs import Inputs, MacroInput
 from .macro import MacroTable, join_macro
-from .periods import period_end, period_label, period_number, period_starts, to_dates
+from .periods import period_end, period_label, period_number, period_starts, span_label, to_dates
 from .records import Records
 from .series import own_series
 from .states import UNRATED
@@ -75,6 +76,9 @@ class Sample:
 
     def label(self, period: int) -> str:
         return period_label(period, self.inputs.frequency)
+
+    def span(self, periods: pl.Series | Integers) -> str:
+        return span_label(periods, self.inputs.frequency)
 
     def as_of(self, day: date) -> Self:
         """What could be seen on a day: no later row, outcome or publication."""
