@@ -62,6 +62,7 @@ def path_summary(paths: Paths, model: Model, sample: Sample) -> list[Notice | Ta
     formats = {"Weight": ".0%", "Mean": ".3%", "Peak": ".3%"}
     return [
         Table("Default rate by scenario", frame, "", formats),
+        *paths.notices,
         Notice(
             f"The scenarios' weighted rate averages {paths.weighted.mean():.3%}. One scenario of "
             f"their weighted macro series gives {paths.of_weighted_scenario.mean():.3%}: a "
@@ -73,7 +74,6 @@ def path_summary(paths: Paths, model: Model, sample: Sample) -> list[Notice | Ta
             f"{rate_predictor(model).summary}. {_start(paths, model, sample)}"
         ),
         *records_notices(sample.records, sample.rows),
-        *paths.notices,
     ]
 
 

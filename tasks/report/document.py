@@ -52,6 +52,15 @@ def merged(findings: Mapping[str, Sequence[Notice]]) -> list[Notice]:
     return [Notice(f"{', '.join(names[n])}: {n.text}", n.level) for n in ordered]
 
 
+def by_file(guesses: Sequence[str], files: Sequence[str]) -> list[Notice]:
+    """Each guess once, after its files. One that names none is about the first."""
+    said: dict[str, list[Notice]] = {}
+    for guess in guesses:
+        file = next((file for file in files if guess.startswith(f"{file}: ")), files[0])
+        said.setdefault(file, []).append(Notice(guess.removeprefix(f"{file}: ")))
+    return merged(said)
+
+
 def _cell(value: Any, shape: str | None) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""

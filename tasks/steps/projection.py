@@ -134,7 +134,6 @@ def report_projection(
             files["obligor_curves"] = shifted.obligor_curves
         if not obligors.converged:
             verdict.append(Notice("The obligor model's fit did not converge.", "red"))
-    verdict += map(Notice, guesses)
     _log_paths(job, paths)
     for key, file in files.items():
         if key != "obligor_curves" or study.log_predictions:
@@ -148,7 +147,7 @@ def report_projection(
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts + record, facts)
     return {
-        "report": str(publish(job, report)),
+        "report": str(publish(job, report, guesses)),
         "run_id": job.run_id,
         **{key: str(file) for key, file in files.items()},
         "periods": periods,

@@ -11,7 +11,7 @@ from ...models.assessment.result import Result
 from ...models.backtest.record import Record
 from ...models.exhibits import Notice
 from ..report.development import development_report
-from ..report.document import Report
+from ..report.document import Report, by_file
 from ..report.page import write_page
 from ..report.terminal import progress, show
 from ..running import Handle, Job, step
@@ -19,10 +19,13 @@ from ..serving.artifacts import show_in_dashboard
 from .registration import complete_results
 
 
-def publish(job: Job, report: Report) -> Path:
+def publish(job: Job, report: Report, guesses: Sequence[str] = ()) -> Path:
     """Write the report, and log it with its verdict and the parts that no other run holds."""
     progress("writing the report")
-    report = replace(report, verdict=[*report.verdict, *map(Notice, job.portfolio.guesses)])
+    study = job.study
+    sources = (study.data, *study.joined, *study.projection.scenarios.values())
+    said = by_file([*job.portfolio.guesses, *guesses], [Path(s.path).name for s in sources])
+    report = replace(report, verdict=[*report.verdict, *said])
     path = write_page(report, job.folder / "report.html")
     tracker = job.tracker
     tracker.client.log_artifact(job.run_id, str(path))

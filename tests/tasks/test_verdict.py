@@ -8,7 +8,7 @@ from obligor.models.assessment.validation.suite import at_a_glance
 from obligor.models.exhibits import Notice, Table
 from obligor.models.statistics.verdict import Verdict
 from obligor.tasks.report.development import development_verdict
-from obligor.tasks.report.document import cells, merged, without_empty_notes
+from obligor.tasks.report.document import by_file, cells, merged, without_empty_notes
 
 
 def result(name, auc, *notices, **statuses):
@@ -78,6 +78,25 @@ def test_a_note_column_is_shown_only_if_it_holds_a_note():
 
     assert shown(["", None]).columns == ["x"]
     assert shown(["", "too few rows"]).columns == ["x", "Note"]
+
+
+def test_a_guess_about_several_files_is_said_once():
+    guesses = ["m.csv: Monthly: a guess.", "Monthly: a guess.", "m.csv: Day first."]
+    assert [notice.text for notice in by_file(guesses, ["firms.csv", "m.csv"])] == [
+        "m.csv, firms.csv: Monthly: a guess.",
+        "m.csv: Day first.",
+    ]
+
+
+def test_ranking_without_a_development_auc_says_what_its_green_means():
+    untested = [Verdict.skipped("AUC against development", "that AUC is not known")]
+    metrics = {"auc": 0.8, "auc_lower": 0.75, "auc_upper": 0.85}
+    (table,) = at_a_glance("", Findings(metrics=metrics, aspects={"Ranking": untested}))
+    assert table.frame.row(0)[1:] == (
+        "green",
+        "AUC 0.800 (0.750 to 0.850)",
+        "Tested only against chance, as that AUC is not known.",
+    )
 
 
 def test_a_finding_of_several_specifications_is_said_once_and_the_gravest_first():

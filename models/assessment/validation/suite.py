@@ -62,10 +62,12 @@ def _figure(aspect: Aspect, main: Verdict, m: Metrics) -> str:
         return f"AUC {m['auc']:.3f} ({m['auc_lower']:.3f} to {m['auc_upper']:.3f})"
     if aspect == "Ranking" and "auc" in m:
         return f"AUC {m['auc']:.3f}"
-    if aspect == "Calibration" and "default_rate" in m:
+    if aspect == "Calibration" and "defaults" in m:
         return f"mean PD {m['mean_pd']:.2%}, {m['default_rate']:.2%} defaulted"
     if aspect == "Stability" and "psi" in m:
         return f"PSI of the score {m['psi']:.3f}"
+    if aspect == "Calibration" and "default_rate" in m and main.status == "not evaluated":
+        return f"predicted {m['mean_pd']:.2%}, observed {m['default_rate']:.2%}"
     return "" if main.status == "not evaluated" else main.reason
 
 
@@ -75,18 +77,18 @@ def _aspect_line(aspect: Aspect, findings: Findings) -> tuple[str, str, str, str
     main, named = tests[0], {s: [t.name for t in tests if t.status == s] for s in ("red", "amber")}
     if aspect == "Calibration" and (grades := findings.understated("red")):
         named["red"].append(f"PD too low in {', '.join(grades)}")
-    evaluated, said = main.status != "not evaluated", []
+    evaluated, caveat = main.status != "not evaluated", []
+    if main.status in ("not evaluated", "for information"):
+        caveat = [f"{main.status.capitalize()}: {main.name}, as {main.reason}."]
     if aspect == "Ranking" and "auc_lower" in m:
         if m["auc_lower"] <= 0.5:
             named["amber"].append("the AUC is no better than chance")
-        elif not evaluated:
-            evaluated, said = True, ["Better than chance."]
-    said += [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
-    if main.status in ("not evaluated", "for information"):
-        said.append(f"{main.name} has no colour, as {main.reason}.")
+        if not evaluated:
+            evaluated, caveat = True, [f"Tested only against chance, as {main.reason}."]
+    said = [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
     passed = "green" if evaluated else "not evaluated"
     status = next((status for status, names in named.items() if names), passed)
-    return aspect, status, _figure(aspect, main, m), " ".join(said)
+    return aspect, status, _figure(aspect, main, m), " ".join(said + caveat)
 
 
 def at_a_glance(title: str, findings: Findings, note: str = "") -> list[Table]:

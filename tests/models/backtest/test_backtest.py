@@ -254,3 +254,12 @@ def test_us_backtest_is_unchanged_by_scrambling_later_rows(public_data, tmp_path
         assert before.metrics == after.metrics
         assert before.refit.model.to_json() == after.refit.model.to_json()
     assert scrambled.series("test_auc")[6:].max() < 0.7
+
+
+def test_stability_sets_the_last_period_against_the_first():
+    def psi(firms):
+        return run(firms, start=2018).findings.aspects["Stability"][0].status
+
+    last = pl.col("year") == FIRMS["year"].max()
+    assert psi(FIRMS) == "green"
+    assert psi(FIRMS.with_columns(pl.col("leverage") + 0.3 * last)) == "red"

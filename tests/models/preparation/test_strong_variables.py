@@ -10,7 +10,7 @@ from obligor.conf.preparation import VariableRules
 from obligor.models import WoeEncoder
 from obligor.models.estimators.binning.cutting import Target, fit_bins
 from obligor.models.estimators.woe import ConstraintWarning
-from obligor.models.exhibits import Notice
+from obligor.models.exhibits import Notice, Table
 from obligor.models.pipeline.choosing import choose
 from obligor.models.statistics.discrimination import Ranking
 from tests.studies import fit_first, study_of
@@ -111,6 +111,15 @@ def test_a_strong_variable_that_is_dropped_is_named_with_the_remedy(changes, rea
     assert reason in said
     assert "selection.forced" in said
     assert "were relaxed" not in said
+
+
+def test_the_notice_on_a_dropped_variable_quotes_the_screening_tables_iv():
+    strong = NOISE + 1.5 * WATCHED_DEFAULTS
+    spec = {"model": "logit", "encoding": "woe", "screening": {"max_correlation": 0.8}}
+    fit, _, said = fitted(spec, WATCHED_DEFAULTS, strong=strong, twin=strong + 0.1 * NOISE[::-1])
+    tables = {e.title: e.frame for e in fit.estimate.describe(fit.model) if isinstance(e, Table)}
+    name, iv = tables["Variable screening"]["Variable", "IV"].row(1)
+    assert f"Strong, but dropped: '{name}' (IV {iv:.3f}" in said
 
 
 def test_the_encoder_keeps_a_rare_flag_and_says_so():
