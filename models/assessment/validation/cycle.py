@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ....conf.thresholds import Thresholds
+from ...data.columns import ID
 from ...exhibits import Table
 from ...model.reference import Reference
 from ...statistics.correlation import estimate_correlation, moment_correlation
@@ -56,7 +57,13 @@ class Basis:
             sentence += f" (a guess, which {book.level_key} overrules)"
         if long_run and book.level_key == LEVEL_KEY and book.horizon <= 12:
             sentence += ". Unless told otherwise, the quarterly job takes them as point-in-time"
-        return cls(cycle, long_run, f"{sentence}. {cycle.source}")
+        sentence += f". {cycle.source}"
+        if book.overlap > 1 and not book.counted and ID not in book.rows.columns:
+            sentence += (
+                " Without data.id or --id each row counts as another obligor. If obligors recur, "
+                f"one default marks up to {book.overlap} rows, and the tests are too strict."
+            )
+        return cls(cycle, long_run, sentence)
 
     def suited(self, independent: Verdict, cyclical: Verdict) -> Verdict:
         return cyclical if self.long_run else independent

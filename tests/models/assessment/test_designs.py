@@ -9,13 +9,14 @@ import statsmodels.api as sm
 
 from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
+from obligor.conf.thresholds import Thresholds
 from obligor.models.assessment.cycle.designs import through_the_cycle
 from obligor.models.assessment.cycle.diagnostics import diagnose
 from obligor.models.assessment.cycle.ratings import Ratings
 from obligor.models.assessment.cycle.uses import early_warning, underwriting
 from obligor.models.assessment.development_reference import obligor_reference
 from obligor.models.assessment.result import Result
-from obligor.models.data.columns import OBLIGOR, TIME, Y
+from obligor.models.data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y
 from obligor.models.data.macro import macro_table
 from obligor.models.exhibits import Notice, Table
 from obligor.models.model.family import Scored
@@ -138,6 +139,25 @@ def test_a_model_that_ranks_backwards_fails_both_uses(designs):
     verdicts = early_warning(ratings, test, limits)[1:]
     verdicts += underwriting(ratings, fit.train, test, limits)[1:]
     assert [verdict.status for verdict in verdicts] == ["red"] * 4
+
+
+def test_the_tests_of_a_use_hold_their_size_where_windows_overlap():
+    """Right 12-month PDs of quarterly rows, and a lasting score that says nothing."""
+    random, p_values = np.random.default_rng(0), []
+    for _ in range(100):
+        quarter_of_default = random.geometric(0.03, 500)
+        firm, quarter = np.nonzero(np.arange(16) < quarter_of_default[:, None])
+        score = (50 * random.normal(size=(500, 1)) + random.normal(size=(500, 16)).cumsum(1))[
+            firm, quarter
+        ]
+        keys = {ROW: np.arange(len(firm)), ID: firm, OBLIGOR: firm, PERIOD: quarter}
+        y = 1.0 * (quarter_of_default[firm] <= quarter + 4)
+        rows = pl.DataFrame(keys | {Y: y, WEIGHT: 1.0, EXCLUDED: None})
+        test = Scored(rows, 1 - 0.97**4 + 1e-7 * score)
+        ratings, limits = Ratings(rows, test.pd, score, 12, 4), Thresholds()
+        ordered = underwriting(ratings, test, test, limits)[2]
+        p_values.append([t.p_value for t in (*early_warning(ratings, test, limits)[1:], ordered)])
+    assert (np.array(p_values) < 0.05).mean(axis=0).max() <= 0.08
 
 
 def test_mobility_is_that_of_one_year_moves_between_deciles():

@@ -1,15 +1,19 @@
 """A default that marks four quarterly rows is one default, in every test and decision."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from obligor.models.assessment.performance import assess
 from obligor.models.assessment.validation.book import arrays
+from obligor.models.assessment.validation.cycle import Basis
 from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.backtest.origins import plan_origins
 from obligor.models.backtest.record import record_of
 from obligor.models.backtest.refitting import REFITTED, refit
+from obligor.models.data.columns import ID
 from obligor.models.exhibits import Table
 from obligor.models.monitoring.decision import decide
 from obligor.models.statistics.paired import auc_difference
@@ -51,6 +55,12 @@ def test_jeffreys_and_binomial_count_obligors(verdicts, name, pd, obligors, defa
     assert verdicts[f"Jeffreys, {name}"].p_value == pytest.approx(jeffreys)
     binomial = stats.binom.sf(defaults - 1, obligors, pd)
     assert verdicts[f"Binomial, {name}"].p_value == pytest.approx(binomial)
+
+
+def test_rows_that_overlap_without_an_id_are_pointed_out(review, quarterly):
+    unnamed = replace(review.book, rows=review.book.rows.drop(ID))
+    said = Basis.of(unnamed, review.reference, review.study.thresholds).sentence
+    assert ("marks up to 4 rows" in said, "--id" in review.basis.sentence) == (quarterly, False)
 
 
 def auc_and_variance():
