@@ -85,10 +85,7 @@ def _spans(parts: list[Scored], sample: Sample) -> tuple[list[str], Integers]:
         if len(stretch)
         for run in np.array_split(stretch, -(-len(stretch) // length))
     ]
-    names = [
-        " to ".join(dict.fromkeys(sample.label(int(period)) for period in run[[0, -1]]))
-        for run in runs
-    ]
+    names = [sample.span(run) for run in runs]
     return names, np.searchsorted([run[0] for run in runs], np.concatenate(own), "right") - 1
 
 

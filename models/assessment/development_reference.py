@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from ..data.inputs import Inputs
-from ..data.overlap import design_effect
 from ..data.philosophy import macro_features
 from ..estimators.series.autoregression import autocorrelation
 from ..model.family import Scored
@@ -40,16 +39,8 @@ def rate_reference(fit: Fit, validation: CrossValidation | None) -> Reference:
 
 
 def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:
-    model = fit.model
-    rankings = [(Ranking.of(*part.arrays), part) for part in parts]
-    by_fold = [
-        (
-            r.auc,
-            r.variance * design_effect(p.rows, p.pd, model.horizon_months, model.inputs.frequency),
-        )
-        for r, p in rankings
-        if r.has_both_classes
-    ]
+    rankings = [(Ranking.of(*part.arrays), part.effect(fit.model)) for part in parts]
+    by_fold = [(r.auc, r.variance * effect) for r, effect in rankings if r.has_both_classes]
     if not by_fold:
         return {}
     aucs, variances = np.array(by_fold).T

@@ -4,9 +4,7 @@ import numpy as np
 import polars as pl
 
 from ..data.columns import PERIOD
-from ..data.overlap import design_effect
 from ..data.periods import MONTHS
-from ..data.sample import Sample
 from ..exhibits import Notice
 from ..model.family import Scored
 from ..model.level import MIN_DEFAULTS, Target
@@ -16,7 +14,6 @@ from ..pipeline.levelling import sure_rows
 from ..statistics.accuracy import Groups
 from ..statistics.drift import MIN_BLOCKS, drift
 from ..statistics.measures import Metrics
-from ..stored import Integers
 from .distortions import calibration_slope
 
 _DRIFT_P = 0.05
@@ -40,10 +37,6 @@ def _is_material(ratio: float) -> bool:
     return not 1 / _MATERIAL <= ratio <= _MATERIAL
 
 
-def _span(periods: Integers, sample: Sample) -> str:
-    return " to ".join(dict.fromkeys(sample.label(int(p)) for p in (periods.min(), periods.max())))
-
-
 def _drift_notices(fit: Fit, holdout: Holdout) -> list[Notice]:
     """In blocks of a year, or of the horizon where the history is too short for that."""
     sample, sure = holdout.sample, sure_rows(holdout.training)
@@ -55,7 +48,7 @@ def _drift_notices(fit: Fit, holdout: Holdout) -> list[Notice]:
     months = 12 if age.max() >= 12 * (MIN_BLOCKS - 1) else min(max(sample.horizon, step), 12)
     blocks = Groups.by(age // months, y, pd, weight)
     used = np.flatnonzero(blocks.rows)[::-1]
-    effect = design_effect(fit.train.rows, fit.train.pd, sample.horizon, sample.inputs.frequency)
+    effect = fit.train.effect(fit.model)
     trend = drift(
         -used * months / 12, blocks.defaults[used] / effect, blocks.expected[used] / effect
     )
@@ -67,8 +60,8 @@ def _drift_notices(fit: Fit, holdout: Holdout) -> list[Notice]:
         for values, half in ((y, ~late), (y, late), (pd, late))
     )
     text = (
-        f"The training default rate drifts: {early_rate:.2%} in {_span(periods[~late], sample)}, "
-        f"and {late_rate:.2%} in {_span(periods[late], sample)}, where the pooled level gives a "
+        f"The training default rate drifts: {early_rate:.2%} in {sample.span(periods[~late])}, "
+        f"and {late_rate:.2%} in {sample.span(periods[late])}, where the pooled level gives a "
         f"mean PD of {late_pd:.2%}. Set calibration.level to auto, point_in_time or long_run."
     )
     return [Notice(text, "amber")]
@@ -84,7 +77,7 @@ def _mixed_test_notices(target: Target, test: Scored, holdout: Holdout) -> list[
     if not (y @ weight and _is_material(float(pd @ weight / (y @ weight)))):
         return []
     text = (
-        f"The level is that of {_span(target.periods, holdout.sample)}, and the test rows are also "
+        f"The level is that of {holdout.sample.span(target.periods)}, and the test rows are also "
         f"of earlier periods. On those of its own it predicts {mean_pd:.2%} where {rate:.2%} "
         "defaulted. Set split.test_from to test the level out of time."
     )
@@ -97,7 +90,7 @@ def level_notices(fit: Fit, test: Scored, holdout: Holdout) -> list[Notice]:
     if target is None:
         as_given = written.level == "pooled" and written.central_tendency is None
         return _drift_notices(fit, holdout) if as_given and sample.has_time else []
-    span, long_run = _span(target.periods, sample), fit.model.level == "long_run"
+    span, long_run = sample.span(target.periods), fit.model.level == "long_run"
     what = "the mean of the periods' default rates" if long_run else "the default rate"
     text = f"The level is {fit.model.level.replace('_', ' ')}: the mean PD of {span} is set to " + (
         f"the central tendency, {written.central_tendency:.2%}."

@@ -40,9 +40,8 @@ class Cohort:
         chosen = np.flatnonzero(fate.closed == steps)
         chosen = chosen[:: -(-len(chosen) // _MOST_ROWS)]
         rows = rows[chosen]
-        ends = dict.fromkeys(sample.label(period) for period in rows[PERIOD].sort()[[0, -1]])
         return cls(
-            " to ".join(ends),
+            sample.span(rows[PERIOD]),
             model.months_ahead[:steps],
             numbers(rows, WEIGHT),
             model.curves(rows, sample).cumulative[:, :steps],

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from ..data.columns import EXCLUDED, KNOWN, PREFIX, Y
+from ..data.columns import EXCLUDED, KNOWN, Y, without_features
 from ..data.records import MISDATED, OPEN_WINDOW, Basis, Records
 from ..exhibits import Notice
 
@@ -22,8 +22,7 @@ _SURPRISING = (Basis.DEFAULT_DATES, Basis.BLANKS, Basis.COLLAPSE)
 
 
 def _warnings(records: Records, rows: pl.DataFrame, today: date | None) -> list[str]:
-    keys = [name for name in rows.columns if name.startswith(PREFIX)]
-    said, closed = [], rows[keys].filter(pl.col(Y).is_not_null())
+    said, closed = [], without_features(rows).filter(pl.col(Y).is_not_null())
     if misdated := (rows[EXCLUDED] == MISDATED).sum():
         said.append(f"Rows left out as {MISDATED}: {misdated:,}. Check their dates.")
     if records.lone_defaults and records.basis is not Basis.LONE_DEFAULT_DATE:

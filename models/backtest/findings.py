@@ -9,7 +9,7 @@ from ..assessment.validation.book import Findings
 from ..assessment.validation.suite import suite_tables
 from ..data.periods import MONTHS
 from ..data.sample import Sample
-from ..exhibits import Exhibit, Notice, Table, first_few
+from ..exhibits import Exhibit, Notice, Table, figure_columns, first_few
 from ..model.criteria import Criterion
 from ..model.level import level_rule
 from .charts import LABELS, coefficient_charts, period_chart, pooled_chart
@@ -120,7 +120,7 @@ def _gain(record: Record) -> list[Notice]:
 
 def _level(tests: Findings) -> list[Notice]:
     """The suite's finding on all periods, and the single periods that fail the same test."""
-    low = [label for label, test in tests.periods.items() if test.status in ("amber", "red")]
+    low = [label for label, test in tests.periods.items() if test.failed]
     if not low:
         return tests.level
     text = f"The mean PD is too low in {_some(low)}, even allowing for the number of periods."
@@ -151,10 +151,8 @@ def findings(record: Record) -> list[Notice]:
 
 def _period_table(record: Record) -> Table:
     periods = record.periods
-    columns: dict[str, list[object]] = {"Period": [period.label for period in periods]}
-    for key, (label, _) in _BY_PERIOD.items():
-        if any(key in period.metrics for period in periods):
-            columns[label] = [period.metrics.get(key) for period in periods]
+    columns: dict[str, list] = {"Period": [period.label for period in periods]}
+    columns |= figure_columns([period.metrics for period in periods], _BY_PERIOD)
     if any(period.not_evaluated for period in periods):
         columns["Note"] = ["not evaluated" if period.not_evaluated else "" for period in periods]
     formats = dict(_BY_PERIOD.values())

@@ -4,15 +4,14 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
-import polars as pl
 
-from ..data.columns import PERIOD, PREFIX, outcome_and_weight, where
+from ..data.columns import outcome_and_weight
 from ..data.overlap import design_effect
 from ..data.sample import Sample
 from ..exhibits import Chart
 from ..statistics.panels import calibration_panel, roc_panel
 from .charts import period_chart
-from .record import PeriodResult, Record
+from .record import PeriodResult, Record, rows_of
 from .refitting import REFITTED, Refit
 
 
@@ -23,18 +22,16 @@ def periods_by_refit(record: Record) -> dict[Refit, list[PeriodResult]]:
 
 def refit_chart(record: Record, sample: Sample, fit: Refit, periods: list[PeriodResult]) -> Chart:
     """A default rate has one outcome a period, so its chart shows all periods so far."""
-    span = " to ".join(dict.fromkeys([periods[0].label, periods[-1].label]))
+    span = sample.span(np.array([period.number for period in periods]))
     simulated = ", on simulated data" if fit.model.simulated else ""
     title, frequency = f"{record.name}, refitted for {span}{simulated}", sample.inputs.frequency
     if not record.has_obligors:
         so_far = [period for period in record.periods if period.number <= periods[-1].number]
         return Chart(title, period_chart(replace(record, periods=so_far), frequency).panels)
-    eligible = sample.eligible[[name for name in sample.rows.columns if name.startswith(PREFIX)]]
-    rows = pl.concat(where(eligible, pl.col(PERIOD) == period.number) for period in periods)
+    rows = rows_of(sample, periods)
     y, weight = outcome_and_weight(rows)
     pd = np.concatenate([fit.pds[period.number][REFITTED] for period in periods])
     samples = {span: (y, pd, weight)}
-    panels = [
-        calibration_panel(samples, {span: design_effect(rows, pd, sample.horizon, frequency)})
-    ]
+    effect = design_effect(rows, pd, sample.horizon, frequency)
+    panels = [calibration_panel(samples, {span: effect})]
     return Chart(title, [*panels, roc_panel(samples)] if 0 < y.sum() < len(y) else panels)

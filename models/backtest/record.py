@@ -18,7 +18,7 @@ from ..assessment.rates.error_tests import (
 from ..assessment.validation.book import Book, Findings
 from ..assessment.validation.external import population_reference
 from ..assessment.validation.suite import cycle_metrics, run_suite
-from ..data.columns import PERIOD, PREFIX, outcome_and_weight, where
+from ..data.columns import PERIOD, outcome_and_weight, where, without_features
 from ..data.default_rates import periods_back
 from ..data.overlap import design_effect
 from ..data.philosophy import macro_features
@@ -89,6 +89,12 @@ def _period(number: int, label: str, outcome: Refit | str) -> PeriodResult:
     return PeriodResult(number, label, metrics, outcome, reason)
 
 
+def rows_of(sample: Sample, periods: list[PeriodResult]) -> pl.DataFrame:
+    """In the order of the periods' PDs."""
+    eligible = without_features(sample.eligible)
+    return pl.concat(where(eligible, pl.col(PERIOD) == period.number) for period in periods)
+
+
 def _over_periods(prefix: str, periods: list[PeriodResult]) -> Metrics:
     """Pooled AUC also rewards ranking bad periods above good ones; these two keep that apart."""
     measured = [period.metrics for period in periods]
@@ -145,8 +151,7 @@ def record_of(
     if not predicted:
         error = f"No origin could be fitted. At {periods[-1].label}: {periods[-1].not_evaluated}"
         return Record(name, group, periods, error=error, bad_input=True)
-    eligible = sample.eligible[[name for name in sample.rows.columns if name.startswith(PREFIX)]]
-    rows = pl.concat(where(eligible, pl.col(PERIOD) == period.number) for period in predicted)
+    rows = rows_of(sample, predicted)
     y, weight = outcome_and_weight(rows)
     pds = [period.refit.pds[period.number] for period in predicted if period.refit]
     pooled = {

@@ -5,7 +5,7 @@ import polars as pl
 
 from ....conf.capital import YEAR
 from ....conf.data import Frequency
-from ...data.periods import MONTHS, period_label, period_starts
+from ...data.periods import MONTHS, period_label, period_starts, span_label
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.capital import CapitalChain, Cohorts
 from ...model.level import well_filled
@@ -19,8 +19,7 @@ _STANDS_OUT, _SEASONAL = 1.5, 0.1
 
 
 def span_of(cohorts: Cohorts, frequency: Frequency) -> str:
-    ends = np.array(cohorts.periods)[cohorts.counted][[0, -1]]
-    return " to ".join(dict.fromkeys(period_label(int(period), frequency) for period in ends))
+    return span_label(np.array(cohorts.periods)[cohorts.counted], frequency)
 
 
 def _within(cohorts: Cohorts) -> np.ndarray:

@@ -37,7 +37,7 @@ _LISTED = 3
 
 
 @dataclass(frozen=True, eq=False)
-class _Contest:
+class _Forecasts:
     """The model's forecasts of some periods, and the naive ones made at the same time."""
 
     scored: Scored
@@ -68,10 +68,10 @@ def _overlaps(first: date, last: date, sample: Sample) -> pl.Expr:
     return (pl.col(TIME) >= first) & (start <= last)
 
 
-def _contest_table(contests: Mapping[str, _Contest], sample: Sample) -> Table:
+def _naive_table(parts: Mapping[str, _Forecasts], sample: Sample) -> Table:
     lines, formats = [], {}
-    for name, contest in contests.items():
-        periods, metrics = contest.scored.rows[PERIOD], contest.metrics
+    for name, part in parts.items():
+        periods, metrics = part.scored.rows[PERIOD], part.metrics
         line = {
             "Sample": name,
             "Periods": f"{sample.label(periods[0])} to {sample.label(periods[-1])}",
@@ -89,13 +89,13 @@ def _contest_table(contests: Mapping[str, _Contest], sample: Sample) -> Table:
     return Table("Against naive forecasts", pl.DataFrame(lines), note, formats)
 
 
-def _defeats(contests: Mapping[str, _Contest]) -> list[Notice]:
+def _defeats(parts: Mapping[str, _Forecasts]) -> list[Notice]:
     notices = []
     for key, label in NAIVE.items():
         lost = [
             f"{name} ({m[f'rmse_{key}']:.5f} against {m['rmse']:.5f})"
-            for name, contest in contests.items()
-            if (m := contest.metrics)[f"rmse_{key}"] < m["rmse"]
+            for name, part in parts.items()
+            if (m := part.metrics)[f"rmse_{key}"] < m["rmse"]
         ]
         if lost:
             text = f"The {label} has a lower RMSE than the model in: {'; '.join(lost)}."
@@ -132,19 +132,19 @@ def range_notices(
 
 
 def _fit_charts(
-    train: Scored, contests: Mapping[str, _Contest], sample: Sample, one_step: bool
+    train: Scored, parts: Mapping[str, _Forecasts], sample: Sample, one_step: bool
 ) -> list[Chart]:
-    parts = {"Train": train} | {name.capitalize(): c.scored for name, c in contests.items()}
+    drawn = {"Train": train} | {name.capitalize(): c.scored for name, c in parts.items()}
     lines = [
         Series("dashed" if name == "Validation" else "line", starts_of(s.rows, sample), s.pd, name)
-        for name, s in parts.items()
+        for name, s in drawn.items()
     ]
-    both = pool([train, parts["Test"]])
-    observed, days = both.arrays[0], starts_of(parts["Test"].rows, sample)
+    both = pool([train, drawn["Test"]])
+    observed, days = both.arrays[0], starts_of(drawn["Test"].rows, sample)
     lines.append(Series("points", starts_of(both.rows, sample), observed, "Observed"))
     lines += [
         Series("dashed", days, forecast, NAIVE[key].capitalize())
-        for key, forecast in contests["test"].naive.items()
+        for key, forecast in parts["test"].naive.items()
         if not one_step
     ]
     ends = [observed.min(), observed.max()]
@@ -155,7 +155,7 @@ def _fit_charts(
             Axis("Observed", percent=True),
             title=name,
         )
-        for name, scored in parts.items()
+        for name, scored in drawn.items()
     ]
     over_time = Panel(lines, Axis("Period"), Axis("Default rate", percent=True))
     note = "Each validation fold has its own fit."
@@ -168,9 +168,9 @@ def _fit_charts(
 
 
 def _paths(
-    fit: Fit, validation: CrossValidation | None, contests: Mapping[str, _Contest], holdout: Holdout
+    fit: Fit, validation: CrossValidation | None, parts: Mapping[str, _Forecasts], holdout: Holdout
 ) -> dict[str, PathForecasts]:
-    """For each contest. A fold's paths start in the fold, and run on into later training rows."""
+    """For each part. A fold's paths start in the fold, and run on into later training rows."""
     training, paths = holdout.training, {}
     if validation:
         paths["validation"] = PathForecasts.pooled(
@@ -184,8 +184,8 @@ def _paths(
     starts = periods_of(holdout.rows)
     test = PathForecasts.of(fit.model, training, holdout.sample, starts, holdout.rows)
     return paths | {
-        name: test.during(periods_of(contest.scored.rows))
-        for name, contest in contests.items()
+        name: test.during(periods_of(part.scored.rows))
+        for name, part in parts.items()
         if name != "validation"
     }
 
@@ -214,34 +214,31 @@ def judge_rates(
 ) -> Assessment:
     predictor, sample, training = fit.model.predictor, holdout.sample, holdout.training
     assert isinstance(predictor, RatePredictor)
-    whole = {"test": _Contest.of(test, [holdout])}
+    whole = {"test": _Forecasts.of(test, [holdout])}
     if validation:
-        whole = {"validation": _Contest.of(validation.pooled, validation_folds(training))} | whole
-    contests, notices = dict(whole), []
+        whole = {"validation": _Forecasts.of(validation.pooled, validation_folds(training))} | whole
+    parts, notices = dict(whole), []
     for name, (first, last) in window_dates(training.study).items():
-        if (
-            inside := test.rows.select(_overlaps(first, last, sample)).to_series().to_numpy()
-        ).any():
-            contests[f"test, {name}"] = whole["test"].during(inside)
+        inside = test.rows.select(_overlaps(first, last, sample)).to_series().to_numpy()
+        if inside.any():
+            parts[f"test, {name}"] = whole["test"].during(inside)
         else:
             text = f"The window '{name}' holds no test period, so it is not evaluated."
             notices.append(Notice(text, "amber"))
-    paths, dynamic = _paths(fit, validation, contests, holdout), bool(predictor.own_lags)
+    paths, dynamic = _paths(fit, validation, parts, holdout), bool(predictor.own_lags)
     metrics, replayed = replay(fit.model.specification, spec, holdout)
     metrics |= {
         f"{name.replace(', ', '_', 1)}_{key}": value
-        for name, contest in contests.items()
-        for key, value in (contest.metrics | paths[name].metrics).items()
+        for name, part in parts.items()
+        for key, value in (part.metrics | paths[name].metrics).items()
     }
     # A forecast that is made once and held is no match for a model that reads the latest rate.
-    defeats = path_defeats(paths, "training_mean") if dynamic else _defeats(contests)
-    held = [] if dynamic else [_contest_table(contests, sample)]
+    defeats = path_defeats(paths, "training_mean") if dynamic else _defeats(parts)
+    held = [] if dynamic else [_naive_table(parts, sample)]
     anchored = training.study.projection.anchor and not dynamic
     residual = response_of(training).log_odds - special.logit(fit.train.pd)
-    limits, overlapping = (
-        training.study.thresholds,
-        sample.horizon > MONTHS[sample.inputs.frequency],
-    )
+    limits = training.study.thresholds
+    overlapping = sample.horizon > MONTHS[sample.inputs.frequency]
     tests = residual_tests(residual, limits, overlapping=overlapping)
     out_of_time = _out_of_time_tests(test, paths["test"], validation, limits)
     note = "On the test periods. The path RMSE pools all steps of the paths."

@@ -58,7 +58,7 @@ def replay(name: str, chosen: Specification, holdout: Holdout) -> tuple[Metrics,
         return {}, [Notice(text)]
     sample, rows, before = episode.sample, episode.rows, episode.training
     periods = rows[PERIOD].to_numpy()
-    span = f"{sample.label(int(periods[0]))} to {sample.label(int(periods[-1]))}"
+    span = sample.span(periods)
     try:
         model = fit(name, choose(_as_written(name, chosen, holdout), before).spec, before).model
     except (InputError, RunError) as error:

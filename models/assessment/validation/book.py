@@ -10,7 +10,7 @@ import polars as pl
 from ....conf.data import Frequency
 from ...data.columns import PERIOD, Y, numbers, outcome_and_weight, where
 from ...data.overlap import design_effect
-from ...data.periods import MONTHS, period_label
+from ...data.periods import MONTHS, span_label
 from ...exhibits import Exhibit, Notice
 from ...model.model import Model
 from ...statistics.accuracy import Groups
@@ -113,12 +113,7 @@ class Book:
         return design_effect(rows, numbers(rows, PD), self.horizon, self.frequency)
 
     def span(self, rows: pl.DataFrame) -> str:
-        """Such as "2019 to 2021"."""
-        if not self.has_time:
-            return "the file"
-        ends = rows.select(first=pl.min(PERIOD), last=pl.max(PERIOD)).row(0)
-        labels = dict.fromkeys(period_label(period, self.frequency) for period in ends)
-        return " to ".join(labels)
+        return span_label(rows[PERIOD], self.frequency) if self.has_time else "the file"
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,7 +99,7 @@ def _lookup(key: str, meanings: Mapping[str, str | None]) -> list[tuple[str, str
     forms: dict[str | None, list[str]] = {}
     for form, meaning in meanings.items():
         forms.setdefault(meaning, []).append(text(form))
-    return [(among(key, found), "NULL" if m is None else text(m)) for m, found in forms.items()]
+    return [(among(key, spelt), "NULL" if m is None else text(m)) for m, spelt in forms.items()]
 
 
 def _category(chain: Chain, name: str, inputs: Inputs) -> str:
