@@ -240,10 +240,12 @@ def test_loans_get_a_fixed_horizon_and_nothing_from_after_their_start(init):
         loan_status=worded("Charged Off", "Fully Paid"),
         x7=pl.col("default") * pl.col("gearing").abs(),
         naics=pl.int_range(pl.len()) % 3 + 41,
+        nace_code=pl.int_range(pl.len()) % 5 / 4 + 41,
     )
     study, _, shown = init(table)
     assert (study.data.time, study.outcome.default_date) == ("start_date", "default_date")
-    assert (study.features, study.data.categorical) == (["gearing", "naics"], ["naics"])
+    codes = ["naics", "nace_code"]
+    assert (study.features, study.data.categorical) == (["gearing", *codes], codes)
     assert re.search(r"Left out \(gives the outcome away.*x7", shown)
 
 

@@ -40,8 +40,9 @@ _NEARLY_PERFECT_AUC = 0.97
 
 
 def holds_codes(values: pl.Series) -> bool:
-    """Whole numbers that name something, so that their order means nothing."""
-    return is_whole(values) and named(values.name, _CODES) and values.n_unique() > 2
+    """Numbers that name something, so that their order means nothing. NACE has such as 41.20."""
+    is_code = is_whole(values) or (values.dtype.is_float() and named(values.name, r"^nace\b"))
+    return is_code and named(values.name, _CODES) and values.n_unique() > 2
 
 
 def _numbers_rows(values: pl.Series) -> bool:
