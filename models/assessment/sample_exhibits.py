@@ -86,7 +86,7 @@ def _samples(holdout: Holdout) -> Table:
     return Table("Samples", frame, note, formats)
 
 
-def _repeats(sample: Sample) -> list[Exhibit]:
+def _repeats(sample: Sample) -> list[Notice]:
     if ID in sample.rows.columns and sample.has_time:
         keys, what = [obligor_period()], "repeat an obligor and period"
     elif ID not in sample.rows.columns and len(sample.inputs.features) >= 10:
@@ -99,7 +99,7 @@ def _repeats(sample: Sample) -> list[Exhibit]:
     return [Notice(text, "amber")] if repeats else []
 
 
-def _leavers(sample: Sample, study: Study) -> list[Exhibit]:
+def _leavers(sample: Sample, study: Study) -> list[Notice]:
     """Non-defaults whose obligor leaves the file before the window's last period."""
     periods = (study.outcome.gap_months + sample.horizon) // MONTHS[sample.inputs.frequency]
     own_flag = study.outcome.flag and sample.horizon == study.outcome.horizon_months
@@ -109,12 +109,30 @@ def _leavers(sample: Sample, study: Study) -> list[Exhibit]:
     needed = periods if study.outcome.default_date or study.outcome.in_default else periods - 1
     rated = pl.col(PERIOD).filter(pl.col(EXCLUDED).ne_missing(WITHDRAWN))
     leaves = rated.max().over(OBLIGOR) < pl.col(PERIOD) + needed
-    count = sample.rows.select((leaves & (pl.col(Y) == 0) & pl.col(EXCLUDED).is_null()).sum())
+    cohorts = (
+        sample.rows.select(PERIOD, EXCLUDED, leaves=leaves & (pl.col(Y) == 0))
+        .filter(pl.col(EXCLUDED).is_null())
+        .group_by(PERIOD)
+        .agg(count=pl.sum("leaves"), share=pl.mean("leaves"))
+    )
+    if not (count := cohorts["count"].sum()):
+        return []
     text = (
-        f"{count.item():,} rows count as non-defaults although their obligor leaves the file "
+        f"{count:,} rows count as non-defaults although their obligor leaves the file "
         "before the horizon ends. If defaults after leaving go unrecorded, the PDs are too low."
     )
-    return [Notice(text)] if count.item() else []
+    share = pl.col("share")
+    gone = cohorts.filter(pl.col("count") >= 30, share > 0.5, share > 3 * share.min())
+    if gone.is_empty():
+        return [Notice(text)]
+    last = sample.label(gone.select(pl.max(PERIOD)).item())
+    return [Notice(f"{text} Most rows of {last} are such: did the ids change after it?", "amber")]
+
+
+def row_notices(sample: Sample, study: Study) -> list[Notice]:
+    """Rows that stand twice, and obligors that vanish."""
+    followed = kind_of(study).has_obligors and not sample.inputs.days_past_due
+    return _repeats(sample) + (_leavers(sample, study) if followed else [])
 
 
 def _composition(rows: pl.DataFrame) -> Table:
@@ -144,12 +162,10 @@ def _composition(rows: pl.DataFrame) -> Table:
 def describe_data(holdout: Holdout) -> list[Exhibit]:
     sample, training = holdout.sample, holdout.training
     obligors = kind_of(training.study).has_obligors
-    exhibits = [*_repeats(sample), _waterfall(holdout), _samples(holdout)]
+    exhibits = [*row_notices(sample, training.study), _waterfall(holdout), _samples(holdout)]
     if gap := training.study.outcome.gap_months:
         text = f"A default counts from {gap} to {gap + sample.horizon} months after the row."
         exhibits.insert(0, Notice(text))
-    if obligors and not sample.inputs.days_past_due:
-        exhibits += _leavers(sample, training.study)
     if obligors and INDUSTRY in sample.rows.columns:
         exhibits.append(_composition(sample.eligible))
     if names := [name for name in sample.inputs.features if name in training.rows.columns]:

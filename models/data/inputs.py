@@ -146,13 +146,17 @@ class Inputs(Stored):
         return fitted.model_copy(update={"categories": categories})
 
     def spelt_like(self, other: "Inputs") -> Self:
-        """With the other's spelling of each category that both know."""
+        """With the other's spelling of each category that both know, and its reading of flags."""
+        columns = dict(self.columns)
+        for name in columns.keys() & other.columns.keys():
+            if "boolean" in (columns[name], other.columns[name]):
+                columns[name] = other.columns[name]
         categories = dict(self.categories)
         for name in categories.keys() & other.categories.keys():
             own = pl.Series(categories[name], dtype=pl.String)
             theirs = respelt(own, (), other.categories[name])
             categories[name] = theirs.unique(maintain_order=True).to_list()
-        return self.model_copy(update={"categories": categories})
+        return self.model_copy(update={"columns": columns, "categories": categories})
 
     def by_period(self, table: pl.DataFrame) -> pl.DataFrame:
         """A table to score with its actions carried forward, if those of the fit were."""

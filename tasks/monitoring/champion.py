@@ -1,12 +1,15 @@
 """Set the champion on today's data, whatever has become of the study since it was fitted."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from ...conf.errors import InputError
 from ...conf.study import Study
+from ...models.assessment.sample_exhibits import row_notices
+from ...models.data.columns import where
 from ...models.data.inputs import Inputs
-from ...models.data.sample import Sample
+from ...models.data.sample import Sample, known_by
 from ...models.exhibits import Notice, quote
 from ...models.model.model import Model
 from ...models.monitoring.review import ChampionReview
@@ -27,7 +30,13 @@ def _nearest(study: Study, names: list[str], champion: Model) -> str:
 
 def _with_own_inputs(study: Study, name: str, now: Inputs, then: Inputs) -> Sample:
     features = then.features | {k: v for k, v in now.features.items() if k not in then.features}
-    own = {"features": features, "specifications": {name: study.specifications[name]}}
+    # Categories such as Y, N and U pass for a flag once the last of them is gone.
+    text = [n for n, kind in now.columns.items() if kind == "boolean" and n in then.categories]
+    own = {
+        "data": study.data.replace(categorical=[*study.data.categorical, *text]),
+        "features": features,
+        "specifications": {name: study.specifications[name]},
+    }
     return read_portfolio(study.model_copy(update=own), spelt_like=then).samples[name]
 
 
@@ -38,7 +47,10 @@ def _changes(now: Inputs, then: Inputs) -> list[str]:
         if now.columns.get(column, kind) != kind
     ]
     if now.frequency != then.frequency:
-        changes.append(f"its periods were a {then.frequency} long and are now a {now.frequency}")
+        changes.append(
+            f"its periods were a {then.frequency} long and are now a {now.frequency} (if they are "
+            f"only written otherwise, set data.frequency: {then.frequency})"
+        )
     return changes
 
 
@@ -97,7 +109,7 @@ def champion_review_of(
         )
 
     changed = [k for k, v in then.features.items() if sample.inputs.features.get(k) != v]
-    if changed or sample.inputs.spelt_like(then).categories != sample.inputs.categories:
+    if changed or sample.inputs.spelt_like(then) != sample.inputs:
         try:
             sample = _with_own_inputs(study, name, sample.inputs, then)
         except InputError as error:
@@ -109,4 +121,6 @@ def champion_review_of(
         raise refusal("; ".join(changes))
     _require_same_event(champion, study, sample)
     notices += _reading_notices(sample.inputs, then)
-    return ChampionReview.of(study, study.specifications[name], champion, sample, day), notices
+    review = ChampionReview.of(study, study.specifications[name], champion, sample, day)
+    since = replace(review.sample, rows=where(review.sample.rows, ~known_by(review.fitted_until)))
+    return review, notices + [said for said in row_notices(since, study) if said.level == "amber"]
