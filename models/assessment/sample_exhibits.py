@@ -52,8 +52,7 @@ def _waterfall(holdout: Holdout) -> Table:
 def _summary(label: str, rows: pl.DataFrame, sample: Sample) -> dict[str, object]:
     summary: dict[str, object] = {"Sample": label}
     if sample.has_time:
-        first, last = rows.select(first=pl.min(PERIOD), last=pl.max(PERIOD)).row(0)
-        summary["Periods"] = f"{sample.label(first)} to {sample.label(last)}"
+        summary["Periods"] = sample.span(rows[PERIOD])
     defaults = (pl.col(Y) * pl.col(WEIGHT)).sum()
     figures = rows.select(
         pl.len().alias("Rows"),

@@ -111,7 +111,7 @@ def margin_findings(review: ChampionReview) -> Findings:
             f"; its gap to the grades' {expected:.2%} takes {used:.0%} of the margins. A "
             "candidate, or `obligor develop` with a later split, renews the capital PDs"
         )
-    tests = [Verdict("Capital margins cover the long-run average", used, None, status, note)]
+    tests = [Verdict("Long-run average against the margins", used, None, status, note)]
     return Findings(tests, metrics={"long_run_default_rate": now}, aspects={"Calibration": tests})
 
 

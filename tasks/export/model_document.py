@@ -1,12 +1,11 @@
 """Export a model's document, from its file or its registered name."""
 
-from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
 
 from ...conf.errors import InputError
 from ...models.export.document.assembly import model_document
 from ..files import sha256
+from ..report.document import stamp
 from ..tracking.loading import load_with_results, pinned
 from .word import write_word
 
@@ -22,9 +21,4 @@ def export_document(model: str, out: Path, workspace: str | Path | None) -> None
         model = pinned(model, workspace)
         origin = {"Registered name and version": model}
     loaded, results = load_with_results(model, workspace)
-    facts = {
-        "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
-        "obligor": version("obligor"),
-        **origin,
-    }
-    write_word(model_document(loaded, results, facts), out)
+    write_word(model_document(loaded, results, stamp() | origin), out)

@@ -1,8 +1,7 @@
 """Validate a file of PDs and outcomes from any system. It needs neither Prefect nor MLflow."""
 
 from dataclasses import asdict, replace
-from datetime import date, datetime
-from importlib.metadata import version
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +38,7 @@ from ...models.model.reference import Reference
 from ...models.values.types import ColumnType, column_type
 from ..files import about
 from ..reading.table import fingerprint, read_with_notes
-from ..report.document import Part, Report
+from ..report.document import Part, Report, stamp
 from ..report.page import write_page
 from ..report.terminal import show
 
@@ -136,8 +135,7 @@ def validate_file(
         [*opening, *scope, Notice(basis), *notices, *overview(findings)],
         [Part(title, exhibits) for title, exhibits in findings.parts.items()],
         {
-            "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
-            "obligor": version("obligor"),
+            **stamp(),
             **{f"SHA-256 of {Path(source.path).name}": fingerprint(source) for source in sources},
             "Thresholds": ", ".join(f"{key} {value:g}" for key, value in limits),
         },

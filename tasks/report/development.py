@@ -1,8 +1,7 @@
 """The content of the development report."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import date, datetime
-from importlib.metadata import version
+from datetime import date
 from pathlib import Path
 
 from ...models.assessment.assessors import ASSESSORS
@@ -17,7 +16,7 @@ from ...models.export.document.settings import study_exhibits
 from ...models.model.criteria import PATH_RMSE
 from ...models.statistics.verdict import verdict_table
 from ..reading.portfolio import Portfolio
-from .document import Part, Report, winners_first
+from .document import Part, Report, stamp, winners_first
 from .findings import reservations
 
 
@@ -25,8 +24,7 @@ def provenance(portfolio: Portfolio, run_id: str) -> dict[str, str]:
     study = portfolio.study
     origins = {source.origin for source in (study.data, *study.joined) if source.origin}
     return {
-        "Written": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
-        "obligor": version("obligor"),
+        **stamp(),
         **{f"SHA-256 of {name}": digest for name, digest in portfolio.fingerprints.items()},
         **({"Data from": " ".join(sorted(origins))} if origins else {}),
         "Seed": str(study.seed),

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from importlib.metadata import version
 from typing import Any, get_args
 
 from ...models.exhibits import Exhibit, Level, Notice, Table
@@ -40,6 +42,12 @@ class Report:
 def winners_first(models: Sequence[Part], shared: Sequence[Part]) -> list[Part]:
     """The open models' parts, then those on all models, and the folded ones last."""
     return [*(p for p in models if not p.folded), *shared, *(p for p in models if p.folded)]
+
+
+def stamp() -> dict[str, str]:
+    """The facts with which every provenance opens."""
+    written = f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
+    return {"Written": written, "obligor": version("obligor")}
 
 
 def merged(findings: Mapping[str, Sequence[Notice]]) -> list[Notice]:

@@ -94,7 +94,7 @@ def test_margins_that_are_used_up_turn_the_review_red():
     )
     review = review_of(bare, SHIFTED, study=lenient)
     findings = obligor_findings(review)
-    assert findings.named("red") == ["Capital margins cover the long-run average"]
+    assert findings.named("red") == ["Long-run average against the margins"]
     kept = Decision("keep", "")
     assert champion_status(review, findings, kept, SHIFTED, stale=False).status == "red"
     assert not margin_findings(review_of(bare, START)).verdicts
