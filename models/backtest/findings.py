@@ -194,7 +194,8 @@ def describe(record: Record, sample: Sample) -> list[Exhibit]:
     if record.has_obligors:
         note = (
             "On all predicted periods, graded on the first origin's scale. PSI and concentration "
-            "are the never-refitted model's, with its first period in place of the development."
+            "are the never-refitted model's, with its first period of the same season in place "
+            "of the development."
         )
     return [
         *findings(record),

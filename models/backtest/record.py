@@ -111,10 +111,14 @@ def _obligor_findings(
 ) -> Findings:
     """Stability is that of the never-refitted scores: a refit moves them although no firm does."""
     book = Book.of(first, rows, pooled[REFITTED][1])
-    if FROZEN not in pooled or rows[PERIOD].n_unique() == 1:
+    # The first period in the last one's season, as scores may move with the season.
+    back = pl.max(PERIOD) - pl.col(PERIOD)
+    alike = pl.col(PERIOD).filter(back > 0, back % book.periods_a_year == 0)
+    since = rows.select(alike.min()).item()
+    if FROZEN not in pooled or since is None:
         return run_suite(book, book.rows, Reference(), limits)
     frozen = Book.of(first, rows, pooled[FROZEN][1])
-    start = population_reference(frozen, where(frozen.rows, pl.col(PERIOD) == pl.min(PERIOD)), ())
+    start = population_reference(frozen, where(frozen.rows, pl.col(PERIOD) == since), ())
     cyclical = sorted(macro_features(first.inputs).intersection(first.predictor.features))
     return run_suite(
         book, book.rows, start.model_copy(update={"cyclical": cyclical}), limits, frozen
