@@ -71,7 +71,10 @@ def judge_obligors(
     effects = {part: scored.effect(model) for part, scored in parts.items() if scored}
     book = _test_book(model, test, holdout)
     findings = run_suite(book, book.rows, model.reference or Reference(), limits)
-    note = "A triangle marks a decile without defaults. Validation rows are pooled over folds."
+    note = (
+        "A triangle marks a decile without defaults. Validation rows are pooled here, whereas the "
+        "tables give the mean of the folds' AUCs."
+    )
     tests, *by_group = suite_tables(
         findings, "On the test rows, against the training and validation rows."
     )

@@ -30,7 +30,8 @@ from .review_record import ReviewRecord
 
 _RULE = (
     "A red test leads to action only if the change is also large enough to matter, by the "
-    "study's recalibration settings. The ranking is judged before the level."
+    "study's recalibration settings. The ranking is judged before the level. These p-values allow "
+    "for the job's repeated looks, so they can exceed those of the validation tests."
 )
 
 
@@ -103,8 +104,10 @@ def validate(
     book, new = scored.value.book, scored.value.new
     span = book.span(new if new.height else book.newest)
     record.summaries += at_a_glance(f"The champion, version {record.champion}, on {span}", findings)
-    record.tables += overview(findings)
-    record.parts += [Part(title, exhibits) for title, exhibits in findings.parts.items()]
+    record.tables += overview(findings, f"Of the champion, version {record.champion}.")
+    record.parts += [
+        Part(f"Champion: {title.lower()}", own) for title, own in findings.parts.items()
+    ]
     return scored.then((scored.value, findings))
 
 

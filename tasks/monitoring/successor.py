@@ -109,7 +109,8 @@ def choose_best(record: ReviewRecord, developed: Sequence[Handle[Result]]) -> Ha
     record.failures += [result for result in results if result.error]
     report = development_report(job.portfolio, results, {}, job.run_id)
     complete_results(job, results, report)
-    record.parts += [Part("Development", report.verdict), *report.parts]
+    record.parts += [Part("The refit", report.verdict)]
+    record.parts += [replace(part, folded=True) for part in report.parts]
     winner = best(results)
     if winner is None or winner.model is None:
         raise RunError("No specification gave a converged model, so nothing is registered.")

@@ -16,10 +16,10 @@ _MARGIN = 0.05
 _LONGEST_NAME = 22
 
 
-def _calendar_ticks(low: float, high: float, most: int) -> Ticks:
+def _calendar_ticks(low: float, high: float, most: int, yearly: bool) -> Ticks:
     first, last = (date.fromordinal(int(np.clip(day, 1, 3_650_000))) for day in (low, high))
     months = range(first.year * 12 + first.month, last.year * 12 + last.month)
-    steps = (1, 3, 6, 12, 24, 60, 120, 240, 600, 6000)
+    steps = (*(() if yearly else (1, 3, 6)), 12, 24, 60, 120, 240, 600, 6000)
     step = next((s for s in steps if len(months) / s <= most / (1 if s >= 12 else 1.6)), steps[-1])
     days = (date(month // 12, month % 12 + 1, 1) for month in months if month % step == 0)
     return [(day.toordinal(), f"{day:%Y}" if step >= 12 else f"{day:%b %Y}") for day in days]
@@ -34,6 +34,8 @@ class Scale:
         names = (value for values in layers if isinstance(values[0], str) for value in values)
         self.categories = {name: place for place, name in enumerate(dict.fromkeys(names))}
         self.is_time = any(isinstance(values[0], date | np.datetime64) for values in layers)
+        days = [np.array(list(values), "datetime64[D]") for values in layers if self.is_time]
+        self.is_yearly = all((each == each.astype("datetime64[Y]")).all() for each in days)
         self.is_whole = all(isinstance(values[0], int | np.integer) for values in layers)
 
     def values(self, given: Any) -> Floats:
@@ -73,7 +75,7 @@ class Scale:
             names = (n if len(n) <= _LONGEST_NAME else f"{n[:cut]}…" for n in self.categories)
             return list(enumerate(names))
         if self.is_time:
-            return _calendar_ticks(self.low, self.high, most)
+            return _calendar_ticks(self.low, self.high, most, self.is_yearly)
         locator = MaxNLocator(most, steps=[1, 2, 5, 10], integer=self.is_whole)
         if not self.axis.log:
             places = locator.tick_values(self.low, self.high)

@@ -81,3 +81,9 @@ def test_text_is_as_wide_as_matplotlib_sets_it(text):
     canvas.text(150, 10, text, 9)
     inked = np.flatnonzero((np.asarray(Image.open(io.BytesIO(canvas.png()))) < 200).any((0, 2)))
     assert (inked[0], inked[-1]) == pytest.approx((150 - expected / 2, 150 + expected / 2), abs=3)
+
+
+def test_yearly_periods_get_no_ticks_of_months():
+    scale = Scale(Axis(), [days := [date(2020, 1, 1), date(2021, 1, 1)]])
+    scale.cover([scale.values(days)])
+    assert [label for _, label in scale.ticks(10)] == ["2020", "2021"]

@@ -248,7 +248,8 @@ def calibration_findings(
         "A small p says that the PD is too low. The status is that of "
         f"{'the one-factor binomial' if basis.long_run else 'Jeffreys'}; Jeffreys and the binomial "
         "take defaults as independent. If the PD is right over a cycle, 95% of the default rates "
-        "of so many periods lie in the one-factor interval."
+        "of so many periods lie in the one-factor interval. Each line is tested alone; the "
+        "verdict allows for the number of grades, and so may name fewer."
     )
     if inflation > 1:
         note += (

@@ -115,15 +115,15 @@ def headline(findings: Findings) -> Notice:
     )
 
 
-def overview(findings: Findings) -> list[Notice | Table]:
+def overview(findings: Findings, note: str = "") -> list[Notice | Table]:
     """The portfolio's tests, and the grades and inputs that stand out."""
-    shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts)]
+    shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts, note)]
     if findings.basis:
         shown.append(Notice(findings.basis))
+    # `at_a_glance` names the red ones.
+    if names := findings.understated("amber"):
+        shown.append(Notice(f"The PD may be too low (amber) in {', '.join(names)}.", "amber"))
     for status in ("red", "amber"):
-        if names := findings.understated(status):
-            text = f"The PD is too low ({status}) in {', '.join(names)}."
-            shown.append(Notice(text, status))
         if tests := [test for test in findings.inputs if test.status == status]:
             listed = "; ".join(f"{t.name} ({t.reason})" if t.reason else t.name for t in tests)
             shown.append(Notice(f"Inputs have shifted ({status}): {listed}.", status))
