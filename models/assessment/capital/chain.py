@@ -130,10 +130,10 @@ def _cycle_notice(model: Model, chain: CapitalChain) -> Notice:
     history = model.reference and model.reference.history
     if history and history.correlation:
         text += (
-            " It needs the swings of the grades' default rates about their own averages, in the "
-            f"counted cohorts of {span_of(chain.cohorts, model.inputs.frequency)}. The calibration "
-            "tests have a correlation of their own: that of the swings which the PDs miss, in all "
-            f"{history.years:.3g} training years."
+            " The calibration tests have another correlation, as they ask another question. The "
+            "margin's is about how the grades' default rates swing around their own averages, in "
+            f"{span_of(chain.cohorts, model.inputs.frequency)}. The tests' is about the swings "
+            f"that the PDs miss, in all {history.years:.3g} training years."
         )
         if chain.settings.since:
             text += " Those include any that capital.since leaves out."

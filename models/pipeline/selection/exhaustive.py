@@ -244,7 +244,7 @@ def exhaustive(
     chosen = list(ranked[rules.rank - 1].names)
     passing = {name for candidate in ranked for name in candidate.names}
     reasons = {
-        name: "only in other passing candidates" if name in passing else "in no passing candidate"
+        name: "not in the chosen model" if name in passing else "every model with it fails"
         for name in design.encoding.features
     }
     return chosen, reasons, _describe(spec, Subsets.of(spec, design), ranked, fallen)
