@@ -136,7 +136,7 @@ def _cycle_notice(model: Model, chain: CapitalChain) -> Notice:
             f"that the PDs miss, in all {history.years:.3g} training years."
         )
         if chain.settings.since:
-            text += " Those include any that capital.since leaves out."
+            text += " Years before capital.since count there, so a break in the data inflates it."
     return Notice(text)
 
 
