@@ -1,7 +1,6 @@
 """What a fit's level rests on, and whether a pooled one suits its training rows."""
 
 import numpy as np
-import polars as pl
 
 from ..data.columns import PERIOD
 from ..data.periods import MONTHS
@@ -69,7 +68,7 @@ def _drift_notices(fit: Fit, holdout: Holdout) -> list[Notice]:
 
 def _mixed_test_notices(target: Target, test: Scored, holdout: Holdout) -> list[Notice]:
     """A test share holds obligors of every period, and a point-in-time level suits the latest."""
-    inside = test.rows.select(pl.col(PERIOD) >= target.periods[0]).to_series().to_numpy()
+    inside = np.isin(test.rows[PERIOD].to_numpy(), target.periods)
     y, pd, weight = test.arrays
     if holdout.out_of_time or inside.all() or not weight[inside].sum():
         return []
@@ -78,7 +77,7 @@ def _mixed_test_notices(target: Target, test: Scored, holdout: Holdout) -> list[
         return []
     text = (
         f"The level is that of {holdout.sample.span(target.periods)}, and the test rows are also "
-        f"of earlier periods. On those of its own it predicts {mean_pd:.2%} where {rate:.2%} "
+        f"of other periods. On those of its own it predicts {mean_pd:.2%} where {rate:.2%} "
         "defaulted. Set split.test_from to test the level out of time."
     )
     return [Notice(text, "amber")]
