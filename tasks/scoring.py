@@ -22,6 +22,7 @@ from ..models.model.model import Model
 from ..models.model.scope import OutOfScope
 from ..models.model.unmatched import Unmatched
 from ..models.parallel import prefetched
+from ..models.values.spellings import numeric_codes
 from ..models.values.types import ColumnType, require
 from .files import about, replacing
 from .reading.joined import read_joined, read_macro
@@ -63,8 +64,11 @@ def tables_to_score(
     """
     inputs = model.inputs
     files = (inputs, source, *(entry.source for entry in inputs.macro))
+    # Another file's column may be supplied, in which the data's code -1 is a value like any other.
+    # So `Inputs.typed` alone is left to find the codes, column by column.
+    words = [word for word in inputs.missing if not (inputs.macro and numeric_codes([word]))]
     source = source.replace(
-        missing=[*inputs.missing, *source.missing],
+        missing=[*words, *source.missing],
         not_missing=[word for file in files for word in file.not_missing],
         wide=source.wide or inputs.wide,
         fill_down=source.fill_down or inputs.fill_down,

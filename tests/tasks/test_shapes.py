@@ -368,6 +368,17 @@ def test_a_second_files_missing_values_hold_wherever_its_columns_come_from(tmp_p
         assert [row[2] for row in database.execute(model_sql(model, "sqlite", "new"))] == joined
 
 
+def test_the_datas_code_for_missing_is_a_value_in_a_second_files_column(tmp_path):
+    both = FIRMS.with_columns(pl.col("x").round(), size=pl.int_range(pl.len()) % 7 - 1)
+    both.select("firm", "year", "x").write_csv(tmp_path / "a.csv")
+    study = {"data": KEYS | {"missing": [-1]}, "join": [{"path": "a.csv", "time": "year"}]}
+    model, _ = developed(tmp_path, both.drop("x"), features=["x", "size"], **study)
+    joined = scored(tmp_path, model)[0]["pd"].to_list()
+    assert scored(tmp_path, model, both)[0]["pd"].to_list() == joined
+    blank = both.with_columns(pl.col("size").replace(-1, None))
+    assert model.score(blank)["pd"].to_list() == joined
+
+
 def test_two_obligors_do_not_share_a_default_through_letter_case(tmp_path):
     (tmp_path / "d.csv").write_text("firm,bad_on\naB,2016-05-01\n")
     table = pl.DataFrame({"firm": ["aB", "Ab", "c"], "year": 2015, "x": 1.0, "sector": "Trade"})
