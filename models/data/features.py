@@ -1,5 +1,6 @@
 """Compute features from their definitions."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -99,7 +100,7 @@ def add_features(
         else:
             values = _from_expression(rows, feature, what)
         # A finite sum is the quickest proof that every value is finite.
-        if not met and values.dtype == pl.Float64 and not np.isfinite(values.sum()):
+        if not met and values.dtype == pl.Float64 and not math.isfinite(values.sum()):
             met = {
                 "undefined, such as 0 / 0: treated as missing": values.is_nan().sum(),
                 "infinite, such as x / 0: ranked beyond every number": values.is_infinite().sum(),

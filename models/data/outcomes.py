@@ -73,9 +73,9 @@ def with_labels(
 ) -> pl.DataFrame:
     """Add Y and KNOWN as if the records never ended, and exclude the rows that are in default."""
     if TIME in rows.columns:
-        rows = rows.with_columns(
-            add_months(pl.col(TIME), outcome.gap_months + horizon).alias(KNOWN)
-        )
+        days = rows[TIME].unique()  # Calendar arithmetic is slow, and the dates are few.
+        known = pl.select(add_months(pl.lit(days), outcome.gap_months + horizon)).to_series()
+        rows = rows.with_columns(rows[TIME].replace(days, known).alias(KNOWN))
     if outcome.flag:
         return _from_flag(rows, outcome, horizon)
     if outcome.default_date:

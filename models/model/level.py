@@ -18,7 +18,7 @@ _WINDOW_MONTHS = 12
 _THIN_SHARE, _THIN_ROWS = 0.1, 100
 
 
-def well_filled(sizes: Floats) -> np.ndarray:
+def well_filled(sizes: np.ndarray) -> np.ndarray:
     """The periods that count in a long-run average. One default among a few strays is no crisis."""
     return (sizes > 0) & (sizes >= min(_THIN_SHARE * np.median(sizes), _THIN_ROWS))
 
