@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...conf.errors import InputError
+from ...conf.errors import InputError, RunError
 from ...models.assessment.validation.suite import at_a_glance
 from ...models.data.columns import KNOWN
 from ...models.exhibits import Notice, Table
@@ -24,7 +24,7 @@ def track_record(
     group = study.registered_name(next(iter(study.specifications.values())))
     try:
         review, _ = champion_review_of(portfolio, group, model, day)
-    except InputError:
+    except (InputError, RunError):
         return [Notice(f"{untested} the study's data is not laid out as its own.", "amber")], []
     if review.new.is_empty():
         return [Notice(f"{untested} no rate matured between its fit and the scenarios.")], []
