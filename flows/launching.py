@@ -1,4 +1,7 @@
-"""Start a flow. A small file is checked before any server starts, and a large one meanwhile."""
+"""Start a flow, and check its input while the servers start.
+
+A new workspace is not created until a small file has passed that check.
+"""
 
 import os
 import threading
@@ -7,13 +10,12 @@ from concurrent.futures import Future
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..conf.source import Source
 from ..tasks.execution.garbage import importing
-from ..tasks.execution.temporary_server import starting_server
+from ..tasks.execution.temporary_server import await_server, start_server
 from ..tasks.faults import faults_explained
-from ..tasks.reading.portfolio import Portfolio, load_portfolio
 from ..tasks.reading.study import load_study
 from ..tasks.report.terminal import progress
 from ..tasks.serving.addresses import join_serve
@@ -21,6 +23,9 @@ from ..tasks.serving.alerts import failure_alerted
 from ..tasks.serving.studies import Reference, note_study
 from ..tasks.windows import check_paths
 from ..tasks.workspace import Workspace
+
+if TYPE_CHECKING:
+    from ..tasks.reading.portfolio import Portfolio
 
 Location = str | Path | None
 _LARGE_BYTES = 100_000_000
@@ -53,12 +58,20 @@ def launch(
     data: Location,
     data_dir: Location,
     workspace: Location,
-    check: Callable[[Portfolio], object],
+    check: "Callable[[Portfolio], object]",
     **parameters: Any,
 ) -> dict[str, Any]:
     """Run the flow `module.function` of this package on a study."""
-    with failure_alerted(flow.partition(".")[2], study, Workspace.at(workspace)):
-        return _launch(flow, study, data, data_dir, workspace, check, parameters)
+    place = Workspace.at(workspace)
+    with failure_alerted(flow.partition(".")[2], study, place), faults_explained():
+        return _launch(flow, study, data, data_dir, place, check, parameters)
+
+
+def _start(place: Workspace) -> None:
+    place.tracking()
+    place.activate()
+    join_serve(place)
+    start_server(place)
 
 
 def _launch(
@@ -66,35 +79,38 @@ def _launch(
     study: str | Path,
     data: Location,
     data_dir: Location,
-    workspace: Location,
-    check: Callable[[Portfolio], object],
+    place: Workspace,
+    check: "Callable[[Portfolio], object]",
     parameters: dict[str, Any],
 ) -> dict[str, Any]:
     resolved = load_study(study, data, data_dir)
+    if os.name == "nt":
+        check_paths(place.root, resolved)
+    if is_used := (place.root / "prefect").exists():
+        _start(place)
+    with importing():
+        from ..tasks.reading.portfolio import load_portfolio
+
     progress(f"reading {Path(resolved.data.path).name}")
     checked = _in_background(lambda: check(load_portfolio(resolved)))
     if resolved.data.query or not _is_large(resolved.data):
         checked.result()
-    place = Workspace.at(workspace)
-    if os.name == "nt":
-        check_paths(place.root, resolved)
-    place.tracking()
-    place.activate()
+    if not is_used:
+        _start(place)
     progress("starting Prefect and MLflow")
-    join_serve(place)
-    with faults_explained():
-        with importing(), starting_server(place):
-            # Prefect reads its settings when it is imported, so the flow is imported only now.
-            module, _, function = flow.partition(".")
-            run = getattr(import_module(f"{__package__}.{module}"), function)
-            from ..tasks.tracking.tracker import Tracker
-
-            Tracker(place)
-        checked.result()
-        reference = Reference.of(study, data, data_dir)
-        note_study(place, resolved.name, reference)
+    with importing():
+        # Prefect reads its settings when it is imported, so the flow is imported only now.
+        module, _, function = flow.partition(".")
+        run = getattr(import_module(f"{__package__}.{module}"), function)
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
-        # A program may have imported Prefect before the server had an address.
-        with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):
-            return run(**asdict(reference), workspace=str(place.root), **parameters)
+        from ..tasks.tracking.tracker import Tracker
+
+        Tracker(place)
+    await_server()
+    checked.result()
+    reference = Reference.of(study, data, data_dir)
+    note_study(place, resolved.name, reference)
+    # A program may have imported Prefect before the server had an address.
+    with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):
+        return run(**asdict(reference), workspace=str(place.root), **parameters)

@@ -12,16 +12,18 @@ import sys
 import threading
 import time
 import tomllib
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...conf.errors import RunError
 from ..urls import without_login
-from ..workspace import Workspace
 from .blank_stores import from_blank
 from .garbage import collect_rarely, importing
+
+if TYPE_CHECKING:
+    from ..workspace import Workspace
 
 _GRACE_SECONDS = 10
 # Nobody browses this server, and automations need `serve`.
@@ -30,9 +32,15 @@ _UNUSED = (
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START",
 )
+_booting: dict[subprocess.Popen[str], Path] = {}
+"""The server that has not yet said it is ready, with its log."""
 
 
-def _stop(server: subprocess.Popen[str]) -> None:
+def _stop(server: subprocess.Popen[str], workspace: "Workspace") -> None:
+    if server in _booting:
+        # It has served nobody. Unless it is migrating its database, nothing is lost.
+        with suppress(OSError), workspace.lock("prefect").acquire(timeout=0):
+            server.kill()
     with suppress(subprocess.TimeoutExpired):
         server.communicate(timeout=2 * _GRACE_SECONDS)
     server.kill()
@@ -51,11 +59,9 @@ def unused_profile() -> str | None:
     return None
 
 
-@contextmanager
-def starting_server(workspace: Workspace) -> Iterator[None]:
-    """Set PREFECT_API_URL, unless it is set. The server boots while the block imports Prefect."""
+def start_server(workspace: "Workspace") -> None:
+    """Set PREFECT_API_URL, unless it is set. The server boots while the caller goes on."""
     if os.environ.get("PREFECT_API_URL"):
-        yield
         return
     if said := unused_profile():
         print(f"Note: {said}", file=sys.stderr)
@@ -73,10 +79,17 @@ def starting_server(workspace: Workspace) -> Iterator[None]:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
     # Registered before Prefect is imported, so it runs after Prefect has sent its last events.
-    atexit.register(_stop, server)
+    atexit.register(_stop, server, workspace)
+    _booting[server] = log
     assert server.stdout
     os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{server.stdout.readline().strip() or 0}/api"
-    yield
+
+
+def await_server() -> None:
+    if not _booting:
+        return
+    server, log = _booting.popitem()
+    assert server.stdout
     if server.stdout.readline().strip() != "ready":
         del os.environ["PREFECT_API_URL"]
         said = log.read_text(encoding="utf-8", errors="replace")  # Windows writes a code page.
@@ -84,7 +97,8 @@ def starting_server(workspace: Workspace) -> Iterator[None]:
         raise RunError(f"The temporary Prefect server did not start: {reason}. See {log}.")
 
 
-def _serve(workspace: Workspace) -> None:
+def _serve(root: str) -> None:
+    """The parent waits for the port, so that comes before any slow import."""
     listener = socket.create_server(("127.0.0.1", 0))
     print(port := listener.getsockname()[1], flush=True)
     collect_rarely()
@@ -94,11 +108,13 @@ def _serve(workspace: Workspace) -> None:
         import uvicorn
         from prefect.server.api.server import create_app
 
+        from ..workspace import Workspace
+
         app = create_app(ephemeral=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
     store = Path(os.environ["PREFECT_HOME"], "prefect.db")
     # Two servers that create one database at once would race.
-    with workspace.lock("prefect"), from_blank("prefect", store):
+    with Workspace.at(root).lock("prefect"), from_blank("prefect", store):
         serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
         serving.start()
         while serving.is_alive() and not server.started:
@@ -118,4 +134,4 @@ def _serve(workspace: Workspace) -> None:
 
 
 if __name__ == "__main__":
-    _serve(Workspace.at(sys.argv[1]))
+    _serve(sys.argv[1])
