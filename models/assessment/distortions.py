@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from ..data.columns import OBLIGOR, WEIGHT, numbers
-from ..estimators.binary import Logit
+from ..estimators.links import LOGIT
+from ..estimators.single_index import fit_index
 from ..exhibits import Notice
 from ..model.calibration import log_odds
 from ..model.family import Scored
@@ -25,10 +26,10 @@ def calibration_slope(held_out: Scored) -> tuple[float, float] | None:
     if not np.ptp(pd):
         return None
     obligors = held_out.rows[OBLIGOR].to_numpy() if (weight == 1).all() else None
-    fit = Logit().estimate(log_odds(pd)[:, None], y, weight, ["PD"], obligors)
-    if not fit.converged_:
+    fit = fit_index(LOGIT, log_odds(pd)[:, None], y, weight, ["PD"], obligors)
+    if not fit.converged:
         return None
-    return float(fit.coef_[0]), Z95 * float(np.sqrt(fit.covariance_[1, 1]))
+    return float(fit.slopes[0]), Z95 * float(np.sqrt(fit.covariance[1, 1]))
 
 
 def spread_notices(held_out: Scored) -> list[Notice]:

@@ -14,9 +14,9 @@ from scipy import linalg
 from ...conf.families.gam import Additive
 from ..statistics.quantiles import Sorted
 from ..stored import Floats
-from .binary import binary_derivatives
 from .links import LOGIT
 from .newton import Derivatives, maximise
+from .single_index import binary_derivatives
 from .splines import Spline, knots
 
 _SHARES = np.r_[0, 0.02, 0.035, np.linspace(0.05, 0.95, 19), 0.965, 0.98, 1]

@@ -1,9 +1,7 @@
-"""Logit and probit by maximum likelihood."""
+"""Logit and probit as scikit-learn classifiers."""
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,82 +11,28 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..exhibits import quote
-from ..stored import Floats, Integers
-from .binning.table import SMOOTHING
-from .coded import Matrix
+from ..stored import Floats
 from .display import Displayed
 from .given import binary_outcome, checked_weights, numeric_input
 from .inference import (
     CollinearityWarning,
-    SeparationWarning,
-    Standardiser,
-    clustered,
     coefficient_table,
     column_names,
-    group_scores,
-    linear_index,
     one_blas_thread,
-    summed,
 )
 from .links import LOGIT, PROBIT, Link
-from .newton import Derivatives, Optimum, maximise
-
-_THINNED_ROWS = 50_000
-_CERTAIN = 1e-8
-_CHEAP_STEPS = 6
+from .single_index import Problem, fit_index
 
 
-def binary_derivatives(
-    beta: Floats,
-    x: Matrix,
-    y: Floats,
-    weight: Floats,
-    link: Link,
-    design: Callable[[Floats], Floats] = np.array,
-) -> Derivatives:
-    """`design` makes a new matrix from some rows of x, so that no whole copy is needed."""
-
-    def terms(rows: slice) -> Floats:
-        block, w = design(x[rows]), weight[rows]
-        loglik, slope, curvature = link.terms(block @ beta, y[rows])
-        gradient = (w * slope) @ block
-        block *= np.sqrt(w * np.maximum(curvature, 0))[:, None]
-        return np.concatenate([[w @ loglik], gradient, (block.T @ block).ravel()])
-
-    size, total = len(beta), summed(terms, len(y))
-    return float(total[0]), total[1 : 1 + size], total[1 + size :].reshape(size, size)
+class SeparationWarning(ConvergenceWarning):
+    """Some variables predict the outcome perfectly, so no finite estimate exists."""
 
 
-def _thinned(y: Floats, weight: Floats) -> tuple[Integers, Floats]:
-    """Evenly spaced rows of each class, and weights with which they stand for all of it."""
-    classes = [np.flatnonzero(y == value) for value in (0, 1)]
-    strides = [-(-len(rows) // _THINNED_ROWS) for rows in classes]
-    kept = [rows[::stride] for rows, stride in zip(classes, strides, strict=True)]
-    weights = [weight[rows] * stride for rows, stride in zip(kept, strides, strict=True)]
-    return np.concatenate(kept), np.concatenate(weights)
-
-
-def _polished(rough: Optimum, gradient: Callable[[Floats], Floats]) -> Floats:
-    """Steps with all rows' gradient and the thinned rows' curvature, while they shrink quickly.
-
-    They cost a fraction of Newton's, which then mostly has only to confirm the result. Each
-    corrects the curvature by the change in the gradient, as in BFGS.
-    """
-    at, information, largest = rough.parameters, rough.information, 0.5
-    slope = gradient(at)
-    for _ in range(_CHEAP_STEPS):
-        step = np.linalg.lstsq(information, slope, rcond=1e-12)[0]
-        if not (size := np.abs(step).max()) < largest:
-            break
-        at, largest = at + step, size / 4
-        if size < 2e-6:
-            break
-        before, slope = slope, gradient(at)
-        if (bend := (fall := before - slope) @ step) > 0:
-            expected = np.outer(before, before) / (before @ step)
-            information = information + np.outer(fall, fall) / bend - expected
-    return at
+_WARNINGS: dict[Problem, type[Warning]] = {
+    "collinearity": CollinearityWarning,
+    "separation": SeparationWarning,
+    "convergence": ConvergenceWarning,
+}
 
 
 class BinaryClassifier(Displayed, ClassifierMixin, BaseEstimator):
@@ -120,115 +64,16 @@ class _SingleIndex(BinaryClassifier):
         x, y = numeric_input(self, X, y)
         weight = checked_weights(sample_weight, len(x))
         self.classes_, y = binary_outcome(y, weight)
+        names, x = column_names(self), np.asarray(x)
         with one_blas_thread():
-            self.estimate(np.asarray(x), y, weight, column_names(self), groups)
+            fit = fit_index(self._link, x, y, weight, names, groups, l1=self.l1, l2=self.l2)
+        self.intercept_, self.coef_, self.covariance_ = fit.intercept, fit.slopes, fit.covariance
+        self.loglik_, self.n_parameters_ = fit.loglik, fit.free
+        self.converged_, self.n_iter_ = fit.converged, fit.iterations
+        self.terms_ = ["intercept", *names]
+        self.problems_ = [(_WARNINGS[kind], text) for kind, text in fit.problems]
         for category, message in self.problems_:
             warnings.warn(message, category, stacklevel=2)
-        return self
-
-    def estimate(
-        self,
-        x: Matrix,
-        y: Floats,
-        weight: Floats,
-        names: list[str],
-        groups: Any = None,
-        near: Floats | None = None,
-        smooth: bool = False,
-    ) -> Self:
-        """`fit` for checked arrays, which lists its problems in `problems_` without warning.
-
-        `near` holds an intercept and coefficients to start from. With `smooth`, rows that some
-        variables set apart as free of defaults share half a default, as a bin without any does.
-        """
-        if self.l1 < 0 or self.l2 < 0:
-            raise ValueError("The penalties l1 and l2 must not be negative.")
-        columns = Standardiser.of(x, weight, drop_collinear=not self.l2)
-        penalised = np.r_[0.0, np.ones(len(columns.kept))]
-        ridge = self.l2 * penalised
-
-        def derivatives(x: Matrix, y: Floats, weight: Floats, beta: Floats) -> Derivatives:
-            value, gradient, information = binary_derivatives(
-                beta, x, y, weight, self._link, columns.design
-            )
-            return (
-                value - ridge @ beta**2 / 2,
-                gradient - ridge * beta,
-                information + np.diag(ridge),
-            )
-
-        def gradient(beta: Floats) -> Floats:
-            original = columns.to_original() @ beta
-
-            def terms(rows: slice) -> Floats:
-                block = x[rows]
-                index = block @ original[1:] + original[0]
-                slope = weight[rows] * self._link.slope(index, y[rows])
-                return np.append(slope.sum(), slope @ block)
-
-            return summed(terms, len(y)) @ columns.to_original() - ridge * beta
-
-        start = np.zeros(len(penalised))
-        start[0] = self._link.index(weight @ y / weight.sum())
-        if near is not None:
-            start[0] = near[0] + near[1:] @ columns.mean
-            start[1:] = (near[1:] * columns.scale)[columns.kept]
-        elif len(y) > 4 * _THINNED_ROWS:
-            # Most of Newton's steps can be taken on a small part of a large sample.
-            rows, scaled = _thinned(y, weight)
-            part = partial(derivatives, np.asfortranarray(x[rows]), y[rows], scaled)
-            rough = maximise(part, start, self.l1 * penalised)
-            if rough.converged:
-                start = rough.parameters if self.l1 else _polished(rough, gradient)
-        optimum = maximise(partial(derivatives, x, y, weight), start, self.l1 * penalised)
-        culprits = [names[columns.kept[i - 1]] for i in optimum.diverging if i]
-        smoothed = 0.0
-        if smooth and culprits:
-            beta = columns.to_original() @ optimum.parameters
-            pds = self._link.probability(linear_index(x, beta))
-            # Certain defaults are another matter: they point to leakage.
-            if (safe := pds < _CERTAIN).any() and pds.max() < 1 - _CERTAIN:
-                extra = SMOOTHING * weight[safe] / weight[safe].sum()
-                padded = np.r_[x[:], x[safe]], np.r_[y, np.ones(len(extra))], np.r_[weight, extra]
-                finite = maximise(partial(derivatives, *padded), start, self.l1 * penalised)
-                if finite.converged:
-                    optimum = replace(finite, value=derivatives(x, y, weight, finite.parameters)[0])
-                    smoothed = float(weight[safe].sum())
-
-        active = (optimum.parameters != 0) | (penalised == 0) | (not self.l1)
-        covariance = np.zeros_like(optimum.information)
-        block = np.ix_(active, active)
-        covariance[block] = np.linalg.pinv(optimum.information[block], rcond=1e-15, hermitian=True)
-        back = columns.to_original()
-        beta = back @ optimum.parameters
-        if groups is not None:
-            slope = self._link.slope(linear_index(x, beta), y)
-            covariance = clustered(covariance, group_scores(x, weight * slope, groups) @ back)
-        self.intercept_, self.coef_ = float(beta[0]), beta[1:]
-        self.covariance_ = back @ covariance @ back.T
-        self.loglik_ = float(optimum.value + ridge @ optimum.parameters**2 / 2)
-        self.n_parameters_ = int(active.sum())
-        self.converged_, self.n_iter_ = optimum.converged, optimum.iterations
-        self.terms_ = ["intercept", *names]
-        self.problems_: list[tuple[type[Warning], str]] = [
-            (CollinearityWarning, message) for message in columns.messages(names)
-        ]
-        if smoothed:
-            message = (
-                f"No default lies among the {smoothed:,.0f} rows that {quote(culprits)} set apart, "
-                "so they are given half a default to keep their PD above 0. That PD is an "
-                "assumption, not an estimate. A penalty, l2, takes its place."
-            )
-            self.problems_.append((SeparationWarning, message))
-        elif culprits:
-            message = (
-                f"Separation: {quote(culprits)} predict the outcome perfectly for some rows, so "
-                "the coefficients have no finite estimate. Remove or bin them, or set l2."
-            )
-            self.problems_.append((SeparationWarning, message))
-        elif not optimum.converged:
-            message = f"The fit did not converge in {optimum.iterations} iterations."
-            self.problems_.append((ConvergenceWarning, message))
         return self
 
     def decision_function(self, X: Any) -> Floats:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
-from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
 from ..exhibits import quote
@@ -19,10 +18,6 @@ from ..stored import Floats
 from .coded import Matrix
 
 CHUNK = 8192
-
-
-class SeparationWarning(ConvergenceWarning):
-    """Some variables predict the outcome perfectly, so no finite estimate exists."""
 
 
 class CollinearityWarning(UserWarning):

@@ -12,6 +12,7 @@ from scipy import special
 
 from ...conf.calibration import Calibration
 from ...conf.errors import RunError
+from ..estimators.links import LOGIT
 from ..exhibits import Table
 from ..statistics.discrimination import Ranking
 from ..statistics.grade_curves import intercept_for
@@ -91,16 +92,16 @@ def shift_to(p: Floats, weight: Floats, rate: float, floor: float, purpose: str)
 
 
 def _platt(y: Floats, raw: Floats, weight: Floats) -> Affine:
-    from ..estimators.binary import Logit  # Scoring need not import scikit-learn.
+    from ..estimators.single_index import fit_index  # Scoring need not import pandas.
 
     # A prediction clipped to 0 or 1 has no log-odds, and any stand-in would decide the slope.
     inside = (raw > 0) & (raw < 1)
     if len(np.unique(y[inside])) == 2:
         raw, y, weight = raw[inside], y[inside], weight[inside]
-    fit = Logit().estimate(log_odds(raw)[:, None], y, weight, ["score"])
-    if not fit.converged_:
+    fit = fit_index(LOGIT, log_odds(raw)[:, None], y, weight, ["score"])
+    if not fit.converged:
         raise RunError("Platt scaling has no solution: the score separates the training rows.")
-    return Affine(purpose="Platt scaling", intercept=fit.intercept_, slope=float(fit.coef_[0]))
+    return Affine(purpose="Platt scaling", intercept=fit.intercept, slope=float(fit.slopes[0]))
 
 
 def _steps(ranking: Ranking, starts: np.ndarray, purpose: str) -> Steps:

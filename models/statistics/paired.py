@@ -1,7 +1,7 @@
 """Tests of whether two models rank the same rows equally well."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
@@ -57,6 +57,8 @@ def signed_rank(first: Floats, second: Floats, limits: Thresholds, name: str) ->
     gaps = gaps[gaps != 0]
     if len(gaps) < 2:
         return Verdict.skipped(name, "fewer than two pairs differ")
+    from scipy import stats  # Slow to import, and seldom needed.
+
     statistic, p_value = np.array(stats.wilcoxon(gaps), dtype=float)
     reason = f"higher in {int((gaps > 0).sum())} of {len(gaps)} pairs that differ"
     is_worse = stats.rankdata(np.abs(gaps)) @ np.sign(gaps) < 0

@@ -11,12 +11,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ...stored import Floats, Integers
-from ..binary import BinaryClassifier
+from ..binary import BinaryClassifier, SeparationWarning
 from ..display import Displayed
 from ..given import binary_outcome, checked_weights, numeric_input
 from ..inference import (
     CollinearityWarning,
-    SeparationWarning,
     coefficient_table,
     column_names,
     one_blas_thread,

@@ -14,16 +14,16 @@ from ...exhibits import quote
 from ...parallel import Runner
 from ...statistics.discrimination import Z95
 from ...stored import Floats, Integers
-from ..binary import binary_derivatives
+from ..binary import SeparationWarning
 from ..inference import (
     CollinearityWarning,
-    SeparationWarning,
     Standardiser,
     coefficient_table,
     sandwich,
 )
 from ..links import LOGIT
 from ..newton import Optimum, maximise
+from ..single_index import binary_derivatives
 from .bootstrap import Resampling
 from .likelihood import LocalMaximum, Problem
 from .linearity import linearity_test

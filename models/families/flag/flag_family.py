@@ -22,9 +22,11 @@ class FlagFamily(Family[F]):
         """Estimate the model on a prepared design."""
 
     def choose(self, spec: F, training: Training) -> Choice:
-        from ...pipeline.selection.selecting import select  # Scoring need not import scikit-learn.
+        if spec.selection.method == "none":
+            return Choice(spec)
+        from ...pipeline.selection.selecting import select  # Its libraries are slow to import.
 
-        return Choice(spec) if spec.selection.method == "none" else select(spec, training)
+        return select(spec, training)
 
     def estimate(self, spec: F, training: Training) -> Estimate:
         design = prepare(spec, training)
@@ -32,7 +34,7 @@ class FlagFamily(Family[F]):
         design.release()
 
         def describe(model: Model) -> list[Exhibit]:
-            # Scoring need not import scikit-learn.
+            # Scoring need not import pandas.
             from ...pipeline.selection.subsets import sign_notices
 
             return [

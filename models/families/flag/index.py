@@ -128,26 +128,29 @@ def _reversed_evidence(predictor: IndexPredictor) -> list[Notice]:
 
 class IndexFamily(FlagFamily[Likelihood]):
     def solve(self, spec: Likelihood, design: Design, training: Training) -> Estimate:
-        from ...estimators.binary import Logit, Probit  # Scoring need not import scikit-learn.
+        # Scoring need not import pandas.
+        from ...estimators.inference import coefficient_table
+        from ...estimators.single_index import fit_index
 
-        estimator = (Logit if spec.model == "logit" else Probit)(l1=spec.l1, l2=spec.l2)
+        link, terms = LOGIT if spec.model == "logit" else PROBIT, design.encoding.terms
         data = design.compact_x, design.y, design.weight
         obligors = None if training.is_fold else design.obligors
-        fit = estimator.estimate(*data, design.encoding.terms, obligors, smooth=True)
+        fit = fit_index(link, *data, terms, obligors, l1=spec.l1, l2=spec.l2, smooth=True)
         predictor = IndexPredictor(
             link=spec.model,
             encoding=design.encoding,
-            intercept=fit.intercept_,
-            coefficients=fit.coef_.tolist(),
+            intercept=fit.intercept,
+            coefficients=fit.slopes.tolist(),
         )
-        level = "amber" if fit.converged_ else "red"
+        table = coefficient_table(["intercept", *terms], fit.parameters, fit.covariance)
+        level = "amber" if fit.converged else "red"
         return Estimate(
             predictor,
-            converged=fit.converged_,
+            converged=fit.converged,
             binomial=True,
-            coefficients=pl.from_pandas(fit.summary().reset_index()),
-            metrics={"loglik": fit.loglik_, "aic": 2 * fit.n_parameters_ - 2 * fit.loglik_},
-            notices=[Notice(text, level) for _, text in fit.problems_]
+            coefficients=pl.from_pandas(table.reset_index()),
+            metrics={"loglik": fit.loglik, "aic": fit.aic},
+            notices=[Notice(text, level) for _, text in fit.problems]
             + _reversed_evidence(predictor),
             describe=lambda model: _describe(predictor, model),
         )

@@ -14,7 +14,8 @@ from scipy import special
 from ....conf.flag import FlagSpecification
 from ....conf.preparation import NO_SCREENING
 from ....conf.selection import Selection
-from ...estimators.binary import Logit, Probit
+from ...estimators.links import LOGIT, PROBIT
+from ...estimators.single_index import fit_index
 from ...exhibits import Exhibit, Notice
 from ...preparation.design import Design
 from ...preparation.encoding import Encoding, Variable, Woe
@@ -110,26 +111,26 @@ class Subsets:
                 if name in places and len(known) == len(self.columns[name]):
                     slopes[places[name]] = known
             start = np.r_[near.level - slopes @ self.means[columns], slopes]
-        estimator = Probit() if self.link == "probit" else Logit()
+        link = PROBIT if self.link == "probit" else LOGIT
         arrays = (self.x[:, columns], self.y, self.weight)
         labels, groups = list(map(str, columns)), self.groups if test else None
-        fit = estimator.estimate(*arrays, labels, groups, start, smooth=True)
-        if start is not None and not fit.converged_:
-            fit = estimator.estimate(*arrays, labels, groups, smooth=True)
+        fit = fit_index(link, *arrays, labels, groups, near=start, smooth=True)
+        if start is not None and not fit.converged:
+            fit = fit_index(link, *arrays, labels, groups, smooth=True)
         p_values = {}
         for name, place in places.items() if test else ():
             # A number is tested on its own slope, without the flag for its missing values.
             if self.variable(name).kind == "capped":
                 place = slice(place.start, place.start + 1)
-            p_values[name] = _wald(fit.coef_[place], fit.covariance_[1:, 1:][place, place])
+            p_values[name] = _wald(fit.slopes[place], fit.covariance[1:, 1:][place, place])
         return SubsetFit(
             tuple(names),
-            float(fit.intercept_ + fit.coef_ @ self.means[columns]),
-            {name: fit.coef_[place] for name, place in places.items()},
+            float(fit.intercept + fit.slopes @ self.means[columns]),
+            {name: fit.slopes[place] for name, place in places.items()},
             p_values,
-            2 * fit.n_parameters_ - 2 * fit.loglik_,
-            fit.converged_,
-            fit.n_parameters_ <= len(columns),
+            fit.aic,
+            fit.converged,
+            fit.free <= len(columns),
         )
 
     def index(self, fit: SubsetFit, x: Floats) -> Floats:

@@ -12,9 +12,10 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from obligor.conf.source import Source
 from obligor.models import Logit, Probit
-from obligor.models.estimators.binary import binary_derivatives
-from obligor.models.estimators.inference import CollinearityWarning, SeparationWarning
+from obligor.models.estimators.binary import SeparationWarning
+from obligor.models.estimators.inference import CollinearityWarning
 from obligor.models.estimators.links import LOGIT, PROBIT
+from obligor.models.estimators.single_index import binary_derivatives
 from obligor.tasks.reading.table import read_table
 from tests.models.estimators.cases import EXPERT_WEIGHTS
 

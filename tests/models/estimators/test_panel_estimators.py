@@ -13,7 +13,8 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from obligor.models import PanelProbit, PanelTobit, Tobit, parallel
-from obligor.models.estimators.inference import CollinearityWarning, SeparationWarning
+from obligor.models.estimators.binary import SeparationWarning
+from obligor.models.estimators.inference import CollinearityWarning
 from obligor.models.estimators.panel.kernels import log_cdf
 from obligor.models.estimators.panel.likelihood import Likelihood
 

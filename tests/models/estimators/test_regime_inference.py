@@ -23,7 +23,7 @@ def arrays(table):
 
 
 def linearity(x, q, y, weight, obligors=None):
-    logit = Logit().estimate(x, y, weight, ["x1", "x2"])
+    logit = Logit().fit(x, y, weight)
     problem = Problem(np.c_[np.ones(len(y)), x].T, q, y, weight, (0, 1))
     return linearity_test(problem, np.r_[logit.intercept_, logit.coef_], obligors)
 

@@ -10,7 +10,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from benchmarks.regimes import simulate_regimes
 from obligor.models import Logit, SmoothTransitionLogit
-from obligor.models.estimators.inference import SeparationWarning
+from obligor.models.estimators.binary import SeparationWarning
 from obligor.models.estimators.regimes.likelihood import Problem
 from obligor.models.estimators.regimes.solution import TransitionWarning
 
