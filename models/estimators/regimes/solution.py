@@ -1,6 +1,6 @@
 """A fitted smooth transition logit in the units of its data, with what can be said about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -75,6 +75,9 @@ class Solution:
         linear = maximise(lambda beta: binary_derivatives(beta, design, y, weight, LOGIT), start)
         problem = Problem(design.T, scaling.apply(q), y, weight, scaling.c_bounds, shrinkage)
         maximum = best_maximum(problem, linear.parameters, scaling.c_starts)
+        if linear.diverging and not maximum.diverging:
+            # What separates the plain logit separates this, however flat its likelihood has become.
+            maximum = replace(maximum, converged=False, diverging=tuple(linear.diverging))
         return cls(problem, maximum, linear, columns, scaling, names, groups)
 
     @property

@@ -148,8 +148,9 @@ def test_a_two_valued_q_gives_one_logit_for_each_value(table):
     assert fit.loglik_ == pytest.approx(sum(part.loglik_ for part in parts))
 
 
-def test_separation_is_named(table):
-    leaky = table.head(1000).with_columns(leak=pl.col("defaulted") * (pl.col("x1") > 1))
+@pytest.mark.parametrize("start", range(0, 3000, 500))
+def test_separation_is_named(table, start):
+    leaky = table.slice(start, 1000).with_columns(leak=pl.col("defaulted") * (pl.col("x1") > 1))
     with pytest.warns(SeparationWarning, match="'leak'"):
         assert not fitted(leaky).converged_
 

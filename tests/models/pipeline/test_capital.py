@@ -281,7 +281,10 @@ def test_grades_that_reverse_on_the_test_rows_are_a_finding(development):
         fit.train, pd=np.sort(fit.train.pd)[np.argsort(np.argsort(-fit.train.pd))]
     )
     first = grade_exhibits(fit.model, fit.train, reversed_order, [], LIMITS)[:2]
-    assert any("on the test rows: Grade" in getattr(exhibit, "text", "") for exhibit in first)
+    assert any(
+        "on the test rows: heterogeneity (Grade" in getattr(exhibit, "text", "")
+        for exhibit in first
+    )
 
 
 def test_homogeneity_finds_the_industry_that_a_model_leaves_out():
