@@ -41,7 +41,8 @@ class Recalibration(Section):
     pluto_tasche: PlutoTasche | None = None
     """On recalibration give each grade one PD, and grades with few defaults an upper bound."""
     grace_months: int = Field(default=3, ge=0)
-    """The data is stale if a period's rows are still missing this long after its end."""
+    """The data is stale if a period's rows are still missing this long after its end, or for a
+    series of rates after the end of its window."""
     auto_promote: bool = False
     """Make a candidate that passes every gate the champion, without a person."""
     max_pd_change: float = Field(default=0.25, ge=0)

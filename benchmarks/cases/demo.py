@@ -31,6 +31,9 @@ def run(scale: float) -> list[Finding]:
         write_study(path.parent, study)
         edited = [each.develop(path, reuse=True) for each in both]
         with_levels = both[0].develop(todays_demo)
+        todays = yaml.safe_load(todays_demo.read_text(encoding="utf-8"))
+        on_dask = both[0].develop(write_study(todays_demo.parent, todays | {"dask": "local"}))
+    assert_alike(on_dask, with_levels, 1e-12)
     for ours, peer in (new, used, edited):
         assert_alike(ours, peer, 0.01)
     before, after = used[0].result, edited[0].result
@@ -42,4 +45,5 @@ def run(scale: float) -> list[Finding]:
         speedup("the demo in a used workspace, against release 1", used[0], used[1], 2.5),
         speedup("the same with today's choice of levels", with_levels, used[1], 2.5),
         speedup("one specification changed, against release 1", edited[0], edited[1], 4),
+        speedup("today's demo with `dask: local`, against none", on_dask, with_levels),
     ]

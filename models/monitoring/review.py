@@ -62,7 +62,10 @@ def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
     arrived = (pl.col(TIME) <= day) & pl.col(EXCLUDED).ne_missing(MISDATED)
     last = sample.rows.select(pl.col(PERIOD).filter(arrived).max()).item()
     frequency = sample.inputs.frequency
-    due = months_after(pl.select(period_end(pl.lit(last), frequency)).item(), MONTHS[frequency])
+    months = MONTHS[frequency]
+    if sample.inputs.series and sample.rows.filter(pl.col(PERIOD) == last)[Y].count():
+        months += sample.horizon  # A file of rates gains a row only when its window has closed.
+    due = months_after(pl.select(period_end(pl.lit(last), frequency)).item(), months)
     if months_after(due, grace_months) >= day:
         return None
     text = (

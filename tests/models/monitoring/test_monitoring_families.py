@@ -19,7 +19,7 @@ from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.level import relevel, target_level
 from obligor.models.monitoring.rate_tests import rate_findings
 from obligor.models.monitoring.reservations import champion_status
-from obligor.models.monitoring.review import ChampionReview
+from obligor.models.monitoring.review import ChampionReview, staleness
 from obligor.models.monitoring.succession import impact
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.crossvalidation import cross_validate
@@ -112,6 +112,12 @@ def test_a_rate_model_is_redeveloped_and_compared_out_of_time(rate_model, tmp_pa
     found = paired_comparison(seen, model, holdout)
     better = found.metrics["held_out_challenger_rmse"] < found.metrics["held_out_champion_rmse"]
     assert [gate.passed for gate in found.gates] == [better]
+
+
+def test_a_rate_is_not_overdue_before_its_window_has_closed(tmp_path):
+    _, sample = rate_study(tmp_path)
+    assert staleness(sample, date(2025, 4, 30), 3) is None
+    assert "those of 2024-01 are still missing" in staleness(sample, date(2025, 5, 1), 3).text
 
 
 def test_a_stale_macro_file_is_said(rate_model, tmp_path):
