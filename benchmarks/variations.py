@@ -15,14 +15,17 @@ from obligor.models.backtest.refitting import refit
 from obligor.models.data.macro import macro_table
 from obligor.models.data.portfolio import build_sample
 from obligor.models.model.family import Scored, family_of
+from obligor.models.model.model import Model
 from obligor.models.model.splitting import Holdout, split_sample
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.fitting import fit
+from obligor.models.projection.paths import project
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.statistics.discrimination import Ranking
 from obligor.tasks.demos import write_demo
 from obligor.tasks.reading.portfolio import load_portfolio
+from obligor.tasks.reading.scenarios import Request, history, read_scenarios
 from obligor.tasks.reading.study import load_study
 
 STARTS, SEEDS = ("2006", "2008", "2010", "2015"), range(20)
@@ -33,10 +36,13 @@ PLANTED = {
 }
 
 
-def _tested(name: str, holdout: Holdout) -> Scored:
+def _fitted(name: str, holdout: Holdout) -> Model:
     spec = choose(holdout.training.study.specifications[name], holdout.training).spec
-    model = fit(name, spec, holdout.training).model
-    return Scored(holdout.rows, model.pd(holdout.rows, holdout.sample))
+    return fit(name, spec, holdout.training).model
+
+
+def _tested(name: str, holdout: Holdout) -> Scored:
+    return Scored(holdout.rows, _fitted(name, holdout).pd(holdout.rows, holdout.sample))
 
 
 def levels(study: Study) -> None:
@@ -80,6 +86,19 @@ def expert_seeds(study: Study) -> None:
         )
 
 
+def scenario_peaks(folder: str) -> None:
+    name = "us-business-loans"
+    study = Request((), (), {}).applied(load_study(name, None, folder), name, folder)
+    portfolio = load_portfolio(study)
+    for name in study.specifications:
+        model = _fitted(name, portfolio.holdout(name))
+        scenarios = read_scenarios(study, model.inputs, [])
+        paths = project(model, history(portfolio), scenarios, study.projection)
+        peaks = (f"{scenario} {rates.max():.2%}" for scenario, rates in paths.rates.items())
+        warned = any("anchor" in notice.text for notice in paths.notices)
+        print(f"{name}: {', '.join(peaks)}{'; a warning of the anchor' if warned else ''}")
+
+
 def macro_seeds() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         study = load_study(write_demo("macro", Path(scratch)), None, None)
@@ -101,4 +120,5 @@ if __name__ == "__main__":
     levels(listed)
     default_trees(listed)
     expert_seeds(load_study("expert-scores", None, sys.argv[1]))
+    scenario_peaks(sys.argv[1])
     macro_seeds()

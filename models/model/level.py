@@ -45,7 +45,8 @@ class LevelRule:
 
     def __str__(self) -> str:
         name = self.level.replace("_", " ")
-        return f"{name}, {self.window_months} months" if self.window_months else name
+        months = self.window_months
+        return f"{name}, {months} month{'s' if months > 1 else ''}" if months else name
 
     def target(self, rows: pl.DataFrame, frequency: Frequency, effect: float = 1.0) -> Target:
         """`effect` is the number of rows that one default marks: see `design_effect`."""
