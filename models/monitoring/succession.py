@@ -61,7 +61,10 @@ def impact(review: ChampionReview, candidate: Model, sample: Sample) -> Impact:
     moves = _grade_moves(review.champion, candidate, before, new, weight)
     cost, tables = capital_cost(review, candidate, rows, new)
     if cost:
-        sentence += f" Risk-weighted assets change by {cost['candidate_rwa_change']:+.1%}."
+        sentence += (
+            f" Risk-weighted assets change by {cost['candidate_rwa_change']:+.1%}. They follow "
+            "the renewed long-run average and margins, not the mean PD."
+        )
     return Impact(sentence, metrics | cost, [Notice(sentence), moves, *tables])
 
 
@@ -74,7 +77,7 @@ def shared_gates(
     return [
         Gate("The data is fresh", not stale),
         Gate("No input is red", not shifted, ", ".join(shifted)),
-        Gate(f"The mean PD moves by at most {limit:.0%}", abs(change) <= limit, f"{change:+.0%}"),
+        Gate(f"The mean PD moves by at most {limit:.0%}", abs(change) <= limit, f"{change:+.1%}"),
     ]
 
 
