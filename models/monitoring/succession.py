@@ -61,10 +61,9 @@ def impact(review: ChampionReview, candidate: Model, sample: Sample) -> Impact:
     moves = _grade_moves(review.champion, candidate, before, new, weight)
     cost, tables = capital_cost(review, candidate, rows, new)
     if cost:
-        sentence += (
-            f" Risk-weighted assets change by {cost['candidate_rwa_change']:+.1%}. They follow "
-            "the renewed long-run average and margins, not the mean PD."
-        )
+        sentence += f" Risk-weighted assets change by {cost['candidate_rwa_change']:+.1%}."
+        if review.champion.capital and candidate.capital:
+            sentence += " They follow the renewed long-run average and margins, not the mean PD."
     return Impact(sentence, metrics | cost, [Notice(sentence), moves, *tables])
 
 
