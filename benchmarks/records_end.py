@@ -1,7 +1,7 @@
 """`python -m benchmarks.records_end [BOOKS]`: how often the end of the records is misjudged.
 
 Each simulated book has eight years of rows, a mean PD of 2% and a 12-month flag. It is judged
-twice: with every window complete, and as extracted on the day of its last row.
+with every window complete, as extracted on the day of its last row, and six months later.
 """
 
 import sys
@@ -24,8 +24,8 @@ LAST_ROW, LAST_WINDOW = date(2000 + YEARS - 1, 12, 31), date(2000 + YEARS, 12, 3
 
 def simulate(
     obligors: int, frequency: Frequency, correlation: float, seed: int
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The complete book and its extract. A defaulter is replaced by a new obligor."""
+) -> list[pl.DataFrame]:
+    """The complete book and its two extracts. A defaulter is replaced by a new obligor."""
     random, per_year = np.random.default_rng(seed), 12 // MONTHS[frequency]
     periods, carry = YEARS * per_year, PERSISTENCE ** (1 / per_year)
     shocks = random.standard_normal(periods + per_year - 1)
@@ -48,9 +48,11 @@ def simulate(
         *(pl.Series(name, ids[:, :periods].ravel()) for name in (ID, OBLIGOR)),
         pl.lit(1.0).alias(WEIGHT),
     )
-    recorded = flag & (following < periods - 1)[:, :periods].ravel()
-    complete, extract = (rows.with_columns(pl.Series(Y, y, pl.Float64)) for y in (flag, recorded))
-    return complete, extract
+    after_last_row = (following + random.random((obligors, 1)) - (periods - 1))[:, :periods].ravel()
+    return [
+        rows.with_columns(pl.Series(Y, flag & (after_last_row < years * per_year), pl.Float64))
+        for years in (1, 0, 0.5)
+    ]
 
 
 def judged(rows: pl.DataFrame, frequency: Frequency) -> str:
@@ -60,21 +62,22 @@ def judged(rows: pl.DataFrame, frequency: Frequency) -> str:
 
 
 def main(books: int) -> None:
-    print("| rows | obligors | cycle | complete: cut, doubted | extract: cut, doubted, missed |")
-    print("|---|---|---|---|---|")
+    columns = "complete: cut, doubted | extract: cut, doubted, missed | six months later: missed"
+    print(f"| rows | obligors | cycle | {columns} |\n|---|---|---|---|---|---|")
     frequencies: tuple[Frequency, ...] = ("year", "quarter", "month")
     for frequency in frequencies:
         for obligors in (200, 1000, 3000):
             for correlation in (0, 0.12):
-                complete, extract = Counter(), Counter()
+                counts = complete, extract, later = Counter(), Counter(), Counter()
                 for seed in range(books):
-                    both = simulate(obligors, frequency, correlation, seed)
-                    for count, rows in zip((complete, extract), both, strict=True):
+                    books_seen = simulate(obligors, frequency, correlation, seed)
+                    for count, rows in zip(counts, books_seen, strict=True):
                         count[judged(rows, frequency)] += 1
                 first = ", ".join(f"{complete[k] / books:.0%}" for k in ("cut", "doubted"))
                 second = ", ".join(f"{extract[k] / books:.0%}" for k in ("cut", "doubted", "kept"))
                 cycle = "yes" if correlation else "no"
-                print(f"| {frequency} | {obligors:,} | {cycle} | {first} | {second} |", flush=True)
+                cells = f"{first} | {second} | {later['kept'] / books:.0%}"
+                print(f"| {frequency} | {obligors:,} | {cycle} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
