@@ -3,12 +3,16 @@ DEMOS ?= corporate arrears macro
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
 
-.PHONY: demo test lint layers docs bench constraints lowest
+.PHONY: demo test pytest lint layers docs bench constraints lowest
 
 demo: .venv/product
 	$(BIN)/obligor demo
 
-test: lint
+# Side by side, as pyright keeps only one core busy.
+test: .venv/test-tools
+	$(MAKE) -j2 lint pytest
+
+pytest: .venv/test-tools
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder --durations 15
 
 lint: layers

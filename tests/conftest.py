@@ -14,6 +14,7 @@ import pytest
 from hypothesis import settings
 
 from obligor.tasks.execution.blank_stores import from_blank
+from obligor.tasks.execution.garbage import collect_rarely
 from obligor.tasks.workspace import stay_offline
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -49,6 +50,9 @@ def pytest_configure(config):
     for name in set(os.environ) - set(without_servers()):
         del os.environ[name]
     stay_offline()
+    collect_rarely()
+    # Idle BLAS threads spin, on the core that the other test process needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     home = config.cache.mkdir(f"prefect-{os.environ.get('PYTEST_XDIST_WORKER', 'main')}")
     os.environ["PREFECT_HOME"] = str(home)
     os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{free_port()}/api"

@@ -252,7 +252,7 @@ def test_the_dashboards_show_a_backtest_from_the_form_a_review_and_the_specifica
         page.get_by_text("Completed").first.wait_for()
         page.get_by_role("link", name="Backtest: simulated").click()
         page.get_by_role("cell", name="Never refitted").first.wait_for()
-        assert page.get_by_text("2019 to 2023").first.is_visible()
+        expect(page.get_by_text("2019 to 2023").first).to_be_visible(timeout=90_000)
         picture(page, "backtest-summary", 860)
         in_mlflow = page.get_by_role("link", name="The run in MLflow").get_attribute("href")
         assert in_mlflow.startswith(served.mlflow)
