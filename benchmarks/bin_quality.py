@@ -17,7 +17,6 @@ import polars as pl
 from scipy.io import arff
 
 from obligor.models import WoeEncoder
-from obligor.models.estimators.binning.table import iv_terms
 
 TRENDS = {"monotone": "auto_asc_desc", "auto": "auto"}
 ROUNDS = 5
@@ -31,6 +30,9 @@ def read(path: str) -> tuple[pd.DataFrame, np.ndarray]:
 def compare_iv(x: pd.DataFrame, y: np.ndarray) -> None:
     """Under the same constraints: at most 10 bins, each with 5% of the rows and 5 defaults."""
     from optbinning import OptimalBinning
+
+    # Release 1, which also runs this file, has it elsewhere.
+    from obligor.models.estimators.binning.table import iv_terms
 
     for trend, theirs in TRENDS.items():
         peer = []
