@@ -34,6 +34,7 @@ from .workbook import open_workbook
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DAMAGE = (
     *(pl.exceptions.PolarsError, fastexcel.FastExcelError, csv.Error),
+    # The last is zipfile's error for a method of compression that it lacks.
     *(OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError),
 )
 

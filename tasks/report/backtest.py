@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+import numpy as np
+
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.validation.suite import at_a_glance
 from ...models.backtest.charts import comparison_chart
 from ...models.backtest.findings import design, findings, leader, pooled_table
 from ...models.backtest.record import Record
+from ...models.data.sample import Sample
 from ...models.exhibits import Exhibit, Notice, Table
 from ...models.model.outcome_kinds import criterion_of
 from ..reading.portfolio import Portfolio
@@ -15,8 +18,8 @@ from .development import provenance
 from .document import Part, Report, merged, winners_first
 
 
-def _opening(best: Record, rivals: int, criterion: str) -> list[Notice | Table]:
-    span = " to ".join(dict.fromkeys([best.predicted[0].label, best.predicted[-1].label]))
+def _opening(best: Record, sample: Sample, rivals: int, criterion: str) -> list[Notice | Table]:
+    span = sample.span(np.array([period.number for period in best.predicted]))
     text = f"'{best.name}' does best, by the pooled {criterion}. A backtest registers nothing."
     title = f"'{best.name}', refitted, on {span}"
     return [
@@ -41,7 +44,8 @@ def backtest_report(
     comparison, criterion = [], criterion_of(study)
     leaders = [leader(members, criterion) for members in groups.values()]
     for best in leaders:
-        verdict += _opening(best, len(groups[best.group]) - 1, criterion.label)
+        rivals = len(groups[best.group]) - 1
+        verdict += _opening(best, portfolio.samples[best.name], rivals, criterion.label)
     for members in groups.values():
         sample = portfolio.samples[members[0].name]
         ending = records_notices(sample.records, sample.rows, date.today())

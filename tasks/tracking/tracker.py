@@ -162,6 +162,7 @@ class Tracker:
 
     def log_exhibits(self, run_id: str, exhibits: Sequence[Exhibit]) -> None:
         """Tables as `tables/*.csv` and charts as `plots/*.png`."""
+        # Drawn side by side here; `png` keeps each picture for the loop below.
         in_threads(png, (exhibit for exhibit in exhibits if isinstance(exhibit, Chart)))
         with tempfile.TemporaryDirectory() as scratch:
             taken: set[str] = set()
