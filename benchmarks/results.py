@@ -26,7 +26,7 @@ def commands() -> list[list[str]]:
 
 
 def run(words: list[str], data: str) -> bool:
-    name = re.sub(r"\W+", "-", " ".join(Path(word).name for word in words[1:3])).strip("-")
+    name = re.sub(r"\W+", "-", " ".join(words[1:3])).strip("-")
     program, *arguments = (data if word == "DATA" else word for word in words)
     command = [sys.executable, *arguments]
     if program == "obligor":

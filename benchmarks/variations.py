@@ -52,18 +52,20 @@ def levels(study: Study) -> None:
         own = study.replace(specifications={"scorecard": spec})
         tested = _tested("scorecard", split_sample(sample, own))
         print(f"{level}: mean PD of the test rows {tested.pd.mean():.2%}")
-        for start in STARTS:
-            own = own.replace(backtest=own.backtest.between(start, ""))
-            first, *later = plan_origins(sample, own)
-            fits = {first: (earliest := refit("scorecard", sample, own, first, None))}
-            fits |= {origin: refit("scorecard", sample, own, origin, earliest) for origin in later}
-            metrics = record_of("scorecard", sample, own, fits).metrics
+        # A refit is the same wherever the backtest starts, so the longest one serves all.
+        origins = {
+            start: plan_origins(sample, own.replace(backtest=own.backtest.between(start, "")))
+            for start in STARTS
+        }
+        fits = {at: refit("scorecard", sample, own, at, None) for at in origins[STARTS[0]]}
+        for start, later in origins.items():
+            metrics = record_of("scorecard", sample, own, {at: fits[at] for at in later}).metrics
             mean, error = metrics["test_mean_pd"], metrics["test_rate_rmse"]
             print(f"  from {start}: mean PD {mean:.2%}, rate RMSE {error:.3%}")
-            if level == "auto" and start == "2008":
-                for made in fits.values():
-                    rule = made.spec.calibration
-                    print(f"    as of {made.model.as_of}: {rule.level} {rule.window_months or ''}")
+        if level == "auto":
+            for made in fits.values():
+                rule = made.spec.calibration
+                print(f"  as of {made.model.as_of}: {rule.level} {rule.window_months or ''}")
 
 
 def default_trees(study: Study) -> None:
