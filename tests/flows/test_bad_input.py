@@ -1,10 +1,14 @@
-"""Bad input exits 2 with its cause, before a server starts or a file is written."""
+"""Bad input exits 2 with its cause. It creates no workspace, and leaves no server running."""
+
+import subprocess
+import sys
 
 import polars as pl
+import psutil
 import pytest
 
 from obligor.models.simulation.corporate import simulate_portfolio
-from tests.conftest import obligor
+from tests.conftest import obligor, without_servers
 from tests.studies import write_study
 
 FIRMS = simulate_portfolio(300, 12).firms
@@ -36,3 +40,20 @@ def test_bad_input_is_named(tmp_path, changes, message):
     assert done.code == 2
     assert message in done.err
     assert not (tmp_path / "workspace").exists()
+
+
+def test_a_used_workspaces_early_server_ends_with_the_refused_command(tmp_path):
+    study, workspace = write_study(tmp_path, FIRMS, features=["leverge"]), tmp_path / "workspace"
+    (workspace / "prefect").mkdir(parents=True)
+    command = [sys.executable, "-c", "from obligor.flows.cli import main; main()", "develop"]
+    done = subprocess.run(
+        [*command, study, "--workspace", workspace],
+        env=without_servers(),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2
+    assert "no column 'leverge'" in done.stderr
+    assert (workspace / "prefect-server.log").exists()
+    running = (process.info["cmdline"] or () for process in psutil.process_iter(["cmdline"]))
+    assert not any(str(workspace) in words for words in running)
