@@ -76,7 +76,7 @@ def compare_time(path: str, earlier: str) -> None:
 
 def count_false_relaxations(draws: int = 400) -> None:
     from obligor.conf.preparation import VariableRules
-    from obligor.models.estimators.binning.cutting import Target, fit_bins
+    from obligor.models.estimators.binning.cutting import BinningOutcome, fit_bins
 
     random, firms = np.random.default_rng(0), 3000
     rare = 1 / np.arange(1, 61) / (1 / np.arange(1, 61)).sum()
@@ -90,7 +90,7 @@ def count_false_relaxations(draws: int = 400) -> None:
     for defaults, windows in ((8, 1), (30, 1), (300, 1), (30, 4)):
         firm = np.repeat(np.arange(firms), windows)
         y = (firm < defaults) * 1.0
-        target, cells = Target(y, np.ones(len(y)), firm[y > 0]), []
+        target, cells = BinningOutcome(y, np.ones(len(y)), firm[y > 0]), []
         for kind, draw in kinds.items():
             values = (pl.Series("x", draw()[firm]) for _ in range(draws))
             fits = [fit_bins(x, target, VariableRules()) for x in values]

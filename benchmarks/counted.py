@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from obligor.models.data.periods import period_label
+from obligor.models.data.periods.calendar import period_label
 
 _CLASSES = special.ndtri((np.arange(12) + 0.5) / 12)
 # The log-odds of default within a quarter: about 2% a year, with an AUC of 0.8.

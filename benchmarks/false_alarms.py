@@ -15,17 +15,15 @@ import polars as pl
 
 from benchmarks.counted import simulate_counts
 from obligor.conf.study import Study
-from obligor.models.assessment.performance import with_reference
+from obligor.models.assessment.review import ChampionReview
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import Y
-from obligor.models.data.periods import months_after
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.periods.calendar import months_after
 from obligor.models.data.sample import known_by
 from obligor.models.model.splitting import training_as_of
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.obligor_tests import obligor_findings
-from obligor.models.monitoring.review import ChampionReview
-from obligor.models.pipeline.crossvalidation import cross_validate
-from obligor.models.pipeline.fitting import fit
+from obligor.models.recipe import fit_model
 
 DEVELOPED, QUARTERS = date(2015, 12, 31), 20
 LAST = months_after(DEVELOPED, 3 * QUARTERS)
@@ -60,8 +58,7 @@ def last_review(case: Case, seed: int, **more: Any) -> ChampionReview:
     rows = simulate_counts(case.obligors, years, case.correlation, seed=seed, **change | more)
     sample, spec = build_sample(rows, study), study.specifications["logit"]
     training = training_as_of(sample, study, DEVELOPED)
-    fitted = fit("logit", spec, training)
-    champion = with_reference(fitted, cross_validate(spec, training), "flag").model
+    champion = fit_model("logit", training).model
     return ChampionReview.of(study, spec, champion, sample, LAST)
 
 

@@ -11,11 +11,10 @@ import polars as pl
 
 from benchmarks.reverting import simulate_reverting, true_cumulative
 from obligor.conf.study import Study
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import numbers
-from obligor.models.data.portfolio import build_sample
 from obligor.models.model.splitting import split_sample
-from obligor.models.pipeline.fitting import fit
-from obligor.models.pipeline.lifetime import with_lifetime
+from obligor.models.recipe import fit_model
 
 STUDY = Study.model_validate(
     {
@@ -37,8 +36,8 @@ def by_grade(firms: int, seed: int) -> list[tuple]:
     sample = build_sample(table.filter(pl.col("date").dt.month() == 12), STUDY)
     holdout, lines = split_sample(sample, STUDY), []
     truth = true_cumulative(numbers(holdout.rows, "risk"), 20)
-    for name, spec in STUDY.specifications.items():
-        model = with_lifetime(fit(name, spec, holdout.training), spec, holdout.training).model
+    for name in STUDY.specifications:
+        model = fit_model(name, holdout.training).model
         cumulative = model.curves(holdout.rows, sample).cumulative
         position, held = model.scale.position(cumulative[:, 0]), 1 - (1 - cumulative[:, 0]) ** 5
         for grade in np.unique(position).tolist():

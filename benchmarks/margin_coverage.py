@@ -11,10 +11,10 @@ from scipy import special
 
 from obligor.conf.capital import Capital
 from obligor.conf.thresholds import Thresholds
+from obligor.models.capital.chain import capital_chain
+from obligor.models.capital.cohorts import GradedHistory
 from obligor.models.model.capital import CapitalChain
 from obligor.models.model.scale import MasterScale
-from obligor.models.pipeline.capital import capital_chain
-from obligor.models.pipeline.cohorts import GradedHistory
 from obligor.models.statistics.correlation import conditional_pd
 from obligor.models.statistics.grade_tests import Counts
 from obligor.models.statistics.long_run import MeanError

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from obligor.models.data.periods import period_label
+from obligor.models.data.periods.calendar import period_label
 
 _INPUTS = ("leverage", "roa", "liquidity")
 # The log-odds of default within a quarter, on standardised inputs: about 2% a year, AUC 0.8.

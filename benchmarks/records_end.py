@@ -14,8 +14,8 @@ from scipy import signal, special
 
 from obligor.conf.data import Frequency
 from obligor.models.data.columns import ID, KNOWN, OBLIGOR, PERIOD, TIME, WEIGHT, Y
-from obligor.models.data.periods import MONTHS, period_end
-from obligor.models.data.records import find_records
+from obligor.models.data.periods.calendar import MONTHS, period_end
+from obligor.models.data.records.ending import find_records
 
 YEARS, PD, PERSISTENCE = 8, 0.02, 0.5
 """The last is the correlation of the credit cycle from one year to the next."""

@@ -1,8 +1,8 @@
 """A simulated quarterly register of 518,000 firm-quarters, whose models have about 60 columns."""
 
 from obligor.conf.study import Study
-from obligor.models.data.macro import macro_table
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
+from obligor.models.data.joined.macro import macro_table
 from obligor.models.data.sample import Sample
 from obligor.models.simulation.register import ANNUAL, QUARTERLY, Register, simulate_register
 

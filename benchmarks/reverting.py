@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from obligor.models.data.periods import period_end
+from obligor.models.data.periods.calendar import period_end
 from obligor.models.stored import Floats
 
 _LEVEL, _SLOPE, _MEMORY = -2.78, 0.43, 0.96

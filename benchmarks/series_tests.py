@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from obligor.models.estimators.series.autoregression import path_deviations, run_forward
 from obligor.models.estimators.series.equation_search import (
     Controls,
-    Form,
+    EquationForm,
     LeastSquares,
     seasonal_p_value,
 )
@@ -83,7 +83,9 @@ def coverage(draws: int, root: float = 0.9, count: int = 99, window: int = 1) ->
         y = signal.lfilter(np.ones(window) / window, [1, -root], x + random.normal(size=len(x)))
         x, y = x[_BURN_IN:], np.asarray(y)[_BURN_IN:]
         controls = Controls(y[: count - window, None], np.zeros((count - window, 0)), window)
-        fit = LeastSquares.of(x[window:count, None], y[window:count], controls, Form((0,), 1))
+        fit = LeastSquares.of(
+            x[window:count, None], y[window:count], controls, EquationForm((0,), 1)
+        )
         drive, lags = (fit.estimate[0] + fit.slopes * x[count:])[None, None], fit.lags[None]
         path = run_forward(drive, lags, window, y[None, count - window - 1 : count])[0, 0]
         equation = Recursion.of(fit)

@@ -12,8 +12,8 @@ from obligor.conf.study import Study
 from obligor.models.backtest.origins import plan_origins
 from obligor.models.backtest.record import record_of
 from obligor.models.backtest.refitting import refit
-from obligor.models.data.macro import macro_table
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
+from obligor.models.data.joined.macro import macro_table
 from obligor.models.model.family import Scored, family_of
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import Holdout, split_sample

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .lifetime import Lifetime
+from .lifetime import LifetimeSettings
 from .preparation import Binning, Screening
 from .sampling import Undersampling
 from .search import Range, Ranges
@@ -30,7 +30,7 @@ class FlagSpecification(Specification):
     """A feature or column: each of its values gets a model of its own."""
     segment_min_defaults: int = Field(default=30, ge=1)
     """A segment with fewer training defaults, or non-defaults, uses the unsegmented model."""
-    lifetime: Lifetime | None = None
+    lifetime: LifetimeSettings | None = None
     """Also fit the hazard of each later horizon, for `forecast` and `project`. `{}` gives five
     years."""
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from .section import Section
 
 
-class Lifetime(Section):
+class LifetimeSettings(Section):
     months: int = Field(default=60, ge=2, le=600)
     """How far the curves reach, rounded up to whole horizons."""
     exits: Literal["censored", "competing"] = "censored"

@@ -6,7 +6,6 @@ from prefect import flow
 from pydantic import Field
 
 from ..tasks.execution.runners import dask_workers
-from ..tasks.running import open_job, run_each
 from ..tasks.serving.run_names import run_name
 from ..tasks.steps.backtesting import (
     fit_first_origin,
@@ -17,7 +16,8 @@ from ..tasks.steps.backtesting import (
 )
 from ..tasks.steps.preparation import read_data, read_study
 from ..tasks.steps.reporting import concluded
-from ..tasks.workspace import Workspace
+from ..tasks.steps.running import open_job, run_each
+from ..tasks.storage.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 
 _FORM = "such as 2015, 2015Q1 or 2015-03. Leave it empty for the study's own."

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from ..conf.errors import InputError, PartialError, RunError
 from ..tasks.execution.garbage import collect_rarely
-from ..tasks.faults import faults_explained
+from ..tasks.machine.faults import faults_explained
 from . import commands
 
 _INTERRUPTED = 130

@@ -26,16 +26,16 @@ from ..conf.errors import InputError
 from ..conf.study import Study
 from ..models.model.outcome_kinds import kind_of
 from ..tasks.execution.recovery import close_abandoned
-from ..tasks.faults import machine_fault
+from ..tasks.machine.faults import machine_fault
 from ..tasks.serving.addresses import Addresses
 from ..tasks.serving.alerts import ALERTS
 from ..tasks.serving.automations import automate_alerts
 from ..tasks.serving.children import stop_on_break
 from ..tasks.serving.schedules import for_prefect, latest_time
-from ..tasks.serving.studies import Reference
+from ..tasks.serving.studies import StudyLocation
+from ..tasks.storage.workspace import Workspace
 from ..tasks.tracking.tracker import Tracker
 from ..tasks.tracking.views import save_views, view_link
-from ..tasks.workspace import Workspace
 from .backtesting import backtest
 from .commands import escape_unprintable
 from .development import develop
@@ -94,7 +94,7 @@ def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
 
 
 def deploy(
-    runner: Runner, study: Study, reference: Reference, workspace: Workspace, now: datetime
+    runner: Runner, study: Study, reference: StudyLocation, workspace: Workspace, now: datetime
 ) -> dict[str, UUID]:
     """Create or update a study's deployments, by flow. What was paused stays paused."""
     cron, timezone, ids = study.schedule.cron, study.schedule.timezone, {}
@@ -146,7 +146,7 @@ def _links(
     return "\n".join([study.name, *(f"  {key:<12} {text}" for key, text in lines.items())])
 
 
-def run(workspace: Workspace, references: Sequence[Reference]) -> None:
+def run(workspace: Workspace, references: Sequence[StudyLocation]) -> None:
     """Deploy the studies, say where they are, and execute their runs until stopped."""
     # One run at a time, so that missed quarters follow in order and fits do not share the memory.
     runner = Runner("obligor", query_seconds=_POLL_SECONDS, limit=1, pause_on_shutdown=False)
@@ -167,7 +167,7 @@ if __name__ == "__main__":
     escape_unprintable()
     stop_on_break()
     try:
-        run(Workspace.at(sys.argv[1]), [Reference(**each) for each in json.loads(sys.argv[2])])
+        run(Workspace.at(sys.argv[1]), [StudyLocation(**each) for each in json.loads(sys.argv[2])])
     except Exception as error:
         if not (message := str(error) if isinstance(error, InputError) else machine_fault(error)):
             raise

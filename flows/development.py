@@ -5,36 +5,16 @@ from typing import Any
 
 from prefect import flow
 
-from ..conf.flag import FlagSpecification
 from ..models.assessment.result import Result
-from ..models.model.family import Choice
-from ..models.pipeline.level_choice import is_level_open
-from ..tasks.running import Handle, open_job, run_each
+from ..models.recipe import Draft, steps_of
 from ..tasks.serving.run_names import run_name
-from ..tasks.steps.estimation import (
-    calibrate,
-    calibrate_steps,
-    cross_validate,
-    estimate,
-    evaluate,
-    fit_lifetime,
-    search_settings,
-    select_level,
-    select_variables,
-    set_capital,
-)
-from ..tasks.steps.preparation import (
-    announce,
-    bin_variables,
-    read_data,
-    read_study,
-    split,
-    undersample,
-)
+from ..tasks.steps.estimation import TASKS, evaluate
+from ..tasks.steps.preparation import announce, read_data, read_study, split
 from ..tasks.steps.registration import failure, log_result, register_best, specification_run
 from ..tasks.steps.reporting import concluded, report_development, require_models
 from ..tasks.steps.reuse import earlier_result
-from ..tasks.workspace import Workspace
+from ..tasks.steps.running import Handle, open_job, run_each
+from ..tasks.storage.workspace import Workspace
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 
 
@@ -56,7 +36,7 @@ def develop(
         return summary
 
 
-def develop_each(splits: Sequence[Handle[Choice]]) -> list[Handle[Result]]:
+def develop_each(splits: Sequence[Handle[Draft]]) -> list[Handle[Result]]:
     """One failed specification leaves the results of the others."""
     results = run_each(splits[0].job, develop_one, [(rows,) for rows in splits])
     return [
@@ -65,27 +45,12 @@ def develop_each(splits: Sequence[Handle[Choice]]) -> list[Handle[Result]]:
     ]
 
 
-def develop_one(rows: Handle[Choice]) -> Handle[Result]:
-    spec = rows.value.spec
-    with specification_run(rows.job, rows.name) as run_id:
-        if finished := earlier_result(rows):
-            return log_result(rows.then(finished), run_id)
-        announce(rows)
-        if spec.is_undersampled:
-            rows = undersample(rows)
-        if spec.is_binned:
-            rows = bin_variables(rows)
-        chosen = select_variables(rows)
-        if is_level_open(spec):
-            chosen = select_level(chosen)
-        if spec.trials:
-            chosen = search_settings(chosen)
-        calibrated = calibrate(estimate(chosen))
-        if isinstance(spec, FlagSpecification) and spec.lifetime:
-            calibrated = fit_lifetime(calibrated)
-        elif spec.model in ("panel_probit", "panel_tobit"):
-            calibrated = calibrate_steps(calibrated)
-        validated = cross_validate(calibrated)
-        if rows.job.study.capital:
-            validated = set_capital(validated)
-        return log_result(evaluate(validated), run_id)
+def develop_one(draft: Handle[Draft]) -> Handle[Result]:
+    """Run each step of the recipe as a task, unless an earlier run's result still holds."""
+    with specification_run(draft.job, draft.name) as run_id:
+        if finished := earlier_result(draft):
+            return log_result(draft.then(finished), run_id)
+        announce(draft)
+        for step in steps_of(draft.name, draft.job.study):
+            draft = TASKS[step.name](draft)
+        return log_result(evaluate(draft), run_id)

@@ -44,7 +44,7 @@ def backtest(
 ) -> Summary:
     """Refit all specifications period by period, and predict each next one out of time."""
     from ..models.backtest.origins import plan_origins
-    from ..tasks.files import about
+    from ..tasks.storage.files import about
     from .launching import launch
 
     span = {"start": str(start), "end": str(end)}

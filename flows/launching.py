@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, Any
 from ..conf.source import Source
 from ..tasks.execution.garbage import importing
 from ..tasks.execution.temporary_server import await_server, start_server
-from ..tasks.faults import faults_explained
+from ..tasks.machine.faults import faults_explained
+from ..tasks.machine.windows import check_paths
 from ..tasks.reading.study import load_study
 from ..tasks.report.terminal import progress
 from ..tasks.serving.addresses import join_serve
 from ..tasks.serving.alerts import failure_alerted
-from ..tasks.serving.studies import Reference, note_study
-from ..tasks.windows import check_paths
-from ..tasks.workspace import Workspace
+from ..tasks.serving.studies import StudyLocation, note_study
+from ..tasks.storage.workspace import Workspace
 
 if TYPE_CHECKING:
     from ..tasks.reading.portfolio import Portfolio
@@ -109,7 +109,7 @@ def _launch(
         Tracker(place)
     await_server()
     checked.result()
-    reference = Reference.of(study, data, data_dir)
+    reference = StudyLocation.of(study, data, data_dir)
     note_study(place, resolved.name, reference)
     # A program may have imported Prefect before the server had an address.
     with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):

@@ -6,7 +6,6 @@ from prefect import flow
 from pydantic import Field
 
 from ..tasks.reading.scenarios import Request
-from ..tasks.running import open_job
 from ..tasks.serving.run_names import run_name
 from ..tasks.steps.preparation import read_data, read_study
 from ..tasks.steps.projection import (
@@ -17,7 +16,8 @@ from ..tasks.steps.projection import (
     report_projection,
     shift_grades,
 )
-from ..tasks.workspace import Workspace
+from ..tasks.steps.running import open_job
+from ..tasks.storage.workspace import Workspace
 from .development import develop
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 

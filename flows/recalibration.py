@@ -31,10 +31,10 @@ from ..tasks.monitoring.successor import (
     set_level,
 )
 from ..tasks.reading.portfolio import load_portfolio
-from ..tasks.running import Handle, open_job
 from ..tasks.serving.run_names import run_name
 from ..tasks.steps.preparation import read_data, read_study, split
-from ..tasks.workspace import Workspace
+from ..tasks.steps.running import Handle, open_job
+from ..tasks.storage.workspace import Workspace
 from .development import develop_each
 from .parameters import DataFile, DataFolder, StudyName, WorkspaceFolder
 

@@ -12,6 +12,7 @@ from dataclasses import asdict
 from filelock import Timeout
 
 from ..conf.errors import InputError, RunError
+from ..tasks.machine.urls import is_http, without_login
 from ..tasks.reading.portfolio import load_portfolio, release_portfolio
 from ..tasks.report.terminal import progress
 from ..tasks.serving.access import Access
@@ -19,13 +20,12 @@ from ..tasks.serving.addresses import Addresses, status_of
 from ..tasks.serving.alerts import destinations
 from ..tasks.serving.children import child
 from ..tasks.serving.servers import Server, mlflow_server, prefect_server
-from ..tasks.serving.studies import Reference, note_study, noted_studies, read_note
-from ..tasks.urls import is_http, without_login
-from ..tasks.workspace import Workspace
+from ..tasks.serving.studies import StudyLocation, note_study, noted_studies, read_note
+from ..tasks.storage.workspace import Workspace
 
 
-def _given(references: Sequence[Reference]) -> dict[str, Reference]:
-    studies: dict[str, Reference] = {}
+def _given(references: Sequence[StudyLocation]) -> dict[str, StudyLocation]:
+    studies: dict[str, StudyLocation] = {}
     for reference in references:
         study = reference.load()
         if studies.setdefault(study.name, reference) != reference:
@@ -38,7 +38,7 @@ def _given(references: Sequence[Reference]) -> dict[str, Reference]:
     return studies
 
 
-def _already_run(workspace: Workspace) -> dict[str, Reference]:
+def _already_run(workspace: Workspace) -> dict[str, StudyLocation]:
     """One study that has gone does not keep the others from being served."""
     studies = {}
     for note in noted_studies(workspace):
@@ -93,7 +93,7 @@ def _plan(
 
 
 def _supervise(
-    workspace: Workspace, studies: dict[str, Reference], access: Access, ports: tuple[int, int]
+    workspace: Workspace, studies: dict[str, StudyLocation], access: Access, ports: tuple[int, int]
 ) -> int:
     addresses, own_prefect, own_mlflow = _plan(workspace, access, *ports)
     addresses.save(workspace)
@@ -130,7 +130,10 @@ def _supervise(
 
 
 def serve(
-    references: Sequence[Reference], workspace: Workspace, access: Access, ports: tuple[int, int]
+    references: Sequence[StudyLocation],
+    workspace: Workspace,
+    access: Access,
+    ports: tuple[int, int],
 ) -> int:
     """Returns the exit code. `ports` are Prefect's and MLflow's."""
     destinations()

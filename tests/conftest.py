@@ -15,7 +15,7 @@ from hypothesis import settings
 
 from obligor.tasks.execution.blank_stores import from_blank
 from obligor.tasks.execution.garbage import collect_rarely
-from obligor.tasks.workspace import stay_offline
+from obligor.tasks.storage.workspace import stay_offline
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 
 
 def command(*arguments, before="pass"):

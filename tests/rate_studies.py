@@ -4,7 +4,7 @@ import polars as pl
 
 from obligor.conf.data import Macro
 from obligor.conf.study import Study
-from obligor.models.data.macro import macro_table
+from obligor.models.data.joined.macro import macro_table
 from obligor.models.simulation.macro import simulate_rates
 from tests.studies import fit_first
 

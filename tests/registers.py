@@ -1,8 +1,8 @@
 """Small studies of a simulated credit register, and fits of them that need no server."""
 
 from obligor.conf.study import Study
-from obligor.models.data.macro import macro_table
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
+from obligor.models.data.joined.macro import macro_table
 from obligor.models.model.family import family_of
 from obligor.models.model.splitting import split_sample
 from obligor.models.pipeline.fitting import fit

@@ -4,7 +4,7 @@ from functools import cache
 
 from benchmarks.reverting import simulate_reverting
 from obligor.conf.study import Study
-from obligor.models.pipeline.lifetime import with_lifetime
+from obligor.models.lifetime.hazards import with_lifetime
 from tests.studies import fit_first
 
 STUDY = {

@@ -3,11 +3,12 @@
 import yaml
 
 from obligor.conf.study import Study
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.model.family import family_of
 from obligor.models.model.splitting import split_sample
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.fitting import fit
+from obligor.models.recipe import fit_model
 from obligor.models.simulation.corporate import RATIOS
 
 SIMULATED = {
@@ -33,9 +34,21 @@ def write_study(folder, firms, **changes):
     return path
 
 
-def fit_first(table, study, macro=()):
-    """The fit of the study's first specification, and its split."""
+def split_first(table, study, macro=()):
+    """The name of the study's first specification, and its split."""
     name, spec = next(iter(study.specifications.items()))
     sample = build_sample(table, study, macro, study.own_horizon(spec))
-    holdout = split_sample(family_of(spec).reshape(spec, sample), study)
-    return fit(name, choose(spec, holdout.training).spec, holdout.training), holdout
+    return name, split_sample(family_of(spec).reshape(spec, sample), study)
+
+
+def draft_first(table, study, macro=()):
+    """The study's first specification after the whole recipe, and its split."""
+    name, holdout = split_first(table, study, macro)
+    return fit_model(name, holdout.training), holdout
+
+
+def fit_first(table, study, macro=()):
+    """The study's first specification as a backtest refits it, without folds, and its split."""
+    name, holdout = split_first(table, study, macro)
+    spec = choose(study.specifications[name], holdout.training).spec
+    return fit(name, spec, holdout.training), holdout

@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from benchmarks.regimes import simulate_regimes
 from obligor.models.estimators.regimes.likelihood import Problem
-from obligor.models.estimators.regimes.solution import Solution
+from obligor.models.estimators.regimes.solution import RegimeSolution
 from obligor.models.parallel import Runner
 from obligor.models.stored import Floats
 
@@ -47,7 +47,7 @@ def run(scale: float) -> list[Finding]:
     table = simulate_regimes(ROWS, LOW, HIGH, gamma=8.8, threshold=0.96)
     x, q, y = table.drop("q", "defaulted"), table["q"], table["defaulted"].cast(float)
     data = (x.to_numpy(), q.to_numpy(), y.to_numpy(), np.ones(ROWS))
-    resampling = Solution.of(data, x.columns, "q").resampling(seed=0)
+    resampling = RegimeSolution.of(data, x.columns, "q").resampling(seed=0)
     refits = max(round(REFITS * scale), 30)
     ours = measure(lambda: resampling.run(refits, Runner()))
     if np.isnan(ours.result).any():

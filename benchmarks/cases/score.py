@@ -11,7 +11,7 @@ from optbinning import BinningProcess, Scorecard
 from sklearn.linear_model import LogisticRegression
 
 from obligor.conf.study import Study
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.families.flag.index import IndexPredictor
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import split_sample

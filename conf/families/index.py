@@ -8,7 +8,7 @@ from ..flag import FlagSpecification
 from ..search import Range, Ranges
 
 
-class Likelihood(FlagSpecification):
+class BinaryRegression(FlagSpecification):
     model: Literal["logit", "probit"]
     l1: float = Field(default=0, ge=0)
     """The lasso penalty on standardised coefficients."""

@@ -40,7 +40,7 @@ def export(
     from ...models.export.sheets import model_sheets
     from ...models.export.sql.query import model_sql
     from ...tasks.export.workbook import write_workbook
-    from ...tasks.files import write_text
+    from ...tasks.storage.files import write_text
     from ...tasks.tracking.loading import load_model, load_with_results
 
     if out.resolve() == Path(model).resolve():

@@ -34,12 +34,12 @@ def init(
     """Show how a file is read, and write a starter study for it."""
     from ...conf.data import Data
     from ...models.data.roles.outcome import guess_outcome
-    from ...tasks.files import about
     from ...tasks.reading.study import source_from
     from ...tasks.report.terminal import show
     from ...tasks.starter.inspection import describe, inspect, macro_entry
     from ...tasks.starter.planning import plan_study
     from ...tasks.starter.writing import summary, write_starter
+    from ...tasks.storage.files import about
 
     if out.exists():
         raise InputError(f"{out} exists, and would be lost. Remove it, or give another --out.")

@@ -30,7 +30,7 @@ def promote(
     if not reason.strip() or len(reason) + len(by) > _LONGEST_REASON:
         raise InputError(f"--reason: say why, in up to {_LONGEST_REASON:,} characters.")
     who = by.strip() or _login_name()
-    from ...tasks.workspace import Workspace
+    from ...tasks.storage.workspace import Workspace
 
     place = Workspace.at(workspace)
     place.activate()

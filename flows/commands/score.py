@@ -30,7 +30,7 @@ def score(
 ) -> None:
     """Write id, time, PD and grade for each row of a file, in its order."""
     from ...tasks.reading.study import source_from
-    from ...tasks.scoring import score_file
+    from ...tasks.scoring.scores import score_file
     from ...tasks.tracking.loading import load_model
 
     source = source_from(data, read or (), sheet)
@@ -60,8 +60,8 @@ def forecast(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write each obligor's lifetime PDs, or its arrears under a panel probit or tobit."""
-    from ...tasks.forecasting import forecast_file
     from ...tasks.reading.study import source_from
+    from ...tasks.scoring.forecasts import forecast_file
     from ...tasks.tracking.loading import load_model
 
     source, loaded = source_from(data, read or (), sheet), load_model(model, workspace)

@@ -35,13 +35,13 @@ def serve(
     """Start the MLflow UI and the Prefect dashboard, with each study's deployments and schedule."""
     from ...conf.errors import InputError
     from ...tasks.serving.access import Access, credentials
-    from ...tasks.serving.studies import Reference
-    from ...tasks.workspace import Workspace
+    from ...tasks.serving.studies import StudyLocation
+    from ...tasks.storage.workspace import Workspace
     from .. import serving
 
     access, studies = Access(host, allow_remote, credentials()), studies or []
     if (data and len(studies) != 1) or (data_dir and not studies):
         raise InputError("--data needs exactly one STUDY, and --data-dir at least one.")
-    references = [Reference.of(study, data, data_dir) for study in studies]
+    references = [StudyLocation.of(study, data, data_dir) for study in studies]
     ports = (prefect_port, mlflow_port)
     raise typer.Exit(serving.serve(references, Workspace.at(workspace), access, ports))

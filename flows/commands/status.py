@@ -17,7 +17,7 @@ def status(
 ) -> None:
     """Show the champion, any candidate, past promotions, the latest findings and the next run."""
     from ...conf.settings import TrackingSettings
-    from ...tasks.workspace import Workspace
+    from ...tasks.storage.workspace import Workspace
 
     place = Workspace.at(workspace)
     own_store = TrackingSettings().tracking_uri.replace("{workspace}", place.root.as_posix())

@@ -40,7 +40,7 @@ def demo(
 ) -> None:
     """Run a study on a simulated portfolio."""
     from ...tasks.demos import write_demo
-    from ...tasks.workspace import Workspace
+    from ...tasks.storage.workspace import Workspace
 
     study = write_demo(name, Workspace.at(workspace).root)
     develop(str(study), workspace=workspace, as_json=as_json)

@@ -74,7 +74,7 @@ def validate(
     from ...tasks.monitoring.validation import validate_file
     from ...tasks.reading.documents import read_section
     from ...tasks.reading.study import source_from
-    from ...tasks.workspace import Workspace
+    from ...tasks.storage.workspace import Workspace
 
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out.name}: choose a name that ends in .html.")

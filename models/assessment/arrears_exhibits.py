@@ -10,8 +10,8 @@ from ...conf.families.panel import OVERDUE_CLASSES
 from ...conf.study import Study
 from ..data.arrears import DAYS
 from ..data.columns import OBLIGOR, PERIOD, WEIGHT, without_features
-from ..data.features import earlier
-from ..data.periods import MONTHS, period_start
+from ..data.features.computing import earlier
+from ..data.periods.calendar import MONTHS, period_start
 from ..data.sample import Sample
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table, under
 from ..families.arrears.signal_exhibits import HALF

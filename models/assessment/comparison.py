@@ -6,7 +6,7 @@ import polars as pl
 
 from ...conf.study import Study
 from ..data.columns import PERIOD
-from ..data.periods import period_starts
+from ..data.periods.calendar import period_starts
 from ..exhibits import Axis, Chart, Exhibit, Figures, Panel, Series, Table, figure_columns
 from ..model.criteria import AUC, PATH_RMSE
 from ..model.outcome_kinds import NAIVE, criterion_of

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from ..data.inputs import Inputs
+from ..data.features.inputs import Inputs
 from ..data.philosophy import macro_features
 from ..estimators.series.autoregression import autocorrelation
 from ..model.family import Scored

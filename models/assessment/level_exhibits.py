@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..data.columns import PERIOD
-from ..data.periods import MONTHS
+from ..data.periods.calendar import MONTHS
+from ..data.records.doubt import sure_rows
 from ..exhibits import Notice
 from ..model.family import Scored
 from ..model.level import MIN_DEFAULTS, Target
 from ..model.splitting import Holdout
 from ..pipeline.fitting import Fit
-from ..pipeline.levelling import sure_rows
 from ..statistics.accuracy import Groups
 from ..statistics.drift import MIN_BLOCKS, drift
 from ..statistics.measures import Metrics
@@ -38,7 +38,7 @@ def _is_material(ratio: float) -> bool:
 
 def _drift_notices(fit: Fit, holdout: Holdout) -> list[Notice]:
     """In blocks of a year, or of the horizon where the history is too short for that."""
-    sample, sure = holdout.sample, sure_rows(holdout.training)
+    sample, sure = holdout.sample, sure_rows(fit.train.rows, holdout.training.history.records)
     if not sure.any():
         return []
     y, pd, weight = (values[sure] for values in fit.train.arrays)

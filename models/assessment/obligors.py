@@ -6,7 +6,7 @@ import polars as pl
 
 from ...conf.specification import Specification
 from ..data.columns import PERIOD
-from ..data.periods import period_starts
+from ..data.periods.calendar import period_starts
 from ..exhibits import Chart, Exhibit, Notice, Table, under
 from ..model.family import Scored, pool
 from ..model.model import Model
@@ -19,9 +19,8 @@ from ..statistics.panels import calibration_panel, roc_panel, time_panel
 from .bin_rates import bin_rate_exhibits
 from .cycle.diagnostics import diagnose
 from .distortions import missing_notices, pooled_risk_notices, spread_notices
-from .lifetime import assess_lifetime
 from .result import Assessment
-from .validation.book import Book, Findings, is_anchored
+from .validation.book import Book, Findings
 from .validation.suite import cycle_metrics, run_suite, suite_tables
 
 
@@ -54,7 +53,7 @@ def _level_notices(findings: Findings) -> list[Notice]:
 
 def _test_book(model: Model, test: Scored, holdout: Holdout) -> Book:
     book = Book.of(model, test.rows, test.pd)
-    if holdout.out_of_time or is_anchored(model):
+    if holdout.out_of_time or model.stance.anchored:
         return book
     if model.level == "pooled":
         # The test rows share their periods with those that set the level, so no cycle parts them.
@@ -105,6 +104,5 @@ def judge_flags(
     notices += under("representativeness", missing_notices(fit.model, fit.train.rows, test.rows))
     notices += under("method", pooled_risk_notices(fit.model, fit.train))
     bins = bin_rate_exhibits(fit.model, fit.train, test, holdout.sample)
-    metrics, curves = assess_lifetime(fit.model, holdout) if fit.model.lifetime else ({}, [])
-    exhibits = [*notices, *judged.exhibits, *curves, *bins]
-    return replace(judged, metrics=judged.metrics | metrics, exhibits=exhibits)
+    exhibits = [*notices, *judged.exhibits, *bins]
+    return replace(judged, exhibits=exhibits)

@@ -1,5 +1,6 @@
 """One model on its train, validation and test rows."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -7,7 +8,7 @@ import polars as pl
 from ...conf.outcome import OutcomeKind
 from ...conf.specification import Specification
 from ..data.columns import KNOWN, without_features
-from ..data.features import Counts
+from ..data.features.computing import Counts
 from ..exhibits import Exhibit, Notice, Table, under
 from ..model.family import Choice, Scored, family_of
 from ..model.outcome_kinds import kind_of
@@ -16,9 +17,8 @@ from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
 from ..statistics.measures import Metrics
 from .assessors import ASSESSORS
-from .capital.judging import assess_capital
 from .level_exhibits import level_metrics, level_notices
-from .result import Assessment, Result
+from .result import Addition, Assessment, Result
 
 PARTS = ("train", "validation", "test")
 # The label and format of each shared metric, in the order shown.
@@ -144,8 +144,13 @@ def with_reference(fit: Fit, validation: CrossValidation | None, kind: OutcomeKi
 
 
 def result_of(
-    fit: Fit, choice: Choice, validation: CrossValidation | None, holdout: Holdout
+    fit: Fit,
+    choice: Choice,
+    validation: CrossValidation | None,
+    holdout: Holdout,
+    judges: Sequence[Callable[[Fit, Scored, Holdout], Addition]] = (),
 ) -> Result:
+    """Judge a finished fit on the test rows. `judges` assess what was added on top of it."""
     study, judged = holdout.training.study, assess(choice.spec, fit, validation, holdout)
     notices, optimistic = [], bool(choice.searched and validation and not study.validation.nested)
     if optimistic:
@@ -154,8 +159,10 @@ def result_of(
         notices.append(
             Notice("Each validation fold repeats these choices on its own training rows.")
         )
-    figures, capital = assess_capital(fit, judged.test, holdout)
-    exhibits = [*judged.exhibits, *capital, *under("method", choice.exhibits)]
+    additions = [judge(fit, judged.test, holdout) for judge in judges]
+    figures = {key: value for each in additions for key, value in each.metrics.items()}
+    added = [exhibit for each in additions for exhibit in each.exhibits]
+    exhibits = [*judged.exhibits, *added, *under("method", choice.exhibits)]
     return Result(
         fit.model.specification,
         study.registered_name(choice.spec),
@@ -167,5 +174,5 @@ def result_of(
         judged.findings,
         optimistic,
         kind_of(study).champion_criterion(study),
-        capital=capital if fit.model.capital else [],
+        sections={each.section: each.exhibits for each in additions if each.section},
     )

@@ -20,6 +20,16 @@ class Assessment:
 
 
 @dataclass(frozen=True, eq=False)
+class Addition:
+    """The findings on something that was added on top of a fitted model, such as capital PDs."""
+
+    metrics: Metrics = field(default_factory=dict)
+    exhibits: list[Exhibit] = field(default_factory=list)
+    section: str = ""
+    """The title of its own section in the report. Without one it joins the model's section."""
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     name: str
     group: str
@@ -37,8 +47,8 @@ class Result:
     """By which it is ranked."""
     reused: bool = False
     """Whether it was taken from an earlier run of the same specification on the same data."""
-    capital: list[Exhibit] = field(default_factory=list)
-    """Those of its exhibits that make a section of their own on capital."""
+    sections: dict[str, list[Exhibit]] = field(default_factory=dict)
+    """Those of its exhibits that make sections of their own in the report, by title."""
     error: str = ""
     """Why there is no model."""
     bad_input: bool = False

@@ -3,12 +3,12 @@
 import polars as pl
 
 from ...conf.study import Study
+from ..data.building.population import FILTERED, INDUSTRY
 from ..data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, WEIGHT, Y
-from ..data.outcomes import OUTCOME_MISSING, WITHDRAWN, WITHIN_GAP
-from ..data.past_values import obligor_period
-from ..data.periods import MONTHS
-from ..data.population import FILTERED, INDUSTRY
-from ..data.records import OPEN_WINDOW
+from ..data.features.past_values import obligor_period
+from ..data.outcomes.labelling import OUTCOME_MISSING, WITHDRAWN, WITHIN_GAP
+from ..data.periods.calendar import MONTHS
+from ..data.records.ending import OPEN_WINDOW
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
 from ..model.outcome_kinds import kind_of

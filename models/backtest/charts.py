@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
-from ..data.periods import period_starts
+from ..data.periods.calendar import period_starts
 from ..exhibits import Axis, Chart, Panel, Series
 from ..statistics.accuracy import rate_interval
 from ..statistics.panels import calibration_panel, roc_panel

@@ -7,7 +7,7 @@ import polars as pl
 from ...conf.study import Study
 from ..assessment.validation.book import Findings
 from ..assessment.validation.suite import suite_tables
-from ..data.periods import MONTHS
+from ..data.periods.calendar import MONTHS
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table, figure_columns, first_few
 from ..model.criteria import Criterion

@@ -7,8 +7,8 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.study import Study
 from ..data.columns import KNOWN, PERIOD, TIME, where
-from ..data.period_reading import refuse_fiscal_years
-from ..data.periods import parse_period, period_number
+from ..data.periods.calendar import parse_period, period_number
+from ..data.periods.reading import refuse_fiscal_years
 from ..data.sample import Sample
 from ..model.splitting import Holdout, out_of_time, require_both_classes
 

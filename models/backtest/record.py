@@ -18,8 +18,8 @@ from ..assessment.rates.error_tests import (
 from ..assessment.validation.book import Book, Findings
 from ..assessment.validation.external import population_reference
 from ..assessment.validation.suite import cycle_metrics, run_suite
+from ..data.building.default_rates import periods_back
 from ..data.columns import PERIOD, outcome_and_weight, where, without_features
-from ..data.default_rates import periods_back
 from ..data.overlap import design_effect
 from ..data.philosophy import macro_features
 from ..data.sample import Sample

@@ -7,12 +7,12 @@ from ...conf.errors import InputError
 from ...conf.outcome import Outcome
 from ..values.types import as_type, refuse_where
 from .columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y, exclude
-from .features import Counts
-from .inputs import Inputs
-from .outcomes import stated_end
-from .past_values import earlier
-from .periods import MONTHS, add_months
-from .records import Records, find_records
+from .features.computing import Counts
+from .features.inputs import Inputs
+from .features.past_values import earlier
+from .outcomes.labelling import stated_end
+from .periods.calendar import MONTHS, add_months
+from .records.ending import Records, find_records
 
 DAYS = "__days"
 """The obligor's worst days past due in the row's period."""

@@ -8,7 +8,7 @@ from ..statistics.correlation import variance_inflation
 from ..stored import Floats
 from .arrears import IN_DEFAULT
 from .columns import OBLIGOR, PERIOD, outcome_and_weight
-from .periods import MONTHS
+from .periods.calendar import MONTHS
 
 
 def design_effect(rows: pl.DataFrame, pd: Floats, horizon: int, frequency: Frequency) -> float:

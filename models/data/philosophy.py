@@ -6,8 +6,8 @@ from dataclasses import replace
 from ...conf.errors import InputError
 from ...conf.features import DefaultRate, Feature, MacroChange, Merton
 from ...conf.specification import Specification
-from .features import names_read
-from .inputs import Inputs
+from .features.computing import names_read
+from .features.inputs import Inputs
 from .sample import Sample
 
 

@@ -6,8 +6,8 @@ from ...conf.capital import Capital
 from ..values.types import as_type, require
 from .arrears import NO_LATER_RECORD
 from .columns import EXCLUDED, PERIOD, PREFIX, where
-from .outcomes import OUTCOME_MISSING, WITHIN_GAP
-from .records import OPEN_WINDOW
+from .outcomes.labelling import OUTCOME_MISSING, WITHIN_GAP
+from .records.ending import OPEN_WINDOW
 from .sample import NOT_YET_KNOWN, Sample
 
 UNTESTED = (OPEN_WINDOW, NOT_YET_KNOWN, OUTCOME_MISSING, WITHIN_GAP, NO_LATER_RECORD)

@@ -12,7 +12,6 @@ from ..exhibits import Exhibit
 from ..stored import Integers
 from ..values.storage import as_text
 from ..values.types import require
-from .accounts import with_published_accounts
 from .arrears import with_worst_rows
 from .columns import (
     DEFAULTS_ON,
@@ -28,14 +27,22 @@ from .columns import (
     Y,
     where,
 )
-from .features import Counts, add_features
-from .inputs import Inputs, MacroInput
-from .macro import MacroTable, join_macro
-from .periods import period_end, period_label, period_number, period_starts, span_label, to_dates
-from .records import Records
-from .series import own_series
-from .states import UNRATED
-from .supplied import with_supplied
+from .features.computing import Counts, add_features
+from .features.inputs import Inputs, MacroInput
+from .features.series import own_series
+from .features.supplied import with_supplied
+from .joined.accounts import with_published_accounts
+from .joined.macro import MacroTable, join_macro
+from .outcomes.states import UNRATED
+from .periods.calendar import (
+    period_end,
+    period_label,
+    period_number,
+    period_starts,
+    span_label,
+    to_dates,
+)
+from .records.ending import Records
 
 NOT_YET_KNOWN = "outcome not yet known"
 

@@ -19,7 +19,7 @@ from ..exhibits import Table, quote
 from ..notebook import exhibit_html
 from ..parallel import in_threads
 from ..stored import Floats
-from .binning.cutting import Binned, Target, fit_bins
+from .binning.cutting import Binned, BinningOutcome, fit_bins
 from .binning.evidence import STRONG_IV
 from .binning.merging import as_rules
 from .binning.plots import woe_plots
@@ -104,7 +104,7 @@ class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
             raise ValueError(f"X has {len(columns[0])} rows but y has {len(y)}.")
         weight = checked_weights(sample_weight, len(y))
         counted = np.flatnonzero(weight)
-        target = Target(default_flags(y, weight)[counted], weight[counted])
+        target = BinningOutcome(default_flags(y, weight)[counted], weight[counted])
         rules = [binning.rules(name) for name in names]
 
         def binned(j: int) -> Binned:

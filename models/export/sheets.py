@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from ..assessment.capital.chain import chain_exhibits
+from ..capital.chain_exhibits import chain_exhibits
 from ..exhibits import Notice, Table, table_of
+from ..lifetime.sheet import lifetime_sheet
 from ..model.model import Model
 from ..model.predictor import Sheet
-from .lifetime_sheet import lifetime_sheet
 from .results import Results
 
 _SAMPLES = ("train", "validation", "test")

@@ -20,6 +20,8 @@ from ..statistics.quantiles import Sorted
 from ..stored import Floats, Stored
 
 EDGE = 1e-12
+CENTRAL_TENDENCY = "central tendency"
+"""The purpose of the step that moves the mean PD to a rate that the study gives."""
 RECALIBRATION = "recalibration"
 """The purpose of the calibration steps that a recalibration adds, or its first word."""
 

@@ -9,7 +9,7 @@ from ...conf.calibration import Level
 from ...conf.data import Frequency
 from ...conf.specification import Specification
 from ..data.columns import PERIOD, outcome_and_weight
-from ..data.periods import MONTHS
+from ..data.periods.calendar import MONTHS
 from ..stored import Floats, Integers
 
 MIN_DEFAULTS = 10

@@ -9,6 +9,7 @@ import polars as pl
 from pydantic import Field
 from scipy import special
 
+from ..statistics.hazards import survival
 from ..stored import Floats, Stored
 from ..values.storage import as_text
 from .calibration import Adjustment, calibrated, log_odds
@@ -28,8 +29,8 @@ class Curves:
     @property
     def present(self) -> Floats:
         """The chance of being there when each step starts."""
-        stays = (1 - self.hazards[:, :-1]) * (1 - self.exits[:, :-1])
-        return np.column_stack([np.ones(len(stays)), np.cumprod(stays, axis=1)])
+        stays = survival(self.hazards[:, :-1]) * survival(self.exits[:, :-1])
+        return np.column_stack([np.ones(len(stays)), stays])
 
     @property
     def marginal(self) -> Floats:

@@ -14,18 +14,18 @@ from pydantic import BeforeValidator, SerializeAsAny, ValidationError
 from ...conf.calibration import Level, Points
 from ...conf.errors import InputError, RunError
 from ...conf.section import explain
-from ..data.features import Counts
-from ..data.frames import periods_as_text, periods_in_frame
-from ..data.inputs import Inputs
-from ..data.macro import MacroTable
+from ..data.features.computing import Counts
+from ..data.features.inputs import Inputs
+from ..data.joined.macro import MacroTable
+from ..data.outcomes.states import ACTION, UNRATED, of_actions, only_rated
+from ..data.periods.frames import periods_as_text, periods_in_frame
 from ..data.sample import Sample, sample_to_score
-from ..data.states import ACTION, UNRATED, of_actions, only_rated
 from ..estimators.binning.plots import woe_plots
 from ..exhibits import Notice
 from ..notebook import exhibit_html, page
 from ..stored import Floats, Stored
 from ..values.storage import as_frame
-from .calibration import EDGE, Adjustment, calibrated
+from .calibration import CENTRAL_TENDENCY, EDGE, Adjustment, calibrated
 from .capital import COLUMNS, CapitalChain
 from .checksum import KEY, with_checksum
 from .lifetime import Curves, Lifetime
@@ -34,9 +34,10 @@ from .reference import Reference
 from .registry import predictor_class
 from .scale import MasterScale
 from .scope import Scope
+from .stance import Stance
 from .unmatched import Unmatched, bins_in, with_binned_categories
 
-FORMAT = 2
+FORMAT = 3
 
 
 def _of_its_kind(given: Any) -> Any:
@@ -49,7 +50,7 @@ AnyPredictor = Annotated[SerializeAsAny[Predictor], BeforeValidator(_of_its_kind
 
 
 class Model(Stored):
-    format: Literal[2] = FORMAT
+    format: Literal[3] = FORMAT
     study: str
     specification: str
     family: str
@@ -70,6 +71,8 @@ class Model(Stored):
     calibration: list[Adjustment]
     level: Level = "pooled"
     """The default rate that the fit set the mean PD to; see `calibration.level`."""
+    stance: Stance = Stance()
+    """Whether its PDs are point in time or long run."""
     scale: MasterScale
     points: Points
     cutoff: float | None
@@ -218,9 +221,16 @@ class Model(Stored):
             )
         document.pop(KEY, None)
         try:
-            # Format 2 only adds fields, whose defaults are what format 1 meant.
-            model = cls.model_validate(document | ({"format": FORMAT} if version == 1 else {}))
+            # Each format only adds fields, whose defaults are what the earlier ones meant.
+            model = cls.model_validate(document | ({"format": FORMAT} if version >= 1 else {}))
         except ValidationError as error:
             raise InputError(f"The model file is damaged. {explain(error)}") from None
         inputs = with_binned_categories(model.inputs, model.predictor)
-        return model.model_copy(update={"inputs": inputs})
+        stance = model.stance if "stance" in document else _stance_before_format_3(model)
+        return model.model_copy(update={"inputs": inputs, "stance": stance})
+
+
+def _stance_before_format_3(model: Model) -> Stance:
+    """Return the stance of an earlier file, which marks an anchor only by a step's purpose."""
+    anchored = any(step.purpose.startswith(CENTRAL_TENDENCY) for step in model.calibration)
+    return Stance.of(model.level, model.philosophy, anchored=anchored)

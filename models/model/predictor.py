@@ -9,7 +9,7 @@ import polars as pl
 
 from ...conf.calibration import Points
 from ...conf.errors import InputError
-from ..data.features import Counts
+from ..data.features.computing import Counts
 from ..data.sample import Sample
 from ..exhibits import Notice, Table
 from ..stored import Floats, Stored

@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
+from ..data.building.population import meets
 from ..data.expressions import names_in, words_compared
-from ..data.inputs import Inputs
-from ..data.macro import MacroTable
-from ..data.population import meets
+from ..data.features.inputs import Inputs
+from ..data.joined.macro import MacroTable
 from ..data.sample import Sample, index_rows
 from ..exhibits import first_few
 from ..parallel import in_threads

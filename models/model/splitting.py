@@ -10,7 +10,7 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.study import Study
 from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, TIME, Y, where
-from ..data.periods import parse_period
+from ..data.periods.calendar import parse_period
 from ..data.sample import Sample, known_by
 from ..stored import Floats, Integers
 from .outcome_kinds import defaults_in, kind_of

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ..data.expressions import quoted
-from ..data.inputs import Inputs
+from ..data.features.inputs import Inputs
+from ..data.outcomes.states import UNRATED
 from ..data.sample import Sample
-from ..data.states import UNRATED
 from ..estimators.binning.table import Bins
 from ..exhibits import first_few
 from ..stored import parts_of

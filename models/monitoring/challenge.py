@@ -8,9 +8,10 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.sampling import Split
 from ...conf.study import Study
+from ..assessment.review import CHALLENGER, ChampionReview, Gate, latest
 from ..assessment.validation.book import PD, arrays
 from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, where
-from ..data.periods import parse_period
+from ..data.periods.calendar import parse_period
 from ..data.sample import Sample, known_by
 from ..exhibits import Chart, Exhibit, Table, figure_columns
 from ..model.model import Model
@@ -22,7 +23,6 @@ from ..statistics.measures import Metrics
 from ..statistics.panels import calibration_panel, roc_panel
 from .decision import Decision, decide_level
 from .monitors import MONITORS
-from .review import CHALLENGER, ChampionReview, Gate, latest
 
 _HELD_OUT = 1 / 3
 _FIRST_TEST_SHARE = 0.2
@@ -40,7 +40,7 @@ def _with_share(study: Study, share: float) -> Study:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class RefitPlan:
     """Which rows a refit trains on, and which it is tested on."""
 
     day: date

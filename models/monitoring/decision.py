@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from ..assessment.review import ChampionReview, LevelTest, SlopeTest, too_low
 from ..assessment.validation.book import arrays
 from ..data.columns import KNOWN
 from ..exhibits import Exhibit
@@ -14,7 +15,6 @@ from ..model.model import Model
 from ..statistics.verdict import Verdict
 from .level import NewLevel, Relevelled, relevel, target_level
 from .monitors import MONITORS
-from .review import ChampionReview, LevelTest, SlopeTest, too_low
 
 Action = Literal["keep", "recalibrate", "redevelop"]
 

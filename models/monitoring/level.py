@@ -6,7 +6,9 @@ import numpy as np
 import polars as pl
 
 from ...conf.recalibration import PlutoTasche
+from ..assessment.review import UNFLOORED, ChampionReview, as_developed
 from ..assessment.validation.book import PD, arrays
+from ..capital.renewal import with_renewed_capital
 from ..data.columns import KNOWN, WEIGHT, numbers
 from ..exhibits import Exhibit, Table
 from ..model.calibration import (
@@ -24,8 +26,6 @@ from ..model.model import Model
 from ..statistics.accuracy import Groups
 from ..statistics.grades import pluto_tasche
 from ..stored import Floats
-from .capital import with_renewed_capital
-from .review import UNFLOORED, ChampionReview, as_developed
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +141,7 @@ def relevel(review: ChampionReview, level: NewLevel, slope: float | None = None)
     }
     if review.kind.has_obligors and not review.book.level_key:
         changes["level"] = review.book.level
+        changes["stance"] = champion.stance.model_copy(update={"stated": review.book.level})
     mean_pd = float(np.average(calibrated(developed, steps, floor), weights=level.weight))
     known = review.book.matured
     on_known = calibrated(numbers(known, UNFLOORED), steps, floor)

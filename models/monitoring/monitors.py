@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from ..assessment.review import ChampionReview, Gate, LevelTest, SlopeTest
 from ..assessment.validation.book import Findings
 from ..model.outcome_kinds import OBLIGORS, RATE
 from ..statistics.verdict import Verdict
 from .obligor_tests import obligor_findings, obligor_gates, ranking_test, slope_tests
 from .rate_tests import bias_tests, fit_test, rate_findings, rate_gates
-from .review import ChampionReview, Gate, LevelTest, SlopeTest
 from .sequential import sequential_tests
 
 

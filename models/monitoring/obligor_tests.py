@@ -4,18 +4,18 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from ..assessment.review import CHALLENGER, ChampionReview, Gate, SlopeTest
 from ..assessment.validation.book import GRADE, PD, SCORE, Findings, arrays
 from ..assessment.validation.calibration_tests import level_test
 from ..assessment.validation.suite import run_suite
+from ..capital.renewal import margin_findings
 from ..data.columns import numbers
 from ..statistics.cycle import sensitivity
 from ..statistics.discrimination import Ranking
 from ..statistics.paired import auc_difference
 from ..statistics.slope import within_slope
 from ..statistics.verdict import Verdict
-from .capital import margin_findings
 from .level import current_slope
-from .review import CHALLENGER, ChampionReview, Gate, SlopeTest
 from .sequential import PLANNED_YEARS
 
 _LEAST_SLOPE = 0.1

@@ -13,16 +13,16 @@ from ..assessment.rates.error_tests import (
     naive_test,
     rmse_test,
 )
+from ..assessment.review import CHALLENGER, ChampionReview, Gate, LevelTest, too_low
 from ..assessment.validation.book import PD, SCORE, Aspect, Findings, arrays
 from ..data.columns import PERIOD, where
-from ..data.periods import period_starts
+from ..data.periods.calendar import period_starts
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from ..families.rate.forecasts import latest_rates, rate_predictor
 from ..families.rate.rate_predictor import MISSING
 from ..model.outcome_kinds import NAIVE, RATE
 from ..statistics.accuracy import rmse
 from ..statistics.verdict import Verdict
-from .review import CHALLENGER, ChampionReview, Gate, LevelTest, too_low
 
 _CHAMPION = "Champion"
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+from ..assessment.review import ChampionReview, exclusions
 from ..assessment.validation.book import Findings
 from .decision import Decision
-from .review import ChampionReview, exclusions
 from .sequential import time_to_see
 
 

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from ..assessment.review import ChampionReview, LevelTest
 from ..data.columns import PERIOD
-from ..data.periods import period_label
+from ..data.periods.calendar import period_label
 from ..statistics.accuracy import Groups
 from ..statistics.cycle import damping
 from ..statistics.sequential import Evidence, level_evidence
 from ..statistics.verdict import Verdict
 from .level import long_run_level
-from .review import ChampionReview, LevelTest
 
 PLANNED_YEARS = 5
 """The decision's p-values allow for all the reviews of so many years."""

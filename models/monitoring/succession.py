@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from ..assessment.review import ChampionReview, Gate, in_common
 from ..assessment.validation.book import GRADE, PD, Findings
+from ..capital.renewal import capital_cost
 from ..data.columns import WEIGHT, numbers
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
 from ..model.model import Model
 from ..statistics.measures import Metrics
 from ..stored import Floats, Integers
-from .capital import capital_cost
-from .review import ChampionReview, Gate, in_common
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from ...conf.specification import Specification
 from ..estimators.inference import one_blas_thread
@@ -27,28 +28,41 @@ def select_variables(choice: Choice, training: Training) -> Choice:
 
 
 def select_level(choice: Choice, training: Training) -> Choice:
-    """The level of the PDs, if it is left to validation. Trials are then judged at that level."""
-    if not is_level_open(choice.spec):
-        return choice
+    """Choose the level of the PDs on validation. Trials are then judged at that level."""
     with one_blas_thread():
         level = choose_level(choice.spec, training)
     return choice.then(replace(level, exhibits=under("calibration", level.exhibits)))
 
 
 def search_settings(choice: Choice, training: Training) -> Choice:
-    """The settings of the best Optuna trial, if the specification asks for trials."""
-    if not choice.spec.trials:
-        return choice
+    """Choose the settings of the best Optuna trial."""
     from .search.tuning import tune  # Optuna takes a second to import.
 
     with one_blas_thread():
         return _pooled(choice, lambda spec: tune(spec, training))
 
 
+class Choosing(NamedTuple):
+    """One of the steps that settle what a specification leaves open."""
+
+    name: str
+    decide: Callable[[Choice, Training], Choice]
+    is_open: Callable[[Specification], object]
+
+
+CHOICES = (
+    Choosing("Select variables", select_variables, lambda spec: True),
+    Choosing("Choose the level", select_level, is_level_open),
+    Choosing("Search with Optuna", search_settings, lambda spec: spec.trials),
+)
+
+
 def choose(spec: Specification, training: Training) -> Choice:
-    """A specification with nothing left to choose: `fit` repeats it on any training rows."""
-    selected = select_variables(Choice(spec), training)
-    return search_settings(select_level(selected, training), training)
+    """Return the specification with nothing left to choose, so that any refit repeats it."""
+    choice = Choice(spec)
+    for step in CHOICES:
+        choice = step.decide(choice, training) if step.is_open(spec) else choice
+    return choice
 
 
 def validate(spec: Specification, choice: Choice, training: Training) -> CrossValidation | None:

@@ -17,7 +17,9 @@ from ..model.level import level_rule
 from ..model.model import Model
 from ..model.outcome_kinds import kind_of
 from ..model.scope import Scope
+from ..model.stance import Stance
 from ..model.training import Training
+from ..statistics.hazards import at_horizon
 from .levelling import Levelled, set_level
 from .passing_scale import passing_scale
 
@@ -44,7 +46,7 @@ def _scale(spec: Specification, training: Training) -> Scale:
     scale, months, own = study.scale, study.outcome.horizon_months, study.own_horizon(spec)
     if not (own and months and isinstance(scale.grades, dict)):
         return scale
-    upper = 1 - (1 - np.array(list(scale.grades.values()))) ** (own / months)
+    upper = np.r_[at_horizon(np.array([*scale.grades.values()][:-1]), own / months), 1]
     # Over a long horizon the worst bounds would all round to 1.
     upper = np.minimum(upper, 1 - EDGE * np.arange(len(upper))[::-1])
     return scale.replace(grades=dict(zip(scale.grades, upper.tolist(), strict=True)))
@@ -87,6 +89,7 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         predictor=predictor,
         calibration=calibration,
         level=rule.level,
+        stance=Stance.of(rule.level, spec.philosophy, anchored=tendency is not None),
         scale=scale,
         points=study.points,
         cutoff=cutoff,
@@ -99,5 +102,5 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
 
 
 def fit(name: str, spec: Specification, training: Training) -> Fit:
-    """Fit a specification as it stands; `choosing.choose` comes first where it has choices."""
+    """Estimate and calibrate a specification as it stands. `recipe` has the whole fit."""
     return calibrate(name, spec, estimate(spec, training), training)

@@ -15,7 +15,8 @@ from ...conf.errors import InputError, RunError
 from ...conf.specification import Specification
 from ..data.columns import KNOWN, PERIOD, TIME, WEIGHT, Y, numbers, outcome_and_weight, where
 from ..data.overlap import design_effect
-from ..data.periods import MONTHS
+from ..data.periods.calendar import MONTHS
+from ..data.records.doubt import sure_rows
 from ..data.sample import known_by
 from ..exhibits import Exhibit, Notice, Table
 from ..model.calibration import calibrated, log_odds
@@ -26,7 +27,7 @@ from ..model.training import Training
 from ..statistics.accuracy import log_loss
 from ..stored import Floats
 from .crossvalidation import fit_fold
-from .levelling import shift_to_target, sure_rows
+from .levelling import shift_to_target
 
 _WINDOWS = (60, 36, 24, 12, 6, 3, 1)
 _MARGIN = 2.0
@@ -131,7 +132,7 @@ def choose_level(spec: Specification, training: Training) -> Choice:
     rules, periods = _candidates(spec, training) if folds else [], []
     if len(rules) > 1:
         training.runner.say(f"comparing {len(rules)} levels on {len(folds)} folds")
-        sure = where(training.rows, sure_rows(training))
+        sure = where(training.rows, sure_rows(training.rows, training.history.records))
         for fold in folds:
             # A backtest's origin must not fail for a fold. `develop` reports it as it validates.
             with suppress(InputError, RunError):

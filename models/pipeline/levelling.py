@@ -3,46 +3,38 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-import polars as pl
 
-from ..data.columns import PERIOD, WEIGHT, Y, numbers, outcome_and_weight
+from ..data.columns import PERIOD, WEIGHT, Y, numbers, outcome_and_weight, where
 from ..data.overlap import design_effect
-from ..model.calibration import Adjustment, Affine, shift_to
+from ..data.records.doubt import prudent_rows, sure_rows
+from ..model.calibration import CENTRAL_TENDENCY, Affine, shift_to
 from ..model.level import LevelRule, Target
 from ..model.training import Training
 from ..stored import Floats
 
-_TENDENCY = "central tendency"
 _PURPOSES = {"point_in_time": "point-in-time level", "long_run": "long-run level"}
 
 
 @dataclass(frozen=True, eq=False)
 class Levelled:
-    steps: list[Adjustment] = field(default_factory=list)
+    steps: list[Affine] = field(default_factory=list)
     target: Target | None = None
     """None where the level is that of all training rows."""
     without_doubtful: bool = False
     """Whether windows that may be open were left out, as they would have lowered the level."""
 
 
-def sure_rows(training: Training) -> np.ndarray:
-    """Which training rows have an outcome window that has closed beyond doubt."""
-    records = training.history.records
-    if records is None or records.doubtful_after is None:
-        return np.ones(training.rows.height, bool)
-    return ~training.rows.select(records.doubtful).to_series().to_numpy()
-
-
 def _pooled(training: Training, pd: Floats, floor: float) -> Levelled:
-    """The shift that undoes what rows with windows that may be open took off the level."""
-    sure = sure_rows(training)
-    if sure.all() or not sure.any():
-        return Levelled()
+    """Return the shift that undoes what rows with windows that may be open took off the level."""
     y, weight = outcome_and_weight(training.rows)
-    rate, mean_pd = (float(np.average(v[sure], weights=weight[sure])) for v in (y, pd))
-    if not max(mean_pd, floor, np.average(y, weights=weight)) < rate < 1:
+
+    def rate(used: np.ndarray) -> float:
+        return float(np.average(y[used], weights=weight[used]))
+
+    used = prudent_rows(sure_rows(training.rows, training.history.records), rate)
+    if used.all() or not max(np.average(pd[used], weights=weight[used]), floor) < rate(used) < 1:
         return Levelled()
-    step = shift_to(pd[sure], weight[sure], rate, floor, "level of the complete records")
+    step = shift_to(pd[used], weight[used], rate(used), floor, "level of the complete records")
     return Levelled([step], without_doubtful=True)
 
 
@@ -62,19 +54,20 @@ def set_level(
     if rule.level == "pooled":
         if tendency is None:
             return _pooled(training, pd, floor)
-        return Levelled([shift_to(pd, numbers(rows, WEIGHT), tendency, floor, _TENDENCY)])
+        return Levelled([shift_to(pd, numbers(rows, WEIGHT), tendency, floor, CENTRAL_TENDENCY)])
     frequency = sample.inputs.frequency
     effect = design_effect(rows, pd, sample.horizon, frequency)
-    target = rule.target(rows, frequency, effect)
     if tendency is not None:
-        return Levelled([shift_to(pd, target.weight, tendency, floor, _TENDENCY)], target)
-    purpose, sure = _PURPOSES[rule.level], sure_rows(training)
-    step = shift_to_target(pd, target, purpose)
-    if sure.any() and not sure.all():
-        complete = rule.target(
-            rows.select(PERIOD, Y, WEIGHT).filter(pl.Series(sure)), frequency, effect
-        )
-        other = shift_to_target(pd[sure], complete, purpose)
-        if other and (step is None or other.intercept > step.intercept):
-            return Levelled([other], complete, without_doubtful=True)
-    return Levelled([step] if step else [], target)
+        target = rule.target(rows, frequency, effect)
+        return Levelled([shift_to(pd, target.weight, tendency, floor, CENTRAL_TENDENCY)], target)
+
+    def levelled_on(used: np.ndarray) -> Levelled:
+        target = rule.target(where(rows.select(PERIOD, Y, WEIGHT), used), frequency, effect)
+        step = shift_to_target(pd[used], target, _PURPOSES[rule.level])
+        return Levelled([step] if step else [], target, without_doubtful=not used.all())
+
+    def shift(used: np.ndarray) -> float:
+        steps = levelled_on(used).steps
+        return steps[0].intercept if steps else -np.inf
+
+    return levelled_on(prudent_rows(sure_rows(rows, sample.records), shift))

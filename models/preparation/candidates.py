@@ -6,7 +6,7 @@ import polars as pl
 
 from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
-from ..data.inputs import Inputs
+from ..data.features.inputs import Inputs
 from ..exhibits import Notice
 from ..model.training import Training
 from .screening import Screened

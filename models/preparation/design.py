@@ -11,7 +11,7 @@ import polars as pl
 from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
 from ..data.columns import ID, OBLIGOR, outcome_and_weight
-from ..estimators.binning.cutting import Binned, Target, fit_bins
+from ..estimators.binning.cutting import Binned, BinningOutcome, fit_bins
 from ..estimators.coded import Matrix
 from ..model.training import Training
 from ..parallel import in_threads
@@ -61,12 +61,12 @@ class Design:
         return replace(self, encoding=Encoding(variables=[by_name[name] for name in features]))
 
 
-def _target(training: Training) -> Target:
-    def target() -> Target:
+def _target(training: Training) -> BinningOutcome:
+    def target() -> BinningOutcome:
         rows = training.rows
         y, weight = outcome_and_weight(rows)
         obligors = rows[OBLIGOR].to_numpy()[y > 0] if ID in rows.columns else None
-        return Target(y, weight, obligors)
+        return BinningOutcome(y, weight, obligors)
 
     return training.once("target", target)
 

@@ -8,7 +8,7 @@ import polars as pl
 from pydantic import Field
 
 from ...conf.calibration import Points
-from ..data.features import Counts
+from ..data.features.computing import Counts
 from ..data.sample import Sample
 from ..estimators.binning.table import BIN_FORMATS, Bins
 from ..estimators.coded import Coded

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from ..estimators.binning.cutting import Target
+from ..estimators.binning.cutting import BinningOutcome
 from ..estimators.binning.evidence import critical, likelihood_ratio
 from ..statistics.quantiles import Sorted
 from ..stored import Floats, Stored
@@ -97,7 +97,7 @@ def _tails_at_widest_gap(values: Sorted) -> tuple[float, float]:
 
 
 def fit_capped(
-    values: pl.Series, target: Target, tail: float | Literal["gap"], special: list[float]
+    values: pl.Series, target: BinningOutcome, tail: float | Literal["gap"], special: list[float]
 ) -> Capped:
     x = values.to_numpy()
     missing = np.isnan(x) | np.isin(x, special)
@@ -116,7 +116,9 @@ def fit_capped(
     )
 
 
-def fit_dummies(values: pl.Series, target: Target, without_defaults: bool = False) -> Dummies:
+def fit_dummies(
+    values: pl.Series, target: BinningOutcome, without_defaults: bool = False
+) -> Dummies:
     """A category with few defaults gets a dummy only if its rate is proven not to be that of the
     reference. `without_defaults` is for models that can fit a category with none at all."""
     levels = (

@@ -38,11 +38,6 @@ def reverted(last: float, long_run: float, correlation: float, kept: Floats) -> 
     return special.ndtr((threshold + kept * pull) / np.sqrt(1 - correlation * kept**2))
 
 
-def over(pd: Floats | float, ratio: float) -> Floats:
-    """The PD over `ratio` times as long, at a constant hazard."""
-    return -np.expm1(ratio * np.log1p(-np.minimum(pd, 1 - EDGE)))
-
-
 @dataclass(frozen=True)
 class Shift:
     """In one period, each PD's probit or log-odds is divided by `scale`, and a factor is added."""

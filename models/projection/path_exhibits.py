@@ -7,7 +7,7 @@ import polars as pl
 from ..assessment.rates.residuals import CHARTED
 from ..assessment.records_end import records_notices
 from ..data.columns import PERIOD, Y, numbers
-from ..data.periods import MONTHS
+from ..data.periods.calendar import MONTHS
 from ..data.sample import Sample, starts_of
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ..families.rate.forecasts import BAND, rate_predictor

@@ -10,17 +10,18 @@ from scipy import special
 from ...conf.errors import InputError
 from ...conf.projection import Projection
 from ..assessment.rates.evaluation import range_notices
+from ..data.building.macro_calendar import calendar_of
 from ..data.columns import PERIOD, Y
-from ..data.macro import MacroTable
-from ..data.macro_calendar import calendar_of
-from ..data.periods import MONTHS, period_end
+from ..data.joined.macro import MacroTable
+from ..data.periods.calendar import MONTHS, period_end
+from ..data.records.doubt import prudent_rows, sure_rows
 from ..data.sample import Sample, known_by
 from ..exhibits import Notice
 from ..families.rate.forecasts import Anchor, band, forecast, rate_predictor, residuals
 from ..families.rate.rate_predictor import RatePredictor
 from ..model.model import Model
 from ..stored import Floats, Integers
-from .scenarios import Span, continuations, continued, interpolated
+from .scenarios import ScenarioMonths, continuations, continued, interpolated
 
 _NOTABLE = 0.1
 """A change of the peak, in log-odds, that is worth a warning."""
@@ -61,7 +62,7 @@ def weighted_mean(by_scenario: Mapping[str, Floats], weights: Mapping[str, float
     return np.average([by_scenario[n] for n in weights], axis=0, weights=list(weights.values()))
 
 
-def _observed(sample: Sample, span: Span) -> pl.DataFrame:
+def _observed(sample: Sample, span: ScenarioMonths) -> pl.DataFrame:
     origin = pl.select(period_end(pl.lit(span.first - 1), "month")).item()
     rows = sample.eligible.filter(known_by(origin))
     if rows.is_empty():
@@ -69,10 +70,8 @@ def _observed(sample: Sample, span: Span) -> pl.DataFrame:
             f"The scenarios cover {span}, and no default rate is known before that. Leave "
             "historical rows out of the scenario files."
         )
-    if sample.records and len(sure := rows.filter(~sample.records.doubtful)):
-        # A rate whose window may be open must not pull the paths down.
-        return sure if rows[Y][-1] < sure[Y][-1] else rows
-    return rows
+    rates = rows[Y].to_numpy()
+    return rows.filter(prudent_rows(sure_rows(rows, sample.records), lambda used: rates[used][-1]))
 
 
 def _anchor_notices(name: str, anchored: Floats, free: Floats, at_origin: float) -> list[Notice]:
@@ -140,7 +139,7 @@ def project(
         model = _with_clamp(model, True)
     predictor, weights = rate_predictor(model), settings.weights
     inputs = model.inputs.narrowed(predictor.macro_features)
-    span, step, columns = Span.of(scenarios), MONTHS[inputs.frequency], list(inputs.types)
+    span, step, columns = ScenarioMonths.of(scenarios), MONTHS[inputs.frequency], list(inputs.types)
     if not len(periods := span.periods(step)):
         raise InputError(f"The scenarios cover {span}, which completes no {inputs.frequency}.")
     observed = _observed(sample, span)

@@ -9,8 +9,8 @@ import polars as pl
 
 from ...conf.errors import InputError, suggest
 from ..data.columns import KNOWN, PERIOD, TIME, numbers
-from ..data.macro import MacroTable
-from ..data.periods import MONTHS, add_months, period_end, period_label
+from ..data.joined.macro import MacroTable
+from ..data.periods.calendar import MONTHS, add_months, period_end, period_label
 from ..exhibits import Notice
 from ..stored import Floats, Integers
 
@@ -20,7 +20,7 @@ def _last_months(table: MacroTable) -> Integers:
 
 
 @dataclass(frozen=True)
-class Span:
+class ScenarioMonths:
     """The months that all scenarios cover, numbered as monthly periods."""
 
     first: int
@@ -47,7 +47,7 @@ class Span:
 
 
 def _continuation(
-    history: MacroTable, column: str, scenario: MacroTable, span: Span, name: str
+    history: MacroTable, column: str, scenario: MacroTable, span: ScenarioMonths, name: str
 ) -> Floats:
     """A series in the scenario's span at its history's frequency, on straight lines if need be."""
     if column not in scenario.columns:
@@ -81,7 +81,7 @@ def continuations(
     history: Sequence[MacroTable],
     columns: Sequence[str],
     scenario: MacroTable,
-    span: Span,
+    span: ScenarioMonths,
     name: str,
 ) -> dict[str, Floats]:
     homes = {column: table for table in history for column in table.columns}
@@ -96,7 +96,7 @@ def interpolated(
     history: Sequence[MacroTable],
     columns: Sequence[str],
     scenario: MacroTable,
-    span: Span,
+    span: ScenarioMonths,
     name: str,
 ) -> list[Notice]:
     """Says where `continuations` has drawn a straight line for want of a value."""
@@ -111,7 +111,7 @@ def interpolated(
 
 
 def continued(
-    history: Sequence[MacroTable], values: Mapping[str, Floats], span: Span
+    history: Sequence[MacroTable], values: Mapping[str, Floats], span: ScenarioMonths
 ) -> tuple[MacroTable, ...]:
     """The tables with these values in the span. Publication lags hold in a scenario too."""
     tables = []

@@ -78,9 +78,7 @@ def _basis(terms: TermStructure, obligors: Model) -> Notice:
             f"{cycle.rate:.2%}, and move with it."
         )
     text += " projection.reference overrules that."
-    if cycle.reference == "latest" and (
-        obligors.level == "long_run" or obligors.philosophy == "ttc"
-    ):
+    if cycle.reference == "latest" and obligors.stance.stated == "long_run":
         text += " The model looks through the cycle: `average` suits if this series is its cycle."
     if len(terms.months) > terms.scenario_periods:
         text += (

@@ -14,8 +14,9 @@ from ..families.rate.response import corrected_rates
 from ..model.calibration import EDGE
 from ..model.lifetime import Curves, uncrossed
 from ..model.model import Model
+from ..statistics.hazards import at_horizon, intensity_of, pd_of
 from ..stored import Floats, Integers
-from .factor import Shift, implied_correlation, implied_persistence, over, reverted
+from .factor import Shift, implied_correlation, implied_persistence, reverted
 from .paths import Paths, weighted_mean
 
 WEIGHTED = "weighted"
@@ -68,17 +69,17 @@ class Clock:
 
         The hazard is constant within a step, and the last step's goes on.
         """
-        intensity = -np.log1p(-np.minimum(curves.hazards, 1 - EDGE))
+        intensity = intensity_of(curves.hazards)
         ends = self.step * np.arange(1.0, intensity.shape[1] + 1)
         starts, ends[-1] = ends - self.step, np.inf
         for start in range(0, count * self.period, self.period):
             end = start + self.period
             months = np.maximum(np.minimum(ends, end) - np.maximum(starts, start), 0)
-            pds = -np.expm1(-intensity @ months / self.period * self.window / self.step)
+            pds = pd_of(intensity @ months / self.period * self.window / self.step)
             yield pds, (1 - curves.exits[:, (ends > start) & (ends <= end)]).prod(axis=1)
 
     def in_period(self, pds: Floats) -> Floats:
-        return over(pds, self.period / self.window)
+        return at_horizon(pds, self.period / self.window)
 
 
 @dataclass(frozen=True)
@@ -199,10 +200,7 @@ def _cycle(
     elif reference == "auto":
         reference = "book" if own_rate and history.min() <= own_pd <= history.max() else "latest"
     rate = float({"average": history.mean(), "latest": history[-1], "book": own_pd}[reference])
-    # A model whose level is that of its whole history has a long run of its own.
-    timeless = (
-        reference == "latest" and model.level != "point_in_time" and model.philosophy != "pit"
-    )
+    own_long_run = reference == "latest" and model.stance.has_own_long_run
     persistence = settings.persistence
     if persistence is None:
         persistence = implied_persistence(history, clock.period, clock.window)
@@ -210,7 +208,7 @@ def _cycle(
         reference,
         rate,
         float(history[-1]),
-        settings.long_run_rate or (rate if timeless else float(history.mean())),
+        settings.long_run_rate or (rate if own_long_run else float(history.mean())),
         settings.correlation or implied_correlation(history),
         persistence,
     )
@@ -264,7 +262,7 @@ def term_structure(
     }
     conditioned = cycle.reference == "average" and settings.shift == "one_factor"
     known = np.r_[np.ones(given), kept**2] * (cycle.correlation if conditioned else 0)
-    floor = float(over(model.scale.floor, window / clock.step))
+    floor = float(at_horizon(model.scale.floor, window / clock.step))
     shifts = [Shift(settings.shift, float(np.sqrt(1 - share)), floor) for share in known]
     factors = {name: _factors(book, path, shifts, clock, cycle) for name, path in rates.items()}
     stress = Stress(clock, shifts, factors, paths.weights)

@@ -11,7 +11,7 @@ import polars as pl
 from scipy import special
 
 from ...conf.data import Frequency
-from ..data.periods import MONTHS, period_label
+from ..data.periods.calendar import MONTHS, period_label
 from ..stored import Floats
 
 RATIOS = ("leverage", "roa", "liquidity", "coverage", "size")

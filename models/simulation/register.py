@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..data.periods import period_label
+from ..data.periods.calendar import period_label
 from ..stored import Floats
 
 # The mean and the deviation of each annual item.

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ...conf.errors import InputError, suggest
-from ..files import write_text
+from ..storage.files import write_text
 
 
 def write_demo(name: str, root: Path) -> Path:

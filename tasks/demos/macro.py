@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...models.simulation.macro import simulate_rates
-from ..spreadsheet import write_csv
+from ..storage.spreadsheet import write_csv
 
 
 def write(folder: Path) -> None:

@@ -12,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ...conf.errors import InputError, RunError
-from ..files import replacing
+from ..storage.files import replacing
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -20,9 +20,9 @@ from typing import Any
 from filelock import Timeout
 
 from ...conf.study import Study
-from ..files import replacing
-from ..libraries import numerical_versions
-from ..workspace import Workspace
+from ..machine.libraries import numerical_versions
+from ..storage.files import replacing
+from ..storage.workspace import Workspace
 
 _KEPT_DAYS = 14
 

@@ -12,8 +12,8 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
-from ..faults import machine_fault
-from ..files import write_text
+from ..machine.faults import machine_fault
+from ..storage.files import write_text
 from ..tracking.tracker import Tracker
 
 

@@ -18,7 +18,7 @@ from prefect.utilities.engine import link_state_to_task_run_result
 from ...conf.errors import InputError, RunError
 from ...models.parallel import cores, in_order, on_threads
 from ..report import terminal
-from ..workspace import stay_offline
+from ..storage.workspace import stay_offline
 from .garbage import collect_rarely
 
 T = TypeVar("T")

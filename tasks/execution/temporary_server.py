@@ -18,12 +18,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...conf.errors import RunError
-from ..urls import without_login
+from ..machine.urls import without_login
 from .blank_stores import from_blank
 from .garbage import collect_rarely, importing
 
 if TYPE_CHECKING:
-    from ..workspace import Workspace
+    from ..storage.workspace import Workspace
 
 _GRACE_SECONDS = 10
 # Nobody browses this server, and automations need `serve`.
@@ -108,7 +108,7 @@ def _serve(root: str) -> None:
         import uvicorn
         from prefect.server.api.server import create_app
 
-        from ..workspace import Workspace
+        from ..storage.workspace import Workspace
 
         app = create_app(ephemeral=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))

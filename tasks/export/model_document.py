@@ -4,8 +4,8 @@ from pathlib import Path
 
 from ...conf.errors import InputError
 from ...models.export.document.assembly import model_document
-from ..files import sha256
 from ..report.document import stamp
+from ..storage.files import sha256
 from ..tracking.loading import load_with_results, pinned
 from .word import write_word
 

@@ -14,7 +14,7 @@ from ...conf.errors import InputError
 from ...models.exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...models.export.results import Results
 from ...models.model.model import Model
-from ..files import write_text
+from ..storage.files import write_text
 
 SUFFIX = ".results"
 _LISTS = ("exhibits", "context", "inherited")

@@ -23,9 +23,9 @@ from ...models.export.document.blocks import (
     ModelDocument,
     Subheading,
 )
-from ..files import replacing
 from ..report.charts import printed
 from ..report.document import cells, is_numeric, without_empty_notes
+from ..storage.files import replacing
 from .word_styles import FILLS, TEXT_HEIGHT, TEXT_WIDTH, element, shading, styled_file
 from .word_tables import GAP, column_groups, column_sizes, line_count, widths
 
@@ -61,7 +61,7 @@ def _bookmark(number: int) -> str:
     return f"_Toc{number + 1:08}"
 
 
-class _Writer:
+class _WordWriter:
     def __init__(self) -> None:
         self.file = styled_file()
         # Setting a style by its name searches all styles, which long tables cannot afford.
@@ -223,7 +223,7 @@ class _Writer:
 
 
 def write_word(document: ModelDocument, path: Path) -> None:
-    writer = _Writer()
+    writer = _WordWriter()
     writer.front(document)
     for number, chapter in enumerate(document.chapters):
         writer.chapter(number, chapter)

@@ -13,7 +13,7 @@ from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
 from ...models.exhibits import Notice, Table
-from ..files import replacing
+from ..storage.files import replacing
 
 _FILLS = {"green": "#C6EFCE", "amber": "#FFEB9C", "red": "#FFC7CE"}
 _WIDTHS = (11, 45)
@@ -32,7 +32,7 @@ def _number_format(python: str) -> str:
     return f"{'#,##0' if match[1] else '0'}{decimals}{match[3].strip('f')}"
 
 
-class _Writer:
+class _SheetWriter:
     def __init__(self, book: Workbook) -> None:
         self.style = cache(lambda **settings: book.add_format(settings))
         self.long_texts: list[str] = []
@@ -90,7 +90,7 @@ class _Writer:
 def write_workbook(sheets: Mapping[str, Sequence[Notice | Table]], path: Path) -> None:
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
-        writer = _Writer(book)
+        writer = _SheetWriter(book)
         for name, exhibits in sheets.items():
             writer.sheet(book.add_worksheet(name), exhibits)
         if writer.long_texts:

@@ -4,10 +4,10 @@ import json
 from collections.abc import Sequence
 from datetime import date
 
+from ...models.assessment.review import Gate
 from ...models.exhibits import Notice
 from ...models.model.model import Model
-from ...models.monitoring.review import Gate
-from ..running import Job
+from ..steps.running import Job
 from ..tracking.logged import CONTENT, content_of
 from ..tracking.promotion import promote, promote_command
 from ..tracking.registry import CHAMPION, Registry

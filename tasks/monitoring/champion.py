@@ -6,13 +6,13 @@ from pathlib import Path
 
 from ...conf.errors import InputError
 from ...conf.study import Study
+from ...models.assessment.review import ChampionReview
 from ...models.assessment.sample_exhibits import row_notices
 from ...models.data.columns import where
-from ...models.data.inputs import Inputs
+from ...models.data.features.inputs import Inputs
 from ...models.data.sample import Sample, known_by
 from ...models.exhibits import Notice, quote
 from ...models.model.model import Model
-from ...models.monitoring.review import ChampionReview
 from ..reading.portfolio import Portfolio, read_portfolio
 
 

@@ -11,8 +11,8 @@ from ...models.exhibits import Level, Notice, Table
 from ...models.monitoring.decision import Action
 from ..report.development import provenance
 from ..report.document import Report
-from ..running import Handle, step
 from ..steps.reporting import publish
+from ..steps.running import Handle, step
 from .announcement import announce_review
 from .review_record import ReviewRecord
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...models.data.columns import TIME
-from ...models.data.period_reading import refuse_fiscal_years
-from ...models.data.periods import parse_period
+from ...models.data.periods.calendar import parse_period
+from ...models.data.periods.reading import refuse_fiscal_years
 from ..reading.portfolio import Portfolio
 
 

@@ -8,7 +8,7 @@ from ...models.exhibits import Notice, Table
 from ...models.monitoring.decision import Action
 from ...models.statistics.measures import Metrics
 from ..report.document import Part
-from ..running import Job
+from ..steps.running import Job
 
 
 class ReviewRecord:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from filelock import Timeout
 
 from ...models.assessment.records_end import records_notices
+from ...models.assessment.review import ChampionReview, staleness
 from ...models.assessment.validation.book import Findings
 from ...models.assessment.validation.suite import at_a_glance, named_metrics, overview
 from ...models.exhibits import Notice, Table
@@ -15,13 +16,12 @@ from ...models.monitoring import decision
 from ...models.monitoring.monitors import MONITORS
 from ...models.monitoring.quarters import quarter_exhibits
 from ...models.monitoring.reservations import champion_status
-from ...models.monitoring.review import ChampionReview, staleness
 from ...models.statistics.verdict import verdict_table
-from ..faults import machine_fault
+from ..machine.faults import machine_fault
 from ..report.document import Part
 from ..report.terminal import progress
-from ..running import Handle, Job, step
 from ..steps.registration import failure
+from ..steps.running import Handle, Job, step
 from ..tracking.registry import CHAMPION, Registry
 from .candidate import note_waiting, repeats
 from .champion import champion_review_of, specifications_of

@@ -5,24 +5,24 @@ from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 from ...conf.errors import RunError
-from ...models.assessment.capital.chain import chain_exhibits
 from ...models.assessment.comparison import best
 from ...models.assessment.result import Result
+from ...models.assessment.review import Gate
 from ...models.assessment.validation.suite import at_a_glance
+from ...models.capital.chain_exhibits import chain_exhibits
+from ...models.capital.renewal import refit_with_capital
 from ...models.exhibits import Exhibit, Notice
 from ...models.export.results import Results, after_recalibration
 from ...models.model.model import Model
-from ...models.monitoring.capital import refit_with_capital
-from ...models.monitoring.challenge import Plan, level_challenger, paired_comparison
-from ...models.monitoring.review import Gate
+from ...models.monitoring.challenge import RefitPlan, level_challenger, paired_comparison
 from ...models.monitoring.succession import gate_table, impact, shared_gates
 from ..export.results import SUFFIX, read_results, write_results
-from ..files import about, write_text
 from ..reading.portfolio import Portfolio
 from ..report.development import development_report
 from ..report.document import Part
-from ..running import Handle, Job, step
 from ..steps.registration import complete_results
+from ..steps.running import Handle, Job, step
+from ..storage.files import about, write_text
 from ..tracking.registry import Registry
 from .candidate import propose
 from .champion import specifications_of
@@ -38,7 +38,7 @@ class ReplannedJob(Job):
     """A job whose training and test rows follow a plan instead of the study's split."""
 
     names: list[str]
-    plan: Plan
+    plan: RefitPlan
 
     @property
     def portfolio(self) -> Portfolio:
@@ -89,12 +89,12 @@ def plan_refit(
 ) -> ReplannedJob:
     if isinstance(made := decided.value, Decided):
         review = made.review
-        plan = Plan(
+        plan = RefitPlan(
             record.day, review.fitted_until, made.decision.failing_from, review.champion.scale
         )
     else:
         record.action, record.reason = "redevelop", "There is no champion, so one is developed."
-        plan = Plan(record.day)
+        plan = RefitPlan(record.day)
     # Apart from the checkpoints of another date or champion.
     checkpoints = record.job.checkpoints / f"{record.day}-{record.name}-{record.champion}"
     checkpoints.mkdir(exist_ok=True)

@@ -31,16 +31,16 @@ from ...models.assessment.validation.suite import (
     run_suite,
 )
 from ...models.data.columns import PERIOD, WEIGHT, where
-from ...models.data.period_reading import refuse_fiscal_years
-from ...models.data.states import columns_of
+from ...models.data.outcomes.states import columns_of
+from ...models.data.periods.reading import refuse_fiscal_years
 from ...models.exhibits import Notice
 from ...models.model.reference import Reference
 from ...models.values.types import ColumnType, column_type
-from ..files import about
 from ..reading.table import fingerprint, read_with_notes
 from ..report.document import Part, Report, stamp
 from ..report.page import write_page
 from ..report.terminal import show
+from ..storage.files import about
 
 
 def _read(

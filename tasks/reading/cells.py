@@ -8,9 +8,9 @@ import polars as pl
 
 from ...conf.errors import InputError, MixedColumnError
 from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
-from ...models.data.period_meanings import ORDERS, orders_shown
-from ...models.data.period_reading import Fitted, PeriodReader
-from ...models.data.periods import span_of
+from ...models.data.periods.calendar import span_of
+from ...models.data.periods.meanings import ORDERS, orders_shown
+from ...models.data.periods.reading import Fitted, PeriodReader
 from ...models.values.numbers import are_numbers, marks_shown, parse_numbers, readings
 from ...models.values.spellings import FLAGS, MISSING, is_flag, without_missing
 from ...models.values.storage import as_text

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from ...conf import limits
 from ...conf.errors import InputError
 from ...conf.section import Section, explain
-from ..files import about
+from ..storage.files import about
 from .decoding import utf8_pieces
 
 S = TypeVar("S", bound=Section)

@@ -5,11 +5,11 @@ import polars as pl
 from ...conf.data import Frequency
 from ...conf.source import how_to_set
 from ...conf.study import Study
+from ...models.data.building.population import population_columns
 from ...models.data.expressions import quoted
-from ...models.data.inputs import Inputs
-from ...models.data.periods import to_dates
-from ...models.data.population import population_columns
-from ...models.data.states import WITHDRAWN_GRADES, columns_of
+from ...models.data.features.inputs import Inputs
+from ...models.data.outcomes.states import WITHDRAWN_GRADES, columns_of
+from ...models.data.periods.calendar import to_dates
 from ...models.values.storage import as_text
 from .table import Reading
 

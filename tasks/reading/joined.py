@@ -12,12 +12,16 @@ import polars as pl
 
 from ...conf.data import Join, Macro
 from ...conf.study import Study
-from ...models.data.joins import obligor_table, require_one_obligor_each, unmatched_ids
-from ...models.data.macro import MacroTable, macro_table
-from ...models.data.outcomes import outcome_columns
-from ...models.data.period_reading import Fitted, Spelling
+from ...models.data.joined.macro import MacroTable, macro_table
+from ...models.data.joined.obligor_files import (
+    obligor_table,
+    require_one_obligor_each,
+    unmatched_ids,
+)
+from ...models.data.outcomes.labelling import outcome_columns
+from ...models.data.periods.reading import Fitted, Spelling
 from ...models.values.types import ColumnType
-from ..files import about
+from ..storage.files import about
 from .guesses import frequency_guess
 from .table import Reading, read_with_notes
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from ...conf.errors import InputError
 from ...conf.source import how_to_set
-from ...models.data.periods import span_of
+from ...models.data.periods.calendar import span_of
 from .raw import checked_names, folded
 
 Row = Sequence[str | None]

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from ...conf.errors import InputError
 from ...models.data.expressions import quoted
-from ...models.data.features import names_read
+from ...models.data.features.computing import names_read
 from ...models.model.checksum import verify
 from ...models.model.model import Model
 from ...models.preparation.raw import Dummies
-from ..files import about
+from ..storage.files import about
 
 
 def _check_names(model: Model) -> None:

@@ -6,17 +6,17 @@ from pathlib import Path
 
 from ...conf.data import Join
 from ...conf.study import Study
-from ...models.data.input_planning import columns_needed
-from ...models.data.inputs import Inputs
-from ...models.data.outcomes import outcome_columns
-from ...models.data.period_reading import Spelling, refuse_fiscal_years
-from ...models.data.portfolio import build_sample
+from ...models.data.building.input_planning import columns_needed
+from ...models.data.building.portfolio import build_sample
+from ...models.data.features.inputs import Inputs
+from ...models.data.outcomes.labelling import outcome_columns
+from ...models.data.outcomes.states import worded_columns
+from ...models.data.periods.reading import Spelling, refuse_fiscal_years
 from ...models.data.sample import Sample
-from ...models.data.states import worded_columns
 from ...models.model.family import family_of
 from ...models.model.splitting import Holdout, split_sample
 from ...models.values.types import ColumnType, column_type
-from ..files import about
+from ..storage.files import about
 from .guesses import portfolio_guesses
 from .joined import read_beside, read_macro
 from .table import file_state, fingerprint, read_with_notes

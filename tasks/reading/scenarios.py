@@ -12,12 +12,12 @@ from ...conf.errors import InputError, suggest
 from ...conf.projection import Scenario
 from ...conf.section import explain
 from ...conf.study import Study
-from ...models.data.inputs import Inputs
-from ...models.data.macro import MacroTable
-from ...models.data.period_reading import Spelling
+from ...models.data.features.inputs import Inputs
+from ...models.data.joined.macro import MacroTable
+from ...models.data.periods.reading import Spelling
 from ...models.data.sample import Sample
-from ...models.projection.scenarios import Span
-from ..files import about
+from ...models.projection.scenarios import ScenarioMonths
+from ..storage.files import about
 from .joined import read_macro
 from .portfolio import Portfolio
 from .study import located
@@ -114,5 +114,5 @@ def read_scenarios(study: Study, inputs: Inputs, guesses: list[str]) -> dict[str
         time = scenario.time or _time_column(scenario, study)
         macro = Macro(**source, time=time)
         tables[name] = read_macro(macro, inputs.types, guesses, _spelling(time, inputs))
-    Span.of(tables)
+    ScenarioMonths.of(tables)
     return tables

@@ -15,11 +15,11 @@ import polars as pl
 from ...conf.data import Data
 from ...conf.errors import InputError
 from ...conf.source import Source, is_url
-from ...models.data.period_reading import Fitted, PeriodReader
+from ...models.data.periods.reading import Fitted, PeriodReader
 from ...models.values.spellings import MISSING, without_codes, without_missing
 from ...models.values.storage import as_floats
 from ...models.values.types import ColumnType
-from ..files import about, sha256
+from ..storage.files import about, sha256
 from . import arff
 from .cells import Cells
 from .decoding import utf8_pieces

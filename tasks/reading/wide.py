@@ -9,7 +9,7 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import Source, how_to_set
-from ...models.data.periods import span_of
+from ...models.data.periods.calendar import span_of
 from ...models.values.spellings import MISSING
 from .raw import HEAD_ROWS, Block, Raw, folded
 

@@ -13,7 +13,7 @@ from matplotlib.transforms import Bbox
 from ...models.exhibits import Chart, Panel, Series
 from ...models.stored import Floats
 from .canvas import Canvas, width_of
-from .scales import Scale
+from .scales import AxisScale
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F3C8D")
@@ -72,7 +72,7 @@ class _Plot:
         self.panel, self.layers = panel, [series for series in panel.series if len(series.x)]
         front = [series for series in self.layers if not series.right]
         self.bars = [series for series in front if series.kind == "bars"]
-        self.x = Scale(panel.x, [series.x for series in self.layers])
+        self.x = AxisScale(panel.x, [series.x for series in self.layers])
         edges = [self.x.values(series.x) for series in self.layers]
         for series, at in zip(self.layers, list(edges), strict=True):
             if series.kind == "bars":
@@ -110,14 +110,14 @@ class _Plot:
         return float(gaps.min()) if len(gaps) else 1.0
 
     @staticmethod
-    def _upright(axis: Any, layers: list[Series]) -> Scale:
+    def _upright(axis: Any, layers: list[Series]) -> AxisScale:
         given = [v for s in layers for v in (s.y, s.low, s.high) if v is not None and len(v)]
-        scale, bars = Scale(axis, given), any(series.kind == "bars" for series in layers)
+        scale, bars = AxisScale(axis, given), any(series.kind == "bars" for series in layers)
         scale.cover([scale.values(values) for values in given], from_zero=bars and not axis.log)
         return scale
 
     @staticmethod
-    def _room(scale: Scale | None) -> float:
+    def _room(scale: AxisScale | None) -> float:
         if scale is None:
             return 20
         widest = max((width_of(label, 8.5) for _, label in scale.ticks(7)), default=0)

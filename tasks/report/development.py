@@ -5,12 +5,12 @@ from datetime import date
 from pathlib import Path
 
 from ...models.assessment.assessors import ASSESSORS
-from ...models.assessment.capital.chain import capital_sentence
 from ...models.assessment.comparison import best, by_group
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
 from ...models.assessment.sample_exhibits import describe_data
 from ...models.assessment.validation.suite import at_a_glance
+from ...models.capital.chain_exhibits import capital_sentence
 from ...models.exhibits import Exhibit, Level, Notice, Table, under
 from ...models.export.document.settings import study_exhibits
 from ...models.model.criteria import PATH_RMSE
@@ -120,16 +120,19 @@ def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> l
         text = "The tests by grade and by period are on the test rows."
         exhibits.append(Notice(text, topic="calibration"))
     # The capital chain makes this comparison itself.
-    if (inputs := result.findings.inputs) and not result.capital:
+    if (inputs := result.findings.inputs) and not (result.model and result.model.capital):
         note = "The latest test rows against the training rows."
         exhibits += under("representativeness", [verdict_table("Stability", inputs, note)])
     return exhibits
 
 
 def _model_parts(result: Result, folded: bool) -> list[Part]:
-    own = [exhibit for exhibit in result.exhibits if exhibit not in result.capital]
-    sections = {f"Model: {result.name}": own, f"Capital: {result.name}": result.capital}
-    return [Part(title, own, logged=False, folded=folded) for title, own in sections.items() if own]
+    apart = [exhibit for exhibits in result.sections.values() for exhibit in exhibits]
+    sections = {"Model": [e for e in result.exhibits if e not in apart]} | result.sections
+    return [
+        Part(f"{title}: {result.name}", exhibits, logged=False, folded=folded)
+        for title, exhibits in sections.items()
+    ]
 
 
 def development_report(

@@ -6,7 +6,7 @@ from pathlib import Path
 import jinja2
 
 from ...models.exhibits import Chart, Notice
-from ..files import write_text
+from ..storage.files import write_text
 from .charts import png
 from .document import Report, cells, is_numeric, without_empty_notes
 

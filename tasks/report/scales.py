@@ -25,7 +25,7 @@ def _calendar_ticks(low: float, high: float, most: int, yearly: bool) -> Ticks:
     return [(day.toordinal(), f"{day:%Y}" if step >= 12 else f"{day:%b %Y}") for day in days]
 
 
-class Scale:
+class AxisScale:
     """Places numbers, dates or categories on one axis. A log axis holds their logarithms."""
 
     def __init__(self, axis: Axis, layers: Sequence[Any]) -> None:

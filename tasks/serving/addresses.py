@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Self
 from filelock import Timeout
 
 from ...conf.settings import TrackingSettings
-from ..files import write_text
-from ..urls import is_http, without_login
-from ..workspace import Workspace
+from ..machine.urls import is_http, without_login
+from ..storage.files import write_text
+from ..storage.workspace import Workspace
 from .access import LOOPBACK, credentials
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from ...conf.errors import InputError
+from ..machine.urls import is_http
 from ..report.terminal import progress
-from ..urls import is_http
-from ..workspace import Workspace
+from ..storage.workspace import Workspace
 
 if TYPE_CHECKING:
     from prefect.blocks.abstract import NotificationBlock

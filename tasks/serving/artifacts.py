@@ -8,7 +8,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from ..report.document import Report
 from ..report.markdown import escaped, markdown
-from ..running import Job
+from ..steps.running import Job
 from ..tracking.views import RUNS_VIEW, VIEW_OF, view_link
 from .addresses import mlflow_pages
 

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from cronsim import CronSim
 
 from ...conf.errors import InputError
-from ..workspace import Workspace
+from ..storage.workspace import Workspace
 from .access import credentials
 from .addresses import Addresses, is_served, reply_of
 from .studies import noted_studies, read_note

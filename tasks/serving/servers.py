@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...conf.errors import RunError
-from ..workspace import Workspace
+from ..storage.workspace import Workspace
 from .access import Access
 from .addresses import START_SECONDS, status_of
 from .children import child

@@ -7,13 +7,13 @@ from typing import Self
 
 from ...conf.errors import InputError
 from ...conf.study import Study
-from ..files import write_text
 from ..reading.study import load_study
-from ..workspace import Workspace
+from ..storage.files import write_text
+from ..storage.workspace import Workspace
 
 
 @dataclass(frozen=True)
-class Reference:
+class StudyLocation:
     """A flow's first parameters, in a form that holds from any current folder."""
 
     study: str
@@ -38,7 +38,7 @@ class Reference:
         return replace(self, **{key: str(new / p.relative_to(old)) for key, p in inside.items()})
 
 
-def note_study(workspace: Workspace, name: str, reference: Reference) -> None:
+def note_study(workspace: Workspace, name: str, reference: StudyLocation) -> None:
     """The latest run of a name decides which files it stands for."""
     note = asdict(reference) | {"workspace": str(workspace.root)}
     write_text(workspace.root / "studies" / f"{name}.json", json.dumps(note, indent=1))
@@ -48,11 +48,11 @@ def noted_studies(workspace: Workspace) -> list[Path]:
     return sorted((workspace.root / "studies").glob("[!.]*.json"))
 
 
-def read_note(workspace: Workspace, path: Path) -> Reference:
+def read_note(workspace: Workspace, path: Path) -> StudyLocation:
     """Files inside the workspace, as a demo's are, follow it when it is moved."""
     try:
         note = json.loads(path.read_bytes())
-        reference = Reference(note["study"], note["data"], note["data_dir"])
+        reference = StudyLocation(note["study"], note["data"], note["data_dir"])
         return reference.moved(Path(note["workspace"]), workspace.root)
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged. Run the study again, or delete that file.") from None

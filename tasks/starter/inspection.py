@@ -8,6 +8,7 @@ import polars as pl
 from ...conf.data import Data, Macro
 from ...conf.errors import InputError, MixedColumnError
 from ...conf.source import SAS, Source
+from ...models.data.outcomes.states import columns_of
 from ...models.data.roles.keys import (
     KeyedTable,
     doubts_on_time,
@@ -19,13 +20,12 @@ from ...models.data.roles.keys import (
 )
 from ...models.data.roles.outcome import key_and_rest
 from ...models.data.roles.words import ARREARS, EVENT, KEY, MOST_CATEGORIES, RATING, named
-from ...models.data.states import columns_of
 from ...models.exhibits import Notice, Table
 from ...models.values.storage import as_text
 from ...models.values.types import ColumnType, column_type, require
-from ..files import about
 from ..reading.table import Reading, read_with_notes
 from ..reading.wide import wide_columns
+from ..storage.files import about
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ _LONGER_HORIZONS = (24, 36, 60)
 
 
 @dataclass
-class Plan:
+class StudyPlan:
     keys: Keys
     """The study."""
     warnings: list[str]
@@ -67,7 +67,7 @@ def _test_from(sample: Sample) -> str | None:
     return sample.label(starts[PERIOD][-1])
 
 
-def _split(plan: Plan, sample: Sample, study: Study) -> Holdout:
+def _split(plan: StudyPlan, sample: Sample, study: Study) -> Holdout:
     """By time where the data allow it."""
     if study.outcome.kind == "rate":
         plan.reasons["split"] = "The latest fifth of the periods is kept for the test."
@@ -88,7 +88,7 @@ def _split(plan: Plan, sample: Sample, study: Study) -> Holdout:
     return split_sample(sample, study)
 
 
-def _flag_models(plan: Plan, rows: pl.DataFrame) -> dict[str, Keys]:
+def _flag_models(plan: StudyPlan, rows: pl.DataFrame) -> dict[str, Keys]:
     """A scorecard and a challenger, with no more freedom than the defaults can bear."""
     count = len(plan.keys["features"])
     defaults = min(rows.filter(pl.col(Y) == outcome)[OBLIGOR].n_unique() for outcome in (0, 1))
@@ -126,7 +126,7 @@ def _first_models(outcome: Outcome) -> dict[str, Keys]:
     return {"scorecard": {"model": "logit", "encoding": "woe"}}
 
 
-def _require_features(plan: Plan) -> None:
+def _require_features(plan: StudyPlan) -> None:
     if not plan.keys["features"]:
         why = "; ".join(f"{name} ({reason})" for name, reason in plan.left_out.items())
         raise InputError(
@@ -135,7 +135,7 @@ def _require_features(plan: Plan) -> None:
         )
 
 
-def _suit_flags(plan: Plan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame) -> None:
+def _suit_flags(plan: StudyPlan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame) -> None:
     """Leave out what gives the outcome away, and choose the models, on the training rows alone."""
     events, features = [numbers(rows, Y)], plan.keys["features"]
     if dates := outcome.keys.get("default_date"):
@@ -169,7 +169,7 @@ def _defaults(study: Study) -> float:
     return float(next(iter(load_portfolio(study).samples.values())).eligible[Y].sum())
 
 
-def _with_horizon(plan: Plan, study: Study) -> Study:
+def _with_horizon(plan: StudyPlan, study: Study) -> Study:
     """Few loans default in their first year, so a book of them may need a longer horizon."""
     if not study.outcome.default_date or (few := _defaults(study)) >= _LEAST_DEFAULTS_TO_BIN:
         return study
@@ -185,7 +185,7 @@ def _with_horizon(plan: Plan, study: Study) -> Study:
     return study
 
 
-def _suit_data(plan: Plan, study: Study, outcome: Guess, keyed: KeyedTable) -> None:
+def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable) -> None:
     """The sample is built as `develop` will build it, so that the study runs."""
     study = study if keyed.is_panel else _with_horizon(plan, study)
     portfolio = load_portfolio(study)
@@ -214,7 +214,7 @@ def _name(path: str) -> str:
     return re.sub(r"[\W_]+", "-", stem)[:60].strip("-") or "study"
 
 
-def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = ()) -> Plan:
+def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = ()) -> StudyPlan:
     keyed, data, defined = inspection.keyed, inspection.data, Outcome(**outcome.keys)
     if macro and defined.kind != "rate":
         raise InputError("--macro is for a file of default rates. Leave it out.")
@@ -236,7 +236,7 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
     }
     if macro:
         del keys["features"]
-    plan = Plan(keys, [*inspection.warnings, *outcome.warnings], left_out, bool(state))
+    plan = StudyPlan(keys, [*inspection.warnings, *outcome.warnings], left_out, bool(state))
     if codes:
         plan.reasons["data"] = (
             f"The numbers in {listed(codes)} are taken for codes, by their names."

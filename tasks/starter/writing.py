@@ -13,8 +13,8 @@ import yaml
 from ...conf.schema import study_schema
 from ...conf.source import is_url
 from ...models.exhibits import Notice
-from ..files import write_text
-from .planning import Plan
+from ..storage.files import write_text
+from .planning import StudyPlan
 
 SCHEMA_FILE = "study.schema.json"
 _RATE = (
@@ -37,20 +37,20 @@ def schema_text() -> str:
     return json.dumps(study_schema(), indent=1) + "\n"
 
 
-def _on_outcome(plan: Plan) -> str:
+def _on_outcome(plan: StudyPlan) -> str:
     outcome = plan.keys["outcome"]
     meaning = _OUTCOMES[next(iter(outcome))].format(outcome.get("horizon_months"))
     return f"{meaning} {plan.reasons.get('outcome', '')}".strip()
 
 
-def _left_out(plan: Plan) -> list[str]:
+def _left_out(plan: StudyPlan) -> list[str]:
     by_reason: dict[str, list[str]] = {}
     for name, reason in plan.left_out.items():
         by_reason.setdefault(reason, []).append(name)
     return [f"Left out ({reason}): {', '.join(names)}" for reason, names in by_reason.items()]
 
 
-def summary(plan: Plan) -> list[Notice]:
+def summary(plan: StudyPlan) -> list[Notice]:
     data, (key, written) = plan.keys["data"], next(iter(plan.keys["outcome"].items()))
     lines = [f"{role}: {data.get(role, 'none')}" for role in ("id", "time")]
     lines += [f"{key}: {written}", _on_outcome(plan), *_left_out(plan)]
@@ -83,7 +83,7 @@ def _path_from(path: str, study: Path) -> str:
     return path
 
 
-def _text(plan: Plan, out: Path) -> str:
+def _text(plan: StudyPlan, out: Path) -> str:
     keys, reasons = plan.keys, plan.reasons
     data, *macro = (
         e | {"path": _path_from(e["path"], out)} for e in (keys["data"], *keys["macro"])
@@ -106,7 +106,7 @@ def _text(plan: Plan, out: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_starter(plan: Plan, out: Path) -> None:
+def write_starter(plan: StudyPlan, out: Path) -> None:
     """Write the study, and beside it the schema that editors complete and check it with."""
     write_text(out, _text(plan, out))
     write_text(out.with_name(SCHEMA_FILE), schema_text())

@@ -16,10 +16,10 @@ from ..report.backtest import backtest_report
 from ..report.charts import png
 from ..report.findings import reservations, worst
 from ..report.terminal import progress
-from ..running import Handle, Job, step
 from ..tracking.registry import Registry
 from .registration import failure
 from .reporting import publish
+from .running import Handle, Job, step
 
 Outcomes = dict[Origin, Refit | str]
 """Each origin's fit, or why the data allow none."""

@@ -1,15 +1,14 @@
-"""Tasks that take a study as far as a specification's rows and bins."""
+"""Tasks that take a study as far as a specification's rows."""
 
 from dataclasses import replace
 
 from ...conf.study import Study
-from ...models.model.family import Choice
 from ...models.model.training import Training
-from ...models.preparation import design, undersampling
+from ...models.recipe import Draft, first_draft
 from ..reading.portfolio import load_portfolio
 from ..reading.study import load_study
 from ..report.terminal import progress
-from ..running import Handle, Job, JobRunner, step
+from .running import Handle, Job, JobRunner, step
 
 
 def training_of(handle: Handle) -> Training:
@@ -34,21 +33,6 @@ def read_data(study: Study) -> dict[str, str]:
 
 
 @step("Split", "Split: {name}")
-def split(job: Job, name: str) -> Handle[Choice]:
+def split(job: Job, name: str) -> Handle[Draft]:
     job.portfolio.holdout(name)
-    return Handle(job, name, Choice(job.study.specifications[name]))
-
-
-@step("Undersample")
-def undersample(rows: Handle[Choice]) -> Handle[Choice]:
-    undersampling.undersample(training_of(rows), rows.value.spec.undersampling)
-    return rows.then(rows.value)
-
-
-@step("Bin and weigh evidence")
-def bin_variables(rows: Handle[Choice]) -> Handle[Choice]:
-    spec = rows.value.spec
-    design.bin_features(
-        spec, undersampling.undersample(training_of(rows), spec.undersampling).training
-    )
-    return rows.then(rows.value)
+    return Handle(job, name, first_draft(name, job.study))

@@ -8,27 +8,27 @@ import polars as pl
 
 from ...conf.study import Study
 from ...models.data.columns import TIME
-from ...models.data.periods import MONTHS
+from ...models.data.periods.calendar import MONTHS
 from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ...models.projection.path_exhibits import path_exhibits, path_summary, path_table
 from ...models.projection.paths import Paths, project
 from ...models.projection.term_exhibits import term_exhibits, term_summary
 from ...models.projection.term_structure import BookCurves, TermStructure, term_structure
-from ..files import write_text
-from ..forecasting import read_obligors
 from ..reading.scenarios import Request, history, read_scenarios
 from ..reading.table import fingerprint
 from ..report.development import provenance
 from ..report.document import Part, Report
 from ..report.projection import track_record
-from ..running import Job, step
-from ..spreadsheet import write_csv
+from ..scoring.forecasts import read_obligors
+from ..storage.files import write_text
+from ..storage.spreadsheet import write_csv
+from ..storage.workspace import Workspace
 from ..tracking.loading import load_model
 from ..tracking.registry import CHAMPION, Registry
 from ..tracking.tracker import Tracker
-from ..workspace import Workspace
 from .reporting import publish
+from .running import Job, step
 
 
 @dataclass(frozen=True, eq=False)

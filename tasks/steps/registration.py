@@ -8,7 +8,7 @@ from pathlib import Path
 
 from prefect import get_run_logger
 
-from ...conf.errors import InputError, RunError
+from ...models import recipe
 from ...models.assessment.comparison import best, by_group
 from ...models.assessment.result import Result
 from ...models.data.columns import ID, TIME, Y
@@ -16,12 +16,12 @@ from ...models.export.results import Results
 from ...models.model.model import Model
 from ...models.monitoring.succession import impact
 from ..export.results import write_results
-from ..files import write_text
 from ..monitoring.champion import champion_review_of
 from ..report.document import Report
 from ..report.findings import own_findings, worst
-from ..running import Handle, Job, step
+from ..storage.files import write_text
 from ..tracking.registry import CHAMPION, Registry
+from .running import Handle, Job, step
 
 
 def specification_run(job: Job, name: str) -> AbstractContextManager[str]:
@@ -75,12 +75,10 @@ def complete_results(job: Job, results: Sequence[Result], report: Report) -> Non
 
 
 def failure(job: Job, name: str, error: Exception) -> Result:
-    """What stands for a specification that failed, so that the others keep their results."""
-    expected = isinstance(error, InputError | RunError)
-    reason = str(error) if expected else f"{type(error).__name__}: {error}"
-    get_run_logger().error("%s failed: %s", name, reason)
-    group = job.study.registered_name(job.study.specifications[name])
-    return Result(name, group, error=reason, bad_input=isinstance(error, InputError))
+    """Log why a specification failed, and return what stands in for its result."""
+    result = recipe.failure(name, job.study, error)
+    get_run_logger().error("%s failed: %s", name, result.error)
+    return result
 
 
 def _effect(job: Job, registry: Registry, group: str, model: Model) -> dict[str, str]:

@@ -14,9 +14,9 @@ from ..report.development import development_report
 from ..report.document import Report, by_file
 from ..report.page import write_page
 from ..report.terminal import progress, show
-from ..running import Handle, Job, step
 from ..serving.artifacts import show_in_dashboard
 from .registration import complete_results
+from .running import Handle, Job, step
 
 
 def publish(job: Job, report: Report, guesses: Sequence[str] = ()) -> Path:

@@ -9,7 +9,7 @@ from ...models.data.columns import ROW
 from ...models.model.outcome_kinds import kind_of
 from ..execution.checkpoints import digest_of, keep_newest, read_checkpoint, write_checkpoint
 from ..report.terminal import progress
-from ..running import Handle
+from .running import Handle
 
 _KEPT = 100
 

@@ -11,8 +11,8 @@ import pandas as pd
 import polars as pl
 
 from ...conf.errors import InputError, RunError
-from ...models.data.periods import period_end, period_number
-from ...models.data.supplied import suppliable, with_supplied
+from ...models.data.features.supplied import suppliable, with_supplied
+from ...models.data.periods.calendar import period_end, period_number
 from ...models.model.model import Model
 from ...models.values.types import ColumnType
 from .pyfunc import Scorer

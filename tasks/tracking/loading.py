@@ -8,7 +8,7 @@ from ...models.export.results import Results
 from ...models.model.model import Model
 from ..export.results import SUFFIX, read_results
 from ..reading.model import read_model
-from ..workspace import Workspace
+from ..storage.workspace import Workspace
 
 if TYPE_CHECKING:
     from mlflow.entities.model_registry import ModelVersion

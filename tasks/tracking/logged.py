@@ -12,7 +12,7 @@ from mlflow.entities import LoggedModel
 from mlflow.models import Model as Manifest
 
 from ...models.model.model import Model
-from ..files import write_text
+from ..storage.files import write_text
 from .packaging import MODEL_FILE, RESULTS_FILE, write_package
 
 CONTENT = "model_sha256"

@@ -20,9 +20,9 @@ from mlflow.models import Model as Manifest
 from mlflow.models import ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, Schema
 
-from ...models.data.supplied import suppliable
+from ...models.data.features.supplied import suppliable
 from ...models.model.model import Model
-from ..files import write_text
+from ..storage.files import write_text
 from . import loader
 from .example import required_columns, scored_example
 

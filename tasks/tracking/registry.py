@@ -14,7 +14,7 @@ from ...conf.errors import InputError, RunError, suggest
 from ...models.export.results import Results
 from ...models.model.model import Model
 from ..export.results import read_results
-from ..faults import machine_fault
+from ..machine.faults import machine_fault
 from ..reading.model import read_model
 from .descriptions import describe_name, describe_version
 from .logged import CONTENT, content_of, store_model, store_results, tags_of

@@ -13,11 +13,11 @@ from mlflow.exceptions import MlflowException
 from ...conf.errors import InputError, RunError
 from ...conf.settings import TrackingSettings
 from ..execution.blank_stores import from_blank
-from ..faults import STALE_SCHEMA
-from ..files import replacing
+from ..machine.faults import STALE_SCHEMA
+from ..machine.urls import is_http, without_login
 from ..report.terminal import progress
-from ..urls import is_http, without_login
-from ..workspace import Workspace
+from ..storage.files import replacing
+from ..storage.workspace import Workspace
 from .relocation import follow_move
 
 # By an artifact root's scheme: the module that MLflow needs for it, and its package.

@@ -21,12 +21,12 @@ from ...conf.settings import TrackingSettings
 from ...conf.study import Study
 from ...models.exhibits import Chart, Exhibit, Notice, Table
 from ...models.parallel import in_threads
-from ..faults import machine_fault
-from ..libraries import numerical_versions
+from ..machine.faults import machine_fault
+from ..machine.libraries import numerical_versions
 from ..report.charts import png
 from ..report.markdown import markdown
-from ..spreadsheet import as_inert_text, write_csv
-from ..workspace import Workspace
+from ..storage.spreadsheet import as_inert_text, write_csv
+from ..storage.workspace import Workspace
 from .store import artifact_root, open_client
 
 _LONGEST_TAG = 4900

@@ -13,7 +13,7 @@ from mlflow.exceptions import MlflowException
 
 from ...conf.errors import InputError
 from ..export.results import SUFFIX
-from ..faults import machine_fault
+from ..machine.faults import machine_fault
 from ..reading.model import read_model
 from .descriptions import describe_version
 from .logged import store_model

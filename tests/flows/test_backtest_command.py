@@ -9,8 +9,8 @@ from mlflow.artifacts import download_artifacts
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks import load_model
 from obligor.tasks.steps import backtesting
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
 from tests.graphs import chain, graph_of
 from tests.studies import write_study

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.statistics.risk_weights import risk_weight
 from tests.conftest import obligor
 from tests.flows.test_recalibrate import BROKEN, FIRMS, NAME, Bank, outcome

@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.loading import load_model
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.conftest import free_port, obligor, wait_for
 from tests.documents import chapters_of, exported_document
 from tests.studies import write_study

@@ -16,8 +16,8 @@ from obligor.models.exhibits import Notice, Table
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.report.document import Report
 from obligor.tasks.serving.access import Access
-from obligor.tasks.serving.studies import Reference, note_study, noted_studies, read_note
-from obligor.tasks.workspace import Workspace
+from obligor.tasks.serving.studies import StudyLocation, note_study, noted_studies, read_note
+from obligor.tasks.storage.workspace import Workspace
 from tests.conftest import free_port, obligor, without_servers
 from tests.receivers import mail_server, webhook
 from tests.studies import study_of, write_study
@@ -65,7 +65,7 @@ def test_any_host_but_loopback_needs_the_flag(host):
 
 def test_studies_that_are_missing_or_share_a_name_are_said_so(refusal, tmp_path):
     assert "run `obligor demo` first" in refusal()
-    gone = Reference(str(tmp_path / "gone.yaml"))
+    gone = StudyLocation(str(tmp_path / "gone.yaml"))
     note_study(Workspace.at(tmp_path / "workspace"), "old", gone)
     assert "Not serving old" in refusal()
     study = write_study(tmp_path, FIRMS)
@@ -75,7 +75,7 @@ def test_studies_that_are_missing_or_share_a_name_are_said_so(refusal, tmp_path)
 def test_a_study_inside_the_workspace_moves_with_it(tmp_path):
     old, new = Workspace.at(tmp_path / "old"), Workspace.at(tmp_path / "new")
     old.root.mkdir()
-    note_study(old, "simulated", Reference.of(write_study(old.root, FIRMS), None, None))
+    note_study(old, "simulated", StudyLocation.of(write_study(old.root, FIRMS), None, None))
     old.root.rename(new.root)
     [note] = noted_studies(new)
     assert read_note(new, note).load().data.path == str(new.root / "firms.csv")
@@ -121,7 +121,7 @@ def test_a_missed_quarter_is_caught_up_once_unless_paused(prefect_server, tmp_pa
         """Deploy as a `serve` started in that month would; returns the runs waiting."""
         study = study_of(name="missed", schedule={"cron": cron, "timezone": "Asia/Tokyo"})
         now = datetime(year, month, 20, tzinfo=UTC)
-        key = deploy(Runner(), study, Reference("study.yaml"), Workspace.at(tmp_path), now)
+        key = deploy(Runner(), study, StudyLocation("study.yaml"), Workspace.at(tmp_path), now)
         waiting = FlowRunFilter(
             deployment_id={"any_": [key["recalibrate"]]}, state={"type": {"any_": ["SCHEDULED"]}}
         )

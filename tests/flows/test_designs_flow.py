@@ -12,8 +12,8 @@ from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.statistics.measures import measure
 from obligor.tasks.reading.portfolio import load_portfolio, release_portfolio
 from obligor.tasks.reading.study import load_study
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
 from tests.studies import write_study
 

@@ -13,8 +13,8 @@ import pytest
 from scipy import special
 
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
 from tests.studies import write_study
 

@@ -14,8 +14,8 @@ import pytest
 
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.reading.model import read_model
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.conftest import free_port, obligor, wait_for
 from tests.processes import command, runs_in, started
 from tests.studies import write_study

@@ -45,8 +45,8 @@ def test_the_demo_shows_naive_forecasts_and_windows(projected):
 
 
 def test_paths_term_structures_and_their_record(projected, demo):
+    from obligor.tasks.storage.workspace import Workspace
     from obligor.tasks.tracking.tracker import Tracker
-    from obligor.tasks.workspace import Workspace
 
     summary = projected[1].json
     scenarios = summary["scenarios"]

@@ -14,9 +14,9 @@ from benchmarks.quarters import simulate_history
 from obligor.tasks.monitoring.dating import as_of_date
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.registry import Registry
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
 from tests.documents import chapters_of, exported_document
 from tests.graphs import chain, graph_of

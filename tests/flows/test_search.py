@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
 from tests.graphs import chain, graph_of
 from tests.studies import write_study

@@ -24,9 +24,9 @@ from PIL import Image
 
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.serving.addresses import is_served, join_serve
-from obligor.tasks.serving.studies import Reference, note_study
+from obligor.tasks.serving.studies import StudyLocation, note_study
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.browser import CHROMIUM, open_page
 from tests.conftest import free_port, obligor, without_servers
 from tests.receivers import SECRET, mail_server, webhook
@@ -326,7 +326,7 @@ def test_a_second_serve_of_the_workspace_is_refused(served):
 
 def test_with_shared_servers_it_starts_only_a_runner_which_dies_with_it(served, tmp_path):
     study = write_study(tmp_path, simulate_portfolio(50, 3).firms, name="shared")
-    note_study(Workspace.at(tmp_path), "shared", Reference.of(study, None, None))
+    note_study(Workspace.at(tmp_path), "shared", StudyLocation.of(study, None, None))
     shared = {
         "PREFECT_API_URL": f"{served.prefect}/api",
         "PREFECT_API_AUTH_STRING": ":".join(LOGIN),

@@ -8,7 +8,6 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from obligor.conf.families import schemas
-from obligor.models.model.model import FORMAT
 from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
 
@@ -43,11 +42,15 @@ def test_a_stored_model_forecasts_alike(curves, tmp_path):
     assert_frame_equal(pl.read_csv(out), pl.read_csv(curves), rel_tol=1e-9, abs_tol=0)
 
 
-def test_the_current_format_has_every_family_calibration_and_feature_form():
-    models = [json.loads(path.read_bytes()) for path in HERE.glob(f"{FORMAT}/*/*.json")]
+def test_the_stored_models_have_every_family_calibration_and_feature_form():
+    models = [json.loads(path.read_bytes()) for path in HERE.glob("*/*/*.json")]
     assert {model["family"] for model in models} == set(schemas())
-    assert {model["level"] for model in models} == {"pooled", "point_in_time", "long_run"}
-    assert all(any(model[part] for model in models) for part in ("lifetime", "capital"))
+    assert {model.get("level", "pooled") for model in models} == {
+        "pooled",
+        "point_in_time",
+        "long_run",
+    }
+    assert all(any(model.get(part) for model in models) for part in ("lifetime", "capital"))
     for part in ("dynamics", "later_steps"):
         assert any(model["predictor"].get(part) for model in models)
     assert "segmented" in {model["predictor"]["kind"] for model in models}

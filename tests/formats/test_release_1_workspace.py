@@ -140,9 +140,9 @@ def test_its_mlflow_model_loads(old):
 def test_its_champion_outlives_its_run_once_it_was_used(old, store, tmp_path, monkeypatch):
     import mlflow
 
+    from obligor.tasks.storage.workspace import Workspace
     from obligor.tasks.tracking.relocation import follow_move
     from obligor.tasks.tracking.tracker import Tracker
-    from obligor.tasks.workspace import Workspace
     from tests.tasks.test_registry import collect_garbage
 
     copy = Workspace.at(shutil.copytree(old.untouched, tmp_path / "copy"))

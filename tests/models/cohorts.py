@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from obligor.models.data.portfolio import build_sample
+from obligor.models.assessment.review import ChampionReview
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.model.model import Model
 from obligor.models.model.predictor import Predictor
 from obligor.models.model.reference import Reference
 from obligor.models.model.scale import MasterScale
-from obligor.models.monitoring.review import ChampionReview
 from tests.studies import study_of
 
 FITTED, TODAY = date(2015, 12, 31), date(2018, 12, 31)

@@ -5,9 +5,9 @@ import io
 import polars as pl
 
 from obligor.conf.data import Macro
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import EXCLUDED, ROW, Y
-from obligor.models.data.macro import macro_table
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.joined.macro import macro_table
 from tests.studies import study_of
 
 

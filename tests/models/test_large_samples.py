@@ -6,8 +6,8 @@ import pytest
 import statsmodels.api as sm
 from polars.testing import assert_frame_equal
 
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import where
-from obligor.models.data.portfolio import build_sample
 from obligor.models.estimators.binary import Logit, Probit
 from obligor.models.estimators.coded import Coded
 from obligor.models.model.splitting import split_sample

@@ -12,7 +12,7 @@ from PIL import Image
 from obligor.models.exhibits import Axis, Chart, Panel, Series
 from obligor.tasks.report.canvas import Canvas, width_of
 from obligor.tasks.report.charts import png
-from obligor.tasks.report.scales import Scale
+from obligor.tasks.report.scales import AxisScale
 
 BLUE = (0, 114, 178)
 
@@ -22,7 +22,7 @@ def pixels(*series, **axes):
 
 
 def scale_of(values, **axis):
-    scale = Scale(Axis(**axis), [values])
+    scale = AxisScale(Axis(**axis), [values])
     scale.cover([scale.values(values)])
     return scale
 
@@ -84,6 +84,6 @@ def test_text_is_as_wide_as_matplotlib_sets_it(text):
 
 
 def test_yearly_periods_get_no_ticks_of_months():
-    scale = Scale(Axis(), [days := [date(2020, 1, 1), date(2021, 1, 1)]])
+    scale = AxisScale(Axis(), [days := [date(2020, 1, 1), date(2021, 1, 1)]])
     scale.cover([scale.values(days)])
     assert [label for _, label in scale.ticks(10)] == ["2020", "2021"]

@@ -212,7 +212,7 @@ def test_no_damage_to_a_model_file_ends_in_a_traceback(tmp_path, name):
     ("damage", "message"),
     [
         (lambda text: text[:500], "not a whole JSON file"),
-        (lambda text: text.replace('"format": 2', '"format": 99'), "Upgrade obligor"),
+        (lambda text: text.replace('"format": 3', '"format": 99'), "Upgrade obligor"),
         (lambda text: text.replace('"name": "roa"', '"name": "rao"'), "uses 'rao' without"),
         (lambda text: "[]", "not an obligor model"),
     ],

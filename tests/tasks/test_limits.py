@@ -12,7 +12,7 @@ from obligor.conf import limits
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
 from obligor.conf.study import Study
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
 from obligor.tasks.reading.documents import read_section
 from obligor.tasks.reading.table import read_table
 from tests.studies import SIMULATED, study_of

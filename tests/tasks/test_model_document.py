@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from obligor.models.assessment.capital.chain import chain_exhibits
-from obligor.models.assessment.performance import result_of, with_reference
-from obligor.models.data.portfolio import build_sample
+from obligor.models import recipe
+from obligor.models.capital.chain_exhibits import chain_exhibits
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.exhibits import Chart, Notice, Panel, Series, Table
 from obligor.models.export.document.assembly import model_document
 from obligor.models.export.document.blocks import Absent
@@ -19,9 +19,6 @@ from obligor.models.export.document.methods import METHODS
 from obligor.models.export.results import Results, after_recalibration
 from obligor.models.model.calibration import RECALIBRATION, Affine
 from obligor.models.model.registry import FAMILIES
-from obligor.models.pipeline.capital import with_capital
-from obligor.models.pipeline.choosing import choose, validate
-from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.export.results import read_results, write_results
 from obligor.tasks.export.word import BLANK, SIMULATED
@@ -32,7 +29,7 @@ from obligor.tasks.report.development import development_report
 from obligor.tasks.report.document import cells
 from tests.conftest import obligor
 from tests.documents import chapters_of, exported_document
-from tests.studies import fit_first, study_of
+from tests.studies import draft_first, study_of
 
 FORMATS = Path(__file__).parents[1] / "formats"
 MARKUP = '</w:t><w:fldSimple w:instr="DATE"/> & {PAGE}'
@@ -49,11 +46,7 @@ def developed():
     portfolio = Portfolio(
         study, {"only": build_sample(firms, study, (), 12)}, {"firms.csv": "ab12"}
     )
-    holdout, spec = portfolio.holdout("only"), study.specifications["only"]
-    choice = choose(spec, holdout.training)
-    folds = validate(spec, choice, holdout.training)
-    fitted = with_reference(fit("only", choice.spec, holdout.training), folds, "flag")
-    result = result_of(fitted, choice, folds, holdout)
+    result = recipe.develop("only", portfolio.holdout("only"))
     report = development_report(portfolio, [result], {}, "run")
     context = report.context["only"]
     return result.model, Results(result.metrics, result.exhibits, context, report.facts)
@@ -205,9 +198,7 @@ def test_a_recalibrated_model_shows_no_earlier_figure_as_its_own():
 
 def test_the_capital_chain_needs_no_results_and_stands_once_after_a_recalibration(tmp_path):
     study = study_of({"model": "logit"}, features=["leverage", "roa"], capital={})
-    fitted, holdout = fit_first(simulate_portfolio(600, 12, level=1).firms, study)
-    fitted = with_reference(fitted, None, "flag")
-    model = with_capital(fitted, study.specifications["only"], holdout.training).model
+    model = draft_first(simulate_portfolio(600, 12, level=1).firms, study)[0].model
     chapters = chapters_of(written(tmp_path, model))
     assert all(f"|{pd:.3%}|" in chapters["10"] for pd in model.capital.capital_pd)
     assert "Long-run average" in chapters["8"] and "Long-run calibration" in chapters["9"]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
 from obligor.models.data.columns import TIME, Y
-from obligor.models.data.periods import parse_period, to_dates
+from obligor.models.data.periods.calendar import parse_period, to_dates
 from obligor.models.model.model import Model
 from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import simulate_portfolio

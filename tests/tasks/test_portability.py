@@ -10,11 +10,11 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 from obligor.conf.errors import InputError, RunError
-from obligor.tasks import files
 from obligor.tasks.execution.temporary_server import unused_profile
+from obligor.tasks.machine.windows import check_paths
 from obligor.tasks.reading.database import read_only_uri
-from obligor.tasks.windows import check_paths
-from obligor.tasks.workspace import Workspace
+from obligor.tasks.storage import files
+from obligor.tasks.storage.workspace import Workspace
 from tests.studies import study_of
 
 

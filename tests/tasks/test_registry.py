@@ -25,16 +25,16 @@ from obligor.conf import InputError, RunError
 from obligor.conf.settings import TrackingSettings
 from obligor.models.export.results import Results
 from obligor.tasks.export.results import write_results
-from obligor.tasks.faults import faults_explained
-from obligor.tasks.libraries import numerical_versions
+from obligor.tasks.machine.faults import faults_explained
+from obligor.tasks.machine.libraries import numerical_versions
 from obligor.tasks.reading.model import read_model
+from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.descriptions import describe_version
 from obligor.tasks.tracking.loading import load_model, load_with_results
 from obligor.tasks.tracking.packaging import MODEL_FILE, write_package
 from obligor.tasks.tracking.registry import Registry
 from obligor.tasks.tracking.store import artifact_root
 from obligor.tasks.tracking.tracker import Tracker
-from obligor.tasks.workspace import Workspace
 from tests.conftest import obligor
 from tests.storages import firms, scorecard, stored_otherwise
 

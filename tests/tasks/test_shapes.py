@@ -14,10 +14,10 @@ from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
 from obligor.models.assessment.validation.external import Layout, rated_rows
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import ID, TIME
-from obligor.models.data.macro import join_macro
-from obligor.models.data.periods import guess_frequency, span_of
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.joined.macro import join_macro
+from obligor.models.data.periods.calendar import guess_frequency, span_of
 from obligor.models.export.sql.query import model_sql
 from obligor.models.model.model import Model
 from obligor.models.pipeline.fitting import fit
@@ -25,7 +25,7 @@ from obligor.tasks.reading.joined import read_macro
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study, source_from
 from obligor.tasks.reading.table import read_table, read_with_notes
-from obligor.tasks.scoring import score_file
+from obligor.tasks.scoring.scores import score_file
 from tests.studies import study_of, write_study
 
 RANDOM = np.random.default_rng(1)

@@ -8,9 +8,10 @@ from ....conf.study import Study
 from ...data.columns import PERIOD, numbers, outcome_and_weight
 from ...data.sample import Sample, starts_of
 from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table, under
+from ...statistics.hazards import at_horizon
 from ..result import Result
 from .diagnostics import USES
-from .ratings import Ratings, by_period, one_year, tracking
+from .ratings import Ratings, by_period, tracking
 
 _FORMATS = {
     "Mobility, deciles": ".3f",
@@ -42,12 +43,12 @@ def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> l
         return []
     shortest = min((samples[result.name] for result, _ in designed), key=lambda s: s.horizon)
     observed = _rates(shortest)
-    rate = one_year(numbers(observed, "rate"), shortest.horizon)
+    rate = at_horizon(numbers(observed, "rate"), 12 / shortest.horizon)
     series = [Series("points", starts_of(observed, shortest), rate, "Default rate")]
     lines = []
     for result, model in designed:
         ratings = Ratings.of(model, samples[result.name])
-        means = by_period(ratings.rows, one_year(ratings.pd, ratings.horizon))
+        means = by_period(ratings.rows, at_horizon(ratings.pd, 12 / ratings.horizon))
         kind = "line" if model.philosophy == "pit" else "dashed"
         series.append(Series(kind, starts_of(means, shortest), numbers(means, "pd"), result.name))
         matched = observed.select(PERIOD).join(means, on=PERIOD, how="left", maintain_order="left")

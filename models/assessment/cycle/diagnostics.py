@@ -9,8 +9,8 @@ from scipy import special
 
 from ....conf.specification import Specification
 from ...data.columns import PERIOD, numbers
-from ...data.distance import ESTIMATED
-from ...data.inputs import Inputs
+from ...data.features.distance import ESTIMATED
+from ...data.features.inputs import Inputs
 from ...data.philosophy import distance_features, macro_features
 from ...exhibits import Exhibit, Notice, Table, under
 from ...model.family import Scored

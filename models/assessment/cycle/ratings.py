@@ -18,24 +18,20 @@ from ...data.columns import (
     where,
     without_features,
 )
-from ...data.outcomes import OUTCOME_MISSING, WITHIN_GAP
-from ...data.periods import MONTHS
-from ...data.records import OPEN_WINDOW
+from ...data.outcomes.labelling import OUTCOME_MISSING, WITHIN_GAP
+from ...data.periods.calendar import MONTHS
+from ...data.records.ending import OPEN_WINDOW
 from ...data.sample import Sample
 from ...model.calibration import calibrated
 from ...model.model import Model
 from ...statistics.accuracy import rmse
+from ...statistics.hazards import at_horizon
 from ...statistics.migration import Migration
 from ...statistics.quantiles import Sorted
 from ...stored import Floats, Integers
 
 PD_SCALE = 0.001 * 2.0 ** np.arange(7)
 """The upper bounds of a common scale of one-year PDs, from 0.1% to 6.4%; one grade lies above."""
-
-
-def one_year(pd: Floats, months: int) -> Floats:
-    """The PD over twelve months, at a constant hazard."""
-    return 1 - (1 - pd) ** (12 / months)
 
 
 def by_period(rows: pl.DataFrame, pd: Floats) -> pl.DataFrame:
@@ -116,5 +112,5 @@ class Ratings:
         return self._migration(self.decile, 10)
 
     def on_pd_scale(self) -> Migration | None:
-        grade = np.searchsorted(PD_SCALE, one_year(self.pd, self.horizon))
+        grade = np.searchsorted(PD_SCALE, at_horizon(self.pd, 12 / self.horizon))
         return self._migration(grade, len(PD_SCALE) + 1)

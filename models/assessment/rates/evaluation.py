@@ -11,10 +11,10 @@ from scipy import special
 
 from ....conf.specification import Specification
 from ....conf.thresholds import Thresholds
+from ...data.building.default_rates import window_dates
+from ...data.building.macro_calendar import periods_of
 from ...data.columns import PERIOD, TIME
-from ...data.default_rates import window_dates
-from ...data.macro_calendar import periods_of
-from ...data.periods import MONTHS, period_start
+from ...data.periods.calendar import MONTHS, period_start
 from ...data.sample import Sample, starts_of
 from ...exhibits import Axis, Chart, Notice, Panel, Series, Table, under
 from ...families.rate.rate_predictor import RatePredictor

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from ...data.building.default_rates import periods_back
 from ...data.columns import PERIOD, Y, numbers
-from ...data.default_rates import periods_back
 from ...data.sample import Sample
 from ...exhibits import Axis, Chart, Notice, Panel, Series, Table
 from ...families.rate.forecasts import Anchor, forecast, latest_rates, residuals

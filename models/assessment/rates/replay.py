@@ -6,9 +6,9 @@ import polars as pl
 from ....conf.errors import InputError, RunError
 from ....conf.search import setting, with_settings
 from ....conf.specification import Specification
+from ...data.building.default_rates import periods_back
 from ...data.columns import PERIOD, Y, numbers, where
-from ...data.default_rates import periods_back
-from ...data.periods import MONTHS
+from ...data.periods.calendar import MONTHS
 from ...data.sample import starts_of
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series
 from ...families.rate.forecasts import latest_rates, rate_predictor

@@ -10,9 +10,10 @@ import polars as pl
 from ....conf.data import Frequency
 from ...data.columns import PERIOD, Y, numbers, outcome_and_weight, where
 from ...data.overlap import design_effect
-from ...data.periods import MONTHS, span_label
+from ...data.periods.calendar import MONTHS, span_label
 from ...exhibits import Exhibit, Notice
 from ...model.model import Model
+from ...model.stance import StatedLevel
 from ...statistics.accuracy import Groups
 from ...statistics.measures import Metrics
 from ...statistics.verdict import Verdict
@@ -23,23 +24,9 @@ SCORE = "__score"
 """What ranks the rows: unlike the PD, it does not move when a model is recalibrated."""
 GRADE = "__grade"
 """The grade's position, from 0 for the best."""
-StatedLevel = Literal["point_in_time", "long_run"]
 Aspect = Literal["Ranking", "Accuracy", "Calibration", "Stability"]
 """A default rate has no ranking: its accuracy against naive forecasts takes that place."""
 LEVEL_KEY = "calibration.level"
-
-
-def stated_level(model: Model) -> StatedLevel | None:
-    """Whether a model's PDs are meant to follow the cycle; None if nothing says."""
-    if model.level != "pooled":
-        return model.level
-    if model.philosophy == "ttc" or is_anchored(model):
-        return "long_run"
-    return "point_in_time" if model.philosophy else None
-
-
-def is_anchored(model: Model) -> bool:
-    return any(step.purpose.startswith("central tendency") for step in model.calibration)
 
 
 def arrays(rows: pl.DataFrame, column: str = PD) -> tuple[Floats, Floats, Floats]:
@@ -65,7 +52,7 @@ class Book:
         """Rows with their PDs, graded on a model's scale."""
         rated = {PD: pd, SCORE: pd, GRADE: model.scale.position(pd)}
         rows = rows.with_columns(pl.Series(name, values) for name, values in rated.items())
-        level, frequency = stated_level(model), model.inputs.frequency
+        level, frequency = model.stance.stated, model.inputs.frequency
         key = "" if level else LEVEL_KEY
         return cls(rows, model.scale.grades, model.horizon_months, frequency, level, key)
 

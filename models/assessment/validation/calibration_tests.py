@@ -8,7 +8,7 @@ import polars as pl
 
 from ....conf.thresholds import Thresholds
 from ...data.columns import PERIOD
-from ...data.periods import period_label, period_starts
+from ...data.periods.calendar import period_label, period_starts
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...statistics.accuracy import (
     FEWEST_EXPECTED,

@@ -10,6 +10,7 @@ from ....conf.thresholds import Thresholds
 from ...data.columns import ID
 from ...exhibits import Table
 from ...model.reference import Reference
+from ...model.stance import Stance
 from ...statistics.correlation import estimate_correlation, moment_correlation
 from ...statistics.cycle import Cycle, DefaultHistory
 from ...statistics.verdict import Verdict
@@ -47,16 +48,21 @@ class Basis:
         history = reference.history or default_history(book, book.matured)
         fitted = reference.history is not None
         cycle = Cycle.of(history, limits, book.horizon, book.overlap, fitted=fitted)
-        long_run = book.level == "long_run" if book.level else cycle.estimate is not None
+        stance = Stance(stated=book.level)
+        long_run = stance.tested_as(cycle_seen=cycle.estimate is not None) == "long_run"
         sentence = (
             "The PDs are tested as long-run averages, by the tests that allow for a credit cycle"
             if long_run
             else "The PDs are tested as point-in-time, by the tests for independent defaults"
         )
+        follows = stance.maintained_as(book.horizon) == "point_in_time"
+        if long_run and follows and book.level_key == LEVEL_KEY:
+            sentence = (
+                "The PDs are pooled over the training years, so the tests allow for a credit "
+                "cycle until the quarterly job moves them to the latest default rate"
+            )
         if book.level_key:
             sentence += f" (a guess, which {book.level_key} overrules)"
-        if long_run and book.level_key == LEVEL_KEY and book.horizon <= 12:
-            sentence += ". Unless told otherwise, the quarterly job takes them as point-in-time"
         sentence += f". {cycle.source}"
         if book.overlap > 1 and not book.counted and ID not in book.rows.columns:
             sentence += (

@@ -22,26 +22,26 @@ from ...data.columns import (
     numbers,
 )
 from ...data.expressions import quoted
-from ...data.inputs import Inputs
-from ...data.periods import add_months, guess_frequency, parse_period, to_dates
-from ...data.records import OPEN_WINDOW, Records, find_records
+from ...data.features.inputs import Inputs
+from ...data.outcomes.states import answers, columns_of
+from ...data.periods.calendar import add_months, guess_frequency, parse_period, to_dates
+from ...data.records.ending import OPEN_WINDOW, Records, find_records
 from ...data.sample import index_rows
-from ...data.states import answers, columns_of
 from ...model.reference import Reference
 from ...model.scale import fit_scale
+from ...model.stance import BY_PHILOSOPHY
 from ...statistics.discrimination import Ranking
 from ...statistics.stability import Distribution
 from ...values.spellings import spelt_alike
 from ...values.storage import as_floats, as_text
 from ...values.types import ColumnType, as_type, require
-from .book import GRADE, PD, SCORE, Book, StatedLevel, arrays
+from .book import GRADE, PD, SCORE, Book, arrays
 from .overrides import FINAL
 
 _NAME, _FINAL_NAME = "__grade_name", "__final_grade_name"
 _MOST_GRADES = 50
 _MERGES_NAMED = 5
 _TOTAL = r"(?i)^\s*((grand |sub-?)?totale?s?|sum|summe|gesamt|all( grades)?|overall|portfolio)\W*$"
-_LEVELS: dict[str | None, StatedLevel] = {"pit": "point_in_time", "ttc": "long_run"}
 
 
 @dataclass(frozen=True)
@@ -279,7 +279,7 @@ def books(files: list[Rated], layout: Layout) -> list[Book]:
             for f in files
         ]
     score = pl.col(GRADE if layout.grade else PD).cast(pl.Float64).alias(SCORE)
-    level = _LEVELS.get(layout.philosophy)
+    level = BY_PHILOSOPHY.get(layout.philosophy)
     stated = (level, "" if level else "--philosophy", bool(layout.obligors))
     return [
         Book(rows.with_columns(score), names, layout.horizon_months, file.frequency, *stated)

@@ -8,7 +8,7 @@ import polars as pl
 
 from ....conf.thresholds import Thresholds
 from ...data.columns import PERIOD, WEIGHT, Y, numbers
-from ...data.periods import period_label
+from ...data.periods.calendar import period_label
 from ...exhibits import Chart, Exhibit, Notice, Table
 from ...statistics.discrimination import Ranking, auc_interval
 from ...statistics.paired import auc_difference, paired_delong

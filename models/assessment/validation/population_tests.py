@@ -8,7 +8,7 @@ from scipy import special
 
 from ....conf.thresholds import Thresholds
 from ...data.columns import ID, OBLIGOR, PERIOD, WEIGHT, Y, numbers, where
-from ...data.periods import MONTHS, period_label
+from ...data.periods.calendar import MONTHS, period_label
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.reference import Reference
 from ...statistics.grades import concentration, concentration_test

@@ -11,8 +11,8 @@ from ....conf.data import Frequency
 from ....conf.source import NUMBER
 from ...values.storage import as_text
 from ...values.types import column_type
-from ..period_meanings import in_format
-from ..periods import to_dates
+from ..periods.calendar import to_dates
+from ..periods.meanings import in_format
 from .words import EVENT, KEY, PARTY, TIME, holds_periods, is_whole, listed, named
 
 _NOT_THE_ROWS = (

@@ -6,7 +6,7 @@ import polars as pl
 
 from ....conf.errors import InputError
 from ...values.types import as_type
-from ..states import WITHDRAWN_GRADES
+from ..outcomes.states import WITHDRAWN_GRADES
 from .keys import KeyedTable
 from .words import (
     ARREARS,

@@ -10,8 +10,8 @@ from ....conf.errors import InputError
 from ...values.storage import as_text
 from ...values.types import require
 from ..expressions import names_in, quoted
-from ..periods import MONTHS, guess_frequency, to_dates
-from ..states import answers, are_actions, columns_of
+from ..outcomes.states import answers, are_actions, columns_of
+from ..periods.calendar import MONTHS, guess_frequency, to_dates
 from .keys import KeyedTable
 from .label import (
     dates_default,

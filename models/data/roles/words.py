@@ -7,7 +7,7 @@ import polars as pl
 
 from ...values.spellings import FLAGS, may_be_codes
 from ...values.storage import as_text
-from ..period_meanings import may_be_periods
+from ..periods.meanings import may_be_periods
 
 MOST_CATEGORIES = 100
 _MOST_LEVELS = 40

@@ -14,7 +14,7 @@ from ...statistics.quantiles import Sorted
 from ...stored import Floats
 from ...values.storage import with_nan
 from .candidates import FEW_VALUES, coarse, refined, with_tails
-from .evidence import Evidence, critical, likelihood_ratio
+from .evidence import BinCounts, critical, likelihood_ratio
 from .merging import merged_into
 from .partition import Partition, Partitioner
 from .table import Bins, assign, exact, iv_terms, weights_of_evidence
@@ -26,7 +26,7 @@ _MATERIAL_IV = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class BinningOutcome:
     """The outcome and weights, prepared once for all the variables binned against them."""
 
     y: Floats
@@ -70,7 +70,7 @@ class Binned:
     """The share of rows that hold the commonest value."""
     auc: float
     """Of the bins or, if higher, of the values: constraints can bin a perfect variable away."""
-    evidence: Evidence
+    evidence: BinCounts
     relaxed: str
     """The constraints that some bin does not meet, if any."""
     misfit: str = ""
@@ -82,7 +82,7 @@ class Binned:
 
 
 def fit_bins(
-    values: pl.Series, target: Target, rules: VariableRules, strict: bool = True
+    values: pl.Series, target: BinningOutcome, rules: VariableRules, strict: bool = True
 ) -> Binned:
     """Bin a series of floats or of text. Every weight must be positive.
 
@@ -115,7 +115,7 @@ def _finish(name: str, rows: Floats, defaults: Floats, rules: VariableRules, **l
     return bins.model_copy(update={"woe": woe.tolist()})
 
 
-def _auc(bins: Bins, fine: Evidence) -> float:
+def _auc(bins: Bins, fine: BinCounts) -> float:
     rows, defaults = np.array(bins.rows), np.array(bins.defaults)
     used = rows > 0
     order = np.argsort(defaults[used] / rows[used])
@@ -127,14 +127,16 @@ def _auc(bins: Bins, fine: Evidence) -> float:
     return max(by_rate, 0.5 + gaps.max(initial=0) / 2)
 
 
-def _optimal(rows: Floats, defaults: Floats, target: Target, rules: VariableRules) -> Partition:
+def _optimal(
+    rows: Floats, defaults: Floats, target: BinningOutcome, rules: VariableRules
+) -> Partition:
     least = rules.min_share * target.totals[0], rules.min_defaults
     partitioner = Partitioner(rows, defaults, target.totals, *least)
     return partitioner.best(rules.trend, rules.max_bins or 10)
 
 
 def _relax(
-    fine: Evidence, edges: list[int], target: Target, rules: VariableRules
+    fine: BinCounts, edges: list[int], target: BinningOutcome, rules: VariableRules
 ) -> tuple[list[int], str]:
     """The edges with those that the data prove and only the size of a bin forbids; and which
     constraints then give way."""
@@ -165,7 +167,7 @@ def _relax(
 
 
 def _note(
-    fine: Evidence, edges: list[int], relaxed: str, target: Target, rules: VariableRules
+    fine: BinCounts, edges: list[int], relaxed: str, target: BinningOutcome, rules: VariableRules
 ) -> str:
     """Which constraint gave way, or which is to blame for a single bin."""
     if relaxed:
@@ -192,7 +194,11 @@ def _quantile_cuts(everyone: Sorted, count: int) -> list[float]:
 
 
 def _optimal_starts(
-    everyone: Sorted, defaulters: Sorted, tried: Floats, target: Target, rules: VariableRules
+    everyone: Sorted,
+    defaulters: Sorted,
+    tried: Floats,
+    target: BinningOutcome,
+    rules: VariableRules,
 ) -> Floats:
     """The best of the coarse candidates, and then the best of those around them."""
 
@@ -208,7 +214,7 @@ def _optimal_starts(
     return best(near, rules.model_copy(update={"trend": trend}))[0]
 
 
-def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
+def _bin_numbers(values: pl.Series, target: BinningOutcome, rules: VariableRules) -> Binned:
     x, weight, defaulted = with_nan(values), target.uneven_weight, target.defaulted
     special = rules.numeric_codes
     masks = [*(x == code for code in special), np.isnan(x)]
@@ -225,10 +231,10 @@ def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Bin
 
     placed = everyone.few_distinct(FEW_VALUES) is None
 
-    def evidence(starts: Floats) -> Evidence:
+    def evidence(starts: Floats) -> BinCounts:
         size = len(starts) + 1 if everyone.total else 0
         inner = everyone.counts(starts)[:size], defaulters.counts(starts)[:size]
-        return Evidence(*inner, apart_rows, apart_defaults, target.repeats, placed=placed)
+        return BinCounts(*inner, apart_rows, apart_defaults, target.repeats, placed=placed)
 
     min_rows = rules.min_share * target.totals[0]
     tried = coarse(everyone, defaulters, min_rows, rules.min_defaults)
@@ -261,7 +267,7 @@ def _bin_numbers(values: pl.Series, target: Target, rules: VariableRules) -> Bin
     return Binned(bins, float(identical), _auc(bins, fine), fine, relaxed, misfit)
 
 
-def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> Binned:
+def _bin_categories(values: pl.Series, target: BinningOutcome, rules: VariableRules) -> Binned:
     codes = (code if isinstance(code, str) else exact(code) for code in rules.special)
     special: list[float | str] = list(dict.fromkeys(codes))
     levels = (
@@ -292,7 +298,7 @@ def _bin_categories(values: pl.Series, target: Target, rules: VariableRules) -> 
         np.bincount(apart + 1, w, len(special) + 2)[1:].astype(float)
         for w in (target.weight, target.weight * target.y)
     )
-    fine = Evidence(*counts, *apart_counts, repeats=target.repeats, categories=levels.height)
+    fine = BinCounts(*counts, *apart_counts, repeats=target.repeats, categories=levels.height)
     note, relaxed, misfit = "", "", ""
     if rules.groups:
         groups = [list(group) for group in rules.groups]

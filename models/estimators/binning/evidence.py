@@ -45,7 +45,7 @@ _ONE_TEST = float(critical(1))
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class BinCounts:
     """The counts of a variable's ordered pre-bins, and of its special and missing bins."""
 
     rows: Floats

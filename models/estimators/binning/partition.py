@@ -56,7 +56,7 @@ class Partitioner:
     def _allowed(self, rows: Floats, defaults: Floats) -> np.ndarray:
         return (rows >= self._least[0]) & (defaults >= self._least[1])
 
-    def _search(self, way: int) -> "_Search":
+    def _search(self, way: int) -> "_PartitionSearch":
         """Over the edges that could be the only one, with the trend `way` if there is one.
 
         Any edge of an allowed partition is such, as merging its neighbours keeps both properties.
@@ -75,7 +75,7 @@ class Partitioner:
         good, bad = (n - d) / (rows - defaults), d / defaults
         extra = ((d <= 1e-12) | (n - d <= self._tolerance)) * (0.5 / defaults)
         iv[allowed], rate[allowed] = (good - bad) * np.log((good + extra) / (bad + extra)), d / n
-        return _Search(places, iv, rate)
+        return _PartitionSearch(places, iv, rate)
 
     def best(self, trend: Trend, max_bins: int) -> Partition:
         shared = None if trend in (*_MONOTONE, "monotone") else self._search(0)
@@ -96,7 +96,7 @@ class Partitioner:
         return turning if turning.iv > monotone.iv + needed else monotone
 
 
-class _Search:
+class _PartitionSearch:
     """The IV and default rate of each bin [i, j) between some places, and the best ways to it."""
 
     def __init__(self, places: Integers, iv: Floats, rate: Floats) -> None:

@@ -20,9 +20,9 @@ from ..inference import (
     column_names,
     one_blas_thread,
 )
-from .latent import Evidence, Latent
+from .latent import Latent, PastOutcomes
 from .likelihood import Likelihood
-from .maximisation import NODES, Solution, estimate, problems
+from .maximisation import NODES, PanelSolution, estimate, problems
 
 
 def _codes(groups: Any, count: int) -> Integers:
@@ -42,7 +42,7 @@ def _censored_outcome(y: Any) -> Floats:
     return y
 
 
-def summary_table(names: list[str], solution: Solution, sigmas: list[str]) -> pd.DataFrame:
+def summary_table(names: list[str], solution: PanelSolution, sigmas: list[str]) -> pd.DataFrame:
     """The coefficient table. A deviation has no Wald test, since zero is its boundary."""
     terms = ["intercept", *names, "sigma_u", "sigma_e"]
     table = coefficient_table(terms, solution.estimates, solution.covariance)
@@ -174,7 +174,7 @@ class _Panel(_LatentIndex):
         order = np.argsort(codes, kind="stable")
         first, place = np.searchsorted(codes[order], codes), np.argsort(order)
         known = self._outcome(y)[order]
-        past = Evidence(index[order], known, self._censored, first, place, np.zeros(len(index)))
+        past = PastOutcomes(index[order], known, self._censored, first, place, np.zeros(len(index)))
         return Latent(index, self.sigma_u_, self.sigma_e_, past)
 
 

@@ -22,7 +22,7 @@ def mean_above_zero(index: Floats, deviation: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class PastOutcomes:
     """Past outcomes. Case i knows the rows first[i]:stop[i], with shift[i] added to their index."""
 
     index: Floats
@@ -41,14 +41,14 @@ class Latent:
     index: Floats
     sigma_u: float
     sigma_e: float = 1.0
-    evidence: Evidence | None = None
+    evidence: PastOutcomes | None = None
 
     def over_effects(self, work: Callable[[slice, Floats, Floats], Floats]) -> Floats:
         """Join `work(cases, u, probability)` over blocks of cases; u has a column for each node."""
         past, spread = self.evidence, self.sigma_u / self.sigma_e
         if past is None:
             nothing = np.zeros(len(self.index), dtype=np.int64)
-            past = Evidence(np.zeros(0), np.zeros(0), False, nothing, nothing, nothing * 0.0)
+            past = PastOutcomes(np.zeros(0), np.zeros(0), False, nothing, nothing, nothing * 0.0)
         from .kernels import ABOVE, BELOW, EXACT, UNUSED, posterior  # Only panels need Numba.
 
         kind = np.where(past.y > 0, EXACT if past.censored else ABOVE, BELOW)

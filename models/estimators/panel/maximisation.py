@@ -30,7 +30,7 @@ class NodeCheck:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class PanelSolution:
     estimates: Floats
     """The intercept, the coefficients, sigma_u and sigma_e."""
     covariance: Floats
@@ -64,7 +64,7 @@ class _Point:
         return float(self.gradient @ self.step)
 
 
-class _Search:
+class _NewtonSearch:
     """Newton's method. One node means the pooled model, whose spread stays at zero."""
 
     def __init__(self, likelihood: Likelihood, ridge: Floats) -> None:
@@ -120,7 +120,9 @@ def _compare(coarse: _Point, fine: _Point) -> NodeCheck:
     return NodeCheck(coarse.nodes, change, shift, passed)
 
 
-def _with_enough_nodes(search: _Search, start: Floats, nodes: int) -> tuple[_Point, NodeCheck]:
+def _with_enough_nodes(
+    search: _NewtonSearch, start: Floats, nodes: int
+) -> tuple[_Point, NodeCheck]:
     """Near the optimum, at the fewest nodes that pass the check whatever the start."""
     at = search.local_maximum(search.point(start, nodes), _ROUGH)[0]
     while True:
@@ -137,7 +139,9 @@ def _with_enough_nodes(search: _Search, start: Floats, nodes: int) -> tuple[_Poi
     return at, check
 
 
-def _checked_optimum(search: _Search, start: Floats, nodes: int) -> tuple[_Point, bool, NodeCheck]:
+def _checked_optimum(
+    search: _NewtonSearch, start: Floats, nodes: int
+) -> tuple[_Point, bool, NodeCheck]:
     at, check = _with_enough_nodes(search, start, nodes)
     for _ in NODES:
         checked = abs(at.parameters[-1])
@@ -164,7 +168,7 @@ def estimate(
     clusters: Integers | None = None,
     precision: Floats | None = None,
     start: tuple[Floats, int] | None = None,
-) -> Solution:
+) -> PanelSolution:
     """Fit by Newton's method.
 
     `nodes` fixes their number. `clusters` numbers each group's cluster for sandwich errors.
@@ -175,7 +179,7 @@ def estimate(
     ridge = np.zeros(likelihood.width + 1)
     if precision is not None:
         ridge[1 : 1 + len(columns.kept)] = (precision / columns.scale**2)[columns.kept]
-    search = _Search(likelihood, ridge)
+    search = _NewtonSearch(likelihood, ridge)
     first = np.zeros(len(ridge))
     first[0] = special.ndtri(min(likelihood.share_above, 0.99))
     if likelihood.censored:
@@ -212,12 +216,12 @@ def estimate(
     covariance = jacobian @ _covariance(likelihood, at, clusters) @ jacobian.T
     # With a fixed number of nodes a failed check is the caller's choice, and only reported.
     converged = bool(converged and (check is None or check.passed or nodes is not None))
-    return Solution(
+    return PanelSolution(
         estimates, covariance, at.evaluation.loglik, converged, search.iterations, check, diverging
     )
 
 
-def problems(solution: Solution, names: list[str]) -> list[str]:
+def problems(solution: PanelSolution, names: list[str]) -> list[str]:
     """Why the estimates cannot be trusted, in words."""
     texts, check = [], solution.check
     if solution.diverging:

@@ -16,7 +16,7 @@ from ..binary import BinaryClassifier
 from ..given import binary_outcome, checked_weights, numeric_input
 from ..inference import column_names, one_blas_thread
 from .linearity import linearity_verdict
-from .solution import Solution
+from .solution import RegimeSolution
 
 
 class SmoothTransitionLogit(BinaryClassifier):
@@ -83,7 +83,9 @@ class SmoothTransitionLogit(BinaryClassifier):
         names = column_names(self)
         transition = names.pop(self._position())
         with one_blas_thread():
-            solution = Solution.of((x, q, y, weight), names, transition, self.shrinkage, groups)
+            solution = RegimeSolution.of(
+                (x, q, y, weight), names, transition, self.shrinkage, groups
+            )
             self._summary = solution.summary()
             self.linearity_ = linearity_verdict(*solution.linearity(), Thresholds())
         self.regime_intercepts_, self.regime_coefs_ = (

@@ -39,7 +39,7 @@ class TransitionWarning(UserWarning):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class RegimeSolution:
     problem: Problem
     maximum: LocalMaximum
     linear: Optimum

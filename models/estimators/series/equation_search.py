@@ -18,7 +18,7 @@ _FEWEST_PERIODS = 12
 _KEPT = 1000
 
 
-class Form(NamedTuple):
+class EquationForm(NamedTuple):
     columns: Combination
     own_lags: int
 
@@ -43,14 +43,14 @@ class Controls:
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    form: Form
+    form: EquationForm
     design: Floats
     """The intercept, the form's variables, the seasons and the own lags."""
     estimate: Floats
     residual: Floats
 
     @classmethod
-    def of(cls, x: Floats, y: Floats, controls: Controls, form: Form) -> Self:
+    def of(cls, x: Floats, y: Floats, controls: Controls, form: EquationForm) -> Self:
         design = np.c_[np.ones(len(y)), x[:, list(form.columns)], controls.of(form.own_lags)]
         estimate = np.linalg.lstsq(design, y)[0]
         return cls(form, design, estimate, y - design @ estimate)
@@ -117,12 +117,12 @@ class RankedEquations:
     tried: int
     removed: dict[str, int]
     """By rule, in the order applied."""
-    forms: list[Form]
+    forms: list[EquationForm]
     """The best of those that are left, best first."""
     bic: Floats
 
     @property
-    def plausible(self) -> list[Form]:
+    def plausible(self) -> list[EquationForm]:
         return self.forms[: int((self.bic <= _PLAUSIBLE).sum())]
 
 
@@ -141,7 +141,7 @@ def rank_equations(
     those others must be plausible, or the rule would choose the variables.
     """
     tried, removed = 0, np.zeros(3, int)
-    forms: list[Form] = []
+    forms: list[EquationForm] = []
     figures = []
     for order in orders:
         moments, slopes = net_moments(x, y, controls.of(order))
@@ -158,7 +158,7 @@ def rank_equations(
             squares = moments.y @ moments.y - (standard * (moments.z @ moments.y)[every]).sum(1)
             size = np.full(len(every), every.shape[1] + order)
             figures.append(np.c_[squares, size, is_monotone(lags, controls.back)][kept])
-            forms += [Form(tuple(columns), order) for columns in every[kept].tolist()]
+            forms += [EquationForm(tuple(columns), order) for columns in every[kept].tolist()]
     names = (f"a VIF above {rules.max_vif:g}", "an unexpected sign", "explosive own lags")
     counts = dict(zip(names, removed.tolist(), strict=True))
     if not forms:

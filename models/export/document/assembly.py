@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...assessment.capital.chain import capital_sentence, chain_exhibits
+from ...capital.chain_exhibits import capital_sentence, chain_exhibits
 from ...exhibits import Exhibit, Notice, Table, Topic, figure_columns, table_of
 from ...model.model import Model
 from ..results import Results

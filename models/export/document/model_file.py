@@ -6,11 +6,10 @@ import polars as pl
 
 from ....conf.errors import InputError
 from ....conf.section import Section
-from ...assessment.validation.book import is_anchored
 from ...exhibits import Notice, Table, table_of
+from ...lifetime.sheet import lifetime_sheet
 from ...model.calibration import Affine, is_recalibration
 from ...model.model import Model
-from ..lifetime_sheet import lifetime_sheet
 from ..sheets import feature_table, scale_table
 from ..sql.query import model_sql
 from .blocks import Block, Form, Subheading
@@ -125,7 +124,7 @@ def calibration(model: Model) -> list[Block]:
     ]
     said = []
     if not model.inputs.series:
-        level = "the study's central tendency" if is_anchored(model) else _LEVELS[model.level]
+        level = "the study's central tendency" if model.stance.anchored else _LEVELS[model.level]
         said.append(f"At development, the model's own PD (pd) took its level from {level}.")
         said.append(f"It is never below {model.scale.floor:.3%}.")
     if model.capital:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 
 from ....conf.errors import InputError
-from ...data.inputs import Inputs
+from ...data.features.inputs import Inputs
 from ...values.spellings import FLAGS, IMAGE_LENGTH, Categories, category_key, numeric_codes
 from ...values.storage import SINGLE_DIGITS, WIDENED
 from ...values.types import ColumnType

@@ -7,7 +7,7 @@ from sqlglot import exp
 
 from ....conf.errors import InputError
 from ...data.expressions import parse, tolerant
-from ...data.inputs import Inputs
+from ...data.features.inputs import Inputs
 from . import arithmetic
 from .arithmetic import LOGARITHMS, Value, constant
 from .chain import Chain, among, case, double, text

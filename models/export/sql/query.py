@@ -8,8 +8,8 @@ from sqlglot import exp
 from sqlglot.errors import SqlglotError
 
 from ....conf.errors import InputError, suggest
-from ...data.inputs import Inputs
-from ...data.states import UNRATED
+from ...data.features.inputs import Inputs
+from ...data.outcomes.states import UNRATED
 from ...model.calibration import EDGE, Adjustment, Affine
 from ...model.model import Model
 from ...preparation.encoding import Encoding, Variable, Woe
@@ -62,7 +62,7 @@ def _code(written: float | str) -> str:
     return number(max(-1e300, min(float(written), 1e300)))
 
 
-class _Writer(Chain):
+class _QueryWriter(Chain):
     """The `SqlWriter` of one query."""
 
     number = staticmethod(number)
@@ -131,7 +131,7 @@ def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) 
     scale = model.scale
     try:
         _check(model)
-        writer = _Writer(dialect, model.inputs)
+        writer = _QueryWriter(dialect, model.inputs)
         pd = writer.calibrated(model.predictor.sql(writer), model.calibration, scale.floor)
         if UNRATED in writer.values:
             pd = writer.name(case([(f"{writer.value(UNRATED)} = 0", pd)]), "rated pd")

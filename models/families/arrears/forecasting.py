@@ -12,6 +12,7 @@ from ...data.sample import Sample
 from ...estimators.panel.latent import Latent, mean_above_zero
 from ...model.calibration import EDGE, Affine, calibrated
 from ...model.model import Model
+from ...statistics.hazards import survival
 from ...stored import Floats
 from .panel_predictor import MOST_STEPS, PanelPredictor
 
@@ -162,7 +163,7 @@ def calibrated_forecast(
             return np.column_stack([first, *rest])
 
         state = by_step(state, later.state)
-        ever = 1 - np.cumprod(1 - by_step(first_default_hazards(ever), later.first_default), axis=1)
+        ever = 1 - survival(by_step(first_default_hazards(ever), later.first_default))
         ever = np.maximum(ever, np.maximum.accumulate(state, axis=1))
     else:
         state, ever = (calibrated(raw, model.calibration, floor) for raw in (state, ever))

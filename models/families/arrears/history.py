@@ -10,7 +10,7 @@ import polars as pl
 
 from ...data.arrears import DAYS
 from ...data.columns import OBLIGOR, PERIOD, ROW, numbers
-from ...data.periods import MONTHS
+from ...data.periods.calendar import MONTHS
 from ...data.sample import Sample
 from ...stored import Floats, Integers
 

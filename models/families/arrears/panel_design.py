@@ -9,19 +9,19 @@ from ....conf.errors import InputError, RunError, suggest
 from ....conf.families.panel import PanelSpecification
 from ...data.arrears import DAYS
 from ...data.columns import ID, OBLIGOR, PERIOD, WEIGHT, numbers, outcome_and_weight, where
-from ...data.inputs import Inputs
-from ...estimators.binning.cutting import Target as Defaults
+from ...data.features.inputs import Inputs
+from ...estimators.binning.cutting import BinningOutcome as Defaults
 from ...model.splitting import require_both_classes
 from ...model.training import Training
 from ...preparation.encoding import Encoding
 from ...preparation.raw import fit_capped, fit_dummies
 from ...stored import Floats, Integers
 from .history import History
-from .terms import Target, Terms
+from .terms import BinningOutcome, Terms
 
 PRIOR_DEVIATION = 3.0
 """Of the coefficient on a dummy that would otherwise have no finite estimate, over sigma_e."""
-_TARGETS: dict[str, Target] = {
+_TARGETS: dict[str, BinningOutcome] = {
     "panel_probit": "state",
     "panel_tobit": "days",
     "transition_pd": "transition",

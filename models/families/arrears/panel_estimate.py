@@ -7,7 +7,7 @@ from ....conf.families.panel import PanelSpecification
 from ...data.columns import OBLIGOR
 from ...estimators.panel.estimators import summary_table
 from ...estimators.panel.likelihood import Likelihood
-from ...estimators.panel.maximisation import MOST_SHIFT, Solution, estimate, problems
+from ...estimators.panel.maximisation import MOST_SHIFT, PanelSolution, estimate, problems
 from ...exhibits import Exhibit, Notice, Table, quote
 from ...model.family import Estimate
 from ...model.training import Training
@@ -29,7 +29,7 @@ def _warm_start(training: Training, design: PanelDesign) -> tuple[Floats, int] |
 
 
 def _notices(
-    spec: PanelSpecification, design: PanelDesign, likelihood: Likelihood, solution: Solution
+    spec: PanelSpecification, design: PanelDesign, likelihood: Likelihood, solution: PanelSolution
 ) -> list[Notice]:
     names = design.terms.names
     level = "amber" if solution.converged else "red"
@@ -53,7 +53,7 @@ def _notices(
     return notices
 
 
-def _describe(predictor: PanelPredictor, solution: Solution) -> list[Exhibit]:
+def _describe(predictor: PanelPredictor, solution: PanelSolution) -> list[Exhibit]:
     capped = [v for v in predictor.terms.encoding.variables if v.kind == "capped"]
     frame = pl.DataFrame(
         [(v.name, v.name in predictor.terms.annual, v.low, v.fill, v.high) for v in capped],

@@ -7,7 +7,7 @@ import polars as pl
 from ....conf.families.panel import PanelSpecification
 from ...data.arrears import IN_DEFAULT, NO_LATER_RECORD
 from ...data.columns import EXCLUDED, exclude
-from ...data.records import OPEN_WINDOW
+from ...data.records.ending import OPEN_WINDOW
 from ...data.sample import Sample
 from ...exhibits import Exhibit
 from ...model.family import Estimate, Family, Scored

@@ -10,9 +10,9 @@ from pydantic import Field
 from ....conf.arrears import Signals
 from ...data.arrears import DAYS
 from ...data.columns import OBLIGOR, PERIOD, numbers
-from ...data.features import Counts
+from ...data.features.computing import Counts
 from ...data.sample import Sample
-from ...estimators.panel.latent import Evidence, Latent
+from ...estimators.panel.latent import Latent, PastOutcomes
 from ...model.calibration import Affine
 from ...model.predictor import Predictor
 from ...stored import Floats, Integers, Stored
@@ -94,7 +94,7 @@ class PanelPredictor(Predictor):
             # The model gives an obligor one mean, so the past is judged by the latest known.
             past, shift = (index, own) if self.means == "window" else (index + own, 0 * own)
             y, first = terms.outcome(history), history.first[places]
-            evidence = Evidence(past, y, terms.target == "days", first, places, shift[places])
+            evidence = PastOutcomes(past, y, terms.target == "days", first, places, shift[places])
         return Latent((index + own)[places], self.sigma_u, self.sigma_e, evidence)
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ...data.columns import KNOWN, PERIOD, WEIGHT, numbers
-from ...data.periods import add_months
+from ...data.periods.calendar import add_months
 from ...data.sample import known_by
 from ...estimators.forward import Spells, fit_forward
 from ...exhibits import Notice

@@ -7,7 +7,7 @@ import polars as pl
 
 from ....conf.calibration import Points
 from ....conf.errors import InputError
-from ....conf.families.index import Likelihood
+from ....conf.families.index import BinaryRegression
 from ...data.columns import WEIGHT, numbers
 from ...data.sample import Sample
 from ...estimators.binning.table import BIN_FORMATS
@@ -126,8 +126,8 @@ def _reversed_evidence(predictor: IndexPredictor) -> list[Notice]:
     return [Notice(text, "amber")] if against else []
 
 
-class IndexFamily(FlagFamily[Likelihood]):
-    def solve(self, spec: Likelihood, design: Design, training: Training) -> Estimate:
+class IndexFamily(FlagFamily[BinaryRegression]):
+    def solve(self, spec: BinaryRegression, design: Design, training: Training) -> Estimate:
         # Scoring need not import pandas.
         from ...estimators.inference import coefficient_table
         from ...estimators.single_index import fit_index

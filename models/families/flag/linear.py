@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ....conf.families.linear import Linear
-from ...data.features import Counts
+from ...data.features.computing import Counts
 from ...data.sample import Sample
 from ...exhibits import Exhibit, Notice, Table
 from ...model.family import Estimate, Scored

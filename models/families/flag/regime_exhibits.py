@@ -6,9 +6,9 @@ import polars as pl
 
 from ....conf.data import Frequency
 from ...data.columns import PERIOD, WEIGHT, numbers
-from ...data.periods import period_starts
+from ...data.periods.calendar import period_starts
 from ...estimators.regimes.linearity import linearity_verdict
-from ...estimators.regimes.solution import REGIMES, Solution
+from ...estimators.regimes.solution import REGIMES, RegimeSolution
 from ...estimators.regimes.transition import Transition
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.training import Training
@@ -42,7 +42,7 @@ def _transition_chart(transition: Transition, rows: pl.DataFrame) -> Chart:
     return Chart("Transition between the regimes", [panel], note)
 
 
-def _coefficient_chart(solution: Solution, table: pd.DataFrame, source: str) -> Chart:
+def _coefficient_chart(solution: RegimeSolution, table: pd.DataFrame, source: str) -> Chart:
     shown = solution.columns.kept[:_MOST_TERMS]
     scale, names = solution.columns.scale[shown], [solution.names[j] for j in shown]
     series = []
@@ -72,7 +72,7 @@ def _bootstrap_exhibits(intervals: pd.DataFrame, replicates: int) -> list[Exhibi
 
 
 def describe_regimes(
-    solution: Solution, transition: Transition, replicates: int, training: Training
+    solution: RegimeSolution, transition: Transition, replicates: int, training: Training
 ) -> list[Exhibit]:
     verdict = linearity_verdict(*solution.linearity(), training.study.thresholds)
     note = "The likelihood ratio against the logit is not chi-squared, so it is not shown."

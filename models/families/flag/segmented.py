@@ -16,17 +16,17 @@ from ...model.outcome_kinds import defaults_in
 from ...model.training import Training
 from ...values.storage import as_text
 from .segment_exhibits import on_test_rows, on_validation_folds
-from .segmented_predictor import Part, SegmentedPredictor
+from .segmented_predictor import SegmentedPredictor, SegmentModel
 
 _MOST_SEGMENTS = 100
 POOLED = "unsegmented"
 
 
-def _fit_part(spec: FlagSpecification, training: Training) -> tuple[Part, Estimate]:
+def _fit_part(spec: FlagSpecification, training: Training) -> tuple[SegmentModel, Estimate]:
     estimate = family_of(spec).estimate(spec, training)
     raw = estimate.predictor.predict(training.rows, training.history)
     steps = estimate.calibration(Scored(training.rows, raw), spec.calibration)
-    return Part(predictor=estimate.predictor, calibration=steps), estimate
+    return SegmentModel(predictor=estimate.predictor, calibration=steps), estimate
 
 
 def _split(training: Training, by: str) -> dict[str, Training]:
@@ -43,7 +43,9 @@ def _split(training: Training, by: str) -> dict[str, Training]:
     }
 
 
-def _fit_segment(spec: FlagSpecification, training: Training) -> tuple[Part, Estimate] | str:
+def _fit_segment(
+    spec: FlagSpecification, training: Training
+) -> tuple[SegmentModel, Estimate] | str:
     """The segment's model, or why it cannot have one."""
     defaults, others = defaults_in(training.rows)
     if min(defaults, others) < spec.segment_min_defaults:

@@ -7,7 +7,7 @@ import polars as pl
 
 from ....conf.calibration import Points
 from ...data.columns import where
-from ...data.features import Counts
+from ...data.features.computing import Counts
 from ...data.sample import Sample
 from ...exhibits import Notice
 from ...model.calibration import Adjustment, calibrated, slope_of
@@ -17,7 +17,7 @@ from ...stored import Floats, Stored
 from ...values.storage import as_text
 
 
-class Part(Stored):
+class SegmentModel(Stored):
     """A model calibrated on its own rows: each segment is undersampled to its own degree."""
 
     predictor: AnyPredictor
@@ -35,9 +35,9 @@ class Part(Stored):
 class SegmentedPredictor(Predictor):
     kind: str = "segmented"
     by: str
-    segments: dict[str, Part]
+    segments: dict[str, SegmentModel]
     """By the value of `by` as text, with whole numbers written without decimals."""
-    pooled: Part
+    pooled: SegmentModel
     """For every other value, and for a missing one."""
 
     @property
@@ -49,7 +49,7 @@ class SegmentedPredictor(Predictor):
         parts = (self.pooled, *self.segments.values())
         return list(dict.fromkeys([*(n for p in parts for n in p.predictor.features), self.by]))
 
-    def assign(self, rows: pl.DataFrame) -> list[tuple[str | None, Part, np.ndarray]]:
+    def assign(self, rows: pl.DataFrame) -> list[tuple[str | None, SegmentModel, np.ndarray]]:
         """Each part that scores some of these rows, and which; the pooled part has no value."""
         values = as_text(rows[self.by])
         own = [(v, part, values.eq_missing(v).to_numpy()) for v, part in self.segments.items()]
@@ -72,7 +72,7 @@ class SegmentedPredictor(Predictor):
         return joined
 
     def sql(self, writer: SqlWriter) -> str:
-        def pd(part: Part) -> str:
+        def pd(part: SegmentModel) -> str:
             return writer.calibrated(part.predictor.sql(writer), part.calibration, 0)
 
         branches = {value: pd(part) for value, part in self.segments.items()}

@@ -6,7 +6,7 @@ from scipy import special
 
 from ....conf.errors import InputError, RunError
 from ....conf.families.smooth_transition import SmoothTransition
-from ...data.features import Counts
+from ...data.features.computing import Counts
 from ...data.sample import Sample
 from ...estimators.regimes.transition import Transition, transition_values
 from ...exhibits import Exhibit, Notice, Table, table_of
@@ -134,7 +134,7 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
 
     def solve(self, spec: SmoothTransition, design: Design, training: Training) -> Estimate:
         # Scoring need not import scikit-learn.
-        from ...estimators.regimes.solution import Solution
+        from ...estimators.regimes.solution import RegimeSolution
         from .regime_exhibits import describe_regimes
 
         if len(spec.transitions) > 1:
@@ -143,7 +143,9 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
         codes = spec.binning.rules(name).numeric_codes
         q = transition_values(design.rows[name], codes)
         data = (design.x, q, design.y, design.weight)
-        solution = Solution.of(data, design.encoding.terms, name, spec.shrinkage, design.obligors)
+        solution = RegimeSolution.of(
+            data, design.encoding.terms, name, spec.shrinkage, design.obligors
+        )
         gamma, threshold = solution.estimate[-2:].tolist()
         low, high = (Regime(intercept=r[0], coefficients=r[1:]) for r in solution.regimes.tolist())
         transition = Transition(

@@ -8,11 +8,11 @@ import polars as pl
 
 from ....conf.errors import InputError, RunError
 from ....conf.macro_models import MacroSpecification, Term, Transform
+from ...data.building.default_rates import features_of
+from ...data.building.macro_calendar import calendar_of
 from ...data.columns import PERIOD, Y, numbers
-from ...data.default_rates import features_of
-from ...data.macro_calendar import calendar_of
-from ...data.periods import MONTHS
-from ...estimators.series.equation_search import Form, LeastSquares
+from ...data.periods.calendar import MONTHS
+from ...estimators.series.equation_search import EquationForm, LeastSquares
 from ...estimators.series.factor_search import Rules
 from ...estimators.series.regression import Fold, default_hac_lags
 from ...estimators.series.stationarity import Stationarity, remedy, stationarity
@@ -62,7 +62,7 @@ def folds_of(terms: Sequence[Term], spec: MacroSpecification, training: Training
 
 
 def net_folds(
-    folds: Sequence[Fold], form: Form, spec: MacroSpecification, training: Training
+    folds: Sequence[Fold], form: EquationForm, spec: MacroSpecification, training: Training
 ) -> list[Fold]:
     """The folds, net of the own lags and seasons that each estimates for this equation."""
     controls, periods = controls_of(spec, training), training.rows[PERIOD].to_numpy()
@@ -144,7 +144,9 @@ class Candidates:
     def label(self, combination: Sequence[int]) -> str:
         return " + ".join(self.terms[column].label for column in combination)
 
-    def net_of(self, form: Form, spec: MacroSpecification, training: Training) -> "Candidates":
+    def net_of(
+        self, form: EquationForm, spec: MacroSpecification, training: Training
+    ) -> "Candidates":
         """With the own lags and seasons of this equation taken off the log-odds."""
         controls = controls_of(spec, training)
         carried = LeastSquares.of(self.x, self.y, controls, form).carried(controls)

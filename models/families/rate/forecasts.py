@@ -8,9 +8,9 @@ from scipy import special
 
 from ....conf.errors import InputError
 from ....conf.projection import Projection
+from ...data.building.default_rates import rates_at
 from ...data.columns import PERIOD
-from ...data.default_rates import rates_at
-from ...data.periods import MONTHS
+from ...data.periods.calendar import MONTHS
 from ...data.sample import Sample
 from ...estimators.series.autoregression import (
     autocorrelation,

@@ -9,7 +9,12 @@ import polars as pl
 
 from ....conf.errors import RunError
 from ....conf.macro_models import MacroSpecification
-from ...estimators.series.equation_search import Form, RankedEquations, net_moments, rank_equations
+from ...estimators.series.equation_search import (
+    EquationForm,
+    RankedEquations,
+    net_moments,
+    rank_equations,
+)
 from ...estimators.series.factor_search import (
     Combination,
     Survivors,
@@ -186,4 +191,4 @@ def net_candidates(spec: MacroSpecification, training: Training) -> Candidates:
     if spec.own_lags:
         return linear_search(spec, training).candidates
     offered = candidates(spec, training)
-    return offered.net_of(Form((), 0), spec, training) if spec.seasonal else offered
+    return offered.net_of(EquationForm((), 0), spec, training) if spec.seasonal else offered

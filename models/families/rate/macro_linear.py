@@ -9,7 +9,7 @@ from ....conf.errors import InputError
 from ....conf.families.macro_linear import Equation, MacroLinear
 from ...estimators.series.equation_search import (
     Controls,
-    Form,
+    EquationForm,
     LeastSquares,
     bic_weights,
     net_moments,
@@ -145,8 +145,10 @@ class MacroLinearFamily(RateFamily[MacroLinear]):
         terms, y = spec.terms or (), response_of(training).log_odds
         labels, width = [term.label for term in terms], len(terms)
         controls, rules = controls_of(spec, training), rules_of(spec, training)
-        forms = [Form(tuple(p - 1 for p in e.terms), e.own_lags) for e in spec.equations or ()]
-        forms = forms or [Form(tuple(range(width)), spec.most_own_lags)]
+        forms = [
+            EquationForm(tuple(p - 1 for p in e.terms), e.own_lags) for e in spec.equations or ()
+        ]
+        forms = forms or [EquationForm(tuple(range(width)), spec.most_own_lags)]
         fits = [LeastSquares.of(x, y, controls, form) for form in forms]
         signs, vif = expected_signs(terms, spec), _highest_vif(fits, x, y, controls)
         if vif.max() > _SINGULAR_VIF:

@@ -10,10 +10,10 @@ from scipy import special
 
 from ....conf.errors import InputError
 from ....conf.macro_models import MacroSpecification
+from ...data.building.default_rates import periods_back, rates_at
+from ...data.building.macro_calendar import periods_of
 from ...data.columns import PERIOD, Y, numbers
-from ...data.default_rates import periods_back, rates_at
-from ...data.macro_calendar import periods_of
-from ...data.periods import MONTHS
+from ...data.periods.calendar import MONTHS
 from ...data.sample import Sample
 from ...estimators.series.autoregression import is_monotone, is_stable
 from ...estimators.series.equation_search import (

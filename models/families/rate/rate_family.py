@@ -8,7 +8,7 @@ import numpy as np
 
 from ....conf.errors import InputError, RunError
 from ....conf.macro_models import MacroSpecification
-from ...estimators.series.equation_search import Form, LeastSquares, bic_weights
+from ...estimators.series.equation_search import EquationForm, LeastSquares, bic_weights
 from ...exhibits import Notice
 from ...model.family import Choice, Estimate, Family
 from ...model.outcome_kinds import RATE
@@ -52,7 +52,10 @@ def own_lags_for(spec: MacroSpecification, training: Training) -> int:
         return 0
     x, controls = _inputs(spec, training), controls_of(spec, training)
     y, every = response_of(training).log_odds, tuple(range(x.shape[1]))
-    fits = [LeastSquares.of(x, y, controls, Form(every, order)) for order in spec.own_lag_choices]
+    fits = [
+        LeastSquares.of(x, y, controls, EquationForm(every, order))
+        for order in spec.own_lag_choices
+    ]
     stable = [fit for fit in fits if fit.is_stable(controls.back)]
     if not stable:
         raise RunError(
@@ -75,7 +78,9 @@ def net_of_own_past(
     if not (spec.own_lags or spec.seasonal):
         return y, None
     controls = controls_of(spec, training)
-    fit = LeastSquares.of(x, y, controls, Form(tuple(range(x.shape[1])), spec.most_own_lags))
+    fit = LeastSquares.of(
+        x, y, controls, EquationForm(tuple(range(x.shape[1])), spec.most_own_lags)
+    )
     return y - fit.carried(controls), Dynamics.of([Recursion.of(fit)], training)
 
 

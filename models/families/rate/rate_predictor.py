@@ -11,9 +11,9 @@ from scipy import special
 
 from ....conf.errors import InputError
 from ....conf.macro_models import Fill, MacroSpecification, Term
-from ...data.default_rates import OWN_RATE
-from ...data.features import Counts
-from ...data.macro_calendar import calendar_of, periods_of
+from ...data.building.default_rates import OWN_RATE
+from ...data.building.macro_calendar import calendar_of, periods_of
+from ...data.features.computing import Counts
 from ...data.sample import Sample
 from ...model.predictor import Predictor
 from ...stored import Floats, Integers

@@ -7,8 +7,8 @@ import polars as pl
 from scipy import special
 
 from ....conf.errors import InputError
+from ...data.building.default_rates import PERFORMING
 from ...data.columns import PERIOD, Y, numbers
-from ...data.default_rates import PERFORMING
 from ...data.sample import Sample
 from ...exhibits import Notice, first_few
 from ...model.training import Training

@@ -9,7 +9,7 @@ import polars as pl
 
 from ....conf.errors import RunError
 from ....conf.families.macro_gam import MacroGam, SplineTerm
-from ...estimators.series.equation_search import Form
+from ...estimators.series.equation_search import EquationForm
 from ...estimators.series.factor_search import Combination, leading, of_size
 from ...estimators.series.regression import Fold, Moments, reset_p_value, validation_rmse
 from ...estimators.series.smoothing import Smoother, draw_penalties, spline_validation_rmse
@@ -45,7 +45,7 @@ def smoothed(
         if spec.smoothing == "gcv":
             scores = smoother.gcv(draws)
         else:
-            form = Form(tuple(range(len(terms))), spec.most_own_lags)
+            form = EquationForm(tuple(range(len(terms))), spec.most_own_lags)
             folds = net_folds(folds_of(terms, spec, training), form, spec, training)
             scores = spline_validation_rmse(folds, curved, spec.splines, draws, clamp=spec.clamps)
         # Where no score is defined, the smoothest draw is taken.

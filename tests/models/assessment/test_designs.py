@@ -17,7 +17,7 @@ from obligor.models.assessment.cycle.uses import early_warning, underwriting
 from obligor.models.assessment.development_reference import obligor_reference
 from obligor.models.assessment.result import Result
 from obligor.models.data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y
-from obligor.models.data.macro import macro_table
+from obligor.models.data.joined.macro import macro_table
 from obligor.models.exhibits import Notice, Table
 from obligor.models.model.family import Scored
 from obligor.models.model.model import Model

@@ -13,8 +13,8 @@ from obligor.models.assessment.comparison import comparison_table
 from obligor.models.assessment.distortions import spread_notices
 from obligor.models.assessment.performance import assess
 from obligor.models.assessment.result import Result
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import OBLIGOR, TIME, WEIGHT, Y
-from obligor.models.data.portfolio import build_sample
 from obligor.models.data.sample import sample_to_score
 from obligor.models.exhibits import Notice
 from obligor.models.model.calibration import calibrated, fit_calibration

@@ -12,9 +12,9 @@ from obligor.models.backtest.findings import describe, findings, pooled_table
 from obligor.models.backtest.origins import holdout_at, plan_origins
 from obligor.models.backtest.record import record_of
 from obligor.models.backtest.refitting import Refit, refit
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import PERIOD, TIME
-from obligor.models.data.macro import macro_table
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.joined.macro import macro_table
 from obligor.models.exhibits import Chart
 from obligor.models.model.family import family_of
 from obligor.models.simulation.corporate import simulate_portfolio

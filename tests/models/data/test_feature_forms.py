@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from obligor.conf.errors import InputError
-from obligor.models.data.inputs import Inputs
+from obligor.models.data.features.inputs import Inputs
 from obligor.models.data.sample import sample_to_score
 from tests.models.cycle_cases import column, macro, sample_of, table
 

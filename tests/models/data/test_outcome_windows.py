@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from obligor.conf.errors import InputError
 from obligor.conf.outcome import Outcome
 from obligor.models.data.columns import KNOWN
-from obligor.models.data.outcomes import IN_DEFAULT, OUTCOME_MISSING, WITHIN_GAP
-from obligor.models.data.records import OPEN_WINDOW
+from obligor.models.data.outcomes.labelling import IN_DEFAULT, OUTCOME_MISSING, WITHIN_GAP
+from obligor.models.data.records.ending import OPEN_WINDOW
 from tests.models.cycle_cases import column, labels, sample_of, table
 
 OPEN, GAP, IN = OPEN_WINDOW, WITHIN_GAP, IN_DEFAULT

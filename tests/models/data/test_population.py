@@ -11,10 +11,10 @@ from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
 from obligor.models.assessment.sample_exhibits import describe_data
 from obligor.models.assessment.variables import variable_summary
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import EXCLUDED, WEIGHT, Y
-from obligor.models.data.macro import macro_table
-from obligor.models.data.portfolio import build_sample
-from obligor.models.estimators.binning.cutting import Target
+from obligor.models.data.joined.macro import macro_table
+from obligor.models.estimators.binning.cutting import BinningOutcome
 from obligor.models.exhibits import Notice, Table
 from obligor.models.model.splitting import split_sample
 from obligor.models.preparation.raw import fit_capped
@@ -163,7 +163,7 @@ def test_each_tail_is_capped_inside_its_widest_gap(low, high, caps):
     x[:low] -= 10_000
     x[-high:] += 10_000
     x[-1] = 1e12
-    capped = fit_capped(pl.Series("x", x), Target(x % 2, np.ones(1000)), "gap", [])
+    capped = fit_capped(pl.Series("x", x), BinningOutcome(x % 2, np.ones(1000)), "gap", [])
     assert (capped.low, capped.high) == caps
 
 

@@ -9,10 +9,10 @@ from scipy import special
 
 from obligor.conf.errors import InputError
 from obligor.conf.macro_models import Term
+from obligor.models.data.building.macro_calendar import Calendar
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import EXCLUDED, KNOWN, PERIOD, TIME, Y
-from obligor.models.data.inputs import Inputs, MacroInput
-from obligor.models.data.macro_calendar import Calendar
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.features.inputs import Inputs, MacroInput
 from obligor.models.estimators.series.stationarity import Stationarity, remedy, stationarity
 from obligor.models.families.rate.response import response
 from obligor.models.model.splitting import split_sample, validation_folds

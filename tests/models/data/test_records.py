@@ -10,15 +10,15 @@ from scipy import special
 
 from obligor.conf.errors import InputError
 from obligor.models.assessment.records_end import records_notices
+from obligor.models.assessment.review import ChampionReview, staleness
 from obligor.models.assessment.validation.external import Layout, books, rated_rows
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import EXCLUDED, KNOWN, TIME, Y
-from obligor.models.data.periods import MONTHS, add_months, period_end
-from obligor.models.data.portfolio import build_sample
-from obligor.models.data.records import MISDATED, Basis
+from obligor.models.data.periods.calendar import MONTHS, add_months, period_end
+from obligor.models.data.records.ending import MISDATED, EndEvidence
 from obligor.models.data.sample import sample_to_score
 from obligor.models.model.splitting import training_as_of
 from obligor.models.monitoring.decision import decide
-from obligor.models.monitoring.review import ChampionReview, staleness
 from obligor.models.pipeline.fitting import fit
 from tests.histories import developed
 from tests.studies import study_of
@@ -206,7 +206,7 @@ LOANS = DATED | {"horizon_months": 36}
 
 def test_default_dates_after_the_last_row_keep_the_recent_vintage():
     found = sample(loans(OLD, NEW, ("2017-06-10", 20, 20, "2020-11-15")), LOANS)
-    assert (found.records.basis, found.eligible.height) == (Basis.DEFAULT_DATES, 1220)
+    assert (found.records.basis, found.eligible.height) == (EndEvidence.DEFAULT_DATES, 1220)
 
 
 def test_a_lone_late_default_keeps_a_vintage_only_if_that_raises_the_pd():
@@ -263,7 +263,7 @@ def test_arrears_that_are_not_yet_posted_for_all(last):
 def test_row_order_and_the_size_of_weights_change_nothing():
     rows = extract().sample(fraction=1, shuffle=True, seed=0).with_columns(w=1e-5)
     found = sample(rows, data={"id": "id", "weight": "w"}).records
-    assert (found.until, found.basis) == (END, Basis.COLLAPSE)
+    assert (found.until, found.basis) == (END, EndEvidence.COLLAPSE)
 
 
 def test_the_clock_only_adds_a_warning():

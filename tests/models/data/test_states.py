@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 from obligor.conf.errors import InputError
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import EXCLUDED, ID, TIME, Y
-from obligor.models.data.portfolio import build_sample
-from obligor.models.data.states import States
+from obligor.models.data.outcomes.states import States
 from obligor.models.model.splitting import split_sample
 from obligor.tasks.reading.portfolio import load_portfolio
 from tests.studies import study_of

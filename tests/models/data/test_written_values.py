@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
-from obligor.models.data.inputs import Inputs
-from obligor.models.data.periods import (
+from obligor.models.data.features.inputs import Inputs
+from obligor.models.data.periods.calendar import (
     guess_frequency,
     months_after,
     parse_period,

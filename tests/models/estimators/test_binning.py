@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from obligor.conf.errors import InputError
 from obligor.conf.preparation import VariableRules
 from obligor.models import WoeEncoder
-from obligor.models.estimators.binning.cutting import Target, fit_bins
+from obligor.models.estimators.binning.cutting import BinningOutcome, fit_bins
 from obligor.models.estimators.binning.partition import Partitioner
 from obligor.models.estimators.binning.table import Bins, iv_terms
 from obligor.models.statistics.quantiles import cut_between
@@ -24,7 +24,7 @@ def bins_of(x, y, weight=None, **rules):
     values = pl.Series("x", x, strict=False)
     values = values if values.dtype == pl.String else values.cast(pl.Float64)
     y = np.asarray(y, float)
-    target = Target(y, np.ones(len(y)) if weight is None else np.asarray(weight, float))
+    target = BinningOutcome(y, np.ones(len(y)) if weight is None else np.asarray(weight, float))
     return fit_bins(values, target, VariableRules(**rules)).bins
 
 

@@ -11,7 +11,7 @@ from benchmarks.regimes import simulate_regimes
 from obligor.models import Logit, SmoothTransitionLogit
 from obligor.models.estimators.regimes.likelihood import Problem, local_maximum
 from obligor.models.estimators.regimes.linearity import linearity_test
-from obligor.models.estimators.regimes.solution import Solution
+from obligor.models.estimators.regimes.solution import RegimeSolution
 from obligor.models.parallel import Runner
 
 LOW, HIGH = (-2.5, 1.0, -0.5), (-0.8, -0.6, -1.2)
@@ -82,7 +82,7 @@ class Elsewhere(Runner):
 
 
 def test_replicates_are_full_refits_that_do_not_depend_on_their_batch(table):
-    resampling = Solution.of(arrays(table), ["x1", "x2"], "q").resampling(seed=3)
+    resampling = RegimeSolution.of(arrays(table), ["x1", "x2"], "q").resampling(seed=3)
     found = resampling.run(110, Elsewhere())
     np.testing.assert_array_equal(found[97:103], resampling.refit(range(97, 103)))
     for replicate in range(5):

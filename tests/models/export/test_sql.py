@@ -13,8 +13,8 @@ import sqlglot
 from obligor.conf.errors import InputError
 from obligor.conf.features import Lag
 from obligor.conf.source import PASSWORD_VARIABLE, Source
-from obligor.models.data.inputs import Inputs
-from obligor.models.data.periods import to_dates
+from obligor.models.data.features.inputs import Inputs
+from obligor.models.data.periods.calendar import to_dates
 from obligor.models.data.sample import sample_to_score
 from obligor.models.export.sql.chain import Chain, source_column
 from obligor.models.export.sql.dialects import DIALECTS

@@ -15,11 +15,11 @@ from obligor.conf.errors import InputError, RunError
 from obligor.conf.projection import Projection
 from obligor.conf.study import Study
 from obligor.models.assessment.comparison import best
-from obligor.models.assessment.performance import result_of
 from obligor.models.assessment.rates.replay import replay
+from obligor.models.assessment.review import ChampionReview
 from obligor.models.backtest.refitting import refit
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import PERIOD
-from obligor.models.data.portfolio import build_sample
 from obligor.models.estimators.series.equation_search import independent_periods
 from obligor.models.exhibits import Notice
 from obligor.models.families.rate.forecasts import band, forecast
@@ -27,11 +27,11 @@ from obligor.models.model.calibration import Affine
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import split_sample
 from obligor.models.monitoring.rate_tests import rate_findings
-from obligor.models.monitoring.review import ChampionReview
-from obligor.models.pipeline.choosing import choose, validate
+from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.fitting import fit
 from obligor.models.projection.path_exhibits import path_table
 from obligor.models.projection.paths import project
+from obligor.models.recipe import develop
 from tests.rate_studies import LINEAR, PLANTED, SIMULATED, fit_rates, table_of, tables, with_value
 from tests.studies import fit_first
 
@@ -76,10 +76,7 @@ def fitted(spec=ONE_LAG, rates=RATES, **changes):
 
 def results(study, rates=RATES, macro=MACRO):
     holdout = split_sample(build_sample(rates, study, [macro]), study)
-    for name, spec in study.specifications.items():
-        choice = choose(spec, holdout.training)
-        folds = validate(spec, choice, holdout.training)
-        yield result_of(fit(name, choice.spec, holdout.training), choice, folds, holdout)
+    return (develop(name, holdout) for name in study.specifications)
 
 
 def projected(model, sample, stresses, **settings):

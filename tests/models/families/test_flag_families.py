@@ -12,7 +12,7 @@ from obligor.conf.errors import InputError
 from obligor.conf.source import Source
 from obligor.models.assessment.performance import assess
 from obligor.models.data.columns import OBLIGOR, ROW, Y
-from obligor.models.data.macro import macro_table
+from obligor.models.data.joined.macro import macro_table
 from obligor.models.model.model import Model
 from obligor.models.pipeline.choosing import choose
 from obligor.models.simulation.corporate import simulate_portfolio

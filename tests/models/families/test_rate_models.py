@@ -14,8 +14,8 @@ from obligor.conf.errors import InputError, RunError
 from obligor.conf.macro_models import Term
 from obligor.conf.study import Study
 from obligor.models.assessment.performance import assess
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import Y
-from obligor.models.data.portfolio import build_sample
 from obligor.models.estimators.series.factor_search import (
     leading,
     search_combinations,

@@ -11,7 +11,7 @@ from obligor.conf.calibration import Calibration, Scale
 from obligor.conf.errors import RunError
 from obligor.models.model.calibration import calibrated, fit_calibration
 from obligor.models.model.scale import fit_scale
-from obligor.models.monitoring.challenge import Plan
+from obligor.models.monitoring.challenge import RefitPlan
 from obligor.models.pipeline import fitting
 from obligor.models.preparation.design import prepare
 from obligor.models.simulation.corporate import simulate_portfolio
@@ -98,7 +98,7 @@ def test_a_refit_at_another_horizon_keeps_the_champions_bounds():
     spec = {"model": "logit", "horizon_months": 36, "features": ["leverage", "roa"]}
     study = study_of(spec, split={"test_from": 2017})
     champion, holdout = fit_first(FIRMS, study)
-    plan = Plan(date(2023, 12, 31), champion.model.as_of, scale=champion.model.scale)
+    plan = RefitPlan(date(2023, 12, 31), champion.model.as_of, scale=champion.model.scale)
     training = plan.holdout(holdout.sample, study).training
     refit = fitting.fit("only", study.specifications["only"], training)
     assert refit.model.scale.upper == champion.model.scale.upper

@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import ID, TIME
-from obligor.models.data.outcomes import IN_DEFAULT
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.outcomes.labelling import IN_DEFAULT
 from obligor.models.model.splitting import split_sample, training_as_of, validation_folds
 from tests.models.cohorts import Cohort, rows_of
 from tests.models.cycle_cases import labels, sample_of

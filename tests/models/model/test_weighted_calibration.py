@@ -8,8 +8,8 @@ from scipy import special
 
 from obligor.conf.calibration import Calibration
 from obligor.conf.sampling import Undersampling
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import WEIGHT, Y
-from obligor.models.data.portfolio import build_sample
 from obligor.models.model.calibration import calibrated, fit_calibration
 from obligor.models.model.splitting import split_sample
 from obligor.models.preparation.undersampling import undersample

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from obligor.models.assessment.review import CHALLENGER, ChampionReview
 from obligor.models.assessment.validation.book import PD, Findings
 from obligor.models.data.columns import Y
 from obligor.models.model.calibration import Affine
 from obligor.models.model.reference import Reference
-from obligor.models.monitoring.challenge import Plan, paired_comparison
+from obligor.models.monitoring.challenge import RefitPlan, paired_comparison
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.obligor_tests import obligor_findings, obligor_gates
 from obligor.models.monitoring.rate_tests import bias_test
-from obligor.models.monitoring.review import CHALLENGER, ChampionReview
 from obligor.models.monitoring.sequential import time_to_see
 from obligor.models.monitoring.succession import impact, shared_gates
 from tests.models.cohorts import FITTED, TODAY, Cohort, new_pds, review_of
@@ -77,7 +77,7 @@ def test_a_mean_pd_that_moves_by_over_a_quarter_either_way_fails_its_gate(pd, pa
 @pytest.mark.parametrize(("factor", "passed"), [(0.5, False), (1, True), (2, True)])
 def test_a_challenger_whose_pds_are_too_low_fails_its_gate(factor, passed):
     review = review_of([Cohort(2016, 0.02, 1500, 30), Cohort(2016, 0.1, 1500, 150)])
-    holdout = Plan(TODAY, FITTED).holdout(review.sample, review.study)
+    holdout = RefitPlan(TODAY, FITTED).holdout(review.sample, review.study)
     gates = paired_comparison(review, with_odds_times(review.champion, factor), holdout).gates
     assert {gate.name: gate.passed for gate in gates}["Its PDs are not too low"] == passed
 

@@ -8,18 +8,19 @@ import pytest
 from scipy import special
 
 from benchmarks.quarters import simulate_history
+from obligor.models.assessment.review import ChampionReview, staleness
 from obligor.models.assessment.validation.book import PD, arrays
 from obligor.models.assessment.validation.suite import run_suite
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import KNOWN, OBLIGOR, PERIOD, ROW, TIME, Y
-from obligor.models.data.periods import months_after
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.periods.calendar import months_after
 from obligor.models.model.calibration import Affine, calibrated, shift_to, slope_of
 from obligor.models.model.model import Model
-from obligor.models.monitoring.challenge import Plan, level_challenger, paired_comparison
+from obligor.models.model.stance import Stance
+from obligor.models.monitoring.challenge import RefitPlan, level_challenger, paired_comparison
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.level import target_level
 from obligor.models.monitoring.reservations import champion_status
-from obligor.models.monitoring.review import ChampionReview, staleness
 from obligor.models.monitoring.succession import impact
 from obligor.models.pipeline.fitting import fit
 from obligor.models.statistics.grades import pluto_tasche
@@ -141,7 +142,8 @@ def test_pds_that_are_too_low_are_never_lowered(champion):
     [(None, 12, False), (None, 36, True), ("ttc", 12, True), ("pit", 24, False)],
 )
 def test_the_level_follows_the_philosophy(champion, philosophy, months, long_run):
-    model = champion.model_copy(update={"philosophy": philosophy, "horizon_months": months})
+    stance = Stance.of("pooled", philosophy, anchored=False)
+    model = champion.model_copy(update={"stance": stance, "horizon_months": months})
     seen = review_of(model, SHIFTED)
     assert ("long-run" in target_level(seen, seen.windows[0]).name) == long_run
 
@@ -202,7 +204,7 @@ def test_staleness(champion):
 
 def test_the_challenger_is_compared_on_rows_that_neither_has_seen(champion):
     seen = review_of(champion, BROKEN)
-    plan = Plan(BROKEN, champion.as_of, decide(seen).failing_from, champion.scale)
+    plan = RefitPlan(BROKEN, champion.as_of, decide(seen).failing_from, champion.scale)
     holdout = plan.holdout(SAMPLE, STUDY)
     history, held = holdout.training.history.rows, holdout.rows
     assert champion.as_of < held[KNOWN].min() <= held[KNOWN].max() <= BROKEN
@@ -223,7 +225,7 @@ def test_the_challenger_is_compared_on_rows_that_neither_has_seen(champion):
 def test_a_short_history_learns_the_new_ranking_sooner(champion):
     def refit(**settings):
         seen = review_of(champion, BROKEN, **settings)
-        holdout = Plan(BROKEN, champion.as_of, date(2022, 1, 1)).holdout(SAMPLE, seen.study)
+        holdout = RefitPlan(BROKEN, champion.as_of, date(2022, 1, 1)).holdout(SAMPLE, seen.study)
         model = fit("scorecard", SPEC, holdout.training).model
         return paired_comparison(seen, model, holdout)
 
@@ -234,7 +236,7 @@ def test_a_short_history_learns_the_new_ranking_sooner(champion):
 
 def test_a_large_fall_in_auc_fails_its_gate_although_few_rows_cannot_prove_it(champion):
     day = date(2016, 3, 31)
-    holdout = Plan(day, champion.as_of).holdout(SAMPLE, STUDY)
+    holdout = RefitPlan(day, champion.as_of).holdout(SAMPLE, STUDY)
     auc = paired_comparison(review_of(champion, day), champion, holdout).metrics[
         "held_out_challenger_auc"
     ]
@@ -245,7 +247,7 @@ def test_a_large_fall_in_auc_fails_its_gate_although_few_rows_cannot_prove_it(ch
 
 
 def test_the_first_champion_falls_back_to_a_random_split():
-    assert Plan(date(2017, 3, 31)).holdout(SAMPLE, STUDY).out_of_time
-    early = Plan(date(2014, 3, 31)).holdout(SAMPLE, STUDY)
+    assert RefitPlan(date(2017, 3, 31)).holdout(SAMPLE, STUDY).out_of_time
+    early = RefitPlan(date(2014, 3, 31)).holdout(SAMPLE, STUDY)
     assert not early.out_of_time
     assert early.training.as_of == early.rows[KNOWN].max() == date(2014, 3, 31)

@@ -8,22 +8,20 @@ import pytest
 import yaml
 
 from obligor.conf.errors import InputError
-from obligor.models.assessment.performance import with_reference
+from obligor.models.assessment.review import ChampionReview, staleness
 from obligor.models.assessment.validation.book import PD
 from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.data.columns import ID, KNOWN, ROW, TIME, Y
 from obligor.models.model.calibration import Affine
 from obligor.models.model.splitting import training_as_of
-from obligor.models.monitoring.challenge import Plan, level_challenger, paired_comparison
+from obligor.models.monitoring.challenge import RefitPlan, level_challenger, paired_comparison
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.level import relevel, target_level
 from obligor.models.monitoring.rate_tests import rate_findings
 from obligor.models.monitoring.reservations import champion_status
-from obligor.models.monitoring.review import ChampionReview, staleness
 from obligor.models.monitoring.succession import impact
-from obligor.models.pipeline.choosing import choose
-from obligor.models.pipeline.crossvalidation import cross_validate
 from obligor.models.pipeline.fitting import fit
+from obligor.models.recipe import fit_model
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
 from obligor.tasks.monitoring.champion import champion_review_of
@@ -63,9 +61,7 @@ def load(folder, settings, spec, **files):
 
 
 def develop(study, training):
-    spec = choose(study.specifications["only"], training).spec
-    fitted = fit("only", spec, training)
-    return with_reference(fitted, cross_validate(spec, training), study.outcome.kind).model
+    return fit_model("only", training).model
 
 
 def rate_study(folder, factor=1.0, monthly=RATES.monthly):
@@ -84,7 +80,7 @@ def review_of(study, sample, champion, day=END):
 @pytest.fixture(scope="module")
 def rate_model(tmp_path_factory):
     study, sample = rate_study(tmp_path_factory.mktemp("rates"))
-    return develop(study, Plan(END).holdout(sample, study).training)
+    return develop(study, RefitPlan(END).holdout(sample, study).training)
 
 
 def test_a_rate_model_is_kept_and_recalibrated(rate_model, tmp_path):
@@ -105,7 +101,7 @@ def test_a_rate_model_is_redeveloped_and_compared_out_of_time(rate_model, tmp_pa
     seen = review_of(study, sample, rate_model)
     decision = decide(seen)
     assert decision.action == "redevelop"
-    holdout = Plan(END, rate_model.as_of, decision.failing_from).holdout(sample, study)
+    holdout = RefitPlan(END, rate_model.as_of, decision.failing_from).holdout(sample, study)
     assert rate_model.as_of < holdout.training.rows[KNOWN].max() <= holdout.rows[TIME].min()
     model = develop(study, holdout.training)
     model = level_challenger(seen, model, holdout.training).model or model
@@ -144,7 +140,7 @@ def test_with_a_horizon_of_zero_the_first_test_period_is_new(tmp_path):
     settings = RATE_STUDY | {"outcome": RATE_STUDY["outcome"] | {"horizon_months": 0}}
     files = {"rates": RATES.rates, "monthly": RATES.monthly, "quarterly": RATES.quarterly}
     study, sample = load(tmp_path, settings, LINEAR, **files)
-    holdout = Plan(END).holdout(sample, study)
+    holdout = RefitPlan(END).holdout(sample, study)
     seen = review_of(study, sample, develop(study, holdout.training))
     assert seen.new[ROW].to_list() == holdout.rows[ROW].to_list()
 
@@ -189,7 +185,7 @@ def test_an_arrears_model_is_validated_levelled_and_challenged(model, tmp_path):
     spec = {"model": model, "dynamic": True}
     files = {"arrears": REGISTER.arrears, "accounts": REGISTER.accounts}
     study, sample = load(tmp_path, ARREARS_STUDY, spec, **files)
-    champion = develop(study, Plan(END).holdout(sample, study).training)
+    champion = develop(study, RefitPlan(END).holdout(sample, study).training)
     seen = review_of(study, sample, champion)
     assert decide(seen).action == "keep"
     findings = run_suite(seen.book, seen.new, seen.reference, study.thresholds)
@@ -197,7 +193,7 @@ def test_an_arrears_model_is_validated_levelled_and_challenged(model, tmp_path):
     assert seen.book.newest[TIME].min() == sample.rows[TIME].max()
     level = target_level(seen, seen.new)
     assert relevel(seen, level).model.pd(seen.new, sample).mean() == pytest.approx(level.rate)
-    holdout = Plan(END, champion.as_of).holdout(sample, study)
+    holdout = RefitPlan(END, champion.as_of).holdout(sample, study)
     assert not set(holdout.rows[ROW]) & set(holdout.training.history.rows.drop_nulls(Y)[ROW])
     challenger = fit("only", study.specifications["only"], holdout.training).model
     metrics = paired_comparison(seen, challenger, holdout).metrics

@@ -6,13 +6,13 @@ import pytest
 from scipy import special
 
 from benchmarks.false_alarms import DEVELOPED, Case, earlier, first_alarm, last_review
+from obligor.models.assessment.review import ChampionReview
 from obligor.models.assessment.validation.book import arrays
 from obligor.models.assessment.validation.suite import run_suite
-from obligor.models.data.periods import months_after
+from obligor.models.data.periods.calendar import months_after
 from obligor.models.model.reference import Reference
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.level import current_slope, relevel, target_level
-from obligor.models.monitoring.review import ChampionReview
 from obligor.models.monitoring.sequential import time_to_see
 
 

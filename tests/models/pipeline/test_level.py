@@ -11,8 +11,9 @@ from scipy import special
 from obligor.models.assessment.comparison import best, compare_obligors
 from obligor.models.assessment.performance import result_of
 from obligor.models.assessment.result import Result
+from obligor.models.assessment.review import ChampionReview, latest
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import PERIOD, WEIGHT, Y
-from obligor.models.data.portfolio import build_sample
 from obligor.models.exhibits import Notice, Table
 from obligor.models.model.criteria import CRITERIA
 from obligor.models.model.family import Choice, Scored
@@ -20,12 +21,11 @@ from obligor.models.model.level import LevelRule
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import split_sample, validation_folds
 from obligor.models.monitoring.level import relevel, target_level
-from obligor.models.monitoring.review import ChampionReview, latest
 from obligor.models.pipeline import crossvalidation
-from obligor.models.pipeline.choosing import choose, validate
 from obligor.models.pipeline.fitting import fit
+from obligor.models.recipe import develop
 from obligor.models.statistics.drift import drift
-from tests.studies import fit_first, study_of
+from tests.studies import fit_first, split_first, study_of
 
 STEADY, RISEN = [-3.5] * 12, [-4.5] * 5 + [-3.2] * 7
 
@@ -52,11 +52,7 @@ def by_year(fitted):
 
 
 def developed(table, settings):
-    ((name, spec),) = settings.specifications.items()
-    holdout = split_sample(build_sample(table, settings, (), None), settings)
-    choice = choose(spec, holdout.training)
-    folds = validate(spec, choice, holdout.training)
-    return result_of(fit(name, choice.spec, holdout.training), choice, folds, holdout)
+    return develop(*split_first(table, settings))
 
 
 def said(result, level):

@@ -15,7 +15,7 @@ from scipy import special
 from obligor.conf.errors import InputError, RunError
 from obligor.conf.selection import Selection
 from obligor.models.assessment.performance import result_of
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.exhibits import Chart, Notice
 from obligor.models.model.splitting import Holdout, split_sample, validation_folds
 from obligor.models.pipeline.choosing import choose, validate

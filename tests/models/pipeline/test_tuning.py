@@ -13,7 +13,7 @@ from obligor.conf.errors import RunError
 from obligor.conf.families import schemas
 from obligor.conf.search import Range
 from obligor.conf.study import Study
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.model.splitting import split_sample, validation_folds
 from obligor.models.parallel import Runner, in_order
 from obligor.models.pipeline.choosing import choose

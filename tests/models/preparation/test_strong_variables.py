@@ -8,7 +8,7 @@ from scipy import special
 
 from obligor.conf.preparation import VariableRules
 from obligor.models import WoeEncoder
-from obligor.models.estimators.binning.cutting import Target, fit_bins
+from obligor.models.estimators.binning.cutting import BinningOutcome, fit_bins
 from obligor.models.estimators.woe import ConstraintWarning
 from obligor.models.exhibits import Notice, Table
 from obligor.models.pipeline.choosing import choose
@@ -39,7 +39,7 @@ def fitted(spec, y, **columns):
 
 
 def binned(x, y, weight=None, obligors=None, **rules):
-    target = Target(y * 1.0, np.ones(len(y)) if weight is None else weight, obligors)
+    target = BinningOutcome(y * 1.0, np.ones(len(y)) if weight is None else weight, obligors)
     values = pl.Series("x", x if x.dtype.kind == "U" else x * 1.0)
     return fit_bins(values, target, VariableRules(**rules))
 

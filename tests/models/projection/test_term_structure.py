@@ -10,10 +10,10 @@ from scipy import stats
 
 from obligor.conf.errors import InputError
 from obligor.models.data.columns import Y
+from obligor.models.lifetime.hazards import with_lifetime
 from obligor.models.model.lifetime import Curves
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.fitting import fit
-from obligor.models.pipeline.lifetime import with_lifetime
 from obligor.models.projection.factor import (
     Shift,
     implied_correlation,

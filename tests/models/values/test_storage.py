@@ -12,9 +12,9 @@ from sklearn.pipeline import make_pipeline
 
 from obligor.conf.errors import InputError
 from obligor.models import Logit, WoeEncoder
+from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import EXCLUDED, ROW, TIME
-from obligor.models.data.macro import join_macro
-from obligor.models.data.portfolio import build_sample
+from obligor.models.data.joined.macro import join_macro
 from obligor.models.simulation.register import simulate_register
 from obligor.models.values.spellings import respelt, without_codes
 from obligor.models.values.storage import as_doubles, as_floats

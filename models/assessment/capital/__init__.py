@@ -1,1 +1,0 @@
-"""The capital chain, the grades and the sample, as a supervisor would examine them."""

@@ -1,0 +1,1 @@
+"""Build the sample to fit on from a study and its tables."""

@@ -1,0 +1,1 @@
+"""The features of a model: their definitions, and how each form is computed."""

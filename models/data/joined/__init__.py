@@ -1,0 +1,1 @@
+"""Other tables that are joined to a portfolio: macro series, accounts and obligor files."""

@@ -1,0 +1,1 @@
+"""From flags, states and dates to the outcome of each row."""

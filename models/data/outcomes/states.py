@@ -1,0 +1,205 @@
+"""A state such as a rating, and lists of dated actions that change it."""
+
+import shlex
+from collections.abc import Collection
+from datetime import date
+
+import polars as pl
+
+from ....conf.data import Frequency
+from ....conf.errors import InputError
+from ...stored import Stored
+from ...values.spellings import FLAGS, without_missing
+from ...values.storage import as_text
+from ...values.types import as_type
+from ..expressions import evaluate, names_in, parse, quoted, words_compared
+from ..periods.calendar import months_between, period_end, period_label, period_number, to_dates
+from ..records.ending import end_of_period_near, last_usual
+
+NEXT_DEFAULT = "__next_default"
+"""On a carried row: the date of the obligor's next action that is a default."""
+ACTION = "__action"
+"""On a carried row: the position of its action in the file."""
+UNRATED = "__unrated"
+"""On a row to score: whether it is in default or withdrawn, and so has no PD."""
+WITHDRAWN_GRADES = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED", "UNRATED")
+_KEY, _DAY, _END = "__key", "__day", "__end"
+_MOST_ROWS = 100_000_000
+
+
+def as_expression(written: str) -> str:
+    """An outcome key holds a condition, or a column's name, which may have spaces and symbols."""
+    try:
+        tree = parse(written, "")
+    except InputError:
+        return quoted(written)
+    conditions = "eq neq gt gte lt lte is in between like ilike and or not case"
+    is_condition = tree.unnest().key in conditions.split()
+    return written if is_condition or written.startswith('"') else quoted(written)
+
+
+def columns_of(written: str | None) -> list[str]:
+    return names_in(as_expression(written), "outcome") if written else []
+
+
+def worded_columns(*written: str | None) -> list[str]:
+    """Those compared with a word. They hold text even if, as on the scale 1 to 7 and D, few do."""
+    texts = [as_expression(condition) for condition in written if condition]
+    return [
+        name
+        for name in {name for text in texts for name in columns_of(text)}
+        for word in words_compared(texts, name, "outcome")
+        if word.isalpha() and word.lower() not in FLAGS
+    ]
+
+
+def answers(rows: pl.DataFrame, written: str, what: str) -> pl.Series:
+    """True, false or missing for each row, from a column of flags or from a condition."""
+    expression = as_expression(written)
+    values = evaluate(rows, expression, what)
+    try:
+        return as_type(values, "boolean")
+    except InputError as error:
+        if expression != written and 1 < values.n_unique() <= 30:
+            rarest = as_text(values).drop_nulls().rename("value").value_counts().sort("count")[0, 0]
+            name = written if written.isidentifier() else expression
+            value = rarest if values.dtype.is_numeric() else f"'{rarest}'"
+            condition = f"{name} = {value}"
+            typed = shlex.quote(condition) if '"' in condition else f'"{condition}"'
+            written_as = f"{what} {typed}" if what.startswith("--") else f"{what}: {condition}"
+            hint = f" Or give a condition, such as `{written_as}`."
+            error.args = (*error.args[:-1], error.args[-1] + hint)
+        raise
+
+
+class States(Stored):
+    """The states in which an obligor has no PD."""
+
+    in_default: str | None = None
+    withdrawn: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([*columns_of(self.in_default), *columns_of(self.withdrawn)]))
+
+    def as_feature(self, columns: Collection[str]) -> dict[str, str]:
+        """UNRATED as a feature, by those conditions that read no other columns than these."""
+        conditions = [
+            f"({written})"
+            for written in (self.in_default, self.withdrawn)
+            if written and set(columns_of(written)) <= set(columns)
+            if parse(as_expression(written), "outcome").unnest().key not in ("column", "case")
+        ]
+        either = " OR ".join(conditions)
+        return {UNRATED: f"CASE WHEN {either} THEN 1 ELSE 0 END"} if conditions else {}
+
+    def _holds(self, rows: pl.DataFrame, key: str) -> pl.Series:
+        written = getattr(self, key)
+        names, worded = columns_of(written), worded_columns(written)
+        if not written or not all(name in rows.columns and rows[name].count() for name in names):
+            return pl.repeat(False, rows.height, eager=True)
+        # A frame to score has not been trimmed and typed, as a file has.
+        text = (rows[name] for name in names if name in worded or rows[name].dtype == pl.String)
+        rows = rows.with_columns(without_missing(as_text(values), ()) for values in text)
+        return answers(rows, written, f"outcome.{key}").fill_null(False)
+
+    def defaulted(self, rows: pl.DataFrame) -> pl.Series:
+        return self._holds(rows, "in_default")
+
+    def unrated(self, rows: pl.DataFrame) -> pl.Series:
+        """In default or withdrawn. A file to score need not have the columns that tell."""
+        return self.defaulted(rows) | self._holds(rows, "withdrawn")
+
+
+def only_rated(scores: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Empty where the row is in default or withdrawn: the model never saw such a row."""
+    if UNRATED not in rows.columns:
+        return scores
+    return scores.select(pl.when(pl.lit(~rows[UNRATED])).then(pl.all()).name.keep())
+
+
+def of_actions(scores: pl.DataFrame, carried: pl.DataFrame, actions: pl.DataFrame) -> pl.DataFrame:
+    """The scores of each action's first period; empty if another replaced it within that period."""
+    first = scores.with_columns(carried[ACTION]).unique(ACTION, keep="first")
+    every = pl.DataFrame(pl.int_range(actions.height, dtype=pl.UInt32, eager=True).alias(ACTION))
+    keys = [actions[name] for name in scores.columns[:2]]
+    return every.join(first, ACTION, "left", maintain_order="left").drop(ACTION).with_columns(keys)
+
+
+def are_actions(ids: pl.Series, times: pl.Series, frequency: Frequency | None = None) -> bool:
+    """Whether an obligor's rows are dated at uneven steps, as changes are and snapshots are not."""
+    dates, written = to_dates(times, frequency)
+    if written:
+        return False
+    days = pl.DataFrame({_KEY: ids, _DAY: dates}).drop_nulls().unique().sort(_KEY, _DAY)
+    months = months_between(pl.col(_DAY).shift(), pl.col(_DAY)).round()
+    steps = days.select(months.filter(pl.col(_KEY) == pl.col(_KEY).shift())).to_series()
+    return len(steps) > 0 and steps.value_counts()["count"].sort()[-1] < 0.6 * len(steps)
+
+
+def last_period_end(times: pl.Series, frequency: Frequency, stated: date | None) -> date:
+    """The day up to which actions are taken to be listed. A few misdated ones do not extend it."""
+    last = last_usual(to_dates(times, frequency)[0].drop_nulls(), frequency)
+    return max(end_of_period_near(last, frequency), stated or date.min)
+
+
+def carried_forward(
+    actions: pl.DataFrame,
+    obligor: str,
+    time: str,
+    frequency: Frequency,
+    states: States,
+    until: date | None = None,
+) -> pl.DataFrame:
+    """One row for each obligor and period: its last action on or before the period's last day.
+
+    Of one day's actions the last in the file stands, but a default counts even if it is cured
+    at once. A default or a withdrawal gives one row, and no more until the obligor is rated again.
+    Periods end by `until`, or else with that of the last action. Rows without id or date stay.
+    """
+    dates, written = to_dates(actions[time], frequency)
+    keyed = pl.DataFrame(
+        {
+            _KEY: as_text(actions[obligor]),
+            _DAY: dates,
+            "default": states.defaulted(actions),
+            "unrated": states.unrated(actions),
+        }
+    ).with_row_index(ACTION)
+    placed = keyed.drop_nulls([_KEY, _DAY]).sort(_KEY, _DAY, ACTION)
+    if placed.is_empty():
+        raise InputError(f"No row has both '{obligor}' and '{time}'.")
+    if until:
+        stop = period_number(pl.lit(until).dt.offset_by("1d"), frequency)
+    else:
+        stop = period_number(pl.lit(last_usual(placed[_DAY], frequency)), frequency) + 1
+    first = period_number(pl.col(_DAY), frequency)
+    after = pl.min_horizontal(first.shift(-1).over(_KEY), stop, pl.when("unrated").then(first + 1))
+    spells = placed.select(ACTION, _KEY, first=first, after=after)
+    spells = spells.filter(pl.col("after") > pl.col("first"))
+    if (count := (spells["after"] - spells["first"]).cast(pl.Int64).sum()) > _MOST_ROWS:
+        raise InputError(
+            f"Carried to each {frequency}, the actions would make {count:,} rows. Check the dates "
+            f"in '{time}', or choose a longer data.frequency."
+        )
+    periods = spells.select(ACTION, _KEY, period=pl.int_ranges("first", "after")).explode("period")
+    ends = periods.select(
+        ACTION, _KEY, "period", period_end(pl.col("period"), frequency).alias(_END)
+    )
+    defaults = placed.filter("default").select(_KEY, pl.col(_DAY).alias(NEXT_DEFAULT))
+    ends = ends.join_asof(
+        defaults,
+        left_on=_END,
+        right_on=NEXT_DEFAULT,
+        by=_KEY,
+        strategy="forward",
+        allow_exact_matches=False,
+        check_sortedness=False,
+    )
+    unplaced = keyed.filter(pl.col(_KEY).is_null() | pl.col(_DAY).is_null()).select(ACTION)
+    ends = pl.concat([ends, unplaced], how="diagonal")
+    times = ends[_END]
+    if written:
+        labels = {n: period_label(n, frequency) for n in ends["period"].drop_nulls().unique()}
+        times = ends["period"].replace_strict(labels, default=None, return_dtype=pl.String)
+    return actions[ends[ACTION]].with_columns(times.alias(time), *ends[ACTION, NEXT_DEFAULT])

@@ -1,0 +1,1 @@
+"""Where the records of defaults end, and what follows for the rows near that end."""

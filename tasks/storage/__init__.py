@@ -1,0 +1,1 @@
+"""The workspace, and files that are written whole or not at all."""
