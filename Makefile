@@ -3,7 +3,7 @@ DEMOS ?= corporate arrears macro
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
 
-.PHONY: demo test pytest lint layers docs bench constraints lowest
+.PHONY: demo test quick pytest lint layers docs bench constraints lowest
 
 demo: .venv/product
 	$(BIN)/obligor demo
@@ -12,16 +12,22 @@ demo: .venv/product
 test: .venv/test-tools
 	$(MAKE) -j2 lint pytest
 
+# Lint, and the tests that need no server and are not slow.
+quick: .venv/test-tools
+	$(MAKE) -j2 lint pytest ONLY="not server and not slow"
+
 pytest: .venv/test-tools
-	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder --durations 15
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder --durations 15 -m "$(ONLY)"
 
 lint: layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 
+# import-linter reads the four folders only below a namespace package, which an empty folder makes.
 layers: .venv/test-tools
-	$(BIN)/lint-imports --no-cache
+	mkdir -p build/layers/obligor
+	PYTHONPATH=build/layers $(BIN)/lint-imports --no-cache
 
 docs: .venv/product
 	$(BIN)/python docs/generate.py

@@ -1,6 +1,5 @@
-"""Time whole commands, of today's code or of release 1's."""
+"""Time whole commands."""
 
-import compileall
 import json
 import os
 import shutil
@@ -9,12 +8,11 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import yaml
 
 from benchmarks.measuring import Measured, measure
-from benchmarks.release import unpack_release
 
 OBLIGOR = [sys.executable, "-c", "from obligor.flows.cli import main; main()"]
 Metrics = dict[str, dict[str, float]]
@@ -41,21 +39,10 @@ def write_study(folder: Path, study: Mapping[str, Any]) -> Path:
 
 @dataclass(frozen=True)
 class Installation:
-    """One version of the code, with a workspace of its own."""
+    """A workspace, and the environment of the commands that use it."""
 
     workspace: Path
     environment: dict[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def of_release_1(cls, folder: Path) -> Self:
-        """Compiled beforehand, as an installed package is."""
-        unpack_release(folder)
-        compileall.compile_dir(folder, quiet=1)
-        release = cls(folder / "workspace", {"PYTHONPATH": str(folder)})
-        where = "import obligor.flows.cli as cli; print(cli.__file__)"
-        origin = timed(sys.executable, "-c", where, environment=release.environment).result
-        assert origin.startswith(str(folder)), origin
-        return release
 
     def develop(self, study: Path, *, reuse: bool = False, repeats: int = 1) -> Measured[Metrics]:
         """The fastest run. Without `reuse`, each refits every specification."""

@@ -8,19 +8,26 @@ from .exhibits import Notice, Table
 
 _WIDTH, _LABELS, _LINE, _TOP = 380, 120, 17, 24
 _LETTERS = 20
+_COLOURS = {"green": "#1e8a4c", "amber": "#d18b00", "red": "#c62f2f"}
 
 
-def _cell(value: object, shape: str | None) -> str:
+def _marked(level: object) -> str:
+    """Return the style of a bar in a traffic light's colour, which suits light and dark themes."""
+    colour = _COLOURS.get(str(level))
+    return f";border-left:4px solid {colour};padding-left:.6em" if colour else ""
+
+
+def _cell(value: object, shape: str | None, is_status: bool) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "<td></td>"
     if isinstance(value, float):
         return f"<td>{value:{shape or '.4g'}}</td>"
-    return f'<td style="text-align:left">{escape(str(value))}</td>'
+    return f'<td style="text-align:left{_marked(is_status and value)}">{escape(str(value))}</td>'
 
 
 def exhibit_html(exhibit: Notice | Table) -> str:
     if isinstance(exhibit, Notice):
-        return f"<p>{escape(exhibit.text)}</p>"
+        return f'<p style="margin:.4em 0{_marked(exhibit.level)}">{escape(exhibit.text)}</p>'
     columns = exhibit.frame.get_columns()
     head = "".join(
         f'<th style="text-align:{"right" if column.dtype.is_float() else "left"}">'
@@ -28,7 +35,9 @@ def exhibit_html(exhibit: Notice | Table) -> str:
         for column in columns
     )
     shapes = [exhibit.formats.get(column.name) for column in columns]
-    body = "".join(f"<tr>{''.join(map(_cell, row, shapes))}</tr>" for row in exhibit.frame.rows())
+    lights = [column.name == "Status" for column in columns]
+    lines = ("".join(map(_cell, row, shapes, lights)) for row in exhibit.frame.rows())
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
     note = f"<p><small>{escape(exhibit.note)}</small></p>" if exhibit.note else ""
     return (
         f"<details{'' if exhibit.folded else ' open'}><summary><b>{escape(exhibit.title)}</b>"

@@ -6,6 +6,7 @@ The flows run each step as a Prefect task. `obligor.fit`, the tests and the benc
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..conf.errors import InputError, RunError
 from ..conf.specification import Specification
@@ -87,7 +88,7 @@ def _calibrate(draft: Draft, training: Training) -> Draft:
     return replace(draft, calibrated=fit)
 
 
-def _adding(add: Callable[[fitting.Fit, Specification, Training], fitting.Fit]) -> Work:
+def _adding(add: Callable[[fitting.Fit, Any, Training], fitting.Fit]) -> Work:
     """Return the work of a step that adds something on top of the fitted model."""
     return lambda draft, training: replace(
         draft, calibrated=add(draft.fit, draft.choice.spec, training)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -56,6 +57,17 @@ def pytest_configure(config):
     home = config.cache.mkdir(f"prefect-{os.environ.get('PYTEST_XDIST_WORKER', 'main')}")
     os.environ["PREFECT_HOME"] = str(home)
     os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{free_port()}/api"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark what `make quick` leaves out by the fixtures that it uses."""
+    for item in items:
+        parameters = re.findall(r"\w+", item.name.partition("[")[2])
+        if {"prefect_server", "postgres", "mariadb"} & {*item.fixturenames, *parameters}:
+            item.add_marker(pytest.mark.server)
+        if "public_data" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

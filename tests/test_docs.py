@@ -74,7 +74,10 @@ def test_every_block_names_a_language_that_is_checked():
 
 
 @pytest.mark.parametrize("code", [c for c in blocks("python") if not uses_a_workspace(c)], ids=len)
-def test_estimator_examples_run(code, capsys):
+def test_examples_without_a_workspace_run(code, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if "firms.csv" in code:
+        simulate_portfolio(500).firms.drop("true_pd").write_csv("firms.csv")
     exec(code, {})
     assert capsys.readouterr().out
 
@@ -182,7 +185,9 @@ def test_commands_and_flags_are_the_listed_ones():
 
 def test_python_names_are_the_listed_ones():
     names = listed("Python names")
-    assert set(names) == {f"obligor.{layer}" for layer in ("flows", "tasks", "conf", "models")}
+    layers = {f"obligor.{layer}" for layer in ("flows", "tasks", "conf", "models")}
+    assert set(names) == {"obligor", *layers}
+    names["obligor"] += [name for layer in layers for name in names[layer]]
     for module, public in names.items():
         assert set(import_module(module).__all__) == set(public)
         assert all(callable(getattr(import_module(module), name)) for name in public)

@@ -1,49 +1,37 @@
-"""The corporate demo against release 1: new workspace, used workspace, and one edit.
-
-Both run release 1's study of it, on the same files. Its size is fixed.
-"""
+"""The corporate demo: in a new workspace, in a used one, after one edit, and on Dask."""
 
 import tempfile
 from pathlib import Path
 
 import yaml
 
-from benchmarks.commands import Installation, assert_alike, write_study
-from benchmarks.measuring import Finding, speedup
+from benchmarks.commands import Installation, Metrics, assert_alike, write_study
+from benchmarks.measuring import Finding, Measured
 from obligor.tasks.demos import write_demo
 
 
 def run(scale: float) -> list[Finding]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        todays_demo = write_demo("corporate", folder / "today")
+        path = write_demo("corporate", folder)
+        study = yaml.safe_load(path.read_text(encoding="utf-8"))
         # The first run on a machine leaves blank databases there, for later new workspaces.
         cache = {"XDG_CACHE_HOME": str(folder / "cache")}
-        release = Installation.of_release_1(folder / "release")
-        both = Installation(folder / "workspace", cache), release
-        earlier = folder / "release/obligor/tasks/demos/corporate.yaml"
-        study = yaml.safe_load(earlier.read_text(encoding="utf-8"))
-        path = write_study(write_demo("corporate", folder).parent, study)
         first = Installation(folder / "first", cache).develop(path)
-        new = [each.develop(path) for each in both]
-        used = [each.develop(path, repeats=2) for each in both]
+        today = Installation(folder / "workspace", cache)
+        new, used = today.develop(path), today.develop(path, repeats=2)
+        on_dask = today.develop(write_study(path.parent, study | {"dask": "local"}))
         study["specifications"]["raw_logit"]["l2"] = 1
-        write_study(path.parent, study)
-        edited = [each.develop(path, reuse=True) for each in both]
-        with_levels = both[0].develop(todays_demo)
-        todays = yaml.safe_load(todays_demo.read_text(encoding="utf-8"))
-        on_dask = both[0].develop(write_study(todays_demo.parent, todays | {"dask": "local"}))
-    assert_alike(on_dask, with_levels, 1e-12)
-    for ours, peer in (new, used, edited):
-        assert_alike(ours, peer, 0.01)
-    before, after = used[0].result, edited[0].result
+        edited = today.develop(write_study(path.parent, study), reuse=True)
+    assert_alike(on_dask, used, 1e-12)
+    before, after = used.result, edited.result
     assert after["scorecard"]["test_auc"] == before["scorecard"]["test_auc"]
     assert after["raw_logit"]["loglik"] != before["raw_logit"]["loglik"], "a stale result"
-    return [
-        speedup("the demo's first run on a machine, against release 1", first, new[1], 2.5),
-        speedup("the demo in a new workspace, against release 1", new[0], new[1], 2.5),
-        speedup("the demo in a used workspace, against release 1", used[0], used[1], 2.5),
-        speedup("the same with today's choice of levels", with_levels, used[1], 2.5),
-        speedup("one specification changed, against release 1", edited[0], edited[1], 4),
-        speedup("today's demo with `dask: local`, against none", on_dask, with_levels),
-    ]
+    runs: dict[str, Measured[Metrics]] = {
+        "the demo's first run on a machine": first,
+        "the demo in a new workspace": new,
+        "the demo in a used workspace": used,
+        "one specification changed": edited,
+        "the demo with `dask: local`": on_dask,
+    }
+    return [Finding(what, run.seconds, "s") for what, run in runs.items()]

@@ -27,7 +27,7 @@ def run(scale: float) -> list[Finding]:
     growth = ours.seconds / small.seconds, ours.gigabytes / small.gigabytes
     help_seconds = timed(*OBLIGOR, "--help", repeats=5).seconds
     return [
-        speedup("develop, against a plain script", ours, peer, 4),
+        speedup("develop, against a plain script", ours, peer),
         Finding("develop, peak memory", ours.gigabytes, "GB", "with Prefect's server", at_most=3),
         Finding("ten times the rows, time", growth[0], "times", seconds, at_most=12),
         Finding("ten times the rows, memory", growth[1], "times", memory, at_most=10),

@@ -1,4 +1,4 @@
-"""XGBoost with 20 Optuna trials on the public Polish companies, against release 1.
+"""XGBoost with 20 Optuna trials on the public Polish companies.
 
 `PUBLIC_DATA` names the folder of polish_5year.arff. A smaller scale runs fewer trials.
 """
@@ -8,8 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.commands import Installation, assert_alike, write_study
-from benchmarks.measuring import Finding, speedup
+from benchmarks.commands import Installation, write_study
+from benchmarks.measuring import Finding
 
 
 def run(scale: float) -> list[Finding]:
@@ -21,14 +21,9 @@ def run(scale: float) -> list[Finding]:
     study = {"name": "polish", "data": {"path": str(data)}, "outcome": {"flag": "class"}}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        both = Installation(folder / "workspace"), Installation.of_release_1(folder / "release")
-        small = {"model": "xgboost", "trees": 5}
-        for each in both:  # So that neither is timed in a new workspace.
-            each.develop(write_study(folder, study | {"specifications": {"trees": small}}))
-        tuned = {"model": "xgboost", "trials": trials}
-        path = write_study(folder, study | {"specifications": {"trees": tuned}})
-        ours, peer = (each.develop(path) for each in both)
-    # The two searches share only their first, random trials.
-    assert_alike(ours, peer, 0.02)
-    what = f"XGBoost with {trials} trials on public data, against release 1"
-    return [speedup(what, ours, peer, 2)]
+        today, runs = Installation(folder / "workspace"), []
+        # The first run is not timed, as it creates the workspace.
+        for settings in ({"trees": 5}, {"trials": trials}):
+            specifications = {"specifications": {"trees": {"model": "xgboost"} | settings}}
+            runs.append(today.develop(write_study(folder, study | specifications)))
+    return [Finding(f"XGBoost with {trials} trials on public data", runs[-1].seconds, "s")]

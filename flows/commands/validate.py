@@ -71,31 +71,15 @@ def validate(
     """Run the validation tests on PDs and outcomes from any system."""
     from ...conf.thresholds import Thresholds
     from ...models.assessment.validation.external import Layout
-    from ...tasks.monitoring.validation import validate_file
+    from ...tasks.monitoring.validation import validation_report
     from ...tasks.reading.documents import read_section
     from ...tasks.reading.study import source_from
+    from ...tasks.report.page import write_page
+    from ...tasks.report.terminal import show
     from ...tasks.storage.workspace import Workspace
 
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out.name}: choose a name that ends in .html.")
-    if grades and not grade:
-        raise InputError("--grades orders the values of a column: name it with --grade.")
-    if final_grade and grade in (None, final_grade):
-        raise InputError(
-            "--final-grade is set against the grades before overrides: name their column, which "
-            "is another, with --grade."
-        )
-    if pd == outcome:
-        raise InputError(f"--pd and --outcome both name '{pd}'. They are two columns.")
-    if bool(obligors) != bool(defaults):
-        raise InputError("A table of counts needs both --obligors and --defaults.")
-    if obligors and (id or weight or outcome != "default"):
-        raise InputError(
-            "--obligors and --defaults read counts, and --id, --weight and --outcome read a row "
-            "for each obligor. Give one kind."
-        )
-    if obligors and len({pd, obligors, defaults}) < 3:
-        raise InputError("--pd, --obligors and --defaults name three different columns.")
     scale = tuple(name.strip() for name in grades.split(",") if name.strip())
     columns = (pd, outcome, grade, id, time, weight, tuple(inputs or ()))
     layout = Layout(
@@ -113,5 +97,7 @@ def validate(
     earlier = source_from(development, read or (), sheet) if development else None
     limits = read_section(thresholds, Thresholds) if thresholds else Thresholds()
     page = out or Workspace.at(workspace).new_run_folder("validation", "validate") / "report.html"
-    arguments = (source, layout, page.resolve(), limits, earlier, development_auc)
-    print_summary(lambda: validate_file(*arguments), as_json)
+    report, summary = validation_report(source, layout, limits, earlier, development_auc)
+    write_page(report, page)
+    show(report.verdict, report.simulated)
+    print_summary(lambda: {"report": str(page.resolve())} | summary, as_json)

@@ -1,13 +1,16 @@
 """A numeric variable sorted once, so that any set of cuts can be counted without a pass."""
 
 import math
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from ..stored import Floats
+from .sorting import sorted_floats
 
 
+@lru_cache(maxsize=2**14)
 def cut_between(below: float, above: float) -> float:
     """The number with the fewest digits in (below, above], so a printed cut is the exact cut."""
     if math.isinf(below) and math.isinf(above):
@@ -31,7 +34,7 @@ class Sorted:
     def __init__(self, values: Floats, weights: Floats | None) -> None:
         weights = None if weights is None or (weights == 1).all() else weights
         if weights is None:
-            ordered, self._cumulative = np.sort(values), None
+            ordered, self._cumulative = sorted_floats(values), None
         else:
             order = np.argsort(values)
             ordered = values[order]

@@ -38,8 +38,6 @@ from ...models.model.reference import Reference
 from ...models.values.types import ColumnType, column_type
 from ..reading.table import fingerprint, read_with_notes
 from ..report.document import Part, Report, stamp
-from ..report.page import write_page
-from ..report.terminal import show
 from ..storage.files import about
 
 
@@ -97,15 +95,14 @@ def _scope(book: Book, layout: Layout) -> list[Notice]:
     return notices
 
 
-def validate_file(
+def validation_report(
     data: Source,
     layout: Layout,
-    out: Path,
     limits: Thresholds,
     development: Source | None = None,
     auc: float | None = None,
-) -> dict[str, Any]:
-    """Write the report to `out`, show its verdict and return the summary."""
+) -> tuple[Report, dict[str, Any]]:
+    """Return the report on a table of PDs, and the figures that `--json` prints."""
     rated, notices = _read(data, layout, {})
     files = [rated]
     if development:
@@ -140,7 +137,5 @@ def validate_file(
             "Thresholds": ", ".join(f"{key} {value:g}" for key, value in limits),
         },
     )
-    write_page(report, out)
-    show(report.verdict, report.simulated)
     tests = [asdict(test) for test in findings.tests]
-    return {"report": str(out), "metrics": named_metrics(findings), "tests": tests}
+    return report, {"metrics": named_metrics(findings), "tests": tests}

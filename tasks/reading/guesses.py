@@ -55,7 +55,7 @@ def _blank_ids_guess(table: pl.DataFrame, obligor: str | None) -> list[str]:
 
 def _reshaped_guess(reading: Reading, study: Study) -> list[str]:
     """A flag that had no period of its own would count one default in each of them."""
-    if not reading.rows.is_duplicated().any():
+    if (reading.rows.diff() > 0).all() or not reading.rows.is_duplicated().any():
         return []
     said = f"Columns with a period in their names are read as rows, dated in '{study.data.time}'."
     flags = [name for name in columns_of(study.outcome.flag) if name in reading.table.columns]

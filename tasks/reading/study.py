@@ -14,6 +14,7 @@ from ...conf.section import explain
 from ...conf.source import Source, is_url
 from ...conf.study import Study
 from .documents import read_section
+from .frames import held_frame
 
 S = TypeVar("S", bound=Source)
 _LISTS = ("missing", "not_missing", "date_format", "categorical", "fill_down")
@@ -26,6 +27,8 @@ def ready_studies() -> dict[str, Path]:
 
 def located(source: S, *folders: Path) -> S:
     """The source with the absolute path of its file, from the first folder that has it."""
+    if held_frame(source) is not None:
+        return source
     if in_file := re.fullmatch(r"sqlite(?:\+\w+)?:///(.+)", source.path):
         source = source.replace(path=in_file[1])
     if is_url(source.path):
@@ -62,30 +65,37 @@ def source_from(path: str | Path, settings: Sequence[str] = (), sheet: str | Non
     return located(source, Path())
 
 
+def find_study(reference: str | Path, data_dir: str | Path | None) -> tuple[Path, list[Path]]:
+    """Return the file of a study or a ready study, and the folders in which its data may lie."""
+    path, ready = Path(reference), ready_studies()
+    if path.is_file():
+        return path, [Path(data_dir), path.parent] if data_dir else [path.parent]
+    if str(reference) in ready:
+        return ready[str(reference)], [Path(data_dir or ".")]
+    raise InputError(
+        f"'{reference}' is neither a study file nor a ready study. "
+        + suggest(str(reference), ready)
+    )
+
+
+def with_files_located(study: Study, folders: Sequence[Path]) -> Study:
+    if study.accounts and study.accounts.path:
+        study = study.replace(accounts=located(study.accounts, *folders))
+    return study.replace(
+        data=located(study.data, *folders),
+        macro=[located(file, *folders) for file in study.macro],
+        join=[located(file, *folders) for file in study.join],
+    )
+
+
 def load_study(
     reference: str | Path, data: str | Path | None = None, data_dir: str | Path | None = None
 ) -> Study:
     """Read a study file or a ready study, with every path in it made absolute."""
-    path, ready = Path(reference), ready_studies()
-    if path.is_file():
-        folders = [Path(data_dir), path.parent] if data_dir else [path.parent]
-    elif str(reference) in ready:
-        path, folders = ready[str(reference)], [Path(data_dir or ".")]
-    else:
-        raise InputError(
-            f"'{reference}' is neither a study file nor a ready study. "
-            + suggest(str(reference), ready)
-        )
+    path, folders = find_study(reference, data_dir)
     study = read_section(path, Study)
-    portfolio = study.data
     if data:
         # A file may stand in for a database, such as an extract of the same query.
-        query = None if is_url(portfolio.path) else portfolio.query
-        portfolio = portfolio.replace(path=str(Path(data).resolve()), query=query)
-    if study.accounts and study.accounts.path:
-        study = study.replace(accounts=located(study.accounts, *folders))
-    return study.replace(
-        data=located(portfolio, *folders),
-        macro=[located(file, *folders) for file in study.macro],
-        join=[located(file, *folders) for file in study.join],
-    )
+        query = None if is_url(study.data.path) else study.data.query
+        study = study.replace(data=study.data.replace(path=str(Path(data).resolve()), query=query))
+    return with_files_located(study, folders)

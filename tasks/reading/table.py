@@ -24,6 +24,7 @@ from . import arff
 from .cells import Cells
 from .decoding import utf8_pieces
 from .delimited import open_delimited
+from .frames import frame_fingerprint, held_frame, open_frame
 from .parquet import open_parquet, parquet_parts
 from .raw import Block, Raw, folded, gathered
 from .statistical import open_statistical, statistical_format
@@ -54,7 +55,9 @@ class Reading:
 def _opened(source: Source, expected: Collection[str], in_blocks: bool) -> Iterator[Raw]:
     """The format is told by the content: bank systems give a text file any ending."""
     path = Path(source.path)
-    if source.query:
+    if (frame := held_frame(source)) is not None:
+        yield open_frame(frame)
+    elif source.query:
         from .database import open_query, query_frames  # SQLAlchemy is slow to import.
 
         with query_frames(source) as frames:
@@ -283,7 +286,9 @@ def file_state(source: Source) -> tuple[tuple[int, int], ...]:
 
 
 def fingerprint(source: Source) -> str:
-    """The SHA-256 of a file, of a folder's names and files, or of a query's rows."""
+    """The SHA-256 of a file, of a folder's names and files, or of a query's or a frame's rows."""
+    if (frame := held_frame(source)) is not None:
+        return frame_fingerprint(frame)
     digest, path = hashlib.sha256(), Path(source.path)
     with _explained(source):
         if source.query:

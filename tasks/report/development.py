@@ -28,7 +28,7 @@ def provenance(portfolio: Portfolio, run_id: str) -> dict[str, str]:
         **{f"SHA-256 of {name}": digest for name, digest in portfolio.fingerprints.items()},
         **({"Data from": " ".join(sorted(origins))} if origins else {}),
         "Seed": str(study.seed),
-        "MLflow run": run_id,
+        **({"MLflow run": run_id} if run_id else {}),
     }
 
 
@@ -80,7 +80,7 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
             text, colour = f"{text} Its level fails on the test rows.", "amber"
         elif winner.findings.named("red"):
             text, colour = f"{text} Not all its tests pass.", "amber"
-        notices = [Notice(f"{text} {registered}", colour), *doubts]
+        notices = [Notice(f"{text} {registered}".strip(), colour), *doubts]
         if winner.model and winner.model.capital:
             notices.insert(1, Notice(f"{winner.name}: {capital_sentence(winner.model)}"))
     if reused := [f"'{result.name}'" for result in results if result.reused]:

@@ -1,5 +1,6 @@
 """Progress and verdicts on the terminal. They go to stderr, and to the log of a Prefect run."""
 
+import io
 import logging
 import sys
 import time
@@ -105,6 +106,17 @@ def show_result(title: str, verdict: Sequence[Notice | Table], simulated: bool) 
     console = _console(stderr=False)
     console.print(f"\n{title}", style="bold underline")
     _print(console, verdict, simulated)
+
+
+def as_text(verdict: Sequence[Notice | Table], simulated: bool) -> str:
+    """Return a verdict as the terminal would show it, without colours."""
+    page = io.StringIO()
+    _print(
+        Console(file=page, width=100, markup=False, highlight=False, emoji=False),
+        verdict,
+        simulated,
+    )
+    return page.getvalue()
 
 
 def _print(console: Console, verdict: Sequence[Notice | Table], simulated: bool) -> None:

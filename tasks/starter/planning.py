@@ -29,7 +29,7 @@ from ...models.data.roles.predictors import (
 from ...models.data.roles.words import listed
 from ...models.data.sample import Sample
 from ...models.model.splitting import Holdout, split_sample
-from ..reading.portfolio import load_portfolio
+from ..reading.portfolio import read_portfolio
 from .inspection import Inspection
 
 _TEST_SHARE = 0.2
@@ -166,7 +166,7 @@ def _suit_flags(plan: StudyPlan, rows: pl.DataFrame, outcome: Guess, table: pl.D
 
 
 def _defaults(study: Study) -> float:
-    return float(next(iter(load_portfolio(study).samples.values())).eligible[Y].sum())
+    return float(next(iter(read_portfolio(study).samples.values())).eligible[Y].sum())
 
 
 def _with_horizon(plan: StudyPlan, study: Study) -> Study:
@@ -188,7 +188,7 @@ def _with_horizon(plan: StudyPlan, study: Study) -> Study:
 def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable) -> None:
     """The sample is built as `develop` will build it, so that the study runs."""
     study = study if keyed.is_panel else _with_horizon(plan, study)
-    portfolio = load_portfolio(study)
+    portfolio = read_portfolio(study)
     plan.warnings += portfolio.guesses
     sample = next(iter(portfolio.samples.values()))
     rows = _split(plan, sample, study).training.rows

@@ -73,7 +73,7 @@ def _comments(*texts: str) -> list[str]:
     return [f"# {line}" for text in printable for line in textwrap.wrap(text, 96)]
 
 
-def _path_from(path: str, study: Path) -> str:
+def path_from(path: str, study: Path) -> str:
     if not is_url(path):
         # On Windows, two drives have no relative path.
         with suppress(ValueError):
@@ -85,9 +85,7 @@ def _path_from(path: str, study: Path) -> str:
 
 def _text(plan: StudyPlan, out: Path) -> str:
     keys, reasons = plan.keys, plan.reasons
-    data, *macro = (
-        e | {"path": _path_from(e["path"], out)} for e in (keys["data"], *keys["macro"])
-    )
+    data, *macro = (e | {"path": path_from(e["path"], out)} for e in (keys["data"], *keys["macro"]))
     lines = [f"# yaml-language-server: $schema={SCHEMA_FILE}", _block("name", keys["name"])]
     lines += _comments("The id, time and outcome are guesses: check them.")
     lines += _comments(*(f"Warning: {text}" for text in plan.warnings), reasons.get("data", ""))

@@ -1,7 +1,6 @@
 """Tasks that write a report and hand it to MLflow and the terminal."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,9 @@ from ...models.assessment.result import Result
 from ...models.backtest.record import Record
 from ...models.exhibits import Notice
 from ..report.development import development_report
-from ..report.document import Report, by_file
+from ..report.document import Report
 from ..report.page import write_page
+from ..report.reading import with_reading
 from ..report.terminal import progress, show
 from ..serving.artifacts import show_in_dashboard
 from .registration import complete_results
@@ -22,10 +22,7 @@ from .running import Handle, Job, step
 def publish(job: Job, report: Report, guesses: Sequence[str] = ()) -> Path:
     """Write the report, and log it with its verdict and the parts that no other run holds."""
     progress("writing the report")
-    study = job.study
-    sources = (study.data, *study.joined, *study.projection.scenarios.values())
-    said = by_file([*job.portfolio.guesses, *guesses], [Path(s.path).name for s in sources])
-    report = replace(report, verdict=[*report.verdict, *said])
+    report = with_reading(report, job.portfolio, guesses)
     path = write_page(report, job.folder / "report.html")
     tracker = job.tracker
     tracker.client.log_artifact(job.run_id, str(path))

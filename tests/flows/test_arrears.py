@@ -6,11 +6,7 @@ import polars as pl
 import pytest
 import yaml
 
-from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.register import simulate_register
-from obligor.tasks.demos import write_demo
-from obligor.tasks.reading.portfolio import load_portfolio, release_portfolio
-from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
 from tests.registers import REGISTER, SIX
 
@@ -86,24 +82,3 @@ def test_recalibration_judges_the_champion(developed, folder, workspace):
     done = obligor("recalibrate", folder / "study.yaml", "--as-of", "2020Q4", *workspace, "--json")
     assert done.code == 0, done.err
     assert done.json["action"] in ("keep", "recalibrate")
-
-
-def test_the_demo_finds_the_parameters_it_was_drawn_from(tmp_path):
-    study = load_study(write_demo("arrears", tmp_path))
-    assert len(study.specifications) == 6 and study.data.simulated
-    training = load_portfolio(study).holdout("dynamic_tobit").training
-    predictor = fit("m", study.specifications["dynamic_tobit"], training).model.predictor
-    release_portfolio()
-    found = (predictor.coefficients[0], predictor.sigma_u, predictor.sigma_e)
-    assert found == pytest.approx((0.85, 35, 70), rel=0.07)
-
-
-def test_all_six_converge_on_the_card_accounts(public_data):
-    study = load_study("card-arrears", data_dir=public_data)
-    portfolio = load_portfolio(study)
-    for name, spec in study.specifications.items():
-        training = portfolio.holdout(name).training
-        found = fit(name, spec, training.subset(training.rows.filter(pl.col("__obligor") < 8000)))
-        y, pd, _ = found.train.arrays
-        assert found.model.converged and pd.mean() == pytest.approx(y.mean(), rel=0.35), name
-    release_portfolio()

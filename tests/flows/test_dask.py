@@ -14,6 +14,8 @@ from tests.conftest import free_port, obligor
 from tests.processes import eventually, runs_in, started
 from tests.studies import write_study
 
+pytestmark = pytest.mark.server
+
 FIRMS = simulate_portfolio(600, 12, seed=6, level=1).firms
 SPECIFICATIONS = {
     "scorecard": {"model": "logit", "encoding": "woe", "undersampling": {"ratio": 3}},

@@ -22,6 +22,8 @@ from tests.conftest import free_port, obligor, wait_for
 from tests.documents import chapters_of, exported_document
 from tests.studies import write_study
 
+pytestmark = pytest.mark.server
+
 NAME = """=1+<script>alert("x's")</script> 5% $a_{$ [/b]"""
 CATEGORY = "=cmd|<script>$\\frac$ 100%s"
 FIRMS = (

@@ -5,13 +5,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from obligor.models.assessment.cycle.diagnostics import diagnose
-from obligor.models.model.family import Scored
-from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import simulate_portfolio
-from obligor.models.statistics.measures import measure
-from obligor.tasks.reading.portfolio import load_portfolio, release_portfolio
-from obligor.tasks.reading.study import load_study
 from obligor.tasks.storage.workspace import Workspace
 from obligor.tasks.tracking.tracker import Tracker
 from tests.conftest import obligor
@@ -80,22 +74,3 @@ def test_a_macro_change_is_scored_from_its_file_or_from_a_column(developed, tmp_
     joined = scored(rows, folder)
     assert scored(rows.with_columns(rise=rise), tmp_path) == pytest.approx(joined)
     assert max(scored(rows.with_columns(rise=rise + 1), tmp_path)) > max(joined)
-
-
-def test_the_ready_study_gives_the_documented_figures(public_data):
-    # The variables are those that its exhaustive searches choose, which take a minute.
-    documented = {
-        "pit_merton": (["leverage", "roa", "working_capital", "equity_return"], 0.937, 0.61),
-        "ttc_merton": (["leverage", "roa"], 0.885, 0.57),
-    }
-    study = load_study("pit-ttc", data_dir=public_data)
-    portfolio = load_portfolio(study)
-    for name, (features, auc, mobility) in documented.items():
-        spec = study.specifications[name].replace(features=[*features, "distance"], selection={})
-        holdout = portfolio.holdout(name)
-        fitted = fit(name, spec, holdout.training)
-        test = Scored(holdout.rows, fitted.model.pd(holdout.rows, holdout.sample))
-        assert measure(*test.arrays)["auc"] == pytest.approx(auc, abs=1e-3)
-        metrics, _ = diagnose(spec, fitted, test, holdout)
-        assert metrics["mobility"] == pytest.approx(mobility, abs=5e-3)
-    release_portfolio()

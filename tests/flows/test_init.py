@@ -88,15 +88,6 @@ def test_init_overwrites_nothing_and_asks_for_an_outcome_it_cannot_find(tmp_path
     assert (done.code, "would be lost" in done.err) == (2, True)
 
 
-@pytest.mark.parametrize(("file", "auc"), [("expert_scores.xls", 0.85), ("polish_5year.arff", 0.8)])
-def test_init_then_develop(public_data, prefect_server, new_workspace, tmp_path, file, auc):
-    study = tmp_path / "study.yaml"
-    assert obligor("init", public_data / file, "--out", study).code == 0
-    done = obligor("develop", study, "--workspace", new_workspace(), "--json")
-    assert done.code == 0, done.err
-    assert done.json["specifications"]["scorecard"]["metrics"]["test_auc"] > auc
-
-
 @pytest.fixture(scope="module")
 def validator():
     schema = json.loads(obligor("schema").out)

@@ -18,6 +18,8 @@ from tests.conftest import obligor, without_servers
 from tests.processes import children, command, eventually, has_ended, read_until, runs_in, started
 from tests.studies import fit_first, study_of, write_study
 
+pytestmark = pytest.mark.server
+
 FIRMS = simulate_portfolio(600, 12, seed=6, level=0.7).firms
 TWO = {"first": {"model": "logit"}, "second": {"model": "logit", "encoding": "woe"}}
 ONE = {"first": TWO["first"]}

@@ -20,6 +20,8 @@ from tests.conftest import free_port, obligor, wait_for
 from tests.processes import command, runs_in, started
 from tests.studies import write_study
 
+pytestmark = pytest.mark.server
+
 FIRMS = simulate_portfolio(600, 12, seed=6, level=0.7).firms
 ONE = {"first": {"model": "logit"}}
 

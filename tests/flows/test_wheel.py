@@ -7,7 +7,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 from tests.conftest import without_servers
+
+pytestmark = pytest.mark.server
 
 ROOT = Path(__file__).parents[2]
 
@@ -24,12 +28,13 @@ def test_the_wheel_installs_one_name_and_its_demo_runs(tmp_path):
         wheel.extractall(site)
     assert {path.name.partition("-")[0] for path in site.iterdir()} == {"obligor"}
     sources = {path.relative_to(source) for path in source.glob("[cmtf]*/**/*.*")}
+    sources.add(Path("__init__.py"))
     assert sources == {path.relative_to(site / "obligor") for path in site.glob("obligor/**/*.*")}
 
     folder.mkdir()
     program = (
         "import sys, obligor.flows.cli as cli; assert cli.__file__.startswith(sys.argv[1]);"
-        "cli.main(['demo', '--json'])"
+        "import obligor; assert obligor.fit; cli.main(['demo', '--json'])"
     )
     done = subprocess.run(
         [sys.executable, "-c", program, site],

@@ -16,12 +16,14 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from benchmarks.quarters import simulate_history
-from benchmarks.release import RELEASE, unpack_release
 from obligor.tasks.tracking.loading import load_model, load_with_results
 from tests.conftest import obligor
 from tests.documents import chapters_of, exported_document
+from tests.formats.release import RELEASE, unpack_release
 from tests.histories import HISTORY
 from tests.studies import write_study
+
+pytestmark = pytest.mark.server
 
 CHAMPION = "simulated@champion"
 FIRMS = simulate_history(500, 7, seed=0, first_year=2011)

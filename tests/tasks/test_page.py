@@ -10,6 +10,8 @@ from obligor.tasks.report.document import Part, Report, winners_first
 from obligor.tasks.report.page import write_page
 from tests.browser import CHROMIUM, open_page
 
+pytestmark = pytest.mark.server
+
 MARKUP = '"><i>x</i>'
 
 

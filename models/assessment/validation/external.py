@@ -67,6 +67,30 @@ class Layout:
     philosophy: str | None = None
     final_grade: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.grades and not self.grade:
+            raise InputError("--grades orders the values of a column: name it with --grade.")
+        if self.final_grade and self.grade in (None, self.final_grade):
+            raise InputError(
+                "--final-grade is set against the grades before overrides: name their column, "
+                "which is another, with --grade."
+            )
+        if self.pd == self.outcome:
+            raise InputError(f"--pd and --outcome both name '{self.pd}'. They are two columns.")
+        if bool(self.obligors) != bool(self.defaults):
+            raise InputError("A table of counts needs both --obligors and --defaults.")
+        if self.obligors and (self.id or self.weight or self.outcome != "default"):
+            raise InputError(
+                "--obligors and --defaults read counts, and --id, --weight and --outcome read a "
+                "row for each obligor. Give one kind."
+            )
+        if self.obligors and len({self.pd, self.obligors, self.defaults}) < 3:
+            raise InputError("--pd, --obligors and --defaults name three different columns.")
+        if self.philosophy not in (None, *BY_PHILOSOPHY):
+            raise InputError(f"--philosophy is pit or ttc; found '{self.philosophy}'.")
+        if not 1 <= self.horizon_months <= 600:
+            raise InputError(f"--horizon-months runs from 1 to 600; found {self.horizon_months}.")
+
     @property
     def outcome_columns(self) -> dict[str, str | None]:
         """By the option that names each."""

@@ -53,7 +53,7 @@ def _in_canonical_order(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
         keys += [Y, WEIGHT, *sorted(inputs.features)]
     content = (sort_key(rows[key]) if rows[key].dtype == pl.String else key for key in keys)
     order = rows.select(pl.arg_sort_by([pl.col(EXCLUDED).is_not_null(), *content])).to_series()
-    for position in range(rows.width):
+    for position in range(0 if order.is_sorted() else rows.width):
         rows.replace_column(position, rows.to_series(position).gather(order))
     if ID not in rows.columns:
         rows = rows.with_columns(pl.int_range(pl.len(), dtype=pl.UInt32).alias(OBLIGOR))

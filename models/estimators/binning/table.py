@@ -189,8 +189,10 @@ def assign(
         regular = len(groups or ())
         index = {name: i for i, group in enumerate(groups or ()) for name in group}
         index |= {str(code): regular + i for i, code in enumerate(special)}
-        position = values.replace_strict(index, default=-1, return_dtype=pl.Int16)
-        return np.where(values.is_null().to_numpy(), regular + len(special), position.to_numpy())
+        known = values.cast(pl.String).cast(pl.Enum(list(index)), strict=False).to_physical()
+        place = known.cast(pl.Int32).fill_null(len(index)).to_numpy()
+        position = np.array([*index.values(), -1], np.int16)[place]
+        return np.where(values.is_null().to_numpy(), regular + len(special), position)
     x = with_nan(values)
     # A handful of vectorised comparisons beats a binary search on unsorted values.
     bins = np.zeros(len(x), np.uint8)

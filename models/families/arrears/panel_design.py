@@ -10,18 +10,18 @@ from ....conf.families.panel import PanelSpecification
 from ...data.arrears import DAYS
 from ...data.columns import ID, OBLIGOR, PERIOD, WEIGHT, numbers, outcome_and_weight, where
 from ...data.features.inputs import Inputs
-from ...estimators.binning.cutting import BinningOutcome as Defaults
+from ...estimators.binning.cutting import BinningOutcome
 from ...model.splitting import require_both_classes
 from ...model.training import Training
 from ...preparation.encoding import Encoding
 from ...preparation.raw import fit_capped, fit_dummies
 from ...stored import Floats, Integers
 from .history import History
-from .terms import BinningOutcome, Terms
+from .terms import Target, Terms
 
 PRIOR_DEVIATION = 3.0
 """Of the coefficient on a dummy that would otherwise have no finite estimate, over sigma_e."""
-_TARGETS: dict[str, BinningOutcome] = {
+_TARGETS: dict[str, Target] = {
     "panel_probit": "state",
     "panel_tobit": "days",
     "transition_pd": "transition",
@@ -64,7 +64,7 @@ def _classes(spec: PanelSpecification, days: Floats, threshold: float) -> list[f
 
 def choose_terms(spec: PanelSpecification, training: Training, rows: pl.DataFrame) -> Terms:
     sample, threshold = training.history, training.study.outcome.threshold
-    defaults = Defaults(*outcome_and_weight(rows))
+    defaults = BinningOutcome(*outcome_and_weight(rows))
     variables = [
         fit_dummies(rows[name], defaults)
         if rows[name].dtype == pl.String

@@ -12,6 +12,7 @@ from obligor.conf.errors import InputError
 from obligor.models.data.columns import Y
 from obligor.models.lifetime.hazards import with_lifetime
 from obligor.models.model.lifetime import Curves
+from obligor.models.model.stance import Stance
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.fitting import fit
 from obligor.models.projection.factor import (
@@ -164,6 +165,8 @@ def test_the_reference_follows_the_model_and_the_series(paths):
 
     def cycle(own_rate=False, **changes):
         changed = model.model_copy(update=changes)
+        stance = Stance.of(changed.level, changed.philosophy, anchored=False)
+        changed = changed.model_copy(update={"stance": stance})
         return term_structure(changed, paths, 1, settings_of(), own_rate=own_rate).cycle
 
     assert (cycle().rate, cycle().long_run) == (history[-1], history[-1])

@@ -11,7 +11,7 @@ PACKAGES = ("conf", "flows", "models", "tasks")
 
 def unpack_release(folder: Path) -> None:
     """With `folder` on PYTHONPATH, `obligor` is release 1. Raises if git does not have it."""
-    command = ["git", "-C", Path(__file__).parents[1], "archive", RELEASE, *PACKAGES]
+    command = ["git", "-C", Path(__file__).parents[2], "archive", RELEASE, *PACKAGES]
     archive = subprocess.run(command, capture_output=True, check=True).stdout
     package = folder / "obligor"
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:

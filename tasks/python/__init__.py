@@ -1,0 +1,1 @@
+"""`obligor.fit` and `obligor.validate`: work on frames, without Prefect or MLflow."""
