@@ -2,10 +2,10 @@
 
 import sys
 
-import pandas as pd
+import polars as pl
 
 import obligor
 
 if __name__ == "__main__":
-    result = obligor.fit(pd.read_parquet(sys.argv[1]), sys.argv[2])
+    result = obligor.fit(pl.read_parquet(sys.argv[1]), sys.argv[2])
     print(result.metrics[result.best]["test_auc"])

@@ -18,5 +18,6 @@ def test_the_notebook_runs_shows_its_results_and_leaves_a_study(tmp_path):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     pages = [output.get("data", {}).get("text/html", "") for output in outputs]
     assert any("best on validation" in page and "data:image/png" in page for page in pages)
+    assert sum("best on validation" in page for page in pages) == 1
     assert any("Validation tests" in page for page in pages)
     assert load_study(tmp_path / "study.yaml").specifications

@@ -111,11 +111,9 @@ def show_result(title: str, verdict: Sequence[Notice | Table], simulated: bool) 
 def as_text(verdict: Sequence[Notice | Table], simulated: bool) -> str:
     """Return a verdict as the terminal would show it, without colours."""
     page = io.StringIO()
-    _print(
-        Console(file=page, width=100, markup=False, highlight=False, emoji=False),
-        verdict,
-        simulated,
-    )
+    # In a notebook, Rich would show the text itself and leave the file empty.
+    console = Console(file=page, width=100, markup=False, emoji=False, force_jupyter=False)
+    _print(console, verdict, simulated)
     return page.getvalue()
 
 

@@ -32,7 +32,10 @@ from tests.conftest import free_port, obligor, without_servers
 from tests.receivers import SECRET, mail_server, webhook
 from tests.studies import write_study
 
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="Ctrl-C is sent as a POSIX signal")
+pytestmark = [
+    pytest.mark.server,
+    pytest.mark.skipif(os.name == "nt", reason="Ctrl-C is sent as a POSIX signal"),
+]
 
 LOGIN = ("modeller", "a password for the test")
 SPECIFICATIONS = {

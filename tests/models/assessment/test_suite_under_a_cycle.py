@@ -28,7 +28,7 @@ PDS = special.expit(np.linspace(-6.5, -2, 6))
 
 def book_of(counts, philosophy=None):
     columns = {"grade": "grade", "time": "year", "obligors": "obligors", "defaults": "defaults"}
-    layout = Layout("pd", "", philosophy=philosophy, observed_until="2100", **columns)
+    layout = Layout("pd", "default", philosophy=philosophy, observed_until="2100", **columns)
     return books([rated_rows(counts, layout)], layout)[0]
 
 
@@ -124,7 +124,7 @@ def test_a_total_line_is_not_counted_again(grade):
         pl.mean("pd"),
         pl.sum("obligors", "defaults"),
     )
-    layout = Layout("pd", "", grade, time="year", obligors="obligors", defaults="defaults")
+    layout = Layout("pd", "default", grade, time="year", obligors="obligors", defaults="defaults")
     rated = rated_rows(pl.concat([counts, total], how="vertical_relaxed"), layout)
     assert rated.left_out == {"a total of other lines": 1}
     assert arrays(rated.rows)[2].sum() == 12_000
