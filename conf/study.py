@@ -18,6 +18,7 @@ from .arrears import Accounts, Signals
 from .backtest import Backtest
 from .calibration import Points, Scale
 from .capital import YEAR, Capital
+from .checks import Checks
 from .data import Data, Join, Macro
 from .errors import suggest
 from .families import schemas
@@ -86,6 +87,8 @@ class Study(Section):
     """More files about the obligors, joined by id, or by id and date of publication."""
     accounts: Accounts | None = None
     """Annual accounts. Each row gets those of the latest year published by its date."""
+    checks: Checks = Checks()
+    """What to do about the findings of the data check."""
     split: Split = Split(test_share=0.2)
     """The test sample."""
     validation: Validation = Field(default=Validation(), validate_default=True)

@@ -92,7 +92,13 @@ def _launch(
         from ..tasks.reading.portfolio import load_portfolio
 
     progress(f"reading {Path(resolved.data.path).name}")
-    checked = _in_background(lambda: check(load_portfolio(resolved)))
+
+    def read_and_check() -> None:
+        portfolio = load_portfolio(resolved)
+        portfolio.verdict().stop_if_strict()
+        check(portfolio)
+
+    checked = _in_background(read_and_check)
     if resolved.data.query or not _is_large(resolved.data):
         checked.result()
     if not is_used:

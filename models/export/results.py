@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..exhibits import Exhibit, under
+from ..checks.findings import DATA_LINE
+from ..exhibits import Exhibit, Notice, under
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,12 @@ class Results:
     """The report's provenance."""
     inherited: Sequence[Exhibit] = ()
     """Of a recalibrated model: those of the model as developed, whose PDs were others."""
+
+    @property
+    def data_line(self) -> list[Notice]:
+        """The verdict on the development data, which opens the context since format 3."""
+        opening = (self.context or self.inherited)[:1]
+        return [e for e in opening if isinstance(e, Notice) and e.text.startswith(DATA_LINE)]
 
 
 def after_recalibration(earlier: Results | None, exhibits: Sequence[Exhibit]) -> Results:

@@ -24,6 +24,7 @@ def result_name(records: Sequence[ReviewRecord]) -> str:
     }
     outcome = next(name for name, holds in outcomes.items() if holds)
     statuses = {record.status for record in records}
+    statuses |= {record.data.status for record in records} - {"green"}
     colour = next((colour for colour in ("red", "amber", "green") if colour in statuses), None)
     return (f"{colour}: {outcome}" if colour else outcome).capitalize()
 
@@ -31,7 +32,9 @@ def result_name(records: Sequence[ReviewRecord]) -> str:
 def concerns(record: ReviewRecord) -> dict[str, str]:
     """What calls for a person, by subject. Only names of tests and figures of the portfolio."""
     said = {}
-    if record.status == "red":
+    if faults := record.data.named("red"):
+        said["red data"] = f"The data check is red: {', '.join(faults)}. The PDs may be wrong."
+    if record.status == "red" and (record.red_tests or record.action != "keep" or not faults):
         tests = "; ".join(record.red_tests) or "those behind the decision"
         said["red finding"] = (
             f"Version {record.reviewed} has red tests: {tests}. The action is: {record.action}."
@@ -53,6 +56,7 @@ def announce_review(record: ReviewRecord) -> None:
     study, workspace = record.job.study, record.job.workspace
     keys = ("name", "action", "status", "stale", "champion", "candidate", "run_id")
     payload = {key: getattr(record, key) for key in keys} | {"as_of": str(record.day)}
+    payload["data_status"] = record.data.status
     labels = {f"obligor.{key}": getattr(record, key) or "none" for key in ("status", "action")}
     emit_event(REVIEWED, study_resource(study.name) | labels, payload=payload)
     if not (said := concerns(record)):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 from typing import Any, get_args
 
 from ...conf.errors import PartialError
@@ -53,7 +52,7 @@ def _gravest(records: Sequence[ReviewRecord]) -> ReviewRecord:
 
 
 @step("Write the report")
-def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> Path:
+def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> dict[str, Any]:
     records = [handle.value for handle in logged]
     job, day, several = records[0].job, records[0].day, len(records) > 1
     report = Report(
@@ -69,17 +68,19 @@ def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> Path:
         provenance(job.portfolio, job.run_id),
     )
     job.tracker.log(job.run_id, params={"as_of": str(day), "action": _gravest(records).action})
-    path = publish(job, report)
+    published = publish(job, report, findings=[f for r in records for f in r.data_findings])
     for record in records:
         announce_review(record)
-    return path
+    return published
 
 
-def summarise(report: Path, day: date, records: Sequence[ReviewRecord]) -> dict[str, Any]:
+def summarise(
+    published: dict[str, Any], day: date, records: Sequence[ReviewRecord]
+) -> dict[str, Any]:
     """`action` and `version` are those of the name that needs the most; `models` has them all."""
     keys = ("action", "status", "reason", "version", "champion", "run_id", "metrics")
     summary = {
-        "report": str(report),
+        **published,
         "action": _gravest(records).action,
         "version": _gravest(records).version,
         "as_of": str(day),

@@ -4,6 +4,7 @@ from datetime import date
 from typing import Literal
 
 from ...models.assessment.result import Result
+from ...models.checks.findings import DataFinding, DataVerdict
 from ...models.exhibits import Notice, Table
 from ...models.monitoring.decision import Action
 from ...models.statistics.measures import Metrics
@@ -19,7 +20,7 @@ class ReviewRecord:
         self.run_id, self.reason, self.stale = "", "", False
         self.action: Action | None = None
         self.status: Literal["green", "amber", "red"] | None = None
-        """The worst finding on the champion; None if no champion was validated."""
+        """The worst finding on the champion or its data; None if no champion was validated."""
         self.red_tests: list[str] = []
         self.reviewed: int | None = None
         """The champion that was validated."""
@@ -38,3 +39,9 @@ class ReviewRecord:
         self.parts: list[Part] = []
         self.metrics: Metrics = {}
         self.failures: list[Result] = []
+        self.data_findings: list[DataFinding] = []
+        """What the data check found in today's extract against the champion's."""
+
+    @property
+    def data(self) -> DataVerdict:
+        return self.job.portfolio.verdict(self.data_findings)

@@ -10,6 +10,7 @@ from ...models.assessment.records_end import records_notices
 from ...models.assessment.review import ChampionReview, staleness
 from ...models.assessment.validation.book import Findings
 from ...models.assessment.validation.suite import at_a_glance, named_metrics, overview
+from ...models.checks.findings import gravest
 from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.monitoring import decision
@@ -91,6 +92,7 @@ def score(record: ReviewRecord, champion: Handle[Model | None]) -> Handle[Champi
         record.job.portfolio, record.name, champion.value, record.day
     )
     record.notices += notices + review.untested(record.day)
+    record.data.stop_if_strict()
     return champion.then(review)
 
 
@@ -118,7 +120,8 @@ def decide(
     review, findings = validated.value
     decided = decision.decide(review)
     status = champion_status(review, findings, decided, record.day, stale=record.stale)
-    record.action, record.reason, record.status = decided.action, status.reason, status.status
+    record.action, record.reason = decided.action, status.reason
+    record.status = gravest([status.status, record.data.status])
     if decided.tests:
         scope = (
             f"Version {record.champion} was fitted on the outcomes known by {review.fitted_until}. "
@@ -139,9 +142,13 @@ def log_review(record: ReviewRecord, concluded: Handle) -> Handle[ReviewRecord]:
     params |= {"as_of": str(record.day), "reviewed_version": record.reviewed}
     if waiting := Registry(tracker).waiting(record.name):
         record.candidate = int(waiting.version)
-    verdict = [Notice(f"{record.action}: {record.reason}", record.status or "info")]
+    verdict = [
+        *record.data.notices,
+        Notice(f"{record.action}: {record.reason}", record.status or "info"),
+    ]
     tracker.describe(run_id, verdict + record.notices, record.job.study.data.simulated)
-    tracker.log(run_id, params=params, metrics=record.metrics, tags={"reason": record.reason})
+    tags = {"reason": record.reason, "data_status": record.data.status}
+    tracker.log(run_id, params=params, metrics=record.metrics, tags=tags)
     tables = [exhibit for exhibit in record.tables if isinstance(exhibit, Table)]
     own = [exhibit for part in record.parts if part.logged for exhibit in part.exhibits]
     study = record.job.study

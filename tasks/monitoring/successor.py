@@ -161,6 +161,8 @@ def measure_shift(
     shift = impact(review, successor.model, sample)
     stale = record.stale or not review.lost(record.day).is_empty()
     gates = successor.gates + shared_gates(review, decided.value.findings, shift, stale)
+    faults = record.data.named("red")
+    gates.append(Gate("The data check is not red", not faults, ", ".join(faults)))
     record.metrics |= shift.metrics
     record.notices.append(Notice(shift.sentence))
     record.tables.insert(0, gate_table(gates))

@@ -30,6 +30,7 @@ from ...models.assessment.validation.suite import (
     overview,
     run_suite,
 )
+from ...models.checks.findings import DataVerdict
 from ...models.data.columns import PERIOD, WEIGHT, where
 from ...models.data.outcomes.states import columns_of
 from ...models.data.periods.reading import refuse_fiscal_years
@@ -126,10 +127,11 @@ def validation_report(
     sources = [data, development] if development else [data]
     span = book.span(book.matured if book.matured.height else book.rows)
     opening = [headline(findings), *at_a_glance(f"The PDs of {span}", findings)]
+    checked = DataVerdict.of([])
     report = Report(
         f"Validation of {Path(data.path).name}",
         False,
-        [*opening, *scope, Notice(basis), *notices, *overview(findings)],
+        checked.leading([*opening, *scope, Notice(basis), *notices, *overview(findings)]),
         [Part(title, exhibits) for title, exhibits in findings.parts.items()],
         {
             **stamp(),
@@ -138,4 +140,4 @@ def validation_report(
         },
     )
     tests = [asdict(test) for test in findings.tests]
-    return report, {"metrics": named_metrics(findings), "tests": tests}
+    return report, {"data": checked.summary(), "metrics": named_metrics(findings), "tests": tests}

@@ -49,12 +49,19 @@ def _fit(given: FrameStudy) -> FitResult:
     study = given.study
     with holding(given.frames):
         portfolio = read_portfolio(study)
+    data = portfolio.verdict()
+    if not given.guesses:  # A guessed study has no place for a waiver, so it shows its verdict.
+        data.stop_if_strict()
+    if data.status != "green":
+        _log.warning("\n".join(notice.text for notice in data.notices))
     results = [_developed(name, portfolio) for name in study.specifications]
     winner = _best(results, study.name)
-    report = with_reading(development_report(portfolio, results, {}, ""), portfolio)
+    report = with_reading(development_report(portfolio, results, {}, ""), portfolio, data)
     report = replace(report, verdict=reworded([*report.verdict, *given.guesses]))
     joined = portfolio.samples[winner.name].macro
-    return FitResult(report, winner.name, {r.name: r for r in results}, given, joined)
+    return FitResult(
+        report, data.summary(), winner.name, {r.name: r for r in results}, given, joined
+    )
 
 
 def fit(

@@ -37,6 +37,8 @@ class Reported:
     """A result with a report. It prints as its verdict, and in a notebook it adds its plots."""
 
     _report: Report
+    data: dict[str, Any]
+    """The verdict on the data, as `--json` gives it: its `status` and its `findings`."""
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:

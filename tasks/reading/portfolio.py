@@ -1,11 +1,14 @@
 """Load a study's files into samples, once in each process."""
 
 import threading
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...conf.data import Join
 from ...conf.study import Study
+from ...models.checks.findings import DataFinding, DataVerdict
+from ...models.checks.running import check_sample, check_table
 from ...models.data.building.input_planning import columns_needed
 from ...models.data.building.portfolio import build_sample
 from ...models.data.features.inputs import Inputs
@@ -37,6 +40,12 @@ class Portfolio:
     """Those of the portfolio file that were read."""
     holdouts: dict[Sample, Holdout] = field(default_factory=dict)
     """The splits made so far. A refit supplies its own."""
+    findings: list[DataFinding] = field(default_factory=list)
+    """What the data check found in the files and the samples."""
+
+    def verdict(self, more: Iterable[DataFinding] = ()) -> DataVerdict:
+        """Return the verdict on the data, with any findings that a command has added."""
+        return DataVerdict.of([*self.findings, *more], self.study.checks)
 
     def holdout(self, name: str) -> Holdout:
         """A specification's split. Sharing it shares the draws, folds and bins made from it."""
@@ -89,14 +98,18 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     spent = [name for name in spent if name not in (*periods, *types)]
     horizons = list(dict.fromkeys(map(study.own_horizon, study.specifications.values())))
     with about(data.path, reading.rows):
+        findings = check_table(table, as_read)
         for name, spec in study.specifications.items():
             horizon = study.own_horizon(spec)
             if horizon not in by_horizon:
                 last = spent if horizon == horizons[-1] else ()
                 by_horizon[horizon] = build_sample(table, as_read, macro, horizon, last, spelt_like)
+                findings += check_sample(by_horizon[horizon], as_read)
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
     guesses += portfolio_guesses(reading, study, next(iter(samples.values())).inputs)
-    return Portfolio(study, samples, fingerprints, reading.notes, guesses, columns)
+    return Portfolio(
+        study, samples, fingerprints, reading.notes, guesses, columns, findings=findings
+    )
 
 
 _loaded: dict[object, Portfolio] = {}

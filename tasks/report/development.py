@@ -112,6 +112,7 @@ def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> l
     exhibits = under(
         "data", [opening, *credit, *ending, *map(Notice, portfolio.guesses), *described]
     )
+    exhibits = [*portfolio.verdict().notices, *exhibits]
     exhibits += study_exhibits(portfolio.study, result.choice.spec)
     if figures := _figures(result):
         exhibits.append(Notice(figures.strip(), topic="performance"))

@@ -113,8 +113,10 @@ def _series(period: PeriodResult) -> dict[str, float]:
 
 def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
     study, tracker = job.study, job.tracker
+    data = job.portfolio.verdict()
     notices = reservations(exhibits, record.findings)
-    tags = {"specification": record.name, "command": "backtest", "status": worst(notices)}
+    tags = {"specification": record.name, "command": "backtest", "data_status": data.status}
+    tags["status"] = worst([*data.notices, *notices])
     tags["data_sha256"] = next(iter(job.fingerprints.values()))
     span = {"start": record.periods[0].label, "end": record.periods[-1].label}
     params = study.specifications[record.name].model_dump(mode="json") | {
@@ -125,7 +127,7 @@ def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
     with job.child_run(record.name, tags) as run_id:
         tracker.log(run_id, params=params, metrics=record.metrics)
         how = design(record, job.portfolio.samples[record.name], study)
-        tracker.describe(run_id, [how, *notices], study.data.simulated)
+        tracker.describe(run_id, [*data.notices, how, *notices], study.data.simulated)
         ids = _log_refits(job, record, run_id)
         points = [(_step(p), _series(p), ids.get(p.refit)) for p in record.predicted]
         tracker.log_series(run_id, points)
@@ -148,5 +150,5 @@ def report_backtest(pooled: Sequence[Handle[Record]]) -> dict[str, Any]:
         ]
         run_id = _log(job, record, exhibits[record.name])
         entries[record.name] = {"run_id": run_id, "periods": periods, "metrics": record.metrics}
-    report = publish(job, backtest_report(job.portfolio, records, exhibits, job.run_id))
-    return {"report": str(report), "specifications": entries}
+    published = publish(job, backtest_report(job.portfolio, records, exhibits, job.run_id))
+    return published | {"specifications": entries}

@@ -28,8 +28,10 @@ def read_study(study: str, data: str | None, data_dir: str | None) -> Study:
 
 @step("Read the data, build outcomes and features")
 def read_data(study: Study) -> dict[str, str]:
-    """Returns each file's SHA-256; the samples stay in the process."""
-    return load_portfolio(study).fingerprints
+    """Read and check the data, and return each file's SHA-256. The samples stay in the process."""
+    portfolio = load_portfolio(study)
+    portfolio.verdict().stop_if_strict()
+    return portfolio.fingerprints
 
 
 @step("Split", "Split: {name}")

@@ -147,7 +147,7 @@ def report_projection(
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts + record, facts)
     return {
-        "report": str(publish(job, report, guesses)),
+        **publish(job, report, guesses),
         "run_id": job.run_id,
         **{key: str(file) for key, file in files.items()},
         "periods": periods,

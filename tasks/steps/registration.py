@@ -35,9 +35,11 @@ def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
     job, result, tracker = evaluated.job, evaluated.value, evaluated.job.tracker
     assert result.model and result.test
     path = write_text(job.folder / f"{result.name}.json", result.model.to_json())
-    notices = own_findings(result)
+    data = job.portfolio.verdict()
+    notices = [*data.notices, *own_findings(result)]
     tags = {
         "status": worst(notices),
+        "data_status": data.status,
         "reused": str(result.reused).lower(),
         "converged": str(result.model.converged).lower(),
         "data_sha256": next(iter(job.fingerprints.values())),

@@ -1,13 +1,13 @@
 """Tasks that write a report and hand it to MLflow and the terminal."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from ...conf.errors import PartialError
 from ...models.assessment.comparison import best, by_group
 from ...models.assessment.result import Result
 from ...models.backtest.record import Record
+from ...models.checks.findings import DataFinding
 from ...models.exhibits import Notice
 from ..report.development import development_report
 from ..report.document import Report
@@ -19,12 +19,19 @@ from .registration import complete_results
 from .running import Handle, Job, step
 
 
-def publish(job: Job, report: Report, guesses: Sequence[str] = ()) -> Path:
-    """Write the report, and log it with its verdict and the parts that no other run holds."""
+def publish(
+    job: Job, report: Report, guesses: Sequence[str] = (), findings: Sequence[DataFinding] = ()
+) -> dict[str, Any]:
+    """Write the report, and log it with its verdict and the parts that no other run holds.
+
+    `findings` are the command's own on the data. Returns the `report` and `data` of its summary.
+    """
     progress("writing the report")
-    report = with_reading(report, job.portfolio, guesses)
+    data = job.portfolio.verdict(findings)
+    report = with_reading(report, job.portfolio, data, guesses)
     path = write_page(report, job.folder / "report.html")
     tracker = job.tracker
+    tracker.log(job.run_id, tags={"data_status": data.status})
     tracker.client.log_artifact(job.run_id, str(path))
     exhibits = [e for part in report.parts if part.logged for e in part.exhibits]
     tracker.log_exhibits(job.run_id, [*report.verdict, *exhibits])
@@ -32,7 +39,7 @@ def publish(job: Job, report: Report, guesses: Sequence[str] = ()) -> Path:
     tracker.describe(job.run_id, brief, report.simulated)
     show_in_dashboard(job, report, path)
     show(report.verdict, report.simulated)
-    return path
+    return {"report": str(path), "data": data.summary()}
 
 
 def concluded(summary: dict[str, Any], outcomes: Sequence[Result | Record]) -> dict[str, Any]:
@@ -61,9 +68,9 @@ def report_development(
     job, results = developed[0].job, [handle.value for handle in developed]
     content = development_report(job.portfolio, results, registered, job.run_id)
     complete_results(job, results, content)
-    report = publish(job, content)
+    published = publish(job, content)
     entries = {
         r.name: {"run_id": r.run_id, "model": r.path, "metrics": r.metrics, "reused": r.reused}
         for r in results
     }
-    return {"report": str(report), "specifications": entries}
+    return published | {"specifications": entries}

@@ -1,0 +1,28 @@
+"""The list of the checks that every study's data goes through."""
+
+from collections.abc import Callable, Iterable
+
+import polars as pl
+
+from ...conf.study import Study
+from ..data.sample import Sample
+from .default_rate import implausible_rate
+from .findings import DataFinding
+
+TableCheck = Callable[[pl.DataFrame, Study], Iterable[DataFinding]]
+SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
+
+_OF_THE_TABLE: list[TableCheck] = []
+_OF_THE_SAMPLE: list[SampleCheck] = [
+    implausible_rate,
+]
+
+
+def check_table(table: pl.DataFrame, study: Study) -> list[DataFinding]:
+    """Check the portfolio's columns as they were read, for what the sample no longer shows."""
+    return [finding for check in _OF_THE_TABLE for finding in check(table, study)]
+
+
+def check_sample(sample: Sample, study: Study) -> list[DataFinding]:
+    """Check the rows, outcomes and features as they were built."""
+    return [finding for check in _OF_THE_SAMPLE for finding in check(sample, study)]
