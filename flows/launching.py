@@ -89,11 +89,13 @@ def _launch(
     if is_used := (place.root / "prefect").exists():
         _start(place)
     with importing():
-        from ..tasks.reading.portfolio import load_portfolio
+        from ..tasks.reading.portfolio import load_portfolio, release_portfolio
 
     progress(f"reading {Path(resolved.data.path).name}")
 
     def read_and_check() -> None:
+        # A refused run leaves its rows behind, and no file tells that a database has changed.
+        release_portfolio()
         portfolio = load_portfolio(resolved)
         portfolio.verdict().stop_if_strict()
         check(portfolio)

@@ -131,13 +131,14 @@ def _with_joined(
     rows: pl.DataFrame, entry: MacroInput, inputs: Inputs, tables: Sequence[MacroTable]
 ) -> pl.DataFrame:
     """Add another file's columns. One that the rows hold themselves stands in for the file's."""
-    for table in tables:
+    own = next((table for table in tables if entry.comes_from(table)), None)
+    # Another file may have gained a column of the same name since the fit.
+    for table in sorted(tables, key=lambda table: table is not own):
         if absent := [n for n in entry.columns if n in table.columns and n not in rows.columns]:
             if table.source.time and TIME not in rows.columns:
                 require(rows, inputs.time or "", "The macro join")
             require(rows, table.source.by or ROW, f"The join of {table.source.path}")
             rows = join_macro(rows, table, absent)
-    own = next((table for table in tables if table.source.path == entry.source.path), None)
     for name in entry.columns:
         if name in rows.columns:
             rows = rows.with_columns(inputs.typed(rows[name]))

@@ -7,6 +7,8 @@ from importlib.metadata import PackageNotFoundError, version
 _NUMERICAL = (
     *("numpy", "scipy", "pandas", "polars", "scikit-learn", "statsmodels"),
     *("pygam", "optuna", "numba", "xgboost"),
+    # The readers decide which values a fit sees, and sqlglot what its expressions mean.
+    *("pyarrow", "pyreadstat", "fastexcel", "python-calamine", "sqlalchemy", "sqlglot"),
 )
 
 

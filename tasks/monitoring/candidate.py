@@ -1,9 +1,17 @@
 """Register a successor exactly once, and promote it if the study allows."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import yaml
+from mlflow.entities.model_registry import ModelVersion
+from mlflow.exceptions import MlflowException
+
+from ...conf.study import Study
 from ...models.assessment.review import Gate
 from ...models.exhibits import Notice
 from ...models.model.model import Model
@@ -16,17 +24,43 @@ from .review_record import ReviewRecord
 _OCCASION = "recalibration_sha256"
 
 
-def _occasion(job: Job, day: date) -> str:
+def _occasion(study: Study, fingerprints: Mapping[str, str], day: date) -> str:
     """A hash of the date, the data and the study, wherever they lie and whatever runs them."""
-    paths = {"data": {"path"}, "macro": {"__all__": {"path"}}, "accounts": {"path"}}
-    study = job.study.model_dump(mode="json", exclude={"dask": True, "schedule": True} | paths)
-    return content_of(json.dumps([str(day), list(job.fingerprints.values()), study]))
+    each = {"__all__": {"path"}}
+    paths = {"data": {"path"}, "macro": each, "join": each, "accounts": {"path"}}
+    settings = study.model_dump(mode="json", exclude={"dask": True, "schedule": True} | paths)
+    return content_of(json.dumps([str(day), list(fingerprints.values()), settings]))
+
+
+def _logged_occasion(job: Job, run_id: str, day: date) -> str | None:
+    """Return the occasion of an earlier run from its logged study, if that can still be read."""
+    with TemporaryDirectory() as folder, suppress(MlflowException, OSError, ValueError):
+        study, provenance = (
+            Path(job.tracker.client.download_artifacts(run_id, name, folder)).read_text("utf-8")
+            for name in ("study.yaml", "provenance.json")
+        )
+        fingerprints = json.loads(provenance)["sha256"]
+        return _occasion(Study.model_validate(yaml.safe_load(study)), fingerprints, day)
+    return None
+
+
+def _earlier_version(record: ReviewRecord, registry: Registry) -> ModelVersion | None:
+    """Return the version that this date, data and study have registered, if any."""
+    job, day = record.job, record.day
+    occasion = _occasion(job.study, job.fingerprints, day)
+    if tagged := registry.tagged(record.name, _OCCASION, occasion):
+        return tagged
+    # An earlier release hashed a study that had fewer keys, so its tags match no hash of today.
+    query = f"name = '{record.name}' and tags.recalibrated_on = '{day}'"
+    versions = sorted(registry.client.search_model_versions(query), key=lambda v: int(v.version))
+    same = (v for v in versions if _logged_occasion(job, v.tags["report_run"], day) == occasion)
+    return next(same, None)
 
 
 def repeats(record: ReviewRecord) -> bool:
     """Whether this date, data and study have registered a version. If so, say which."""
     registry = Registry(record.job.tracker)
-    if not (earlier := registry.tagged(record.name, _OCCASION, _occasion(record.job, record.day))):
+    if not (earlier := _earlier_version(record, registry)):
         return False
     registry.settle(record.name, str(earlier.version))
     record.action = "recalibrate" if earlier.tags["origin"] == "recalibrate" else "redevelop"
@@ -63,7 +97,7 @@ def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gat
         "compared_with": str(record.champion or ""),
         "failed_gates": failed,
         "report_run": job.run_id,
-        _OCCASION: _occasion(job, day),
+        _OCCASION: _occasion(job.study, job.fingerprints, day),
         CONTENT: content,
     }
     tags |= {k: f"{v:.6g}" for k, v in record.metrics.items() if k.startswith("candidate_")}

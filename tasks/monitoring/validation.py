@@ -37,7 +37,8 @@ from ...models.data.periods.reading import refuse_fiscal_years
 from ...models.exhibits import Notice
 from ...models.model.reference import Reference
 from ...models.values.types import ColumnType, column_type
-from ..reading.table import fingerprint, read_with_notes
+from ..reading.identity import fingerprint_facts, fingerprints_of
+from ..reading.table import read_with_notes
 from ..report.document import Part, Report, stamp
 from ..storage.files import about
 
@@ -135,7 +136,7 @@ def validation_report(
         [Part(title, exhibits) for title, exhibits in findings.parts.items()],
         {
             **stamp(),
-            **{f"SHA-256 of {Path(source.path).name}": fingerprint(source) for source in sources},
+            **fingerprint_facts(fingerprints_of(sources)),
             "Thresholds": ", ".join(f"{key} {value:g}" for key, value in limits),
         },
     )

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from ...conf.data import Join
 from ...conf.study import Study
@@ -21,8 +20,9 @@ from ...models.model.splitting import Holdout, split_sample
 from ...models.values.types import ColumnType, column_type
 from ..storage.files import about
 from .guesses import portfolio_guesses
+from .identity import fingerprints_of, with_distinct_paths
 from .joined import read_beside, read_macro
-from .table import file_state, fingerprint, read_with_notes
+from .table import file_state, read_with_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Portfolio:
     samples: dict[str, Sample]
     """By specification. Those with the same horizon and population share one object."""
     fingerprints: dict[str, str]
-    """The SHA-256 of each file by name, the portfolio first."""
+    """The SHA-256 of each source: the portfolio, and then those of `study.joined`."""
     notes: list[str] = field(default_factory=list)
     """How the portfolio file was read."""
     guesses: list[str] = field(default_factory=list)
@@ -71,7 +71,7 @@ def _check_periods(study: Study, spelling: Spelling) -> None:
 
 def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     data = study.data
-    fingerprints = {Path(s.path).name: fingerprint(s) for s in (data, *study.joined)}
+    fingerprints = fingerprints_of([data, *study.joined])
     text = [data.id, *data.categorical, *(source.by for source in study.joined)]
     text += worded_columns(study.outcome.flag, study.outcome.in_default, study.outcome.withdrawn)
     types: dict[str, ColumnType] = {name: "text" for name in text if name}
@@ -91,6 +91,7 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
         else read_macro(source, absent, guesses)
         for source in study.joined
     ]
+    macro = with_distinct_paths(macro, [data, *study.joined])
     by_horizon: dict[int | None, Sample] = {}
     samples = {}
     columns: dict[str, ColumnType] = {n: column_type(dtype) for n, dtype in table.schema.items()}

@@ -15,17 +15,21 @@ from ...models.exhibits import Exhibit, Level, Notice, Table, under
 from ...models.export.document.settings import study_exhibits
 from ...models.model.criteria import PATH_RMSE
 from ...models.statistics.verdict import verdict_table
+from ..reading.identity import fingerprint_facts
 from ..reading.portfolio import Portfolio
 from .document import Part, Report, stamp, winners_first
 from .findings import reservations
 
 
-def provenance(portfolio: Portfolio, run_id: str) -> dict[str, str]:
+def provenance(
+    portfolio: Portfolio, run_id: str, fingerprints: dict[str, str] | None = None
+) -> dict[str, str]:
+    """Return the facts that identify a run. Give `fingerprints` if it read further sources."""
     study = portfolio.study
     origins = {source.origin for source in (study.data, *study.joined) if source.origin}
     return {
         **stamp(),
-        **{f"SHA-256 of {name}": digest for name, digest in portfolio.fingerprints.items()},
+        **fingerprint_facts(fingerprints or portfolio.fingerprints),
         **({"Data from": " ".join(sorted(origins))} if origins else {}),
         "Seed": str(study.seed),
         **({"MLflow run": run_id} if run_id else {}),

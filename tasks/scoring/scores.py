@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
@@ -24,10 +24,10 @@ from ...models.model.unmatched import Unmatched
 from ...models.parallel import prefetched
 from ...models.values.spellings import numeric_codes
 from ...models.values.types import ColumnType, require
+from ..reading.identity import located_again
 from ..reading.joined import read_joined, read_macro
 from ..reading.raw import folded
 from ..reading.size import expected_rows
-from ..reading.study import located
 from ..reading.table import read_blocks, read_with_notes
 from ..report.progress_bar import has_terminal, with_bar
 from ..storage.files import about, replacing
@@ -120,13 +120,14 @@ def macro_to_score(
                     f"them to the data: {', '.join(absent)}."
                 )
             # Today's file may be written otherwise, so the stored spelling only settles doubts.
-            source = located(entry.source, *folders).replace(date_format=None, dates=None)
+            source = located_again(entry.source, folders).replace(date_format=None, dates=None)
             fitted = Spelling.of(entry.source)
             if isinstance(source, Join):
                 types: dict[str, ColumnType] = {name: inputs.joined[name] for name in absent}
-                tables.append(read_joined(source, absent, types, notes, fitted=fitted))
+                table = read_joined(source, absent, types, notes, fitted=fitted)
             else:
-                tables.append(read_macro(source, absent, notes, fitted))
+                table = read_macro(source, absent, notes, fitted)
+            tables.append(replace(table, source=table.source.replace(path=entry.source.path)))
     return tables
 
 

@@ -15,8 +15,8 @@ from ...models.projection.path_exhibits import path_exhibits, path_summary, path
 from ...models.projection.paths import Paths, project
 from ...models.projection.term_exhibits import term_exhibits, term_summary
 from ...models.projection.term_structure import BookCurves, TermStructure, term_structure
+from ..reading.identity import fingerprints_of
 from ..reading.scenarios import Request, history, read_scenarios
-from ..reading.table import fingerprint
 from ..report.development import provenance
 from ..report.document import Part, Report
 from ..report.projection import track_record
@@ -138,12 +138,9 @@ def report_projection(
     for key, file in files.items():
         if key != "obligor_curves" or study.log_predictions:
             job.tracker.client.log_artifact(job.run_id, str(file))
-    facts = provenance(job.portfolio, job.run_id) | {
-        f"SHA-256 of {Path(source.path).name}": fingerprint(source)
-        for source in filter(
-            None, [*study.projection.scenarios.values(), study.projection.obligors]
-        )
-    }
+    own = filter(None, [*study.projection.scenarios.values(), study.projection.obligors])
+    fingerprints = fingerprints_of([study.data, *study.joined, *own], job.fingerprints.values())
+    facts = provenance(job.portfolio, job.run_id, fingerprints)
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts + record, facts)
     return {

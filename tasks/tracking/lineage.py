@@ -4,7 +4,6 @@ import getpass
 import hashlib
 import json
 from contextlib import suppress
-from pathlib import Path
 
 from mlflow.entities import Dataset, DatasetInput, InputTag
 from prefect.runtime import flow_run, task_run
@@ -31,9 +30,9 @@ def origin_tags() -> dict[str, str]:
 def datasets(portfolio: Portfolio) -> list[DatasetInput]:
     """The portfolio with the columns that were read, and each file that is joined to it."""
     study, inputs = portfolio.study, []
-    for source in (study.data, *study.joined):
-        name, schema = Path(source.path).name, None
-        digest = portfolio.fingerprints[name][:16]
+    sources = zip((study.data, *study.joined), portfolio.fingerprints.items(), strict=True)
+    for source, (name, fingerprint) in sources:
+        digest, schema = fingerprint[:16], None
         if source is study.data:
             columns = [{"name": n, "type": _TYPES[kind]} for n, kind in portfolio.columns.items()]
             schema = json.dumps({"mlflow_colspec": columns})

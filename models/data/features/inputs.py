@@ -37,6 +37,11 @@ class MacroInput(Stored):
         text = [name for name in table.columns if table.frame[name].dtype == pl.String]
         return cls(source=table.source, columns=table.columns, text=text)
 
+    def comes_from(self, table: MacroTable) -> bool:
+        """Return whether a table was read from this file, and from the same sheet or query."""
+        own, other = self.source, table.source
+        return (own.path, own.sheet, own.query) == (other.path, other.sheet, other.query)
+
 
 class Inputs(Stored):
     id: str | None = None
