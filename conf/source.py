@@ -64,6 +64,11 @@ class Source(Section):
     columns are bare periods, give the name of what they hold."""
     fill_down: list[str] = Field(default_factory=list)
     """Columns in which an empty cell repeats the value above, as in an export of merged cells."""
+    percent: list[str] = Field(default_factory=list)
+    """Columns whose unit is percent, so that 6.11% is read as 6.11, like a plain 6.11. In any
+    other column it is 0.0611."""
+    keep_subtotals: bool = False
+    """Keep rows whose numbers add up those of the rows above or below them."""
     time_zone: TimeZone | None = None
     """The zone, such as Europe/Warsaw, whose calendar dates timestamps that are stored in UTC."""
     missing: list[str] = Field(default_factory=list)
@@ -92,7 +97,7 @@ class Source(Section):
                 )
         return given
 
-    @field_validator("fill_down", mode="before")
+    @field_validator("fill_down", "percent", mode="before")
     @classmethod
     def _one_or_several(cls, given: object) -> object:
         return [given] if isinstance(given, str) else given

@@ -7,7 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from ...conf.errors import InputError, MixedColumnError
-from ...conf.source import DateOrder, DecimalMark, Source, how_to_set
+from ...conf.source import EXCEL, DateOrder, DecimalMark, Source, how_to_set
 from ...models.data.periods.calendar import span_of
 from ...models.data.periods.meanings import ORDERS, orders_shown
 from ...models.data.periods.reading import Fitted, PeriodReader
@@ -15,9 +15,13 @@ from ...models.values.numbers import are_numbers, marks_shown, parse_numbers, re
 from ...models.values.spellings import FLAGS, MISSING, is_flag, without_missing
 from ...models.values.storage import as_text
 from ...models.values.types import ColumnType, are_flags, as_flags, as_type, flag_words
-from .raw import Raw
+from .raw import Raw, folded
 
 _ANY_DATE = r"^(\d{1,4}[./-]\d\d?[./-]\d|\d\d?[ ./-]?[A-Za-z]{3,9}[ ./-]?\d\d|\w{3,9} \d\d?, \d{4})"
+
+_DAYS_1900_TO_1904 = 1462
+_LATER_DAY_NUMBERS = (21_000, 80_000)
+"""Day numbers from 1961 to 2123. Those below may be years and quarters, such as 20151."""
 
 
 def _is_plain(text: pl.Series) -> bool:
@@ -122,6 +126,8 @@ class Cells:
 
     def numbers(self, values: pl.Series, rows: pl.Series) -> pl.Series:
         text = self._clean(values)
+        if folded(text.name) in map(folded, self.source.percent):
+            text = text.str.replace(r"\s*[%\uff05]\s*", "")
         numbers = parse_numbers(text, self._mark(text, rows))
         if numbers.null_count() == text.null_count():
             return numbers
@@ -151,7 +157,22 @@ class Cells:
         """Dates, or text in which each value can be read alone."""
         if values.dtype.is_temporal():
             return self.period_reader.local(values)
-        return self.period_reader.spelt(self._clean(as_text(values)), rows)
+        text = self._clean(as_text(values))
+        if self.raw.days_from_1904 and EXCEL in (self.source.date_formats or [EXCEL]):
+            text = self._counted_from_1900(text)
+        return self.period_reader.spelt(text, rows)
+
+    def _counted_from_1900(self, text: pl.Series) -> pl.Series:
+        """Return the values with the day numbers of a 1904 workbook as Excel usually counts."""
+        days = text.cast(pl.Float64, strict=False)
+        bare = days.is_between(*_LATER_DAY_NUMBERS).fill_null(False)
+        if 2 * bare.sum() <= days.count():
+            return text
+        self.raw.say(
+            f"The workbook counts days from 1904, so {_DAYS_1900_TO_1904:,} is added to the day "
+            f"numbers in '{text.name}'. Write them as dates to overrule that."
+        )
+        return as_text(days + _DAYS_1900_TO_1904).zip_with(bare, text).alias(text.name)
 
     def typed(self, values: pl.Series, kind: ColumnType, rows: pl.Series) -> pl.Series:
         if kind == "text":

@@ -71,7 +71,7 @@ def _reshaped_guess(reading: Reading, study: Study) -> list[str]:
 def portfolio_guesses(reading: Reading, study: Study, inputs: Inputs) -> list[str]:
     """Those about the shape of the portfolio file, beyond how its periods are spelt."""
     table, data = reading.table, study.data
-    guesses = _reshaped_guess(reading, study)
+    guesses = reading.guesses + _reshaped_guess(reading, study)
     guesses += _withdrawals_guess(table, study) + _blank_ids_guess(table, data.id)
     if inputs.carry_forward:
         guesses.append(

@@ -1,7 +1,7 @@
 """A table as its format holds it, before names are matched and columns typed."""
 
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -58,6 +58,18 @@ class Raw:
     """Whether plain numbers were stored as such, so that no decimal mark applies to them."""
     text: Collection[str] = ()
     """The columns that the format declares to be categories."""
+    guesses: list[str] = field(default_factory=list)
+    """Those of the notes that could move a PD, and so belong in a verdict."""
+    unreadable: Mapping[str, str] = field(default_factory=dict)
+    """Columns that must be refused if they are needed, each with the reason."""
+    is_sheet: bool = False
+    """Whether it is a sheet of a workbook, which is small enough to be searched whole."""
+    days_from_1904: bool = False
+    """Whether the file's day numbers count from 1904, as those of some workbooks do."""
+
+    def say(self, guess: str) -> None:
+        self.notes.append(guess)
+        self.guesses.append(guess)
 
     @classmethod
     def whole(cls, block: Block, notes: list[str], text: Collection[str] = ()) -> "Raw":

@@ -17,7 +17,7 @@ from .documents import read_section
 from .frames import held_frame
 
 S = TypeVar("S", bound=Source)
-_LISTS = ("missing", "not_missing", "date_format", "categorical", "fill_down")
+_LISTS = ("missing", "not_missing", "date_format", "categorical", "fill_down", "percent")
 
 
 def ready_studies() -> dict[str, Path]:

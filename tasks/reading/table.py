@@ -11,6 +11,7 @@ from pathlib import Path
 
 import fastexcel
 import polars as pl
+from python_calamine import CalamineError
 
 from ...conf.data import Data
 from ...conf.errors import InputError
@@ -28,13 +29,14 @@ from .frames import frame_fingerprint, held_frame, open_frame
 from .parquet import open_parquet, parquet_parts
 from .raw import Block, Raw, folded, gathered
 from .statistical import open_statistical, statistical_format
+from .subtotals import without_subtotals
 from .unpacking import ZIP, unpacked
 from .wide import lengthened
 from .workbook import open_workbook
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DAMAGE = (
-    *(pl.exceptions.PolarsError, fastexcel.FastExcelError, csv.Error),
+    *(pl.exceptions.PolarsError, fastexcel.FastExcelError, CalamineError, csv.Error),
     # The last is zipfile's error for a method of compression that it lacks.
     *(OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError),
 )
@@ -49,6 +51,8 @@ class Reading:
     """How its periods were read, and what of that was a guess."""
     rows: pl.Series
     """Each row's number as the file's reader sees it."""
+    guesses: list[str]
+    """Those of the notes that could move a PD."""
 
 
 @contextmanager
@@ -93,6 +97,12 @@ def _explained(source: Source) -> Iterator[None]:
             raise InputError(f"it cannot be read: {reason}. Is it whole?") from None
 
 
+def _shaped(stored: Raw, source: Source, periods: Collection[str], asked: Collection[str]) -> Raw:
+    """Return the table without its subtotals, and with a row for each period."""
+    raw = stored if source.keep_subtotals else without_subtotals(stored)
+    return lengthened(raw, source, next(iter(periods), None), asked)
+
+
 def _matched(columns: Collection[str], asked: Collection[str]) -> dict[str, str]:
     """The file's column for each name asked for, whatever its spaces and letter case."""
     alike: dict[str, list[str]] = {}
@@ -130,6 +140,8 @@ class _Reader:
         if every_column or not matches:
             taken = set(matches.values())
             matches |= {column: column for column in order if column not in taken}
+        if reasons := [raw.unreadable[c] for c in matches.values() if c in raw.unreadable]:
+            raise InputError(reasons[0])
         self.columns = dict(sorted(matches.items(), key=lambda pair: order[pair[1]]))
         self.types: dict[str, ColumnType] = {
             name: kind for name, kind in types.items() if name in matches
@@ -217,7 +229,7 @@ def read_with_notes(
     """
     asked = {*(types or ()), *periods, *(only or ()), *names, *copied}
     with _explained(source), _opened(source, asked, in_blocks=False) as stored:
-        raw = lengthened(stored, source, next(iter(periods), None), asked)
+        raw = _shaped(stored, source, periods, asked)
         reader = _Reader(source, raw, types or {}, periods, asked, only is None, fitted, copied)
         whole = Block.joined(list(reader.blocks()))
         # Column by column: joining the blocks at once would hold the file twice.
@@ -233,7 +245,7 @@ def read_with_notes(
         # The unread columns come without values, so that a misspelt name finds its suggestion.
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         table = table.with_columns(pl.lit(None).alias(name) for name in unread)
-    return Reading(table, notes, reader.cells.period_reader, whole.rows)
+    return Reading(table, notes, reader.cells.period_reader, whole.rows, raw.guesses)
 
 
 def read_table(
@@ -264,7 +276,7 @@ def read_blocks(
     """The named columns in frames of bounded size. After the last, `notes` is complete."""
     asked = {*types, *periods, *copied, *untyped}
     with _explained(source), _opened(source, asked, in_blocks=True) as stored:
-        raw = lengthened(stored, source, next(iter(periods), None), asked)
+        raw = _shaped(stored, source, periods, asked)
         reader = _Reader(source, raw, types, periods, asked, False, fitted, copied)
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         for block in reader.blocks():

@@ -106,4 +106,7 @@ def lengthened(raw: Raw, source: Source, time: str | None, asked: Collection[str
         yield Block(kept[list(columns)], kept[_LINE])
 
     text = {dated[name][0] if name in dated else name for name in raw.text}
-    return replace(raw, head=kept.drop(_LINE).head(HEAD_ROWS), blocks=blocks, text=text)
+    stems = {name: stem or str(source.wide) for name, (stem, _) in dated.items()}
+    unreadable = {stems.get(name, name): reason for name, reason in raw.unreadable.items()}
+    head = kept.drop(_LINE).head(HEAD_ROWS)
+    return replace(raw, head=head, blocks=blocks, text=text, unreadable=unreadable)

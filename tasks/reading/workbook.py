@@ -4,17 +4,21 @@ import io
 import re
 import zipfile
 from collections.abc import Collection
+from dataclasses import replace
+from decimal import Decimal
 
 import fastexcel
 import polars as pl
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from ...conf import limits
 from ...conf.errors import InputError, suggest
 from ...conf.source import Source
 from .layout import FOOTER_ROWS, filled, find_header, footer_length
 from .raw import HEAD_ROWS, Block, Raw, check_width, folded
+from .sheet_markup import Markup, read_markup
 from .unpacking import ZIP, check_unpacked
+from .wide import wide_columns
 
 
 def _check_size(content: bytes) -> None:
@@ -55,10 +59,7 @@ def _merges(content: bytes, sheet: str) -> list[tuple[int, int, int, int]]:
             sheets = (name for name in archive.namelist() if "worksheets/" in name)
             if not any(b"mergeCell" in archive.read(name) for name in sheets):
                 return []
-    try:
-        read = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_name(sheet)
-    except CalamineError as error:
-        raise InputError(f"it cannot be read: {error}. Is it whole?") from None
+    read = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_name(sheet)
     left = read.start[1] if read.start else 0
     return [
         (r, end, c - left, last - left) for (r, c), (end, last) in read.merged_cell_ranges or ()
@@ -102,6 +103,48 @@ def _first_table(
     return first
 
 
+def _first_column(content: bytes, sheet: str) -> int:
+    """Return the number of empty columns at the left of a sheet, which `_cells` leaves out."""
+    start = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_name(sheet).start
+    return start[1] if start else 0
+
+
+def _as_shown(
+    cells: pl.DataFrame, markup: Markup, names: dict[int, str], left: int, source: Source
+) -> pl.DataFrame:
+    """In the columns whose unit is percent, turn the 0.0611 that is shown as 6.11% into 6.11."""
+    stems = {
+        name: stem or str(source.wide) for name, (stem, _) in wide_columns(names.values()).items()
+    }
+    wanted, columns = set(map(folded, source.percent)), []
+    for position, name in names.items():
+        rows = [row - 1 for row in markup.percent.get(position + left, ()) if row <= cells.height]
+        if rows and {folded(name), folded(stems.get(name, name))} & wanted:
+            values = cells.to_series(position)
+            stored = values.gather(rows).cast(pl.Float64, strict=False)
+            shown = [v if v is None else f"{Decimal(repr(v)).scaleb(2):f}" for v in stored]
+            columns.append(values.scatter(rows, pl.Series(shown, dtype=pl.String)))
+    return cells.with_columns(columns)
+
+
+def _unreadable(markup: Markup, names: dict[int, str], left: int, rows: range) -> dict[str, str]:
+    """Return the reason to refuse each column that has uncalculated formulas in these rows."""
+    reasons = {}
+    for position, name in names.items():
+        if found := [row for row in markup.uncalculated.get(position + left, ()) if row in rows]:
+            reasons[name] = (
+                f"column '{name}' holds formulas that were never calculated ({len(found):,}, the "
+                f"first in row {found[0]}), so their values are not in the file. Open it in Excel, "
+                "let it calculate and save it; or write values in place of the formulas."
+            )
+    return reasons
+
+
+def _visible_sheets(content: bytes) -> list[str]:
+    sheets = CalamineWorkbook.from_filelike(io.BytesIO(content)).sheets_metadata
+    return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+
+
 def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> Raw:
     if content.startswith(ZIP):
         _check_size(content)
@@ -110,10 +153,15 @@ def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> 
     chosen = [s for s in sheets if source.sheet is None or folded(s) == folded(source.sheet)]
     if not chosen:
         raise InputError(f"it has no sheet '{source.sheet}'. {suggest(source.sheet or '', sheets)}")
+    visible = _visible_sheets(content)
+    chosen.sort(key=lambda name: name not in visible)
     sheet, cells = _first_table(book, chosen, {folded(name) for name in expected})
-    others = ", ".join(f"'{name}'" for name in sheets if name != sheet)
+    others = ", ".join(f"'{s}'{'' if s in visible else ' (hidden)'}" for s in sheets if s != sheet)
     notes = [f"Sheet '{sheet}' is read" + (f", and not {others}." if others else ".")]
     header, names = find_header(cells.head(HEAD_ROWS).rows(), source.header_row, expected, notes)
+    markup = read_markup(content, sheet, with_formats=bool(source.percent))
+    left = _first_column(content, sheet) if markup.percent or markup.uncalculated else 0
+    cells = _as_shown(cells, markup, names, left, source)
     cells = _unmerged(cells, _merges(content, sheet), header + 1, notes)
     cells = pl.DataFrame(cells.to_series(p).alias(name) for p, name in names.items())[header + 1 :]
     footer = footer_length(cells.tail(FOOTER_ROWS).rows(), len(names), notes)
@@ -122,4 +170,15 @@ def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> 
     used = used.fill_null(False)
     if not used.all():
         notes.append(f"Empty rows are left out: {(~used).sum():,}.")
-    return Raw.whole(Block(block.cells.filter(used), block.rows.filter(used)), notes)
+    raw = Raw.whole(Block(block.cells.filter(used), block.rows.filter(used)), notes)
+    if sheet not in visible and source.sheet is None:
+        raw.say(
+            f"Sheet '{sheet}' is hidden, but no visible one has the table. `sheet` overrules that."
+        )
+    if hidden := block.rows.filter(used).is_in(markup.hidden_rows).sum():
+        raw.say(
+            f"{hidden:,} of the {used.sum():,} rows are hidden or filtered out in Excel, and are "
+            "read like the others. To leave them out, delete them."
+        )
+    unreadable = _unreadable(markup, names, left, range(header + 2, header + 2 + len(used)))
+    return replace(raw, unreadable=unreadable, is_sheet=True, days_from_1904=markup.days_from_1904)
