@@ -4,7 +4,9 @@ pyGAM defines the bases and the penalties. The penalised likelihood is that of i
 but is maximised by the logit's Newton solver, which is many times faster on long tables.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -32,8 +34,8 @@ class Smooth:
     term: Any
 
     @classmethod
-    def of(cls, column: Floats, weight: Floats, settings: Additive) -> Self:
-        inner = Sorted(column, weight).quantiles(_SHARES[1:-1])
+    def of(cls, column: Floats, weight: Floats, settings: Additive, straight: bool = False) -> Self:
+        inner = [] if straight else Sorted(column, weight).quantiles(_SHARES[1:-1])
         values = np.unique(np.r_[column.min(), inner, column.max()])
         below = np.array([weight @ ((column < v) / 2 + (column <= v) / 2) for v in values])
         ranks = (below - below[0]) / (np.ptp(below) or 1)
@@ -87,8 +89,12 @@ class AdditiveFit:
     converged: bool
 
 
-def fit_additive(x: Floats, y: Floats, weight: Floats, settings: Additive) -> AdditiveFit:
-    smooths = [Smooth.of(column, weight, settings) for column in x.T]
+def fit_additive(
+    x: Floats, y: Floats, weight: Floats, settings: Additive, straight: Sequence[bool] = ()
+) -> AdditiveFit:
+    """Fit a curve to each column, or a line to those that are marked as `straight`."""
+    marked = zip_longest(x.T, straight, fillvalue=False)
+    smooths = [Smooth.of(np.asarray(column), weight, settings, line) for column, line in marked]
     blocks = [smooth.term.build_penalties().toarray() for smooth in smooths]
     penalty = np.asarray(linalg.block_diag(0, *blocks))
     design: Any = _Basis(x, smooths)

@@ -4,7 +4,7 @@ Each is an `Effect` whose steps stand for the basis functions, so that fitting a
 interpolate alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.polynomial import legendre
 
+from ..estimators.binning.grades import Ranks, nearest_ranks
 from ..model.lifetime import Effect, Equations
 from ..statistics.quantiles import Sorted
 from ..stored import Floats
@@ -54,6 +55,17 @@ def _of_category(values: pl.Series, weight: Floats) -> Effect | None:
     )
 
 
+def _of_grades(values: pl.Series, ranks: Ranks) -> Effect | None:
+    """Return a line in the rank, so that a thin grade follows its neighbours."""
+    nearest = nearest_ranks(ranks, values.drop_nulls().unique().to_list())
+    places = np.array(list(nearest.values()), float)
+    if not (len(places) and np.ptp(places)):
+        return None
+    line = _DEGREES[0] * (2 * (places - places.min()) / np.ptp(places) - 1)
+    basis = [[*line.tolist(), 0.0], [0.0] * len(places) + [_DUMMY]]
+    return Effect(name=values.name, levels=list(nearest), values=basis)
+
+
 def _mixed(basis: Effect, coefficients: Floats) -> Effect:
     return basis.model_copy(update={"values": (coefficients @ basis.values).tolist()})
 
@@ -74,6 +86,7 @@ class ForwardBasis:
         features: Sequence[tuple[pl.Series, list[float]]],
         weight: Floats,
         lowest: float,
+        ordered: Mapping[str, Ranks],
     ) -> Self:
         """`features` come with their codes for missing. Scores under `lowest` count as that."""
         low, high = Sorted(np.maximum(score, lowest), weight).quantiles(np.array([0.001, 0.999]))
@@ -87,10 +100,12 @@ class ForwardBasis:
         curve = Effect(name="score", knots=knots.tolist(), values=[z.tolist(), (z**2 / 2).tolist()])
         effects = []
         for values, special in features:
-            numeric = values.dtype != pl.String
-            effect = (
-                _of_number(values, weight, special) if numeric else _of_category(values, weight)
-            )
+            if ranks := ordered.get(values.name):
+                effect = _of_grades(values, ranks)
+            elif values.dtype == pl.String:
+                effect = _of_category(values, weight)
+            else:
+                effect = _of_number(values, weight, special)
             if effect:
                 means = np.average(effect.at(values), axis=0, weights=weight)
                 centred = np.array(effect.values) - means[:, None]

@@ -132,7 +132,7 @@ def _origins(
         if name not in macro
     ]
     lowest = float(special.logit(max(model.scale.floor / 10, 1e-6)))
-    basis = ForwardBasis.of(score, features, weight, lowest)
+    basis = ForwardBasis.of(score, features, weight, lowest, sample.inputs.ordered)
     x = basis.matrix(score, rows)
     return _Origins(rows, raw[kept], basis, x, weight, fate[kept], offset, sample.horizon / 12)
 

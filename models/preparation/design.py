@@ -12,12 +12,13 @@ from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
 from ..data.columns import ID, OBLIGOR, outcome_and_weight
 from ..estimators.binning.cutting import Binned, BinningOutcome, fit_bins
+from ..estimators.binning.grades import bin_grades
 from ..estimators.coded import Matrix
 from ..model.training import Training
 from ..parallel import in_threads
 from ..stored import Floats
 from .candidates import candidate_names, shortlisted
-from .encoding import Encoding, Variable, Woe
+from .encoding import Encoding, Variable, Woe, fit_grades
 from .raw import fit_capped, fit_dummies
 from .screening import Screened, screen
 from .undersampling import undersample
@@ -83,17 +84,21 @@ def bin_features(spec: FlagSpecification, training: Training) -> dict[str, Binne
     def binned(name: str) -> Binned:
         rules = spec.binning.rules(name)
         key = ("bins", name, rules.model_dump_json())
-        return training.once(
-            key, lambda: fit_bins(training.rows[name], target, rules, strict=False)
-        )
+        values = training.rows[name]
+        if ranks := training.history.inputs.ordered.get(name):
+            return training.once(key, lambda: bin_grades(values, target, rules, ranks))
+        return training.once(key, lambda: fit_bins(values, target, rules, strict=False))
 
     return dict(zip(names, in_threads(binned, names, training.rows.height), strict=True))
 
 
 def _variable(spec: FlagSpecification, training: Training, binned: Binned) -> Variable:
-    if spec.encoding == "woe":
-        return Woe(**dict(binned.bins))
     values, target = training.rows[binned.bins.name], _target(training)
+    rules, ranks = spec.binning.rules(values.name), training.history.inputs.ordered.get(values.name)
+    if spec.encoding == "woe":
+        return Woe(**dict(binned.bins), ordered=bool(ranks) and not rules.groups)
+    if ranks:
+        return fit_grades(values, target, rules, ranks)
     if values.dtype == pl.String:
         return fit_dummies(values, target, without_defaults=spec.model != "smooth_transition")
     special = [float(code) for code in binned.bins.special]

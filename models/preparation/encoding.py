@@ -8,8 +8,11 @@ import polars as pl
 from pydantic import Field
 
 from ...conf.calibration import Points
+from ...conf.preparation import VariableRules
 from ..data.features.computing import Counts
 from ..data.sample import Sample
+from ..estimators.binning.cutting import BinningOutcome
+from ..estimators.binning.grades import Ranks, smoothed_grades
 from ..estimators.binning.table import BIN_FORMATS, Bins
 from ..estimators.coded import Coded
 from ..exhibits import Table, table_of
@@ -25,6 +28,10 @@ _WORTH_THREADS = 300_000
 
 class Woe(Bins):
     kind: Literal["woe"] = "woe"
+    ordered: bool = False
+    """Whether the groups are grades from best to worst, along which the risk must not fall."""
+    smoothed: bool = False
+    """Whether the grades' WoE is smoothed along their scale, as the raw encoding does."""
 
     def terms(self) -> list[str]:
         return [self.name]
@@ -43,6 +50,13 @@ class Woe(Bins):
 Variable = Woe | Capped | Dummies
 
 
+def fit_grades(
+    values: pl.Series, target: BinningOutcome, rules: VariableRules, ranks: Ranks
+) -> Woe:
+    """Return the raw encoding of ordered categories: one column, in place of their dummies."""
+    return Woe(**dict(smoothed_grades(values, target, rules, ranks)), ordered=True, smoothed=True)
+
+
 class Encoding(Stored):
     variables: list[Annotated[Variable, Field(discriminator="kind")]]
 
@@ -59,6 +73,11 @@ class Encoding(Stored):
     def owners(self) -> list[str]:
         """The feature behind each of the matrix's columns."""
         return [variable.name for variable in self.variables for _ in variable.terms()]
+
+    @property
+    def ordered_terms(self) -> list[bool]:
+        """Whether each of the matrix's columns is the WoE of ordered grades."""
+        return [isinstance(v, Woe) and v.ordered for v in self.variables for _ in v.terms()]
 
     def columns(self, rows: pl.DataFrame) -> Iterator[Floats]:
         """The matrix's columns, one variable's at a time."""
@@ -107,6 +126,8 @@ class Encoding(Stored):
             "A value on a cut belongs to the bin above it. WoE is ln(non-defaults' / defaults' "
             "share)."
         )
+        if smoothed := [v.name for v in variables if isinstance(v, Woe) and v.smoothed]:
+            note += f" That of {', '.join(smoothed)} is smoothed along the grades."
         capped = [
             (v.name, v.low, v.high, v.fill, ", ".join(map(str, v.special)))
             for v in variables

@@ -16,6 +16,7 @@ from ..stored import Floats
 from .encoding import Variable
 
 LEAKAGE_AUC = 0.97
+_NO_EVIDENCE = 1e-9
 _BLOCK = 65536
 _MOST_NAMED = 8
 # A variable that yields to better ones is worth a word only if it is stronger still.
@@ -87,9 +88,13 @@ def _correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
     return covariance / deviation[:, None] / deviation[None, :]
 
 
+def _is_binned(variable: Variable) -> bool:
+    return variable.kind == "woe" and not variable.smoothed
+
+
 def _iv(binned: Binned, variable: Variable) -> float:
     """A variable that is not binned is not held to what the constraints leave of its IV."""
-    return binned.bins.iv if variable.kind == "woe" else max(binned.bins.iv, binned.evidence.iv)
+    return binned.bins.iv if _is_binned(variable) else max(binned.bins.iv, binned.evidence.iv)
 
 
 def _fault(binned: Binned, variable: Variable, rules: Screening) -> tuple[str, str]:
@@ -98,6 +103,12 @@ def _fault(binned: Binned, variable: Variable, rules: Screening) -> tuple[str, s
         return "constant", ""
     if not variable.terms():
         return "no category has the defaults and non-defaults for a dummy", ""
+    if (
+        variable.kind == "woe"
+        and variable.smoothed
+        and np.ptp(np.array(variable.woe)[variable.seen]) < _NO_EVIDENCE
+    ):
+        return "its default rate does not rise from the best grade to the worst", ""
     fault, rule = "", ""
     if binned.missing_share > rules.max_missing:
         fault, rule = f"missing rate above {rules.max_missing:g}", "max_missing"
@@ -123,7 +134,7 @@ def screen(
     for name in ranked:
         own = binned[name]
         faults[name], waived = ("", "") if name in forced else _fault(own, variables[name], rules)
-        in_bins = own.relaxed if variables[name].kind == "woe" else ""
+        in_bins = own.relaxed if _is_binned(variables[name]) else ""
         relaxed[name] = {"binning": in_bins, "screening": waived}
     unfit = {n: f"{faults[n]}. {binned[n].bins.note}".strip(". ") for n in ranked if faults[n]}
     rivals = [n for n in ranked if not faults[n] and variables[n].kind != "dummies"]

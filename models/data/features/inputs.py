@@ -56,6 +56,8 @@ class Inputs(Stored):
     macro: list[MacroInput] = []
     categories: dict[str, list[str]] = {}
     """How each text column's values are spelt. `Categories` recognises their other forms."""
+    ordered: dict[str, dict[str, int]] = {}
+    """For each feature of ordered categories, the rank of every grade, the best first."""
     missing: list[str] = []
     not_missing: list[str] = []
     """The study's additions to, and exceptions from, the usual spellings of a missing value."""
@@ -123,7 +125,8 @@ class Inputs(Stored):
         categories = {name: known for name, known in self.categories.items() if name in needed}
         annual = self.annual if self.annual and needed & set(self.annual.columns) else None
         kept = {"columns": columns, "features": features, "macro": macro, "annual": annual}
-        return self.model_copy(update=kept | {"categories": categories})
+        ordered = {name: ranks for name, ranks in self.ordered.items() if name in features}
+        return self.model_copy(update=kept | {"categories": categories, "ordered": ordered})
 
     def spelt_as_in(
         self, table: pl.DataFrame, source: Source, files: Sequence[MacroTable] = ()

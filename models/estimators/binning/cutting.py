@@ -19,7 +19,7 @@ from .merging import merged_into
 from .partition import Partition, Partitioner
 from .table import Bins, assign, exact, iv_terms, weights_of_evidence
 
-_RARE_CATEGORY = 0.01
+RARE_CATEGORY = 0.01
 # A constraint gives way only to a cut that adds this share to the likelihood ratio of the bins.
 _MATERIAL_GAIN = 0.25
 _MATERIAL_IV = 0.01
@@ -102,7 +102,9 @@ def fit_bins(
     return binned
 
 
-def _finish(name: str, rows: Floats, defaults: Floats, rules: VariableRules, **layout: Any) -> Bins:
+def finished_bins(
+    name: str, rows: Floats, defaults: Floats, rules: VariableRules, **layout: Any
+) -> Bins:
     counts = {"rows": rows.tolist(), "defaults": defaults.tolist(), "woe": [0.0] * len(rows)}
     bins = Bins(name=name, unseen=rules.unseen, **counts, **layout)
     if rules.merge:
@@ -263,13 +265,18 @@ def _bin_numbers(values: pl.Series, target: BinningOutcome, rules: VariableRules
     # Any value held by over 1% of the rows is one of the percentiles.
     common = everyone.quantiles(np.linspace(0, 1, 101)) if everyone.total else np.empty(0)
     identical = max([0.0, *everyone.weight_at(common), *apart_rows[:-1]]) / target.totals[0]
-    bins = _finish(values.name, *counts(cuts), rules, cuts=cuts, special=special, note=note)
+    bins = finished_bins(values.name, *counts(cuts), rules, cuts=cuts, special=special, note=note)
     return Binned(bins, float(identical), _auc(bins, fine), fine, relaxed, misfit)
 
 
-def _bin_categories(values: pl.Series, target: BinningOutcome, rules: VariableRules) -> Binned:
+def text_codes(rules: VariableRules) -> list[float | str]:
+    """Return the special codes as a column of categories spells them."""
     codes = (code if isinstance(code, str) else exact(code) for code in rules.special)
-    special: list[float | str] = list(dict.fromkeys(codes))
+    return list(dict.fromkeys(codes))
+
+
+def _bin_categories(values: pl.Series, target: BinningOutcome, rules: VariableRules) -> Binned:
+    special = text_codes(rules)
     levels = (
         pl.DataFrame({"name": values, "rows": target.weight, "defaults": target.weight * target.y})
         .drop_nulls("name")
@@ -280,7 +287,7 @@ def _bin_categories(values: pl.Series, target: BinningOutcome, rules: VariableRu
     identical = max(levels["rows"], default=0.0) / target.totals[0]
     levels = levels.filter(~pl.col("name").is_in([str(code) for code in special]))
     # Rare categories are pooled first: ordering them by their own rates would fit noise.
-    rare = pl.col("rows") < min(_RARE_CATEGORY, rules.min_share or 1) * target.totals[0]
+    rare = pl.col("rows") < min(RARE_CATEGORY, rules.min_share or 1) * target.totals[0]
     rare = rare | (pl.col("rows").rank("ordinal", descending=True) >= 100)
     if rules.relax:
         counts = levels["rows"].to_numpy(), levels["defaults"].to_numpy()
@@ -322,5 +329,5 @@ def _bin_categories(values: pl.Series, target: BinningOutcome, rules: VariableRu
         for column, others in (("rows", fine.apart_rows), ("defaults", fine.apart_defaults))
     )
     layout = {"groups": groups, "special": special, "note": note}
-    binned = _finish(values.name, rows, defaults, rules, **layout)
+    binned = finished_bins(values.name, rows, defaults, rules, **layout)
     return Binned(binned, float(identical), _auc(binned, fine), fine, relaxed, misfit)

@@ -7,13 +7,14 @@ import polars as pl
 
 from ....conf.errors import InputError, RunError, suggest
 from ....conf.families.panel import PanelSpecification
+from ....conf.preparation import VariableRules
 from ...data.arrears import DAYS
 from ...data.columns import ID, OBLIGOR, PERIOD, WEIGHT, numbers, outcome_and_weight, where
 from ...data.features.inputs import Inputs
 from ...estimators.binning.cutting import BinningOutcome
 from ...model.splitting import require_both_classes
 from ...model.training import Training
-from ...preparation.encoding import Encoding
+from ...preparation.encoding import Encoding, Variable, fit_grades
 from ...preparation.raw import fit_capped, fit_dummies
 from ...stored import Floats, Integers
 from .history import History
@@ -65,12 +66,15 @@ def _classes(spec: PanelSpecification, days: Floats, threshold: float) -> list[f
 def choose_terms(spec: PanelSpecification, training: Training, rows: pl.DataFrame) -> Terms:
     sample, threshold = training.history, training.study.outcome.threshold
     defaults = BinningOutcome(*outcome_and_weight(rows))
-    variables = [
-        fit_dummies(rows[name], defaults)
-        if rows[name].dtype == pl.String
-        else fit_capped(rows[name], defaults, spec.winsorise, [])
-        for name in dict.fromkeys(spec.features or sample.candidates)
-    ]
+
+    def encoded(values: pl.Series) -> Variable:
+        if ranks := sample.inputs.ordered.get(values.name):
+            return fit_grades(values, defaults, VariableRules(), ranks)
+        if values.dtype == pl.String:
+            return fit_dummies(values, defaults)
+        return fit_capped(values, defaults, spec.winsorise, [])
+
+    variables = [encoded(rows[name]) for name in dict.fromkeys(spec.features or sample.candidates)]
     origins = {v.name: _origin(sample.inputs, v.name) for v in variables if v.kind == "capped"}
     for name in set(spec.within or ()) - set(origins):
         raise InputError(f"within: there is no numeric feature '{name}'. {suggest(name, origins)}")

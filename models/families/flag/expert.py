@@ -25,7 +25,7 @@ _NO_CAP = 1e100
 
 
 def _single_column(variable: Variable, spec: Expert) -> Woe | Capped:
-    if isinstance(variable, Dummies):
+    if isinstance(variable, Dummies) or (isinstance(variable, Woe) and variable.smoothed):
         raise InputError(
             f"weights: '{variable.name}' holds categories, and a score needs numbers. Map them "
             "with a CASE expression, or set encoding: woe."

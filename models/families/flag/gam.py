@@ -47,7 +47,7 @@ class AdditiveFamily(FlagFamily[Additive]):
     def solve(self, spec: Additive, design: Design, training: Training) -> Estimate:
         from ...estimators.additive import fit_additive  # Scoring need not import pyGAM.
 
-        fit = fit_additive(design.x, design.y, design.weight, spec)
+        fit = fit_additive(design.x, design.y, design.weight, spec, design.encoding.ordered_terms)
         predictor = AdditivePredictor(
             encoding=design.encoding, intercept=fit.intercept, splines=fit.splines
         )

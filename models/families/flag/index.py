@@ -117,8 +117,9 @@ def _describe(predictor: IndexPredictor, model: Model) -> list[Exhibit]:
 
 
 def _reversed_evidence(predictor: IndexPredictor) -> list[Notice]:
-    terms = zip(predictor.encoding.variables, predictor.coefficients, strict=False)
-    against = [v.name for v, coefficient in terms if isinstance(v, Woe) and coefficient > 0]
+    slopes = dict(zip(predictor.encoding.owners, predictor.coefficients, strict=True))
+    variables = predictor.encoding.variables
+    against = [v.name for v in variables if isinstance(v, Woe) and slopes[v.name] > 0]
     text = (
         f"Positive coefficients on the WoE of {quote(against)}: given the other variables, "
         "bins that are safer on their own raise the PD."

@@ -49,6 +49,8 @@ class ForestPredictor(EncodedPredictor):
 def _signs(variable: Variable, direction: str | None) -> list[int]:
     """The constraint on each of a variable's terms that makes the PD monotone in its value."""
     signs = [0] * len(variable.terms())
+    if isinstance(variable, Woe) and variable.ordered:
+        return [-1]
     if direction is None:
         return signs
     sign = 1 if direction == "increasing" else -1
@@ -69,7 +71,10 @@ class BoostedFamily(FlagFamily[Boosted]):
 
         for name in spec.monotone:
             if training.rows[name].dtype == pl.String:
-                raise InputError(f"monotone: '{name}' holds categories, which have no order.")
+                raise InputError(
+                    f"monotone: '{name}' holds categories, which have no order. Those of "
+                    "data.ordered are monotone without this key."
+                )
         variables = design.encoding.variables
         signs = [sign for v in variables for sign in _signs(v, spec.monotone.get(v.name))]
         base = float(special.logit(np.average(design.y, weights=design.weight)))
