@@ -16,6 +16,9 @@ class Data(Source):
     carry_forward: bool | None = None
     """Whether rows are dated actions, each of which holds until the obligor's next. With
     `outcome.in_default` it is inferred from uneven dates."""
+    max_age_months: int | None = Field(default=None, ge=1, le=1200)
+    """With dated actions: leave out the rows whose latest action is older than this. It stands in
+    for the exits that a file does not record."""
     weight: str | None = None
     """A column of frequency weights: a row of weight 3 counts as three rows."""
     categorical: list[str] = Field(default_factory=list)
@@ -51,7 +54,8 @@ class Join(Macro):
     id: str | None = None
     """This file's name for that column, if it differs."""
     max_age_months: int | None = Field(default=None, ge=1, le=1200)
-    """How long a row serves after its publication, if no later one comes; one period by default."""
+    """How long a row serves after its publication, if no later one comes. By default it is the
+    longest usual gap between an obligor's rows, or one period if `frequency` is set."""
 
     @model_validator(mode="after")
     def _dated_where_needed(self) -> Self:

@@ -7,7 +7,10 @@ import polars as pl
 from ...conf.study import Study
 from ..data.sample import Sample
 from .default_rate import implausible_rate
+from .empty_joins import empty_joins
 from .findings import DataFinding
+from .lost_rows import endless_actions, never_performing, unasked_losses
+from .period_breaks import feature_breaks, sales_unit, series_breaks
 
 TableCheck = Callable[[pl.DataFrame, Study], Iterable[DataFinding]]
 SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
@@ -15,6 +18,13 @@ SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
 _OF_THE_TABLE: list[TableCheck] = []
 _OF_THE_SAMPLE: list[SampleCheck] = [
     implausible_rate,
+    unasked_losses,
+    never_performing,
+    endless_actions,
+    empty_joins,
+    feature_breaks,
+    series_breaks,
+    sales_unit,
 ]
 
 

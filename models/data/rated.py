@@ -12,12 +12,13 @@ from .sample import NOT_YET_KNOWN, Sample
 
 UNTESTED = (OPEN_WINDOW, NOT_YET_KNOWN, OUTCOME_MISSING, WITHIN_GAP, NO_LATER_RECORD)
 """Reasons that lie in a row's future. Such rows are still rated, or only survivors would be."""
+RATED = pl.col(EXCLUDED).is_null() | pl.col(EXCLUDED).is_in(UNTESTED)
 EXPOSURE, SALES, FINANCIAL = (f"{PREFIX}{key}" for key in ("exposure", "sales", "financial"))
 
 
 def newest_rated(sample: Sample) -> pl.DataFrame:
     """Today's book: the rated rows of the latest period."""
-    rows = where(sample.rows, pl.col(EXCLUDED).is_null() | pl.col(EXCLUDED).is_in(UNTESTED))
+    rows = where(sample.rows, RATED)
     return where(rows, pl.col(PERIOD) == pl.max(PERIOD))
 
 

@@ -23,9 +23,7 @@ def _numbers(values: pl.Series) -> Floats:
     return values.cast(pl.Float64).fill_null(np.nan).to_numpy()
 
 
-def _counts(
-    values: pl.Series, weight: Floats, cuts: list[float], categories: list[str] | None
-) -> Floats:
+def _positions(values: pl.Series, cuts: list[float], categories: list[str] | None) -> np.ndarray:
     if categories is None:
         numbers = _numbers(values)
         size = len(cuts) + 2
@@ -33,12 +31,11 @@ def _counts(
         position = np.isnan(numbers) * np.min_scalar_type(size).type(size - 1)
         for cut in cuts:
             position += numbers >= cut
-    else:
-        size = len(categories) + 2
-        text = values.cast(pl.String)
-        known = text.cast(pl.Enum(categories), strict=False).to_physical().cast(pl.Int64)
-        position = np.where(text.is_null(), size - 1, known.fill_null(size - 2))
-    return np.bincount(position, weight, size).astype(float)
+        return position
+    size = len(categories) + 2
+    text = values.cast(pl.String)
+    known = text.cast(pl.Enum(categories), strict=False).to_physical().cast(pl.Int64)
+    return np.where(text.is_null(), size - 1, known.fill_null(size - 2))
 
 
 class Distribution(Stored):
@@ -62,7 +59,8 @@ class Distribution(Stored):
             totals = pl.DataFrame({"value": values, "weight": weight}).group_by("value").sum()
             common = totals.drop_nulls().filter(pl.col("weight") >= _RARE * weight.sum())
             names = sorted(common["value"])
-            return cls(categories=names, counts=_counts(values, weight, [], names).tolist())
+            counts = np.bincount(_positions(values, [], names), weight, len(names) + 2)
+            return cls(categories=names, counts=counts.astype(float).tolist())
         numbers, cuts = _numbers(values), []
         ordered = Sorted(numbers, weight)
         if len(ordered.values):
@@ -73,9 +71,13 @@ class Distribution(Stored):
         missing = float(weight[np.isnan(numbers)].sum())
         return cls(cuts=cuts, counts=[*ordered.counts(cuts).tolist(), missing])
 
-    def count(self, values: pl.Series, weight: Floats) -> Floats:
-        """Other rows in the same bins."""
-        return _counts(values, weight, self.cuts, self.categories)
+    def positions(self, values: pl.Series) -> np.ndarray:
+        """Return the number of each value's bin."""
+        return _positions(values, self.cuts, self.categories)
+
+    def count(self, values: pl.Series, weight: Floats | None = None) -> Floats:
+        """Return the weight of other rows in the same bins."""
+        return np.bincount(self.positions(values), weight, len(self.counts)).astype(float)
 
     def over(self, periods: Iterable[tuple[pl.Series, Floats]]) -> Self:
         """With the PSI that these periods' values reach, other than by being few or missing."""

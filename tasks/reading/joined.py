@@ -47,6 +47,12 @@ def _guesses(source: Macro, reading: Reading, table: MacroTable) -> list[str]:
         )
     if source.time and not source.frequency:
         said += frequency_guess(reading.table[source.time], table.frequency)
+    given, months = (getattr(s, "max_age_months", None) for s in (source, table.source))
+    if months != given:
+        said.append(
+            f"A row serves for up to {months} months, the longest usual gap between an obligor's "
+            "rows. The key `max_age_months` overrules that."
+        )
     return [f"{table.source.path}: {guess}" for guess in said]
 
 
@@ -94,7 +100,9 @@ def read_beside(
     file = replace(file, columns=[name for name in file.columns if name not in table.columns])
     said = []
     with about(study.data.path):
-        if unmatched := unmatched_ids(table, file):
+        unmatched = unmatched_ids(table, file)
+        # The data check judges the features that a join leaves empty, but cannot see an outcome's.
+        if unmatched and set(file.columns) & set(outcome_columns(study.outcome)):
             said.append(f"It has no '{source.by}' for {unmatched:,} of {table.height:,} rows.")
         if study.data.id and source.by == study.data.id:
             require_one_obligor_each(table[study.data.id], file)

@@ -12,14 +12,16 @@ from ....conf.population import Population
 from ...values.spellings import commonest_spellings, has_zeros, respelt, with_zeros_of
 from ...values.storage import as_text
 from ...values.types import require
-from ..columns import TIME, exclude
-from ..expressions import holds, names_in, parse, words_compared
+from ..columns import EXCLUDED, TIME, exclude
+from ..expressions import evaluate, holds, names_in, parse, words_compared
 from ..features.inputs import Inputs
 from ..joined.macro import MacroTable
 from ..periods.calendar import parse_period, period_number, require_one_calendar
 from ..sample import add_inputs
 
 INDUSTRY = "__industry"
+UNANSWERED = "__unanswered"
+"""Whether a filter left the row out for want of a value. It stands only if one did."""
 FILTERED = "outside the population: "
 _WHAT = "population.filters"
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.In, exp.Between)
@@ -69,16 +71,23 @@ def _with_codes_of(seen: pl.DataFrame, stored: pl.DataFrame, condition: str) -> 
     return seen
 
 
-def meets(
+def _as_filter_sees(
     rows: pl.DataFrame, condition: str, inputs: Inputs, macro: Sequence[MacroTable]
-) -> pl.Series:
-    """Which of a file's indexed rows meet a filter."""
+) -> tuple[pl.DataFrame, str]:
+    """Return the rows with all that a filter reads, and its condition in their terms."""
     read = names_in(condition, _WHAT)
     seen, _ = add_inputs(rows, inputs.narrowed(n for n in read if n != inputs.time), macro)
     if inputs.time in read:
         require(rows, inputs.time, _WHAT)
         seen, condition = _with_periods(seen, condition, inputs.time, inputs.frequency)
-    return holds(_with_codes_of(seen, rows, condition), condition, _WHAT)
+    return _with_codes_of(seen, rows, condition), condition
+
+
+def meets(
+    rows: pl.DataFrame, condition: str, inputs: Inputs, macro: Sequence[MacroTable]
+) -> pl.Series:
+    """Return which of a file's indexed rows meet a filter."""
+    return holds(*_as_filter_sees(rows, condition, inputs, macro), _WHAT)
 
 
 def apply_population(
@@ -105,5 +114,10 @@ def apply_population(
                 f"{_WHAT}: `{condition}` reads '{telling[0]}', which defines the outcome. Choosing "
                 "rows by what happens later biases the PDs: filter on what was known at the time."
             )
-        rows = exclude(rows, pl.lit(~meets(rows, condition, inputs, macro)), FILTERED + name)
+        seen, asked = _as_filter_sees(rows, condition, inputs, macro)
+        met = holds(seen, asked, _WHAT)
+        if (open_ := evaluate(seen, asked, _WHAT).is_null() & rows[EXCLUDED].is_null()).any():
+            earlier = rows.get_column(UNANSWERED, default=open_)
+            rows = rows.with_columns((open_ | earlier).alias(UNANSWERED))
+        rows = exclude(rows, pl.lit(~met), FILTERED + name)
     return rows

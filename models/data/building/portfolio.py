@@ -22,8 +22,8 @@ from ..outcomes.labelling import (
     stated_end,
     with_columns_first,
 )
-from ..outcomes.states import ACTION, carried_forward, last_period_end
-from ..periods.calendar import MONTHS
+from ..outcomes.states import ACTION, RATED_ON, carried_forward, last_period_end
+from ..periods.calendar import MONTHS, months_between
 from ..rated import risk_weight_columns
 from ..sample import Sample, add_inputs, features_only, index_rows
 from .default_rates import add_rates, rate_sample
@@ -74,6 +74,9 @@ def _population(
         if column in rows.columns:
             rows = exclude(rows, pl.col(column).is_null(), reason)
     rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
+    if RATED_ON in rows.columns and study.data.max_age_months:
+        is_old = months_between(pl.col(RATED_ON), pl.col(TIME)) > study.data.max_age_months
+        rows = exclude(rows, is_old, "latest action older than data.max_age_months")
     future = [] if study.outcome.in_default else outcome_columns(study.outcome)
     return apply_population(rows, study.population, inputs, macro, future)
 

@@ -1,5 +1,6 @@
 """A second file about the obligors, joined by id, or by id and what had been published."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
@@ -11,9 +12,38 @@ from ....conf.errors import InputError
 from ...values.storage import as_text
 from ...values.types import as_type, require
 from ..columns import KNOWN, PERIOD, ROW, TIME
-from ..periods.calendar import MONTHS, add_months, guess_frequency, period_number, to_dates
+from ..periods.calendar import (
+    MONTHS,
+    add_months,
+    guess_frequency,
+    months_between,
+    period_number,
+    to_dates,
+)
 from .long_form import widened
 from .macro import MacroTable, join_macro, keys_as_in
+
+_SLOW_FILERS, _LATE_FILINGS = 0.95, 0.99
+"""A row serves long enough for these shares of the obligors, and of their successive rows."""
+_SKIPPED = 1.75
+"""A gap of so many usual ones means that a row is absent, not that it is late."""
+_SPARE_MONTHS = 0.1
+"""Months differ in length by this much."""
+
+
+def _longest_usual_gap(days: pl.Series, groups: pl.Series) -> int:
+    """Return the months that a row must serve for its successor to arrive, or 0 if unknown.
+
+    Obligors may report at different frequencies, on days that wander from year to year.
+    """
+    frame = pl.DataFrame({"group": groups, "day": days}).drop_nulls().unique().sort("group", "day")
+    gap = months_between(pl.col("day").shift().over("group"), pl.col("day"))
+    gaps = frame.select("group", gap=gap).drop_nulls()
+    if gaps.is_empty():
+        return 0
+    slow = gaps.group_by("group").median().select(pl.col("gap").quantile(_SLOW_FILERS)).item()
+    usual = pl.col("gap").filter(pl.col("gap") < _SKIPPED * min(slow, MONTHS["year"]))
+    return math.ceil((gaps.select(usual.quantile(_LATE_FILINGS)).item() or 0) - _SPARE_MONTHS)
 
 
 def obligor_table(
@@ -32,6 +62,9 @@ def obligor_table(
         days, written = to_dates(table[source.time], source.frequency)
         groups = table[by].rank("dense")
         frequency = source.frequency or written or guess_frequency(days, groups)
+        if not (source.frequency or source.max_age_months):
+            months = _longest_usual_gap(days, groups)
+            source = source.replace(max_age_months=months if months > MONTHS[frequency] else None)
         source, keys = source.replace(frequency=frequency), [by, TIME]
         table = table.with_columns(days.alias(TIME)).drop(source.time).drop_nulls(TIME)
         table = table.with_columns(period_number(pl.col(TIME), frequency).alias(PERIOD))

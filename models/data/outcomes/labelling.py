@@ -22,6 +22,7 @@ from ..periods.calendar import (
     to_dates,
 )
 from ..records.ending import Records, find_records
+from .placeholders import without_placeholders
 from .states import NEXT_DEFAULT, States, answers, columns_of
 
 _DEFAULT = "__default"
@@ -208,12 +209,12 @@ def _from_dates(rows: pl.DataFrame, outcome: Outcome, frequency: Frequency) -> p
     dates, _ = to_dates(
         require(rows, outcome.default_date or "", "outcome.default_date"), frequency
     )
-    require_one_calendar(dates, rows[TIME], "outcome.default_date")
-    rows = rows.with_columns(dates.alias(_DEFAULT))
+    rows = rows.with_columns(without_placeholders(dates, rows[TIME]).alias(_DEFAULT))
+    require_one_calendar(rows[_DEFAULT], rows[TIME], "outcome.default_date")
     in_default = pl.col(_DEFAULT).min().over(OBLIGOR) <= pl.col(TIME)
     if outcome.cure_date:
         cures, _ = to_dates(require(rows, outcome.cure_date, "outcome.cure_date"), frequency)
-        rows = rows.with_columns(cures.alias(_CURE))
+        rows = rows.with_columns(without_placeholders(cures, rows[TIME]).alias(_CURE))
         _check_cures(rows, outcome)
         in_default &= ~(_latest(rows, _CURE) >= _latest(rows, _DEFAULT)).fill_null(False)
     following = pl.lit(_nearest(rows, rows.select(OBLIGOR, _DEFAULT), "forward", same_day=False))
@@ -231,6 +232,10 @@ def _from_state(
     worst = rows.select(OBLIGOR, TIME, now=defaulted).select(
         pl.col("now").any().over(OBLIGOR, TIME)
     )
+    if (unstated := states.unstated(rows)).any():  # An empty state is no cure.
+        stated = pl.when(~pl.col("unstated") | pl.col("now")).then("now").forward_fill()
+        worst = worst.with_columns(*rows[OBLIGOR, TIME], unstated=unstated)
+        worst = worst.select(stated.over(OBLIGOR, order_by=[TIME, "unstated"]))
     rows = exclude(rows, pl.lit(worst.to_series()), IN_DEFAULT)
     rows = exclude(rows, pl.lit(states.unrated(rows)), WITHDRAWN)
     if NEXT_DEFAULT in rows.columns:

@@ -20,10 +20,14 @@ NEXT_DEFAULT = "__next_default"
 """On a carried row: the date of the obligor's next action that is a default."""
 ACTION = "__action"
 """On a carried row: the position of its action in the file."""
+RATED_ON = "__rated_on"
+"""On a carried row: the date of its action."""
 UNRATED = "__unrated"
 """On a row to score: whether it is in default or withdrawn, and so has no PD."""
 WITHDRAWN_GRADES = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED", "UNRATED")
 _KEY, _DAY, _END = "__key", "__day", "__end"
+_FEWEST_FINAL = 5
+"""Fewer obligors do not show how a file orders the actions of one day."""
 _MOST_ROWS = 100_000_000
 
 
@@ -106,6 +110,13 @@ class States(Stored):
     def defaulted(self, rows: pl.DataFrame) -> pl.Series:
         return self._holds(rows, "in_default")
 
+    def unstated(self, rows: pl.DataFrame) -> pl.Series:
+        """Return which rows have no state. Where most rows have none, that means performing."""
+        names = [name for name in columns_of(self.in_default) if name in rows.columns]
+        empty = [rows[name].is_null() for name in names] or [pl.repeat(False, rows.height)]
+        blank = pl.select(pl.all_horizontal(empty)).to_series()
+        return blank & ~self.unrated(rows) & (2 * blank.sum() < rows.height)
+
     def unrated(self, rows: pl.DataFrame) -> pl.Series:
         """In default or withdrawn. A file to score need not have the columns that tell."""
         return self.defaulted(rows) | self._holds(rows, "withdrawn")
@@ -143,6 +154,22 @@ def last_period_end(times: pl.Series, frequency: Frequency, stated: date | None)
     return max(end_of_period_near(last, frequency), stated or date.min)
 
 
+def _in_order(actions: pl.DataFrame) -> pl.DataFrame:
+    """Return the actions in the order in which they took effect, without those that took none."""
+    steps = pl.col(_DAY).diff().over(_KEY).dt.total_days().sign().sum()
+    is_newest_first = actions.select(steps < 0).item()
+    # A cured obligor is rated again later. Where most that seem cured on the day of their default
+    # never are, the file does not show the order of a day's actions, and the default comes last.
+    shared = pl.col("default") & ~pl.col("default").all().over(_KEY, _DAY)
+    final = shared & (pl.col(_DAY) == pl.col(_DAY).max().over(_KEY))
+    is_final = final & (final.sum() >= _FEWEST_FINAL) & (2 * final.sum() > shared.sum())
+    actions = actions.sort(
+        _KEY, _DAY, is_final, ACTION, descending=[False, False, False, is_newest_first]
+    )
+    was_unrated = pl.when(~pl.col("unstated")).then("unrated").forward_fill().over(_KEY)
+    return actions.filter(~(pl.col("unstated") & was_unrated.fill_null(False)))
+
+
 def carried_forward(
     actions: pl.DataFrame,
     obligor: str,
@@ -153,8 +180,9 @@ def carried_forward(
 ) -> pl.DataFrame:
     """One row for each obligor and period: its last action on or before the period's last day.
 
-    Of one day's actions the last in the file stands, but a default counts even if it is cured
-    at once. A default or a withdrawal gives one row, and no more until the obligor is rated again.
+    Of one day's actions the latest in the file's own order stands, but a default counts even if it
+    is cured at once. A default or a withdrawal gives one row, and no more until the obligor is
+    rated again: an action without a state does not bring it back.
     Periods end by `until`, or else with that of the last action. Rows without id or date stay.
     """
     dates, written = to_dates(actions[time], frequency)
@@ -164,9 +192,10 @@ def carried_forward(
             _DAY: dates,
             "default": states.defaulted(actions),
             "unrated": states.unrated(actions),
+            "unstated": states.unstated(actions),
         }
     ).with_row_index(ACTION)
-    placed = keyed.drop_nulls([_KEY, _DAY]).sort(_KEY, _DAY, ACTION)
+    placed = _in_order(keyed.drop_nulls([_KEY, _DAY]))
     if placed.is_empty():
         raise InputError(f"No row has both '{obligor}' and '{time}'.")
     if until:
@@ -202,4 +231,5 @@ def carried_forward(
     if written:
         labels = {n: period_label(n, frequency) for n in ends["period"].drop_nulls().unique()}
         times = ends["period"].replace_strict(labels, default=None, return_dtype=pl.String)
-    return actions[ends[ACTION]].with_columns(times.alias(time), *ends[ACTION, NEXT_DEFAULT])
+    added = [times.alias(time), dates[ends[ACTION]].alias(RATED_ON), *ends[ACTION, NEXT_DEFAULT]]
+    return actions[ends[ACTION]].with_columns(added)

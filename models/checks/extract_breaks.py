@@ -1,0 +1,100 @@
+"""Breaks of unit or scale between a model's development data and the rows that it scores."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ..data.columns import PERIOD, numbers
+from ..data.outcomes.states import UNRATED
+from ..model.model import Model
+from ..model.reference import Reference
+from ..statistics.stability import Distribution
+from .findings import DataFinding
+from .period_breaks import shared_by_all
+from .scales import Break, break_findings, scale_break, unit_break
+
+_LEAST_FACTOR = 6
+"""Years of inflation since the development can multiply amounts several times over."""
+_LIVELY_PSI = 1
+"""A variable moves by its nature if a period of its development reached this PSI."""
+_BEYOND_RANGE = 10
+"""No economy takes a macro series this many times beyond its range."""
+_LATEST_PERIODS = 4
+"""These are also compared one by one, as a long file's older rows would hide their break."""
+_MOST_KEPT = 20_000
+_REMEDY = (
+    "Give the columns as they were at development, or run `obligor develop` on today's data and "
+    "promote the new version."
+)
+
+
+def _range_break(values: np.ndarray, low: float, high: float) -> Break | None:
+    """Compare a macro series with its range at development."""
+    if not len(sizes := abs(values[np.isfinite(values) & (values != 0)])):
+        return None
+    size, (least, most) = float(np.median(sizes)), sorted([abs(low), abs(high)])
+    # Only a series that kept well away from zero, unlike an interest rate, can be too small.
+    is_small = low * high > 0 and most < _BEYOND_RANGE * least and size * 2 * _BEYOND_RANGE < least
+    if is_small or size > _BEYOND_RANGE * most > 0:
+        return unit_break(size / ((least + most) / 2))
+    return None
+
+
+def _breaks(model: Model, rows: pl.DataFrame, shared: list[str]) -> dict[str, Break]:
+    reference = model.reference or Reference()
+
+    def compared(name: str, before: Distribution) -> Break | None:
+        if (rows[name].dtype == pl.String) == (before.categories is None):
+            return None  # A column of another type is refused elsewhere.
+        moves = name in (*reference.cyclical, *shared) or before.usual_psi >= _LIVELY_PSI
+        found = scale_break(before, rows[name], _LEAST_FACTOR, moves=moves)
+        # The lags of a file's first periods are missing by their nature, and are counted apart.
+        is_early = found and found.kind == "missing" and model.inputs.narrowed([name]).looks_back
+        return None if is_early else found
+
+    found = {n: compared(n, d) for n, d in reference.inputs.items() if n in rows.columns}
+    for name in reference.ranges.keys() & rows.columns:
+        found[name] = _range_break(numbers(rows, name), *reference.ranges[name])
+    return {name: found for name, found in sorted(found.items()) if found}
+
+
+def extract_findings(model: Model, rows: pl.DataFrame) -> Iterator[DataFinding]:
+    """Compare rows with the distributions that the model's file keeps of its development."""
+    parts, shared = [rows], []
+    if PERIOD in rows.columns and rows[PERIOD].n_unique() > 1:
+        rows = rows.drop_nulls(PERIOD).sort(PERIOD)
+        varied = [n for n in model.inputs.features if n in rows.columns and rows[n].n_unique() > 1]
+        shared = shared_by_all(rows, varied)
+        parts = [*rows.partition_by(PERIOD)[-_LATEST_PERIODS:], *parts]
+    breaks: dict[str, Break] = {}
+    for part in parts:
+        breaks = _breaks(model, part, shared) | breaks
+    yield from break_findings("Compared with the model's development data", breaks, _REMEDY)
+
+
+@dataclass
+class ScoredRows:
+    """Keeps an even draw of bounded size from the blocks of a file that is being scored."""
+
+    model: Model
+    kept: pl.DataFrame | None = None
+    seen: int = 0
+
+    def add(self, rows: pl.DataFrame) -> None:
+        lots = np.random.default_rng(self.seen).random(rows.height)
+        self.seen += rows.height
+        # The rows with the lowest lots so far are a uniform draw from all the blocks.
+        is_drawn = lots * self.seen < _MOST_KEPT
+        if UNRATED in rows.columns:
+            is_drawn &= ~rows[UNRATED].to_numpy()
+        names = [name for name in (PERIOD, *self.model.inputs.features) if name in rows.columns]
+        drawn = rows[names].with_columns(__lot=lots).filter(is_drawn)
+        if self.kept is not None:
+            still = self.kept.filter(pl.col("__lot") * self.seen < _MOST_KEPT)
+            drawn = pl.concat([still, drawn], how="diagonal_relaxed", rechunk=True)
+        self.kept = drawn
+
+    def findings(self) -> list[DataFinding]:
+        return [] if self.kept is None else list(extract_findings(self.model, self.kept))
