@@ -21,6 +21,9 @@ class Scenario(Source):
 class Projection(Section):
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     """Files that continue the macro series, by name."""
+    scenario_values: Literal["end", "mean"] = "end"
+    """What a scenario's value stands for where its periods are longer than the history's: the
+    period's `end`, such as December, or its `mean`."""
     anchor: bool = False
     """Shift a static model's paths in log-odds so that it meets the last observed rate."""
     anchor_half_life_months: Annotated[float, Field(gt=0)] | Literal["auto", "never"] = "auto"

@@ -93,6 +93,7 @@ def project(
     anchor: bool | None = None,
     clamp: bool = False,
     shift: Literal["one_factor", "logit"] | None = None,
+    scenario_values: Literal["end", "mean"] | None = None,
     data: Location = None,
     data_dir: Location = None,
     workspace: Location = None,
@@ -100,7 +101,7 @@ def project(
     """Project default rates, and the PDs of grades and obligors, along macro scenarios."""
     from ..models.projection.paths import project as project_rates
     from ..models.projection.term_structure import require_obligor_model
-    from ..tasks.reading.scenarios import Request, history, read_scenarios
+    from ..tasks.reading.scenarios import Request, checked_scenarios, history
     from ..tasks.tracking.loading import load_model
     from .launching import launch
 
@@ -111,17 +112,20 @@ def project(
         "anchor": anchor,
         "clamp": clamp or None,
         "shift": shift or "",
+        "scenario_values": scenario_values or "",
     }
 
     def check(portfolio: "Portfolio") -> None:
         resolved = Request(files, shares, settings).applied(portfolio.study, str(study), data_dir)
-        tables = read_scenarios(resolved, history(portfolio).inputs, [])
         # Registered models are checked once MLflow has started.
+        rates = load_model(rate_model) if rate_model and "@" not in rate_model else None
+        checked = checked_scenarios(resolved, portfolio, rates)
         graded = resolved.projection.obligor_model
         if graded and "@" not in graded:
             require_obligor_model(load_model(graded))
-        if rate_model and "@" not in rate_model:
-            project_rates(load_model(rate_model), history(portfolio), tables, resolved.projection)
+        if rates:
+            portfolio.verdict(checked.findings).stop_if_strict()
+            project_rates(rates, history(portfolio), checked.tables, resolved.projection)
 
     parameters = {"model": rate_model, "scenarios": files, "weights": shares, **settings}
     return launch("projection.project", study, data, data_dir, workspace, check, **parameters)

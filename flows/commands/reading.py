@@ -10,13 +10,15 @@ DataArgument = Annotated[
         help="CSV, Parquet, Excel, ARFF, SAS, Stata, SPSS, or a URL with --read query=SQL."
     ),
 ]
-SheetOption = Annotated[str | None, typer.Option(help="The Excel sheet; the first by default.")]
+SheetOption = Annotated[
+    str | None, typer.Option(help="The Excel sheet; the first visible one by default.")
+]
 ReadOption = Annotated[
     list[str] | None,
     typer.Option(
         metavar="KEY=VALUE",
         help="How to read the data, as in a study: decimal, dates, date_format, time_zone, "
         "encoding, header_row, missing, not_missing, "
-        "categorical, frequency, wide or query. May be repeated.",
+        "categorical, percent, keep_subtotals, frequency, wide or query. May be repeated.",
     ),
 ]

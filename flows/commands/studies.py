@@ -91,6 +91,10 @@ def project(
     shift: Annotated[
         Literal["one_factor", "logit"] | None, typer.Option(help="How the grades move.")
     ] = None,
+    scenario_values: Annotated[
+        Literal["end", "mean"] | None,
+        typer.Option(help="Whether a scenario's yearly or quarterly values are ends or means."),
+    ] = None,
     data: DataOption = None,
     data_dir: DataDirOption = None,
     workspace: WorkspaceOption = None,
@@ -108,6 +112,7 @@ def project(
             anchor=anchor,
             clamp=clamp,
             shift=shift,
+            scenario_values=scenario_values,
             data=data,
             data_dir=data_dir,
             workspace=workspace,

@@ -143,7 +143,8 @@ def project(
     if not len(periods := span.periods(step)):
         raise InputError(f"The scenarios cover {span}, which completes no {inputs.frequency}.")
     observed = _observed(sample, span)
-    given = {n: (sample.macro, columns, scenarios[n], span, n) for n in weights}
+    as_means = settings.scenario_values == "mean"
+    given = {n: (sample.macro, columns, scenarios[n], span, n, as_means) for n in weights}
     series = {name: continuations(*given[name]) for name in weights}
     average = {c: weighted_mean({n: series[n][c] for n in weights}, weights) for c in columns}
     rows = pl.DataFrame({PERIOD: periods})

@@ -15,7 +15,8 @@ from ..exhibits import Notice
 from ..stored import Floats, Integers
 
 
-def _last_months(table: MacroTable) -> Integers:
+def last_months(table: MacroTable) -> Integers:
+    """Return the number of the month in which each of a table's periods ends."""
     return (table.frame[PERIOD].to_numpy() + 1) * MONTHS[table.frequency] - 1
 
 
@@ -31,7 +32,7 @@ class ScenarioMonths:
         spans = {
             name: cls(int(months[0]) - MONTHS[table.frequency] + 1, int(months[-1]))
             for name, table in scenarios.items()
-            for months in [_last_months(table)]
+            for months in [last_months(table)]
         }
         if len(set(spans.values())) > 1:
             listed = "; ".join(f"'{name}' {span}" for name, span in spans.items())
@@ -46,8 +47,24 @@ class ScenarioMonths:
         return np.arange(self.first // step, (self.last + 1) // step)
 
 
+def _with_means(start: float, within: np.ndarray, means: Floats) -> Floats:
+    """Return the path from `start` with the least squared steps that has these means (Denton).
+
+    `within` has a row for each mean, which marks the places of the path that it covers.
+    """
+    weights = within / within.sum(axis=1, keepdims=True)
+    sums_of_steps = np.tril(np.ones((within.shape[1],) * 2))
+    steps = np.linalg.lstsq(weights @ sums_of_steps, means - start, rcond=None)[0]
+    return start + np.cumsum(steps)
+
+
 def _continuation(
-    history: MacroTable, column: str, scenario: MacroTable, span: ScenarioMonths, name: str
+    history: MacroTable,
+    column: str,
+    scenario: MacroTable,
+    span: ScenarioMonths,
+    name: str,
+    as_means: bool,
 ) -> Floats:
     """A series in the scenario's span at its history's frequency, on straight lines if need be."""
     if column not in scenario.columns:
@@ -57,7 +74,7 @@ def _continuation(
         )
     step = MONTHS[history.frequency]
     wanted = (span.periods(step) + 1) * step - 1
-    past, past_months = numbers(history.frame, column), _last_months(history)
+    past, past_months = numbers(history.frame, column), last_months(history)
     known = np.flatnonzero(np.isfinite(past) & (past_months < span.first))
     if not len(known) or past_months[known[-1]] < span.first - step:
         end = (
@@ -69,10 +86,14 @@ def _continuation(
             f"The scenario '{name}' covers {span}, but the history of '{column}' {end}. A scenario "
             "must start where the history ends, or before; leave historical rows out of it."
         )
-    values, months = numbers(scenario.frame, column), _last_months(scenario)
+    values, months = numbers(scenario.frame, column), last_months(scenario)
     given = np.isfinite(values)
     if not given.any() or (wanted > months[given][-1]).any():
         raise InputError(f"The scenario '{name}' must give '{column}' up to its last period.")
+    if as_means and (length := MONTHS[scenario.frequency]) > step:
+        before_end = months[given][:, None] - wanted
+        within = (before_end >= 0) & (before_end < length)
+        return _with_means(past[known[-1]], within, values[given])
     months = np.r_[past_months[known[-1]], months[given]]
     return np.interp(wanted, months, np.r_[past[known[-1]], values[given]])
 
@@ -83,12 +104,15 @@ def continuations(
     scenario: MacroTable,
     span: ScenarioMonths,
     name: str,
+    as_means: bool = False,
 ) -> dict[str, Floats]:
+    """Return each series' path. `as_means` takes the values of longer periods for their means."""
     homes = {column: table for table in history for column in table.columns}
     if absent := [column for column in columns if column not in homes]:
         raise InputError(f"The model reads '{absent[0]}', which the study's files do not supply.")
     return {
-        column: _continuation(homes[column], column, scenario, span, name) for column in columns
+        column: _continuation(homes[column], column, scenario, span, name, as_means)
+        for column in columns
     }
 
 
@@ -98,16 +122,25 @@ def interpolated(
     scenario: MacroTable,
     span: ScenarioMonths,
     name: str,
+    as_means: bool = False,
 ) -> list[Notice]:
-    """Says where `continuations` has drawn a straight line for want of a value."""
-    counts = {}
+    """Say where `continuations` has filled in values, and how it read those of longer periods."""
+    counts, period, reading = {}, scenario.frequency, ""
     for table in history:
         step = MONTHS[table.frequency]
         for column in set(table.columns) & set(columns):
-            given = _last_months(scenario)[np.isfinite(numbers(scenario.frame, column))]
+            if MONTHS[period] > step:
+                meant, other = ("mean", "end") if as_means else ("end", "mean")
+                reading = (
+                    f" Each value is read as its {period}'s {meant}. If it is the "
+                    f"{period}'s {other}, set projection.scenario_values: {other} (or "
+                    f"--scenario-values {other})."
+                )
+            given = last_months(scenario)[np.isfinite(numbers(scenario.frame, column))]
             counts[column] = len(np.setdiff1d((span.periods(step) + 1) * step - 1, given))
     text = ", ".join(f"{counts[column]} of '{column}'" for column in columns if counts[column])
-    return [Notice(f"In '{name}', values are interpolated: {text}.", "amber")] if text else []
+    said = f"In '{name}', values are interpolated: {text}.{reading}"
+    return [Notice(said, "amber")] if text else []
 
 
 def continued(
@@ -123,7 +156,7 @@ def continued(
             future = future.with_columns(
                 end.alias(TIME), add_months(end, table.source.lag_months).alias(KNOWN)
             )
-            past = table.frame.filter(_last_months(table) < span.first)[future.columns]
+            past = table.frame.filter(last_months(table) < span.first)[future.columns]
             frame = pl.concat([past, future], how="vertical_relaxed")
             tables.append(replace(table, columns=columns, frame=frame))
     return tuple(tables)

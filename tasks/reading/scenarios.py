@@ -1,10 +1,11 @@
 """Find and read the scenarios that a study is projected along."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 from pydantic import ValidationError
 
 from ...conf.data import Macro
@@ -12,11 +13,15 @@ from ...conf.errors import InputError, suggest
 from ...conf.projection import Scenario
 from ...conf.section import explain
 from ...conf.study import Study
+from ...models.checks.findings import DataFinding
 from ...models.data.features.inputs import Inputs
 from ...models.data.joined.macro import MacroTable
 from ...models.data.periods.reading import Spelling
 from ...models.data.sample import Sample
+from ...models.families.rate.forecasts import rate_predictor
+from ...models.model.model import Model
 from ...models.projection.scenarios import ScenarioMonths
+from ...models.projection.units import is_in_percent, scale_breaks
 from ..storage.files import about
 from .joined import read_macro
 from .portfolio import Portfolio
@@ -106,13 +111,74 @@ def _spelling(time: str, inputs: Inputs) -> Spelling:
     return next(alike, inputs.spelling)
 
 
+def _read(source: Macro, inputs: Inputs, guesses: list[str]) -> MacroTable:
+    return read_macro(source, inputs.types, guesses, _spelling(source.time, inputs))
+
+
+def _source(scenario: Scenario, study: Study) -> Macro:
+    time = scenario.time or _time_column(scenario, study)
+    return Macro(**scenario.model_dump(exclude={"weight", "time"}), time=time)
+
+
 def read_scenarios(study: Study, inputs: Inputs, guesses: list[str]) -> dict[str, MacroTable]:
     """The columns that `inputs` read are matched whatever their spaces and letter case."""
-    tables = {}
-    for name, scenario in study.projection.scenarios.items():
-        source = scenario.model_dump(exclude={"weight", "time"})
-        time = scenario.time or _time_column(scenario, study)
-        macro = Macro(**source, time=time)
-        tables[name] = read_macro(macro, inputs.types, guesses, _spelling(time, inputs))
+    scenarios = study.projection.scenarios
+    tables = {name: _read(_source(s, study), inputs, guesses) for name, s in scenarios.items()}
     ScenarioMonths.of(tables)
     return tables
+
+
+def _with_signs(source: Macro, inputs: Inputs) -> dict[str, pl.Series]:
+    """Return, in percent, the series that a file writes with percent signs and no stated unit."""
+    table = _read(source, inputs, [])
+    every = [*table.columns, *filter(None, [table.source.value])]
+    again = _read(source.replace(percent=every), inputs, []).frame
+    return {c: again[c] for c in table.columns if not again[c].equals(table.frame[c])}
+
+
+def _in_unit_of_history(
+    table: MacroTable,
+    signed: Mapping[str, pl.Series],
+    past: Mapping[str, pl.Series],
+    signed_past: Mapping[str, pl.Series],
+    guesses: list[str],
+) -> MacroTable:
+    """Settle the series that have percent signs in only one of a scenario and its history."""
+    for name in (c for c in table.columns if c in past and (c in signed) != (c in signed_past)):
+        own = table.frame[name]
+        plain, known = (past[name], signed[name]) if name in signed else (own, signed_past[name])
+        sides = ("here", "in its history") if name in signed else ("in its history", "here")
+        seen = f"{table.source.path}: '{name}' has percent signs {sides[0]}, and none {sides[1]}"
+        remedy = "Write both files alike"
+        in_percent = is_in_percent(plain.to_numpy(), known.to_numpy())
+        if in_percent is None:
+            raise InputError(f"{seen}, where it may be in percent or a fraction. {remedy}.")
+        if in_percent:
+            own = known if name in signed else own / 100
+            table = replace(table, frame=table.frame.with_columns(own))
+        unit = "be in percent" if in_percent else "be a fraction"
+        guesses.append(f"{seen}, where it is taken to {unit}. {remedy} to overrule that.")
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedScenarios:
+    tables: dict[str, MacroTable]
+    guesses: list[str]
+    findings: list[DataFinding]
+
+
+def checked_scenarios(study: Study, portfolio: Portfolio, model: Model | None) -> CheckedScenarios:
+    """Read the scenarios in their history's units, and check the series that the model reads.
+
+    Without a model, those are all the series that the study offers.
+    """
+    sample, guesses = history(portfolio), []
+    inputs = model.inputs.narrowed(rate_predictor(model).macro_features) if model else sample.inputs
+    tables = read_scenarios(study, sample.inputs, guesses)
+    past = {c: t.frame[c] for t in sample.macro for c in t.columns if c in inputs.types}
+    signed_past = {c: v for s in study.macro for c, v in _with_signs(s, sample.inputs).items()}
+    for name, scenario in study.projection.scenarios.items():
+        signed = _with_signs(_source(scenario, study), sample.inputs)
+        tables[name] = _in_unit_of_history(tables[name], signed, past, signed_past, guesses)
+    return CheckedScenarios(tables, guesses, list(scale_breaks(sample.macro, tables, inputs.types)))

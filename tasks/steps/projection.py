@@ -16,7 +16,8 @@ from ...models.projection.paths import Paths, project
 from ...models.projection.term_exhibits import term_exhibits, term_summary
 from ...models.projection.term_structure import BookCurves, TermStructure, term_structure
 from ..reading.identity import fingerprints_of
-from ..reading.scenarios import Request, history, read_scenarios
+from ..reading.portfolio import load_portfolio
+from ..reading.scenarios import Request, checked_scenarios, history
 from ..report.development import provenance
 from ..report.document import Part, Report
 from ..report.projection import track_record
@@ -54,9 +55,16 @@ def fetch_model(reference: str, workspace: Workspace) -> Model:
     return load_model(reference, workspace.root)
 
 
+@step("Check the scenarios")
+def check_scenarios(study: Study, model: Model | None) -> None:
+    """Stop a strict study whose scenarios give the model's series, or any, in another unit."""
+    portfolio = load_portfolio(study)
+    portfolio.verdict(checked_scenarios(study, portfolio, model).findings).stop_if_strict()
+
+
 @step("Project the default rate")
 def project_rates(job: Job, model: Model) -> Paths:
-    scenarios = read_scenarios(job.study, model.inputs, [])
+    scenarios = checked_scenarios(job.study, job.portfolio, model).tables
     return project(model, history(job.portfolio), scenarios, job.study.projection)
 
 
@@ -112,9 +120,8 @@ def report_projection(
     files = {"paths": job.folder / "paths.csv", "model": job.folder / "rate-model.json"}
     write_csv(table, files["paths"])
     write_text(files["model"], model.to_json())
-    guesses: list[str] = []
     warnings = [notice.text for notice in paths.notices]
-    read_scenarios(study, model.inputs, guesses)
+    checked = checked_scenarios(study, job.portfolio, model)
     opening, record = track_record(job.portfolio, model, paths)
     verdict = [*opening, *path_summary(paths, model, sample)]
     parts = [Part("Scenarios", path_exhibits(paths, model, sample))]
@@ -144,7 +151,7 @@ def report_projection(
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts + record, facts)
     return {
-        **publish(job, report, guesses),
+        **publish(job, report, checked.guesses, checked.findings),
         "run_id": job.run_id,
         **{key: str(file) for key, file in files.items()},
         "periods": periods,
