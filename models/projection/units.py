@@ -56,6 +56,8 @@ def _other_magnitude(past: Floats, path: Floats) -> bool:
         return True
     if not 0 < _OTHER_MAGNITUDE * peak < sizes[-1]:
         return False
+    if past.min() > past.max() / _BEYOND_RANGE:
+        return True
     # An interest rate may well be cut to nothing, so another unit must also continue the history.
     leeway = _CLOSELY if _BEYOND_RANGE * peak > sizes.min() else _LEAP_RATIO
     ratios = abs(path[0]) * _UNITS / sizes[-1]

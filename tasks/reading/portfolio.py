@@ -71,6 +71,8 @@ def _check_periods(study: Study, spelling: Spelling) -> None:
 
 def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     data = study.data
+    if study.outcome.rate and study.outcome.unit == "percent":
+        data = data.replace(percent=[*data.percent, study.outcome.rate])
     fingerprints = fingerprints_of([data, *study.joined])
     text = [data.id, *data.categorical, *(source.by for source in study.joined)]
     text += worded_columns(study.outcome.flag, study.outcome.in_default, study.outcome.withdrawn)

@@ -23,7 +23,7 @@ from ..periods.reading import Spelling
 from .computing import names_read
 
 _MAX_SPELLINGS = 1000
-_READING_KEYS = ("missing", "not_missing", "wide", "fill_down")
+_READING_KEYS = ("missing", "not_missing", "wide", "fill_down", "percent")
 
 
 class MacroInput(Stored):
@@ -75,6 +75,8 @@ class Inputs(Stored):
     """Whether the file had a column for each period, or the name of what those held."""
     fill_down: list[str] = []
     """The columns in which an empty cell repeats the value above."""
+    percent: list[str] = []
+    """The columns whose unit is percent, so that 6.11% is read as 6.11."""
 
     @property
     def looks_back(self) -> bool:
