@@ -23,8 +23,20 @@ class Data(Source):
     """A column of frequency weights: a row of weight 3 counts as three rows."""
     categorical: list[str] = Field(default_factory=list)
     """Columns of codes to treat as categories although they look like numbers."""
+    ordered: dict[str, list[str]] = Field(default_factory=dict)
+    """For each column of ordered categories, its grades from the best to the worst. The agencies'
+    scales are recognised without a list, and `[]` says that a column has no order."""
     simulated: bool = False
     """Marks the data as simulated in the report, MLflow and the model file."""
+
+    @model_validator(mode="after")
+    def _ordered_are_categories(self) -> Self:
+        for name, grades in self.ordered.items():
+            if len({grade.strip().casefold() for grade in grades}) < len(grades):
+                raise ValueError(f"ordered.{name} lists a grade twice. Letter case does not count.")
+            if name not in self.categorical:
+                self.categorical.append(name)
+        return self
 
 
 class Macro(Source):

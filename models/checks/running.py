@@ -11,6 +11,7 @@ from .empty_joins import empty_joins
 from .findings import DataFinding
 from .lost_rows import endless_actions, never_performing, unasked_losses
 from .period_breaks import feature_breaks, sales_unit, series_breaks
+from .pooled_categories import pooled_categories
 
 TableCheck = Callable[[pl.DataFrame, Study], Iterable[DataFinding]]
 SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
@@ -18,6 +19,7 @@ SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
 _OF_THE_TABLE: list[TableCheck] = []
 _OF_THE_SAMPLE: list[SampleCheck] = [
     implausible_rate,
+    pooled_categories,
     unasked_losses,
     never_performing,
     endless_actions,

@@ -11,6 +11,7 @@ from ...models.checks.running import check_sample, check_table
 from ...models.data.building.input_planning import columns_needed
 from ...models.data.building.portfolio import build_sample
 from ...models.data.features.inputs import Inputs
+from ...models.data.features.ordered import order_guesses
 from ...models.data.outcomes.labelling import outcome_columns
 from ...models.data.outcomes.states import worded_columns
 from ...models.data.periods.reading import Spelling, refuse_fiscal_years
@@ -110,6 +111,7 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
                 findings += check_sample(by_horizon[horizon], as_read)
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
     guesses += portfolio_guesses(reading, study, next(iter(samples.values())).inputs)
+    guesses += order_guesses(next(iter(by_horizon.values())), data.ordered)
     return Portfolio(
         study, samples, fingerprints, reading.notes, guesses, columns, findings=findings
     )

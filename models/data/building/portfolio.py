@@ -13,6 +13,7 @@ from ...values.types import as_type, refuse_where
 from ..arrears import add_arrears_outcome
 from ..columns import EXCLUDED, ID, OBLIGOR, TIME, WEIGHT, Y, exclude
 from ..features.inputs import Inputs
+from ..features.ordered import with_orders
 from ..joined.macro import MacroTable
 from ..joined.obligor_files import with_roles_joined
 from ..outcomes.labelling import (
@@ -136,6 +137,7 @@ def _sample(
         rows, records = add_outcome(rows, outcome, horizon, frequency)
         rows, counts = add_inputs(rows, inputs, macro)
     rows = features_only(rows, inputs)
+    inputs = with_orders(inputs, rows, study.data.ordered)
     for name in spent:
         table.drop_in_place(name)
     rows = _in_canonical_order(rows, inputs)
