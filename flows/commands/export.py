@@ -47,7 +47,11 @@ def export(
         raise InputError("--out names the model file, which would be lost. Choose another name.")
     if form is Format.sql:
         name = dialect.lower().replace("postgresql", "postgres")
-        write_text(out, model_sql(load_model(model, workspace), name, table, keep or ()))
+        loaded = load_model(model, workspace)
+        write_text(out, model_sql(loaded, name, table, keep or ()))
+        if (dates := loaded.inputs.default_dates) and dates.default_date not in (keep or ()):
+            remedy = f"If the table has their dates, add --keep {dates.default_date}."
+            print(f"The query gives obligors in default a PD too. {remedy}", file=sys.stderr)
     elif form is Format.bins:
         if out.exists():
             raise InputError(f"{out} exists, and may hold edits. Remove it, or give another --out.")

@@ -183,6 +183,9 @@ def sample_to_score(
     rows = index_rows(table, inputs)
     if inputs.states.columns:
         rows = rows.with_columns(inputs.states.unrated(table).alias(UNRATED))
+    if (dates := inputs.default_dates) and dates.held_by(table):
+        defaulted = dates.in_default(rows, inputs.frequency, inputs.missing)
+        rows = rows.with_columns(defaulted.alias(UNRATED))
     if inputs.series:
         macro = (*own_series(rows, inputs), *macro)
     rows, counts = add_inputs(rows, inputs, macro)

@@ -152,10 +152,12 @@ class Model(Stored):
         time = self.inputs.time
         if not isinstance(data, pl.DataFrame):
             data = as_frame(periods_as_text(data, time), self.inputs.names)
-        dated = data
-        if time and time in data.columns:
-            fitted = self.inputs.spelling, self.inputs.frequency
-            dated = data.with_columns(periods_in_frame(data[time], fitted))
+        fitted, dates = (self.inputs.spelling, self.inputs.frequency), self.inputs.default_dates
+        periods = [name for name in data.columns if name == time]
+        periods += dates.held_by(data) if dates else []
+        dated = data.with_columns(
+            periods_in_frame(data[n], fitted, self.inputs.missing) for n in periods
+        )
         if self.inputs.carry_forward and self.inputs.looks_back and ACTION not in data.columns:
             # An action alone can be scored as it stands, but its lags lie in the periods between.
             carried = self.inputs.by_period(dated)

@@ -1,5 +1,6 @@
 """Name the categories that a model does not know, and the codes that it read as others."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ from .predictor import Predictor
 
 _NAMED = 10
 _COUNTED = 10_000
+_DEFAULT_DATE = re.compile(r"^(default(ed)?[ _]?(on|at|date|dt)|date[ _]?(of[ _])?default)$", re.I)
+"""Model files before format 3 do not name their column of default dates."""
 
 
 def bins_in(predictor: Predictor) -> Iterator[Bins]:
@@ -66,12 +69,17 @@ class Unmatched:
     written: dict[str, Counter[str]] = field(default_factory=dict)
     """The values in the columns whose categories look like numbers."""
     unrated: int = 0
+    unread_dates: list[str] = field(default_factory=list)
+    """Columns named like dates of default, of which the model knows nothing."""
 
     def _categories(self, name: str) -> Categories:
         return Categories(self.inputs.categories[name], self.inputs.missing_words(name))
 
     def add(self, table: pl.DataFrame, sample: Sample) -> None:
         binned, rows = _binned(self.predictor), sample.rows
+        if not (self.inputs.default_dates or self.inputs.states.columns):
+            unread = (name for name in table.columns if name not in self.inputs.names)
+            self.unread_dates = [name for name in unread if _DEFAULT_DATE.search(name)]
         if UNRATED in rows.columns:
             self.unrated += int(rows[UNRATED].sum())
             table, rows = table.filter(~rows[UNRATED]), rows.filter(~rows[UNRATED])
@@ -118,4 +126,8 @@ class Unmatched:
                 notes.append(f"{name}: not among the model's categories: {_listed(quoted)}.")
         if self.unrated:
             notes.append(f"{self.unrated:,} rows are in default or withdrawn, and have no PD.")
-        return notes
+        return notes + [
+            f"The model does not read '{name}', so obligors in default have a PD like the others. "
+            "A model that is developed now with outcome.default_date gives those none."
+            for name in self.unread_dates
+        ]

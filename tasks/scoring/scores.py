@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import polars as pl
@@ -85,17 +86,25 @@ def tables_to_score(
         types[inputs.id] = "text"
     taken = set(map(folded, types))
     types |= {name: "number" for name in suppliable(inputs.features) if folded(name) not in taken}
-    periods = [inputs.time] if inputs.time else []
+    dates = inputs.default_dates.columns if inputs.default_dates else []
+    periods = [*filter(None, [inputs.time]), *dates]
     taken = set(map(folded, [*types, *periods, *inputs.states.columns]))
     copied = [name for name in keep if folded(name) not in taken]
     taken |= set(map(folded, copied))
     untyped = [*inputs.states.columns, *(name for name in filtered if folded(name) not in taken)]
     fitted = inputs.spelling, inputs.frequency
+
+    def has_default_dates() -> bool:
+        """A date on any of an obligor's rows counts for all, so the file is then read whole."""
+        with closing(read_blocks(source, types, periods, [], fitted, copied, untyped)) as blocks:
+            return any(dates[0] in block.columns for block in islice(blocks, 1))
+
     if (
         inputs.looks_back
         or model.predictor.looks_back
         or inputs.states.columns
         or inputs.carry_forward
+        or (dates and has_default_dates())
     ):
         reading = read_with_notes(source, types, periods, untyped, (), fitted, copied)
         notes += reading.notes + reading.periods.guesses

@@ -19,6 +19,7 @@ from ..features.inputs import Inputs, MacroInput
 from ..features.supplied import completed
 from ..joined.accounts import AnnualInput
 from ..joined.macro import MacroTable
+from ..outcomes.default_dates import DefaultDates
 from ..outcomes.labelling import (
     future_columns,
     outcome_columns,
@@ -104,6 +105,7 @@ def _require_roles(table: pl.DataFrame, study: Study, macro: Sequence[MacroTable
         "data.id": [data.id],
         "data.time": [data.time],
         "data.weight": [data.weight],
+        "data.ordered": [n for n in data.ordered if all(n not in m.columns for m in macro)],
         "data.categorical": [n for n in data.categorical if all(n not in m.columns for m in macro)],
         f"outcome.{study.outcome.definition}": outcome,
         "accounts.columns": accounts,
@@ -171,6 +173,13 @@ def _frequency(table: pl.DataFrame, study: Study, of_actions: bool) -> Frequency
     return written or counted_frequency(dates, ranked(as_text(table[data.id])) if data.id else None)
 
 
+def _default_dates(study: Study) -> DefaultDates | None:
+    outcome = study.outcome
+    if not outcome.default_date or outcome.kind != "flag":
+        return None
+    return DefaultDates(default_date=outcome.default_date, cure_date=outcome.cure_date)
+
+
 def plan_inputs(
     table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]
 ) -> tuple[Inputs, tuple[str, ...]]:
@@ -195,6 +204,7 @@ def plan_inputs(
         days_past_due=study.outcome.days_past_due,
         series=study.outcome.is_series,
         states=states_of(study.outcome),
+        default_dates=_default_dates(study),
         carry_forward=carry_forward,
     )
     return inputs.narrowed(features).spelt_as_in(table, data, macro), candidates

@@ -18,6 +18,7 @@ from ...values.types import ColumnType, as_flags, as_type, column_type
 from ..expressions import quoted, words_compared
 from ..joined.accounts import AnnualInput
 from ..joined.macro import MacroTable
+from ..outcomes.default_dates import DefaultDates
 from ..outcomes.states import States, carried_forward
 from ..periods.reading import Spelling
 from .computing import names_read
@@ -69,6 +70,8 @@ class Inputs(Stored):
     """The column by which the rows of an obligor and period are reduced to the worst."""
     states: States = States()
     """The rows that get no PD, where the file to score tells of them."""
+    default_dates: DefaultDates | None = None
+    """The columns by whose dates a row is in default, and likewise gets no PD."""
     carry_forward: bool = False
     """Whether a file's rows are dated actions, which are carried to the end of each period."""
     wide: bool | str = False
@@ -105,7 +108,8 @@ class Inputs(Stored):
     def names(self) -> set[str]:
         """Every column that scoring may read from a file."""
         keys = (*self.states.columns, *filter(None, [self.id, self.time]))
-        return {*self.types, *self.features, *keys}
+        dates = self.default_dates.columns if self.default_dates else ()
+        return {*self.types, *self.features, *keys, *dates}
 
     def narrowed(self, names: Iterable[str]) -> Self:
         """Only what is needed to compute these features."""

@@ -204,6 +204,18 @@ def _check_cures(rows: pl.DataFrame, outcome: Outcome) -> None:
         )
 
 
+def in_default_by_dates(
+    rows: pl.DataFrame, defaults: pl.Series, cures: pl.Series | None
+) -> pl.Series:
+    """Return whether each row's obligor has defaulted by the row's date, and not been cured."""
+    rows = rows.select(ROW, OBLIGOR, TIME, defaults.alias(_DEFAULT))
+    in_default = pl.col(_DEFAULT).min().over(OBLIGOR) <= pl.col(TIME)
+    if cures is not None and cures.count():
+        rows = rows.with_columns(cures.alias(_CURE))
+        in_default &= ~(_latest(rows, _CURE) >= _latest(rows, _DEFAULT)).fill_null(False)
+    return rows.select(in_default.fill_null(False)).to_series()
+
+
 def _from_dates(rows: pl.DataFrame, outcome: Outcome, frequency: Frequency) -> pl.DataFrame:
     """An obligor is in default from a default date up to, but not on, the next cure date."""
     dates, _ = to_dates(
@@ -211,12 +223,13 @@ def _from_dates(rows: pl.DataFrame, outcome: Outcome, frequency: Frequency) -> p
     )
     rows = rows.with_columns(without_placeholders(dates, rows[TIME]).alias(_DEFAULT))
     require_one_calendar(rows[_DEFAULT], rows[TIME], "outcome.default_date")
-    in_default = pl.col(_DEFAULT).min().over(OBLIGOR) <= pl.col(TIME)
     if outcome.cure_date:
         cures, _ = to_dates(require(rows, outcome.cure_date, "outcome.cure_date"), frequency)
         rows = rows.with_columns(without_placeholders(cures, rows[TIME]).alias(_CURE))
         _check_cures(rows, outcome)
-        in_default &= ~(_latest(rows, _CURE) >= _latest(rows, _DEFAULT)).fill_null(False)
+    in_default = pl.lit(
+        in_default_by_dates(rows, rows[_DEFAULT], rows.get_column(_CURE, default=None))
+    )
     following = pl.lit(_nearest(rows, rows.select(OBLIGOR, _DEFAULT), "forward", same_day=False))
     rows = _labelled(exclude(rows, in_default, IN_DEFAULT), following, outcome.gap_months)
     return rows.drop(_CURE, strict=False)

@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 
-_EPOCHS = [date(1904, 1, 1), date(1960, 1, 1), date(1970, 1, 1)]
+EPOCHS = [date(1904, 1, 1), date(1960, 1, 1), date(1970, 1, 1)]
 """Day 0 of Excel for the Mac, of SAS and of Unix."""
-_REAL_YEARS = (1901, 2200)
+REAL_YEARS = (1901, 2200)
 _FAR_YEARS = 5
 """An epoch so long before a file's first row is no event in the life of its obligors."""
 _FEWEST_ROWS = 100
@@ -27,9 +27,9 @@ def placeholder_dates(dates: pl.Series, times: pl.Series) -> list[date]:
     def stands_for_none(day: date, count: int) -> bool:
         is_far = not first.year - _FAR_YEARS <= day.year <= last.year + _FAR_YEARS
         # Numbered periods lie in early years of their own, where only the count can tell.
-        is_edge = first.year >= _REAL_YEARS[0] and not _REAL_YEARS[0] <= day.year <= _REAL_YEARS[1]
+        is_edge = first.year >= REAL_YEARS[0] and not REAL_YEARS[0] <= day.year <= REAL_YEARS[1]
         is_usual = is_full and 2 * count > len(dates) and not first <= day <= last
-        return is_usual or (is_far and (is_edge or day in _EPOCHS))
+        return is_usual or (is_far and (is_edge or day in EPOCHS))
 
     counts = dates.drop_nulls().alias("day").value_counts().rows()
     return sorted(day for day, count in counts if stands_for_none(day, count))

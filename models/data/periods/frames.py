@@ -1,6 +1,7 @@
 """The periods of a frame that a program hands over, read as those of a file are."""
 
 import warnings
+from collections.abc import Collection
 from typing import Any
 
 import polars as pl
@@ -23,7 +24,7 @@ def periods_as_text(frame: Any, time: str | None) -> Any:
     return frame.assign(**{str(time): values.astype(str).where(values.notna(), None)})
 
 
-def periods_in_frame(values: pl.Series, fitted: Fitted) -> pl.Series:
+def periods_in_frame(values: pl.Series, fitted: Fitted, missing: Collection[str] = ()) -> pl.Series:
     """Warns of a guess, unless it is the model's own reading."""
     reader = PeriodReader(Source(path=""), fitted)
     rows = pl.int_range(1, len(values) + 1, eager=True)
@@ -32,7 +33,7 @@ def periods_in_frame(values: pl.Series, fitted: Fitted) -> pl.Series:
         if values.dtype.is_temporal():
             periods = reader.local(values)
         else:
-            periods = reader.spelt(without_missing(as_text(values), MISSING), rows)
+            periods = reader.spelt(without_missing(as_text(values), [*MISSING, *missing]), rows)
     except InputError as error:
         raise InputError(f"{error} {remedy}") from None
     new_format = reader.formats.get(values.name) not in (None, reader.fitted.date_format)

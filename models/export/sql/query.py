@@ -15,6 +15,7 @@ from ...model.model import Model
 from ...preparation.encoding import Encoding, Variable, Woe
 from ...preparation.raw import Capped
 from .chain import Chain, among, case, double, number, source_column, text
+from .default_dates import performing_pd
 from .dialects import DIALECTS
 from .features import feature_values
 
@@ -135,6 +136,7 @@ def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) 
         pd = writer.calibrated(model.predictor.sql(writer), model.calibration, scale.floor)
         if UNRATED in writer.values:
             pd = writer.name(case([(f"{writer.value(UNRATED)} = 0", pd)]), "rated pd")
+        pd, in_default = performing_pd(writer, pd, model.inputs, keep)
         grades = zip(scale.upper, scale.grades, strict=True)
         grade = case([(f"{pd} <= {number(upper)}", text(name)) for upper, name in grades])
         keys = filter(None, [model.inputs.id, model.inputs.time, *keep])
@@ -158,4 +160,4 @@ def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) 
             f"/* This SQL was never run on {database.title}. Compare its PDs with those of "
             "`obligor score` before use. */\n"
         )
-    return f"{untried}/* {about}{simulated}{failed} */\n{query}\n"
+    return f"{untried}/* {about}{simulated}{failed}{in_default} */\n{query}\n"
