@@ -35,7 +35,9 @@ def _ranges(rows: pl.DataFrame, names: list[str]) -> dict[str, tuple[float, floa
 
 def rate_reference(fit: Fit, validation: CrossValidation | None) -> Reference:
     y, pd, _ = (validation.pooled if validation else fit.train).arrays
-    return Reference(rmse=rmse(y, pd), autocorrelation=autocorrelation(y - pd))
+    rows = fit.train.rows
+    ranges = _ranges(rows, [name for name in fit.model.inputs.features if name in rows.columns])
+    return Reference(rmse=rmse(y, pd), autocorrelation=autocorrelation(y - pd), ranges=ranges)
 
 
 def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:

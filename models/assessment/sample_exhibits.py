@@ -13,6 +13,7 @@ from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table
 from ..model.outcome_kinds import kind_of
 from ..model.splitting import Holdout, validation_folds
+from .sample_over_time import sample_over_time
 from .variables import variable_summary
 
 _MOST_INDUSTRIES = 30
@@ -161,7 +162,8 @@ def _composition(rows: pl.DataFrame) -> Table:
 def describe_data(holdout: Holdout) -> list[Exhibit]:
     sample, training = holdout.sample, holdout.training
     obligors = kind_of(training.study).has_obligors
-    exhibits = [*row_notices(sample, training.study), _waterfall(holdout), _samples(holdout)]
+    exhibits = [*row_notices(sample, training.study), *sample_over_time(sample)]
+    exhibits += [_waterfall(holdout), _samples(holdout)]
     if gap := training.study.outcome.gap_months:
         text = f"A default counts from {gap} to {gap + sample.horizon} months after the row."
         exhibits.insert(0, Notice(text))

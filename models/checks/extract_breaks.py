@@ -6,14 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..data.columns import PERIOD, numbers
+from ..assessment.review import ChampionReview
+from ..assessment.validation.book import PD
+from ..data.columns import PERIOD, Y, numbers, where
 from ..data.outcomes.states import UNRATED
+from ..data.sample import known_by
 from ..model.model import Model
 from ..model.reference import Reference
 from ..statistics.stability import Distribution
 from .findings import DataFinding
-from .period_breaks import shared_by_all
-from .scales import Break, break_findings, scale_break, unit_break
+from .period_breaks import shared_by_all, thinned
+from .scales import Break, break_findings, scale_break, series_factor, unit_break
 
 _LEAST_FACTOR = 6
 """Years of inflation since the development can multiply amounts several times over."""
@@ -32,6 +35,8 @@ _REMEDY = (
 
 def _range_break(values: np.ndarray, low: float, high: float) -> Break | None:
     """Compare a macro series with its range at development."""
+    if 2 * np.isnan(values).sum() > len(values):
+        return Break("missing", f"is missing in {np.isnan(values).mean():.0%} of the rows")
     if not len(sizes := abs(values[np.isfinite(values) & (values != 0)])):
         return None
     size, (least, most) = float(np.median(sizes)), sorted([abs(low), abs(high)])
@@ -49,15 +54,16 @@ def _breaks(model: Model, rows: pl.DataFrame, shared: list[str]) -> dict[str, Br
         if (rows[name].dtype == pl.String) == (before.categories is None):
             return None  # A column of another type is refused elsewhere.
         moves = name in (*reference.cyclical, *shared) or before.usual_psi >= _LIVELY_PSI
-        found = scale_break(before, rows[name], _LEAST_FACTOR, moves=moves)
-        # The lags of a file's first periods are missing by their nature, and are counted apart.
-        is_early = found and found.kind == "missing" and model.inputs.narrowed([name]).looks_back
-        return None if is_early else found
+        return scale_break(before, rows[name], _LEAST_FACTOR, moves=moves)
+
+    def is_expected(name: str, found: Break) -> bool:
+        """A file's first periods have no lags, and scoring counts those gaps by itself."""
+        return found.kind == "missing" and model.inputs.narrowed([name]).looks_back
 
     found = {n: compared(n, d) for n, d in reference.inputs.items() if n in rows.columns}
     for name in reference.ranges.keys() & rows.columns:
         found[name] = _range_break(numbers(rows, name), *reference.ranges[name])
-    return {name: found for name, found in sorted(found.items()) if found}
+    return {name: b for name, b in sorted(found.items()) if b and not is_expected(name, b)}
 
 
 def extract_findings(model: Model, rows: pl.DataFrame) -> Iterator[DataFinding]:
@@ -72,6 +78,20 @@ def extract_findings(model: Model, rows: pl.DataFrame) -> Iterator[DataFinding]:
     for part in parts:
         breaks = _breaks(model, part, shared) | breaks
     yield from break_findings("Compared with the model's development data", breaks, _REMEDY)
+
+
+def review_findings(review: ChampionReview) -> Iterator[DataFinding]:
+    """Compare today's extract with the champion's development data."""
+    rows, champion = review.book.rows, review.champion
+    new = where(rows, ~known_by(review.fitted_until))
+    names = [name for name in champion.inputs.features if name in rows.columns]
+    yield from extract_findings(champion, thinned(new if new.height else rows, names))
+    # A model of a rate fits its own periods, unless today's extract has them in another unit.
+    fitted, rates = numbers(review.old, PD), numbers(review.old, Y)
+    if champion.inputs.series and (factor := series_factor(fitted, rates)):
+        rate = {review.study.outcome.rate or "the default rate": unit_break(factor)}
+        remedy = f"Check outcome.unit. {_REMEDY}"
+        yield from break_findings("Compared with the champion's fit to its periods", rate, remedy)
 
 
 @dataclass

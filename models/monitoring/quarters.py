@@ -34,6 +34,8 @@ class Quarter:
     action: str
     reason: str
     metrics: Metrics
+    data_status: str | None = None
+    """The colour of its Data line. Reviews before release 3 have none."""
 
 
 def quarter_table(quarters: Sequence[Quarter]) -> Table:

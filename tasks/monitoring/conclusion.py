@@ -6,10 +6,11 @@ from datetime import date
 from typing import Any, get_args
 
 from ...conf.errors import PartialError
+from ...models.assessment.sample_over_time import sample_over_time
 from ...models.exhibits import Level, Notice, Table
 from ...models.monitoring.decision import Action
 from ..report.development import provenance
-from ..report.document import Report
+from ..report.document import Part, Report
 from ..steps.reporting import publish
 from ..steps.running import Handle, step
 from .announcement import announce_review
@@ -55,6 +56,7 @@ def _gravest(records: Sequence[ReviewRecord]) -> ReviewRecord:
 def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> dict[str, Any]:
     records = [handle.value for handle in logged]
     job, day, several = records[0].job, records[0].day, len(records) > 1
+    data = sample_over_time(next(iter(job.portfolio.samples.values())).as_of(day))
     report = Report(
         f"Recalibration as of {day}: {job.study.name}",
         job.study.data.simulated,
@@ -64,7 +66,8 @@ def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> dict[str, An
             replace(part, title=_named(record, part.title, several), logged=False)
             for record in records
             for part in record.parts
-        ],
+        ]
+        + ([Part("Data", data)] if data else []),
         provenance(job.portfolio, job.run_id),
     )
     job.tracker.log(job.run_id, params={"as_of": str(day), "action": _gravest(records).action})

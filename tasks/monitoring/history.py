@@ -27,5 +27,6 @@ def past_quarters(tracker: Tracker, study: str, name: str) -> list[Quarter]:
             params["action"],
             run.data.tags.get("reason", ""),
             dict(run.data.metrics),
+            run.data.tags.get("data_status"),
         )
     return [quarters[day] for day in sorted(quarters)]

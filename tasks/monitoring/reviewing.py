@@ -10,6 +10,7 @@ from ...models.assessment.records_end import records_notices
 from ...models.assessment.review import ChampionReview, staleness
 from ...models.assessment.validation.book import Findings
 from ...models.assessment.validation.suite import at_a_glance, named_metrics, overview
+from ...models.checks.extract_breaks import review_findings
 from ...models.checks.findings import gravest
 from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
@@ -92,6 +93,7 @@ def score(record: ReviewRecord, champion: Handle[Model | None]) -> Handle[Champi
         record.job.portfolio, record.name, champion.value, record.day
     )
     record.notices += notices + review.untested(record.day)
+    record.data_findings += review_findings(review)
     record.data.stop_if_strict()
     return champion.then(review)
 

@@ -9,6 +9,7 @@ import polars as pl
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 
 from ...conf.errors import InputError
+from ...models.checks.findings import DATA_LINE, gravest
 from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.monitoring.quarters import Quarter, quarter_table
@@ -121,6 +122,9 @@ def _verdict(name: str, status: dict[str, Any], quarters: list[Quarter]) -> list
         whose = f" of version {last.champion}" if last.champion else ""
         text = f"Latest review{whose}, as of {last.as_of}: {last.status}, {last.action}. "
         shown.append(Notice(text + last.reason, "red" if last.status == "red" else "info"))
+        if colour := last.data_status:
+            text = f"{DATA_LINE}{colour} in that review."
+            shown.append(Notice(text, gravest([colour])))
     else:
         shown.append(Notice("Latest review: none yet. `obligor recalibrate` makes one."))
     shown.append(Notice(f"Next run: {status['next_run']['note']}"))

@@ -8,6 +8,7 @@ from ...conf.study import Study
 from ...models.data.building.population import population_columns
 from ...models.data.expressions import quoted
 from ...models.data.features.inputs import Inputs
+from ...models.data.outcomes.placeholders import placeholder_dates
 from ...models.data.outcomes.states import WITHDRAWN_GRADES, columns_of
 from ...models.data.periods.calendar import to_dates
 from ...models.values.storage import as_text
@@ -68,11 +69,25 @@ def _reshaped_guess(reading: Reading, study: Study) -> list[str]:
     return [said]
 
 
+def placeholder_guesses(file: pl.DataFrame, table: pl.DataFrame, study: Study) -> list[str]:
+    """Name the outcome's dates in a file that are read as no date. `table` is the portfolio."""
+    time, frequency = study.data.time, study.data.frequency or "year"
+    return [
+        f"In '{name}', {day} is taken to stand for no date. If it is real, write another day."
+        for name in study.outcome.date_columns
+        if name in file.columns and time
+        for day in placeholder_dates(
+            *(to_dates(v, frequency)[0] for v in (file[name], table[time].unique()))
+        )
+    ]
+
+
 def portfolio_guesses(reading: Reading, study: Study, inputs: Inputs) -> list[str]:
     """Those about the shape of the portfolio file, beyond how its periods are spelt."""
     table, data = reading.table, study.data
     guesses = reading.guesses + _reshaped_guess(reading, study)
     guesses += _withdrawals_guess(table, study) + _blank_ids_guess(table, data.id)
+    guesses += placeholder_guesses(table, table, study)
     if inputs.carry_forward:
         guesses.append(
             f"The {table.height:,} rows are read as dated actions, and each obligor's latest is "

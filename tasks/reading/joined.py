@@ -22,7 +22,7 @@ from ...models.data.outcomes.labelling import outcome_columns
 from ...models.data.periods.reading import Fitted, Spelling
 from ...models.values.types import ColumnType
 from ..storage.files import about
-from .guesses import frequency_guess
+from .guesses import frequency_guess, placeholder_guesses
 from .table import Reading, read_with_notes
 
 M = TypeVar("M", bound=Macro)
@@ -98,7 +98,7 @@ def read_beside(
     dates = [name for name in study.outcome.date_columns if name not in table.columns]
     file = read_joined(source, absent, types, guesses, dates)
     file = replace(file, columns=[name for name in file.columns if name not in table.columns])
-    said = []
+    said = placeholder_guesses(file.frame, table, study)
     with about(study.data.path):
         unmatched = unmatched_ids(table, file)
         # The data check judges the features that a join leaves empty, but cannot see an outcome's.

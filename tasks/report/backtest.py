@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from ...models.assessment.records_end import records_notices
+from ...models.assessment.sample_over_time import sample_over_time
 from ...models.assessment.validation.suite import at_a_glance
 from ...models.backtest.charts import comparison_chart
 from ...models.backtest.findings import design, findings, leader, pooled_table
@@ -61,6 +62,8 @@ def backtest_report(
         Part(f"Model: {name}", shown, logged=False, folded=name not in names)
         for name, shown in exhibits.items()
     ]
-    parts = winners_first(models, [Part("Comparison", comparison)] if comparison else [])
+    data = sample_over_time(portfolio.samples[records[0].name])
+    sections = {"Comparison": comparison, "Data": data}
+    parts = winners_first(models, [Part(title, own) for title, own in sections.items() if own])
     title = f"Backtest: {study.name}"
     return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))
