@@ -37,7 +37,7 @@ class Outcome(Section):
     """With `default_date`: a column with the date on which the default ended. Rows from default
     to cure are left out, and later rows return."""
     final_period_of: str | None = None
-    """An SQL condition: an obligor's last row defaults where it holds."""
+    """A column that is 1, or an SQL condition that holds, where an obligor's last row defaults."""
     days_past_due: str | None = None
     """A column with the days that the obligor is overdue at the end of the row's own period."""
     threshold: float = Field(default=90.0, ge=0)

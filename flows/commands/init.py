@@ -50,7 +50,7 @@ def init(
     series = [macro_entry(source_from(path)) for path in macro or ()]
     with about(source.path):
         plan = plan_study(inspection, guess_outcome(inspection.keyed, outcome), series)
-    show(summary(plan), simulated=False)
+    show([*summary(plan), *(plan.verdict.notices if plan.verdict else ())], simulated=False)
     write_starter(plan, out)
     if plan.fault:
         # The fault's remedy is a key of the study, so there must be a study to put it in.

@@ -27,6 +27,9 @@ from ..reading.table import Reading, read_with_notes
 from ..reading.wide import wide_columns
 from ..storage.files import about
 
+_MOST_NUMBERED_YEARS = 15
+"""More numbered periods than this are as likely to be quarters or months."""
+
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
@@ -34,6 +37,8 @@ class Inspection:
     """The study's section, with all that was given or guessed."""
     reading: Reading
     warnings: list[str] = field(default_factory=list)
+    asks_frequency: bool = False
+    """Whether the periods are numbered, and nothing tells how long they are."""
 
     @property
     def keyed(self) -> KeyedTable:
@@ -126,15 +131,21 @@ def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection
     named_id, obligor = data.id, data.id or guess_id(table, time)
     codes = [name for name in data.categorical if name not in (obligor, time)]
     data = data.replace(id=obligor, time=time, categorical=codes)
+    asks_frequency = False
     if time and not (data.frequency or formats) and is_numbered(table[time]):
-        data = data.replace(frequency=frequency_by_name(time))
+        frequency = frequency_by_name(time)
+        data = data.replace(frequency=frequency or "year")
+        asks_frequency = not frequency and table[time].n_unique() > _MOST_NUMBERED_YEARS
+        if not (frequency or asks_frequency):
+            warnings.append(
+                f"The numbers in '{time}' are taken for years. If they count quarters or months, "
+                "the PDs are far too low: give --read frequency=quarter or month."
+            )
     if time or obligor:
         reading = _read(data, names, [time] if time else [])
     if not named_id and KeyedTable(reading.table, None, time, (), data.frequency).is_series:
         data, obligor = data.replace(id=None), None
-    if obligor and time and (repeats := table.height - table[obligor, time].n_unique()):
-        warnings.append(f"{repeats:,} rows repeat an obligor and period.")
-    return Inspection(data, reading, warnings)
+    return Inspection(data, reading, warnings, asks_frequency)
 
 
 def macro_entry(source: Source) -> Macro:

@@ -16,18 +16,15 @@ from ...conf.errors import InputError
 from ...conf.outcome import Outcome
 from ...conf.section import explain
 from ...conf.study import Study
+from ...models.checks.findings import DataVerdict
+from ...models.checks.unfit_features import unfit_among
 from ...models.data.columns import OBLIGOR, PERIOD, ROW, Y, numbers
 from ...models.data.roles.keys import KeyedTable
 from ...models.data.roles.outcome import Guess, Keys
-from ...models.data.roles.predictors import (
-    auc_alone,
-    gives_away,
-    holds_codes,
-    special_codes,
-    unusable_columns,
-)
+from ...models.data.roles.predictors import holds_codes, special_codes, unusable_columns
 from ...models.data.roles.words import listed
 from ...models.data.sample import Sample
+from ...models.data.structure.telltales import auc_alone, gives_away
 from ...models.model.splitting import Holdout, split_sample
 from ..reading.portfolio import read_portfolio
 from .inspection import Inspection
@@ -54,6 +51,8 @@ class StudyPlan:
     """What to say of some of the study's keys."""
     fault: str = ""
     """Why the study does not run yet."""
+    verdict: DataVerdict | None = None
+    """That of the data check on the study as it is written, once it runs."""
 
 
 def _test_from(sample: Sample) -> str | None:
@@ -135,18 +134,24 @@ def _require_features(plan: StudyPlan) -> None:
         )
 
 
+def _keep_the_rest(plan: StudyPlan) -> list[str]:
+    """Take what is left out from the study's features, and return those that remain."""
+    plan.keys["features"] = [name for name in plan.keys["features"] if name not in plan.left_out]
+    _require_features(plan)
+    return plan.keys["features"]
+
+
 def _suit_flags(plan: StudyPlan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame) -> None:
-    """Leave out what gives the outcome away, and choose the models, on the training rows alone."""
+    """Leave out what tells of a later default, and choose the models, on the training rows."""
     events, features = [numbers(rows, Y)], plan.keys["features"]
     if dates := outcome.keys.get("default_date"):
         # What tells of a default at any time also tells of those within the horizon.
         events.append(table[dates].is_not_null().gather(rows[ROW]).cast(pl.Float64).to_numpy())
     for name in (name for name in features if name not in outcome.columns):
-        for y in events:
+        for y in events[1:]:
             if why := gives_away(rows[name], y):
                 plan.left_out.setdefault(name, why)
-    plan.keys["features"] = features = [name for name in features if name not in plan.left_out]
-    _require_features(plan)
+    features = _keep_the_rest(plan)
     others = (name for name in features if name not in outcome.columns)
     strong = [n for n in others if any(auc_alone(rows[n], y) > _SUSPICIOUS_AUC for y in events)]
     if strong:
@@ -193,6 +198,7 @@ def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable)
     sample = next(iter(portfolio.samples.values()))
     rows = _split(plan, sample, study).training.rows
     usable, kind = sample.eligible, study.outcome.kind
+    plan.verdict = portfolio.verdict()
     if kind == "rate":
         most = max(1, rows.height // _EVENTS_PER_VARIABLE)
         if most < 3:
@@ -202,11 +208,19 @@ def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable)
     plan.reasons["outcome"] = (
         f"{usable[Y].sum():,.0f} of {usable.height:,} usable rows default ({usable[Y].mean():.2%})."
     )
+    for found in unfit_among(rows, sample, study):
+        plan.left_out[found.name] = (
+            "an identifier" if found.kind == "identifier" else found.evidence
+        )
+    _keep_the_rest(plan)
     if kind == "flag":
         _suit_flags(plan, rows, outcome, keyed.table)
     if sample.has_time:
         for model in plan.keys["specifications"].values():
             model["calibration"] = {"level": "auto"}
+    # The findings that depend on the features and on the split are made again.
+    if portfolio.findings:
+        plan.verdict = read_portfolio(Study.model_validate(plan.keys)).verdict()
 
 
 def _name(path: str) -> str:
@@ -231,6 +245,7 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
         "outcome": outcome.keys,
         "macro": [entry.model_dump(exclude_defaults=True) for entry in macro],
         "features": [values.name for values in usable],
+        "checks": {"strict": True},
         "split": {"test_share": _TEST_SHARE},
         "specifications": _first_models(defined),
     }
@@ -253,4 +268,13 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
         _suit_data(plan, study, outcome, keyed)
     except InputError as error:
         plan.fault = str(error)
+    if inspection.asks_frequency:
+        del keys["data"]["frequency"]
+        plan.verdict, plan.fault = (
+            None,
+            (
+                f"'{data.time}' only numbers the periods. How long is one? Give --read "
+                "frequency=month, quarter or year, or set data.frequency."
+            ),
+        )
     return plan

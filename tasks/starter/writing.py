@@ -96,7 +96,8 @@ def _text(plan: StudyPlan, out: Path) -> str:
     else:
         lines += _comments("Every other column is a feature. For ratios, define them in SQL:")
         lines.append("# features: {leverage: debt / assets, size: ln(assets)}")
-    lines += _comments(reasons.get("split", ""))
+    lines += _comments("A red finding of the data check stops the run; checks.accept waives one.")
+    lines += [f"checks: {_flow(keys['checks'])}", *_comments(reasons.get("split", ""))]
     lines += [f"{key}: {_flow(keys[key])}" for key in ("split", "validation") if key in keys]
     lines += [*_comments(reasons.get("specifications", "")), "specifications:"]
     for name, model in keys["specifications"].items():

@@ -13,7 +13,8 @@ from ...values.storage import as_text
 from ...values.types import column_type
 from ..periods.calendar import to_dates
 from ..periods.meanings import in_format
-from .words import EVENT, KEY, PARTY, TIME, holds_periods, is_whole, listed, named
+from ..structure.panel import Panel, find_panel, is_whole
+from .words import EVENT, KEY, PARTY, TIME, holds_periods, listed, named
 
 _NOT_THE_ROWS = (
     rf"{EVENT}|birth|\b(dob|born|found\w*|incorporat\w*|establish\w*|built|matur\w*|expir\w*|due|"
@@ -23,6 +24,7 @@ _OBSERVED = r"\b(as ?of|report\w*|snapshot|obs\w*|reference|statement|datadate)\
 _STARTED = r"\b(start\w*|orig\w*|issue\w*|approv\w*|disburs\w*|grant\w*|open\w*|appl\w*|list\w*)\b"
 _NUMBERED = r"^(time )?(period|time|t|wave|year|quarter|qtr|month)( (no|nr|number|id|index))?$"
 _PARTY_ALONE = rf"^{PARTY}( code| name| ref)?$|^{PARTY} (no|nr|num|number)\b"
+_MOST_YEARS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,19 @@ class KeyedTable:
         return dates.dt.month_end().is_unique().all()
 
 
+def _is_filled(values: pl.Series) -> bool:
+    """Return whether a column may be a key. The data check counts the rows that lack it."""
+    return 2 * values.null_count() < len(values)
+
+
+def _panel(table: pl.DataFrame, obligor: str | None = None) -> Panel | None:
+    """Return the panel that the rows show, unless its obligors are the years of a series."""
+    panel = find_panel(table, obligor=obligor)
+    if panel is None or not _is_filled(ids := table[panel.id]):
+        return None
+    return None if not obligor and ids.n_unique() < _MOST_YEARS and holds_periods(ids) else panel
+
+
 def _time_rank(values: pl.Series) -> tuple[bool, bool, bool, int]:
     """The date of observation, else a plain name, else a start; then the finer."""
     name = values.name
@@ -64,7 +79,7 @@ def _time_rank(values: pl.Series) -> tuple[bool, bool, bool, int]:
 
 def _dated_columns(table: pl.DataFrame, formats: Collection[str]) -> list[str]:
     """Full columns of periods; a number must also be named like one, as it may be an amount."""
-    full = [v for v in table if 10 * v.null_count() < len(v) and not named(v.name, _NOT_THE_ROWS)]
+    full = [v for v in table if _is_filled(v) and not named(v.name, _NOT_THE_ROWS)]
     titled = [v for v in full if named(v.name, TIME)]
     others = [v for v in full if column_type(v.dtype) in ("text", "date")]
     dated = [v for v in [*titled, *others] if v.n_unique() > 1 and holds_periods(v, formats)]
@@ -87,9 +102,19 @@ def year_of_sas_days(table: pl.DataFrame, time: str) -> str | None:
     return next((values.name for values in near), None)
 
 
-def frequency_by_name(name: str) -> Frequency:
-    """How long a numbered period is taken to be."""
-    return "month" if named(name, "month") else "quarter" if named(name, "quarter|qtr") else "year"
+def frequency_by_name(name: str) -> Frequency | None:
+    """Return how long a numbered period is, if its column's name tells."""
+    lengths: dict[Frequency, str] = {"month": "month", "quarter": "quarter|qtr", "year": "year"}
+    return next((length for length, word in lengths.items() if named(name, word)), None)
+
+
+def _counts_periods(values: pl.Series) -> bool:
+    """Return whether numbers count periods. An age thins out at its end, and periods do not."""
+    if not is_numbered(values):
+        return False
+    counts = values.drop_nulls().cast(pl.Float64).value_counts(name="__rows").sort(values.name)
+    numbers, rows = counts.to_numpy().T
+    return 2 < len(rows) > (numbers[-1] - numbers[0]) / 2 and 3 * rows[-1] > rows.mean()
 
 
 def _numbers_the_rows(table: pl.DataFrame, name: str, obligor: str | None) -> bool:
@@ -108,7 +133,13 @@ def guess_time(
 ) -> str | None:
     dated = _dated_columns(table, formats)
     numbered = (name for name in table.columns if _numbers_the_rows(table, name, obligor))
-    return dated[0] if dated else next(numbered, None)
+    by_name = dated[0] if dated else next(numbered, None)
+    panel = _panel(table, obligor)
+    apart = [name for name in panel.times if not named(name, _NOT_THE_ROWS)] if panel else []
+    periods = [name for name in dict.fromkeys([*dated, *apart]) if name in apart]
+    if calendar := [name for name in periods if holds_periods(table[name], formats)]:
+        return calendar[0]
+    return by_name or next((name for name in periods if _counts_periods(table[name])), None)
 
 
 def doubts_on_time(table: pl.DataFrame, time: str | None, formats: Collection[str]) -> list[str]:
@@ -129,9 +160,12 @@ def doubts_on_time(table: pl.DataFrame, time: str | None, formats: Collection[st
 
 
 def _id_fit(table: pl.DataFrame, name: str, time: str | None) -> float:
+    if name == time or not _is_filled(table[name]):
+        return 0
+    table = table[[name, time] if time else [name]].drop_nulls()
     values, periods = table[name], table[time].n_unique() if time else 1
     is_text, rows = values.dtype == pl.String, table.height
-    if name == time or not (is_text or is_whole(values)) or 10 * values.null_count() > rows:
+    if not (is_text or is_whole(values)):
         return 0
     distinct, party = values.n_unique(), named(name, PARTY)
     titled = named(name, rf"{KEY}|{_PARTY_ALONE}") or re.search("[a-z]I[Dd]$", name) is not None
@@ -148,7 +182,11 @@ def _id_fit(table: pl.DataFrame, name: str, time: str | None) -> float:
 
 
 def guess_id(table: pl.DataFrame, time: str | None) -> str | None:
-    """The best-named column of whole numbers or text that has a value for every few rows."""
+    """Return the column that makes a panel, or the best-named with a value for every few rows."""
     fits = {name: _id_fit(table, name, time) for name in table.columns}
     best = max(fits, key=lambda name: fits[name])
+    # A column that is named like an id keeps the role, unless it merely numbers the rows.
+    is_settled = fits[best] >= 2 and table[best].n_unique() < 0.9 * table[best].count()
+    if not is_settled and (panel := _panel(table)) and panel.id != time:
+        return panel.id
     return best if fits[best] else None

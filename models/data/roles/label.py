@@ -7,11 +7,13 @@ import polars as pl
 from ....conf.errors import InputError
 from ...values.types import as_type
 from ..outcomes.states import WITHDRAWN_GRADES
+from ..structure.panel import is_whole
 from .keys import KeyedTable
 from .words import (
     ARREARS,
     EVENT,
     LATER,
+    MOST_CATEGORIES,
     OTHER_EVENT,
     PARTY,
     RATING,
@@ -19,7 +21,6 @@ from .words import (
     TIME,
     holds_flags,
     holds_periods,
-    is_whole,
     levels,
     listed,
     named,
@@ -52,18 +53,28 @@ def failures(values: pl.Series) -> list[str]:
     return bad if len(bad) < len(every) else []
 
 
+def _grades(values: pl.Series) -> list[str]:
+    """Return a column's grades, which their marks make more numerous than a status's levels."""
+    return levels(values, MOST_CATEGORIES) if values.dtype == pl.String else []
+
+
+def _bare(grade: str) -> str:
+    """Return a grade without the marks that agencies add, as in D(sf), D-PD, Dsf, D.ru or Du."""
+    return re.sub(r"^\(\w+\)|\s*[(./*].*$|[- ]PD$|(?<=[A-Z])(sf|pi|u)$", "", grade).upper()
+
+
 def default_grades(values: pl.Series) -> list[str]:
     """D is default only on a scale that does not go on to E."""
-    grades = _texts(values)
-    spelt = {grade.upper() for grade in grades}
+    grades = _grades(values)
+    spelt = set(map(_bare, grades))
     is_scale = named(values.name, RATING) or {"BBB", "BB"} <= spelt
     if not is_scale or spelt & {"E", "F"} or len(spelt) < 3:
         return []
-    return [grade for grade in grades if grade.upper() in _DEFAULT_GRADES]
+    return [grade for grade in grades if _bare(grade) in _DEFAULT_GRADES]
 
 
 def withdrawals(values: pl.Series) -> list[str]:
-    return [grade for grade in _texts(values) if grade.upper() in WITHDRAWN_GRADES]
+    return [grade for grade in _grades(values) if _bare(grade) in WITHDRAWN_GRADES]
 
 
 def mostly_true(values: pl.Series) -> bool:

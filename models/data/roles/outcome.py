@@ -9,9 +9,11 @@ import polars as pl
 from ....conf.errors import InputError
 from ...values.storage import as_text
 from ...values.types import require
+from ..columns import OBLIGOR, TIME, Y
 from ..expressions import names_in, quoted
-from ..outcomes.states import answers, are_actions, columns_of
-from ..periods.calendar import MONTHS, guess_frequency, to_dates
+from ..outcomes.states import answers, columns_of
+from ..periods.calendar import to_dates
+from ..structure.marks import Pattern, mark_shape
 from .keys import KeyedTable
 from .label import (
     dates_default,
@@ -27,7 +29,6 @@ from .words import ARREARS, EVENT, RATING, SURVIVAL, holds_flags, levels, listed
 Keys = dict[str, Any]
 _CONDITIONS = ("flag", "in_default", "final_period_of")
 _COLUMNS = ("default_date", "days_past_due", "rate")
-_LEAST_FOLLOWED = 10
 
 
 @dataclass(frozen=True)
@@ -80,46 +81,38 @@ def _horizon(name: str) -> int:
     return 1 if named(name, "next month") else 12
 
 
-def _histories(keyed: KeyedTable, failed: pl.Series) -> tuple[pl.DataFrame, int]:
-    """Each obligor's marks in order of time, and the number of rows that make a year."""
-    dates, written = to_dates(keyed.table[keyed.time or ""], keyed.frequency)
+def _marks(keyed: KeyedTable, condition: str) -> pl.DataFrame:
+    """Return each row's obligor and date, and whether the condition holds there."""
+    dates, _ = to_dates(keyed.table[keyed.time or ""], keyed.frequency)
     ids = as_text(keyed.table[keyed.id or ""]).rank("dense")
-    rows = pl.DataFrame({"obligor": ids, "date": dates, "failed": failed}).drop_nulls()
-    frequency = keyed.frequency or written or guess_frequency(dates, ids)
-    return rows.group_by("obligor", "date").max().sort("obligor", "date"), 12 // MONTHS[frequency]
+    marks = answers(keyed.table, condition, "--outcome").cast(pl.Float64)
+    return pl.DataFrame({OBLIGOR: ids, TIME: dates, Y: marks}).drop_nulls()
 
 
 def _meaning(keyed: KeyedTable, condition: str, label: str, warnings: list[str]) -> str:
-    """Whether a mark looks ahead, shows the present state, or tells of the obligor's end."""
+    """Return whether a mark looks ahead, shows the present state, or tells of the obligor's end."""
     if not keyed.is_panel:
         return "flag"
-    rows, a_year = _histories(keyed, answers(keyed.table, condition, "--outcome"))
+    rows, values = _marks(keyed, condition), keyed.table[label]
     as_flag, as_state = _as_option(f"flag: {condition}"), _as_option(f"in_default: {condition}")
-    failed = pl.col("failed")
-    marked = rows.filter(failed.any().over("obligor"))
-    if marked["failed"].all() and marked["obligor"].n_unique() < marked.height:
-        warnings.append(
-            f"'{label}' never changes within an obligor: it marks every row of one that ever "
-            "fails. As a flag it would count each of them as a default, so only the last is. "
-            f"{as_flag} overrules that."
+    shape = mark_shape(rows, _horizon(label))
+    graded = named(label, rf"{RATING}|{ARREARS}|\bin default\b") or default_grades(values)
+    if shape and (shape.pattern is Pattern.THROUGHOUT or not graded):
+        meaning = (
+            f"an obligor defaults after its last row if {condition}"
+            if shape.key == "final_period_of"
+            else f"a row defaults if {condition} follows it within the horizon"
         )
-        return "final_period_of"
-    ahead = max(1, a_year * _horizon(label) // 12)
-    later = rows.select(
-        failed.shift(-ahead).over("obligor").filter(failed).drop_nulls()
-    ).to_series()
-    lasts = len(later) >= _LEAST_FOLLOWED and 2 * later.sum() > len(later)
-    graded = named(label, rf"{RATING}|{ARREARS}|\bin default\b") or default_grades(
-        keyed.table[label]
-    )
-    # A customer's loans, each with a date of its own, default together without being a state.
-    if graded or (lasts and not are_actions(rows["obligor"], rows["date"])):
+        warnings.append(f"{shape.description} So {meaning}. {as_flag} overrules that.")
+        return shape.key
+    if graded:
         warnings.append(
             f"{condition} is taken for the obligor's present state: a row defaults if that state "
             f"follows it within the horizon. If it already looks ahead, give {as_flag}."
         )
         return "in_default"
-    if later.is_empty() and not holds_flags(keyed.table[label]) and not named(label, EVENT):
+    on_last_rows = rows.filter(pl.col(Y) == 1, pl.col(TIME) < pl.max(TIME).over(OBLIGOR)).is_empty()
+    if on_last_rows and not holds_flags(values) and not named(label, EVENT):
         warnings.append(
             f"'{label}' is a status, so an obligor defaults after its last row if {condition}. If "
             f"that row already shows the default, give {as_state}."

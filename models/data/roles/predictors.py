@@ -5,9 +5,8 @@ import re
 import numpy as np
 import polars as pl
 
-from ...statistics.discrimination import Ranking
-from ...stored import Floats
 from ...values.types import column_type
+from ..structure.panel import is_whole
 from .keys import KeyedTable
 from .label import failures
 from .outcome import Guess
@@ -21,7 +20,6 @@ from .words import (
     TIME,
     holds_flags,
     holds_periods,
-    is_whole,
     levels,
     named,
 )
@@ -35,8 +33,6 @@ _AFTERWARDS = (
 )
 _OF_THE_EVENT = r"\b(amount|amt|prin\w*|balance|exposure|loss|to|until|at|reason|type|days)\b"
 _ESTIMATE = r"\b(pd|predicted|prediction|prob(ability)? (of )?default)\b"
-_LEAST_DEFAULTS = 10
-_NEARLY_PERFECT_AUC = 0.97
 
 
 def holds_codes(values: pl.Series) -> bool:
@@ -102,43 +98,6 @@ def unusable_columns(keyed: KeyedTable, outcome: Guess) -> dict[str, str]:
             again = not keyed.is_series and _recodes(values, label)
             reasons[values.name] = f"repeats {label.name}" if again else _unusable(values, keyed)
     return {name: reason for name, reason in reasons.items() if reason}
-
-
-def _by_group(values: pl.Series, y: Floats) -> pl.DataFrame:
-    """The categories, or for numbers the missing, the zeros and the rest, by default rate."""
-    groups = values if values.dtype == pl.String else values != 0
-    return (
-        pl.DataFrame({"group": groups, "y": y})
-        .group_by("group")
-        .agg(rows=pl.len().cast(pl.Float64), defaults=pl.sum("y"), rate=pl.mean("y"))
-        .sort("rate")
-    )
-
-
-def auc_alone(values: pl.Series, y: Floats) -> float:
-    """Of a feature's values or of its groups, whichever is higher; 0.5 on too few defaults."""
-    defaults, counts, auc = y.sum(), _by_group(values, y), 0.5
-    if min(defaults, len(y) - defaults) < _LEAST_DEFAULTS:
-        return auc
-    # Among small groups, some are all defaults by chance.
-    if counts.filter(pl.col("rows") >= _LEAST_DEFAULTS)["rows"].sum() > 0.9 * len(y):
-        rate, rows, bad = (counts[name].to_numpy() for name in ("rate", "rows", "defaults"))
-        auc = Ranking(rate, bad, rows - bad).auc
-    known = y[values.is_not_null().to_numpy()]
-    if values.dtype != pl.String and max(defaults / 2, _LEAST_DEFAULTS) <= known.sum() < len(known):
-        ranked = Ranking.of(known, values.drop_nulls().to_numpy(), np.ones(len(known))).auc
-        auc = max(auc, ranked, 1 - ranked)
-    return auc
-
-
-def gives_away(values: pl.Series, y: Floats) -> str | None:
-    """Why a feature predicts too well to have been known beforehand, if it does."""
-    defaults, pure = y.sum(), (pl.col("rows") >= _LEAST_DEFAULTS) & (pl.col("rate") >= 0.98)
-    certain = _by_group(values, y).filter(pure)["defaults"].sum()
-    if certain and certain >= 0.2 * defaults and 3 * defaults < len(y):
-        return f"gives the outcome away: it singles out {certain / defaults:.0%} of the defaults"
-    auc = auc_alone(values, y)
-    return f"gives the outcome away: AUC {auc:.3f}" if auc >= _NEARLY_PERFECT_AUC else None
 
 
 def special_codes(values: pl.Series) -> list[int]:

@@ -51,9 +51,9 @@ def listed(names: Collection[str]) -> str:
     return ", ".join(f"'{name}'" for name in list(names)[:8]) + (", ..." if len(names) > 8 else "")
 
 
-def levels(values: pl.Series) -> list[str]:
+def levels(values: pl.Series, most: int = _MOST_LEVELS) -> list[str]:
     """The distinct values from the rarest up; none if there are many."""
-    if values.n_unique() > _MOST_LEVELS:
+    if values.n_unique() > most:
         return []
     counts = values.drop_nulls().alias("level").value_counts().sort("count", "level")
     return as_text(counts["level"]).drop_nulls().to_list()
@@ -62,10 +62,6 @@ def levels(values: pl.Series) -> list[str]:
 def holds_flags(values: pl.Series) -> bool:
     spelt = {level.lower() for level in levels(values)}
     return len(spelt) > 1 and spelt <= set(FLAGS) and not may_be_codes(spelt)
-
-
-def is_whole(values: pl.Series) -> bool:
-    return values.dtype.is_integer() or (values.dtype.is_float() and (values % 1 == 0).all())
 
 
 def holds_periods(values: pl.Series, formats: Collection[str] = ()) -> bool:

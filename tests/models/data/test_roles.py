@@ -7,7 +7,8 @@ import pytest
 from obligor.conf.errors import InputError
 from obligor.models.data.roles.keys import KeyedTable, doubts_on_time, guess_id, guess_time
 from obligor.models.data.roles.outcome import guess_outcome
-from obligor.models.data.roles.predictors import gives_away, special_codes, unusable_columns
+from obligor.models.data.roles.predictors import special_codes, unusable_columns
+from obligor.models.data.structure.telltales import gives_away
 
 RARE, OTHER, COMMON = [1] + [0] * 9, [0] * 8 + [1, 1], [0] + [1] * 9
 

@@ -1,0 +1,52 @@
+"""Whether a model may read an identifier, a mark of an exit, or the outcome in another form."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from ...conf.study import Study
+from ..data.columns import Y
+from ..data.outcomes.labelling import outcome_columns
+from ..data.sample import Sample
+from ..data.structure.telltales import Telltale, telltales
+from .findings import DataFinding
+
+_EFFECTS = {
+    "identifier": "A model learns from it which rows defaulted, and nothing of new obligors.",
+    "exit": "That is known only afterwards, so the AUC is flattered and the PDs of obligors that "
+    "stay are wrong.",
+    "outcome": "If it was recorded after the default, the AUC is flattered and the PDs of "
+    "performing obligors are too low.",
+}
+
+
+def _predictors(sample: Sample, study: Study) -> list[str]:
+    """Return the features that some specification may choose."""
+    names = {}
+    for spec in study.specifications.values():
+        excluded = getattr(getattr(spec, "selection", None), "excluded", ())
+        names |= dict.fromkeys(n for n in spec.features or sample.candidates if n not in excluded)
+    return [name for name in names if name in sample.rows.columns]
+
+
+def unfit_among(rows: pl.DataFrame, sample: Sample, study: Study) -> list[Telltale]:
+    """Return the study's features that these labelled rows of its sample show to be unfit."""
+    if study.outcome.kind == "rate" or not rows[Y].count():
+        return []
+    names, defining = _predictors(sample, study), set(outcome_columns(study.outcome))
+    # Arrears last, so whatever goes with today's rightly tells the next period's.
+    lasting = study.outcome.kind == "arrears"
+    states = [n for n in names if lasting or defining & set(sample.inputs.narrowed([n]).columns)]
+    return list(telltales(rows, sample.rows, names, states))
+
+
+def unfit_features(sample: Sample, study: Study) -> Iterator[DataFinding]:
+    """Find the features that are identifiers, mark an exit or restate the outcome."""
+    for found in unfit_among(sample.eligible, sample, study):
+        yield DataFinding(
+            "identifier" if found.kind == "identifier" else "exit-marker",
+            "red" if found.certain else "amber",
+            f"The feature '{found.name}' {found.evidence}.",
+            _EFFECTS[found.kind],
+            "List `features` without it.",
+        )

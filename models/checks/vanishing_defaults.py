@@ -1,0 +1,143 @@
+"""Whether defaults vanish or multiply in some periods, more abruptly than a cycle moves them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ...conf.outcome import Definition
+from ...conf.source import Frequency
+from ...conf.study import Study
+from ..data.building.default_rates import PERFORMING
+from ..data.columns import KNOWN, PERIOD, TIME, WEIGHT, without_features
+from ..data.periods.calendar import MONTHS, period_label
+from ..data.records.shortfall import PeriodCounts, cohorts_of
+from ..data.sample import Sample
+from ..data.structure.telltales import some_obligors
+from .findings import DataFinding
+
+_VANISHED, _MULTIPLIED = 0.2, 1.8
+"""A stretch is looked at if its default rate is beyond these multiples of the other periods'."""
+_YEARLY_MOVE, _PRIOR_MOVES = 0.25, 2
+"""A strong cycle moves the probit of the rate so far in a year. That counts as two moves seen."""
+_UNLIKELY, _BY_COUNTS = 0.01, 1e-4
+"""A stretch must be so unlikely by the series' own moves, and by counting noise alone."""
+_GONE, _MANY, _MATERIAL = 0.02, 50, 0.1
+"""It is red if at most this share is left of so many defaults, which are this share of all."""
+_MOST_ROWS, _MOST_PERIODS = 400_000, 600
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    start: int
+    stop: int
+    defaults: float
+    expected: float
+    """The number of defaults at the rate of the periods beside it."""
+    chance: float
+
+
+def _most_unusual(counts: PeriodCounts, *, low: bool) -> tuple[int, int] | None:
+    """Return the run of periods whose low or high rate has the greatest likelihood ratio."""
+    start, stop = np.triu_indices(len(counts) + 1, 1)
+    rows, defaults = (np.r_[0, np.cumsum(n)] for n in (counts.rows, counts.defaults))
+    share, inside = (rows[stop] - rows[start]) / rows[-1], defaults[stop] - defaults[start]
+    outside, rest = np.maximum(defaults[-1] - inside, 0), np.maximum(1 - share, 1e-12)
+    if low:
+        beyond = inside * rest <= _VANISHED * outside * share
+    else:
+        beyond = (inside * rest >= _MULTIPLIED * outside * share) & (share < 1 / 3)
+    ratio = special.xlogy(inside, inside / share) + special.xlogy(outside, outside / rest)
+    beyond &= stop - start < len(counts)
+    best = np.argmax(np.where(beyond, ratio, -np.inf))
+    return (int(start[best]), int(stop[best])) if beyond[best] else None
+
+
+def _stretch(counts: PeriodCounts, a_year: int, *, low: bool) -> _Stretch | None:
+    """Set the most unusual run against the periods beside it, and against the series' moves."""
+    if not (found := _most_unusual(counts, low=low)):
+        return None
+    start, stop = found
+    length, rows, defaults = min(stop - start, a_year), counts.rows, counts.defaults
+    moves, beside = [], []
+    for part, edge in ((slice(0, start), -1), (slice(stop, len(counts)), 0)):
+        if len(rows[part]):
+            window = np.ones(min(length, len(rows[part])))
+            n, d = (np.convolve(series[part], window, "valid") for series in (rows, defaults))
+            rates = np.minimum(d + 0.5, n - 0.5 * np.minimum(n, 1)) / n
+            moves += list(special.ndtri(rates[length:]) - special.ndtri(rates[:-length]))
+            beside.append(rates[edge])
+    usual, n, d = (
+        min(beside) if low else max(beside),
+        rows[start:stop].sum(),
+        defaults[start:stop].sum(),
+    )
+    rate = np.clip((d + 1 if low else d - 1) / n, 1e-9, 1 - 1e-9)
+    gap = (special.ndtri(rate) - special.ndtri(usual)) * (-1 if low else 1)
+    freedom = len(moves) / length + _PRIOR_MOVES
+    prior = _PRIOR_MOVES * _YEARLY_MOVE**2 * length / a_year
+    spread = np.sqrt((np.square(moves).sum() / length + prior) / freedom)
+    chance = special.stdtr(freedom, -gap / spread) * len(counts) / (stop - start)
+    below = special.gammaincc(d + low, usual * n) if d or low else 0.0
+    if chance > _UNLIKELY or (below if low else 1 - below) > _BY_COUNTS:
+        return None
+    return _Stretch(start, stop, float(d), float(usual * n), float(chance))
+
+
+def uneven_defaults(
+    rows: pl.DataFrame, definition: Definition, months: int, frequency: Frequency, time: str
+) -> Iterator[DataFinding]:
+    """Find periods in which the defaults of labelled rows vanish or multiply.
+
+    The rows have the sample's columns, KNOWN and WEIGHT among them. `time` is the file's column.
+    """
+    counts = cohorts_of(rows, definition, months, frequency)
+    if not 2 < len(counts) <= _MOST_PERIODS or not counts.defaults.any() or not counts.rows.all():
+        return
+    a_year = max(round(365 / max(np.median(np.diff(counts.closes)), 28)), 1)
+    for low in (True, False):
+        if not (found := _stretch(counts, a_year, low=low)):
+            continue
+        after = counts.closes[found.start - 1] if found.start else -np.inf
+        periods = rows.filter(
+            pl.col(KNOWN).cast(pl.Int64) > after,
+            pl.col(TIME).cast(pl.Int64) <= counts.opens[found.stop - 1] + 3 * MONTHS[frequency],
+        )[PERIOD].sort()
+        if periods.is_empty():
+            continue
+        first, last = (period_label(periods[end], frequency) for end in (0, -1))
+        missing = found.expected - found.defaults
+        is_grave = found.defaults <= _GONE * found.expected and missing >= _MANY
+        is_grave &= (
+            _MATERIAL <= missing / counts.defaults.sum() <= 1 and found.chance < _UNLIKELY / 4
+        )
+        column = time if time.isidentifier() else f'"{time}"'
+        yield DataFinding(
+            "vanishing-defaults",
+            "red" if is_grave else "amber",
+            f"Defaults {'vanish' if low else 'multiply'} for the rows of "
+            f"{first if first == last else f'{first} to {last}'}: they run at "
+            f"{found.defaults / found.expected:.0%} of the rate beside them, which is more abrupt "
+            "than the cycle in the other periods.",
+            "If they were not recorded then, the PDs are too low."
+            if low
+            else "If they are counted twice, or were defined otherwise then, the PDs are too high.",
+            "Mend the records, or leave those rows out by a condition in population.filters: "
+            f"`{column} < '{first}' OR {column} > '{last}'`.",
+        )
+        return
+
+
+def vanishing_defaults(sample: Sample, study: Study) -> Iterator[DataFinding]:
+    """Find periods of a study's sample in which defaults vanish or multiply."""
+    rows, definition = without_features(sample.eligible), study.outcome.definition
+    if not sample.has_time or rows.is_empty():
+        return
+    if PERFORMING in rows.columns:
+        rows, definition = rows.with_columns(pl.col(PERFORMING).alias(WEIGHT)), "defaults"
+    rows, months = some_obligors(rows, _MOST_ROWS), sample.horizon + study.outcome.gap_months
+    yield from uneven_defaults(
+        rows, definition, months, sample.inputs.frequency, study.data.time or ""
+    )

@@ -1,0 +1,1 @@
+"""What rows show by their structure alone. The data check and `init` both decide by it."""

@@ -1,0 +1,166 @@
+"""Features that no model should read: identifiers, marks of an exit, and the outcome restated."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from ...statistics.discrimination import Ranking
+from ...stored import Floats
+from ..columns import ID, OBLIGOR, PERIOD, Y, numbers
+from .panel import is_whole
+
+_MOST_ROWS = 40_000
+"""A larger sample is judged by some of its obligors."""
+_LEAST_DEFAULTS = 10
+_ENOUGH_DEFAULTS = 30
+"""With fewer, an honest feature may look perfect by chance."""
+_NEARLY_PERFECT_AUC = 0.97
+_FEWEST_VALUES = 50
+_CODE_DIGITS = 8
+"""Amounts differ in length, so long numbers that all have one length are codes."""
+_NEARLY_ALL = 0.95
+_MOST_GROUPS = 12
+"""A column of numbers with no more values than this may hold the codes of a status."""
+
+
+@dataclass(frozen=True)
+class Telltale:
+    name: str
+    kind: Literal["identifier", "exit", "outcome"]
+    evidence: str
+    """What shows it, as a clause that follows the feature's name."""
+    certain: bool
+    """Whether it is all but sure to mislead a model."""
+
+
+def some_obligors(rows: pl.DataFrame, most: int) -> pl.DataFrame:
+    """Return about `most` rows, as the whole histories of obligors drawn without regard to order."""
+    if rows.height <= most:
+        return rows
+    return rows.filter(pl.col(OBLIGOR).hash(0) % rows.height < most)
+
+
+def is_identifier(values: pl.Series) -> bool:
+    """Return whether values, one for each row or obligor, name it and measure nothing."""
+    values = values.drop_nulls()
+    if len(values) < _FEWEST_VALUES or not (values.dtype == pl.String or is_whole(values)):
+        return False
+    distinct = values.unique()
+    if values.dtype == pl.String or len(distinct) < _NEARLY_ALL * len(values):
+        return len(distinct) >= _NEARLY_ALL * len(values)
+    ordered = distinct.cast(pl.Float64).sort().to_numpy()
+    # Among amounts, ties are about as common as values that differ by one.
+    if (np.diff(ordered) == 1).sum() >= 10 * (len(values) - len(distinct) + 1):
+        return True
+    digits = np.floor(np.log10(np.maximum(ordered, 1))) + 1
+    return digits[-1] >= _CODE_DIGITS and np.mean(digits == digits[-1]) > 0.85
+
+
+def _by_group(values: pl.Series, y: Floats) -> pl.DataFrame:
+    """Return the categories, or for numbers the missing, zeros and rest, by default rate."""
+    groups = values if values.dtype == pl.String else values != 0
+    return (
+        pl.DataFrame({"group": groups, "y": y})
+        .group_by("group")
+        .agg(rows=pl.len().cast(pl.Float64), defaults=pl.sum("y"), rate=pl.mean("y"))
+        .sort("rate")
+    )
+
+
+def auc_alone(values: pl.Series, y: Floats) -> float:
+    """Return the higher AUC of a feature's values and of its groups; 0.5 on too few defaults."""
+    defaults, counts, auc = y.sum(), _by_group(values, y), 0.5
+    if min(defaults, len(y) - defaults) < _LEAST_DEFAULTS:
+        return auc
+    # Among small groups, some are all defaults by chance.
+    if counts.filter(pl.col("rows") >= _LEAST_DEFAULTS)["rows"].sum() > 0.9 * len(y):
+        rate, rows, bad = (counts[name].to_numpy() for name in ("rate", "rows", "defaults"))
+        auc = Ranking(rate, bad, rows - bad).auc
+    known = y[values.is_not_null().to_numpy()]
+    if values.dtype != pl.String and max(defaults / 2, _LEAST_DEFAULTS) <= known.sum() < len(known):
+        ranked = Ranking.of(known, values.drop_nulls().to_numpy(), np.ones(len(known))).auc
+        auc = max(auc, ranked, 1 - ranked)
+    return auc
+
+
+def gives_away(values: pl.Series, y: Floats) -> str | None:
+    """Return why a feature predicts too well to have been known beforehand, if it does."""
+    defaults, pure = y.sum(), (pl.col("rows") >= _LEAST_DEFAULTS) & (pl.col("rate") >= 0.98)
+    certain = _by_group(values, y).filter(pure)["defaults"].sum()
+    if certain and certain >= 0.2 * defaults and 3 * defaults < len(y):
+        return f"gives the outcome away: it singles out {certain / defaults:.0%} of the defaults"
+    auc = auc_alone(values, y)
+    return f"gives the outcome away: AUC {auc:.3f}" if auc >= _NEARLY_PERFECT_AUC else None
+
+
+def _exits(rows: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:
+    """Return whether each row's obligor leaves before the file ends, and does so after this row."""
+    ends = history.group_by(OBLIGOR).agg(end=pl.max(PERIOD))
+    placed = rows.select(OBLIGOR, PERIOD, Y).join(ends, OBLIGOR, "left", maintain_order="left")
+    final = history[PERIOD].max()
+    before_the_end = pl.when(pl.col(PERIOD) < final)
+    return placed.select(
+        OBLIGOR,
+        Y,
+        last=before_the_end.then(pl.col(PERIOD) == pl.col("end")),
+        leaves=pl.col("end") < final,
+    )
+
+
+def _marks_exit(values: pl.Series, exits: pl.DataFrame) -> Telltale | None:
+    """Find a value of a feature that only occurs where the obligor is about to leave."""
+    groups = values
+    if values.dtype != pl.String and values.head(2000).n_unique() > _MOST_GROUPS:
+        groups = values != 0
+    last, leaves, rate = exits.select(pl.mean("last", "leaves", Y)).row(0)
+    counts = (
+        exits.with_columns(group=groups)
+        .group_by("group")
+        .agg(pl.mean("last", "leaves"), pl.sum(Y), pl.len(), obligors=pl.n_unique(OBLIGOR))
+        .filter(pl.col("obligors") >= 2 * _LEAST_DEFAULTS)
+        .sort("len", "last")
+    )
+    if groups is not values:
+        # An amount such as the months to maturity rightly falls to zero on the last row.
+        counts = counts.filter(pl.col("group").ne_missing(False))
+    spared = (pl.col(Y) == 0) & (rate * pl.col("len") >= _LEAST_DEFAULTS)
+    on_last = counts.filter(pl.col("last") >= _NEARLY_ALL)
+    if on_last.height and last < 0.5:
+        group = on_last.row(-1, named=True)
+        text = f"marks an exit: {group['last']:.0%} of {group['len']:,} rows with one of its "
+        certain = on_last.select((spared | (pl.col(Y) >= _NEARLY_ALL * pl.col("len"))).any()).item()
+        return Telltale(values.name, "exit", text + "values are an obligor's last", certain)
+    if leaves < 0.8 and (gone := counts.filter(spared, pl.col("leaves") == 1)).height:
+        text = f"marks an exit: all {gone['obligors'][-1]:,} obligors with one of its values leave"
+        return Telltale(values.name, "exit", text + " without default", certain=False)
+    return None
+
+
+def telltales(
+    rows: pl.DataFrame, history: pl.DataFrame, names: Collection[str], states: Collection[str] = ()
+) -> Iterator[Telltale]:
+    """Yield those of the features `names` that the labelled `rows` show to be unfit.
+
+    `history` has all rows of the sample, to show where obligors leave. The `states` are features
+    such as a rating, which rightly predict the outcome that they define.
+    """
+    rows = some_obligors(rows, _MOST_ROWS)
+    y, firsts = numbers(rows, Y), rows[OBLIGOR].is_first_distinct()
+    is_panel = ID in rows.columns and PERIOD in rows.columns and not firsts.all()
+    exits = _exits(rows, history.select(OBLIGOR, PERIOD).drop_nulls()) if is_panel else None
+    for name in names:
+        values = rows[name].cast(pl.Float64) if rows[name].dtype == pl.Boolean else rows[name]
+        is_fixed = is_identifier(values.filter(firsts)) and values.n_unique() <= firsts.sum() + 1
+        if is_fixed or is_identifier(values):
+            text = f"is an identifier: each {'obligor' if is_fixed else 'row'} has its own value"
+            certain = y.sum() >= _ENOUGH_DEFAULTS and auc_alone(values, y) > 0.7
+            yield Telltale(name, "identifier", text, bool(certain))
+        elif name in states:
+            continue
+        elif why := gives_away(values, y):
+            yield Telltale(name, "outcome", why, bool(y.sum() >= _ENOUGH_DEFAULTS))
+        elif exits is not None and exits["last"].count() and (found := _marks_exit(values, exits)):
+            yield found
