@@ -29,7 +29,7 @@ def may_hide_panel(table: pl.DataFrame, study: Study) -> bool:
         return False
     obligor = study.data.id
     return obligor not in table.columns or (
-        table[obligor or ""].n_unique() > _NEARLY_UNIQUE * table.height
+        (table[obligor or ""].approx_n_unique() or 0) > _NEARLY_UNIQUE * table.height
     )
 
 

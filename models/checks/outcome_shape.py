@@ -55,7 +55,7 @@ def misread_flag(sample: Sample, study: Study) -> Iterator[DataFinding]:
 
 
 def misread_final_period(table: pl.DataFrame, study: Study) -> Iterator[DataFinding]:
-    """Find a condition under `outcome.final_period_of` that holds while an obligor is in default."""
+    """Find a condition under `outcome.final_period_of` that is the state of default."""
     condition, data = study.outcome.final_period_of, study.data
     if not condition or not {data.id, data.time} <= set(table.columns):
         return

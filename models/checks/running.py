@@ -9,16 +9,24 @@ from ..data.sample import Sample
 from .default_rate import implausible_rate
 from .empty_joins import empty_joins
 from .findings import DataFinding
+from .keys import faulty_keys, unseen_panel
 from .lost_rows import endless_actions, never_performing, unasked_losses
+from .outcome_shape import misread_final_period, misread_flag
 from .period_breaks import feature_breaks, sales_unit, series_breaks
 from .pooled_categories import pooled_categories
+from .unfit_features import unfit_features
+from .vanishing_defaults import vanishing_defaults
 
 TableCheck = Callable[[pl.DataFrame, Study], Iterable[DataFinding]]
 SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
 
-_OF_THE_TABLE: list[TableCheck] = []
+_OF_THE_TABLE: list[TableCheck] = [unseen_panel, misread_final_period]
 _OF_THE_SAMPLE: list[SampleCheck] = [
+    faulty_keys,
+    misread_flag,
     implausible_rate,
+    vanishing_defaults,
+    unfit_features,
     pooled_categories,
     unasked_losses,
     never_performing,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ...conf.data import Join
 from ...conf.study import Study
 from ...models.checks.findings import DataFinding, DataVerdict
+from ...models.checks.keys import may_hide_panel
 from ...models.checks.running import check_sample, check_table
 from ...models.data.building.input_planning import columns_needed
 from ...models.data.building.portfolio import build_sample
@@ -23,7 +24,7 @@ from ..storage.files import about
 from .guesses import portfolio_guesses
 from .identity import fingerprints_of, with_distinct_paths
 from .joined import read_beside, read_macro
-from .table import file_state, read_with_notes
+from .table import file_state, read_with_notes, with_unread_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +102,10 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     spent = [name for name, kind in columns.items() if kind == "number" and name not in roles]
     spent = [name for name in spent if name not in (*periods, *types)]
     horizons = list(dict.fromkeys(map(study.own_horizon, study.specifications.values())))
+    with_keys = with_unread_keys(table, data) if needed and may_hide_panel(table, study) else table
     with about(data.path, reading.rows):
-        findings = check_table(table, as_read)
+        findings = check_table(with_keys, as_read)
+        del with_keys  # It would keep the spent columns in memory.
         for name, spec in study.specifications.items():
             horizon = study.own_horizon(spec)
             if horizon not in by_horizon:

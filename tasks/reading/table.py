@@ -5,7 +5,7 @@ import hashlib
 import zipfile
 import zlib
 from collections.abc import Collection, Generator, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from ...conf.errors import InputError
 from ...conf.source import Source, is_url
 from ...models.data.periods.reading import Fitted, PeriodReader
 from ...models.values.spellings import MISSING, without_codes, without_missing
-from ...models.values.storage import as_floats
+from ...models.values.storage import as_floats, as_text
 from ...models.values.types import ColumnType
 from ..storage.files import about, sha256
 from . import arff
@@ -35,6 +35,7 @@ from .wide import lengthened
 from .workbook import open_workbook
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_FRACTION = r"^-?\d*[.,]\d*[1-9]0*$"
 _DAMAGE = (
     *(pl.exceptions.PolarsError, fastexcel.FastExcelError, CalamineError, csv.Error),
     # The last is zipfile's error for a method of compression that it lacks.
@@ -262,6 +263,24 @@ def read_table(
     `names` asks for gets that spelling, whatever its spaces and letter case in the file.
     """
     return read_with_notes(source, types, periods, only, names).table
+
+
+def with_unread_keys(table: pl.DataFrame, source: Source) -> pl.DataFrame:
+    """Return a source's table with those of its other columns that hold no fractions, as stored.
+
+    One of them may name the obligor. A query is not run again for it, nor a wide file reshaped.
+    """
+    if source.query or source.wide:
+        return table
+    with suppress(InputError):  # A column that the study does not read may not stop it.
+        with _explained(source), _opened(source, table.columns, in_blocks=True) as raw:
+            read = {folded(values.name) for values in table if values.count()}
+            unread = (v for v in raw.head if folded(v.name) not in read and not v.dtype.is_nested())
+            names = [v.name for v in unread if not as_text(v).str.contains(_FRACTION).any()]
+        more = read_with_notes(source, only=(), copied=names).table if names else table
+        if more.height == table.height:
+            return table.with_columns(values for values in more if values.name in names)
+    return table
 
 
 def read_blocks(

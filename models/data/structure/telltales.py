@@ -37,7 +37,7 @@ class Telltale:
 
 
 def some_obligors(rows: pl.DataFrame, most: int) -> pl.DataFrame:
-    """Return about `most` rows, as the whole histories of obligors drawn without regard to order."""
+    """Return about `most` rows, as the whole histories of obligors that are drawn by lot."""
     if rows.height <= most:
         return rows
     return rows.filter(pl.col(OBLIGOR).hash(0) % rows.height < most)
