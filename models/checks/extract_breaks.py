@@ -14,7 +14,7 @@ from ..data.sample import known_by
 from ..model.model import Model
 from ..model.reference import Reference
 from ..statistics.stability import Distribution
-from .findings import DataFinding
+from .findings import DataFinding, DataVerdict
 from .period_breaks import shared_by_all, thinned
 from .scales import Break, break_findings, scale_break, series_factor, unit_break
 
@@ -116,5 +116,7 @@ class ScoredRows:
             drawn = pl.concat([still, drawn], how="diagonal_relaxed", rechunk=True)
         self.kept = drawn
 
-    def findings(self) -> list[DataFinding]:
-        return [] if self.kept is None else list(extract_findings(self.model, self.kept))
+    def notes(self) -> list[str]:
+        """Return the Data line and its findings, or nothing if there is no finding."""
+        found = [] if self.kept is None else list(extract_findings(self.model, self.kept))
+        return [notice.text for notice in DataVerdict.of(found).notices] if found else []

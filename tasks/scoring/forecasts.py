@@ -8,6 +8,7 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.source import Source
+from ...models.checks.extract_breaks import ScoredRows
 from ...models.data.columns import ID, OBLIGOR, PERIOD, ROW, TIME
 from ...models.data.outcomes.states import UNRATED
 from ...models.data.sample import Sample, sample_to_score
@@ -66,7 +67,9 @@ def read_obligors(model: Model, source: Source, data_dir: Path | None = None) ->
     notes += [f"{name}: {n:,} values {rule}" for (name, rule), n in model.replaced(read).items()]
     unmatched = Unmatched(inputs, model.predictor)
     unmatched.add(table, sample)
-    return Obligors(pl.DataFrame(keys), rows, sample, notes + unmatched.notes())
+    drawn = ScoredRows(model)
+    drawn.add(sample.rows)
+    return Obligors(pl.DataFrame(keys), rows, sample, drawn.notes() + notes + unmatched.notes())
 
 
 def _steps(model: Model, asked: int | None) -> int:

@@ -12,6 +12,7 @@ import polars as pl
 from ...conf.data import Join
 from ...conf.errors import InputError
 from ...conf.source import Source
+from ...models.checks.extract_breaks import ScoredRows
 from ...models.data.features.inputs import Inputs
 from ...models.data.features.supplied import suppliable, with_supplied
 from ...models.data.joined.macro import MacroTable
@@ -223,7 +224,7 @@ def _score_file(
     filtered: Sequence[str],
 ) -> Scoring:
     done, inputs, outside = Scoring(), model.inputs, _out_of_scope(model)
-    unmatched = Unmatched(inputs, model.predictor)
+    unmatched, drawn = Unmatched(inputs, model.predictor), ScoredRows(model)
     folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
 
     def frames() -> Generator[pl.DataFrame]:
@@ -247,10 +248,12 @@ def _score_file(
             done.replaced.update(model.replaced(sample))
             unmatched.add(table, sample)
             outside.add(table, sample)
+            drawn.add(sample.rows)
             yield written
 
     total = expected_rows(source) if has_terminal() else None
     with closing(with_bar(frames(), total, "scoring", len)) as scored:
         write_scores(scored, out)
     done.notes += unmatched.notes() + outside.notes()
+    done.notes[:0] = drawn.notes()
     return done
