@@ -52,7 +52,8 @@ def _level_notices(findings: Findings) -> list[Notice]:
 
 
 def _test_book(model: Model, test: Scored, holdout: Holdout) -> Book:
-    book = Book.of(model, test.rows, test.pd)
+    written = holdout.training.study.specifications.get(model.specification)
+    book = Book.of(model, test.rows, test.pd, written)
     if holdout.out_of_time or model.stance.anchored:
         return book
     if model.level == "pooled":

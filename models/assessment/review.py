@@ -24,7 +24,7 @@ from ..model.outcome_kinds import Kind, kind_of
 from ..model.reference import Reference
 from ..model.stance import Stance, StatedLevel
 from ..statistics.discrimination import Ranking
-from ..statistics.verdict import Verdict
+from ..statistics.verdict import Status, Verdict
 from .validation.book import GRADE, PD, SCORE, Book, arrays
 from .validation.cycle import Basis, default_history
 from .validation.ranking_tests import auc_against_development
@@ -134,6 +134,12 @@ class Gate:
     name: str
     passed: bool
     note: str = ""
+    evaluated: bool = True
+    """False if its test could not have seen a gross error. It then passes, but is not green."""
+
+    @property
+    def status(self) -> Status:
+        return "red" if not self.passed else "green" if self.evaluated else "not evaluated"
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,11 +120,14 @@ def _gain(record: Record) -> list[Notice]:
 
 def _level(tests: Findings) -> list[Notice]:
     """The suite's finding on all periods, and the single periods that fail the same test."""
-    low = [label for label, test in tests.periods.items() if test.failed]
-    if not low:
-        return tests.level
-    text = f"The mean PD is too low in {_some(low)}, even allowing for the number of periods."
-    return [*tests.level, Notice(text, "amber")]
+    notices = list(tests.level)
+    if low := [label for label, test in tests.periods.items() if test.failed]:
+        text = f"The mean PD is too low in {_some(low)}, even allowing for the number of periods."
+        notices.append(Notice(text, "amber"))
+    if low := [label for label, test in tests.periods.items() if test.is_excused]:
+        text = f"The mean PD is too low in {_some(low)}, though a credit cycle could explain that."
+        notices.append(Notice(text))
+    return notices
 
 
 def findings(record: Record) -> list[Notice]:

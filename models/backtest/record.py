@@ -106,11 +106,10 @@ def _over_periods(prefix: str, periods: list[PeriodResult]) -> Metrics:
     return metrics
 
 
-def _obligor_findings(
-    first: Model, rows: pl.DataFrame, pooled: Pooled, limits: Thresholds
-) -> Findings:
+def _obligor_findings(first: Model, rows: pl.DataFrame, pooled: Pooled, study: Study) -> Findings:
     """Stability is that of the never-refitted scores: a refit moves them although no firm does."""
-    book = Book.of(first, rows, pooled[REFITTED][1])
+    written, limits = study.specifications.get(first.specification), study.thresholds
+    book = Book.of(first, rows, pooled[REFITTED][1], written)
     # The first period in the last one's season, as scores may move with the season.
     back = pl.max(PERIOD) - pl.col(PERIOD)
     alike = pl.col(PERIOD).filter(back > 0, back % book.periods_a_year == 0)
@@ -173,7 +172,7 @@ def record_of(
     if kind.has_obligors and (first := predicted[0].refit):
         for prefix in pooled:
             metrics |= prefixed(prefix, _over_periods(prefix, predicted))
-        findings = _obligor_findings(first.model, rows, pooled, study.thresholds)
+        findings = _obligor_findings(first.model, rows, pooled, study)
         metrics |= cycle_metrics(findings)
     else:
         overlap = periods_back(study, sample.horizon, sample.inputs.frequency)

@@ -15,6 +15,7 @@ from ..pipeline.passing_scale import outcomes_of
 from ..statistics.grade_tests import (
     Counts,
     difference,
+    gross_difference,
     heterogeneity,
     homogeneity,
     subgroup_difference,
@@ -61,10 +62,13 @@ def grade_tests(
 
     def compared(parts: dict[str, tuple[Counts, Counts]], count: int = 0) -> list[Verdict]:
         z = {name: subgroup_difference(*sides) for name, sides in parts.items()}
+        gross = {name: gross_difference(*sides) for name, sides in parts.items()}
         count = count or sum(int(np.isfinite(own).sum()) for own in z.values())
         return [
             _with_rates(
-                homogeneity(f"Grade {scale.grades[i]}: {name}", z[name][i], count, limits),
+                homogeneity(
+                    f"Grade {scale.grades[i]}: {name}", z[name][i], gross[name][i], count, limits
+                ),
                 rest.rates[i],
                 own.rates[i],
             )
@@ -97,7 +101,7 @@ def grade_exhibits(
     fitted, tested = (grade_tests(model, rows, features, limits) for rows in (train, test))
     exhibits: list[Exhibit] = []
     for part, tests in (("training", fitted), ("test", tested)):
-        failing = [each for each in tests.categories if each.status != "green"]
+        failing = [each for each in tests.categories if each.failed]
         categories = f" Of {len(tests.categories)} tests of a category, those that fail are shown."
         notes = (
             "One-sided z tests within periods. Here a small p-value passes.",

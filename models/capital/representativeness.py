@@ -82,10 +82,8 @@ def _classifier_test(
         return Verdict.skipped(_CLASSIFIER, "there are too few obligors")
     auc = float(np.mean([each.auc for each in rankings]))
     p_value = float(special.ndtr((0.5 - auc) / max(deviation, 1e-9)))
-    if auc < _AMBER_AUC or p_value >= limits.red_p:
-        why = f"under {_AMBER_AUC}" if auc < _AMBER_AUC else "within chance for so few rows"
-        return Verdict(_CLASSIFIER, auc, p_value, "green", why)
-    return Verdict(_CLASSIFIER, auc, p_value, "red" if auc >= _RED_AUC else "amber")
+    gross = special.ndtr((0.5 - _RED_AUC) / max(deviation, 1e-9))
+    return Verdict.by_size(_CLASSIFIER, auc, (_AMBER_AUC, _RED_AUC), p_value, gross, limits)
 
 
 def representativeness(
@@ -106,8 +104,8 @@ def representativeness_exhibits(compared: Representativeness, today: str) -> lis
     """`today` names the book's period."""
     pairs = list(zip(compared.stability, compared.outside, strict=True))
     formats = {"PSI": ".3f", "Outside the development range": ".2%"}
-    lines = [(test.name, test.statistic, share, test.status) for test, share in pairs]
-    frame = pl.DataFrame(lines, ["Feature", *formats, "Status"], orient="row")
+    lines = [(test.name, test.statistic, share, test.status, test.reason) for test, share in pairs]
+    frame = pl.DataFrame(lines, ["Feature", *formats, "Status", "Note"], orient="row")
     note = (
         f"The training rows against the book of {today}. Macro series are left out. Scope, the "
         "definition of default and lending standards are for the bank to compare."

@@ -38,6 +38,15 @@ class Stance(Stored):
         """
         return self.stated or ("long_run" if cycle_seen else "point_in_time")
 
+    @property
+    def gap_within_a_cycle(self) -> Literal["amber", "not evaluated"]:
+        """The status of a gap that a cycle could explain, where the user has stated no level.
+
+        A level that validation chose as point in time is then out of date, though the model may be
+        right. An open one is an average of too few years to say whether a cycle is at work.
+        """
+        return "amber" if self.stated == "point_in_time" else "not evaluated"
+
     def maintained_as(self, horizon_months: int) -> StatedLevel:
         """Return what the quarterly job keeps the PDs at.
 

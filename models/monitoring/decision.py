@@ -129,10 +129,11 @@ def decide(review: ChampionReview) -> Decision:
     said += filter(None, [level.reason])
     if not said:
         whole = [rankings[-1][0], level.tests[-1][0]]
-        figures = "; ".join(test.reason for test in whole if test.p_value is not None)
+        untested = [test for test in whole if test.status == "not evaluated"]
+        figures = "; ".join(test.reason for test in whole if test not in untested)
         said = [
             f"The outcomes for {windows[-1][1]} call for neither a new level nor a refit"
             + (f" ({figures})." if figures else ".")
         ]
-        said += [f"{t.name} is not evaluated: {t.reason}." for t in whole if t.p_value is None]
+        said += [f"{t.name} is not evaluated: {t.reason}." for t in untested]
     return Decision("keep", " ".join(said), tests)

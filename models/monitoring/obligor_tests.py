@@ -13,6 +13,7 @@ from ..data.columns import numbers
 from ..statistics.cycle import sensitivity
 from ..statistics.discrimination import Ranking
 from ..statistics.paired import auc_difference
+from ..statistics.power import GROSS_SLOPE, GrossError
 from ..statistics.slope import within_slope
 from ..statistics.verdict import Verdict
 from .level import current_slope
@@ -64,13 +65,15 @@ def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
     z = (slope - current) / np.sqrt(variance)
     note = f"slope {slope / current:.2f}, where 1 is right"
     test = Verdict.of(name, z, 2 * special.ndtr(-abs(z)), review.study.thresholds, note)
+    gross = 2 * special.ndtr(-(1 - GROSS_SLOPE) * current / np.sqrt(variance))
+    test = test.with_power(GrossError.SHAPE, gross, review.study.thresholds.amber_p)
     test = _over_the_years(review, test)
     large = abs(slope / current - 1) >= review.study.recalibration.min_slope_change
     moved = test.status == "red" and large and slope >= _LEAST_SLOPE
     if moved and slope < current:
         # A ranking that breaks flattens the slope first, and a new slope would put off its refit.
         ranking, fall = review.auc_against_development(rows, SCORE)
-        moved = ranking.status == "green" or fall < review.study.recalibration.min_auc_drop
+        moved = not ranking.failed or fall < review.study.recalibration.min_auc_drop
     return SlopeTest(test, rows, slope if moved else None)
 
 
@@ -105,7 +108,9 @@ def _not_too_low(review: ChampionReview, rows: pl.DataFrame) -> Gate:
         pl.Series(PD, pd), pl.Series(GRADE, review.champion.scale.position(pd))
     )
     test = level_test(review.book, rated, review.basis, review.study.thresholds)
-    return Gate("Its PDs are not too low", test.status != "red", f"p = {test.p_value:.2g}")
+    name, evaluated = "Its PDs are not too low", test.status != "not evaluated"
+    note = f"p = {test.p_value:.2g}" if evaluated else test.reason
+    return Gate(name, test.status != "red", note, evaluated)
 
 
 def obligor_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from ..assessment.review import ChampionReview, exclusions
 from ..assessment.validation.book import Findings
+from ..assessment.validation.suite import unconfirmed
 from .decision import Decision
 from .sequential import time_to_see
 
@@ -40,10 +41,13 @@ def champion_status(
         said.append(f"These tests are amber: {'; '.join(amber)}.")
     if decision.action == "keep" and review.kind.has_obligors and not review.new.is_empty():
         said += time_to_see(review)
+    untested = [] if review.new.is_empty() else unconfirmed(findings)
+    if decision.action == "keep":
+        said += untested
     lost = review.lost(day)
     if not lost.is_empty():
         said.append(f"The decision says nothing of {review.book.span(lost)} ({exclusions(lost)}).")
     if stale:
         said.append("The data is stale.")
-    doubtful = amber or stale or review.new.is_empty() or not lost.is_empty()
+    doubtful = amber or untested or stale or review.new.is_empty() or not lost.is_empty()
     return ChampionStatus("red" if red else "amber" if doubtful else "green", " ".join(said))

@@ -13,6 +13,7 @@ from ..data.columns import PERIOD
 from ..data.periods.calendar import period_label
 from ..statistics.accuracy import Groups
 from ..statistics.cycle import damping
+from ..statistics.power import GrossError, gross_rate
 from ..statistics.sequential import Evidence, level_evidence
 from ..statistics.verdict import Verdict
 from .level import long_run_level
@@ -59,6 +60,9 @@ def sequential_tests(review: ChampionReview) -> list[LevelTest]:
         note += f", red since the rows of {period_label(first, book.frequency)}"
     name = f"Sequential test of the {'long-run ' if review.basis.long_run else ''}level"
     test = Verdict.of(name, evidence.values.max(), evidence.p_values[-1], limits, note)
+    if not test.failed:
+        gross = _evidence(review, replace(cells, defaults=cells.rows * gross_rate(cells.pd)))
+        test = test.with_power(GrossError.LEVEL, gross.p_values[-1], limits.amber_p)
     too_low = bool(evidence.multiples[red[-1] if len(red) else -1] > 1)
     # The latest outcomes set the level, unless they hold too few defaults to go by.
     recent = review.windows[0]

@@ -81,6 +81,6 @@ def shared_gates(
 
 
 def gate_table(gates: Sequence[Gate]) -> Table:
-    lines = [(gate.name, "green" if gate.passed else "red", gate.note) for gate in gates]
+    lines = [(gate.name, gate.status, gate.note) for gate in gates]
     frame = pl.DataFrame(lines, schema=["Gate", "Status", "Note"], orient="row")
     return Table("Gates for the candidate", frame, "Automatic promotion needs all of them.")

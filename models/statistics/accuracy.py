@@ -11,6 +11,7 @@ from scipy import special
 from ...conf.thresholds import Thresholds
 from ..stored import Floats, Integers
 from .discrimination import Ranking
+from .power import GROSS_SLOPE, GrossError
 from .quantiles import Sorted
 from .verdict import Verdict
 
@@ -159,7 +160,11 @@ def goodness_of_fit(name: str, groups: Groups, freedom: int, limits: Thresholds)
     note = f"{len(groups.rows)} groups, {freedom} degrees of freedom"
     if thin := int((groups.expected < 1).sum()):
         note += f"; {thin} expect under one default, so the p-value is rough"
-    return Verdict.of(name, statistic, float(special.chdtrc(freedom, statistic)), limits, note)
+    test = Verdict.of(name, statistic, float(special.chdtrc(freedom, statistic)), limits, note)
+    flatter = groups.rows * groups.pd**GROSS_SLOPE
+    flatter *= groups.expected.sum() / flatter.sum()
+    gross = freedom + ((flatter - groups.expected) ** 2 / variance).sum()
+    return test.with_power(GrossError.SHAPE, special.chdtrc(freedom, gross), limits.amber_p)
 
 
 def brier_decomposition(y: Floats, pd: Floats, weight: Floats) -> dict[str, float]:

@@ -12,6 +12,7 @@ from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats, Integers
+from .power import GROSS_MULTIPLE, GrossError
 from .verdict import Verdict
 
 _FEWEST_ROWS, _FEWEST_EXPECTED = 30, 5
@@ -70,6 +71,13 @@ def subgroup_difference(rest: Counts, subgroup: Counts) -> Floats:
     return np.where(enough[0] & enough[1], difference(rest, subgroup), np.nan)
 
 
+def gross_difference(rest: Counts, subgroup: Counts) -> Floats:
+    """Return the z if the same defaults fell on the subgroup at three times the rest's rate."""
+    defaults, weighted = rest.defaults + subgroup.defaults, GROSS_MULTIPLE * subgroup.rows
+    own = defaults * weighted / np.maximum(rest.rows + weighted, 1e-300)
+    return difference(Counts(rest.rows, defaults - own), Counts(subgroup.rows, own))
+
+
 def heterogeneity(name: str, z: float, limits: Thresholds) -> Verdict:
     """One-sided. Here a small p passes; red says that the worse grade defaults less."""
     if np.isnan(z):
@@ -82,11 +90,13 @@ def heterogeneity(name: str, z: float, limits: Thresholds) -> Verdict:
     return Verdict(name, float(z), p_value, "amber", "they may be one grade")
 
 
-def homogeneity(name: str, z: float, count: int, limits: Thresholds) -> Verdict:
-    """Two-sided, as one of `count` tests. A small p fails."""
+def homogeneity(name: str, z: float, gross: float, count: int, limits: Thresholds) -> Verdict:
+    """Two-sided, as one of `count` tests. A small p fails. `gross` is from `gross_difference`."""
     if np.isnan(z):
         return Verdict.skipped(name, "too few rows or defaults")
-    return Verdict.of(name, z, float(2 * special.ndtr(-abs(z))), limits).among(count, limits)
+    test = Verdict.of(name, z, float(2 * special.ndtr(-abs(z))), limits)
+    test = test.with_power(GrossError.GROUPS, 2 * special.ndtr(-gross), limits.amber_p)
+    return test.among(count, limits)
 
 
 @dataclass(frozen=True, eq=False)

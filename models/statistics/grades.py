@@ -1,6 +1,6 @@
 """Tests on the counts of a rating scale: calibration, AUC against development, concentration."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 import scipy  # It loads `optimize` on first use, which scoring does without.
@@ -10,6 +10,7 @@ from ...conf.thresholds import Thresholds
 from ..stored import Floats
 from .correlation import conditional_pd
 from .discrimination import Ranking
+from .power import GROSS_AUC_FALL, GROSS_SHARE, GrossError, gross_rate, least_auc_variance
 from .verdict import Verdict
 
 # A plain grid, as Gauss-Hermite nodes miss the step that the binomial becomes in a large grade.
@@ -17,20 +18,37 @@ _FACTOR = np.linspace(-6, 6, 601)
 _DENSITY = special.softmax(-(_FACTOR**2) / 2)
 
 
-def jeffreys(name: str, rows: float, defaults: float, pd: float, limits: Thresholds) -> Verdict:
-    """p = BetaCDF(PD; D + 1/2, N - D + 1/2). A small p says that the PD is too low."""
+def _level_test(
+    name: str,
+    rows: float,
+    defaults: float,
+    gross: float,
+    tail: Callable[[float], float],
+    limits: Thresholds,
+) -> Verdict:
+    """Judge a count of defaults by its p-value, `tail`. A gross error gives the rate `gross`."""
     if not rows:
         return Verdict.skipped(name, "there are no rows")
-    p_value = special.betainc(defaults + 0.5, rows - defaults + 0.5, pd)
-    return Verdict.of(name, defaults / rows, float(p_value), limits)
+    test = Verdict.of(name, defaults / rows, tail(defaults), limits)
+    return test.with_power(GrossError.LEVEL, tail(np.floor(rows * gross)), limits.amber_p)
+
+
+def jeffreys(name: str, rows: float, defaults: float, pd: float, limits: Thresholds) -> Verdict:
+    """p = BetaCDF(PD; D + 1/2, N - D + 1/2). A small p says that the PD is too low."""
+
+    def tail(count: float) -> float:
+        return special.betainc(count + 0.5, rows - count + 0.5, pd)
+
+    return _level_test(name, rows, defaults, gross_rate(pd), tail, limits)
 
 
 def binomial(name: str, rows: float, defaults: float, pd: float, limits: Thresholds) -> Verdict:
     """The chance of at least this many independent defaults."""
-    if not rows:
-        return Verdict.skipped(name, "there are no rows")
-    p_value = special.betainc(defaults, rows - defaults + 1, pd) if defaults else 1.0
-    return Verdict.of(name, defaults / rows, float(p_value), limits)
+
+    def tail(count: float) -> float:
+        return special.betainc(count, rows - count + 1, pd) if count else 1.0
+
+    return _level_test(name, rows, defaults, gross_rate(pd), tail, limits)
 
 
 def _conditional(pd: float, correlation: Floats | float) -> Floats:
@@ -72,11 +90,21 @@ def one_factor_binomial(
     chances: Floats | None = None,
 ) -> Verdict:
     """The chance of at least this many defaults among obligors that share one normal factor."""
-    if not rows or not defaults:
-        return binomial(name, rows, defaults, pd, limits)
-    each = special.betainc(defaults, rows - defaults + 1, _conditional(pd, correlation)) @ _DENSITY
-    p_value = min(float(np.average(each, weights=chances)), 1.0)
-    return Verdict.of(name, defaults / rows, p_value, limits)
+    rates = _conditional(pd, correlation)
+
+    def tail(count: float) -> float:
+        if not count:
+            return 1.0
+        each = special.betainc(count, rows - count + 1, rates) @ _DENSITY
+        return min(float(np.average(each, weights=chances)), 1.0)
+
+    gross = median_rate(gross_rate(pd), correlation, chances)
+    return _level_test(name, rows, defaults, gross, tail, limits)
+
+
+def median_rate(pd: float, correlation: Floats | float, chances: Floats | None = None) -> float:
+    """Return the default rate of a middling period, which is below the PD."""
+    return float(np.average(conditional_pd(pd, np.atleast_1d(correlation), 0), weights=chances))
 
 
 def one_factor_interval(
@@ -135,7 +163,10 @@ def auc_test(
     if not deviation:
         return Verdict.skipped(name, f"the AUC has no variance: {note}")
     statistic = (initial - ranking.auc) / deviation
-    return Verdict.of(name, statistic, float(special.ndtr(-statistic)), limits, note)
+    test = Verdict.of(name, statistic, float(special.ndtr(-statistic)), limits, note)
+    least = least_auc_variance(ranking.defaults.sum(), ranking.others.sum())
+    gross = GROSS_AUC_FALL / np.sqrt(max(ranking.variance, least) * effect + initial_variance)
+    return test.with_power(GrossError.RANKING, special.ndtr(-gross), limits.amber_p)
 
 
 def auc_swing(rows: Floats, pd: Floats, correlation: float) -> float:
@@ -172,6 +203,11 @@ def concentration_test(counts: Floats, initial: Floats, limits: Thresholds) -> V
         return Verdict.skipped(name, "the development grades are not known")
     if not counts.sum() or not (now := _variation(counts)):
         return Verdict.skipped(name, "the grades are empty or exactly even")
-    z = np.sqrt(len(counts) - 1) * (now - _variation(initial)) / (now * np.sqrt(0.5 + now**2))
-    verdict = Verdict.of(name, z, float(special.ndtr(-z)), limits)
-    return replace(verdict, reason="this test has almost no power: judge by the index")
+    crowded = (1 - GROSS_SHARE) * initial
+    crowded[initial.argmax()] += GROSS_SHARE * initial.sum()
+    z, gross = (
+        np.sqrt(len(counts) - 1) * (cv - _variation(initial)) / (cv * np.sqrt(0.5 + cv**2))
+        for cv in (now, _variation(crowded))
+    )
+    verdict = Verdict.of(name, z, float(special.ndtr(-z)), limits, "judge by the index")
+    return verdict.with_power(GrossError.CONCENTRATION, special.ndtr(-gross), limits.amber_p)

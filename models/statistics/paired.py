@@ -1,11 +1,14 @@
 """Tests of whether two models rank the same rows equally well."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
 from .discrimination import Ranking
+from .power import GROSS_AUC_FALL, GrossError
 from .verdict import Verdict
 
 
@@ -37,7 +40,7 @@ def _against(verdict: Verdict, is_worse: bool) -> Verdict:
     """Only being worse than the baseline is a finding against a model."""
     if is_worse or verdict.p_value is None:
         return verdict
-    return Verdict(verdict.name, verdict.statistic, verdict.p_value, "green", verdict.reason)
+    return replace(verdict, status="green")
 
 
 def paired_delong(difference: float, error: float, limits: Thresholds) -> Verdict:
@@ -48,7 +51,10 @@ def paired_delong(difference: float, error: float, limits: Thresholds) -> Verdic
     if error < 1e-12:
         return Verdict.skipped(name, "the difference has no variance, as when the rankings agree")
     z = difference / error
-    return _against(Verdict.of(name, z, 2 * special.ndtr(-abs(z)), limits), z < 0)
+    test = _against(Verdict.of(name, z, 2 * special.ndtr(-abs(z)), limits), z < 0)
+    # A model that is significantly better has earned its green, however wide the interval.
+    gross = max(GROSS_AUC_FALL / error, z)
+    return test.with_power(GrossError.RANKING, 2 * special.ndtr(-gross), limits.amber_p)
 
 
 def signed_rank(first: Floats, second: Floats, limits: Thresholds, name: str) -> Verdict:
@@ -62,4 +68,5 @@ def signed_rank(first: Floats, second: Floats, limits: Thresholds, name: str) ->
     statistic, p_value = np.array(stats.wilcoxon(gaps), dtype=float)
     reason = f"higher in {int((gaps > 0).sum())} of {len(gaps)} pairs that differ"
     is_worse = stats.rankdata(np.abs(gaps)) @ np.sign(gaps) < 0
-    return _against(Verdict.of(name, statistic, p_value, limits, reason), is_worse)
+    test = _against(Verdict.of(name, statistic, p_value, limits, reason), is_worse)
+    return test.with_power(GrossError.ALWAYS_WORSE, 2 * 0.5 ** len(gaps), limits.amber_p)

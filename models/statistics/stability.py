@@ -105,9 +105,7 @@ def psi_test(name: str, before: Floats, now: Floats, limits: Thresholds) -> Verd
     if not now.sum() or not before.sum():
         return Verdict.skipped(name, "there are no rows to compare")
     index, bins = psi(before, now), int(((before > 0) | (now > 0)).sum())
-    p_value = float(special.chdtrc(max(bins - 1, 1), index / (1 / before.sum() + 1 / now.sum())))
-    if index < limits.amber_psi:
-        return Verdict(name, index, p_value, "green", f"judged by size: under {limits.amber_psi:g}")
-    if p_value >= limits.red_p:
-        return Verdict(name, index, p_value, "green", "within chance for so few rows")
-    return Verdict(name, index, p_value, "red" if index >= limits.red_psi else "amber")
+    freedom, noise = max(bins - 1, 1), 1 / before.sum() + 1 / now.sum()
+    p_value = float(special.chdtrc(freedom, index / noise))
+    gross = special.chdtrc(freedom, freedom + limits.red_psi / noise)
+    return Verdict.by_size(name, index, (limits.amber_psi, limits.red_psi), p_value, gross, limits)

@@ -8,8 +8,20 @@ import polars as pl
 
 from ...conf.thresholds import Thresholds
 from ..exhibits import Table
+from .power import GrossError
 
 Status = Literal["green", "amber", "red", "for information", "not evaluated"]
+
+
+@dataclass(frozen=True)
+class Power:
+    """What a test would make of a gross error."""
+
+    error: GrossError
+    p_value: float
+    """The test's p-value on the data that this error typically gives."""
+    size: float
+    """The p-value below which the test fails."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +32,7 @@ class Verdict:
     status: Status
     reason: str = ""
     """Why the test was not evaluated, or how to read it."""
+    power: Power | None = None
 
     @classmethod
     def of(
@@ -33,6 +46,29 @@ class Verdict:
         return cls(name, float(statistic), float(p_value), status, reason)
 
     @classmethod
+    def by_size(
+        cls,
+        name: str,
+        shift: float,
+        bounds: tuple[float, float],
+        p_value: float,
+        gross_p_value: float,
+        limits: Thresholds,
+    ) -> Self:
+        """Judge a shift between two samples by its amber and red bounds, if it is not chance.
+
+        `gross_p_value` is the p-value that a true shift as large as the red bound typically has.
+        """
+        amber, red = bounds
+        if shift < amber:
+            test = cls(name, shift, p_value, "green", f"judged by size: under {amber:g}")
+            return test.with_power(GrossError.STABILITY, gross_p_value, limits.red_p)
+        test = cls(name, shift, p_value, "red" if shift >= red else "amber")
+        if p_value >= limits.red_p:
+            return test.undecided(f"so few rows could reach {shift:.2f} by chance")
+        return test
+
+    @classmethod
     def skipped(cls, name: str, reason: str) -> Self:
         return cls(name, None, None, "not evaluated", reason)
 
@@ -40,15 +76,41 @@ class Verdict:
     def failed(self) -> bool:
         return self.status in ("amber", "red")
 
+    @property
+    def is_excused(self) -> bool:
+        """Whether its p-value would fail it, and yet it is not evaluated."""
+        is_small = self.power and self.p_value is not None and self.p_value < self.power.size
+        return self.status == "not evaluated" and bool(is_small)
+
+    def with_power(self, error: GrossError, p_value: float, size: float) -> Self:
+        """Return the verdict, not evaluated if it is green and would be so under a gross error.
+
+        A test that fails keeps its colour. The arguments are the fields of `Power`.
+        """
+        judged = replace(self, power=Power(error, float(p_value), size))
+        if self.status != "green" or p_value < size:
+            return judged
+        return judged.undecided(f"it could well miss {error}")
+
+    def undecided(self, why: str) -> Self:
+        """Return the verdict as not evaluated, with its figures kept and the reason put first."""
+        reason = f"{why} ({self.reason.rstrip('.')})" if self.reason else why
+        return replace(self, status="not evaluated", reason=reason)
+
     def for_information(self) -> Self:
         """Without its colour, where another test suits the model better."""
-        return self if self.status == "not evaluated" else replace(self, status="for information")
+        has_figures = self.status != "not evaluated" or self.p_value is not None
+        return replace(self, status="for information") if has_figures else self
 
     def among(self, count: float, limits: Thresholds) -> Self:
         """As one of so many tests, of which any would have been reported (Bonferroni)."""
         if self.p_value is None or self.statistic is None:
             return self
-        return self.of(self.name, self.statistic, min(self.p_value * count, 1), limits, self.reason)
+        p_value, power = min(self.p_value * count, 1), self.power
+        if self.status == "not evaluated":
+            return replace(self, p_value=p_value)
+        test = self.of(self.name, self.statistic, p_value, limits, self.reason)
+        return test.with_power(power.error, power.p_value * count, power.size) if power else test
 
 
 def verdict_table(title: str, verdicts: Iterable[Verdict], note: str = "") -> Table:

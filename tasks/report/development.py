@@ -9,7 +9,7 @@ from ...models.assessment.comparison import best, by_group
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
 from ...models.assessment.sample_exhibits import describe_data
-from ...models.assessment.validation.suite import at_a_glance
+from ...models.assessment.validation.suite import at_a_glance, unconfirmed
 from ...models.capital.chain_exhibits import capital_sentence
 from ...models.exhibits import Exhibit, Level, Notice, Table, under
 from ...models.export.document.settings import study_exhibits
@@ -84,6 +84,8 @@ def development_verdict(results: Sequence[Result], registered: str) -> list[Noti
             text, colour = f"{text} Its level fails on the test rows.", "amber"
         elif winner.findings.named("red"):
             text, colour = f"{text} Not all its tests pass.", "amber"
+        elif untested := unconfirmed(winner.findings):
+            text, colour = " ".join([text, *untested]), "info"
         notices = [Notice(f"{text} {registered}".strip(), colour), *doubts]
         if winner.model and winner.model.capital:
             notices.insert(1, Notice(f"{winner.name}: {capital_sentence(winner.model)}"))

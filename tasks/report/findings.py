@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...models.assessment.result import Result
 from ...models.assessment.validation.book import Findings
+from ...models.assessment.validation.suite import unconfirmed
 from ...models.exhibits import Exhibit, Notice
 
 _GRAVEST_FIRST = ("red", "amber")
@@ -27,6 +28,8 @@ def own_findings(result: Result) -> list[Notice]:
     return [Notice(text), *reservations(result.exhibits, result.findings)]
 
 
-def worst(notices: Sequence[Notice]) -> str:
+def worst(notices: Sequence[Notice], findings: Findings | None) -> str:
+    """Return a run's status: its gravest colour, and green only if the tests could have failed."""
+    passed = "not evaluated" if findings and unconfirmed(findings) else "green"
     levels = {notice.level for notice in notices}
-    return next((level for level in _GRAVEST_FIRST if level in levels), "green")
+    return next((level for level in _GRAVEST_FIRST if level in levels), passed)

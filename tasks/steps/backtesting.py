@@ -116,7 +116,7 @@ def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
     data = job.portfolio.verdict()
     notices = reservations(exhibits, record.findings)
     tags = {"specification": record.name, "command": "backtest", "data_status": data.status}
-    tags["status"] = worst([*data.notices, *notices])
+    tags["status"] = worst([*data.notices, *notices], record.findings)
     tags["data_sha256"] = next(iter(job.fingerprints.values()))
     span = {"start": record.periods[0].label, "end": record.periods[-1].label}
     params = study.specifications[record.name].model_dump(mode="json") | {

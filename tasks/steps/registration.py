@@ -38,7 +38,7 @@ def log_result(evaluated: Handle[Result], run_id: str) -> Handle[Result]:
     data = job.portfolio.verdict()
     notices = [*data.notices, *own_findings(result)]
     tags = {
-        "status": worst(notices),
+        "status": worst(notices, result.findings),
         "data_status": data.status,
         "reused": str(result.reused).lower(),
         "converged": str(result.model.converged).lower(),

@@ -68,7 +68,8 @@ def test_without_defaults_ranking_is_not_evaluated(tmp_path, outcome):
     frame = pl.DataFrame({"pd": np.linspace(0, 0.01, 30), "default": [outcome] * 30})
     tests = by_name(validate(tmp_path, frame, "--development-auc", 0.8))
     assert tests["AUC against development"]["status"] == "not evaluated"
-    assert tests["Jeffreys, portfolio"]["status"] == ("green" if outcome == 0 else "not evaluated")
+    assert tests["Jeffreys, portfolio"]["status"] == "not evaluated"
+    assert (tests["Jeffreys, portfolio"]["p_value"] is None) == (outcome is None)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +108,8 @@ def test_counts_by_grade_and_year_give_the_tests_of_their_rows(tmp_path):
     counted = validate(tmp_path, counts, *COUNTED, *options)
     listed = validate(tmp_path, rows, "--grade", "grade", *options)
     assert counted.json["metrics"] == pytest.approx(listed.json["metrics"])
-    assert counted.json["tests"] == [pytest.approx(test) for test in listed.json["tests"]]
+    ours, theirs = ([test | {"power": None} for test in r.json["tests"]] for r in (counted, listed))
+    assert ours == [pytest.approx(test) for test in theirs]
     tests = by_name(counted)
     assert tests["One-factor binomial, portfolio"]["status"] == "green"
     assert tests["Jeffreys, portfolio"]["status"] == "for information"

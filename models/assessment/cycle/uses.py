@@ -9,6 +9,13 @@ from ...data.columns import ID, OBLIGOR, PERIOD, ROW, WEIGHT, Y, numbers
 from ...model.family import Scored
 from ...statistics.accuracy import Groups
 from ...statistics.discrimination import Ranking
+from ...statistics.power import (
+    GROSS_AUC_FALL,
+    GrossError,
+    gross_rate,
+    least_auc_variance,
+    reversal_p_value,
+)
 from ...statistics.verdict import Verdict
 from ...stored import Floats
 from .ratings import Ratings, by_period
@@ -25,8 +32,8 @@ def _shown(name: str, statistic: float, p_value: float, limits: Thresholds, note
     return Verdict(name, statistic, p_value, status, note)
 
 
-def _pass_through(ratings: Ratings, null: float) -> tuple[float, float] | None:
-    """The slope of mean PD on default rate, and the p-value of its exceeding `null`.
+def _pass_through(ratings: Ratings, null: float) -> tuple[float, float, float] | None:
+    """Return the slope of mean PD on default rate, its p-value against `null`, and that of 1.
 
     Windows that overlap are not independent, so each counts by the part of it that is new.
     """
@@ -37,7 +44,8 @@ def _pass_through(ratings: Ratings, null: float) -> tuple[float, float] | None:
     pd, rate = pd - pd.mean(), rate - rate.mean()
     slope = float(pd @ rate / (rate @ rate))
     error = np.sqrt(((pd - slope * rate) ** 2).sum() / (rate @ rate) / (windows - 2))
-    return slope, float(special.stdtr(windows - 2, (null - slope) / max(error, 1e-12)))
+    tails = special.stdtr(windows - 2, (null - np.array([slope, 1])) / max(error, 1e-12))
+    return slope, float(tails[0]), float(tails[1])
 
 
 def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> Verdict:
@@ -47,9 +55,11 @@ def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> Verdict:
         why = f"it needs {_MIN_PERIODS} separate outcome windows with varying default rates"
         return Verdict.skipped(name, why)
     note = "slope of mean PD on the default rate, all periods; "
+    slope, p_value, gross = slope_test
     if follows:
-        return _shown(name, *slope_test, limits, note + "green if significantly above 0")
-    return Verdict.of(name, *slope_test, limits, note + "fails if significantly above 0.5")
+        return _shown(name, slope, p_value, limits, note + "green if significantly above 0")
+    test = Verdict.of(name, slope, p_value, limits, note + "fails if significantly above 0.5")
+    return test.with_power(GrossError.CYCLE, gross, limits.amber_p)
 
 
 def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> Verdict:
@@ -61,10 +71,15 @@ def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> Verdic
     period = numbers(periods, PERIOD)
     shared = np.maximum(1 - np.abs(period[:, None] - period) / overlap, 0)
     scale = float((shared**2).sum()) / len(period)
-    statistic = float((((rate - pd) * rows) ** 2 / variance).sum()) / scale
-    p_value = float(special.chdtrc(len(period) / scale, statistic))
+    statistic, gross = (
+        float((((own - pd) * rows) ** 2 / variance).sum()) / scale for own in (rate, gross_rate(pd))
+    )
+    freedom = len(period) / scale
     note = f"chi-squared over {len(pd)} periods, for independent defaults"
-    return Verdict.of(name, statistic, p_value, limits, note)
+    verdict = Verdict.of(name, statistic, special.chdtrc(freedom, statistic), limits, note)
+    return verdict.with_power(
+        GrossError.LEVEL, special.chdtrc(freedom, freedom + gross), limits.amber_p
+    )
 
 
 def _excess(hits: Floats, rows: Floats) -> Floats:
@@ -102,7 +117,10 @@ def _ranking_lasts(train: Scored, test: Scored, overlap: float, limits: Threshol
         return Verdict.skipped(name, "there are too few defaults")
     z = (before.auc - now.auc) / np.sqrt((before.variance + now.variance) * overlap)
     note = f"AUC {now.auc:.3f} against {before.auc:.3f} in training"
-    return Verdict.of(name, z, float(special.ndtr(-z)), limits, note)
+    variance = max(now.variance, least_auc_variance(now.defaults.sum(), now.others.sum()))
+    gross = special.ndtr(-GROSS_AUC_FALL / np.sqrt((before.variance + variance) * overlap))
+    verdict = Verdict.of(name, z, float(special.ndtr(-z)), limits, note)
+    return verdict.with_power(GrossError.RANKING, gross, limits.amber_p)
 
 
 def _grades_ordered(test: Scored, overlap: float, limits: Thresholds) -> Verdict:
@@ -111,8 +129,9 @@ def _grades_ordered(test: Scored, overlap: float, limits: Thresholds) -> Verdict
         return Verdict.skipped(name, "there are too few test defaults or distinct PDs")
     z = _excess(groups.defaults / overlap, groups.rows / overlap)
     note = "the worst reversal between neighbouring test deciles, with Bonferroni's correction"
-    p_value = min(float(special.ndtr(-z.max())) * len(z), 1.0)
-    return Verdict.of(name, float(z.max()), p_value, limits, note)
+    gross = reversal_p_value((groups.defaults[:-1] + groups.defaults[1:]).max() / overlap)
+    verdict = Verdict.of(name, z.max(), special.ndtr(-z.max()), limits, note)
+    return verdict.with_power(GrossError.GROUPS, gross, limits.amber_p).among(len(z), limits)
 
 
 def early_warning(ratings: Ratings, test: Scored, limits: Thresholds) -> list[Verdict]:

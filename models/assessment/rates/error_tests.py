@@ -11,6 +11,7 @@ from ....conf.thresholds import Thresholds
 from ...data.overlap import effective_periods
 from ...estimators.series.autoregression import autocorrelation
 from ...statistics.accuracy import rmse
+from ...statistics.power import GROSS_MULTIPLE, GrossError
 from ...statistics.verdict import Verdict
 from ...stored import Floats
 from ..validation.book import Findings
@@ -59,15 +60,18 @@ def mean_error_test(y: Floats, pd: Floats, usual: UsualErrors, limits: Threshold
         return Verdict.skipped(MEAN_ERROR, _UNKNOWN)
     error = usual.rmse / np.sqrt(effective_periods(len(y), usual.autocorrelation))
     z = float((y - pd).mean() / error)
-    tail, red = special.ndtr(-abs(z)), special.ndtri(limits.red_p / 2)
+    # From the lower of the two, or PDs that are far too high would lend the test their size.
+    gaps = np.array([abs(z), (GROSS_MULTIPLE - 1) * min(y.mean(), pd.mean()) / error])
+    tails, red = special.ndtr(-gaps), special.ndtri(limits.red_p / 2)
     if usual.periods:
         freedom = effective_periods(usual.periods, usual.autocorrelation)
-        tail, red = special.stdtr(freedom, -abs(z)), special.stdtrit(freedom, limits.red_p / 2)
+        tails, red = special.stdtr(freedom, -gaps), special.stdtrit(freedom, limits.red_p / 2)
     note = (
         f"predicted {pd.mean():.2%}, observed {y.mean():.2%}, red from a gap of "
         f"{-100 * red * error:.2f} points"
     )
-    return Verdict.of(MEAN_ERROR, z, 2 * float(tail), limits, note)
+    test = Verdict.of(MEAN_ERROR, z, 2 * float(tails[0]), limits, note)
+    return test.with_power(GrossError.LEVEL, 2 * tails[1], limits.amber_p)
 
 
 def rmse_test(
@@ -86,12 +90,14 @@ def rmse_test(
     # The squares of AR(1) errors have the square of their autocorrelation.
     ratio, persistence = left / usual.rmse, usual.autocorrelation**2
     periods = effective_periods(len(y), persistence)
+    squares = np.array([ratio, GROSS_MULTIPLE]) ** 2
     if usual.periods:
-        p_value = special.fdtrc(periods, effective_periods(usual.periods, persistence), ratio**2)
+        tails = special.fdtrc(periods, effective_periods(usual.periods, persistence), squares)
     else:
-        p_value = special.chdtrc(periods, periods * ratio**2)
+        tails = special.chdtrc(periods, periods * squares)
     note = f"RMSE {left:.5f} apart from the level, {usual.rmse:.5f} {usual.source}"
-    return Verdict.of(name, ratio, float(p_value), limits, note)
+    test = Verdict.of(name, ratio, float(tails[0]), limits, note)
+    return test.with_power(GrossError.ERRORS, tails[1], limits.amber_p)
 
 
 def naive_test(own: float | None, naive: Mapping[str, float], what: str = "RMSE") -> Verdict:

@@ -8,6 +8,7 @@ from scipy import special
 
 from ....conf.thresholds import Thresholds
 from ...exhibits import Axis, Chart, Panel, Series
+from ...statistics.power import GROSS_AUTOCORRELATION, GROSS_SKEWNESS, GrossError
 from ...statistics.verdict import Verdict
 from ...stored import Floats
 
@@ -27,14 +28,16 @@ def residual_tests(residual: Floats, limits: Thresholds, *, overlapping: bool) -
     # Without autocorrelation the statistic is about normal, with mean 2 and variance 4 / n.
     p_value = 2 * special.ndtr(-abs(statistic - 2) * np.sqrt(len(residual)) / 2)
     serial = Verdict.of("Durbin-Watson", statistic, p_value, limits, "2 means no autocorrelation.")
+    gross = 2 * special.ndtr(-GROSS_AUTOCORRELATION * np.sqrt(len(residual)))
+    serial = serial.with_power(GrossError.AUTOCORRELATION, gross, limits.amber_p)
     if overlapping:
         reason = f"{serial.reason} The outcome windows overlap, which pulls it towards 0."
         serial = replace(serial.for_information(), reason=reason)
-    normality = [float(value) for value in jarque_bera(residual)[:2]]
-    return [
-        serial,
-        Verdict.of("Jarque-Bera", *normality, limits, "Small p: the residuals are not normal."),  # pyright: ignore[reportCallIssue, reportArgumentType]
-    ]
+    statistic, p_value = (float(value) for value in jarque_bera(residual)[:2])
+    note = "Small p: the residuals are not normal."
+    normal = Verdict.of("Jarque-Bera", statistic, p_value, limits, note)
+    gross = special.chdtrc(2, len(residual) * GROSS_SKEWNESS**2 / 6)
+    return [serial, normal.with_power(GrossError.SKEWNESS, gross, limits.amber_p)]
 
 
 def residual_chart(residual: Floats) -> Chart:

@@ -8,10 +8,12 @@ import numpy as np
 import polars as pl
 
 from ....conf.data import Frequency
+from ....conf.specification import Specification
 from ...data.columns import PERIOD, Y, numbers, outcome_and_weight, where
 from ...data.overlap import design_effect
 from ...data.periods.calendar import MONTHS, span_label
 from ...exhibits import Exhibit, Notice
+from ...model.level import implied_level
 from ...model.model import Model
 from ...model.stance import StatedLevel
 from ...statistics.accuracy import Groups
@@ -48,12 +50,18 @@ class Book:
     """Whether each row stands for many obligors, who cannot be followed from period to period."""
 
     @classmethod
-    def of(cls, model: Model, rows: pl.DataFrame, pd: Floats) -> Self:
-        """Rows with their PDs, graded on a model's scale."""
+    def of(
+        cls, model: Model, rows: pl.DataFrame, pd: Floats, written: Specification | None = None
+    ) -> Self:
+        """Return rows with their PDs, graded on a model's scale.
+
+        `written` is the specification as the study gives it, before validation chose a level.
+        """
         rated = {PD: pd, SCORE: pd, GRADE: model.scale.position(pd)}
         rows = rows.with_columns(pl.Series(name, values) for name, values in rated.items())
         level, frequency = model.stance.stated, model.inputs.frequency
-        key = "" if level else LEVEL_KEY
+        is_chosen = written and not written.philosophy and implied_level(written) != level
+        key = LEVEL_KEY if not level or (is_chosen and level == "point_in_time") else ""
         return cls(rows, model.scale.grades, model.horizon_months, frequency, level, key)
 
     @property

@@ -1,5 +1,6 @@
 """The suite's tests of calibration. Each comes for independent defaults and for a credit cycle."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -21,12 +22,14 @@ from ...statistics.cycle import Cycle, damping
 from ...statistics.grades import (
     binomial,
     jeffreys,
+    median_rate,
     one_factor_binomial,
     one_factor_cdf,
     one_factor_interval,
 )
 from ...statistics.multi_period import normal_test, traffic_lights
 from ...statistics.panels import time_panel
+from ...statistics.power import GROSS_MULTIPLE, GrossError, gross_rate
 from ...statistics.verdict import Verdict
 from .book import Book, Findings, arrays
 from .cycle import Basis, grade_correlations
@@ -51,8 +54,10 @@ class _LevelTests:
     jeffreys: Verdict
     binomial: Verdict
     one_factor: Verdict
-    one_factor_below: float
-    """The chance of so few defaults."""
+    below: Callable[[float, bool], float]
+    """The chance of at most a default rate, under the cycle or else for independent defaults."""
+    lowest: tuple[float, float]
+    """The typical rate if the PDs are grossly too high, without and with the cycle."""
 
     @classmethod
     def of(
@@ -67,7 +72,7 @@ class _LevelTests:
         """`cells` are by period and grade. `inflation` widens the independent tests alone."""
         rows, defaults, expected = (float(n.sum()) for n in vars(cells).values())
         pd, correlations = expected / rows if rows else 0.0, cycle.correlations
-        count, failed, interval, below = rows / effect, defaults / effect, (0.0, 0.0), 1.0
+        count, failed, interval = rows / effect, defaults / effect, (0.0, 0.0)
         name, centre = f"One-factor binomial, {label}", pd
         if rows:
             grades = cells.total(axis=0)
@@ -75,7 +80,14 @@ class _LevelTests:
             correlations = cycle.pooled(cells.rows.sum(axis=1), pd, damped)
             centre = cycle.centre(pd, damped)
             interval = one_factor_interval(count, centre, correlations, cycle.chances)
-            below = one_factor_cdf(failed, count, centre, correlations, cycle.chances)
+
+        def below(rate: float, cyclical: bool) -> float:
+            if cyclical:
+                return one_factor_cdf(rate * count, count, centre, correlations, cycle.chances)
+            size = count / inflation
+            return 1 - (jeffreys("", size, rate * size, pd, limits).p_value or 0)
+
+        lowest = gross_rate(pd, 1 / GROSS_MULTIPLE)
         counts = (count / inflation, failed / inflation, pd, limits)
         return cls(
             rows,
@@ -86,6 +98,7 @@ class _LevelTests:
             binomial(f"Binomial, {label}", *counts),
             one_factor_binomial(name, count, failed, centre, limits, correlations, cycle.chances),
             below,
+            (lowest, median_rate(lowest, correlations, cycle.chances)),
         )
 
     def suited(self, basis: Basis) -> Verdict:
@@ -125,17 +138,40 @@ def _table(by: str, levels: dict[str, _LevelTests], basis: Basis) -> pl.DataFram
 def _among(levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds) -> dict[str, Verdict]:
     """Each one's test with Bonferroni's correction, as one of many fails by chance."""
     used = {label: level for label, level in levels.items() if level.rows}
-    return {label: level.suited(basis).among(len(used), limits) for label, level in used.items()}
+    return {
+        label: basis.suited(*(t.among(len(used), limits) for t in (own.jeffreys, own.one_factor)))
+        for label, own in used.items()
+    }
 
 
-def _not_too_high(whole: _LevelTests, basis: Basis, limits: Thresholds) -> Verdict:
+def _not_too_high(whole: _LevelTests, limits: Thresholds, *, cyclical: bool) -> Verdict:
     """The other tail. PDs may be prudent on purpose, so it asks for more and is never red."""
-    p_value = whole.one_factor_below if basis.long_run else 1 - (whole.jeffreys.p_value or 0)
+    rate = whole.defaults / whole.rows
+    p_value, gross = (whole.below(each, cyclical) for each in (rate, whole.lowest[cyclical]))
     status = "amber" if p_value < limits.red_p else "green"
     name = "PDs not too high, portfolio"
-    return Verdict(
-        name, whole.defaults / whole.rows, p_value, status, "a small p means too few defaults"
+    test = Verdict(name, rate, p_value, status, "a small p means too few defaults")
+    return test.with_power(GrossError.LEVEL, gross, limits.red_p)
+
+
+def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> list[Verdict]:
+    """Return the main test of the level first, and last the test that the PDs are not too high.
+
+    The main test is blind to PDs that are too high, so it is not green beside a doubtful excess.
+    """
+    first, *others = whole.tests(basis)
+    plain, cyclical = (_not_too_high(whole, limits, cyclical=each) for each in (False, True))
+    high, rate = basis.suited(plain, cyclical), whole.defaults / whole.rows
+    is_doubtful = plain.failed and not high.failed and (basis.excused or rate < whole.lowest[0])
+    if first.status == "green" and is_doubtful:
+        first = first.undecided(
+            "the PDs are well above the default rate, which a credit cycle could explain"
+        )
+    figures = "PD {:.2%}, default rate {:.2%}, one-factor interval {:.2%} to {:.2%}"
+    reason = "; ".join(
+        filter(None, [first.reason, figures.format(whole.pd, rate, *whole.interval)])
     )
+    return [replace(first, reason=reason), *others, high]
 
 
 def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Notice]:
@@ -152,8 +188,10 @@ def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Noti
         return [Notice(text, "amber")]
     if failed:
         text = f"The {figures} (p = {failed.p_value:.2g} for a point-in-time PD; {cycle})."
+        if basis.excused == "amber":
+            text += " The level is out of date, and `obligor recalibrate` renews it."
         return [Notice(text, "amber")]
-    if basis.long_run and whole.jeffreys.status != "green":
+    if whole.jeffreys.failed:
         return [Notice(f"The {figures}. A point-in-time PD would fail, but {cycle}.")]
     return []
 
@@ -234,13 +272,9 @@ def calibration_findings(
     }
     whole = _LevelTests.of("portfolio", cells, effect, inflation, basis.cycle, limits)
     periods, rate = _by_period(book, rows, cells, basis, limits), whole.defaults / whole.rows
-    first, *others = whole.tests(basis)
-    figures = "PD {:.2%}, default rate {:.2%}, one-factor interval {:.2%} to {:.2%}"
-    high = _not_too_high(whole, basis, limits)
+    of_level = _portfolio_tests(whole, basis, limits)
     verdicts = [
-        replace(first, reason=figures.format(whole.pd, rate, *whole.interval)),
-        *others,
-        high,
+        *of_level,
         *(_over_periods(cells.total(axis=1), book.overlap, limits) if periods else []),
         *_fit_tests(book, rows, effect, basis, limits),
     ]
@@ -288,5 +322,5 @@ def calibration_findings(
         parts={"Calibration": exhibits},
         grades=_among(grades, basis, limits),
         periods=_among(periods, basis, limits),
-        level=_level_notices(whole, high, basis),
+        level=_level_notices(whole, of_level[-1], basis),
     )

@@ -1,6 +1,6 @@
 """The cycle in a book's default history, and whether its PDs are meant to follow it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...model.reference import Reference
 from ...model.stance import Stance
 from ...statistics.correlation import estimate_correlation, moment_correlation
 from ...statistics.cycle import Cycle, DefaultHistory
-from ...statistics.verdict import Verdict
+from ...statistics.verdict import Status, Verdict
 from .book import LEVEL_KEY, Book
 
 
@@ -41,10 +41,18 @@ class Basis:
     long_run: bool
     """Whether they are an average over the cycle, so that a bad year is no fault of theirs."""
     sentence: str
+    excused: Status | None = None
+    """The status of a failed test for independent defaults, if the test under a cycle passes.
+
+    It is None where a cycle is no excuse, or where the PDs are tested as long-run anyway.
+    """
 
     @classmethod
     def of(cls, book: Book, reference: Reference, limits: Thresholds) -> Self:
-        """Unless the level is stated, only a cycle that the history shows excuses the PDs."""
+        """Return the basis. A level that the user left open is never red for a cycle alone.
+
+        Another system's PDs may be meant to follow the cycle, so their history has to show one.
+        """
         history = reference.history or default_history(book, book.matured)
         fitted = reference.history is not None
         cycle = Cycle.of(history, limits, book.horizon, book.overlap, fitted=fitted)
@@ -55,6 +63,11 @@ class Basis:
             if long_run
             else "The PDs are tested as point-in-time, by the tests for independent defaults"
         )
+        swings = history and history.correlation and history.correlation.lower > 0
+        excused = None
+        if not long_run and (book.level_key == LEVEL_KEY or (book.level is None and swings)):
+            excused = stance.gap_within_a_cycle
+            sentence += f", but a gap that a credit cycle could explain is {excused}"
         follows = stance.maintained_as(book.horizon) == "point_in_time"
         if long_run and follows and book.level_key == LEVEL_KEY:
             sentence = (
@@ -69,14 +82,25 @@ class Basis:
                 " Without data.id or --id each row counts as another obligor. If obligors recur, "
                 f"one default marks up to {book.overlap} rows, and the tests are too strict."
             )
-        return cls(cycle, long_run, sentence)
+        return cls(cycle, long_run, sentence, excused)
 
     def suited(self, independent: Verdict, cyclical: Verdict) -> Verdict:
-        return cyclical if self.long_run else independent
+        """Return the verdict that counts, of two that test the same thing."""
+        if self.long_run:
+            return cyclical
+        if not (self.excused and independent.failed) or cyclical.p_value is None:
+            return independent
+        why = f"under a credit cycle p is {cyclical.p_value:.2g}"
+        if cyclical.failed:
+            return replace(independent.undecided(why), status=cyclical.status)
+        why = f"a credit cycle could explain the gap, with p = {cyclical.p_value:.2g}"
+        return replace(independent.undecided(why), status=self.excused)
 
     def coloured(self, independent: list[Verdict], cyclical: list[Verdict]) -> list[Verdict]:
         """The tests that suit the PDs, and then the others without their colour."""
-        own, others = (cyclical, independent) if self.long_run else (independent, cyclical)
+        own, others = cyclical, independent
+        if not self.long_run:
+            own, others = [self.suited(test, cyclical[0]) for test in independent], cyclical
         return [*own, *(test.for_information() for test in others)]
 
 

@@ -13,6 +13,7 @@ from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.reference import Reference
 from ...statistics.grades import concentration, concentration_test
 from ...statistics.migration import Migration
+from ...statistics.power import GrossError, reversal_p_value
 from ...statistics.stability import Distribution, psi_test
 from ...statistics.verdict import Verdict, verdict_table
 from ...stored import Floats
@@ -35,7 +36,7 @@ def _psi(
     now = before.count(values, weight)
     verdict = psi_test(name, np.array(before.counts), now, limits)
     missing, then = now[-1] / now.sum(), before.counts[-1] / sum(before.counts)
-    if verdict.status != "green" and abs(missing - then) >= 0.05:
+    if verdict.failed and abs(missing - then) >= 0.05:
         note = f"{missing:.0%} missing, against {then:.0%} at development"
         return Verdict(name, verdict.statistic, verdict.p_value, verdict.status, note)
     if verdict.failed and cyclical:
@@ -97,10 +98,19 @@ def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> 
     return Findings(verdicts, [], inputs, metrics, {"Stability": exhibits})
 
 
+def _compared_moves(migration: Migration) -> Floats:
+    """Return the obligors in each cell and in the neighbour that it is tested against."""
+    start, end = np.indices(migration.moves.shape)
+    return migration.moves + migration.moves[start, end + np.sign(start - end)]
+
+
 def _move_tests(migration: Migration, grades: list[str], limits: Thresholds) -> list[Verdict]:
     z, p_values = migration.z.tolist(), migration.p_values.tolist()
+    compared = _compared_moves(migration)
     return [
-        Verdict.of(f"Move from {grades[i]} to {grades[j]}", z[i][j], p_values[i][j], limits)
+        Verdict.of(
+            f"Move from {grades[i]} to {grades[j]}", z[i][j], p_values[i][j], limits
+        ).with_power(GrossError.GROUPS, reversal_p_value(compared[i, j]), limits.amber_p)
         for i, j in np.argwhere(~np.isnan(z))
     ]
 
@@ -112,10 +122,14 @@ def _summary(name: str, migration: Migration, limits: Thresholds) -> Verdict:
         return Verdict.skipped(name, "no obligor changed its grade")
     count, z = int(tested.sum()), migration.z[tested & ~migration.explained_by_size]
     note = f"the smallest p of {count} moves (Bonferroni), leaving out those into a larger grade"
-    if not len(z):
-        return Verdict(name, None, 1.0, "green", note)
-    verdict = Verdict.of(name, z.min(), special.ndtr(z.min()), limits, note).among(count, limits)
-    if verdict.status != "green" and abs(drift := migration.drift) >= _NOTABLE_DRIFT:
+    verdict = Verdict(name, None, 1.0, "green", note)
+    if len(z):
+        verdict = Verdict.of(name, z.min(), special.ndtr(z.min()), limits, note).among(
+            count, limits
+        )
+    gross = count * reversal_p_value(_compared_moves(migration)[tested].max())
+    verdict = verdict.with_power(GrossError.GROUPS, gross, limits.amber_p)
+    if verdict.failed and abs(drift := migration.drift) >= _NOTABLE_DRIFT:
         way = "down" if drift > 0 else "up"
         note = f"the whole portfolio moved {way}, by {abs(drift):.1f} grades on average"
         return replace(verdict.for_information(), reason=note)

@@ -3,11 +3,13 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from ....conf.thresholds import Thresholds
 from ...exhibits import Exhibit, Level, Notice, Table
 from ...model.reference import Reference
+from ...statistics.discrimination import Z95
 from ...statistics.measures import Metrics
 from ...statistics.verdict import Verdict, verdict_table
 from .book import Aspect, Book, Findings
@@ -77,18 +79,34 @@ def _aspect_line(aspect: Aspect, findings: Findings) -> tuple[str, str, str, str
     main, named = tests[0], {s: [t.name for t in tests if t.status == s] for s in ("red", "amber")}
     if aspect == "Calibration" and (grades := findings.understated("red")):
         named["red"].append(f"PD too low in {', '.join(grades)}")
-    evaluated, caveat = main.status != "not evaluated", []
+    passed, caveat = main.status, []
+    if passed == "for information" and any(test.status == "green" for test in findings.inputs):
+        passed = "green"  # The inputs stand in for a score that is meant to move.
     if main.status in ("not evaluated", "for information"):
         caveat = [f"{main.status.capitalize()}: {main.name}, as {main.reason}."]
     if aspect == "Ranking" and "auc_lower" in m:
         if m["auc_lower"] <= 0.5:
             named["amber"].append("the AUC is no better than chance")
-        if not evaluated:
-            evaluated, caveat = True, [f"Tested only against chance, as {main.reason}."]
+        # A useless model's AUC has the variance 1 / (12 defaults), whatever its interval says.
+        is_clear = (m["auc"] - 0.5) * np.sqrt(12 * m.get("defaults", np.inf)) > Z95
+        if main.p_value is None and is_clear:
+            passed, caveat = "green", [f"Tested only against chance, as {main.reason}."]
     said = [f"{status.title()}: {'; '.join(names)}." for status, names in named.items() if names]
-    passed = "green" if evaluated else "not evaluated"
     status = next((status for status, names in named.items() if names), passed)
     return aspect, status, _figure(aspect, main, m), " ".join(said + caveat)
+
+
+def unconfirmed(findings: Findings) -> list[str]:
+    """Return a sentence for each aspect that is not evaluated, and so bars an overall green.
+
+    Stability bars it only if it was tested in vain, since many files have nothing to compare with.
+    """
+    return [
+        f"{aspect} is not evaluated."
+        for aspect, (main, *_) in findings.aspects.items()
+        if _aspect_line(aspect, findings)[1] == "not evaluated"
+        and (aspect != "Stability" or main.p_value is not None)
+    ]
 
 
 def at_a_glance(title: str, findings: Findings, note: str = "") -> list[Table]:
@@ -110,6 +128,8 @@ def headline(findings: Findings) -> Notice:
     passed: Level = "green"
     if "default_rate" not in findings.metrics:
         text, passed = f"{text} There is no outcome to test the PDs against.", "info"
+    elif untested := unconfirmed(findings):
+        text, passed = " ".join([text, *untested]), "info"
     return Notice(
         text, "red" if findings.named("red") else "amber" if statuses["amber"] else passed
     )

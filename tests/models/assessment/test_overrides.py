@@ -52,7 +52,7 @@ def test_rate_direction_size_and_ranking(tmp_path):
     measured = {key: summary["metrics"][f"test_{key}"] for key in expected}
     assert measured == pytest.approx(expected, abs=1e-6)
     assert measured["final_auc"] == pytest.approx(roc_auc_score(RATINGS["default"], AFTER))
-    assert [t["status"] for t in summary["tests"] if "overrides" in t["name"]] == ["green"]
+    assert [t["status"] for t in summary["tests"] if "overrides" in t["name"]] == ["not evaluated"]
     assert "from 0.690 to 0.881" in (tmp_path / "r.html").read_text()
 
 

@@ -91,7 +91,7 @@ def test_psi_is_the_symmetric_divergence():
         stats.entropy(before, now) + stats.entropy(now, before)
     )
     assert psi_test("x", before, now, LIMITS).status == "amber"
-    assert psi_test("x", before, now / 10, LIMITS).status == "green"
+    assert psi_test("x", before, now / 10, LIMITS).status == "not evaluated"
     assert psi_test("x", before, np.array([0.0, 0, 0, 200]), LIMITS).status == "red"
 
 

@@ -20,6 +20,7 @@ from obligor.models.statistics.grade_tests import (
     Counts,
     Outcomes,
     difference,
+    gross_difference,
     heterogeneity,
     homogeneity,
     passing_bounds,
@@ -138,10 +139,18 @@ def test_the_grade_tests_give_their_known_values():
     assert statuses == ["green", "amber", "amber", "red"]
     parts = Counts(np.array([[1265.0, 500, 29]]), np.array([[45.0, 35, 20]]))
     z, small = subgroup_difference(parts[[0, 0]], parts[1:])
-    test = homogeneity("", z, 1, LIMITS)
+    test = homogeneity("", z, 9, 1, LIMITS)
     assert (test.statistic, test.p_value) == pytest.approx((3.132963, 0.001731), abs=1e-6)
-    assert [homogeneity("", z, count, LIMITS).status for count in (1, 10)] == ["red", "amber"]
-    assert homogeneity("", small, 1, LIMITS).status == "not evaluated"
+    assert [homogeneity("", z, 9, count, LIMITS).status for count in (1, 10)] == ["red", "amber"]
+    assert homogeneity("", small, 9, 1, LIMITS).status == "not evaluated"
+    gross = gross_difference(parts[:1], parts[1:2])[0]
+    assert gross == pytest.approx(
+        proportions_ztest([80 * 1500 / 2765, 80 * 1265 / 2765], [500, 1265])[0]
+    )
+    assert [homogeneity("", 0, g, 1, LIMITS).status for g in (gross, 1)] == [
+        "green",
+        "not evaluated",
+    ]
 
 
 def test_the_grade_tests_hold_their_size_under_a_cycle():

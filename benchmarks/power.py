@@ -1,0 +1,82 @@
+"""`python -m benchmarks.power [BOOKS]`: the colours that right and grossly wrong models get.
+
+Each simulated book gets a logit from some years of outcomes, which is tested on the next three.
+The colours are those of the table that opens the development report.
+"""
+
+import sys
+from collections import Counter
+from typing import NamedTuple
+
+from benchmarks.counted import simulate_counts
+from obligor.conf.study import Study
+from obligor.models.assessment.validation.suite import at_a_glance
+from obligor.models.data.building.portfolio import build_sample
+from obligor.models.model.splitting import split_sample
+from obligor.models.recipe import develop
+
+TEST_FROM, TEST_YEARS = 2016, 3
+STATUSES = ("green", "not evaluated", "amber", "red")
+
+
+class Case(NamedTuple):
+    level: str
+    correlation: float
+    years: int = 5
+    """The years of training rows."""
+    obligors: int = 3000
+    multiple: float = 1
+    """This and `slope` make the model wrong from the first test period on."""
+    slope: float = 1
+
+
+def colours(case: Case, seed: int) -> dict[str, str]:
+    """Return the status of each aspect of one book's model."""
+    data = {"path": "counts.csv", "id": "firm", "time": "quarter", "weight": "obligors"}
+    study = Study.model_validate(
+        {
+            "name": "simulated-history",
+            "data": data | {"simulated": True},
+            "outcome": {"flag": "defaulted", "observed_until": TEST_FROM + TEST_YEARS},
+            "features": ["risk"],
+            "split": {"test_from": f"{TEST_FROM}Q1"},
+            "specifications": {"logit": {"model": "logit", "calibration": {"level": case.level}}},
+        }
+    )
+    years = range(TEST_FROM - case.years - 1, TEST_FROM + TEST_YEARS)
+    change = {"change_in": TEST_FROM, "multiple": case.multiple, "slope": case.slope}
+    rows = simulate_counts(case.obligors, years, case.correlation, seed=seed, **change)
+    # The last year's outcomes before the test are not known in time, so they are no training rows.
+    result = develop("logit", split_sample(build_sample(rows, study), study))
+    (table,) = at_a_glance("", result.findings)
+    return dict(table.frame["Aspect", "Status"].rows())
+
+
+CASES = [
+    *(Case("pooled", rho) for rho in (0, 0.05, 0.12)),
+    Case("pooled", 0.12, years=3),
+    Case("pooled", 0.05, years=10),
+    Case("pooled", 0.12, years=10),
+    Case("auto", 0.12),
+    Case("long_run", 0.05),
+    *(Case("pooled", rho, multiple=3) for rho in (0, 0.12)),
+    Case("pooled", 0.05, years=10, multiple=3),
+    Case("pooled", 0.05, multiple=1 / 3),
+    Case("pooled", 0.05, slope=0.5),
+    Case("pooled", 0, obligors=120, multiple=3),
+]
+
+
+def main(books: int) -> None:
+    print(f"Books of {books} that are {' / '.join(STATUSES)}.\n")
+    columns = [*Case._fields, "Calibration", "Ranking"]
+    print(f"| {' | '.join(columns)} |\n|{'|'.join('---' for _ in columns)}|")
+    for case in CASES:
+        found = [colours(case, seed) for seed in range(books)]
+        counts = (Counter(each[aspect] for each in found) for aspect in columns[-2:])
+        cells = [*map(str, case), *(" / ".join(str(n[s]) for s in STATUSES) for n in counts)]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
