@@ -37,16 +37,17 @@ class Projection(Section):
     """Today's book, for the obligor model to score. Each obligor gets curves of its own."""
     shift: Literal["one_factor", "logit"] = "one_factor"
     """Move the PDs with one Gaussian systematic factor, or by an equal step in log-odds."""
-    reference: Literal["auto", "average", "latest", "book"] = "auto"
-    """The default rate at which the obligor model's own PDs hold: the `latest` observed, the
-    observed `average`, or the mean PD of the `book`, which then meets each rate exactly. `auto` is
-    `book` for a rate that is aggregated from the model's own obligors, and otherwise `latest`."""
+    reference: Literal["auto", "level", "average", "latest", "book"] = "auto"
+    """The default rate at which the obligor model's own PDs hold: that of the periods that set
+    the model's `level`, the `latest` observed, the observed `average`, or the mean PD of the
+    `book`, which then meets each rate exactly. `auto` is `book` for a rate that is aggregated from
+    the model's own obligors, `latest` for obligors whose PDs read the cycle, and else `level`."""
     correlation: Probability | None = None
     """The asset correlation of the one-factor shift, which makes `auto` mean `average`; by default
     implied by the observed rates."""
     long_run_rate: Probability | None = None
     """The rate to which lifetime PDs revert after the scenarios. By default the observed average;
-    with `latest`, a model that is not point in time returns to its own curves."""
+    with `level` or `latest`, a model that is not point in time returns to its own curves."""
     persistence: Annotated[float, Field(ge=0, lt=1)] | None = None
     """The share of its distance from the long run that the factor keeps over a year; by default
     estimated from the observed rates."""
@@ -66,6 +67,8 @@ class Projection(Section):
         edges = {f"{name}_{side}" for name in self.scenarios for side in ("lower", "upper")}
         if taken := sorted((_RESERVED | edges) & set(self.scenarios)):
             raise ValueError(f"'{taken[0]}' names a column of the results. Rename the scenario.")
-        if self.correlation and (self.shift == "logit" or self.reference in ("latest", "book")):
+        if self.correlation and (
+            self.shift == "logit" or self.reference in ("level", "latest", "book")
+        ):
             raise ValueError("correlation needs shift: one_factor and reference: average.")
         return self

@@ -1,6 +1,7 @@
 """The default rate that a model's mean PD is set to: that of the latest periods, or of all."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ from ...conf.calibration import Level
 from ...conf.data import Frequency
 from ...conf.specification import Specification
 from ..data.columns import PERIOD, outcome_and_weight
-from ..data.periods.calendar import MONTHS
+from ..data.periods.calendar import MONTHS, period_end
 from ..stored import Floats, Integers
 
 MIN_DEFAULTS = 10
@@ -27,6 +28,7 @@ def well_filled(sizes: np.ndarray) -> np.ndarray:
 class Target:
     """The rows whose mean PD is to meet their default rate."""
 
+    rows: pl.DataFrame
     weight: Floats
     """Of each row; 0 for those that do not count."""
     rate: float
@@ -65,7 +67,20 @@ class LevelRule:
             needed = later < MIN_DEFAULTS * effect
             factor, extended = (asked | needed).astype(float), bool((needed & ~asked).any())
         rate = float(factor @ defaults / (factor @ sizes))
-        return Target(weight * factor[place], rate, periods[factor > 0], extended, thin)
+        return Target(
+            rows.select(PERIOD), weight * factor[place], rate, periods[factor > 0], extended, thin
+        )
+
+
+def period_shares(rows: pl.DataFrame, weight: Floats, frequency: Frequency) -> dict[date, float]:
+    """Return each period's share of some rows' weight, under the period's last day."""
+    if PERIOD not in rows.columns:
+        return {}
+    totals = rows.select(PERIOD, share=weight / weight.sum()).group_by(PERIOD).sum()
+    totals = totals.filter(pl.col("share") > 0).sort(PERIOD)
+    return dict(
+        totals.select(period_end(pl.col(PERIOD), frequency), pl.col("share").round(9)).rows()
+    )
 
 
 def implied_level(spec: Specification) -> Level | None:

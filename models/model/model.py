@@ -71,6 +71,8 @@ class Model(Stored):
     calibration: list[Adjustment]
     level: Level = "pooled"
     """The default rate that the fit set the mean PD to; see `calibration.level`."""
+    level_periods: dict[date, float] = {}
+    """The last days of the periods whose rows set that level, each with its share in it."""
     stance: Stance = Stance()
     """Whether its PDs are point in time or long run."""
     scale: MasterScale

@@ -1,6 +1,5 @@
 """Name the categories that a model does not know, and the codes that it read as others."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from .predictor import Predictor
 
 _NAMED = 10
 _COUNTED = 10_000
-_DEFAULT_DATE = re.compile(r"^(default(ed)?[ _]?(on|at|date|dt)|date[ _]?(of[ _])?default)$", re.I)
+USUAL_DEFAULT_DATES = ("default_date", "defaulted_on", "date_of_default", "default date")
 """Model files before format 3 do not name their column of default dates."""
 
 
@@ -78,8 +77,8 @@ class Unmatched:
     def add(self, table: pl.DataFrame, sample: Sample) -> None:
         binned, rows = _binned(self.predictor), sample.rows
         if not (self.inputs.default_dates or self.inputs.states.columns):
-            unread = (name for name in table.columns if name not in self.inputs.names)
-            self.unread_dates = [name for name in unread if _DEFAULT_DATE.search(name)]
+            unread = set(table.columns) - self.inputs.names
+            self.unread_dates = [name for name in USUAL_DEFAULT_DATES if name in unread]
         if UNRATED in rows.columns:
             self.unrated += int(rows[UNRATED].sum())
             table, rows = table.filter(~rows[UNRATED]), rows.filter(~rows[UNRATED])

@@ -21,7 +21,7 @@ from ..model.calibration import (
     shift_to,
     slope_of,
 )
-from ..model.level import LevelRule
+from ..model.level import LevelRule, period_shares
 from ..model.model import Model
 from ..statistics.accuracy import Groups
 from ..statistics.grades import pluto_tasche
@@ -139,6 +139,8 @@ def relevel(review: ChampionReview, level: NewLevel, slope: float | None = None)
         "cutoff": cutoff,
         "scale": champion.scale.with_means(pd, numbers(rows, WEIGHT)),
     }
+    if review.kind.has_obligors:
+        changes["level_periods"] = period_shares(level.rows, level.weight, review.book.frequency)
     if review.kind.has_obligors and not review.book.level_key:
         changes["level"] = review.book.level
         changes["stance"] = champion.stance.model_copy(update={"stated": review.book.level})

@@ -13,7 +13,7 @@ from ..estimators.inference import one_blas_thread
 from ..exhibits import Notice
 from ..model.calibration import EDGE, calibrated
 from ..model.family import Estimate, Scored, family_of
-from ..model.level import level_rule
+from ..model.level import level_rule, period_shares
 from ..model.model import Model
 from ..model.outcome_kinds import kind_of
 from ..model.scope import Scope
@@ -73,6 +73,8 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         pd = calibrated(raw, calibration, floor)
         scale, cutoff = kind.grading(y, pd, weight, grades)
     population = list(study.population.conditions.values())
+    target = levelled.target
+    counted = (target.rows, target.weight) if target else (training.rows, weight)
     model = Model(
         study=study.name,
         specification=name,
@@ -89,6 +91,7 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         predictor=predictor,
         calibration=calibration,
         level=rule.level,
+        level_periods=period_shares(*counted, sample.inputs.frequency) if kind.has_obligors else {},
         stance=Stance.of(rule.level, spec.philosophy, anchored=tendency is not None),
         scale=scale,
         points=study.points,

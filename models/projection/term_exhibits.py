@@ -73,10 +73,10 @@ def _basis(terms: TermStructure, obligors: Model) -> Notice:
     if cycle.reference == "book":
         text = f"The rate is taken to be the book's own, so the mean PD of {name} meets it."
     else:
-        text = (
-            f"The PDs of {name} are taken to hold at the {cycle.reference} observed rate, "
-            f"{cycle.rate:.2%}, and move with it."
-        )
+        rate = f"the {cycle.reference} observed rate"
+        if cycle.reference == "level":
+            rate = "the observed rate of the periods that set its level"
+        text = f"The PDs of {name} are taken to hold at {rate}, {cycle.rate:.2%}, and move with it."
     text += " projection.reference overrules that."
     if cycle.reference == "latest" and obligors.stance.stated == "long_run":
         text += " The model looks through the cycle: `average` suits if this series is its cycle."

@@ -18,6 +18,7 @@ from ..statistics.hazards import at_horizon, intensity_of, pd_of
 from ..stored import Floats, Integers
 from .factor import Shift, implied_correlation, implied_persistence, reverted
 from .paths import Paths, weighted_mean
+from .reference_rate import level_rate
 
 WEIGHTED = "weighted"
 _MOST_IN_BOOK = 20_000
@@ -86,7 +87,7 @@ class Clock:
 class RateCycle:
     """How the rates of the scenarios bear on the book."""
 
-    reference: Literal["average", "latest", "book"]
+    reference: Literal["level", "average", "latest", "book"]
     rate: float
     """The default rate at which the model's own PDs hold."""
     latest: float
@@ -191,16 +192,31 @@ def require_obligor_model(model: Model) -> None:
 
 
 def _cycle(
-    model: Model, history: Floats, own_pd: float, clock: Clock, settings: Projection, own_rate: bool
+    model: Model,
+    observed: pl.DataFrame,
+    own_pd: float,
+    clock: Clock,
+    settings: Projection,
+    *,
+    own_rate: bool,
+    scored_today: bool,
 ) -> RateCycle:
     """`own_pd` is the book's, over a rate's window."""
-    reference = settings.reference
+    reference, history = settings.reference, corrected_rates(observed)
     if reference == "auto" and settings.correlation:
         reference = "average"
+    elif reference == "auto" and own_rate and history.min() <= own_pd <= history.max():
+        reference = "book"
     elif reference == "auto":
-        reference = "book" if own_rate and history.min() <= own_pd <= history.max() else "latest"
-    rate = float({"average": history.mean(), "latest": history[-1], "book": own_pd}[reference])
-    own_long_run = reference == "latest" and model.stance.has_own_long_run
+        reads_cycle = model.philosophy == "pit" or (model.reference and model.reference.cyclical)
+        reference = "latest" if scored_today and reads_cycle else "level"
+    rates = {"average": history.mean(), "latest": history[-1], "book": own_pd}
+    if reference == "level" and (found := level_rate(model, observed, history, clock.period)):
+        rates["level"] = found
+    elif reference == "level":
+        reference = "latest" if model.stance.stated == "point_in_time" else "average"
+    rate = float(rates[reference])
+    own_long_run = reference in ("level", "latest") and model.stance.has_own_long_run
     persistence = settings.persistence
     if persistence is None:
         persistence = implied_persistence(history, clock.period, clock.window)
@@ -250,9 +266,10 @@ def term_structure(
     and `own_rate` says that it was computed from obligors like the model's.
     """
     require_obligor_model(model)
+    known_of = {"own_rate": own_rate, "scored_today": book is not None}
     book, clock = book or BookCurves.of_grades(model), Clock(step, model.horizon_months, window)
     own_pd = float(np.average(next(clock.periods(book.curves, 1))[0], weights=book.weight))
-    cycle = _cycle(model, corrected_rates(paths.observed), own_pd, clock, settings, own_rate)
+    cycle = _cycle(model, paths.observed, own_pd, clock, settings, **known_of)
     given = len(paths.periods)
     after = max(-(-model.lifetime.steps * clock.step // step) - given, 0) if model.lifetime else 0
     kept = cycle.persistence ** (np.arange(1, after + 1) * step / 12)

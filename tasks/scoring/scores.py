@@ -22,7 +22,7 @@ from ...models.data.sample import sample_to_score
 from ...models.export.explanation import points_of, reasons_of
 from ...models.model.model import Model
 from ...models.model.scope import OutOfScope
-from ...models.model.unmatched import Unmatched
+from ...models.model.unmatched import USUAL_DEFAULT_DATES, Unmatched
 from ...models.parallel import prefetched
 from ...models.values.spellings import numeric_codes
 from ...models.values.types import ColumnType, require
@@ -93,6 +93,7 @@ def tables_to_score(
     copied = [name for name in keep if folded(name) not in taken]
     taken |= set(map(folded, copied))
     untyped = [*inputs.states.columns, *(name for name in filtered if folded(name) not in taken)]
+    untyped += [name for name in USUAL_DEFAULT_DATES if folded(name) not in taken]
     fitted = inputs.spelling, inputs.frequency
 
     def has_default_dates() -> bool:

@@ -95,11 +95,13 @@ def test_a_file_without_the_dates_is_scored_whole(model, tmp_path):
         assert model.score(book.to_pandas())["pd"].count() == 8
 
 
-def test_a_model_that_does_not_know_the_column_says_so(model, caplog):
+def test_a_model_that_does_not_know_the_column_says_so(model, tmp_path):
     inputs = model.inputs.model_copy(update={"default_dates": None})
     older = model.model_copy(update={"inputs": inputs})
-    assert older.score(BOOK.rename({"since": "defaulted_on"}))["pd"].count() == 8
-    assert "does not read 'defaulted_on'" in caplog.text
+    BOOK.rename({"since": "Defaulted_On"}).write_csv(tmp_path / "book.csv")
+    done = score_file(older, Source(path=str(tmp_path / "book.csv")), tmp_path / "out.csv")
+    assert done.rows == 8
+    assert any("does not read 'defaulted_on'" in note for note in done.notes)
 
 
 @pytest.mark.parametrize("period", [2022, "2022Q4", "2022-12", "2022-12-31 00:00:00"])

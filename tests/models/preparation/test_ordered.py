@@ -20,7 +20,9 @@ from obligor.models.export.sql.query import model_sql
 from obligor.models.model.model import Model
 from obligor.models.model.unmatched import Unmatched
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.models.simulation.register import simulate_register
 from obligor.models.values.agency_scales import STANDARD, are_agency_grades, notch_of
+from tests.registers import fit_register, register_study
 from tests.studies import SIMULATED, draft_first, fit_first, study_of
 
 GRADES = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
@@ -187,6 +189,19 @@ def test_lifetime_pds_rise_with_the_grade():
     pds = model.score(scale_of(STANDARD), lifetime=True)["cumulative_pd_48m"].to_list()
     assert pds == sorted(pds)
     assert pds[10] == pds[11] < pds[14]
+
+
+@pytest.mark.slow
+def test_a_panel_model_gives_ordered_grades_one_rising_term():
+    arrears = simulate_register(600).arrears
+    late = pl.col("days_past_due").mean().over("firm").rank("dense")
+    place = (6.99 * late / late.max()).cast(pl.Int64)
+    arrears = arrears.with_columns(rating=place.replace_strict(range(7), GRADES))
+    study = register_study({"model": "transition_pd"}, features=["rating"], accounts=None)
+    predictor = fit_register(study, arrears)[0].model.predictor
+    (woe,) = predictor.terms.encoding.columns(scale_of(STANDARD))
+    assert (np.diff(woe) <= 0).all()
+    assert predictor.coefficients[predictor.terms.names.index("rating")] < 0
 
 
 def test_pooled_categories_are_found_where_they_cost_something():

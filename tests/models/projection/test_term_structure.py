@@ -126,7 +126,7 @@ def test_term_structures(scorecard, paths, shift):
     assert any("looks 12 months ahead" in text for text in warnings_of(terms, scorecard.model))
 
     flat = along(paths, [paths.observed[Y][-1]] * 12)
-    still = term_structure(scorecard.model, flat, 1, settings_of(shift=shift))
+    still = term_structure(scorecard.model, flat, 1, settings_of(shift=shift, reference="latest"))
     position, pd = scorecard.model.scale.position(scorecard.train.pd), scorecard.train.pd
     means = [pd[position == grade].mean() for grade in range(len(still.grades))]
     assert still.cumulative["weighted"][:, 11] == pytest.approx(means)
@@ -139,7 +139,9 @@ def test_todays_rate_gives_each_obligor_its_own_curve(paths, exits):
     made, holdout = fitted(exits)
     curves = made.model.curves(holdout.rows[:200], holdout.sample)
     flat = along(paths, [paths.observed[Y][-1]] * 20)
-    terms = term_structure(made.model, flat, 3, settings_of(), BookCurves.of_obligors(curves))
+    terms = term_structure(
+        made.model, flat, 3, settings_of(reference="latest"), BookCurves.of_obligors(curves)
+    )
     table = terms.obligor_table(pl.DataFrame({"firm": range(200)}), curves)
     assert table["months_ahead"][:6].to_list() == [12, 24, 36, 48, 60, 12]
     for name in (*SCENARIOS, "weighted"):
@@ -169,7 +171,10 @@ def test_the_reference_follows_the_model_and_the_series(paths):
         changed = changed.model_copy(update={"stance": stance})
         return term_structure(changed, paths, 1, settings_of(), own_rate=own_rate).cycle
 
-    assert (cycle().rate, cycle().long_run) == (history[-1], history[-1])
+    assert (cycle().reference, cycle().long_run) == ("level", cycle().rate)
+    undated = {"level_periods": {}, "as_of": None}
+    assert cycle(**undated).rate == pytest.approx(history.mean())
+    assert cycle(level="point_in_time", **undated).rate == history[-1]
     assert cycle(level="point_in_time").long_run == pytest.approx(history.mean())
     assert cycle(level="long_run") == cycle()
     own_pd = np.average(model.scale.typical_pds(), weights=model.scale.shares)
@@ -242,6 +247,11 @@ def test_the_severely_adverse_scenario_raises_every_us_grades_pd(public_data):
         paths = project(rates.model, holdout.sample, scenarios, study.projection)
         for model in models:
             terms = term_structure(model, paths, 3, study.projection)
+            by = terms.cumulative
+            assert (by["severely_adverse"][:, 11] > by["baseline"][:, 11]).all()
+            # Delinquencies were far higher in the models' own years than they are at the start.
+            assert terms.cycle.rate > 2 * terms.cycle.latest
+            terms = term_structure(model, paths, 3, study.projection.replace(reference="latest"))
             assert (terms.cumulative["severely_adverse"][:, 3] > terms.pds).all()
 
 
