@@ -1,9 +1,8 @@
 """Ways in which PDs go wrong while their AUC and their mean look right."""
 
 import numpy as np
-import polars as pl
 
-from ..data.columns import OBLIGOR, WEIGHT, numbers
+from ..data.columns import OBLIGOR
 from ..estimators.links import LOGIT
 from ..estimators.single_index import fit_index
 from ..exhibits import Notice
@@ -16,7 +15,6 @@ from ..statistics.discrimination import Z95
 
 # At either end, two PDs whose odds differ a hundredfold are out by a factor of about three.
 _SLOPES = (0.8, 1.25)
-_MORE_MISSING = 0.2
 _UNDERSTATED = 3
 
 
@@ -47,25 +45,6 @@ def spread_notices(held_out: Scored) -> list[Notice]:
         f"{slope - margin:.2f} to {slope + margin:.2f}), where 1 is right. The PDs lie {fault}."
     )
     return [Notice(text, "amber")]
-
-
-def missing_notices(model: Model, train: pl.DataFrame, test: pl.DataFrame) -> list[Notice]:
-    """Variables that give out, as a macro series does when its file ends."""
-
-    def missing(rows: pl.DataFrame, name: str) -> float:
-        if not rows[name].has_nulls():
-            return 0
-        return float(np.average(rows[name].is_null().to_numpy(), weights=numbers(rows, WEIGHT)))
-
-    return [
-        Notice(
-            f"'{name}' is missing in {now:.0%} of the test rows, against {before:.0%} in training, "
-            "so their PDs do not reflect it. Check that its source covers the test period.",
-            "amber",
-        )
-        for name in model.predictor.features
-        if (now := missing(test, name)) > (before := missing(train, name)) + _MORE_MISSING
-    ]
 
 
 def pooled_risk_notices(model: Model, train: Scored) -> list[Notice]:

@@ -18,7 +18,7 @@ from ..statistics.accuracy import Groups
 from ..statistics.panels import calibration_panel, roc_panel, time_panel
 from .bin_rates import bin_rate_exhibits
 from .cycle.diagnostics import diagnose
-from .distortions import missing_notices, pooled_risk_notices, spread_notices
+from .distortions import pooled_risk_notices, spread_notices
 from .result import Assessment
 from .validation.book import Book, Findings
 from .validation.suite import cycle_metrics, run_suite, suite_tables
@@ -102,7 +102,6 @@ def judge_flags(
 ) -> Assessment:
     judged = judge_obligors(spec, fit, folds, test, holdout)
     notices = under("calibration", spread_notices(folds.pooled)) if folds else []
-    notices += under("representativeness", missing_notices(fit.model, fit.train.rows, test.rows))
     notices += under("method", pooled_risk_notices(fit.model, fit.train))
     bins = bin_rate_exhibits(fit.model, fit.train, test, holdout.sample)
     exhibits = [*notices, *judged.exhibits, *bins]

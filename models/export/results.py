@@ -21,8 +21,8 @@ class Results:
 
     @property
     def data_line(self) -> list[Notice]:
-        """The verdict on the development data, which opens the context since format 3."""
-        opening = (self.context or self.inherited)[:1]
+        """The verdict on the data of the development, or of the review that set a new level."""
+        opening = (self.context or self.exhibits)[:1]
         return [e for e in opening if isinstance(e, Notice) and e.text.startswith(DATA_LINE)]
 
 

@@ -66,7 +66,8 @@ def _stored(
 ) -> Successor:
     """`earlier` are the results of the model that was recalibrated."""
     path = write_text(record.job.folder / f"{record.name}-recalibrated.json", model.to_json())
-    renewed = [Notice(f"It results from the review as of {record.day}. {record.reason}"), *exhibits]
+    origin = Notice(f"It results from the review as of {record.day}. {record.reason}")
+    renewed = [*record.data.notices, origin, *exhibits]
     renewed += chain_exhibits(model) if model.capital else []
     results = write_results(path, model, after_recalibration(earlier, renewed))
     Registry(record.job.tracker).log_model(record.run_id, model, results=results)

@@ -100,9 +100,7 @@ def read_beside(
     file = replace(file, columns=[name for name in file.columns if name not in table.columns])
     said = placeholder_guesses(file.frame, table, study)
     with about(study.data.path):
-        unmatched = unmatched_ids(table, file)
-        # The data check judges the features that a join leaves empty, but cannot see an outcome's.
-        if unmatched and set(file.columns) & set(outcome_columns(study.outcome)):
+        if unmatched := unmatched_ids(table, file):
             said.append(f"It has no '{source.by}' for {unmatched:,} of {table.height:,} rows.")
         if study.data.id and source.by == study.data.id:
             require_one_obligor_each(table[study.data.id], file)

@@ -37,7 +37,7 @@ def registry_of(folder):
 
 def text_of(done):
     page = Path(done.json["report"]).read_text(encoding="utf-8")
-    return html.unescape(re.sub(r"<[^>]*>", " ", page.partition("<body")[2]))
+    return html.unescape(re.sub(r"<[^>]*>", " ", page.partition("</nav>")[2]))
 
 
 def assert_leads(done, folder, command, colour, next_words):
@@ -58,7 +58,7 @@ def assert_leads(done, folder, command, colour, next_words):
 
 def document_of(folder, model=f"{NAME}@champion"):
     place = ("--workspace", folder / "work")
-    return chapters_of(exported_document(model, folder / "model.docx", *place))
+    return chapters_of(exported_document(model, folder / f"{model}.docx", *place))
 
 
 def test_a_study_that_is_not_strict_registers_under_a_red_line(tmp_path):
@@ -111,7 +111,7 @@ def test_a_new_unit_since_the_champion_blocks_promotion_and_alerts(tmp_path, mon
     assert_leads(done, tmp_path, "recalibrate", "red", f"{NAME}: {done.json['action']}.")
     registry = registry_of(tmp_path)
     assert int(registry.require(NAME, "champion").version) == 1
-    assert "The data check is not red" in registry.waiting(NAME).tags["failed_gates"]
+    assert "the data check is not red" in registry.waiting(NAME).tags["failed_gates"]
     assert "red data" in receiver.messages[0]["subject"]
     assert "Data: red." in document_of(tmp_path, f"{NAME}@candidate")["Summary"]
     assert "Data: red" in obligor("status", "--workspace", tmp_path / "work").out

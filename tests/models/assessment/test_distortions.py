@@ -91,12 +91,6 @@ def test_a_wrong_spread_of_pds_is_named(power, fault):
     assert found == [True] * bool(fault)
 
 
-def test_a_variable_that_gives_out_in_the_test_period_is_named():
-    firms = FIRMS.with_columns(pl.when(pl.col("year") < "2022").then("roa"))
-    assert "'roa' is missing in 50% of the test rows" in warnings_of(firms, {"model": "logit"})
-    assert "is missing in" not in warnings_of(FIRMS, {"model": "logit"})
-
-
 def test_a_risky_category_that_undersampling_leaves_without_a_term_is_named():
     row = pl.int_range(pl.len())
     risky = pl.when(pl.col("defaulted") == 1).then(row % 8 == 0).otherwise(row % 400 == 0)
