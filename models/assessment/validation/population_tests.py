@@ -106,11 +106,11 @@ def _compared_moves(migration: Migration) -> Floats:
 
 def _move_tests(migration: Migration, grades: list[str], limits: Thresholds) -> list[Verdict]:
     z, p_values = migration.z.tolist(), migration.p_values.tolist()
-    compared = _compared_moves(migration)
+    compared = _compared_moves(migration).tolist()
     return [
         Verdict.of(
             f"Move from {grades[i]} to {grades[j]}", z[i][j], p_values[i][j], limits
-        ).with_power(GrossError.GROUPS, reversal_p_value(compared[i, j]), limits.amber_p)
+        ).with_power(GrossError.GROUPS, reversal_p_value(compared[i][j]), limits.amber_p)
         for i, j in np.argwhere(~np.isnan(z))
     ]
 
