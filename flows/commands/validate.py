@@ -17,7 +17,9 @@ def validate(
     outcome: Annotated[
         str,
         typer.Option(
-            help="The column that is 1 for a default and empty if not yet known, or a condition."
+            help="The column that is 1 for a default and empty if not yet known, or a condition. "
+            "Another form is named first, as in \"in_default: rating = 'D'\"; likewise "
+            "final_period_of, default_date and days_past_due."
         ),
     ] = "default",
     grade: Annotated[
@@ -70,7 +72,7 @@ def validate(
 ) -> None:
     """Run the validation tests on PDs and outcomes from any system."""
     from ...conf.thresholds import Thresholds
-    from ...models.assessment.validation.external import Layout
+    from ...models.assessment.validation.layout import Layout
     from ...tasks.monitoring.validation import validation_report
     from ...tasks.reading.documents import read_section
     from ...tasks.reading.study import source_from

@@ -1,6 +1,6 @@
 """Rows that the sample lost, or kept too long, without the study's asking for it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -76,7 +76,12 @@ def _bias(lost: pl.DataFrame, sample: Sample) -> float:
 
 
 def unasked_losses(sample: Sample, study: Study) -> Iterator[DataFinding]:
-    """Find rows left out for want of a value, if they are many or differ in their outcome."""
+    """Find a study's rows that are left out for a reason that none of its keys asks for."""
+    return losses_for(sample, _REMEDIES)
+
+
+def losses_for(sample: Sample, remedies: Mapping[str, str]) -> Iterator[DataFinding]:
+    """Find rows left out for one of these reasons, if they are many or differ in their outcome."""
     rows, kept = sample.rows, sample.eligible
     if kept.is_empty():
         return
@@ -91,7 +96,7 @@ def unasked_losses(sample: Sample, study: Study) -> Iterator[DataFinding]:
         reason = pl.when(~(awaited | early).fill_null(False)).then(reason)
     reasons = rows.select(reason).to_series()
     for why in reasons.drop_nulls().unique().sort():
-        if why not in _REMEDIES and not why.endswith("or its lags missing"):
+        if why not in remedies and not why.endswith("or its lags missing"):
             continue
         lost = rows.filter(reasons == why)
         share, bias = lost.height / (lost.height + kept.height), _bias(lost, sample)
@@ -112,23 +117,28 @@ def unasked_losses(sample: Sample, study: Study) -> Iterator[DataFinding]:
             "red" if share >= _MOST_ROWS or abs(bias) >= _GROSS_BIAS else "amber",
             f"{lost.height:,} rows ({share:.1%}) are left out for this reason: {why}.",
             effect,
-            _REMEDIES.get(why, "Extend the series, or list `features` without it."),
+            remedies.get(why, "Extend the series, or list `features` without it."),
         )
 
 
 def never_performing(sample: Sample, study: Study) -> Iterator[DataFinding]:
+    """Find a study whose outcome takes too many obligors to be in default throughout."""
+    remedy = (
+        "If a date stands for no default, list it under data.missing."
+        if study.outcome.default_date
+        else "Check that outcome.in_default holds only while an obligor is in default. For a "
+        "label of those that ever fail, use outcome.final_period_of."
+    )
+    return always_in_default(sample.rows, remedy)
+
+
+def always_in_default(rows: pl.DataFrame, remedy: str) -> Iterator[DataFinding]:
     """Find a book in which too many obligors are in default from their first row to their last."""
     in_default = pl.col(EXCLUDED).eq_missing(IN_DEFAULT)
-    if not sample.rows.select(in_default.any()).item():
+    if not rows.select(in_default.any()).item():
         return
-    always = sample.rows.group_by(OBLIGOR).agg(always=in_default.all())["always"]
+    always = rows.group_by(OBLIGOR).agg(always=in_default.all())["always"]
     if (share := always.sum() / len(always)) >= _NEVER_PERFORMING:
-        remedy = (
-            "If a date stands for no default, list it under data.missing."
-            if study.outcome.default_date
-            else "Check that outcome.in_default holds only while an obligor is in default. For a "
-            "label of those that ever fail, use outcome.final_period_of."
-        )
         yield DataFinding(
             "rows-lost",
             "red" if share >= _MOST_ROWS else "amber",

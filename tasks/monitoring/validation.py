@@ -12,7 +12,6 @@ from ...conf.thresholds import Thresholds
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.validation.book import Book
 from ...models.assessment.validation.external import (
-    Layout,
     Rated,
     books,
     development_auc,
@@ -22,6 +21,7 @@ from ...models.assessment.validation.external import (
     repeated_rows,
     with_final_grades,
 )
+from ...models.assessment.validation.layout import Layout
 from ...models.assessment.validation.overrides import override_notice, with_overrides
 from ...models.assessment.validation.suite import (
     at_a_glance,
@@ -30,10 +30,12 @@ from ...models.assessment.validation.suite import (
     overview,
     run_suite,
 )
+from ...models.checks.external_pds import check_pds
 from ...models.checks.findings import DataVerdict
 from ...models.data.columns import PERIOD, WEIGHT, where
-from ...models.data.outcomes.states import columns_of
+from ...models.data.outcomes.states import worded_columns
 from ...models.data.periods.reading import refuse_fiscal_years
+from ...models.data.roles.outcome import key_and_rest
 from ...models.exhibits import Notice
 from ...models.model.reference import Reference
 from ...models.values.types import ColumnType, column_type
@@ -47,19 +49,25 @@ def _read(
     source: Source, layout: Layout, inputs: dict[str, ColumnType]
 ) -> tuple[Rated, list[Notice]]:
     periods = [layout.time] if layout.time else []
+    key, condition = key_and_rest(layout.outcome)
+    periods += [condition] if key == "default_date" else []
+    words: dict[str, ColumnType] = dict.fromkeys(worded_columns(key and condition), "text")
+    if layout.percent:
+        source = source.replace(percent=[*source.percent, layout.pd])
     # The outcome is typed later, by the rule for a flag that no model vouches for.
-    outcome = [] if layout.obligors else [layout.outcome, *columns_of(layout.outcome)]
+    outcome = [] if layout.obligors else [layout.outcome, *layout.outcome_reads]
     only = [*layout.inputs, *outcome]
-    reading = read_with_notes(source, inputs | layout.types, periods, only)
+    reading = read_with_notes(source, inputs | words | layout.types, periods, only)
     spelling = reading.periods.spelling(layout.time)
     refuse_fiscal_years(layout.observed_until or "", spelling, "--observed-until")
     with about(source.path, reading.rows):
         rated = rated_rows(reading.table, replace(layout, frequency=source.frequency))
     name = Path(source.path).name
     ending = records_notices(rated.records, rated.rows, date.today(), "--observed-until")
+    said = (*reading.notes, *reading.periods.guesses, *rated.notes)
     return rated, [
         *(Notice(f"{name}: {notice.text}", notice.level) for notice in ending),
-        *(Notice(f"{name}: {note}") for note in (*reading.notes, *reading.periods.guesses)),
+        *(Notice(f"{name}: {note}") for note in said),
         *(
             Notice(f"{name}: {n:,} rows left out: {why}.", "amber")
             for why, n in rated.left_out.items()
@@ -106,13 +114,15 @@ def validation_report(
 ) -> tuple[Report, dict[str, Any]]:
     """Return the report on a table of PDs, and the figures that `--json` prints."""
     rated, notices = _read(data, layout, {})
-    files = [rated]
+    files, faults = [rated], check_pds(rated, layout)
     if development:
         kinds: dict[str, ColumnType] = {
             name: column_type(rated.rows[name].dtype) for name in layout.inputs
         }
         earlier, more = _read(development, replace(layout, final_grade=None), kinds)
         files, notices = [rated, earlier], notices + more
+        name = Path(development.path).name
+        faults += [replace(f, seen=f"{name}: {f.seen}") for f in check_pds(earlier, layout)]
     files, merged = in_one_spelling(files, layout)
     notices += map(Notice, merged)
     book, *others = books(files, layout)
@@ -128,7 +138,7 @@ def validation_report(
     sources = [data, development] if development else [data]
     span = book.span(book.matured if book.matured.height else book.rows)
     opening = [headline(findings), *at_a_glance(f"The PDs of {span}", findings)]
-    checked = DataVerdict.of([])
+    checked = DataVerdict.of(faults)
     report = Report(
         f"Validation of {Path(data.path).name}",
         False,

@@ -9,11 +9,11 @@ from typing import Any, Literal
 from ...conf.errors import InputError
 from ...conf.source import Source
 from ...conf.thresholds import Thresholds
-from ...models.assessment.validation.external import Layout
+from ...models.assessment.validation.layout import Layout
 from ..monitoring.validation import validation_report
 from ..reading.documents import read_section
 from ..reading.frames import as_polars, holding
-from .keywords import errors_with_keywords, reworded
+from .keywords import errors_with_keywords, reworded, with_keywords
 from .results import ValidationResult
 from .studies import PORTFOLIO, validated
 
@@ -55,6 +55,8 @@ def validate(
         frame: A pandas or polars frame, with a row for each obligor and period or a line of counts.
         pd: The column of PDs.
         outcome: The column that is 1 for a default and empty if not yet known, or a condition.
+            Another form is named first, as in `"default_date: failed_on"`; likewise `in_default`,
+            `final_period_of` and `days_past_due`.
         grade: The column of grades; they are derived from the PDs by default.
         grades: All grades, best first; they are ordered by their mean PDs by default.
         final_grade: The column of grades after overrides.
@@ -104,6 +106,8 @@ def validate(
         report, summary = validation_report(
             source, layout, limits, earlier[0] if earlier else None, development_auc
         )
+    for finding in summary["data"]["findings"]:
+        finding["message"] = with_keywords(finding["message"])
     result = ValidationResult(replace(report, verdict=reworded(report.verdict)), **summary)
     if out:
         result.save_report(out)

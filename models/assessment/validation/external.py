@@ -8,6 +8,8 @@ import polars as pl
 from ....conf.calibration import Scale
 from ....conf.data import Frequency
 from ....conf.errors import InputError, RowError
+from ....conf.outcome import Definition
+from ...data.arrears import NO_LATER_RECORD
 from ...data.columns import (
     EXCLUDED,
     ID,
@@ -23,9 +25,11 @@ from ...data.columns import (
 )
 from ...data.expressions import quoted
 from ...data.features.inputs import Inputs
+from ...data.outcomes.labelling import OUTCOME_MISSING
 from ...data.outcomes.states import answers, columns_of
 from ...data.periods.calendar import add_months, guess_frequency, parse_period, to_dates
 from ...data.records.ending import OPEN_WINDOW, Records, find_records
+from ...data.roles.keys import KeyedTable
 from ...data.sample import index_rows
 from ...model.reference import Reference
 from ...model.scale import fit_scale
@@ -34,82 +38,17 @@ from ...statistics.discrimination import Ranking
 from ...statistics.stability import Distribution
 from ...values.spellings import spelt_alike
 from ...values.storage import as_floats, as_text
-from ...values.types import ColumnType, as_type, require
+from ...values.types import as_type, require
 from .book import GRADE, PD, SCORE, Book, arrays
+from .counts import by_outcome, totals
+from .layout import Layout
+from .outcome_forms import labelled, stated_outcome
 from .overrides import FINAL
 
 _NAME, _FINAL_NAME = "__grade_name", "__final_grade_name"
+_UNKNOWN_OUTCOME = (OPEN_WINDOW, OUTCOME_MISSING, NO_LATER_RECORD)
 _MOST_GRADES = 50
 _MERGES_NAMED = 5
-_TOTAL = r"(?i)^\s*((grand |sub-?)?totale?s?|sum|summe|gesamt|all( grades)?|overall|portfolio)\W*$"
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Which column holds what. Each field is set by the option of its name."""
-
-    pd: str
-    outcome: str
-    grade: str | None = None
-    id: str | None = None
-    time: str | None = None
-    weight: str | None = None
-    inputs: tuple[str, ...] = ()
-    grades: tuple[str, ...] = ()
-    percent: bool = False
-    horizon_months: int = 12
-    observed_until: str | None = None
-    frequency: Frequency | None = None
-    """Set by `--read frequency=...`."""
-    obligors: str | None = None
-    defaults: str | None = None
-    """With `obligors`, the counts that stand in for `outcome` and `weight`."""
-    philosophy: str | None = None
-    final_grade: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.grades and not self.grade:
-            raise InputError("--grades orders the values of a column: name it with --grade.")
-        if self.final_grade and self.grade in (None, self.final_grade):
-            raise InputError(
-                "--final-grade is set against the grades before overrides: name their column, "
-                "which is another, with --grade."
-            )
-        if self.pd == self.outcome:
-            raise InputError(f"--pd and --outcome both name '{self.pd}'. They are two columns.")
-        if bool(self.obligors) != bool(self.defaults):
-            raise InputError("A table of counts needs both --obligors and --defaults.")
-        if self.obligors and (self.id or self.weight or self.outcome != "default"):
-            raise InputError(
-                "--obligors and --defaults read counts, and --id, --weight and --outcome read a "
-                "row for each obligor. Give one kind."
-            )
-        if self.obligors and len({self.pd, self.obligors, self.defaults}) < 3:
-            raise InputError("--pd, --obligors and --defaults name three different columns.")
-        if self.philosophy not in (None, *BY_PHILOSOPHY):
-            raise InputError(f"--philosophy is pit or ttc; found '{self.philosophy}'.")
-        if not 1 <= self.horizon_months <= 600:
-            raise InputError(f"--horizon-months runs from 1 to 600; found {self.horizon_months}.")
-
-    @property
-    def outcome_columns(self) -> dict[str, str | None]:
-        """By the option that names each."""
-        if self.obligors:
-            return {"obligors": self.obligors, "defaults": self.defaults}
-        return {"outcome": self.outcome, "weight": self.weight}
-
-    @property
-    def types(self) -> dict[str, ColumnType]:
-        roles: list[tuple[str | None, ColumnType]] = [
-            (self.id, "text"),
-            (self.grade, "text"),
-            (self.final_grade, "text"),
-            (self.weight, "number"),
-            (self.obligors, "number"),
-            (self.defaults, "number"),
-            (self.pd, "number"),
-        ]
-        return {name: kind for name, kind in roles if name}
 
 
 def _within(values: pl.Series, most: float, remedy: str) -> pl.Series:
@@ -135,7 +74,14 @@ class Rated:
     rows: pl.DataFrame
     frequency: Frequency
     left_out: dict[str, int]
-    records: Records | None = None
+    records: Records | None
+    every_row: pl.DataFrame
+    """With those that are left out, and their reasons."""
+    definition: Definition
+    marks: pl.DataFrame | None
+    """Each row's OBLIGOR and TIME, and as Y its flag or final status as the file has it."""
+    notes: list[str]
+    """What was assumed of the outcome."""
 
 
 def _closed(
@@ -153,101 +99,120 @@ def _closed(
     return records.close(rows) if records else rows, records
 
 
-def _outcome_and_weight(table: pl.DataFrame, layout: Layout) -> tuple[pl.Series, pl.Series]:
-    """Of counts, the defaults and the obligors."""
-    if layout.obligors and layout.defaults:
-        obligors, defaults = (
-            _within(table[name], 1e15, "A count is finite and not negative.")
-            for name in (layout.obligors, layout.defaults)
+def _counts(table: pl.DataFrame, *names: str) -> list[pl.Series]:
+    """Return the columns of obligors and of defaults, as WEIGHT and Y."""
+    obligors, defaults = (
+        _within(table[name], 1e15, "A count is finite and not negative.") for name in names
+    )
+    if len(wrong := (defaults > obligors).arg_true()):
+        raise InputError(
+            f"Row {wrong[0] + 1} has {defaults[wrong[0]]:g} defaults among "
+            f"{obligors[wrong[0]]:g} obligors. --obligors counts all who were rated at the "
+            "start, those who then defaulted included."
         )
-        if len(wrong := (defaults > obligors).arg_true()):
-            raise InputError(
-                f"Row {wrong[0] + 1} has {defaults[wrong[0]]:g} defaults among "
-                f"{obligors[wrong[0]]:g} obligors. --obligors counts all who were rated at the "
-                "start, those who then defaulted included."
-            )
-        if ((defaults > 0) & (defaults < 1)).any() and not (defaults > 1).any():
-            raise InputError(f"--defaults: '{layout.defaults}' holds rates. Give the counts.")
-        return defaults, obligors
-    weight = pl.Series(np.ones(table.height))
-    if layout.weight:
-        weight = _within(table[layout.weight], 1e300, "A weight is finite and not negative.")
-    outcome = layout.outcome
-    if outcome in table.columns and columns_of(outcome) != [outcome]:
-        outcome = quoted(outcome)
-    return answers(table, outcome, "--outcome").cast(pl.Float64), weight
+    if ((defaults > 0) & (defaults < 1)).any() and not (defaults > 1).any():
+        raise InputError(f"--defaults: '{defaults.name}' holds rates. Give the counts.")
+    return [obligors.alias(WEIGHT), defaults.alias(Y)]
 
 
-def _is_total(layout: Layout) -> pl.Expr:
-    """By its grade's name or, without grades, as a period's last line that adds up the others."""
-    if layout.grade:
-        return pl.col(_NAME).str.contains(_TOTAL)
-    adds_up = (2 * pl.col(WEIGHT) == pl.sum(WEIGHT)) & (2 * pl.col(Y) == pl.sum(Y))
-    total = adds_up & (pl.col(Y) > 0) & (pl.len() > 2) & (pl.int_range(pl.len()) == pl.len() - 1)
-    return total.over(PERIOD) if layout.time else total
+def _weight(table: pl.DataFrame, layout: Layout) -> pl.Series:
+    if not layout.weight:
+        return pl.Series(np.ones(table.height))
+    return _within(table[layout.weight], 1e300, "A weight is finite and not negative.")
 
 
-def _by_outcome(counts: pl.DataFrame) -> pl.DataFrame:
-    """Each line of counts as a weighted row of its defaults and one of its other obligors."""
-    usable = pl.col(EXCLUDED).is_null()
-    split, defaults = usable & pl.col(Y).is_not_null(), pl.col(Y)
-    known = counts.filter(split)
-    rows = [
-        known.with_columns(defaults.alias(WEIGHT), pl.lit(1.0).alias(Y)),
-        known.with_columns(pl.col(WEIGHT) - defaults, pl.lit(0.0).alias(Y)),
-        counts.filter(~split).with_columns(pl.lit(None, pl.Float64).alias(Y)),
-    ]
-    filled = pl.concat(rows, how="vertical_relaxed").filter(~usable | (pl.col(WEIGHT) > 0))
-    if filled.is_empty():
-        raise InputError("No row is left to validate: every count of obligors is zero.")
-    return filled
+def _marks(table: pl.DataFrame, written: str) -> pl.Series:
+    """Return 1 where a column of flags is set or a condition holds, and 0 where not."""
+    if written in table.columns and columns_of(written) != [written]:
+        written = quoted(written)
+    return answers(table, written, "--outcome").cast(pl.Float64)
 
 
-def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
+def _require_columns(table: pl.DataFrame, layout: Layout) -> None:
     named = {"pd": layout.pd, "grade": layout.grade, "id": layout.id, "time": layout.time}
     named["final-grade"] = layout.final_grade
     for key, name in (named | layout.outcome_columns).items():
         is_condition = key == "outcome" and name not in table.columns
-        for column in columns_of(name) if is_condition else filter(None, [name]):
+        for column in layout.outcome_reads if is_condition else filter(None, [name]):
             require(table, column, f"--{key}")
     for name in layout.inputs:
         if require(table, name, "--input").dtype.is_temporal() or name.startswith(PREFIX):
             raise InputError(f"--input: '{name}' is a date or has a reserved name. Leave it out.")
+
+
+def _indexed(table: pl.DataFrame, layout: Layout, keys: Inputs) -> pl.DataFrame:
+    """Return every row with its keys, PD and grades."""
     whole = 100 if layout.percent else 1
     hint = "" if layout.percent else " If PDs are in percent, add --percent."
     pd = _within(table[layout.pd], whole, f"A PD lies between 0 and {whole}.{hint}") / whole
-    outcome, weight = _outcome_and_weight(table, layout)
-    frequency = _frequency(table, layout)
-    keys = Inputs(id=layout.id, time=layout.time, frequency=frequency, columns={}, features={})
-    rows = index_rows(table, keys).with_columns(
+    return index_rows(table, keys).with_columns(
         pd.alias(PD),
-        weight.alias(WEIGHT),
-        outcome.alias(Y),
         pl.lit(None, pl.String).alias(EXCLUDED),
         *(as_floats(table[name]) for name in layout.inputs if table[name].dtype.is_numeric()),
         *([as_text(table[layout.grade]).alias(_NAME)] if layout.grade else []),
         *([as_text(table[layout.final_grade]).alias(_FINAL_NAME)] if layout.final_grade else []),
     )
-    for column, what in ((PD, "PD"), (_NAME, "grade"), (ID, "id"), (TIME, "time")):
-        if column in rows.columns:
-            rows = exclude(rows, pl.col(column).is_null(), f"{what} missing")
-    if layout.obligors:
-        rows = exclude(rows, pl.col(WEIGHT).is_null(), "number of obligors missing")
-        rows = exclude(rows, _is_total(layout), "a total of other lines")
+
+
+def _without_blanks(rows: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
+    for column in (column for column in names if column in rows.columns):
+        rows = exclude(rows, pl.col(column).is_null(), f"{names[column]} missing")
+    return rows
+
+
+def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
+    """Return a table's rows with their PDs and outcomes, and an account of those left out."""
+    _require_columns(table, layout)
+    frequency = _frequency(table, layout)
+    keyed = KeyedTable(table, layout.id, layout.time, frequency=frequency)
+    stated, notes = stated_outcome(keyed, layout.outcome)
+    definition = stated.definition if stated else "flag"
+    written = getattr(stated, definition) if stated else layout.outcome
+    roles = {"id": layout.id, "time": layout.time, "days_past_due": stated and stated.days_past_due}
+    keys = Inputs(**roles, frequency=frequency, columns={}, features={})
+    rows, marks, records = _indexed(table, layout, keys), None, None
+    if layout.obligors and layout.defaults:
+        rows = rows.with_columns(_counts(table, layout.obligors, layout.defaults))
+        rows = exclude(
+            rows, totals(rows, bool(layout.time), layout.grade), "a total of other lines"
+        )
+        rows = _without_blanks(rows, {WEIGHT: "number of obligors"})
     else:
+        rows = rows.with_columns(_weight(table, layout).alias(WEIGHT))
         rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
+        if definition in ("flag", "final_period_of"):
+            rows = rows.with_columns(_marks(table, written).alias(Y))
+            marks = rows.select(OBLIGOR, Y, *[TIME] * bool(layout.time))
+    rows = _without_blanks(rows, {ID: "id", TIME: "time"})
+    if stated and not stated.flag:
+        if layout.observed_until:  # It is refused here, under its flag's name.
+            parse_period(layout.observed_until, "--observed-until", frequency)
+        settings = {
+            "horizon_months": layout.horizon_months,
+            "observed_until": layout.observed_until,
+        }
+        read = [name for name in (PD, _NAME, _FINAL_NAME) if name in rows.columns]
+        rows, records = labelled(rows, stated.replace(**settings), keys, read)
+        # These reasons only say that the outcome is unknown, and must not hide a missing PD.
+        reason = pl.col(EXCLUDED)
+        rows = rows.with_columns(pl.when(~reason.is_in(_UNKNOWN_OUTCOME)).then(reason))
+    rows = _without_blanks(rows, {PD: "PD", _NAME: "grade"})
     rows = exclude(rows, pl.col(PD) == 1, "PD of 100%, so already in default")
     if layout.obligors:
-        rows = _by_outcome(rows)
-    rows, records = _closed(rows, layout, frequency)
+        rows = by_outcome(rows)
+    if definition == "flag":
+        rows, records = _closed(rows, layout, frequency)
+    elif records:
+        rows = records.close(rows)
+    if definition == "days_past_due":
+        rows = exclude(rows, pl.col(Y).is_null(), NO_LATER_RECORD)
     # A row without an outcome yet still counts for stability and migration.
-    rated = pl.col(EXCLUDED).is_null() | (pl.col(EXCLUDED) == OPEN_WINDOW)
-    left_out = dict(rows.filter(~rated)[EXCLUDED].value_counts().sort(EXCLUDED).rows())
-    rows = rows.filter(rated)
-    if rows.is_empty():
+    is_rated = pl.col(EXCLUDED).is_null() | pl.col(EXCLUDED).is_in(_UNKNOWN_OUTCOME)
+    left_out = dict(rows.filter(~is_rated)[EXCLUDED].value_counts().sort(EXCLUDED).rows())
+    if (rated := rows.filter(is_rated)).is_empty():
         reasons = ", ".join(f"{count:,} with {why}" for why, count in left_out.items())
         raise InputError(f"No row is left to validate: {reasons}.")
-    return Rated(rows, frequency, left_out, records)
+    return Rated(rated, frequency, left_out, records, rows, definition, marks, notes)
 
 
 def repeated_rows(book: Book) -> int:
