@@ -2,21 +2,24 @@
 
 import shlex
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from ...conf.errors import InputError
 from ..assessment.validation.book import PD
-from ..assessment.validation.external import Rated
+from ..assessment.validation.external import Rated, rated_rows
 from ..assessment.validation.layout import Layout
-from ..data.columns import EXCLUDED, ID, PERIOD, TIME, WEIGHT, Y, exclude, numbers
+from ..data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, TIME, WEIGHT, Y, exclude, numbers
 from ..data.features.inputs import Inputs
 from ..data.outcomes.labelling import OUTCOME_MISSING
 from ..data.periods.calendar import period_label
 from ..data.records.ending import MISDATED
 from ..data.roles.outcome import key_and_rest
 from ..data.sample import Sample
+from ..data.structure.panel import find_panel
 from ..statistics.hazards import at_horizon
 from .default_rate import implausible_flags
 from .findings import DataFinding
@@ -140,11 +143,32 @@ def _misread_outcome(rated: Rated, layout: Layout) -> Iterator[DataFinding]:
         typed = shlex.quote(given) if set(given) & set('"$`\\!') else f'"{given}"'
         return f"Give --outcome {typed}{'' if layout.time else ', with --time'}."
 
-    if rated.marks is not None and layout.id:
-        for found in misshapen_flag(rated.marks, layout.horizon_months, remedy):
-            if found.remedy != remedy(rated.definition):
-                effect = "The defaults are miscounted, so the tests misjudge the PDs."
-                yield replace(found, effect=effect)
+    if (marks := rated.marks) is None or not layout.id:
+        return
+    if (
+        rated.definition == "final_period_of"
+        and marks.n_unique([OBLIGOR, Y]) == marks[OBLIGOR].n_unique()
+    ):
+        return  # A final status that never changes is what it should be.
+    for found in misshapen_flag(marks, layout.horizon_months, remedy):
+        if found.remedy != remedy(rated.definition):
+            yield replace(
+                found, effect="The defaults are miscounted, so the tests misjudge the PDs."
+            )
+
+
+def unseen_obligors(table: pl.DataFrame, layout: Layout) -> list[DataFinding]:
+    """Check the outcome's shape without --id, by the column that looks like the obligor."""
+    if not (panel := find_panel(table, [layout.pd, layout.outcome, *layout.outcome_reads])):
+        return []
+    keyed = replace(layout, id=panel.id)
+    seen, flag = f"'{panel.id}' looks like the obligor.", f"Add --id {shlex.quote(panel.id)}."
+    with suppress(InputError):  # A column that nobody named may not stop the run.
+        return [
+            replace(found, seen=f"{seen} {found.seen}", remedy=f"{found.remedy} {flag}")
+            for found in _misread_outcome(rated_rows(table, keyed), keyed)
+        ]
+    return []
 
 
 def check_pds(rated: Rated, layout: Layout) -> list[DataFinding]:

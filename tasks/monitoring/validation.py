@@ -30,8 +30,8 @@ from ...models.assessment.validation.suite import (
     overview,
     run_suite,
 )
-from ...models.checks.external_pds import check_pds
-from ...models.checks.findings import DataVerdict
+from ...models.checks.external_pds import check_pds, unseen_obligors
+from ...models.checks.findings import DataFinding, DataVerdict
 from ...models.data.columns import PERIOD, WEIGHT, where
 from ...models.data.outcomes.states import worded_columns
 from ...models.data.periods.reading import refuse_fiscal_years
@@ -40,14 +40,15 @@ from ...models.exhibits import Notice
 from ...models.model.reference import Reference
 from ...models.values.types import ColumnType, column_type
 from ..reading.identity import fingerprint_facts, fingerprints_of
-from ..reading.table import read_with_notes
+from ..reading.table import read_with_notes, with_unread_keys
 from ..report.document import Part, Report, stamp
 from ..storage.files import about
 
 
 def _read(
     source: Source, layout: Layout, inputs: dict[str, ColumnType]
-) -> tuple[Rated, list[Notice]]:
+) -> tuple[Rated, list[DataFinding], list[Notice]]:
+    """Return a file's rows, what the data check finds in them, and how they were read."""
     periods = [layout.time] if layout.time else []
     key, condition = key_and_rest(layout.outcome)
     periods += [condition] if key == "default_date" else []
@@ -61,18 +62,26 @@ def _read(
     spelling = reading.periods.spelling(layout.time)
     refuse_fiscal_years(layout.observed_until or "", spelling, "--observed-until")
     with about(source.path, reading.rows):
-        rated = rated_rows(reading.table, replace(layout, frequency=source.frequency))
+        layout = replace(layout, frequency=source.frequency)
+        rated = rated_rows(reading.table, layout)
+        faults = check_pds(rated, layout)
+        if not (layout.id or layout.obligors):
+            faults += unseen_obligors(with_unread_keys(reading.table, source), layout)
     name = Path(source.path).name
     ending = records_notices(rated.records, rated.rows, date.today(), "--observed-until")
     said = (*reading.notes, *reading.periods.guesses, *rated.notes)
-    return rated, [
-        *(Notice(f"{name}: {notice.text}", notice.level) for notice in ending),
-        *(Notice(f"{name}: {note}") for note in said),
-        *(
-            Notice(f"{name}: {n:,} rows left out: {why}.", "amber")
-            for why, n in rated.left_out.items()
-        ),
-    ]
+    return (
+        rated,
+        faults,
+        [
+            *(Notice(f"{name}: {notice.text}", notice.level) for notice in ending),
+            *(Notice(f"{name}: {note}") for note in said),
+            *(
+                Notice(f"{name}: {n:,} rows left out: {why}.", "amber")
+                for why, n in rated.left_out.items()
+            ),
+        ],
+    )
 
 
 def _reference(book: Book, developed: Book | None, layout: Layout) -> tuple[Reference, str]:
@@ -113,16 +122,16 @@ def validation_report(
     auc: float | None = None,
 ) -> tuple[Report, dict[str, Any]]:
     """Return the report on a table of PDs, and the figures that `--json` prints."""
-    rated, notices = _read(data, layout, {})
-    files, faults = [rated], check_pds(rated, layout)
+    rated, faults, notices = _read(data, layout, {})
+    files = [rated]
     if development:
         kinds: dict[str, ColumnType] = {
             name: column_type(rated.rows[name].dtype) for name in layout.inputs
         }
-        earlier, more = _read(development, replace(layout, final_grade=None), kinds)
+        earlier, own, more = _read(development, replace(layout, final_grade=None), kinds)
         files, notices = [rated, earlier], notices + more
         name = Path(development.path).name
-        faults += [replace(f, seen=f"{name}: {f.seen}") for f in check_pds(earlier, layout)]
+        faults += [replace(f, seen=f"{name}: {f.seen}") for f in own]
     files, merged = in_one_spelling(files, layout)
     notices += map(Notice, merged)
     book, *others = books(files, layout)

@@ -39,7 +39,7 @@ def _remembered(source: M, reading: Reading) -> M:
 
 
 def _guesses(source: Macro, reading: Reading, table: MacroTable) -> list[str]:
-    said = reading.periods.guesses
+    said = reading.guesses + reading.periods.guesses
     if table.source.series and not source.series:
         said.append(
             f"It is read in long form, with the series in '{table.source.series}'. The keys "

@@ -7,12 +7,14 @@ import polars as pl
 from ....conf.errors import InputError
 from ....conf.outcome import Outcome
 from ...data.arrears import add_arrears_outcome, with_worst_rows
+from ...data.expressions import quoted
 from ...data.features.inputs import Inputs
 from ...data.outcomes.labelling import add_outcome
 from ...data.records.ending import Records
 from ...data.roles.keys import KeyedTable
 from ...data.roles.outcome import guess_outcome, key_and_rest
 
+_MARKED = ("flag", "in_default", "final_period_of")
 _AS_FLAGS = {
     r"; or if the rows are dated actions, set data\.carry_forward: true": "",
     r"outcome\.observed_until": "--observed-until",
@@ -28,7 +30,7 @@ def stated_outcome(keyed: KeyedTable, given: str) -> tuple[Outcome | None, list[
 
     Without a key it is a plain flag, for which None is returned.
     """
-    key = None if given in keyed.table.columns else key_and_rest(given)[0]
+    key, rest = (None, given) if given in keyed.table.columns else key_and_rest(given)
     if key is None:
         return None, []
     if key == "rate":
@@ -36,6 +38,14 @@ def stated_outcome(keyed: KeyedTable, given: str) -> tuple[Outcome | None, list[
     if key != "flag" and not (keyed.time and (keyed.id or key == "default_date")):
         needed = "--time" if key == "default_date" else "--id and --time"
         raise InputError(f"--outcome: {key} follows obligors over time, so give {needed}.")
+    values = keyed.table.get_column(rest, default=pl.Series([""]))
+    if (
+        key in _MARKED
+        and (values.dtype.is_numeric() or values.dtype == pl.Boolean)
+        and not values.sum()
+    ):
+        # A model needs defaults, so `init` refuses such a column. Tests can do without.
+        given = f"{key}: CAST({quoted(rest)} AS INTEGER) = 1"
     guess = guess_outcome(keyed, given)
     return Outcome.model_validate(guess.keys), guess.warnings
 

@@ -45,7 +45,9 @@ WITH_STATES = pl.concat(
     [BOOK, BOOK.filter(DEFAULT == 1).with_columns(YEAR + 1, pd=None)], how="vertical_relaxed"
 )
 WITH_STATES = WITH_STATES.filter(YEAR < 2020).with_columns(
-    rating=pl.when(PD.is_null()).then(pl.lit("D")).otherwise(pl.lit("3"))
+    rating=pl.when(PD.is_null())
+    .then(pl.lit("D"))
+    .otherwise((pl.col("firm") % 3).replace_strict({0: "A", 1: "BBB", 2: "B"}, default=None))
 )
 FORMS = {
     "flag: default": BOOK,
@@ -87,6 +89,12 @@ def test_a_form_is_read_from_text_and_needs_its_keys():
         obligor.validate(WITH_STATES, outcome="in_default: rating = 'D'")
 
 
+def test_a_book_without_defaults_can_be_tested_in_any_form():
+    frame = book(firms=50, years=3).with_columns(failed=0)
+    for key in ("flag", "in_default", "final_period_of"):
+        assert not found(frame, outcome=f"{key}: failed", **KEYS)
+
+
 def test_a_label_of_all_that_ever_fail_is_red_and_its_remedy_works():
     frame = FORMS["final_period_of: failed"]
     first = found(frame, outcome="failed", **KEYS)[0]
@@ -118,6 +126,12 @@ def test_repeated_rows_and_vanishing_defaults_are_found():
     assert "keys" in dict(statuses(pl.concat([BOOK, BOOK.filter(DEFAULT == 1)]), **KEYS))
     gap = book(firms=3000).with_columns(DEFAULT * ~YEAR.is_between(2013, 2014))
     assert "vanishing-defaults" in dict(statuses(gap, **KEYS))
+
+
+def test_the_outcomes_shape_is_checked_without_an_id():
+    data = obligor.validate(FORMS["final_period_of: failed"], outcome="failed", time="year").data
+    assert (data["status"], data["findings"][0]["check"]) == ("red", "outcome-shape")
+    assert obligor.validate(BOOK, time="year").data["status"] == "green"
 
 
 def test_clean_books_are_green():

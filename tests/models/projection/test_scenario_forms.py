@@ -1,5 +1,6 @@
 """Scenarios in another unit or frequency than their history, on simulated series."""
 
+import json
 from datetime import date
 
 import numpy as np
@@ -9,13 +10,14 @@ import pytest
 from obligor.conf.data import Macro
 from obligor.conf.errors import InputError
 from obligor.conf.study import Study
+from obligor.flows.entries import project
 from obligor.models.data.joined.macro import macro_table
 from obligor.models.projection.scenarios import ScenarioMonths, continuations, interpolated
 from obligor.models.projection.units import scale_breaks
 from obligor.tasks.reading.joined import read_macro
 from obligor.tasks.reading.portfolio import read_portfolio
 from obligor.tasks.reading.scenarios import checked_scenarios
-from tests.rate_studies import SIMULATED
+from tests.rate_studies import SIMULATED, fit_rates
 
 HISTORY = SIMULATED.monthly
 DOWNSIDE = SIMULATED.scenarios["downside"].select(HISTORY.columns)
@@ -118,3 +120,23 @@ def test_yearly_values_are_ends_or_means_as_set():
     truth = DOWNSIDE["unemployment"].to_numpy()
     assert np.abs(means - truth).mean() < np.abs(ends - truth).mean() / 2
     assert "its year's end. If it is the year's mean, set" in interpolated(*given)[0].text
+
+
+def test_a_strict_study_stops_before_anything_is_started(tmp_path):
+    HISTORY.write_csv(tmp_path / "macro.csv")
+    DOWNSIDE.with_columns(JOBLESS / 100).write_csv(tmp_path / "down.csv")
+    HISTORY.select("month", odr=0.02 + JOBLESS / 1000).write_csv(tmp_path / "rates.csv")
+    terms = [{"feature": "unemployment", "lag_months": 3}]
+    study = {
+        "name": "strict",
+        "data": {"path": "rates.csv", "time": "month"},
+        "outcome": {"rate": "odr"},
+        "macro": [{"path": "macro.csv", "time": "month"}],
+        "checks": {"strict": True},
+        "specifications": {"linear": {"model": "macro_linear", "terms": terms}},
+    }
+    (path := tmp_path / "study.yaml").write_text(json.dumps(study))
+    (model := tmp_path / "model.json").write_text(fit_rates()[0].model.to_json())
+    with pytest.raises(InputError, match="Red: scale-break"):
+        project(path, scenarios=[tmp_path / "down.csv"], model=model, workspace=tmp_path / "new")
+    assert not (tmp_path / "new" / "prefect").exists()
