@@ -7,11 +7,13 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.study import Study
-from ..data.columns import ID, OBLIGOR, TIME, Y
+from ..data.columns import OBLIGOR, TIME, Y
+from ..data.outcomes.labelling import outcome_columns, with_columns_first
 from ..data.outcomes.states import answers, as_expression
 from ..data.periods.calendar import to_dates
-from ..data.sample import Sample
+from ..data.roles.words import holds_periods
 from ..data.structure.marks import MarkShape, Pattern, mark_shape
+from ..data.structure.panel import find_panel
 from .findings import DataFinding
 
 Remedy = Callable[[str], str]
@@ -40,31 +42,38 @@ def misshapen_flag(rows: pl.DataFrame, horizon: int, remedy: Remedy) -> Iterator
         yield _finding(shape, remedy(shape.key))
 
 
-def misread_flag(sample: Sample, study: Study) -> Iterator[DataFinding]:
-    """Find a study's `outcome.flag` that is a state, a final status or one period's event."""
-    flag, rows = study.outcome.flag, sample.rows
-    if not flag or ID not in rows.columns or study.outcome.aggregate:
-        return
-    written = flag if flag.isidentifier() else as_expression(flag)
-    if written.startswith('"'):
-        written = "'" + written.replace("'", "''") + "'"
-    dating = "" if TIME in rows.columns else ", and set data.time"
-    yield from misshapen_flag(
-        rows, sample.horizon, lambda key: f"Replace outcome.flag by `{key}: {written}`{dating}."
+def _unnamed_dates(table: pl.DataFrame, study: Study) -> str | None:
+    """Return the column that dates an obligor's rows, for a study without `data.time`."""
+    panel = find_panel(table, outcome_columns(study.outcome), study.data.id)
+    return (
+        next((name for name in panel.times if holds_periods(table[name])), None) if panel else None
     )
 
 
-def misread_final_period(table: pl.DataFrame, study: Study) -> Iterator[DataFinding]:
-    """Find a condition under `outcome.final_period_of` that is the state of default."""
-    condition, data = study.outcome.final_period_of, study.data
-    if not condition or not {data.id, data.time} <= set(table.columns):
+def misread_marks(table: pl.DataFrame, study: Study) -> Iterator[DataFinding]:
+    """Find an `outcome.flag` or `outcome.final_period_of` whose marks mean something else.
+
+    It reads the table, as the sample has lost the marks of the periods that it leaves out.
+    """
+    data, outcome = study.data, with_columns_first(study.outcome, table.columns)
+    written, key = outcome.flag or outcome.final_period_of, outcome.definition
+    if not written or not data.id or not {data.id, data.time or data.id} <= set(table.columns):
         return
-    shape, horizon = None, study.outcome.horizon_months
+    shape, time, ids = None, data.time or _unnamed_dates(table, study), table[data.id]
     with suppress(InputError):  # Building the sample says what is wrong with a key.
-        marks = answers(table, condition, "outcome.final_period_of")
-        dates = to_dates(table[data.time or ""], data.frequency)[0]
-        ids = table[data.id or ""]
-        rows = pl.DataFrame({OBLIGOR: ids.hash(0).set(ids.is_null(), None), TIME: dates, Y: marks})
-        shape = mark_shape(rows.cast({Y: pl.Float64}), horizon)
-    if shape and shape.key == "in_default":
-        yield _finding(shape, "Replace the key outcome.final_period_of by in_default.")
+        marks = answers(table, written, f"outcome.{key}").cast(pl.Float64)
+        rows = pl.DataFrame({OBLIGOR: ids.hash(0), Y: marks})
+        with suppress(InputError):
+            rows = (
+                rows.with_columns(to_dates(table[time], data.frequency)[0].alias(TIME))
+                if time
+                else rows
+            )
+        shape = mark_shape(rows.filter(ids.is_not_null()), outcome.horizon_months)
+    if shape is None or shape.key == key:
+        return
+    written = written if written.isidentifier() else as_expression(written)
+    if written.startswith('"'):
+        written = "'" + written.replace("'", "''") + "'"
+    dating = "" if data.time else ", and set data.time"
+    yield _finding(shape, f"Replace outcome.{key} by `{shape.key}: {written}`{dating}.")

@@ -11,7 +11,7 @@ from .empty_joins import empty_joins
 from .findings import DataFinding
 from .keys import faulty_keys, unseen_panel
 from .lost_rows import endless_actions, never_performing, unasked_losses
-from .outcome_shape import misread_final_period, misread_flag
+from .outcome_shape import misread_marks
 from .period_breaks import feature_breaks, sales_unit, series_breaks
 from .pooled_categories import pooled_categories
 from .unfit_features import unfit_features
@@ -20,10 +20,9 @@ from .vanishing_defaults import vanishing_defaults
 TableCheck = Callable[[pl.DataFrame, Study], Iterable[DataFinding]]
 SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
 
-_OF_THE_TABLE: list[TableCheck] = [unseen_panel, misread_final_period]
+_OF_THE_TABLE: list[TableCheck] = [unseen_panel, misread_marks]
 _OF_THE_SAMPLE: list[SampleCheck] = [
     faulty_keys,
-    misread_flag,
     implausible_rate,
     vanishing_defaults,
     unfit_features,

@@ -11,18 +11,20 @@ from ...conf.outcome import Definition
 from ...conf.source import Frequency
 from ...conf.study import Study
 from ..data.building.default_rates import PERFORMING
-from ..data.columns import KNOWN, PERIOD, TIME, WEIGHT, without_features
+from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, WEIGHT, without_features
 from ..data.periods.calendar import MONTHS, period_label
+from ..data.records.ending import OPEN_WINDOW, EndEvidence
 from ..data.records.shortfall import PeriodCounts, cohorts_of
 from ..data.sample import Sample
 from ..data.structure.telltales import some_obligors
+from ..stored import Floats
 from .findings import DataFinding
 
 _VANISHED, _MULTIPLIED = 0.2, 1.8
 """A stretch is looked at if its default rate is beyond these multiples of the other periods'."""
-_YEARLY_MOVE, _PRIOR_MOVES = 0.25, 2
+_YEARLY_MOVE, _PRIOR_MOVES = 0.3, 2
 """A strong cycle moves the probit of the rate so far in a year. That counts as two moves seen."""
-_UNLIKELY, _BY_COUNTS = 0.01, 1e-4
+_UNLIKELY, _BY_COUNTS = 0.015, 0.001
 """A stretch must be so unlikely by the series' own moves, and by counting noise alone."""
 _GONE, _MANY, _MATERIAL = 0.02, 50, 0.1
 """It is red if at most this share is left of so many defaults, which are this share of all."""
@@ -55,35 +57,57 @@ def _most_unusual(counts: PeriodCounts, *, low: bool) -> tuple[int, int] | None:
     return (int(start[best]), int(stop[best])) if beyond[best] else None
 
 
-def _stretch(counts: PeriodCounts, a_year: int, *, low: bool) -> _Stretch | None:
-    """Set the most unusual run against the periods beside it, and against the series' moves."""
-    if not (found := _most_unusual(counts, low=low)):
-        return None
-    start, stop = found
-    length, rows, defaults = min(stop - start, a_year), counts.rows, counts.defaults
-    moves, beside = [], []
+def _probits(counts: PeriodCounts, part: slice, length: int, added: float = 0.5) -> Floats:
+    """Return the probit of the default rate in each window of `length` periods within a part."""
+    window = np.ones(min(length, len(counts.rows[part])))
+    rows, defaults = (np.convolve(n[part], window, "valid") for n in (counts.rows, counts.defaults))
+    return special.ndtri(np.clip((defaults + added) / rows, 1e-9, 1 - 1e-9))
+
+
+def _steps(
+    counts: PeriodCounts, start: int, stop: int, length: int, a_year: int, sign: int
+) -> tuple[float, float]:
+    """Return the chance of the steps at a run's edges, and the rate beside it that is nearest.
+
+    The steps are between windows of `length` periods, and are set against all others by Student's
+    t. `sign` is -1 for a run of low rates and 1 for one of high rates.
+    """
+    inside = _probits(counts, slice(start, stop), length, added=-sign)
+    moves, beside, steps = [], [], []
+    if sign > 0:
+        moves += list(inside[length:] - inside[:-length])
     for part, edge in ((slice(0, start), -1), (slice(stop, len(counts)), 0)):
-        if len(rows[part]):
-            window = np.ones(min(length, len(rows[part])))
-            n, d = (np.convolve(series[part], window, "valid") for series in (rows, defaults))
-            rates = np.minimum(d + 0.5, n - 0.5 * np.minimum(n, 1)) / n
-            moves += list(special.ndtri(rates[length:]) - special.ndtri(rates[:-length]))
-            beside.append(rates[edge])
-    usual, n, d = (
-        min(beside) if low else max(beside),
-        rows[start:stop].sum(),
-        defaults[start:stop].sum(),
-    )
-    rate = np.clip((d + 1 if low else d - 1) / n, 1e-9, 1 - 1e-9)
-    gap = (special.ndtri(rate) - special.ndtri(usual)) * (-1 if low else 1)
+        if len(counts.rows[part]):
+            probits = _probits(counts, part, length)
+            moves += list(probits[length:] - probits[:-length])
+            beside.append(probits[edge])
+            steps.append(sign * (inside[-1 - edge] - probits[edge]))
+    # The two steps are independent only if their windows lie well apart.
+    step = sum(steps) / np.sqrt(len(steps)) if stop - start >= 3 * length else min(steps)
     freedom = len(moves) / length + _PRIOR_MOVES
     prior = _PRIOR_MOVES * _YEARLY_MOVE**2 * length / a_year
     spread = np.sqrt((np.square(moves).sum() / length + prior) / freedom)
-    chance = special.stdtr(freedom, -gap / spread) * len(counts) / (stop - start)
-    below = special.gammaincc(d + low, usual * n) if d or low else 0.0
-    if chance > _UNLIKELY or (below if low else 1 - below) > _BY_COUNTS:
+    places = len(counts) / (length if moves else stop - start)
+    nearest = special.ndtr(max(beside) if sign > 0 else min(beside))
+    return float(special.stdtr(freedom, -step / spread) * places), float(nearest)
+
+
+def _stretch(counts: PeriodCounts, a_year: int, *, low: bool) -> _Stretch | None:
+    """Return the most unusual run of periods, if it starts and ends too abruptly for a cycle."""
+    if not (found := _most_unusual(counts, low=low)):
         return None
-    return _Stretch(start, stop, float(d), float(usual * n), float(chance))
+    start, stop = found
+    longest = min(stop - start, a_year)
+    lengths = {longest, max(longest // 2, 1), max(longest // 4, 1)}
+    chance, usual = min(_steps(counts, start, stop, n, a_year, -1 if low else 1) for n in lengths)
+    defaults, expected = counts.defaults[start:stop].sum(), usual * counts.rows[start:stop].sum()
+    if low:
+        by_counts = special.gammaincc(defaults + 1, expected)
+    else:
+        by_counts = special.gammainc(defaults, expected)
+    if chance * len(lengths) > _UNLIKELY or by_counts * len(counts) > _BY_COUNTS:
+        return None
+    return _Stretch(start, stop, float(defaults), float(expected), chance)
 
 
 def uneven_defaults(
@@ -135,6 +159,18 @@ def vanishing_defaults(sample: Sample, study: Study) -> Iterator[DataFinding]:
     rows, definition = without_features(sample.eligible), study.outcome.definition
     if not sample.has_time or rows.is_empty():
         return
+    records = sample.records
+    if records and records.basis is EndEvidence.COLLAPSE:
+        cut = sample.rows.filter(pl.col(EXCLUDED) == OPEN_WINDOW).height
+        if cut > rows.height:
+            yield DataFinding(
+                "vanishing-defaults",
+                "amber",
+                f"Defaults all but stop after {records.until}, so the {cut:,} rows whose horizon "
+                f"ends later are left out, and {rows.height:,} remain.",
+                "The PDs are those of the early periods alone.",
+                "If the later records are complete, give their end as outcome.observed_until.",
+            )
     if PERFORMING in rows.columns:
         rows, definition = rows.with_columns(pl.col(PERFORMING).alias(WEIGHT)), "defaults"
     rows, months = some_obligors(rows, _MOST_ROWS), sample.horizon + study.outcome.gap_months

@@ -13,7 +13,8 @@ from ...models.data.building.input_planning import columns_needed
 from ...models.data.building.portfolio import build_sample
 from ...models.data.features.inputs import Inputs
 from ...models.data.features.ordered import order_guesses
-from ...models.data.outcomes.labelling import outcome_columns
+from ...models.data.joined.obligor_files import with_roles_joined
+from ...models.data.outcomes.labelling import future_columns, outcome_columns
 from ...models.data.outcomes.states import worded_columns
 from ...models.data.periods.reading import Spelling, refuse_fiscal_years
 from ...models.data.sample import Sample
@@ -102,8 +103,10 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     spent = [name for name, kind in columns.items() if kind == "number" and name not in roles]
     spent = [name for name in spent if name not in (*periods, *types)]
     horizons = list(dict.fromkeys(map(study.own_horizon, study.specifications.values())))
-    with_keys = with_unread_keys(table, data) if needed and may_hide_panel(table, study) else table
+    lacks_keys = needed and (not data.time or may_hide_panel(table, study))
+    with_keys = with_unread_keys(table, data) if lacks_keys else table
     with about(data.path, reading.rows):
+        with_keys = with_roles_joined(with_keys, macro, future_columns(study.outcome))[0]
         findings = check_table(with_keys, as_read)
         del with_keys  # It would keep the spent columns in memory.
         for name, spec in study.specifications.items():

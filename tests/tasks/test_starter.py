@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.fitting import fit
+from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
@@ -291,3 +292,50 @@ def test_a_very_strong_feature_is_kept_and_questioned(init):
     noise = pl.Series(np.random.default_rng(5).normal(size=ROWS.height))
     _, holdout, shown = init(ROWS.with_columns(term=noise + 2.35 * pl.col("default")))
     assert "term" in holdout.sample.candidates and "each of 'term' has an AUC" in shown
+
+
+FINNISH = {"firm": "tunnus", "year": "vuosi", "defaulted": "konkurssi"}
+
+
+def book(frequency="year", periods=8):
+    return simulate_portfolio(400, periods, frequency=frequency).firms.drop("true_pd")
+
+
+def test_a_panel_in_another_language_is_found_and_its_identifier_left_out(init):
+    firms = book().with_columns(pl.col("firm").str.slice(3).cast(pl.Int64) * 37 % 100_003)
+    firms = firms.with_columns(
+        ika=pl.int_range(pl.len()).over("firm") + pl.col("firm") % 30,
+        viite=np.random.default_rng(0).integers(10**11, 10**12, firms.height),
+    )
+    study, _, said = init(firms.rename(FINNISH), "--outcome", "konkurssi")
+    assert (study.data.id, study.data.time, study.checks.strict) == ("tunnus", "vuosi", True)
+    assert "ika" in study.features and "viite" not in study.features and "Data: green" in said
+
+
+def test_blank_keys_are_counted_and_the_panel_stays(init):
+    keys = pl.when(pl.int_range(pl.len()) % 4 > 0).then(pl.col("firm", "year"))
+    study, _, said = init(book().with_columns(keys))
+    assert (study.data.id, study.data.time) == ("firm", "year") and "800 of 3,200 rows" in said
+
+
+def test_numbered_quarters_are_asked_for_and_then_give_a_yearly_pd_without_the_other_exit(
+    init, attempt
+):
+    firms = book("quarter", 32).with_columns(time=pl.col("quarter").rank("dense"))
+    last = pl.col("time") == pl.col("time").max().over("firm")
+    leaves = last & (pl.col("time") < 32) & (pl.col("defaulted") == 0)
+    firms = firms.with_columns(takaisin=leaves.cast(pl.Int8)).drop("quarter")
+    asked = attempt(firms)
+    assert asked.code == 2 and "frequency=" in asked.err
+    study, holdout, _ = init(firms, "--read", "frequency=quarter")
+    assert study.outcome.final_period_of and "takaisin" not in study.features
+    rate = holdout.sample.eligible["__y"].mean()
+    assert rate == pytest.approx(4 * firms["defaulted"].mean(), rel=0.1)
+
+
+def test_a_default_grade_counts_with_any_mark_of_an_agency(init):
+    grade = pl.col("leverage").qcut(4, labels=["A", "BBB(sf)", "BB", "B-PD"]).cast(pl.String)
+    failed = pl.col("size").qcut(3, labels=["D", "D(sf)", "D-PD"]).cast(pl.String)
+    rating = pl.when(pl.col("defaulted") == 1).then(failed).otherwise(grade)
+    study, _, _ = init(book().with_columns(rating=rating).drop("defaulted"))
+    assert study.outcome.in_default == "rating IN ('D', 'D(sf)', 'D-PD')"

@@ -15,8 +15,8 @@ _LARGEST_OBLIGOR = 0.1
 """A value on more than this share of the rows is a code, such as zero, and names no obligor."""
 _FEWEST_PAIRS, _APART = 20, 0.1
 """A period tells an obligor's rows apart: of so many ties expected, at most this share occur."""
-_FEWEST_ALIKE, _ALIKE = 100, 0.6
-"""Over so many pairs, an obligor's own figures differ by this share of what strangers' do."""
+_FEWEST_ALIKE, _ALIKE = 60, 0.6
+"""Over so many obligors, an obligor's own figures differ by this share of what strangers' do."""
 _MANY_VALUES = 50
 """A column with fewer values is a category, in which rows agree too easily to show anything."""
 
@@ -34,14 +34,12 @@ def is_whole(values: pl.Series) -> bool:
 
 
 def _pairs(codes: Integers) -> tuple[Integers, Integers]:
-    """Return pairs of rows with the same value, and pairs of rows with neighbouring values."""
+    """Return pairs of rows with one value, and threes whose last row has the next value."""
     order = np.argsort(codes, kind="stable")[np.count_nonzero(codes == 0) :]
-    pairs, same = np.array([order[:-1], order[1:]]), np.diff(codes[order]) == 0
-    own, strangers = (pairs[:, kind] for kind in (same, ~same))
-    return (
-        own[:, :: own.shape[1] // _MOST_PAIRS + 1],
-        strangers[:, :: strangers.shape[1] // _MOST_PAIRS + 1],
-    )
+    same = np.diff(codes[order]) == 0
+    twos, threes = np.flatnonzero(same), np.flatnonzero(same[:-1] & ~same[1:])
+    twos, threes = (at[:: len(at) // _MOST_PAIRS + 1] for at in (twos, threes))
+    return order[twos + np.arange(2)[:, None]], order[threes + np.arange(3)[:, None]]
 
 
 def _distance(codes: Integers, pairs: Integers) -> Floats:
@@ -81,17 +79,17 @@ def find_panel(
             continue
         if repeats < _LARGEST_OBLIGOR * rows.height / height:
             continue
-        own, strangers = _pairs(codes[:, place])
+        own, threes = _pairs(codes[:, place])
         agreed = ((codes[own[0]] == codes[own[1]]) & (codes[own[0]] > 0)).sum(axis=0)
         expected = ties * own.shape[1]
         filled = (codes[own[0]] > 0).mean(axis=0) > 0.5
         apart = keys & filled & (expected >= _FEWEST_PAIRS) & (agreed <= _APART * expected)
         rich = (distinct >= _MANY_VALUES) & (np.arange(len(names)) != place)
         # Neighbouring amounts are as alike as equal ones, while neighbouring ids are strangers.
-        alike = _distance(codes, own) < _ALIKE * _distance(codes, strangers)
-        is_alike = min(own.shape[1], strangers.shape[1]) >= _FEWEST_ALIKE and (
-            2 * alike[rich].sum() > max(rich.sum(), 2)
-        )
+        is_alike = False
+        if threes.shape[1] >= _FEWEST_ALIKE:
+            alike = _distance(codes, threes[:2]) < _ALIKE * _distance(codes, threes[1:])
+            is_alike = 2 * alike[rich].sum() > max(rich.sum(), 2)
         if apart.any() or is_alike:
             times = tuple(names[n] for n in np.argsort(distinct, kind="stable") if apart[n])
             # The relation is symmetric, and a fixed amount of each obligor shares it with the id.

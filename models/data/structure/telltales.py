@@ -12,7 +12,7 @@ from ...stored import Floats
 from ..columns import ID, OBLIGOR, PERIOD, Y, numbers
 from .panel import is_whole
 
-_MOST_ROWS = 40_000
+_MOST_ROWS = 30_000
 """A larger sample is judged by some of its obligors."""
 _LEAST_DEFAULTS = 10
 _ENOUGH_DEFAULTS = 30
@@ -72,7 +72,11 @@ def _by_group(values: pl.Series, y: Floats) -> pl.DataFrame:
 
 def auc_alone(values: pl.Series, y: Floats) -> float:
     """Return the higher AUC of a feature's values and of its groups; 0.5 on too few defaults."""
-    defaults, counts, auc = y.sum(), _by_group(values, y), 0.5
+    return _best_auc(values, y, _by_group(values, y))
+
+
+def _best_auc(values: pl.Series, y: Floats, counts: pl.DataFrame) -> float:
+    defaults, auc = y.sum(), 0.5
     if min(defaults, len(y) - defaults) < _LEAST_DEFAULTS:
         return auc
     # Among small groups, some are all defaults by chance.
@@ -89,10 +93,11 @@ def auc_alone(values: pl.Series, y: Floats) -> float:
 def gives_away(values: pl.Series, y: Floats) -> str | None:
     """Return why a feature predicts too well to have been known beforehand, if it does."""
     defaults, pure = y.sum(), (pl.col("rows") >= _LEAST_DEFAULTS) & (pl.col("rate") >= 0.98)
-    certain = _by_group(values, y).filter(pure)["defaults"].sum()
+    counts = _by_group(values, y)
+    certain = counts.filter(pure)["defaults"].sum()
     if certain and certain >= 0.2 * defaults and 3 * defaults < len(y):
         return f"gives the outcome away: it singles out {certain / defaults:.0%} of the defaults"
-    auc = auc_alone(values, y)
+    auc = _best_auc(values, y, counts)
     return f"gives the outcome away: AUC {auc:.3f}" if auc >= _NEARLY_PERFECT_AUC else None
 
 
@@ -115,6 +120,8 @@ def _marks_exit(values: pl.Series, exits: pl.DataFrame) -> Telltale | None:
     groups = values
     if values.dtype != pl.String and values.head(2000).n_unique() > _MOST_GROUPS:
         groups = values != 0
+        if groups.all(ignore_nulls=False):
+            return None
     last, leaves, rate = exits.select(pl.mean("last", "leaves", Y)).row(0)
     counts = (
         exits.with_columns(group=groups)
