@@ -93,7 +93,7 @@ def _continuation(
     if as_means and (length := MONTHS[scenario.frequency]) > step:
         before_end = months[given][:, None] - wanted
         within = (before_end >= 0) & (before_end < length)
-        return _with_means(past[known[-1]], within, values[given])
+        return _with_means(float(past[known[-1]]), within, values[given])
     months = np.r_[past_months[known[-1]], months[given]]
     return np.interp(wanted, months, np.r_[past[known[-1]], values[given]])
 

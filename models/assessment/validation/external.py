@@ -168,8 +168,8 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
     stated, notes = stated_outcome(keyed, layout.outcome)
     definition = stated.definition if stated else "flag"
     written = getattr(stated, definition) if stated else layout.outcome
-    roles = {"id": layout.id, "time": layout.time, "days_past_due": stated and stated.days_past_due}
-    keys = Inputs(**roles, frequency=frequency, columns={}, features={})
+    keys = Inputs(id=layout.id, time=layout.time, frequency=frequency, columns={}, features={})
+    keys = keys.model_copy(update={"days_past_due": stated and stated.days_past_due})
     rows, marks, records = _indexed(table, layout, keys), None, None
     if layout.obligors and layout.defaults:
         rows = rows.with_columns(_counts(table, layout.obligors, layout.defaults))
