@@ -19,7 +19,7 @@ from ..stored import Floats, Integers
 from .findings import DataFinding
 from .scales import Break, break_findings, missing_break, scale_break, series_factor, unit_break
 
-_MOST_ROWS = 60_000
+_MOST_ROWS = 30_000
 """So many rows show any break that matters, and keep the check quick on a large file."""
 _SIDE_ROWS, _SIDE_PERIODS = 200, 8
 """Each side of a step has at least so many rows, or at most so many values of a series."""
