@@ -19,6 +19,7 @@ from ..data.features.inputs import Inputs
 from ..data.joined.macro import MacroTable
 from ..data.outcomes.states import ACTION, UNRATED, of_actions, only_rated
 from ..data.periods.frames import periods_as_text, periods_in_frame
+from ..data.periods.reading import Fitted
 from ..data.sample import Sample, sample_to_score
 from ..estimators.binning.plots import woe_plots
 from ..exhibits import Notice
@@ -154,7 +155,8 @@ class Model(Stored):
         time = self.inputs.time
         if not isinstance(data, pl.DataFrame):
             data = as_frame(periods_as_text(data, time), self.inputs.names)
-        fitted, dates = (self.inputs.spelling, self.inputs.frequency), self.inputs.default_dates
+        fitted: Fitted = self.inputs.spelling, self.inputs.frequency
+        dates = self.inputs.default_dates
         periods = [name for name in data.columns if name == time]
         periods += dates.held_by(data) if dates else []
         dated = data.with_columns(

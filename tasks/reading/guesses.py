@@ -9,8 +9,9 @@ from ...models.data.building.population import population_columns
 from ...models.data.expressions import quoted
 from ...models.data.features.inputs import Inputs
 from ...models.data.outcomes.placeholders import placeholder_dates
-from ...models.data.outcomes.states import WITHDRAWN_GRADES, columns_of
+from ...models.data.outcomes.states import columns_of
 from ...models.data.periods.calendar import to_dates
+from ...models.values.agency_scales import WITHDRAWN_MARKS
 from ...models.values.storage import as_text
 from .table import Reading
 
@@ -31,7 +32,7 @@ def _withdrawals_guess(table: pl.DataFrame, study: Study) -> list[str]:
     states = columns_of(None if outcome.withdrawn else outcome.in_default)
     for name in (name for name in states if name in table.columns):
         grades = as_text(table[name]).drop_nulls().unique()
-        marks = [v for v in grades if v.upper() in WITHDRAWN_GRADES]
+        marks = [v for v in grades if v.upper() in WITHDRAWN_MARKS]
         if marks and name not in filtered:
             written = name if name.isidentifier() else quoted(name)
             return [

@@ -10,9 +10,9 @@ from ...models.checks.findings import DataFinding, DataVerdict
 from ...models.checks.keys import may_hide_panel
 from ...models.checks.running import check_sample, check_table
 from ...models.data.building.input_planning import columns_needed
+from ...models.data.building.ordered import order_guesses
 from ...models.data.building.portfolio import build_sample
 from ...models.data.features.inputs import Inputs
-from ...models.data.features.ordered import order_guesses
 from ...models.data.joined.obligor_files import with_roles_joined
 from ...models.data.outcomes.labelling import future_columns, outcome_columns
 from ...models.data.outcomes.states import worded_columns

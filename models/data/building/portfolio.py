@@ -13,7 +13,6 @@ from ...values.types import as_type, refuse_where
 from ..arrears import add_arrears_outcome
 from ..columns import EXCLUDED, ID, OBLIGOR, TIME, WEIGHT, Y, exclude
 from ..features.inputs import Inputs
-from ..features.ordered import with_orders
 from ..joined.macro import MacroTable
 from ..joined.obligor_files import with_roles_joined
 from ..outcomes.labelling import (
@@ -29,6 +28,7 @@ from ..rated import risk_weight_columns
 from ..sample import Sample, add_inputs, features_only, index_rows
 from .default_rates import add_rates, rate_sample
 from .input_planning import plan_inputs
+from .ordered import with_orders
 from .population import apply_population
 
 

@@ -24,7 +24,6 @@ RATED_ON = "__rated_on"
 """On a carried row: the date of its action."""
 UNRATED = "__unrated"
 """On a row to score: whether it is in default or withdrawn, and so has no PD."""
-WITHDRAWN_GRADES = ("NR", "WR", "WD", "WITHDRAWN", "NOT RATED", "UNRATED")
 _KEY, _DAY, _END = "__key", "__day", "__end"
 _FEWEST_FINAL = 5
 """Fewer obligors do not show how a file orders the actions of one day."""

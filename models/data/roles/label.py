@@ -5,8 +5,8 @@ import re
 import polars as pl
 
 from ....conf.errors import InputError
+from ...values.agency_scales import DEFAULT_MARKS, WITHDRAWN_MARKS
 from ...values.types import as_type
-from ..outcomes.states import WITHDRAWN_GRADES
 from ..structure.panel import is_whole
 from .keys import KeyedTable
 from .words import (
@@ -38,7 +38,6 @@ _BARE = r"^(default(ed)?( flag| date| rate)?|dpd|days past due)$"
 _RATE = (
     rf"({EVENT}|delinq).*\b(rate|ratio|pct|share|frequency)\b|\b(o?dr|odf|npl)\b|\brate.*({EVENT})"
 )
-_DEFAULT_GRADES = ("D", "SD", "RD", "DD", "DDD", "DEF", "DEFAULT", "DEFAULTED")
 _MOSTLY = 0.6
 
 
@@ -70,11 +69,11 @@ def default_grades(values: pl.Series) -> list[str]:
     is_scale = named(values.name, RATING) or {"BBB", "BB"} <= spelt
     if not is_scale or spelt & {"E", "F"} or len(spelt) < 3:
         return []
-    return [grade for grade in grades if _bare(grade) in _DEFAULT_GRADES]
+    return [grade for grade in grades if _bare(grade) in DEFAULT_MARKS]
 
 
 def withdrawals(values: pl.Series) -> list[str]:
-    return [grade for grade in _grades(values) if _bare(grade) in WITHDRAWN_GRADES]
+    return [grade for grade in _grades(values) if _bare(grade) in WITHDRAWN_MARKS]
 
 
 def mostly_true(values: pl.Series) -> bool:

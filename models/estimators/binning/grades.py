@@ -40,7 +40,7 @@ def _bins(
     groups = [*groups, sorted(outside.unique())] if len(outside) else groups
     place, size = assign(values, None, groups, codes), len(groups) + len(codes) + 1
     rows, defaults = (
-        np.bincount(place, w, size) for w in (target.weight, target.weight * target.y)
+        np.bincount(place, w, size).astype(float) for w in (target.weight, target.weight * target.y)
     )
     return finished_bins(values.name, rows, defaults, rules, groups=groups, special=codes)
 

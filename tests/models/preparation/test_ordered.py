@@ -10,8 +10,8 @@ from scipy import optimize, special
 from obligor.conf.errors import InputError
 from obligor.conf.preparation import VariableRules
 from obligor.models.checks.pooled_categories import pooled_categories
+from obligor.models.data.building.ordered import order_guesses
 from obligor.models.data.building.portfolio import build_sample
-from obligor.models.data.features.ordered import order_guesses
 from obligor.models.data.sample import sample_to_score
 from obligor.models.estimators.binning.cutting import BinningOutcome
 from obligor.models.estimators.binning.grades import _line, bin_grades, smoothed_grades

@@ -10,8 +10,8 @@ from ...exhibits import first_few
 from ...values.agency_scales import are_agency_grades, notch_of, whole_scale
 from ...values.spellings import Categories
 from ..expressions import quoted
+from ..features.inputs import Inputs
 from ..sample import Sample
-from .inputs import Inputs
 
 Orders = Mapping[str, Sequence[str]]
 _NAMED = 5
