@@ -17,6 +17,8 @@ from .findings import DataFinding
 _MANY_ROWS = 0.3
 _STRONG_IV = 0.5
 """Few defaults leave any sector thin, at little cost. A feature this strong acts like a rating."""
+_FEWEST_DEFAULTS = 30
+"""With fewer, chance alone gives a sector such an information value."""
 
 
 def _pooled_share(values: pl.Series, target: BinningOutcome, *, dummies: bool) -> float:
@@ -24,7 +26,7 @@ def _pooled_share(values: pl.Series, target: BinningOutcome, *, dummies: bool) -
     rows = pl.DataFrame({"level": values, "rows": target.weight}).drop_nulls()
     shares = rows.group_by("level").sum()["rows"].to_numpy() / target.totals[0]
     share = float(shares[shares < RARE_CATEGORY].sum())
-    if dummies and share < _MANY_ROWS:
+    if dummies and share < _MANY_ROWS and target.totals[1] >= _FEWEST_DEFAULTS:
         thin = fit_dummies(values, target, without_defaults=True).without_term(values)
         share = float(np.average(thin, weights=target.weight))
         if (
