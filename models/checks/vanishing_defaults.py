@@ -22,6 +22,8 @@ from .findings import DataFinding
 
 _VANISHED, _MULTIPLIED = 0.2, 1.8
 """A stretch is looked at if its default rate is beyond these multiples of the other periods'."""
+_OVER_BESIDE = 1.7
+"""A high stretch must also be this multiple of the rate beside it, or it is a cycle's peak."""
 _YEARLY_MOVE, _PRIOR_MOVES = 0.3, 2
 """A strong cycle moves the probit of the rate so far in a year. That counts as two moves seen."""
 _UNLIKELY, _BY_COUNTS = 0.015, 0.001
@@ -103,6 +105,8 @@ def _stretch(counts: PeriodCounts, a_year: int, *, low: bool) -> _Stretch | None
     defaults, expected = counts.defaults[start:stop].sum(), usual * counts.rows[start:stop].sum()
     if low:
         by_counts = special.gammaincc(defaults + 1, expected)
+    elif defaults < _OVER_BESIDE * expected:
+        return None
     else:
         by_counts = special.gammainc(defaults, expected)
     if chance * len(lengths) > _UNLIKELY or by_counts * len(counts) > _BY_COUNTS:

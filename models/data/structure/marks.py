@@ -77,6 +77,9 @@ def mark_shape(rows: pl.DataFrame, horizon: int) -> MarkShape | None:
     later = marked.select(mark.shift(-ahead).over(OBLIGOR).filter(mark).drop_nulls()).to_series()
     usual = rows.select(mark.mean()).item()
     if len(later) >= _FEWEST_CASES and later.sum() > (1 + usual) / 2 * len(later):
+        if marked[Y].all():  # A state sets in at some time, however few the long histories are.
+            count = marked[OBLIGOR].n_unique()
+            return MarkShape(Pattern.THROUGHOUT, count, count, horizon)
         return MarkShape(Pattern.LASTING, int(later.sum()), len(later), horizon)
     if ahead == 1:
         return None

@@ -125,4 +125,6 @@ def test_score_keeps_a_bounded_draw_that_reaches_the_last_block(model):
 
 @pytest.mark.slow
 def test_clean_books_of_every_form_are_green():
-    assert [verdict_on(seed).findings for seed in range(len(FORMS))] == [()] * len(FORMS)
+    # Book 18 has a sharp cycle, and book 103 a lasting label on only five defaulters.
+    for seed in (*range(len(FORMS)), 18, 103):
+        assert verdict_on(seed).findings == (), seed
