@@ -17,6 +17,7 @@ from ...models.stored import Floats, Integers
 from ...models.values.numbers import parse_numbers
 from .raw import HEAD_ROWS, Block, Raw
 
+_FIGURE = r"^\W*\d[\d\W]*([eE][+-]?\d+)?$"
 _MOST_COLUMNS = 40
 """So many columns show a subtotal as well as a thousand would."""
 _SUM_DIGITS, _MEAN_DIGITS = 3, 5
@@ -55,10 +56,10 @@ class _Lines:
         text = pl.DataFrame(
             v.cast(pl.String).str.strip_chars() for v in islice(simple, _MOST_COLUMNS)
         )
-        numeric = text.head(HEAD_ROWS).select(pl.all().str.contains(r"^\W*\d[\d\W]*$").mean() > 0.5)
+        numeric = text.head(HEAD_ROWS).select(pl.all().str.contains(_FIGURE).mean() > 0.5)
         figures = pl.DataFrame(text[values.name] for values in numeric if values.any())
         columns = [_numbers(values) for values in figures]
-        digits = pl.all().str.replace_all(r"\D", "").str.strip_chars("0").str.len_bytes()
+        digits = pl.all().str.replace_all(r"[eE].*|\D", "").str.strip_chars("0").str.len_bytes()
         return cls(
             np.nan_to_num(np.array(columns).T, posinf=0, neginf=0),
             figures.select(digits.fill_null(0)).to_numpy().astype(float),

@@ -54,6 +54,11 @@ def test_long_groups_and_groups_of_one(tmp_path, name, sizes, above):
     assert read(path).table.height == sum(sizes)
 
 
+def test_numbers_may_have_exponents(tmp_path):
+    report([9, 13]).write_csv(path := tmp_path / "book.csv", float_scientific=True)
+    assert read(path).table.height == 22
+
+
 def test_ordinary_tables_lose_no_row():
     rng = np.random.default_rng(1)
     tables = [pl.DataFrame({"a": np.arange(n) / 7, "b": np.arange(n) * 1001}) for n in (4, 9)]
