@@ -5,7 +5,7 @@ import polars as pl
 from ..estimators.binning.table import BIN_FORMATS
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from .design import Design
-from .encoding import Woe
+from .encoding import Woe, smoothing_note
 from .raw import Capped
 
 _MOST_PANELS = 24
@@ -36,6 +36,7 @@ def describe_design(design: Design, used: list[str]) -> list[Exhibit]:
     ]
     if binned := [variable for variable in variables if isinstance(variable, Woe)]:
         note = "WoE = ln(share of non-defaults / share of defaults): higher is safer."
+        note += smoothing_note(binned)
         counted = " Counts are of the undersampled rows." if design.kept_share < 1 else ""
         shown = f" The {_MOST_PANELS} strongest are drawn." if len(binned) > _MOST_PANELS else ""
         drawn = "Dots are WoE, and bars shares of the rows. Cuts are exact in the table."

@@ -1,6 +1,6 @@
 """The stored rule that turns features into a design matrix."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -55,6 +55,12 @@ def fit_grades(
 ) -> Woe:
     """Return the raw encoding of ordered categories: one column, in place of their dummies."""
     return Woe(**dict(smoothed_grades(values, target, rules, ranks)), ordered=True, smoothed=True)
+
+
+def smoothing_note(variables: Sequence[Variable]) -> str:
+    """Return the sentence that names the variables whose WoE does not follow from their counts."""
+    names = ", ".join(v.name for v in variables if isinstance(v, Woe) and v.smoothed)
+    return f" The WoE of {names} is smoothed along the grades." if names else ""
 
 
 class Encoding(Stored):
@@ -126,8 +132,7 @@ class Encoding(Stored):
             "A value on a cut belongs to the bin above it. WoE is ln(non-defaults' / defaults' "
             "share)."
         )
-        if smoothed := [v.name for v in variables if isinstance(v, Woe) and v.smoothed]:
-            note += f" That of {', '.join(smoothed)} is smoothed along the grades."
+        note += smoothing_note(variables)
         capped = [
             (v.name, v.low, v.high, v.fill, ", ".join(map(str, v.special)))
             for v in variables
