@@ -1,6 +1,6 @@
 """Validate a file of PDs and outcomes from any system. It needs neither Prefect nor MLflow."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -159,5 +159,5 @@ def validation_report(
             "Thresholds": ", ".join(f"{key} {value:g}" for key, value in limits),
         },
     )
-    tests = [asdict(test) for test in findings.tests]
+    tests = [{k: v for k, v in vars(test).items() if k != "power"} for test in findings.tests]
     return report, {"data": checked.summary(), "metrics": named_metrics(findings), "tests": tests}

@@ -108,8 +108,7 @@ def test_counts_by_grade_and_year_give_the_tests_of_their_rows(tmp_path):
     counted = validate(tmp_path, counts, *COUNTED, *options)
     listed = validate(tmp_path, rows, "--grade", "grade", *options)
     assert counted.json["metrics"] == pytest.approx(listed.json["metrics"])
-    ours, theirs = ([test | {"power": None} for test in r.json["tests"]] for r in (counted, listed))
-    assert ours == [pytest.approx(test) for test in theirs]
+    assert counted.json["tests"] == [pytest.approx(test) for test in listed.json["tests"]]
     tests = by_name(counted)
     assert tests["One-factor binomial, portfolio"]["status"] == "green"
     assert tests["Jeffreys, portfolio"]["status"] == "for information"
