@@ -1,12 +1,15 @@
 """Breaks of unit or scale, between periods and against a model's development."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
 
 import obligor
 from benchmarks.clean_books import FORMS, clean_book, portfolio_of, verdict_on
-from obligor.models.checks.extract_breaks import ScoredRows
+from obligor.models.assessment.review import ChampionReview
+from obligor.models.checks.extract_breaks import ScoredRows, review_findings
 from obligor.models.checks.scales import series_factor
 from tests.conftest import obligor as command
 from tests.models.checks.books import FIRMS, MACRO, STUDY, colours, found, one_in
@@ -128,3 +131,23 @@ def test_clean_books_of_every_form_are_green():
     # Book 18 has a sharp cycle, and book 103 a lasting label on only five defaulters.
     for seed in (*range(len(FORMS)), 18, 103):
         assert verdict_on(seed).findings == (), seed
+
+
+@pytest.mark.slow
+def test_a_review_finds_a_whole_series_in_another_unit():
+    counts, study = clean_book(0, "rate")
+    rates = counts.select("month", rate=pl.col("defaults") / pl.col("performing"))
+    study |= {"name": "rates", "outcome": {"rate": "rate"}, "features": ["unemployment"]}
+    champion = obligor.fit(rates, study).models["only"]
+
+    def seen(rates, **changes):
+        today = portfolio_of(rates, study | changes)
+        spec, day = today.study.specifications["only"], date(2025, 1, 1)
+        review = ChampionReview.of(today.study, spec, champion, today.samples["only"], day)
+        return " ".join(finding.seen for finding in review_findings(review))
+
+    macro = study["macro"][0]
+    fractions = macro | {"path": macro["path"].with_columns(pl.col("unemployment") / 100)}
+    assert seen(rates) == ""
+    assert "'rate' is about 100 times smaller" in seen(rates.with_columns(pl.col("rate") / 100))
+    assert "'unemployment' is about 100 times smaller" in seen(rates, macro=[fractions])
