@@ -22,12 +22,14 @@ _EITHER_WAY = 0.4
 
 
 def _too_high(rate: float, yearly: float, months: int, remedy: str) -> DataFinding:
-    span = "" if months == 12 else f" within {months} months, or {yearly:.1%} a year"
+    span = "" if months == 12 else f" over the {months}-month horizon, or {yearly:.1%} a year"
+    # Months of high rates need not add up to a year, as the same obligors may fall and cure.
+    impossible = min(rate, yearly) > _IMPOSSIBLE
     return DataFinding(
         "default-rate",
-        "red" if yearly > _IMPOSSIBLE else "amber",
+        "red" if impossible else "amber",
         f"{rate:.1%} of the rows default{span}, which "
-        + ("no portfolio does." if yearly > _IMPOSSIBLE else "hardly any portfolio does."),
+        + ("no portfolio does." if impossible else "hardly any portfolio does."),
         "If the label marks the survivors, the PDs are upside down; if the sample is matched or "
         "has lost survivors, they are far too high.",
         remedy,

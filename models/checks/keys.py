@@ -19,6 +19,8 @@ _GRAVE = 0.2
 _NEARLY_UNIQUE = 0.9
 _TELLING_FEATURES = 5
 """Rows that agree in so many of the most varied features are copies."""
+_MANY = 50
+"""A few rows or defaults prove nothing, whatever their share."""
 _MOST_COPIES = 50
 """More rows that agree in everything are dormant firms, or all missing."""
 
@@ -29,7 +31,7 @@ def may_hide_panel(table: pl.DataFrame, study: Study) -> bool:
         return False
     obligor = study.data.id
     return obligor not in table.columns or (
-        (table[obligor or ""].approx_n_unique() or 0) > _NEARLY_UNIQUE * table.height
+        table.select(pl.approx_n_unique(obligor or "")).item() > _NEARLY_UNIQUE * table.height
     )
 
 
@@ -67,7 +69,7 @@ def blank_keys(rows: pl.DataFrame) -> Iterator[DataFinding]:
     if not roles:
         return
     blank = rows.filter(pl.any_horizontal(pl.col(*keys).is_null()))
-    if blank.height >= _NOTABLE * rows.height or blank[Y].sum() > _NOTABLE * rows[Y].sum():
+    if blank.height >= _NOTABLE * rows.height or blank[Y].sum() > _NOTABLE * float(rows[Y].sum()):
         yield DataFinding(
             "keys",
             "amber",
@@ -90,7 +92,7 @@ def repeated_keys(rows: pl.DataFrame) -> Iterator[DataFinding]:
     if repeats >= _NOTABLE * rows.height or abs(rate - once) > _GRAVE / 4 * once:
         yield DataFinding(
             "keys",
-            "red" if abs(rate - once) > _GRAVE * once and repeats >= _MOST_COPIES else "amber",
+            "red" if abs(rate - once) > _GRAVE * once and repeats >= _MANY else "amber",
             f"{repeats:,} of {rows.height:,} rows repeat an obligor and a date.",
             f"Each counts as an obligor, so the default rate is {rate:.2%} where that of the "
             f"obligors is {once:.2%}, and the tests are too sure of themselves.",
@@ -114,7 +116,7 @@ def _copied_rows(rows: pl.DataFrame, sample: Sample, study: Study) -> Iterator[D
     groups = marks.group_by("mark").agg(pl.len(), pl.sum(Y), owners=pl.n_unique(OBLIGOR))
     copies = groups.filter(pl.col("owners").is_between(2, _MOST_COPIES))
     count, defaults = int(copies["len"].sum()), float(copies[Y].sum())
-    share = max(count / rows.height, defaults / max(rows[Y].sum(), _MOST_COPIES))
+    share = max(count / rows.height, defaults / max(float(rows[Y].sum()), _MANY))
     if share >= _GRAVE / 2:
         yield DataFinding(
             "keys",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from ...stored import Floats, Integers
 
@@ -13,6 +14,8 @@ _MOST_ROWS, _MOST_PAIRS, _MOST_COLUMNS = 30_000, 3_000, 200
 _FEWEST_OBLIGORS = 20
 _LARGEST_OBLIGOR = 0.1
 """A value on more than this share of the rows is a code, such as zero, and names no obligor."""
+_FEWEST_REPEATS = 0.1
+"""In a panel, at least this share of the rows repeat an obligor."""
 _FEWEST_PAIRS, _APART = 20, 0.1
 """A period tells an obligor's rows apart: of so many ties expected, at most this share occur."""
 _FEWEST_ALIKE, _ALIKE = 60, 0.6
@@ -60,6 +63,7 @@ def find_panel(
     if not table.width or height < _FEWEST_OBLIGORS:
         return None
     rows = table[np.random.default_rng(0).choice(height, min(height, _MOST_ROWS), replace=False)]
+    rows = rows.cast({cs.datetime(): pl.Date, cs.categorical() | cs.enum(): pl.String})
     is_key = {v.name: v.dtype in (pl.String, pl.Date) or is_whole(v) for v in rows}
     usable = [v.name for v in rows if v.count() and (is_key[v.name] or v.dtype.is_float())]
     names = sorted(usable, key=lambda name: (name != obligor, not is_key[name]))[:_MOST_COLUMNS]
@@ -77,7 +81,7 @@ def find_panel(
             continue
         if len(count) < _FEWEST_OBLIGORS or count.max() > _LARGEST_OBLIGOR * rows.height:
             continue
-        if repeats < _LARGEST_OBLIGOR * rows.height / height:
+        if repeats < _FEWEST_REPEATS * rows.height / height:
             continue
         own, threes = _pairs(codes[:, place])
         agreed = ((codes[own[0]] == codes[own[1]]) & (codes[own[0]] > 0)).sum(axis=0)
