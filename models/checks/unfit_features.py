@@ -1,16 +1,19 @@
 """Whether a model may read an identifier, a mark of an exit, or the outcome in another form."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
 from ...conf.study import Study
-from ..data.columns import Y
+from ..data.columns import OBLIGOR, Y
 from ..data.outcomes.labelling import outcome_columns
 from ..data.sample import Sample
 from ..data.structure.telltales import Telltale, telltales
 from .findings import DataFinding
 
+_FEWEST_DEFAULTERS, _ENOUGH_DEFAULTERS = 10, 30
+"""With fewer, a perfect feature is no finding, or no red one, as it may be luck."""
 _EFFECTS = {
     "identifier": "A model learns from it which rows defaulted, and nothing of new obligors.",
     "exit": "That is known only afterwards, so the AUC is flattered and the PDs of obligors that "
@@ -37,7 +40,13 @@ def unfit_among(rows: pl.DataFrame, sample: Sample, study: Study) -> list[Tellta
     # Arrears last, so whatever goes with today's rightly tells the next period's.
     lasting = study.outcome.kind == "arrears"
     states = [n for n in names if lasting or defining & set(sample.inputs.narrowed([n]).columns)]
-    return list(telltales(rows, sample.rows, names, states))
+    # A monthly panel marks each default on twelve rows, so the evidence is counted in obligors.
+    defaulters = rows[OBLIGOR].filter(rows[Y] > 0).n_unique()
+    return [
+        replace(found, certain=found.certain and defaulters >= _ENOUGH_DEFAULTERS)
+        for found in telltales(rows, sample.rows, names, states)
+        if found.kind == "identifier" or defaulters >= _FEWEST_DEFAULTERS
+    ]
 
 
 def unfit_features(sample: Sample, study: Study) -> Iterator[DataFinding]:

@@ -334,8 +334,8 @@ def test_numbered_quarters_are_asked_for_and_then_give_a_yearly_pd_without_the_o
 
 
 def test_a_default_grade_counts_with_any_mark_of_an_agency(init):
-    grade = pl.col("leverage").qcut(4, labels=["A", "BBB(sf)", "BB", "B-PD"]).cast(pl.String)
-    failed = pl.col("size").qcut(3, labels=["D", "D(sf)", "D-PD"]).cast(pl.String)
+    grade = pl.lit(pl.Series(np.resize(["A", "BBB(sf)", "BB", "B-PD"], 3200)))
+    failed = pl.lit(pl.Series(np.resize(["D", "D(sf)", "D-PD"], 3200)))
     rating = pl.when(pl.col("defaulted") == 1).then(failed).otherwise(grade)
     study, _, _ = init(book().with_columns(rating=rating).drop("defaulted"))
     assert study.outcome.in_default == "rating IN ('D', 'D(sf)', 'D-PD')"

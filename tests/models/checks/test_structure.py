@@ -185,6 +185,14 @@ def test_codes_are_identifiers_and_amounts_are_not():
     assert not any(is_identifier(pl.Series(values)) for values in amounts)
 
 
+def test_a_few_defaulters_prove_nothing_of_a_feature_however_many_rows_they_mark():
+    few = QUARTERS.filter(DEFAULTED == 1)["firm"].tail(9).implode()
+    table = QUARTERS.with_columns(DEFAULTED * pl.col("firm").is_in(few))
+    table = table.with_columns(x=DEFAULTED.max().over("firm") + pl.col("roa"))
+    keys = study("quarter", outcome={"final_period_of": "defaulted"}, features=["x"])
+    assert "exit-marker" not in found(table, keys)
+
+
 LEAVES = (YEAR.max().over("firm") == YEAR) & (YEAR < 2019)
 
 
