@@ -1,5 +1,5 @@
 PYTHON ?= python3
-DEMOS ?= corporate arrears macro
+DEMOS ?= corporate arrears macro provisions
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
 
@@ -64,4 +64,6 @@ $(BIN)/uv:
 
 .venv/peers: .venv/product
 	$(INSTALL) -e '.[bench]'
+	@# It asks for an older pandas, which the function that is timed does not use.
+	$(INSTALL) --no-deps creditriskengine==0.31.0
 	@touch $@

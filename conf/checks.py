@@ -19,6 +19,8 @@ CheckName = Literal[
     "exit-marker",
     "pooled-categories",
     "scale-break",
+    "facility-terms",
+    "scenario-weights",
 ]
 """The checks of the data. Studies name them in `checks.accept`, so a released name stays."""
 

@@ -57,13 +57,14 @@ class Table:
 class Series:
     """One layer of a panel. Text in `x` makes a category axis and dates a time axis."""
 
-    kind: Literal["line", "dashed", "step", "points", "bars", "band", "guide"]
+    kind: Literal["line", "dashed", "step", "points", "bars", "spans", "band", "guide"]
     x: Any
     y: Any = None
     label: str = ""
     low: Any = None
     high: Any = None
-    """With `low`: error bars on points and bars, a ribbon on lines and bands."""
+    """With `low`: error bars on points and bars, a ribbon on lines and bands, and the ends of
+    spans, which are bars that float."""
     right: bool = False
     """Drawn in grey behind the others, against the right-hand axis."""
 

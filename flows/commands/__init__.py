@@ -24,6 +24,7 @@ _SUMMARIES = {
     "score": "Write a PD and a grade for each row of a file.",
     "forecast": "Forecast each obligor's default and days past due.",
     "project": "Project default rates and PDs along macro scenarios.",
+    "provision": "Stage facilities, and measure their expected credit loss.",
     "export": "Hand a model over as SQL or as a workbook.",
     "validate": "Test PDs from any system against their outcomes.",
     "recalibrate": "Test the champion, then keep, recalibrate or redevelop it.",

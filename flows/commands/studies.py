@@ -16,6 +16,7 @@ from . import (
     app,
     print_summary,
 )
+from .provision import provide_demo
 
 
 @app.command()
@@ -43,8 +44,11 @@ def demo(
     from ...tasks.storage.workspace import Workspace
 
     study = write_demo(name, Workspace.at(workspace).root)
-    develop(str(study), workspace=workspace, as_json=as_json)
-    print(f"The study and its simulated data, to copy: {study.parent}", file=sys.stderr)
+    if name == "provisions":
+        provide_demo(study, as_json)
+    else:
+        develop(str(study), workspace=workspace, as_json=as_json)
+    print(f"The {study.stem} and simulated data, to copy: {study.parent}", file=sys.stderr)
 
 
 @app.command()

@@ -1,8 +1,8 @@
 """Develop, backtest and recalibrate corporate probability-of-default models.
 
-`fit` and `validate` work on frames and start no server. `develop`, `backtest`, `recalibrate` and
-`project` run a study file in Prefect and record it in MLflow. Each name is imported when it is
-first used, so importing this package takes no time.
+`fit`, `validate` and `provision` work on frames and start no server. `develop`, `backtest`,
+`recalibrate` and `project` run a study file in Prefect and record it in MLflow. Each name is
+imported when it is first used, so importing this package takes no time.
 """
 
 # This file is installed as obligor/__init__.py: see package-dir in pyproject.toml.
@@ -12,6 +12,7 @@ from typing import Any
 _MODULES = {
     "tasks.python.fitting": ["fit"],
     "tasks.python.validating": ["validate"],
+    "tasks.python.provisioning": ["provision"],
     "tasks": ["load_model"],
     "flows": ["develop", "backtest", "recalibrate", "project"],
     "conf": ["InputError", "RunError"],

@@ -9,11 +9,11 @@ from ..storage.files import write_text
 
 
 def write_demo(name: str, root: Path) -> Path:
-    """Returns the study's path. Files that the user has edited are left as they are."""
+    """Return the path of the study, or of the rules. Files that the user has edited are kept."""
     names = [module.name for module in pkgutil.iter_modules(__path__)]
     if name not in names:
         raise InputError(f"There is no demo '{name}'. {suggest(name, names)}")
-    study = root / "demo" / name / "study.yaml"
+    study = root / "demo" / name / ("rules.yaml" if name == "provisions" else "study.yaml")
     if not study.exists():
         import_module(f"{__name__}.{name}").write(study.parent)
         write_text(study, Path(__file__).with_name(f"{name}.yaml").read_text(encoding="utf-8"))

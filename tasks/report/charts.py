@@ -75,7 +75,7 @@ class _Plot:
         self.x = AxisScale(panel.x, [series.x for series in self.layers])
         edges = [self.x.values(series.x) for series in self.layers]
         for series, at in zip(self.layers, list(edges), strict=True):
-            if series.kind == "bars":
+            if series.kind in ("bars", "spans"):
                 edges += [at - self._spacing(at) / 2, at + self._spacing(at) / 2]
         self.x.cover(edges)
         self.y = self._upright(panel.y, front)
@@ -138,11 +138,18 @@ class _Plot:
 
         at = self.x.values(series.x)
         x = box.x0 + box.width * self.x.share(at)
-        if series.kind == "bars":
-            slot, slots = (0, 1) if series.right else (self.bars.index(series), len(self.bars))
+        if series.kind in ("bars", "spans"):
+            slot, slots = (
+                (self.bars.index(series), len(self.bars)) if series in self.bars else (0, 1)
+            )
             width = 0.8 * box.width * self._spacing(at) / (self.x.high - self.x.low) / slots
             x, base = x + (slot - (slots - 1) / 2) * width, upright([0.0])[0]
             sides = np.repeat(x, 4) + np.tile([-1, -1, 1, 1], len(x)) * width / 2
+            if series.kind == "spans":
+                ends = np.column_stack([upright(series.low), upright(series.high)])
+                for corners, heights in zip(sides.reshape(-1, 4), ends, strict=True):
+                    canvas.shape(corners, heights[[0, 1, 1, 0]], colour, alpha)
+                return
             tops = np.nan_to_num(upright(series.y), nan=base)
             canvas.shape(sides, np.ravel([(base, top, top, base) for top in tops]), colour, alpha)
         if series.low is not None and series.kind in ("bars", "points"):
@@ -211,7 +218,7 @@ def _legend(canvas: Canvas, lines: list[list[Entry]], centre: float, top: float)
         widths = [width_of(entry[0], 8) + _KEY + 22 for entry in line]
         x, y = centre - sum(widths) / 2 + 8, top - _LINE * number + 9
         for (label, kind, colour, alpha), width in zip(line, widths, strict=True):
-            if kind in ("bars", "band"):
+            if kind in ("bars", "spans", "band"):
                 corners = [x, x, x + _KEY, x + _KEY], [y - 4, y + 4, y + 4, y - 4]
                 canvas.shape(*corners, colour, 0.18 if kind == "band" else alpha)
             else:

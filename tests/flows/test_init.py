@@ -98,6 +98,7 @@ def validator():
 def test_the_schema_accepts_every_study_that_ships(validator):
     folders = (files("obligor.conf") / "studies", files("obligor.tasks") / "demos")
     studies = [path for folder in folders for path in folder.iterdir() if path.suffix == ".yaml"]
+    studies.remove(folders[1] / "provisions.yaml")  # It holds a bank's rules, and no study.
     assert len(studies) > 2
     for path in studies:
         # An editor reads a date as text.

@@ -1,0 +1,114 @@
+"""The expected credit loss: sum over months of marginal PD x LGD x exposure x discount factor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from ...conf.provisions import Rules
+from ..parallel import in_threads
+from ..statistics.hazards import pd_of
+from ..stored import Floats, Integers
+from .curves import CurveGrid
+from .facilities import LONGEST
+
+_BATCH = 8192
+"""So many facilities go through the months together, as their arrays then fit the cache."""
+_TERMS = ("balance", "months_left", "schedule", "rate", "effective_rate", "line")
+
+
+@dataclass(frozen=True, eq=False)
+class LoanBook:
+    """Everything that the losses of one reporting date are computed from."""
+
+    facilities: pl.DataFrame
+    """The checked terms, the `stage`, and the `line` of the obligor's curves."""
+    balances: pl.DataFrame
+    curves: CurveGrid
+    weights: dict[str, float]
+    """By scenario, in the order of the curves."""
+    rules: Rules
+
+    def lgds(self, facilities: pl.DataFrame) -> Floats:
+        """Return these facilities' LGDs, with a row for each of the book's scenarios."""
+        own = (facilities.get_column(f"lgd_{name}", default=None) for name in self.weights)
+        return np.array([(facilities["lgd"] if lgd is None else lgd).to_numpy() for lgd in own])
+
+    def weigh(self, by_scenario: Floats) -> Floats:
+        return np.array(list(self.weights.values())) @ by_scenario
+
+
+def _balance_changes(book: LoanBook) -> sparse.csr_array:
+    """Return by how much the table of balances moves each facility's balance in each month."""
+    today = book.facilities.select("facility", today="balance").with_row_index()
+    steps = book.balances.join(today, on="facility", maintain_order="left")
+    before = pl.col("balance").shift().over("index").fill_null(pl.col("today"))
+    change = steps.select(pl.col("balance") - before).to_series().to_numpy()
+    places = steps["index"].to_numpy(), steps["months_ahead"].to_numpy()
+    return sparse.csr_array((change, places), shape=(today.height, LONGEST + 1))
+
+
+def _first_repayment(terms: pl.DataFrame) -> tuple[Floats, Floats]:
+    """Return the principal that is repaid in the first month, and its growth in each later one."""
+    months = terms["months_left"].to_numpy()
+    rate = (terms["rate"] / 12 * (terms["schedule"] == "annuity")).to_numpy()
+    share = np.divide(rate, np.expm1(months * np.log1p(rate)), out=1 / months, where=rate != 0)
+    amortising = terms["balance"] * terms["schedule"].is_in(["linear", "annuity"])
+    return amortising.to_numpy() * share, 1 + rate
+
+
+def _through_the_months(
+    book: LoanBook, terms: pl.DataFrame, horizon: Integers, changes: sparse.csr_array
+) -> tuple[Floats, Floats]:
+    """Return the discounted balance at default, and the discounted PD, in each scenario."""
+    rules, points = book.rules, book.curves.months
+    intensity = book.curves.intensity[:, terms["line"].to_numpy()]
+    owed, (repaid, growth) = terms["balance"].to_numpy(), _first_repayment(terms)
+    force = np.log1p(terms["effective_rate"].to_numpy()) / 12
+    timing = 0.5 if rules.default_timing == "middle" else 1
+    tabled = changes[:, : horizon.max()].T.toarray() if changes.nnz else None
+    alive = np.ones(intensity.shape[:2])
+    at_default, chance = np.zeros_like(alive), np.zeros_like(alive)
+    point, hazard, exposure, worth = 0, alive, owed, owed
+    for month in range(horizon.max()):
+        if point + 1 < len(points) and month == points[point]:
+            rise = intensity[..., point + 1] - intensity[..., point]
+            hazard, point = pd_of(rise / (points[point + 1] - month)), point + 1
+        if tabled is not None:
+            owed = owed + tabled[month]
+        if month % rules.grid_months == 0:
+            when = month + timing * np.minimum(rules.grid_months, horizon - month)
+            not_prepaid = (1 - rules.prepayment_rate) ** (month / 12)
+            exposure, worth = owed, not_prepaid * np.exp(-force * when)
+        defaults = alive * hazard
+        alive -= defaults
+        defaults *= worth * (month < horizon)
+        chance += defaults
+        defaults *= exposure
+        at_default += defaults
+        owed, repaid = owed - repaid, repaid * growth
+    return at_default * (1 + terms["rate"].to_numpy() * rules.accrued_interest_months / 12), chance
+
+
+def exposures_at_default(book: LoanBook) -> tuple[Floats, Floats]:
+    """Return the drawn and the undrawn ECL at an LGD of 1, by scenario and facility.
+
+    Stage 1 counts the defaults of 12 months, and stage 2 those of the whole life. Stage 3 has
+    defaulted already, on today's exposure.
+    """
+    frame, changes = book.facilities, _balance_changes(book)
+    stage, months, terms = frame["stage"].to_numpy(), frame["months_left"].to_numpy(), frame[_TERMS]
+    horizon = np.where(stage == 1, np.minimum(months, 12), months)
+    drawn = np.tile(frame["balance"].to_numpy(), (len(book.weights), 1))
+    chance = np.ones_like(drawn)
+    order = np.argsort(horizon, kind="stable")
+    order = order[stage[order] < 3]
+
+    def measure(start: int) -> None:
+        rows = order[start : start + _BATCH]
+        found = _through_the_months(book, terms[rows], horizon[rows], changes[rows])
+        drawn[:, rows], chance[:, rows] = found
+
+    in_threads(measure, range(0, len(order), _BATCH), len(order))
+    return drawn, chance * (frame["undrawn"] * frame["ccf"]).to_numpy()
