@@ -27,6 +27,7 @@ from .flag import FlagSpecification
 from .outcome import Outcome
 from .population import Population
 from .projection import Projection
+from .provisions import Provisions
 from .recalibration import Recalibration
 from .sampling import Split, Validation
 from .schedule import Schedule
@@ -117,6 +118,8 @@ class Study(Section):
     """How the warnings of arrears models are judged."""
     projection: Projection = Projection()
     """The scenarios of `obligor project`."""
+    provisions: Provisions | None = None
+    """Makes `obligor project` go on to stages and expected credit losses."""
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds every random choice."""
     log_predictions: bool = False

@@ -17,6 +17,7 @@ from ..tasks.steps.projection import (
     report_projection,
     shift_grades,
 )
+from ..tasks.steps.provisions import measure_provision
 from ..tasks.steps.running import open_job
 from ..tasks.storage.workspace import Workspace
 from .development import develop
@@ -72,4 +73,7 @@ def project(
     with open_job(resolved, files, place, "project") as job:
         paths = project_rates(job, rates)
         shifted = shift_grades(job, grades, paths) if grades else None
-        return report_projection(job, rates, paths, grades, shifted)
+        sequel = None
+        if resolved.provisions and grades and shifted:
+            sequel = measure_provision(job, rates, grades, shifted)
+        return report_projection(job, rates, paths, grades, shifted, sequel)

@@ -1,5 +1,6 @@
 """A provision from its sources to its report, for the command, the flow and Python alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,14 +50,18 @@ def run_provision(
     previous: Path | Provision | None = None,
     out: Path | None = None,
     checks: Checks | None = None,
+    faults: Sequence[DataFinding] = (),
 ) -> Provided:
-    """Compute a provision and its report. With `out`, also write its folder."""
+    """Compute a provision and its report. With `out`, also write its folder.
+
+    A study gives its `checks`, and the `faults` of the data from which it made the curves.
+    """
     sources = [facilities, curves, *filter(None, [rules.balances])]
     folder = previous if isinstance(previous, Path) else None
     if out:
         check_out(out, [source.path for source in sources], folder)
     opening = read_state(previous) if isinstance(previous, Path) else previous
-    remarks: Remarks = []
+    remarks: Remarks = [*faults]
     book, written_off = read_book(facilities, curves, rules, remarks)
     provision = provide(book, opening, written_off, remarks)
     data = DataVerdict.of((r for r in remarks if isinstance(r, DataFinding)), checks)

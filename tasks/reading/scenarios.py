@@ -84,7 +84,18 @@ class Request:
             raise InputError("The obligors need a model to score them: add --obligor-model.")
         book = settings.obligors and located(settings.obligors, *folders)
         settings = settings.replace(scenarios=sources, obligor_model=obligors, obligors=book)
-        return study.replace(projection=settings)
+        if provisions := study.provisions:
+            if not book:
+                raise InputError(
+                    "provisions needs each obligor's curves: set projection.obligor_model and "
+                    "projection.obligors, or give --obligor-model and --obligors."
+                )
+            provisions = provisions.replace(
+                facilities=located(provisions.facilities, *folders),
+                balances=provisions.balances and located(provisions.balances, *folders),
+                previous=provisions.previous and str((home / provisions.previous).resolve()),
+            )
+        return study.replace(projection=settings, provisions=provisions)
 
 
 def history(portfolio: Portfolio) -> Sample:

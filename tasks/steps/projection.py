@@ -1,5 +1,6 @@
 """Tasks that project a default-rate model along scenarios."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 import polars as pl
 
 from ...conf.study import Study
+from ...models.checks.findings import DataFinding
 from ...models.data.columns import TIME
 from ...models.data.periods.calendar import MONTHS
-from ...models.exhibits import Notice
+from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.projection.path_exhibits import path_exhibits, path_summary, path_table
 from ...models.projection.paths import Paths, project
@@ -38,6 +40,15 @@ class Shifted:
     obligor_curves: Path | None = None
     notices: list[Notice] = field(default_factory=list)
     """Of how the obligors were read."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sequel:
+    """What a task after the projection adds to its verdict, its Data line and its summary."""
+
+    verdict: Sequence[Notice | Table]
+    findings: Sequence[DataFinding]
+    summary: dict[str, Any]
 
 
 @step("Find the scenarios")
@@ -111,7 +122,12 @@ def _log_paths(job: Job, paths: Paths) -> None:
 
 @step("Write the report")
 def report_projection(
-    job: Job, model: Model, paths: Paths, obligors: Model | None, shifted: Shifted | None
+    job: Job,
+    model: Model,
+    paths: Paths,
+    obligors: Model | None,
+    shifted: Shifted | None,
+    sequel: Sequel | None = None,
 ) -> dict[str, Any]:
     """Returns the flow's summary."""
     study, sample = job.study, history(job.portfolio)
@@ -141,6 +157,8 @@ def report_projection(
             files["obligor_curves"] = shifted.obligor_curves
         if not obligors.converged:
             verdict.append(Notice("The obligor model's fit did not converge.", "red"))
+    sequel = sequel or Sequel([], [], {})
+    verdict += sequel.verdict
     _log_paths(job, paths)
     for key, file in files.items():
         if key != "obligor_curves" or study.log_predictions:
@@ -151,7 +169,8 @@ def report_projection(
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts + record, facts)
     return {
-        **publish(job, report, checked.guesses, checked.findings),
+        **publish(job, report, checked.guesses, [*checked.findings, *sequel.findings]),
+        **sequel.summary,
         "run_id": job.run_id,
         **{key: str(file) for key, file in files.items()},
         "periods": periods,
