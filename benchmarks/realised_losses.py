@@ -3,7 +3,7 @@
 `python -m benchmarks.realised_losses` fits a lifetime model to ten years of simulated firms, and
 provides for a loan to each firm of the eleventh. The simulator of the firms goes on for five years
 and decides who defaults or leaves, without knowing the curves. A ledger collects each loan's
-instalments until then, and draws its recovery. The economy has no cycle, which no one could foresee.
+instalments until then, and draws its recovery. The economy has no credit cycle.
 """
 
 import numpy as np

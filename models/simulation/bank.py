@@ -67,6 +67,6 @@ def simulate_bank(
     second = second.with_columns(
         (pl.col("balance") * (1 - 3 * amortises / left)).round(2),
         left - 3,
-        written_off=pl.col("days_past_due") > 220,
+        written_off=pl.col("days_past_due") > 190,
     )
     return [(first.filter(~is_new), first_curves), (second.filter(left > 0), second_curves)]

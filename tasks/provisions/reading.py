@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import get_args
 
@@ -18,7 +18,7 @@ from ...models.provisions.losses import LoanBook
 from ...models.values.types import ColumnType
 from ..python.studies import validated
 from ..reading.raw import folded
-from ..reading.table import read_blocks
+from ..reading.table import column_names, read_blocks
 from ..storage.files import about
 
 _TEXT, _FLAGS = ("facility", "obligor", "schedule", "scenario"), ("cancellable", "written_off")
@@ -66,12 +66,6 @@ def _blocks(
     remarks += [Notice(f"{Path(source.path).name}: {note}") for note in notes]
 
 
-def _header(source: Source) -> list[str]:
-    """Return a file's columns, which the reader lists when it misses the one that is asked for."""
-    with closing(read_blocks(source, {"__absent": "text"}, (), [])) as blocks:
-        return next(blocks).columns
-
-
 @contextmanager
 def _reading(source: Source, role: str, rules: Rules) -> Iterator[Source]:
     """Yield the source with the rules' settings for it, and point the reader's remedies there."""
@@ -88,7 +82,7 @@ def _read_curves(source: Source, rules: Rules, remarks: Remarks) -> pl.DataFrame
     names = {name: name for name in (*_POINT, "scenario", *extra)} | rules.curve_columns
     # A cumulative PD may well be the sum of the two above it.
     source = source.replace(keep_subtotals=True)
-    header = {folded(name): name for name in _header(source)}
+    header = column_names(source, list(names.values()))
     if "obligor" not in (*header, *rules.curve_columns):
         # `forecast` and `project` write the model's id first, or `row` if it has none.
         taken = set(map(folded, names.values()))
@@ -106,7 +100,7 @@ def _read_curves(source: Source, rules: Rules, remarks: Remarks) -> pl.DataFrame
 def _read_facilities(
     source: Source, scenarios: list[str], rules: Rules, remarks: Remarks
 ) -> pl.DataFrame:
-    header = {folded(name): name for name in _header(source)}
+    header = column_names(source, [*REQUIRED, *rules.columns.values()])
     lgds = [f"lgd_{name}" for name in scenarios if folded(f"lgd_{name}") in header]
     flags = {f"flag {name}": name for name in (*rules.stage_3_flags, *rules.stage_2_flags)}
     names = {name: name for name in (*get_args(FacilityColumn), *lgds)} | rules.columns | flags

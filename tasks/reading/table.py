@@ -265,6 +265,12 @@ def read_table(
     return read_with_notes(source, types, periods, only, names).table
 
 
+def column_names(source: Source, expected: Collection[str]) -> dict[str, str]:
+    """Return a source's columns in order, by their folded names, without reading all its rows."""
+    with _explained(source), _opened(source, expected, in_blocks=True) as raw:
+        return {folded(name): name for name in raw.head.columns}
+
+
 def with_unread_keys(table: pl.DataFrame, source: Source) -> pl.DataFrame:
     """Return a source's table with those of its other columns that hold no fractions, as stored.
 

@@ -7,6 +7,7 @@ from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.tasks.demos import write_demo
 from obligor.tasks.reading.study import ready_studies
 from tests.conftest import obligor
+from tests.loans import loans
 from tests.rate_studies import LINEAR, fit_rates
 from tests.reverting import annual, firms, fitted
 from tests.studies import write_study
@@ -68,6 +69,31 @@ def test_paths_term_structures_and_their_record(projected, demo):
     assert [metric.value for metric in logged] == pytest.approx(weighted)
     logged = {file.path for file in client.list_artifacts(summary["run_id"])}
     assert "term-structure.csv" in logged and "obligor-curves.csv" not in logged
+
+
+def test_a_study_goes_on_to_the_provision(projected, demo):
+    from obligor.tasks.storage.workspace import Workspace
+    from obligor.tasks.tracking.tracker import Tracker
+
+    (workspace, path), curves = demo, projected[1].json["obligor_curves"]
+    book = pl.read_csv(workspace / "book.csv")["firm"]
+    rows = ({"facility": f"L{firm}", "obligor": firm} for firm in book)
+    loans(*rows).write_csv(file := path.with_name("loans.csv"))
+    alone = obligor("provision", file, "--curves", curves, "--out", path.with_name("q1"), "--json")
+    assert alone.json["data"]["status"] == "green"
+    study = yaml.safe_load(path.read_text())
+    study["provisions"] = {"facilities": "loans.csv", "previous": "q1"}
+    (path := path.with_name("provided.yaml")).write_text(yaml.safe_dump(study, sort_keys=False))
+    assert "each obligor's curves" in obligor("project", path, "--workspace", workspace).err
+    given = "--obligor-model", workspace / "grades.json", "--obligors", workspace / "book.csv"
+    done = obligor("project", path, *given, "--workspace", workspace, "--json")
+    assert done.code == 0, done.err
+    # The command had to find the weights that the flow knows.
+    assert done.json["ecl"] == pytest.approx(alone.json["ecl"], rel=1e-8)
+    movement = pl.read_csv(done.json["provisions"]["movement"])
+    assert movement["total"][1:-1].abs().max() < 0.01
+    logged = Tracker(Workspace.at(workspace)).client.get_run(done.json["run_id"]).data.metrics
+    assert logged["ecl_in_downside"] > logged["ecl"] == pytest.approx(done.json["ecl"])
 
 
 def test_a_rate_model_scores_a_file(demo, tmp_path):
