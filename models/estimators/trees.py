@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any, Self
+from functools import cache
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +12,13 @@ from ..stored import Floats, Integers, Stored
 
 LEAF = -1
 _BLOCK = 32768
+
+
+@cache
+def _quadrature(degree: int) -> tuple[Floats, Floats]:
+    """Return the points, as a column, and the weights that integrate such polynomials on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    return (points[:, None] + 1) / 2, weights / 2
 
 
 def _exact_cut(single: Floats) -> Floats:
@@ -31,10 +39,13 @@ class Tree(Stored):
     right: list[int]
     value: list[float]
     """A leaf's output; in a split, the training mean of the leaves below it."""
+    cover: list[Annotated[float, Field(gt=0)]] = []
+    """The weight of the training rows that reach the node. Empty before format 3."""
 
     def check(self) -> None:
         size = len(self.column)
-        if any(len(part) != size for part in (self.cut, self.left, self.right, self.value)):
+        lists = (self.cut, self.left, self.right, self.value, self.cover or self.value)
+        if any(len(part) != size for part in lists):
             raise ValueError("a tree's lists must have one entry for each node")
         links = [(side[node], node) for node in self.splits for side in (self.left, self.right)]
         if sorted(child for child, parent in links if child > parent) != list(range(1, size)):
@@ -68,6 +79,7 @@ class Tree(Stored):
             left=left,
             right=right,
             value=value,
+            cover=cover,
         )
 
     def leaves(self, x: Floats) -> Integers:
@@ -97,6 +109,48 @@ class Tree(Stored):
                     self.value[child] - self.value[node]
                 )
         return dict(zip(columns, moved.T, strict=True))
+
+    def shapley_values(self, x: Floats) -> dict[int, Floats]:
+        """Return each row's exact Shapley value for each column that the tree splits on."""
+        left = {node: x[:, self.column[node]] < self.cut[node] for node in self.splits}
+        if 2 ** len(left) >= len(x):
+            return self._shapley_values(left)
+        # A small tree has fewer ways to answer its splits than there are rows.
+        ways = np.arange(2 ** len(left))
+        way = sum(answer.astype(np.intp) << bit for bit, answer in enumerate(left.values()))
+        values = self._shapley_values({node: ways >> bit & 1 == 1 for bit, node in enumerate(left)})
+        return {column: by_way[way] for column, by_way in values.items()}
+
+    def _shapley_values(self, left: dict[int, np.ndarray]) -> dict[int, Floats]:
+        """Return the Shapley values of rows that go left at each split as `left` says.
+
+        On the way to a leaf, a column's splits keep a share z of the cover, and a row follows them
+        all (o = 1) or not (o = 0). With f = z + (o - z) t, the leaf gives that column its value
+        times the integral over t in [0, 1] of (o - z) / f times the product of all columns' f.
+        """
+        depth = [0] * len(self.column)
+        for node in left:
+            depth[self.left[node]] = depth[self.right[node]] = depth[node] + 1
+        (t, weights), values = _quadrature(max(depth) - 1 if left else 0), {}
+
+        def leaves_below(node: int, product: Any, met: dict[int, tuple]) -> Any:
+            if (column := self.column[node]) == LEAF:
+                return self.value[node] * product
+            z, o, f, share = met.get(column, (1.0, True, 1.0, 0.0))
+            sides = {self.left[node]: left[node], self.right[node]: ~left[node]}
+            cover, total = sum(self.cover[child] for child in sides), 0
+            for child, follows in sides.items():
+                new_z, new_o = z * self.cover[child] / cover, o & follows
+                new_f = new_z + (new_o - new_z) * t
+                new = new_z, new_o, new_f, (new_o - new_z) / new_f
+                below = leaves_below(child, product * new_f / f, met | {column: new})
+                # A later split on a column takes back what the earlier one gave these leaves.
+                values[column] = values.get(column, 0) + weights @ (below * (new[3] - share))
+                total = total + below
+            return total
+
+        leaves_below(0, 1.0, {})
+        return values
 
 
 def _blocks(x: Floats) -> Iterator[tuple[slice, Floats]]:
@@ -149,4 +203,13 @@ class Forest(Stored):
                 leaves = tree.leaves(block)
                 for column, credit in by_column.items():
                     parts[rows, column] += credit[leaves]
+        return parts
+
+    def shapley_values(self, x: Floats) -> Floats:
+        """Return a matrix like `x` of Shapley values, whose rows add up to `margin(x) - mean`."""
+        parts = np.zeros(x.shape, order="F")
+        for rows, block in _blocks(x):
+            for tree in self.trees:
+                for column, values in tree.shapley_values(block).items():
+                    parts[rows, column] += values
         return parts

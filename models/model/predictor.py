@@ -11,6 +11,8 @@ from ...conf.calibration import Points
 from ...conf.errors import InputError
 from ..data.features.computing import Counts
 from ..data.sample import Sample
+from ..estimators.splines import Spline
+from ..estimators.trees import Forest
 from ..exhibits import Notice, Table
 from ..stored import Floats, Stored
 from .calibration import Adjustment
@@ -18,8 +20,12 @@ from .calibration import Adjustment
 Sheet = list[Notice | Table]
 
 
-class SqlWriter(Protocol):
-    """The pieces from which a predictor writes its probability. Each returns an expression."""
+class Formula(Protocol):
+    """The pieces in which a predictor describes its arithmetic, once for every export format.
+
+    Each returns an expression as text. Numbers, names and bracketed expressions may be joined
+    with + - * and /. `name` makes a step of an expression, which is then computed only once.
+    """
 
     def value(self, feature: str) -> str: ...
     def number(self, value: float) -> str: ...
@@ -29,6 +35,9 @@ class SqlWriter(Protocol):
     def clamped(self, sql: str, low: float, high: float, hint: str = "") -> str: ...
     def name(self, sql: str, hint: str = "") -> str: ...
     def logistic(self, log_odds: str) -> str: ...
+    def normal(self, z: str) -> str: ...
+    def spline(self, spline: Spline, term: str) -> str: ...
+    def forest(self, forest: Forest, terms: Sequence[str]) -> str: ...
     def calibrated(self, p: str, steps: Sequence[Adjustment], floor: float) -> str: ...
     def by_value(self, feature: str, branches: Mapping[str, str], otherwise: str) -> str: ...
 
@@ -104,9 +113,6 @@ class Predictor(Stored):
     def equation(self) -> Sheet:
         return [Notice("This model is not one equation. Its results hold the tables of its fit.")]
 
-    def sql(self, writer: SqlWriter) -> str:
-        """`predict` as an SQL expression."""
-        raise InputError(
-            f"it is stored as '{self.kind}', and SQL is written only for scorecard, logit, "
-            "linear, expert and smooth-transition models"
-        )
+    def formula(self, writer: Formula) -> str:
+        """Return `predict` as an expression, from which the SQL and the PMML are printed."""
+        raise InputError(f"a predictor of the kind '{self.kind}' has no formula over one row")

@@ -74,11 +74,7 @@ def tables_to_score(
         not_missing=[word for file in files for word in file.not_missing],
         wide=source.wide or inputs.wide,
         fill_down=source.fill_down or inputs.fill_down,
-        percent=[
-            *source.percent,
-            *inputs.percent,
-            *(n for e in inputs.macro for n in e.source.percent),
-        ],
+        percent=[*source.percent, *inputs.percent_columns],
     )
     worded = worded_columns(inputs.states.in_default, inputs.states.withdrawn)
     types: dict[str, ColumnType] = dict.fromkeys(worded, "text")

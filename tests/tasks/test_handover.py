@@ -166,13 +166,6 @@ def test_results_of_another_model_are_not_shown(tmp_path):
     assert "No validation results" in exported(tmp_path, fitted("trees"))["Validation"]["A1"].value
 
 
-def test_trees_are_refused_as_sql(tmp_path):
-    out = tmp_path / "model.sql"
-    done = obligor("export", saved(tmp_path, fitted("trees")), "--format", "sql", "--out", out)
-    assert (done.code, out.exists()) == (2, False)
-    assert "cannot be written as SQL: it is stored as 'xgboost'" in done.err
-
-
 def _paths(node, path=()):
     """One path to each kind of field in a document."""
     yield path

@@ -105,6 +105,11 @@ class Inputs(Stored):
         return self.columns | self.joined
 
     @property
+    def percent_columns(self) -> list[str]:
+        """The columns whose unit is percent, from whichever file."""
+        return [*self.percent, *(name for entry in self.macro for name in entry.source.percent)]
+
+    @property
     def names(self) -> set[str]:
         """Every column that scoring may read from a file."""
         keys = (*self.states.columns, *filter(None, [self.id, self.time]))

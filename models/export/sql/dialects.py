@@ -6,7 +6,9 @@ from typing import Literal
 
 from sqlglot import ErrorLevel, exp
 
-_ALL_ROWS = str(2**64 - 1)
+_ALL_ROWS = str(2**63 - 1)
+_SHORT = 15
+"""Teradata reads no float literal of more digits, and SQLite may misread one."""
 _WHOLE = "4.503599627370496e15"
 """From 2^52 on, every double is a whole number."""
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_$]*")
@@ -59,6 +61,7 @@ DIALECTS = {
     "databricks": replace(_SPARK, title="Databricks", was_run=False),
     "tsql": Dialect(
         "SQL Server",
+        fence="limit",
         text_type="NVARCHAR(4000)",
         collation="Latin1_General_100_BIN2",
         unicode_prefix="N",
@@ -75,7 +78,7 @@ DIALECTS = {
     "snowflake": Dialect("Snowflake", nan="equal", upper_case=True),
     "bigquery": Dialect("BigQuery", nan="is_nan"),
     "redshift": Dialect("Redshift", nan="equal"),
-    "trino": Dialect("Trino", nan="is_nan", prints_shortest=True),
+    "trino": Dialect("Trino", nan="is_nan"),
 }
 
 
@@ -94,10 +97,21 @@ def _cast(node: exp.Cast, dialect: Dialect) -> exp.Expr:
     return node
 
 
-def _literal(node: exp.Literal, dialect: Dialect, name: str) -> exp.Expr:
-    if not node.is_string:
-        is_double = dialect.double_suffix and "e" in node.name
-        return exp.var(node.name + dialect.double_suffix) if is_double else node
+def _number(node: exp.Literal, dialect: Dialect, name: str) -> exp.Expr:
+    if "e" not in node.name:
+        return node
+    value, is_long = float(node.name), sum(map(str.isdigit, node.name.split("e")[0])) > _SHORT
+    if is_long and name == "teradata":
+        # The sum of these two short literals rounds to the very same double.
+        head = f"{value:.{_SHORT - 1}e}"
+        return exp.var(f"({head} + {value - float(head):.6e})")
+    if is_long and name == "sqlite":
+        # It rounds twice, and so misses by one bit where the shortest form lies near a tie.
+        return exp.var(f"{value:.17e}")
+    return exp.var(node.name + dialect.double_suffix) if dialect.double_suffix else node
+
+
+def _text(node: exp.Literal, dialect: Dialect, name: str) -> exp.Expr:
     # Compared with a column, a literal takes that column's collation; as a result it needs its own.
     is_result = dialect.collation and not isinstance(node.parent, _READING_TEXT)
     if not (dialect.unicode_prefix and (is_result or not node.name.isascii())):
@@ -111,7 +125,12 @@ def _adapted(node: exp.Expr, dialect: Dialect, name: str) -> exp.Expr:
         case exp.Cast():
             return _cast(node, dialect)
         case exp.Literal():
-            return _literal(node, dialect, name)
+            return (_text if node.is_string else _number)(node, dialect, name)
+        case exp.Pow() if name == "teradata":
+            # sqlglot would write ** and leave out the exponent's brackets.
+            return exp.Anonymous(this="POWER", expressions=[node.this, node.expression])
+        case exp.Replace() if name == "teradata":
+            return exp.Anonymous(this="OREPLACE", expressions=list(node.iter_expressions()))
         case exp.Floor() | exp.Ceil() if dialect.floors_to_integer:
             small = exp.Abs(this=node.this.copy()) < exp.Literal.number(_WHOLE)
             return exp.case().when(small, node.copy()).else_(node.this.copy())

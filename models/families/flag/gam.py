@@ -8,6 +8,7 @@ from ....conf.families.gam import Additive
 from ...data.sample import Sample
 from ...estimators.splines import Spline
 from ...model.family import Estimate
+from ...model.predictor import Formula
 from ...model.training import Training
 from ...preparation.design import Design
 from ...preparation.encoding import EncodedPredictor
@@ -41,6 +42,10 @@ class AdditivePredictor(EncodedPredictor):
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
+
+    def formula(self, writer: Formula) -> str:
+        effects = map(writer.spline, self.splines, writer.terms(self.encoding))
+        return writer.logistic(" + ".join([writer.number(self.intercept), *effects]))
 
 
 class AdditiveFamily(FlagFamily[Additive]):

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from ....conf.calibration import Points
-from ....conf.errors import InputError
 from ....conf.families.index import BinaryRegression
 from ...data.columns import WEIGHT, numbers
 from ...data.sample import Sample
@@ -16,7 +15,7 @@ from ...exhibits import Exhibit, Notice, Table, quote
 from ...model.calibration import Adjustment
 from ...model.family import Estimate
 from ...model.model import Model
-from ...model.predictor import Sheet, SqlWriter
+from ...model.predictor import Formula, Sheet
 from ...model.training import Training
 from ...parallel import in_threads
 from ...preparation.design import Design
@@ -56,12 +55,10 @@ class IndexPredictor(EncodedPredictor):
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return (LOGIT if self.link == "logit" else PROBIT).probability(self.index(rows))
 
-    def sql(self, writer: SqlWriter) -> str:
-        if self.link == "probit":
-            raise InputError(
-                "a probit needs the normal distribution function, which most SQL lacks"
-            )
+    def formula(self, writer: Formula) -> str:
         index = writer.index(self.intercept, self.coefficients, writer.terms(self.encoding))
+        if self.link == "probit":
+            return writer.normal(index)
         return writer.logistic(index) if self.link == "logit" else writer.clamped(index, 0, 1)
 
     def variance_shares(self, rows: pl.DataFrame) -> dict[str, float]:

@@ -12,7 +12,7 @@ from ...data.sample import Sample
 from ...exhibits import Notice
 from ...model.calibration import Adjustment, calibrated, slope_of
 from ...model.model import AnyPredictor, Model
-from ...model.predictor import Predictor, Sheet, SqlWriter
+from ...model.predictor import Formula, Predictor, Sheet
 from ...stored import Floats, Stored
 from ...values.storage import as_text
 
@@ -71,9 +71,9 @@ class SegmentedPredictor(Predictor):
                 joined[name][chosen] = slope_of(part.calibration) * values
         return joined
 
-    def sql(self, writer: SqlWriter) -> str:
+    def formula(self, writer: Formula) -> str:
         def pd(part: SegmentModel) -> str:
-            return writer.calibrated(part.predictor.sql(writer), part.calibration, 0)
+            return writer.calibrated(part.predictor.formula(writer), part.calibration, 0)
 
         branches = {value: pd(part) for value, part in self.segments.items()}
         return writer.by_value(self.by, branches, pd(self.pooled))

@@ -12,7 +12,7 @@ from ...estimators.regimes.transition import Transition, transition_values
 from ...exhibits import Exhibit, Notice, Table, table_of
 from ...model.family import Choice, Estimate, Scored
 from ...model.model import Model
-from ...model.predictor import Sheet, SqlWriter
+from ...model.predictor import Formula, Sheet
 from ...model.training import Training
 from ...pipeline.crossvalidation import cross_validate
 from ...preparation.design import Design
@@ -67,7 +67,7 @@ class SmoothTransitionPredictor(EncodedPredictor):
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
 
-    def sql(self, writer: SqlWriter) -> str:
+    def formula(self, writer: Formula) -> str:
         terms, transition = writer.terms(self.encoding), self.transition
         gamma, c = transition.gamma, transition.threshold
         q = writer.filled(writer.value(transition.name), transition.special, transition.fill)

@@ -12,6 +12,7 @@ from ...data.columns import WEIGHT, Y
 from ...data.sample import Sample
 from ...estimators.trees import Forest
 from ...model.family import Estimate, Scored, pool
+from ...model.predictor import Formula
 from ...model.splitting import obligor_folds
 from ...model.training import Training
 from ...preparation.design import Design
@@ -36,14 +37,28 @@ class ForestPredictor(EncodedPredictor):
     def index(self, rows: pl.DataFrame) -> Floats:
         return self.forest.margin(self.encoding.matrix(rows))
 
-    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
-        """By feature: log-odds that add up to `index` less the forest's mean."""
-        by_term = self.forest.contributions(self.encoding.matrix(rows))
+    def _by_feature(self, by_term: Floats) -> dict[str, Floats]:
         owners = np.array(self.encoding.owners)
         return {name: by_term[:, owners == name].sum(axis=1) for name in self.features}
 
+    def path_credits(self, rows: pl.DataFrame) -> dict[str, Floats]:
+        """Return, by feature, how far the splits on each row's paths move its log-odds."""
+        return self._by_feature(self.forest.contributions(self.encoding.matrix(rows)))
+
+    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
+        """Return Shapley values by feature, which add up to `index` less the forest's mean.
+
+        Trees from before format 3 lack the covers that those need, and keep their path credits.
+        """
+        if not all(tree.cover for tree in self.forest.trees):
+            return self.path_credits(rows)
+        return self._by_feature(self.forest.shapley_values(self.encoding.matrix(rows)))
+
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
+
+    def formula(self, writer: Formula) -> str:
+        return writer.logistic(writer.forest(self.forest, writer.terms(self.encoding)))
 
 
 def _signs(variable: Variable, direction: str | None) -> list[int]:
@@ -82,7 +97,7 @@ class BoostedFamily(FlagFamily[Boosted]):
         forest = boost(*data, spec, "binary:logistic", base, signs, training.study.seed)
         predictor = ForestPredictor(encoding=design.encoding, forest=forest)
         return Estimate(
-            predictor, describe=lambda _: describe_effects(predictor.contributions, design, False)
+            predictor, describe=lambda _: describe_effects(predictor.path_credits, design, False)
         )
 
     def estimate(self, spec: Boosted, training: Training) -> Estimate:

@@ -16,9 +16,10 @@ from obligor.conf.source import PASSWORD_VARIABLE, Source
 from obligor.models.data.features.inputs import Inputs
 from obligor.models.data.periods.calendar import to_dates
 from obligor.models.data.sample import sample_to_score
-from obligor.models.export.sql.chain import Chain, source_column
+from obligor.models.export.formula.chain import source_column
+from obligor.models.export.formula.features import feature_values
+from obligor.models.export.sql.chain import SqlChain
 from obligor.models.export.sql.dialects import DIALECTS
-from obligor.models.export.sql.features import feature_values
 from obligor.models.export.sql.query import model_sql
 from obligor.models.preparation.encoding import Woe
 from obligor.models.simulation.corporate import simulate_portfolio
@@ -41,6 +42,9 @@ SPECS = {
     "scorecard": {"model": "logit", "encoding": "woe", "binning": CODES | {"unseen": "worst"}},
     "logit": {"model": "logit", "binning": CODES, "undersampling": {"ratio": 3}},
     "isotonic": {"model": "logit", "encoding": "woe", "calibration": "isotonic"},
+    "probit": {"model": "probit", "binning": CODES},
+    "gam": {"model": "gam", "splines": 5},
+    "trees": {"model": "xgboost", "trees": 12, "depth": 4},
     "linear": {"model": "linear"},
     "expert": {"model": "expert", "weights": {"leverage": -3, "roa": 5}, "slope": 1},
     "regimes": {"model": "smooth_transition", "encoding": "woe", "transition": "roa"},
@@ -171,7 +175,7 @@ def test_every_operation_means_what_it_does_in_python(database):
     columns = {"a": "number", "b": "number", "t": "text", "f": "boolean"}
     features = {"ratio": "a / b"} | {f"= {sql}": sql for sql in EXPRESSIONS}
     inputs = Inputs(columns=columns, features=features)
-    steps = Chain(database.dialect)
+    steps = SqlChain(database.dialect)
     values = feature_values(steps, inputs)
     outputs = {f"x{n}": values[name].sql for n, name in enumerate(features)}
     outputs["row"] = steps.name(source_column("row"))
@@ -242,7 +246,7 @@ def test_each_dialect_gets_one_select(dialect):
 )
 def test_a_dialect_gets_its_own_types_and_names(dialect, wanted, unwanted):
     features = {"x": "ln(a)", "y": """replace("net t", 'Łódź', 'x')"""}
-    steps = Chain(dialect)
+    steps = SqlChain(dialect)
     values = feature_values(
         steps, Inputs(columns={"a": "number", "net t": "text"}, features=features)
     )
@@ -273,9 +277,7 @@ def test_a_feature_that_sql_cannot_express_is_refused(definition, reason):
         model_sql(model.model_copy(update={"inputs": inputs}), "sqlite", "portfolio")
 
 
-def test_a_probit_and_an_unknown_dialect_are_refused():
-    with pytest.raises(InputError, match="normal distribution"):
-        model_sql(fit_first(firms(), study_of({"model": "probit"}))[0].model, "sqlite", "t")
+def test_an_unknown_dialect_is_refused():
     with pytest.raises(InputError, match="Did you mean 'postgres'"):
         model_sql(fitted("linear"), "postgress", "t")
 

@@ -6,25 +6,25 @@ from collections.abc import Mapping
 
 from ....conf.errors import InputError
 from ...data.features.inputs import Inputs
-from ...values.spellings import FLAGS, IMAGE_LENGTH, Categories, category_key, numeric_codes
+from ...values.spellings import (
+    FLAGS,
+    IMAGE_LENGTH,
+    Categories,
+    category_key,
+    is_flag,
+    numeric_codes,
+)
 from ...values.storage import SINGLE_DIGITS, WIDENED
 from ...values.types import ColumnType
 from .arithmetic import Value, constant
-from .chain import Chain, among, case, double, number, source_column, text
-from .dialects import DIALECTS
+from .chain import Chain, among, case, double, number, text
 
-_NUMERAL = "'^ *[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)? *$'"
 _SPLITTER = number(2**29 + 1)
 _NESTED_CALLS = 10
 
 
-def _printed(name: str) -> str:
-    return f"TRIM(CAST({source_column(name)} AS TEXT))"
-
-
-def _replaced(chain: Chain, sql: str, old: str, new: str) -> str:
-    function = "OREPLACE" if chain.dialect == "teradata" else "REPLACE"
-    return f"{function}({sql}, {text(old)}, {text(new)})"
+def _replaced(sql: str, old: str, new: str) -> str:
+    return f"REPLACE({sql}, {text(old)}, {text(new)})"
 
 
 def _restored(chain: Chain, x: str, hint: str) -> str:
@@ -38,30 +38,9 @@ def _restored(chain: Chain, x: str, hint: str) -> str:
     return chain.name(case([(f"{single} = {x}", short)], x), hint)
 
 
-def _flags_as_numbers(printed: str, one: str, zero: str) -> list[tuple[str, str]]:
-    words = [word for word in FLAGS if word.isalpha()]
-    return [
-        (among(f"LOWER({printed})", [text(w) for w in words if FLAGS[w] == truth]), digit)
-        for truth, digit in ((True, one), (False, zero))
-    ]
-
-
 def _number(chain: Chain, name: str, inputs: Inputs) -> str:
-    column = source_column(name)
-    printed = f"CAST({column} AS TEXT)"
-    if DIALECTS[chain.dialect].prints_shortest:
-        sql = chain.without_nan(double(case(_flags_as_numbers(printed, "'1'", "'0'"), printed)))
-    elif chain.dialect == "sqlite":
-        # SQLite would cast '' and 'NA' to 0.
-        stored = (f"{double(column)} = {column}", double(column))
-        sql = case([stored, *_flags_as_numbers(printed, "1e0", "0e0")])
-    elif chain.dialect in ("mariadb", "mysql"):
-        # So would these.
-        stored = (f"REGEXP_INSTR({printed}, {_NUMERAL}) = 1", double(column))
-        sql = case([stored, *_flags_as_numbers(printed, "1e0", "0e0")])
-    else:
-        sql = chain.without_nan(double(column))
-    sql = _restored(chain, chain.name(sql, name), name)
+    stored = chain.number_column(name, name in inputs.percent_columns)
+    sql = _restored(chain, chain.name(stored, name), name)
     for code in numeric_codes(inputs.missing_words(name)):
         sql = f"NULLIF({sql}, {number(code)})"
     return chain.name(sql, name)
@@ -79,14 +58,14 @@ def _category_key(chain: Chain, written: str, categories: Categories) -> str:
         swaps += [("  ", " ")] * 3
     sql = written
     for count, (old, new) in enumerate(swaps, start=1):
-        sql = _replaced(chain, sql, old, new)
+        sql = _replaced(sql, old, new)
         sql = sql if count % _NESTED_CALLS else chain.name(sql, "letters")
     return chain.name(f"LOWER(TRIM({sql}))", "key")
 
 
 def _code_key(chain: Chain, key: str) -> str:
     """`code_key` behind a #, since Oracle takes empty text for NULL."""
-    pointed = case([(f"{key} LIKE '%,___'", key)], _replaced(chain, key, ",", "."))
+    pointed = case([(f"{key} LIKE '%,___'", key)], _replaced(key, ",", "."))
     code = chain.name(pointed, "code")
     branches = [
         (f"{code} LIKE '%.%.%'", "'?'"),
@@ -103,10 +82,11 @@ def _lookup(key: str, meanings: Mapping[str, str | None]) -> list[tuple[str, str
 
 
 def _category(chain: Chain, name: str, inputs: Inputs) -> str:
-    written = chain.name(_printed(name), name)
+    known = inputs.categories.get(name, [])
+    written = chain.name(chain.text_column(name, bool(known) and is_flag(known)), name)
     missing = inputs.missing_words(name)
     branches = [(among(written, [*map(text, missing)]), "NULL")]
-    if known := inputs.categories.get(name):
+    if known:
         categories = Categories(known, missing)
         key = _category_key(chain, written, categories)
         # A code comes as 7.0 from a column of floats.
@@ -119,7 +99,7 @@ def _category(chain: Chain, name: str, inputs: Inputs) -> str:
 
 
 def _flag(chain: Chain, name: str) -> str:
-    word = chain.name(f"LOWER({_printed(name)})", name)
+    word = chain.name(f"LOWER({chain.text_column(name, flag=True)})", name)
     # A decimal column prints 1 as 1.00.
     digits = case([(f"{word} LIKE '_.0%'", f"RTRIM(RTRIM({word}, '0'), '.')")], word)
     word = chain.name(digits, name)

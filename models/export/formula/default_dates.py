@@ -6,7 +6,7 @@ from collections.abc import Collection
 from ....conf.errors import InputError
 from ...data.features.inputs import Inputs
 from ...data.outcomes.placeholders import EPOCHS, REAL_YEARS
-from .chain import Chain, among, case, source_column, text
+from .chain import Chain, among, case, text
 
 _UNREAD = "'?'"
 _QUARTER_ENDS = {"1": "03-31", "2": "06-30", "3": "09-30", "4": "12-31"}
@@ -14,7 +14,7 @@ _QUARTER_ENDS = {"1": "03-31", "2": "06-30", "3": "09-30", "4": "12-31"}
 
 def _day(chain: Chain, name: str, inputs: Inputs) -> str:
     """Return the last day of a date, month, quarter or year, or '?' for any other form."""
-    x = chain.name(f"TRIM(CAST({source_column(name)} AS TEXT))", name)
+    x = chain.name(chain.text_column(name), name)
     year = f"SUBSTRING({x}, 1, 4)"
     forms = [
         (f"{x} IS NULL OR {among(x, [*map(text, inputs.missing_words(name))])}", "NULL"),
@@ -25,7 +25,8 @@ def _day(chain: Chain, name: str, inputs: Inputs) -> str:
     ]
     day = chain.name(case(forms, _UNREAD), name)
     epochs = among(day, [text(str(epoch)) for epoch in EPOCHS])
-    placeholder = f"{day} <> {_UNREAD} AND ({day} < '{REAL_YEARS[0]}' OR {epochs})"
+    early = f"{chain.ordered_day(day)} < {chain.ordered_day(text(str(REAL_YEARS[0])))}"
+    placeholder = f"{day} <> {_UNREAD} AND ({early} OR {epochs})"
     return chain.name(case([(placeholder, "NULL")], day), name)
 
 
@@ -43,11 +44,12 @@ def performing_pd(chain: Chain, pd: str, inputs: Inputs, keep: Collection[str]) 
     now = _day(chain, inputs.time or "", inputs)
     default = _day(chain, dates.default_date, inputs)
     cure = _day(chain, dates.cure_date, inputs) if dates.cure_date else "NULL"
+    today, defaulted, cured = map(chain.ordered_day, (now, default, cure))
     branches = [
         (f"{default} IS NULL", pd),
         (f"{default} = {_UNREAD} OR {now} = {_UNREAD}", "NULL"),
-        (f"{default} > {now}", pd),
-        (f"{cure} <> {_UNREAD} AND {cure} >= {default} AND {cure} <= {now}", pd),
+        (f"{defaulted} > {today}", pd),
+        (f"{cure} <> {_UNREAD} AND {cured} >= {defaulted} AND {cured} <= {today}", pd),
     ]
     said = (
         " A row has no PD if its own dates show it to be in default, or are not written like "
