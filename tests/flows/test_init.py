@@ -41,7 +41,7 @@ def test_a_label_that_never_changes_is_not_taken_for_a_flag(tmp_path, words):
     ever = pl.when(pl.max("defaulted").over("firm") == 1)
     label = ever.then(pl.lit(words[0])).otherwise(pl.lit(words[1]))
     _, holdout, shown = init(tmp_path, FIRMS.with_columns(defaulted=label))
-    assert "'defaulted' never changes within an obligor" in shown
+    assert "have it on all their rows" in shown
     assert holdout.sample.rows["__y"].sum() == FIRMS["defaulted"].sum()
 
 
