@@ -252,6 +252,10 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
     if macro:
         del keys["features"]
     plan = StudyPlan(keys, [*inspection.warnings, *outcome.warnings], left_out, bool(state))
+    if data.id and data.time:
+        keyed_rows = keyed.table[data.id, data.time].drop_nulls()
+        if repeats := keyed_rows.height - keyed_rows.n_unique():
+            plan.warnings.append(f"{repeats:,} rows repeat an obligor and period.")
     if codes:
         plan.reasons["data"] = (
             f"The numbers in {listed(codes)} are taken for codes, by their names."
