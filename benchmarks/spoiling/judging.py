@@ -134,6 +134,15 @@ def single_faults(seed: int) -> Iterator[Case]:
             yield Case(shape, faults, guessed, languages[(number + seed) % len(languages)], seed)
 
 
+def each_fault_once(seed: int, guessed: bool) -> Iterator[Case]:
+    """Yield every fault that this form can have, in one of its shapes."""
+    random = np.random.default_rng([seed, guessed])
+    for name, fault in FAULTS.items():
+        if shapes := [shape for shape in fault.shapes if guessed in forms(shape, (name,))]:
+            shape, language = random.choice(shapes), random.choice(list(LANGUAGES))
+            yield Case(str(shape), (name,), guessed, str(language), seed)
+
+
 def double_faults(seed: int) -> Iterator[Case]:
     """Yield random pairs of faults for ever, without those that no check can tell."""
     random = np.random.default_rng(seed)
