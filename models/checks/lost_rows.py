@@ -36,11 +36,13 @@ _SURE = 3.5
 _COMPARED_ROWS = 5000
 _NEVER_PERFORMING = 0.2
 """Few banks have ever had this share of their obligors in default at one time."""
+_JOIN_IN_DEFAULT = 0.2
+"""Few obligors default between joining the book and its next snapshot."""
 _OLD_ROWS, _MANY_OLD_ROWS = 0.07, 0.25
 """Rows that cannot default lower the PDs by their share."""
 
 
-def _defaults_by_likeness(lost: pl.DataFrame, kept: pl.DataFrame, names: list[str]) -> float:
+def defaults_by_likeness(lost: pl.DataFrame, kept: pl.DataFrame, names: list[str]) -> float:
     """Estimate the share of defaults among rows without an outcome, from how they resemble them.
 
     The result is 0 unless they are nearer to the defaults than chance would put the other rows.
@@ -71,7 +73,7 @@ def _bias(lost: pl.DataFrame, sample: Sample) -> float:
         own = own if gap > _SURE * np.sqrt(1 / known + 1 / kept.height) else rate
     else:
         names = [name for name in sample.candidates if kept.schema.get(name) == pl.Float64]
-        own = max(_defaults_by_likeness(lost, kept, names), rate)
+        own = max(defaults_by_likeness(lost, kept, names), rate)
     return (own / rate - 1) * lost.height / (lost.height + kept.height)
 
 
@@ -137,7 +139,12 @@ def always_in_default(rows: pl.DataFrame, remedy: str) -> Iterator[DataFinding]:
     in_default = pl.col(EXCLUDED).eq_missing(IN_DEFAULT)
     if not rows.select(in_default.any()).item():
         return
-    always = rows.group_by(OBLIGOR).agg(always=in_default.all())["always"]
+    obligors = rows.group_by(OBLIGOR).agg(
+        always=in_default.all(), ever=in_default.any(), start=pl.min(PERIOD)
+    )
+    always = obligors["always"]
+    joins = obligors.filter("always", pl.col("start") > pl.min("start")).height
+    defaulters = joins + obligors.filter("ever", ~pl.col("always")).height
     if (share := always.sum() / len(always)) >= _NEVER_PERFORMING:
         yield DataFinding(
             "rows-lost",
@@ -146,6 +153,14 @@ def always_in_default(rows: pl.DataFrame, remedy: str) -> Iterator[DataFinding]:
             "are left out.",
             "If they are not really in default, the PDs come from the wrong obligors.",
             remedy,
+        )
+    elif joins >= _JOIN_IN_DEFAULT * defaulters + np.sqrt(defaulters):
+        yield DataFinding(
+            "rows-lost",
+            "amber",
+            f"{joins:,} of {defaulters:,} defaulters are in default when they first appear.",
+            "If they had another id before, their defaults are lost and the PDs are too low.",
+            "Give each obligor one id in the column of data.id.",
         )
 
 

@@ -17,7 +17,15 @@ from ..data.sample import Sample
 from ..statistics.stability import Distribution
 from ..stored import Floats, Integers
 from .findings import DataFinding
-from .scales import Break, break_findings, missing_break, scale_break, series_factor, unit_break
+from .scales import (
+    Break,
+    break_findings,
+    missing_break,
+    new_categories,
+    scale_break,
+    series_factor,
+    unit_break,
+)
 
 _MOST_ROWS = 30_000
 """So many rows show any break that matters, and keep the check quick on a large file."""
@@ -30,8 +38,13 @@ _LIVELY = 0.15
 """A variable moves by its nature if a third of its steps change the bin of this share of rows."""
 _PERSISTENT = 0.2
 """A rank correlation from period to period that is clearly of one sign."""
+_STEADY = 0.6
+"""Ranks that persist so strongly in one period do not start afresh in another."""
 _JUMP = 10
 """A change of a series' unit shows at once, as a step by at least this factor."""
+_FEWEST_YEARS = 4
+_LEAP = 2
+"""A zero stands for a missing value if the step to it is so many times any other step."""
 _LARGEST_SALES = 20_000
 """In millions of euros. Only a few hundred firms in the world sell more."""
 _REMEDY = (
@@ -85,9 +98,14 @@ class _Steps:
         first, middle, last = self.starts[self.sides[step]].tolist()
         return slice(first, middle), slice(middle, last)
 
-    def persistence(self, ranks: Floats) -> tuple[Floats, Floats]:
-        """Return the correlation of obligors' ranks across each step, and its number of pairs."""
+    def persistence(self, ranks: Floats, values: pl.Series | None = None) -> tuple[Floats, Floats]:
+        """Return the correlation of obligors' ranks across each step, and its number of pairs.
+
+        With `values`, only the pairs in which they differ count.
+        """
         pairs = self.pairs[:, ~np.isnan(ranks[self.pairs]).any(axis=0)]
+        if values is not None:
+            pairs = pairs[:, (values[pairs[0]] != values[pairs[1]]).to_numpy().astype(bool)]
         (x, y), step = ranks[pairs], self.period[pairs[0]]
         n, sx, sy, sxx, syy, sxy = (
             np.bincount(step, w, len(self.sides)) for w in (None, x, y, x * x, y * y, x * y)
@@ -119,6 +137,14 @@ def _break_of(
     if 0 < flipped.sum() <= 2 and np.median(correlation[~flipped].tolist() or 0) >= _PERSISTENT:
         seen = "ranks the same obligors in reverse, as after a change of sign"
         return *steps.rows_of(int(flipped.argmax())), Break("sign", seen, "red")
+    # Annual figures stand still between quarters, so only the values that change are compared.
+    renewed, pairs = steps.persistence(np.where(is_ranked, bins, np.nan), values)
+    counted = np.flatnonzero(pairs >= _SIDE_ROWS)
+    if len(counted) and renewed[counted].max() >= _STEADY and len(whole.cuts) > 2:
+        step = counted[abs(renewed[counted]).argmin()]
+        if abs(renewed[step]) < _PERSISTENT / 2:
+            seen = "has nothing to do with the same obligors' earlier values, unlike elsewhere"
+            return *steps.rows_of(step), Break("shuffled", seen)
     for step in np.argsort(-chi_squared)[: min(changed.sum(), _STEPS_EXAMINED)]:
         earlier, later = steps.rows_of(step)
         for usual, odd in [(earlier, later), (later, earlier)][: 1 if starts_late else 2]:
@@ -126,20 +152,36 @@ def _break_of(
             found = scale_break(before, values[odd], _LEAST_FACTOR, moves=moves)
             if found and not (found.kind == "sign" and correlation[step] >= _PERSISTENT):
                 return usual, odd, found
-    half = len(running) // 2  # A column may also give out little by little.
+    half = len(running) // 2  # A column may also give out or be recoded little by little.
     lost = missing_break(running[half], now[-1])
+    if whole.categories is not None and not lost:
+        lost = new_categories(values[: steps.starts[half]], values[steps.rows_of(-1)[1]])
     return lost and (slice(0, steps.starts[half]), steps.rows_of(-1)[1], lost)
 
 
 def _series_break(frame: pl.DataFrame, name: str) -> tuple[int, Break] | None:
     """Return the period from which a series has another unit, and the break."""
-    series = frame.select(PERIOD, name).filter(pl.col(name).is_finite(), pl.col(name) != 0)
-    series = series.unique(PERIOD).sort(PERIOD)
+    series = frame.select(PERIOD, name).filter(pl.col(name).is_finite())
+    whole = series.unique(PERIOD).sort(PERIOD)
+    series = whole.filter(pl.col(name) != 0)
     x = numbers(series, name)
     for at in np.flatnonzero(abs(np.diff(np.log(abs(x)))) >= np.log(_JUMP)) + 1:
         if factor := series_factor(x[:at][-_SIDE_PERIODS:], x[at:][:_SIDE_PERIODS]):
             return series[PERIOD][int(at)], unit_break(factor)
+    # A series may fall to zero by its usual moves, but not by a leap.
+    if name != Y and _SIDE_PERIODS <= len(x) < whole.height and (moves := abs(np.diff(x))).any():
+        leaps = (pl.col(name) == 0) & (pl.col(name).diff().abs() > _LEAP * moves.max())
+        if (zeros := whole.filter(leaps)).height and np.median(moves):
+            return zeros[PERIOD][0], Break("constant", "leaps to zero")
     return None
+
+
+def _adds_up(rows: pl.DataFrame) -> bool:
+    """Return whether a rate falls at one date of every year, and hardly ever at another."""
+    steps = rows.sort(PERIOD).select(month=pl.col(TIME).dt.month(), falls=pl.col(Y).diff() < 0)
+    months = steps.drop_nulls().group_by("month").agg(pl.len(), pl.mean("falls"))
+    falls = months.filter(pl.col("len") >= _FEWEST_YEARS)["falls"].sort().to_numpy()
+    return len(falls) > 2 and falls[-1] == 1 and falls[:-1].mean() < 1 / _FEWEST_YEARS**2
 
 
 def series_breaks(sample: Sample, study: Study) -> Iterator[DataFinding]:
@@ -147,6 +189,14 @@ def series_breaks(sample: Sample, study: Study) -> Iterator[DataFinding]:
     if sample.inputs.series and (found := _series_break(sample.eligible, Y)):
         name = study.outcome.rate or "the default rate"
         yield from break_findings(f"From {sample.label(found[0])}", {name: found[1]}, _REMEDY)
+    if sample.inputs.series and _adds_up(sample.eligible):
+        yield DataFinding(
+            "outcome-shape",
+            "amber",
+            "The default rate rises through every year, and drops back as the next one starts.",
+            "If the defaults are added up over the year, no period's rate is that of the horizon.",
+            "Give each period the defaults of a window of the same length.",
+        )
     for table in sample.macro:
         for name in sorted(set(table.columns) & set(sample.inputs.macro_series)):
             frame = table.frame.filter(pl.col(TIME).dt.offset_by("2y") >= sample.rows[TIME].min())

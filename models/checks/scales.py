@@ -14,7 +14,7 @@ from ..stored import Floats
 from ..values.storage import with_nan
 from .findings import DataFinding
 
-Kind = Literal["unit", "sign", "shift", "missing", "constant", "recoded"]
+Kind = Literal["unit", "sign", "shift", "missing", "constant", "recoded", "shuffled"]
 _EFFECTS: dict[Kind, str] = {
     "unit": "A model takes a change of unit for a change of risk, which distorts its PDs.",
     "sign": "A model ranks these rows the wrong way round.",
@@ -22,6 +22,7 @@ _EFFECTS: dict[Kind, str] = {
     "missing": "These rows' PDs do not reflect the variable.",
     "constant": "If the value stands for a missing one, these rows' PDs are wrong.",
     "recoded": "Rows under a new code lose the risk that was learnt under the old one.",
+    "shuffled": "If the values stand on other obligors' rows, those rows' PDs are wrong.",
 }
 _BEYOND_CHANCE = 2.7
 """Kolmogorov's statistic passes this once in a million, so thousands of comparisons are safe."""
@@ -96,6 +97,16 @@ def _recoding(then: Floats, now: Floats) -> Break | None:
     return Break("recoded", seen, "red" if share >= _MUCH_RECODED else "amber")
 
 
+def new_categories(before: pl.Series, after: pl.Series) -> Break | None:
+    """Find that many later rows are in categories that no earlier row had."""
+    known, after = before.drop_nulls().unique(), after.drop_nulls()
+    if _FEWEST_EXPECTED * len(known) > before.count() or len(after) < _FEWEST_EXPECTED:
+        return None
+    share = (~after.is_in(known.implode())).sum() / len(after)
+    seen = f"has new categories in {share:.0%} of the rows"
+    return Break("recoded", seen) if share >= _MUCH_RECODED else None
+
+
 def _rescaling(before: Distribution, after: pl.Series, least_factor: float) -> Break | None:
     """Find a factor or a change of sign which, once undone, gives the earlier shape back."""
     then, now = np.array(before.counts[:-1]), before.count(after)[:-1]
@@ -131,9 +142,16 @@ def scale_break(
     if moves or found:
         return found if not moves or (found and found.kind == "unit") else None
     others = (1 - then[now.argmax()] / then.sum()) * min(then.sum(), now.sum())
-    if others >= _FEWEST_EXPECTED and (values := after.drop_nulls()).min() == values.max():
+    values = after.drop_nulls()
+    if others >= _FEWEST_EXPECTED and values.min() == values.max():
         severity = "red" if len(before.cuts) >= 2 * _FEWEST_CUTS else "amber"
         return Break("constant", f"is {values[0]!r} in every row", severity)
+    if len(before.cuts) >= 2 * _FEWEST_CUTS:
+        commonest = values.mode().sort()[:1]
+        share = (values == commonest[0]).sum() / len(values)
+        rise = share - then[before.positions(commonest)[0]] / then.sum()
+        if rise >= _MORE_MISSING and _is_beyond_chance(rise, then, now):
+            return Break("constant", f"is {commonest[0]!r} in {share:.0%} of the rows")
     apart = float(abs(then / then.sum() - now / now.sum()).sum() / 2)
     if apart >= _APART and _is_beyond_chance(apart, then, now):
         return Break("shift", f"has moved so far that only {1 - apart:.0%} of its values overlap")

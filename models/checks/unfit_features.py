@@ -9,7 +9,7 @@ from ...conf.study import Study
 from ..data.columns import OBLIGOR, Y
 from ..data.outcomes.labelling import outcome_columns
 from ..data.sample import Sample
-from ..data.structure.telltales import Telltale, telltales
+from ..data.structure.telltales import Telltale, some_obligors, telltales
 from .findings import DataFinding
 
 _FEWEST_DEFAULTERS, _ENOUGH_DEFAULTERS = 10, 30
@@ -21,6 +21,12 @@ _EFFECTS = {
     "outcome": "If it was recorded after the default, the AUC is flattered and the PDs of "
     "performing obligors are too low.",
 }
+
+
+_MOST_ROWS, _MOST_GROUPS = 100_000, 40
+_DEFAULTERS_DUE, _CLIFF = 12, 0.3
+"""A group without defaults is suspect if the book's rate would give it so many defaulters, and no
+other group of that size has under this share of the rate, as the next grade of a rating would."""
 
 
 def _predictors(sample: Sample, study: Study) -> list[str]:
@@ -59,3 +65,30 @@ def unfit_features(sample: Sample, study: Study) -> Iterator[DataFinding]:
             _EFFECTS[found.kind],
             "List `features` without it.",
         )
+
+
+def spared_groups(sample: Sample, study: Study) -> Iterator[DataFinding]:
+    """Find a large group of rows without any default, among groups that all have their share."""
+    if study.outcome.kind != "flag":
+        return
+    rows = some_obligors(sample.eligible, _MOST_ROWS)
+    defaulters = rows.filter(pl.col(Y) == 1)[OBLIGOR].n_unique()
+    is_large = defaulters * pl.col("len") >= _DEFAULTERS_DUE * rows.height
+    for name in _predictors(sample, study):
+        if name in sample.inputs.ordered or rows[name].head(2000).n_unique() > _MOST_GROUPS:
+            continue
+        groups = rows.group_by(group=name).agg(pl.len(), pl.mean(Y)).filter(is_large)
+        spared = groups.filter(pl.col(Y) == 0).sort("len", "group")
+        thin = groups.filter(pl.col(Y) > 0, pl.col(Y) < _CLIFF * rows[Y].mean())
+        if spared.height and thin.is_empty():
+            value, count, _ = spared.row(-1)
+            yield DataFinding(
+                "vanishing-defaults",
+                "amber",
+                f"None of the {count:,} rows in which '{name}' is "
+                f"{'empty' if value is None else repr(value)} defaults.",
+                "If their defaults are not recorded, or the value was set afterwards, their PDs "
+                "are too low and the AUC is flattered.",
+                "Mend the records, leave those rows out by population.filters, or list `features` "
+                "without what was set afterwards.",
+            )

@@ -18,6 +18,11 @@ _LEAST_DEFAULTS = 10
 _ENOUGH_DEFAULTS = 30
 """With fewer, an honest feature may look perfect by chance."""
 _NEARLY_PERFECT_AUC = 0.97
+_STRONG_AUC, _HINDSIGHT_AUC = 0.8, 0.93
+"""A feature may predict a year's defaults with the first, but not later ones with the second."""
+_RANKED_ROWS = 10_000
+_WIPED = 15
+"""Firms that file nothing are a few times riskier. This many times, the value went on default."""
 _FEWEST_VALUES = 50
 _CODE_DIGITS = 8
 """Amounts differ in length, so long numbers that all have one length are codes."""
@@ -97,6 +102,11 @@ def gives_away(values: pl.Series, y: Floats) -> str | None:
     certain = counts.filter(pure)["defaults"].sum()
     if certain and certain >= 0.2 * defaults and 3 * defaults < len(y):
         return f"gives the outcome away: it singles out {certain / defaults:.0%} of the defaults"
+    blank = y[values.is_null().to_numpy()]
+    if blank.sum() >= max(_ENOUGH_DEFAULTS, defaults / 4) and len(blank) < len(y):
+        ratio = blank.mean() * (len(y) - len(blank)) / max(defaults - blank.sum(), 1)
+        if ratio >= _WIPED:
+            return f"gives the outcome away: rows without it default {ratio:.0f} times as often"
     auc = _best_auc(values, y, counts)
     return f"gives the outcome away: AUC {auc:.3f}" if auc >= _NEARLY_PERFECT_AUC else None
 
@@ -109,7 +119,9 @@ def _exits(rows: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:
     before_the_end = pl.when(pl.col(PERIOD) < final)
     return placed.select(
         OBLIGOR,
+        PERIOD,
         Y,
+        fails=pl.max(Y).over(OBLIGOR),
         last=before_the_end.then(pl.col(PERIOD) == pl.col("end")),
         leaves=pl.col("end") < final,
     )
@@ -146,6 +158,27 @@ def _marks_exit(values: pl.Series, exits: pl.DataFrame) -> Telltale | None:
     return None
 
 
+def _knows_the_end(values: pl.Series, exits: pl.DataFrame) -> Telltale | None:
+    """Find a number that tells, years ahead, which obligors will leave or default."""
+    if values.dtype == pl.String:
+        return None
+    rank = pl.col("value").rank() / pl.col("value").count()
+    rows = exits.gather_every(exits.height // _RANKED_ROWS + 1).with_columns(
+        value=values.gather_every(exits.height // _RANKED_ROWS + 1)
+    )
+    rows = rows.with_columns(rank.over(PERIOD)).drop_nulls("value")
+    # The months to maturity rightly tell who leaves, but not who defaults.
+    if rows[Y].sum() < _ENOUGH_DEFAULTS or auc_alone(rows["value"], numbers(rows, Y)) < _STRONG_AUC:
+        return None
+    sound = rows.filter(pl.col(Y) == 0)
+    for end, verb in (("leaves", "leave"), ("last", "leave"), ("fails", "default")):
+        known = sound.drop_nulls(end)
+        if (auc := auc_alone(known["value"], numbers(known, end))) >= _HINDSIGHT_AUC:
+            text = f"tells which performing obligors will {verb} later, with an AUC of {auc:.2f}"
+            return Telltale(values.name, "exit", text, certain=False)
+    return None
+
+
 def telltales(
     rows: pl.DataFrame, history: pl.DataFrame, names: Collection[str], states: Collection[str] = ()
 ) -> Iterator[Telltale]:
@@ -169,5 +202,5 @@ def telltales(
             continue
         elif why := gives_away(values, y):
             yield Telltale(name, "outcome", why, bool(y.sum() >= _ENOUGH_DEFAULTS))
-        elif exits is not None and exits["last"].count() and (found := _marks_exit(values, exits)):
-            yield found
+        elif exits is not None and exits["last"].count():
+            yield from filter(None, [_marks_exit(values, exits) or _knows_the_end(values, exits)])
