@@ -137,6 +137,13 @@ def _break_of(
     if 0 < flipped.sum() <= 2 and np.median(correlation[~flipped].tolist() or 0) >= _PERSISTENT:
         seen = "ranks the same obligors in reverse, as after a change of sign"
         return *steps.rows_of(int(flipped.argmax())), Break("sign", seen, "red")
+    for step in np.argsort(-chi_squared)[: min(changed.sum(), _STEPS_EXAMINED)]:
+        earlier, later = steps.rows_of(step)
+        for usual, odd in [(earlier, later), (later, earlier)][: 1 if starts_late else 2]:
+            before = Distribution.of(values[usual], np.ones(usual.stop - usual.start))
+            found = scale_break(before, values[odd], _LEAST_FACTOR, moves=moves)
+            if found and not (found.kind == "sign" and correlation[step] >= _PERSISTENT):
+                return usual, odd, found
     # Annual figures stand still between quarters, so only the values that change are compared.
     renewed, pairs = steps.persistence(np.where(is_ranked, bins, np.nan), values)
     counted = np.flatnonzero(pairs >= _SIDE_ROWS)
@@ -145,13 +152,6 @@ def _break_of(
         if abs(renewed[step]) < _PERSISTENT / 2:
             seen = "has nothing to do with the same obligors' earlier values, unlike elsewhere"
             return *steps.rows_of(step), Break("shuffled", seen)
-    for step in np.argsort(-chi_squared)[: min(changed.sum(), _STEPS_EXAMINED)]:
-        earlier, later = steps.rows_of(step)
-        for usual, odd in [(earlier, later), (later, earlier)][: 1 if starts_late else 2]:
-            before = Distribution.of(values[usual], np.ones(usual.stop - usual.start))
-            found = scale_break(before, values[odd], _LEAST_FACTOR, moves=moves)
-            if found and not (found.kind == "sign" and correlation[step] >= _PERSISTENT):
-                return usual, odd, found
     half = len(running) // 2  # A column may also give out or be recoded little by little.
     lost = missing_break(running[half], now[-1])
     if whole.categories is not None and not lost:

@@ -98,6 +98,11 @@ def mark_shape(rows: pl.DataFrame, horizon: int) -> MarkShape | None:
         return MarkShape(pattern, last + gone, starts.height, horizon)
     if gone >= max(_FEWEST_CASES, starts.height / 3):
         return MarkShape(Pattern.PASSING, gone, starts.height, horizon)
+    # A state that ends with the obligor's rows after a fixed time is neither last nor cleared.
+    room = months_between(pl.col(TIME), pl.lit(rows[TIME].max())).round() >= horizon
+    whole = marked.select(mark.shift(1 - ahead).over(OBLIGOR).filter(appears & room)).to_series()
+    if (short := len(whole) - int(whole.sum())) >= max(_FEWEST_CASES, _NEARLY_ALL * len(whole)):
+        return MarkShape(Pattern.PASSING, short, len(whole), horizon)
     return None
 
 
