@@ -31,7 +31,9 @@ def numbered_with_defaults_last(e: Extract, random: Random) -> Extract:
 def account_number_shows_the_workout_unit(e: Extract, random: Random) -> Extract:
     """Today's account number stands on all of a firm's rows."""
     unit = pl.when(FAILS & (QUARTER + LEFT < 35)).then(9).otherwise(4)
-    return e.changed(account=unit.cast(int) * 10**9 + pl.col("firm").str.extract(r"(\d+)").cast(int))
+    return e.changed(
+        account=unit.cast(int) * 10**9 + pl.col("firm").str.extract(r"(\d+)").cast(int)
+    )
 
 
 @fault(*TABLES)

@@ -47,7 +47,7 @@ def state_called_a_flag(e: Extract, random: Random) -> Extract:
     return e.stating(outcome={"flag": "default"})
 
 
-@fault(*FLAG_PANELS, written=True)
+@fault(*FLAG_PANELS, written=True, unseen=True)
 def flag_called_a_state(e: Extract, random: Random) -> Extract:
     return e.stating(outcome={"in_default": "default"})
 
@@ -120,7 +120,7 @@ def no_defaults_in_some_sectors(e: Extract, random: Random) -> Extract:
     return e.where(pl.col("sector").is_in(SECTORS[-2:]), default=0)
 
 
-@fault(*FLAG_PANELS)
+@fault(*FLAG_PANELS, unseen=True)
 def every_exit_called_a_default(e: Extract, random: Random) -> Extract:
     return e.where(LEAVES, default=1)
 
@@ -175,7 +175,7 @@ def day_of_extraction_for_no_default(e: Extract, random: Random) -> Extract:
     return e.changed(DEFAULT.fill_null(date(2018, 3, 15)))
 
 
-@fault("default dates")
+@fault("default dates", unseen=True)
 def closing_date_as_default_date(e: Extract, random: Random) -> Extract:
     return e.where(~FAILS & (QUARTER + LEFT < 31), default=quarter_end(QUARTER + LEFT + 1))
 

@@ -154,7 +154,7 @@ def rows_of_totals(e: Extract, random: Random) -> Extract:
     return e.plus(totals)
 
 
-@fault("yearly flags", "cross-section", written=True)
+@fault("yearly flags", "cross-section", written=True, unseen=True)
 def exposure_as_weight(e: Extract, random: Random) -> Extract:
     e = e.changed(exposure=(pl.col("sales").fill_null(5000) / 10).round())
     return e.stating(data=e.study["data"] | {"weight": "exposure"})

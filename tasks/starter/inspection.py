@@ -18,6 +18,7 @@ from ...models.data.roles.keys import (
     is_numbered,
     year_of_sas_days,
 )
+from ...models.data.roles.label import default_grades
 from ...models.data.roles.outcome import key_and_rest
 from ...models.data.roles.words import ARREARS, EVENT, KEY, MOST_CATEGORIES, RATING, named
 from ...models.exhibits import Notice, Table
@@ -128,7 +129,8 @@ def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection
             "--read date_format overrules that."
         )
     warnings += [] if given else doubts_on_time(table, time, formats)
-    named_id, obligor = data.id, data.id or guess_id(table, time)
+    rated = any(map(default_grades, table))
+    named_id, obligor = data.id, data.id or guess_id(table, time, rated=rated)
     codes = [name for name in data.categorical if name not in (obligor, time)]
     data = data.replace(id=obligor, time=time, categorical=codes)
     asks_frequency = False

@@ -14,7 +14,7 @@ from ...values.types import column_type
 from ..periods.calendar import to_dates
 from ..periods.meanings import in_format
 from ..structure.panel import Panel, find_panel, is_whole
-from .words import EVENT, KEY, PARTY, TIME, holds_periods, listed, named
+from .words import EVENT, KEY, MOST_CATEGORIES, PARTY, TIME, holds_periods, listed, named
 
 _NOT_THE_ROWS = (
     rf"{EVENT}|birth|\b(dob|born|found\w*|incorporat\w*|establish\w*|built|matur\w*|expir\w*|due|"
@@ -159,7 +159,7 @@ def doubts_on_time(table: pl.DataFrame, time: str | None, formats: Collection[st
     ]
 
 
-def _id_fit(table: pl.DataFrame, name: str, time: str | None) -> float:
+def _id_fit(table: pl.DataFrame, name: str, time: str | None, *, rated: bool) -> float:
     if name == time or not _is_filled(table[name]):
         return 0
     table = table[[name, time] if time else [name]].drop_nulls()
@@ -177,13 +177,19 @@ def _id_fit(table: pl.DataFrame, name: str, time: str | None) -> float:
     repeats = snapshots and keys > 0.99 * rows and 2 * distinct <= rows
     if titled:
         return 2 + 2 * party + named(name, KEY) + repeats + distinct / (rows + 1)
+    # Rating actions fall on any day, and their obligor is the most varied key that repeats.
+    if rated and time and not snapshots and 1.2 * distinct <= rows and not holds_periods(values):
+        return (distinct > MOST_CATEGORIES) * (1 + distinct / (rows + 1))
     names_rows = is_text and distinct > 100 and keys > 0.9 * rows and not holds_periods(values)
     return 1 + repeats + party / 2 if repeats or names_rows else 0
 
 
-def guess_id(table: pl.DataFrame, time: str | None) -> str | None:
-    """Return the column that makes a panel, or the best-named with a value for every few rows."""
-    fits = {name: _id_fit(table, name, time) for name in table.columns}
+def guess_id(table: pl.DataFrame, time: str | None, *, rated: bool = False) -> str | None:
+    """Return the column that makes a panel, or the best-named with a value for every few rows.
+
+    `rated` says that the table has a rating with a grade of default.
+    """
+    fits = {name: _id_fit(table, name, time, rated=rated) for name in table.columns}
     best = max(fits, key=lambda name: fits[name])
     # A column that is named like an id keeps the role, unless it merely numbers the rows.
     is_settled = fits[best] >= 2 and table[best].n_unique() < 0.9 * table[best].count()
