@@ -89,9 +89,11 @@ def _is_right(found: Measures, case: Case) -> bool:
     if _near(found, written):
         return True
     # A guess has a split and models of its own, which move the test sample's figures. Its
-    # unspoiled fit is a fair reference if it has the written study's level.
+    # unspoiled fit is a fair reference if it has the written study's level, or a series' own.
     guess = _unspoiled(case.shape, case.seed, True)
     level = {"train_mean_pd": guess["train_mean_pd"]}
+    if case.shape == "rates":
+        written = {"train_mean_pd": _clean(case.shape, case.seed).rows["default"].to_numpy().mean()}
     return _near(level, written) and _near(found, guess)
 
 

@@ -15,7 +15,7 @@ from .lost_rows import endless_actions, never_performing, unasked_losses
 from .outcome_shape import misread_marks
 from .period_breaks import feature_breaks, sales_unit, series_breaks
 from .pooled_categories import pooled_categories
-from .unfit_features import spared_groups, unfit_features
+from .unfit_features import unfit_features
 from .vanishing_defaults import vanishing_defaults
 
 TableCheck = Callable[[pl.DataFrame, Study], Iterable[DataFinding]]
@@ -26,7 +26,6 @@ _OF_THE_SAMPLE: list[SampleCheck] = [
     faulty_keys,
     implausible_rate,
     vanishing_defaults,
-    spared_groups,
     unfit_features,
     pooled_categories,
     unasked_losses,

@@ -57,7 +57,11 @@ def unfit_among(rows: pl.DataFrame, sample: Sample, study: Study) -> list[Tellta
 
 def unfit_features(sample: Sample, study: Study) -> Iterator[DataFinding]:
     """Find the features that are identifiers, mark an exit or restate the outcome."""
-    for found in unfit_among(sample.eligible, sample, study):
+    unfit = unfit_among(sample.eligible, sample, study)
+    others = [name for name in _predictors(sample, study) if name not in {t.name for t in unfit}]
+    if study.outcome.kind == "flag":
+        yield from _spared_groups(sample, others)
+    for found in unfit:
         yield DataFinding(
             "identifier" if found.kind == "identifier" else "exit-marker",
             "red" if found.certain else "amber",
@@ -67,14 +71,12 @@ def unfit_features(sample: Sample, study: Study) -> Iterator[DataFinding]:
         )
 
 
-def spared_groups(sample: Sample, study: Study) -> Iterator[DataFinding]:
+def _spared_groups(sample: Sample, names: list[str]) -> Iterator[DataFinding]:
     """Find a large group of rows without any default, among groups that all have their share."""
-    if study.outcome.kind != "flag":
-        return
     rows = some_obligors(sample.eligible, _MOST_ROWS)
     defaulters = rows.filter(pl.col(Y) == 1)[OBLIGOR].n_unique()
     is_large = defaulters * pl.col("len") >= _DEFAULTERS_DUE * rows.height
-    for name in _predictors(sample, study):
+    for name in names:
         if name in sample.inputs.ordered or rows[name].head(2000).n_unique() > _MOST_GROUPS:
             continue
         groups = rows.group_by(group=name).agg(pl.len(), pl.mean(Y)).filter(is_large)
