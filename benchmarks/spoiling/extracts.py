@@ -153,7 +153,7 @@ def ratings(book: Book, random: Random) -> Extract:
     left = rows.filter(~FAILS, LEFT == 0, 4 * book.years - 1 > QUARTER)
     rows = pl.concat([rows, left.with_columns(QUARTER + 1, LEFT - 1)]).sort("firm", "_quarter")
     due = (pl.col("firm").cast(int) % 4 == QUARTER % 4) | pl.col("firm").is_first_distinct()
-    grade = pl.col("_risk").cut(GRADE_CUTS, labels=GRADES).cast(pl.String)
+    grade = pl.lit(pl.Series(GRADES)).gather(sum(pl.col("_risk") > cut for cut in GRADE_CUTS))
     ending = pl.when(FAILS).then(pl.lit("D")).otherwise(pl.lit("NR"))
     rows = rows.filter(due | (LEFT < 0)).select(
         "firm",

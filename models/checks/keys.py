@@ -7,7 +7,7 @@ import polars as pl
 
 from ...conf.study import Study
 from ..data.columns import ID, OBLIGOR, TIME, Y
-from ..data.outcomes.labelling import outcome_columns
+from ..data.outcomes.labelling import outcome_columns, states_of
 from ..data.sample import Sample
 from ..data.structure.panel import find_panel
 from .findings import DataFinding
@@ -77,6 +77,22 @@ def blank_keys(rows: pl.DataFrame) -> Iterator[DataFinding]:
             "They are left out, which biases the PDs if they default more or less than the others.",
             "Fill them in, or if an empty cell repeats the one above, list its column under "
             "data.fill_down.",
+        )
+
+
+def unplaced_defaults(table: pl.DataFrame, study: Study) -> Iterator[DataFinding]:
+    """Find rows in default that lack a key, and so give no earlier row its outcome."""
+    keys = [study.data.id or "", study.data.time or ""]
+    if not study.outcome.in_default or not set(keys) <= set(table.columns):
+        return
+    defaults = table[keys].filter(states_of(study.outcome).defaulted(table))
+    if (lost := defaults.height - defaults.drop_nulls().height) > _GRAVE / 4 * defaults.height:
+        yield DataFinding(
+            "keys",
+            "amber",
+            f"{lost:,} of the {defaults.height:,} rows in default have no id or no time.",
+            "These defaults are lost, so the PDs are too low.",
+            "Fill in the columns of data.id and data.time.",
         )
 
 

@@ -10,7 +10,7 @@ from .default_rate import implausible_rate
 from .empty_joins import empty_joins
 from .findings import DataFinding
 from .histories import broken_histories, coded_arrears, uncounted_outcomes
-from .keys import faulty_keys, unseen_panel
+from .keys import faulty_keys, unplaced_defaults, unseen_panel
 from .lost_rows import endless_actions, never_performing, unasked_losses
 from .outcome_shape import misread_marks
 from .period_breaks import feature_breaks, sales_unit, series_breaks
@@ -21,7 +21,13 @@ from .vanishing_defaults import vanishing_defaults
 TableCheck = Callable[[pl.DataFrame, Study], Iterable[DataFinding]]
 SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
 
-_OF_THE_TABLE: list[TableCheck] = [unseen_panel, misread_marks, uncounted_outcomes, coded_arrears]
+_OF_THE_TABLE: list[TableCheck] = [
+    unseen_panel,
+    unplaced_defaults,
+    misread_marks,
+    uncounted_outcomes,
+    coded_arrears,
+]
 _OF_THE_SAMPLE: list[SampleCheck] = [
     faulty_keys,
     implausible_rate,

@@ -30,6 +30,8 @@ _UNLIKELY, _BY_COUNTS = 0.015, 0.001
 """A stretch must be so unlikely by the series' own moves, and by counting noise alone."""
 _GONE, _MANY, _MATERIAL = 0.02, 50, 0.1
 """It is red if at most this share is left of so many defaults, which are this share of all."""
+_SILENT, _MOST = 15, 0.5
+"""No cycle leaves a year empty where so many defaults were due, or fails this share of a book."""
 _MOST_ROWS, _MOST_PERIODS = 400_000, 600
 
 
@@ -109,7 +111,10 @@ def _stretch(counts: PeriodCounts, a_year: int, *, low: bool) -> _Stretch | None
         return None
     else:
         by_counts = special.gammainc(defaults, expected)
-    if chance * len(lengths) > _UNLIKELY or by_counts * len(counts) > _BY_COUNTS:
+    is_silent = stop - start >= a_year and defaults <= _GONE * expected and expected >= _SILENT
+    is_extreme = is_silent or defaults > _MOST * counts.rows[start:stop].sum() >= _MANY
+    is_abrupt = is_extreme or chance * len(lengths) <= _UNLIKELY
+    if not is_abrupt or by_counts * len(counts) > _BY_COUNTS:
         return None
     return _Stretch(start, stop, float(defaults), float(expected), chance)
 

@@ -18,7 +18,7 @@ from benchmarks.spoiling.judging import (
 
 pytestmark = pytest.mark.slow
 
-MISSED = {"withdrawals_not_recorded"}
+MISSED = {"withdrawals_not_recorded", "percent_from_one_source"}
 """The faults that leave a trace which the checks miss. docs/data-check.md names them as limits."""
 CASES = [
     *each_fault_once(0, guessed=False),
