@@ -111,8 +111,11 @@ def _stretch(counts: PeriodCounts, a_year: int, *, low: bool) -> _Stretch | None
         return None
     else:
         by_counts = special.gammainc(defaults, expected)
-    is_silent = stop - start >= a_year and defaults <= _GONE * expected and expected >= _SILENT
-    is_extreme = is_silent or defaults > _MOST * counts.rows[start:stop].sum() >= _MANY
+    rows = counts.rows[start:stop].sum()
+    due = min(expected, rows * counts.defaults.sum() / (counts.rows.sum() - rows))
+    is_silent = stop - start >= a_year and defaults <= _GONE * due and due >= _SILENT
+    is_silent &= counts.defaults.sum() >= _MANY
+    is_extreme = is_silent or defaults > _MOST * rows >= _MANY
     is_abrupt = is_extreme or chance * len(lengths) <= _UNLIKELY
     if not is_abrupt or by_counts * len(counts) > _BY_COUNTS:
         return None
