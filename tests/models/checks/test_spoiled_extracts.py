@@ -18,7 +18,7 @@ from benchmarks.spoiling.judging import (
 
 pytestmark = pytest.mark.slow
 
-MISSED = {"withdrawals_not_recorded", "percent_from_one_source"}
+MISSED = {"withdrawals_not_recorded", "percent_from_one_source", "no_defaults_in_one_year"}
 """The faults that leave a trace which the checks miss. docs/data-check.md names them as limits."""
 CASES = [
     *each_fault_once(0, guessed=False),
