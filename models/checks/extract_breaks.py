@@ -15,7 +15,7 @@ from ..model.model import Model
 from ..model.reference import Reference
 from ..statistics.stability import Distribution
 from .findings import DataFinding, DataVerdict
-from .period_breaks import shared_by_all, thinned
+from .period_breaks import is_change, shared_by_all, thinned
 from .scales import Break, break_findings, scale_break, series_factor, unit_break
 
 _LEAST_FACTOR = 6
@@ -54,6 +54,7 @@ def _breaks(model: Model, rows: pl.DataFrame, shared: list[str]) -> dict[str, Br
         if (rows[name].dtype == pl.String) == (before.categories is None):
             return None  # A column of another type is refused elsewhere.
         moves = name in (*reference.cyclical, *shared) or before.usual_psi >= _LIVELY_PSI
+        moves = moves or is_change(model.inputs, name)
         return scale_break(before, rows[name], _LEAST_FACTOR, moves=moves)
 
     def is_expected(name: str, found: Break) -> bool:

@@ -41,6 +41,9 @@ _JOIN_IN_DEFAULT = 0.2
 """Few obligors default between joining the book and its next snapshot."""
 _OLD_ROWS, _MANY_OLD_ROWS = 0.07, 0.25
 """Rows that cannot default lower the PDs by their share."""
+_NEARLY_ALL_GAPS, _MOST_GAPS = 0.99, 0.9
+"""Quantiles of the gaps between actions. An action is old beyond the first. The second is advised
+as a limit, since a longer one keeps more rows of the obligors that left."""
 
 
 def defaults_by_likeness(lost: pl.DataFrame, kept: pl.DataFrame, names: list[str]) -> float:
@@ -173,9 +176,10 @@ def endless_actions(sample: Sample, study: Study) -> Iterator[DataFinding]:
         return
     actions = sample.rows.select(OBLIGOR, RATED_ON).drop_nulls().unique().sort(OBLIGOR, RATED_ON)
     gaps = months_between(pl.col(RATED_ON).shift().over(OBLIGOR), pl.col(RATED_ON))
-    if (usual := actions.select(gaps.quantile(0.99)).item()) is None:
+    if (usual := actions.select(gaps.quantile(_NEARLY_ALL_GAPS)).item()) is None:
         return
     limit = int(np.ceil(usual))
+    advised = int(np.ceil(actions.select(gaps.quantile(_MOST_GAPS)).item()))
     is_old = months_between(pl.col(RATED_ON), pl.col(TIME)) > limit
     old, rest = (sample.eligible.filter(side)[Y] for side in (is_old, ~is_old))
     share = len(old) / max(len(old) + len(rest), 1)
@@ -186,8 +190,9 @@ def endless_actions(sample: Sample, study: Study) -> Iterator[DataFinding]:
             "rows-lost",
             "red" if share >= _MANY_OLD_ROWS else "amber",
             f"{len(old):,} rows ({share:.0%}) carry an action that is over {limit} months old, "
-            f"although 99% of new actions come sooner. Only {old.sum():,.0f} of them default.",
+            f"although {_NEARLY_ALL_GAPS:.0%} of new actions come sooner. Of those rows, "
+            f"{old.sum():,.0f} default.",
             f"If those obligors had left, they dilute the default rate and the PDs by {share:.0%}.",
             f"Add the exits to the file and name them in outcome.withdrawn, or set "
-            f"data.max_age_months: {limit}.",
+            f"data.max_age_months: {advised}.",
         )

@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from ...conf.features import Change
 from ...conf.study import Study
 from ..data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, TIME, Y, numbers
+from ..data.features.inputs import Inputs
 from ..data.periods.calendar import period_label
 from ..data.philosophy import macro_features
 from ..data.rated import RATED, SALES
@@ -61,6 +63,11 @@ def thinned(rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
     lot = (pl.col(OBLIGOR) * 0.6180339887498949) % 1
     chosen = keys.filter(lot * pl.len().over(PERIOD) < quota).sort(PERIOD, OBLIGOR)
     return rows[[PERIOD, OBLIGOR, *names]][chosen["index"]]
+
+
+def is_change(inputs: Inputs, name: str) -> bool:
+    """Return whether a feature is a change, whose level and sign turn with the cycle."""
+    return isinstance(inputs.features.get(name), Change)
 
 
 def shared_by_all(rows: pl.DataFrame, names: list[str]) -> list[str]:
@@ -115,7 +122,7 @@ class _Steps:
 
 
 def _break_of(
-    values: pl.Series, steps: _Steps, *, starts_late: bool
+    values: pl.Series, steps: _Steps, *, starts_late: bool, turns: bool
 ) -> tuple[slice, slice, Break] | None:
     """Return a variable's plainest break, with the usual rows and then the odd ones."""
     whole = Distribution.of(values, np.ones(len(values)))
@@ -129,7 +136,7 @@ def _break_of(
     changed = special.chdtrc(size - 1, chi_squared) < _SCREEN_P
     lively = changed & (abs(gaps[:, :-1]).sum(axis=1) / 2 >= _LIVELY)
     lively &= abs(gaps[:, -1]) < _LIVELY
-    moves = lively.sum() > max(2, len(lively) / 3)
+    moves = turns or lively.sum() > max(2, len(lively) / 3)
     is_ranked = (bins < size - 1) & (whole.categories is None)
     correlation, pairs = steps.persistence(np.where(is_ranked, bins.astype(float), np.nan))
     # Five standard errors keep chance out, and the other steps show that ranks usually persist.
@@ -223,7 +230,12 @@ def feature_breaks(sample: Sample, study: Study) -> Iterator[DataFinding]:
             is_level = rows[name].dtype.is_float() and not own.looks_back
             if is_level and (jump := _series_break(rows, name)):
                 by_place.setdefault(f"From {sample.label(jump[0])}", {})[name] = jump[1]
-        elif found := _break_of(rows[name], steps, starts_late=own.looks_back or bool(own.macro)):
+        elif found := _break_of(
+            rows[name],
+            steps,
+            starts_late=own.looks_back or bool(own.macro),
+            turns=is_change(own, name),
+        ):
             usual, odd = (sample.span(rows[PERIOD][side]) for side in found[:2])
             by_place.setdefault(f"In {odd}, compared with {usual}", {})[name] = found[2]
     for where, breaks in by_place.items():

@@ -128,8 +128,8 @@ def test_score_keeps_a_bounded_draw_that_reaches_the_last_block(model):
 
 @pytest.mark.slow
 def test_clean_books_of_every_form_are_green():
-    # Book 18 has a sharp cycle, and book 103 a lasting label on only five defaulters.
-    for seed in (*range(len(FORMS)), 18, 103):
+    # Books 18 and 406 have sharp cycles, and 103 has a lasting label on only five defaulters.
+    for seed in (*range(len(FORMS)), 18, 103, 406):
         assert verdict_on(seed).findings == (), seed
 
 
