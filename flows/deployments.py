@@ -3,7 +3,9 @@
 import asyncio
 import json
 import sys
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from uuid import UUID
@@ -28,11 +30,11 @@ from ..models.model.outcome_kinds import kind_of
 from ..tasks.execution.recovery import close_abandoned
 from ..tasks.machine.faults import machine_fault
 from ..tasks.serving.addresses import Addresses
-from ..tasks.serving.alerts import ALERTS
-from ..tasks.serving.automations import automate_alerts
+from ..tasks.serving.alerts import ALERTS, destinations
+from ..tasks.serving.automations import automate_alerts, delete_address_blocks, relay_alerts
 from ..tasks.serving.children import stop_on_break
 from ..tasks.serving.schedules import for_prefect, latest_time
-from ..tasks.serving.studies import StudyLocation
+from ..tasks.serving.studies import StudyLocation, noted_studies
 from ..tasks.storage.workspace import Workspace
 from ..tasks.tracking.tracker import Tracker
 from ..tasks.tracking.views import save_views, view_link
@@ -45,6 +47,25 @@ from .recalibration import recalibrate
 _POLL_SECONDS = 3
 _SLUG = "study"
 """Tells the study's schedule from any that people add in the dashboard."""
+_CUT_SHORT = "cut short"
+
+
+class TaggingRunner(Runner):
+    """A runner that tags the runs which it cancels as it stops, so that they are caught up."""
+
+    deployed: Sequence[UUID] = ()
+
+    async def cancel_all(self) -> None:
+        active = {
+            "deployment_id": {"any_": list(self.deployed)},
+            "state": {"type": {"any_": ["PENDING", "RUNNING"]}},
+        }
+        with suppress(Exception):  # The runs must be stopped even if the server has gone.
+            async with get_client() as client:
+                ours = FlowRunFilter.model_validate(active)
+                for run in await client.read_flow_runs(flow_run_filter=ours):
+                    await client.update_flow_run(run.id, tags=[*run.tags, _CUT_SHORT])
+        await super().cancel_all()
 
 
 def _existing(name: str) -> DeploymentResponse | None:
@@ -60,7 +81,9 @@ def _was_cut_short(run: FlowRun) -> bool:
     if run.state is None:
         return False
     stopped = run.state.is_cancelled() or run.state.is_cancelling()
-    return run.state.is_crashed() or (stopped and "shutting down" in (run.state.message or ""))
+    # Release 2 tagged no run, so Prefect's words are the only sign on those that it stopped.
+    by_serve = _CUT_SHORT in run.tags or "shutting down" in (run.state.message or "")
+    return run.state.is_crashed() or (stopped and by_serve)
 
 
 def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
@@ -129,9 +152,7 @@ def deploy(
     return ids
 
 
-def _links(
-    study: Study, experiment: str, deployments: dict[str, UUID], at: Addresses, alerted: int
-) -> str:
+def _links(study: Study, experiment: str, deployments: dict[str, UUID], at: Addresses) -> str:
     lines = {"data": study.data.path + (" (simulated)" if study.data.simulated else "")}
     if at.mlflow:
         views = {"runs": "specifications", "backtests": "backtests", "reviews": "reviews"}
@@ -141,6 +162,7 @@ def _links(
     if cron := study.schedule.cron:
         due = next(CronSim(cron, datetime.now(ZoneInfo(study.schedule.timezone))))
         lines["schedule"] = f"'{cron}': next on {due:%Y-%m-%d at %H:%M} {study.schedule.timezone}"
+    alerted = len(destinations())
     where = f"the {alerted} addresses" if alerted > 1 else "the address"
     lines["alerts"] = f"to {where} in {ALERTS}" if alerted else f"off: {ALERTS} is not set"
     return "\n".join([study.name, *(f"  {key:<12} {text}" for key, text in lines.items())])
@@ -149,15 +171,23 @@ def _links(
 def run(workspace: Workspace, references: Sequence[StudyLocation]) -> None:
     """Deploy the studies, say where they are, and execute their runs until stopped."""
     # One run at a time, so that missed quarters follow in order and fits do not share the memory.
-    runner = Runner("obligor", query_seconds=_POLL_SECONDS, limit=1, pause_on_shutdown=False)
+    runner = TaggingRunner("obligor", query_seconds=_POLL_SECONDS, limit=1, pause_on_shutdown=False)
     tracker, addresses, blocks = Tracker(workspace), Addresses.last(workspace), []
     close_abandoned(tracker)
+    for note in noted_studies(workspace):
+        delete_address_blocks(note.stem)
+    automations: list[UUID] = []
     for reference in references:
         study = reference.load()
         deployments = deploy(runner, study, reference, workspace, datetime.now(UTC))
-        alerted = automate_alerts(study.name, deployments.values(), addresses.dashboard)
+        runner.deployed = [*runner.deployed, *deployments.values()]
+        automations += automate_alerts(study.name, deployments.values())
         save_views(tracker.client, experiment := tracker.experiment(study.name), study)
-        blocks.append(_links(study, experiment, deployments, addresses, alerted))
+        blocks.append(_links(study, experiment, deployments, addresses))
+    if automations:
+        # In a thread of its own, so that a slow address does not hold the runner up.
+        relay = relay_alerts(workspace, automations, addresses.dashboard)
+        threading.Thread(target=asyncio.run, args=[relay], daemon=True).start()
     blocks.append(f"All deployments: {addresses.dashboard}/v2/deployments\nPress Ctrl-C to stop.")
     print("\n" + "\n\n".join(blocks), flush=True)
     asyncio.run(runner.start())

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..conf.source import Source
 from ..tasks.execution.garbage import importing
-from ..tasks.execution.temporary_server import await_server, start_server
+from ..tasks.execution.temporary_server import LOGIN, await_server, start_server
 from ..tasks.machine.faults import faults_explained
 from ..tasks.machine.windows import check_paths
 from ..tasks.reading.study import load_study
@@ -110,7 +110,7 @@ def _launch(
         # Prefect reads its settings when it is imported, so the flow is imported only now.
         module, _, function = flow.partition(".")
         run = getattr(import_module(f"{__package__}.{module}"), function)
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
         from ..tasks.tracking.tracker import Tracker
 
@@ -119,6 +119,7 @@ def _launch(
     checked.result()
     reference = StudyLocation.of(study, data, data_dir)
     note_study(place, resolved.name, reference)
-    # A program may have imported Prefect before the server had an address.
-    with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):
+    # A program may have imported Prefect before the server had an address and a login.
+    login = {PREFECT_API_AUTH_STRING: os.environ[LOGIN]} if LOGIN in os.environ else {}
+    with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"], **login}):
         return run(**asdict(reference), workspace=str(place.root), **parameters)

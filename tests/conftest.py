@@ -56,6 +56,9 @@ def pytest_configure(config):
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     home = config.cache.mkdir(f"prefect-{os.environ.get('PYTEST_XDIST_WORKER', 'main')}")
     os.environ["PREFECT_HOME"] = str(home)
+    # The user's key and the blank databases stay out of the developer's home.
+    os.environ["XDG_CONFIG_HOME"] = str(config.cache.mkdir("configuration"))
+    os.environ["XDG_CACHE_HOME"] = str(config.cache.mkdir("caches"))
     os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{free_port()}/api"
 
 

@@ -14,9 +14,10 @@ SECRET = "a-secret-of-the-address"
 class _Webhook(BaseHTTPRequestHandler):
     def do_POST(self):
         message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        if self.path == f"/{SECRET}":
+        status = self.server.status if self.path == f"/{SECRET}" else 404
+        if status == 200:
             self.server.messages.append(message)
-        self.send_response(200 if self.path == f"/{SECRET}" else 404)
+        self.send_response(status)
         self.end_headers()
 
     def log_message(self, *_):
@@ -49,6 +50,7 @@ def _listening(server, url):
 
 def webhook():
     server = ThreadingHTTPServer(("127.0.0.1", 0), _Webhook)
+    server.status = 200
     return _listening(server, f"http://127.0.0.1:{{port}}/{SECRET}")
 
 

@@ -2,9 +2,11 @@
 
 Checkpoints are pickles in the user's own workspace. They are no format: a change of the data,
 the study, obligor or a numerical library gives another folder, and the old one is never read.
+Loading a pickle runs code, so each is signed with the user's key, and is read only if that holds.
 """
 
 import hashlib
+import hmac
 import json
 import pickle
 import secrets
@@ -21,6 +23,8 @@ from filelock import Timeout
 
 from ...conf.study import Study
 from ..machine.libraries import numerical_versions
+from ..machine.user_key import key_for
+from ..report.terminal import progress
 from ..storage.files import replacing
 from ..storage.workspace import Workspace
 
@@ -69,15 +73,30 @@ def _path(folder: Path, key: str) -> Path:
     return folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.pickle"
 
 
+def _signature(secret: bytes, path: Path, content: bytes) -> bytes:
+    """Sign the file's name and folder too, so that one result cannot stand in for another."""
+    signed = hmac.new(secret, f"{path.parent.name}/{path.name}/".encode(), "sha256")
+    signed.update(content)
+    return signed.hexdigest().encode() + b"\n"
+
+
 def read_checkpoint(folder: Path, key: str) -> Any:
-    """None if there is none, or if a power failure has cut it short."""
-    with suppress(OSError, EOFError, pickle.UnpicklingError), _path(folder, key).open("rb") as file:
-        return pickle.load(file)
+    """Return the kept work, or None if there is none that this user's key has signed."""
+    path = _path(folder, key)
+    with suppress(OSError), path.open("rb") as file:
+        signature, content = file.readline(), file.read()
+        if secret := key_for("checkpoints"):
+            if hmac.compare_digest(signature, _signature(secret, path, content)):
+                return pickle.loads(content)
+            progress(f"{path.name} was changed, or kept under another key: its work is done again")
+    return None
 
 
 def write_checkpoint(folder: Path, key: str, result: object) -> None:
-    with replacing(_path(folder, key)) as scratch, scratch.open("wb") as file:
-        pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
+    if secret := key_for("checkpoints"):
+        path, content = _path(folder, key), pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            file.writelines([_signature(secret, path, content), content])
 
 
 def keep_newest(folder: Path, count: int) -> None:

@@ -13,7 +13,6 @@ from uuid import uuid4
 
 from prefect import Task
 from prefect.futures import PrefectFuture
-from prefect.utilities.engine import link_state_to_task_run_result
 
 from ...conf.errors import InputError, RunError
 from ...models.parallel import cores, in_order, on_threads
@@ -29,7 +28,12 @@ _running: ContextVar[Any] = ContextVar("dask_runner", default=None)
 def _result(future: PrefectFuture[T]) -> T:
     result = future.result()
     # A copy has come from the worker. Tasks that take it still follow from this one.
-    link_state_to_task_run_result(future.state, result)
+    try:
+        from prefect.utilities.engine import link_state_to_task_run_result
+
+        link_state_to_task_run_result(future.state, result)
+    except (ImportError, TypeError):
+        terminal.progress("with this version of Prefect, its graph lacks an edge from a Dask task")
     return result
 
 

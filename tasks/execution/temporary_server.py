@@ -5,7 +5,9 @@ another. This one watches its standard input, which the system closes when the p
 """
 
 import atexit
+import base64
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -32,6 +34,7 @@ _UNUSED = (
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START",
 )
+LOGIN = "PREFECT_API_AUTH_STRING"
 _booting: dict[subprocess.Popen[str], Path] = {}
 """The server that has not yet said it is ready, with its log."""
 
@@ -66,6 +69,8 @@ def start_server(workspace: "Workspace") -> None:
     if said := unused_profile():
         print(f"Note: {said}", file=sys.stderr)
     log = workspace.root / "prefect-server.log"
+    # Other users of the machine can reach loopback, and so can any page in a browser.
+    os.environ[LOGIN] = f"obligor:{secrets.token_hex(32)}"
     with log.open("w", encoding="utf-8") as errors:
         server = subprocess.Popen(
             # -P keeps the user's current folder, with whatever modules it holds, off the path.
@@ -91,7 +96,7 @@ def await_server() -> None:
     server, log = _booting.popitem()
     assert server.stdout
     if server.stdout.readline().strip() != "ready":
-        del os.environ["PREFECT_API_URL"]
+        del os.environ["PREFECT_API_URL"], os.environ[LOGIN]
         said = log.read_text(encoding="utf-8", errors="replace")  # Windows writes a code page.
         reason = (said.strip().splitlines() or ["it gave no reason"])[-1]
         raise RunError(f"The temporary Prefect server did not start: {reason}. See {log}.")
@@ -103,18 +108,24 @@ def _serve(root: str) -> None:
     print(port := listener.getsockname()[1], flush=True)
     collect_rarely()
     os.environ.update(dict.fromkeys(_UNUSED, "false"))
+    os.environ["PREFECT_SERVER_API_AUTH_STRING"] = os.environ[LOGIN]
+    os.environ["PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS"] = "none"
 
     with importing():
         import uvicorn
         from prefect.server.api.server import create_app
 
+        from ..serving.addresses import is_served
         from ..storage.workspace import Workspace
+        from .block_key import block_key_settings
 
         app = create_app(ephemeral=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
     store = Path(os.environ["PREFECT_HOME"], "prefect.db")
     # Two servers that create one database at once would race.
-    with Workspace.at(root).lock("prefect"), from_blank("prefect", store):
+    with (workspace := Workspace.at(root)).lock("prefect"), from_blank("prefect", store):
+        # A running `serve` may have another key, and its blocks must stay as it wrote them.
+        os.environ.update({} if is_served(workspace) else block_key_settings(workspace))
         serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
         serving.start()
         while serving.is_alive() and not server.started:
@@ -123,7 +134,8 @@ def _serve(root: str) -> None:
             os._exit(1)
     with suppress(OSError), closing(HTTPConnection("127.0.0.1", port)) as connection:
         # FastAPI builds its routes at the first request, for which the flow would have to wait.
-        connection.request("GET", "/api/admin/version")
+        login = base64.b64encode(os.environ[LOGIN].encode()).decode()
+        connection.request("GET", "/api/admin/version", headers={"Authorization": f"Basic {login}"})
         connection.getresponse()
     with suppress(OSError):
         print("ready", flush=True)

@@ -68,4 +68,4 @@ def announce_review(record: ReviewRecord) -> None:
         lines.append(f"{Addresses.last(workspace).dashboard}/v2/runs/flow-run/{flow_run.get_id()}")
     lines.append(f"The report is in {record.job.folder}")
     subject = f"obligor: {record.name} as of {record.day}: {', '.join(said)}"
-    raise_alert(study.name, subject, "\n".join(lines))
+    raise_alert(workspace, study.name, subject, "\n".join(lines))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...conf.errors import RunError
+from ..execution.block_key import block_key_settings
 from ..storage.workspace import Workspace
 from .access import Access
 from .addresses import START_SECONDS, status_of
@@ -67,7 +68,7 @@ def prefect_server(workspace: Workspace, access: Access, port: int) -> Iterator[
         "PREFECT_SERVER_UI_API_URL": "/api",
         # By default any site open in the user's browser may call the API, and so start runs.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": access.shown_url(port),
-    }
+    } | block_key_settings(workspace)
     if access.credentials:
         settings["PREFECT_SERVER_API_AUTH_STRING"] = access.credentials
     health = f"{access.local_url(port)}/api/health"

@@ -1,8 +1,9 @@
 """Open MLflow's store, and keep the workspace's own in step with MLflow and with obligor."""
 
+import gc
 import re
 import sqlite3
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlparse
@@ -60,8 +61,7 @@ def artifact_root(workspace: Workspace, settings: TrackingSettings) -> str | Non
 def _upgrade(store: Path, revision: str) -> None:
     """Migrate a copy, so that a failure or a kill leaves the store as it was."""
     from alembic.util import CommandError
-    from mlflow.store.db.utils import _upgrade_db  # What `mlflow db upgrade` calls.
-    from sqlalchemy import NullPool, create_engine
+    from mlflow.db import commands  # This is the command `mlflow db`.
 
     def copy(source: Path, target: Path) -> None:
         with (
@@ -73,7 +73,7 @@ def _upgrade(store: Path, revision: str) -> None:
     backup, trial = (store.with_name(f"{store.name}.{end}") for end in (f"{revision}.bak", "new"))
     try:
         copy(store, trial)
-        _upgrade_db(create_engine(f"sqlite:///{trial.as_posix()}", poolclass=NullPool))
+        commands.main(["upgrade", f"sqlite:///{trial.as_posix()}"], standalone_mode=False)
         with replacing(backup) as scratch:
             copy(store, scratch)
         copy(trial, store)
@@ -82,7 +82,9 @@ def _upgrade(store: Path, revision: str) -> None:
             f"{store} was written by a later MLflow than the one installed. Upgrade MLflow."
         ) from error
     finally:
-        trial.unlink(missing_ok=True)
+        gc.collect()  # The command leaves its connection open, and Windows deletes no open file.
+        with suppress(OSError):
+            trial.unlink()
     progress(f"upgraded MLflow's store; the old one is kept as {backup.name}")
 
 

@@ -1,5 +1,6 @@
 """What `serve` refuses, what it remembers, and how it catches up."""
 
+import asyncio
 import os
 import shutil
 import socket
@@ -135,7 +136,10 @@ def test_a_missed_quarter_is_caught_up_once_unless_paused(prefect_server, tmp_pa
 
         client.set_flow_run_state(run.id, Cancelled(message="Runner is shutting down."), force=True)
         [second] = start(6)
-        client.set_flow_run_state(second.id, Cancelled(), force=True)
+        client.update_flow_run(second.id, tags=["cut short"])
+        client.set_flow_run_state(second.id, Cancelled(message="In other words."), force=True)
+        [again] = start(6)
+        client.set_flow_run_state(again.id, Cancelled(), force=True)
         assert start(6) == []
 
         # A time before the schedule was last deployed is made up only if its run was cut short.
@@ -160,15 +164,32 @@ def test_alerts_follow_the_environment_and_stay_paused(prefect_server, monkeypat
     from obligor.tasks.serving.automations import automate_alerts
 
     def start(*urls):
-        """As `serve` does; returns whether each automation is on, and the number of blocks."""
+        """As `serve` does; returns whether each automation is on."""
         monkeypatch.setenv("OBLIGOR_ALERTS", " ".join(urls))
-        automate_alerts("Małe firmy", [uuid4()], "")
-        states = {a.name.split()[-1]: a.enabled for a in client.read_automations()}
-        return states, len(client.read_block_documents())
+        automate_alerts("Małe firmy", [uuid4()])
+        return {a.name.split()[-1]: a.enabled for a in client.read_automations()}
 
     with get_client(sync_client=True) as client, webhook() as hook, mail_server() as mail:
-        assert start(hook.url, mail.url) == ({"findings": True, "failures": True}, 2)
+        assert start(hook.url, mail.url) == {"findings": True, "failures": True}
         [failures] = client.read_automations_by_name("Małe firmy: alert on failures")
         client.pause_automation(failures.id)
-        assert start(mail.url) == ({"findings": True, "failures": False}, 1)
-        assert start() == ({}, 0)
+        assert start(mail.url) == {"findings": True, "failures": False}
+        assert start() == {}
+
+
+def test_the_address_blocks_of_a_study_that_is_no_longer_served_are_deleted(
+    prefect_server, new_workspace, monkeypatch
+):
+    from prefect import get_client
+
+    from obligor.flows import deployments
+    from obligor.tasks.serving.alerts import block_of
+
+    workspace = Workspace.at(new_workspace())
+    note_study(workspace, "retired", StudyLocation("gone.yaml"))
+    monkeypatch.setattr(deployments.TaggingRunner, "start", lambda self: asyncio.sleep(0))
+    with get_client(sync_client=True) as client, webhook() as hook, mail_server() as mail:
+        for name, url in {"retired-1": hook.url, "retired-2": mail.url, "kept-1": hook.url}.items():
+            block_of(url).save(f"obligor-alerts-{name}")
+        deployments.run(workspace, [])
+        assert [block.name for block in client.read_block_documents()] == ["obligor-alerts-kept-1"]

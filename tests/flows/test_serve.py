@@ -9,10 +9,11 @@ import json
 import os
 import re
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -118,6 +119,7 @@ def served(prefect_server, new_workspace, tmp_path_factory):
             folder, workspace, OBLIGOR_AUTH=":".join(LOGIN), OBLIGOR_ALERTS=f"{hook.url} {mail.url}"
         ) as served,
     ):
+        served.hook = hook
         served.developed, served.inboxes = developed.json, (hook.messages, mail.messages)
         # Let the schedule fire once, whichever tests are selected.
         deployment = served.api("GET", "deployments/name/recalibrate/simulated")
@@ -192,8 +194,36 @@ def test_a_crash_is_an_alert_without_its_message(served):
         assert "ACME" not in str(alert)
     served.api("DELETE", f"flow_runs/{run['id']}")
     pages = [served.api("POST", f"{kind}/filter") for kind in ("automations", "block_documents")]
-    assert [len(page) for page in pages] == [2, 2]
+    assert [len(page) for page in pages] == [2, 0]
     assert SECRET not in str(pages) + served.log.read_text()
+
+
+def test_an_alert_that_fails_shows_in_status_and_leaves_its_address_nowhere(served, monkeypatch):
+    monkeypatch.setattr(served.hook, "status", 503)
+    deployment = served.api("GET", "deployments/name/develop/simulated")["id"]
+    run = served.api("POST", f"deployments/{deployment}/create_flow_run", state={"type": "PENDING"})
+    served.api("POST", f"flow_runs/{run['id']}/set_state", state={"type": "FAILED"}, force=True)
+    eventually(lambda: any(served.workspace.glob("alerts/[!.]*.json")), 120)
+    served.api("DELETE", f"flow_runs/{run['id']}")
+    monkeypatch.setattr(os, "environ", without_servers())
+    waiting = obligor("status", "--workspace", served.workspace, "--json").json
+    assert {(a["address"], a["failure"]) for a in waiting["undelivered_alerts"]} == {
+        (1, "HTTP 503")
+    }
+    assert "did not reach address 1" in obligor("status", "--workspace", served.workspace).out
+    written = [served.log, *(p for p in served.workspace.rglob("*") if p.is_file())]
+    assert [path for path in written if SECRET.encode() in path.read_bytes()] == []
+
+
+def test_a_block_is_saved_without_its_key(served):
+    kind = served.api("GET", "block_types/slug/secret")["id"]
+    ours = {"block_type_id": {"any_": [kind]}}
+    schema = served.api("POST", "block_schemas/filter", block_schemas=ours)[0]["id"]
+    block = {"block_type_id": kind, "block_schema_id": schema, "data": {"value": "a password"}}
+    saved = served.api("POST", "block_documents/", name="own", **block)["id"]
+    read = served.api("GET", f"block_documents/{saved}?include_secrets=true")
+    assert read["data"] == block["data"]
+    assert not any(b"fernet_key" in p.read_bytes() for p in served.workspace.glob("prefect/*.db*"))
 
 
 def test_runs_have_their_user_source_and_dataset(served):
@@ -351,8 +381,13 @@ def test_with_shared_servers_it_starts_only_a_runner_which_dies_with_it(served, 
 def test_ctrl_c_stops_every_child(served):
     children = served.descendants()
     assert len(children) >= 6
+    deployment = served.api("GET", "deployments/name/develop/simulated")["id"]
+    run = served.api("POST", f"deployments/{deployment}/create_flow_run", state={"type": "RUNNING"})
     served.process.send_signal(signal.SIGINT)
     assert served.process.wait(120) == 0
     assert all_gone(children)
     assert not is_served(Workspace.at(served.workspace))
     assert "Traceback" not in served.log.read_text()
+    with closing(sqlite3.connect(served.workspace / "prefect" / "prefect.db")) as database:
+        tagged = database.execute("SELECT id FROM flow_run WHERE tags LIKE '%cut short%'")
+        assert (run["id"],) in tagged.fetchall()

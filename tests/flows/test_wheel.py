@@ -1,6 +1,7 @@
 """The demo from a built wheel, outside the checkout, in a folder whose path has a space."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -23,7 +24,9 @@ def test_the_wheel_installs_one_name_and_its_demo_runs(tmp_path):
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     build = [sys.executable, "-m", "uv", "build", "--quiet", "--wheel", "--out-dir", tmp_path]
-    subprocess.run([*build, "--python", sys.executable, source], check=True)
+    # uv needs the developer's own settings, which name the package index.
+    usual = {key: value for key, value in os.environ.items() if not key.startswith("XDG_")}
+    subprocess.run([*build, "--python", sys.executable, source], check=True, env=usual)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
     assert {path.name.partition("-")[0] for path in site.iterdir()} == {"obligor"}
