@@ -31,6 +31,8 @@ def simulate_counts(
 ) -> pl.DataFrame:
     """Rows of `firm`, `quarter`, `risk`, `obligors` and `defaulted`, within twelve months.
 
+    `default_date` gives the quarter of that default, and `true_pd` its chance in that economy.
+
     `correlation` is that of a year's defaults, whose factor is an AR(1) of 0.8 a quarter. From the
     year `change_in`, the log-odds are `slope` times as far apart and the mean PD `multiple` times
     as high. `season` multiplies the PDs of each year's quarters.
@@ -57,4 +59,7 @@ def simulate_counts(
     labels = pl.Series([period_label(first + at, "quarter") for at in range(count)])
     rows = {"firm": firm, "quarter": labels.gather(quarter), "risk": _CLASSES[risk]}
     outcomes = {"obligors": weight.ravel(), "defaulted": (step < 4).astype(int)}
+    outcomes["true_pd"] = sum(rate[quarter + ahead, risk] for ahead in range(4))
+    dates = pl.Series([period_label(int(period), "quarter") for period in later])
+    rows["default_date"] = dates.gather(quarter + step % 4).set(pl.Series(step == 4), None)
     return pl.DataFrame(rows | outcomes).filter(pl.col("obligors") > 0)

@@ -1,8 +1,8 @@
 """How the quarterly job decides, and what it may do."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from .section import Probability, Section
 
@@ -18,13 +18,17 @@ class PlutoTasche(Section):
 
 class Recalibration(Section):
     level: Literal["auto", "point_in_time", "long_run"] = "auto"
-    """`point_in_time` follows the cycle, and sets the level to the latest default rate. `long_run`
-    acts only on what a cycle cannot explain, and sets the average over all periods. `auto` follows
-    the champion's `calibration.level`, and then its `philosophy`. Without either it takes the long
-    run with a central tendency, or where the horizon exceeds 12 months."""
+    """`point_in_time` follows the cycle, and sets the level to the outlook or, without one, to the
+    latest default rate. `long_run` acts only on what a cycle cannot explain, and sets the average
+    over all periods. `auto` follows the champion's `calibration.level`, and then its `philosophy`.
+    Without either it takes the long run with a central tendency, or where the horizon exceeds 12
+    months."""
+    reported: list[Annotated[float, Field(gt=0, le=1)]] = Field(default=[], max_length=8)
+    """The share of the latest quarter's defaults that an extract already holds, then that of the
+    quarter before, and so on, such as `[0.6, 0.9]`. The outlook and its alarm allow for it."""
     recent_months: int = Field(default=12, ge=1)
-    """The latest outcomes. They set a point-in-time level, and their ranking and slope are also
-    tested alone, so that good years cannot hide a break."""
+    """The latest outcomes. Without an outlook they set a point-in-time level. Their ranking and
+    slope are also tested alone, so that good years cannot hide a break."""
     min_level_change: float = Field(default=0.1, ge=0)
     """Recalibrate only if the mean PD would move by at least this share of itself."""
     min_slope_change: float = Field(default=0.2, ge=0)
@@ -47,3 +51,10 @@ class Recalibration(Section):
     """Make a candidate that passes every gate the champion, without a person."""
     max_pd_change: float = Field(default=0.25, ge=0)
     """A gate: the candidate moves the mean PD by at most this share of itself."""
+
+    @field_validator("reported")
+    @classmethod
+    def _latest_first(cls, shares: list[float]) -> list[float]:
+        if shares != sorted(shares):
+            raise ValueError(f"the latest quarter comes first, so the shares rise; found {shares}.")
+        return shares

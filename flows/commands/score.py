@@ -23,6 +23,9 @@ def score(
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Copy a column, such as the outcome. May be repeated."),
     ] = None,
+    current: Annotated[
+        bool, typer.Option("--current", help="Add current_pd, at the latest review's outlook.")
+    ] = False,
     sheet: SheetOption = None,
     read: ReadOption = None,
     data_dir: DataDirOption = None,
@@ -35,13 +38,18 @@ def score(
 
     source = source_from(data, read or (), sheet)
     loaded = load_model(model, workspace)
-    done = score_file(loaded, source, out, data_dir, points, reasons, keep or ())
+    moved, outlook = None, ""
+    if current:
+        from ...tasks.monitoring.current_level import at_latest_outlook
+
+        moved, outlook = at_latest_outlook(loaded, workspace)
+    done = score_file(loaded, source, out, data_dir, points, reasons, keep or (), moved)
     lines = done.notes + [
         f"{name}: {count:,} values {rule}" for (name, rule), count in done.replaced.items()
     ]
     if done.unscored:
         lines.append(f"{done.unscored:,} rows lack the model's inputs, and have no PD.")
-    lines += loaded.caveats
+    lines += filter(None, [outlook, *loaded.caveats])
     lines.append(f"Scored {done.rows:,} rows, with a mean PD of {done.mean_pd:.3%}, into {out}")
     print("\n".join(lines), file=sys.stderr)
 

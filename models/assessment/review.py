@@ -25,6 +25,7 @@ from ..model.reference import Reference
 from ..model.stance import Stance, StatedLevel
 from ..statistics.discrimination import Ranking
 from ..statistics.verdict import Status, Verdict
+from .outlook import BookOutlook, book_outlook
 from .validation.book import GRADE, PD, SCORE, Book, arrays
 from .validation.cycle import Basis, default_history
 from .validation.ranking_tests import auc_against_development
@@ -151,6 +152,8 @@ class LevelTest:
     too_low: bool
     rows: pl.DataFrame
     """Those that would set a point-in-time level."""
+    outlook: BookOutlook | None = None
+    """It sets the level instead, if the test read new defaults."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +179,7 @@ class ChampionReview:
     sample: Sample
     """As it could be seen on the day."""
     book: Book
+    day: date
 
     @classmethod
     def of(
@@ -188,7 +192,7 @@ class ChampionReview:
             )
         seen = sample.as_of(day)
         book = _book(study, spec, champion, seen)
-        return cls(study, spec, champion, champion.as_of, *_without_doubtful(seen, book))
+        return cls(study, spec, champion, champion.as_of, *_without_doubtful(seen, book), day)
 
     @property
     def kind(self) -> Kind:
@@ -217,6 +221,22 @@ class ChampionReview:
     def new(self) -> pl.DataFrame:
         """The rows whose outcome has matured since the champion was fitted."""
         return where(self.book.matured, ~known_by(self.fitted_until))
+
+    @cached_property
+    def outlook(self) -> BookOutlook | str:
+        """The outlook of a book of obligors, or the reason why there is none."""
+        return book_outlook(self.book, self.sample, self.study, self.fitted_until, self.day)
+
+    @property
+    def followed_outlook(self) -> BookOutlook | None:
+        """The outlook, if the champion is a point-in-time 12-month PD and so is to follow it."""
+        predicts_the_year = (self.book.horizon, self.champion.gap_months) == (12, 0)
+        if not (
+            self.kind.has_obligors and predicts_the_year and self.book.level == "point_in_time"
+        ):
+            return None
+        outlook = self.outlook
+        return outlook if isinstance(outlook, BookOutlook) and outlook.has_history else None
 
     @cached_property
     def windows(self) -> list[pl.DataFrame]:

@@ -10,7 +10,7 @@ from ...conf.sampling import Split
 from ...conf.study import Study
 from ..assessment.review import CHALLENGER, ChampionReview, Gate, latest
 from ..assessment.validation.book import PD, arrays
-from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, where
+from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, Y, where
 from ..data.periods.calendar import parse_period
 from ..data.sample import Sample, known_by
 from ..exhibits import Chart, Exhibit, Table, figure_columns
@@ -111,7 +111,12 @@ def level_challenger(review: ChampionReview, challenger: Model, training: Traini
     spec = review.study.specifications[challenger.specification]
     last = training.rows.select(pl.max(KNOWN)).item()
     since = challenger.model_copy(update={"as_of": review.fitted_until})
-    return decide_level(ChampionReview.of(review.study, spec, since, training.history, last))
+    # The held-out obligors' later defaults are hidden, so their open windows must expect none.
+    history = training.history
+    held = where(review.new, ~pl.col(ROW).is_in(history.eligible[ROW].implode()))[OBLIGOR]
+    hidden = pl.col(OBLIGOR).is_in(held.implode()) & pl.col(Y).is_null()
+    history = replace(history, rows=where(history.rows, ~(hidden & ~known_by(review.fitted_until))))
+    return decide_level(ChampionReview.of(review.study, spec, since, history, last))
 
 
 @dataclass(frozen=True, eq=False)

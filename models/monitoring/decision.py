@@ -13,7 +13,7 @@ from ..data.columns import KNOWN
 from ..exhibits import Exhibit
 from ..model.model import Model
 from ..statistics.verdict import Verdict
-from .level import NewLevel, Relevelled, relevel, target_level
+from .level import NewLevel, Relevelled, outlook_level, relevel, target_level
 from .monitors import MONITORS
 
 Action = Literal["keep", "recalibrate", "redevelop"]
@@ -46,11 +46,23 @@ def _move(level: NewLevel, done: Relevelled) -> str:
     return f"{target} moves the mean PD from {level.now:.2%} to {done.mean_pd:.2%}"
 
 
+def _why_not_lower(review: ChampionReview, failed: LevelTest, level: NewLevel) -> str:
+    """Return what the evidence for lower PDs lacks, if anything."""
+    least = review.study.recalibration.min_defaults
+    if outlook := failed.outlook:
+        if outlook.counts.looks_incomplete(1):
+            return "while the latest quarter looks under-reported"
+        enough = outlook.since_fit.defaults.sum() >= least
+    else:
+        enough = level.rate and MONITORS[review.kind].may_lower(review, level.rows)
+    return "" if enough else f"on under {least:g} defaults"
+
+
 def _new_level(review: ChampionReview, failed: LevelTest, slope: float | None) -> Decision:
     settings, finding = review.study.recalibration, _level_finding(failed)
-    if failed.too_low != too_low(review.windows[0]):
+    if not failed.outlook and failed.too_low != too_low(review.windows[0]):
         return Decision("keep", f"{finding}, but the latest outcomes point the other way.")
-    level = target_level(review, failed.rows)
+    level = outlook_level(failed.outlook) if failed.outlook else target_level(review, failed.rows)
     done = relevel(review, level, slope)
     change, bounded, move = done.mean_pd / level.now - 1, done.bounded, _move(level, done)
     if abs(change) < settings.min_level_change:
@@ -59,10 +71,8 @@ def _new_level(review: ChampionReview, failed: LevelTest, slope: float | None) -
     if (change > 0) != failed.too_low and not bounded:
         return Decision("keep", f"{finding}, but a shift to {move}: the wrong way.")
     # A bound is prudent on any number of defaults, and a default rate is not.
-    supported = bounded or MONITORS[review.kind].may_lower(review, level.rows)
-    if change < 0 and not (supported and (level.rate or bounded)):
-        text = f"{finding}, but PDs are not lowered on under {settings.min_defaults:g} defaults."
-        return Decision("keep", text)
+    if change < 0 and not bounded and (lack := _why_not_lower(review, failed, level)):
+        return Decision("keep", f"{finding}, but PDs are not lowered {lack}.")
     reason = f"{finding}. A shift to {move}, and keeps the ranking."
     return Decision("recalibrate", reason, model=done.model, exhibits=done.exhibits)
 
@@ -81,10 +91,9 @@ def _new_slope(review: ChampionReview, moved: SlopeTest) -> Decision:
 
 def decide_level(review: ChampionReview) -> Decision:
     """`recalibrate`, or `keep` with a reason only if a test of the level was red."""
-    if review.new.is_empty():
-        return Decision("keep", "")
-    monitor = MONITORS[review.kind]
-    levels, slopes = monitor.level_tests(review), monitor.slope_tests(review)
+    monitor, matured = MONITORS[review.kind], not review.new.is_empty()
+    levels = monitor.level_tests(review) if matured or review.followed_outlook else []
+    slopes = monitor.slope_tests(review) if matured else []
     tests = [(each.test, review.book.span(each.rows)) for each in slopes]
     tests += [(each.test, each.span) for each in levels]
     moved = next((each for each in slopes if each.slope), None)
@@ -106,13 +115,15 @@ def decide_level(review: ChampionReview) -> Decision:
 
 
 def decide(review: ChampionReview) -> Decision:
+    monitor, level = MONITORS[review.kind], decide_level(review)
     if review.new.is_empty():
         reason = (
             "There are no new outcomes: none has matured since the champion was fitted on those "
             f"known by {review.fitted_until}."
         )
-        return Decision("keep", reason)
-    monitor, level = MONITORS[review.kind], decide_level(review)
+        for test, span in level.tests:
+            reason += f" The new defaults of {span} call for no new level ({test.reason})."
+        return replace(level, reason=level.reason or reason)
     windows = [(rows, review.book.span(rows)) for rows in review.windows]
     rankings = [(*monitor.shape_test(review, rows), rows, span) for rows, span in windows]
     tests = [*((test, span) for test, *_, span in rankings), *level.tests]

@@ -1,12 +1,15 @@
 """Give a model a new level or slope, and leave its ranking alone."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from ...conf.recalibration import PlutoTasche
-from ..assessment.review import UNFLOORED, ChampionReview, as_developed
+from ..assessment.new_defaults import quarter_end
+from ..assessment.outlook import BookOutlook
+from ..assessment.review import UNFLOORED, ChampionReview, as_developed, latest
 from ..assessment.validation.book import PD, arrays
 from ..capital.renewal import with_renewed_capital
 from ..data.columns import KNOWN, WEIGHT, numbers
@@ -36,6 +39,8 @@ class NewLevel:
     weight: Floats
     rate: float
     name: str
+    defaults_until: date | None = None
+    """The end of the last quarter that an outlook read. Its rows have no outcome yet."""
 
     @property
     def now(self) -> float:
@@ -57,6 +62,11 @@ def long_run_level(review: ChampionReview) -> NewLevel:
     target = LevelRule("long_run").target(rows, review.book.frequency)
     name = f"the long-run average default rate of {review.book.span(rows)}"
     return NewLevel(rows, target.weight, target.rate, name)
+
+
+def outlook_level(outlook: BookOutlook) -> NewLevel:
+    rows, until = outlook.rows, quarter_end(int(outlook.counts.quarters[-1]))
+    return NewLevel(rows, numbers(rows, WEIGHT), outlook.figures["pd"], "the outlook", until)
 
 
 def target_level(review: ChampionReview, window: pl.DataFrame) -> NewLevel:
@@ -111,6 +121,16 @@ def current_slope(model: Model) -> float:
     return slope_of([step for step in model.calibration if is_recalibration(step)])
 
 
+def step_to(champion: Model, level: NewLevel, slope: float | None = None) -> Affine:
+    """Return the step from the developed PDs to a level. By default the slope stays as it is."""
+    developed, floor = numbers(level.rows, UNFLOORED), champion.scale.floor
+    # At the floor itself every PD would be the same, and the ranking lost.
+    rate = min(max(level.rate, 1.1 * floor, 1e-6), 0.99)
+    tilt = Affine(purpose=RECALIBRATION, intercept=0, slope=slope or current_slope(champion))
+    shift = shift_to(tilt.apply(developed), level.weight, rate, floor, RECALIBRATION)
+    return shift.model_copy(update={"slope": tilt.slope})
+
+
 def relevel(review: ChampionReview, level: NewLevel, slope: float | None = None) -> Relevelled:
     """Shift the developed log-odds to the level, in place of any earlier recalibration.
 
@@ -118,15 +138,13 @@ def relevel(review: ChampionReview, level: NewLevel, slope: float | None = None)
     """
     champion, floor = review.champion, review.champion.scale.floor
     developed = numbers(level.rows, UNFLOORED)
-    # At the floor itself every PD would be the same, and the ranking lost.
-    rate = min(max(level.rate, 1.1 * floor, 1e-6), 0.99)
-    tilt = Affine(purpose=RECALIBRATION, intercept=0, slope=slope or current_slope(champion))
-    shift = shift_to(tilt.apply(developed), level.weight, rate, floor, RECALIBRATION)
-    steps: list[Adjustment] = [shift.model_copy(update={"slope": tilt.slope})]
+    steps: list[Adjustment] = [step_to(champion, level, slope)]
     exhibits: list[Exhibit] = []
     settings = review.study.recalibration.pluto_tasche if review.kind.has_obligors else None
-    shifted = calibrated(developed, steps, floor)
-    if settings and (bounded := _bounded(review, level.rows, shifted, settings)):
+    months = review.study.recalibration.recent_months
+    observed = latest(review.book.matured, months) if level.defaults_until else level.rows
+    shifted = calibrated(numbers(observed, UNFLOORED), steps, floor)
+    if settings and (bounded := _bounded(review, observed, shifted, settings)):
         steps, exhibits = [*steps, bounded[0]], [bounded[1]]
     rows, cutoff = review.book.rows, champion.cutoff
     pd = calibrated(numbers(rows, UNFLOORED), steps, floor)
@@ -135,7 +153,7 @@ def relevel(review: ChampionReview, level: NewLevel, slope: float | None = None)
         cutoff = float(pd[numbers(rows, PD) >= cutoff].min(initial=1))
     changes = {
         "calibration": [*as_developed(champion), *steps],
-        "as_of": review.new.select(pl.max(KNOWN)).item(),
+        "as_of": max(filter(None, [review.new.select(pl.max(KNOWN)).item(), level.defaults_until])),
         "cutoff": cutoff,
         "scale": champion.scale.with_means(pd, numbers(rows, WEIGHT)),
     }

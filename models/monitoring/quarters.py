@@ -12,6 +12,7 @@ from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table, figure_column
 from ..statistics.measures import Metrics
 
 _FIGURES = {
+    "outlook_pd": ("Outlook", ".2%"),
     "test_mean_pd": ("Mean PD", ".2%"),
     "test_default_rate": ("Default rate", ".2%"),
     "test_auc": ("AUC", ".3f"),

@@ -1,18 +1,21 @@
-"""The champion's level, tested period by period on all outcomes since its fit.
+"""The champion's level, tested period by period on all new defaults or outcomes since its fit.
 
 Nothing is stored between runs, so a repeated, late or skipped run changes no answer.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from ..assessment.outlook import BookOutlook
 from ..assessment.review import ChampionReview, LevelTest
 from ..data.columns import PERIOD
 from ..data.periods.calendar import period_label
 from ..statistics.accuracy import Groups
-from ..statistics.cycle import damping
+from ..statistics.cycle import Cycle, damping
+from ..statistics.level_filter import SEASONS
 from ..statistics.power import GrossError, gross_rate
 from ..statistics.sequential import Evidence, level_evidence
 from ..statistics.verdict import Verdict
@@ -33,6 +36,10 @@ def _repeats(review: ChampionReview) -> float:
     return max(book.overlap, book.effect(review.new))
 
 
+def _independent(cycle: Cycle) -> Cycle:
+    return replace(cycle, correlations=np.zeros(1), chances=np.ones(1))
+
+
 def _evidence(review: ChampionReview, cells: Groups) -> Evidence:
     """A default that marks the rows of four periods is a quarter of one in each.
 
@@ -41,7 +48,7 @@ def _evidence(review: ChampionReview, cells: Groups) -> Evidence:
     """
     cycle, multiples = review.basis.cycle, _MULTIPLES + _BEYOND_A_CYCLE
     if not review.basis.long_run:
-        cycle, multiples = replace(cycle, correlations=np.zeros(1), chances=np.ones(1)), _MULTIPLES
+        cycle, multiples = _independent(cycle), _MULTIPLES
     periods, repeats = cells.total(axis=1), _repeats(review)
     counts = (periods.rows / repeats, periods.defaults / repeats, periods.pd)
     planned = PLANNED_YEARS * review.book.periods_a_year
@@ -49,21 +56,56 @@ def _evidence(review: ChampionReview, cells: Groups) -> Evidence:
     return level_evidence(*counts, planned, cycle, multiples, damped)
 
 
-def sequential_tests(review: ChampionReview) -> list[LevelTest]:
-    book, limits, cells = review.book, review.study.thresholds, review.book.cells(review.new)
-    evidence, rows = _evidence(review, cells), cells.rows.sum()
-    pd, rate = cells.expected.sum() / rows, cells.defaults.sum() / rows
-    note = f"mean PD {pd:.2%}, default rate {rate:.2%}"
+def _verdict(
+    review: ChampionReview,
+    evidence: Evidence,
+    gross: Callable[[], Evidence],
+    note: str,
+    label: Callable[[int], str],
+) -> tuple[Verdict, bool]:
+    """Return the test, and whether it points to PDs that are too low. `label` names a period."""
+    limits = review.study.thresholds
     red = np.flatnonzero(evidence.values > 1 / limits.red_p)
     if len(red):
-        first = review.new.select(pl.min(PERIOD)).item() + int(red[0])
-        note += f", red since the rows of {period_label(first, book.frequency)}"
+        note += f", red since {label(int(red[0]))}"
     name = f"Sequential test of the {'long-run ' if review.basis.long_run else ''}level"
     test = Verdict.of(name, evidence.values.max(), evidence.p_values[-1], limits, note)
     if not test.failed:
-        gross = _evidence(review, replace(cells, defaults=cells.rows * gross_rate(cells.pd)))
-        test = test.with_power(GrossError.LEVEL, gross.p_values[-1], limits.amber_p)
-    too_low = bool(evidence.multiples[red[-1] if len(red) else -1] > 1)
+        test = test.with_power(GrossError.LEVEL, gross().p_values[-1], limits.amber_p)
+    return test, bool(evidence.multiples[red[-1] if len(red) else -1] > 1)
+
+
+def _on_new_defaults(review: ChampionReview, outlook: BookOutlook) -> list[LevelTest]:
+    """Test each quarter's new defaults, which do not overlap but may have a season."""
+    new, history = outlook.since_fit, outlook.history
+    if not new.obligors.any():
+        return []
+    due = new.expected * history.coverage() * history.season_factors()[new.quarters % SEASONS]
+    pd = np.divide(due, new.obligors, np.zeros(len(due)), where=new.obligors > 0).clip(max=1)
+    settings = (PLANNED_YEARS * SEASONS, _independent(review.basis.cycle), _MULTIPLES)
+    test, too_low = _verdict(
+        review,
+        level_evidence(new.obligors, new.defaults, pd, *settings),
+        lambda: level_evidence(new.obligors, new.obligors * gross_rate(pd), pd, *settings),
+        f"{new.defaults.sum():,.0f} new defaults where {due.sum():,.1f} were expected",
+        lambda quarter: new[quarter : quarter + 1].span,
+    )
+    return [LevelTest(test, new.span, too_low, outlook.rows, outlook)]
+
+
+def sequential_tests(review: ChampionReview) -> list[LevelTest]:
+    if outlook := review.followed_outlook:
+        return _on_new_defaults(review, outlook)
+    book, cells = review.book, review.book.cells(review.new)
+    rows, first = cells.rows.sum(), review.new.select(pl.min(PERIOD)).item()
+    pd, rate = cells.expected.sum() / rows, cells.defaults.sum() / rows
+    test, too_low = _verdict(
+        review,
+        _evidence(review, cells),
+        lambda: _evidence(review, replace(cells, defaults=cells.rows * gross_rate(cells.pd))),
+        f"mean PD {pd:.2%}, default rate {rate:.2%}",
+        lambda period: f"the rows of {period_label(first + period, book.frequency)}",
+    )
     # The latest outcomes set the level, unless they hold too few defaults to go by.
     recent = review.windows[0]
     setting = recent if review.has_enough_defaults(recent) else review.new

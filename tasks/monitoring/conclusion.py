@@ -81,7 +81,7 @@ def summarise(
     published: dict[str, Any], day: date, records: Sequence[ReviewRecord]
 ) -> dict[str, Any]:
     """`action` and `version` are those of the name that needs the most; `models` has them all."""
-    keys = ("action", "status", "reason", "version", "champion", "run_id", "metrics")
+    keys = ("action", "status", "reason", "version", "champion", "run_id", "metrics", "outlook")
     summary = {
         **published,
         "action": _gravest(records).action,

@@ -7,6 +7,7 @@ from ...models.assessment.result import Result
 from ...models.checks.findings import DataFinding, DataVerdict
 from ...models.exhibits import Notice, Table
 from ...models.monitoring.decision import Action
+from ...models.monitoring.outlook_exhibits import outlook_in
 from ...models.statistics.measures import Metrics
 from ..report.document import Part
 from ..steps.running import Job
@@ -32,15 +33,20 @@ class ReviewRecord:
         """The champion afterwards."""
         self.candidate: int | None = None
         """The version that waits for a person afterwards."""
-        self.summaries: list[Table] = []
-        """The champion, and any refit, at a glance."""
+        self.summaries: list[Notice | Table] = []
+        """The outlook, the champion and any refit, at a glance."""
         self.notices: list[Notice] = []
         self.tables: list[Notice | Table] = []
         self.parts: list[Part] = []
         self.metrics: Metrics = {}
+        self.tags: dict[str, str] = {}
         self.failures: list[Result] = []
         self.data_findings: list[DataFinding] = []
         """What the data check found in today's extract against the champion's."""
+
+    @property
+    def outlook(self) -> dict[str, float] | None:
+        return outlook_in(self.metrics)
 
     @property
     def data(self) -> DataVerdict:

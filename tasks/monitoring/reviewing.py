@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from filelock import Timeout
 
+from ...models.assessment.outlook import BookOutlook
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.review import ChampionReview, staleness
 from ...models.assessment.validation.book import Findings
@@ -16,6 +17,7 @@ from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.monitoring import decision
 from ...models.monitoring.monitors import MONITORS
+from ...models.monitoring.outlook_exhibits import OUTLOOK_PREFIX, outlook_chart, outlook_notices
 from ...models.monitoring.quarters import quarter_exhibits
 from ...models.monitoring.reservations import champion_status
 from ...models.statistics.verdict import verdict_table
@@ -27,6 +29,7 @@ from ..steps.running import Handle, Job, step
 from ..tracking.registry import CHAMPION, Registry
 from .candidate import note_waiting, repeats
 from .champion import champion_review_of, specifications_of
+from .current_level import outlook_tags
 from .history import past_quarters
 from .review_record import ReviewRecord
 
@@ -98,17 +101,29 @@ def score(record: ReviewRecord, champion: Handle[Model | None]) -> Handle[Champi
     return champion.then(review)
 
 
+def _note_outlook(record: ReviewRecord, review: ChampionReview) -> None:
+    record.summaries += outlook_notices(review)
+    if isinstance(outlook := review.outlook, BookOutlook):
+        record.metrics |= {OUTLOOK_PREFIX + key: value for key, value in outlook.figures.items()}
+        record.tags |= outlook_tags(review.champion, outlook)
+        record.parts.append(Part("Outlook", [outlook_chart(outlook)]))
+
+
 @step("Validate")
 def validate(
     record: ReviewRecord, scored: Handle[ChampionReview]
 ) -> Handle[tuple[ChampionReview, Findings]]:
+    if scored.value.kind.has_obligors:
+        _note_outlook(record, scored.value)
     findings = MONITORS[scored.value.kind].findings(scored.value)
     record.metrics |= named_metrics(findings)
     record.red_tests = findings.named("red")
     book, new = scored.value.book, scored.value.new
     span = book.span(new if new.height else book.newest)
     record.summaries += at_a_glance(f"The champion, version {record.champion}, on {span}", findings)
-    record.tables += overview(findings, f"Of the champion, version {record.champion}.")
+    tests, *remarks = overview(findings, f"Of the champion, version {record.champion}.")
+    record.tables += remarks
+    record.parts.append(Part("Champion: all tests", [tests]))
     record.parts += [
         Part(f"Champion: {title.lower()}", own) for title, own in findings.parts.items()
     ]
@@ -126,9 +141,12 @@ def decide(
     record.status = gravest([status.status, record.data.status])
     if decided.tests:
         scope = (
-            f"Version {record.champion} was fitted on the outcomes known by {review.fitted_until}. "
-            f"It is validated on the rows of {review.book.span(review.new)}, matured since."
+            f"Version {record.champion} was fitted on the outcomes known by {review.fitted_until}."
         )
+        if review.new.height:
+            scope += (
+                f" It is validated on the rows of {review.book.span(review.new)}, matured since."
+            )
         tests = [replace(test, name=f"{test.name}, {span}") for test, span in decided.tests]
         table = verdict_table("Tests behind the decision", tests, _RULE)
         record.parts.insert(0, Part("Decision", [Notice(scope), table]))
@@ -149,12 +167,15 @@ def log_review(record: ReviewRecord, concluded: Handle) -> Handle[ReviewRecord]:
         Notice(f"{record.action}: {record.reason}", record.status or "info"),
     ]
     tracker.describe(run_id, verdict + record.notices, record.job.study.data.simulated)
-    tags = {"reason": record.reason, "data_status": record.data.status}
+    tags = {"reason": record.reason, "data_status": record.data.status} | record.tags
     tracker.log(run_id, params=params, metrics=record.metrics, tags=tags)
     tables = [exhibit for exhibit in record.tables if isinstance(exhibit, Table)]
     own = [exhibit for part in record.parts if part.logged for exhibit in part.exhibits]
     study = record.job.study
     quarters = [q for q in past_quarters(tracker, study.name, record.name) if q.as_of <= record.day]
+    if record.repeated and quarters and quarters[-1].as_of == record.day:
+        earlier = quarters[-1].metrics.items()
+        record.metrics |= {key: value for key, value in earlier if key.startswith(OUTLOOK_PREFIX)}
     if history := quarter_exhibits(quarters, study.thresholds):
         record.parts.insert(0, Part("History", history))
     tracker.log_exhibits(run_id, [*tables, *history, *own])

@@ -12,6 +12,7 @@ from ...conf.errors import InputError
 from ...models.checks.findings import DATA_LINE, gravest
 from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
+from ...models.monitoring.outlook_exhibits import outlook_in, outlook_sentence
 from ...models.monitoring.quarters import Quarter, quarter_table
 from ..serving.next_run import next_run
 from ..tracking.descriptions import FIGURES, ORIGINS
@@ -122,6 +123,8 @@ def _verdict(name: str, status: dict[str, Any], quarters: list[Quarter]) -> list
         whose = f" of version {last.champion}" if last.champion else ""
         text = f"Latest review{whose}, as of {last.as_of}: {last.status}, {last.action}. "
         shown.append(Notice(text + last.reason, "red" if last.status == "red" else "info"))
+        if outlook := outlook_in(last.metrics):
+            shown.append(Notice(outlook_sentence(outlook)))
         if colour := last.data_status:
             text = f"{DATA_LINE}{colour} in that review."
             shown.append(Notice(text, gravest([colour])))
@@ -149,6 +152,7 @@ def status_of(
         "candidate": _candidate(registry, waiting) if waiting else None,
         "promotions": _promotions(registered),
         "reviews": [asdict(quarter) | {"as_of": str(quarter.as_of)} for quarter in quarters],
+        "outlook": outlook_in(quarters[-1].metrics) if quarters else None,
         "next_run": asdict(next_run(registry.tracker.workspace, model.study)),
     }
     return status, _verdict(name, status, quarters)

@@ -195,10 +195,14 @@ def score_file(
     points: bool = False,
     reasons: int = 0,
     keep: Sequence[str] = (),
+    current: Model | None = None,
 ) -> Scoring:
-    """Macro files are looked for by name in `data_dir`, beside the data and in this folder."""
+    """Macro files are looked for by name in `data_dir`, beside the data and in this folder.
+
+    `current` is the model at its latest outlook, whose PDs are added as `current_pd`.
+    """
     check_out(out, source)
-    options = (data_dir, points, reasons, keep)
+    options = (data_dir, points, reasons, keep, current)
     if filtered := _out_of_scope(model).columns:
         # A bad value in a column that no PD depends on must not stop the scoring.
         with suppress(InputError):
@@ -218,6 +222,7 @@ def _score_file(
     points: bool,
     reasons: int,
     keep: Sequence[str],
+    current: Model | None,
     filtered: Sequence[str],
 ) -> Scoring:
     done, inputs, outside = Scoring(), model.inputs, _out_of_scope(model)
@@ -234,6 +239,8 @@ def _score_file(
             with about(source.path, table.get_column(LINE, default=None)):
                 sample = sample_to_score(table, inputs, macro)
                 scores = model.scores(table, sample)
+                if current:
+                    scores = scores.with_columns(current_pd=current.scores(table, sample)["pd"])
                 added = points_of(model, sample) if points else []
                 added += reasons_of(model, sample, reasons) if reasons else []
                 added = only_rated(pl.DataFrame(added), sample.rows) if added else []

@@ -1,5 +1,6 @@
 """The quarterly decision on simulated histories, without servers."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,7 +13,7 @@ from obligor.models.assessment.review import ChampionReview, staleness
 from obligor.models.assessment.validation.book import PD, arrays
 from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.data.building.portfolio import build_sample
-from obligor.models.data.columns import KNOWN, OBLIGOR, PERIOD, ROW, TIME, Y
+from obligor.models.data.columns import DEFAULTS_ON, KNOWN, OBLIGOR, PERIOD, ROW, TIME, Y
 from obligor.models.data.periods.calendar import months_after
 from obligor.models.model.calibration import Affine, calibrated, shift_to, slope_of
 from obligor.models.model.model import Model
@@ -31,6 +32,7 @@ STUDY = study_of(**HISTORY)
 SPEC = STUDY.specifications["scorecard"]
 FIRMS = simulate_history(3000, 14, seed=0, shift_in=2018, break_in=2021)
 SAMPLE = build_sample(FIRMS, STUDY)
+UNDATED = replace(SAMPLE, rows=SAMPLE.rows.drop(DEFAULTS_ON))
 START, SHIFTED, BROKEN = date(2015, 12, 31), date(2019, 9, 30), date(2022, 9, 30)
 
 
@@ -75,7 +77,8 @@ def test_the_reference_is_small_and_out_of_sample(champion):
 
 
 def test_a_new_level_keeps_the_ranking_and_meets_the_latest_rate(champion):
-    seen = review_of(champion, SHIFTED)
+    """Where defaults are not dated, so that there is no outlook."""
+    seen = review_of(champion, SHIFTED, UNDATED)
     model, recent = decide(seen).model, seen.windows[0]
     assert recent[PERIOD].n_unique() == 4
     new, old = model.pd(recent, SAMPLE), recent[PD].to_numpy()
@@ -105,7 +108,8 @@ def test_pds_that_are_too_high_come_down_unless_defaults_are_few():
     model, day = developed(STUDY, sample, START), date(2018, 6, 30)
     lowered = decide(review_of(model, day, sample))
     assert "too high" in lowered.reason
-    assert lowered.model.calibration[-1].intercept == pytest.approx(-1, abs=0.4)
+    # The outlook expects part of the fall to be a cycle, and so goes only some of the way.
+    assert -1 < lowered.model.calibration[-1].intercept < -0.3
     assert "not lowered" in decide(review_of(model, day, sample, min_defaults=500)).reason
 
 
@@ -154,7 +158,8 @@ def test_a_second_recalibration_replaces_the_first(champion):
         update={"calibration": [first.calibration[-1].model_copy(update={"intercept": -1})]}
     )
     direct = decide(review_of(champion, date(2020, 6, 30))).model
-    assert decide(review_of(low, date(2020, 6, 30))).model.calibration == direct.calibration
+    (step,) = decide(review_of(low, date(2020, 6, 30))).model.calibration
+    assert step.intercept == pytest.approx(direct.calibration[-1].intercept, abs=0.01)
 
 
 def test_thin_grades_get_pluto_tasche_bounds(champion):

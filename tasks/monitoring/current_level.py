@@ -1,0 +1,50 @@
+"""The step that moves a model's PDs to its latest outlook, as each review leaves it in MLflow."""
+
+import json
+from pathlib import Path
+
+from ...conf.errors import InputError
+from ...models.assessment.outlook import BookOutlook
+from ...models.assessment.review import as_developed
+from ...models.model.calibration import Affine
+from ...models.model.model import Model
+from ...models.monitoring.level import outlook_level, step_to
+from ...models.monitoring.outlook_exhibits import outlook_in, outlook_sentence
+from ..storage.workspace import Workspace
+
+_MODEL_TAG, _STEP_TAG = "outlook_model", "outlook_step"
+
+
+def _fingerprint(model: Model) -> str:
+    """Return a hash of the model as developed, which all its recalibrated versions share."""
+    from ..tracking.logged import content_of
+
+    parts = [part.model_dump(mode="json") for part in (model.predictor, *as_developed(model))]
+    return content_of(json.dumps(parts, sort_keys=True))
+
+
+def outlook_tags(champion: Model, outlook: BookOutlook) -> dict[str, str]:
+    step = step_to(champion, outlook_level(outlook))
+    return {_MODEL_TAG: _fingerprint(champion), _STEP_TAG: step.model_dump_json()}
+
+
+def at_latest_outlook(model: Model, workspace: Path | None) -> tuple[Model, str]:
+    """Return the model with its PDs at the outlook of its latest review, and a sentence on that."""
+    place = Workspace.at(workspace)
+    place.activate()
+    from ..tracking.tracker import Tracker  # MLflow must be imported after the activation.
+
+    client = Tracker(place).client
+    experiment = client.get_experiment_by_name(model.study)
+    query = f"tags.{_MODEL_TAG} = '{_fingerprint(model)}' and params.as_of != ''"
+    order = ["params.as_of DESC", "attributes.start_time DESC"]
+    runs = experiment and client.search_runs([experiment.experiment_id], query, order_by=order)
+    if not (runs and (figures := outlook_in(runs[0].data.metrics))):
+        raise InputError(
+            f"--current: no review in {place.root} has an outlook for this model. Run `obligor "
+            "recalibrate` while it is the champion, on defaults that are dated to a quarter."
+        )
+    step = Affine.model_validate_json(runs[0].data.tags[_STEP_TAG])
+    said = f"current_pd follows the review as of {runs[0].data.params['as_of']}. "
+    moved = model.model_copy(update={"calibration": [*as_developed(model), step]})
+    return moved, said + outlook_sentence(figures)
