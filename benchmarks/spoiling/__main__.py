@@ -1,6 +1,7 @@
 """`python -m benchmarks.spoiling`: is each result right, refused or not green?
 
-It prints how the spoiled extracts end, and how often sound ones are called amber or red.
+It prints how the spoiled extracts end, and how often sound ones are called amber or red. `once`
+tries each fault in one shape for each form of `fit`, and `single` in all its shapes.
 """
 
 import argparse
@@ -12,7 +13,15 @@ from itertools import islice
 from obligor.conf import InputError
 
 from .faults import FAULTS
-from .judging import Case, clean_book, data_verdict, double_faults, judge, single_faults
+from .judging import (
+    Case,
+    clean_book,
+    data_verdict,
+    double_faults,
+    each_fault_once,
+    judge,
+    single_faults,
+)
 
 
 def _print_table(counts: dict[str, Counter[str]], endings: list[str]) -> None:
@@ -54,15 +63,17 @@ def leave_clean(numbers: Iterable[int]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="single, double or clean; all by default")
+    parser.add_argument("parts", nargs="*", help="once, double and clean by default; or single")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--pairs", type=int, default=240, help="the cases with two faults")
-    parser.add_argument("--books", type=int, default=960, help="the clean books")
+    parser.add_argument("--pairs", type=int, default=60, help="the cases with two faults")
+    parser.add_argument("--books", type=int, default=240, help="the clean books")
     parser.add_argument("--only", nargs="+", help="the single faults to try")
     parser.add_argument("--verbose", action="store_true", help="print every spoiled case")
     options = parser.parse_args()
     logging.getLogger("obligor").setLevel(logging.ERROR)
-    parts, seed = options.parts or ["single", "double", "clean"], options.seed
+    parts, seed = options.parts or ["once", "double", "clean"], options.seed
+    if "once" in parts:
+        spoil([*each_fault_once(seed, False), *each_fault_once(seed, True)], options.verbose)
     if "single" in parts:
         only = set(options.only or ())
         spoil((c for c in single_faults(seed) if not only or only & {*c.faults}), options.verbose)
