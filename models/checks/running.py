@@ -52,4 +52,6 @@ def check_table(table: pl.DataFrame, study: Study) -> list[DataFinding]:
 
 def check_sample(sample: Sample, study: Study) -> list[DataFinding]:
     """Check the rows, outcomes and features as they were built."""
+    if sample.eligible.is_empty():  # The split refuses such a sample, and gives the reasons.
+        return []
     return [finding for check in _OF_THE_SAMPLE for finding in check(sample, study)]

@@ -22,6 +22,8 @@ _FEWEST_ALIKE, _ALIKE = 60, 0.6
 """Over so many obligors, an obligor's own figures differ by this share of what strangers' do."""
 _MANY_VALUES = 50
 """A column with fewer values is a category, in which rows agree too easily to show anything."""
+_FEWEST_RICH = 4
+"""Rows that agree in so many such columns are copies, which neither make a panel nor hide one."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ def find_panel(
     names = sorted(usable, key=lambda name: (name != obligor, not is_key[name]))[:_MOST_COLUMNS]
     if not names:
         return None
+    if sum(rows[name].n_unique() >= _MANY_VALUES for name in names) >= _FEWEST_RICH:
+        rows = rows.unique(names, maintain_order=True)
     codes = rows.select(pl.nth([rows.columns.index(n) for n in names]).rank("dense").fill_null(0))
     codes = codes.cast(pl.Int32).to_numpy(order="c")
     counts = [np.bincount(column)[1:] for column in codes.T]

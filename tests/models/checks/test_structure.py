@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 import yaml
 
+import obligor
 from benchmarks.data_check_size import clean_book, verdict_on
 from obligor.conf.study import Study
 from obligor.models.data.columns import Y
@@ -15,6 +16,7 @@ from obligor.models.data.structure.telltales import is_identifier
 from obligor.models.simulation.corporate import RATIOS, simulate_portfolio
 from obligor.tasks.reading.frames import holding
 from obligor.tasks.reading.portfolio import read_portfolio
+from tests.studies import SIMULATED
 
 YEARS = simulate_portfolio(1500, 10).firms.drop("true_pd")
 QUARTERS = simulate_portfolio(800, 24, frequency="quarter").firms.drop("true_pd")
@@ -70,6 +72,21 @@ def test_a_panel_is_found_in_columns_that_the_study_does_not_read():
     finding = found(YEARS, study(time=None))["panel"]
     assert (finding.severity, offered(finding)) == ("red", ["data.id: firm", "data.time: year"])
     assert found(YEARS, study()) == {}
+
+
+def test_copied_rows_neither_hide_a_panel_nor_make_one():
+    firms = simulate_portfolio(300, 4).firms.drop("true_pd")
+    assert find_panel(pl.concat([firms, firms.head(300)])).id == "firm"
+    one_year = simulate_portfolio(1500, 1).firms.drop("true_pd", "firm", "year")
+    one_year = one_year.with_columns(days=(1000 * pl.col("size")).round())
+    assert find_panel(pl.concat([one_year, one_year.head(600)])) is None
+
+
+def test_a_sample_without_a_usable_row_is_left_to_the_split_to_refuse():
+    firms = simulate_portfolio(100, 4).firms.drop("true_pd")
+    firms = firms.with_columns(defaulted=pl.date(1990, 1, 1))
+    with pytest.raises(obligor.InputError, match="No row is left"):
+        obligor.fit(firms, SIMULATED | {"outcome": {"default_date": "defaulted"}})
 
 
 def test_a_row_number_as_the_id_hides_no_panel():
