@@ -17,6 +17,7 @@ CheckName = Literal[
     "vanishing-defaults",
     "identifier",
     "exit-marker",
+    "restated-target",
     "pooled-categories",
     "scale-break",
     "facility-terms",

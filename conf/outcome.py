@@ -6,9 +6,16 @@ from pydantic import Field, model_validator
 
 from .section import Period, Section
 
-OutcomeKind = Literal["flag", "arrears", "rate"]
+OutcomeKind = Literal["flag", "arrears", "rate", "rating"]
 Definition = Literal[
-    "flag", "in_default", "default_date", "final_period_of", "days_past_due", "rate", "defaults"
+    "flag",
+    "in_default",
+    "default_date",
+    "final_period_of",
+    "days_past_due",
+    "rate",
+    "defaults",
+    "rating",
 ]
 _KINDS: dict[Definition, OutcomeKind] = {
     "flag": "flag",
@@ -18,6 +25,7 @@ _KINDS: dict[Definition, OutcomeKind] = {
     "days_past_due": "arrears",
     "rate": "rate",
     "defaults": "rate",
+    "rating": "rating",
 }
 
 
@@ -50,6 +58,14 @@ class Outcome(Section):
     """A column with the number of `performing` obligors that default within the horizon."""
     performing: str | None = None
     """A column with the number of obligors performing at the end of each period."""
+    rating: str | None = None
+    """A column with an agency's or an expert's grade, to be modelled in place of defaults."""
+    pds: dict[str, float] = Field(default_factory=dict)
+    """With `rating`: the default rates of some grades over the horizon, as fractions. Those of the
+    other grades are linear in log-odds."""
+    grades: list[str] = Field(default_factory=list, max_length=100)
+    """With `rating`: all grades from the best to the worst. The agencies' scales need no list, and
+    nor do numbers that rise with the risk."""
     aggregate: bool = False
     """Model each period's default rate, computed from the obligors' defaults."""
     spikes: Literal["flag", "replace"] = "flag"
@@ -93,7 +109,7 @@ class Outcome(Section):
         in_file = _KINDS[self.definition]
         if (self.defaults is None) != (self.performing is None):
             raise ValueError("defaults and performing go together: give both columns.")
-        if in_file == "flag" and not self.horizon_months:
+        if in_file in ("flag", "rating") and not self.horizon_months:
             raise ValueError("horizon_months must be at least 1.")
         dated = self.in_default or self.default_date or self.final_period_of
         for key, used, allowed, needs in (
@@ -101,10 +117,26 @@ class Outcome(Section):
             ("withdrawn", self.withdrawn, self.in_default, "in_default"),
             ("gap_months", self.gap_months, dated, "default_date or final_period_of or in_default"),
             ("threshold", self.threshold != 90, self.days_past_due, "days_past_due"),
+            ("pds", self.pds, self.rating, "rating"),
+            ("grades", self.grades, self.rating, "rating"),
+            ("observed_until", self.observed_until, not self.rating, "defaults"),
             ("unit", self.unit != "fraction", self.rate, "rate"),
             ("aggregate", self.aggregate, in_file == "flag", "a default flag"),
             ("spikes", self.spikes != "flag", self.kind == "rate", "a default rate"),
         ):
             if used and not allowed:
                 raise ValueError(f"{key} needs {needs} as the outcome; found {self.definition}.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_table_of_pds(self) -> Self:
+        if self.rating and sum(pd > 0 for pd in self.pds.values()) < 2:
+            raise ValueError(
+                "a rating gives no PD by itself. Give outcome.pds the long-run default rates of "
+                "two or more grades, as {GRADE: RATE, ...}, from your own or an agency's study."
+            )
+        if wrong := [grade for grade, pd in self.pds.items() if not 0 <= pd < 1]:
+            raise ValueError(f"pds.{wrong[0]} must be a fraction below 1: 0.002 is 0.2%.")
+        if len({grade.strip().casefold() for grade in self.grades}) < len(self.grades):
+            raise ValueError("grades lists a grade twice. Letter case does not count.")
         return self

@@ -100,9 +100,11 @@ class Study(Section):
     """The specification that the others are tested against; the first by default."""
     categories: Categories = Field(default_factory=dict)
     """Groups of features that measure one thing, such as profitability, by name."""
+    subranges: list[str] = Field(default_factory=list)
+    """Columns or features, such as industry, within whose groups ranking and level are tested."""
     backtest: Backtest = Backtest()
     """The periods, window and refits of `obligor backtest`."""
-    schedule: Schedule = Schedule()
+    schedule: Schedule = Field(default=Schedule(), validate_default=True)
     """When `obligor serve` recalibrates."""
     scale: Scale = Scale()
     """The master scale and the PD floor."""
@@ -152,6 +154,25 @@ class Study(Section):
             given.replace(folds=5) if is_rate and "folds" not in given.model_fields_set else given
         )
 
+    @field_validator("schedule")
+    @classmethod
+    def _none_for_ratings(cls, given: Schedule, info: ValidationInfo) -> Schedule:
+        is_rating = "outcome" in info.data and info.data["outcome"].rating
+        return given.replace(cron=None) if is_rating and not given.model_fields_set else given
+
+    @model_validator(mode="after")
+    def _suits_a_rating(self) -> Self:
+        for key, used, why in (
+            ("validation.by: time", self.validation.by == "time", "hold out whole obligors"),
+            ("validation.criterion", self.validation.criterion != "auc", "are chosen by notches"),
+            ("capital", self.capital, "have no default history"),
+            ("scale.pass_tests", self.scale.pass_tests, "have no default history"),
+            ("schedule.cron", self.schedule.cron, "have no defaults to recalibrate on"),
+        ):
+            if used and self.outcome.rating:
+                raise ValueError(f"{key} does not apply to models of a rating, which {why}.")
+        return self
+
     @field_validator("capital", mode="before")
     @classmethod
     def _not_a_switch(cls, given: Any) -> Any:
@@ -196,6 +217,7 @@ class Study(Section):
             "data.weight": series and self.data.weight,
             "a specification's own horizon_months": series and any(map(self.own_horizon, specs)),
             "join": self.join,
+            "subranges": self.subranges,
             "scale.pass_tests": self.scale.pass_tests,
             "macro.by": any(source.by for source in self.macro),
             "validation.criterion": self.validation.criterion != "auc",

@@ -26,6 +26,10 @@ class Thresholds(Section):
     """The least correlation of the credit cycle from one year to the next that tests allow for."""
     min_cycle_years: float = Field(default=7, ge=2)
     """The shortest default history from which the correlation and its persistence are estimated."""
+    min_somers_d: Probability = 0.4
+    """A shadow or benchmarked rating fails if its Somers' D is significantly below this."""
+    max_notch_bias: float = Field(default=0.5, ge=0)
+    """It also fails if it is on average significantly more than so many notches off, either way."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -6,7 +6,7 @@ family needs no plotting or tracking code.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 import polars as pl
 
@@ -100,6 +100,17 @@ E = TypeVar("E", bound=Exhibit)
 def under(topic: Topic, exhibits: Iterable[E]) -> list[E]:
     """The exhibits, with this topic for those that have none yet."""
     return [exhibit if exhibit.topic else replace(exhibit, topic=topic) for exhibit in exhibits]
+
+
+def without_defaults(exhibits: Iterable[E], rate: str) -> list[E]:
+    """Return exhibits on a rating: tables count no defaults, and call their default rate `rate`."""
+
+    def renamed(table: Table) -> Table:
+        frame = table.frame.drop("Defaults", "Share of defaults", strict=False)
+        frame = frame.rename({"Default rate": rate}, strict=False)
+        return replace(table, frame=frame, formats=table.formats | {rate: ".2%"})
+
+    return [cast(E, renamed(e)) if isinstance(e, Table) else e for e in exhibits]
 
 
 def table_of(title: str, columns: list[str], rows: list[tuple], note: str = "") -> list[Table]:

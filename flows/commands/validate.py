@@ -31,6 +31,16 @@ def validate(
     final_grade: Annotated[
         str | None, typer.Option(help="The column of grades after overrides; needs --grade.")
     ] = None,
+    benchmark: Annotated[
+        str | None,
+        typer.Option(help="Another rating to set --grade against. It needs no defaults."),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A column within whose groups to test ranking and level. May be repeated."
+        ),
+    ] = None,
     id: Annotated[str | None, typer.Option(help="The column of obligors, for migration.")] = None,
     time: Annotated[str | None, typer.Option(help="The column of periods or dates.")] = None,
     weight: Annotated[str | None, typer.Option(help="A column of frequency weights.")] = None,
@@ -94,6 +104,8 @@ def validate(
         defaults=defaults,
         philosophy=philosophy,
         final_grade=final_grade,
+        by=tuple(by or ()),
+        benchmark=benchmark,
     )
     source = source_from(data, read or (), sheet)
     earlier = source_from(development, read or (), sheet) if development else None

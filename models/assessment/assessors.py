@@ -20,6 +20,7 @@ from .development_reference import obligor_reference, rate_reference
 from .obligors import judge_flags, judge_obligors
 from .rates.evaluation import judge_rates
 from .result import Assessment, Result
+from .shadow import compare_ratings, judge_ratings, shadow_reference
 
 
 @dataclass(frozen=True)
@@ -35,5 +36,6 @@ class Assessor:
 ASSESSORS: dict[OutcomeKind, Assessor] = {
     "flag": Assessor(obligor_reference, judge_flags, compare_obligors, through_the_cycle),
     "arrears": Assessor(obligor_reference, judge_obligors, compare_obligors, arrears_sections),
+    "rating": Assessor(shadow_reference, judge_ratings, compare_ratings, lambda *_: {}),
     "rate": Assessor(rate_reference, judge_rates, compare_rates, lambda *_: {}),
 }

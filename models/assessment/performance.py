@@ -11,10 +11,11 @@ from ..data.columns import KNOWN, without_features
 from ..data.features.computing import Counts
 from ..exhibits import Exhibit, Notice, Table, under
 from ..model.family import Choice, Scored, family_of
-from ..model.outcome_kinds import kind_of
+from ..model.outcome_kinds import OBLIGORS, kind_of
 from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
+from ..statistics.agreement import FIGURES
 from ..statistics.measures import Metrics
 from .assessors import ASSESSORS
 from .level_exhibits import level_metrics, level_notices
@@ -27,6 +28,8 @@ METRICS = {
     "defaults": ("Defaults", ",.0f"),
     "default_rate": ("Default rate", ".3%"),
     "mean_pd": ("Mean PD", ".3%"),
+    "target_pd": ("Mean PD of the ratings", ".3%"),
+    **FIGURES,
     "level": ("Level: mean PD over default rate", ".2f"),
     "slope": ("Calibration slope", ".2f"),
     "auc": ("AUC", ".4f"),
@@ -96,7 +99,7 @@ def assess(
 ) -> Assessment:
     """The only place where the test rows are looked at."""
     model, family, sample = fit.model, family_of(spec), holdout.sample
-    test = Scored(holdout.rows, model.pd(holdout.rows, sample))
+    test = Scored.of(model, holdout.rows, sample)
     parts = {"train": fit.train, "validation": validation and validation.pooled, "test": test}
     parts = {part: scored for part, scored in parts.items() if scored}
     measured = {
@@ -112,7 +115,7 @@ def assess(
     metrics |= judged.metrics
 
     exhibits: list[Exhibit] = [*under("method", fit.estimate.notices)]
-    if family.kind.has_obligors:
+    if family.kind is OBLIGORS:
         metrics |= level_metrics(parts)
         exhibits += under("calibration", level_notices(fit, test, holdout))
     if not model.converged:

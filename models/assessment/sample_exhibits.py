@@ -4,13 +4,13 @@ import polars as pl
 
 from ...conf.study import Study
 from ..data.building.population import FILTERED, INDUSTRY
-from ..data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, WEIGHT, Y
+from ..data.columns import EXCLUDED, HELD_OUT, ID, OBLIGOR, PERIOD, WEIGHT, Y
 from ..data.features.past_values import obligor_period
 from ..data.outcomes.labelling import OUTCOME_MISSING, WITHDRAWN, WITHIN_GAP
 from ..data.periods.calendar import MONTHS
 from ..data.records.ending import OPEN_WINDOW
 from ..data.sample import Sample
-from ..exhibits import Exhibit, Notice, Table
+from ..exhibits import Exhibit, Notice, Table, without_defaults
 from ..model.outcome_kinds import kind_of
 from ..model.splitting import Holdout, validation_folds
 from .sample_over_time import sample_over_time
@@ -35,7 +35,10 @@ def _waterfall(holdout: Holdout) -> Table:
     counts = _in_order_applied(by_reason, holdout.training.study)
     unused = holdout.sample.eligible.height - holdout.training.rows.height - holdout.rows.height
     if unused:
-        counts.append(("outcome not yet known when the test period starts", unused))
+        why = "outcome not yet known when the test period starts"
+        if HELD_OUT in rows.columns:
+            why = "early rows of the test obligors, and late rows of the others"
+        counts.append((why, unused))
     start = "Rows in the file"
     if not kind_of(holdout.training.study).has_obligors:
         start = "Periods"
@@ -76,7 +79,7 @@ def _samples(holdout: Holdout) -> Table:
     note = (
         f"Training uses only outcomes known by {holdout.training.as_of}, when the test starts."
         if holdout.out_of_time
-        else "The test obligors are a stratified random draw, so the test is not out of time."
+        else "The test obligors are drawn at random, so the test is not out of time."
     )
     if folds and folds[0].out_of_time:
         note += " Each fold is predicted by a model refitted on the outcomes known at its start."
@@ -161,7 +164,7 @@ def _composition(rows: pl.DataFrame) -> Table:
 
 def describe_data(holdout: Holdout) -> list[Exhibit]:
     sample, training = holdout.sample, holdout.training
-    obligors = kind_of(training.study).has_obligors
+    obligors, rated = kind_of(training.study).has_obligors, training.study.outcome.rating
     exhibits = [*row_notices(sample, training.study), *sample_over_time(sample)]
     exhibits += [_waterfall(holdout), _samples(holdout)]
     if gap := training.study.outcome.gap_months:
@@ -170,5 +173,5 @@ def describe_data(holdout: Holdout) -> list[Exhibit]:
     if obligors and INDUSTRY in sample.rows.columns:
         exhibits.append(_composition(sample.eligible))
     if names := [name for name in sample.inputs.features if name in training.rows.columns]:
-        exhibits.append(variable_summary(training.rows, names, binary=obligors))
-    return exhibits
+        exhibits.append(variable_summary(training.rows, names, binary=obligors and not rated))
+    return without_defaults(exhibits, "Mean PD of the ratings") if rated else exhibits

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ..data.columns import EXCLUDED, PERIOD, WEIGHT, Y
+from ..data.columns import EXCLUDED, NOTCH, PERIOD, WEIGHT, Y
 from ..data.periods.calendar import period_starts
 from ..data.rated import RATED
 from ..data.records.ending import MISDATED
@@ -45,8 +45,9 @@ def sample_over_time(sample: Sample) -> list[Chart]:
         days = period_starts(periods[PERIOD], sample.inputs.frequency).to_list()
         bars = Series("bars", days, periods["all"].to_numpy(), "All rows")
         panels.append(Panel([bars, *lines(periods, {"used": "Used"})], x, Axis("Rows")))
-    panels.append(Panel(lines(periods, {"rate": ""}), x, Axis("Default rate", percent=True)))
-    note = "The default rate is that of the rows used, over the horizon."
+    rate = "PD of the ratings" if NOTCH in rows.columns else "default rate"
+    panels.append(Panel(lines(periods, {"rate": ""}), x, Axis(rate[0].upper() + rate[1:], True)))
+    note = f"The {rate} is that of the rows used, over the horizon."
     features = [name for name in sample.inputs.features if name in rows.columns]
     if names := [name for name in features if rows[name].has_nulls()]:
         shares = _missing_shares(rows, names)

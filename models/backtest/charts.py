@@ -31,6 +31,8 @@ def _dates(record: Record, frequency: Frequency) -> list[date]:
 
 def _realised(record: Record, x: list[date]) -> Series:
     rate, rows = record.series(f"{REFITTED}_default_rate"), record.series(f"{REFITTED}_rows")
+    if np.isfinite(target := record.series(f"{REFITTED}_target_pd")).any():
+        return Series("points", x, target, "Mean PD of the ratings")
     if np.isnan(rows).all():
         return Series("points", x, rate, "Default rate")
     low, high = (

@@ -12,10 +12,13 @@ from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table, figure_columns, first_few
 from ..model.criteria import Criterion
 from ..model.level import level_rule
+from ..statistics.agreement import FIGURES
 from .charts import LABELS, coefficient_charts, period_chart, pooled_chart
 from .record import PeriodResult, Record
 from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED
 
+_GRADES = {key: FIGURES[key] for key in ("mean_notches", "within_2", "somers_d")}
+_GRADES["target_pd"] = ("Mean PD of the ratings", ".2%")
 _POOLED = {
     "mean_auc": ("Mean AUC", ".3f"),
     "auc": ("Pooled AUC", ".3f"),
@@ -23,6 +26,7 @@ _POOLED = {
     "rate_rmse": ("Rate RMSE", ".3%"),
     "rmse": ("RMSE", ".5f"),
     "mape": ("MAPE", ".1%"),
+    **_GRADES,
     "mean_pd": ("Mean PD", ".2%"),
     "default_rate": ("Default rate", ".2%"),
 }
@@ -30,6 +34,7 @@ _BY_PERIOD = {
     f"{REFITTED}_rows": ("Rows", ",.0f"),
     f"{REFITTED}_defaults": ("Defaults", ",.0f"),
     f"{REFITTED}_default_rate": ("Default rate", ".2%"),
+    **{f"{REFITTED}_{key}": figure for key, figure in _GRADES.items()},
     f"{REFITTED}_mean_pd": ("Mean PD", ".2%"),
     f"{FROZEN}_mean_pd": ("Mean PD, never refitted", ".2%"),
     f"{REFITTED}_auc": ("AUC", ".3f"),
@@ -55,7 +60,9 @@ def design(record: Record, sample: Sample, study: Study) -> Notice:
         f"{record.group}: {record.periods[0].label} to {record.periods[-1].label}, refitted "
         f"{every} on {known} outcomes known by then. Variables and settings are chosen {choices}."
     )
-    if sample.horizon > MONTHS[unit]:
+    if study.outcome.rating:
+        text += " The obligors that are tested take part in no fit."
+    elif sample.horizon > MONTHS[unit]:
         text += (
             f" The {sample.horizon}-month outcomes of successive periods overlap, so the periods "
             "are not independent evidence."
@@ -104,7 +111,7 @@ def _gain(record: Record) -> list[Notice]:
     if FROZEN not in record.pooled:
         text = "The never-refitted model cannot score every period, so it has no pooled figures."
         return [Notice(text, "amber")]
-    if not later:
+    if not later or f"{REFITTED}_default_rate" not in record.metrics:
         return []
 
     def miss(metrics: dict[str, float], prefix: str) -> float:
@@ -194,7 +201,7 @@ def _origin_tables(record: Record) -> list[Exhibit]:
 def describe(record: Record, sample: Sample) -> list[Exhibit]:
     frequency, tests = sample.inputs.frequency, record.findings
     note = "On all predicted periods."
-    if record.has_obligors:
+    if record.has_defaults:
         note = (
             "On all predicted periods, graded on the first origin's scale. PSI and concentration "
             "are the never-refitted model's, with its first period of the same season in place "
@@ -204,7 +211,7 @@ def describe(record: Record, sample: Sample) -> list[Exhibit]:
         *findings(record),
         period_chart(record, frequency),
         _period_table(record),
-        *([pooled_chart(record)] if record.has_obligors else []),
+        *([pooled_chart(record)] if record.has_defaults else []),
         *(suite_tables(tests, note) if tests else []),
         *coefficient_charts(record, frequency),
         *_origin_tables(record),

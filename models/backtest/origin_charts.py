@@ -25,7 +25,7 @@ def refit_chart(record: Record, sample: Sample, fit: Refit, periods: list[Period
     span = sample.span(np.array([period.number for period in periods]))
     simulated = ", on simulated data" if fit.model.simulated else ""
     title, frequency = f"{record.name}, refitted for {span}{simulated}", sample.inputs.frequency
-    if not record.has_obligors:
+    if not record.has_defaults:
         so_far = [period for period in record.periods if period.number <= periods[-1].number]
         return Chart(title, period_chart(replace(record, periods=so_far), frequency).panels)
     rows = rows_of(sample, periods)

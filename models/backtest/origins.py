@@ -10,7 +10,7 @@ from ..data.columns import KNOWN, PERIOD, TIME, where
 from ..data.periods.calendar import parse_period, period_number
 from ..data.periods.reading import refuse_fiscal_years
 from ..data.sample import Sample
-from ..model.splitting import Holdout, out_of_time, require_both_classes
+from ..model.splitting import Holdout, out_of_time, require_both_classes, testable
 
 Origin = tuple[int, ...]
 """The consecutive periods that one fit predicts."""
@@ -55,7 +55,7 @@ def plan_origins(sample: Sample, study: Study) -> list[Origin]:
 def holdout_at(sample: Sample, study: Study, origin: Origin) -> Holdout:
     """The origin's rows, and what was known when the first of them was observed."""
     rows = where(sample.eligible, pl.col(PERIOD).is_between(origin[0], origin[-1]))
-    if rows.is_empty():
+    if testable(rows).is_empty():
         raise InputError("No row of this period has a known outcome.")
     holdout = out_of_time(sample, study, rows)
     training = holdout.training

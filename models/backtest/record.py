@@ -15,6 +15,7 @@ from ..assessment.rates.error_tests import (
     naive_test,
     rmse_test,
 )
+from ..assessment.shadow import shadow_findings
 from ..assessment.validation.book import Book, Findings
 from ..assessment.validation.external import population_reference
 from ..assessment.validation.suite import cycle_metrics, run_suite
@@ -23,9 +24,11 @@ from ..data.columns import PERIOD, outcome_and_weight, where, without_features
 from ..data.overlap import design_effect
 from ..data.philosophy import macro_features
 from ..data.sample import Sample
+from ..model.family import Scored, pool
 from ..model.model import Model
 from ..model.outcome_kinds import kind_of
 from ..model.reference import Reference
+from ..model.splitting import testable
 from ..statistics.accuracy import rmse
 from ..statistics.measures import Metrics
 from ..stored import Floats
@@ -65,8 +68,9 @@ class Record:
     """How many of the pooled rows are worth one."""
 
     @property
-    def has_obligors(self) -> bool:
-        return NAIVE_MEAN not in self.pooled
+    def has_defaults(self) -> bool:
+        """Whether its rows are obligors that default or do not."""
+        return f"{REFITTED}_defaults" in self.metrics
 
     @property
     def predicted(self) -> list[PeriodResult]:
@@ -91,7 +95,7 @@ def _period(number: int, label: str, outcome: Refit | str) -> PeriodResult:
 
 def rows_of(sample: Sample, periods: list[PeriodResult]) -> pl.DataFrame:
     """In the order of the periods' PDs."""
-    eligible = without_features(sample.eligible)
+    eligible = testable(without_features(sample.eligible))
     return pl.concat(where(eligible, pl.col(PERIOD) == period.number) for period in periods)
 
 
@@ -140,6 +144,13 @@ def _rate_findings(pooled: Pooled, overlap: int, limits: Thresholds) -> Findings
     )
 
 
+def _shadowed(sample: Sample, periods: list[PeriodResult], prefix: str) -> Scored:
+    """Return the tested rows with the grades of the refitted or of the never-refitted model."""
+    rows, fits = testable(sample.eligible), {p.number: p.refit.model for p in periods if p.refit}
+    models = fits if prefix == REFITTED else dict.fromkeys(fits, fits[min(fits)])
+    return pool([Scored.of(m, where(rows, pl.col(PERIOD) == n), sample) for n, m in models.items()])
+
+
 def record_of(
     name: str, sample: Sample, study: Study, outcomes: Mapping[Origin, Refit | str]
 ) -> Record:
@@ -169,7 +180,12 @@ def record_of(
     }
     for prefix, arrays in pooled.items():
         metrics |= prefixed(prefix, kind.measure(*arrays, effect=effects[prefix]))
-    if kind.has_obligors and (first := predicted[0].refit):
+    if study.outcome.rating:
+        scored = {prefix: _shadowed(sample, predicted, prefix) for prefix in pooled}
+        for prefix, own in scored.items():
+            metrics |= prefixed(prefix, kind.measure(*own.arrays, rows=own.rows))
+        findings = shadow_findings(scored[REFITTED], study.thresholds)
+    elif kind.has_obligors and (first := predicted[0].refit):
         for prefix in pooled:
             metrics |= prefixed(prefix, _over_periods(prefix, predicted))
         findings = _obligor_findings(first.model, rows, pooled, study)

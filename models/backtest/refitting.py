@@ -83,7 +83,8 @@ def refit(name: str, sample: Sample, study: Study, origin: Origin, first: Refit 
         metrics[period] = {}
         for prefix, pd in predicted.items():
             model = models.get(prefix, fitted.model)
-            measured = family.measure(model, Scored(rows, pd), sample, fitted=False)
+            scored = Scored(rows.hstack(model.predictor.shadow_grades(rows)), pd)
+            measured = family.measure(model, scored, sample, fitted=False)
             metrics[period] |= prefixed(prefix, measured)
     coefficients = fitted.estimate.coefficients
     return Refit(chosen, fitted.model, coefficients, training.rows.height, pds, metrics)

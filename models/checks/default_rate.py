@@ -10,6 +10,7 @@ from ..data.columns import outcome_and_weight
 from ..data.sample import Sample
 from ..statistics.hazards import at_horizon
 from .findings import DataFinding
+from .rating_target import implausible_pds
 
 _IMPOSSIBLE = 0.35
 """Even the agencies' worst grade loses fewer obligors than this in an average year."""
@@ -81,6 +82,9 @@ def implausible_rate(sample: Sample, study: Study) -> Iterator[DataFinding]:
     """Find a default rate so high or so low that the outcome or the sample must be misread."""
     rows, outcome = sample.eligible, study.outcome
     if rows.is_empty():
+        return
+    if outcome.rating:
+        yield from implausible_pds(rows, study)
         return
     if outcome.kind == "rate":
         yield from _implausible_series(rows, sample.horizon, study)

@@ -9,6 +9,7 @@ from ...conf.flag import FlagSpecification
 from ...conf.preparation import VariableRules
 from ...conf.study import Study
 from ..data.columns import outcome_and_weight
+from ..data.outcomes.ratings import as_ranks
 from ..data.sample import Sample
 from ..estimators.binning.cutting import RARE_CATEGORY, BinningOutcome, fit_bins
 from ..preparation.raw import fit_dummies
@@ -40,6 +41,7 @@ def _pooled_share(values: pl.Series, target: BinningOutcome, *, dummies: bool) -
 def pooled_categories(sample: Sample, study: Study) -> Iterator[DataFinding]:
     """Find unordered categories that are pooled, or scored as the commonest, over many rows."""
     rows = sample.eligible
+    rows = as_ranks(rows) if study.outcome.rating and rows.height else rows
     specs = [spec for spec in study.specifications.values() if isinstance(spec, FlagSpecification)]
     for name in sample.inputs.features:
         if rows.schema.get(name) != pl.String or name in sample.inputs.ordered:

@@ -5,19 +5,24 @@ from dataclasses import replace
 
 import polars as pl
 
+from ...conf.checks import CheckName
 from ...conf.study import Study
-from ..data.columns import OBLIGOR, Y
+from ..data.columns import NOTCH, OBLIGOR, Y
 from ..data.outcomes.labelling import outcome_columns
 from ..data.sample import Sample
 from ..data.structure.telltales import Telltale, some_obligors, telltales
 from .findings import DataFinding
+from .rating_target import restated_target
 
 _FEWEST_DEFAULTERS, _ENOUGH_DEFAULTERS = 10, 30
 """With fewer, a perfect feature is no finding, or no red one, as it may be luck."""
+_CHECKS: dict[str, CheckName] = {"identifier": "identifier", "target": "restated-target"}
 _EFFECTS = {
     "identifier": "A model learns from it which rows defaulted, and nothing of new obligors.",
     "exit": "That is known only afterwards, so the AUC is flattered and the PDs of obligors that "
     "stay are wrong.",
+    "target": "The model then copies a rating that unrated obligors lack, and its accuracy is "
+    "flattered.",
     "outcome": "If it was recorded after the default, the AUC is flattered and the PDs of "
     "performing obligors are too low.",
 }
@@ -43,6 +48,9 @@ def unfit_among(rows: pl.DataFrame, sample: Sample, study: Study) -> list[Tellta
     if study.outcome.kind == "rate" or not rows[Y].count():
         return []
     names, defining = _predictors(sample, study), set(outcome_columns(study.outcome))
+    if study.outcome.rating:
+        restated = (restated_target(rows[name], rows[NOTCH]) for name in names)
+        return [*telltales(rows, sample.rows, names, names), *filter(None, restated)]
     # Arrears last, so whatever goes with today's rightly tells the next period's.
     lasting = study.outcome.kind == "arrears"
     states = [n for n in names if lasting or defining & set(sample.inputs.narrowed([n]).columns)]
@@ -63,7 +71,7 @@ def unfit_features(sample: Sample, study: Study) -> Iterator[DataFinding]:
         yield from _spared_groups(sample, others)
     for found in unfit:
         yield DataFinding(
-            "identifier" if found.kind == "identifier" else "exit-marker",
+            _CHECKS.get(found.kind, "exit-marker"),
             "red" if found.certain else "amber",
             f"The feature '{found.name}' {found.evidence}.",
             _EFFECTS[found.kind],

@@ -169,7 +169,7 @@ def uneven_defaults(
 def vanishing_defaults(sample: Sample, study: Study) -> Iterator[DataFinding]:
     """Find periods of a study's sample in which defaults vanish or multiply."""
     rows, definition = without_features(sample.eligible), study.outcome.definition
-    if not sample.has_time or rows.is_empty():
+    if not sample.has_time or rows.is_empty() or study.outcome.rating:
         return
     records = sample.records
     if records and records.basis is EndEvidence.COLLAPSE:

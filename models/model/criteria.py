@@ -36,6 +36,7 @@ class Criterion:
 AUC, RMSE = Criterion("auc", "AUC", -1), Criterion("rmse", "RMSE", 1)
 PATH_RMSE = Criterion("path_rmse", "path RMSE", 1)
 """Of a default rate, over all steps of its paths. It ranks specifications, and tunes none."""
+NOTCHES = Criterion("mean_notches", "mean error in notches", 1)
 CRITERIA = {
     "auc": AUC,
     "log_loss": Criterion("log_loss", "log loss", 1),

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,7 @@ from ..exhibits import Exhibit, Notice
 from ..statistics.measures import Metrics
 from ..stored import Floats
 from .calibration import Adjustment, fit_calibration
+from .criteria import Criterion
 from .model import Model
 from .outcome_kinds import OBLIGORS, Kind
 from .predictor import Predictor
@@ -33,6 +34,11 @@ class Scored:
 
     rows: pl.DataFrame
     pd: Floats
+
+    @classmethod
+    def of(cls, model: Model, rows: pl.DataFrame, sample: Sample) -> Self:
+        """Score some of a sample's rows. A shadow model adds its grades to them."""
+        return cls(rows.hstack(model.predictor.shadow_grades(rows)), model.pd(rows, sample))
 
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats]:
@@ -119,6 +125,10 @@ class Family(ABC, Generic[S]):
         """The metrics of some rows; `fitted` says that the model was trained on them."""
         context = {"cutoff": model.cutoff, "fitted": fitted, "effect": scored.effect(model)}
         return self.kind.measure(*scored.arrays, **context)
+
+    def loss(self, criterion: Criterion, scored: Scored) -> float:
+        """Return what a search minimises on the rows of a fold."""
+        return criterion.loss(*scored.arrays)
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
         """More exhibits on the train, validation and test rows, beyond the shared ones."""

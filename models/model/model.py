@@ -113,6 +113,10 @@ class Model(Stored):
         return list(COLUMNS) if self.capital else []
 
     @property
+    def shadow_columns(self) -> list[str]:
+        return ["shadow_grade"] if self.predictor.kind == "shadow" else []
+
+    @property
     def caveats(self) -> list[str]:
         """What whoever uses its PDs must be told."""
         said = ["This model was fitted to simulated data."] if self.simulated else []
@@ -149,6 +153,7 @@ class Model(Stored):
         """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order.
 
         A model with a capital chain adds `long_run_pd` and `capital_pd`.
+        A model of a rating adds `shadow_grade`.
         `lifetime` adds a column such as `cumulative_pd_24m` for each step of the model's curves.
         Categories that the model does not know are named in a warning of the logger `obligor`.
         """
@@ -189,6 +194,9 @@ class Model(Stored):
         partial = lacking.any() and not lacking.all()
         pd = self.pd(sample.rows.filter(~lacking) if partial else sample.rows, sample)
         scores = pl.DataFrame([pl.Series("pd", pd), self.scale.grade(pd)])
+        if self.shadow_columns:
+            _, grades = self.predictor.shadow_grades(sample.rows)
+            scores = scores.with_columns(shadow_grade=grades)
         if self.capital:
             scores = scores.hstack(self.capital.columns(self.scale.position(pd)))
         if partial:

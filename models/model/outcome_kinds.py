@@ -1,4 +1,4 @@
-"""What differs between outcomes of obligors and a portfolio's default rate, whatever the family."""
+"""What differs between obligors' defaults, their ratings and a default rate, in any family."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
@@ -8,10 +8,11 @@ import polars as pl
 from ...conf.calibration import Scale
 from ...conf.study import Study
 from ..data.columns import PERIOD, Y, numbers, outcome_and_weight
+from ..data.outcomes.ratings import agreement_of
 from ..statistics.discrimination import Ranking
 from ..statistics.measures import Metrics, measure, rate_errors
 from ..stored import Floats
-from .criteria import CRITERIA, PATH_RMSE, RMSE, Criterion
+from .criteria import CRITERIA, NOTCHES, PATH_RMSE, RMSE, Criterion
 from .scale import MasterScale, fit_scale
 
 NAIVE = {"training_mean": "training mean", "last_value": "last known value"}
@@ -105,11 +106,33 @@ class RateKind(Kind):
         return {"training_mean": float(rates.mean()), "last_value": float(rates[-1])}
 
 
-OBLIGORS, RATE = ObligorKind(), RateKind()
+class RatingKind(Kind):
+    """An agency's or an expert's grade. Its outcome is the PD of that grade."""
+
+    has_obligors, evidence = True, pl.len()
+
+    def measure(self, y: Floats, pd: Floats, weight: Floats, **context: Any) -> Metrics:
+        """Return the mean PDs and, if `context` has the scored `rows`, their grades' agreement."""
+        total = float(weight.sum())
+        means = {"mean_pd": float(pd @ weight / total), "target_pd": float(y @ weight / total)}
+        grades = agreement_of(context["rows"]).metrics() if "rows" in context else {}
+        return {"rows": total} | means | grades
+
+    def criterion(self, study: Study) -> Criterion:
+        return NOTCHES
+
+    def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> tuple[MasterScale, None]:
+        return fit_scale(pd, w, scale), None
+
+    def fills_a_fold(self, rows: pl.DataFrame) -> bool:
+        return not rows.is_empty()
+
+
+OBLIGORS, RATE, RATINGS = ObligorKind(), RateKind(), RatingKind()
 
 
 def kind_of(study: Study) -> Kind:
-    return RATE if study.outcome.kind == "rate" else OBLIGORS
+    return {"rate": RATE, "rating": RATINGS}.get(study.outcome.kind, OBLIGORS)
 
 
 def criterion_of(study: Study) -> Criterion:

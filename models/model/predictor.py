@@ -74,6 +74,10 @@ class Predictor(Stored):
         """The rows whose default has already happened, so that no calibration lowers their PD."""
         return np.zeros(rows.height, bool)
 
+    def shadow_grades(self, rows: pl.DataFrame) -> list[pl.Series]:
+        """Return the rows' SHADOW and SHADOW_GRADE, or nothing if it predicts no rating."""
+        return []
+
     def replaced_in(self, sample: Sample) -> Counts:
         """How many of the sample's values `predict` would cap, impute or not recognise."""
         return {}

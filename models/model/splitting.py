@@ -9,7 +9,7 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.study import Study
-from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, PERIOD, TIME, Y, where
+from ..data.columns import EXCLUDED, HELD_OUT, KNOWN, OBLIGOR, PERIOD, TIME, Y, where
 from ..data.periods.calendar import parse_period
 from ..data.sample import Sample, known_by
 from ..stored import Floats, Integers
@@ -36,13 +36,20 @@ def training_as_of(sample: Sample, study: Study, day: date, start: date | None =
     return Training(study, sample.as_of(day), where(sample.eligible, usable), day)
 
 
+def testable(rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows that may be tested out of time. Ratings persist, so most obligors may not."""
+    return where(rows, pl.col(HELD_OUT)) if HELD_OUT in rows.columns else rows
+
+
 def out_of_time(sample: Sample, study: Study, rows: pl.DataFrame) -> Holdout:
     """Hold out these rows, and train on what was known when the first of them was observed."""
     origin = rows.select(pl.col(TIME).min()).item()
     training = training_as_of(sample, study, origin)
     # With a horizon of zero a row's outcome is known on its own date.
     training = replace(training, rows=where(training.rows, pl.col(TIME) < origin))
-    return Holdout(training, rows, sample, out_of_time=True)
+    if HELD_OUT in rows.columns:
+        training = replace(training, rows=where(training.rows, ~pl.col(HELD_OUT)))
+    return Holdout(training, testable(rows), sample, out_of_time=True)
 
 
 def _by_obligor(sample: Sample, study: Study, rows: pl.DataFrame, held: np.ndarray) -> Holdout:
@@ -98,7 +105,7 @@ def split_sample(sample: Sample, study: Study) -> Holdout:
         start = parse_period(
             study.split.test_from, "split.test_from", sample.inputs.frequency
         ).first
-        test = where(rows, pl.col(TIME) >= start)
+        test = testable(where(rows, pl.col(TIME) >= start))
         if test.is_empty():
             raise InputError(
                 f"split.test_from: the test period from {study.split.test_from} is empty. {span}"
@@ -139,7 +146,7 @@ def _time_blocks(rows: pl.DataFrame, count: int, evidence: pl.Expr) -> list[Inte
 def _folds(training: Training) -> list[Holdout]:
     study, rows, settings = training.study, training.rows, training.study.validation
     kind = kind_of(study)
-    if training.history.has_time and settings.by != "obligor":
+    if training.history.has_time and settings.by != "obligor" and not study.outcome.rating:
         folds = []
         for periods in _time_blocks(rows, settings.folds, kind.evidence):
             held = where(rows, pl.col(PERIOD).is_between(periods[0], periods[-1]))
@@ -159,6 +166,8 @@ def obligor_folds(training: Training, count: int) -> list[Holdout]:
     study, rows = training.study, training.rows
     fold_of = (_stratified_positions(rows, [study.seed, _FOLDS]) * count).astype(int)
     folds = [_by_obligor(training.history, study, rows, fold_of == k) for k in np.unique(fold_of)]
+    if study.outcome.rating:
+        return [f for f in folds if not f.training.rows.is_empty()]
     return [f for f in folds if min(*defaults_in(f.training.rows), *defaults_in(f.rows)) >= 1]
 
 

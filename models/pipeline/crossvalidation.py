@@ -41,7 +41,7 @@ def fit_fold(spec: Specification, fold: Holdout, *, keep: bool = False) -> tuple
         if keep:
             memo[key] = replace(raw, describe=lambda _: [])  # Which would hold on to the design.
         model = calibrate("fold", spec, raw, fold.training).model
-        return model, Scored(fold.rows, model.pd(fold.rows, fold.sample))
+        return model, Scored.of(model, fold.rows, fold.sample)
     except (InputError, RunError) as error:
         raise type(error)(f"In a validation fold: {error}") from error
 

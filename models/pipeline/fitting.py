@@ -97,7 +97,7 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
         points=study.points,
         cutoff=cutoff,
     )
-    train = Scored(training.rows, pd)
+    train = Scored(training.rows.hstack(model.predictor.shadow_grades(training.rows)), pd)
     if grades.pass_tests:
         scale = passing_scale(train, train.effect(model), grades, study.thresholds)
         model = model.model_copy(update={"scale": scale})

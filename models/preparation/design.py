@@ -10,7 +10,8 @@ import polars as pl
 
 from ...conf.errors import InputError, suggest
 from ...conf.flag import FlagSpecification
-from ..data.columns import ID, OBLIGOR, outcome_and_weight
+from ..data.columns import ID, NOTCH, OBLIGOR, WEIGHT, Y, numbers, outcome_and_weight
+from ..data.outcomes.ratings import as_ranks
 from ..estimators.binning.cutting import Binned, BinningOutcome, fit_bins
 from ..estimators.binning.grades import bin_grades
 from ..estimators.coded import Matrix
@@ -32,6 +33,7 @@ class Design:
 
     rows: pl.DataFrame
     y: Floats
+    """The default flag, or the notch of a rating."""
     weight: Floats
     kept_share: float
     encoding: Encoding
@@ -99,6 +101,8 @@ def _variable(spec: FlagSpecification, training: Training, binned: Binned) -> Va
         return Woe(**dict(binned.bins), ordered=bool(ranks) and not rules.groups)
     if ranks:
         return fit_grades(values, target, rules, ranks)
+    if NOTCH in training.rows.columns:  # Any ten rated rows can bear a term, whatever their rank.
+        target = replace(target, y=np.full(len(values), 0.5))
     if values.dtype == pl.String:
         return fit_dummies(values, target, without_defaults=spec.model != "smooth_transition")
     special = [float(code) for code in binned.bins.special]
@@ -110,9 +114,11 @@ def prepare(
     spec: FlagSpecification, training: Training, forced: Collection[str] = (), draw: int = 0
 ) -> Design:
     drawn = undersample(training, spec.undersampling, draw)
-    rows = drawn.training.rows
-    binned = bin_features(spec, drawn.training)
-    encoded = in_threads(partial(_variable, spec, drawn.training), binned.values(), rows.height)
+    rows, flagged, outcome = drawn.training.rows, drawn.training, Y
+    if NOTCH in rows.columns:
+        flagged, outcome = training.once("ranks", lambda: training.subset(as_ranks(rows))), NOTCH
+    binned = bin_features(spec, flagged)
+    encoded = in_threads(partial(_variable, spec, flagged), binned.values(), rows.height)
     variables = dict(zip(binned, encoded, strict=True))
     forced = {*forced, *spec.selection.forced}
     screened = screen(binned, variables, rows, spec.screening, forced)
@@ -126,4 +132,6 @@ def prepare(
         )
     screened = replace(screened, notices=[*screened.notices, *screened.relaxations(screened.kept)])
     encoding = Encoding(variables=[variables[name] for name in screened.kept])
-    return Design(rows, *outcome_and_weight(rows), drawn.kept_share, encoding, screened)
+    return Design(
+        rows, numbers(rows, outcome), numbers(rows, WEIGHT), drawn.kept_share, encoding, screened
+    )

@@ -1,6 +1,7 @@
 """How well one rating agrees with a target, from the table of their notches."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,16 @@ from scipy import sparse
 from ..stored import Floats, Integers
 from .measures import Metrics
 
+FIGURES = {
+    "exact": ("Exact", ".1%"),
+    "within_1": ("Within one notch", ".1%"),
+    "within_2": ("Within two notches", ".1%"),
+    "mean_notches": ("Mean notches off", ".3f"),
+    "notch_bias": ("Mean notches worse", "+.3f"),
+    "somers_d": ("Somers' D", ".3f"),
+    "kappa": ("Quadratic kappa", ".3f"),
+}
+"""The label and the format of each metric."""
 _DRAWS = 400
 _MOST_CLUSTERS = 2000
 """More obligors are resampled in so many lots, which is as valid and bounds the work."""
@@ -67,8 +78,9 @@ class Agreement:
         with np.errstate(invalid="ignore", divide="ignore"):
             return {k: float(v) for k, v in _figures(self.table).items() if np.isfinite(v)}
 
+    @cached_property
     def errors(self) -> Metrics:
-        """Return each metric's standard error, by a bootstrap of whole obligors."""
+        """Each metric's standard error, by a bootstrap of whole obligors."""
         random, count = np.random.default_rng(0), int(self.units)
         if self.is_clustered:
             draws = random.multinomial(count, np.full(count, 1 / count), _DRAWS) @ self.tables

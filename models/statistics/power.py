@@ -18,6 +18,8 @@ GROSS_MULTIPLE = 3
 """A threefold error spans two grades of a usual master scale, and nobody would let it stand."""
 GROSS_AUC_FALL = 0.15
 """This is half of what an ordinary model, with an AUC of 0.8, gains over chance."""
+GROSS_NOTCHES = 2
+"""So many notches beyond the usual limit of half a notch about treble the PD of a rating."""
 GROSS_SLOPE = 0.5
 """At this calibration slope, half of the differences between the PDs are not real."""
 GROSS_SHARE = 0.5
@@ -32,6 +34,8 @@ class GrossError(StrEnum):
     LEVEL = "a threefold error in the PDs"
     SHAPE = "PDs that lie twice as far apart as they should"
     RANKING = f"an AUC that is lower by {GROSS_AUC_FALL}"
+    AGREEMENT = "a Somers' D far below its limit"
+    NOTCHES = f"ratings that are {GROSS_NOTCHES} notches beyond their limit"
     ALWAYS_WORSE = "a model that is worse in every pair"
     STABILITY = "a shift as large as the red limit"
     CONCENTRATION = "half of the book moving into its largest grade"

@@ -23,6 +23,8 @@ _MOODYS_LETTERS = ("Aa", "A", "Baa", "Ba", "B", "Caa")
 _NOTCHES = {
     **{grade.upper(): n for scale in (STANDARD, MOODYS) for n, grade in enumerate(scale, 1)},
     **{letters.upper(): MOODYS.index(f"{letters}2") + 1 for letters in _MOODYS_LETTERS},
+    # Egan-Jones and DBRS also divide the two worst grades.
+    **{grade + sign: STANDARD.index(grade) + 1 for grade in ("CC", "C") for sign in "+-"},
     **dict.fromkeys(DEFAULT_MARKS, DEFAULT_NOTCH),
 }
 _MODIFIERS = {r"[\u2010-\u2015\u2212]|\(L(OW)?\)": "-", r"\(H(IGH)?\)": "+"}

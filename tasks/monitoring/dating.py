@@ -16,6 +16,12 @@ from ..reading.portfolio import Portfolio
 def as_of_date(portfolio: Portfolio, written: str, scheduled: datetime) -> date:
     """The last day of a written period, or else the day on which the run was due."""
     study = portfolio.study
+    if study.outcome.rating:
+        raise InputError(
+            "recalibrate sets a level from new defaults, and a model of a rating has none: its "
+            "level is that of outcome.pds. Review it with `obligor score --keep` and `obligor "
+            "validate --grade shadow_grade --benchmark`, and renew it with `obligor develop`."
+        )
     if study.data.time is None:
         raise InputError(
             "recalibrate tells new outcomes from old by their date, so it needs a time column: "

@@ -10,7 +10,8 @@ import polars as pl
 from ...conf.source import Source
 from ...conf.thresholds import Thresholds
 from ...models.assessment.records_end import records_notices
-from ...models.assessment.validation.book import Book
+from ...models.assessment.validation.benchmark import benchmark_findings
+from ...models.assessment.validation.book import Book, Findings
 from ...models.assessment.validation.external import (
     Rated,
     books,
@@ -57,7 +58,7 @@ def _read(
         source = source.replace(percent=[*source.percent, layout.pd])
     # The outcome is typed later, by the rule for a flag that no model vouches for.
     outcome = [] if layout.obligors else [layout.outcome, *layout.outcome_reads]
-    only = [*layout.inputs, *outcome]
+    only = [*layout.inputs, *layout.by, *outcome]
     reading = read_with_notes(source, inputs | words | layout.types, periods, only)
     spelling = reading.periods.spelling(layout.time)
     refuse_fiscal_years(layout.observed_until or "", spelling, "--observed-until")
@@ -114,21 +115,31 @@ def _scope(book: Book, layout: Layout) -> list[Notice]:
     return notices
 
 
-def validation_report(
-    data: Source,
-    layout: Layout,
-    limits: Thresholds,
-    development: Source | None = None,
-    auc: float | None = None,
-) -> tuple[Report, dict[str, Any]]:
-    """Return the report on a table of PDs, and the figures that `--json` prints."""
+def _benchmarked(
+    source: Source, layout: Layout, limits: Thresholds
+) -> tuple[Findings, list[Notice], bool]:
+    """Return the findings against the benchmark, notices, and whether PDs can be tested too."""
+    reading = read_with_notes(source, layout.types, (), [*layout.by, layout.outcome])
+    with about(source.path, reading.rows):
+        findings, notices = benchmark_findings(reading.table, layout, limits)
+    unnamed = {layout.pd, "" if layout.obligors else layout.outcome} & {"pd", "default"}
+    if lacking := sorted(unnamed - set(reading.table.columns)):
+        text = f"There is no column '{lacking[0]}', so no PD is tested: see --pd and --outcome."
+        notices += map(Notice, [text, *reading.notes])
+    return findings, notices, not lacking
+
+
+def _tested_pds(
+    data: Source, layout: Layout, limits: Thresholds, development: Source | None, auc: float | None
+) -> tuple[Findings, list[Notice], list[DataFinding], str]:
+    """Return the findings on a table's PDs, notices, the faults of its data, and a title."""
     rated, faults, notices = _read(data, layout, {})
     files = [rated]
     if development:
         kinds: dict[str, ColumnType] = {
             name: column_type(rated.rows[name].dtype) for name in layout.inputs
         }
-        earlier, own, more = _read(development, replace(layout, final_grade=None), kinds)
+        earlier, own, more = _read(development, replace(layout, final_grade=None, by=()), kinds)
         files, notices = [rated, earlier], notices + more
         name = Path(development.path).name
         faults += [replace(f, seen=f"{name}: {f.seen}") for f in own]
@@ -144,14 +155,32 @@ def validation_report(
         book, assumed = with_final_grades(book, layout)
         findings = with_overrides(findings, book, limits)
         scope = [override_notice(findings), *map(Notice, assumed), *scope]
-    sources = [data, development] if development else [data]
     span = book.span(book.matured if book.matured.height else book.rows)
-    opening = [headline(findings), *at_a_glance(f"The PDs of {span}", findings)]
+    return findings, [*scope, Notice(basis), *notices], faults, f"The PDs of {span}"
+
+
+def validation_report(
+    data: Source,
+    layout: Layout,
+    limits: Thresholds,
+    development: Source | None = None,
+    auc: float | None = None,
+) -> tuple[Report, dict[str, Any]]:
+    """Return the report on a table of PDs or ratings, and the figures that `--json` prints."""
+    findings, notices, has_pds = Findings(), [], True
+    faults, title = [], f"'{layout.grade}' against '{layout.benchmark}'"
+    if layout.benchmark:
+        findings, notices, has_pds = _benchmarked(data, layout, limits)
+    if has_pds:
+        own, said, faults, title = _tested_pds(data, layout, limits, development, auc)
+        findings, notices = Findings.joined([own, findings]), notices + said
+    sources = [data, development] if development and has_pds else [data]
+    opening = [headline(findings), *at_a_glance(title, findings)]
     checked = DataVerdict.of(faults)
     report = Report(
         f"Validation of {Path(data.path).name}",
         False,
-        checked.leading([*opening, *scope, Notice(basis), *notices, *overview(findings)]),
+        checked.leading([*opening, *notices, *overview(findings)]),
         [Part(title, exhibits) for title, exhibits in findings.parts.items()],
         {
             **stamp(),

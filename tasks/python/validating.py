@@ -33,6 +33,8 @@ def validate(
     grade: str | None = None,
     grades: str | Sequence[str] = (),
     final_grade: str | None = None,
+    benchmark: str | None = None,
+    by: str | Sequence[str] = (),
     id: str | None = None,
     time: str | None = None,
     weight: str | None = None,
@@ -60,6 +62,8 @@ def validate(
         grade: The column of grades; they are derived from the PDs by default.
         grades: All grades, best first; they are ordered by their mean PDs by default.
         final_grade: The column of grades after overrides.
+        benchmark: Another rating to set `grade` against. It needs no PDs and no defaults.
+        by: A column within whose groups to test ranking and level, or a list of such columns.
         id: The column of obligors, for migration.
         time: The column of periods or dates.
         weight: A column of frequency weights.
@@ -102,6 +106,8 @@ def validate(
             defaults=defaults,
             philosophy=philosophy,
             final_grade=final_grade,
+            by=_names(by),
+            benchmark=benchmark,
         )
         report, summary = validation_report(
             source, layout, limits, earlier[0] if earlier else None, development_auc

@@ -48,6 +48,11 @@ def _figures(result: Result) -> str:
             f" The RMSE of its test paths is {m['test_path_rmse']:.5f}, against "
             f"{m['test_path_rmse_no_change']:.5f} for no change."
         )
+    elif "test_within_2" in m:
+        text = (
+            f" It puts {m['test_within_2']:.1%} of test ratings within two notches, with a mean "
+            f"PD of {m['test_mean_pd']:.2%} where the ratings' is {m['test_target_pd']:.2%}."
+        )
     elif "test_rmse" in m:
         text = f" Its test RMSE is {m['test_rmse']:.5f}."
     if "test_mean_pd" in m and "test_default_rate" in m:

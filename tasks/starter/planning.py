@@ -17,8 +17,10 @@ from ...conf.outcome import Outcome
 from ...conf.section import explain
 from ...conf.study import Study
 from ...models.checks.findings import DataVerdict
+from ...models.checks.rating_target import restated_target
 from ...models.checks.unfit_features import unfit_among
 from ...models.data.columns import OBLIGOR, PERIOD, ROW, Y, numbers
+from ...models.data.outcomes.ratings import RatingScale
 from ...models.data.roles.keys import KeyedTable
 from ...models.data.roles.outcome import Guess, Keys
 from ...models.data.roles.predictors import holds_codes, special_codes, unusable_columns
@@ -26,6 +28,7 @@ from ...models.data.roles.words import listed
 from ...models.data.sample import Sample
 from ...models.data.structure.telltales import auc_alone, gives_away
 from ...models.model.splitting import Holdout, split_sample
+from ...models.values.storage import as_text
 from ..reading.portfolio import read_portfolio
 from .inspection import Inspection
 
@@ -117,6 +120,8 @@ def _first_models(outcome: Outcome) -> dict[str, Keys]:
             "static": {"model": "macro_linear"},
             "dynamic": {"model": "macro_linear", "own_lags": "auto", "average": True},
         }
+    if outcome.rating:
+        return {"shadow": {"model": "ordered_logit"}, "challenger": {"model": "least_squares"}}
     if outcome.kind == "arrears":
         return {
             "probit": {"model": "panel_probit", "dynamic": True},
@@ -223,13 +228,28 @@ def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable)
         plan.verdict = read_portfolio(Study.model_validate(plan.keys)).verdict()
 
 
+def _suit_ratings(plan: StudyPlan, ratings: pl.Series, table: pl.DataFrame) -> None:
+    """Leave out what restates the rating. No sample can be built until the user gives the PDs."""
+    plan.reasons["split"] = "A random fifth of the obligors is kept for the test."
+    key = "outcome.grades"
+    notch = RatingScale.of(ratings.drop_nulls().unique().to_list(), (), key).notches(ratings, key)
+    for name in plan.keys["features"]:
+        if found := restated_target(table[name], notch):
+            plan.left_out[name] = found.evidence
+    _keep_the_rest(plan)
+
+
 def _name(path: str) -> str:
     stem = unicodedata.normalize("NFC", Path(path).name.partition(".")[0])
     return re.sub(r"[\W_]+", "-", stem)[:60].strip("-") or "study"
 
 
 def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = ()) -> StudyPlan:
-    keyed, data, defined = inspection.keyed, inspection.data, Outcome(**outcome.keys)
+    keyed, data, defined = (
+        inspection.keyed,
+        inspection.data,
+        Outcome.model_construct(**outcome.keys),
+    )
     if macro and defined.kind != "rate":
         raise InputError("--macro is for a file of default rates. Leave it out.")
     left_out = unusable_columns(keyed, outcome)
@@ -263,13 +283,16 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
     if defined.kind == "rate" and not (usable or macro):
         raise InputError("there is no series to model the rate on. Give a file of them as --macro.")
     try:
-        study = Study.model_validate(keys)
+        study = None if defined.rating else Study.model_validate(keys)
     except ValidationError as error:
         raise InputError(f"{explain(error)} Here --id and --time do that.") from None
     try:
         if not macro:
             _require_features(plan)
-        _suit_data(plan, study, outcome, keyed)
+        if study:
+            _suit_data(plan, study, outcome, keyed)
+        else:
+            _suit_ratings(plan, as_text(keyed.table[outcome.columns[0]]), keyed.table)
     except InputError as error:
         plan.fault = str(error)
     if inspection.asks_frequency:

@@ -28,6 +28,7 @@ _OUTCOMES = {
     "final_period_of": "An obligor's last row defaults where this holds.",
     "default_date": "A row defaults if this date follows it within {} months.",
     "days_past_due": "Default is more than `threshold` days, 90 unless you set it.",
+    "rating": "Write pds as {{GRADE: RATE, ...}}: default rates over {} months, as fractions.",
     "rate": _RATE,
     "defaults": _RATE,
 }

@@ -10,6 +10,7 @@ ORIGINS = {"develop": "Developed", "recalibrate": "Recalibrated", "redevelop": "
 FIGURES = {
     "validation_auc": "validation AUC {:.3f}",
     "test_auc": "test AUC {:.3f}",
+    "test_within_2": "test ratings within two notches {:.1%}",
     "test_mean_pd": "mean test PD {:.2%}",
     "test_default_rate": "test default rate {:.2%}",
     "validation_rmse": "validation RMSE {:.3%}",

@@ -69,7 +69,8 @@ def _signature(model: Model, answer: pd.DataFrame | None) -> ModelSignature:
     read = [*inputs.joined, *inputs.states.columns, *filter(None, [inputs.id, inputs.time])]
     names = dict.fromkeys([*required, *read, *sorted(inputs.names - computed)])
     more = [*model.capital_columns, *model.lifetime_columns]
-    outputs = {"pd": "double", "grade": "string"} | dict.fromkeys(more, "double")
+    grades = dict.fromkeys(["grade", *model.shadow_columns], "string")
+    outputs = {"pd": "double"} | grades | dict.fromkeys(more, "double")
     if answer is not None:
         outputs = {str(n): _OUTPUT_TYPES.get(t.kind, "string") for n, t in answer.dtypes.items()}
     return ModelSignature(

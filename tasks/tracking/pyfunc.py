@@ -27,7 +27,9 @@ class Scorer:
         frame = _frame(model_input)
         later = self.model.lifetime_columns
         scores = self.model.score(frame, lifetime=bool(later))
-        scores = scores.select("pd", "grade", *self.model.capital_columns, *later)
+        scores = scores.select(
+            "pd", "grade", *self.model.shadow_columns, *self.model.capital_columns, *later
+        )
         return scores.to_pandas().set_index(frame.index)
 
 

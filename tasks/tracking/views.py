@@ -29,8 +29,10 @@ def view_link(pages: str, experiment: str, view: str) -> str:
 
 def _columns(study: Study) -> dict[str, list[str]]:
     ranks = kind_of(study).has_obligors
-    skill = "auc" if ranks else "rmse"
-    level = ["metrics.test_mean_pd", "metrics.test_default_rate"]
+    skill, observed = "auc" if ranks else "rmse", "default_rate"
+    if study.outcome.rating:
+        skill, observed = "mean_notches", "target_pd"
+    level = ["metrics.test_mean_pd", f"metrics.test_{observed}"]
     return {
         "specifications": [
             *("tags.status", f"metrics.validation_{skill}", f"metrics.test_{skill}", *level),

@@ -154,6 +154,18 @@ def _not_too_high(whole: _LevelTests, limits: Thresholds, *, cyclical: bool) -> 
     return test.with_power(GrossError.LEVEL, gross, limits.red_p)
 
 
+def level_among(
+    book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds, count: int
+) -> Verdict:
+    """Return whether a group's PDs are too low, or far too high, as one of `count` tests."""
+    effect, cells = book.effect(rows), book.cells(rows)
+    own = _LevelTests.of("", cells, effect, _inflation(cells, effect, basis), basis.cycle, limits)
+    low = basis.suited(*(test.among(count, limits) for test in (own.jeffreys, own.one_factor)))
+    strict = limits.replace(red_p=limits.red_p / count)
+    high = basis.suited(*(_not_too_high(own, strict, cyclical=each) for each in (False, True)))
+    return replace(high, p_value=min((high.p_value or 0) * count, 1)) if high.failed else low
+
+
 def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> list[Verdict]:
     """Return the main test of the level first, and last the test that the PDs are not too high.
 

@@ -11,6 +11,7 @@ from ....conf.errors import InputError, RowError
 from ....conf.outcome import Definition
 from ...data.arrears import NO_LATER_RECORD
 from ...data.columns import (
+    BY,
     EXCLUDED,
     ID,
     KNOWN,
@@ -115,10 +116,14 @@ def _counts(table: pl.DataFrame, *names: str) -> list[pl.Series]:
     return [obligors.alias(WEIGHT), defaults.alias(Y)]
 
 
-def _weight(table: pl.DataFrame, layout: Layout) -> pl.Series:
-    if not layout.weight:
+def weights_of(table: pl.DataFrame, name: str | None) -> pl.Series:
+    if not name:
         return pl.Series(np.ones(table.height))
-    return _within(table[layout.weight], 1e300, "A weight is finite and not negative.")
+    return _within(require(table, name, "--weight"), 1e300, "A weight is finite and not negative.")
+
+
+def group_columns(table: pl.DataFrame, layout: Layout) -> list[pl.Series]:
+    return [require(table, name, "--by").alias(BY + name) for name in dict.fromkeys(layout.by)]
 
 
 def _marks(table: pl.DataFrame, written: str) -> pl.Series:
@@ -147,6 +152,7 @@ def _indexed(table: pl.DataFrame, layout: Layout, keys: Inputs) -> pl.DataFrame:
     pd = _within(table[layout.pd], whole, f"A PD lies between 0 and {whole}.{hint}") / whole
     return index_rows(table, keys).with_columns(
         pd.alias(PD),
+        *group_columns(table, layout),
         pl.lit(None, pl.String).alias(EXCLUDED),
         *(as_floats(table[name]) for name in layout.inputs if table[name].dtype.is_numeric()),
         *([as_text(table[layout.grade]).alias(_NAME)] if layout.grade else []),
@@ -178,7 +184,7 @@ def rated_rows(table: pl.DataFrame, layout: Layout) -> Rated:
         )
         rows = _without_blanks(rows, {WEIGHT: "number of obligors"})
     else:
-        rows = rows.with_columns(_weight(table, layout).alias(WEIGHT))
+        rows = rows.with_columns(weights_of(table, layout.weight).alias(WEIGHT))
         rows = exclude(rows, pl.col(WEIGHT).fill_null(0) == 0, "weight missing or zero")
         if definition in ("flag", "final_period_of"):
             rows = rows.with_columns(_marks(table, written).alias(Y))

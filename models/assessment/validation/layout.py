@@ -32,6 +32,8 @@ class Layout:
     """With `obligors`, the counts that stand in for `outcome` and `weight`."""
     philosophy: str | None = None
     final_grade: str | None = None
+    by: tuple[str, ...] = ()
+    benchmark: str | None = None
 
     def __post_init__(self) -> None:
         if self.grades and not self.grade:
@@ -41,6 +43,8 @@ class Layout:
                 "--final-grade is set against the grades before overrides: name their column, "
                 "which is another, with --grade."
             )
+        if self.benchmark and self.grade in (None, self.benchmark):
+            raise InputError("--benchmark is set against another rating: name that with --grade.")
         if self.pd == self.outcome:
             raise InputError(f"--pd and --outcome both name '{self.pd}'. They are two columns.")
         if bool(self.obligors) != bool(self.defaults):
@@ -75,6 +79,7 @@ class Layout:
             (self.id, "text"),
             (self.grade, "text"),
             (self.final_grade, "text"),
+            (self.benchmark, "text"),
             (self.weight, "number"),
             (self.obligors, "number"),
             (self.defaults, "number"),

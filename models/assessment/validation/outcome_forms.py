@@ -35,6 +35,8 @@ def stated_outcome(keyed: KeyedTable, given: str) -> tuple[Outcome | None, list[
         return None, []
     if key == "rate":
         raise InputError("--outcome: a rate cannot be tested. Give --obligors and --defaults.")
+    if key == "rating":
+        raise InputError("--outcome is a default. Give a rating to compare with as --benchmark.")
     if key != "flag" and not (keyed.time and (keyed.id or key == "default_date")):
         needed = "--time" if key == "default_date" else "--id and --time"
         raise InputError(f"--outcome: {key} follows obligors over time, so give {needed}.")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,7 @@ from .calibration_tests import calibration_findings
 from .cycle import Basis
 from .population_tests import migration_findings, stability_findings
 from .ranking_tests import discrimination_findings
+from .subranges import SUBRANGES, default_subranges
 
 _UNPREFIXED = ("mobility", "asset_correlation", "long_run_default_rate")
 
@@ -56,7 +58,8 @@ def run_suite(
         ends = {"": estimate.value, "_lower": estimate.lower, "_upper": estimate.upper}
         findings.append(Findings(metrics={f"asset_correlation{k}": v for k, v in ends.items()}))
     sentence = "" if tested.is_empty() else basis.sentence
-    return replace(Findings.joined(findings), basis=sentence, aspects=aspects)
+    whole = replace(Findings.joined(findings), basis=sentence, aspects=aspects)
+    return Findings.joined([whole, default_subranges(book, tested, basis, limits)])
 
 
 def _figure(aspect: Aspect, main: Verdict, m: Metrics) -> str:
@@ -126,7 +129,7 @@ def headline(findings: Findings) -> Notice:
     if grades := findings.understated("red"):
         text += f" The PD is too low in {len(grades)} of {len(findings.grades)} grades."
     passed: Level = "green"
-    if "default_rate" not in findings.metrics:
+    if not findings.metrics.keys() & {"default_rate", "exact"}:
         text, passed = f"{text} There is no outcome to test the PDs against.", "info"
     elif untested := unconfirmed(findings):
         text, passed = " ".join([text, *untested]), "info"
@@ -155,7 +158,10 @@ def suite_tables(findings: Findings, note: str) -> list[Exhibit]:
     tables = [e for e in findings.parts.get("Calibration", []) if isinstance(e, Table)]
     note = f"{note} {findings.basis}".strip()
     tests = verdict_table("Validation tests", [*findings.verdicts, *findings.inputs], note)
-    return [tests, *(replace(table, folded=True) for table in tables)]
+    shown = (
+        own for title, own in findings.parts.items() if title.startswith(("Agreement", SUBRANGES))
+    )
+    return [tests, *chain(*shown), *(replace(table, folded=True) for table in tables)]
 
 
 def named_metrics(findings: Findings) -> Metrics:

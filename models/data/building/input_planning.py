@@ -62,7 +62,7 @@ def columns_needed(study: Study) -> set[str] | None:
     data = study.data
     names = {data.id, data.time, data.weight, *data.categorical, *outcome_columns(study.outcome)}
     names.update([study.outcome.flag, study.outcome.in_default, study.outcome.withdrawn])
-    names.update(population_columns(study.population))
+    names.update([*population_columns(study.population), *study.subranges])
     names.update(source.by for source in study.joined)
     names.update(study.capital.columns.values() if study.capital else ())
     names.update(study.accounts.columns if study.accounts else ())

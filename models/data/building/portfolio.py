@@ -9,9 +9,9 @@ from ....conf.errors import RowError
 from ....conf.study import Study
 from ...values.spellings import sort_key
 from ...values.storage import as_text
-from ...values.types import as_type, refuse_where
+from ...values.types import as_type, refuse_where, require
 from ..arrears import add_arrears_outcome
-from ..columns import EXCLUDED, ID, OBLIGOR, TIME, WEIGHT, Y, exclude
+from ..columns import BY, EXCLUDED, ID, OBLIGOR, TIME, WEIGHT, Y, exclude
 from ..features.inputs import Inputs
 from ..joined.macro import MacroTable
 from ..joined.obligor_files import with_roles_joined
@@ -22,6 +22,7 @@ from ..outcomes.labelling import (
     stated_end,
     with_columns_first,
 )
+from ..outcomes.ratings import add_rating
 from ..outcomes.states import ACTION, RATED_ON, carried_forward, last_period_end
 from ..periods.calendar import MONTHS, months_between
 from ..rated import risk_weight_columns
@@ -133,9 +134,15 @@ def _sample(
         horizon = horizon or MONTHS[frequency]
         rows, counts = add_inputs(rows, inputs, macro)
         rows, records = add_arrears_outcome(rows, outcome, horizon, frequency)
+    elif outcome.rating:
+        rows, counts = add_inputs(add_rating(rows, outcome, study.seed), inputs, macro)
+        records = None
     else:
         rows, records = add_outcome(rows, outcome, horizon, frequency)
         rows, counts = add_inputs(rows, inputs, macro)
+    rows = rows.with_columns(
+        require(rows, n, "subranges").alias(BY + n) for n in dict.fromkeys(study.subranges)
+    )
     rows = features_only(rows, inputs)
     inputs = with_orders(inputs, rows, study.data.ordered)
     for name in spent:

@@ -191,6 +191,11 @@ def guess_id(table: pl.DataFrame, time: str | None, *, rated: bool = False) -> s
     """
     fits = {name: _id_fit(table, name, time, rated=rated) for name in table.columns}
     best = max(fits, key=lambda name: fits[name])
+    if rated and time and not named(best, KEY):
+        # A name is spelt in many ways. A key that unites them keeps each obligor whole.
+        dated = table[best, time].n_unique()
+        keys = (name for name in fits if fits[name] >= 2 and named(name, KEY))
+        best = next((name for name in keys if table[name, time].n_unique() >= dated), best)
     # A column that is named like an id keeps the role, unless it merely numbers the rows.
     is_settled = fits[best] >= 2 and table[best].n_unique() < 0.9 * table[best].count()
     if not is_settled and (panel := _panel(table)) and panel.id != time:

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from ....conf.errors import InputError
-from ...values.agency_scales import DEFAULT_MARKS, WITHDRAWN_MARKS
+from ...values.agency_scales import DEFAULT_MARKS, WITHDRAWN_MARKS, are_agency_grades
 from ...values.types import as_type
 from ..structure.panel import is_whole
 from .keys import KeyedTable
@@ -39,6 +39,8 @@ _RATE = (
     rf"({EVENT}|delinq).*\b(rate|ratio|pct|share|frequency)\b|\b(o?dr|odf|npl)\b|\brate.*({EVENT})"
 )
 _MOSTLY = 0.6
+_FEWEST_DEFAULTS = 10
+"""Ratings with fewer rows in default can only be modelled themselves."""
 
 
 def _texts(values: pl.Series) -> list[str]:
@@ -140,6 +142,21 @@ def _candidates(keyed: KeyedTable) -> tuple[list[str], bool]:
     vague = [name for name in numbers if keyed.is_series or named(name, EVENT)]
     graded = [name for name in columns if named(name, rf"{RATING}|{LATER}")]
     return list(dict.fromkeys([*statuses, *vague, *labels, *pairs] or graded)), False
+
+
+def rating_target(keyed: KeyedTable, given: str | None) -> str | None:
+    """Return the column of agency ratings to model, where nothing shows enough defaults."""
+    rated = [
+        values.name
+        for values in keyed.rest
+        if are_agency_grades(_grades(values))
+        and values.is_in(default_grades(values)).sum() < _FEWEST_DEFAULTS
+    ]
+    if given or not rated:
+        return given if given in rated else None
+    best, evident = _candidates(keyed)
+    others = [name for name in best if name not in rated and (evident or not named(name, RATING))]
+    return None if others else rated[0]
 
 
 def guess_label(keyed: KeyedTable, warnings: list[str]) -> str:

@@ -22,13 +22,14 @@ from .label import (
     guess_label,
     mostly_true,
     population_count,
+    rating_target,
     withdrawals,
 )
 from .words import ARREARS, EVENT, RATING, SURVIVAL, holds_flags, levels, listed, named, words
 
 Keys = dict[str, Any]
 _CONDITIONS = ("flag", "in_default", "final_period_of")
-_COLUMNS = ("default_date", "days_past_due", "rate")
+_COLUMNS = ("default_date", "days_past_due", "rate", "rating")
 
 
 @dataclass(frozen=True)
@@ -251,6 +252,13 @@ def guess_outcome(keyed: KeyedTable, given: str | None = None) -> Guess:
     warnings: list[str] = []
     is_column = given in keyed.table.columns
     key, label = key_and_rest(given) if given and not is_column else (None, given)
+    if rated := label if key == "rating" else None if key else rating_target(keyed, label):
+        require(keyed.table, rated, "--outcome")
+        warnings.append(
+            f"The ratings in '{rated}' are modelled, and not defaults; --outcome overrules that. "
+            "Before the study runs, fill outcome.pds with the default rates of two or more grades."
+        )
+        return Guess({"rating": rated, "pds": {}, "horizon_months": 12}, [rated], warnings)
     keys = _keys(keyed, key, label or guess_label(keyed, warnings), warnings)
     written = [value for name, value in keys.items() if name not in ("unit", "horizon_months")]
     read = (n for w in written for n in ([w] if w in keyed.table.columns else columns_of(w)))

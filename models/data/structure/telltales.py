@@ -34,7 +34,7 @@ _MOST_GROUPS = 12
 @dataclass(frozen=True)
 class Telltale:
     name: str
-    kind: Literal["identifier", "exit", "outcome"]
+    kind: Literal["identifier", "exit", "outcome", "target"]
     evidence: str
     """What shows it, as a clause that follows the feature's name."""
     certain: bool

@@ -137,6 +137,7 @@ def _key_figures(metrics: Mapping[str, float]) -> list[Table]:
         "default_rate": ("Default rate", ".2%"),
         "mean_pd": ("Mean PD", ".2%"),
         "auc": ("AUC", ".3f"),
+        "within_2": ("Within two notches", ".1%"),
         "rmse": ("RMSE", ".5f"),
     }
     samples = [s for s in ("train", "validation", "test") if f"{s}_mean_pd" in metrics]

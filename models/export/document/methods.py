@@ -15,6 +15,11 @@ _RATE = (
     "Its target is the log-odds of each period's default rate, so it predicts a median rate, which "
     "lies slightly below the mean. It assumes that the rate's past relation to the economy lasts."
 )
+_SHADOW = (
+    "No default is used. The shadow grade is the median grade, and the PD weighs the PDs of all "
+    "grades by their chances. It assumes that the variables' effects add up and are the same along "
+    "the scale, that the rated obligors represent the others, and that the grades' PDs are right."
+)
 # By a specification's `model`.
 METHODS = {
     "logit": f"The model is a logit: before calibration, PD = 1 / (1 + exp(-index)). {_INDEX}",
@@ -36,6 +41,9 @@ METHODS = {
     "xgboost": "The model is a sum of gradient-boosted trees (XGBoost) on the log-odds. Variables "
     "may interact, and each effect is flat beyond its last split. An effect is held to one "
     "direction only where the settings name it as monotone.",
+    "ordered_logit": f"The model is an ordered logit of the rating. {_SHADOW}",
+    "ordered_probit": f"The model is an ordered probit of the rating. {_SHADOW}",
+    "least_squares": f"The model is least squares on the notch, with a normal error. {_SHADOW}",
     "panel_probit": "The model is a panel probit of being in default at the end of the horizon, "
     f"which is the case if z > 0. {_PANEL}",
     "panel_tobit": "The model is a panel tobit of the days past due at the end of the horizon, "

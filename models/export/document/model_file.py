@@ -125,6 +125,8 @@ def calibration(model: Model) -> list[Block]:
     said = []
     if not model.inputs.series:
         level = "the study's central tendency" if model.stance.anchored else _LEVELS[model.level]
+        if model.shadow_columns and not model.stance.anchored:
+            level = "the study's table of PDs by rating"
         said.append(f"At development, the model's own PD (pd) took its level from {level}.")
         said.append(f"It is never below {model.scale.floor:.3%}.")
     if model.capital:

@@ -47,6 +47,8 @@ def _definition(outcome: Outcome) -> list[str]:
             "days_past_due": f"An obligor is in default while '{given}' shows more than "
             f"{outcome.threshold:g} days past due.",
             "rate": f"The default rate is read from '{given}', as a {outcome.unit}.",
+            "rating": f"No default is observed. The outcome is the rating in '{given}', and the "
+            f"study's PDs are {', '.join(f'{g} {pd:.3%}' for g, pd in outcome.pds.items())}.",
             "defaults": f"The default rate is '{given}' over '{outcome.performing}'.",
         }[outcome.definition]
     ]

@@ -14,7 +14,7 @@ from ....conf.specification import Specification
 from ...data.columns import ROW
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.criteria import Criterion
-from ...model.family import Choice
+from ...model.family import Choice, family_of
 from ...model.level import implied_level
 from ...model.outcome_kinds import criterion_of, kind_of
 from ...model.splitting import Holdout, validation_folds
@@ -29,7 +29,7 @@ def _loss(spec: Specification, fold: Holdout) -> float:
     model, scored = fit_fold(spec, fold)
     if not model.converged:
         raise RunError("The fit did not converge in a validation fold.")
-    return criterion_of(fold.training.study).loss(*scored.arrays)
+    return family_of(spec).loss(criterion_of(fold.training.study), scored)
 
 
 def _settled(fixed: Specification, settings: Settings) -> Specification:

@@ -2,6 +2,7 @@
 
 A probit is judged by probit fits. Every other family is judged by a logit on the same encoding,
 since trees and penalised splines have no AIC and no coefficient to take the sign of.
+A model of a rating is judged by the ordered form of either.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from ....conf.flag import FlagSpecification
 from ....conf.preparation import NO_SCREENING
 from ....conf.selection import Selection
 from ...estimators.links import LOGIT, PROBIT
+from ...estimators.ordered import fit_ordered
 from ...estimators.single_index import fit_index
 from ...exhibits import Exhibit, Notice
 from ...preparation.design import Design
@@ -29,7 +31,8 @@ def with_variables(spec: FlagSpecification, names: Sequence[str]) -> FlagSpecifi
 
 
 def judge(spec: FlagSpecification) -> str:
-    return "probit" if spec.model == "probit" else "logit"
+    link = "probit" if spec.model.endswith("probit") else "logit"
+    return f"ordered {link}" if "rating" in spec.outcomes else link
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,18 +114,23 @@ class Subsets:
                 if name in places and len(known) == len(self.columns[name]):
                     slopes[places[name]] = known
             start = np.r_[near.level - slopes @ self.means[columns], slopes]
-        link = PROBIT if self.link == "probit" else LOGIT
+        link = PROBIT if self.link.endswith("probit") else LOGIT
         arrays = (self.x[:, columns], self.y, self.weight)
         labels, groups = list(map(str, columns)), self.groups if test else None
-        fit = fit_index(link, *arrays, labels, groups, near=start, smooth=True)
-        if start is not None and not fit.converged:
-            fit = fit_index(link, *arrays, labels, groups, smooth=True)
-        p_values = {}
+        if self.link.startswith("ordered"):
+            fit = fit_ordered(*arrays, labels, groups, probit=link is PROBIT)
+            collinear = bool(fit.collinear)
+        else:
+            fit = fit_index(link, *arrays, labels, groups, near=start, smooth=True)
+            if start is not None and not fit.converged:
+                fit = fit_index(link, *arrays, labels, groups, smooth=True)
+            collinear = fit.free <= len(columns)
+        p_values, covariance = {}, fit.covariance[-len(columns) :, -len(columns) :]
         for name, place in places.items() if test else ():
             # A number is tested on its own slope, without the flag for its missing values.
             if self.variable(name).kind == "capped":
                 place = slice(place.start, place.start + 1)
-            p_values[name] = _wald(fit.slopes[place], fit.covariance[1:, 1:][place, place])
+            p_values[name] = _wald(fit.slopes[place], covariance[place, place])
         return SubsetFit(
             tuple(names),
             float(fit.intercept + fit.slopes @ self.means[columns]),
@@ -130,7 +138,7 @@ class Subsets:
             p_values,
             fit.aic,
             fit.converged,
-            fit.free <= len(columns),
+            collinear,
         )
 
     def index(self, fit: SubsetFit, x: Floats) -> Floats:
@@ -163,8 +171,8 @@ def sign_notices(spec: FlagSpecification, design: Design) -> list[Exhibit]:
     fit = subsets.fit(list(subsets.columns))
     return [
         Notice(
-            f"'{name}' should have a {sign} effect on the PD, but does not in a {subsets.link} on "
-            "this model's variables.",
+            f"'{name}' should have a {sign} effect on the PD, but does not in the {subsets.link} "
+            "on this model's variables.",
             "amber",
         )
         for name, sign in spec.selection.signs.items()

@@ -32,14 +32,14 @@ def test_counts_give_the_published_interval_of_the_mean_difference():
     agreement = Agreement.of(np.full(11, 5), np.arange(1, 12), counts)
     assert agreement.metrics()["notch_bias"] == pytest.approx(0.387)
     assert "somers_d" not in agreement.metrics()
-    assert 1.96 * agreement.errors()["notch_bias"] == pytest.approx(0.122, rel=0.08)
+    assert 1.96 * agreement.errors["notch_bias"] == pytest.approx(0.122, rel=0.08)
 
 
 def test_repeating_an_obligor_adds_no_certainty():
     random = np.random.default_rng(0)
     target, rated = random.integers(1, 9, (2, 200))
-    once = Agreement.of(target, rated, np.ones(200), np.arange(200)).errors()
+    once = Agreement.of(target, rated, np.ones(200), np.arange(200)).errors
     again = np.tile(np.arange(200), 9)
-    assert Agreement.of(target[again], rated[again], np.ones(1800), again).errors() == (
+    assert Agreement.of(target[again], rated[again], np.ones(1800), again).errors == (
         pytest.approx(once)
     )

@@ -1,0 +1,1 @@
+"""The families that predict a rating, and from it a PD."""
