@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from .approval import Approval
 from .arrears import Accounts, Signals
 from .backtest import Backtest
 from .calibration import Points, Scale
@@ -116,6 +117,8 @@ class Study(Section):
     """Where tests turn amber and red."""
     recalibration: Recalibration = Recalibration()
     """How the quarterly job decides."""
+    approval: Approval = Approval()
+    """Who may make a version the champion."""
     signals: Signals = Signals()
     """How the warnings of arrears models are judged."""
     projection: Projection = Projection()
@@ -179,6 +182,15 @@ class Study(Section):
         if isinstance(given, bool):
             raise ValueError("write `capital: {}` for the defaults, or leave the key out.")
         return given
+
+    @model_validator(mode="after")
+    def _promotes_in_one_way(self) -> Self:
+        if self.approval.second_person and self.recalibration.auto_promote:
+            raise ValueError(
+                "approval.second_person asks for a person, and recalibration.auto_promote does "
+                "without one. Remove auto_promote."
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_one_year_default_rates(self) -> Self:
