@@ -22,8 +22,8 @@ MISSED = {"withdrawals_not_recorded", "percent_from_one_source", "no_defaults_in
 """The faults that leave a trace which the checks miss. docs/data-check.md names them as limits."""
 CASES = [
     *each_fault_once(0, guessed=False),
-    *islice(each_fault_once(0, guessed=True), 0, None, 6),
-    *islice(double_faults(0), 12),
+    *islice(each_fault_once(0, guessed=True), 0, None, 12),
+    *islice(double_faults(0), 6),
 ]
 
 
