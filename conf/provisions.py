@@ -15,24 +15,18 @@ FacilityColumn = Literal[
     "months_left",
     "lgd",
     "schedule",
+    "days_past_due",
     "rate",
     "effective_rate",
     "undrawn",
     "ccf",
-    "days_past_due",
     "origination_pd",
     "cancellable",
     "written_off",
 ]
 CurveColumn = Literal["obligor", "months_ahead", "cumulative_pd", "scenario"]
-Fraction = Literal["lgd", "rate", "effective_rate", "ccf", "origination_pd", "cumulative_pd"]
-File = Annotated[
-    Source,
-    BeforeValidator(
-        lambda given: {"path": given} if isinstance(given, str) else given,
-        json_schema_input_type=str | Source,
-    ),
-]
+_FROM_PATH = BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v, str | Source)
+File = Annotated[Source, _FROM_PATH]
 
 
 class Rules(Section):
@@ -72,20 +66,19 @@ class Rules(Section):
     """The facilities' own names for their columns, such as `{balance: outstanding}`."""
     curve_columns: dict[CurveColumn, str] = Field(default_factory=dict)
     """The curves' own names for their columns, such as `{obligor: grade}`."""
-    percent: list[Fraction] = Field(default_factory=list)
-    """The columns that run from 0 to 100."""
-    read: dict[Literal["facilities", "curves"], dict[str, Any]] = Field(default_factory=dict)
-    """How to read each file, such as `{facilities: {sheet: Loans, decimal: comma}}`."""
+    read: list[str] = Field(default_factory=list)
+    """How the command reads the facilities, as `--read` of others: `[decimal=comma, sheet=Q2]`."""
     simulated: bool = False
     """Say in the report that the data is simulated."""
 
+    def policy(self) -> dict[str, Any]:
+        """Return the rules that are set, without the paths of any files."""
+        return self.model_dump(exclude={"balances", "facilities", "previous"}, exclude_none=True)
+
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        total = sum(self.weights.values())
-        if self.weights and not math.isclose(total, 1, abs_tol=1e-6):
+    def _weighted(self) -> Self:
+        if self.weights and not math.isclose(total := sum(self.weights.values()), 1, abs_tol=1e-6):
             raise ValueError(f"the scenarios' weights must add up to 1; found {total:g}.")
-        if self.stage_2_days > self.stage_3_days:
-            raise ValueError("stage_2_days must not exceed stage_3_days.")
         return self
 
 

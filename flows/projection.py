@@ -13,11 +13,11 @@ from ..tasks.steps.projection import (
     fetch_model,
     find_scenarios,
     has_champion,
+    measure_provision,
     project_rates,
     report_projection,
     shift_grades,
 )
-from ..tasks.steps.provisions import measure_provision
 from ..tasks.steps.running import open_job
 from ..tasks.storage.workspace import Workspace
 from .development import develop
@@ -73,7 +73,6 @@ def project(
     with open_job(resolved, files, place, "project") as job:
         paths = project_rates(job, rates)
         shifted = shift_grades(job, grades, paths) if grades else None
-        sequel = None
         if resolved.provisions and grades and shifted:
-            sequel = measure_provision(job, rates, grades, shifted)
-        return report_projection(job, rates, paths, grades, shifted, sequel)
+            shifted = measure_provision(job, rates, grades, shifted)
+        return report_projection(job, rates, paths, grades, shifted)

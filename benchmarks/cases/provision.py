@@ -1,8 +1,8 @@
 """`obligor provision` on a million simulated facilities, beside creditriskengine's lifetime ECL.
 
 All take their lifetime loss, as under CECL, in three scenarios and over up to 30 years. The peer
-has a function for one facility and scenario, so it gets a sample, and NumPy prepares its arrays.
-It is given each obligor's monthly PDs ready made, and it checks, stages and writes nothing.
+has a function for one facility and scenario, so it gets a smaller bank, and NumPy prepares its
+arrays. It checks, stages and writes nothing.
 """
 
 import subprocess
@@ -16,11 +16,13 @@ import polars as pl
 from creditriskengine.ecl.ifrs9.ecl_calc import ecl_lifetime
 
 import obligor
+from obligor.models.provisions.losses import exposures_at_default
 from obligor.models.simulation.bank import simulate_bank
 
-from ..measuring import Finding, measure, measure_peer
+from ..measuring import Finding, Measured, measure, measure_peer
 
-_PEER_FACILITIES, _YEARS = 10_000, 10
+_PEER_FACILITIES = 20_000
+_YEAR_OF_MONTH = np.minimum(np.arange(360) // 12, 9)
 _RULES = {"standard": "cecl", "weights": {"upside": 0.2, "baseline": 0.55, "downside": 0.25}}
 
 
@@ -44,42 +46,52 @@ def _by_peer(loan: dict, curves: dict[tuple, np.ndarray]) -> float:
 def _monthly(cumulative: list[float]) -> np.ndarray:
     """Return the marginal PDs of 360 months. The last year's hazard goes on."""
     hazards = np.diff(np.log1p(-np.array([0, *cumulative]))) / 12
-    monthly = hazards[np.minimum(np.arange(360) // 12, _YEARS - 1)]
-    return -np.diff(np.exp(monthly.cumsum()), prepend=1)
+    return -np.diff(np.exp(hazards[_YEAR_OF_MONTH].cumsum()), prepend=1)
+
+
+def _peer(book: pl.DataFrame, curves: pl.DataFrame) -> list[float]:
+    points = curves.group_by("obligor", "scenario").agg("cumulative_pd").rows()
+    monthly = {(obligor, name): _monthly(pds) for obligor, name, pds in points}
+    return [_by_peer(loan, monthly) for loan in book.to_dicts()]
+
+
+def _bank(count: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    book, curves = next(simulate_bank(count * 20 // 19, longest=360))
+    return book.drop("days_past_due"), curves
+
+
+def _command(book: pl.DataFrame, curves: pl.DataFrame) -> Measured:
+    with tempfile.TemporaryDirectory() as scratch:
+        book.write_parquet(Path(scratch, "loans.parquet"))
+        curves.write_parquet(Path(scratch, "curves.parquet"))
+        Path(scratch, "rules.yaml").write_text(str(_RULES), encoding="utf-8")
+        line = [sys.executable, "-c", "from obligor.flows.cli import main; main()", "provision"]
+        line += ["loans.parquet", "--curves", "curves.parquet", "--rules", "rules.yaml"]
+        line += ["--out", "out"]
+        return measure(
+            lambda: subprocess.run(line, cwd=scratch, check=True, capture_output=True), 1, True
+        )
 
 
 def run(scale: float) -> Iterator[Finding]:
-    book, curves = simulate_bank(int(1_053_000 * scale), longest=360, years=_YEARS)[0]
-    book = book.drop("days_past_due")
-    sample = book.head(_PEER_FACILITIES)
-    own = curves.join(sample, on="obligor", how="semi", maintain_order="left")
-    points = own.group_by("obligor", "scenario").agg("cumulative_pd").rows()
-    monthly, loans = {(o, name): _monthly(pds) for o, name, pds in points}, sample.to_dicts()
-    peer = measure_peer(lambda: [_by_peer(loan, monthly) for loan in loans])
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        book.write_parquet(folder / "loans.parquet")
-        curves.write_parquet(folder / "curves.parquet")
-        (folder / "rules.yaml").write_text(str(_RULES), encoding="utf-8")
-        command = [sys.executable, "-c", "from obligor.flows.cli import main; main()", "provision"]
-        command += ["loans.parquet", "--curves", "curves.parquet", "--rules", "rules.yaml"]
-        command += ["--out", "out"]
-        whole = measure(
-            lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True), 1, True
-        )
-        found = pl.read_csv(folder / "out" / "facilities.csv", n_rows=sample.height)["ecl"]
-    np.testing.assert_allclose(found[: sample.height], peer.result, rtol=1e-8)
-    frames = measure(lambda: obligor.provision(book, curves, rules=_RULES).ecl)
+    sample, (book, curves) = _bank(_PEER_FACILITIES), _bank(int(1_000_000 * scale))
+    peer = measure_peer(lambda: _peer(*sample))
+    found = obligor.provision(*sample, rules=_RULES).facilities["ecl"]
+    np.testing.assert_allclose(found, peer.result, rtol=1e-8)
+    command = _command(book, curves)
+    frames = measure(lambda: obligor.provision(book, curves, rules=_RULES))
+    losses = measure(lambda: exposures_at_default(frames.result._provision.book))
     for what, ours in {
-        "`obligor.provision` on frames": frames,
-        "`provision` on files": whole,
+        "a provision's losses alone": losses,
+        "`obligor.provision`, with its checks and tables": frames,
+        "`provision`, from files to the workbook": command,
     }.items():
         yield Finding(
-            f"{what}, against creditriskengine",
-            (peer.seconds / sample.height) / (ours.seconds / book.height),
+            f"{what}, against creditriskengine's losses",
+            (peer.seconds / len(found)) / (ours.seconds / book.height),
             "times as fast per facility",
-            f"{book.height:,} in {ours.seconds:.3g} s, against {sample.height:,} in "
-            f"{peer.seconds:.3g} s",
+            f"{book.height:,} in {ours.seconds:.3g} s, "
+            f"against {len(found):,} in {peer.seconds:.3g} s",
             at_least=10,
         )
-    yield Finding("`provision` on files", whole.gigabytes, "GB", at_most=4)
+    yield Finding("`provision`, from files to the workbook", command.gigabytes, "GB", at_most=4)

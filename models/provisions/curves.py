@@ -15,15 +15,11 @@ from ..statistics.hazards import intensity_of, pd_of
 from ..stored import Floats, Integers
 from .facilities import LONGEST, Remarks, refuse, refuse_outside_unit
 
-DOUBLE_PREPAYMENT = (
-    "prepayment_rate would count early repayment twice, since the curves come from a model with "
-    "`exits: competing`. Remove it from the rules."
-)
+DOUBLE_PREPAYMENT = "Curves with `exits: competing` hold prepayment. Remove prepayment_rate."
 _NOISE = 1e-9
 """Two PDs that are this close differ only by floating-point arithmetic."""
 _ROUNDING = 1e-4
 """A file whose PDs are rounded to basis points misses its own weighted curve by this much."""
-_POINTS_FOR_WEIGHTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +50,11 @@ class CurveGrid:
 
 def _refuse_impossible(table: pl.DataFrame, rules: Rules) -> None:
     months, pd = pl.col("months_ahead"), pl.col("cumulative_pd")
-    whole = months.is_between(0, LONGEST) & (months == months.round()) & ((months > 0) | (pd == 0))
+    whole = months.is_between(0, LONGEST) & (months % 1 == 0) & ((months > 0) | (pd == 0))
     remedy = "Count whole months from the reporting date, at which the cumulative PD is 0."
     refuse(table, ~whole.fill_null(False), "months_ahead is impossible", remedy, "months_ahead")
     refuse(table, pl.col("scenario").is_null(), "the scenario is empty", "Name it in every row.")
-    refuse_outside_unit(table, "cumulative_pd", "cumulative_pd")
+    refuse_outside_unit(table, "cumulative_pd")
     if rules.prepayment_rate:
         marginal = pl.col("marginal_pd")
         without_exits = pl.col("conditional_pd") * (1 - pd + marginal)
@@ -69,7 +65,7 @@ def _refuse_impossible(table: pl.DataFrame, rules: Rules) -> None:
 def _implied_weights(pds: Floats, weighted: Floats) -> Floats | None:
     """Return the weights under which the scenarios' PDs average to `weighted`, if there are any."""
     points = np.vstack([pds.reshape(len(pds), -1), weighted.ravel()])
-    points = points[:, :: 1 + points.shape[1] // _POINTS_FOR_WEIGHTS]
+    points = points[:, :: 1 + points.shape[1] // 100_000]  # A sample of a large book is plenty.
     points = points[:, ~np.isnan(points).any(axis=0)]
     # The least change from equal weights also serves where two scenarios are the same.
     mean = points[:-1].mean(axis=0)
@@ -84,22 +80,19 @@ def _weights(pds: Floats, names: list[str], rules: Rules, remarks: Remarks) -> d
     own = [name for name in names if name != WEIGHTED] or names
     if rules.weights and set(rules.weights) != set(own):
         raise InputError(
-            f"the scenarios are {quote(own)}, but the rules weigh {quote(rules.weights)}. Give "
-            "each of the curves' scenarios a weight, which may be 0."
+            f"the rules weigh {quote(rules.weights)}, but the scenarios are {quote(own)}."
         )
     if rules.weights or len(own) == 1:
         return {name: rules.weights.get(name, 1.0) for name in own}
     remedy = f"Give them in the rules, as in `weights: {{{own[0]}: 0.5, ...}}`."
     if own == names:
-        seen = f"The {len(own)} scenarios have no weights."
-        effect = "They count equally, which is seldom a bank's view."
-        remarks.append(DataFinding("scenario-weights", "amber", seen, effect, remedy))
+        said = f"The {len(own)} scenarios have no weights.", "They count equally.", remedy
+        remarks.append(DataFinding("scenario-weights", "amber", *said))
         return dict.fromkeys(own, 1 / len(own))
     found = _implied_weights(pds[[names.index(name) for name in own]], pds[names.index(WEIGHTED)])
     if found is None:
         raise InputError(f"no weights make '{WEIGHTED}' the mean of the other scenarios. {remedy}")
-    text = f"The weights are those behind the curves' '{WEIGHTED}' scenario"
-    remarks.append(Notice(f"{text}. `weights` in the rules overrules them."))
+    remarks.append(Notice(f"The weights are those behind '{WEIGHTED}'. `weights` overrules them."))
     return dict(zip(own, found.tolist(), strict=True))
 
 
@@ -119,8 +112,7 @@ def checked_curves(
 ) -> tuple[CurveGrid, dict[str, float], Integers]:
     """Return the obligors' curves by scenario, the weights, and the month in which each curve ends.
 
-    The table's `obligor` and `scenario` are categorical. An obligor without a curve in every
-    scenario has NaN, and ends in month 0.
+    An obligor that lacks a curve in some scenario has NaN there, and ends in month 0.
     """
     if empty := table["cumulative_pd"].null_count():
         remarks.append(Notice(f"{empty:,} rows of the curves have no PD, and are left out."))
@@ -131,11 +123,9 @@ def checked_curves(
     ahead, given = table["months_ahead"].cast(pl.Int16), table["cumulative_pd"].to_numpy()
     # Where no obligor has a curve, any second point serves.
     months = np.union1d([0, ahead.max() or 12], ahead.unique()).astype(int)  # pyright: ignore
-    places = (
-        table["scenario"].cast(pl.Enum(names)).to_physical().to_numpy(),
-        table["line"].to_numpy(),
-        np.searchsorted(months, np.arange(LONGEST + 1)).astype(np.int16)[ahead.to_numpy()],
-    )
+    scenario = table["scenario"].cast(pl.Enum(names)).to_physical().to_numpy()
+    point = np.searchsorted(months, np.arange(LONGEST + 1)).astype(np.int16)[ahead.to_numpy()]
+    places = scenario, table["line"].to_numpy(), point
     pds = np.full((len(names), len(obligors), len(months)), np.nan)
     pds[places] = given
     remedy = "Keep one curve for each obligor and scenario, as of the reporting date."
@@ -143,11 +133,11 @@ def checked_curves(
     weights = _weights(pds, names, rules, remarks)
     pds = pds[[names.index(name) for name in weights]]
     pds[..., 0] = 0
-    falls = pl.Series((np.fmax.accumulate(pds, axis=-1) > pds + _NOISE).any(axis=(0, 2)))
+    falls = np.any(np.fmax.accumulate(pds, axis=-1) > pds + _NOISE, axis=(0, 2))
     remedy = "Give the chance of default by each month, and no marginal or conditional PD."
     refuse(obligors.to_frame("obligor"), pl.lit(falls), "cumulative_pd falls over time", remedy)
     ends = months[-1 - np.isnan(pds[..., ::-1]).argmin(axis=-1)].min(axis=0)
-    for scenario in pds:
-        scenario[:] = intensity_of(scenario)
-        _fill_gaps(months, scenario)
+    for own in pds:
+        own[:] = intensity_of(own)
+        _fill_gaps(months, own)
     return CurveGrid(months, pds), weights, ends

@@ -13,9 +13,9 @@ from ..stored import Floats, Integers
 from .curves import CurveGrid
 from .facilities import LONGEST
 
-_BATCH = 8192
+_BATCH = 4096
 """So many facilities go through the months together, as their arrays then fit the cache."""
-_TERMS = ("balance", "months_left", "schedule", "rate", "effective_rate", "line")
+_TERMS = ("balance", "months_left", "rate", "effective_rate", "line")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,60 +49,53 @@ def _balance_changes(book: LoanBook) -> sparse.csr_array:
     return sparse.csr_array((change, places), shape=(today.height, LONGEST + 1))
 
 
-def _first_repayment(terms: pl.DataFrame) -> tuple[Floats, Floats]:
-    """Return the principal that is repaid in the first month, and its growth in each later one."""
-    months = terms["months_left"].to_numpy()
-    rate = (terms["rate"] / 12 * (terms["schedule"] == "annuity")).to_numpy()
-    share = np.divide(rate, np.expm1(months * np.log1p(rate)), out=1 / months, where=rate != 0)
-    amortising = terms["balance"] * terms["schedule"].is_in(["linear", "annuity"])
-    return amortising.to_numpy() * share, 1 + rate
-
-
 def _through_the_months(
     book: LoanBook, terms: pl.DataFrame, horizon: Integers, changes: sparse.csr_array
 ) -> tuple[Floats, Floats]:
     """Return the discounted balance at default, and the discounted PD, in each scenario."""
-    rules, points = book.rules, book.curves.months
-    intensity = book.curves.intensity[:, terms["line"].to_numpy()]
-    owed, (repaid, growth) = terms["balance"].to_numpy(), _first_repayment(terms)
-    force = np.log1p(terms["effective_rate"].to_numpy()) / 12
-    timing = 0.5 if rules.default_timing == "middle" else 1
+    rules, points, step = book.rules, book.curves.months, book.rules.grid_months
+    owed, left, nominal, effective, lines = (terms[name].to_numpy() for name in _TERMS)
+    # An annuity repays more principal in each month than in the last, by its monthly rate.
+    rate = nominal / 12 * (terms["schedule"] == "annuity").to_numpy()
+    share = np.divide(rate, np.expm1(left * np.log1p(rate)), out=1 / left, where=rate != 0)
+    repaid = owed * share * terms["schedule"].is_in(["linear", "annuity"]).to_numpy()
     tabled = changes[:, : horizon.max()].T.toarray() if changes.nnz else None
-    alive = np.ones(intensity.shape[:2])
-    at_default, chance = np.zeros_like(alive), np.zeros_like(alive)
-    point, hazard, exposure, worth = 0, alive, owed, owed
+    timing, force = 0.5 if rules.default_timing == "middle" else 1, np.log1p(effective) / 12
+    # `worth` is a period's discount factor times the chance of not having prepaid before it.
+    worth = np.exp(-force * timing * step)
+    fading = np.exp(-force * step) * (1 - rules.prepayment_rate) ** (step / 12)
+    shortened = np.exp(force * timing * (-horizon % step))
+    intensity = book.curves.intensity[:, lines]
+    alive, at_default, chance = (np.full(intensity.shape[:2], start) for start in (1.0, 0.0, 0.0))
+    point, hazard, exposure, weight, soonest = 0, alive, owed, worth, horizon.min()
     for month in range(horizon.max()):
         if point + 1 < len(points) and month == points[point]:
             rise = intensity[..., point + 1] - intensity[..., point]
             hazard, point = pd_of(rise / (points[point + 1] - month)), point + 1
-        if tabled is not None:
-            owed = owed + tabled[month]
-        if month % rules.grid_months == 0:
-            when = month + timing * np.minimum(rules.grid_months, horizon - month)
-            not_prepaid = (1 - rules.prepayment_rate) ** (month / 12)
-            exposure, worth = owed, not_prepaid * np.exp(-force * when)
+        owed = owed if tabled is None else owed + tabled[month]
+        if month % step == 0:
+            exposure, weight, worth = owed, worth, worth * fading
+            if month + step > soonest:
+                weight = np.where(month + step > horizon, weight * shortened, weight)
         defaults = alive * hazard
         alive -= defaults
-        defaults *= worth * (month < horizon)
+        defaults *= weight if month < soonest else weight * (month < horizon)
         chance += defaults
         defaults *= exposure
         at_default += defaults
-        owed, repaid = owed - repaid, repaid * growth
-    return at_default * (1 + terms["rate"].to_numpy() * rules.accrued_interest_months / 12), chance
+        owed, repaid = owed - repaid, repaid * (1 + rate)
+    return at_default * (1 + nominal * rules.accrued_interest_months / 12), chance
 
 
 def exposures_at_default(book: LoanBook) -> tuple[Floats, Floats]:
-    """Return the drawn and the undrawn ECL at an LGD of 1, by scenario and facility.
-
-    Stage 1 counts the defaults of 12 months, and stage 2 those of the whole life. Stage 3 has
-    defaulted already, on today's exposure.
-    """
+    """Return the drawn and the undrawn ECL at an LGD of 1, by scenario and facility."""
     frame, changes = book.facilities, _balance_changes(book)
-    stage, months, terms = frame["stage"].to_numpy(), frame["months_left"].to_numpy(), frame[_TERMS]
+    terms = frame.select(*_TERMS, "schedule")
+    stage, months = frame["stage"].to_numpy(), frame["months_left"].to_numpy()
     horizon = np.where(stage == 1, np.minimum(months, 12), months)
+    # Stage 3 has defaulted already, on today's exposure.
     drawn = np.tile(frame["balance"].to_numpy(), (len(book.weights), 1))
-    chance = np.ones_like(drawn)
-    order = np.argsort(horizon, kind="stable")
+    chance, order = np.ones_like(drawn), np.argsort(horizon, kind="stable")
     order = order[stage[order] < 3]
 
     def measure(start: int) -> None:

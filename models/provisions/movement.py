@@ -9,7 +9,6 @@ from ..stored import Floats
 from .losses import LoanBook, exposures_at_default
 
 CAUSES = ("remeasurement", "model and scenarios", "exposure and time", "PD", "LGD")
-STAGE_COLUMNS = ("stage_1", "stage_2", "stage_3")
 
 
 def _in_turn(opening: LoanBook, closing: LoanBook) -> list[Floats]:
@@ -46,30 +45,24 @@ def movements(
         "balance": {"drawings less repayments": (new["balance"] - old["balance"]).to_numpy()},
     }
 
-    def by_stage(rows: pl.DataFrame, values: Floats | pl.Series) -> Floats:
-        return np.bincount(rows["stage"].to_numpy() - 1, np.asarray(values), 3).astype(float)
+    def by_stage(rows: pl.DataFrame, values: Floats | str) -> Floats:
+        values = rows[values].to_numpy() if isinstance(values, str) else values
+        return np.bincount(rows["stage"].to_numpy() - 1, values, 3).astype(float)
 
     def table(name: str) -> pl.DataFrame:
-        def total(rows: pl.DataFrame) -> Floats:
-            return by_stage(rows, rows[name])
-
         lines = {
-            "opening": total(before),
-            "transfer": by_stage(new, old[name]) - total(old),
+            "opening": by_stage(before, name),
+            "transfer": by_stage(new, old[name].to_numpy()) - by_stage(old, name),
             **{cause: by_stage(new, change) for cause, change in changes[name].items()},
-            "new": total(after.filter(~stayed)),
-            "repaid": -total(before.filter(~stays & ~is_lost)),
-            "written off": -total(before.filter(is_lost)),
-            "closing": total(after),
+            "new": by_stage(after.filter(~stayed), name),
+            "repaid": -by_stage(before.filter(~stays & ~is_lost), name),
+            "written off": -by_stage(before.filter(is_lost), name),
+            "closing": by_stage(after, name),
         }
-        cells = np.array(list(lines.values()))
-        columns = dict(zip(STAGE_COLUMNS, cells.T, strict=True)) | {"total": cells.sum(axis=1)}
         # Rounding far below a cent turns the floating-point dust of an empty line into 0.
-        frame = pl.DataFrame(
-            {"line": list(lines)} | {k: v.round(6) + 0 for k, v in columns.items()}
-        )
-        if closing.rules.standard == "cecl":
-            return frame.with_columns(pl.lit(None, pl.Float64).alias(n) for n in STAGE_COLUMNS)
-        return frame
+        cells = np.array([[*line, line.sum()] for line in lines.values()]).round(6) + 0
+        cells[:, :3] *= np.nan if closing.rules.standard == "cecl" else 1
+        frame = pl.DataFrame(cells, ["stage_1", "stage_2", "stage_3", "total"], orient="row")
+        return frame.fill_nan(None).insert_column(0, pl.Series("line", list(lines)))
 
     return {name: table(name) for name in changes}

@@ -4,23 +4,12 @@ import numpy as np
 import polars as pl
 
 from ...conf.provisions import Rules
-from ..statistics.hazards import intensity_of, pd_of
 from .curves import CurveGrid
 
-GIVEN, KEPT, FIRST_SEEN = "origination_pd", "kept curve", "first seen"
-"""Where a facility's expectation comes from. The curve of a first provision only stands in."""
-CARRIED = {
-    "stage": pl.Int8,
-    "months_on_probation": pl.Int64,
-    "months_kept": pl.Int64,
-    "kept_line": pl.Int64,
-    "kept_from": pl.String,
-}
+CARRIED = ("stage", "months_on_probation", "months_kept", "kept_line", "seen_new", "given_pd")
 """The columns that a facility takes into the next quarter, where their names end in `_before`."""
-_CERTAIN = 1 - 1e-9
-"""A curve that opens with such a PD is that of an obligor in default."""
 _TIE = 1 - 1e-9
-"""A ratio of exactly the threshold meets it, however it is rounded."""
+"""A figure of exactly its threshold meets it, however it is rounded."""
 
 
 def with_origination(
@@ -28,43 +17,31 @@ def with_origination(
 ) -> tuple[pl.DataFrame, CurveGrid]:
     """Add the PDs of the remaining life, now and as first expected, and return the curves to keep.
 
-    A facility keeps the curve that it has. Else it gets a constant `origination_pd`, or else
-    today's weighted curve, which is that of its origination if the previous quarter lacked it.
+    A facility keeps its first weighted curve. That is from its origination if it was `seen_new`,
+    and else only stands in for an `origination_pd` that was never given.
     """
-    given, was = pl.col("origination_pd").is_not_null(), pl.col("kept_from_before")
-    keeps = was.is_not_null() & ~(given & (was != KEPT))
-    is_new = pl.col("stage_before").is_null() & (kept is not None)
-    fresh = pl.when(is_new).then(pl.lit(KEPT)).otherwise(pl.lit(FIRST_SEEN))
-    source = pl.when(keeps).then(was).when(given).then(pl.lit(GIVEN))
+    earlier, has_curve = kept or today, pl.col("curve_months") > 0
+    is_new = pl.col("stage_before").is_null() & has_curve & (kept is not None)
+    seen_new = pl.col("seen_new_before").cast(pl.Boolean).fill_null(is_new)
+    line = pl.coalesce("kept_line_before", pl.col("line") + len(earlier.intensity))
+    distinct, places = np.unique(frame.select(line).to_series().to_numpy(), return_inverse=True)
+    months = np.union1d(today.months, earlier.months)
+    both = [own.at(np.arange(len(own.intensity))[:, None], months) for own in (earlier, today)]
+    origination = CurveGrid(months, np.vstack(both)[distinct])
+    keeps = pl.col("kept_line_before").is_not_null()
     frame = frame.with_columns(
-        kept_from=source.when(pl.col("curve_months") > 0).then(fresh),
+        seen_new=seen_new,
         months_kept=pl.when(keeps).then(pl.col("months_kept_before") + elapsed).otherwise(0),
-        kept_line=pl.when(keeps).then("kept_line_before"),
+        kept_line=pl.when(keeps | has_curve).then(pl.Series(places)),
+        given_pd=pl.coalesce("origination_pd", pl.when(~seen_new).then("given_pd_before")),
     )
-    old, lines, left = (frame[name].to_numpy() for name in ("kept_line", "line", "months_left"))
-    stated, kept = frame["origination_pd"].to_numpy(), kept or today
-    months, is_old = np.union1d(today.months, kept.months), frame["kept_line"].is_not_null()
-    is_old = is_old.to_numpy()
-    is_flat = ~is_old & ~np.isnan(stated)
-    pieces, places = [], np.zeros(frame.height, int)
-    for rows, keys, curves_of in (
-        (is_old, old, lambda own: kept.at(own.astype(int), months)),
-        (is_flat, stated, lambda own: intensity_of(own) * months / 12),
-        (~is_old & ~is_flat, lines, lambda own: today.at(own, months)),
-    ):
-        distinct, place = np.unique(keys[rows], return_inverse=True)
-        places[rows] = sum(map(len, pieces)) + place
-        pieces.append(curves_of(distinct[:, None]))
-    origination = CurveGrid(months, np.vstack(pieces))
-    expected = origination.annual_pd(places, frame["months_kept"].to_numpy(), left)
+    lines, left, age = (frame[name].to_numpy() for name in ("line", "months_left", "months_kept"))
     return frame.with_columns(
-        kept_line=places,
-        origination=pl.when(given).then(pl.lit(GIVEN)).otherwise("kept_from"),
-        origination_pd=pl.col("origination_pd").fill_null(pl.Series(expected, nan_to_null=True)),
-        lifetime_pd=pl.Series(today.annual_pd(lines, 0, left), nan_to_null=True),
-        pd_12m=pl.Series(today.annual_pd(lines, 0, 12), nan_to_null=True),
-        certain=pd_of(today.at(lines, 12)) >= _CERTAIN,
-    ), origination
+        origination_pd=pl.coalesce("given_pd", pl.Series(origination.annual_pd(places, age, left))),
+        origination_known=pl.col("seen_new") | pl.col("given_pd").is_not_null(),
+        lifetime_pd=today.annual_pd(lines, 0, left),
+        pd_12m=today.annual_pd(lines, 0, 12),
+    ).fill_nan(None), origination
 
 
 def with_stages(frame: pl.DataFrame, rules: Rules, elapsed: int) -> pl.DataFrame:
@@ -72,7 +49,7 @@ def with_stages(frame: pl.DataFrame, rules: Rules, elapsed: int) -> pl.DataFrame
     days, now = pl.col("days_past_due"), pl.col("lifetime_pd")
     impaired = {
         f"over {rules.stage_3_days} days past due": days > rules.stage_3_days,
-        "PD of 100%": pl.col("certain"),
+        "PD of 100%": pl.col("pd_12m") >= _TIE,
         **{name: pl.col(f"flag {name}") for name in rules.stage_3_flags},
     }
     risen = (now > 0) & (now >= _TIE * rules.pd_ratio * pl.col("origination_pd"))
@@ -90,9 +67,8 @@ def with_stages(frame: pl.DataFrame, rules: Rules, elapsed: int) -> pl.DataFrame
         stage = stage.when(pl.any_horizontal(watched.values())).then(2).otherwise(1)
     served = pl.col("months_on_probation_before") + elapsed
     held = (pl.col("stage_before") > stage) & (served < rules.probation_months)
-    names = (
-        pl.when(rows).then(pl.lit(name)) for name, rows in (fired | {"probation": held}).items()
-    )
+    fired["probation"] = held
+    names = (pl.when(rows).then(pl.lit(name)) for name, rows in fired.items())
     return frame.with_columns(
         stage=pl.when(held).then("stage_before").otherwise(stage).cast(pl.Int8),
         months_on_probation=pl.when(held).then(served).otherwise(0),

@@ -12,23 +12,18 @@ from ...conf.source import Source
 from ...models.provisions.provisioning import Provision
 from ..provisions.running import read_rules, run_provision
 from ..reading.frames import as_polars, holding, is_frame
-from .keywords import errors_with_keywords
 from .results import Reported
 from .studies import validated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProvisionResult(Reported):
-    """The provision of one reporting date."""
+    """One date's total `ecl` and other totals, with the command's two CSV files as frames."""
 
     ecl: float
-    """The total expected credit loss."""
     metrics: dict[str, float]
-    """The totals by name, as `obligor provision --json` gives them."""
     facilities: pl.DataFrame
-    """Each facility's `stage`, `rules` and `ecl`, as in facilities.csv."""
     movement: pl.DataFrame | None
-    """The lines from `opening` to `closing`, as in movement.csv, if `previous` was given."""
     _provision: Provision
 
 
@@ -43,32 +38,20 @@ def provision(
     """Stage facilities and measure their losses, as `obligor provision` does, without any server.
 
     Args:
-        facilities: A pandas or polars frame with `facility`, `obligor`, `balance`, `months_left`
-            and `lgd`, and any of the command's optional columns.
+        facilities: A pandas or polars frame with the columns of the command's file.
         curves: A frame with `obligor`, `months_ahead`, `cumulative_pd` and perhaps `scenario`.
         previous: The previous quarter's result, or the folder that it was written to.
         rules: The bank's rules, or a YAML file of them. Their `balances` may be a frame.
         out: A folder for the results, the report, the workbook and the next quarter's state.
-
-    Returns:
-        The stages and losses, their totals and the report. It shows itself in a notebook.
-
-    Raises:
-        InputError: The arguments or the data are wrong.
     """
     given = {"facilities": facilities, "curves": curves}
     if isinstance(rules, Mapping) and is_frame(rules.get("balances")):
         given["balances"], rules = rules["balances"], {**rules, "balances": "balances"}
-    policy = (
-        read_rules(Path(rules)) if isinstance(rules, str | Path) else validated(Rules, rules or {})
-    )
+    is_file = isinstance(rules, str | Path)
+    policy = read_rules(Path(rules)) if is_file else validated(Rules, rules or {})
     opening = previous._provision if isinstance(previous, ProvisionResult) else previous
-    opening = Path(opening) if isinstance(opening, str) else opening
-    with errors_with_keywords(), holding({n: as_polars(frame, n) for n, frame in given.items()}):
-        sources = Source(path="facilities"), Source(path="curves")
-        done = run_provision(*sources, policy, opening, Path(out) if out else None)
-    found, metrics = done.provision, done.provision.metrics
+    with holding({name: as_polars(frame, name) for name, frame in given.items()}):
+        sources = [Source(path="facilities"), Source(path="curves")]
+        found, report, said = run_provision(sources, policy, opening, Path(out) if out else None)
     tables = found.results, found.movements.get("ecl")
-    return ProvisionResult(
-        done.report, done.data.summary(), metrics["ecl"], metrics, *tables, found
-    )
+    return ProvisionResult(report, said["data"], said["ecl"], said["metrics"], *tables, found)

@@ -1,22 +1,24 @@
 """Tasks that project a default-rate model along scenarios."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from ...conf.errors import InputError
+from ...conf.source import Source
 from ...conf.study import Study
-from ...models.checks.findings import DataFinding
 from ...models.data.columns import TIME
 from ...models.data.periods.calendar import MONTHS
-from ...models.exhibits import Notice, Table
+from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ...models.projection.path_exhibits import path_exhibits, path_summary, path_table
 from ...models.projection.paths import Paths, project
 from ...models.projection.term_exhibits import term_exhibits, term_summary
 from ...models.projection.term_structure import BookCurves, TermStructure, term_structure
+from ...models.provisions.curves import DOUBLE_PREPAYMENT
+from ..provisions.running import run_provision
 from ..reading.identity import fingerprints_of
 from ..reading.portfolio import load_portfolio
 from ..reading.scenarios import Request, checked_scenarios, history
@@ -39,16 +41,8 @@ class Shifted:
     terms: TermStructure
     obligor_curves: Path | None = None
     notices: list[Notice] = field(default_factory=list)
-    """Of how the obligors were read."""
-
-
-@dataclass(frozen=True, eq=False)
-class Sequel:
-    """What a task after the projection adds to its verdict, its Data line and its summary."""
-
-    verdict: Sequence[Notice | Table]
-    findings: Sequence[DataFinding]
-    summary: dict[str, Any]
+    """Of how the obligors were read, and of their provision."""
+    provision: dict[str, Any] | None = None
 
 
 @step("Find the scenarios")
@@ -110,6 +104,26 @@ def shift_grades(job: Job, model: Model, paths: Paths) -> Shifted:
     return Shifted(terms, path, [Notice(" ".join([text, *(f"{n.rstrip('.')}." for n in notes)]))])
 
 
+@step("Measure the provision")
+def measure_provision(job: Job, rates: Model, model: Model, shifted: Shifted) -> Shifted:
+    """Write the provision's folder, and log its totals. No facility's row goes to MLflow."""
+    study, rules = job.study, job.study.provisions
+    assert rules
+    if rules.prepayment_rate and model.lifetime and model.lifetime.exits:
+        raise InputError(DOUBLE_PREPAYMENT)
+    simulated = rules.simulated or study.data.simulated or rates.simulated or model.simulated
+    rules = rules.replace(weights=rules.weights or study.projection.weights, simulated=simulated)
+    faults = job.portfolio.verdict(checked_scenarios(study, job.portfolio, rates).findings).findings
+    sources = [rules.facilities, Source(path=str(shifted.obligor_curves))]
+    out = job.folder / "provision"
+    _, _, summary = run_provision(sources, rules, rules.previous, out, faults, study.checks)
+    status = summary["data"]["status"]
+    job.tracker.log(job.run_id, metrics=summary["metrics"])
+    text = f"The provision is {summary['ecl']:,.0f}, on {status} data: see provision/report.html."
+    said = Notice(text, "info" if status == "green" else status)
+    return replace(shifted, notices=[*shifted.notices, said], provision=summary)
+
+
 def _log_paths(job: Job, paths: Paths) -> None:
     tracker = job.tracker
     series = {f"rate_{name}": rates for name, rates in paths.rates.items()}
@@ -122,12 +136,7 @@ def _log_paths(job: Job, paths: Paths) -> None:
 
 @step("Write the report")
 def report_projection(
-    job: Job,
-    model: Model,
-    paths: Paths,
-    obligors: Model | None,
-    shifted: Shifted | None,
-    sequel: Sequel | None = None,
+    job: Job, model: Model, paths: Paths, obligors: Model | None, shifted: Shifted | None
 ) -> dict[str, Any]:
     """Returns the flow's summary."""
     study, sample = job.study, history(job.portfolio)
@@ -157,8 +166,6 @@ def report_projection(
             files["obligor_curves"] = shifted.obligor_curves
         if not obligors.converged:
             verdict.append(Notice("The obligor model's fit did not converge.", "red"))
-    sequel = sequel or Sequel([], [], {})
-    verdict += sequel.verdict
     _log_paths(job, paths)
     for key, file in files.items():
         if key != "obligor_curves" or study.log_predictions:
@@ -169,8 +176,8 @@ def report_projection(
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts + record, facts)
     return {
-        **publish(job, report, checked.guesses, [*checked.findings, *sequel.findings]),
-        **sequel.summary,
+        **publish(job, report, checked.guesses, checked.findings),
+        **({"provisions": shifted.provision} if shifted and shifted.provision else {}),
         "run_id": job.run_id,
         **{key: str(file) for key, file in files.items()},
         "periods": periods,

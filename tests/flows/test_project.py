@@ -89,11 +89,11 @@ def test_a_study_goes_on_to_the_provision(projected, demo):
     done = obligor("project", path, *given, "--workspace", workspace, "--json")
     assert done.code == 0, done.err
     # The command had to find the weights that the flow knows.
-    assert done.json["ecl"] == pytest.approx(alone.json["ecl"], rel=1e-8)
+    assert done.json["provisions"]["ecl"] == pytest.approx(alone.json["ecl"], rel=1e-8)
     movement = pl.read_csv(done.json["provisions"]["movement"])
     assert movement["total"][1:-1].abs().max() < 0.01
     logged = Tracker(Workspace.at(workspace)).client.get_run(done.json["run_id"]).data.metrics
-    assert logged["ecl_in_downside"] > logged["ecl"] == pytest.approx(done.json["ecl"])
+    assert logged["ecl_in_downside"] > logged["ecl"] == pytest.approx(alone.json["ecl"])
 
 
 def test_a_rate_model_scores_a_file(demo, tmp_path):

@@ -35,18 +35,18 @@ def test_the_demo_writes_a_movement_that_adds_up(tmp_path):
 
 def test_no_run_loses_an_earlier_one_or_an_input(run):
     assert run("--out", "q1").code == run("--out", "q2", "--previous", "q1").code == 0
-    state = Path("q2/state.zip").read_bytes()
+    state = Path("q2/state.npz").read_bytes()
     for arguments, message in [
-        (["--out", "q2", "--previous", "q1/../q2"], "its own"),
+        (["--out", "q2", "--previous", "q1/../q2"], "would replace the input"),
         (["--out", "loans.csv"], "is a file"),
-        (["--out", "q2", "--previous", "."], "has no state.zip"),
+        (["--out", "q2", "--previous", "."], "has no state.npz"),
     ]:
         done = run(*arguments)
         assert done.code == 2 and message in done.err
     assert "would replace the input" in run("--out", "q2", file="q2/facilities.csv").err
     assert run("--out", "q2").code == 0 and not Path("q2/movement.csv").exists()
-    assert [path.read_bytes() for path in Path("q2").glob("replaced-*/state.zip")] == [state]
-    Path("q1/state.zip").write_bytes(state[:500])
+    assert [path.read_bytes() for path in Path("q2").glob("replaced-*/state.npz")] == [state]
+    Path("q1/state.npz").write_bytes(state[:500])
     assert "is damaged" in run("--out", "q3", "--previous", "q1").err
     assert provide(loans(lgd=0.5), None, "q2").movement["total"][0] == pytest.approx(8000)
 
@@ -64,7 +64,7 @@ def test_ids_stay_text_everywhere(run):
     assert found["ecl"].to_list() == pytest.approx([4000, 8000, 12_000, 16_000])
     assert pl.read_csv("q2/movement.csv").filter(line="new")["total"].item() == 0
     assert "<b>x" not in Path("q2/report.html").read_text()
-    sheets = openpyxl.load_workbook("q2/provision.xlsx")
+    sheets = openpyxl.load_workbook("q2/workbook.xlsx")
     cells = [cell for sheet in sheets for row in sheet.iter_rows() for cell in row]
     assert {cell.data_type for cell in cells if cell.value in names} == {"s"}
 
@@ -75,8 +75,8 @@ def test_rules_name_their_files_and_how_to_read(run):
     Path("policy/rules.yaml").write_text("balances: plan.csv")
     Path("loans.csv").write_text("facility;obligor;balance;months_left;lgd\nL;007;1.000;36;1\n")
     arguments = ("--out", "q1", "--rules", "policy/rules.yaml", "--json")
-    assert "under read.facilities in the rules" in run(*arguments).err
-    Path("policy/rules.yaml").write_text("balances: plan.csv\nread: {facilities: {decimal: comma}}")
+    assert "`read: [decimal=point]` in the rules" in run(*arguments).err
+    Path("policy/rules.yaml").write_text("balances: plan.csv\nread: [decimal=comma]")
     assert run(*arguments).json["ecl"] == pytest.approx(1000 * (1 - 0.98**0.5))
 
 

@@ -15,23 +15,23 @@ PLAN = pl.DataFrame({"facility": "L", "months_ahead": [6, 12], "balance": [5e5, 
     [
         (loans({}, {}), None, {}, "several rows for facility 'L'"),
         (loans({}, {"facility": None}), None, {}, "1 rows have no facility id"),
-        (loans(balance=-5), None, {}, r"balance is negative for facility 'L' \(-5"),
-        (loans(balance=float("inf")), None, {}, "infinite|inf"),
+        (loans(balance=-5), None, {}, r"balance is negative or infinite for facility 'L' \(-5"),
+        (loans(balance=float("inf")), None, {}, "inf"),
         (loans(lgd=float("nan")), None, {}, "lgd is empty"),
-        (loans(lgd=45), None, {}, r"percent: \[lgd\]"),
-        (loans(lgd_down=45), TWO, {}, r"lgd_down is above 1.*percent: \[lgd\]"),
-        (loans(rate=6), None, {}, r"percent: \[rate\]"),
+        (loans({}, {"facility": "M"}, lgd=45), None, {}, r"lgd is no fraction.*45.0\) and 1 more"),
+        (loans(lgd_down=45), TWO, {}, "lgd_down is no fraction"),
+        (loans(rate=6), None, {}, "rate is no fraction"),
         (loans(months_left=20271231), None, {}, "months_left exceeds"),
         (loans(schedule="balloon"), None, {}, "schedule is unknown"),
         (loans(schedule="table"), None, {}, "no future balances"),
         (loans(facility="M"), None, {"balances": PLAN}, "no row among the facilities"),
-        (None, None, {"balances": PLAN.vstack(PLAN)}, "several balances"),
+        (None, None, {"balances": PLAN.vstack(PLAN)}, "a month is repeated"),
         (loans().rename({"lgd": "lgds"}), None, {}, "no column 'lgd'. Did you mean 'lgds'"),
         (None, None, {"stage_2_flags": ["watch"]}, "no column 'watch'"),
         (None, None, {"columns": {"rate": "coupon"}}, "no column 'coupon'"),
-        (loans(obligor=7), None, {}, r"no PD curve of the obligor for facility 'L' \(7\)"),
-        (loans(obligor="B"), [*TWO, curve(obligor="B", scenario="base")], {}, "no PD curve"),
-        (None, curve(2, 5, 9), {}, r"percent: \[cumulative_pd\]"),
+        (loans(obligor=7), None, {}, r"lacks a curve.* 'L' \(7\)"),
+        (loans(obligor="B"), [*TWO, curve(obligor="B", scenario="base")], {}, "lacks a curve"),
+        (None, curve(2, 5, 9), {}, "cumulative_pd is no fraction"),
         (None, curve(0.02, 0.03, 0.025), {}, "falls over time for obligor '007'"),
         (None, [curve(), curve(0.03)], {}, "several curves"),
         (None, curve(every=0.5), {}, "months_ahead is impossible"),
@@ -52,10 +52,9 @@ def test_what_is_impossible_is_refused(facilities, curves, rules, message):
     [
         (loans(months_left=0), None, "facility-terms", 4e5 * (1 - 0.98 ** (1 / 12))),
         (loans(undrawn=1e6), None, "facility-terms", 16_000),
-        (loans(lgd=0.004), None, "facility-terms", 80),
         (loans(months_left=1, rate=0.6), curve(0.021, every=1), "facility-terms", 8000),
         (None, curve(0, 0), "facility-terms", 0),
-        (None, curve(0.4, 0.9), "default-rate", 160_000),
+        (None, curve(0.4, 0.9), "facility-terms", 160_000),
         (None, TWO, "scenario-weights", 14_000),
     ],
 )
@@ -72,15 +71,14 @@ def test_a_weighted_scenario_gives_the_weights_and_is_not_counted_again(same):
     assert "ecl_in_weighted" not in result.metrics
 
 
-def test_the_rules_map_columns_and_units():
+def test_the_rules_map_columns():
     book = loans(lgd="40%", rating="BB", EIR=0.05).rename({"balance": "Owed"}).to_pandas()
-    curves = curve(2, 5, 9, obligor="BB").rename({"obligor": "grade", "months_ahead": "months"})
+    curves = curve(obligor="BB").rename({"obligor": "grade", "months_ahead": "months"})
     result = provide(
         book,
         curves,
         columns={"balance": "owed", "obligor": "rating"},
         curve_columns={"obligor": "grade", "months_ahead": "months"},
-        percent=["cumulative_pd", "lgd"],
     )
     assert result.ecl == pytest.approx(8000)
     assert "not read: obligor, EIR" in repr(result)
@@ -91,5 +89,5 @@ def test_prepayment_is_refused_where_a_forecast_holds_exits():
         return curve(0.1, 0.1 + second, conditional_pd=0.1, marginal_pd=[0.1, second])
 
     assert provide(None, forecast(0.09), prepayment_rate=0.1).ecl < 40_000
-    with pytest.raises(InputError, match="twice"):
+    with pytest.raises(InputError, match="Remove prepayment_rate"):
         provide(None, forecast(0.08), prepayment_rate=0.1)

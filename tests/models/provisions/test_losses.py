@@ -97,7 +97,7 @@ def test_cecl_has_no_stages_and_leaves_out_cancellable_commitments():
 def test_a_short_curve_goes_on_at_its_last_hazard_and_is_counted():
     result = provide(loans(months_left=48), curve(0.02, 0.05), standard="cecl")
     assert result.ecl == pytest.approx(4e5 * (1 - 0.95 * (0.95 / 0.98) ** 2))
-    assert "1 of 1 performing facilities outlast their curves" in repr(result)
+    assert "1 of 1 facilities outlast their curves" in repr(result)
 
 
 def test_curves_with_other_points_do_not_disturb_each_other():
@@ -130,8 +130,10 @@ def by_loop(row, cumulative, grid):
 @pytest.mark.parametrize("grid", [1, 12])
 def test_batches_agree_with_a_loop_over_facilities(grid, monkeypatch):
     monkeypatch.setattr(losses, "_BATCH", 16)
-    book, curves = simulate_bank(60, longest=360, years=3)[0]
+    book, curves = next(simulate_bank(60, longest=360))
     book, curves = book.drop("days_past_due"), curves.filter(scenario="baseline")
+    curves = curves.filter(pl.col("months_ahead") <= 36)
+    curves = curves.with_columns(pl.col("cumulative_pd") * pl.col("months_ahead") / 36)
     rules = {"prepayment_rate": 0.05, "accrued_interest_months": 2, "default_timing": "middle"}
     found = provide(book, curves, standard="cecl", grid_months=grid, **rules).facilities["ecl"]
     expected = [
@@ -143,5 +145,5 @@ def test_batches_agree_with_a_loop_over_facilities(grid, monkeypatch):
 
 @pytest.mark.slow
 def test_the_provision_meets_the_losses_that_a_simulated_bank_realises():
-    for provided, realised in compare(firms=5000, futures=8).values():
+    for provided, realised in compare(firms=5000, futures=10).values():
         assert provided == pytest.approx(realised, rel=0.1)

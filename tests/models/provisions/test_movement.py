@@ -52,7 +52,7 @@ def test_write_offs_repayments_and_a_cure_without_an_opening_curve():
     closing = provide(book, None, opening)
     expected = {"remeasurement": -392_000, "repaid": -4e5, "written off": -4e5}
     assert lines(closing) == {"opening": 12e5, **expected, "closing": 8000}
-    assert "1 facilities in default are gone" in repr(closing)
+    assert "1 of 3 facilities of the previous date were in default" in repr(closing)
 
 
 def test_a_book_with_no_facility_left_over():
@@ -61,8 +61,8 @@ def test_a_book_with_no_facility_left_over():
 
 
 def test_nothing_is_left_over_on_a_simulated_bank():
-    first, second = simulate_bank(1500)
-    opening = provide(*first, stage_2_flags=["watch_list"])
+    first, second = simulate_bank(3000)
+    opening = provide(*first)
     book = second[0].sample(fraction=1, shuffle=True, seed=0).with_columns(pl.col("lgd") * 1.1)
     closing = provide(book, second[1], opening, default_timing="middle")
     balances = closing.tables["Movement / Movement of the balances"]
@@ -79,5 +79,5 @@ def test_cecl_moves_in_total_only():
     closing = provide(loans(lgd=0.5), None, opening, standard="cecl")
     assert lines(closing) == {"opening": 36_000, "LGD": 9000, "closing": 45_000}
     assert closing.movement["stage_2"].count() == 0
-    with pytest.raises(InputError, match="the same `standard`"):
+    with pytest.raises(InputError, match="`standard: cecl`"):
         provide(None, None, opening)

@@ -56,8 +56,8 @@ def test_the_kept_curve_is_compared_over_the_same_years():
     assert 1 - (1 - row["origination_pd"]) ** 3 == pytest.approx(0.0408163, abs=1e-7)
     assert row["lifetime_pd"] / row["origination_pd"] == pytest.approx(3.0240, abs=5e-5)
     assert (row["stage"], row["rules"]) == (2, TRIPLED)
-    assert result.facilities["origination"].to_list() == ["first seen", "kept curve"]
-    assert "1 of 2 performing facilities lack a PD from origination" in repr(result)
+    assert result.facilities["origination_known"].to_list() == [False, True]
+    assert "1 of 2 facilities lack a PD from origination" in repr(result)
 
 
 def test_an_origination_pd_is_kept_when_a_later_file_lacks_it():
@@ -77,7 +77,7 @@ def test_probation_holds_a_stage_and_starts_again_after_a_relapse():
 
 def test_quarters_in_the_wrong_order_are_refused():
     later = provide(loans(months_left=33))
-    with pytest.raises(InputError, match="seems to be the later one"):
+    with pytest.raises(InputError, match="the previous provision is later"):
         provide(loans(), None, later)
     assert provide(loans(), None, later, months_since_previous=3).movement is not None
 
