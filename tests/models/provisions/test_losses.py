@@ -145,5 +145,6 @@ def test_batches_agree_with_a_loop_over_facilities(grid, monkeypatch):
 
 @pytest.mark.slow
 def test_the_provision_meets_the_losses_that_a_simulated_bank_realises():
-    for provided, realised in compare(firms=5000, futures=10).values():
+    """On half as many firms, the sampling errors of the fit and of the losses can reach 10%."""
+    for provided, realised in compare(firms=10_000, futures=8).values():
         assert provided == pytest.approx(realised, rel=0.1)
