@@ -10,7 +10,7 @@ import polars as pl
 from scipy import special
 
 from obligor.conf.thresholds import Thresholds
-from obligor.models.assessment.validation.benchmark import benchmark_findings
+from obligor.models.assessment.validation.agreement_tests import benchmark_findings
 from obligor.models.assessment.validation.cycle import Basis
 from obligor.models.assessment.validation.external import books, rated_rows
 from obligor.models.assessment.validation.layout import Layout

@@ -12,7 +12,7 @@ def run(scale: float) -> list[Finding]:
     x = random.normal(size=(rows, 10))
     latent = x @ np.linspace(-0.8, 0.8, 10) + random.logistic(size=rows)
     y, names = np.searchsorted(np.linspace(-5, 5, 16), latent) + 1.0, list("abcdefghij")
-    ours = measure(lambda: fit_ordered(x, y, np.ones(rows), names, probit=False), repeats=3)
+    ours = measure(lambda: fit_ordered(x, y, np.ones(rows), names, probit=False)[0], repeats=3)
 
     def with_statsmodels() -> tuple[np.ndarray, np.ndarray]:
         fit = OrderedModel(y, x, distr="logit").fit(method="lbfgs", maxiter=1000, disp=0)

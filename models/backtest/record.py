@@ -15,7 +15,7 @@ from ..assessment.rates.error_tests import (
     naive_test,
     rmse_test,
 )
-from ..assessment.shadow import shadow_findings
+from ..assessment.validation.agreement_tests import agreement_findings
 from ..assessment.validation.book import Book, Findings
 from ..assessment.validation.external import population_reference
 from ..assessment.validation.suite import cycle_metrics, run_suite
@@ -184,7 +184,7 @@ def record_of(
         scored = {prefix: _shadowed(sample, predicted, prefix) for prefix in pooled}
         for prefix, own in scored.items():
             metrics |= prefixed(prefix, kind.measure(*own.arrays, rows=own.rows))
-        findings = shadow_findings(scored[REFITTED], study.thresholds)
+        findings = agreement_findings(scored[REFITTED].rows, study.thresholds)
     elif kind.has_obligors and (first := predicted[0].refit):
         for prefix in pooled:
             metrics |= prefixed(prefix, _over_periods(prefix, predicted))

@@ -10,7 +10,6 @@ from ..data.columns import outcome_and_weight
 from ..data.sample import Sample
 from ..statistics.hazards import at_horizon
 from .findings import DataFinding
-from .rating_target import implausible_pds
 
 _IMPOSSIBLE = 0.35
 """Even the agencies' worst grade loses fewer obligors than this in an average year."""
@@ -84,7 +83,10 @@ def implausible_rate(sample: Sample, study: Study) -> Iterator[DataFinding]:
     if rows.is_empty():
         return
     if outcome.rating:
-        yield from implausible_pds(rows, study)
+        if (mean := at_horizon(outcome_and_weight(rows)[0].mean(), 12 / sample.horizon)) > _HIGH:
+            seen = f"By outcome.pds, {mean:.1%} of the rated obligors default in a year."
+            effect = "If that table is in percent, the PDs are far too high."
+            yield DataFinding("default-rate", "red", seen, effect, "Write 0.2% as 0.002.")
         return
     if outcome.kind == "rate":
         yield from _implausible_series(rows, sample.horizon, study)

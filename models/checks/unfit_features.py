@@ -10,9 +10,8 @@ from ...conf.study import Study
 from ..data.columns import NOTCH, OBLIGOR, Y
 from ..data.outcomes.labelling import outcome_columns
 from ..data.sample import Sample
-from ..data.structure.telltales import Telltale, some_obligors, telltales
+from ..data.structure.telltales import Telltale, restated_target, some_obligors, telltales
 from .findings import DataFinding
-from .rating_target import restated_target
 
 _FEWEST_DEFAULTERS, _ENOUGH_DEFAULTERS = 10, 30
 """With fewer, a perfect feature is no finding, or no red one, as it may be luck."""

@@ -1,9 +1,15 @@
 """The columns that a sample holds beside its features, and how to get them as arrays."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 
+from ...conf.errors import InputError
 from ..stored import Floats
+from ..values.spellings import spelt_alike
+from ..values.storage import as_text
+from ..values.types import require
 
 PREFIX = "__"
 ROW = "__row"
@@ -36,6 +42,8 @@ EXCLUDED = "__excluded"
 ONE_PORTFOLIO = (pl.lit("portfolio").alias(ID), pl.lit(0, pl.UInt32).alias(OBLIGOR))
 """The keys of rows that are the periods of a single series."""
 _WORTH_SHARING = 100_000
+_MOST_GROUPS = 250
+"""This is about the number of countries."""
 
 
 def numbers(rows: pl.DataFrame, name: str) -> Floats:
@@ -45,6 +53,14 @@ def numbers(rows: pl.DataFrame, name: str) -> Floats:
 
 def outcome_and_weight(rows: pl.DataFrame) -> tuple[Floats, Floats]:
     return numbers(rows, Y), numbers(rows, WEIGHT)
+
+
+def group_columns(rows: pl.DataFrame, names: Iterable[str], key: str) -> list[pl.Series]:
+    """Return these columns as the text of their groups, under names that start with BY."""
+    named = {name: spelt_alike([as_text(require(rows, name, key))])[0] for name in names}
+    if many := [name for name, text in named.items() if text.n_unique() > _MOST_GROUPS]:
+        raise InputError(f"{key}: '{many[0]}' has over {_MOST_GROUPS} values. Put them in classes.")
+    return [text.fill_null("(missing)").alias(BY + name) for name, text in named.items()]
 
 
 def without_features(rows: pl.DataFrame) -> pl.DataFrame:

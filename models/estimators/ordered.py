@@ -1,34 +1,18 @@
-"""Models of an ordered grade: P(y <= k) = F((c_k - x'b) / s), with rising cuts and no intercept."""
+"""Models of an ordered grade: P(y <= k) = F(c_k - x'b), with rising cuts and no intercept."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 
 from ..stored import Floats, Integers
-from .inference import Standardiser, clustered, sandwich
+from .inference import Standardiser, clustered
 from .newton import Derivatives, maximise
+from .single_index import IndexFit, collinearity
 
 _FAR = 1e6
 """This stands in for the infinite cuts at both ends of the scale."""
-
-
-@dataclass(frozen=True, eq=False)
-class OrderedFit:
-    slopes: Floats
-    cuts: Floats
-    """One lies between each two neighbours among the grades that have rows."""
-    covariance: Floats
-    """Of the cuts and then the slopes; for least squares, of the intercept and the slopes."""
-    loglik: float
-    aic: float
-    converged: bool
-    collinear: list[str]
-    """A sentence on each column that repeats others, and so has a slope of 0."""
-    intercept: float = 0.0
-    spread: float = 1.0
 
 
 def _edge(z: Floats, *, probit: bool) -> tuple[Floats, Floats]:
@@ -44,8 +28,7 @@ class OrderedLikelihood:
 
     def __init__(self, x: Floats, grade: Integers, weight: Floats, *, probit: bool) -> None:
         self.x, self.grade, self.weight, self.probit = x, grade, weight, probit
-        rows = np.arange(len(grade))
-        marks = sparse.csr_array((np.ones(len(grade)), (grade, rows)))
+        marks = sparse.csr_array((np.ones(len(grade)), (grade, np.arange(len(grade)))))
         self.below, self.above = marks[:-1], marks[1:]  # The rows just below and above each cut.
         self.count = int(grade.max())
 
@@ -83,8 +66,8 @@ class OrderedLikelihood:
 
 def fit_ordered(
     x: Floats, y: Floats, weight: Floats, names: Sequence[str], groups: Any = None, *, probit: bool
-) -> OrderedFit:
-    """Fit an ordered logit or probit. With `groups`, the covariance is clustered."""
+) -> tuple[IndexFit, Floats]:
+    """Return the fit, and a cut between each two grades that have rows. `groups` are clusters."""
     grade, columns = np.unique(y, return_inverse=True)[1], Standardiser.of(x, weight)
     design = np.ascontiguousarray(columns.design(x)[:, 1:])
     likelihood = OrderedLikelihood(design, grade, weight, probit=probit)
@@ -94,29 +77,9 @@ def fit_ordered(
     covariance = np.linalg.pinv(best.information, hermitian=True)
     if groups is not None:
         covariance = clustered(covariance, likelihood.scores(best.parameters, groups))
-    # Centring the columns moved every cut by what would be an intercept.
-    original, count = columns.to_original()[:, 1:], len(start)
-    shift = np.tile(-original[0], (count, 1))
-    back = np.block([[np.eye(count), shift], [np.zeros((x.shape[1], count)), original[1:]]])
-    cuts, slopes = np.split(back @ best.parameters, [count])
-    figures = best.value, 2 * len(best.parameters) - 2 * best.value, best.converged
-    return OrderedFit(slopes, cuts, back @ covariance @ back.T, *figures, columns.messages(names))
-
-
-def fit_notches(
-    x: Floats, y: Floats, weight: Floats, names: Sequence[str], groups: Any = None
-) -> OrderedFit:
-    """Fit least squares on the notch. Its normal error is cut midway between the grades."""
-    columns = Standardiser.of(x, weight)
-    design, back = columns.design(x), columns.to_original()
-    bread = np.linalg.inv(design.T @ (design * weight[:, None]))
-    fitted = bread @ ((weight * y) @ design)
-    residual, beta, grades = y - design @ fitted, back @ fitted, np.unique(y)
-    variance = max(float(np.average(residual**2, weights=weight)), 1e-12)
-    inner = variance * bread
-    if groups is not None:
-        inner = sandwich(bread, design, weight * residual, groups)
-    loglik = float(-weight.sum() / 2 * (np.log(2 * np.pi * variance) + 1))
-    figures = loglik, 2 * len(fitted) + 2 - 2 * loglik, True, columns.messages(names)
-    cuts = (grades[1:] + grades[:-1]) / 2 - beta[0]
-    return OrderedFit(beta[1:], cuts, back @ inner @ back.T, *figures, beta[0], variance**0.5)
+    cuts, slopes = np.split(best.parameters, [count := len(start)])
+    back = columns.to_original()[:, 1:]
+    cuts, back[0] = cuts - back[0] @ slopes, 0  # The cuts take the place of an intercept.
+    covariance = back @ covariance[count:, count:] @ back.T
+    figures = best.value, len(best.parameters), best.converged, best.iterations
+    return IndexFit(back @ slopes, covariance, *figures, collinearity(columns, names)), cuts

@@ -1,6 +1,6 @@
-"""The likelihood of a logit or a probit, and its maximum."""
+"""The likelihood of a logit or a probit, and its maximum; and least squares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -11,7 +11,7 @@ from ..exhibits import quote
 from ..stored import Floats, Integers
 from .binning.table import SMOOTHING
 from .coded import Matrix
-from .inference import Standardiser, clustered, group_scores, linear_index, summed
+from .inference import Standardiser, clustered, group_scores, linear_index, sandwich, summed
 from .links import Link
 from .newton import Derivatives, Optimum, maximise
 
@@ -195,7 +195,6 @@ def fit_index(
     if groups is not None:
         slope = link.slope(linear_index(x, beta), y)
         covariance = clustered(covariance, group_scores(x, weight * slope, groups) @ back)
-    repeats: list[tuple[Problem, str]] = [("collinearity", t) for t in columns.messages(names)]
     return IndexFit(
         beta,
         back @ covariance @ back.T,
@@ -203,5 +202,27 @@ def fit_index(
         int(active.sum()),
         optimum.converged,
         optimum.iterations,
-        repeats + _problems(optimum, culprits, smoothed),
+        collinearity(columns, names) + _problems(optimum, culprits, smoothed),
+    )
+
+
+def collinearity(columns: Standardiser, names: Sequence[str]) -> list[tuple[Problem, str]]:
+    return [("collinearity", text) for text in columns.messages(names)]
+
+
+def fit_least_squares(
+    x: Floats, y: Floats, weight: Floats, names: Sequence[str], groups: Any, counts: Floats
+) -> IndexFit:
+    """Fit a line with robust errors. Without `groups`, each row is `counts` independent ones."""
+    columns = Standardiser.of(x, weight)
+    design, back = columns.design(x), columns.to_original()
+    bread = np.linalg.inv(design.T @ (design * weight[:, None]))
+    fitted = bread @ ((weight * y) @ design)
+    residual = y - design @ fitted
+    scores = weight * residual / (np.sqrt(counts) if groups is None else 1)
+    covariance = sandwich(bread, design, scores, np.arange(len(y)) if groups is None else groups)
+    variance = max(np.average(residual**2, weights=weight), 1e-300)
+    figures = float(-weight.sum() / 2 * (np.log(2 * np.pi * variance) + 1)), len(fitted), True, 0
+    return IndexFit(
+        back @ fitted, back @ covariance @ back.T, *figures, collinearity(columns, names)
     )

@@ -18,7 +18,6 @@ from ..exhibits import Exhibit, Notice
 from ..statistics.measures import Metrics
 from ..stored import Floats
 from .calibration import Adjustment, fit_calibration
-from .criteria import Criterion
 from .model import Model
 from .outcome_kinds import OBLIGORS, Kind
 from .predictor import Predictor
@@ -125,10 +124,6 @@ class Family(ABC, Generic[S]):
         """The metrics of some rows; `fitted` says that the model was trained on them."""
         context = {"cutoff": model.cutoff, "fitted": fitted, "effect": scored.effect(model)}
         return self.kind.measure(*scored.arrays, **context)
-
-    def loss(self, criterion: Criterion, scored: Scored) -> float:
-        """Return what a search minimises on the rows of a fold."""
-        return criterion.loss(*scored.arrays)
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
         """More exhibits on the train, validation and test rows, beyond the shared ones."""

@@ -17,6 +17,7 @@ from .scale import MasterScale, fit_scale
 
 NAIVE = {"training_mean": "training mean", "last_value": "last known value"}
 _MIN_FOLD_DEFAULTS = 5
+_Grading = tuple[MasterScale, float | None]
 
 
 def defaults_in(rows: pl.DataFrame) -> tuple[float, float]:
@@ -40,9 +41,7 @@ class Kind(ABC):
         """The validation metric by which settings and specifications are chosen."""
 
     @abstractmethod
-    def grading(
-        self, y: Floats, pd: Floats, w: Floats, scale: Scale
-    ) -> tuple[MasterScale, float | None]:
+    def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> _Grading:
         """The master scale and the cut-off of a model with these training PDs."""
 
     @abstractmethod
@@ -72,7 +71,7 @@ class ObligorKind(Kind):
     def criterion(self, study: Study) -> Criterion:
         return CRITERIA[study.validation.criterion]
 
-    def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> tuple[MasterScale, float]:
+    def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> _Grading:
         return fit_scale(pd, w, scale), Ranking.of(y, pd, w).youden_cutoff
 
     def fills_a_fold(self, rows: pl.DataFrame) -> bool:
@@ -106,10 +105,8 @@ class RateKind(Kind):
         return {"training_mean": float(rates.mean()), "last_value": float(rates[-1])}
 
 
-class RatingKind(Kind):
+class RatingKind(ObligorKind):
     """An agency's or an expert's grade. Its outcome is the PD of that grade."""
-
-    has_obligors, evidence = True, pl.len()
 
     def measure(self, y: Floats, pd: Floats, weight: Floats, **context: Any) -> Metrics:
         """Return the mean PDs and, if `context` has the scored `rows`, their grades' agreement."""
@@ -121,11 +118,8 @@ class RatingKind(Kind):
     def criterion(self, study: Study) -> Criterion:
         return NOTCHES
 
-    def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> tuple[MasterScale, None]:
+    def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> _Grading:
         return fit_scale(pd, w, scale), None
-
-    def fills_a_fold(self, rows: pl.DataFrame) -> bool:
-        return not rows.is_empty()
 
 
 OBLIGORS, RATE, RATINGS = ObligorKind(), RateKind(), RatingKind()

@@ -10,7 +10,7 @@ import polars as pl
 from ...conf.source import Source
 from ...conf.thresholds import Thresholds
 from ...models.assessment.records_end import records_notices
-from ...models.assessment.validation.benchmark import benchmark_findings
+from ...models.assessment.validation.agreement_tests import benchmark_findings
 from ...models.assessment.validation.book import Book, Findings
 from ...models.assessment.validation.external import (
     Rated,

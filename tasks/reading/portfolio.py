@@ -77,12 +77,7 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     if study.outcome.rate and study.outcome.unit == "percent":
         data = data.replace(percent=[*data.percent, study.outcome.rate])
     fingerprints = fingerprints_of([data, *study.joined])
-    text = [
-        data.id,
-        study.outcome.rating,
-        *data.categorical,
-        *(source.by for source in study.joined),
-    ]
+    text = [data.id, study.outcome.rating, *data.categorical, *(s.by for s in study.joined)]
     text += worded_columns(study.outcome.flag, study.outcome.in_default, study.outcome.withdrawn)
     types: dict[str, ColumnType] = {name: "text" for name in text if name}
     periods = [name for name in (data.time, *study.outcome.date_columns) if name]

@@ -17,7 +17,6 @@ from ...conf.outcome import Outcome
 from ...conf.section import explain
 from ...conf.study import Study
 from ...models.checks.findings import DataVerdict
-from ...models.checks.rating_target import restated_target
 from ...models.checks.unfit_features import unfit_among
 from ...models.data.columns import OBLIGOR, PERIOD, ROW, Y, numbers
 from ...models.data.outcomes.ratings import RatingScale
@@ -26,7 +25,7 @@ from ...models.data.roles.outcome import Guess, Keys
 from ...models.data.roles.predictors import holds_codes, special_codes, unusable_columns
 from ...models.data.roles.words import listed
 from ...models.data.sample import Sample
-from ...models.data.structure.telltales import auc_alone, gives_away
+from ...models.data.structure.telltales import auc_alone, gives_away, restated_target
 from ...models.model.splitting import Holdout, split_sample
 from ...models.values.storage import as_text
 from ..reading.portfolio import read_portfolio

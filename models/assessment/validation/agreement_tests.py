@@ -1,20 +1,25 @@
-"""The tests of a rating against a target rating. They need no defaults."""
-
-from collections.abc import Mapping
-from dataclasses import replace
+"""The tests of a shadow rating against its target, or of any rating against a benchmark."""
 
 import numpy as np
 import polars as pl
 from scipy import special
 
+from ....conf.errors import InputError
 from ....conf.thresholds import Thresholds
-from ...data.outcomes.ratings import agreement_of
-from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table
+from ...data.columns import NOTCH, RATING, SHADOW, SHADOW_GRADE, WEIGHT, group_columns
+from ...data.features.inputs import Inputs
+from ...data.outcomes.ratings import RatingScale, agreement_of
+from ...data.sample import index_rows
+from ...exhibits import Exhibit, Notice, Table
 from ...statistics.agreement import FIGURES, Agreement
 from ...statistics.discrimination import Z95
 from ...statistics.power import GROSS_AUC_FALL, GROSS_NOTCHES, GrossError
 from ...statistics.verdict import Verdict
-from .book import Findings
+from ...values.agency_scales import are_agency_grades
+from ...values.types import require
+from .book import Aspect, Findings
+from .external import weights_of
+from .layout import Layout
 from .subranges import subrange_findings
 
 FEWEST_OBLIGORS = 10
@@ -30,28 +35,22 @@ def _tests(agreement: Agreement, least_d: float, limits: Thresholds) -> list[Ver
         return [Verdict.skipped(n, f"there are under {FEWEST_OBLIGORS} obligors") for n in names]
     m, errors = agreement.metrics(), agreement.errors
 
-    def test(name: str, key: str, excess: float, gross: float, error: GrossError) -> Verdict:
+    def test(name: str, key: str, limit: float, excess: float, gross: float) -> Verdict:
         # A figure that is clearly within its limit has earned its green, however wide the interval.
         gaps = np.array([excess, max(gross, -excess)]) / max(errors.get(key, np.inf), 1e-9)
         p_value, if_gross = special.stdtr(agreement.units - 1, -gaps)
-        verdict = Verdict.of(name, m.get(key, np.nan), p_value, limits)
-        return verdict.with_power(error, if_gross, limits.amber_p)
+        said = f"{FIGURES[key][0]} {m.get(key, 0):{FIGURES[key][1]}}, with a limit of {limit:g}"
+        verdict = Verdict.of(name, m.get(key, 0), p_value, limits, said)
+        return verdict.with_power(GrossError.AGREEMENT, if_gross, limits.amber_p)
 
-    d, bias, most = m.get("somers_d", np.nan), m["notch_bias"], limits.max_notch_bias
-    fall = min(2 * GROSS_AUC_FALL, least_d)
-    ranking = test(names[0], "somers_d", least_d - d, fall, GrossError.AGREEMENT)
-    level = test(names[1], "notch_bias", abs(bias) - most, GROSS_NOTCHES, GrossError.NOTCHES)
-    said = (
-        f"Somers' D {d:.3f}, with a limit of {least_d:g}",
-        f"{abs(bias):.2f} notches {'worse' if bias > 0 else 'better'}, with a limit of {most:g}",
-    )
+    fall, most = min(2 * GROSS_AUC_FALL, least_d), limits.max_notch_bias
     return [
-        replace(v, reason="; ".join(filter(None, [v.reason, text]))) if v.p_value is not None else v
-        for v, text in zip((ranking, level), said, strict=True)
+        test(names[0], "somers_d", least_d, least_d - m.get("somers_d", np.nan), fall),
+        test(names[1], "notch_bias", most, abs(m["notch_bias"]) - most, GROSS_NOTCHES),
     ]
 
 
-def _exhibits(agreement: Agreement, names: Mapping[int, str]) -> list[Exhibit]:
+def _exhibits(agreement: Agreement, rows: pl.DataFrame) -> list[Exhibit]:
     m, errors, table = agreement.metrics(), agreement.errors, agreement.table
     lines = [
         (label, *(format(m[key] + z * errors.get(key, np.nan), shape) for z in (0, -Z95, Z95)))
@@ -61,41 +60,51 @@ def _exhibits(agreement: Agreement, names: Mapping[int, str]) -> list[Exhibit]:
     frame = pl.DataFrame(lines, ["Measure", "Value", "95% from", "95% to"], orient="row")
     unit = "whole obligors" if agreement.is_clustered else "rows, as no column names the obligor"
     note = f"A positive difference is worse than the target. The intervals resample {unit}."
-    targets, given = (np.flatnonzero(table.sum(axis=axis)) for axis in (1, 0))
-    counts = {names[j + 1]: table[targets, j] for j in given}
-    matrix = pl.DataFrame({"Target rating": [names[i + 1] for i in targets]} | counts)
-    gaps = np.arange(given[0] - targets[-1], given[-1] - targets[0] + 1)
-    bars = Series("bars", gaps, np.array([np.trace(table, gap) for gap in gaps]) / table.sum())
-    panel = Panel([bars], Axis("Notches worse than the target"), Axis("Share", percent=True))
+    pairs = ((NOTCH, RATING), (SHADOW, SHADOW_GRADE))
+    targets, given = (dict(rows[pair].unique().sort(pair).rows()) for pair in pairs)
+    counts = {name: table[np.array([*targets], int) - 1, int(n) - 1] for n, name in given.items()}
+    matrix = pl.DataFrame({"Target rating": [*targets.values()]} | counts)
     shapes = dict.fromkeys(counts, ",.0f")
-    return [
-        Table("Agreement with the target", frame, note),
-        Chart("Differences from the target", [panel]),
-        Table("Confusion matrix", matrix, "Each column is a grade that was given.", shapes),
-    ]
+    return [Table("Agreement", frame, note), Table("Confusion matrix", matrix, "", shapes)]
 
 
-def agreement_findings(
-    rows: pl.DataFrame, names: Mapping[int, str], limits: Thresholds
-) -> Findings:
-    """Hold the rows' SHADOW against their NOTCH. `names` gives the grade of each notch."""
+def agreement_findings(rows: pl.DataFrame, limits: Thresholds) -> Findings:
+    """Hold the rows' SHADOW against their NOTCH."""
     agreement = agreement_of(rows)
-    ranking, level = _tests(agreement, limits.min_somers_d, limits)
+    tests = _tests(agreement, limits.min_somers_d, limits)
 
-    def judge(own: pl.DataFrame, count: int) -> tuple[dict[str, float | None], Verdict, Verdict]:
-        group = agreement_of(own)
-        m, tests = group.metrics(), _tests(group, _WITHIN_GROUPS * limits.min_somers_d, limits)
-        figures = {FIGURES[key][0]: m.get(key) for key in ("within_2", "notch_bias", "somers_d")}
-        first, second = (test.among(count, limits) for test in tests)
-        return {"Rows": group.table.sum(), **figures}, first, second
+    def judge(own: pl.DataFrame, count: int) -> list[Verdict]:
+        both = _tests(agreement_of(own), _WITHIN_GROUPS * limits.min_somers_d, limits)
+        return [test.among(count, limits) for test in both]
 
-    whole = Findings(
-        [ranking, level],
-        metrics=agreement.metrics(),
-        parts={"Agreement": _exhibits(agreement, names)},
-        aspects={"Ranking": [ranking], "Calibration": [level]},
+    aspects: dict[Aspect, list[Verdict]] = {"Ranking": tests[:1], "Calibration": tests[1:]}
+    parts = {"Agreement": _exhibits(agreement, rows)}
+    whole = Findings(tests, metrics=agreement.metrics(), parts=parts, aspects=aspects)
+    return Findings.joined([whole, subrange_findings(rows, judge, "ratings")])
+
+
+def benchmark_findings(
+    table: pl.DataFrame, layout: Layout, limits: Thresholds
+) -> tuple[Findings, list[Notice]]:
+    """Return how well the grades agree with the benchmark, and what was assumed or left out."""
+    named = {"--grade": layout.grade, "--benchmark": layout.benchmark, "--id": layout.id}
+    own, target, *_ = [require(table, name, key) for key, name in named.items() if name]
+    values = {*own.drop_nulls().unique(), *target.drop_nulls().unique()}
+    # The grades may be listed in one agency's names, and the benchmark be written in another's.
+    is_agency = are_agency_grades(values) and not set(target.drop_nulls()) <= set(layout.grades)
+    scale = RatingScale.of(values, () if is_agency else layout.grades, "--grades")
+    keys = Inputs(id=layout.id, time=None, frequency="year", columns={}, features={})
+    rows = index_rows(table, keys).with_columns(
+        scale.notches(own, "--grades").alias(SHADOW),
+        scale.notches(target, "--grades").alias(NOTCH),
+        own.alias(SHADOW_GRADE),
+        target.alias(RATING),
+        weights_of(table, layout.obligors or layout.weight).alias(WEIGHT),
+        *group_columns(table, layout.by, "--by"),
     )
-    note = (
-        "Somers' D is held to half of its limit, and the mean difference to the whole of its own."
-    )
-    return Findings.joined([whole, subrange_findings(rows, judge, "ratings", note)])
+    rows = rows.drop_nulls([SHADOW, NOTCH, *filter(None, [layout.id])]).filter(pl.col(WEIGHT) > 0)
+    if rows.is_empty():
+        raise InputError(f"No row has a rating in both '{own.name}' and '{target.name}'.")
+    text = f"{rows.height:,} of {table.height:,} rows have both ratings. "
+    text += f"The best grade is taken to be {scale.names[0]}, which --grades overrules."
+    return agreement_findings(rows, limits), [Notice(text)]

@@ -163,7 +163,9 @@ def level_among(
     low = basis.suited(*(test.among(count, limits) for test in (own.jeffreys, own.one_factor)))
     strict = limits.replace(red_p=limits.red_p / count)
     high = basis.suited(*(_not_too_high(own, strict, cyclical=each) for each in (False, True)))
-    return replace(high, p_value=min((high.p_value or 0) * count, 1)) if high.failed else low
+    test = replace(high, p_value=min((high.p_value or 0) * count, 1)) if high.failed else low
+    said = f"PD {own.pd:.2%}, and {own.defaults / own.rows:.2%} of {own.rows:,.0f} rows defaulted"
+    return replace(test, reason="; ".join(filter(None, [test.reason, said])))
 
 
 def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> list[Verdict]:

@@ -11,7 +11,6 @@ from ....conf.errors import InputError, RowError
 from ....conf.outcome import Definition
 from ...data.arrears import NO_LATER_RECORD
 from ...data.columns import (
-    BY,
     EXCLUDED,
     ID,
     KNOWN,
@@ -22,6 +21,7 @@ from ...data.columns import (
     WEIGHT,
     Y,
     exclude,
+    group_columns,
     numbers,
 )
 from ...data.expressions import quoted
@@ -122,10 +122,6 @@ def weights_of(table: pl.DataFrame, name: str | None) -> pl.Series:
     return _within(require(table, name, "--weight"), 1e300, "A weight is finite and not negative.")
 
 
-def group_columns(table: pl.DataFrame, layout: Layout) -> list[pl.Series]:
-    return [require(table, name, "--by").alias(BY + name) for name in dict.fromkeys(layout.by)]
-
-
 def _marks(table: pl.DataFrame, written: str) -> pl.Series:
     """Return 1 where a column of flags is set or a condition holds, and 0 where not."""
     if written in table.columns and columns_of(written) != [written]:
@@ -152,7 +148,7 @@ def _indexed(table: pl.DataFrame, layout: Layout, keys: Inputs) -> pl.DataFrame:
     pd = _within(table[layout.pd], whole, f"A PD lies between 0 and {whole}.{hint}") / whole
     return index_rows(table, keys).with_columns(
         pd.alias(PD),
-        *group_columns(table, layout),
+        *group_columns(table, layout.by, "--by"),
         pl.lit(None, pl.String).alias(EXCLUDED),
         *(as_floats(table[name]) for name in layout.inputs if table[name].dtype.is_numeric()),
         *([as_text(table[layout.grade]).alias(_NAME)] if layout.grade else []),

@@ -9,9 +9,9 @@ from ....conf.errors import RowError
 from ....conf.study import Study
 from ...values.spellings import sort_key
 from ...values.storage import as_text
-from ...values.types import as_type, refuse_where, require
+from ...values.types import as_type, refuse_where
 from ..arrears import add_arrears_outcome
-from ..columns import BY, EXCLUDED, ID, OBLIGOR, TIME, WEIGHT, Y, exclude
+from ..columns import EXCLUDED, ID, OBLIGOR, TIME, WEIGHT, Y, exclude, group_columns
 from ..features.inputs import Inputs
 from ..joined.macro import MacroTable
 from ..joined.obligor_files import with_roles_joined
@@ -140,10 +140,7 @@ def _sample(
     else:
         rows, records = add_outcome(rows, outcome, horizon, frequency)
         rows, counts = add_inputs(rows, inputs, macro)
-    rows = rows.with_columns(
-        require(rows, n, "subranges").alias(BY + n) for n in dict.fromkeys(study.subranges)
-    )
-    rows = features_only(rows, inputs)
+    rows = features_only(rows.hstack(group_columns(rows, study.subranges, "subranges")), inputs)
     inputs = with_orders(inputs, rows, study.data.ordered)
     for name in spent:
         table.drop_in_place(name)

@@ -17,9 +17,8 @@ from ...stored import Floats
 from ...values import agency_scales as agency
 from ...values.storage import as_text
 from ..columns import HELD_OUT, ID, KNOWN, NOTCH, OBLIGOR, RATING, SHADOW, TIME, WEIGHT, Y, exclude
-from .labelling import IN_DEFAULT, WITHDRAWN
+from .labelling import IN_DEFAULT
 
-UNRATED_ROW = "no rating"
 _HELD_OUT_SHARE = 0.3
 """Only the later rows of these obligors are tested, so they are more than the usual fifth."""
 _MOST_GRADES = 100
@@ -52,14 +51,12 @@ class RatingScale:
     def notch(self, written: str) -> int | None:
         if self.is_agency:
             return None if _is_default(written) else agency.notch_of(written)
-        places = {_folded(name): notch for notch, name in enumerate(self.names, 1)}
-        return places.get(_folded(written))
+        places = {name.casefold().lstrip("0"): notch for notch, name in enumerate(self.names, 1)}
+        return places.get(written.strip().casefold().lstrip("0"))
 
     def notches(self, text: pl.Series, key: str) -> pl.Series:
         """Return each rating's notch. It is null for none, for a default and for a withdrawal."""
-        known = {
-            value: self.notch(value) for value in text.drop_nulls().unique(maintain_order=True)
-        }
+        known = {value: self.notch(value) for value in text.drop_nulls().unique().sort()}
         for value, notch in known.items():
             if not (notch or _is_default(value) or agency.is_withdrawn(value)):
                 raise RowError(
@@ -94,11 +91,6 @@ class RatingScale:
         return special.expit(odds[segment] + slopes * (notches - at[segment]))
 
 
-def _folded(grade: str) -> str:
-    grade = grade.strip().casefold()
-    return str(int(grade)) if grade.isdecimal() else grade
-
-
 def _is_default(written: str) -> bool:
     return agency.notch_of(written) == agency.DEFAULT_NOTCH
 
@@ -110,11 +102,8 @@ def add_rating(rows: pl.DataFrame, outcome: Outcome, seed: int) -> pl.DataFrame:
     scale = RatingScale.of({*values, *outcome.pds}, outcome.grades, "outcome.grades")
     notch = scale.notches(text, "outcome.grades")
     place = (notch - 1).cast(pl.Int64)
-    rows = rows.with_columns(
-        notch.alias(NOTCH),
-        pl.Series(RATING, scale.names).gather(place),
-        pl.Series(Y, scale.pds(outcome.pds)).gather(place),
-    )
+    names, pds = pl.Series(RATING, scale.names), pl.Series(Y, scale.pds(outcome.pds))
+    rows = rows.with_columns(notch.alias(NOTCH), names.gather(place), pds.gather(place))
     if TIME in rows.columns:
         rows = rows.with_columns(pl.col(TIME).alias(KNOWN))
     if ID in rows.columns:
@@ -123,10 +112,9 @@ def add_rating(rows: pl.DataFrame, outcome: Outcome, seed: int) -> pl.DataFrame:
         lots = [zlib.crc32(f"{seed} {name.lstrip('0')}".encode()) / 2**32 for name in ids]
         held = ids.filter(np.array(lots) < _HELD_OUT_SHARE).implode()
         rows = rows.with_columns(pl.col(ID).is_in(held).alias(HELD_OUT))
-    for reason, is_mark in ((IN_DEFAULT, _is_default), (WITHDRAWN, agency.is_withdrawn)):
-        marked = text.is_in([value for value in values if is_mark(value)])
-        rows = exclude(rows, pl.lit(marked & notch.is_null()), reason)
-    return exclude(rows, pl.col(NOTCH).is_null(), UNRATED_ROW)
+    defaulted = text.is_in([value for value in values if _is_default(value)])
+    rows = exclude(rows, pl.lit(defaulted & notch.is_null()), IN_DEFAULT)
+    return exclude(rows, pl.col(NOTCH).is_null(), "no rating")
 
 
 def agreement_of(rows: pl.DataFrame) -> Agreement:

@@ -7,8 +7,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from ...statistics.agreement import Agreement
 from ...statistics.discrimination import Ranking
 from ...stored import Floats
+from ...values.agency_scales import are_agency_grades
 from ..columns import ID, OBLIGOR, PERIOD, Y, numbers
 from .panel import is_whole
 
@@ -27,6 +29,8 @@ _FEWEST_VALUES = 50
 _CODE_DIGITS = 8
 """Amounts differ in length, so long numbers that all have one length are codes."""
 _NEARLY_ALL = 0.95
+_SUSPECT_D, _CERTAIN_D, _LEAST_VARIED = 0.9, 0.97, 0.1
+"""Two agencies reach a Somers' D of about 0.8. One on a smaller share of the pairs may be luck."""
 _MOST_GROUPS = 12
 """A column of numbers with no more values than this may hold the codes of a status."""
 
@@ -109,6 +113,30 @@ def gives_away(values: pl.Series, y: Floats) -> str | None:
             return f"gives the outcome away: rows without it default {ratio:.0f} times as often"
     auc = _best_auc(values, y, counts)
     return f"gives the outcome away: AUC {auc:.3f}" if auc >= _NEARLY_PERFECT_AUC else None
+
+
+def restated_target(values: pl.Series, notch: pl.Series) -> Telltale | None:
+    """Find that a feature is another agency rating, or orders the rows just as the target does."""
+    both = pl.DataFrame({"x": values, "notch": notch}).drop_nulls()
+    if values.dtype == pl.String:
+        if are_agency_grades(both["x"].unique().to_list()):
+            return Telltale(values.name, "target", "is itself a rating", certain=True)
+        if both["x"].n_unique() > min(_FEWEST_VALUES, both.height / 10):
+            return None
+        both = both.with_columns(x=pl.mean("notch").over("x"))
+    if both.height < _ENOUGH_DEFAULTS:
+        return None
+    step, target = (
+        np.ceil(both["x"].rank().to_numpy() * _FEWEST_VALUES / both.height),
+        both["notch"],
+    )
+    shares, ones = np.unique(step, return_counts=True)[1] / both.height, np.ones(both.height)
+    pairs = ((step, target.to_numpy()), (target.to_numpy(), step))
+    d = max(abs(Agreement.of(*pair, ones).metrics().get("somers_d", 0)) for pair in pairs)
+    if d < _SUSPECT_D or 1 - shares @ shares < _LEAST_VARIED:
+        return None
+    evidence = f"restates the target: Somers' D is {d:.2f}"
+    return Telltale(values.name, "target", evidence, certain=d >= _CERTAIN_D)
 
 
 def _exits(rows: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:

@@ -39,40 +39,27 @@ class LinearPredictor(IndexPredictor):
 
 class LinearFamily(FlagFamily[Linear]):
     def solve(self, spec: Linear, design: Design, training: Training) -> Estimate:
-        from ...estimators.inference import Standardiser, coefficient_table, sandwich
+        from ...estimators.inference import coefficient_table
+        from ...estimators.single_index import fit_least_squares
 
         # A straight line has no odds to correct afterwards, so the non-defaults that were drawn
         # stand for all of them in the fit itself.
         stands_for = np.where(design.y == 1, 1, 1 / design.kept_share)
         terms, weight = design.encoding.terms, design.weight * stands_for
-        columns = Standardiser.of(design.x, weight)
-        x = columns.design(design.x)
-        bread = np.linalg.inv(x.T @ (x * weight[:, None]))
-        standardised = bread @ ((weight * design.y) @ x)
-        residual = design.y - x @ standardised
-        # The variance of a flag depends on its mean, so the errors are always robust ones.
-        if design.obligors is not None:
-            covariance = sandwich(bread, x, weight * residual, design.obligors)
-        else:
-            scores = np.sqrt(design.weight) * stands_for * residual
-            covariance = sandwich(bread, x, scores, np.arange(len(x)))
-        back = columns.to_original()
-        beta = back @ standardised
-        table = coefficient_table(["intercept", *terms], beta, back @ covariance @ back.T)
+        fit = fit_least_squares(design.x, design.y, weight, terms, design.obligors, design.weight)
+        table = coefficient_table(["intercept", *terms], fit.parameters, fit.covariance)
         predictor = LinearPredictor(
-            encoding=design.encoding, intercept=beta[0], coefficients=beta[1:].tolist()
+            encoding=design.encoding, intercept=fit.intercept, coefficients=fit.slopes.tolist()
         )
-        variance = max(np.average(residual**2, weights=weight), 1e-300)
-        loglik = float(-weight.sum() / 2 * (np.log(2 * np.pi * variance) + 1))
         return Estimate(
             predictor,
             coefficients=pl.from_pandas(table.reset_index()),
             metrics={
-                "loglik": loglik,
-                "aic": 2 * x.shape[1] - 2 * loglik,
+                "loglik": fit.loglik,
+                "aic": fit.aic,
                 "train_outside_unit_interval": sum(predictor.outside(training.rows)),
             },
-            notices=[Notice(text, "amber") for text in columns.messages(terms)],
+            notices=[Notice(text, "amber") for _, text in fit.problems],
         )
 
     def estimate(self, spec: Linear, training: Training) -> Estimate:

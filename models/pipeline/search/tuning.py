@@ -13,7 +13,7 @@ from ....conf.search import Range, setting, with_settings
 from ....conf.specification import Specification
 from ...data.columns import ROW
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
-from ...model.criteria import Criterion
+from ...model.criteria import NOTCHES, Criterion
 from ...model.family import Choice, family_of
 from ...model.level import implied_level
 from ...model.outcome_kinds import criterion_of, kind_of
@@ -29,7 +29,9 @@ def _loss(spec: Specification, fold: Holdout) -> float:
     model, scored = fit_fold(spec, fold)
     if not model.converged:
         raise RunError("The fit did not converge in a validation fold.")
-    return family_of(spec).loss(criterion_of(fold.training.study), scored)
+    if (criterion := criterion_of(fold.training.study)) is NOTCHES:
+        return family_of(spec).measure(model, scored, fold.sample, fitted=False)[criterion.metric]
+    return criterion.loss(*scored.arrays)
 
 
 def _settled(fixed: Specification, settings: Settings) -> Specification:

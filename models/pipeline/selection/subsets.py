@@ -118,19 +118,17 @@ class Subsets:
         arrays = (self.x[:, columns], self.y, self.weight)
         labels, groups = list(map(str, columns)), self.groups if test else None
         if self.link.startswith("ordered"):
-            fit = fit_ordered(*arrays, labels, groups, probit=link is PROBIT)
-            collinear = bool(fit.collinear)
+            fit, _ = fit_ordered(*arrays, labels, groups, probit=link is PROBIT)
         else:
             fit = fit_index(link, *arrays, labels, groups, near=start, smooth=True)
             if start is not None and not fit.converged:
                 fit = fit_index(link, *arrays, labels, groups, smooth=True)
-            collinear = fit.free <= len(columns)
-        p_values, covariance = {}, fit.covariance[-len(columns) :, -len(columns) :]
+        p_values = {}
         for name, place in places.items() if test else ():
             # A number is tested on its own slope, without the flag for its missing values.
             if self.variable(name).kind == "capped":
                 place = slice(place.start, place.start + 1)
-            p_values[name] = _wald(fit.slopes[place], covariance[place, place])
+            p_values[name] = _wald(fit.slopes[place], fit.covariance[1:, 1:][place, place])
         return SubsetFit(
             tuple(names),
             float(fit.intercept + fit.slopes @ self.means[columns]),
@@ -138,7 +136,7 @@ class Subsets:
             p_values,
             fit.aic,
             fit.converged,
-            collinear,
+            any(kind == "collinearity" for kind, _ in fit.problems),
         )
 
     def index(self, fit: SubsetFit, x: Floats) -> Floats:

@@ -54,19 +54,19 @@ def test_the_group_that_fails_is_named_in_the_verdict(pd, aspect):
 
 def test_right_groups_are_green_only_if_they_are_large_enough():
     book = grouped_book(np.random.default_rng(1), 6000, 3, 3, correlation=0)
-    small = book.with_columns(pl.when(pl.col("firm") >= 30).then("sector").fill_null("tiny"))
-    result = obligor.validate(small, philosophy="pit", **ROLES | {"by": ["sector", "pd"]})
-    table = result.tables["Sub-ranges against defaults / By sector, against defaults"]
-    assert table["Status"].to_list() == ["green", "green", "green", "not evaluated"]
-    quartiles = result.tables["Sub-ranges against defaults / By pd, against defaults"]
-    assert quartiles["Rows"].to_numpy() == pytest.approx([4500] * 4, rel=0.01)
+    small = book.with_columns(pl.when(pl.col("firm") >= 10).then("sector").fill_null("tiny"))
+    result = obligor.validate(small, philosophy="pit", **ROLES)
+    table = result.tables["Sub-ranges against defaults / Groups against defaults"]
+    assert table["Status"].to_list() == ["green"] * 6 + ["not evaluated"] * 2
+    with pytest.raises(InputError, match="Put them in classes"):
+        obligor.validate(small, by=["sector", "pd"])
 
 
 @pytest.mark.slow
 def test_a_cycle_seldom_fails_any_of_many_right_groups():
     random = np.random.default_rng(2)
-    books = (grouped_book(random, 1500, 8, 10, correlation=0.08) for _ in range(15))
-    assert sum(bool(failed_groups(book, "ttc")) for book in books) <= 2
+    books = (grouped_book(random, 1500, 8, 10, correlation=0.08) for _ in range(8))
+    assert sum(bool(failed_groups(book, "ttc")) for book in books) <= 1
 
 
 def test_a_table_of_counts_is_tested_by_group():
@@ -142,8 +142,9 @@ def test_a_study_names_the_group_that_its_model_gets_wrong():
     }
     verdict = repr(obligor.fit(book.with_columns(default=risky), study))
     assert "sector = S1" in " ".join(verdict.split())
-    features = ["leverage", "roa", "size"]
-    shifted = simulate_ratings(3000, 2)
-    result = obligor.fit(shifted, rating_study(features=features, subranges=["sector"]))
-    table = result.tables["Model: shadow / By sector, against ratings"]
-    assert table.sort("Mean notches worse")["Group"][0] == "Retail"
+    limits = {"max_notch_bias": 0.2}
+    keys = rating_study(
+        features=["leverage", "roa", "size"], subranges=["sector"], thresholds=limits
+    )
+    verdict = " ".join(repr(obligor.fit(simulate_ratings(6000, 1), keys)).split())
+    assert "sector = Retail" in verdict

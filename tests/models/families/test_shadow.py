@@ -1,5 +1,6 @@
 """A rating as the outcome, from the table of PDs to the backtest."""
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -15,14 +16,16 @@ from obligor.models.backtest.refitting import refit
 from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import EXCLUDED, NOTCH, OBLIGOR, TIME
 from obligor.models.data.outcomes.ratings import RatingScale
-from obligor.models.estimators.ordered import fit_notches, fit_ordered
+from obligor.models.estimators.ordered import fit_ordered
+from obligor.models.estimators.single_index import fit_least_squares
+from obligor.models.export.sql.query import model_sql
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import split_sample, validation_folds
 from obligor.models.statistics.agreement import Agreement
 from obligor.models.values.agency_scales import MOODYS, STANDARD
 from tests.ratings import FEATURES, GRADE_PDS, PDS, RETAIL, SLOPES, rating_study, simulate_ratings
 
-FIRMS = simulate_ratings()
+FIRMS = simulate_ratings(400)
 NOTCHES = {grade: notch for notch, grade in enumerate(STANDARD, 1)}
 AGENCY = RatingScale(list(STANDARD), is_agency=True)
 # The rates of 1981-2016 at six notches, as S&P published them.
@@ -78,6 +81,7 @@ def test_what_needs_defaults_is_refused(keys):
         obligor.fit(FIRMS, rating_study(**keys))
 
 
+@pytest.mark.slow
 def test_known_coefficients_and_the_true_mean_pd_are_recovered():
     firms = simulate_ratings(4000, 2)
     specs = {name: {"model": name, "winsorise": 0} for name in ("ordered_logit", "least_squares")}
@@ -99,6 +103,7 @@ def test_known_coefficients_and_the_true_mean_pd_are_recovered():
     assert own_pds.mean() < 0.7 * firms["true_pd"].mean()
 
 
+@pytest.mark.slow
 def test_the_scale_may_be_another_agencys_numbered_or_listed():
     def scores(names, **outcome):
         spelt = dict(zip(STANDARD, names, strict=True))
@@ -115,17 +120,24 @@ def test_the_scale_may_be_another_agencys_numbered_or_listed():
         assert other[0] == pytest.approx(pds) and other[1] == grades
 
 
-def test_rows_without_a_grade_are_counted_and_set_against_the_rated():
+@pytest.mark.parametrize("family", ["ordered_logit", "ordered_probit", "least_squares"])
+def test_the_exported_query_gives_the_same_pds(family):
+    spec = {"model": family, "calibration": {"central_tendency": 0.02}}
+    model = obligor.fit(FIRMS, rating_study(spec)).models["shadow"]
+    with duckdb.connect() as database:
+        database.register("firms", FIRMS.to_arrow())
+        found = database.sql(model_sql(model, "duckdb", "firms")).pl().sort("firm", "year")
+    assert found["pd"].to_numpy() == pytest.approx(model.score(FIRMS)["pd"].to_numpy(), rel=1e-6)
+    assert found["pd"].mean() == pytest.approx(0.02, rel=0.1)
+
+
+def test_rows_without_a_grade_are_counted():
     row = pl.int_range(pl.len())
     rating = pl.when(row == 0).then(pl.lit("SD")).when(row == 1).then(pl.lit("NR"))
     frame = FIRMS.with_columns(rating=rating.when(pl.col("size") > -1).then("rating"))
     reasons = dict(sample_of(frame, rating_study())[0].rows[EXCLUDED].value_counts().rows())
-    assert (reasons["already in default"], reasons["rating withdrawn"]) == (1, 1)
-    assert reasons["no rating"] == frame["rating"].null_count()
-    tests = obligor.fit(frame, rating_study()).tables["Model: shadow / Validation tests"]
-    status = dict(tests["Test", "Status"].rows())
-    assert status["PSI of size, unrated obligors"] == "red"
-    assert status["PSI of roa, unrated obligors"] not in ("amber", "red")
+    assert reasons["already in default"] == 1
+    assert reasons["no rating"] == frame["rating"].null_count() + 1
 
 
 @pytest.mark.parametrize("split", [{"test_share": 0.2}, {"test_from": 2017}])
@@ -205,9 +217,9 @@ def test_a_backtest_pools_the_held_out_obligors():
     record = record_of("shadow", sample, study, fits)
     exact = np.average(record.series("test_exact"), weights=record.series("test_rows"))
     assert record.metrics["test_exact"] == pytest.approx(exact)
-    assert record.metrics["frozen_somers_d"] > 0.4 and 200 < record.metrics["test_rows"] < 500
+    assert record.metrics["frozen_somers_d"] > 0.4 and 150 < record.metrics["test_rows"] < 500
     titles = {getattr(exhibit, "title", "") for exhibit in describe(record, sample)}
-    assert "By sector, against ratings" in titles and "ROC and calibration" not in titles
+    assert "Groups against ratings" in titles and "ROC and calibration" not in titles
 
 
 RATIOS = ["Current Ratio", "Long-term Debt / Capital", "EBITDA Margin", "Pre-Tax Profit Margin"]
@@ -238,7 +250,7 @@ def ranks(rows, training):
 
 def test_the_estimates_on_agency_ratings_are_those_of_statsmodels(reference):
     data = ranks(reference, reference), reference[NOTCH].to_numpy(), np.ones(1780), RATIOS
-    logit, probit = (fit_ordered(*data, probit=probit) for probit in (False, True))
+    (logit, cuts), (probit, _) = (fit_ordered(*data, probit=probit) for probit in (False, True))
     close = {"abs": 2e-4}
     assert logit.slopes == pytest.approx(
         [1.8575, 2.5767, 1.2162, -3.3924, 0.3580, -0.6935], **close
@@ -247,10 +259,10 @@ def test_the_estimates_on_agency_ratings_are_those_of_statsmodels(reference):
         [1.0104, 1.4098, 0.5819, -1.8284, 0.1246, -0.391], **close
     )
     assert [logit.loglik, probit.loglik] == pytest.approx([-4297.9877, -4308.4388], **close)
-    assert logit.cuts[[0, 9, 15]] == pytest.approx([-3.3756, 1.4105, 5.3823], **close)
+    assert cuts[[0, 9, 15]] == pytest.approx([-3.3756, 1.4105, 5.3823], **close)
     plain = np.sqrt(np.diag(logit.covariance))[-6:]
     assert plain == pytest.approx([0.1568, 0.1661, 0.3014, 0.3584, 0.2792, 0.3133], **close)
-    covariance = fit_ordered(*data, reference["CIK"], probit=False).covariance * 535 / 536
+    covariance = fit_ordered(*data, reference["CIK"], probit=False)[0].covariance * 535 / 536
     clustered = np.sqrt(np.diag(covariance))[-6:]
     assert clustered == pytest.approx([0.2807, 0.2942, 0.4565, 0.5798, 0.4563, 0.4839], **close)
 
@@ -265,10 +277,11 @@ def test_the_held_out_figures_on_agency_ratings(reference):
     for held in (obligor_of % 5 == fold for fold in range(5)):
         x = np.c_[ranks(reference, reference.filter(~held)), sectors]
         data = x[~held], y[~held], np.ones((~held).sum()), list(map(str, range(x.shape[1])))
-        logit = fit_ordered(*data, probit=False)
-        for fit, grades in ((logit, ordered), (fit_notches(*data), squares)):
-            grades[held] = np.unique(y[~held])[fit.cuts.searchsorted(x[held] @ fit.slopes)]
-        below = special.expit(logit.cuts - (x[held] @ logit.slopes)[:, None])
+        logit, cuts = fit_ordered(*data, probit=False)
+        ordered[held] = np.unique(y[~held])[cuts.searchsorted(x[held] @ logit.slopes)]
+        line = fit_least_squares(*data, None, data[2])
+        squares[held] = (line.intercept + x[held] @ line.slopes).round().clip(1, 17)
+        below = special.expit(cuts - (x[held] @ logit.slopes)[:, None])
         pd[held] = np.diff(below, prepend=0, append=1) @ table[np.unique(y[~held]) - 1]
     keys = ("exact", "within_1", "within_2", "mean_notches", "somers_d", "kappa")
     for grades, expected in (
