@@ -39,13 +39,7 @@ class Data(Source):
         return self
 
 
-class Macro(Source):
-    time: str
-    """The column that dates each value, by the first or the last day of its period."""
-    by: str | None = None
-    """A column of both this file and the portfolio, such as a country, to match on."""
-    lag_months: int = Field(default=0, ge=0, le=60)
-    """Months from the end of a period until its value is published."""
+class Series(Source):
     series: str | None = None
     """For a file in long form: the column that names each row's series."""
     value: str | None = None
@@ -56,6 +50,15 @@ class Macro(Source):
         if (self.series is None) != (self.value is None):
             raise ValueError("series and value go together: give both columns.")
         return self
+
+
+class Macro(Series):
+    time: str
+    """The column that dates each value, by the first or the last day of its period."""
+    by: str | None = None
+    """A column of both this file and the portfolio, such as a country, to match on."""
+    lag_months: int = Field(default=0, ge=0, le=60)
+    """Months from the end of a period until its value is published."""
 
 
 class Join(Macro):

@@ -5,13 +5,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .data import Series
 from .section import Probability, Section, Share
 from .source import Source
 
 _RESERVED = {"period", "weighted", "weighted_scenario", "non_linearity_gap"}
 
 
-class Scenario(Source):
+class Scenario(Series):
     weight: Share | None = None
     """The scenario's probability. The weights add up to 1; without any, they are equal."""
     time: str | None = None
@@ -20,7 +21,8 @@ class Scenario(Source):
 
 class Projection(Section):
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
-    """Files that continue the macro series, by name."""
+    """Files that continue the macro series, by name. One with a column of scenarios gives the
+    scenario of its name, or else all of them."""
     scenario_values: Literal["end", "mean"] = "end"
     """What a scenario's value stands for where its periods are longer than the history's: the
     period's `end`, such as December, or its `mean`."""

@@ -1,6 +1,7 @@
 """Where a table comes from and how to read it."""
 
 import re
+import shlex
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -33,7 +34,8 @@ def is_url(path: str) -> bool:
 def how_to_set(key: str, value: str) -> str:
     """The remedy for a file that cannot be read without a setting."""
     in_yaml = f'"{value}"' if value.startswith("%") else value
-    return f"add `{key}: {in_yaml}` beside its path in the study (or --read {key}={value})"
+    setting = shlex.quote(f"{key}={value}")
+    return f"add `{key}: {in_yaml}` beside its path in the study (or --read {setting})"
 
 
 class Source(Section):
@@ -67,6 +69,11 @@ class Source(Section):
     percent: list[str] = Field(default_factory=list)
     """Columns whose unit is percent, so that 6.11% is read as 6.11, like a plain 6.11. In any
     other column it is 0.0611."""
+    where: dict[str, str] = Field(default_factory=dict)
+    """Read only the rows with these values, such as `{Country: Sweden}`."""
+    value_labels: list[str] | None = None
+    """The columns of a Stata or SPSS file that are read by their value labels, and not by their
+    codes. By default, those in which most codes have a label, flags apart."""
     keep_subtotals: bool = False
     """Keep rows whose numbers add up those of the rows above or below them."""
     time_zone: TimeZone | None = None
@@ -97,10 +104,20 @@ class Source(Section):
                 )
         return given
 
-    @field_validator("fill_down", "percent", mode="before")
+    @field_validator("fill_down", "percent", "value_labels", mode="before")
     @classmethod
     def _one_or_several(cls, given: object) -> object:
         return [given] if isinstance(given, str) else given
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_on_the_command_line(cls, given: object) -> object:
+        pairs = [given] if isinstance(given, str) else given
+        if not isinstance(pairs, list):
+            return given
+        if not all("=" in str(pair) for pair in pairs):
+            raise ValueError("write COLUMN=VALUE, such as segment=large.")
+        return dict(str(pair).split("=", 1) for pair in pairs)
 
     @field_validator("wide")
     @classmethod

@@ -47,7 +47,7 @@ def init(
     given = Data.model_validate(dict(source) | {"id": obligor, "time": time})
     inspection = inspect(given, outcome, reshape=not any(s.startswith("wide=") for s in read or ()))
     show(describe(inspection), simulated=False)
-    series = [macro_entry(source_from(path)) for path in macro or ()]
+    series = [macro_entry(source_from(path), source) for path in macro or ()]
     with about(source.path):
         plan = plan_study(inspection, guess_outcome(inspection.keyed, outcome), series)
     show([*summary(plan), *(plan.verdict.notices if plan.verdict else ())], simulated=False)

@@ -19,6 +19,7 @@ ReadOption = Annotated[
         metavar="KEY=VALUE",
         help="How to read the data, as in a study: decimal, dates, date_format, time_zone, "
         "encoding, header_row, missing, not_missing, "
-        "categorical, percent, keep_subtotals, frequency, wide or query. May be repeated.",
+        "categorical, percent, keep_subtotals, frequency, wide, where, value_labels or query. "
+        "May be repeated.",
     ),
 ]

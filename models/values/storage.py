@@ -172,7 +172,7 @@ def as_frame(data: Any, needed: Collection[str]) -> pl.DataFrame:
     if isinstance(data, pl.DataFrame):
         return data
     unread = pl.repeat(None, len(data), eager=True)
+    # Polars takes a generator of over a thousand columns for one of rows.
     return pl.DataFrame(
-        from_pandas(values) if str(name) in needed else unread.alias(str(name))
-        for name, values in data.items()
+        [from_pandas(v) if str(n) in needed else unread.alias(str(n)) for n, v in data.items()]
     )

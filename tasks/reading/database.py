@@ -68,7 +68,7 @@ def query_frames(source: Source) -> Iterator[Iterator[pl.DataFrame]]:
             result = connection.execution_options(**options).exec_driver_sql(source.query or "")
             names = checked_names(list(result.keys()))
             yield (
-                pl.DataFrame(map(_column, names, zip(*rows, strict=True)))
+                pl.DataFrame(list(map(_column, names, zip(*rows, strict=True))))
                 for rows in result.partitions(_BLOCK_ROWS)
             )
     except SQLAlchemyError as error:

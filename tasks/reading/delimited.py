@@ -98,11 +98,12 @@ class _Layout:
         return dict.fromkeys(floats, used) if used else None
 
     def frame(self, rows: Sequence[Sequence[str]], columns: Collection[str]) -> pl.DataFrame:
-        return pl.DataFrame(
+        series = [
             pl.Series(name, [row[p] if p < len(row) else None for row in rows], pl.String)
             for p, name in self.names.items()
             if name in columns
-        )
+        ]
+        return pl.DataFrame(series)
 
     def irregular(self, piece: bytes, first: int) -> list[list[str]]:
         rows: list[list[str]] = []
@@ -155,7 +156,7 @@ def open_delimited(
     for row in islice(_records(_lines(start), separator), HEAD_ROWS + 1):
         check_width(len(row))
         top.append([] if not top and row and row[0].startswith("sep=") else row)
-    header, names = find_header(top, source.header_row, expected, notes)
+    header, names = find_header(top, source, expected, notes)
     layout = _Layout(separator, max(len(top[header]), max(names) + 1), names, missing)
     consumed: list[str] = []
     counted = (consumed.append(line) or line for line in _lines(start))

@@ -36,7 +36,7 @@ def as_polars(frame: Any, role: str) -> pl.DataFrame:
     def converted(name: str) -> pl.Series:
         return from_pandas(periods_as_text(frame[[name]], name)[name])
 
-    return pl.DataFrame(map(converted, filter(None, frame.columns)))
+    return pl.DataFrame([converted(name) for name in frame.columns if name])
 
 
 @contextmanager
@@ -55,7 +55,7 @@ def held_frame(source: Source) -> pl.DataFrame | None:
 
 def open_frame(frame: pl.DataFrame) -> Raw:
     names = checked_names(frame.columns)
-    cells = pl.DataFrame(v.alias(name) for v, name in zip(frame, names, strict=True) if name)
+    cells = pl.DataFrame([v.alias(name) for v, name in zip(frame, names, strict=True) if name])
     return Raw.whole(Block.numbered(cells, 1), [])
 
 

@@ -61,7 +61,7 @@ def _reshaped_guess(reading: Reading, study: Study) -> list[str]:
         return []
     said = f"Columns with a period in their names are read as rows, dated in '{study.data.time}'."
     flags = [name for name in columns_of(study.outcome.flag) if name in reading.table.columns]
-    by_line = reading.table.select(flags).with_columns(__line=reading.rows)
+    by_line = reading.rows.alias("__line").to_frame().hstack([reading.table[n] for n in flags])
     if flags and by_line.n_unique() == reading.rows.n_unique():
         said += (
             f" '{flags[0]}' is the same in all of an obligor's periods, and counts in each. If it "

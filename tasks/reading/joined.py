@@ -18,6 +18,7 @@ from ...models.data.joined.obligor_files import (
     require_one_obligor_each,
     unmatched_ids,
 )
+from ...models.data.joined.register import Register
 from ...models.data.outcomes.labelling import outcome_columns
 from ...models.data.periods.reading import Fitted, Spelling
 from ...models.values.types import ColumnType
@@ -35,6 +36,7 @@ def _as_fitted(source: Macro, spelling: Spelling | None) -> Fitted | None:
 def _remembered(source: M, reading: Reading) -> M:
     """A model file keeps the file's name and spelling, but not its folder."""
     spelling = reading.periods.spelling(source.time)
+    source = source.replace(value_labels=reading.value_labels)
     return source.replace(path=Path(source.path).name, **dict(spelling))
 
 
@@ -96,6 +98,8 @@ def read_beside(
     """A second obligor file, checked against the portfolio and without the columns that it has."""
     types: dict[str, ColumnType] = dict.fromkeys(study.data.categorical, "text")
     dates = [name for name in study.outcome.date_columns if name not in table.columns]
+    if source.time in dates:  # A register's defaults are outcomes, whenever they were published.
+        source = source.replace(time="", lag_months=0, max_age_months=None)
     file = read_joined(source, absent, types, guesses, dates)
     file = replace(file, columns=[name for name in file.columns if name not in table.columns])
     said = placeholder_guesses(file.frame, table, study)
@@ -109,6 +113,9 @@ def read_beside(
             said.append("Its values are taken to be known in all periods. If not, set `time`.")
         elif not source.lag_months:
             said.append("Its values are taken to be known on their own date (`lag_months`).")
+    if not source.time and file.frame[source.by or ""].is_duplicated().any():
+        file = Register(file.source, file.frequency, file.columns, file.frame, study)
+        said.append("It is read as a register with a row for each default, for its dates alone.")
     if said:
         guesses.append(f"{file.source.path}: {' '.join(said)}")
     return file

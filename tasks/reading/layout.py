@@ -4,8 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
+from ...conf.data import Macro
 from ...conf.errors import InputError
-from ...conf.source import how_to_set
+from ...conf.source import Source, how_to_set
 from ...models.data.periods.calendar import span_of
 from .raw import checked_names, folded
 
@@ -27,6 +28,10 @@ def filled(row: Row) -> dict[int, str]:
     return {position: cell.strip() for position, cell in enumerate(row) if cell and cell.strip()}
 
 
+def _holds_periods(cells: dict[int, str]) -> bool:
+    return 2 * sum(map(bool, map(span_of, cells.values()))) >= max(len(cells), 3)
+
+
 def _guess_header(rows: Sequence[Row], expected: Collection[str]) -> int:
     given = {n: cells for n, row in enumerate(rows[:_SEARCHED_ROWS]) if (cells := filled(row))}
     if not given:
@@ -35,6 +40,10 @@ def _guess_header(rows: Sequence[Row], expected: Collection[str]) -> int:
     wide = {n: cells for n, cells in given.items() if 2 * len(cells) > len(used)} or given
     names = {folded(name) for name in expected}
     hits = {n: len(names & set(map(folded, cells.values()))) for n, cells in wide.items()}
+    # Below a row of periods, an expected name beside numbers is that of a row's series.
+    dated = (n for n, cells in wide.items() if _holds_periods(cells) and _is_heading(cells))
+    across = next(dated, len(rows))
+    hits = {n: count * (n <= across or _is_heading(wide[n])) for n, count in hits.items()}
     if max(hits.values()):
         return max(hits, key=lambda n: hits[n])
     worded = [n for n, cells in wide.items() if not any(map(_VALUE.fullmatch, cells.values()))]
@@ -112,21 +121,37 @@ def _over(levels: Sequence[dict[int, str]]) -> dict[int, str]:
     return {position: cell for level in levels for position, cell in level.items()}
 
 
+def _corner_name(names: dict[int, str], below: Sequence[Row], time: str) -> dict[int, str]:
+    """Name the column before a file's series or periods, whose own heading is often empty."""
+    left = min(names) - 1
+    if left < 0 or folded(time) in map(folded, names.values()):
+        return {}
+    cells = [cell for row in below if (cell := filled(row).get(left))]
+    if _holds_periods(names):
+        return {left: "series"} if cells else {}
+    dated = (cell for cell in cells if span_of(cell, "day_first") or span_of(cell, "month_first"))
+    return {left: time} if 2 * len(list(dated)) > len(cells) else {}
+
+
 def find_header(
-    rows: Sequence[Row], given: int | None, expected: Collection[str], notes: list[str]
+    rows: Sequence[Row], source: Source, expected: Collection[str], notes: list[str]
 ) -> tuple[int, dict[int, str]]:
     """The index of the last row above the data, and the column names by position."""
+    given = source.header_row
     index = given - 1 if given else _guess_header(rows, expected)
     if index >= len(rows) or not filled(rows[index]):
         raise InputError(f"header_row is {given}, but that row is empty.")
     header = _header_rows(rows, index, guessed=not given)
     by_position = _stacked_names([filled(rows[n]) for n in header])
-    if not given and all(map(_VALUE.fullmatch, by_position.values())):
+    is_across = isinstance(source, Macro) and all(map(span_of, by_position.values()))
+    if not (given or is_across) and all(map(_VALUE.fullmatch, by_position.values())):
         raise InputError(
             f"row {index + 1} holds values where column names were expected. Add a row of names, "
             f"or {how_to_set('header_row', str(index + 1))}."
         )
     index = header[-1]
+    if isinstance(source, Macro) and source.time:
+        by_position |= _corner_name(by_position, rows[index + 1 :], source.time)
     width = max(len(rows[n]) for n in header)
     written = checked_names([by_position.get(position, "") for position in range(width)])
     names = {position: name for position, name in enumerate(written) if name}

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -27,6 +27,9 @@ class Block:
     def joined(cls, blocks: Sequence["Block"]) -> "Block":
         cells = pl.concat([block.cells for block in blocks], how="vertical_relaxed")
         return cls(cells, pl.concat([block.rows for block in blocks]))
+
+    def filter(self, kept: pl.Series) -> "Block":
+        return Block(self.cells.filter(kept), self.rows.filter(kept))
 
 
 def gathered(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -66,10 +69,23 @@ class Raw:
     """Whether it is a sheet of a workbook, which is small enough to be searched whole."""
     days_from_1904: bool = False
     """Whether the file's day numbers count from 1904, as those of some workbooks do."""
+    value_labels: list[str] | None = None
+    """The columns that are read by their value labels, where the format has such labels."""
+    spent: Collection[str] = ()
+    """The columns that went into another, and are read only if they are asked for by name."""
 
     def say(self, guess: str) -> None:
         self.notes.append(guess)
         self.guesses.append(guess)
+
+    def table(self) -> Block:
+        """Return all the rows. A stream can be read only once, so go on with `holding`."""
+        return Block.joined(list(self.blocks(self.head.columns, ())))
+
+    def holding(self, table: Block) -> "Raw":
+        """Return the same source with these rows and columns in place of its own."""
+        whole = Raw.whole(table, [])
+        return replace(self, head=whole.head, blocks=whole.blocks)
 
     @classmethod
     def whole(cls, block: Block, notes: list[str], text: Collection[str] = ()) -> "Raw":

@@ -1,5 +1,6 @@
 """Find and read the scenarios that a study is projected along."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,16 +18,42 @@ from ...models.checks.findings import DataFinding
 from ...models.data.features.inputs import Inputs
 from ...models.data.joined.macro import MacroTable
 from ...models.data.periods.reading import Spelling
+from ...models.data.roles.keys import guess_time
 from ...models.data.sample import Sample
 from ...models.families.rate.forecasts import rate_predictor
 from ...models.model.model import Model
 from ...models.projection.scenarios import ScenarioMonths
 from ...models.projection.units import is_in_percent, scale_breaks
+from ...models.values.spellings import category_key
 from ..storage.files import about
 from .joined import read_macro
 from .portfolio import Portfolio
+from .selection import HISTORY, ScenarioSeries
 from .study import located
 from .table import read_table
+from .wide import wide_columns
+
+_SCENARIO_COLUMN = r"(?i)s[cz]enario|^(case|path|pathway)$"
+
+
+def _scenarios_in(name: str, scenario: Scenario, study: Study) -> dict[str, Scenario]:
+    """Return the scenario of this name in a file that holds several, or else all of them."""
+    table = read_table(_source(scenario, study))
+    titled = (v for v in table if v.dtype == pl.String and re.search(_SCENARIO_COLUMN, v.name))
+    column = next((values for values in titled if values.drop_nulls().n_unique() > 1), None)
+    if column is None:
+        return {name: scenario}
+    held = column.drop_nulls().unique(maintain_order=True)
+    held = held.filter(~held.str.contains(HISTORY)).to_list()
+    each = {v: scenario.replace(where=scenario.where | {column.name: v}) for v in held}
+    if own := [v for v in held if len(held) == 1 or category_key(v) == category_key(name)]:
+        return {name: each[own[0]]}
+    if scenario.weight is not None:
+        raise InputError(
+            f"'{name}' is none of the scenarios in {Path(scenario.path).name}. Name it after one, "
+            f"or add `where: {{{column.name}: {held[0]}}}` beside its path. {suggest('', held)}"
+        )
+    return each
 
 
 @dataclass(frozen=True)
@@ -38,7 +65,8 @@ class Request:
     settings: dict[str, Any]
     """Keys of `projection`; None or empty leaves the study's."""
 
-    def _scenarios(self, given: dict[str, Scenario]) -> dict[str, Any]:
+    def _scenarios(self, study: Study, folders: Sequence[Path]) -> dict[str, Any]:
+        given = study.projection.scenarios
         if self.scenarios:
             given = {Path(path).stem: Scenario(path=path) for path in self.scenarios}
             if len(given) < len(self.scenarios):
@@ -50,8 +78,13 @@ class Request:
                 "There are no scenarios. List them under projection.scenarios in the study, or "
                 "give each file as --scenario, with its --weight."
             )
+        files = [_scenarios_in(name, located(s, *folders), study) for name, s in given.items()]
+        given = {name: scenario for held in files for name, scenario in held.items()}
+        if len(given) < sum(map(len, files)):
+            raise InputError("Two files hold scenarios of the same name. Choose one with `where`.")
         if self.weights and len(self.weights) != len(given):
-            raise InputError(f"There are {len(given)} scenarios but {len(self.weights)} weights.")
+            counts = f"There are {len(given)} scenarios but {len(self.weights)} weights"
+            raise InputError(f"{counts}. Give one for each of {', '.join(given)}.")
         weights = self.weights or [scenario.weight for scenario in given.values()]
         return {
             name: dict(scenario) | {"weight": weight}
@@ -69,21 +102,20 @@ class Request:
         changes = {key: value for key, value in self.settings.items() if value not in (None, "")}
         if "obligors" in changes:
             changes["obligors"] = {"path": changes["obligors"]}
-        changes["scenarios"] = self._scenarios(study.projection.scenarios)
+        home = Path(reference).parent if Path(reference).is_file() else Path()
+        folders = [Path(data_dir), home] if data_dir else [home]
+        changes["scenarios"] = self._scenarios(study, folders)
         try:
             settings = study.projection.replace(**changes)
         except ValidationError as error:
             raise InputError(explain(error)) from None
-        home = Path(reference).parent if Path(reference).is_file() else Path()
-        folders = [Path(data_dir), home] if data_dir else [home]
-        sources = {name: located(source, *folders) for name, source in settings.scenarios.items()}
         obligors = settings.obligor_model
         if obligors and (home / obligors).is_file():
             obligors = str((home / obligors).resolve())
         if settings.obligors and not obligors:
             raise InputError("The obligors need a model to score them: add --obligor-model.")
         book = settings.obligors and located(settings.obligors, *folders)
-        settings = settings.replace(scenarios=sources, obligor_model=obligors, obligors=book)
+        settings = settings.replace(obligor_model=obligors, obligors=book)
         if provisions := study.provisions:
             if not book:
                 raise InputError(
@@ -104,15 +136,21 @@ def history(portfolio: Portfolio) -> Sample:
     return min(portfolio.samples.values(), key=lambda sample: sample.horizon != horizon)
 
 
+def _series(scenario: Scenario, time: str) -> ScenarioSeries:
+    return ScenarioSeries(**scenario.model_dump(exclude={"weight", "time"}), time=time)
+
+
 def _time_column(scenario: Scenario, study: Study) -> str:
     usual = [time for source in (*study.macro, study.data) if (time := source.time)]
-    columns = read_table(scenario, only=(), names=usual).columns
-    if column := next((name for name in usual if name in columns), None):
+    table = read_table(_series(scenario, usual[0]), names=usual)
+    column = next((name for name in usual if name in table.columns), None)
+    across = usual[0] if wide_columns(table.columns) else None
+    if column := column or across or guess_time(table, scenario.date_formats):
         return column
     with about(scenario.path):
         raise InputError(
             f"there is no column '{usual[0]}' to date the scenario. Rename its date column, or "
-            f"name it as the scenario's time. {suggest('', columns)}"
+            f"name it as the scenario's time. {suggest('', table.columns)}"
         )
 
 
@@ -127,8 +165,7 @@ def _read(source: Macro, inputs: Inputs, guesses: list[str]) -> MacroTable:
 
 
 def _source(scenario: Scenario, study: Study) -> Macro:
-    time = scenario.time or _time_column(scenario, study)
-    return Macro(**scenario.model_dump(exclude={"weight", "time"}), time=time)
+    return _series(scenario, scenario.time or _time_column(scenario, study))
 
 
 def read_scenarios(study: Study, inputs: Inputs, guesses: list[str]) -> dict[str, MacroTable]:

@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
-from ...conf.errors import InputError
 from .unpacking import ZIP
 
 _BUILT_IN_PERCENT = ("9", "10")
@@ -46,12 +45,16 @@ def _attribute(attributes: bytes, name: bytes) -> str:
     return found[1].decode() if found else ""
 
 
+def column_number(letters: str) -> int:
+    """Return the number of a column such as AB, counted from 1."""
+    return sum((ord(c) - 64) * 26**n for n, c in enumerate(reversed(letters)))
+
+
 def _cells(sheet: bytes) -> Iterator[tuple[int, int, bytes, bytes]]:
     """Yield the column, row, attributes and content of each cell that is not empty."""
     for cell in _CELL.finditer(sheet):
         if place := re.fullmatch(r"([A-Z]+)(\d+)", _attribute(cell["attributes"], b"r")):
-            column = sum((ord(c) - 64) * 26**n for n, c in enumerate(reversed(place[1])))
-            yield column - 1, int(place[2]), cell["attributes"], cell["content"]
+            yield column_number(place[1]) - 1, int(place[2]), cell["attributes"], cell["content"]
 
 
 def _percent_cells(sheet: bytes, styles: ElementTree.Element) -> RowsByColumn:
@@ -81,29 +84,31 @@ def _uncalculated(sheet: bytes, awaits_calculation: bool) -> RowsByColumn:
     return found
 
 
+def _named(archive: zipfile.ZipFile, name: str) -> str | None:
+    return next((part for part in archive.namelist() if part.lower() == name), None)
+
+
+def _parsed(archive: zipfile.ZipFile, name: str) -> ElementTree.Element:
+    return ElementTree.fromstring(archive.read(part) if (part := _named(archive, name)) else "<a/>")
+
+
+def sheet_part(archive: zipfile.ZipFile, sheet: str) -> str | None:
+    """Return the name of the archive's file that holds a sheet's cells."""
+    book, links = (_parsed(archive, f"xl/{n}") for n in ("workbook.xml", "_rels/workbook.xml.rels"))
+    entries = (entry for entry in book.iterfind("*/{*}sheet") if entry.get("name") == sheet)
+    keys = {value for e in entries for name, value in e.items() if name.endswith("}id")}
+    target = next((link.get("Target", "").lower() for link in links if link.get("Id") in keys), "")
+    return _named(archive, target[1:] if target.startswith("/") else f"xl/{target}")
+
+
 def read_markup(content: bytes, sheet: str, with_formats: bool) -> Markup:
     """Return what is known of a sheet's cells. Their formats cost time, and are optional."""
     if not content.startswith(ZIP):
         return Markup(days_from_1904=_OLD_1904 in content)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = {name.lower(): name for name in archive.namelist()}
-
-        def parsed(name: str) -> ElementTree.Element:
-            try:
-                return ElementTree.fromstring(
-                    archive.read(parts[name]) if name in parts else "<a/>"
-                )
-            except ElementTree.ParseError as error:
-                raise InputError(f"it cannot be read: {error}. Is it whole?") from None
-
-        book = parsed("xl/workbook.xml")
-        entries = (entry for entry in book.iterfind("*/{*}sheet") if entry.get("name") == sheet)
-        keys = {value for e in entries for name, value in e.items() if name.endswith("}id")}
-        links = (link for link in parsed("xl/_rels/workbook.xml.rels") if link.get("Id") in keys)
-        target = next((link.get("Target", "").lower() for link in links), "")
-        part = parts.get(target[1:] if target.startswith("/") else f"xl/{target}")
+        book, part = _parsed(archive, "xl/workbook.xml"), sheet_part(archive, sheet)
         cells = archive.read(part) if part else b""
-        percent = _percent_cells(cells, parsed("xl/styles.xml")) if with_formats else {}
+        percent = _percent_cells(cells, _parsed(archive, "xl/styles.xml")) if with_formats else {}
     settings = {name for element in book for name, value in element.items() if value in _TRUE}
     hidden = [int(_attribute(row, b"r") or 0) for row in _ROW.findall(cells)]
     uncalculated = _uncalculated(cells, "fullCalcOnLoad" in settings)

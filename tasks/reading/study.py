@@ -18,6 +18,7 @@ from .frames import held_frame
 
 S = TypeVar("S", bound=Source)
 _LISTS = ("missing", "not_missing", "date_format", "categorical", "fill_down", "percent")
+_LISTS += ("where", "value_labels")
 
 
 def ready_studies() -> dict[str, Path]:

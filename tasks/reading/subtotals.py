@@ -4,8 +4,7 @@ A report's subtotals cut its rows into groups from the top down, or from the bot
 line has only one run of rows that it could add up, and chance has little room.
 """
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Self
 
@@ -15,7 +14,7 @@ import polars as pl
 from ...conf.source import how_to_set
 from ...models.stored import Floats, Integers
 from ...models.values.numbers import parse_numbers
-from .raw import HEAD_ROWS, Block, Raw
+from .raw import HEAD_ROWS, Raw
 
 _FIGURE = r"^\W*\d[\d\W]*([eE][+-]?\d+)?$"
 _MOST_COLUMNS = 40
@@ -160,7 +159,7 @@ def without_subtotals(raw: Raw) -> Raw:
     """Return the table without its subtotals. Except in a workbook, its head must show one."""
     if not (raw.is_sheet or _totals(raw.head, whole=False)):
         return raw
-    table = Block.joined(list(raw.blocks(raw.head.columns, ())))
+    table = raw.table()
     if totals := sorted(_totals(table.cells, whole=True)):
         numbers = ", ".join(map(str, table.rows.gather(totals[:_ROWS_NAMED])))
         raw.say(
@@ -169,9 +168,5 @@ def without_subtotals(raw: Raw) -> Raw:
             f"{how_to_set('keep_subtotals', 'true')}."
         )
         kept = ~pl.int_range(table.cells.height, eager=True).is_in(totals)
-        table = Block(table.cells.filter(kept), table.rows.filter(kept))
-
-    def blocks(columns: Sequence[str], _: Collection[str]) -> Iterator[Block]:
-        yield Block(table.cells[list(columns)], table.rows)
-
-    return replace(raw, head=table.cells.head(HEAD_ROWS), blocks=blocks)
+        table = table.filter(kept)
+    return raw.holding(table)

@@ -2,21 +2,23 @@
 
 import csv
 import hashlib
+import traceback
 import zipfile
 import zlib
 from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import fastexcel
 import polars as pl
 from python_calamine import CalamineError
 
-from ...conf.data import Data
+from ...conf.data import Data, Join, Macro
 from ...conf.errors import InputError
 from ...conf.source import Source, is_url
 from ...models.data.periods.reading import Fitted, PeriodReader
+from ...models.data.periods.two_columns import joined_periods, two_columns
 from ...models.values.spellings import MISSING, without_codes, without_missing
 from ...models.values.storage import as_floats, as_text
 from ...models.values.types import ColumnType
@@ -28,6 +30,7 @@ from .delimited import open_delimited
 from .frames import frame_fingerprint, held_frame, open_frame
 from .parquet import open_parquet, parquet_parts
 from .raw import Block, Raw, folded, gathered
+from .selection import column_of, dated_rows, rows_where
 from .statistical import open_statistical, statistical_format
 from .subtotals import without_subtotals
 from .unpacking import ZIP, unpacked
@@ -41,6 +44,8 @@ _DAMAGE = (
     # The last is zipfile's error for a method of compression that it lacks.
     *(OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError),
 )
+_READERS = ("polars", "fastexcel", "pyreadstat", "narwhals", "pyarrow", "zipfile", "gzip", "xml")
+"""Whatever these libraries raise while a file is read, the file is taken to be the cause."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +59,17 @@ class Reading:
     """Each row's number as the file's reader sees it."""
     guesses: list[str]
     """Those of the notes that could move a PD."""
+    value_labels: list[str] | None = None
+    """The columns that were read by their value labels, where the format has such labels."""
 
 
 @contextmanager
-def _opened(source: Source, expected: Collection[str], in_blocks: bool) -> Iterator[Raw]:
+def _opened(
+    source: Source,
+    expected: Collection[str],
+    in_blocks: bool,
+    types: Mapping[str, ColumnType] | None = None,
+) -> Iterator[Raw]:
     """The format is told by the content: bank systems give a text file any ending."""
     path = Path(source.path)
     if (frame := held_frame(source)) is not None:
@@ -79,7 +91,8 @@ def _opened(source: Source, expected: Collection[str], in_blocks: bool) -> Itera
             elif start.startswith((ZIP, _OLD_EXCEL)):
                 yield open_workbook(stream.read(), source, expected)
             elif kind := statistical_format(start):
-                yield open_statistical(stream.read(), kind, source)
+                text = [name for name, typed in (types or {}).items() if typed == "text"]
+                yield open_statistical(stream.read(), kind, source, text)
             elif start.startswith(b"SQLite format"):
                 raise InputError("it is a database. Give the `query` to run on it.")
             elif arff.START.match(start) or ".arff" in path.name.lower():
@@ -88,20 +101,52 @@ def _opened(source: Source, expected: Collection[str], in_blocks: bool) -> Itera
                 yield open_delimited(pieces, source, expected, MISSING, notes)
 
 
+def _is_failure_to_read(error: BaseException) -> bool:
+    """Return whether a library gave up on a file. A panic in Rust is no `Exception`."""
+    if isinstance(error, _DAMAGE) or type(error).__name__ == "PanicException":
+        return True
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    library = str(frame.f_globals.get("__name__")).partition(".")[0]
+    return (
+        isinstance(error, Exception) and not isinstance(error, MemoryError) and library in _READERS
+    )
+
+
 @contextmanager
 def _explained(source: Source) -> Iterator[None]:
     with about(source.path):
         try:
             yield
-        except _DAMAGE as error:
+        except BaseException as error:
+            if not _is_failure_to_read(error):
+                raise
             reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]
             raise InputError(f"it cannot be read: {reason}. Is it whole?") from None
 
 
-def _shaped(stored: Raw, source: Source, periods: Collection[str], asked: Collection[str]) -> Raw:
-    """Return the table without its subtotals, and with a row for each period."""
-    raw = stored if source.keep_subtotals else without_subtotals(stored)
-    return lengthened(raw, source, next(iter(periods), None), asked)
+def _with_joined_periods(raw: Raw, time: str, source: Source, fitted: Fitted | None) -> Raw:
+    """Return the table with one column of periods in place of the two that `time` names."""
+    names = [column for name in two_columns(time) if (column := column_of(raw, name))]
+    if len(names) < 2 or column_of(raw, time):
+        return raw
+    table, frequency = raw.table(), source.frequency or (fitted[1] if fitted else None)
+    periods = joined_periods(table.cells[names[0]], table.cells[names[1]], frequency).alias(time)
+    return replace(raw.holding(Block(table.cells.with_columns(periods), table.rows)), spent=names)
+
+
+def _shaped(
+    stored: Raw,
+    source: Source,
+    periods: Collection[str],
+    asked: Collection[str],
+    fitted: Fitted | None,
+) -> Raw:
+    """Return the rows that are data, with one for each period."""
+    raw = rows_where(stored if source.keep_subtotals else without_subtotals(stored), source)
+    if isinstance(source, Macro) and not isinstance(source, Join):
+        raw = dated_rows(raw, source)
+    time = next(iter(periods), None)
+    return lengthened(_with_joined_periods(raw, time or "", source, fitted), source, time, asked)
 
 
 def _matched(columns: Collection[str], asked: Collection[str]) -> dict[str, str]:
@@ -139,7 +184,7 @@ class _Reader:
         order = {column: position for position, column in enumerate(raw.head.columns)}
         matches = _matched(order, asked)
         if every_column or not matches:
-            taken = set(matches.values())
+            taken = {*matches.values(), *raw.spent}
             matches |= {column: column for column in order if column not in taken}
         if reasons := [raw.unreadable[c] for c in matches.values() if c in raw.unreadable]:
             raise InputError(reasons[0])
@@ -229,8 +274,8 @@ def read_with_notes(
     The `copied` columns stay as they are stored: text is not taken for numbers.
     """
     asked = {*(types or ()), *periods, *(only or ()), *names, *copied}
-    with _explained(source), _opened(source, asked, in_blocks=False) as stored:
-        raw = _shaped(stored, source, periods, asked)
+    with _explained(source), _opened(source, asked, False, types) as stored:
+        raw = _shaped(stored, source, periods, asked, fitted)
         reader = _Reader(source, raw, types or {}, periods, asked, only is None, fitted, copied)
         whole = Block.joined(list(reader.blocks()))
         # Column by column: joining the blocks at once would hold the file twice.
@@ -246,7 +291,9 @@ def read_with_notes(
         # The unread columns come without values, so that a misspelt name finds its suggestion.
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         table = table.with_columns(pl.lit(None).alias(name) for name in unread)
-    return Reading(table, notes, reader.cells.period_reader, whole.rows, raw.guesses)
+    return Reading(
+        table, notes, reader.cells.period_reader, whole.rows, raw.guesses, raw.value_labels
+    )
 
 
 def read_table(
@@ -300,8 +347,8 @@ def read_blocks(
 ) -> Generator[pl.DataFrame]:
     """The named columns in frames of bounded size. After the last, `notes` is complete."""
     asked = {*types, *periods, *copied, *untyped}
-    with _explained(source), _opened(source, asked, in_blocks=True) as stored:
-        raw = _shaped(stored, source, periods, asked)
+    with _explained(source), _opened(source, asked, True, types) as stored:
+        raw = _shaped(stored, source, periods, asked, fitted)
         reader = _Reader(source, raw, types, periods, asked, False, fitted, copied)
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
         for block in reader.blocks():

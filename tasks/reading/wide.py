@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import polars as pl
 
+from ...conf.data import Macro
 from ...conf.errors import InputError
 from ...conf.source import Source, how_to_set
 from ...models.data.periods.calendar import span_of
 from ...models.values.spellings import MISSING
-from .raw import HEAD_ROWS, Block, Raw, folded
+from .raw import Block, Raw, folded
 
 _MARKS = " _.-:/(["
 _LINE = "__line"
@@ -48,6 +49,16 @@ def _dated(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     return {n: (stems.setdefault(folded(stem), stem), when) for n, (stem, when) in parts.items()}
 
 
+def numbered_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """Return the stem and the number of the columns that are in a run: 1, 2, 3 or dpd_1, dpd_2."""
+    # A hyphen straight after a word joins it to its number, and is no sign.
+    found = (re.fullmatch(r"(|.*?\D)((?<![^\W_])-\d{1,3}|\d{1,3})", name) for name in names)
+    parts = {m[0]: (m[1].strip(_MARKS), int(m[2])) for m in found if m}
+    held = set(parts.values())
+    runs = {stem for stem, i in held if {(stem, i + 1), (stem, i + 2)} <= held}
+    return {name: (stem, str(i)) for name, (stem, i) in parts.items() if stem in runs}
+
+
 def wide_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     """What each dated column holds, and its period. Empty unless something has several periods."""
     dated = _dated(names)
@@ -58,7 +69,7 @@ def wide_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
 def _by_period(dated: dict[str, tuple[str, str]], bare: str) -> dict[str, dict[str, str]]:
     """For each period in order, the file's column of each variable."""
     periods: dict[str, dict[str, str]] = {}
-    for column, (stem, period) in sorted(dated.items(), key=lambda item: item[1][1]):
+    for column, (stem, period) in sorted(dated.items(), key=lambda p: (len(p[1][1]), p[1][1])):
         if not (stem or bare):
             raise InputError(
                 f"the column '{column}' is named only by its period. To say what it holds, "
@@ -75,18 +86,25 @@ def lengthened(raw: Raw, source: Source, time: str | None, asked: Collection[str
     names = {folded(name) for name in raw.head.columns}
     if (time and folded(time) in names) or not (source.wide or time):
         return raw
-    dated = _dated(raw.head.columns)
+    dated, bare = _dated(raw.head.columns), source.wide if isinstance(source.wide, str) else ""
+    if source.wide and not dated and (dated := numbered_columns(raw.head.columns)):
+        raw.say(
+            f"The numbers in names such as '{next(iter(dated))}' are taken to rise with time. If "
+            "they count back, rename the columns 0, -1, -2."
+        )
     lacking = {folded(name) for name in asked} - names
     evident = any(folded(stem) in lacking for stem, _ in dated.values())
+    if isinstance(source, Macro) and not bare and not all(stem for stem, _ in dated.values()):
+        bare, evident = source.value or "value", True  # Series have their periods across.
     if not dated or not (source.wide or evident):
         return raw
-    periods = _by_period(dated, source.wide if isinstance(source.wide, str) else "")
-    time = time or ("year" if all(map(str.isdigit, periods)) else "period")
+    periods = _by_period(dated, bare)
+    time = time or ("year" if all(re.fullmatch(r"\d{4}", p) for p in periods) else "period")
     fixed = [name for name in raw.head.columns if name not in dated]
     varying = list(dict.fromkeys(stem for columns in periods.values() for stem in columns))
     if twice := [name for name in (*varying, time) if folded(name) in names]:
         raise InputError(f"'{twice[0]}' stands both with and without a period. Rename one.")
-    whole = Block.joined(list(raw.blocks(raw.head.columns, ())))
+    whole = raw.table()
     cells = whole.cells.with_columns(whole.rows.alias(_LINE))
     parts = (
         cells.select(_LINE, *fixed, pl.lit(period).alias(time), **columns)
@@ -101,12 +119,8 @@ def lengthened(raw: Raw, source: Source, time: str | None, asked: Collection[str
         f"{', '.join(varying)}. Other columns are repeated on each. Rows without any of these "
         f"values are left out: {long.height - kept.height:,}."
     )
-
-    def blocks(columns: Sequence[str], _: Collection[str]) -> Iterator[Block]:
-        yield Block(kept[list(columns)], kept[_LINE])
-
     text = {dated[name][0] if name in dated else name for name in raw.text}
-    stems = {name: stem or str(source.wide) for name, (stem, _) in dated.items()}
+    stems = {name: stem or bare for name, (stem, _) in dated.items()}
     unreadable = {stems.get(name, name): reason for name, reason in raw.unreadable.items()}
-    head = kept.drop(_LINE).head(HEAD_ROWS)
-    return replace(raw, head=head, blocks=blocks, text=text, unreadable=unreadable)
+    raw = raw.holding(Block(kept.drop(_LINE), kept[_LINE]))
+    return replace(raw, text=text, unreadable=unreadable)

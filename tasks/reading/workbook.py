@@ -11,33 +11,22 @@ import fastexcel
 import polars as pl
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from ...conf import limits
 from ...conf.errors import InputError, suggest
 from ...conf.source import Source
 from .layout import FOOTER_ROWS, filled, find_header, footer_length
 from .raw import HEAD_ROWS, Block, Raw, check_width, folded
 from .sheet_markup import Markup, read_markup
+from .stray_cells import without_strays
 from .unpacking import ZIP, check_unpacked
 from .wide import wide_columns
 
-
-def _check_size(content: bytes) -> None:
-    """A sheet is held as a full rectangle, however few of its cells are filled."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_unpacked(sum(entry.file_size for entry in archive.infolist()), len(content))
-        for name in archive.namelist():
-            with archive.open(name) as part:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', part.read(4096))
-            if corner:
-                columns = sum((c - 64) * 26**n for n, c in enumerate(reversed(corner[1])))
-                if columns * int(corner[2]) > limits.SHEET_CELLS:
-                    raise InputError(
-                        f"a sheet reaches to cell {(corner[1] + corner[2]).decode()}, past the "
-                        f"limit of {limits.SHEET_CELLS:,} cells. Delete the stray cells."
-                    )
+_FIGURE = re.compile(r"[\d\W]*\d")
+_LONG_TABLE = 12
+"""A cover sheet has fewer rows with a figure than this."""
 
 
-def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
+def _cells(content: bytes, sheet: str) -> pl.DataFrame:
+    book = fastexcel.read_excel(content)
     text = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
     check_width(text.width)
     exact = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
@@ -87,20 +76,34 @@ def _unmerged(
     return cells.with_columns(cells.to_series(c).scatter(*copy) for c, copy in copies.items())
 
 
+def _table_signs(cells: pl.DataFrame, names: set[str]) -> tuple[int, int]:
+    """Return how many expected names stand in one row, and how many rows have a figure.
+
+    Each is counted only as far as a cover sheet, or a list of the columns, could get.
+    """
+    rows = [filled(row).values() for row in cells.head(HEAD_ROWS).rows()]
+    hits = max(len(names & set(map(folded, row))) for row in rows) if names else 0
+    figures = sum(len(row) > 1 and any(map(_FIGURE.match, row)) for row in rows)
+    return min(hits, 2), min(figures, 1 if names else _LONG_TABLE)
+
+
 def _first_table(
-    book: fastexcel.ExcelReader, sheets: list[str], names: set[str]
-) -> tuple[str, pl.DataFrame]:
-    """Passes over a cover sheet: one of a single column, or without any of the expected names."""
-    first = None
-    for sheet in sheets:
-        if not (cells := _cells(book, sheet)).is_empty():
-            first = first or (sheet, cells)
-            rows = (filled(row).values() for row in cells.head(HEAD_ROWS).rows())
-            if any(names & set(map(folded, row)) if names else len(row) > 1 for row in rows):
-                return sheet, cells
-    if first is None:
+    content: bytes, sheets: list[str], visible: list[str], names: set[str]
+) -> tuple[str, pl.DataFrame, bytes, list[str]]:
+    """Return the first sheet with a table, its cells, and what `without_strays` gives for it."""
+    best, rank = None, ()
+    for sheet in sorted(sheets, key=lambda name: name not in visible):
+        mended, strays = without_strays(content, sheet)
+        if (cells := _cells(mended, sheet)).is_empty():
+            continue
+        hits, figures = _table_signs(cells, names)
+        if (own := (bool(hits if names else figures), sheet in visible, hits, figures)) > rank:
+            best, rank = (sheet, cells, mended, strays), own
+        if (hits, figures) == (min(len(names), 2), 1 if names else _LONG_TABLE):
+            break
+    if best is None:
         raise InputError("it is empty.")
-    return first
+    return best
 
 
 def _first_column(content: bytes, sheet: str) -> int:
@@ -147,30 +150,34 @@ def _visible_sheets(content: bytes) -> list[str]:
 
 def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> Raw:
     if content.startswith(ZIP):
-        _check_size(content)
-    book = fastexcel.read_excel(content)
-    sheets = book.sheet_names
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_unpacked(sum(entry.file_size for entry in archive.infolist()), len(content))
+    sheets = fastexcel.read_excel(content).sheet_names
     chosen = [s for s in sheets if source.sheet is None or folded(s) == folded(source.sheet)]
     if not chosen:
         raise InputError(f"it has no sheet '{source.sheet}'. {suggest(source.sheet or '', sheets)}")
     visible = _visible_sheets(content)
-    chosen.sort(key=lambda name: name not in visible)
-    sheet, cells = _first_table(book, chosen, {folded(name) for name in expected})
+    sheet, cells, content, strays = _first_table(content, chosen, visible, {*map(folded, expected)})
     others = ", ".join(f"'{s}'{'' if s in visible else ' (hidden)'}" for s in sheets if s != sheet)
     notes = [f"Sheet '{sheet}' is read" + (f", and not {others}." if others else ".")]
-    header, names = find_header(cells.head(HEAD_ROWS).rows(), source.header_row, expected, notes)
+    header, names = find_header(cells.head(HEAD_ROWS).rows(), source, expected, notes)
     markup = read_markup(content, sheet, with_formats=bool(source.percent))
     left = _first_column(content, sheet) if markup.percent or markup.uncalculated else 0
     cells = _as_shown(cells, markup, names, left, source)
     cells = _unmerged(cells, _merges(content, sheet), header + 1, notes)
-    cells = pl.DataFrame(cells.to_series(p).alias(name) for p, name in names.items())[header + 1 :]
+    cells = cells[header + 1 :].select(pl.nth(p).alias(name) for p, name in names.items())
     footer = footer_length(cells.tail(FOOTER_ROWS).rows(), len(names), notes)
     block = Block.numbered(cells.head(cells.height - footer), header + 2)
     used = block.cells.select(pl.any_horizontal(pl.all().str.strip_chars() != "")).to_series()
     used = used.fill_null(False)
     if not used.all():
         notes.append(f"Empty rows are left out: {(~used).sum():,}.")
-    raw = Raw.whole(Block(block.cells.filter(used), block.rows.filter(used)), notes)
+    raw = Raw.whole(block.filter(used), notes)
+    if strays:
+        raw.say(
+            f"Cells far from the table are left out: {len(strays)}, such as {strays[0]}. If they "
+            "belong to it, move them next to it."
+        )
     if sheet not in visible and source.sheet is None:
         raw.say(
             f"Sheet '{sheet}' is hidden, but no visible one has the table. `sheet` overrules that."

@@ -75,6 +75,7 @@ def tables_to_score(
         wide=source.wide or inputs.wide,
         fill_down=source.fill_down or inputs.fill_down,
         percent=[*source.percent, *inputs.percent_columns],
+        value_labels=inputs.value_labels if source.value_labels is None else source.value_labels,
     )
     worded = worded_columns(inputs.states.in_default, inputs.states.withdrawn)
     types: dict[str, ColumnType] = dict.fromkeys(worded, "text")

@@ -9,6 +9,7 @@ from ...conf.data import Data, Macro
 from ...conf.errors import InputError, MixedColumnError
 from ...conf.source import SAS, Source
 from ...models.data.outcomes.states import columns_of
+from ...models.data.periods.two_columns import part_by_name, two_columns
 from ...models.data.roles.keys import (
     KeyedTable,
     doubts_on_time,
@@ -25,9 +26,11 @@ from ...models.exhibits import Notice, Table
 from ...models.values.storage import as_text
 from ...models.values.types import ColumnType, column_type, require
 from ..reading.table import Reading, read_with_notes
-from ..reading.wide import wide_columns
+from ..reading.wide import numbered_columns, wide_columns
 from ..storage.files import about
 
+_SHARED_SETTINGS = {"dates", "date_format", "decimal", "encoding", "frequency", "missing"}
+"""The keys of --read that also serve a --macro file which cannot be read without them."""
 _MOST_NUMBERED_YEARS = 15
 """More numbered periods than this are as likely to be quarters or months."""
 
@@ -78,9 +81,26 @@ def _first_reading(data: Data, names: list[str], warnings: list[str]) -> tuple[D
     return data, reading
 
 
+def _with_part_of_year(table: pl.DataFrame, time: str | None, obligor: str | None) -> str | None:
+    """Return `year + quarter` for a column of years whose parts stand in another."""
+    if time is None or not as_text(table[time]).str.contains(r"^\d{4}$").all():
+        return time
+    # A yearly panel may have a column for the month in which each obligor's year ends.
+    obligor = obligor or guess_id(table, time)
+    if obligor and table[obligor].n_unique() < table[obligor, time].n_unique() > 0.9 * table.height:
+        return time
+    parts = (v for v in table if part_by_name(v.name) and 1 < v.drop_nulls().n_unique() <= 12)
+    within = [v for v in parts if table[time, v.name].n_unique() > 1.5 * table[time].n_unique()]
+    return f"{time} + {max(within, key=pl.Series.n_unique).name}" if within else time
+
+
 def _made_long(data: Data, table: pl.DataFrame, asked: list[str], warnings: list[str]) -> Data:
     """With `wide` set, if the outcome has a column for each period."""
-    columns = wide_columns(table.columns)
+    columns, absent = wide_columns(table.columns), [n for n in asked if n not in table.columns]
+    numbered = numbered_columns(table.columns)
+    # Numbers in names are as often those of variables, so they need another sign of periods.
+    if absent or data.frequency or table.width - len(numbered) == 1:
+        columns = columns or {n: part for n, part in numbered.items() if part[0] in ("", *absent)}
     if data.wide or not columns:
         return data
     stems = {stem for stem, _ in columns.values()}
@@ -94,6 +114,7 @@ def _made_long(data: Data, table: pl.DataFrame, asked: list[str], warnings: list
         return data
     bare = [name for name, (stem, _) in columns.items() if not stem]
     stem = "rating" if bare and table[bare[0]].dtype == pl.String else "value"
+    stem = next((name for name in absent if name not in (data.id, data.time)), stem)
     warnings.append(
         f"Columns such as '{next(iter(columns))}' are taken to hold one period each, and become "
         "one row for each period. --read wide=false keeps them as they are."
@@ -110,6 +131,9 @@ def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection
     data, reading = _first_reading(data, names, warnings)
     formats, given = data.date_formats, data.time
     time = given or guess_time(reading.table, formats, data.id)
+    time = given or _with_part_of_year(reading.table, time, data.id)
+    if two_columns(time) and time not in reading.table.columns:
+        reading = _read(data, names, [time or ""])
     if reshape and time not in reading.table.columns:
         long = _made_long(data, reading.table, names, warnings)
         if long.wide:
@@ -150,12 +174,21 @@ def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection
     return Inspection(data, reading, warnings, asks_frequency)
 
 
-def macro_entry(source: Source) -> Macro:
-    with about(source.path):
-        time = guess_time(read_with_notes(source).table)
-        if time is None:
+def macro_entry(source: Source, like: Source | None = None) -> Macro:
+    """Return a macro file's entry. It takes the settings of `like` only if it needs them."""
+    entry = Macro(**dict(source), time="period")  # That names periods which have no heading.
+    try:
+        table = read_with_notes(entry).table
+        time = _with_part_of_year(table, guess_time(table, source.date_formats), None)
+        read_with_notes(entry := entry.replace(time=time or entry.time), periods=[entry.time])
+    except InputError:
+        if like is None:
+            raise
+        return macro_entry(source.replace(**like.model_dump(include=_SHARED_SETTINGS)))
+    if not (time or wide_columns(table.columns)):
+        with about(source.path):
             raise InputError("no column holds periods or dates. Name one `date` or `period`.")
-    return Macro(path=source.path, time=time)
+    return entry
 
 
 def _examples(values: pl.Series) -> str:

@@ -1,5 +1,6 @@
 """The MLflow model: a model's JSON file, and this module as its loader. Nothing is pickled."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,20 @@ class Scorer:
         return scores.to_pandas().set_index(frame.index)
 
 
+def _serve_csv_as_text() -> None:
+    """MLflow's server refuses CSV for columns of any type, and pandas would lose NA and 01.1."""
+    server: Any = sys.modules.get("mlflow.pyfunc.scoring_server")
+    if usual := getattr(server, "parse_csv_input", None):
+
+        def parsed(csv_input: Any, schema: Any = None) -> pd.DataFrame:
+            if schema and any(str(column.type) == "Any" for column in schema.inputs):
+                return pd.read_csv(csv_input, dtype=str, keep_default_na=False, index_col=False)
+            return usual(csv_input, schema)
+
+        server.parse_csv_input = parsed
+
+
 def _load_pyfunc(path: str) -> Scorer:
     """The entry point that MLflow asks of a loader module."""
+    _serve_csv_as_text()
     return Scorer(read_model(Path(path)))

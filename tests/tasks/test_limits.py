@@ -48,12 +48,13 @@ def test_unpacked_size(tmp_path, monkeypatch):
         refused(tmp_path / name, "unpacks to more than the limit")
 
 
-def test_a_cell_in_the_far_corner_of_a_sheet(tmp_path):
+def test_cells_scattered_over_a_whole_sheet(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write("A1", "x")
-        sheet.write("XFD20000", 1)
-    refused(tmp_path / "a.xlsx", "reaches to cell XFD20000")
+        for n in range(1, 200):
+            sheet.write(100 * n, 80 * n, 1)
+    refused(tmp_path / "a.xlsx", "reaches to cell WNI19901")
 
 
 def test_categories():

@@ -24,7 +24,7 @@ from ..periods.reading import Spelling
 from .computing import names_read
 
 _MAX_SPELLINGS = 1000
-_READING_KEYS = ("missing", "not_missing", "wide", "fill_down", "percent")
+_READING_KEYS = ("missing", "not_missing", "wide", "fill_down", "percent", "value_labels")
 
 
 class MacroInput(Stored):
@@ -80,6 +80,8 @@ class Inputs(Stored):
     """The columns in which an empty cell repeats the value above."""
     percent: list[str] = []
     """The columns whose unit is percent, so that 6.11% is read as 6.11."""
+    value_labels: list[str] | None = None
+    """The columns that were read by their value labels, if the file was of a kind that has any."""
 
     @property
     def looks_back(self) -> bool:

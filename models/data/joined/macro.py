@@ -22,7 +22,7 @@ from ..periods.calendar import (
     require_one_calendar,
     to_dates,
 )
-from .long_form import widened, with_long_form
+from .long_form import telling_apart, widened, with_long_form
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def macro_table(table: pl.DataFrame, source: Macro, names: Collection[str] = ())
     if source.by:
         table = table.with_columns(spelt_alike([as_text(require(table, source.by, "macro.by"))]))
         index.append(source.by)
-    source, shortest = with_long_form(table, source, index), None
+    source, shortest = with_long_form(table, source, index, names), None
     if source.series:
         table, shortest = widened(table, source, index, names)
     dates, written = to_dates(table[source.time], source.frequency)
@@ -73,8 +73,9 @@ def macro_table(table: pl.DataFrame, source: Macro, names: Collection[str] = ())
     if not repeated.is_empty():
         raise InputError(
             f"The {frequency} ending {repeated[TIME][0]} stands more than once. Keep one row for "
-            "each period, or set macro.by to the column that tells them apart. If that column "
-            "names the series, set macro.series to it, and macro.value."
+            f"each period, or {telling_apart(table, index)}. If a column names the series, set "
+            "`series` to it, and `value`. If a year's parts have a column, write `time: year + "
+            "quarter`."
         )
     return MacroTable(source, frequency, columns, frame)
 

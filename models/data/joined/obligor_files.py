@@ -22,6 +22,7 @@ from ..periods.calendar import (
 )
 from .long_form import widened
 from .macro import MacroTable, join_macro, keys_as_in
+from .register import Register
 
 _SLOW_FILERS, _LATE_FILINGS = 0.95, 0.99
 """A row serves long enough for these shares of the obligors, and of their successive rows."""
@@ -84,7 +85,12 @@ def obligor_table(
         elif values.dtype.is_numeric() or values.dtype == pl.Boolean:
             columns.append(as_type(values, "number"))
     frame = table.select(PERIOD, TIME, KNOWN, by).hstack(columns).unique().sort(KNOWN, by)
-    if not (twice := frame.filter(frame.select(keys).is_duplicated())).is_empty():
+    twice = frame.filter(frame.select(keys).is_duplicated())
+    spells = twice.select(by, *(name for name in dates if name in frame.columns))
+    if not source.time and spells.n_unique() > spells[by].n_unique():
+        # A register has a row for each default, of which only the dates can be joined.
+        columns = [values for values in columns if values.name in dates]
+    elif not twice.is_empty():
         when = f" for {twice[TIME][0]}" if source.time else ""
         remedy = "" if source.time else ", or name the column that dates them as join.time"
         raise InputError(f"'{twice[by][0]}' has rows that disagree{when}. Keep one{remedy}.")
@@ -100,7 +106,10 @@ def with_roles_joined(
         moved = [name for name in file.columns if name in roles and name not in table.columns]
         if moved and not file.source.time:
             require(table, file.source.by or "", "join.by")
-            table = join_macro(table.with_row_index(ROW), file, moved).drop(ROW)
+            if isinstance(file, Register):
+                table = file.joined_to(table)
+            else:
+                table = join_macro(table.with_row_index(ROW), file, moved).drop(ROW)
             file = replace(file, columns=[name for name in file.columns if name not in moved])
         rest.append(file)
     return table, rest

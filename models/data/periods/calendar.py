@@ -93,7 +93,7 @@ def sas_day(serial: str) -> Span:
 
 def numbered_span(written: object, frequency: Frequency) -> Span | None:
     """The period with a plain number; None for anything else."""
-    if not (match := re.fullmatch(r"(\d{1,3})(\.0)?", str(written).strip())):
+    if not (match := re.fullmatch(r"(-?\d{1,3})(\.0)?", str(written).strip())):
         return None
     years, month = divmod((int(match[1]) - 1) * MONTHS[frequency], 12)
     year = _NUMBERED_FROM + years

@@ -17,8 +17,10 @@ from .date_formats import is_fiscal, span_in_format
 ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 LOCAL_DATE = r"^\d\d?[./-]\d\d?[./-]\d\d"
 _LAST_LIKELY_YEAR = 2068
+_EVEN = 0.75
+"""A regular series has this share of equal steps, which allows for a few gaps."""
 _DAY_AND_MONTH = (("%d", "%m"), ("%m", "%d"))
-FISCAL_FORMATS = ("%Y/%y", "%Y-%y", "%Y%y")
+FISCAL_FORMATS = ("%Y/%y", "%Y-%y", "%Y%y", "%Y/%Y", "%Y-%Y")
 _RIVALS = (
     *FISCAL_FORMATS,
     *("%Y%q", "%Y%m", "%q%Y", "%m%Y", "%y%m"),
@@ -125,7 +127,7 @@ def evident(usual: Meaning | None, rivals: list[Meaning]) -> Meaning | None:
         others = [other.evenness for other in everything if other is not rival]
         if rival.fiscal and (several or rival.evenness or not others):
             return rival
-        regular = rival.evenness >= 0.75 and rival.at_month_edges
+        regular = rival.evenness >= _EVEN and rival.at_month_edges
         if several and regular and rival.evenness > max(others, default=0):
             return rival
     if usual is None or (not usual.likely and (rivals or usual.date_format == EXCEL)):
@@ -142,6 +144,16 @@ def orders_shown(text: pl.Series) -> Counter[DateOrder]:
         possible: list[DateOrder] = [order for order in ORDERS if span_of(value, order)]
         shown.update(possible if len(possible) == 1 else [])
     return shown
+
+
+def order_of_even_steps(values: Sequence[str]) -> DateOrder | None:
+    """Return the one order under which dates of several years fall in evenly spaced months."""
+    meanings: dict[DateOrder, Meaning] = {
+        order: m for order in ORDERS if (m := as_usual(values, order))
+    }
+    years = {span.last.year for meaning in meanings.values() for span in meaning.spans.values()}
+    even: list[DateOrder] = [order for order, m in meanings.items() if m.evenness >= _EVEN]
+    return even[0] if len(even) == 1 and len(values) > 2 * len(years) > 2 else None
 
 
 def may_be_periods(values: Sequence[str], formats: Collection[str] = ()) -> bool:

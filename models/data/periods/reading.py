@@ -24,6 +24,7 @@ from .meanings import (
     as_usual,
     evident,
     in_format,
+    order_of_even_steps,
     orders_shown,
     rivals_of,
     strays,
@@ -31,6 +32,7 @@ from .meanings import (
 
 _Refusal = Callable[[str, str], InputError]
 """Makes the error for a value from a remedy."""
+_COUNTS_BACK = r"(?i)(^|[ _])(ago|back)$"
 _UTC_TIMESTAMP = r"^\d{4}-\d\d-\d\d[ T][\d:.]+ ?(Z|UTC|\+00:?(00)?)$"
 
 
@@ -110,15 +112,17 @@ class PeriodReader:
             return "day_first"
         elsewhere = self.file_orders()
         order = next(iter(elsewhere)) if len(elsewhere) == 1 else self.fitted.dates
+        where = "as in another column" if len(elsewhere) == 1 else "as in the model's own data"
+        if order is None:
+            order, where = order_of_even_steps(local.to_list()), "which alone gives even steps"
         if order is None:
             raise InputError(
                 f"Column '{name}': in '{unclear[0]}' the day or the month may come first, and no "
                 f"date settles it. To say which, {how_to_set('dates', 'day_first')}, or "
                 "month_first."
             )
-        where = "another column" if len(elsewhere) == 1 else "the model's own data"
         self._said[name, "dates"] = (
-            f"In '{name}', {unclear[0]} is read with the {order.replace('_', ' ')}, as in "
+            f"In '{name}', {unclear[0]} is read with the {order.replace('_', ' ')}, "
             f"{where}. The key `dates` overrules that."
         )
         return self.orders.setdefault(name, order)
@@ -222,7 +226,13 @@ class PeriodReader:
                 f"{self.source.frequency or self.frequency or 'year'} long (the key `frequency`). "
                 "Where a date is shown, period 1 opens the year 1001."
             )
-            return text.str.strip_suffix(".0")
+            text = text.str.strip_suffix(".0")
+            if not re.search(_COUNTS_BACK, name) or text.str.starts_with("-").any():
+                return text
+            self._said[name, "direction"] = (
+                f"By its name, '{name}' counts back, so 3 is read as -3. If not, rename it."
+            )
+            return (-text.cast(pl.Int64)).cast(pl.String)
         if self._year_end and (closing := meaning.closing_days(self._year_end)):
             return text.replace(closing)
         self._say(name, values[0], meaning, stated is not None)
@@ -255,7 +265,8 @@ def _refuse_mistyped_fiscal_year(values: list[str], refuse: _Refusal) -> None:
         odd = strays(values, fiscal)
         if odd and len(values) - len(odd) > max(2, len(odd)):
             months = how_to_set("date_format", fiscal.replace("%y", "%m"))
-            raise refuse(odd[0], f"Most rows hold fiscal years. If they are months, {months}.")
+            unless = f" If they are months, {months}." if "%y" in fiscal else ""
+            raise refuse(odd[0], f"Most rows hold fiscal years.{unless}")
 
 
 def _question(name: str, value: str, meanings: list[Meaning]) -> InputError:

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from ....conf.errors import InputError
+from ....conf.source import how_to_set
 from ...values.storage import as_text
 from ...values.types import require
 from ..columns import OBLIGOR, TIME, Y
@@ -14,6 +15,7 @@ from ..expressions import names_in, quoted
 from ..outcomes.states import answers, columns_of
 from ..periods.calendar import to_dates
 from ..structure.marks import Pattern, mark_shape
+from ..structure.panel import is_whole
 from .keys import KeyedTable
 from .label import (
     dates_default,
@@ -195,6 +197,14 @@ def _dated(keyed: KeyedTable, label: str, warnings: list[str]) -> Keys:
     return {"default_date": label} | ({"cure_date": cure} if cure else {}) | {"horizon_months": 12}
 
 
+def _one_group(keyed: KeyedTable) -> str:
+    """Return the remedy for a file with a series for each of a few groups, if it is one."""
+    for values in (v for v in keyed.table if keyed.time and v.name != keyed.time):
+        if (groups := levels(values)) and keyed.table[values.name, keyed.time].is_unique().all():
+            return f" To model one, {how_to_set('where', f'{values.name}={groups[-1]}')}."
+    return ""
+
+
 def _of_numbers(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> Keys:
     label = values.name
     if performing := population_count(keyed, values):
@@ -202,8 +212,8 @@ def _of_numbers(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> Ke
             return {"defaults": label, "performing": performing, "horizon_months": 12}
         raise InputError(
             f"'{label}' counts defaults among '{performing}', in groups. A study needs a row for "
-            "each obligor, or one for each period. To test the PDs of grades against such counts, "
-            "use `obligor validate` with --obligors and --defaults."
+            f"each obligor, or one for each period.{_one_group(keyed)} To test the PDs of grades "
+            "against such counts, use `obligor validate` with --obligors and --defaults."
         )
     if named(label, ARREARS) and not keyed.is_panel and not keyed.is_series:
         warnings.append(
@@ -222,13 +232,18 @@ def _of_numbers(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> Ke
                 "condition on it."
             )
         return {"days_past_due": label}
+    if keyed.is_series and is_whole(values):
+        raise InputError(
+            f"'{label}' holds counts, and no column holds the obligors among whom they are "
+            "counted. Add one named `obligors`, or a column of rates."
+        )
     low, tenth, ninth, high = (values.quantile(share) for share in (0, 0.1, 0.9, 1))
-    test = f"> {ninth:.3g}" if named(label, EVENT) else f"<= {tenth:.3g}"
+    test = f"> {ninth:g}" if named(label, EVENT) else f"<= {tenth:g}"
     raise InputError(
         f"'{label}' holds numbers from {low:g} to {high:g}. Say which mean default with a "
         f"condition, such as {_as_option(f'{_sql(label)} {test}')}. If they are default rates, "
-        "keep the rows of one portfolio in the file. If they are days past due, give --id and "
-        "--time."
+        f"keep the rows of one portfolio.{_one_group(keyed)} If they are days past due, give --id "
+        "and --time."
     )
 
 

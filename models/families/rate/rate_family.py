@@ -42,6 +42,20 @@ def _inputs(spec: MacroSpecification, training: Training) -> Floats:
     return x
 
 
+def _without_constants(spec: M, training: Training) -> M | None:
+    """Return the specification for a fold in which some term is constant, such as a crisis dummy.
+
+    The fold does without those terms. If they were all, or are averaged over, it chooses anew.
+    """
+    terms = spec.terms or ()
+    spreads = np.ptp(values_of(terms, spec, training, training.rows), axis=0)
+    if spreads.all():
+        return None
+    if getattr(spec, "equations", None):
+        return spec.replace(terms=None, equations=None)
+    return spec.replace(terms=[t for t, s in zip(terms, spreads, strict=True) if s] or None)
+
+
 def _listed(lags: Floats) -> str:
     return " and ".join(f"{lag:.3f}" for lag in lags)
 
@@ -115,6 +129,8 @@ class RateFamily(Family[M]):
     def estimate(self, spec: M, training: Training) -> Estimate:
         if not spec.is_settled:
             return self.estimate(self.choose(spec, training).spec, training)
+        if training.is_fold and (varying := _without_constants(spec, training)):
+            return self.estimate(varying, training)
         solved, count = self.solve(spec, _inputs(spec, training), training), training.rows.height
         assert isinstance(solved.predictor, RatePredictor)
         dynamics = solved.predictor.dynamics
