@@ -76,6 +76,8 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     data = study.data
     if study.outcome.rate and study.outcome.unit == "percent":
         data = data.replace(percent=[*data.percent, study.outcome.rate])
+    if spelt_like and data.value_labels is None:
+        data = data.replace(value_labels=spelt_like.value_labels)
     fingerprints = fingerprints_of([data, *study.joined])
     text = [data.id, study.outcome.rating, *data.categorical, *(s.by for s in study.joined)]
     text += worded_columns(study.outcome.flag, study.outcome.in_default, study.outcome.withdrawn)
@@ -88,6 +90,7 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
     spelling, guesses = reading.periods.spelling(data.time), reading.periods.guesses
     _check_periods(study, spelling)
     # The model takes the spelling from its study, whether that was given or inferred.
+    data = data.replace(value_labels=reading.value_labels)
     as_read = study.model_copy(update={"data": data.replace(**dict(spelling))})
     absent = (needed or set()) - set(table.columns)
     macro = [
