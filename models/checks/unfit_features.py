@@ -84,7 +84,9 @@ def _spared_groups(sample: Sample, names: list[str]) -> Iterator[DataFinding]:
     defaulters = rows.filter(pl.col(Y) == 1)[OBLIGOR].n_unique()
     is_large = defaulters * pl.col("len") >= _DEFAULTERS_DUE * rows.height
     for name in names:
-        if name in sample.inputs.ordered or rows[name].head(2000).n_unique() > _MOST_GROUPS:
+        # The best marks of a score are rightly spared, so of numbers only flags are looked at.
+        most = _MOST_GROUPS if rows.schema[name] == pl.String else 2
+        if name in sample.inputs.ordered or rows[name].head(2000).drop_nulls().n_unique() > most:
             continue
         groups = rows.group_by(group=name).agg(pl.len(), pl.mean(Y)).filter(is_large)
         spared = groups.filter(pl.col(Y) == 0).sort("len", "group")
