@@ -1,6 +1,5 @@
 """`obligor promote`."""
 
-import getpass
 from typing import Annotated
 
 import typer
@@ -11,25 +10,17 @@ from . import WorkspaceOption, app
 _LONGEST_REASON = 2000
 
 
-def _login_name() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError):
-        raise InputError("There is no login name to record. Say who you are with --by.") from None
-
-
 @app.command()
 def promote(
     name: Annotated[str, typer.Argument(help="The registered model.")],
     version: Annotated[str, typer.Argument(help="A version's number, or `candidate`.")],
     reason: Annotated[str, typer.Option(help="Why, for the record.")],
-    by: Annotated[str, typer.Option(help="Who decided.", show_default="your login name")] = "",
+    by: Annotated[str, typer.Option(help="Who decided, if not you. You are recorded too.")] = "",
     workspace: WorkspaceOption = None,
 ) -> None:
     """Make a version the champion, and record who, when and why. Also the way to roll back."""
     if not reason.strip() or len(reason) + len(by) > _LONGEST_REASON:
         raise InputError(f"--reason: say why, in up to {_LONGEST_REASON:,} characters.")
-    who = by.strip() or _login_name()
     from ...tasks.storage.workspace import Workspace
 
     place = Workspace.at(workspace)
@@ -38,4 +29,4 @@ def promote(
     from ...tasks.tracking.registry import Registry
     from ...tasks.tracking.tracker import Tracker
 
-    print(promotion.promote(Registry(Tracker(place)), name, version, reason.strip(), who))
+    print(promotion.promote(Registry(Tracker(place)), name, version, reason.strip(), by.strip()))

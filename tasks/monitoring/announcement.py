@@ -25,6 +25,7 @@ def result_name(records: Sequence[ReviewRecord]) -> str:
     outcome = next(name for name, holds in outcomes.items() if holds)
     statuses = {record.status for record in records}
     statuses |= {record.data.status for record in records} - {"green"}
+    statuses |= {"red" for record in records if record.unrecorded}
     colour = next((colour for colour in ("red", "amber", "green") if colour in statuses), None)
     return (f"{colour}: {outcome}" if colour else outcome).capitalize()
 
@@ -34,7 +35,9 @@ def concerns(record: ReviewRecord) -> dict[str, str]:
     said = {}
     if faults := record.data.named("red"):
         said["red data"] = f"The data check is red: {', '.join(faults)}. The PDs may be wrong."
-    if record.status == "red" and (record.red_tests or record.action != "keep" or not faults):
+    if record.unrecorded:
+        said["unrecorded champion"] = record.unrecorded
+    if record.status == "red" and (record.red_tests or record.action != "keep" or not said):
         tests = "; ".join(record.red_tests) or "those behind the decision"
         said["red finding"] = (
             f"Version {record.reviewed} has red tests: {tests}. The action is: {record.action}."

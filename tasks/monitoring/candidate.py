@@ -17,8 +17,8 @@ from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ..steps.running import Job
 from ..tracking.logged import CONTENT, content_of
-from ..tracking.promotion import promote, promote_command
-from ..tracking.registry import CHAMPION, Registry
+from ..tracking.promotion import promote, promote_command, role_of
+from ..tracking.registry import Registry
 from .review_record import ReviewRecord
 
 _OCCASION = "recalibration_sha256"
@@ -65,7 +65,7 @@ def repeats(record: ReviewRecord) -> bool:
     registry.settle(record.name, str(earlier.version))
     record.action = "recalibrate" if earlier.tags["origin"] == "recalibrate" else "redevelop"
     record.reason, record.version = earlier.tags["reason"], int(earlier.version)
-    record.champion = int(registry.require(record.name, CHAMPION).version)
+    record.champion = registry.champion_number(record.name)
     record.repeated = True
     text = (
         f"This date, data and study were run before and gave version {record.version}. Nothing "
@@ -89,7 +89,8 @@ def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gat
         record.version = int(same.version)
         say(Notice(f"The result is the same as version {same.version}: nothing is registered."))
         return
-    failed = "; ".join(f"{g.name[0].lower()}{g.name[1:]}" for g in gates if not g.passed)
+    unmet = [f"{g.name[0].lower()}{g.name[1:]}" for g in gates if not g.passed]
+    failed = "; ".join(unmet + ["the champion has a record"] * bool(record.unrecorded))
     tags = {
         "origin": record.action or "",
         "reason": record.reason,
@@ -101,15 +102,18 @@ def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gat
         CONTENT: content,
     }
     tags |= {k: f"{v:.6g}" for k, v in record.metrics.items() if k.startswith("candidate_")}
-    version = registry.register(name, run_id, model, tags)
+    version = registry.register(name, run_id, model, tags, job.study.approval.second_person)
     record.version = int(version)
     if record.champion is None:
-        record.champion = int(registry.require(name, CHAMPION).version)
-        role = "champion" if record.champion == record.version else "candidate"
-        say(Notice(f"It is registered as {name} version {version}, the {role}.", "green"))
+        record.champion = registry.champion_number(name)
+        role = role_of(version, record.champion)
+        say(Notice(f"It is registered as {name} version {version}, {role}.", "green"))
+    elif job.study.recalibration.auto_promote and registry.needs_second_person(name):
+        text = f"{name} needs a second person, so auto_promote does not apply to version {version}."
+        say(Notice(text, "amber"))
     elif job.study.recalibration.auto_promote and not failed:
         reason = f"Passed every gate on {day}. {record.reason}"
-        done = promote(registry, name, version, reason, "automatic", over=str(record.champion))
+        done = promote(registry, name, version, reason, over=str(record.champion))
         record.champion = record.version
         say(Notice(f"The candidate passed every gate: {done}", "green"))
     else:

@@ -25,6 +25,8 @@ class ReviewRecord:
         self.red_tests: list[str] = []
         self.reviewed: int | None = None
         """The champion that was validated."""
+        self.unrecorded = ""
+        """The finding that the champion is not the one on record, if it is not."""
         self.repeated = False
         """Whether this date, data and study had registered a version before."""
         self.version: int | None = None

@@ -26,6 +26,7 @@ from ..report.document import Part
 from ..report.terminal import progress
 from ..steps.registration import failure
 from ..steps.running import Handle, Job, step
+from ..tracking.approval import registry_findings
 from ..tracking.registry import CHAMPION, Registry
 from .candidate import note_waiting, repeats
 from .champion import champion_review_of, specifications_of
@@ -82,7 +83,14 @@ def find_champion(job: Job, record: ReviewRecord) -> Handle[Model | None]:
         record.notices.append(stale)
     seen = sample.as_of(record.day)
     record.notices += records_notices(seen.records, seen.rows)
-    if not repeats(record) and (version := registry.find(record.name, CHAMPION)):
+    if job.study.approval.second_person:
+        registry.impose_second_person(record.name)
+    is_repeated = repeats(record)
+    for finding in registry_findings(registry, record.name):
+        record.notices.insert(0, Notice(finding.message, finding.status))
+        if finding.check == "unrecorded-champion":
+            record.unrecorded = finding.message
+    if not is_repeated and (version := registry.find(record.name, CHAMPION)):
         record.champion = record.reviewed = int(version.version)
         champion = registry.load(version)
     return Handle(job, record.name, champion)
@@ -138,7 +146,7 @@ def decide(
     decided = decision.decide(review)
     status = champion_status(review, findings, decided, record.day, stale=record.stale)
     record.action, record.reason = decided.action, status.reason
-    record.status = gravest([status.status, record.data.status])
+    record.status = gravest([status.status, record.data.status, record.unrecorded and "red"])
     if decided.tests:
         scope = (
             f"Version {record.champion} was fitted on the outcomes known by {review.fitted_until}."

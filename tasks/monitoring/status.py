@@ -1,6 +1,5 @@
 """A registered name at a glance: champion, candidate, promotions, findings and the next run."""
 
-import json
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
@@ -15,26 +14,32 @@ from ...models.model.model import Model
 from ...models.monitoring.outlook_exhibits import outlook_in, outlook_sentence
 from ...models.monitoring.quarters import Quarter, quarter_table
 from ..serving.next_run import next_run
+from ..tracking.approval import registry_findings
 from ..tracking.descriptions import FIGURES, ORIGINS
 from ..tracking.promotion import promote_command
-from ..tracking.registry import CHAMPION, Registry
+from ..tracking.registry import CANDIDATE, CHAMPION, Registry
 from .history import past_quarters
 
 _SHOWN_QUARTERS = 8
+
+
+def _leading(registry: Registry, name: str) -> ModelVersion | None:
+    """Return the champion, or where there is none another version that tells whose name it is."""
+    return next(filter(None, (registry.find(name, a) for a in (CHAMPION, CANDIDATE, "1"))), None)
 
 
 def registered_models(registry: Registry, name: str | None) -> list[RegisteredModel]:
     """One by name, or all that obligor has registered: a shared registry holds others too."""
     client = registry.client
     if name:
-        registry.require(name, CHAMPION)
+        _ = _leading(registry, name) or registry.require(name, CHAMPION)
         return [client.get_registered_model(name)]
     page = client.search_registered_models()
     names = [entry.name for entry in page]
     while page.token:
         page = client.search_registered_models(page_token=page.token)
         names += [entry.name for entry in page]
-    champions = filter(None, (registry.find(each, CHAMPION) for each in sorted(names)))
+    champions = filter(None, (_leading(registry, each) for each in sorted(names)))
     if ours := [
         client.get_registered_model(v.name) for v in champions if "specification" in v.tags
     ]:
@@ -70,21 +75,6 @@ def _candidate(registry: Registry, entry: ModelVersion) -> dict[str, Any]:
     }
 
 
-def _promotions(registered: RegisteredModel) -> list[dict[str, Any]]:
-    tags = sorted(registered.tags.items())
-    entries = [json.loads(text) for key, text in tags if key.startswith("promotion.")]
-    return [
-        {
-            "at": entry["promoted_at"],
-            "version": int(entry["version"]),
-            "over": int(entry["promoted_over"]) if entry["promoted_over"] else None,
-            "by": entry["promoted_by"],
-            "reason": entry["promotion_reason"],
-        }
-        for entry in entries
-    ]
-
-
 def _described(role: str, version: dict[str, Any]) -> str:
     made = ORIGINS.get(version["origin"], "registered").lower()
     text = f"{role}: version {version['version']}, '{version['specification']}', {made} on "
@@ -111,7 +101,11 @@ def _effect(candidate: dict[str, Any]) -> str:
 
 
 def _verdict(name: str, status: dict[str, Any], quarters: list[Quarter]) -> list[Notice | Table]:
-    shown: list[Notice | Table] = [Notice(_described("Champion", status["champion"]))]
+    shown: list[Notice | Table] = [Notice(f["message"], f["status"]) for f in status["findings"]]
+    champion = status["champion"]
+    shown.append(Notice(_described("Champion", champion) if champion else "Champion: none."))
+    if status["second_person"]:
+        shown.append(Notice("Approval: nobody may promote a version that they made."))
     if candidate := status["candidate"]:
         accept = f"To accept it: {promote_command(name, candidate['version'])}"
         text = f"{_described('Candidate', candidate)} {_effect(candidate)} {accept}"
@@ -132,8 +126,9 @@ def _verdict(name: str, status: dict[str, Any], quarters: list[Quarter]) -> list
         shown.append(Notice("Latest review: none yet. `obligor recalibrate` makes one."))
     shown.append(Notice(f"Next run: {status['next_run']['note']}"))
     if status["promotions"]:
-        frame = pl.DataFrame(status["promotions"]).with_columns(pl.col("at").str.head(10))
-        frame = frame.rename({"at": "on", "over": "in place of"}).rename(str.capitalize)
+        frame = pl.DataFrame(status["promotions"], infer_schema_length=None).drop("model_sha256")
+        names = {"at": "on", "over": "in place of", "identified_by": "identified by"}
+        frame = frame.with_columns(pl.col("at").str.head(10)).rename(names).rename(str.capitalize)
         shown.append(Table("Promotions", frame))
     return [*shown, quarter_table(quarters[-_SHOWN_QUARTERS:])] if quarters else shown
 
@@ -143,14 +138,16 @@ def status_of(
 ) -> tuple[dict[str, Any], list[Notice | Table]]:
     """As `--json` prints it, and as the terminal shows it."""
     name = registered.name
-    champion, waiting = registry.require(name, CHAMPION), registry.waiting(name)
-    model = registry.load(champion)
+    champion, waiting = registry.find(name, CHAMPION), registry.waiting(name)
+    model = registry.load(_leading(registry, name) or registry.require(name, CHAMPION))
     quarters = past_quarters(registry.tracker, model.study, name)
     status = {
         "simulated": model.simulated,
-        "champion": _version(registry, champion, model),
+        "champion": _version(registry, champion, model) if champion else None,
         "candidate": _candidate(registry, waiting) if waiting else None,
-        "promotions": _promotions(registered),
+        "promotions": [asdict(record) for record in registry.promotions(name)],
+        "second_person": registry.needs_second_person(name),
+        "findings": [asdict(finding) for finding in registry_findings(registry, name)],
         "reviews": [asdict(quarter) | {"as_of": str(quarter.as_of)} for quarter in quarters],
         "outlook": outlook_in(quarters[-1].metrics) if quarters else None,
         "next_run": asdict(next_run(registry.tracker.workspace, model.study)),

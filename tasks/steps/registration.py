@@ -20,6 +20,7 @@ from ..monitoring.champion import champion_review_of
 from ..report.document import Report
 from ..report.findings import own_findings, worst
 from ..storage.files import write_text
+from ..tracking.promotion import role_of
 from ..tracking.registry import CHAMPION, Registry
 from .running import Handle, Job, step
 
@@ -109,12 +110,10 @@ def register_best(results: Sequence[Handle[Result]]) -> dict[str, str]:
         winner = best(members)
         if winner and winner.model:
             tags = {"origin": "develop"} | _effect(job, registry, group, winner.model)
-            version = registry.register(group, winner.run_id, winner.model, tags)
-            champion = registry.require(group, CHAMPION).version
-            role = (
-                "champion" if str(champion) == version else f"candidate; {champion} stays champion"
-            )
-            said[group] = f"It is registered as {group} version {version}, the {role}."
+            ruled = job.study.approval.second_person
+            version = registry.register(group, winner.run_id, winner.model, tags, ruled)
+            role = role_of(version, registry.champion_number(group))
+            said[group] = f"It is registered as {group} version {version}, {role}."
             if change := tags.get("candidate_rwa_change"):
                 said[group] += f" It would change risk-weighted assets by {float(change):+.1%}."
     return said

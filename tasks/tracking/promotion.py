@@ -1,10 +1,14 @@
 """Move the champion alias, and keep a record of who did, when and why."""
 
-import json
-from datetime import UTC, datetime
+from contextlib import suppress
+
+from mlflow.exceptions import MlflowException
 
 from ...conf.errors import InputError, RunError
-from .registry import CANDIDATE, CHAMPION, Registry
+from .approval import require_second_person
+from .changes import record_promotion
+from .people import LOGIN
+from .registry import CANDIDATE, CHAMPION, SECOND_PERSON, Registry
 
 
 def promote_command(name: str, version: object) -> str:
@@ -12,14 +16,24 @@ def promote_command(name: str, version: object) -> str:
     return f"obligor promote {quoted} {version} --reason TEXT"
 
 
+def role_of(version: str, champion: int | None) -> str:
+    """Return what a version is once it is registered, as the end of a sentence."""
+    if champion is None:
+        return "the candidate; there is no champion until a second person promotes one"
+    return (
+        "the champion" if champion == int(version) else f"the candidate; {champion} stays champion"
+    )
+
+
 def promote(
-    registry: Registry, name: str, version: str, reason: str, by: str, over: str | None = None
+    registry: Registry, name: str, version: str, reason: str, by: str = "", over: str | None = None
 ) -> str:
     """Make a version the champion, and say what happened.
 
-    With `over`, only if that version is still the champion.
+    `by` is a name that was typed. The quarterly job gives `over`, the version that must still be
+    the champion, and is recorded as automatic.
     """
-    client = registry.client
+    client, person = registry.client, registry.person
     with registry.tracker.workspace.lock("registry"):
         chosen = registry.require(name, version)
         number = str(chosen.version)
@@ -28,27 +42,31 @@ def promote(
             raise InputError(f"Version {number} did not converge and cannot become champion.")
         before, waiting = (registry.find(name, alias) for alias in (CHAMPION, CANDIDATE))
         previous = str(before.version) if before else ""
-        if previous == number:
+        records = registry.promotions(name)
+        recorded = str(records[-1].version) if records else ""
+        if previous == number == recorded:
             return f"{name} version {number} is the champion already."
+        if is_ruled := registry.needs_second_person(name) or SECOND_PERSON in chosen.tags:
+            require_second_person(registry, chosen)
         if over is not None and previous != over:
             raise RunError(
                 f"Version {previous} became champion during the run, so version {number}, which "
                 f"was compared with version {over}, stays a candidate."
             )
-        now = datetime.now(UTC)
-        record = {
-            "promoted_by": by,
-            "promoted_at": now.isoformat(timespec="seconds"),
-            "promotion_reason": reason,
-            "promoted_over": previous,
-        }
+        if previous == number:
+            previous, reason = recorded, f"{reason} (It was made champion outside obligor before.)"
+        if by and (is_ruled or person.identified_by == LOGIN):
+            by, reason = "", f"{reason} (On behalf of {by}.)"
+        by = "automatic" if over else by or person.name
         # The record comes first and the alias moves in one step: no move goes unrecorded.
-        entry = json.dumps({"version": number} | record, ensure_ascii=False)
-        client.set_registered_model_tag(name, f"promotion.{now:%Y%m%dT%H%M%S.%fZ}", entry)
+        entry = registry.require(name, number)  # Loading may have recorded its hash.
+        record = record_promotion(client, entry, previous, reason, by, person)
         for key, value in record.items():
             client.set_model_version_tag(name, number, key, value)
         client.set_registered_model_alias(name, CHAMPION, number)
         if waiting and str(waiting.version) == number:
-            client.delete_registered_model_alias(name, CANDIDATE)
+            # A server lets only those delete an alias who may delete the whole model.
+            with suppress(MlflowException):
+                client.delete_registered_model_alias(name, CANDIDATE)
     replaced = f", in place of version {previous}" if previous else ""
-    return f"{name} version {number} is now the champion{replaced}."
+    return f"{name} version {number} is now the champion{replaced}. The record names {person}."

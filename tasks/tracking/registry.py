@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,13 +17,25 @@ from ...models.model.model import Model
 from ..export.results import read_results
 from ..machine.faults import machine_fault
 from ..reading.model import read_model
+from .changes import MAKER, MAKER_IDENTIFIED_BY, Promotion, promotions, record_promotion
 from .descriptions import describe_name, describe_version
 from .logged import CONTENT, content_of, store_model, store_results, tags_of
 from .packaging import MODEL_FILE, RESULTS_FILE
+from .people import SYSTEM_USER, Person, current_person
 from .tracker import Tracker, flattened
-from .versions import LOGGED, fetch, is_exposed, rescue, results_in_run
+from .versions import (
+    LOGGED,
+    fetch,
+    is_exposed,
+    record_hash,
+    require_unchanged,
+    rescue,
+    results_in_run,
+)
 
 CHAMPION, CANDIDATE = "champion", "candidate"
+SECOND_PERSON = "second_person"
+"""The tag of a registered model that needs a second person, and of each version made meanwhile."""
 _ATTEMPTS = 3
 T = TypeVar("T")
 
@@ -40,6 +53,11 @@ class Registry:
     def __init__(self, tracker: Tracker) -> None:
         self.tracker = tracker
         self.client = tracker.client
+
+    @cached_property
+    def person(self) -> Person:
+        settings = self.tracker.settings
+        return current_person(settings.registry_uri or settings.tracking_uri)
 
     def log_model(
         self,
@@ -96,10 +114,35 @@ class Registry:
         )
 
     def waiting(self, name: str) -> ModelVersion | None:
-        """The candidate, if it is newer than the champion."""
+        """Return the candidate, if it is newer than any champion and was never promoted."""
         candidate, champion = (self.find(name, alias) for alias in (CANDIDATE, CHAMPION))
-        is_newer = candidate and champion and int(candidate.version) > int(champion.version)
-        return candidate if is_newer else None
+        if candidate is None or "promoted_at" in candidate.tags:
+            return None
+        return None if champion and int(champion.version) >= int(candidate.version) else candidate
+
+    def champion_number(self, name: str) -> int | None:
+        return int(champion.version) if (champion := self.find(name, CHAMPION)) else None
+
+    def promotions(self, name: str) -> list[Promotion]:
+        registered = self._registered(name)
+        return promotions(registered, self.find(name, "1")) if registered else []
+
+    def maker(self, entry: ModelVersion) -> Person | None:
+        """Return who registered a version. Release 2 named them on its run; release 1 did not."""
+        if MAKER in entry.tags:
+            return Person(entry.tags[MAKER], entry.tags.get(MAKER_IDENTIFIED_BY, SYSTEM_USER))
+        run = _if_present(self.client.get_run, entry.run_id) if entry.run_id else None
+        user = run.data.tags.get("mlflow.user") if run else None
+        return Person(user, SYSTEM_USER) if user else None
+
+    def needs_second_person(self, name: str) -> bool:
+        registered = self._registered(name)
+        return bool(registered and registered.tags.get(SECOND_PERSON) == "true")
+
+    def impose_second_person(self, name: str) -> None:
+        """Put a registered name under the rule. Nothing in obligor lifts it again."""
+        if self._registered(name) and not self.needs_second_person(name):
+            self.client.set_registered_model_tag(name, SECOND_PERSON, "true")
 
     def tagged(self, name: str, key: str, digest: str) -> ModelVersion | None:
         """The earliest version whose tag holds this hash."""
@@ -116,7 +159,12 @@ class Registry:
         champion, candidate = (self.find(name, alias) for alias in (CHAMPION, CANDIDATE))
         if all(int(other.version) < int(version) for other in (champion, candidate) if other):
             self.client.set_registered_model_alias(name, CANDIDATE, version)
-        if champion is None:
+        entry = self.require(name, version)
+        if champion is None and not (self.needs_second_person(name) or SECOND_PERSON in entry.tags):
+            # A kill may have come between the record and the alias.
+            if [record.version for record in self.promotions(name)][-1:] != [int(version)]:
+                reason = "There was no champion."
+                record_promotion(self.client, entry, None, reason, "automatic", self.person)
             self.client.set_registered_model_alias(name, CHAMPION, version)
 
     def load(self, entry: ModelVersion) -> Model:
@@ -124,7 +172,10 @@ class Registry:
             rescue(self.client, entry)
         with tempfile.TemporaryDirectory() as scratch:
             if file := fetch(self.client, entry, MODEL_FILE, scratch):
-                return read_model(file)
+                require_unchanged(self.client, entry, file)
+                model = read_model(file)
+                record_hash(self.client, entry, file)
+                return model
         raise InputError(
             f"The files of {entry.name} version {entry.version} are gone, or it is not a model of "
             "obligor. Restore them from a backup, or use its JSON file in the reports folder of "
@@ -177,18 +228,30 @@ class Registry:
                     return added
         return add()
 
-    def register(self, name: str, run_id: str, model: Model, tags: Mapping[str, str]) -> str:
-        """Add a run's model as the candidate, and as the champion if there is none."""
+    def register(
+        self,
+        name: str,
+        run_id: str,
+        model: Model,
+        tags: Mapping[str, str],
+        second_person: bool = False,
+    ) -> str:
+        """Add a run's model as the candidate. It fills an empty place unless it needs approval."""
         if not model.converged:
             raise RunError(f"'{model.specification}' did not converge and cannot be registered.")
         logged = self._logged(run_id, model)
         metrics = {metric.key: metric.value for metric in logged.metrics or ()}
         described = tags_of(model) | {LOGGED: logged.model_id} | dict(tags)
+        described |= {MAKER: self.person.name, MAKER_IDENTIFIED_BY: self.person.identified_by}
+        described[CONTENT] = logged.tags[CONTENT]
         with self.tracker.workspace.lock("registry"):
             if self._registered(name) is None:
                 self.client.create_registered_model(name, description=describe_name(model))
             elif (champion := self.find(name, CHAMPION)) and is_exposed(champion):
                 rescue(self.client, champion)
+            if second_person or self.needs_second_person(name):
+                self.impose_second_person(name)
+                described[SECOND_PERSON] = "true"
             added = self._add_version(
                 name, logged, described, describe_version(model, metrics, tags)
             )

@@ -4,6 +4,7 @@ Release 1 kept a version among its run's artifacts, which `mlflow gc` removes wi
 """
 
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from mlflow import MlflowClient
@@ -15,8 +16,10 @@ from ...conf.errors import InputError
 from ..export.results import SUFFIX
 from ..machine.faults import machine_fault
 from ..reading.model import read_model
+from ..storage.files import sha256
+from .changes import recorded_promotions
 from .descriptions import describe_version
-from .logged import store_model
+from .logged import CONTENT, store_model
 from .packaging import MODEL_FILE
 
 LOGGED = "logged_model"
@@ -42,6 +45,29 @@ def fetch(client: MlflowClient, entry: ModelVersion, file: str, folder: str) -> 
         return None
 
 
+def require_unchanged(client: MlflowClient, entry: ModelVersion, file: Path) -> None:
+    """Refuse a model file unless its bytes have every hash that is recorded for its version."""
+    records = recorded_promotions(client.get_registered_model(entry.name))
+    hashes = {r.model_sha256 for r in records if r.version == int(entry.version)}
+    hashes.add(entry.tags.get(CONTENT))
+    if CONTENT not in entry.tags and LOGGED in entry.tags:
+        hashes.add(client.get_logged_model(entry.tags[LOGGED]).tags.get(CONTENT))
+    if others := hashes - {None, found := sha256(file)}:
+        raise InputError(
+            f"The file of {entry.name} version {entry.version} has changed since it was "
+            f"registered: its SHA-256 is {found}, not {others.pop()}. Find out who changed it, "
+            f"and restore {location_of(client, entry)}/{MODEL_FILE} from a backup, or from the "
+            "reports folder of the workspace that made it."
+        )
+
+
+def record_hash(client: MlflowClient, entry: ModelVersion, file: Path) -> None:
+    """Give a version of an earlier release its hash, unless this user may only read."""
+    if CONTENT not in entry.tags:
+        with suppress(MlflowException):
+            client.set_model_version_tag(entry.name, entry.version, CONTENT, sha256(file))
+
+
 def results_in_run(client: MlflowClient, run_id: str, folder: str) -> Path | None:
     for artifact in client.list_artifacts(run_id):
         if artifact.path.endswith(SUFFIX):
@@ -59,13 +85,14 @@ def is_exposed(entry: ModelVersion) -> bool:
 def rescue(client: MlflowClient, entry: ModelVersion) -> None:
     """Copy an exposed version's file, unchanged, into a logged model.
 
-    Nothing happens if it is lost already, or if this user may only read.
+    Nothing happens if it is lost or changed already, or if this user may only read.
     """
     run_id = entry.run_id or ""
     with tempfile.TemporaryDirectory() as scratch:
         try:
             if not (file := fetch(client, entry, MODEL_FILE, scratch)):
                 return
+            require_unchanged(client, entry, file)
             model, text = read_model(file), file.read_text("utf-8")
             results = results_in_run(client, run_id, scratch)
             logged = store_model(client, run_id, model, text=text, results=results)

@@ -172,14 +172,15 @@ def test_keep_recalibrate_promote_and_roll_back(bank, alerts):
     assert bank.state() == (2, 1, None)
     log = [json.loads(text) for _, text in sorted(client.get_registered_model(NAME).tags.items())]
     assert [(e["version"], e["promoted_over"], e["promotion_reason"]) for e in log] == [
+        ("1", "", "There was no champion."),
         ("2", "1", "approved"),
         ("1", "2", "rolled back"),
     ]
-    assert log[0]["promoted_by"] == "risk-committee"
+    assert log[1]["promoted_by"] == "risk-committee"
     assert datetime.fromisoformat(log[0]["promoted_at"]) <= datetime.now(UTC)
     status = bank.status("--json").json["models"][NAME]
     assert (status["champion"]["version"], status["candidate"]) == (1, None)
-    assert [(e["version"], e["over"]) for e in status["promotions"]] == [(2, 1), (1, 2)]
+    assert [(e["version"], e["over"]) for e in status["promotions"]] == [(1, None), (2, 1), (1, 2)]
     assert "rolled back" in bank.status().out
     assert "Did you mean 'simulated'" in bank.status("simulted").err
 
@@ -239,6 +240,24 @@ def test_automatic_promotion_needs_every_gate(bank, alerts):
     assert bank.registry.require(NAME, "3").tags["promoted_by"] == "automatic"
 
 
+@pytest.mark.parametrize("obstacle", ["unrecorded champion", "second person"])
+def test_automatic_promotion_stops_at_an_unrecorded_champion_and_at_the_rule(
+    bank, alerts, obstacle
+):
+    if obstacle == "second person":
+        bank.registry.impose_second_person(NAME)
+    else:
+        client = bank.registry.client
+        client.delete_registered_model_tag(NAME, *client.get_registered_model(NAME).tags)
+    bank.write(recalibration={"auto_promote": True, "max_pd_change": 2})
+    done = bank.run("2020Q1")
+    assert (outcome(done), bank.state()) == (("recalibrate", 2), (2, 1, 2))
+    page = Path(done.json["report"]).read_text(encoding="utf-8")
+    assert ("auto_promote does not apply" in page) == (obstacle == "second person")
+    for sign in ("changed outside obligor" in page, "unrecorded champion" in alerts[0]["subject"]):
+        assert sign == (obstacle == "unrecorded champion")
+
+
 def test_the_champion_keeps_its_own_features_and_refuses_a_changed_schema(bank):
     bank.write(features={"leverage": "-leverage", "roa": "roa", "liquidity": "liquidity"})
     done = bank.run(STABLE)
@@ -280,7 +299,7 @@ def test_promote_refuses_what_is_absent_unexplained_or_damaged(bank):
     assert "say why" in bank.promote(1, " ").err
     assert "champion already" in bank.promote(1).out
     next(bank.workspace.rglob("model.json")).write_text("{")
-    assert "not a whole JSON file" in bank.promote(1).err
+    assert "has changed since it was registered" in bank.promote(1).err
 
 
 def test_the_date_is_the_scheduled_one_in_the_study_s_zone(tmp_path):

@@ -1,4 +1,4 @@
-"""A workspace that release 1's own code made, taken from git, serves today's code."""
+"""A workspace that each release's own code made, taken from git, serves today's code."""
 
 import json
 import os
@@ -16,10 +16,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from benchmarks.quarters import simulate_history
+from obligor.conf import InputError
 from obligor.tasks.tracking.loading import load_model, load_with_results
 from tests.conftest import obligor
 from tests.documents import chapters_of, exported_document
-from tests.formats.release import RELEASE, unpack_release
+from tests.formats.release import RELEASES, unpack_release
 from tests.histories import HISTORY
 from tests.studies import write_study
 
@@ -27,8 +28,9 @@ pytestmark = pytest.mark.server
 
 CHAMPION = "simulated@champion"
 FIRMS = simulate_history(500, 7, seed=0, first_year=2011)
+MODEL_FOLDERS = {1: "artifacts/*/*/artifacts/model", 2: "artifacts/*/models/*/artifacts"}
 
-# Runs under release 1. It reports where its modules came from, and what its deployments store.
+# Runs under a release. It reports where its modules came from, and what its deployments store.
 PROGRAM = """
 import json, sys
 from obligor.flows.cli import main
@@ -64,13 +66,14 @@ with open("facts.json", "w") as out:
 """
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="module", params=RELEASES, ids="release {}".format)
 def old(request, tmp_path_factory):
+    release = request.param
     code, folder = tmp_path_factory.mktemp("release"), tmp_path_factory.mktemp("bank")
     try:
-        unpack_release(code)
+        unpack_release(release, code)
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"release 1 ({RELEASE}) is not in this copy's git history")
+        pytest.skip(f"release {release} is not in this copy's git history")
     request.getfixturevalue("prefect_server")
     early = FIRMS.filter(pl.col("quarter") < "2017")
     study = write_study(folder, early, **HISTORY | {"split": {"test_from": 2014}})
@@ -92,16 +95,27 @@ def old(request, tmp_path_factory):
     assert scores["pd"].n_unique() > 2
     facts = json.loads((folder / "facts.json").read_text())
     facts["untouched"] = shutil.copytree(folder / "workspace", code / "workspace")
+    facts["release"] = release
     return SimpleNamespace(
         code=code, folder=folder, study=study, place=place, scores=scores, **facts
     )
 
 
-def test_release_1_made_the_workspace(old):
+def test_the_release_made_the_workspace(old):
     assert len(old.files) > 100
     assert [file for file in old.files if not Path(file).is_relative_to(old.code)] == []
     models = list((old.folder / "workspace").rglob("scorecard.json"))
-    assert {json.loads(model.read_bytes())["format"] for model in models} == {1}
+    assert {json.loads(model.read_bytes())["format"] for model in models} == {old.release}
+
+
+def test_its_first_champion_is_on_record_and_its_file_is_checked_once_it_was_used(old, tmp_path):
+    copy = shutil.copytree(old.untouched, tmp_path / "copy")
+    status = obligor("status", "--json", "--workspace", copy).json["models"]["simulated"]
+    assert ([p["version"] for p in status["promotions"]], status["findings"]) == ([1], [])
+    for file in copy.rglob("model.json"):
+        file.write_bytes(file.read_bytes() + b" ")
+    with pytest.raises(InputError, match="has changed since it was registered"):
+        load_model(CHAMPION, copy)
 
 
 def test_its_champion_scores_alike(old, tmp_path):
@@ -131,9 +145,9 @@ def test_its_champion_is_exported(old, tmp_path):
 def test_its_mlflow_model_loads(old):
     import mlflow
 
-    (folder,) = (old.folder / "workspace").glob("artifacts/*/*/artifacts/model")
+    (folder,) = old.untouched.glob(MODEL_FOLDERS[old.release])
     model = mlflow.pyfunc.load_model(str(folder))
-    assert model.metadata.flavors["python_function"]["loader_module"].startswith("obligor.")
+    assert model.metadata.flavors["python_function"]["loader_module"].startswith("obligor")
     scores = model.predict(pl.read_csv(old.folder / "new.csv").to_pandas())
     assert list(scores["pd"]) == pytest.approx(old.scores["pd"].to_list(), rel=1e-9)
 
@@ -149,7 +163,7 @@ def test_its_champion_outlives_its_run_once_it_was_used(old, store, tmp_path, mo
 
     copy = Workspace.at(shutil.copytree(old.untouched, tmp_path / "copy"))
     follow_move(copy.root / "mlflow.db")
-    (stored,) = copy.root.glob("artifacts/*/*/artifacts/model/data/model.json")
+    (stored,) = copy.root.glob(f"{MODEL_FOLDERS[old.release]}/data/model.json")
     content, place = stored.read_bytes(), copy
     if store == "shared":
         monkeypatch.setenv("MLFLOW_TRACKING_URI", copy.tracking().tracking_uri)
@@ -157,7 +171,7 @@ def test_its_champion_outlives_its_run_once_it_was_used(old, store, tmp_path, mo
     client = Tracker(place).client
     client.delete_run(client.get_model_version("simulated", "1").run_id)
     collect_garbage(copy.root)
-    assert not stored.exists()
+    assert stored.exists() == (old.release > 1)
     assert [file.read_bytes() for file in copy.root.rglob("model.json")] == [content]
 
     firms, expected = pl.read_csv(old.folder / "new.csv"), old.scores["pd"].to_list()
