@@ -82,13 +82,13 @@ def require_both_classes(rows: pl.DataFrame, what: str, remedy: str) -> None:
 def split_sample(sample: Sample, study: Study) -> Holdout:
     """The study's training and test rows."""
     rows = sample.eligible
+    left_out = sample.rows[EXCLUDED].drop_nulls().value_counts().sort(EXCLUDED).rows()
+    reasons = ", ".join(f"{count:,} {why}" for why, count in left_out)
     if rows.is_empty():
-        reasons = ", ".join(
-            f"{n:,} {why}" for why, n in sample.rows[EXCLUDED].value_counts().rows()
-        )
         raise InputError(f"No row is left to fit on: {reasons or 'the file has no rows'}.")
-    outcome = f"outcome.{study.outcome.definition}"
-    require_both_classes(rows, f"all {rows.height:,} usable rows", f"Check {outcome}.")
+    remedy = f"Check outcome.{study.outcome.definition}."
+    remedy += f" The other rows are left out: {reasons}." if reasons else ""
+    require_both_classes(rows, f"all {rows.height:,} usable rows", remedy)
     if study.split.test_from is None and not kind_of(study).has_obligors:
         latest = max(round(rows.height * (study.split.test_share or 0)), 1)
         holdout = out_of_time(sample, study, rows.tail(latest))

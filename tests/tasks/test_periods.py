@@ -251,3 +251,7 @@ def test_a_timestamp_has_its_local_date(tmp_path):
         day, said = dated(universal)
         assert day == date(2019, 12, 31) and "time_zone" in said
         assert dated(universal, time_zone="Europe/Warsaw") == (date(2020, 1, 1), "")
+
+
+def test_years_that_a_program_wrote_with_an_exponent_are_years(tmp_path):
+    assert read(tmp_path, "1.997000e+03 2.002000e+03") == ("1997 2002", "")

@@ -14,6 +14,7 @@ from ....conf.data import Frequency
 from ....conf.errors import InputError
 from ....conf.source import EXCEL, NUMBER, SAS, DateOrder, Source, how_to_set
 from ...stored import Stored
+from ...values.storage import as_text
 from .calendar import FORMS, span_of
 from .date_formats import is_fiscal, span_in_format
 from .meanings import (
@@ -33,6 +34,8 @@ from .meanings import (
 _Refusal = Callable[[str, str], InputError]
 """Makes the error for a value from a remedy."""
 _COUNTS_BACK = r"(?i)(^|[ _])(ago|back)$"
+_WITH_EXPONENT = r"^\d\.\d{5,}[eE]\+0*[35]$"
+"""A year or a month as a numerical program prints it, such as 1.997000e+03."""
 _UTC_TIMESTAMP = r"^\d{4}-\d\d-\d\d[ T][\d:.]+ ?(Z|UTC|\+00:?(00)?)$"
 
 
@@ -203,6 +206,8 @@ class PeriodReader:
         name, distinct = text.name, text.drop_nulls().unique(maintain_order=True)
         if distinct.is_empty():
             return text
+        if distinct.str.contains(_WITH_EXPONENT).all():
+            return self.spelt(as_text(text.cast(pl.Float64)), rows)
         if distinct.str.contains(_UTC_TIMESTAMP).all():
             clock = text.str.slice(0, 16).str.replace("T", " ")
             instants = clock.str.to_datetime("%Y-%m-%d %H:%M", time_zone="UTC", strict=False)

@@ -26,8 +26,8 @@ _RANKED_ROWS = 10_000
 _WIPED = 15
 """Firms that file nothing are a few times riskier. This many times, the value went on default."""
 _FEWEST_VALUES = 50
-_CODE_DIGITS = 8
-"""Amounts differ in length, so long numbers that all have one length are codes."""
+_CODE_LENGTHS = ((8, 0.99), (10, 0.85))
+"""Amounts differ in length, so numbers are codes if this share of them has so many digits."""
 _NEARLY_ALL = 0.95
 _SUSPECT_D, _CERTAIN_D, _LEAST_VARIED = 0.9, 0.97, 0.1
 """Two agencies reach a Somers' D of about 0.8. One on a smaller share of the pairs may be luck."""
@@ -65,7 +65,8 @@ def is_identifier(values: pl.Series) -> bool:
     if (np.diff(ordered) == 1).sum() >= 10 * (len(values) - len(distinct) + 1):
         return True
     digits = np.floor(np.log10(np.maximum(ordered, 1))) + 1
-    return digits[-1] >= _CODE_DIGITS and np.mean(digits == digits[-1]) > 0.85
+    longest = np.mean(digits == digits[-1])
+    return any(digits[-1] >= length and longest > share for length, share in _CODE_LENGTHS)
 
 
 def _by_group(values: pl.Series, y: Floats) -> pl.DataFrame:
@@ -143,7 +144,7 @@ def _exits(rows: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:
     """Return whether each row's obligor leaves before the file ends, and does so after this row."""
     ends = history.group_by(OBLIGOR).agg(end=pl.max(PERIOD))
     placed = rows.select(OBLIGOR, PERIOD, Y).join(ends, OBLIGOR, "left", maintain_order="left")
-    final = history[PERIOD].max()
+    final = ends["end"].quantile(0.99, "lower")  # A few misdated rows do not extend the file.
     before_the_end = pl.when(pl.col(PERIOD) < final)
     return placed.select(
         OBLIGOR,
@@ -224,7 +225,9 @@ def telltales(
         is_fixed = is_identifier(values.filter(firsts)) and values.n_unique() <= firsts.sum() + 1
         if is_fixed or is_identifier(values):
             text = f"is an identifier: each {'obligor' if is_fixed else 'row'} has its own value"
-            certain = y.sum() >= _ENOUGH_DEFAULTS and auc_alone(values, y) > 0.7
+            # A long number that predicts may be an amount after all, and a serial number may not.
+            is_short = values.dtype == pl.String or (values < 10 ** (_CODE_LENGTHS[0][0] - 1)).all()
+            certain = is_short and y.sum() >= _ENOUGH_DEFAULTS and auc_alone(values, y) > 0.7
             yield Telltale(name, "identifier", text, bool(certain))
         elif name in states:
             continue

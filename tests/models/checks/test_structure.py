@@ -84,7 +84,9 @@ def test_copied_rows_neither_hide_a_panel_nor_make_one():
 
 def test_a_sample_without_a_usable_row_is_left_to_the_split_to_refuse():
     firms = simulate_portfolio(100, 4).firms.drop("true_pd")
-    firms = firms.with_columns(defaulted=pl.date(1990, 1, 1))
+    firms = firms.with_columns(
+        defaulted=pl.date(2005, 1, 1) + pl.duration(days=pl.col("firm").rank("dense"))
+    )
     with pytest.raises(obligor.InputError, match="No row is left"):
         obligor.fit(firms, SIMULATED | {"outcome": {"default_date": "defaulted"}})
 
