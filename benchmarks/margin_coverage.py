@@ -28,14 +28,19 @@ GRADE_SIZES = np.array([200, 400, 600, 600, 400, 200, 50])
 
 
 def simulate_defaults(
-    runs: int, years: int, pds: Floats, sizes: Any, correlation: float = CORRELATION
+    runs: int,
+    years: int,
+    pds: Floats,
+    sizes: Any,
+    correlation: float = CORRELATION,
+    persistence: float = PERSISTENCE,
 ) -> Integers:
     """By run, year and grade."""
     random = np.random.default_rng([0, years])
     factor = random.standard_normal((runs, years))
     for year in range(1, years):
-        shock = np.sqrt(1 - PERSISTENCE**2) * factor[:, year]
-        factor[:, year] = PERSISTENCE * factor[:, year - 1] + shock
+        shock = np.sqrt(1 - persistence**2) * factor[:, year]
+        factor[:, year] = persistence * factor[:, year - 1] + shock
     return random.binomial(sizes, conditional_pd(pds, correlation, factor[..., None]))
 
 
@@ -71,11 +76,22 @@ def chain_coverage(
     pds: Floats,
     sizes: Integers,
     correlation: float = CORRELATION,
+    persistence: float = PERSISTENCE,
 ) -> Floats:
     """Of each grade's capital PD, through the whole chain."""
-    histories = simulate_defaults(runs, years, pds, sizes, correlation)
+    histories = simulate_defaults(runs, years, pds, sizes, correlation, persistence)
     chains = (chain_of(sizes, defaults, settings, pds) for defaults in histories if defaults.any())
     return np.mean([np.array(chain.capital_pd) >= pds for chain in chains], axis=0)
+
+
+def lasting_cycle(years: int, runs: int) -> str:
+    """Return the coverage at a yearly persistence of 0.8, which is 0.95 a quarter."""
+    one = np.array([0.02]), np.array([1000])
+    default, given = (
+        chain_coverage(years, runs, settings, *one, persistence=0.8)[0]
+        for settings in (ESTIMATED, TRUE.replace(persistence=0.8))
+    )
+    return f"persistence 0.8: estimated {default:.1%}, true {given:.1%}"
 
 
 def main(runs: int) -> None:
@@ -87,6 +103,7 @@ def main(runs: int) -> None:
         for name, settings in {"true": TRUE, "estimated": ESTIMATED}.items():
             covered = chain_coverage(years, runs, settings, GRADE_PDS, GRADE_SIZES)
             print(f"  seven grades, {name}: {' '.join(f'{share:.1%}' for share in covered)}")
+        print(f"  {lasting_cycle(years, runs)}")
     wider = chain_coverage(5, runs, ESTIMATED, *one, correlation=0.24)[0]
     print(f"5 years, with twice the correlation that stands in: {wider:.1%}")
 

@@ -1,7 +1,7 @@
 """From a model's raw probability to a PD, a grade and points."""
 
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -20,6 +20,9 @@ class Calibration(Section):
     """The number of PD bins for the `bins` method."""
     spacing: Literal["count", "width"] = "count"
     """PD bins of equal count or of equal width."""
+    slope: Literal["validated"] | Annotated[float, Field(gt=0, le=10)] | None = None
+    """Multiply the log-odds by this before the level is set. `validated` takes the calibration
+    slope on the validation folds, if its 95% interval excludes 1."""
     level: Level | Literal["auto"] = "pooled"
     """The default rate that the mean PD meets. `pooled`: that of all training rows.
     `point_in_time`: that of the latest training periods. `long_run`: the unweighted mean of the

@@ -17,6 +17,9 @@ class FlagSpecification(Specification):
     """Winsorised, imputed and dummy-coded values, or weights of evidence."""
     undersampling: Undersampling | None = None
     """Fit on all defaults and a random draw of non-defaults."""
+    half_life_months: int | None = Field(default=None, ge=1, le=600)
+    """Halve a training row's weight in the fit for every so many months of its age. Validation,
+    tests and capital stay unweighted. It needs `data.time`."""
     binning: Binning = Binning()
     """How features are binned, for their IV and their weights of evidence."""
     screening: Screening = Screening()

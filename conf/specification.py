@@ -71,6 +71,8 @@ class Specification(Section):
         designed = self.philosophy or self.distance_to_default is not None
         if designed and "flag" not in self.outcomes:
             raise ValueError("philosophy and distance_to_default are for models of a default flag.")
+        if self.calibration.slope and "flag" not in self.outcomes:
+            raise ValueError("calibration.slope is for models of a default flag.")
         return self
 
     @model_validator(mode="after")

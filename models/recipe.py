@@ -20,6 +20,7 @@ from .lifetime.hazards import with_lifetime
 from .lifetime.judging import judge_lifetime
 from .model.family import Choice, Estimate
 from .model.model import Model
+from .model.recency import with_recency
 from .model.splitting import Holdout
 from .model.training import Training
 from .pipeline import choosing, fitting
@@ -61,13 +62,15 @@ class Step:
 
 def _undersample(draft: Draft, training: Training) -> Draft:
     """Draw the undersample. Like the bins, it stays in the training rows' memo for later steps."""
-    undersample(training, draft.choice.spec.undersampling)
+    spec = draft.choice.spec
+    undersample(with_recency(training, spec.half_life_months), spec.undersampling)
     return draft
 
 
 def _bin(draft: Draft, training: Training) -> Draft:
     spec = draft.choice.spec
-    bin_features(spec, undersample(training, spec.undersampling).training)
+    drawn = undersample(with_recency(training, spec.half_life_months), spec.undersampling)
+    bin_features(spec, drawn.training)
     return draft
 
 

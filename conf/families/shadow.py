@@ -28,6 +28,7 @@ class Shadow(FlagSpecification):
             "undersampling": self.undersampling,
             "segment_by": self.segment_by,
             "lifetime": self.lifetime,
+            "half_life_months": self.half_life_months,
             "horizon_months": self.horizon_months,
             "calibration.method": self.calibration.method != "mean",
             "calibration.level": self.calibration.level != "pooled",

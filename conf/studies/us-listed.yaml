@@ -28,20 +28,21 @@ features:
   income_market: X6 / (X8 + X17)
 split: {test_from: 2015}
 # The file has implausibly few bankruptcies before 2003, so a pooled level would be too low.
+# The ratios also tell more in later years, so the validation folds set each model's slope.
 specifications:
-  scorecard: {model: logit, encoding: woe, calibration: {level: auto}}
-  raw_logit: {model: logit, calibration: {level: auto}}
+  scorecard: {model: logit, encoding: woe, calibration: {level: auto, slope: validated}}
+  raw_logit: {model: logit, calibration: {level: auto, slope: validated}}
   # The settings below had the best validation AUC of those tried.
   regimes:
     model: smooth_transition
     encoding: woe
     transition: [leverage, market_leverage, size]
     shrinkage: 20
-    calibration: {level: auto}
-  gam: {model: gam, calibration: {level: auto}}
+    calibration: {level: auto, slope: validated}
+  gam: {model: gam, calibration: {level: auto, slope: validated}}
   boosted:
     model: xgboost
-    calibration: {level: auto}
+    calibration: {level: auto, slope: validated}
     l2: 30
     min_child_weight: 5
     column_share: 0.3

@@ -1,33 +1,15 @@
 """Ways in which PDs go wrong while their AUC and their mean look right."""
 
-import numpy as np
-
-from ..data.columns import OBLIGOR
-from ..estimators.links import LOGIT
-from ..estimators.single_index import fit_index
 from ..exhibits import Notice
-from ..model.calibration import log_odds
 from ..model.family import Scored
 from ..model.model import Model
+from ..pipeline.slope_choice import calibration_slope
 from ..preparation.encoding import EncodedPredictor
 from ..preparation.raw import MIN_OF_EACH
-from ..statistics.discrimination import Z95
 
 # At either end, two PDs whose odds differ a hundredfold are out by a factor of about three.
 _SLOPES = (0.8, 1.25)
 _UNDERSTATED = 3
-
-
-def calibration_slope(held_out: Scored) -> tuple[float, float] | None:
-    """That of a logit of the outcome on the log-odds of the PD, and its 95% margin."""
-    y, pd, weight = held_out.arrays
-    if not np.ptp(pd):
-        return None
-    obligors = held_out.rows[OBLIGOR].to_numpy() if (weight == 1).all() else None
-    fit = fit_index(LOGIT, log_odds(pd)[:, None], y, weight, ["PD"], obligors)
-    if not fit.converged:
-        return None
-    return float(fit.slopes[0]), Z95 * float(np.sqrt(fit.covariance[1, 1]))
 
 
 def spread_notices(held_out: Scored) -> list[Notice]:
@@ -35,7 +17,8 @@ def spread_notices(held_out: Scored) -> list[Notice]:
     if _SLOPES[0] <= slope <= _SLOPES[1] or not abs(slope - 1) > margin > 0:
         return []
     fault = (
-        "too close together, so the riskiest obligors' are too low. Try calibration: platt"
+        "too close together, so the riskiest obligors' are too low. Try "
+        "calibration.slope: validated"
         if slope > 1
         else "too far apart, so the safest obligors' are too low. Try a simpler model, or less "
         "undersampling"

@@ -10,10 +10,10 @@ from ..model.family import Scored
 from ..model.level import MIN_DEFAULTS, Target
 from ..model.splitting import Holdout
 from ..pipeline.fitting import Fit
+from ..pipeline.slope_choice import calibration_slope
 from ..statistics.accuracy import Groups
 from ..statistics.drift import MIN_BLOCKS, drift
 from ..statistics.measures import Metrics
-from .distortions import calibration_slope
 
 _DRIFT_P = 0.05
 _MATERIAL = 1.15

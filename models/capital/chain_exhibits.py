@@ -125,7 +125,9 @@ def _cycle_notice(model: Model, chain: CapitalChain) -> Notice:
     """The report holds two asset correlations, which answer different questions."""
     text = (
         f"Margin C takes an asset correlation of {chain.correlation:.3f} and a yearly persistence "
-        f"of {chain.persistence:.2f}. {chain.cycle_source}"
+        f"of {chain.persistence:.2f}. {chain.cycle_source} The margin is too narrow if cycles "
+        "last longer than that: on simulated histories with a yearly persistence of 0.8, a 90% "
+        "bound reached the true PD only about three times in four. capital.persistence widens it."
     )
     history = model.reference and model.reference.history
     if history and history.correlation:

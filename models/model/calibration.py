@@ -93,6 +93,12 @@ def shift_to(p: Floats, weight: Floats, rate: float, floor: float, purpose: str)
     return Affine(purpose=purpose, intercept=intercept_for(log_odds(p), weight, rate, floor))
 
 
+def with_slope(p: Floats, weight: Floats, slope: float) -> Affine:
+    """Return the step that multiplies the log-odds by a slope and keeps the mean PD."""
+    intercept = intercept_for(slope * log_odds(p), weight, float(np.average(p, weights=weight)))
+    return Affine(purpose="slope", intercept=intercept, slope=slope)
+
+
 def _platt(y: Floats, raw: Floats, weight: Floats) -> Affine:
     from ..estimators.single_index import fit_index  # Scoring need not import pandas.
 

@@ -11,6 +11,7 @@ from ..model.family import Choice, family_of
 from ..model.training import Training
 from .crossvalidation import CrossValidation, cross_validate
 from .level_choice import choose_level, is_level_open
+from .slope_choice import choose_slope
 
 
 def _pooled(choice: Choice, decide: Callable[[Specification], Choice]) -> Choice:
@@ -42,6 +43,13 @@ def search_settings(choice: Choice, training: Training) -> Choice:
         return _pooled(choice, lambda spec: tune(spec, training))
 
 
+def validate_slope(choice: Choice, training: Training) -> Choice:
+    """Choose the calibration slope last, as it is that of the model with all other choices made."""
+    with one_blas_thread():
+        slope = choose_slope(choice.spec, training)
+    return choice.then(replace(slope, exhibits=under("calibration", slope.exhibits)))
+
+
 class Choosing(NamedTuple):
     """One of the steps that settle what a specification leaves open."""
 
@@ -54,6 +62,7 @@ CHOICES = (
     Choosing("Select variables", select_variables, lambda spec: True),
     Choosing("Choose the level", select_level, is_level_open),
     Choosing("Search with Optuna", search_settings, lambda spec: spec.trials),
+    Choosing("Validate the slope", validate_slope, lambda s: s.calibration.slope == "validated"),
 )
 
 

@@ -17,7 +17,7 @@ from ..statistics.discrimination import Ranking, auc_interval
 from ..statistics.measures import Metrics
 from .fitting import calibrate, estimate
 
-_LEVEL = {"level", "window_months", "central_tendency"}
+_LEVEL = {"slope", "level", "window_months", "central_tendency"}
 _AFTER_THE_ESTIMATE = {"calibration": _LEVEL, "trials": True, "search": True}
 
 
@@ -33,7 +33,7 @@ class CrossValidation:
 def fit_fold(spec: Specification, fold: Holdout, *, keep: bool = False) -> tuple[Model, Scored]:
     """Bins, caps, screening and calibration are all fitted anew on the fold's training rows.
 
-    With `keep`, the estimate serves later fits that differ in their level alone.
+    With `keep`, the estimate serves later fits that differ in their slope and level alone.
     """
     memo, key = fold.training.memo, ("estimate", spec.model_dump_json(exclude=_AFTER_THE_ESTIMATE))
     try:

@@ -8,14 +8,15 @@ import numpy as np
 
 from ...conf.calibration import Scale
 from ...conf.specification import Specification
-from ..data.columns import outcome_and_weight
+from ..data.columns import WEIGHT, numbers, outcome_and_weight
 from ..estimators.inference import one_blas_thread
 from ..exhibits import Notice
-from ..model.calibration import EDGE, calibrated
+from ..model.calibration import EDGE, calibrated, with_slope
 from ..model.family import Estimate, Scored, family_of
 from ..model.level import level_rule, period_shares
 from ..model.model import Model
 from ..model.outcome_kinds import kind_of
+from ..model.recency import with_recency
 from ..model.scope import Scope
 from ..model.stance import Stance
 from ..model.training import Training
@@ -61,20 +62,24 @@ def calibrate(name: str, spec: Specification, estimate: Estimate, training: Trai
     """The model that turns an estimate's raw probabilities into PDs and grades."""
     study, sample, predictor = training.study, training.history, estimate.predictor
     y, weight = outcome_and_weight(training.rows)
+    fitted = with_recency(training, getattr(spec, "half_life_months", None)).rows
     kind = kind_of(study)
     grades = _scale(spec, training)
     floor = kind.floor(grades)
     rule, tendency = level_rule(spec, sample.has_time), spec.calibration.central_tendency
     with one_blas_thread():
         raw = predictor.predict(training.rows, sample)
-        calibration = estimate.calibration(Scored(training.rows, raw), spec.calibration)
+        calibration = estimate.calibration(Scored(fitted, raw), spec.calibration)
+        if isinstance(slope := spec.calibration.slope, float):
+            curved = calibrated(raw, calibration, 0)
+            calibration.append(with_slope(curved, numbers(fitted, WEIGHT), slope))
         levelled = set_level(rule, tendency, training, calibrated(raw, calibration, 0), floor)
         calibration = [*calibration, *levelled.steps]
         pd = calibrated(raw, calibration, floor)
         scale, cutoff = kind.grading(y, pd, weight, grades)
     population = list(study.population.conditions.values())
     target = levelled.target
-    counted = (target.rows, target.weight) if target else (training.rows, weight)
+    counted = (target.rows, target.weight) if target else (fitted, numbers(fitted, WEIGHT))
     model = Model(
         study=study.name,
         specification=name,

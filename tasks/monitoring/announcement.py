@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from prefect.events import emit_event
 from prefect.runtime import flow_run
 
+from ...models.monitoring.outlook_exhibits import outlook_sentence
 from ..serving.addresses import Addresses, is_served
 from ..serving.automations import raise_alert, study_resource
 from ..tracking.promotion import promote_command
@@ -57,7 +58,7 @@ def concerns(record: ReviewRecord) -> dict[str, str]:
 
 def announce_review(record: ReviewRecord) -> None:
     study, workspace = record.job.study, record.job.workspace
-    keys = ("name", "action", "status", "stale", "champion", "candidate", "run_id")
+    keys = ("name", "action", "status", "stale", "champion", "candidate", "run_id", "outlook")
     payload = {key: getattr(record, key) for key in keys} | {"as_of": str(record.day)}
     payload["data_status"] = record.data.status
     labels = {f"obligor.{key}": getattr(record, key) or "none" for key in ("status", "action")}
@@ -65,6 +66,8 @@ def announce_review(record: ReviewRecord) -> None:
     if not (said := concerns(record)):
         return
     lines = list(said.values())
+    if record.outlook:
+        lines.append(outlook_sentence(record.outlook))
     if study.data.simulated:
         lines.append("These results are on simulated data.")
     if is_served(workspace):

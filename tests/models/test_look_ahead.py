@@ -9,10 +9,12 @@ import pytest
 
 from benchmarks.reverting import simulate_reverting
 from obligor.conf.study import Study
+from obligor.models.assessment.review import ChampionReview
 from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import TIME
 from obligor.models.data.joined.obligor_files import obligor_table
 from obligor.models.model.splitting import training_as_of
+from obligor.models.monitoring.decision import decide
 from obligor.models.recipe import fit_model
 from tests.rate_studies import LINEAR, SIMULATED, rate_study, table_of
 
@@ -126,6 +128,52 @@ def test_an_obligor_model_is_blind_to_the_future(outcome, frequency, level, exit
     assert real.lifetime and real.capital and "cover" in real.predictor.features
     assert_same(real, model("scrambled"))
     assert_same(real, model("deleted"))
+
+
+def plain_study(outcome, frequency, spec):
+    return Study.model_validate(
+        {
+            "name": "blind",
+            "data": {"path": "firms.csv", "id": "firm", "time": "date", "frequency": frequency}
+            | {"carry_forward": outcome == "actions"},
+            "outcome": OUTCOMES[outcome],
+            "features": ["risk"],
+            "validation": {"folds": 2},
+            "specifications": {"only": {"model": "logit"} | spec},
+        }
+    )
+
+
+def test_a_validated_slope_and_recency_weights_are_blind_to_the_future():
+    # The penalty flattens the PDs, so that there is a slope to find.
+    spec = {"half_life_months": 30, "l2": 100, "calibration": {"slope": "validated"}}
+    study = plain_study("dates", "quarter", spec)
+    real, *others = (
+        stored(study, build_sample(files("dates", "quarter", future)[0], study), DAY)
+        for future in ("real", "scrambled", "deleted")
+    )
+    assert real.calibration[-1].slope > 1
+    for other in others:
+        assert_same(real, other)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "frequency"),
+    [("dates", "quarter"), ("dates", "year"), ("states", "quarter"), ("actions", "year")],
+)
+def test_the_outlook_and_its_alarm_are_blind_to_the_future(outcome, frequency):
+    study = plain_study(outcome, frequency, {})
+
+    def reviewed(future):
+        sample = build_sample(files(outcome, frequency, future)[0], study)
+        champion = stored(study, sample, date(2007, 12, 31))
+        review = ChampionReview.of(study, study.specifications["only"], champion, sample, DAY)
+        assert review.followed_outlook.since_fit.span == "2008Q1 to 2009Q4"
+        return review.outlook.figures | {"alarm": decide(review).tests[-1][0].statistic}
+
+    real = reviewed("real")
+    assert reviewed("scrambled") == pytest.approx(real)
+    assert reviewed("deleted") == pytest.approx(real)
 
 
 @pytest.mark.parametrize("spec", [LINEAR, LINEAR | {"model": "macro_gam"}])

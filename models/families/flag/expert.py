@@ -11,6 +11,7 @@ from ...exhibits import Exhibit, Notice, Table
 from ...model.calibration import EDGE
 from ...model.family import Estimate
 from ...model.model import Model
+from ...model.recency import with_recency
 from ...model.training import Training
 from ...preparation.design import Design, prepare
 from ...preparation.design_exhibits import describe_design
@@ -71,6 +72,7 @@ class ExpertFamily(FlagFamily[Expert]):
 
     def estimate(self, spec: Expert, training: Training) -> Estimate:
         """Every weighted feature stays, whatever screening would say of it."""
+        training = with_recency(training, spec.half_life_months)
         design = prepare(spec.replace(features=list(spec.weights)), training, spec.weights)
         for name in sorted(set(spec.weights) - set(design.encoding.features)):
             raise InputError(f"weights: '{name}' only tells the time. Remove it from the score.")

@@ -8,6 +8,7 @@ from ....conf.flag import FlagSpecification
 from ...exhibits import Exhibit
 from ...model.family import Choice, Estimate, Family
 from ...model.model import Model
+from ...model.recency import with_recency
 from ...model.training import Training
 from ...preparation.design import Design, prepare
 from ...preparation.design_exhibits import describe_design
@@ -29,6 +30,7 @@ class FlagFamily(Family[F]):
         return select(spec, training)
 
     def estimate(self, spec: F, training: Training) -> Estimate:
+        training = with_recency(training, spec.half_life_months)
         design = prepare(spec, training)
         solved = self.solve(spec, design, training)
         design.release()

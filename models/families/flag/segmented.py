@@ -13,6 +13,7 @@ from ...exhibits import Exhibit, Notice
 from ...model.family import Estimate, Family, Scored, family_named, family_of
 from ...model.model import Model
 from ...model.outcome_kinds import defaults_in
+from ...model.recency import with_recency
 from ...model.training import Training
 from ...values.storage import as_text
 from .segment_exhibits import on_test_rows, on_validation_folds
@@ -25,7 +26,8 @@ POOLED = "unsegmented"
 def _fit_part(spec: FlagSpecification, training: Training) -> tuple[SegmentModel, Estimate]:
     estimate = family_of(spec).estimate(spec, training)
     raw = estimate.predictor.predict(training.rows, training.history)
-    steps = estimate.calibration(Scored(training.rows, raw), spec.calibration)
+    rows = with_recency(training, spec.half_life_months).rows
+    steps = estimate.calibration(Scored(rows, raw), spec.calibration)
     return SegmentModel(predictor=estimate.predictor, calibration=steps), estimate
 
 

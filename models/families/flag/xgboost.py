@@ -8,11 +8,12 @@ from scipy import special
 
 from ....conf.errors import InputError
 from ....conf.families.xgboost import Boosted
-from ...data.columns import WEIGHT, Y
+from ...data.columns import without_features
 from ...data.sample import Sample
 from ...estimators.trees import Forest
 from ...model.family import Estimate, Scored, pool
 from ...model.predictor import Formula
+from ...model.recency import recency_weighted
 from ...model.splitting import obligor_folds
 from ...model.training import Training
 from ...preparation.design import Design
@@ -105,7 +106,9 @@ class BoostedFamily(FlagFamily[Boosted]):
         estimate = super().estimate(spec, training)
         if not spec.calibration.fits_a_curve:
             return estimate
-        return replace(estimate, held_out=self._held_out(spec, training))
+        held_out = self._held_out(spec, training)
+        rows = recency_weighted(held_out.rows, spec.half_life_months)
+        return replace(estimate, held_out=replace(held_out, rows=rows))
 
     def _held_out(self, spec: Boosted, training: Training) -> Scored:
         folds, parts = obligor_folds(training, _CALIBRATION_FOLDS), []
@@ -117,5 +120,7 @@ class BoostedFamily(FlagFamily[Boosted]):
         while folds:
             fold = folds.pop()  # So that only one fold's bins and draws are held at a time.
             predictor = super().estimate(spec, fold.training).predictor
-            parts.append(Scored(fold.rows[[Y, WEIGHT]], predictor.predict(fold.rows, fold.sample)))
+            parts.append(
+                Scored(without_features(fold.rows), predictor.predict(fold.rows, fold.sample))
+            )
         return pool(parts)

@@ -1,0 +1,75 @@
+"""Measure the calibration slope on the validation folds, and adopt it if it differs from 1."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...conf.errors import InputError, RunError
+from ...conf.specification import Specification
+from ..data.columns import OBLIGOR
+from ..estimators.links import LOGIT
+from ..estimators.single_index import fit_index
+from ..exhibits import Notice
+from ..model.calibration import log_odds
+from ..model.family import Choice, Scored, pool
+from ..model.outcome_kinds import defaults_in
+from ..model.splitting import validation_folds
+from ..model.training import Training
+from ..statistics.discrimination import Z95
+from .crossvalidation import fit_fold
+
+_PLAUSIBLE = (0.5, 2)
+"""A slope beyond these shows a fault of the model or the data, which scaling would only hide."""
+
+
+def calibration_slope(held_out: Scored, effect: float = 1.0) -> tuple[float, float] | None:
+    """Return the slope of a logit of the outcome on the PD's log-odds, and its 95% margin.
+
+    The margin is clustered by obligor. Weighted rows have the design `effect` instead.
+    """
+    y, pd, weight = held_out.arrays
+    if not np.ptp(pd):
+        return None
+    obligors = held_out.rows[OBLIGOR].to_numpy() if (weight == 1).all() else None
+    fit = fit_index(LOGIT, log_odds(pd)[:, None], y, weight, ["PD"], obligors)
+    if not fit.converged:
+        return None
+    variance = fit.covariance[1, 1] * (effect if obligors is None else 1)
+    return float(fit.slopes[0]), Z95 * float(np.sqrt(variance))
+
+
+def choose_slope(spec: Specification, training: Training) -> Choice:
+    """Return the specification with its slope written out, or with none."""
+    fits, shares, found, chosen = [], [], None, None
+    for fold in validation_folds(training):
+        # A backtest's origin must not fail for a fold. `develop` reports it as it validates.
+        with suppress(InputError, RunError):
+            fits.append(fit_fold(spec, fold, keep=True))
+            shares.append((defaults_in(fold.rows)[0], defaults_in(fold.training.rows)[0]))
+    if fits:
+        held_out = pool([scored for _, scored in fits])
+        found = calibration_slope(held_out, held_out.effect(fits[-1][0]))
+    notice = Notice("No validation fold gives a calibration slope, so none is applied.", "amber")
+    if found:
+        # Each fold's model errs by chance too, and the final model does not share that error.
+        held, trained = np.array(shares).T
+        slope, margin = found[0], found[1] * np.sqrt(1 + np.average(held / trained, weights=held))
+        text = (
+            f"The validation folds give a calibration slope of {slope:.2f} (95% interval "
+            f"{slope - margin:.2f} to {slope + margin:.2f})"
+        )
+        if abs(slope - 1) <= margin:
+            notice = Notice(f"{text}. That may be 1, so none is applied.")
+        elif not _PLAUSIBLE[0] <= slope <= _PLAUSIBLE[1]:
+            notice = Notice(f"{text}. That is too far from 1 to apply: check the model.", "amber")
+        else:
+            chosen = round(slope, 4)
+            notice = Notice(
+                f"{text}, by which the log-odds are multiplied. The validation slope and "
+                "likelihood then flatter the model, so judge them on the test rows."
+            )
+    validation = training.study.validation
+    # AUC cannot see the slope, so choosing one does not flatter it.
+    searched = validation.nested or bool(chosen and validation.criterion != "auc")
+    settled = spec.replace(calibration=spec.calibration.replace(slope=chosen))
+    return Choice(settled, [notice], searched=searched)
