@@ -70,7 +70,8 @@ def uses_a_workspace(code):
 
 def test_every_block_names_a_language_that_is_checked():
     languages = {language for page in PAGES for language, _ in FENCE.findall(text_of(page))}
-    assert languages <= {"python", "yaml", "sh", "bat", "text"}
+    # tests/flows/test_team.py runs the blocks in "ini" and "py", which need servers.
+    assert languages <= {"python", "yaml", "sh", "bat", "text", "ini", "py"}
 
 
 @pytest.mark.parametrize("code", [c for c in blocks("python") if not uses_a_workspace(c)], ids=len)
