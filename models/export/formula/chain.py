@@ -51,6 +51,17 @@ def parsed(sql: str) -> exp.Expr:
     return sqlglot.parse_one(sql, _BASE)
 
 
+def fixed(node: exp.Expr) -> float | str | None:
+    """Return the value of a constant, and None for any other expression."""
+    if isinstance(node, exp.Literal):
+        return node.name if node.is_string else float(node.name)
+    wraps = isinstance(node, exp.Paren | exp.Cast | exp.Neg | exp.Lower)
+    value = fixed(node.this) if wraps else None
+    if isinstance(value, str):
+        return value.lower() if isinstance(node, exp.Lower) else value
+    return -value if value and isinstance(node, exp.Neg) else value
+
+
 def steps_read(tree: exp.Expr) -> set[str]:
     return {column.name for column in tree.find_all(exp.Column) if not column.table}
 

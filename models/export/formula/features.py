@@ -120,7 +120,7 @@ class _Translator:
                 return f"LOWER({self.text(node.this)}) {like} LOWER({self.text(node.expression)})"
             case exp.Between():
                 value, low, high = (self.number(node.args[k]).sql for k in ("this", "low", "high"))
-                return f"{value} BETWEEN {low} AND {high}"
+                return f"{value} >= {low} AND {value} <= {high}"
         if type(node) not in _COMPARISONS:
             raise InputError(f"databases do not agree on `{node.sql()[:60]}`")
         if not isinstance(node, exp.EQ | exp.NEQ) and node.expression.is_string:

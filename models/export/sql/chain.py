@@ -55,6 +55,8 @@ def _tree(tree: Tree, terms: Sequence[str]) -> str:
 
 
 class SqlChain(Chain):
+    normal = normal_cdf
+
     def __init__(self, dialect: str) -> None:
         super().__init__()
         self.dialect = dialect
@@ -100,9 +102,6 @@ class SqlChain(Chain):
             # It casts no BOOLEAN to text, but any type to SUPER, which prints as JSON.
             printed = f"""REPLACE(JSON_SERIALIZE(CAST({column} AS SUPER)), '"', '')"""
         return f"TRIM({printed})"
-
-    def normal(self, z: str) -> str:
-        return normal_cdf(self, z)
 
     def forest(self, forest: Forest, terms: Sequence[str]) -> str:
         # Databases limit both the depth of a sum and the columns of a step, to about 1,000.

@@ -1,0 +1,75 @@
+"""Each stored model of a default flag is exported both ways and matches, or is refused."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from obligor.conf.errors import InputError
+from obligor.models.data.sample import sample_to_score
+from obligor.models.export.explanation import reasons_of
+from obligor.models.export.pmml.document import model_pmml
+from obligor.models.export.proof import proof_rows
+from obligor.models.export.sql.query import model_sql
+from obligor.models.model.model import Model
+from tests.databases import Database
+from tests.engines import pmml_scores
+from tests.formats.test_formats import HERE, MODELS, short
+
+
+def loaded(path):
+    return Model.from_json(path.read_bytes())
+
+
+def sql_scores(query, table):
+    database = Database("sqlite")
+    database.load(table)
+    scores = database.query(query)
+    database.connection.close()
+    return scores
+
+
+FORMS = {
+    "sql": (lambda model: model_sql(model, "sqlite", "portfolio"), sql_scores),
+    "pmml": (model_pmml, pmml_scores),
+}
+
+
+def stored_rows(path, model):
+    """Return the rows beside a model, with any macro series as columns, and their stored scores."""
+    table = pl.read_csv(path.with_name("data.csv"), null_values="-", infer_schema_length=None)
+    for entry in model.inputs.macro:
+        series = pl.read_csv(path.with_name(entry.source.path))
+        table = table.join(series, on=entry.source.time, how="left", maintain_order="left")
+    return table.gather_every(-(-table.height // 200))
+
+
+@pytest.mark.parametrize("form", ["sql", pytest.param("pmml", marks=pytest.mark.server)])
+@pytest.mark.parametrize("path", MODELS, ids=short)
+def test_a_stored_model_is_exported_and_matches_or_is_refused(path, form):
+    model, (write, score) = loaded(path), FORMS[form]
+    if model.inputs.looks_back or model.predictor.looks_back or model.inputs.series:
+        with pytest.raises(InputError, match=r"depends on other rows|not an expression over one"):
+            write(model)
+        return
+    proof, table = proof_rows(model), stored_rows(path, model)
+    made_up = proof.select(pl.selectors.starts_with("expected_"))
+    made_up = made_up.rename(lambda name: name.removeprefix("expected_"))
+    exported = write(model)
+    for rows, expected in ((proof, made_up), (table, model.score(table))):
+        found = score(exported, rows)
+        assert expected["pd"].n_unique() > 2
+        assert found["grade"].to_list() == expected["grade"].to_list()
+        for name in ("pd", *model.capital_columns):
+            np.testing.assert_allclose(found[name], expected[name], rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("version", ["1", "2"])
+def test_stored_trees_keep_their_path_credits_as_reasons(version):
+    path = HERE / version / "flag" / "xgboost.json"
+    model = loaded(path)
+    sample = sample_to_score(stored_rows(path, model), model.inputs)
+    credits = model.predictor.forest.contributions(model.predictor.encoding.matrix(sample.rows))
+    owners = np.array(model.predictor.encoding.owners)
+    for name, part in model.predictor.contributions(sample.rows).items():
+        np.testing.assert_array_equal(part, credits[:, owners == name].sum(axis=1))
+    assert reasons_of(model, sample, 1)[0].n_unique() > 1
