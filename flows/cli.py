@@ -2,6 +2,7 @@
 
 import os
 import pkgutil
+import re
 import sys
 import threading
 from importlib import import_module
@@ -12,6 +13,7 @@ from ..tasks.machine.faults import faults_explained
 from . import commands
 
 _INTERRUPTED = 130
+_TAKE_READ = ("init", "score", "forecast", "validate")
 
 
 def _abandon_running_fit() -> None:
@@ -34,7 +36,9 @@ def main(arguments: list[str] | None = None) -> None:
             _abandon_running_fit()
         raise
     except (InputError, RunError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        takes_read = (arguments or sys.argv[1:] or [""])[0] in _TAKE_READ
+        message = error if takes_read else re.sub(r" \(or --read ('.*?'|\S+)\)", "", str(error))
+        print(f"Error: {message}", file=sys.stderr)
         bad_input = (
             error.bad_input if isinstance(error, PartialError) else isinstance(error, InputError)
         )

@@ -17,6 +17,7 @@ from hypothesis import settings
 from obligor.tasks.execution.blank_stores import from_blank
 from obligor.tasks.execution.garbage import collect_rarely
 from obligor.tasks.storage.workspace import stay_offline
+from tests.remedies import follow_every_remedy
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -51,6 +52,7 @@ def pytest_configure(config):
     for name in set(os.environ) - set(without_servers()):
         del os.environ[name]
     stay_offline()
+    follow_every_remedy()
     collect_rarely()
     # Idle BLAS threads spin, on the core that the other test process needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -151,6 +151,14 @@ def test_mlflow_serves_the_champion_with_ordinary_json(developed, endpoint):
         assert post(endpoint, body) == expected, body
 
 
+def test_mlflow_serves_the_champion_with_csv(endpoint):
+    rows = [ROW, ROW | {"roa": None}]
+    body, headers = pl.DataFrame(rows).write_csv().encode(), {"Content-Type": "text/csv"}
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(urllib.request.Request(endpoint, body, headers)) as answer:
+        assert json.load(answer)["predictions"] == post(endpoint, {"dataframe_records": rows})
+
+
 def test_a_bad_request_is_told_why(endpoint):
     with pytest.raises(urllib.error.HTTPError) as refusal:
         post(endpoint, {"dataframe_records": [ROW | {"roa": "high"}]})

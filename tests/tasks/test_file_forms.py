@@ -15,6 +15,7 @@ import yaml
 import obligor as library
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
+from obligor.models import recipe
 from obligor.models.data.columns import EXCLUDED, ID, TIME, Y
 from obligor.tasks.reading import workbook
 from obligor.tasks.reading.portfolio import read_portfolio
@@ -186,7 +187,7 @@ def test_the_model_keeps_the_choice_of_value_labels():
     pyreadstat.write_sav(book, "book.sav", **labels)
     changes = {"features": ["sector"], "outcome": {"flag": "bad"}}
     holdout = portfolio_of("book.sav", **changes).holdout("plain")
-    fitted = library.models.recipe.develop("plain", holdout).model
+    fitted = recipe.develop("plain", holdout).model
     pyreadstat.write_sav(
         book.head(5).with_columns(sector=pl.Series([1.0, 2, 7, 8, 9])), "new.sav", **labels
     )

@@ -251,6 +251,8 @@ def _keys(keyed: KeyedTable, key: str | None, label: str, warnings: list[str]) -
     if label not in keyed.table.columns and key not in _COLUMNS and columns_of(label) != [label]:
         return _marked(keyed, key, label, warnings)
     values = require(keyed.table, label, "--outcome")
+    if key == "rate" and not keyed.is_series and (remedy := _one_group(keyed)):
+        raise InputError(f"a study of a default rate needs one row for each period.{remedy}")
     if key == "rate" and values.dtype.is_numeric():
         return _rate(values, warnings)
     if key in ("rate", "days_past_due"):
