@@ -43,7 +43,7 @@ class FlagSpecification(Specification):
 
     @property
     def is_binned(self) -> bool:
-        return True
+        return "flag" in self.outcomes  # A rating's bins are made when its model is estimated.
 
     def references(self) -> list[str]:
         segment = [self.segment_by] if self.segment_by else []

@@ -14,10 +14,6 @@ class Shadow(FlagSpecification):
 
     model: Literal["ordered_logit", "ordered_probit", "least_squares"]
 
-    @property
-    def is_binned(self) -> bool:
-        return False  # Its bins are made against the ratings, when it is estimated.
-
     def default_ranges(self) -> Ranges:
         caps = {"winsorise": Range(low=0.001, high=0.2, log=True)} if self.encoding == "raw" else {}
         return super().default_ranges() | caps

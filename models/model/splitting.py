@@ -166,9 +166,8 @@ def obligor_folds(training: Training, count: int) -> list[Holdout]:
     study, rows = training.study, training.rows
     fold_of = (_stratified_positions(rows, [study.seed, _FOLDS]) * count).astype(int)
     folds = [_by_obligor(training.history, study, rows, fold_of == k) for k in np.unique(fold_of)]
-    if study.outcome.rating:
-        return [f for f in folds if not f.training.rows.is_empty()]
-    return [f for f in folds if min(*defaults_in(f.training.rows), *defaults_in(f.rows)) >= 1]
+    least = 0 if study.outcome.rating else 1
+    return [f for f in folds if min(*defaults_in(f.training.rows), *defaults_in(f.rows)) >= least]
 
 
 def validation_folds(training: Training) -> list[Holdout]:

@@ -18,6 +18,7 @@ from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
 from obligor.tasks.reading.study import load_study
+from tests.ratings import simulate_ratings
 
 ROW = pl.int_range(pl.len())
 
@@ -103,6 +104,14 @@ def rate():
     }
 
 
+def rating():
+    firms = simulate_ratings(300, 2).drop("true_pd", "noise")
+    few = firms.head(24).with_columns(
+        changed("leverage", {3: 25.0, 4: None}), changed("sector", {5: "Mining", 6: None})
+    )
+    return {"data": (firms, few)}
+
+
 def run(command, model, out):
     try:
         main([command, str(model), str(model.with_name("data.csv")), "--out", str(out)])
@@ -131,5 +140,5 @@ def complete(folder, files):
 
 
 if __name__ == "__main__":
-    for simulate in (flag, capital, dated, arrears, annual, rate):
+    for simulate in (flag, capital, dated, arrears, annual, rate, rating):
         complete(Path(__file__).parent / str(FORMAT) / simulate.__name__, simulate())

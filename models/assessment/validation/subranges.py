@@ -1,5 +1,6 @@
 """Ranking and level within the groups of a column, such as industries, countries or sizes."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -16,7 +17,6 @@ from .calibration_tests import level_among
 from .cycle import Basis
 from .ranking_tests import auc_against_development
 
-SUBRANGES = "Sub-ranges"
 GroupTests = Callable[[pl.DataFrame, int], list[Verdict]]
 """From a group's rows and the number of all tests: its corrected tests of ranking and of level."""
 _LEAST_PROMISED_AUC = 0.6
@@ -37,11 +37,14 @@ def subrange_findings(rows: pl.DataFrame, judge: GroupTests, against: str) -> Fi
         for aspect, test in (("Ranking", tests[-2]), ("Calibration", tests[-1])):
             if test.failed:
                 failed.setdefault(aspect, []).append(test)
-    note = f"The p-values are corrected for all {count} tests (Bonferroni)."
-    table: list[Exhibit] = [verdict_table(f"Groups against {against}", tests, note)]
-    parts = {f"{SUBRANGES} against {against}": table} if tests else {}
-    others = [test for test in tests if not test.failed]
-    return Findings([test for test in tests if test.failed], others, parts=parts, aspects=failed)
+    if not tests:
+        return Findings()
+    tally = ", ".join(f"{n} {status}" for status, n in Counter(t.status for t in tests).items())
+    title, note = f"Groups against {against}", f"{tally}, corrected for their number (Bonferroni)"
+    summary = Verdict(title, None, None, "for information", note)
+    parts: dict[str, list[Exhibit]] = {title: [verdict_table(title, tests, f"{note}.")]}
+    named, others = ([test for test in tests if test.failed is each] for each in (True, False))
+    return Findings([*named, summary], others, parts=parts, aspects=failed)
 
 
 def default_subranges(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> Findings:

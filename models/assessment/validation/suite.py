@@ -18,7 +18,7 @@ from .calibration_tests import calibration_findings
 from .cycle import Basis
 from .population_tests import migration_findings, stability_findings
 from .ranking_tests import discrimination_findings
-from .subranges import SUBRANGES, default_subranges
+from .subranges import default_subranges
 
 _UNPREFIXED = ("mobility", "asset_correlation", "long_run_default_rate")
 
@@ -158,9 +158,7 @@ def suite_tables(findings: Findings, note: str) -> list[Exhibit]:
     tables = [e for e in findings.parts.get("Calibration", []) if isinstance(e, Table)]
     note = f"{note} {findings.basis}".strip()
     tests = verdict_table("Validation tests", [*findings.verdicts, *findings.inputs], note)
-    shown = (
-        own for title, own in findings.parts.items() if title.startswith(("Agreement", SUBRANGES))
-    )
+    shown = (own for t, own in findings.parts.items() if t.startswith(("Agreement", "Groups")))
     return [tests, *chain(*shown), *(replace(table, folded=True) for table in tables)]
 
 

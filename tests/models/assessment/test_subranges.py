@@ -56,7 +56,7 @@ def test_right_groups_are_green_only_if_they_are_large_enough():
     book = grouped_book(np.random.default_rng(1), 6000, 3, 3, correlation=0)
     small = book.with_columns(pl.when(pl.col("firm") >= 10).then("sector").fill_null("tiny"))
     result = obligor.validate(small, philosophy="pit", **ROLES)
-    table = result.tables["Sub-ranges against defaults / Groups against defaults"]
+    table = result.tables["Groups against defaults / Groups against defaults"]
     assert table["Status"].to_list() == ["green"] * 6 + ["not evaluated"] * 2
     with pytest.raises(InputError, match="Put them in classes"):
         obligor.validate(small, by=["sector", "pd"])
