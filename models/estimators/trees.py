@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from functools import cache
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,13 +11,6 @@ from ..stored import Floats, Integers, Stored
 
 LEAF = -1
 _BLOCK = 32768
-
-
-@cache
-def _quadrature(degree: int) -> tuple[Floats, Floats]:
-    """Return the points, as a column, and the weights that integrate such polynomials on [0, 1]."""
-    points, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
-    return (points[:, None] + 1) / 2, weights / 2
 
 
 def _exact_cut(single: Floats) -> Floats:
@@ -98,8 +90,8 @@ class Tree(Stored):
             reached[node] = right ^ (left ^ right) * (x[:, self.column[node]] < self.cut[node])
         return reached[0].astype(np.intp) if reached else np.zeros(len(x), np.intp)
 
-    def credits(self) -> dict[int, Floats]:
-        """For each column split on: how far its splits move the mean on the way to each node."""
+    def path_credits(self, x: Floats) -> dict[int, Floats]:
+        """Return, for each column split on, how far its splits move the mean on each row's path."""
         columns = sorted({self.column[node] for node in self.splits})
         moved = np.zeros((len(self.column), len(columns)))
         for node in self.splits:
@@ -108,7 +100,7 @@ class Tree(Stored):
                 moved[child, columns.index(self.column[node])] += (
                     self.value[child] - self.value[node]
                 )
-        return dict(zip(columns, moved.T, strict=True))
+        return dict(zip(columns, moved.T[:, self.leaves(x)], strict=True))
 
     def shapley_values(self, x: Floats) -> dict[int, Floats]:
         """Return each row's exact Shapley value for each column that the tree splits on."""
@@ -131,7 +123,9 @@ class Tree(Stored):
         depth = [0] * len(self.column)
         for node in left:
             depth[self.left[node]] = depth[self.right[node]] = depth[node] + 1
-        (t, weights), values = _quadrature(max(depth) - 1 if left else 0), {}
+        # Gauss's points integrate these polynomials exactly.
+        points, weights = np.polynomial.legendre.leggauss(max(depth) // 2 + 1)
+        t, weights, values = (points[:, None] + 1) / 2, weights / 2, {}
 
         def leaves_below(node: int, product: Any, met: dict[int, tuple]) -> Any:
             if (column := self.column[node]) == LEAF:
@@ -191,25 +185,15 @@ class Forest(Stored):
                 total[rows] += np.take(tree.value, tree.leaves(block))
         return total
 
-    def contributions(self, x: Floats) -> Floats:
-        """A matrix like `x` whose rows add up to `margin(x) - mean`.
+    def contributions(self, x: Floats, shapley: bool = False) -> Floats:
+        """Return a matrix like `x` whose rows add up to `margin(x) - mean`.
 
-        Each split on a row's path credits its column with the change in the node's mean.
+        It holds path credits, or with `shapley` exact Shapley values where the trees have covers.
         """
-        parts = np.zeros(x.shape, order="F")
-        credits = [tree.credits() for tree in self.trees]
-        for rows, block in _blocks(x):
-            for tree, by_column in zip(self.trees, credits, strict=True):
-                leaves = tree.leaves(block)
-                for column, credit in by_column.items():
-                    parts[rows, column] += credit[leaves]
-        return parts
-
-    def shapley_values(self, x: Floats) -> Floats:
-        """Return a matrix like `x` of Shapley values, whose rows add up to `margin(x) - mean`."""
         parts = np.zeros(x.shape, order="F")
         for rows, block in _blocks(x):
             for tree in self.trees:
-                for column, values in tree.shapley_values(block).items():
+                divide = tree.shapley_values if shapley and tree.cover else tree.path_credits
+                for column, values in divide(block).items():
                     parts[rows, column] += values
         return parts

@@ -62,10 +62,6 @@ def fixed(node: exp.Expr) -> float | str | None:
     return -value if value and isinstance(node, exp.Neg) else value
 
 
-def steps_read(tree: exp.Expr) -> set[str]:
-    return {column.name for column in tree.find_all(exp.Column) if not column.table}
-
-
 class Chain(ABC):
     def __init__(self) -> None:
         self.steps: dict[str, exp.Expr] = {}
@@ -78,6 +74,10 @@ class Chain(ABC):
         name = re.sub(r"[^a-z0-9]+", "_", f"v{len(self.steps) + 1} {hint.lower()}")[:30].strip("_")
         self.steps[name] = parsed(sql)
         return name
+
+    def reads(self, tree: exp.Expr) -> set[str]:
+        """Return the steps that an expression reads."""
+        return {column.name for column in tree.find_all(exp.Column) if not column.table}
 
     def clamped(self, sql: str, low: float, high: float, hint: str = "") -> str:
         """GREATEST and LEAST would turn NULL into a bound on some databases."""

@@ -74,6 +74,7 @@ class Writer:
         self.values = feature_values(chain, inputs.model_copy(update={"features": features}))
         self.features = {self.value(name): name for name in features}
         """The feature behind each step that holds its value, capped or not."""
+        self._shadow_grade = "NULL"
 
     def value(self, feature: str) -> str:
         return self.values[feature].sql
@@ -112,6 +113,12 @@ class Writer:
         refused = [(f"{term} IS NULL", "NULL") for term in terms]
         return case(refused, self.chain.forest(forest, terms))
 
+    def shadow(self, index: str, cuts: Sequence[float], grades: Sequence[str]) -> None:
+        """Give the output `shadow_grade` the first grade whose cut the index does not exceed."""
+        within = (f"{index} <= {number(cut)}" for cut in cuts)
+        *better, worst = map(text, grades)
+        self._shadow_grade = case(list(zip(within, better, strict=True)), worst)
+
     def by_value(self, feature: str, branches: Mapping[str, str], otherwise: str) -> str:
         by = self.values[feature]
         written = text if by.kind == "text" else _code
@@ -142,6 +149,8 @@ class Writer:
             return case(list(zip(within, results, strict=True)))
 
         outputs = {"pd": pd, "grade": by_grade(map(text, scale.grades))}
+        for column in model.shadow_columns:
+            outputs[column] = case([(f"{pd} IS NOT NULL", self._shadow_grade)])
         for column in model.capital_columns:
             outputs[column] = double(by_grade(map(number, getattr(model.capital, column))))
         about = f"PD within {model.horizon_months} months. 1e300 stands for infinity."

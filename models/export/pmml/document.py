@@ -12,7 +12,7 @@ from xml.sax.saxutils import unescape
 from ....conf.errors import InputError
 from ...estimators.trees import LEAF, Forest, Tree
 from ...model.model import Model
-from ..formula.chain import Chain, double, number, source_column, steps_read
+from ..formula.chain import Chain, double, number, source_column
 from ..formula.writer import writing
 from .elements import element, reference, types
 from .expressions import STEP, Printer
@@ -90,7 +90,7 @@ def _scoring_model(chain: PmmlChain, outputs: dict[str, str]) -> Element:
     before, after, late = [], [], set(chain.forests)
     for name, tree in chain.steps.items():
         if name not in chain.forests:
-            late |= {name} if late & steps_read(tree) or not chain.forests else set()
+            late |= {name} if late & chain.reads(tree) or not chain.forests else set()
             printer.fields = after if name in late else before
             printer.define(printer.value(tree), printer.is_text(tree), STEP + name)
     output = element("Output")

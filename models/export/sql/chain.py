@@ -7,18 +7,7 @@ from sqlglot import exp
 
 from ...estimators.trees import LEAF, Forest, Tree
 from ...values.spellings import FLAGS
-from ..formula.chain import (
-    ROWS,
-    Chain,
-    among,
-    case,
-    double,
-    number,
-    parsed,
-    source_column,
-    steps_read,
-    text,
-)
+from ..formula.chain import ROWS, Chain, among, case, double, number, parsed, source_column, text
 from .dialects import DIALECTS, written
 from .normal import normal_cdf
 
@@ -113,9 +102,9 @@ class SqlChain(Chain):
         """Return the query, in which each step hands on only what a later one reads."""
         levels: dict[str, int] = {}
         for name, tree in self.steps.items():
-            levels[name] = 1 + max((levels[read] for read in steps_read(tree)), default=0)
+            levels[name] = 1 + max((levels[read] for read in self.reads(tree)), default=0)
         results = {alias: parsed(sql) for alias, sql in outputs.items()}
-        needed = set[str]().union(*map(steps_read, results.values()))
+        needed = set[str]().union(*map(self.reads, results.values()))
         last = max(levels[name] for name in needed)
         steps = []
         for level in range(last, 0, -1):
@@ -125,7 +114,7 @@ class SqlChain(Chain):
             rows = exp.alias_(table, ROWS, table=True, quoted=True)
             source = f"pd_step_{level - 1}" if level > 1 else rows
             steps.append(exp.select(*columns).from_(source, copy=False))
-            needed = (needed - set(own)).union(*map(steps_read, own.values()))
+            needed = (needed - set(own)).union(*map(self.reads, own.values()))
         select = exp.select(*(tree.as_(alias, quoted=True) for alias, tree in results.items()))
         select = select.from_(f"pd_step_{last}")
         for level, step in enumerate(reversed(steps), start=1):

@@ -1,6 +1,7 @@
 """Boosted trees on a default flag: fitted by XGBoost, and scored without it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -38,22 +39,11 @@ class ForestPredictor(EncodedPredictor):
     def index(self, rows: pl.DataFrame) -> Floats:
         return self.forest.margin(self.encoding.matrix(rows))
 
-    def _by_feature(self, by_term: Floats) -> dict[str, Floats]:
+    def contributions(self, rows: pl.DataFrame, shapley: bool = True) -> dict[str, Floats]:
+        """Return, by feature, log-odds that add up to `index` less the forest's mean."""
+        by_term = self.forest.contributions(self.encoding.matrix(rows), shapley)
         owners = np.array(self.encoding.owners)
         return {name: by_term[:, owners == name].sum(axis=1) for name in self.features}
-
-    def path_credits(self, rows: pl.DataFrame) -> dict[str, Floats]:
-        """Return, by feature, how far the splits on each row's paths move its log-odds."""
-        return self._by_feature(self.forest.contributions(self.encoding.matrix(rows)))
-
-    def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
-        """Return Shapley values by feature, which add up to `index` less the forest's mean.
-
-        Trees from before format 3 lack the covers that those need, and keep their path credits.
-        """
-        if not all(tree.cover for tree in self.forest.trees):
-            return self.path_credits(rows)
-        return self._by_feature(self.forest.shapley_values(self.encoding.matrix(rows)))
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
         return special.expit(self.index(rows))
@@ -97,9 +87,8 @@ class BoostedFamily(FlagFamily[Boosted]):
         data = (design.x, design.y, design.weight)
         forest = boost(*data, spec, "binary:logistic", base, signs, training.study.seed)
         predictor = ForestPredictor(encoding=design.encoding, forest=forest)
-        return Estimate(
-            predictor, describe=lambda _: describe_effects(predictor.path_credits, design, False)
-        )
+        credits = partial(predictor.contributions, shapley=False)
+        return Estimate(predictor, describe=lambda _: describe_effects(credits, design, False))
 
     def estimate(self, spec: Boosted, training: Training) -> Estimate:
         """Trees separate their own rows too well: a curve fitted there would be far too steep."""

@@ -70,6 +70,7 @@ class ShadowPredictor(IndexPredictor):
         link = writer.logistic if self.link == "logit" else writer.normal
         slope, step = 1 / self.spread, writer.name(index, "index")
         worse = [writer.name(link(writer.index(-c * slope, [slope], [step]))) for c in self.cuts]
+        writer.shadow(step, self.cuts, self.grades)
         return writer.index(self.pds[0], np.diff(self.pds).tolist(), worse)
 
     def scorecard(self, steps: list[Adjustment], scaling: Points) -> None:

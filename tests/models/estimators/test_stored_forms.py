@@ -50,9 +50,9 @@ def test_forest_matches_xgboost_even_beside_each_cut(data, settings):
     np.testing.assert_allclose(forest.contributions(x), credit[:, :-1], atol=5e-5)
     np.testing.assert_allclose(forest.contributions(x).sum(1) + forest.mean, forest.margin(x))
     exact = booster.predict(matrix, pred_contribs=True)
-    np.testing.assert_allclose(forest.shapley_values(x), exact[:, :-1], atol=5e-5)
-    np.testing.assert_allclose(forest.shapley_values(x[:1]), exact[:1, :-1], atol=5e-5)
-    total = forest.shapley_values(x).sum(1) + forest.mean
+    np.testing.assert_allclose(forest.contributions(x, True), exact[:, :-1], atol=5e-5)
+    np.testing.assert_allclose(forest.contributions(x[:1], True), exact[:1, :-1], atol=5e-5)
+    total = forest.contributions(x, True).sum(1) + forest.mean
     np.testing.assert_allclose(total, forest.margin(x), atol=1e-12)
 
 
