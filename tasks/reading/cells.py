@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+from ...conf.data import Join, Macro
 from ...conf.errors import InputError, MixedColumnError
 from ...conf.source import EXCEL, DateOrder, DecimalMark, Source, how_to_set
 from ...models.data.periods.calendar import span_of
@@ -141,7 +142,8 @@ class Cells:
             "Correct it; or if it means unknown, list it under `missing` in the study (or --read "
             f"{shlex.quote(f'missing={word}')})"
         )
-        if name in self.required_numbers:
+        takes_codes = isinstance(self.source, Join) or not isinstance(self.source, Macro)
+        if name in self.required_numbers or not takes_codes:
             raise InputError(f"{fault}.")
         raise MixedColumnError(
             f"{fault}; or if the column holds codes, list that under data.categorical (or --read "

@@ -11,6 +11,7 @@ import fastexcel
 import polars as pl
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+from ...conf.data import Macro
 from ...conf.errors import InputError, suggest
 from ...conf.source import Source
 from .layout import FOOTER_ROWS, filled, find_header, footer_length
@@ -20,7 +21,7 @@ from .stray_cells import without_strays
 from .unpacking import ZIP, check_unpacked
 from .wide import wide_columns
 
-_FIGURE = re.compile(r"[\d\W]*\d")
+_FIGURE = re.compile(r"\W*\d[\d\W]*")
 _LONG_TABLE = 12
 """A cover sheet has fewer rows with a figure than this."""
 
@@ -83,8 +84,8 @@ def _table_signs(cells: pl.DataFrame, names: set[str]) -> tuple[int, int]:
     """
     rows = [filled(row).values() for row in cells.head(HEAD_ROWS).rows()]
     hits = max(len(names & set(map(folded, row))) for row in rows) if names else 0
-    figures = sum(len(row) > 1 and any(map(_FIGURE.match, row)) for row in rows)
-    return min(hits, 2), min(figures, 1 if names else _LONG_TABLE)
+    figures = sum(len(row) > 1 and any(map(_FIGURE.fullmatch, row)) for row in rows)
+    return min(hits, 2), min(figures, 1 if hits else _LONG_TABLE)
 
 
 def _first_table(
@@ -173,6 +174,8 @@ def open_workbook(content: bytes, source: Source, expected: Collection[str]) -> 
     if not used.all():
         notes.append(f"Empty rows are left out: {(~used).sum():,}.")
     raw = Raw.whole(block.filter(used), notes)
+    if isinstance(source, Macro) and len(visible) > 1 and source.sheet is None:
+        raw.guesses.append(f"{notes[0]} The key `sheet` overrules that.")
     if strays:
         raw.say(
             f"Cells far from the table are left out: {len(strays)}, such as {strays[0]}. If they "

@@ -21,6 +21,7 @@ from click.testing import CliRunner
 from mlflow.models import Model as Manifest
 from mlflow.pyfunc import scoring_server
 
+import obligor as library
 from obligor.conf import InputError, RunError
 from obligor.conf.settings import TrackingSettings
 from obligor.models.export.results import Results
@@ -264,3 +265,21 @@ def test_the_version_of_xgboost_is_known_under_either_name():
     import xgboost
 
     assert numerical_versions()["xgboost"] == xgboost.__version__
+
+
+def test_csv_reaches_a_served_model_as_it_was_written(tmp_path):
+    rng = np.random.default_rng(0)
+    codes = rng.choice(["NA", "01.1", "1.10", None], 2000).tolist()
+    risk = np.array([{"NA": 0.4, "01.1": 0.2, "1.10": 0.1, None: 0.03}[code] for code in codes])
+    table = pl.DataFrame(
+        {"code": codes, "x": rng.normal(size=2000), "bad": rng.random(2000) < risk}
+    )
+    data = {"not_missing": ["NA"], "categorical": ["code"]}
+    study = {"name": "csv", "data": data, "outcome": {"flag": "bad"}}
+    fitted = library.fit(table, study | {"specifications": {"a": {"model": "logit"}}}).models["a"]
+    (tmp_path / "model.json").write_text(fitted.to_json())
+    model = mlflow.pyfunc.load_model(str(packaged(tmp_path / "model.json", tmp_path / "served")))
+    rows, schema = table.unique("code", maintain_order=True), model.metadata.get_input_schema()
+    answer = scoring_server.invocations(rows.write_csv(), "text/csv", model, schema)
+    pds = [row["pd"] for row in json.loads(answer.response)["predictions"]]
+    assert pds == fitted.score(rows)["pd"].to_list() and len(set(pds)) == 4
