@@ -15,7 +15,12 @@ from obligor.models.estimators.series.equation_search import (
     LeastSquares,
     seasonal_p_value,
 )
-from obligor.models.estimators.series.regression import default_hac_lags, reset_p_value, variances
+from obligor.models.estimators.series.regression import (
+    default_hac_lags,
+    reset_p_value,
+    term_p_values,
+    variances,
+)
 from obligor.models.families.rate.own_past import Recursion
 from obligor.models.stored import Floats
 
@@ -62,6 +67,18 @@ def rejections(case: str, draws: int, effect: float = 0.0) -> dict[str, float]:
     return dict(zip(names, (p_values < LEVEL).mean(axis=0).tolist(), strict=False))
 
 
+def smooth_term_rejections(case: str, draws: int) -> Floats:
+    """Return the shares of p-values under 5% for a term without effect, and for a true one."""
+    count, lags, window, _ = CASES[case]
+    random, hac, p_values = np.random.default_rng(0), default_hac_lags(count, window), []
+    for _ in range(draws):
+        x = np.column_stack([_series(random, count, [_ROOT_OF_X]) for _ in range(2)])
+        y = _series(random, count, lags, window)
+        y = y / y.std() + x[:, 1] / x[:, 1].std()
+        p_values.append(term_p_values(x, y, [True, True], hac, window))
+    return np.mean(np.array(p_values) < LEVEL, axis=0)
+
+
 def false_seasons(draws: int) -> float:
     """The share of 99-quarter AR(1) series of 0.96 in which seasons are seen."""
     random, seasons = (
@@ -99,6 +116,9 @@ def main(draws: int = 1000) -> None:
     for case in CASES:
         shares = ", ".join(f"{name} {share:.1%}" for name, share in rejections(case, draws).items())
         print(f"{case}: {shares}")
+        if not CASES[case][-1]:
+            size, power = smooth_term_rejections(case, 3 * draws // 10)
+            print(f"  a smooth term without effect {size:.1%}, a true one {power:.1%}")
     case = "99 quarters, AR(1) of 0.9"
     power = rejections(case, draws // 4, effect=1)
     print(

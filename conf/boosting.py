@@ -24,5 +24,9 @@ class Boosting(Section):
     """The least curvature in a leaf; for a default flag, about its expected defaults."""
     l2: float = Field(default=5, ge=0)
     """The ridge penalty on leaf values."""
+    alpha: float = Field(default=0, ge=0)
+    """The lasso penalty on leaf values."""
+    gamma: float = Field(default=0, ge=0)
+    """The least fall in the loss for which a leaf is split."""
     monotone: dict[str, Direction] = Field(default_factory=dict)
     """Features with which the prediction may only rise (`increasing`) or fall (`decreasing`)."""

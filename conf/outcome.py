@@ -50,6 +50,9 @@ class Outcome(Section):
     """A column with the days that the obligor is overdue at the end of the row's own period."""
     threshold: float = Field(default=90.0, ge=0)
     """Default is more than this many days past due."""
+    exposure: str | None = None
+    """With `days_past_due`: a column of amounts owed, which add up over an obligor's rows. The
+    report then shows the shares of exposure by days past due. No model reads this key."""
     rate: str | None = None
     """A column with the portfolio's default rate over the horizon after each period."""
     unit: Literal["fraction", "percent"] = "fraction"
@@ -120,6 +123,7 @@ class Outcome(Section):
             ("pds", self.pds, self.rating, "rating"),
             ("grades", self.grades, self.rating, "rating"),
             ("observed_until", self.observed_until, not self.rating, "defaults"),
+            ("exposure", self.exposure, self.days_past_due, "days_past_due"),
             ("unit", self.unit != "fraction", self.rate, "rate"),
             ("aggregate", self.aggregate, in_file == "flag", "a default flag"),
             ("spikes", self.spikes != "flag", self.kind == "rate", "a default rate"),

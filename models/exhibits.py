@@ -91,6 +91,8 @@ class Chart:
     panels: Sequence[Panel]
     note: str = ""
     topic: Topic | None = None
+    folded: bool = False
+    """Closed in the report until the reader opens it."""
 
 
 Exhibit = Notice | Table | Chart

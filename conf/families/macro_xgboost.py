@@ -25,6 +25,10 @@ class MacroXGBoost(MacroSpecification):
     """The fewest periods in a leaf."""
     l2: float = Field(default=1, ge=0)
     """The ridge penalty on leaves."""
+    alpha: float = Field(default=0, ge=0)
+    """The lasso penalty on leaves."""
+    gamma: float = Field(default=0, ge=0)
+    """The least fall in the squared errors of the log-odds for which a leaf is split."""
     keep: int = Field(default=2, ge=1, le=20)
     """How many variables backward elimination leaves."""
 

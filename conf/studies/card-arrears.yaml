@@ -7,7 +7,7 @@ data:
   origin: >-
     Yeh, Default of Credit Card Clients, UCI Machine Learning Repository 350, CC BY 4.0; reshaped
     to one row per account and month, with days past due as 30 times the months late.
-outcome: {days_past_due: days_past_due, threshold: 60}
+outcome: {days_past_due: days_past_due, threshold: 60, exposure: billed}
 features:
   limit: ln(credit_limit)
   utilisation: billed / credit_limit

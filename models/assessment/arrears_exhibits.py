@@ -1,55 +1,64 @@
 """A register of days past due in figures, and its models side by side."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from ...conf.families.panel import OVERDUE_CLASSES
+from ...conf.specification import Specification
 from ...conf.study import Study
 from ..data.arrears import DAYS
 from ..data.columns import OBLIGOR, PERIOD, WEIGHT, without_features
 from ..data.features.computing import earlier
 from ..data.periods.calendar import MONTHS, period_start
+from ..data.rated import EXPOSURE
 from ..data.sample import Sample
 from ..exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table, under
-from ..families.arrears.signal_exhibits import HALF
-from ..families.arrears.signals import EVENTS, of_event, signal_table
+from ..families.arrears.panel_predictor import PanelPredictor
+from ..families.arrears.signal_exhibits import overdue_classes
+from ..families.arrears.signals import compare_signals, day_warnings, warning_metrics
+from ..model.family import Scored
+from ..model.splitting import Holdout
+from ..pipeline.crossvalidation import CrossValidation
+from ..pipeline.fitting import Fit
 from .cycle.designs import through_the_cycle
-from .result import Result
+from .obligors import judge_obligors
+from .result import Assessment, Result
 
 _CHARTED = (30.0, 90.0, 180.0, 360.0)
 
 
 def _classified(rows: pl.DataFrame, bounds: Sequence[float]) -> pl.DataFrame:
-    bounds = sorted({0.0, *bounds})
-    inner = (f"over {low:g} to {high:g}" for low, high in pairwise(bounds))
-    names = pl.Series(["0", *inner, f"over {bounds[-1]:g}"])
-    rank = np.searchsorted(bounds, rows[DAYS].to_numpy())
-    return rows.with_columns(rank=rank, name=names.gather(rank))
+    rank, names = overdue_classes(rows[DAYS].to_numpy(), bounds)
+    return rows.with_columns(rank=rank, name=pl.Series(names).gather(rank))
 
 
 def _over_time(rows: pl.DataFrame, sample: Sample, threshold: float) -> Chart:
     classes = _classified(rows, [*_CHARTED, threshold])
+    masses = {WEIGHT: "Obligors"} | ({EXPOSURE: "Exposure"} if EXPOSURE in rows.columns else {})
+    mass = pl.col(*masses)
     shares = (
         classes.select(PERIOD)
         .unique()
         .join(classes.select("rank", "name").unique(), how="cross")
-        .join(classes.group_by(PERIOD, "rank").agg(pl.sum(WEIGHT)), [PERIOD, "rank"], "left")
-        .with_columns(pl.col(WEIGHT).fill_null(0))
+        .join(classes.group_by(PERIOD, "rank").agg(mass.sum()), [PERIOD, "rank"], "left")
         .with_columns(
-            share=pl.col(WEIGHT) / pl.sum(WEIGHT).over(PERIOD),
+            mass.fill_null(0) / mass.sum().over(PERIOD),
             start=period_start(pl.col(PERIOD), sample.inputs.frequency),
         )
         .sort("rank", PERIOD)
     )
-    share = Axis("Share of obligors", percent=True)
     panels = [
-        Panel([Series("line", part["start"], part["share"])], y=share, title=f"{name} days")
+        Panel(
+            [Series("line", part["start"], part[key], label) for key, label in masses.items()],
+            y=Axis("Share", percent=True),
+            title=f"{name} days",
+        )
         for (name,), part in shares.partition_by("name", as_dict=True).items()
     ]
-    return Chart("Overdue classes over time", panels)
+    note = "An obligor's whole exposure counts in its worst class. A negative one counts as 0."
+    return Chart("Overdue classes over time", panels, note if len(masses) > 1 else "")
 
 
 def _moves(rows: pl.DataFrame, sample: Sample, threshold: float) -> Table:
@@ -94,6 +103,9 @@ def _cured_within(rows: pl.DataFrame, sample: Sample, threshold: float) -> list[
 def describe_arrears(sample: Sample, threshold: float) -> list[Exhibit]:
     """On every obligor and period of the file, whether or not a model is fitted to it."""
     rows = without_features(sample.rows).drop_nulls([OBLIGOR, PERIOD, DAYS, WEIGHT])
+    if EXPOSURE in rows.columns:
+        owed = pl.col(EXPOSURE).fill_nan(None).clip(0).sum().over(OBLIGOR, PERIOD)
+        rows = rows.with_columns(owed * pl.col(WEIGHT))
     rows = rows.filter(pl.col(WEIGHT) > 0).unique([OBLIGOR, PERIOD], maintain_order=True)
     return [
         *_cured_within(rows, sample, threshold),
@@ -102,28 +114,27 @@ def describe_arrears(sample: Sample, threshold: float) -> list[Exhibit]:
     ]
 
 
-def compare_signals(results: Sequence[Result], study: Study) -> list[Exhibit]:
-    """State and transition models meet on new defaults, where they predict the same event."""
-    exhibits: list[Exhibit] = []
-    for event, label in EVENTS.items():
-        lines = [
-            (
-                {"Specification": result.name, "Months": result.model.horizon_months},
-                of_event(result.metrics, f"test_{event}"),
-            )
-            for result in results
-            if result.model
-        ]
-        exhibits += signal_table(f"{label}, test rows", lines, HALF, study.signals)
-    return exhibits
+def judge_arrears(
+    spec: Specification, fit: Fit, folds: CrossValidation | None, test: Scored, holdout: Holdout
+) -> Assessment:
+    """Judge a model of obligors, and add a tobit's hit rates by days past due on the test rows."""
+    judged, predictor = judge_obligors(spec, fit, folds, test, holdout), fit.model.predictor
+    assert isinstance(predictor, PanelPredictor)
+    by_days = warning_metrics(day_warnings(predictor, test.rows, holdout.sample), predictor.signals)
+    return replace(judged, metrics=judged.metrics | {f"test_{k}": v for k, v in by_days.items()})
 
 
 def arrears_sections(
     study: Study, results: Sequence[Result], samples: Mapping[str, Sample]
 ) -> dict[str, list[Exhibit]]:
     register = describe_arrears(samples[results[0].name], study.outcome.threshold)
-    sections = {
-        "Warnings of default": compare_signals(results, study),
+    lines = [
+        ({"Specification": result.name, "Months": result.model.horizon_months}, result.metrics)
+        for result in results
+        if result.model
+    ]
+    sections: dict[str, list[Exhibit]] = {
+        "Warnings of default": [*compare_signals(lines, "test rows", study.signals)],
         "Arrears": under("data", register),
     }
     return sections | through_the_cycle(study, results, samples)

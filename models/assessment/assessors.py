@@ -14,11 +14,11 @@ from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
 from ..statistics.agreement import FIGURES
-from .arrears_exhibits import arrears_sections
+from .arrears_exhibits import arrears_sections, judge_arrears
 from .comparison import compare_obligors, compare_rates, comparison_table
 from .cycle.designs import through_the_cycle
 from .development_reference import obligor_reference, rate_reference
-from .obligors import judge_flags, judge_obligors
+from .obligors import judge_flags
 from .rates.evaluation import judge_rates
 from .result import Assessment, Result
 from .validation.agreement_tests import agreement_findings
@@ -58,7 +58,7 @@ def compare_ratings(results: Sequence[Result], study: Study) -> tuple[Table, lis
 
 ASSESSORS: dict[OutcomeKind, Assessor] = {
     "flag": Assessor(obligor_reference, judge_flags, compare_obligors, through_the_cycle),
-    "arrears": Assessor(obligor_reference, judge_obligors, compare_obligors, arrears_sections),
+    "arrears": Assessor(obligor_reference, judge_arrears, compare_obligors, arrears_sections),
     "rating": Assessor(shadow_reference, judge_ratings, compare_ratings, lambda *_: {}),
     "rate": Assessor(rate_reference, judge_rates, compare_rates, lambda *_: {}),
 }

@@ -133,7 +133,7 @@ def bin_rate_exhibits(model: Model, train: Scored, test: Scored, sample: Sample)
     )
     note = f"The 95% intervals take defaults to be independent.{some}"
     exhibits: list[Exhibit] = [
-        Chart("Default rate by bin", panels[:_MOST_DRAWN], note),
+        Chart("Default rate by bin", panels[:_MOST_DRAWN], note, folded=True),
         Table("Bins on the test rows", pl.concat(frames), edit, formats, folded=True),
     ]
     if timed:
@@ -142,7 +142,7 @@ def bin_rate_exhibits(model: Model, train: Scored, test: Scored, sample: Sample)
         few = f" A rate of under {_LEAST_DRAWN_ROWS} rows is left out.{some}"
         formats = dict.fromkeys(names, ".2%")
         exhibits += [
-            Chart("Default rate by bin over time", panels[:_MOST_DRAWN], note + few),
+            Chart("Default rate by bin over time", panels[:_MOST_DRAWN], note + few, folded=True),
             Table("Bins over time", pl.concat(frames), note, formats, folded=True),
         ]
     return exhibits

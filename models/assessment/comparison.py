@@ -1,6 +1,7 @@
 """Rank specifications on validation, and set them side by side."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -11,7 +12,7 @@ from ..exhibits import Axis, Chart, Exhibit, Figures, Panel, Series, Table, figu
 from ..model.criteria import AUC, PATH_RMSE
 from ..model.outcome_kinds import NAIVE, criterion_of
 from ..statistics.measures import Metrics
-from ..statistics.panels import calibration_panel, roc_panel
+from ..statistics.panels import FINE_DEFAULTS, calibration_panel, roc_panel
 from .against_baseline import against_baseline
 from .rates.path_errors import STEPS
 from .result import Result
@@ -27,6 +28,14 @@ _COLUMNS = {
     "test_brier": ("Test Brier", ".5f"),
     "test_mean_pd": ("Test mean PD", ".2%"),
     "mobility": ("Mobility", ".2f"),
+}
+_CLASSIFYING = {
+    f"{part}_{key}": (f"{part.title()} {label}", ".3f")
+    for part, labels in {
+        "validation": ("AUC", "KS", "F1"),
+        "test": ("AUC", "KS", "F1", "accuracy", "recall", "specificity"),
+    }.items()
+    for key, label in zip(map(str.lower, labels), labels, strict=True)
 }
 
 
@@ -97,6 +106,10 @@ def comparison_table(
     return Table(title, frame, note + _optimism(results, winner), dict(columns.values()))
 
 
+def _detail(subject: str, table: Table, results: Sequence[Result], note: str) -> Table:
+    return replace(table, title=f"{subject} for {results[0].group}", note=note, folded=True)
+
+
 def compare_obligors(results: Sequence[Result], study: Study) -> tuple[Table, list[Exhibit]]:
     tests = {result.name: result.test.arrays for result in results if result.test}
     criterion, columns = criterion_of(study), _COLUMNS
@@ -104,12 +117,24 @@ def compare_obligors(results: Sequence[Result], study: Study) -> tuple[Table, li
         deciding = {f"validation_{criterion.metric}": (f"Validation {criterion.label}", ".5f")}
         columns = {"variables": _COLUMNS["variables"]} | deciding | _COLUMNS
     table = comparison_table(results, columns)
+    finer: list[Exhibit] = []
+    effects = {r.name: r.test.effect(r.model) for r in results if r.test and r.model}
+    # With fewer defaults, the curve would have no more points than there are deciles.
+    if any(y @ w > 10 * FINE_DEFAULTS * effects[name] for name, (y, _, w) in tests.items()):
+        note = f"Fiftieths of the test rows, merged until each expects {FINE_DEFAULTS} defaults."
+        panel = calibration_panel(tests, effects, fine=True)
+        finer.append(Chart(f"Finer calibration of {results[0].group}", [panel], note, folded=True))
     if len(tests) < 2:
-        return table, []
+        return table, finer
+    note = (
+        "Each model flags from Youden's cut-off on its training rows. Default is the positive "
+        "class. Where it is rare, accuracy says little: flagging nobody scores nearly 1."
+    )
+    classified = _detail("Classification", comparison_table(results, _CLASSIFYING), results, note)
     panels = [roc_panel(tests), calibration_panel(tests)]
     note = "A triangle marks a decile without defaults."
     chart = Chart(f"Test rows of {results[0].group}", panels, note)
-    return table, [chart, *against_baseline(results, study)]
+    return table, [chart, *finer, *against_baseline(results, study), classified]
 
 
 def _path_comparison(results: Sequence[Result]) -> Table:
@@ -130,13 +155,16 @@ def compare_rates(results: Sequence[Result], study: Study) -> tuple[Table, list[
     first, model, test = fitted[0]
     samples = {"validation": "Validation", "test": "Test"}
     samples |= {f"test_{name}": f"Test {name}" for name in study.split.windows}
-    shown = {f"{key}_rmse": (f"{label} RMSE", ".5f") for key, label in samples.items()}
-    shown |= {f"{key}_mape": (f"{samples[key]} MAPE", ".1%") for key in ("validation", "test")}
+    shown = {"edf": ("Degrees of freedom", ".1f")}
+    for error, shape in (("RMSE", ".5f"), ("MAPE", ".1%")):
+        shown |= {f"{k}_{error.lower()}": (f"{v} {error}", shape) for k, v in samples.items()}
     naive = {
         label: {key: first.metrics[f"{key}_{n}"] for key in shown if f"{key}_{n}" in first.metrics}
         for n, label in NAIVE.items()
     }
-    table, note = comparison_table(results, shown, naive), ""
+    by_window, note = comparison_table(results, shown, naive), ""
+    first_read = [key for key in shown if key.endswith("_rmse")] + ["validation_mape", "test_mape"]
+    table = comparison_table(results, {key: shown[key] for key in first_read}, naive)
     if first.criterion == PATH_RMSE:
         table = _path_comparison(results)
         note = (
@@ -147,4 +175,5 @@ def compare_rates(results: Sequence[Result], study: Study) -> tuple[Table, list[
     series += [Series("line", days.to_list(), scored.pd, r.name) for r, _, scored in fitted]
     panel = Panel(series, Axis("Period"), Axis("Default rate", percent=True))
     chart = Chart(f"Test periods of {first.group}", [panel], note)
-    return table, [chart]
+    note = f"Degrees of freedom are effective ones, and include the intercept. {note}".strip()
+    return table, [chart, _detail("Errors by window", by_window, results, note)]

@@ -14,8 +14,7 @@ from ..model.reference import Reference
 from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
-from ..statistics.accuracy import Groups
-from ..statistics.panels import calibration_panel, roc_panel, time_panel
+from ..statistics.panels import calibration_panel, rates_by_group, roc_panel, time_panel
 from .bin_rates import bin_rate_exhibits
 from .cycle.diagnostics import diagnose
 from .distortions import pooled_risk_notices, spread_notices
@@ -26,19 +25,10 @@ from .validation.suite import cycle_metrics, run_suite, suite_tables
 
 def _grade_table(model: Model, parts: dict[str, Scored]) -> Table:
     scale = model.scale
-    columns = {"Grade": scale.grades, "PD up to": scale.upper}
-    formats = {"PD up to": ".4%"}
-    for part in ("train", "test"):
-        position = scale.position(parts[part].pd)
-        groups = Groups.by(position, *parts[part].arrays, size=len(scale.grades))
-        rows = pl.Series(groups.rows)
-        for label, values, shape in (
-            ("rows", rows, ",.0f"),
-            ("mean PD", pl.Series(groups.expected) / rows, ".2%"),
-            ("default rate", pl.Series(groups.defaults) / rows, ".2%"),
-        ):
-            columns[f"{part.title()} {label}"] = values.fill_nan(None)
-            formats[f"{part.title()} {label}"] = shape
+    graded = {p: (scale.position(parts[p].pd), *parts[p].arrays) for p in ("train", "test")}
+    rates, formats = rates_by_group(graded, len(scale.grades))
+    columns = {"Grade": scale.grades, "PD up to": scale.upper} | rates
+    formats["PD up to"] = ".4%"
     floored = int((parts["train"].pd <= scale.floor).sum())
     note = f"The PD floor of {scale.floor:.3%} binds for {floored:,} training rows."
     return Table("Master scale", pl.DataFrame(columns), note, formats, topic="grades")

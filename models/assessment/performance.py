@@ -47,6 +47,8 @@ METRICS = {
     "true_negatives": ("Non-defaults passed", ",.0f"),
     "precision": ("Precision", ".3f"),
     "recall": ("Recall", ".3f"),
+    "specificity": ("Specificity", ".3f"),
+    "accuracy": ("Accuracy", ".3f"),
     "f1": ("F1", ".3f"),
 }
 _OPTIMISTIC = (
@@ -178,4 +180,6 @@ def result_of(
         optimistic,
         kind_of(study).champion_criterion(study),
         sections={each.section: each.exhibits for each in additions if each.section},
+        coefficients=fit.estimate.coefficients,
+        factor_weights=fit.model.predictor.variance_shares(fit.train.rows),
     )

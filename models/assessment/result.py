@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import polars as pl
+
 from ..exhibits import Exhibit
 from ..model.criteria import AUC, Criterion
 from ..model.family import Choice, Scored
@@ -49,6 +51,10 @@ class Result:
     """Whether it was taken from an earlier run of the same specification on the same data."""
     sections: dict[str, list[Exhibit]] = field(default_factory=dict)
     """Those of its exhibits that make sections of their own in the report, by title."""
+    coefficients: pl.DataFrame | None = None
+    """The columns of its estimator's summary, with `term`."""
+    factor_weights: dict[str, float] | None = None
+    """Each variable's share of the variance of the score, where that is a weighted sum."""
     error: str = ""
     """Why there is no model."""
     bad_input: bool = False

@@ -13,6 +13,7 @@ from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table, without_defaults
 from ..model.outcome_kinds import kind_of
 from ..model.splitting import Holdout, validation_folds
+from .candidates import describe_candidates
 from .sample_over_time import sample_over_time
 from .variables import variable_summary
 
@@ -174,4 +175,5 @@ def describe_data(holdout: Holdout) -> list[Exhibit]:
         exhibits.append(_composition(sample.eligible))
     if names := [name for name in sample.inputs.features if name in training.rows.columns]:
         exhibits.append(variable_summary(training.rows, names, binary=obligors and not rated))
+    exhibits += describe_candidates(training)
     return without_defaults(exhibits, "Mean PD of the ratings") if rated else exhibits

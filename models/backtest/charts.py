@@ -115,6 +115,7 @@ def coefficient_charts(record: Record, frequency: Frequency) -> list[Chart]:
             "Coefficient paths" + (", continued" if at else ""),
             [panel(term) for term in terms[at : at + _PANELS_PER_CHART]],
             note,
+            folded=True,
         )
         for at in range(0, len(terms), _PANELS_PER_CHART)
     ]

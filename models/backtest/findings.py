@@ -1,6 +1,7 @@
 """What a backtest found, in sentences and tables."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -10,6 +11,8 @@ from ..assessment.validation.suite import suite_tables
 from ..data.periods.calendar import MONTHS
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table, figure_columns, first_few
+from ..families.arrears.panel_predictor import PanelPredictor
+from ..families.arrears.signals import compare_signals
 from ..model.criteria import Criterion
 from ..model.level import level_rule
 from ..statistics.agreement import FIGURES
@@ -198,6 +201,22 @@ def _origin_tables(record: Record) -> list[Exhibit]:
     return tables
 
 
+def warning_tables(records: Sequence[Record], study: Study) -> list[Table]:
+    """Return the refitted arrears models' hit rates over all their periods, side by side."""
+    lines = [({"Specification": r.name, "Periods": len(r.predicted)}, r.metrics) for r in records]
+    return compare_signals(lines, "refitted", study.signals)
+
+
+def _warnings_by_period(record: Record) -> list[Table]:
+    fit = record.predicted[0].refit
+    if not fit or not isinstance(predictor := fit.model.predictor, PanelPredictor):
+        return []
+    lines = [({"Period": period.label}, period.metrics) for period in record.predicted]
+    tables = compare_signals(lines, "by period", predictor.signals)
+    unjudged = "A period without the event has no line, but its false alarms are pooled."
+    return [replace(table, note=f"{table.note} {unjudged}", folded=True) for table in tables]
+
+
 def describe(record: Record, sample: Sample) -> list[Exhibit]:
     frequency, tests = sample.inputs.frequency, record.findings
     note = "On all predicted periods."
@@ -211,6 +230,7 @@ def describe(record: Record, sample: Sample) -> list[Exhibit]:
         *findings(record),
         period_chart(record, frequency),
         _period_table(record),
+        *_warnings_by_period(record),
         *([pooled_chart(record)] if record.has_defaults else []),
         *(suite_tables(tests, note) if tests else []),
         *coefficient_charts(record, frequency),

@@ -1,7 +1,7 @@
 """One specification's backtest: its periods, and their pooled metrics."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -32,6 +32,7 @@ from ..model.splitting import testable
 from ..statistics.accuracy import rmse
 from ..statistics.measures import Metrics
 from ..stored import Floats
+from .hit_rates import hit_rates
 from .origins import Origin
 from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED, Refit, prefixed
 
@@ -174,12 +175,16 @@ def record_of(
         if all(prefix in each for each in pds)
     }
     metrics = {"periods": float(len(predicted))}
+    fits = {period.number: period.refit for period in predicted if period.refit}
     effects = {
         prefix: design_effect(rows, pd, sample.horizon, sample.inputs.frequency)
         for prefix, (_, pd, _) in pooled.items()
     }
     for prefix, arrays in pooled.items():
         metrics |= prefixed(prefix, kind.measure(*arrays, effect=effects[prefix]))
+        by_period, overall = hit_rates(sample, fits, prefix)
+        periods = [replace(p, metrics=p.metrics | by_period.get(p.number, {})) for p in periods]
+        metrics |= overall
     if study.outcome.rating:
         scored = {prefix: _shadowed(sample, predicted, prefix) for prefix in pooled}
         for prefix, own in scored.items():

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...conf.capital import Capital
+from ...conf.study import Study
 from ..values.types import as_type, require
 from .arrears import NO_LATER_RECORD
 from .columns import EXCLUDED, PERIOD, PREFIX, where
@@ -22,9 +22,12 @@ def newest_rated(sample: Sample) -> pl.DataFrame:
     return where(rows, pl.col(PERIOD) == pl.max(PERIOD))
 
 
-def risk_weight_columns(table: pl.DataFrame, capital: Capital | None) -> list[pl.Series]:
-    named = capital.columns if capital else {}
+def exposure_columns(table: pl.DataFrame, study: Study) -> list[pl.Series]:
+    """Return the columns that risk weights read, or the exposures of a register of arrears."""
+    section, named = "capital", study.capital.columns if study.capital else {}
+    if study.outcome.exposure:
+        section, named = "outcome", {"exposure": study.outcome.exposure}
     return [
-        as_type(require(table, name, f"capital.{key}"), "number").alias(f"{PREFIX}{key}")
+        as_type(require(table, name, f"{section}.{key}"), "number").alias(f"{PREFIX}{key}")
         for key, name in named.items()
     ]

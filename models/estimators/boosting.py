@@ -32,6 +32,8 @@ def boost(
         "colsample_bytree": settings.column_share,
         "min_child_weight": settings.min_child_weight,
         "reg_lambda": settings.l2,
+        "reg_alpha": settings.alpha,
+        "gamma": settings.gamma,
         "monotone_constraints": tuple(signs),
         "seed": seed,
         # Sums over threads round differently, and one split that changes alters all later trees.

@@ -1,12 +1,14 @@
 """What a validator needs to see of screening, bins and caps."""
 
+import numpy as np
 import polars as pl
 
 from ..estimators.binning.table import BIN_FORMATS
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
 from .design import Design
-from .encoding import Woe, smoothing_note
+from .encoding import Variable, Woe, smoothing_note
 from .raw import Capped
+from .screening import IV_BANDS, encoded_correlation
 
 _MOST_PANELS = 24
 
@@ -22,15 +24,28 @@ def _woe_panel(variable: Woe) -> Panel:
     )
 
 
+def _with_vif(table: pl.DataFrame, variables: list[Variable], rows: pl.DataFrame) -> pl.DataFrame:
+    """Add the variance inflation factors of the variables that have one slope."""
+    single = [variable for variable in variables if variable.kind != "dummies"]
+    vif = {}
+    if single:
+        # The ridge gives an exact copy a huge factor, where the inverse would fail.
+        inverse = np.linalg.inv(encoded_correlation(single, rows) + 1e-12 * np.eye(len(single)))
+        vif = {variable.name: inverse[j, j] for j, variable in enumerate(single)}
+    column = pl.Series("VIF", [vif.get(name) for name in table["Variable"]], pl.Float64)
+    return table.clone().insert_column(table.get_column_index("Screening"), column)
+
+
 def describe_design(design: Design, used: list[str]) -> list[Exhibit]:
     variables = [variable for variable in design.encoding.variables if variable.name in used]
     exhibits: list[Exhibit] = [
         Table(
             "Variable screening",
-            design.screened.table,
+            _with_vif(design.screened.table, variables, design.rows),
             "IV and AUC are those of each variable's bins on the rows the model was fitted to. "
-            "A variable that is used raw has the IV that is proven without constraints, if higher.",
-            {"IV": ".3f", "AUC": ".3f", "Missing": ".1%", "Identical": ".1%"},
+            "A variable that is used raw has the IV that is proven without constraints, if higher. "
+            f"{IV_BANDS} The VIF is among the model's variables as encoded, apart from dummies.",
+            {"IV": ".3f", "VIF": ".2f", "AUC": ".3f", "Missing": ".1%", "Identical": ".1%"},
             folded=True,
         )
     ]
@@ -43,7 +58,7 @@ def describe_design(design: Design, used: list[str]) -> list[Exhibit]:
         panels = [_woe_panel(variable) for variable in binned[:_MOST_PANELS]]
         table = pl.concat(variable.table() for variable in binned)
         exhibits += [
-            Chart("Weights of evidence", panels, f"{note} {drawn}{shown}"),
+            Chart("Weights of evidence", panels, f"{note} {drawn}{shown}", folded=True),
             Table("Bins", table, note + counted, BIN_FORMATS, folded=True, topic="parameters"),
         ]
     if capped := [variable for variable in variables if isinstance(variable, Capped)]:

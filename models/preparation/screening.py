@@ -22,6 +22,9 @@ _MOST_NAMED = 8
 # A variable that yields to better ones is worth a word only if it is stronger still.
 _REDUNDANT_IV = 0.3
 _LEAST_RARE_IV = 0.02
+_IV_BANDS = {"strong": 0.3, "medium": 0.1, "weak": 0.02, "useless": -np.inf}
+"""The least IV of each of the customary bands."""
+IV_BANDS = "By custom an IV is useless under 0.02, weak under 0.1, medium under 0.3, else strong."
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,7 @@ class Screened:
         return notices
 
 
-def _correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
+def encoded_correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
     """Of each variable's first encoded column, accumulated in blocks to spare memory."""
     origin = [variable.columns(rows[variable.name].head(1))[0][0] for variable in variables]
 
@@ -140,7 +143,7 @@ def screen(
     rivals = [n for n in ranked if not faults[n] and variables[n].kind != "dummies"]
     rivals.sort(key=lambda name: name not in forced)
     if rules.max_correlation < 1 and len(rivals) > 1:
-        correlation = np.abs(_correlation([variables[name] for name in rivals], rows))
+        correlation = np.abs(encoded_correlation([variables[name] for name in rivals], rows))
         for j, name in enumerate(rivals):
             earlier = [i for i in range(j) if not faults[rivals[i]]]
             i = max(earlier, key=lambda i: correlation[i, j], default=None)
@@ -151,6 +154,7 @@ def screen(
         {
             "Variable": ranked,
             "IV": [iv[name] for name in ranked],
+            "Band": [next(b for b, least in _IV_BANDS.items() if iv[n] >= least) for n in ranked],
             "AUC": list(auc.values()),
             "Missing": [binned[name].missing_share for name in ranked],
             "Identical": [binned[name].identical_share for name in ranked],

@@ -4,7 +4,6 @@ import math
 
 import polars as pl
 
-from ..assessment.rates.residuals import CHARTED
 from ..assessment.records_end import records_notices
 from ..data.columns import PERIOD, Y, numbers
 from ..data.periods.calendar import MONTHS
@@ -14,6 +13,9 @@ from ..families.rate.forecasts import BAND, rate_predictor
 from ..model.model import Model
 from .paths import Paths
 from .term_structure import WEIGHTED
+
+_CHARTED = 6
+"""The most variables in a chart. An average lists those of its best equations first."""
 
 _RATE = Axis("Default rate", percent=True)
 
@@ -100,7 +102,7 @@ def path_exhibits(paths: Paths, model: Model, sample: Sample) -> list[Exhibit]:
             Axis("Period"),
             title=v.label,
         )
-        for column, v in enumerate(variables[:CHARTED])
+        for column, v in enumerate(variables[:_CHARTED])
     ]
     table = path_table(paths, sample)
     note = (
@@ -112,8 +114,8 @@ def path_exhibits(paths: Paths, model: Model, sample: Sample) -> list[Exhibit]:
         "the spread among averaged equations. They take the scenario as given."
     )
     edges = "Dotted lines bound the training range."
-    if len(variables) > CHARTED:
-        edges += f" These are the first {CHARTED} of {len(variables)} variables."
+    if len(variables) > _CHARTED:
+        edges += f" These are the first {_CHARTED} of {len(variables)} variables."
     return [
         Chart("Default-rate paths", panels, bands if paths.bands else ""),
         Table("Paths", table, note, dict.fromkeys(table.columns[1:], ".3%"), table.height > 16),

@@ -83,6 +83,8 @@ class Ranking:
         rates = {
             "precision": (tp, tp + fp),
             "recall": (tp, tp + fn),
+            "specificity": (tn, tn + fp),
+            "accuracy": (tp + tn, tp + tn + fp + fn),
             "f1": (2 * tp, 2 * tp + fp + fn),
         }
         counts = {

@@ -1,4 +1,4 @@
-"""ROC, calibration and time charts for any number of labelled samples of PDs."""
+"""ROC, calibration and time charts, and rates by group, for labelled samples of PDs."""
 
 from collections.abc import Mapping
 
@@ -14,6 +14,9 @@ Samples = Mapping[str, tuple[Floats, Floats, Floats]]
 """(outcome, PD, weight) by label."""
 
 _ROC_POINTS = 600
+_FINE_GROUPS = 50
+FINE_DEFAULTS = 10
+"""A group of a fine calibration curve expects so many defaults: its rate is good to a third."""
 
 
 def roc_panel(samples: Samples) -> Panel:
@@ -35,23 +38,27 @@ def roc_panel(samples: Samples) -> Panel:
     )
 
 
-def calibration_panel(samples: Samples, effects: Mapping[str, float] | None = None) -> Panel:
+def calibration_panel(
+    samples: Samples, effects: Mapping[str, float] | None = None, *, fine: bool = False
+) -> Panel:
     """Default rate against mean PD by decile, on log axes so that PDs under 1% can be read.
 
-    `effects` says how many of a sample's rows its intervals count as one.
+    `effects` says how many of a sample's rows its intervals count as one. A `fine` curve
+    has up to 50 groups, merged until each expects enough defaults.
     """
     series, reach = [], []
     for label, arrays in samples.items():
-        groups = Groups.by_quantile(*arrays)
-        pd, rate = groups.expected / groups.rows, groups.defaults / groups.rows
         effect = (effects or {}).get(label, 1.0)
+        groups = Groups.by_quantile(*arrays, _FINE_GROUPS if fine else 10)
+        groups = groups.expecting(FINE_DEFAULTS * effect) if fine else groups
+        pd, rate = groups.expected / groups.rows, groups.defaults / groups.rows
         interval = rate_interval(groups.defaults / effect, groups.rows / effect)
         series.append(Series("points", pd, rate, label, *interval))
         reach += [pd.min(), pd.max()]
     ends = [max(min(reach), 1e-6), max(reach)]
     return Panel(
         [Series("guide", ends, ends), *series],
-        Axis("Mean PD of decile", percent=True, log=True),
+        Axis(f"Mean PD of {'group' if fine else 'decile'}", percent=True, log=True),
         Axis("Default rate, 95% interval", percent=True, log=True),
         title="Calibration",
     )
@@ -69,3 +76,24 @@ def time_panel(dates: pl.Series, y: Floats, pds: Mapping[str, Floats], weight: F
         for label, pd in pds.items()
     ]
     return Panel(series, Axis("Period of observation"), Axis("Rate over the horizon", percent=True))
+
+
+def rates_by_group(
+    samples: Mapping[str, tuple[np.ndarray, Floats, Floats, Floats]], size: int
+) -> tuple[dict[str, pl.Series], dict[str, str]]:
+    """Return the columns of rows, mean PD and default rate in `size` groups, and their formats.
+
+    Each sample holds its rows' group numbers, outcomes, PDs and weights.
+    """
+    columns, formats = {}, {}
+    for part, arrays in samples.items():
+        groups = Groups.by(*arrays, size=size)
+        rows = pl.Series(groups.rows)
+        for label, values, shape in (
+            ("rows", rows, ",.0f"),
+            ("mean PD", pl.Series(groups.expected) / rows, ".2%"),
+            ("default rate", pl.Series(groups.defaults) / rows, ".2%"),
+        ):
+            columns[f"{part.title()} {label}"] = values.fill_nan(None)
+            formats[f"{part.title()} {label}"] = shape
+    return columns, formats

@@ -9,7 +9,7 @@ from ...models.assessment.records_end import records_notices
 from ...models.assessment.sample_over_time import sample_over_time
 from ...models.assessment.validation.suite import at_a_glance
 from ...models.backtest.charts import comparison_chart
-from ...models.backtest.findings import design, findings, leader, pooled_table
+from ...models.backtest.findings import design, findings, leader, pooled_table, warning_tables
 from ...models.backtest.record import Record
 from ...models.data.sample import Sample
 from ...models.exhibits import Exhibit, Notice, Table
@@ -63,7 +63,8 @@ def backtest_report(
         for name, shown in exhibits.items()
     ]
     data = sample_over_time(portfolio.samples[records[0].name])
-    sections = {"Comparison": comparison, "Data": data}
+    warnings = warning_tables([record for record in records if not record.error], study)
+    sections = {"Warnings of default": warnings, "Comparison": comparison, "Data": data}
     parts = winners_first(models, [Part(title, own) for title, own in sections.items() if own])
     title = f"Backtest: {study.name}"
     return Report(title, study.data.simulated, verdict, parts, provenance(portfolio, run_id))

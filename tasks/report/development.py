@@ -1,14 +1,17 @@
 """The content of the development report."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from ...models.assessment.assessors import ASSESSORS
+from ...models.assessment.candidates import variables_by_horizon
 from ...models.assessment.comparison import best, by_group
 from ...models.assessment.records_end import records_notices
 from ...models.assessment.result import Result
 from ...models.assessment.sample_exhibits import describe_data
+from ...models.assessment.side_by_side import coefficients_side_by_side
 from ...models.assessment.validation.suite import at_a_glance, unconfirmed
 from ...models.capital.chain_exhibits import capital_sentence
 from ...models.exhibits import Exhibit, Level, Notice, Table, under
@@ -19,6 +22,9 @@ from ..reading.identity import fingerprint_facts
 from ..reading.portfolio import Portfolio
 from .document import Part, Report, stamp, winners_first
 from .findings import reservations
+
+_LONGEST_OPEN = 25
+"""A model's table with more lines fills a screen, and so is folded."""
 
 
 def provenance(
@@ -138,11 +144,21 @@ def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> l
     return exhibits
 
 
+def _folded_if_long(exhibit: Exhibit) -> Exhibit:
+    is_long = isinstance(exhibit, Table) and exhibit.frame.height > _LONGEST_OPEN
+    return replace(exhibit, folded=True) if is_long else exhibit
+
+
 def _model_parts(result: Result, folded: bool) -> list[Part]:
     apart = [exhibit for exhibits in result.sections.values() for exhibit in exhibits]
     sections = {"Model": [e for e in result.exhibits if e not in apart]} | result.sections
     return [
-        Part(f"{title}: {result.name}", exhibits, logged=False, folded=folded)
+        Part(
+            f"{title}: {result.name}",
+            [*map(_folded_if_long, exhibits)],
+            logged=False,
+            folded=folded,
+        )
         for title, exhibits in sections.items()
     ]
 
@@ -175,7 +191,10 @@ def development_report(
             own = described if is_shared else _data(portfolio, result.name)
             context[result.name] = [*_context(portfolio, result, own), table, *others]
     whole = assessor.sections(study, results, portfolio.samples)
-    shared = [exhibit for exhibits in whole.values() for exhibit in exhibits]
+    across = coefficients_side_by_side(results)
+    across += variables_by_horizon([portfolio.holdout(r.name).training for r in results if r.model])
+    comparison += across
+    shared = [*across, *(exhibit for exhibits in whole.values() for exhibit in exhibits)]
     context = {name: under("alternatives", [*own, *shared]) for name, own in context.items()}
     sections = {"Comparison": comparison} | whole
     parts = [Part(title, exhibits) for title, exhibits in sections.items() if exhibits]

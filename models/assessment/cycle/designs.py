@@ -6,11 +6,12 @@ import polars as pl
 
 from ....conf.study import Study
 from ...data.columns import PERIOD, numbers, outcome_and_weight
+from ...data.philosophy import macro_features
 from ...data.sample import Sample, starts_of
 from ...exhibits import Axis, Chart, Exhibit, Panel, Series, Table, under
 from ...statistics.hazards import at_horizon
 from ..result import Result
-from .diagnostics import USES
+from .diagnostics import USES, category_of
 from .ratings import Ratings, by_period, tracking
 
 _FORMATS = {
@@ -19,6 +20,11 @@ _FORMATS = {
     "Correlation": ".2f",
     "RMSE": ".3%",
 }
+_LEADING = {
+    "ttc": ("size", "leverage", "coverage"),
+    "pit": ("liquidity", "profitability", "efficiency"),
+}
+"""The categories that should weigh most in each design, after Jacobs (2021)."""
 
 
 def _rates(sample: Sample) -> pl.DataFrame:
@@ -34,7 +40,7 @@ def _default_rate_chart(samples: Sequence[Sample]) -> Chart:
     ]
     panel = Panel(lines, Axis("Period of observation"), Axis("Default rate", percent=True))
     note = "Periods whose outcome window is still open are left out."
-    return Chart("Default rates by horizon", [panel], note, "default_rates")
+    return Chart("Default rates by horizon", [panel], note, "default_rates", len(samples) == 1)
 
 
 def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> list[Exhibit]:
@@ -79,6 +85,37 @@ def _side_by_side(results: Sequence[Result], samples: Mapping[str, Sample]) -> l
     ]
 
 
+def _suits(philosophy: str, weights: Mapping[str, float]) -> str:
+    """Say whether a design's own categories outweigh those of the other design."""
+    sums = {
+        design: sum(weight for name, weight in weights.items() if name.lower() in names)
+        for design, names in _LEADING.items()
+    }
+    own, other = sums.pop(philosophy), sums.popitem()[1]
+    return "not evaluated" if not (own or other) else "yes" if own > other else "no"
+
+
+def _factor_weights(study: Study, results: Sequence[Result]) -> list[Table]:
+    lines, formats = [], {}
+    for result in results:
+        if (model := result.model) and model.philosophy and result.factor_weights:
+            category = category_of(model.inputs, study.categories)
+            category |= dict.fromkeys(macro_features(model.inputs), "macro")
+            weights: dict[str, float] = {}
+            for name, weight in result.factor_weights.items():
+                weights[category[name]] = weights.get(category[name], 0) + weight
+            line = {"Specification": result.name, "Use": USES[model.philosophy]}
+            lines.append(line | {"Suits its use": _suits(model.philosophy, weights)} | weights)
+            formats |= dict.fromkeys(weights, "z.0%")
+    note = (
+        "Shares of the score's variance on the training rows. Weights suit underwriting if the "
+        "categories named size, leverage and coverage outweigh liquidity, profitability and "
+        "efficiency, and early warning if it is the reverse. This is a convention, not a test. In "
+        "the point-in-time models of Jacobs (2021), macro variables weigh about 10%."
+    )
+    return [Table("Factor weights by design", pl.DataFrame(lines), note, formats)] if lines else []
+
+
 def through_the_cycle(
     study: Study, results: Sequence[Result], samples: Mapping[str, Sample]
 ) -> dict[str, list[Exhibit]]:
@@ -87,4 +124,5 @@ def through_the_cycle(
         return {}
     by_horizon = {sample.horizon: sample for sample in reversed(list(samples.values()))}
     chart = _default_rate_chart([by_horizon[months] for months in sorted(by_horizon)])
-    return {"Through the cycle": [*under("grades", _side_by_side(results, samples)), chart]}
+    designs = [*_side_by_side(results, samples), *_factor_weights(study, results)]
+    return {"Through the cycle": [*under("grades", designs), chart]}

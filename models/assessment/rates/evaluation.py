@@ -31,7 +31,7 @@ from ..result import Assessment
 from .error_tests import UsualErrors, error_findings, mean_error_test, naive_test, rmse_test
 from .path_errors import PATH_NAIVE, PathForecasts, path_defeats, path_error_exhibits
 from .replay import replay
-from .residuals import residual_chart, residual_tests, scatter_chart
+from .residuals import residual_chart, residual_tests
 
 _LISTED = 3
 
@@ -163,7 +163,7 @@ def _fit_charts(
         note += " Each point is one step ahead of the latest known rate, which flatters the fit."
     return [
         Chart("Actual and predicted rates", [over_time], note),
-        Chart("Actual against predicted", scatter),
+        Chart("Actual against predicted", scatter, folded=True),
     ]
 
 
@@ -248,11 +248,6 @@ def judge_rates(
     metrics |= {f"train_{key}": value for key, value in figures.items() if value is not None}
     metrics |= {f"{name}_rows": float(c.scored.rows.height) for name, c in whole.items()}
     metrics |= {"train_rows": float(len(residual)), "variables": float(len(predictor.variables))}
-    scatter = {
-        name: (predictor.values(scored.rows, sample), scored.arrays[0])
-        for name, scored in (("Train", fit.train), ("Test", test))
-    }
-    labels = [variable.label for variable in predictor.variables]
     exhibits = [
         Notice(f"The variables are: {predictor.summary}.", topic="method"),
         *notices,
@@ -264,7 +259,6 @@ def judge_rates(
         *path_error_exhibits(paths, sample, anchored),
         *replayed,
         *_fit_charts(fit.train, whole, sample, dynamic),
-        *under("method", [scatter_chart(labels, scatter)]),
         verdict_table("Residual tests", tests, "On the training log-odds."),
         residual_chart(residual),
     ]

@@ -1,6 +1,5 @@
 """Whether a default-rate model's training residuals are independent and normal."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +12,6 @@ from ...statistics.verdict import Verdict
 from ...stored import Floats
 
 _MOST_LAGS = 24
-CHARTED = 6
-"""The most variables in a chart. An average lists those of its best equations first."""
 
 
 def residual_tests(residual: Floats, limits: Thresholds, *, overlapping: bool) -> list[Verdict]:
@@ -55,17 +52,5 @@ def residual_chart(residual: Floats) -> Chart:
         Panel(qq, Axis("Normal quantile"), Axis("Residual"), title="QQ plot"),
         Panel(bars, Axis("Lag in periods"), Axis("Autocorrelation"), title="ACF"),
     ]
-    return Chart("Residuals", panels, "Training log-odds. Dotted: 95% limits under independence.")
-
-
-def scatter_chart(labels: Sequence[str], parts: dict[str, tuple[Floats, Floats]]) -> Chart:
-    """`parts` holds the variables and the observed rates of each sample."""
-    panels = [
-        Panel(
-            [Series("points", x[:, column], rate, part) for part, (x, rate) in parts.items()],
-            Axis(label),
-            Axis("Default rate", percent=True),
-        )
-        for column, label in enumerate(labels[:CHARTED])
-    ]
-    return Chart("Default rate against each variable", panels)
+    note = "Training log-odds. Dotted: 95% limits under independence."
+    return Chart("Residuals", panels, note, folded=True)

@@ -65,6 +65,7 @@ def columns_needed(study: Study) -> set[str] | None:
     names.update([*population_columns(study.population), *study.subranges])
     names.update(source.by for source in study.joined)
     names.update(study.capital.columns.values() if study.capital else ())
+    names.add(study.outcome.exposure)
     names.update(study.accounts.columns if study.accounts else ())
     for name, feature in _listed(study.features).items():
         names.update(names_read(name, feature))

@@ -25,7 +25,7 @@ from ..outcomes.labelling import (
 from ..outcomes.ratings import add_rating
 from ..outcomes.states import ACTION, RATED_ON, carried_forward, last_period_end
 from ..periods.calendar import MONTHS, months_between
-from ..rated import risk_weight_columns
+from ..rated import exposure_columns
 from ..sample import Sample, add_inputs, features_only, index_rows
 from .default_rates import add_rates, rate_sample
 from .input_planning import plan_inputs
@@ -69,7 +69,7 @@ def _population(
     rows = index_rows(table, inputs).with_columns(
         _weights(table, study.data.weight).alias(WEIGHT),
         pl.lit(None, pl.String).alias(EXCLUDED),
-        *risk_weight_columns(table, study.capital),
+        *exposure_columns(table, study),
         *(as_text(table[name]) for name in study.data.categorical if name in table.columns),
     )
     for column, reason in ((ID, "id missing"), (TIME, "time missing")):

@@ -67,14 +67,15 @@ class Latent:
 
     def _average(self, given: Callable[[Floats, float], Floats]) -> Floats:
         if self.evidence is None or not self.sigma_u:
-            return given(self.index, float(np.hypot(self.sigma_u, self.sigma_e)))
+            return given(self.index, float(np.hypot(self.sigma_u, self.sigma_e))).T
         return self.over_effects(
-            lambda cases, u, p: (p * given(self.index[cases, None] + u, self.sigma_e)).sum(axis=1)
+            lambda cases, u, p: (p * given(self.index[cases, None] + u, self.sigma_e)).sum(-1).T
         )
 
-    def exceeds(self, threshold: float) -> Floats:
-        """P(latent outcome > threshold)."""
-        return np.minimum(self._average(lambda at, sd: special.ndtr((at - threshold) / sd)), 1)
+    def exceeds(self, threshold: float | Floats) -> Floats:
+        """Return P(latent outcome > threshold), with a column for each of several thresholds."""
+        above = self._average(lambda at, sd: special.ndtr(-np.subtract.outer(threshold, at) / sd))
+        return np.minimum(above, 1)
 
     def mean(self) -> Floats:
         return self._average(lambda at, _: at)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from .persistence import persistent_covariances
 _CHUNK = 1024
 # Keeps a singular combination solvable. Its VIF is then enormous, which removes it.
 _RIDGE = 1e-13
+_PERIODS_A_COEFFICIENT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +75,36 @@ def reset_p_value(x: Floats, y: Floats, lags: int, overlap: int | None = None) -
     if len(np.unique(x)) < 4:
         return 1.0
     design = np.vander((x - x.mean()) / x.std(), 4, increasing=True)
-    bends = np.linalg.lstsq(design, y)[0][2:]
+    return wald_p_value(design, y, slice(2, 4), lags, overlap)
+
+
+def wald_p_value(design: Floats, y: Floats, tested: slice, lags: int, overlap: int | None) -> float:
+    """Test that some columns have no effect, by the weaker of the two covariances' Wald tests."""
+    slopes = np.linalg.lstsq(design, y)[0][tested]
     wald = min(
-        bends @ np.linalg.pinv(each[2:, 2:]) @ bends
+        slopes @ np.linalg.pinv(each[tested, tested]) @ slopes
         for each in _covariances(design, y, lags, overlap)
     )
-    return float(special.chdtrc(2, wald))
+    return float(special.chdtrc(len(slopes), wald))
+
+
+def term_p_values(
+    x: Floats, y: Floats, curved: Sequence[bool], lags: int, overlap: int | None
+) -> list[float]:
+    """Test each variable of an additive model beside the others, a curved one as a cubic.
+
+    A cubic is neither penalised nor tuned, so the test does not depend on the smoothing chosen.
+    With fewer than five periods for each coefficient it rejects too often, and gives NaN.
+    """
+    blocks = [
+        np.vander((column - column.mean()) / column.std(), 4 if bends else 2, True)[:, 1:]
+        for column, bends in zip(x.T, curved, strict=True)
+    ]
+    design = np.hstack([np.ones((len(y), 1)), *blocks])
+    if len(y) < _PERIODS_A_COEFFICIENT * design.shape[1]:
+        return [np.nan] * len(blocks)
+    ends = np.cumsum([1, *(block.shape[1] for block in blocks)])
+    return [wald_p_value(design, y, slice(*own), lags, overlap) for own in pairwise(ends)]
 
 
 def _chunks(combinations: Integers) -> Iterator[Integers]:

@@ -1,42 +1,70 @@
 """What a validator sees of one panel model beyond the shared exhibits."""
 
-import numpy as np
+from collections.abc import Sequence
+from itertools import pairwise
 
+import numpy as np
+import polars as pl
+
+from ....conf.families.panel import OVERDUE_CLASSES
+from ...data.arrears import DAYS
 from ...data.columns import WEIGHT, numbers
 from ...data.sample import Sample
 from ...exhibits import Exhibit, Notice, Table
 from ...model.family import Scored
+from ...statistics.panels import rates_by_group
 from .forecasting import MOST_STEPS, Outlook
 from .panel_predictor import PanelPredictor
-from .signals import EVENTS, judge, of_event, signal_metrics, signal_table
+from .signals import (
+    BY_DAYS,
+    EVENTS,
+    HALF,
+    day_warnings,
+    judge,
+    of_event,
+    signal_metrics,
+    signal_table,
+)
 
-DAY_THRESHOLDS = (30, 60, 90, 180, 360)
-HALF = "Rows are flagged from a PD above 0.5."
 _MOST_FORECASTS = 5000
 _LEVEL_TOLERANCE = 0.15
 
 
-def _by_days(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Table]:
-    history = predictor.history(test.rows, sample)
-    places, weight = history.places(test.rows), numbers(test.rows, WEIGHT)
-    latent, days = predictor.latent(history, places), history.days_ahead()[places]
-    scores = {limit: latent.exceeds(limit) for limit in DAY_THRESHOLDS}
+def overdue_classes(days: np.ndarray, bounds: Sequence[float]) -> tuple[np.ndarray, list[str]]:
+    """Return the number of each row's class of days past due, and the names of all classes."""
+    bounds = sorted({0.0, *bounds})
+    inner = (f"over {low:g} to {high:g}" for low, high in pairwise(bounds))
+    return np.searchsorted(bounds, days), ["0", *inner, f"over {bounds[-1]:g}"]
+
+
+def _by_expected_days(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Table]:
+    warnings = day_warnings(predictor, test.rows, sample, expected=True)
     lines = [
-        (
-            {"Flagged by": rule, "Over days": limit},
-            judge(1.0 * (days > limit), predicted > limit, score, weight, predictor.signals),
-        )
-        for rule, predicted in (
-            ("latent index", latent.mean()),
-            ("expected days", latent.censored_mean()),
-        )
-        for limit, score in scores.items()
+        ({"Over days": int(event.removeprefix("days_"))}, judge(*arrays, predictor.signals))
+        for event, arrays in warnings.items()
     ]
-    rule = (
-        "Test rows, flagged where the prediction exceeds the days and ranked by the probability "
-        "of exceeding them. A limit that no row exceeds is left out."
+    rule = f"On the test rows, with the expected days in place of the latent index. {BY_DAYS}"
+    return signal_table("Warnings by expected days", lines, rule, predictor.signals, folded=True)
+
+
+def _risk_classes(predictor: PanelPredictor, parts: dict[str, Scored], sample: Sample) -> Table:
+    """Class the performing rows by their expected days, and give each class its default rate."""
+    classed, names = {}, []
+    for part in ("train", "test"):
+        at = numbers(parts[part].rows, DAYS) <= predictor.terms.threshold
+        own = Scored(parts[part].rows.filter(at), parts[part].pd[at])
+        history = predictor.history(own.rows, sample)
+        days = predictor.latent(history, history.places(own.rows)).censored_mean()
+        rank, names = overdue_classes(days, [1, *OVERDUE_CLASSES])
+        classed[part] = rank, *own.arrays
+    columns, formats = rates_by_group(classed, len(names))
+    frame = pl.DataFrame({"Expected days": names} | columns)
+    frame = frame.filter(pl.col("Train rows") + pl.col("Test rows") > 0)
+    note = (
+        "Performing rows, by the days past due expected one horizon later. A class's training "
+        "default rate can serve as its PD, and the test rows show whether it holds."
     )
-    return signal_table("Warnings by days past due", lines, rule, predictor.signals)
+    return Table("Risk classes by expected days", frame, note, formats, True, topic="grades")
 
 
 def _ahead(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Table]:
@@ -104,7 +132,8 @@ def assess_panel(
         *signal_table("Warnings of default", lines, HALF, predictor.signals),
     ]
     if predictor.terms.target == "days":
-        exhibits += _by_days(predictor, parts["test"], sample)
+        exhibits += _by_expected_days(predictor, parts["test"], sample)
+        exhibits.append(_risk_classes(predictor, parts, sample))
     if predictor.terms.target != "transition":
         exhibits += _ahead(predictor, parts["test"], sample)
     return exhibits

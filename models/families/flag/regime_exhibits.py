@@ -11,7 +11,9 @@ from ...estimators.regimes.linearity import linearity_verdict
 from ...estimators.regimes.solution import REGIMES, RegimeSolution
 from ...estimators.regimes.transition import Transition
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
+from ...model.family import Scored
 from ...model.training import Training
+from ...statistics.panels import rates_by_group
 from ...statistics.verdict import verdict_table
 
 _BARS = 50
@@ -89,6 +91,23 @@ def describe_regimes(
     intervals = solution.intervals(replicates, training.study.seed, training.runner)
     chart = _coefficient_chart(solution, intervals, "bootstrap")
     return [*exhibits, chart, *_bootstrap_exhibits(intervals, replicates)]
+
+
+def regime_rates(transition: Transition, parts: dict[str, Scored]) -> Table:
+    """Return each regime's mean PD and default rate, which show the riskier of the two."""
+    sides = {
+        part: (
+            1 * (transition.mix(transition.values(parts[part].rows)) >= 0.5),
+            *parts[part].arrays,
+        )
+        for part in ("train", "test")
+    }
+    columns, formats = rates_by_group(sides, len(REGIMES))
+    note = (
+        f"A row is in the high regime where '{transition.name}' is {transition.threshold:.4g} or "
+        "more. Low and high describe that variable, and not the risk."
+    )
+    return Table("Risk of each regime", pl.DataFrame({"Regime": REGIMES} | columns), note, formats)
 
 
 def regimes_over_time(transition: Transition, rows: pl.DataFrame, frequency: Frequency) -> Chart:

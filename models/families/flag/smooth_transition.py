@@ -170,9 +170,13 @@ class SmoothTransitionFamily(FlagFamily[SmoothTransition]):
         )
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
-        from .regime_exhibits import regimes_over_time
+        from .regime_exhibits import regime_rates, regimes_over_time
 
-        if not sample.has_time or not isinstance(model.predictor, SmoothTransitionPredictor):
+        if not isinstance(model.predictor, SmoothTransitionPredictor):
             return []
-        rows = pl.concat([parts["train"].rows, parts["test"].rows])
-        return [regimes_over_time(model.predictor.transition, rows, sample.inputs.frequency)]
+        transition = model.predictor.transition
+        exhibits: list[Exhibit] = [regime_rates(transition, parts)]
+        if sample.has_time:
+            rows = pl.concat([parts["train"].rows, parts["test"].rows])
+            exhibits.append(regimes_over_time(transition, rows, sample.inputs.frequency))
+        return exhibits

@@ -117,10 +117,13 @@ def _transforms(
                 "Status": "green" if after.votes(spec.significance) == 2 else "amber",
             }
         )
+    rate = training.once("stationarity", lambda: stationarity(response_of(training).log_odds))
+    lines.append({"Feature": "(default rate, log-odds)", "ADF p": rate.adf, "KPSS p": rate.kpss})
     note = (
         "On the training periods. A series is stationary if ADF rejects a unit root and KPSS does "
         "not reject stationarity. Where they disagree, the search tries it both ways. Amber ones "
-        "still fail after the change. KPSS p-values are tabulated from 0.01 to 0.1 only."
+        "still fail after the change. KPSS p-values are tabulated from 0.01 to 0.1 only. The "
+        "default rate is never differenced: if it is not stationary, consider own_lags."
     )
     formats = {f"{test} p{when}": ".3f" for test in ("ADF", "KPSS") for when in ("", " after")}
     exhibits: list[Exhibit] = [Table("Stationarity", pl.DataFrame(lines), note, formats, True)]

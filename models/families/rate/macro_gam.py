@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 
 from ....conf.families.macro_gam import MacroGam, SplineTerm
+from ...estimators.series.factor_search import Rules
+from ...estimators.series.regression import term_p_values
 from ...estimators.series.smoothing import Smoother
 from ...estimators.splines import Spline
 from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
@@ -85,9 +87,14 @@ def _reversals(spec: MacroGam, predictor: SplineRate) -> list[Notice]:
     return notices
 
 
+def _gcv(smoother: Smoother, penalties: Floats) -> float:
+    return float(smoother.gcv(penalties[None])[0])
+
+
 def _describe(
-    terms: Sequence[SplineTerm], smoother: Smoother, penalties: Floats, x: Floats, lags: int
+    terms: Sequence[SplineTerm], smoother: Smoother, penalties: Floats, x: Floats, rules: Rules
 ) -> list[Exhibit]:
+    lags = rules.hac_lags
     residual = smoother.y - smoother.design @ smoother.coefficients(penalties)
     panels = []
     for column, term in enumerate(terms):
@@ -106,12 +113,18 @@ def _describe(
             "Shape": ["line" if term.linear else "spline" for term in terms],
             "Penalty": [None if term.linear else term.penalty for term in terms],
             "Effective degrees of freedom": smoother.degrees_of_freedom(penalties),
+            "p-value": term_p_values(x, smoother.y, smoother.curved, lags, rules.overlap),
         }
     )
     note = "The 95% bands allow for autocorrelation, and take variables and penalties as given."
-    formats = {"Effective degrees of freedom": ".2f"}
+    formats = {"Effective degrees of freedom": ".2f", "p-value": ".2g"}
+    tested = (
+        f"A straight line has 1 degree of freedom. The GCV is {_gcv(smoother, penalties):.4g}. "
+        "A p-value tests a cubic in the spline's place, and allows for persistent errors but not "
+        "for the choice of variables. It needs five periods for each coefficient of the cubics."
+    )
     return [
-        Table("Smooth terms", frame, "A straight line has 1 degree of freedom.", formats),
+        Table("Smooth terms", frame, tested, formats),
         Chart("Partial dependence", panels, note),
     ]
 
@@ -135,10 +148,12 @@ class MacroGamFamily(RateFamily[MacroGam]):
         )
         smoother = Smoother.of(x, y, [not term.linear for term in terms], spec.splines)
         penalties = np.array([term.penalty for term in terms if not term.linear], float)
-        lags = rules_of(spec, training).hac_lags
+        metrics = {"edf": 1 + float(smoother.degrees_of_freedom(penalties).sum())}
+        if np.isfinite(gcv := _gcv(smoother, penalties)):
+            metrics["gcv"] = gcv
         return Estimate(
             predictor,
-            metrics={"edf": 1 + float(smoother.degrees_of_freedom(penalties).sum())},
+            metrics=metrics,
             notices=_reversals(spec, predictor),
-            describe=lambda _: _describe(terms, smoother, penalties, x, lags),
+            describe=lambda _: _describe(terms, smoother, penalties, x, rules_of(spec, training)),
         )

@@ -21,6 +21,7 @@ from ...preparation.design import Design, prepare
 from ...statistics.discrimination import Ranking
 from ...stored import Floats
 from .combinations import Combinations
+from .leading import leading_figures
 from .subsets import SubsetFit, Subsets, with_variables
 
 T = TypeVar("T")
@@ -185,24 +186,19 @@ def _candidate_frame(ranked: list[Candidate], fallen: list[Candidate]) -> pl.Dat
 
 
 def _describe(
-    spec: FlagSpecification, subsets: Subsets, ranked: list[Candidate], fallen: list[Candidate]
+    spec: FlagSpecification,
+    subsets: Subsets,
+    ranked: list[Candidate],
+    fallen: list[Candidate],
+    training: Training,
 ) -> list[Exhibit]:
     rules, frame = spec.selection, _candidate_frame(ranked, fallen)
     shown = max(rules.keep, rules.rank)
     formats = {"AIC": ",.2f", "Validation AUC": ".4f", "Highest p-value": ".2g", "p-value": ".2g"}
-    coefficients = pl.DataFrame(
-        [
-            (rank, term, float(value), c.fit.p_values[name])
-            for rank, c in enumerate(ranked[:shown], start=1)
-            if c.fit
-            for name in c.names
-            for term, value in zip(
-                subsets.variable(name).terms(), c.fit.coefficients[name], strict=True
-            )
-        ],
-        schema=["Rank", "Term", "Estimate", "p-value"],
-        orient="row",
-    )
+    formats |= {"Mobility": ".3f", "Factor weight": ".1%"}
+    fits = [candidate.fit for candidate in ranked[:shown] if candidate.fit]
+    mobility, coefficients = leading_figures(subsets, fits, training)
+    leading = frame.head(len(fits))[:, :5].with_columns([mobility] if mobility.count() else [])
     reasons = pl.DataFrame(
         Counter(candidate.fault for candidate in fallen).most_common(),
         schema={"First reason": pl.String, "Candidates": pl.Int64},
@@ -210,16 +206,17 @@ def _describe(
     )
     note = (
         f"Ranked by the sum of the ranks in AIC and in validation AUC, both of an unpenalised "
-        f"{subsets.link} and on the same rows for all. Set selection.rank to fit another of them."
+        f"{subsets.link} and on the same rows for all. Set selection.rank to fit another of them, "
+        "such as one whose mobility between deciles or whose factor weights suit the design better."
     )
-    tested = "A p-value is that of the whole variable, clustered by obligor."
+    tested = "The p-value, clustered by obligor, and the weight are those of the whole variable."
     return [
         Notice(
             f"Of {frame.height:,} candidates, {len(ranked):,} have the expected signs and "
             f"p-values under {rules.significance:g} on all training rows and in each of "
             f"{rules.folds} folds. This model ranks {rules.rank}."
         ),
-        Table("Leading models", frame.head(min(shown, len(ranked)))[:, :5], note, formats),
+        Table("Leading models", leading, note, formats),
         Table("Coefficients of the leading models", coefficients, tested, formats, folded=True),
         *([Table("Why candidates fell", reasons)] if fallen else []),
         Table("All candidates", frame, "", formats, folded=True),
@@ -247,4 +244,4 @@ def exhaustive(
         name: "not in the chosen model" if name in passing else "every model with it fails"
         for name in design.encoding.features
     }
-    return chosen, reasons, _describe(spec, Subsets.of(spec, design), ranked, fallen)
+    return chosen, reasons, _describe(spec, Subsets.of(spec, design), ranked, fallen, training)

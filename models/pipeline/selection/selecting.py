@@ -41,11 +41,11 @@ def select(spec: FlagSpecification, training: Training) -> Choice:
         return f"dropped: {reasons[name]}" if name in reasons else screened
 
     rows = [
-        (name, iv, verdict(name, screened))
-        for name, iv, screened in design.screened.table.select("Variable", "IV", "Screening").rows()
+        (row["Variable"], row["IV"], row["Band"], verdict(row["Variable"], row["Screening"]))
+        for row in design.screened.table.iter_rows(named=True)
     ]
-    rows += [(name, None, "excluded") for name in rules.excluded]
-    frame = pl.DataFrame(rows, schema=["Variable", "IV", "Selection"], orient="row")
+    rows += [(name, None, None, "excluded") for name in rules.excluded]
+    frame = pl.DataFrame(rows, schema=["Variable", "IV", "Band", "Selection"], orient="row")
     # The final fit sees only the chosen variables, so it would not repeat these.
     final = with_variables(spec, chosen)
     again = prepare(final, training).screened.notices

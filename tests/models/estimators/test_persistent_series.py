@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, special, stats
 
-from benchmarks.series_tests import coverage, false_seasons, rejections
+from benchmarks.series_tests import coverage, false_seasons, rejections, smooth_term_rejections
 from obligor.models.estimators.series.autoregression import is_monotone, is_stable, mixture_quantile
 from obligor.models.estimators.series.factor_search import Rules, search_combinations
 from obligor.models.estimators.series.regression import Fold, Moments, variances
@@ -13,6 +13,11 @@ def test_the_slope_and_reset_tests_hold_their_size_where_newey_west_does_not():
     assert max(shares["slope"], shares["RESET"]) < 0.08
     assert min(shares["slope, Newey-West"], shares["RESET, Newey-West"]) > 0.2
     assert rejections("40 quarters, AR(1) of 0.85", 20, effect=2)["slope"] > 0.7
+
+
+def test_a_smooth_term_s_test_holds_its_size_and_has_power():
+    size, power = smooth_term_rejections("40 quarters, AR(1) of 0.85", 100)
+    assert size < 0.08 and power > 0.4
 
 
 def test_the_size_of_the_seasonal_test_and_the_coverage_of_bands():
