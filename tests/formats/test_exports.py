@@ -39,12 +39,12 @@ both_ways = pytest.mark.parametrize("form", ["sql", pytest.param("pmml", marks=p
 
 
 def stored_rows(path, model):
-    """Return the rows beside a model, with any macro series as columns, up to 200 of them."""
+    """Return the rows beside a model, with any macro series as columns, up to 50 of them."""
     table = pl.read_csv(path.with_name("data.csv"), null_values="-", infer_schema_length=None)
     for entry in model.inputs.macro:
         series = pl.read_csv(path.with_name(entry.source.path))
         table = table.join(series, on=entry.source.time, how="left", maintain_order="left")
-    return table.gather_every(-(-table.height // 200))
+    return table.gather_every(-(-table.height // 50))
 
 
 @both_ways

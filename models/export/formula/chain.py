@@ -101,7 +101,7 @@ class Chain(ABC):
         """Return a column as trimmed text. With `flag`, it may be stored as a truth value."""
 
     @abstractmethod
-    def normal(self, z: str) -> str:
+    def normal(self, z: str, /) -> str:
         """Return the probability that a standard normal variable lies below z."""
 
     @abstractmethod

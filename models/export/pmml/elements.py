@@ -54,7 +54,8 @@ def types(is_text: bool) -> dict[str, str]:
 
 def intervals(field: str, steps: list[tuple[float, float]]) -> Element:
     """Return the result of the first step whose bound lies above the field's value."""
-    bins, left = [], {}
+    bins = []
+    left: dict = {}
     for bound, result in steps:
         if not left or bound > left["leftMargin"]:
             interval = element("Interval", closure="closedOpen", **left, rightMargin=bound)
