@@ -125,7 +125,26 @@ def test_with_no_champion_one_is_developed_once(first):
     assert bank.state() == (1, 1, 1)
 
 
+def assert_current_pds(bank, mean_pd):
+    """The candidate has taken the outlook's level, so its PDs are the champion's current ones."""
+    newest, scores = bank.folder / "newest.csv", []
+    FIRMS.filter(pl.col("quarter") == SHIFTED).drop("default_date").write_csv(newest)
+    for alias in ("champion", "candidate"):
+        out = bank.folder / f"{alias}.csv"
+        options = ["--out", out, "--current", "--workspace", bank.workspace]
+        assert "as of 2019-12-31" in obligor("score", f"{NAME}@{alias}", newest, *options).err
+        scores.append(pl.read_csv(out))
+    champion, candidate = scores
+    assert champion["current_pd"].mean() == pytest.approx(mean_pd)
+    assert champion["pd"].mean() < mean_pd / 1.2
+    assert champion["current_pd"].to_list() == pytest.approx(candidate["pd"].to_list())
+    assert candidate["current_pd"].equals(champion["current_pd"])
+
+
 def test_keep_recalibrate_promote_and_roll_back(bank, alerts):
+    options = ["--out", bank.folder / "pd.csv", "--current", "--workspace", bank.workspace]
+    unreviewed = obligor("score", f"{NAME}@champion", bank.folder / "firms.csv", *options)
+    assert (unreviewed.code, "no review" in unreviewed.err) == (2, True)
     stable = bank.run(STABLE)
     assert outcome(stable) == ("keep", None)
     assert (bank.flow_run(stable)[1], alerts) == ("Green: kept", [])
@@ -142,6 +161,12 @@ def test_keep_recalibrate_promote_and_roll_back(bank, alerts):
     [alert] = alerts
     assert alert["subject"] == f"obligor: {NAME} as of 2019-12-31: red finding, candidate waiting"
     assert f"obligor promote {NAME} 2 --reason" in alert["body"]
+    outlook = found["outlook"]
+    assert outlook["lower"] < outlook["pd"] == found["metrics"]["outlook_pd"] < outlook["upper"]
+    for text in (alert["body"], page, shifted.err, bank.status().out):
+        assert f"next 12 months is {outlook['pd']:.2%}" in text
+    assert ("Validation tests" in page, "Validation tests" in shifted.err) == (True, False)
+    assert_current_pds(bank, outlook["pd"])
 
     first_page = Path(stable.json["report"]).read_text(encoding="utf-8")
     assert ("All reviews so far" in first_page, "All reviews so far" in page) == (False, True)
@@ -165,7 +190,8 @@ def test_keep_recalibrate_promote_and_roll_back(bank, alerts):
     assert outcome(bank.run("2020-01-15")) == ("recalibrate", 2)
 
     assert bank.promote("candidate").code == 0
-    assert outcome(bank.run(SHIFTED)) == ("recalibrate", 2)
+    again = bank.run(SHIFTED)
+    assert (outcome(again), again.json["models"][NAME]["outlook"]) == (("recalibrate", 2), outlook)
     assert bank.state() == (2, 2, None)
     assert bank.promote(1, "rolled back").code == 0
     assert outcome(bank.run(SHIFTED)) == ("recalibrate", 2)
