@@ -1,86 +1,204 @@
-"""The book's mean PD for the next 12 months, from the new defaults up to the latest quarter."""
+"""The book's mean PD for the next 12 months, from each calendar quarter's new defaults.
 
-from dataclasses import dataclass
-from datetime import date
-from functools import cached_property
+They are read from the dates of default, so they include windows that are still open. They never
+become outcomes, and no fit sees them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import Self
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from ...conf.study import Study
-from ..data.columns import DEFAULTS_ON, TIME, WEIGHT, numbers, where
-from ..data.periods.calendar import months_after
+from ..data.columns import DEFAULTS_ON, PERIOD, TIME, WEIGHT, numbers, where
+from ..data.periods.calendar import MONTHS, months_after, period_number, span_label
+from ..data.records.ending import Records
 from ..data.sample import Sample
 from ..statistics.hazards import at_horizon
 from ..statistics.level_filter import SEASONS, forecast_multiple
-from .new_defaults import NewDefaults, count_new_defaults, ended_by, rating_quarters
-from .validation.book import SCORE, Book
+from ..stored import Floats, Integers
+from .validation.book import PD, SCORE, Book
 
+_QUARTER_MONTHS, _YEAR_DAYS = 3, 366
+_LONG_WEEKEND = timedelta(4)
+"""An extract that is dated on a quarter's last working day covers the quarter."""
+_BY_CHANCE, _SHORTFALL = 0.05, 0.75
+"""A count looks incomplete below this share of the usual one, unless chance explains it."""
+_PRIOR_DEFAULTS = 10
+"""A season's factor is drawn towards 1 by so many defaults, as a few prove no season."""
 _LEAST_QUARTERS = 2 * SEASONS
 """With less history than two years, a season cannot be told from a change of level."""
 _LEAST_SEASONS = 3
 """Defaults that are dated by year or half-year fall in fewer of the four quarters than this."""
 _LEAST_COVERAGE = 0.5
 """The quarterly counts must hold at least this share of the defaults to speak for the book."""
-_HIGHEST_PD = 0.99
+
+
+def quarter_of(day: date) -> int:
+    return (12 * day.year + day.month - 1) // _QUARTER_MONTHS
+
+
+def ended_by(day: date) -> int:
+    """Return the last quarter that has ended by a day."""
+    return quarter_of(day + timedelta(1)) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class NewDefaults:
+    """Weighted sums for consecutive quarters, over those who performed as each quarter began."""
+
+    quarters: Integers
+    obligors: Floats
+    defaults: Floats
+    developed: Floats
+    """The defaults that the PDs as developed expect, at a constant hazard."""
+    expected: Floats
+    """The same of the champion's PDs, with any recalibration."""
+    year_pd: Floats
+    """The sum of the developed 12-month PDs of the rows that are dated in the quarter before."""
+    year_defaults: Floats
+    """How many of those rows have defaulted within 12 months so far."""
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> Self:
+        return type(self)(*(values[chosen] for values in vars(self).values()))
+
+    @property
+    def span(self) -> str:
+        return span_label(self.quarters, "quarter")
+
+    def as_reported(self, shares: Sequence[float]) -> Self:
+        """Return the counts with the latest quarters' exposure cut to the shares reported."""
+        factor = np.r_[shares, np.ones(len(self.quarters))][: len(self.quarters)][::-1]
+        cut = {name: getattr(self, name) * factor for name in ("obligors", "developed", "expected")}
+        return replace(self, **cut)
+
+    def season_factors(self) -> Floats:
+        """Return the factor on each season's expected defaults. The four average 1."""
+        season, level = self.quarters % SEASONS, self.defaults.sum() / self.developed.sum()
+        seen, due = (np.bincount(season, v, SEASONS) for v in (self.defaults, self.developed))
+        factors = (seen + _PRIOR_DEFAULTS) / (level * due + _PRIOR_DEFAULTS)
+        return factors / factors.mean()
+
+    def coverage(self) -> float:
+        """Return the quarters' defaults as a share of those that right 12-month PDs imply.
+
+        It is near 1, and lower if obligors lose their rows some time before they default. Each
+        closed window is set against its own four quarters, so that a cycle cancels out.
+        """
+        year = np.ones(SEASONS)
+        seen, due = (np.convolve(v, year, "valid") for v in (self.defaults, self.developed))
+        implied = self.year_pd[: len(due)] @ np.divide(seen, due, np.zeros(len(due)), where=due > 0)
+        failed = self.year_defaults[: len(due)].sum()
+        return float(implied / failed) if failed else 0.0
+
+    def looks_incomplete(self, latest: int) -> bool:
+        """Return whether so many latest quarters hold too few defaults, by the year before them."""
+        past = self[:-latest]
+        if len(past.quarters) < SEASONS or not past.defaults.any():
+            return False
+        due = self.developed * past.season_factors()[self.quarters % SEASONS]
+        before = slice(-latest - SEASONS, -latest)
+        seen, usual = self.defaults[-latest:].sum(), self.defaults[before].sum()
+        share = due[-latest:].sum() / max(due[-latest - SEASONS :].sum(), 1e-300)
+        if seen * (1 - share) >= _SHORTFALL * usual * share:
+            return False
+        # The binomial chance that so few of both spans' defaults fall in the latest.
+        return bool(special.betainc(usual, seen + 1, 1 - share) < _BY_CHANCE)
 
 
 @dataclass(frozen=True, eq=False)
 class BookOutlook:
-    counts: NewDefaults
-    known: int
-    """How many of the quarters had ended when the champion was fitted."""
+    figures: dict[str, float]
+    """The mean `pd`, and the `lower` and `upper` end of its 90% interval."""
     rows: pl.DataFrame
     """Today's book, to which the figures refer."""
-    horizon: int
+    counts: NewDefaults
+    history: NewDefaults
+    """The quarters that fix the seasons and the scale: those before the fit, or else all."""
+    since_fit: NewDefaults | None
+    """The later quarters; None if there are too few before the fit to judge them by."""
 
-    @property
-    def has_history(self) -> bool:
-        """Whether the file holds enough quarters from before the fit to judge the later ones by."""
-        return self.known >= _LEAST_QUARTERS and bool(self.counts.defaults[: self.known].any())
 
-    @cached_property
-    def history(self) -> NewDefaults:
-        """The quarters that fix the seasons and the scale: those before the fit, if enough."""
-        return self.counts[: self.known] if self.has_history else self.counts
+def _counted(book: Book, reach: int, last: int) -> NewDefaults:
+    """Count up to the `last` quarter. Each row stands for the `reach` quarters after its own."""
+    rows = book.rows.select(TIME, PERIOD, DEFAULTS_ON, WEIGHT, PD, SCORE)
+    if book.frequency == "month":
+        rows = where(rows, pl.col(PERIOD) % _QUARTER_MONTHS == _QUARTER_MONTHS - 1)
+    rated, fails, days = rows.select(
+        period_number(pl.col(TIME), "quarter"),
+        period_number(pl.col(DEFAULTS_ON), "quarter").fill_null(last + 1),
+        days=(pl.col(DEFAULTS_ON) - pl.col(TIME)).dt.total_days(),
+    )
+    rated, fails, weight = rated.to_numpy(), fails.to_numpy(), numbers(rows, WEIGHT)
+    first = int(rated.min(initial=last)) + 1
+    quarters = np.arange(first, min(last, rated.max(initial=0) + reach) + 1)
 
-    @property
-    def since_fit(self) -> NewDefaults:
-        return self.counts[self.known :]
+    def total(values: Floats, ahead: int) -> Floats:
+        return np.bincount(rated + ahead - first, weight * values, len(quarters))[: len(quarters)]
 
-    @cached_property
-    def figures(self) -> dict[str, float]:
-        """The mean `pd`, and the `lower` and `upper` end of its 90% interval."""
-        pooled = self.history.defaults.sum() / self.history.developed.sum()
-        multiple = forecast_multiple(self.counts.defaults, pooled * self.counts.developed)
-        year_pd = at_horizon(numbers(self.rows, SCORE), 12 / self.horizon)
-        today = np.average(year_pd, weights=numbers(self.rows, WEIGHT))
-        usual = float(today * pooled / self.history.coverage())
-        ends = {"pd": multiple.mean, "lower": multiple.lower, "upper": multiple.upper}
-        return {key: min(usual * value, _HIGHEST_PD) for key, value in ends.items()}
+    def while_performing(values: Floats) -> Floats:
+        steps = range(1, reach + 1)
+        return np.sum([total(values * (fails >= rated + step), step) for step in steps], axis=0)
+
+    pds = [numbers(rows, column) for column in (SCORE, PD)]
+    return NewDefaults(
+        quarters,
+        while_performing(np.ones(len(rated))),
+        np.sum([total(fails == rated + step, step) for step in range(1, reach + 1)], axis=0),
+        *(while_performing(at_horizon(pd, _QUARTER_MONTHS / book.horizon)) for pd in pds),
+        total(at_horizon(pds[0], 12 / book.horizon), 1),
+        total(days.to_numpy() <= _YEAR_DAYS, 1),
+    )
+
+
+def _recorded(counts: NewDefaults, records: Records, shares: Sequence[float]) -> NewDefaults:
+    """Leave out the quarters beyond the sure end of the records, if they look incomplete."""
+    doubtful = int((counts.quarters > ended_by(records.sure_until + _LONG_WEEKEND)).sum())
+    whole = counts.as_reported(shares)
+    if doubtful and (not counts.defaults[-doubtful:].any() or whole.looks_incomplete(doubtful)):
+        return whole[:-doubtful]
+    return whole
+
+
+def mean_year_pd(rows: pl.DataFrame, column: str, horizon: int) -> float:
+    """Return the mean of a column of PDs over 12 months, at a constant hazard."""
+    pd = at_horizon(numbers(rows, column), 12 / horizon)
+    return float(np.average(pd, weights=numbers(rows, WEIGHT)))
 
 
 def book_outlook(
     book: Book, sample: Sample, study: Study, fitted_until: date, day: date
 ) -> BookOutlook | str:
     """Return the outlook on a day, or else the reason why there is none."""
-    reach = rating_quarters(book)
+    # Half-yearly rows may be counted in quarters, so the step between the rows decides.
+    step = np.gcd.reduce(np.diff(np.unique(book.rows[PERIOD].to_numpy()))) or 1
+    reach = int(np.clip(step * MONTHS[book.frequency] // _QUARTER_MONTHS, 1, SEASONS))
     if reach > 1 and not (study.outcome.default_date or study.data.carry_forward):
         span = "year" if reach == SEASONS else "half-year"
         return f"defaults are known only by {span}; outcome.default_date would date them"
     if DEFAULTS_ON not in book.rows.columns or sample.records is None or not book.horizon:
         return "the outcome does not date defaults, as outcome.default_date and in_default do"
-    counts = count_new_defaults(book, sample.records, study, day)
+    counts = _counted(book, reach, min(quarter_of(sample.records.until), ended_by(day)))
+    counts = _recorded(counts, sample.records, study.recalibration.reported)
     if len(counts.quarters) < _LEAST_QUARTERS:
         return f"the file holds the defaults of under {_LEAST_QUARTERS} quarters"
-    rows = book.newest
-    if reach > 1:  # Each obligor may be rated on its own anniversary.
-        start = months_after(book.rows.select(pl.max(TIME)).item(), -3 * reach)
-        rows = where(book.rows, pl.col(TIME) > start)
-    known = int((counts.quarters <= ended_by(fitted_until)).sum())
-    outlook = BookOutlook(counts, known, rows, book.horizon)
     if len(set(counts.quarters[counts.defaults > 0] % SEASONS)) < _LEAST_SEASONS:
         return "the defaults miss two of the year's quarters: they are known only by year, or few"
-    if outlook.history.coverage() < _LEAST_COVERAGE:
+    known = int((counts.quarters <= ended_by(fitted_until)).sum())
+    enough = known >= _LEAST_QUARTERS and counts.defaults[:known].any()
+    history, since_fit = (counts[:known], counts[known:]) if enough else (counts, None)
+    if (coverage := history.coverage()) < _LEAST_COVERAGE:
         return "most defaults come more than a period after their obligor's last row"
-    return outlook
+    rows = book.newest
+    if reach > 1:  # Each obligor may be rated on its own anniversary.
+        start = months_after(book.rows.select(pl.max(TIME)).item(), -_QUARTER_MONTHS * reach)
+        rows = where(book.rows, pl.col(TIME) > start)
+    pooled = history.defaults.sum() / history.developed.sum()
+    usual = mean_year_pd(rows, SCORE, book.horizon) * pooled / coverage
+    pds = np.minimum(usual * forecast_multiple(counts.defaults, pooled * counts.developed), 1)
+    figures = dict(zip(("pd", "lower", "upper"), pds.tolist(), strict=True))
+    return BookOutlook(figures, rows, counts, history, since_fit)

@@ -152,8 +152,6 @@ class LevelTest:
     too_low: bool
     rows: pl.DataFrame
     """Those that would set a point-in-time level."""
-    outlook: BookOutlook | None = None
-    """It sets the level instead, if the test read new defaults."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,13 +228,9 @@ class ChampionReview:
     @property
     def followed_outlook(self) -> BookOutlook | None:
         """The outlook, if the champion is a point-in-time 12-month PD and so is to follow it."""
-        predicts_the_year = (self.book.horizon, self.champion.gap_months) == (12, 0)
-        if not (
-            self.kind.has_obligors and predicts_the_year and self.book.level == "point_in_time"
-        ):
-            return None
-        outlook = self.outlook
-        return outlook if isinstance(outlook, BookOutlook) and outlook.has_history else None
+        design = (self.book.level, self.book.horizon, self.champion.gap_months)
+        outlook = self.kind.has_obligors and design == ("point_in_time", 12, 0) and self.outlook
+        return outlook if isinstance(outlook, BookOutlook) and outlook.since_fit else None
 
     @cached_property
     def windows(self) -> list[pl.DataFrame]:

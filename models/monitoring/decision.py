@@ -13,7 +13,7 @@ from ..data.columns import KNOWN
 from ..exhibits import Exhibit
 from ..model.model import Model
 from ..statistics.verdict import Verdict
-from .level import NewLevel, Relevelled, outlook_level, relevel, target_level
+from .level import NewLevel, Relevelled, relevel, target_level
 from .monitors import MONITORS
 
 Action = Literal["keep", "recalibrate", "redevelop"]
@@ -46,10 +46,10 @@ def _move(level: NewLevel, done: Relevelled) -> str:
     return f"{target} moves the mean PD from {level.now:.2%} to {done.mean_pd:.2%}"
 
 
-def _why_not_lower(review: ChampionReview, failed: LevelTest, level: NewLevel) -> str:
+def _why_not_lower(review: ChampionReview, level: NewLevel) -> str:
     """Return what the evidence for lower PDs lacks, if anything."""
     least = review.study.recalibration.min_defaults
-    if outlook := failed.outlook:
+    if (outlook := review.followed_outlook) and outlook.since_fit:
         if outlook.counts.looks_incomplete(1):
             return "while the latest quarter looks under-reported"
         enough = outlook.since_fit.defaults.sum() >= least
@@ -60,9 +60,9 @@ def _why_not_lower(review: ChampionReview, failed: LevelTest, level: NewLevel) -
 
 def _new_level(review: ChampionReview, failed: LevelTest, slope: float | None) -> Decision:
     settings, finding = review.study.recalibration, _level_finding(failed)
-    if not failed.outlook and failed.too_low != too_low(review.windows[0]):
+    if not review.followed_outlook and failed.too_low != too_low(review.windows[0]):
         return Decision("keep", f"{finding}, but the latest outcomes point the other way.")
-    level = outlook_level(failed.outlook) if failed.outlook else target_level(review, failed.rows)
+    level = target_level(review, failed.rows)
     done = relevel(review, level, slope)
     change, bounded, move = done.mean_pd / level.now - 1, done.bounded, _move(level, done)
     if abs(change) < settings.min_level_change:
@@ -71,7 +71,7 @@ def _new_level(review: ChampionReview, failed: LevelTest, slope: float | None) -
     if (change > 0) != failed.too_low and not bounded:
         return Decision("keep", f"{finding}, but a shift to {move}: the wrong way.")
     # A bound is prudent on any number of defaults, and a default rate is not.
-    if change < 0 and not bounded and (lack := _why_not_lower(review, failed, level)):
+    if change < 0 and not bounded and (lack := _why_not_lower(review, level)):
         return Decision("keep", f"{finding}, but PDs are not lowered {lack}.")
     reason = f"{finding}. A shift to {move}, and keeps the ranking."
     return Decision("recalibrate", reason, model=done.model, exhibits=done.exhibits)

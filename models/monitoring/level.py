@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from ...conf.recalibration import PlutoTasche
-from ..assessment.new_defaults import quarter_end
 from ..assessment.outlook import BookOutlook
 from ..assessment.review import UNFLOORED, ChampionReview, as_developed, latest
 from ..assessment.validation.book import PD, arrays
 from ..capital.renewal import with_renewed_capital
 from ..data.columns import KNOWN, WEIGHT, numbers
+from ..data.periods.calendar import period_end
 from ..exhibits import Exhibit, Table
 from ..model.calibration import (
     RECALIBRATION,
@@ -65,12 +65,15 @@ def long_run_level(review: ChampionReview) -> NewLevel:
 
 
 def outlook_level(outlook: BookOutlook) -> NewLevel:
-    rows, until = outlook.rows, quarter_end(int(outlook.counts.quarters[-1]))
+    rows, last = outlook.rows, pl.lit(int(outlook.counts.quarters[-1]))
+    until = pl.select(period_end(last, "quarter")).item()
     return NewLevel(rows, numbers(rows, WEIGHT), outlook.figures["pd"], "the outlook", until)
 
 
 def target_level(review: ChampionReview, window: pl.DataFrame) -> NewLevel:
-    """The window's default rate, or else the long-run level."""
+    """The outlook, or else the window's default rate, or else the long-run level."""
+    if outlook := review.followed_outlook:
+        return outlook_level(outlook)
     if review.book.level == "point_in_time":
         y, _, weight = arrays(window)
         name = f"the default rate of {review.book.span(window)}"

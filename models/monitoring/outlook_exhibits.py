@@ -3,13 +3,11 @@
 import numpy as np
 import polars as pl
 
-from ..assessment.outlook import BookOutlook
+from ..assessment.outlook import BookOutlook, mean_year_pd
 from ..assessment.review import ChampionReview
 from ..assessment.validation.book import PD
-from ..data.columns import WEIGHT, numbers
 from ..data.periods.calendar import period_starts
 from ..exhibits import Axis, Chart, Notice, Panel, Series
-from ..statistics.hazards import at_horizon
 from ..statistics.level_filter import SEASONS
 from ..statistics.measures import Metrics
 
@@ -24,19 +22,15 @@ def outlook_in(metrics: Metrics) -> dict[str, float] | None:
 
 
 def outlook_sentence(figures: dict[str, float]) -> str:
-    return (
-        "Outlook: the book's mean PD for the next 12 months is {pd:.2%} "
-        "(90% interval {lower:.2%} to {upper:.2%}).".format(**figures)
-    )
+    text = "{pd:.2%} (90% interval {lower:.2%} to {upper:.2%})".format(**figures)
+    return f"Outlook: the book's mean PD for the next 12 months is {text}."
 
 
 def outlook_notices(review: ChampionReview) -> list[Notice]:
     outlook = review.outlook
     if isinstance(outlook, str):
         return [Notice(f"There is no outlook, as {outlook}.")]
-    year_pd = at_horizon(numbers(outlook.rows, PD), 12 / outlook.horizon)
-    own = np.average(year_pd, weights=numbers(outlook.rows, WEIGHT))
-    latest = outlook.counts[-1:]
+    own, latest = mean_year_pd(outlook.rows, PD, review.book.horizon), outlook.counts[-1:]
     text = (
         f"{outlook_sentence(outlook.figures)} It reads the defaults up to {latest.span}. The "
         f"champion's mean PD over 12 months is {own:.2%}."
@@ -44,10 +38,7 @@ def outlook_notices(review: ChampionReview) -> list[Notice]:
     if review.book.level == "long_run":
         text += " That is a long-run PD, so the outlook is for information."
     elif not review.followed_outlook:
-        text += (
-            " Its level is tested on matured outcomes, as a test on new defaults needs a 12-month "
-            "PD and two years of rows from before the fit."
-        )
+        text += " Its horizon, or the file's short history, leaves its level to matured outcomes."
     if review.study.recalibration.reported or not outlook.counts.looks_incomplete(1):
         return [Notice(text)]
     warning = (

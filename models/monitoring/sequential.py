@@ -78,7 +78,7 @@ def _verdict(
 def _on_new_defaults(review: ChampionReview, outlook: BookOutlook) -> list[LevelTest]:
     """Test each quarter's new defaults, which do not overlap but may have a season."""
     new, history = outlook.since_fit, outlook.history
-    if not new.obligors.any():
+    if not (new and new.obligors.any()):
         return []
     due = new.expected * history.coverage() * history.season_factors()[new.quarters % SEASONS]
     pd = np.divide(due, new.obligors, np.zeros(len(due)), where=new.obligors > 0).clip(max=1)
@@ -90,7 +90,7 @@ def _on_new_defaults(review: ChampionReview, outlook: BookOutlook) -> list[Level
         f"{new.defaults.sum():,.0f} new defaults where {due.sum():,.1f} were expected",
         lambda quarter: new[quarter : quarter + 1].span,
     )
-    return [LevelTest(test, new.span, too_low, outlook.rows, outlook)]
+    return [LevelTest(test, new.span, too_low, outlook.rows)]
 
 
 def sequential_tests(review: ChampionReview) -> list[LevelTest]:

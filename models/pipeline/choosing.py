@@ -46,8 +46,7 @@ def search_settings(choice: Choice, training: Training) -> Choice:
 def validate_slope(choice: Choice, training: Training) -> Choice:
     """Choose the calibration slope last, as it is that of the model with all other choices made."""
     with one_blas_thread():
-        slope = choose_slope(choice.spec, training)
-    return choice.then(replace(slope, exhibits=under("calibration", slope.exhibits)))
+        return choice.then(choose_slope(choice.spec, training))
 
 
 class Choosing(NamedTuple):

@@ -38,38 +38,36 @@ def calibration_slope(held_out: Scored, effect: float = 1.0) -> tuple[float, flo
     return float(fit.slopes[0]), Z95 * float(np.sqrt(variance))
 
 
-def choose_slope(spec: Specification, training: Training) -> Choice:
-    """Return the specification with its slope written out, or with none."""
-    fits, shares, found, chosen = [], [], None, None
+def _validated(spec: Specification, training: Training) -> tuple[float, float] | None:
+    parts, counts, effect = [], [], 1.0
     for fold in validation_folds(training):
         # A backtest's origin must not fail for a fold. `develop` reports it as it validates.
         with suppress(InputError, RunError):
-            fits.append(fit_fold(spec, fold, keep=True))
-            shares.append((defaults_in(fold.rows)[0], defaults_in(fold.training.rows)[0]))
-    if fits:
-        held_out = pool([scored for _, scored in fits])
-        found = calibration_slope(held_out, held_out.effect(fits[-1][0]))
-    notice = Notice("No validation fold gives a calibration slope, so none is applied.", "amber")
-    if found:
-        # Each fold's model errs by chance too, and the final model does not share that error.
-        held, trained = np.array(shares).T
-        slope, margin = found[0], found[1] * np.sqrt(1 + np.average(held / trained, weights=held))
-        text = (
-            f"The validation folds give a calibration slope of {slope:.2f} (95% interval "
-            f"{slope - margin:.2f} to {slope + margin:.2f})"
-        )
-        if abs(slope - 1) <= margin:
-            notice = Notice(f"{text}. That may be 1, so none is applied.")
-        elif not _PLAUSIBLE[0] <= slope <= _PLAUSIBLE[1]:
-            notice = Notice(f"{text}. That is too far from 1 to apply: check the model.", "amber")
-        else:
+            model, scored = fit_fold(spec, fold, keep=True)
+            parts.append(scored)
+            counts.append((defaults_in(fold.rows)[0], defaults_in(fold.training.rows)[0]))
+            effect = max(effect, scored.effect(model))
+    if not (parts and (found := calibration_slope(pool(parts), effect))):
+        return None
+    # Each fold's model errs by chance too, and the final model does not share that error.
+    held, trained = np.array(counts).T
+    return found[0], found[1] * np.sqrt(1 + np.average(held / trained, weights=held))
+
+
+def choose_slope(spec: Specification, training: Training) -> Choice:
+    """Return the specification with its slope written out, or with none."""
+    chosen, text = None, "The validation folds give no calibration slope, so none is applied."
+    if found := _validated(spec, training):
+        slope, margin = found
+        if abs(slope - 1) > margin and _PLAUSIBLE[0] <= slope <= _PLAUSIBLE[1]:
             chosen = round(slope, 4)
-            notice = Notice(
-                f"{text}, by which the log-odds are multiplied. The validation slope and "
-                "likelihood then flatter the model, so judge them on the test rows."
-            )
+        text = f"The folds' calibration slope is {slope:.2f} ± {margin:.2f} (95%). " + (
+            "The log-odds are multiplied by it, which flatters validation's slope and likelihood."
+            if chosen
+            else "It is not applied, as it may be 1, or is too far from 1 for scaling to mend."
+        )
     validation = training.study.validation
     # AUC cannot see the slope, so choosing one does not flatter it.
     searched = validation.nested or bool(chosen and validation.criterion != "auc")
     settled = spec.replace(calibration=spec.calibration.replace(slope=chosen))
-    return Choice(settled, [notice], searched=searched)
+    return Choice(settled, [Notice(text, topic="calibration")], searched=searched)

@@ -5,7 +5,6 @@ AR(1) whose size and persistence no short history fixes, so several filters run 
 are weighed by how well each has predicted the counts.
 """
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -22,24 +21,15 @@ _SEASON_VARIANCE = 0.09
 _FORGETTING = 0.02
 """So much of the weight is shared out again each quarter, so that a calm past rules out no turn."""
 _Z90 = 1.645
-_LEVEL, _CYCLE, _FIRST_SEASON = range(3)
-_STATES = _FIRST_SEASON + SEASONS
+_LEVEL, _CYCLE, _STATES = 0, 1, 2 + SEASONS
+_LOADINGS = np.c_[np.ones((SEASONS, 2)), np.eye(SEASONS)]
 
 
-@dataclass(frozen=True)
-class Multiple:
-    """The expected multiple over the next four quarters, and its 90% interval."""
-
-    mean: float
-    lower: float
-    upper: float
-
-
-def _next_year(mean: Floats, covariance: Floats, weights: Floats) -> Multiple:
+def _next_year(mean: Floats, covariance: Floats, weights: Floats) -> Floats:
     """Average four lognormal quarters in each filter, and then the filters, by their moments."""
     ahead = np.arange(1, SEASONS + 1)
     # A year holds each season once, and the states are rotated so that the next one comes first.
-    loadings = np.tile(np.c_[np.ones((SEASONS, 2)), np.eye(SEASONS)], (len(weights), 1, 1))
+    loadings = np.tile(_LOADINGS, (len(weights), 1, 1))
     loadings[:, :, _CYCLE] = _PHI[:, None] ** ahead
     phi, apart = _PHI[:, None, None], np.abs(ahead[:, None] - ahead)
     shocks = phi**apart * (1 - phi ** (2 * np.minimum(ahead[:, None], ahead)))
@@ -50,28 +40,25 @@ def _next_year(mean: Floats, covariance: Floats, weights: Floats) -> Multiple:
     logs = np.log(year) - variance / 2
     centre = weights @ logs
     margin = _Z90 * np.sqrt(weights @ (variance + (logs - centre) ** 2))
-    return Multiple(*map(float, (weights @ year, np.exp(centre - margin), np.exp(centre + margin))))
+    return np.r_[weights @ year, np.exp(centre - margin), np.exp(centre + margin)]
 
 
-def forecast_multiple(defaults: Floats, expected: Floats) -> Multiple:
-    """Return the forecast after some consecutive quarters. One that expects nothing is a gap."""
+def forecast_multiple(defaults: Floats, expected: Floats) -> Floats:
+    """Return next year's mean multiple and its 90% bounds. A quarter that expects 0 is a gap."""
     count = len(_SIGMA)
     mean, covariance = np.zeros((count, _STATES)), np.zeros((count, _STATES, _STATES))
     covariance[:, _LEVEL, _LEVEL], covariance[:, _CYCLE, _CYCLE] = 1, _SIGMA**2
-    covariance[:, _FIRST_SEASON:, _FIRST_SEASON:] = _SEASON_VARIANCE * (
-        np.eye(SEASONS) - 1 / SEASONS
-    )
+    covariance[:, -SEASONS:, -SEASONS:] = _SEASON_VARIANCE * (np.eye(SEASONS) - 1 / SEASONS)
     decay, weights = np.ones((count, _STATES)), np.full(count, 1 / count)
     decay[:, _CYCLE] = _PHI
     decays, shock = decay[:, :, None] * decay[:, None], _SIGMA**2 * (1 - _PHI**2)
-    loadings = np.c_[np.ones((SEASONS, 2)), np.eye(SEASONS)]
     for quarter, (failed, due) in enumerate(zip(defaults, expected, strict=True), -len(defaults)):
         weights = (1 - _FORGETTING) * weights + _FORGETTING / count
         mean, covariance = decay * mean, decays * covariance
         covariance[:, _CYCLE, _CYCLE] += shock
         if not due:
             continue
-        loading = loadings[quarter % SEASONS]
+        loading = _LOADINGS[quarter % SEASONS]
         prior, gain = mean @ loading, covariance @ loading
         spread = gain @ loading
         # The mode x solves failed - due * exp(x) = (x - prior) / spread.

@@ -1,6 +1,7 @@
 """The step that moves a model's PDs to its latest outlook, as each review leaves it in MLflow."""
 
 import json
+from hashlib import sha256
 from pathlib import Path
 
 from ...conf.errors import InputError
@@ -17,10 +18,8 @@ _MODEL_TAG, _STEP_TAG = "outlook_model", "outlook_step"
 
 def _fingerprint(model: Model) -> str:
     """Return a hash of the model as developed, which all its recalibrated versions share."""
-    from ..tracking.logged import content_of
-
     parts = [part.model_dump(mode="json") for part in (model.predictor, *as_developed(model))]
-    return content_of(json.dumps(parts, sort_keys=True))
+    return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def outlook_tags(champion: Model, outlook: BookOutlook) -> dict[str, str]:

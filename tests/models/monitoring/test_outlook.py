@@ -152,7 +152,7 @@ def test_only_quarters_that_have_ended_and_been_recorded_count():
     rows = rows.with_columns(
         pl.when((date(2017, 4, 1) > DATED) | pl.col("firm").is_in(few)).then(DATED)
     )
-    rows = rows.with_columns(weight=10)
+    rows = rows.with_columns(weight=pl.when(pl.col("firm").is_in(few)).then(1).otherwise(10))
     data = HISTORY["data"] | {"weight": "weight"}
     assert review_of(rows, data=data).outlook.counts.span.endswith("2017Q1")
 

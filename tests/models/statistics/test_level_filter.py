@@ -1,7 +1,5 @@
 """The filter behind the outlook, against the values of a separate prototype."""
 
-from dataclasses import astuple
-
 import numpy as np
 import pytest
 
@@ -22,15 +20,15 @@ CALM = [15] * 20
 )
 def test_known_values(defaults, forecast):
     found = forecast_multiple(np.array(defaults, float), np.full(len(defaults), 15.0))
-    assert astuple(found) == pytest.approx(forecast, abs=5e-4)
+    assert found == pytest.approx(forecast, abs=5e-4)
 
 
 def test_a_quarter_without_rows_is_not_one_without_defaults():
     counts = np.array([*CALM, 0.0])
-    assert forecast_multiple(counts, counts).mean == pytest.approx(1, abs=0.01)
+    assert forecast_multiple(counts, counts)[0] == pytest.approx(1, abs=0.01)
 
 
 def test_huge_counts_stay_finite():
     expected = np.full(24, 1e6)
-    found = forecast_multiple(expected * np.r_[np.ones(20), 3, 3, 3, 3], expected)
-    assert found.lower < 2 < found.mean < 3 < found.upper < 10
+    mean, lower, upper = forecast_multiple(expected * np.r_[np.ones(20), 3, 3, 3, 3], expected)
+    assert lower < 2 < mean < 3 < upper < 10
