@@ -87,6 +87,6 @@ class Agreement:
         else:
             draws = random.multinomial(count, self.table.ravel() / self.units, _DRAWS)
         with np.errstate(invalid="ignore", divide="ignore"):
-            drawn = _figures(np.reshape(draws, (_DRAWS, self.size, self.size)))
+            drawn = _figures(np.array(draws, float).reshape(_DRAWS, self.size, self.size))
         finite = {key: values[np.isfinite(values)] for key, values in drawn.items()}
         return {key: float(values.std()) for key, values in finite.items() if len(values)}

@@ -29,14 +29,14 @@ def subrange_findings(rows: pl.DataFrame, judge: GroupTests, against: str) -> Fi
     """Test each group of each BY column. Those that fail join the portfolio's tests by name."""
     groups = [(n, g) for n in rows.columns if n.startswith(BY) for g in rows[n].unique().sort()]
     count, tests = 2 * len(groups), []
-    failed: dict[Aspect, list[Verdict]] = {}
+    failed: dict[Aspect, list[Verdict]] = {"Ranking": [], "Calibration": []}
     for column, group in groups:
         ranking, level = judge(rows.filter(pl.col(column) == group), count)
         name = f"against {against}, {column.removeprefix(BY)} = {group}"
         tests += [replace(ranking, name=f"Ranking {name}"), replace(level, name=f"Level {name}")]
-        for aspect, test in (("Ranking", tests[-2]), ("Calibration", tests[-1])):
+        for aspect, test in zip(failed, tests[-2:], strict=True):
             if test.failed:
-                failed.setdefault(aspect, []).append(test)
+                failed[aspect].append(test)
     if not tests:
         return Findings()
     tally = ", ".join(f"{n} {status}" for status, n in Counter(t.status for t in tests).items())

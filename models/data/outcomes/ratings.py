@@ -130,7 +130,7 @@ def as_ranks(rows: pl.DataFrame) -> pl.DataFrame:
     stands twice: with that share of its weight as a 1, and with the rest as a 0.
     """
     grade = np.unique(rows[NOTCH].to_numpy(), return_inverse=True)[1]
-    shares = np.bincount(grade, rows[WEIGHT].to_numpy()) / rows[WEIGHT].sum()
+    shares = np.bincount(grade, rows[WEIGHT].to_numpy()) / float(rows[WEIGHT].sum())
     rank = (np.cumsum(shares) - shares / 2)[grade]
     return pl.concat(
         rows.with_columns(pl.lit(y).alias(Y), pl.col(WEIGHT) * share)
