@@ -85,7 +85,7 @@ def _table_signs(cells: pl.DataFrame, names: set[str]) -> tuple[int, int]:
     rows = [filled(row).values() for row in cells.head(HEAD_ROWS).rows()]
     hits = max(len(names & set(map(folded, row))) for row in rows) if names else 0
     figures = sum(len(row) > 1 and any(map(_FIGURE.fullmatch, row)) for row in rows)
-    return min(hits, 2), min(figures, 1 if hits else _LONG_TABLE)
+    return min(hits, 2), min(figures, 1 if 0 < min(len(names), 2) <= hits else _LONG_TABLE)
 
 
 def _first_table(

@@ -89,7 +89,7 @@ def test_a_workbook_with_history_above_the_projections(tmp_path):
     rows = [[None], [None, "jobless", "growth"], ["Historical data", 0, 0], *PAST.rows()]
     rows += [["Projections"], *PATHS["Adverse"].rows(), ["Guidance", "Level", "Growth rate"]]
     with xlsxwriter.Workbook(tmp_path / "published") as book:
-        book.add_worksheet().write_row("A2", ["Edition", 2023])
+        book.add_worksheet().write_row("A2", ["jobless", "Last revised in", 2023])
         sheet = book.add_worksheet()
         for number, row in enumerate(rows):
             sheet.write_row(number, 0, row)
