@@ -17,12 +17,12 @@ def run(scale: float) -> list[Finding]:
     firms = simulate_portfolio(rows // 5, PERIODS).firms.head(rows).with_row_index("row")
     study = {
         "name": "benchmark",
-        "data": {"simulated": True},
+        "data": {"id": "firm", "time": "year", "simulated": True},
         "outcome": {"flag": "defaulted"},
         "features": [*RATIOS, "industry"],
         "specifications": {"trees": {"model": "xgboost", "trees": TREES}},
     }
-    model = obligor.fit(firms.head(FITTED_ROWS), study).models["trees"]
+    model = obligor.fit(firms.gather_every(max(1, rows // FITTED_ROWS)), study).models["trees"]
     query = measure(lambda: model_sql(model, "duckdb", "portfolio", ["row"]))
     python = measure(lambda: model.score(firms)["pd"], 2)
     with duckdb.connect() as database:
