@@ -127,7 +127,7 @@ def _cycle_notice(model: Model, chain: CapitalChain) -> Notice:
         f"Margin C takes an asset correlation of {chain.correlation:.3f} and a yearly persistence "
         f"of {chain.persistence:.2f}. {chain.cycle_source} The margin is too narrow if cycles "
         "last longer than that: on simulated histories with a yearly persistence of 0.8, a 90% "
-        "bound reached the true PD only about three times in four. capital.persistence widens it."
+        "bound reached the true PD only about seven times in ten. capital.persistence widens it."
     )
     history = model.reference and model.reference.history
     if history and history.correlation:
