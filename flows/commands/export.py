@@ -34,7 +34,7 @@ def export(
     keep: Annotated[
         list[str] | None, typer.Option(help="Another column for the SQL to pass through.")
     ] = None,
-    proof: Annotated[bool, typer.Option(help="Also write made-up rows and their PDs.")] = False,
+    proof: Annotated[bool, typer.Option("--proof", help="Add made-up rows with PDs.")] = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Hand a model over as SQL or PMML, as a workbook or as its document."""
