@@ -19,8 +19,8 @@ _FIT = {
 
 def _cell(estimate: float, p_value: float | None) -> str:
     if p_value is None:
-        return f"{estimate:.4g}"
-    return f"{estimate:.4g} (p<0.001)" if p_value < 0.001 else f"{estimate:.4g} (p={p_value:.3f})"
+        return f"{estimate:.3g}"
+    return f"{estimate:.3g} (<0.001)" if p_value < 0.001 else f"{estimate:.3g} ({p_value:.3f})"
 
 
 def _columns(result: Result, coefficients: pl.DataFrame) -> dict[str, dict[str, str]]:
@@ -36,7 +36,7 @@ def _columns(result: Result, coefficients: pl.DataFrame) -> dict[str, dict[str, 
         columns.setdefault(title, {})[term] = _cell(row["estimate"], row.get("p_value"))
     for name, weight in (result.factor_weights or {}).items():
         cells = columns.setdefault(result.name, {})
-        cells[name] = f"{cells.get(name, '')} [{weight:z.0%}]".strip()
+        cells[name] = f"{cells.get(name, '')} {weight:z.0%}".strip()
     return columns
 
 
@@ -61,7 +61,7 @@ def coefficients_side_by_side(results: Sequence[Result]) -> list[Table]:
         for label in dict.fromkeys(label for cells in block.values() for label in cells)
     ]
     note = (
-        "A cell holds the estimate, its p-value and any factor weight in square brackets. Compare "
+        "A cell holds the estimate, its p-value in brackets, and any factor weight. Compare "
         "the sizes of estimates only where link and encoding are the same, and AIC only for "
         "the same rows, outcome and kind of likelihood."
     )

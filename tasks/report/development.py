@@ -144,9 +144,13 @@ def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> l
     return exhibits
 
 
-def _folded_if_long(exhibit: Exhibit) -> Exhibit:
-    is_long = isinstance(exhibit, Table) and exhibit.frame.height > _LONGEST_OPEN
-    return replace(exhibit, folded=True) if is_long else exhibit
+def _with_detail_folded(exhibit: Exhibit) -> Exhibit:
+    """Fold a model's long tables, and those on how it was chosen and fitted, for the page alone."""
+    if not isinstance(exhibit, Table):
+        return exhibit
+    is_method = exhibit.topic == "method" and exhibit.title != "Coefficients"
+    is_detail = is_method or exhibit.frame.height > _LONGEST_OPEN
+    return replace(exhibit, folded=True) if is_detail else exhibit
 
 
 def _model_parts(result: Result, folded: bool) -> list[Part]:
@@ -155,7 +159,7 @@ def _model_parts(result: Result, folded: bool) -> list[Part]:
     return [
         Part(
             f"{title}: {result.name}",
-            [*map(_folded_if_long, exhibits)],
+            [*map(_with_detail_folded, exhibits)],
             logged=False,
             folded=folded,
         )
@@ -185,7 +189,8 @@ def development_report(
         comparison += others
         title = f"Data for {group}" if len(groups) > 1 else "Data"
         described = _data(portfolio, members[0].name)
-        data.append(Part(title, described))
+        warns = any(isinstance(each, Notice) and each.level != "info" for each in described)
+        data.append(Part(title, described, folded=bool(data) and not warns))
         for result in (member for member in members if member.model):
             is_shared = portfolio.holdout(result.name) is holdout
             own = described if is_shared else _data(portfolio, result.name)

@@ -52,9 +52,9 @@ def test_coefficients_weights_and_fit_stand_side_by_side(result):
     predictor = result.models["pit"].predictor
     slope = predictor.coefficients[predictor.encoding.terms.index("roa")]
     weight = predictor.variance_shares(TRAIN.with_columns(__weight=1.0))["roa"]
-    assert lines["roa"]["pit"] == f"{slope:.4g} (p<0.001) [{weight:.0%}]"
+    assert lines["roa"]["pit"] == f"{slope:.3g} (<0.001) {weight:.0%}"
     high = result.models["regimes"].predictor.high.intercept
-    assert lines["intercept"]["regimes, high"].startswith(f"{high:.4g} (p")
+    assert lines["intercept"]["regimes, high"].startswith(f"{high:.3g} (")
     assert lines["Mobility"]["ttc"] == f"{result.metrics['ttc']['mobility']:.3f}"
 
 
@@ -102,6 +102,13 @@ def test_classification_and_the_risk_of_each_regime(result):
     regime = table(result, "Risk of each regime").row(1, named=True)
     assert regime["Test default rate"] == pytest.approx(y.filter(high).mean())
     assert regime["Test mean PD"] == pytest.approx(pd.filter(high).mean())
+
+
+def test_the_page_folds_how_a_model_was_chosen_and_the_second_group_s_data(result):
+    parts = {part.title: part for part in result._report.parts}
+    folded = {e.title: e.folded for e in parts["Model: ttc"].exhibits if hasattr(e, "title")}
+    assert folded["Leading models"] and not folded["Coefficients"] and not folded["Performance"]
+    assert [part.folded for title, part in parts.items() if "Data" in title] == [False, True]
 
 
 def test_a_fine_calibration_curve_has_as_many_points_as_the_defaults_bear():
