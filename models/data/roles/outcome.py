@@ -199,8 +199,9 @@ def _dated(keyed: KeyedTable, label: str, warnings: list[str]) -> Keys:
 
 def _one_group(keyed: KeyedTable) -> str:
     """Return the remedy for a file with a series for each of a few groups, if it is one."""
-    for values in (v for v in keyed.table if keyed.time and v.name != keyed.time):
-        if (groups := levels(values)) and keyed.table[values.name, keyed.time].is_unique().all():
+    time = keyed.time or ""
+    for values in (v for v in keyed.table if time and v.name != time):
+        if (groups := levels(values)) and keyed.table[values.name, time].is_unique().all():
             return f" To model one, {how_to_set('where', f'{values.name}={groups[-1]}')}."
     return ""
 
