@@ -32,7 +32,8 @@ def registered_models(registry: Registry, name: str | None) -> list[RegisteredMo
     """One by name, or all that obligor has registered: a shared registry holds others too."""
     client = registry.client
     if name:
-        _ = _leading(registry, name) or registry.require(name, CHAMPION)
+        if _leading(registry, name) is None:
+            registry.require(name, CHAMPION)  # This says what is registered instead.
         return [client.get_registered_model(name)]
     page = client.search_registered_models()
     names = [entry.name for entry in page]

@@ -71,7 +71,7 @@ def promotions(registered: RegisteredModel, first: ModelVersion | None) -> list[
     is_earlier = MAKER not in first.tags if first else bool(records)
     if not is_earlier or (records and records[0].over is None):
         return records
-    at = datetime.fromtimestamp(registered.creation_timestamp / 1000, UTC)
+    at = datetime.fromtimestamp((registered.creation_timestamp or 0) / 1000, UTC)
     reason = "It was the first version, and an earlier release registered it."
     return [Promotion(at.isoformat(timespec="seconds"), 1, None, "automatic", reason), *records]
 

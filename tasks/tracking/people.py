@@ -30,7 +30,7 @@ def current_person(registry_uri: str) -> Person:
     """Ask the server whose login it has accepted. A database or an open server knows nobody."""
     if is_http(registry_uri):
         reply = http_request(get_default_host_creds(registry_uri), _CURRENT_USER, "GET")
-        if reply.status_code != 404:
+        if reply is not None and reply.status_code != 404:
             user = verify_rest_response(reply, _CURRENT_USER).json()["user"]
             return Person(user["username"], LOGIN)
     return system_user()

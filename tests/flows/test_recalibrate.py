@@ -285,9 +285,11 @@ def test_automatic_promotion_stops_at_an_unrecorded_champion_and_at_the_rule(
 
 
 def test_the_champion_keeps_its_own_features_and_refuses_a_changed_schema(bank):
-    bank.write(features={"leverage": "-leverage", "roa": "roa", "liquidity": "liquidity"})
+    features = {"leverage": "-leverage", "roa": "roa", "liquidity": "liquidity"}
+    bank.write(features=features, approval={"second_person": True})
     done = bank.run(STABLE)
     assert outcome(done) == ("keep", None)
+    assert bank.registry.needs_second_person(NAME)  # No new version was needed for that.
     assert "changed or dropped leverage" in done.err
     words = pl.when(pl.col("roa") > 0).then(pl.lit("profit")).otherwise(pl.lit("loss"))
     for firms, features, message in [
