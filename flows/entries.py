@@ -23,7 +23,22 @@ def develop(
     data_dir: Location = None,
     workspace: Location = None,
 ) -> Summary:
-    """Fit, compare, log and report all specifications of a study."""
+    """Fit, compare, log and report all specifications of a study, and register the best.
+
+    Args:
+        study: The study's file, or the name of a ready study.
+        data: A file that replaces the study's portfolio file.
+        data_dir: A folder that is searched first for all the study's files.
+        workspace: The workspace folder. By default it is `OBLIGOR_WORKSPACE`, or else
+            `./obligor-workspace`.
+
+    Returns:
+        The path of the `report`, and under `specifications` each one's `model` file and `metrics`.
+
+    Raises:
+        InputError: The study, the data or a model file is wrong.
+        RunError: The work could not be done, or some specifications failed.
+    """
     from .launching import launch
 
     def check(portfolio: "Portfolio") -> None:
@@ -42,7 +57,24 @@ def backtest(
     data_dir: Location = None,
     workspace: Location = None,
 ) -> Summary:
-    """Refit all specifications period by period, and predict each next one out of time."""
+    """Refit all specifications period by period, and predict each next period out of time.
+
+    Args:
+        study: The study's file, or the name of a ready study.
+        start: The first period to predict, in place of the study's `backtest.start`.
+        end: The last period to predict, in place of the study's `backtest.end`.
+        data: A file that replaces the study's portfolio file.
+        data_dir: A folder that is searched first for all the study's files.
+        workspace: The workspace folder. By default it is `OBLIGOR_WORKSPACE`, or else
+            `./obligor-workspace`.
+
+    Returns:
+        The path of the `report`, and each specification's `periods` and pooled `metrics`.
+
+    Raises:
+        InputError: The study, the data or a model file is wrong.
+        RunError: The work could not be done, or some specifications failed.
+    """
     from ..models.backtest.origins import plan_origins
     from ..tasks.storage.files import about
     from .launching import launch
@@ -66,7 +98,23 @@ def recalibrate(
     data_dir: Location = None,
     workspace: Location = None,
 ) -> Summary:
-    """Validate the champion on its new outcomes, then keep, recalibrate or redevelop it."""
+    """Validate the champion on its new outcomes, then keep, recalibrate or redevelop it.
+
+    Args:
+        study: The study's file, or the name of a ready study.
+        as_of: The date or period as of which the data is seen. By default it is today.
+        data: A file that replaces the study's portfolio file.
+        data_dir: A folder that is searched first for all the study's files.
+        workspace: The workspace folder. By default it is `OBLIGOR_WORKSPACE`, or else
+            `./obligor-workspace`.
+
+    Returns:
+        The path of the `report`, the `action` that was taken, and any new `version`.
+
+    Raises:
+        InputError: The study, the data or a model file is wrong.
+        RunError: The work could not be done, or some specifications failed.
+    """
     from ..tasks.monitoring.dating import as_of_date
     from .launching import launch
 
@@ -98,7 +146,35 @@ def project(
     data_dir: Location = None,
     workspace: Location = None,
 ) -> Summary:
-    """Project default rates, and the PDs of grades and obligors, along macro scenarios."""
+    """Project default rates, and the PDs of grades and obligors, along macro scenarios.
+
+    The arguments that are given override the study's `projection`.
+
+    Args:
+        study: The study's file, or the name of a ready study.
+        scenarios: The files that continue the macro series.
+        weights: The scenarios' probabilities, in their order. They add up to 1.
+        model: The default-rate model, as a file or `NAME@VERSION`. By default it is the study's
+            champion, which is developed if there is none.
+        obligor_model: A model of obligors whose PDs are shifted along each path.
+        obligors: A file of today's obligors, each of which gets curves of its own.
+        anchor: Whether to shift a static model's paths so that they meet the last observed rate.
+        clamp: Whether to hold each input within its training range.
+        shift: Whether PDs move with one Gaussian factor, or by an equal step in log-odds.
+        scenario_values: Whether a scenario's value for a year or a quarter is that of its end or
+            its mean, where the history has shorter periods.
+        data: A file that replaces the study's portfolio file.
+        data_dir: A folder that is searched first for all the study's files.
+        workspace: The workspace folder. By default it is `OBLIGOR_WORKSPACE`, or else
+            `./obligor-workspace`.
+
+    Returns:
+        The files that were written, each scenario's path of default rates, and the warnings.
+
+    Raises:
+        InputError: The study, the data or a model file is wrong.
+        RunError: The work could not be done, or some specifications failed.
+    """
     from ..models.projection.paths import project as project_rates
     from ..models.projection.term_structure import require_obligor_model
     from ..tasks.reading.scenarios import Request, checked_scenarios, history

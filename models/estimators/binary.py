@@ -42,6 +42,11 @@ class BinaryClassifier(Displayed, ClassifierMixin, BaseEstimator):
     predict_proba: Callable[..., Floats]
 
     def predict(self, X: Any) -> np.ndarray:
+        """Return the likelier class of each row.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+        """
         likelier = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likelier]
 
@@ -60,7 +65,14 @@ class _SingleIndex(BinaryClassifier):
         self.l2 = l2
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Weights count as repeated rows. With `groups`, standard errors are clustered."""
+        """Estimate the model by maximum likelihood, and return the estimator.
+
+        Args:
+            X: The predictors, as a NumPy array or a pandas or polars frame of numbers.
+            y: Each row's outcome, where 1 or `True` is a default.
+            sample_weight: Each row's weight, which counts as that many repeated rows.
+            groups: Each row's obligor. If it is given, the standard errors are clustered by it.
+        """
         x, y = numeric_input(self, X, y)
         weight = checked_weights(sample_weight, len(x))
         self.classes_, y = binary_outcome(y, weight)
@@ -77,38 +89,68 @@ class _SingleIndex(BinaryClassifier):
         return self
 
     def decision_function(self, X: Any) -> Floats:
+        """Return each row's index, `intercept + x @ coef`.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+        """
         check_is_fitted(self)
         x = numeric_input(self, X, reset=False)
         return np.asarray(x) @ self.coef_ + self.intercept_
 
     def predict_proba(self, X: Any) -> Floats:
+        """Return the probabilities of the two `classes_`; the second column is the PD.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+        """
         index = self.decision_function(X)
         return np.column_stack([self._link.probability(-index), self._link.probability(index)])
 
     def summary(self) -> pd.DataFrame:
-        """Estimate, std_error, z, p_value and the 95% interval (lower, upper) of each term."""
+        """Return each term's estimate, standard error, z, p-value and 95% interval."""
         check_is_fitted(self)
         return coefficient_table(self.terms_, np.r_[self.intercept_, self.coef_], self.covariance_)
 
 
 class Logit(_SingleIndex):
-    """P(default) = 1 / (1 + exp(-(intercept + x @ coef))).
+    """A logistic regression, in which the PD is `1 / (1 + exp(-(intercept + x @ coef)))`.
 
-    `l1` and `l2` are penalties: it maximises the log-likelihood less l1 * sum|b| + l2 * sum(b^2)
-    / 2, where b are the coefficients of the standardised columns.
+    Args:
+        l1: The lasso penalty. The fit maximises the log-likelihood less `l1 * sum|b|`, where b are
+            the coefficients of the standardised columns.
+        l2: The ridge penalty, which takes `l2 * sum(b^2) / 2` off the log-likelihood.
 
-    >>> Logit().fit([[0], [0], [1], [1], [1]], [0, 1, 0, 1, 1]).coef_.round(4)  # ln 2
-    array([0.6931])
+    Attributes:
+        coef_: The coefficient of each column.
+        intercept_: The constant term.
+        loglik_: The log-likelihood of the fit.
+        converged_: Whether the fit converged.
+
+    Examples:
+        >>> Logit().fit([[0], [0], [1], [1], [1]], [0, 1, 0, 1, 1]).coef_.round(4)  # ln 2
+        array([0.6931])
     """
 
     _link = LOGIT
 
 
 class Probit(_SingleIndex):
-    """P(default) = Phi(intercept + x @ coef), with the penalties of `Logit`.
+    """A probit regression, in which the PD is `Phi(intercept + x @ coef)`.
 
-    >>> Probit().fit([[0], [0], [1], [1], [1]], [0, 1, 0, 1, 1]).coef_.round(4)  # Phi^-1(2/3)
-    array([0.4307])
+    Args:
+        l1: The lasso penalty, as for `Logit`.
+        l2: The ridge penalty, as for `Logit`.
+
+    Attributes:
+        coef_: The coefficient of each column.
+        intercept_: The constant term.
+        loglik_: The log-likelihood of the fit.
+        converged_: Whether the fit converged.
+
+    Examples:
+        >>> Probit().fit([[0], [0], [1], [1], [1]], [0, 1, 0, 1, 1]).coef_.round(4)  # Phi^-1(2/3)
+        array([0.4307])
     """
 
     _link = PROBIT

@@ -89,10 +89,21 @@ def _solution(
 def solve_merton(
     equity: Any, volatility: Any, debt: Any, rate: Any, years: Any = 1.0, drift: Any = None
 ) -> MertonSolution:
-    """Asset value V and volatility from E = V N(d1) - D exp(-r T) N(d2) and sE E = N(d1) sV V.
+    """Solve Merton's model for each firm's assets, their volatility and its distance to default.
 
-    Arguments are numbers or one-dimensional arrays; rates and volatilities are annual fractions.
-    The distance to default takes `drift` as the return on assets, and the rate by default.
+    The assets V and their volatility sV solve E = V N(d1) - D exp(-r T) N(d2) and sE E = N(d1) sV
+    V. Each argument is a number or a one-dimensional array.
+
+    Args:
+        equity: The market value of the equity, E.
+        volatility: The yearly volatility of the equity, sE, as a fraction.
+        debt: The face value of the debt, D, in the unit of the equity.
+        rate: The yearly risk-free rate, r, as a fraction.
+        years: The time until the debt is due, T.
+        drift: The expected yearly return on the assets. By default it is the risk-free rate.
+
+    Returns:
+        Arrays of `assets`, `asset_volatility`, `distance` and `pd`, with NaN for unusable rows.
     """
     given = (equity, volatility, debt, years, rate, rate if drift is None else drift)
     (equity, volatility, debt, years, rate, drift), usable = _usable(*given)
@@ -110,7 +121,21 @@ def solve_merton(
 def naive_merton(
     equity: Any, volatility: Any, debt: Any, drift: Any, years: Any = 1.0
 ) -> MertonSolution:
-    """Bharath and Shumway's form: V = E + D, and debt has a volatility of 0.05 + 0.25 sE."""
+    """Return Bharath and Shumway's approximation of the distance to default.
+
+    The assets are E + D, and the debt has a volatility of 0.05 + 0.25 sE. Each argument is a number
+    or a one-dimensional array.
+
+    Args:
+        equity: The market value of the equity, E.
+        volatility: The yearly volatility of the equity, sE, as a fraction.
+        debt: The face value of the debt, D, in the unit of the equity.
+        drift: The expected yearly return on the assets, such as last year's return on the equity.
+        years: The time until the debt is due, T.
+
+    Returns:
+        Arrays of `assets`, `asset_volatility`, `distance` and `pd`, with NaN for unusable rows.
+    """
     (equity, volatility, debt, years, drift), usable = _usable(
         equity, volatility, debt, years, drift
     )

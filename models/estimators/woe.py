@@ -48,16 +48,32 @@ def _named(groups: list[list[str]] | None, special: list[float | str]) -> list[s
 
 
 class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Bins each column and replaces its values by ln(share of non-defaults / share of defaults).
+    """An encoder that bins each column, and replaces its values by their weight of evidence.
 
-    `method`, `trend`, `max_bins`, `min_share`, `min_defaults`, `relax`, `special`, `merge` and
-    `unseen` are the keys of a study's `binning`. `variables` maps a column's name to its own
-    rules, such as `{"size": {"cuts": [1, 5]}}`. After `fit`, `iv_` holds the IVs, `table()` gives
-    the bins, and `rules()` the `variables` that would make them again.
+    A bin's weight of evidence (WoE) is ln(share of non-defaults / share of defaults). The settings
+    are the keys of a study's `binning`.
 
-    >>> X, y = [[0]] * 100 + [[1]] * 100, [1] * 10 + [0] * 90 + [1] * 50 + [0] * 50
-    >>> WoeEncoder().fit(X, y).transform([[0], [1]]).ravel().round(1)
-    array([ 1.3, -0.8])
+    Args:
+        method: `optimal` maximises the information value (IV) under the constraints, and `quantile`
+            chooses among 2 to 20 equal bins.
+        trend: The shape of the default rate across optimal bins, such as `ascending`.
+        max_bins: The most bins. By default it is 10 for optimal bins and 20 for quantiles.
+        min_share: The least share of the rows in an optimal bin.
+        min_defaults: The fewest defaults in an optimal bin.
+        special: The codes, such as -999, that each get a bin of their own.
+        unseen: Which WoE a category, code or missing value gets if training never met it.
+        variables: The rules of single columns, by name, such as `{"size": {"cuts": [1, 5]}}`.
+        relax: Whether a bin may fall below `min_share` or `min_defaults` where they would cost a
+            variable much of its power. The encoder warns when one does.
+        merge: The bin that missing values or a code join, as in `{"missing": "riskiest"}`.
+
+    Attributes:
+        iv_: The information value of each column.
+
+    Examples:
+        >>> X, y = [[0]] * 100 + [[1]] * 100, [1] * 10 + [0] * 90 + [1] * 50 + [0] * 50
+        >>> WoeEncoder().fit(X, y).transform([[0], [1]]).ravel().round(1)
+        array([ 1.3, -0.8])
     """
 
     # For an encoder that was pickled without these settings.
@@ -88,6 +104,13 @@ class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         self.merge = merge
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Choose each column's bins, and return the encoder.
+
+        Args:
+            X: Numbers and categories, as a NumPy array or a pandas or polars frame.
+            y: Each row's outcome, where 1 or `True` is a default.
+            sample_weight: Each row's weight, which counts as that many repeated rows.
+        """
         try:
             binning = Binning.model_validate(
                 self.get_params() | {"variables": self.variables or {}, "merge": self.merge or {}}
@@ -132,6 +155,11 @@ class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         return self
 
     def transform(self, X: Any) -> Floats:
+        """Return the weight of evidence of each value.
+
+        Args:
+            X: The rows to encode, with the columns of the fit.
+        """
         check_is_fitted(self)
         columns = columns_of(X)
         validate_data(self, X, reset=False, skip_check_array=True)
@@ -159,12 +187,12 @@ class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         return encoded
 
     def table(self) -> pd.DataFrame:
-        """One row for each bin: its counts, default rate, WoE and share of the IV."""
+        """Return a row for each bin, with its counts, default rate, WoE and share of the IV."""
         check_is_fitted(self)
         return pl.concat(bins.table() for bins in self.bins_).to_pandas()
 
     def rules(self) -> dict[str, dict[str, Any]]:
-        """The chosen bins as a value of `variables`, to edit and fit again."""
+        """Return the chosen bins as a value of `variables`, to edit and fit again."""
         check_is_fitted(self)
         return deepcopy({bins.name: as_rules(bins) for bins in self.bins_})
 

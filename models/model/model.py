@@ -150,12 +150,21 @@ class Model(Stored):
     def score(
         self, data: Any, macro: Sequence[MacroTable] = (), *, lifetime: bool = False
     ) -> pl.DataFrame:
-        """Id, time, `pd` and `grade` for each row of a pandas or polars frame, in its order.
+        """Return a PD and a grade for each row of a frame, in the frame's order.
 
-        A model with a capital chain adds `long_run_pd` and `capital_pd`.
-        A model of a rating adds `shadow_grade`.
-        `lifetime` adds a column such as `cumulative_pd_24m` for each step of the model's curves.
-        Categories that the model does not know are named in a warning of the logger `obligor`.
+        Periods are read as in the model's own data. Categories that the model does not know are
+        named in a warning of the logger `obligor`.
+
+        Args:
+            data: A pandas or polars frame with every column that the model reads. Any macro series
+                must be joined to it and lagged already.
+            macro: The tables that obligor's own commands join to the frame. Leave it out.
+            lifetime: Whether to add a column such as `cumulative_pd_24m` for each step of the
+                model's lifetime curves.
+
+        Returns:
+            A polars frame of the id, the time, `pd` and `grade`. A model with `capital` adds
+            `long_run_pd` and `capital_pd`, and a model of a rating adds `shadow_grade`.
         """
         time = self.inputs.time
         if not isinstance(data, pl.DataFrame):

@@ -18,12 +18,16 @@ from .studies import validated
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProvisionResult(Reported):
-    """One date's total `ecl` and other totals, with the command's two CSV files as frames."""
+    """The stages and expected credit losses of one date."""
 
     ecl: float
+    """The total expected credit loss."""
     metrics: dict[str, float]
+    """The totals by name, as `obligor provision --json` gives them."""
     facilities: pl.DataFrame
+    """Each facility's stage and loss, as in facilities.csv."""
     movement: pl.DataFrame | None
+    """The movement since the previous provision, as in movement.csv, if one was given."""
     _provision: Provision
 
 
@@ -43,6 +47,9 @@ def provision(
         previous: The previous quarter's result, or the folder that it was written to.
         rules: The bank's rules, or a YAML file of them. Their `balances` may be a frame.
         out: A folder for the results, the report, the workbook and the next quarter's state.
+
+    Returns:
+        The total loss, each facility's stage and loss, and the report.
     """
     given = {"facilities": facilities, "curves": curves}
     if isinstance(rules, Mapping) and is_frame(rules.get("balances")):

@@ -53,7 +53,11 @@ class Reported:
         }
 
     def save_report(self, path: str | Path) -> Path:
-        """Write the whole report as one HTML file, and return its path."""
+        """Write the whole report as one HTML file, and return its path.
+
+        Args:
+            path: The file to write, whose name ends in `.html`.
+        """
         from ..report.page import write_page
 
         if Path(path).suffix.lower() not in (".html", ".htm"):
@@ -123,7 +127,11 @@ class FitResult(Reported):
         return self.models[name].score(frame, self._joined)
 
     def save_models(self, folder: str | Path) -> dict[str, Path]:
-        """Write each model as NAME.json, for `score` and `export`, and return the paths by name."""
+        """Write each model as NAME.json, for `score` and `export`, and return the paths by name.
+
+        Args:
+            folder: The folder to write the models and their validation results to.
+        """
         paths = {}
         for name, model in self.models.items():
             paths[name] = write_text(Path(folder, f"{name}.json"), model.to_json())
@@ -133,8 +141,11 @@ class FitResult(Reported):
         return paths
 
     def save_study(self, path: str | Path) -> Path:
-        """Write the study as YAML for `obligor develop`, and its frames as Parquet beside it.
+        """Write the study for `obligor develop`, with its frames beside it, and return its path.
 
         An existing study is never overwritten, and nor is a data file with other content.
+
+        Args:
+            path: The YAML file to write. The frames go into its folder as Parquet files.
         """
         return self._study.save(Path(path))

@@ -80,7 +80,7 @@ class _LatentIndex(Displayed, BaseEstimator):
         return np.asarray(x) @ self.coef_ + self.intercept_
 
     def summary(self) -> pd.DataFrame:
-        """Estimate, std_error, z, p_value and the 95% interval (lower, upper) of each term."""
+        """Return each term's estimate, standard error, z, p-value and 95% interval."""
         check_is_fitted(self)
         return summary_table(self._names, self._solution, self._sigmas)
 
@@ -102,16 +102,31 @@ class _Censored(RegressorMixin):
 
 
 class Tobit(_Censored, _LatentIndex):
-    """y = max(0, intercept + x @ coef + e), where e is normal with deviation `sigma_e_`.
+    """A censored regression: `y = max(0, intercept + x @ coef + e)`, with a normal e.
 
-    >>> Tobit().fit([[0], [0], [1], [1]], [9, 11, 19, 21]).coef_.round(3)  # Nothing is censored.
-    array([10.])
+    Attributes:
+        coef_: The coefficient of each column.
+        intercept_: The constant term.
+        loglik_: The log-likelihood of the fit.
+        converged_: Whether the fit converged.
+        sigma_e_: The standard deviation of e.
+
+    Examples:
+        >>> Tobit().fit([[0], [0], [1], [1]], [9, 11, 19, 21]).coef_.round(3)  # None is censored.
+        array([10.])
     """
 
     _sigmas: ClassVar[list[str]] = ["sigma_e"]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Weights count as repeated rows. With `groups`, standard errors are clustered."""
+        """Estimate the model by maximum likelihood, and return the estimator.
+
+        Args:
+            X: The predictors, as a NumPy array or a pandas or polars frame of numbers.
+            y: Each row's outcome, such as its days past due, which is censored at zero.
+            sample_weight: Each row's weight, which counts as that many repeated rows.
+            groups: Each row's obligor. If it is given, the standard errors are clustered by it.
+        """
         x, y, weight = self._checked(X, y, sample_weight)
         with one_blas_thread():
             likelihood = Likelihood(x, y, np.arange(len(y) + 1), weight, censored=True)
@@ -119,15 +134,28 @@ class Tobit(_Censored, _LatentIndex):
             return self._solve(likelihood, pooled=True, clusters=codes)
 
     def predict_index(self, X: Any) -> Floats:
-        """The latent index."""
+        """Return each row's latent index, `intercept + x @ coef`.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+        """
         return self._index(X)
 
     def predict(self, X: Any) -> Floats:
-        """The expected y, censoring included."""
+        """Return each row's expected outcome, allowing for the censoring.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+        """
         return Latent(self._index(X), 0, self.sigma_e_).censored_mean()
 
     def predict_exceedance(self, X: Any, threshold: float) -> Floats:
-        """P(y > threshold)."""
+        """Return the probability that each row's outcome exceeds a threshold.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+            threshold: The value to exceed, such as 90 days past due.
+        """
         return _exceeds(Latent(self._index(X), 0, self.sigma_e_), threshold)
 
 
@@ -179,23 +207,41 @@ class _Panel(_LatentIndex):
 
 
 class PanelProbit(BinaryClassifier, _Panel):
-    """P(default | u) = Phi(intercept + x @ coef + u), with one normal effect u for each group.
+    """A probit with a normal random effect u for each obligor.
 
-    `nodes` fixes the number of adaptive Gauss-Hermite nodes; by default it doubles from 12 until
-    `node_check_` passes. `pooled` leaves u out and clusters the standard errors by group.
+    Given u, the PD is `Phi(intercept + x @ coef + u)`. Predictions average over the population's
+    effects, unless they are given each obligor's history.
 
-    Predictions average over the population. Given `y` and `groups` as well, each row is instead
-    conditioned on the rows of its group that stand before it; a NaN in `y` is an unknown outcome.
+    Args:
+        nodes: The number of adaptive Gauss-Hermite nodes. By default it doubles from 12 until
+            `node_check_` passes.
+        pooled: Whether to leave u out, and cluster the standard errors by obligor.
 
-    >>> X, y, firms = [[0], [0], [1], [1], [1], [1]], [0, 1, 0, 1, 1, 1], list("abcabc")
-    >>> PanelProbit(pooled=True).fit(X, y, firms).predict_proba([[1]]).round(3)
-    array([[0.25, 0.75]])
+    Attributes:
+        coef_: The coefficient of each column.
+        intercept_: The constant term.
+        loglik_: The log-likelihood of the fit.
+        converged_: Whether the fit converged.
+        sigma_u_: The standard deviation of u.
+        node_check_: The check of whether more nodes would change the fit.
+
+    Examples:
+        >>> X, y, firms = [[0], [0], [1], [1], [1], [1]], [0, 1, 0, 1, 1, 1], list("abcabc")
+        >>> PanelProbit(pooled=True).fit(X, y, firms).predict_proba([[1]]).round(3)
+        array([[0.25, 0.75]])
     """
 
     _censored = False
     _sigmas: ClassVar[list[str]] = ["sigma_u"]
 
     def fit(self, X: Any, y: Any, groups: Any) -> Self:
+        """Estimate the model by maximum likelihood, and return the estimator.
+
+        Args:
+            X: The predictors, as a NumPy array or a pandas or polars frame of numbers.
+            y: Each row's outcome, where 1 or `True` is a default.
+            groups: Each row's obligor. The rows of one obligor share a random effect.
+        """
         x, y = numeric_input(self, X, y)
         self.classes_, y = binary_outcome(y, np.ones(len(x)))
         return self._fit(np.asarray(x), y, groups)
@@ -207,36 +253,96 @@ class PanelProbit(BinaryClassifier, _Panel):
         return np.where(given.isna(), np.nan, given.isin(self.classes_[1:]))
 
     def decision_function(self, X: Any) -> Floats:
+        """Return each row's index, `intercept + x @ coef`.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+        """
         return self._index(X)
 
     def predict_proba(self, X: Any, y: Any = None, groups: Any = None) -> Floats:
+        """Return the probabilities of the two `classes_`; the second column is the PD.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+            y: The rows' outcomes, with NaN where one is unknown. With `groups`, it conditions each
+                row on the rows of its obligor that stand before it.
+            groups: Each row's obligor.
+        """
         default = self._latent(X, y, groups).exceeds(0)
         return np.column_stack([1 - default, default])
 
 
 class PanelTobit(_Censored, _Panel):
-    """y = max(0, intercept + x @ coef + u + e), with the options of `PanelProbit`.
+    """A tobit with a normal random effect u for each obligor.
 
-    >>> X, days = [[0], [1], [0], [1], [0], [1]], [11, 19, 29, 41, 50, 60]
-    >>> PanelTobit().fit(X, days, groups=list("aabbcc")).coef_.round(2)
-    array([10.])
+    The outcome is `max(0, intercept + x @ coef + u + e)`. Predictions average over the population's
+    effects, unless they are given each obligor's history.
+
+    Args:
+        nodes: The number of adaptive Gauss-Hermite nodes. By default it doubles from 12 until
+            `node_check_` passes.
+        pooled: Whether to leave u out, and cluster the standard errors by obligor.
+
+    Attributes:
+        coef_: The coefficient of each column.
+        intercept_: The constant term.
+        loglik_: The log-likelihood of the fit.
+        converged_: Whether the fit converged.
+        sigma_e_: The standard deviation of e.
+        sigma_u_: The standard deviation of u.
+        node_check_: The check of whether more nodes would change the fit.
+
+    Examples:
+        >>> X, days = [[0], [1], [0], [1], [0], [1]], [11, 19, 29, 41, 50, 60]
+        >>> PanelTobit().fit(X, days, groups=list("aabbcc")).coef_.round(2)
+        array([10.])
     """
 
     _sigmas: ClassVar[list[str]] = ["sigma_u", "sigma_e"]
 
     def fit(self, X: Any, y: Any, groups: Any) -> Self:
+        """Estimate the model by maximum likelihood, and return the estimator.
+
+        Args:
+            X: The predictors, as a NumPy array or a pandas or polars frame of numbers.
+            y: Each row's outcome, such as its days past due, which is censored at zero.
+            groups: Each row's obligor. The rows of one obligor share a random effect.
+        """
         return self._fit(*self._checked(X, y)[:2], groups)
 
     def predict_index(self, X: Any, y: Any = None, groups: Any = None) -> Floats:
-        """The latent index, plus the expected effect given the history, if there is one."""
+        """Return each row's latent index, plus the expected effect if a history is given.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+            y: The rows' outcomes, with NaN where one is unknown. With `groups`, it conditions each
+                row on the rows of its obligor that stand before it.
+            groups: Each row's obligor.
+        """
         return self._latent(X, y, groups).mean()
 
     def predict(self, X: Any, y: Any = None, groups: Any = None) -> Floats:
-        """The expected y, censoring included."""
+        """Return each row's expected outcome, allowing for the censoring.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+            y: The rows' outcomes, with NaN where one is unknown. With `groups`, it conditions each
+                row on the rows of its obligor that stand before it.
+            groups: Each row's obligor.
+        """
         return self._latent(X, y, groups).censored_mean()
 
     def predict_exceedance(
         self, X: Any, threshold: float, y: Any = None, groups: Any = None
     ) -> Floats:
-        """P(y > threshold): for days past due, the PD."""
+        """Return the probability that each row's outcome exceeds a threshold: for arrears, the PD.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+            threshold: The value to exceed, such as 90 days past due.
+            y: The rows' outcomes, with NaN where one is unknown. With `groups`, it conditions each
+                row on the rows of its obligor that stand before it.
+            groups: Each row's obligor.
+        """
         return _exceeds(self._latent(X, y, groups), threshold)

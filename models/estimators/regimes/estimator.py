@@ -20,22 +20,33 @@ from .solution import RegimeSolution
 
 
 class SmoothTransitionLogit(BinaryClassifier):
-    """Two logits mixed by g = 1 / (1 + exp(-gamma (q - threshold))).
+    """A logit whose coefficients move between two regimes as one variable, q, rises.
 
-    log-odds of default = (1 - g) * (the low regime's index) + g * (the high regime's index).
+    The log-odds of default are (1 - g) times the low regime's index plus g times the high regime's,
+    where g = 1 / (1 + exp(-gamma (q - threshold))).
 
-    `transition` is the name or position of q in X. It may be missing, and then counts as its
-    training median. The other columns are the predictors; to make q one of them, give it twice.
-    `shrinkage` is a ridge penalty on the differences between the regimes' standardised
-    coefficients. `bootstrap` is the number of replicates behind `intervals_`.
+    Args:
+        transition: The name or position of q in X. A missing q counts as its training median. The
+            other columns are the predictors; to make q one of them, give it twice.
+        shrinkage: A ridge penalty on the gaps between the regimes' standardised coefficients.
+        bootstrap: The number of bootstrap replicates behind `intervals_`.
+        random_state: The seed of the bootstrap.
 
-    After `fit`: `gamma_` and `threshold_` in the units of q; `regime_intercepts_` and
-    `regime_coefs_`, low regime first; `loglik_`, `converged_`, and the test `linearity_`.
+    Attributes:
+        gamma_: The speed of the transition, in the units of q.
+        threshold_: The value of q at which the regimes weigh equally.
+        regime_intercepts_: The two constant terms, the low regime's first.
+        regime_coefs_: The two rows of coefficients, the low regime's first.
+        intervals_: The bootstrap's percentile intervals, or None without a bootstrap.
+        linearity_: The test of one regime against two, with its `p_value`.
+        loglik_: The log-likelihood of the fit.
+        converged_: Whether the fit converged.
 
-    >>> q, x, noise = np.random.default_rng(0).logistic(size=(3, 4000))  # Simulated.
-    >>> y = noise < np.where(q > 0, x, -x)
-    >>> np.sign(SmoothTransitionLogit().fit(np.c_[q, x], y).regime_coefs_.ravel())
-    array([-1.,  1.])
+    Examples:
+        >>> q, x, noise = np.random.default_rng(0).logistic(size=(3, 4000))  # Simulated.
+        >>> y = noise < np.where(q > 0, x, -x)
+        >>> np.sign(SmoothTransitionLogit().fit(np.c_[q, x], y).regime_coefs_.ravel())
+        array([-1.,  1.])
     """
 
     def __init__(
@@ -70,9 +81,14 @@ class SmoothTransitionLogit(BinaryClassifier):
         return x, table[:, self._position()]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Weights count as repeated rows.
+        """Estimate the model by maximum likelihood, and return the estimator.
 
-        With `groups`, errors and the linearity test are clustered, and groups are resampled whole.
+        Args:
+            X: The predictors and q, as a NumPy array or a pandas or polars frame of numbers.
+            y: Each row's outcome, where 1 or `True` is a default.
+            sample_weight: Each row's weight, which counts as that many repeated rows.
+            groups: Each row's obligor. If it is given, the standard errors and the linearity test
+                are clustered by it, and the bootstrap draws whole obligors.
         """
         if self.shrinkage < 0 or self.bootstrap < 0:
             raise ValueError("shrinkage and bootstrap must not be negative.")
@@ -103,6 +119,11 @@ class SmoothTransitionLogit(BinaryClassifier):
         return self
 
     def decision_function(self, X: Any) -> Floats:
+        """Return each row's log-odds of default.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+        """
         check_is_fitted(self)
         table = numeric_input(self, X, reset=False, ensure_all_finite=False)
         x, q = self._split(table)
@@ -111,10 +132,15 @@ class SmoothTransitionLogit(BinaryClassifier):
         return (1 - g) * low + g * high
 
     def predict_proba(self, X: Any) -> Floats:
+        """Return the probabilities of the two `classes_`; the second column is the PD.
+
+        Args:
+            X: The rows to predict, with the columns of the fit.
+        """
         index = self.decision_function(X)
         return special.expit(np.column_stack([-index, index]))
 
     def summary(self) -> pd.DataFrame:
-        """Estimate, std_error, z, p_value and the 95% interval (lower, upper), from the Hessian."""
+        """Return each term's estimate, with its error, z, p-value and interval from the Hessian."""
         check_is_fitted(self)
         return self._summary.copy()
