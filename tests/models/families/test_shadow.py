@@ -4,6 +4,7 @@ import duckdb
 import numpy as np
 import polars as pl
 import pytest
+import yaml
 from scipy import special
 
 import obligor
@@ -23,6 +24,7 @@ from obligor.models.model.model import Model
 from obligor.models.model.splitting import split_sample, validation_folds
 from obligor.models.statistics.agreement import Agreement
 from obligor.models.values.agency_scales import MOODYS, STANDARD
+from tests.conftest import obligor as command
 from tests.ratings import FEATURES, GRADE_PDS, PDS, RETAIL, SLOPES, rating_study, simulate_ratings
 
 FIRMS = simulate_ratings(400)
@@ -202,6 +204,19 @@ def test_a_feature_that_restates_the_target_is_a_finding(restated):
     specs = {"shadow": {"model": "least_squares"}}
     result = obligor.fit(frame, rating_study(features=[*FEATURES, "copy"], specifications=specs))
     assert statuses(result, "restated-target") in (["red"], ["amber"])
+
+
+def test_init_writes_a_study_that_runs_once_it_has_the_pds(tmp_path):
+    frame = FIRMS.drop("true_pd").with_columns(notch=pl.col("rating").replace_strict(NOTCHES))
+    frame.write_csv(tmp_path / "firms.csv")
+    finished = command("init", tmp_path / "firms.csv", "--out", tmp_path / "study.yaml")
+    assert finished.code == 0, finished.err
+    study = yaml.safe_load((tmp_path / "study.yaml").read_text())
+    assert study["outcome"]["rating"] == "rating" and study["features"] == FEATURES
+    with pytest.raises(InputError, match="gives no PD by itself"):
+        obligor.fit(frame, study)
+    study["outcome"]["pds"] = PDS
+    assert set(obligor.fit(frame, study).models) == {"shadow", "challenger"}
 
 
 def test_a_table_in_percent_is_a_red_finding():
