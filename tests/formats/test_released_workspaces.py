@@ -139,7 +139,9 @@ def test_its_champion_is_exported(old, tmp_path):
     cells = "".join(sheets.load_sheet(name).to_polars().write_csv() for name in sheets.sheet_names)
     assert "leverage" in cells and "AUC" in cells
     chapters = chapters_of(exported_document(CHAMPION, tmp_path / "model.docx", *old.place))
-    assert "leverage" in chapters["Annex A"] and "Brier score|" in chapters["Annex B"]
+    # Release 1 gave its exhibits no topic, so they are in an annex.
+    figures = chapters["Annex B" if old.release == 1 else "9"]
+    assert "leverage" in chapters["Annex A"] and "Brier score|" in figures
 
 
 def test_its_mlflow_model_loads(old):
