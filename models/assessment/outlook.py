@@ -137,20 +137,21 @@ def _counted(book: Book, reach: int, last: int) -> NewDefaults:
     first = int(rated.min(initial=last)) + 1
     quarters = np.arange(first, min(last, rated.max(initial=0) + reach) + 1)
 
-    def total(values: Floats, ahead: int) -> Floats:
+    def total(values: np.ndarray, ahead: int) -> np.ndarray:
         return np.bincount(rated + ahead - first, weight * values, len(quarters))[: len(quarters)]
 
     def while_performing(values: Floats) -> Floats:
         steps = range(1, reach + 1)
         return np.sum([total(values * (fails >= rated + step), step) for step in steps], axis=0)
 
-    pds = [numbers(rows, column) for column in (SCORE, PD)]
+    developed, own = numbers(rows, SCORE), numbers(rows, PD)
     return NewDefaults(
         quarters,
         while_performing(np.ones(len(rated))),
         np.sum([total(fails == rated + step, step) for step in range(1, reach + 1)], axis=0),
-        *(while_performing(at_horizon(pd, _QUARTER_MONTHS / book.horizon)) for pd in pds),
-        total(at_horizon(pds[0], 12 / book.horizon), 1),
+        while_performing(at_horizon(developed, _QUARTER_MONTHS / book.horizon)),
+        while_performing(at_horizon(own, _QUARTER_MONTHS / book.horizon)),
+        total(at_horizon(developed, 12 / book.horizon), 1),
         total(days.to_numpy() <= _YEAR_DAYS, 1),
     )
 
@@ -200,5 +201,5 @@ def book_outlook(
     pooled = history.defaults.sum() / history.developed.sum()
     usual = mean_year_pd(rows, SCORE, book.horizon) * pooled / coverage
     pds = np.minimum(usual * forecast_multiple(counts.defaults, pooled * counts.developed), 1)
-    figures = dict(zip(("pd", "lower", "upper"), pds.tolist(), strict=True))
+    figures: dict[str, float] = dict(zip(("pd", "lower", "upper"), pds.tolist(), strict=True))
     return BookOutlook(figures, rows, counts, history, since_fit)
