@@ -48,8 +48,8 @@ def _series_charts(training: Training, names: Sequence[str]) -> list[Exhibit]:
         x = numbers(rows, name)
         over_time.append(Panel([Series("line", dates, x)], title=name))
         with np.errstate(invalid="ignore", divide="ignore"):
-            smooth = lowess(rate, x, it=0).T
-        layers = [Series("points", x, rate, "Period"), Series("line", *smooth, "Smooth line")]
+            at, smooth = lowess(rate, x, it=0).T
+        layers = [Series("points", x, rate, "Period"), Series("line", at, smooth, "Smooth line")]
         against.append(Panel(layers, Axis(name), Axis("Default rate", percent=True)))
     note = "On the training periods, before any transformation or lag."
     if len(names) > len(drawn):

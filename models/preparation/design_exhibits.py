@@ -26,7 +26,7 @@ def _woe_panel(variable: Woe) -> Panel:
 
 def _with_vif(table: pl.DataFrame, variables: list[Variable], rows: pl.DataFrame) -> pl.DataFrame:
     """Add the variance inflation factors of the variables that have one slope."""
-    single = [variable for variable in variables if variable.kind != "dummies"]
+    single: list[Variable] = [variable for variable in variables if variable.kind != "dummies"]
     vif = {}
     if single:
         # The ridge gives an exact copy a huge factor, where the inverse would fail.
