@@ -100,7 +100,7 @@ E = TypeVar("E", bound=Exhibit)
 
 
 def under(topic: Topic, exhibits: Iterable[E]) -> list[E]:
-    """The exhibits, with this topic for those that have none yet."""
+    """Return the exhibits, with this topic for those that have none yet."""
     return [exhibit if exhibit.topic else replace(exhibit, topic=topic) for exhibit in exhibits]
 
 
@@ -116,7 +116,7 @@ def without_defaults(exhibits: Iterable[E], rate: str) -> list[E]:
 
 
 def table_of(title: str, columns: list[str], rows: list[tuple], note: str = "") -> list[Table]:
-    """A table of these rows, or none if there are none."""
+    """Return a list of one table of these rows, or an empty list if there are no rows."""
     return [Table(title, pl.DataFrame(rows, columns, orient="row"), note)] if rows else []
 
 
@@ -127,7 +127,7 @@ Figures = Mapping[str, tuple[str, str]]
 def figure_columns(
     lines: Sequence[Mapping[str, float]], figures: Figures
 ) -> dict[str, list[float | None]]:
-    """A table's column for each of the figures that some line has."""
+    """Return a table's column for each of the figures that some line has."""
     return {
         label: [line.get(key) for line in lines]
         for key, (label, _) in figures.items()
@@ -136,7 +136,7 @@ def figure_columns(
 
 
 def first_few(items: Sequence[str], most: int, separator: str = ", ") -> str:
-    """A list within a sentence, which only counts the items after the first `most`."""
+    """Join the first `most` items for use in a sentence, and only count the rest."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return separator.join(items[:most]) + more
 

@@ -53,7 +53,7 @@ def _cut_short(text: str, letters: int) -> str:
 def woe_plot(
     title: str, labels: Sequence[str], woe: Sequence[float], shares: Sequence[float], reach: float
 ) -> str:
-    """An SVG of one bar for each bin, on an axis from -`reach` to `reach`."""
+    """Return an SVG of one bar for each bin, on an axis from -`reach` to `reach`."""
     half, height = (_WIDTH - _LABELS - 110) / 2, _TOP + _LINE * len(labels) + 8
     zero = _LABELS + 36 + half
     marks = [f'<text x="4" y="14" font-weight="bold">{_cut_short(title, 52)}</text>']

@@ -15,13 +15,13 @@ _WORTH_THREADS = 100_000
 
 
 def cores() -> int:
-    """The cores that this process may use."""
+    """Return the number of cores that this process may use."""
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def in_threads(work: Callable[[U], T], items: Iterable[U], rows: int | None = None) -> list[T]:
-    """Results come in the order of the items, so a sum of them is the same on any machine.
+    """Map `work` over the items in threads, keeping their order so that sums repeat anywhere.
 
     Give the number of `rows` that the work covers, and small work stays in the calling thread.
     """
@@ -49,7 +49,7 @@ def in_order(start: Callable[[U], Callable[[], T]], items: Iterable[U], ahead: i
 
 
 def on_threads(work: Callable[[U], T], items: Iterable[U], ahead: int) -> Generator[T]:
-    """`in_order`, on this machine's cores."""
+    """Yield the items' results as `in_order` does, with the work on this machine's cores."""
     threads = min(cores(), ahead, _MOST_THREADS)
     if threads < 2:
         yield from in_order(lambda item: partial(work, item), items, ahead)
@@ -62,7 +62,7 @@ def on_threads(work: Callable[[U], T], items: Iterable[U], ahead: int) -> Genera
 
 
 def prefetched(items: Generator[T]) -> Generator[T]:
-    """The same items, each made in another thread while the one before it is used."""
+    """Yield the same items, each made in another thread while the one before it is used."""
     with ThreadPoolExecutor(1) as pool:
         try:
             coming = pool.submit(list, islice(items, 1))
@@ -77,18 +77,18 @@ class Runner:
     """Where a fit's batches run and its progress goes. Flows pass one that knows Dask."""
 
     def map(self, work: Callable[[U], T], batches: Sequence[U]) -> list[T]:
-        """Independent batches, which may run elsewhere: `work` must be picklable."""
+        """Run independent batches. They may run elsewhere, so `work` must be picklable."""
         return [work(batch) for batch in batches]
 
     def each(
         self, work: Callable[[U], T], batches: Iterable[U], count: int, ahead: int
     ) -> Generator[T]:
-        """Like `map`, for `count` batches that may depend on earlier results: see `in_order`."""
+        """Run `count` batches that may depend on earlier results, as `in_order` describes."""
         return on_threads(work, batches, ahead)
 
     def say(self, text: str) -> None:
         """Tell the user of progress."""
 
     def trial_storage(self) -> Any:
-        """Where Optuna keeps trials so that a search can resume; None keeps them in memory."""
+        """Return where Optuna keeps trials so that a search can resume, or None for memory."""
         return None

@@ -26,7 +26,7 @@ class Stored(BaseModel):
 
 
 def parts_of(whole: object) -> Iterator[Stored]:
-    """Every stored object within this one, at any depth, and itself."""
+    """Yield this object if it is `Stored`, and every stored object within it at any depth."""
     if isinstance(whole, Stored):
         yield whole
         whole = vars(whole)

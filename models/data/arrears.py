@@ -56,7 +56,7 @@ def with_worst_rows(rows: pl.DataFrame, inputs: Inputs) -> tuple[pl.DataFrame, C
 def add_arrears_outcome(
     rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
 ) -> tuple[pl.DataFrame, Records | None]:
-    """Y is 1 where the obligor is more than the threshold past due one horizon later."""
+    """Add the outcome: 1 if the obligor is over the threshold past due one horizon later."""
     if horizon % MONTHS[frequency]:
         raise InputError(
             f"Days past due are recorded once a {frequency}, so horizon_months must be a multiple "

@@ -21,7 +21,7 @@ _BANDS = 48
 
 
 def pools(defaults: Floats, fewest: float) -> list[Integers]:
-    """Runs of neighbouring groups that each hold so many defaults, if all together do."""
+    """Split the groups into runs of neighbours, each with `fewest` defaults if possible."""
     ends, so_far = [], 0.0
     for end, own in enumerate(defaults, start=1):
         so_far += own
@@ -50,7 +50,7 @@ class Groups:
 
     @classmethod
     def crossed(cls, lines: np.ndarray, columns: np.ndarray, size: int, *arrays: Floats) -> Self:
-        """A table of groups, with `size` columns, from the outcomes, PDs and weights."""
+        """Return a table of groups with `size` columns, from the outcomes, PDs and weights."""
         y, pd, weight = arrays
         flat = cls.by(lines * size + columns, y, pd, weight, (int(lines.max()) + 1) * size)
         return cls(*(counts.reshape(-1, size) for counts in vars(flat).values()))
@@ -63,23 +63,23 @@ class Groups:
 
     @property
     def pd(self) -> Floats:
-        """0 in an empty group."""
+        """Return each group's mean PD, which is 0 if the group is empty."""
         return self.expected / np.where(self.rows > 0, self.rows, 1)
 
     def expecting(self, fewest: float) -> Self:
-        """Neighbours merged until each group expects so many defaults, if all together do."""
+        """Merge neighbours until each group expects `fewest` defaults, or only one is left."""
         starts = [run[0] for run in pools(self.expected, fewest)]
         return type(self)(*(np.add.reduceat(counts, starts) for counts in vars(self).values()))
 
 
 def _quantile_groups(pd: Floats, weight: Floats, count: int) -> np.ndarray:
-    """Each row's group, of up to `count` with about equal weight. Equal PDs stay together."""
+    """Number the rows in up to `count` PD groups of like weight. Equal PDs stay together."""
     tops = np.unique(Sorted(pd, weight).quantiles(np.arange(1, count + 1) / count))
     return np.minimum(np.searchsorted(tops, pd), len(tops) - 1)
 
 
 def rate_interval(defaults: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """The 95% Jeffreys interval of a default rate, for independent defaults."""
+    """Return the 95% Jeffreys interval of a default rate, for independent defaults."""
     low, high = (
         special.betaincinv(defaults + 0.5, rows - defaults + 0.5, q) for q in (0.025, 0.975)
     )
@@ -102,14 +102,14 @@ def rmse(observed: Floats, predicted: Floats) -> float:
 def hosmer_lemeshow(
     y: Floats, pd: Floats, weight: Floats, limits: Thresholds, *, fitted: bool
 ) -> Verdict:
-    """Chi-squared over PD deciles: G - 2 degrees of freedom on the fitting rows, else G."""
+    """Test the G deciles of PD, on G - 2 degrees of freedom if `fitted` and otherwise on G."""
     groups = Groups.by_quantile(y, pd, weight)
     freedom = len(groups.rows) - (2 if fitted else 0)
     return goodness_of_fit("Hosmer-Lemeshow", groups, freedom, limits)
 
 
 def _moved_to_the_defaults(cells: Groups, correlation: float) -> Floats:
-    """The defaults expected in each cell, given the factor that meets its period's total."""
+    """Return each cell's expected defaults, given the factor that meets its period's total."""
     threshold = special.ndtri(np.clip(cells.pd, 1e-9, 1 - 1e-9)) / np.sqrt(1 - correlation)
     defaults, shift = cells.defaults.sum(axis=1, keepdims=True), np.zeros((len(cells.rows), 1))
     for step in 8 / 2.0 ** np.arange(24):
@@ -126,7 +126,7 @@ def shape_test(
     correlations: Iterable[float],
     limits: Thresholds,
 ) -> Verdict:
-    """Hosmer-Lemeshow after each period's PDs are moved, as a factor would, to its default rate.
+    """Run Hosmer-Lemeshow with each period's PDs moved, as by a factor, to its default rate.
 
     The correlation sets how far apart they then lie, and the one that fits best is taken.
     """
@@ -150,7 +150,7 @@ def shape_test(
 
 
 def goodness_of_fit(name: str, groups: Groups, freedom: int, limits: Thresholds) -> Verdict:
-    """Pearson's chi-squared of the groups' defaults against those expected."""
+    """Test the groups' defaults against those expected, by Pearson's chi-squared."""
     variance = groups.expected * (1 - groups.expected / groups.rows)
     if freedom < 1:
         return Verdict.skipped(name, "there are too few distinct PD groups")
@@ -168,9 +168,9 @@ def goodness_of_fit(name: str, groups: Groups, freedom: int, limits: Thresholds)
 
 
 def brier_decomposition(y: Floats, pd: Floats, weight: Floats) -> dict[str, float]:
-    """The Brier score as miscalibration - discrimination + uncertainty.
+    """Return the Brier score and its parts: miscalibration - discrimination + uncertainty.
 
-    Against the isotonic regression of outcomes on PDs, so that no bins have to be chosen.
+    They rest on the isotonic regression of outcomes on PDs, so that no bins have to be chosen.
     """
     ranking = Ranking.of(y, pd, weight)
     rows = ranking.defaults + ranking.others

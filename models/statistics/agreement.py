@@ -71,7 +71,7 @@ class Agreement:
 
     @property
     def units(self) -> float:
-        """The number of independent observations: obligors, or else rows."""
+        """Return the number of independent observations: obligors, or else rows."""
         return len(self.tables.indptr) - 1 if self.is_clustered else float(self.table.sum())
 
     def metrics(self) -> Metrics:
@@ -80,7 +80,7 @@ class Agreement:
 
     @cached_property
     def errors(self) -> Metrics:
-        """Each metric's standard error, by a bootstrap of whole obligors."""
+        """Return each metric's standard error, by a bootstrap of whole obligors."""
         random, count = np.random.default_rng(0), int(self.units)
         if self.is_clustered:
             draws = random.multinomial(count, np.full(count, 1 / count), _DRAWS) @ self.tables

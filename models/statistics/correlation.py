@@ -26,7 +26,7 @@ class Correlation:
     value: float
     lower: float
     upper: float
-    """With `lower`, the 95% profile-likelihood interval."""
+    """`lower` and `upper` are the ends of the 95% profile-likelihood interval."""
     persistence: float
     """The factor's correlation between one outcome window and the next that does not overlap it."""
     persistence_lower: float
@@ -39,25 +39,25 @@ class Correlation:
 def conditional_pd(
     pd: Floats | float, correlation: Floats | float, factor: Floats | float
 ) -> Floats:
-    """The default rate in a period whose factor is known. A negative factor is a bad period."""
+    """Return a period's default rate given its factor. A negative factor is a bad period."""
     shifted = special.ndtri(pd) - np.sqrt(correlation) * factor
     return special.ndtr(shifted / np.sqrt(1 - correlation))
 
 
 def joint_pd(pd: float, correlation: Floats | float) -> Floats:
-    """The chance that two obligors both default."""
+    """Return the chance that two obligors both default."""
     slant = np.sqrt((1 - correlation) / (1 + correlation))
     return pd - 2 * special.owens_t(special.ndtri(pd), slant)
 
 
 def variance_inflation(count: int, autocorrelation: float) -> float:
-    """How much more the mean of `count` AR(1) terms varies than that of independent ones."""
+    """Return how much more the mean of `count` AR(1) terms varies than that of independent ones."""
     lags = np.arange(1, count)
     return float(1 + 2 * ((1 - lags / count) * autocorrelation**lags).sum())
 
 
 def _probit_terms(index: Floats, rows: Floats, defaults: Floats) -> tuple[Floats, Floats, Floats]:
-    """The binomial log-likelihood at the rate Phi(index), its slope, and minus its curvature."""
+    """Return the binomial log-likelihood at Phi(index), its slope, and minus its curvature."""
     low, high = special.log_ndtr(index), special.log_ndtr(-index)
     density, others = -(index**2 + np.log(2 * np.pi)) / 2, rows - defaults
     up, down = np.exp(density - low), np.exp(density - high)
@@ -77,7 +77,7 @@ class _Integral:
 
 
 def _integrate(index: Floats, sigma: float, rows: Floats, defaults: Floats) -> _Integral:
-    """Gauss-Hermite around each period's likeliest factor, as a large book's peak is narrow."""
+    """Integrate by Gauss-Hermite at each period's mode, as a large book's peak is narrow."""
     mode, precision = np.zeros(len(rows)), np.ones(len(rows))
     for _ in range(50):
         _, slope, curvature = _probit_terms(index - sigma * mode[:, None], rows, defaults)
@@ -101,7 +101,7 @@ def _integrate(index: Floats, sigma: float, rows: Floats, defaults: Floats) -> _
 
 
 def _persistence(fit: _Integral, lag: int) -> tuple[float, float, float]:
-    """The factor's autocorrelation with its 95% interval, freed of the noise of few defaults.
+    """Return the factor's autocorrelation and 95% interval, freed of the noise of few defaults.
 
     A period's expected factor keeps the share r = 1 - variance of the true one, so the product of
     two has the mean phi r r'. A short series understates phi by (1 + 3 phi) / T (Kendall).
@@ -126,7 +126,7 @@ def estimate_correlation(
     overlap: int = 1,
     persistence: float | None = None,
 ) -> Correlation | None:
-    """One correlation for all grades, by maximum likelihood; None if the counts cannot tell.
+    """Estimate one correlation for all grades by likelihood. Counts that cannot tell give None.
 
     `rows` and `defaults` have a line for each consecutive period and a column for each grade, or
     are one series. With `pd`, each cell's mean PD, only the swings that the PDs miss are measured.
@@ -191,7 +191,7 @@ def estimate_correlation(
 
 
 def moment_correlation(rows: Floats, defaults: Floats) -> float:
-    """Of one grade: the correlation at which two obligors default together as often as seen."""
+    """Return the correlation at which a grade's obligors default in pairs as often as seen."""
     single = float(np.mean(defaults / rows))
     joint = float(np.mean(defaults * (defaults - 1) / (rows * (rows - 1))))
     if joint <= single**2 or joint >= single:

@@ -14,7 +14,7 @@ from .correlation import Correlation, variance_inflation
 _Share = Annotated[float, Field(ge=0, lt=1)]
 _FEWEST_WINDOWS, _FEWEST_DEFAULTS = 4, 30
 _CHANCES = np.array([1, 4, 1]) / 6
-"""Of an interval's ends and its estimate: Gauss-Hermite's three weights."""
+"""Gauss-Hermite's three weights, for an interval's lower end, its estimate and its upper end."""
 _BASEL_HIGHEST = 0.24
 _PRIOR_WINDOWS = 15
 _EXCUSED_DEFAULTS = 100
@@ -38,7 +38,7 @@ class DefaultHistory(Stored):
     windows: float = Field(gt=0)
     """How many outcome windows fit into it without overlap."""
     defaults: float = Field(ge=0)
-    """Each counted once, however many rows it marks."""
+    """The number of defaults, each counted once however many rows it marks."""
     correlation: Interval | None = None
     persistence: Interval | None = None
 
@@ -52,7 +52,7 @@ class DefaultHistory(Stored):
         return self.model_copy(update={"correlation": correlation, "persistence": persistence})
 
     def shortfall(self, limits: Thresholds) -> str:
-        """Why it is too little to estimate a cycle from; empty if it is enough."""
+        """Return why the history is too little to estimate a cycle from, or '' if it is not."""
         if self.years < limits.min_cycle_years:
             return f"the history covers under {limits.min_cycle_years:g} years"
         if self.windows < _FEWEST_WINDOWS:
@@ -63,13 +63,13 @@ class DefaultHistory(Stored):
 
 
 def sensitivity(pd: Floats | float) -> Floats:
-    """d ln(PD) / d threshold, where PD = Phi(threshold)."""
+    """Return d ln(PD) / d threshold, where PD = Phi(threshold)."""
     pd = np.clip(pd, 1e-12, 1 - 1e-12)
     return np.exp(-(special.ndtri(pd) ** 2) / 2) / np.sqrt(2 * np.pi) / pd
 
 
 def damping(rows: Floats, expected: Floats) -> float:
-    """The factor on the correlation with which several grades swing as one at their mean PD."""
+    """Return the factor on the correlation that lets grades swing as one at their mean PD."""
     pd = np.divide(expected, rows, out=np.zeros(len(rows)), where=rows > 0)
     if not expected.sum():
         return 1.0
@@ -79,13 +79,15 @@ def damping(rows: Floats, expected: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
+    """The asset correlation and the persistence of the factor that the tests allow for."""
+
     correlations: Floats
     """What the asset correlation may be. Tests average over these, as an estimate is noisy."""
     chances: Floats
     persistence: float = 0.0
     """The factor's correlation from one period to the next."""
     estimate: Interval | None = None
-    """Of the correlation; None where the study's value stands in."""
+    """The estimated asset correlation, or None where the study's value stands in."""
     source: str = ""
     """A sentence that gives the values and where they come from."""
     fitted_on: DefaultHistory | None = None
@@ -134,7 +136,7 @@ class Cycle:
 
     @property
     def fitted_share(self) -> float:
-        """The variance of the mean factor over the periods that set the level."""
+        """Return the variance of the mean factor over the periods that set the PDs' level."""
         if not self.fitted_on:
             return 0.0
         return variance_inflation(self.fitted_on.periods, self.persistence) / self.fitted_on.periods
@@ -143,25 +145,25 @@ class Cycle:
         return self.persistence ** np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
 
     def share(self, weights: Floats) -> float:
-        """The variance of the mean factor over weighted periods, plus that of the fit."""
+        """Return the variance of the mean factor over weighted periods, plus the fit's."""
         weights = weights / weights.sum()
         return float(weights @ self._autocorrelations(len(weights)) @ weights) + self.fitted_share
 
     def fit_inflation(self, expected: float) -> float:
-        """How much more a count of so many defaults varies about fitted than about true PDs."""
+        """Return how much more a default count varies about fitted than about true PDs."""
         if not self.fitted_on:
             return 1.0
         return 1 + expected / max(self.fitted_on.defaults, _EXCUSED_DEFAULTS)
 
     def level_variance(self, pd: float, damped: float = 1.0) -> Floats:
-        """For each correlation, how uncertain the fit has left the threshold of this PD."""
+        """Return, for each correlation, the variance that the fit leaves in Phi^-1(PD)."""
         if not self.fitted_on:
             return np.zeros(len(self.correlations))
         chance = (self.fit_inflation(1) - 1) / float(sensitivity(pd)) ** 2
         return self.correlations * damped * self.fitted_share + chance
 
     def centre(self, pd: float, damped: float = 1.0) -> float:
-        """The mean of the true PDs that a fit may have turned into this one.
+        """Return the mean of the true PDs that a fit may have turned into this one.
 
         Most histories miss the worst years, so a fitted level is more often too low than too high.
         """
@@ -171,7 +173,7 @@ class Cycle:
         return float(special.ndtr(special.ndtri(pd) + variance * sensitivity(pd)))
 
     def pooled(self, rows: Floats, pd: float, damped: float = 1.0) -> Floats:
-        """The correlations with which one period would vary as these periods do together.
+        """Return the correlations at which one period would vary as these periods do together.
 
         Default rates are near lognormal in the factor, and their sum is matched on its variance.
         """

@@ -41,7 +41,7 @@ class Ranking:
 
     @cached_property
     def placements(self) -> tuple[Floats, Floats]:
-        """At each score, the share of non-defaults below it and of defaults above; ties halve."""
+        """Return each score's share of non-defaults below and defaults above. Ties halve."""
         below = (np.cumsum(self.others) - self.others / 2) / self.others.sum()
         above = 1 - (np.cumsum(self.defaults) - self.defaults / 2) / self.defaults.sum()
         return below, above
@@ -52,7 +52,7 @@ class Ranking:
 
     @property
     def variance(self) -> float:
-        """DeLong's variance of the AUC; NaN with fewer than two rows of either class."""
+        """Return DeLong's variance of the AUC, or NaN with under two rows of either class."""
         total = 0.0
         for weight, placement in zip((self.defaults, self.others), self.placements, strict=True):
             if (count := weight.sum()) <= 1:
@@ -62,7 +62,7 @@ class Ranking:
 
     @cached_property
     def roc(self) -> tuple[Floats, Floats]:
-        """False-alarm and hit rates when all from each score up are flagged."""
+        """Return the false-alarm and hit rates if all rows from each score up are flagged."""
         alarms, hits = (np.cumsum(w[::-1])[::-1] / w.sum() for w in (self.others, self.defaults))
         return alarms, hits
 
@@ -72,11 +72,11 @@ class Ranking:
 
     @property
     def youden_cutoff(self) -> float:
-        """The score from which flagging maximises hit rate less false-alarm rate."""
+        """Return the cut-off that maximises the hit rate less the false-alarm rate."""
         return float(self.scores[np.argmax(self.roc[1] - self.roc[0])])
 
     def confusion(self, cutoff: float) -> dict[str, float]:
-        """Counts and rates with default as the positive class; undefined rates are left out."""
+        """Return the counts, and the rates that are defined. Default is the positive class."""
         flagged = self.scores >= cutoff
         tp, fn = float(self.defaults[flagged].sum()), float(self.defaults[~flagged].sum())
         fp, tn = float(self.others[flagged].sum()), float(self.others[~flagged].sum())

@@ -20,10 +20,10 @@ class Drift:
 
 
 def drift(years: Floats, defaults: Floats, expected: Floats) -> Drift | None:
-    """A two-sided t test of the trend in log(defaults / expected), over blocks of time.
+    """Test for a trend in log(defaults / expected) over blocks of time, by a two-sided t test.
 
-    By generalised least squares with AR(1) errors. Their variance is estimated from the blocks, so
-    it holds the cycle as well as sampling noise. None with fewer than four blocks.
+    The fit is by generalised least squares with AR(1) errors. Their variance is estimated from the
+    blocks, so it holds the cycle as well as sampling noise. Fewer than four blocks give None.
     """
     if len(years) < MIN_BLOCKS:
         return None

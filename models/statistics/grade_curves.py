@@ -15,13 +15,13 @@ def _midpoints(counts: Floats) -> Floats:
 
 
 def accuracy_ratio(shares: Floats, pd: Floats) -> float:
-    """2 AUC - 1, if the grades default at these rates."""
+    """Return the accuracy ratio, 2 AUC - 1, if the grades default at these rates."""
     defaults = shares * pd
     return float(2 * defaults @ _midpoints(shares * (1 - pd)) / defaults.sum() - 1)
 
 
 def intercept_for(index: Floats, weight: Floats, mean: float, floor: float = 0.0) -> float:
-    """The a with which expit(a + index), and at least `floor`, has this mean."""
+    """Return the a with which expit(a + index), raised to `floor`, has this mean."""
 
     def excess(a: float) -> float:
         return float(np.average(np.maximum(special.expit(a + index), floor), weights=weight)) - mean
@@ -33,7 +33,7 @@ def intercept_for(index: Floats, weight: Floats, mean: float, floor: float = 0.0
 def line_for(
     index: Floats, shares: Floats, mean: float, ratio: float
 ) -> tuple[float, float] | None:
-    """The a and b with which expit(a + b index) has this mean and accuracy ratio, if any do."""
+    """Return the a and b that give expit(a + b index) this mean and accuracy ratio, or None."""
 
     def excess(b: float) -> float:
         pd = special.expit(intercept_for(b * index, shares, mean) + b * index)
@@ -46,7 +46,7 @@ def line_for(
 
 
 def survivor_index(survivors: Floats) -> Floats:
-    """The index of quasi-moment matching (Tasche 2013): each grade's normal score among survivors.
+    """Return each grade's normal score among survivors, for quasi-moment matching (Tasche 2013).
 
     A grade of defaults alone counts half a survivor, which keeps its score finite and its own.
     """

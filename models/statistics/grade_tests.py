@@ -38,7 +38,7 @@ class Counts:
         return type(self)(self.rows - other.rows, self.defaults - other.defaults)
 
     def below(self) -> Self:
-        """The sums of the groups before each, and last the sum of all."""
+        """Return the running totals of the groups, from none of them to all."""
         sums = (np.pad(n.cumsum(axis=1), ((0, 0), (1, 0))) for n in (self.rows, self.defaults))
         return type(self)(*sums)
 
@@ -49,7 +49,7 @@ class Counts:
 
 
 def difference(first: Counts, second: Counts) -> Floats:
-    """Cochran's z of each second group's rate over the first's; NaN where it is undefined.
+    """Return Cochran's z of each second group's rate over the first's, or NaN if undefined.
 
     For one period it is (r2 - r1) / sqrt(r (1 - r) (1 / N1 + 1 / N2)), with r the pooled rate.
     """
@@ -61,7 +61,7 @@ def difference(first: Counts, second: Counts) -> Floats:
 
 
 def subgroup_difference(rest: Counts, subgroup: Counts) -> Floats:
-    """The same, and NaN too where a side is so small that z is far from normal."""
+    """Return Cochran's z, or NaN where a side is so small that z is far from normal."""
     rate = (rest.defaults + subgroup.defaults) / np.maximum(rest.rows + subgroup.rows, 1e-300)
     enough = [
         (side.rows.sum(axis=0) >= _FEWEST_ROWS)
@@ -79,7 +79,7 @@ def gross_difference(rest: Counts, subgroup: Counts) -> Floats:
 
 
 def heterogeneity(name: str, z: float, limits: Thresholds) -> Verdict:
-    """One-sided. Here a small p passes; red says that the worse grade defaults less."""
+    """Test that the worse grade defaults more. A small p passes, and the reverse is red."""
     if np.isnan(z):
         return Verdict(name, None, None, "amber", "no default tells them apart")
     p_value = float(special.ndtr(-z))
@@ -91,7 +91,7 @@ def heterogeneity(name: str, z: float, limits: Thresholds) -> Verdict:
 
 
 def homogeneity(name: str, z: float, gross: float, count: int, limits: Thresholds) -> Verdict:
-    """Two-sided, as one of `count` tests. A small p fails. `gross` is from `gross_difference`."""
+    """Test a subgroup on both sides, among `count`. `gross` is from `gross_difference`."""
     if np.isnan(z):
         return Verdict.skipped(name, "too few rows or defaults")
     test = Verdict.of(name, z, float(2 * special.ndtr(-abs(z))), limits)
@@ -107,16 +107,16 @@ class Outcomes:
     pd: Floats
     weight: Floats
     period: Integers
-    """From 0."""
+    """Each row's period, numbered from 0."""
 
     def up_to(self, bounds: Floats) -> Counts:
-        """The rows whose PD is at most each bound."""
+        """Return the counts of the rows whose PD is at most each bound."""
         edges, place = np.unique(bounds, return_inverse=True)
         group = np.searchsorted(edges, self.pd)
         return Counts.of(self.period, group, len(edges) + 1, self.y, self.weight).below()[place + 1]
 
     def halves(self, lower: Floats, upper: Floats) -> tuple[Counts, Counts]:
-        """Of each range of PDs, the rows up to its median and those above."""
+        """Return the counts of the rows up to, and above, the median of each range of PDs."""
         order = np.argsort(self.pd)
         pd, so_far = self.pd[order], np.r_[0, np.cumsum(self.weight[order])]
         middle = sum(so_far[np.searchsorted(pd, end, "right")] for end in (lower, upper)) / 2
@@ -126,7 +126,7 @@ class Outcomes:
 
 
 def passing_bounds(outcomes: Outcomes, candidates: Floats, most: int, level: float) -> list[float]:
-    """Upper bounds from `candidates`, ending at 1, for up to `most` grades that all differ.
+    """Choose upper bounds from `candidates`, ending at 1, for up to `most` grades that all differ.
 
     Of those scales it takes the one with the fewest grades whose halves differ, then with the most
     grades, then with the highest likelihood. `level` is that of both tests.

@@ -34,7 +34,7 @@ def _level_test(
 
 
 def jeffreys(name: str, rows: float, defaults: float, pd: float, limits: Thresholds) -> Verdict:
-    """p = BetaCDF(PD; D + 1/2, N - D + 1/2). A small p says that the PD is too low."""
+    """Run Jeffreys' test, p = BetaCDF(PD; D + 1/2, N - D + 1/2). A PD too low gives a small p."""
 
     def tail(count: float) -> float:
         return special.betainc(count + 0.5, rows - count + 0.5, pd)
@@ -43,7 +43,7 @@ def jeffreys(name: str, rows: float, defaults: float, pd: float, limits: Thresho
 
 
 def binomial(name: str, rows: float, defaults: float, pd: float, limits: Thresholds) -> Verdict:
-    """The chance of at least this many independent defaults."""
+    """Test a PD by the chance of at least this many independent defaults."""
 
     def tail(count: float) -> float:
         return special.betainc(count, rows - count + 1, pd) if count else 1.0
@@ -52,7 +52,7 @@ def binomial(name: str, rows: float, defaults: float, pd: float, limits: Thresho
 
 
 def _conditional(pd: float, correlation: Floats | float) -> Floats:
-    """The default rate at each correlation and each point of the factor's grid."""
+    """Return the default rate at each correlation and each point of the factor's grid."""
     return conditional_pd(pd, np.atleast_1d(correlation)[:, None], _FACTOR)
 
 
@@ -73,9 +73,9 @@ def one_factor_cdf(
     correlation: Floats | float,
     chances: Floats | None = None,
 ) -> float:
-    """The chance of at most this many defaults among obligors that share one normal factor.
+    """Return the chance of at most this many defaults among obligors that share a normal factor.
 
-    Of several correlations, each holds with its chance.
+    Given several correlations, it averages over them with their `chances`.
     """
     return _at_most(defaults, rows, _conditional(pd, correlation), chances)
 
@@ -89,7 +89,7 @@ def one_factor_binomial(
     correlation: Floats | float,
     chances: Floats | None = None,
 ) -> Verdict:
-    """The chance of at least this many defaults among obligors that share one normal factor."""
+    """Test a PD by the chance of at least this many defaults under one normal factor."""
     rates = _conditional(pd, correlation)
 
     def tail(count: float) -> float:
@@ -110,7 +110,7 @@ def median_rate(pd: float, correlation: Floats | float, chances: Floats | None =
 def one_factor_interval(
     rows: float, pd: float, correlation: Floats | float, chances: Floats | None = None
 ) -> tuple[float, float]:
-    """The default rates within which 95% of periods fall if the PD is right."""
+    """Return the default rates within which 95% of periods fall if the PD is right."""
     rates = _conditional(pd, correlation)
 
     def quantile(share: float) -> float:
@@ -129,7 +129,7 @@ def one_factor_interval(
 def pluto_tasche(
     rows: Floats, defaults: Floats, confidence: float, correlation: float = 0.0
 ) -> Floats:
-    """An upper bound of each grade's PD, best grade first, from it and all worse ones pooled."""
+    """Return an upper bound of each grade's PD (best first), pooling it with all worse ones."""
 
     def bound(n: float, d: float) -> float:
         def excess(pd: float) -> float:
@@ -149,7 +149,7 @@ def auc_test(
     effect: float = 1.0,
     initial_variance: float = 0.0,
 ) -> Verdict:
-    """S = (initial AUC - AUC) / s, with DeLong's s. A small p says that the AUC has fallen.
+    """Test whether the AUC has fallen, by (initial AUC - AUC) / s with DeLong's error s.
 
     `initial_variance` is added to s^2: that of the initial AUC, and what a cycle adds to both.
     """
@@ -170,7 +170,7 @@ def auc_test(
 
 
 def auc_swing(rows: Floats, pd: Floats, correlation: float) -> float:
-    """How far the AUC of right PDs moves with one deviation of the factor. Best grade first."""
+    """Return how far one deviation of the factor moves the AUC of right PDs, listed best first."""
     rankings = [
         Ranking(np.arange(len(rows), dtype=float), rows * rate, rows * (1 - rate))
         for rate in (conditional_pd(pd, correlation, factor) for factor in (-1, 1))
@@ -186,7 +186,7 @@ def _variation(counts: Floats) -> float:
 
 
 def concentration(counts: Floats, limits: Thresholds) -> Verdict:
-    """The Herfindahl index 1 + ln((CV^2 + 1) / K) / ln K, empty grades kept, judged by level."""
+    """Judge the Herfindahl index, 1 + ln((CV^2 + 1) / K) / ln K. Empty grades count in K."""
     name, size = "Concentration (Herfindahl index)", len(counts)
     if size < 2 or not counts.sum():
         return Verdict.skipped(name, "it needs rows and two grades")
@@ -197,7 +197,7 @@ def concentration(counts: Floats, limits: Thresholds) -> Verdict:
 
 
 def concentration_test(counts: Floats, initial: Floats, limits: Thresholds) -> Verdict:
-    """Whether the shares' coefficient of variation has risen since development."""
+    """Test whether the grade shares' coefficient of variation has risen since development."""
     name = "Concentration against development"
     if not initial.sum():
         return Verdict.skipped(name, "the development grades are not known")

@@ -16,7 +16,7 @@ _ALMOST_ONE = 1 - 1e-9
 
 
 def mean_rate(rows: Floats, defaults: Floats, weights: Floats) -> float:
-    """The weighted mean of the periods' rates, over those with rows; NaN if there are none."""
+    """Return the weighted mean rate of the periods that have rows, or NaN if none has."""
     used = (rows > 0) & (weights > 0)
     if not used.any():
         return float("nan")
@@ -24,7 +24,7 @@ def mean_rate(rows: Floats, defaults: Floats, weights: Floats) -> float:
 
 
 def with_bad_share(counted: np.ndarray, bad: np.ndarray, share: float) -> Floats:
-    """Equal weights on the counted periods, unless the bad ones would get less than `share`."""
+    """Weigh the counted periods equally, unless the bad ones would get less than `share`."""
     bad, good = counted & bad, counted & ~bad
     if not bad.any() or bad.sum() >= share * counted.sum():
         return counted / counted.sum()
@@ -53,7 +53,7 @@ class MeanError:
         persistence: float,
         effect: float = 1.0,
     ) -> "MeanError":
-        """`starts` are in years, and `effect` is the number of rows that one default marks."""
+        """Take `starts` in years, and as `effect` the number of rows that one default marks."""
         used = (rows > 0) & (weights > 0)
         starts, weights = starts[used], weights[used] / weights[used].sum()
         distances = np.abs(np.subtract.outer(starts, starts)).round(6).ravel()
@@ -70,7 +70,7 @@ class MeanError:
         return max(float(cycle + (pd - joint_pd(pd, self.correlation)) / self.obligor_years), 0.0)
 
     def upper_bound(self, mean: float, confidence: float) -> float:
-        """The PD under which a lower mean has the chance 1 - `confidence`.
+        """Return the PD under which a lower mean has the chance 1 - `confidence`.
 
         The mean is taken as lognormal, with the variance of that PD and not of the observed one.
         Without any default it is Pluto and Tasche's bound.

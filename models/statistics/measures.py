@@ -20,7 +20,7 @@ def measure(
     fitted: bool = False,
     effect: float = 1.0,
 ) -> Metrics:
-    """`effect` is the number of rows that tests and intervals count as one: see `design_effect`."""
+    """Return a sample's metrics. Tests and intervals count `effect` rows as one observation."""
     ranking = Ranking.of(y, pd, weight)
     metrics = {
         "rows": float(weight.sum()),
@@ -40,7 +40,7 @@ def measure(
 
 
 def rate_errors(observed: Floats, predicted: Floats) -> Metrics:
-    """RMSE, and MAPE as a fraction over the periods with a positive rate."""
+    """Return the RMSE, and the MAPE as a fraction over the periods with a positive rate."""
     metrics, positive = {"rmse": rmse(observed, predicted)}, observed > 0
     if positive.any():
         metrics["mape"] = float(

@@ -13,7 +13,7 @@ from ..stored import Floats, Integers
 
 
 def svd_mobility(transitions: Floats) -> float:
-    """The mean singular value of P - I: 0 if nobody moves, and about the chance of a move."""
+    """Return the mean singular value of P - I, which is about the chance of a move."""
     return float(np.linalg.svd(transitions - np.eye(len(transitions)), compute_uv=False).mean())
 
 
@@ -72,7 +72,7 @@ class Migration:
 
     @property
     def mobility(self) -> float | None:
-        """SVD mobility among performing obligors: P holds neither default nor exit.
+        """Return the SVD mobility among performing obligors: P holds neither default nor exit.
 
         Grades that nobody starts from and stays in the portfolio are left out, and so are the
         moves into them. None if fewer than two grades remain.
@@ -84,7 +84,7 @@ class Migration:
 
     @property
     def bandwidth(self) -> tuple[float, float]:
-        """Of downgrades and of upgrades: notches moved, over the most that could have been."""
+        """Return the notches moved over the most possible, for downgrades and for upgrades."""
         start, end = np.indices(self.moves.shape)
         widest = np.maximum(len(self.moves) - 1 - start, start)
 
@@ -96,13 +96,13 @@ class Migration:
 
     @property
     def drift(self) -> float:
-        """The mean move in notches; above zero is down the scale."""
+        """Return the mean move in notches, which is positive down the scale."""
         start, end = np.indices(self.moves.shape)
         return float(np.average(end - start, weights=self.moves))
 
     @property
     def z(self) -> Floats:
-        """For each cell, how far its neighbour nearer the diagonal exceeds it; NaN if undefined.
+        """Return the z by which each cell falls short of its neighbour nearer the diagonal, or NaN.
 
         A neighbour in a grade that nobody ends in is no yardstick: any move would exceed it.
         """
@@ -117,7 +117,7 @@ class Migration:
 
     @property
     def explained_by_size(self) -> np.ndarray:
-        """The cells that exceed their nearer neighbour no more than their grade exceeds its."""
+        """Mark the cells that exceed their nearer neighbour only as their grade is larger."""
         start, end = np.indices(self.moves.shape)
         beside, size = end + np.sign(start - end), self.moves.sum(axis=0)
         nearer = self.moves[start, beside]
@@ -125,7 +125,7 @@ class Migration:
 
     @property
     def p_values(self) -> Floats:
-        """Small where a longer move is more common than the shorter one beside it."""
+        """Return each cell's p-value, small if its move is commoner than the next shorter."""
         return special.ndtr(self.z)
 
     def table(self, grades: Sequence[str], title: str = "Migration matrix") -> Table:

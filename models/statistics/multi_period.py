@@ -17,7 +17,7 @@ _MOST_LIGHTS = 9
 
 
 def normal_test(rates: Floats, pds: Floats, limits: Thresholds) -> Verdict:
-    """The mean of rate - PD over its standard error, by Student's t. Small if the PD is too low."""
+    """Test the mean of rate - PD by Student's t. A small p says that the PD is too low."""
     name, errors = "Multi-period normal test", rates - pds
     if len(errors) < 3:
         return Verdict.skipped(name, "it needs three periods whose outcomes do not overlap")
@@ -29,7 +29,7 @@ def normal_test(rates: Floats, pds: Floats, limits: Thresholds) -> Verdict:
 
 
 def traffic_lights(rows: Floats, defaults: Floats, pds: Floats, limits: Thresholds) -> Verdict:
-    """V = 1000 greens + 100 yellows + 10 oranges + reds, of the latest nine periods at most."""
+    """Test V = 1000 greens + 100 yellows + 10 oranges + reds, over the latest nine periods."""
     name = "Multi-period traffic lights"
     rows, defaults, pds = (values[-_MOST_LIGHTS:] for values in (rows, defaults, pds))
     if len(rows) < 3:

@@ -13,7 +13,7 @@ from .verdict import Verdict
 
 
 def _placements(y: Floats, score: Floats, weight: Floats) -> Floats:
-    """For each row, the share of the other class that it is ranked correctly against."""
+    """Return for each row the share of the other class that it is ranked correctly against."""
     ranking = Ranking.of(y, score, weight)
     position = np.searchsorted(ranking.scores, score)
     below, above = ranking.placements
@@ -23,7 +23,7 @@ def _placements(y: Floats, score: Floats, weight: Floats) -> Floats:
 def auc_difference(
     y: Floats, first: Floats, second: Floats, weight: Floats, effect: float = 1.0
 ) -> tuple[float, float]:
-    """The first score's AUC less the second's, and DeLong's standard error of that difference.
+    """Return the first score's AUC less the second's, and DeLong's standard error of that.
 
     `effect` rows count as one. Both are NaN with fewer than two rows of either class.
     """
@@ -37,14 +37,14 @@ def auc_difference(
 
 
 def _against(verdict: Verdict, is_worse: bool) -> Verdict:
-    """Only being worse than the baseline is a finding against a model."""
+    """Turn the test green unless the model is the worse: only that is a finding against it."""
     if is_worse or verdict.p_value is None:
         return verdict
     return replace(verdict, status="green")
 
 
 def paired_delong(difference: float, error: float, limits: Thresholds) -> Verdict:
-    """Two-sided, from the results of `auc_difference`."""
+    """Test on both sides whether two AUCs differ, from the results of `auc_difference`."""
     name = "Paired DeLong"
     if np.isnan(error):
         return Verdict.skipped(name, "fewer than two defaults or non-defaults in common")
@@ -58,7 +58,7 @@ def paired_delong(difference: float, error: float, limits: Thresholds) -> Verdic
 
 
 def signed_rank(first: Floats, second: Floats, limits: Thresholds, name: str) -> Verdict:
-    """Wilcoxon's two-sided test of paired values. Pairs that are equal carry no information."""
+    """Run Wilcoxon's two-sided test of paired values. Equal pairs carry no information."""
     gaps = np.round(first - second, 10)
     gaps = gaps[gaps != 0]
     if len(gaps) < 2:

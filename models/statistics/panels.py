@@ -41,7 +41,7 @@ def roc_panel(samples: Samples) -> Panel:
 def calibration_panel(
     samples: Samples, effects: Mapping[str, float] | None = None, *, fine: bool = False
 ) -> Panel:
-    """Default rate against mean PD by decile, on log axes so that PDs under 1% can be read.
+    """Plot default rate against mean PD by decile, on log axes so that PDs under 1% can be read.
 
     `effects` says how many of a sample's rows its intervals count as one. A `fine` curve
     has up to 50 groups, merged until each expects enough defaults.
@@ -65,7 +65,7 @@ def calibration_panel(
 
 
 def time_panel(dates: pl.Series, y: Floats, pds: Mapping[str, Floats], weight: Floats) -> Panel:
-    """The default rate of each date's rows beside each model's mean PD."""
+    """Plot the default rate of each date's rows beside each model's mean PD."""
     days, group = np.unique(dates.to_numpy(), return_inverse=True)
     totals = Groups.by(group, y, y, weight)
     low, high = rate_interval(totals.defaults, totals.rows)

@@ -12,7 +12,7 @@ from .sorting import sorted_floats
 
 @lru_cache(maxsize=2**14)
 def cut_between(below: float, above: float) -> float:
-    """The number with the fewest digits in (below, above], so a printed cut is the exact cut."""
+    """Return the shortest decimal in (below, above], so that a printed cut is the exact cut."""
     if math.isinf(below) and math.isinf(above):
         return 0.0
     if math.isinf(below):
@@ -46,11 +46,11 @@ class Sorted:
         return positions.astype(float) if self._cumulative is None else self._cumulative[positions]
 
     def weight_below(self, values: Floats, side: Literal["left", "right"] = "left") -> Floats:
-        """From the right, that includes the weight at each value."""
+        """Return the weight below each value, or at and below it if `side` is "right"."""
         return self._weight_before(self.values.searchsorted(values, side))
 
     def counts(self, cuts: list[float] | Floats) -> Floats:
-        """The weight in each interval [cut, next cut)."""
+        """Return the weight in each interval [cut, next cut)."""
         below = np.concatenate([[0.0], self.weight_below(np.asarray(cuts)), [self.total]])
         return below[1:] - below[:-1]
 
@@ -58,7 +58,7 @@ class Sorted:
         return self.weight_below(values, "right") - self.weight_below(values)
 
     def quantiles(self, shares: Floats) -> Floats:
-        """The smallest values with at least these shares of the weight at or below them."""
+        """Return the least values with at least these shares of the weight at or below them."""
         targets = np.asarray(shares) * self.total * (1 - 1e-12)
         if self._cumulative is None:
             positions = np.ceil(targets).astype(int)
@@ -67,7 +67,7 @@ class Sorted:
         return self.values.take(positions - 1, mode="clip")
 
     def few_distinct(self, most: int) -> Floats | None:
-        """The distinct values, unless there are more than `most`."""
+        """Return the distinct values, or None if there are more than `most`."""
         sample = self.values[:: len(self.values) // (4 * most + 1) + 1]
         if np.count_nonzero(sample[1:] != sample[:-1]) >= most:
             return None
@@ -78,15 +78,15 @@ class Sorted:
         return np.array(distinct) if len(distinct) <= most else None
 
     def starts_beside(self, below: Floats, above: Floats) -> Floats:
-        """The least value after each cut, for cuts just above `below` and just under `above`."""
+        """Return the least value after each cut just above `below` or just under `above`."""
         after, at = self.values.searchsorted(below, "right"), self.values.searchsorted(above)
         return self.values[sorted({*after.tolist(), *at.tolist()} - {0, len(self.values)})]
 
     def cuts_before(self, starts: Floats) -> list[float]:
-        """The shortest cut between each of these values and the one before it."""
+        """Return the shortest cut between each of these values and the one before it."""
         before = self.values[np.searchsorted(self.values, starts) - 1]
         return list(map(cut_between, before.tolist(), starts.tolist()))
 
     def cuts_beside(self, below: Floats, above: Floats) -> list[float]:
-        """Cuts just above the values of `below` and just under those of `above`."""
+        """Return cuts just above the values of `below` and just under those of `above`."""
         return self.cuts_before(self.starts_beside(below, above))

@@ -13,7 +13,7 @@ _LOWEST_PD = 1e-5
 def regulatory_correlation(
     pd: Floats | float, sales: Floats | float = 50.0, financial: np.ndarray | bool = False
 ) -> Floats:
-    """`sales` are in millions of euros. Unknown ones earn no relief."""
+    """Return Basel's asset correlation. `sales` are in EUR millions, and NaN earns no relief."""
     share = np.expm1(-50 * np.asarray(pd)) / np.expm1(-50)
     relief = 0.04 * (1 - (np.clip(np.nan_to_num(sales, nan=50), 5, 50) - 5) / 45)
     return (0.12 * share + 0.24 * (1 - share) - relief) * np.where(financial, 1.25, 1)
@@ -30,7 +30,7 @@ def risk_weight(
     sales: Floats | float = 50.0,
     financial: np.ndarray | bool = False,
 ) -> Floats:
-    """As a fraction of the exposure, without the former factor 1.06 or a supporting factor.
+    """Return the risk weight as a fraction, with no supporting factor and no former factor 1.06.
 
     >>> round(float(risk_weight(0.01, 0.45)), 4)
     0.9232

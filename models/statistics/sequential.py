@@ -29,12 +29,12 @@ class Evidence:
 
     @property
     def p_values(self) -> Floats:
-        """Of all the looks so far, so that none is undone by a later one."""
+        """Return each period's p-value over all looks so far, so that no later one undoes it."""
         return 1 / np.maximum.accumulate(np.maximum(self.values, 1))
 
 
 def _normalised(log_weights: Floats) -> tuple[Floats, Floats]:
-    """Each hypothesis's weights scaled to add up to 1, and the log of their sum before."""
+    """Return each hypothesis's weights scaled to add up to 1, and the log of their old sum."""
     peak = log_weights.max(axis=(1, 2, 3), keepdims=True)
     weights = np.exp(log_weights - peak)
     total = weights.sum(axis=(1, 2, 3), keepdims=True)
@@ -50,7 +50,7 @@ def level_evidence(
     multiples: Sequence[float] = (2, 0.5),
     damped: float = 1.0,
 ) -> Evidence:
-    """From each consecutive period's counts and mean PD; a period may be empty.
+    """Return the evidence from consecutive periods' counts and mean PDs. A period may be empty.
 
     Each hypothesis carries weights over the correlation, the error with which the level was fitted
     and the factor. The test goes on beyond `planned`, and spends alpha again in each such span.

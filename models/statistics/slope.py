@@ -7,7 +7,7 @@ from ..stored import Floats, Integers
 
 
 def within_slope(y: Floats, x: Floats, weight: Floats, period: Integers) -> tuple[float, float]:
-    """The slope on the log-odds `x` and its variance; NaN if the rows do not determine it.
+    """Return the slope on the log-odds `x` and its variance, or NaN if they are undetermined.
 
     `period` counts from 0. The periods' own intercepts keep a cycle from passing for a slope.
     """

@@ -54,7 +54,7 @@ class Distribution(Stored):
 
     @classmethod
     def of(cls, values: pl.Series, weight: Floats) -> Self:
-        """Deciles, or the categories that hold at least 1% of the weight."""
+        """Count the values by decile, or by the categories with at least 1% of the weight."""
         if values.dtype == pl.String:
             totals = pl.DataFrame({"value": values, "weight": weight}).group_by("value").sum()
             common = totals.drop_nulls().filter(pl.col("weight") >= _RARE * weight.sum())
@@ -80,7 +80,7 @@ class Distribution(Stored):
         return np.bincount(self.positions(values), weight, len(self.counts)).astype(float)
 
     def over(self, periods: Iterable[tuple[pl.Series, Floats]]) -> Self:
-        """With the PSI that these periods' values reach, other than by being few or missing."""
+        """Return a copy with the highest PSI of these periods, bar thin ones and blank values."""
         whole = np.array(self.counts[:-1])
         counts = [self.count(*period)[:-1] for period in periods]
         reached = [psi(whole, own) for own in counts if own.sum() >= _FEWEST_ROWS]
@@ -88,7 +88,7 @@ class Distribution(Stored):
 
 
 def psi(before: Floats, now: Floats) -> float:
-    """sum (a - b) ln(a / b) over the shares of two sets of counts.
+    """Return the PSI, sum (a - b) ln(a / b), over the shares of two sets of counts.
 
     A bin that is empty on one side only gets half a row there, which keeps the index finite.
     """
@@ -98,7 +98,7 @@ def psi(before: Floats, now: Floats) -> float:
 
 
 def psi_test(name: str, before: Floats, now: Floats, limits: Thresholds) -> Verdict:
-    """Judged by its level, unless so few rows could reach that level by chance.
+    """Judge the PSI by its size, unless so few rows could reach that size by chance.
 
     Without a shift, PSI / (1 / n + 1 / m) is about chi-squared on one less than the bins.
     """

@@ -78,7 +78,7 @@ class Verdict:
 
     @property
     def is_excused(self) -> bool:
-        """Whether its p-value would fail it, and yet it is not evaluated."""
+        """Return whether the test is not evaluated, although its p-value would fail it."""
         is_small = self.power and self.p_value is not None and self.p_value < self.power.size
         return self.status == "not evaluated" and bool(is_small)
 
@@ -98,12 +98,12 @@ class Verdict:
         return replace(self, status="not evaluated", reason=reason)
 
     def for_information(self) -> Self:
-        """Without its colour, where another test suits the model better."""
+        """Return the test without its colour, for when another suits the model better."""
         has_figures = self.status != "not evaluated" or self.p_value is not None
         return replace(self, status="for information") if has_figures else self
 
     def among(self, count: float, limits: Thresholds) -> Self:
-        """As one of so many tests, of which any would have been reported (Bonferroni)."""
+        """Return the test with Bonferroni's correction for being one of `count` tests."""
         if self.p_value is None or self.statistic is None:
             return self
         p_value, power = min(self.p_value * count, 1), self.power

@@ -17,7 +17,7 @@ _FORMS: dict[DecimalMark, str] = {
 
 
 def _unsigned(text: pl.Series) -> pl.DataFrame:
-    """The digits without sign, percent sign and currency, and what those marks said."""
+    """Return the digits without sign, percent sign and currency, and what those marks said."""
     value = pl.col("digits")
     plain = (
         value.str.normalize("NFKC")
@@ -37,7 +37,7 @@ def _unsigned(text: pl.Series) -> pl.DataFrame:
 
 
 def parse_numbers(text: pl.Series, decimal: DecimalMark) -> pl.Series:
-    """Floats, with null for whatever is no number under this decimal mark."""
+    """Parse text as floats, with null for whatever is no number under this decimal mark."""
     simple = text if decimal == "point" else text.str.replace_many([",", "."], [".", "?"])
     numbers = simple.cast(pl.Float64, strict=False)
     rest = (numbers.is_null() & text.is_not_null()).arg_true()
@@ -58,12 +58,12 @@ def parse_numbers(text: pl.Series, decimal: DecimalMark) -> pl.Series:
 
 
 def readings(text: pl.Series) -> pl.DataFrame:
-    """Each value as `text`, and read with a decimal `point` and with a decimal `comma`."""
+    """Return each value as `text`, and as read with a decimal `point` and a decimal `comma`."""
     return pl.DataFrame({"text": text} | {mark: parse_numbers(text, mark) for mark in _FORMS})
 
 
 def marks_shown(read: pl.DataFrame) -> list[DecimalMark]:
-    """The decimal marks that some value proves, the commoner first. 1,234 proves neither."""
+    """Return the decimal marks that some value proves, commoner first. 1,234 proves neither."""
     point, comma = read["point"].is_not_null(), read["comma"].is_not_null()
     proofs: dict[DecimalMark, int] = {
         "point": int((point & ~comma).sum()),
@@ -73,6 +73,6 @@ def marks_shown(read: pl.DataFrame) -> list[DecimalMark]:
 
 
 def are_numbers(read: pl.DataFrame) -> bool:
-    """Whether most values, or most distinct values, are numbers: the others are then strays."""
+    """Return whether most values, or most distinct ones, are numbers. The rest are strays."""
     given = read.drop_nulls("text").select("text", number=pl.coalesce("point", "comma"))
     return any(2 * part["number"].count() > part.height for part in (given, given.unique()))

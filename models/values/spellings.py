@@ -29,7 +29,7 @@ _PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\u200b\ufeff"
 
 
 def without_missing(text: pl.Series, missing: Collection[str]) -> pl.Series:
-    """Trimmed text with composed accents, and null for each spelling of a missing value."""
+    """Trim text, compose its accents, and turn each spelling of a missing value into null."""
     text = text.str.strip_chars(_PADDING)
     if text.str.len_bytes().sum() != text.str.len_chars().sum():
         text = text.str.normalize("NFC")
@@ -38,7 +38,7 @@ def without_missing(text: pl.Series, missing: Collection[str]) -> pl.Series:
 
 
 def numeric_codes(missing: Collection[str]) -> list[float]:
-    """The spellings of a missing value that are numbers, such as -999."""
+    """Return the spellings of a missing value that are numbers, such as -999."""
     numbers = pl.Series(list(missing), dtype=pl.String).cast(pl.Float64, strict=False)
     return numbers.filter(numbers.is_finite()).to_list()
 
@@ -54,7 +54,7 @@ def without_codes(values: pl.Series, missing: Collection[str]) -> pl.Series:
 
 
 def category_key(text: str) -> str:
-    """What two spellings of one category share: all but letter case, spacing and a final .0."""
+    """Return what a category's spellings share: all but letter case, spacing and a final .0."""
     # Through upper case, since that is where Turkish i and German sharp s lose their difference.
     plain = unicodedata.normalize("NFKC", text).upper().casefold().replace("i\u0307", "i")
     plain = " ".join(unicodedata.normalize("NFC", plain).split())
@@ -62,7 +62,7 @@ def category_key(text: str) -> str:
 
 
 def code_key(text: str) -> str | None:
-    """What is left of a code once it is stored as a number: 01.10 and 1,1 give 1.1, and 0 ''."""
+    """Return a code as it survives in a number: 01.10 and 1,1 give 1.1, and 0 gives ''."""
     text = _DECIMAL_COMMA.sub(".", text)
     if not _CODE.fullmatch(text):
         return None
@@ -70,7 +70,7 @@ def code_key(text: str) -> str | None:
 
 
 def with_zeros_of(known: Collection[str], literals: Collection[str]) -> list[str]:
-    """Categories whose zeros were lost in a column of numbers, spelt as a study writes them."""
+    """Respell the categories that lost their zeros as numbers, as the study writes them."""
     if has_zeros(known):
         return list(known)
     written = Categories([word for word in literals if word not in known and has_zeros([word])])
@@ -78,25 +78,25 @@ def with_zeros_of(known: Collection[str], literals: Collection[str]) -> list[str
 
 
 def has_zeros(words: Iterable[str]) -> bool:
-    """Whether some code has a zero that a column of numbers would have lost."""
+    """Return whether some code has a zero that a column of numbers would have lost."""
     return any(code_key(word) is not None and _LOSABLE_ZERO.search(word) for word in words)
 
 
 def is_flag(words: Iterable[str]) -> bool:
-    """Whether one pair of spellings, such as yes and no, covers these distinct values."""
+    """Return whether one pair of spellings, such as yes and no, covers these values."""
     keys = set(map(category_key, words))
     return any(keys <= set(pair) for pair in _PAIRS)
 
 
 def may_be_codes(words: Iterable[str]) -> bool:
-    """Whether flags' spellings are so mixed that a letter may mean something else: Y, N, T, 0."""
+    """Return whether flags are spelt so variously that they may be codes, as in Y, N, T, 0."""
     keys = set(map(category_key, words))
     families = ({"y", "n", "yes", "no"}, {"t", "f", "true", "false"}, {"1", "0"})
     return bool(keys & set("yntf")) and not any(keys <= family for family in families)
 
 
 def commonest_spellings(text: pl.Series, missing: Collection[str] = ()) -> list[str]:
-    """One spelling for each category: the commonest, or the first in the alphabet among equals."""
+    """Return each category's commonest spelling, or among equals the first in the alphabet."""
     counts = text.drop_nulls().alias("text").value_counts()
     counts = counts.with_columns(without_missing(counts["text"], ())).drop_nulls()
     ranked = counts.group_by("text").sum().sort("count", "text", descending=[False, True])["text"]
@@ -114,7 +114,7 @@ class Categories:
 
     @cached_property
     def by_key(self) -> dict[str, str | None]:
-        """By `category_key`, with None for missing."""
+        """Map each `category_key` to its known spelling, or to None for a missing value."""
         known = {category_key(word): word for word in sorted(self.known, reverse=True)}
         stored: dict[str, str | None] = {}
         # A boolean column is written as true and false, and many databases hold it as 1 and 0.
@@ -126,20 +126,20 @@ class Categories:
 
     @cached_property
     def by_code(self) -> dict[str, str | None]:
-        """By `code_key`. A number that fits two codes, as 1.1 fits 1.10 and 01.1, is neither."""
+        """Map each `code_key` to its spelling, unless it fits two, as 1.1 fits 1.10 and 01.1."""
         codes = [(code_key(key), word) for key, word in self.by_key.items()]
         fits = Counter(code for code, _ in codes)
         return {code: word for code, word in codes if code is not None and fits[code] == 1}
 
     @cached_property
     def by_image(self) -> dict[str, str | None]:
-        """By how a code starts once it has been a 32-bit float: 41.200000762 for 41.20."""
+        """Map a code's start as a 32-bit float to its spelling: 41.200000762 to 41.20."""
         short = [c for c in self.by_code if "." in c and len(c.lstrip("-")) <= SINGLE_DIGITS + 1]
         images = {repr(float(np.float32(code))): self.by_code[code] for code in short}
         return {i[:IMAGE_LENGTH]: word for i, word in images.items() if len(i) >= IMAGE_LENGTH}
 
     def meant(self, word: str) -> str | None:
-        """The known spelling of a trimmed value; the value itself if it has none."""
+        """Return the known spelling of a trimmed value, or the value itself if it has none."""
         if (key := category_key(word)) in self.by_key:
             return self.by_key[key]
         if (code := code_key(key)) is None:
@@ -148,7 +148,7 @@ class Categories:
 
 
 def respelt(text: pl.Series, missing: Collection[str], known: Collection[str]) -> pl.Series:
-    """Trimmed text, in which each known category has its known spelling."""
+    """Return trimmed text, in which each known category has its known spelling."""
     written = text.drop_nulls().unique()
     meant = without_missing(written, missing)
     if known:
@@ -161,14 +161,14 @@ def respelt(text: pl.Series, missing: Collection[str], known: Collection[str]) -
 
 
 def sort_key(text: pl.Series) -> pl.Series:
-    """Ranks that order categories alike in any letter case, and with or without their zeros."""
+    """Return ranks that order categories alike in any case, with or without their zeros."""
     words = text.drop_nulls().unique()
     order = sorted(words, key=lambda word: (code_key(word) or category_key(word), word))
     return text.cast(pl.Enum(order)).to_physical()
 
 
 def spelt_alike(columns: list[pl.Series], known: Collection[str] = ()) -> list[pl.Series]:
-    """Columns of text with one spelling for each category: the known, or else the first's.
+    """Give each category one spelling in all columns: the known one, or else the first column's.
 
     Capitals are preferred however rare, so that grades do not come out as A, b, c.
     """

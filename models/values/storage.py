@@ -27,7 +27,7 @@ _FIRST_WHOLE = 150
 
 
 def _scales() -> tuple[Floats, Floats]:
-    """By a 32-bit float's exponent: 10^k as a fraction, for the finest 10^-k above its spacing."""
+    """Return the finest 10^-k above each 32-bit exponent's spacing, with 10^k as a fraction."""
     places = np.ceil((150 - np.arange(256)) * math.log10(2)).astype(int) - 1
     places[np.abs(places) >= _EXACT_POWER] = 0
     up, down = ([float(10 ** max(int(k), 0)) for k in side] for side in (places, -places))
@@ -43,7 +43,7 @@ def _printed(x: Floats) -> Floats:
 
 
 def _shortest(x: Floats) -> Floats:
-    """As `_printed`, for 32 bits and many times faster.
+    """Return the shortest decimal of each 32-bit float, many times faster than `_printed`.
 
     At most one point of a decimal grid just coarser than the floats rounds to x. If none does,
     the nearest point of the next finer grid is the shortest.
@@ -67,7 +67,7 @@ def _shortest(x: Floats) -> Floats:
 
 
 def _restored(x: Floats) -> Floats:
-    """Doubles, with short decimals back in place of their 32-bit images. Often x itself."""
+    """Put short decimals back in place of their 32-bit images. Without any, return x itself."""
     if not (single := x.astype(np.float32) == x).any():
         return x
     if not len(rows := np.flatnonzero(single & (x != np.rint(x)))):
@@ -84,7 +84,7 @@ def _restored(x: Floats) -> Floats:
 
 
 def as_doubles(x: Floats) -> Floats:
-    """A vector of floats of any width as the 64-bit numbers that they stand for. Often x itself.
+    """Return floats of any width as the 64-bit numbers that they stand for, often as x itself.
 
     SQLite, JSON and `astype` widen a 32-bit 0.7 to 0.699999988079071, so a double that is exactly
     the 32-bit image of a decimal of up to six digits is read as that decimal.
@@ -105,12 +105,12 @@ def as_doubles(x: Floats) -> Floats:
 
 
 def with_nan(values: pl.Series) -> Floats:
-    """Floats with NaN for missing. Filling first is four times faster than `to_numpy` alone."""
+    """Return floats with NaN for null. Filling first is four times as fast as `to_numpy`."""
     return (values.fill_null(np.nan) if values.has_nulls() else values).to_numpy()
 
 
 def _from_decimals(values: pl.Series, scale: int) -> pl.Series:
-    """Correctly rounded, which a plain cast of a long decimal is not."""
+    """Convert decimals to correctly rounded floats, which a plain cast of long ones does not."""
     digits = values.to_physical().cast(pl.Float64).to_numpy()
     if scale > _EXACT_POWER or (np.abs(digits) >= 2**53).any():
         return values.cast(pl.String).cast(pl.Float64)
@@ -118,7 +118,7 @@ def _from_decimals(values: pl.Series, scale: int) -> pl.Series:
 
 
 def as_floats(values: pl.Series) -> pl.Series:
-    """A column of any numeric type as the 64-bit numbers that it stands for."""
+    """Return a column of any numeric type as the 64-bit numbers that it stands for."""
     if isinstance(values.dtype, pl.Decimal):
         return _from_decimals(values, values.dtype.scale)
     if not values.dtype.is_float():
@@ -129,7 +129,7 @@ def as_floats(values: pl.Series) -> pl.Series:
 
 
 def as_text(values: pl.Series) -> pl.Series:
-    """Text, with a number spelt the same whether it came as 7, as 7.0 or as the decimal 7.00."""
+    """Return text, with a number spelt alike whether it came as 7, 7.0 or the decimal 7.00."""
     if isinstance(values.dtype, pl.Decimal) and values.dtype.scale:
         return values.cast(pl.String).str.strip_chars_end("0").str.strip_suffix(".")
     if not values.dtype.is_float():
@@ -147,7 +147,7 @@ def _object_text(value: Any) -> str | None:
 
 
 def from_pandas(values: "pd.Series") -> pl.Series:
-    """A pandas column of any type. Mixed objects become text, which a model types itself."""
+    """Convert any pandas column. Mixed objects become text, which a model types itself."""
     import pandas as pd  # Scoring a file does without it.
 
     name = str(values.name)
@@ -168,7 +168,7 @@ def from_pandas(values: "pd.Series") -> pl.Series:
 
 
 def as_frame(data: Any, needed: Collection[str]) -> pl.DataFrame:
-    """A polars or pandas frame. Of pandas' columns that are not needed, only the names are read."""
+    """Return a polars frame. Of a pandas frame's unneeded columns, only the names are read."""
     if isinstance(data, pl.DataFrame):
         return data
     unread = pl.repeat(None, len(data), eager=True)

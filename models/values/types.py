@@ -35,7 +35,7 @@ def refuse_where(wrong: pl.Series, values: pl.Series, key: str, remedy: str) -> 
 
 
 def as_flags(values: pl.Series, rows: pl.Series | None = None) -> pl.Series:
-    """Booleans from any mix of spellings, for a column that a model already knows as a flag."""
+    """Convert any mix of spellings to booleans, for a column that a model knows as a flag."""
     if values.dtype == pl.Boolean:
         return values
     text = as_text(values)
@@ -47,7 +47,7 @@ def as_flags(values: pl.Series, rows: pl.Series | None = None) -> pl.Series:
 
 
 def flag_words(values: pl.Series) -> list[str]:
-    """The distinct spellings in a column of flags."""
+    """Return the distinct spellings in a column of flags."""
     if values.dtype.is_numeric() or values.dtype == pl.Boolean:
         return []
     return sorted(as_text(values).drop_nulls().unique())
@@ -103,5 +103,5 @@ def as_type(values: pl.Series, kind: ColumnType, rows: pl.Series | None = None) 
 
 
 def are_flags(values: pl.Series) -> bool:
-    """Whether every value spells a flag, in any mix of pairs."""
+    """Return whether every value spells a flag, in any mix of pairs."""
     return as_text(values).drop_nulls().str.to_lowercase().is_in(list(FLAGS)).all()

@@ -32,7 +32,7 @@ OWN_RATE = "observed_rate"
 
 
 def periods_back(study: Study, horizon: int, frequency: Frequency) -> int:
-    """How many periods before a row the latest rate is dated that it may read.
+    """Return how many periods before a row the latest rate that it may read is dated.
 
     That rate's window has closed by the row's date. With a horizon of zero it is the one before.
     """
@@ -40,7 +40,7 @@ def periods_back(study: Study, horizon: int, frequency: Frequency) -> int:
 
 
 def rates_at(sample: Sample, periods: Integers) -> Floats:
-    """The observed rates of an array of periods, with NaN where the sample has none."""
+    """Return the observed rates of an array of periods, with NaN where the sample has none."""
     rows, name = sample.rows, OWN_RATE
     if OWN_RATE not in rows.columns or OWN_RATE in sample.candidates:
         rows, name = sample.eligible, Y
@@ -87,7 +87,7 @@ def add_rates(
 
 
 def _aggregated(rows: pl.DataFrame, inputs: Inputs, horizon: int) -> tuple[pl.DataFrame, Table]:
-    """Each period's share of usable obligor rows that default within the horizon."""
+    """Return each period's share of usable obligor rows that default within the horizon."""
     if inputs.columns:
         raise InputError(
             f"A feature reads '{next(iter(inputs.columns))}' from the obligor file. With "
@@ -117,7 +117,7 @@ def _aggregated(rows: pl.DataFrame, inputs: Inputs, horizon: int) -> tuple[pl.Da
 
 
 def window_dates(study: Study) -> dict[str, tuple[date, date]]:
-    """The first and last day of each named test window."""
+    """Return the first and last day of each named test window."""
     windows = {}
     for name, written in study.split.windows.items():
         first, last = (
@@ -131,14 +131,14 @@ def window_dates(study: Study) -> dict[str, tuple[date, date]]:
 
 
 def features_of(spec: MacroSpecification, candidates: Sequence[str]) -> list[str]:
-    """The features that a specification reads."""
+    """Return the features that a specification reads."""
     if spec.terms:
         return list(dict.fromkeys(term.feature for term in spec.terms))
     return list(spec.features or candidates)
 
 
 def _terms_needed(study: Study, inputs: Inputs, candidates: Sequence[str]) -> list[Term]:
-    """Every term that some specification may read, so that all are fitted on the same periods."""
+    """Return every term that a specification may read, so that all fit on the same periods."""
     needed: dict[Term, None] = {}
     for label, spec in study.specifications.items():
         assert isinstance(spec, MacroSpecification)
@@ -161,6 +161,7 @@ def _terms_needed(study: Study, inputs: Inputs, candidates: Sequence[str]) -> li
 
 
 def _blanks(macro: Sequence[MacroTable], inputs: Inputs) -> list[Exhibit]:
+    """Return a notice of the blanks in macro series that take the value before them."""
     counts = {
         name: table.frame[name].forward_fill(1).count() - table.frame[name].count()
         for table in macro
@@ -172,7 +173,7 @@ def _blanks(macro: Sequence[MacroTable], inputs: Inputs) -> list[Exhibit]:
 
 
 def _with_own_rate(inputs: Inputs, outcome: Outcome) -> Inputs:
-    """With the feature by which a model finds the earlier rates in a file to score.
+    """Add the feature by which a model finds the earlier rates in a file to score.
 
     Obligor rows are not aggregated there, so such a file brings the rate under the feature's name.
     """
@@ -197,7 +198,7 @@ def rate_sample(
     candidates: tuple[str, ...],
     horizon: int,
 ) -> Sample:
-    """The sample of rows that carry an outcome: rates already, or obligors' default flags."""
+    """Build the sample from rows that carry an outcome: rates, or obligors' default flags."""
     window_dates(study)  # A misspelt window is refused before anything is fitted.
     notes: list[Exhibit] = []
     if study.outcome.aggregate:

@@ -36,7 +36,7 @@ def _listed(features: Features) -> dict[str, Feature]:
 
 
 def _candidates(table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]) -> Features:
-    """The study's features, or else every column that has no other role."""
+    """Return the study's features, or else every column that has no other role."""
     if study.features is not None:
         return study.features
     roles = {study.data.id, study.data.time, study.data.weight}
@@ -56,7 +56,7 @@ def _candidates(table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]) 
 
 
 def columns_needed(study: Study) -> set[str] | None:
-    """Every name that the study may read from the portfolio file; None if it takes them all."""
+    """Return every name that the study may read from the portfolio file, or None for all."""
     if study.features is None:
         return None
     data = study.data
@@ -75,7 +75,7 @@ def columns_needed(study: Study) -> set[str] | None:
 
 
 def _not_there(what: str, study: Study, remedy: str) -> InputError:
-    """With several files, none of them alone is to blame for a name that all lack."""
+    """Return the error for an unknown name. Of several files, none is blamed alone."""
     if not study.joined:
         return InputError(f"{what}. {remedy}")
     files = (re.split(r"[/\\]", source.path)[-1] for source in (study.data, *study.joined))
@@ -124,7 +124,7 @@ def _require_roles(table: pl.DataFrame, study: Study, macro: Sequence[MacroTable
 
 
 def _available(table: pl.DataFrame, macro: Sequence[MacroTable]) -> list[str]:
-    """The columns of all the study's files."""
+    """Return the columns of all the study's files."""
     available = list(table.columns)
     for entry in macro:
         if twice := sorted(set(entry.columns) & set(available)):
@@ -138,7 +138,7 @@ def _available(table: pl.DataFrame, macro: Sequence[MacroTable]) -> list[str]:
 def _features(
     table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]
 ) -> tuple[dict[str, Feature], tuple[str, ...]]:
-    """The candidates, then whatever else a specification names; and the candidates' names."""
+    """Return all features, with those that only specifications name, and the candidates' names."""
     available = _available(table, macro)
     series = [name for entry in macro for name in entry.columns]
     features = completed(_listed(_candidates(table, study, macro)), study, table.columns, series)
@@ -184,7 +184,7 @@ def _default_dates(study: Study) -> DefaultDates | None:
 def plan_inputs(
     table: pl.DataFrame, study: Study, macro: Sequence[MacroTable]
 ) -> tuple[Inputs, tuple[str, ...]]:
-    """The recipe for all the study's features, and which of them may be predictors."""
+    """Return the recipe for all the study's features, and which of them may be predictors."""
     _require_roles(table, study, macro)
     features, candidates = _features(table, study, macro)
     data, accounts, annual = study.data, study.accounts, None
