@@ -29,8 +29,9 @@ layers: .venv/test-tools
 	mkdir -p build/layers/obligor
 	PYTHONPATH=build/layers $(BIN)/lint-imports --no-cache
 
-docs: .venv/product
+docs: .venv/docs-tools
 	$(BIN)/python docs/generate.py
+	$(BIN)/python -m mkdocs build --config-file docs/site/mkdocs.yml
 
 bench: .venv/peers
 	$(BIN)/python -m benchmarks $(CASES)
@@ -60,6 +61,10 @@ $(BIN)/uv:
 
 .venv/test-tools: .venv/product
 	$(INSTALL) -e '.[test]'
+	@touch $@
+
+.venv/docs-tools: .venv/product
+	$(INSTALL) -e '.[docs]'
 	@touch $@
 
 .venv/peers: .venv/product
