@@ -86,7 +86,7 @@ def pooled_chart(record: Record) -> Chart:
 
 
 def coefficient_charts(record: Record, frequency: Frequency) -> list[Chart]:
-    """One panel for each term, those present at most origins first."""
+    """Chart each term's coefficient over the refits, starting with the terms fitted most often."""
     paths: dict[str, dict[int, dict[str, float]]] = {}
     for position, period in enumerate(record.periods):
         if period.refit and period.refit.coefficients is not None:

@@ -74,13 +74,13 @@ def design(record: Record, sample: Sample, study: Study) -> Notice:
 
 
 def leader(records: Sequence[Record], criterion: Criterion) -> Record:
-    """The best over the predicted periods. A tie goes to the first in the study."""
+    """Return the best record over the predicted periods. A tie goes to the first in the study."""
     key, worst = f"{REFITTED}_{criterion.metric}", criterion.sign * float("inf")
     return min(records, key=lambda r: round(criterion.sign * r.metrics.get(key, worst), 12))
 
 
 def pooled_table(records: Sequence[Record]) -> Table:
-    """Each specification refitted and never refitted; for a default rate, the naive rules too."""
+    """Tabulate each specification refitted and never refitted, and any naive forecasts."""
     lines = [(r, prefix) for r in records for prefix in r.pooled if prefix in (REFITTED, FROZEN)]
     names = [record.name if prefix == REFITTED else "" for record, prefix in lines]
     fullest = max(records, key=lambda record: len(record.predicted))
@@ -108,7 +108,7 @@ def pooled_table(records: Sequence[Record]) -> Table:
 
 
 def _gain(record: Record) -> list[Notice]:
-    """What refitting buys, over the periods in which the two models differ."""
+    """Say what refitting gains, over the periods in which the two models differ."""
     first = record.predicted[0].refit
     later = [period.metrics for period in record.predicted if period.refit is not first]
     if FROZEN not in record.pooled:
@@ -129,7 +129,7 @@ def _gain(record: Record) -> list[Notice]:
 
 
 def _level(tests: Findings) -> list[Notice]:
-    """The suite's finding on all periods, and the single periods that fail the same test."""
+    """Return the suite's finding on the level, and name the periods that fail the same test."""
     notices = list(tests.level)
     if low := [label for label, test in tests.periods.items() if test.failed]:
         text = f"The mean PD is too low in {_some(low)}, even allowing for the number of periods."

@@ -21,7 +21,7 @@ def periods_by_refit(record: Record) -> dict[Refit, list[PeriodResult]]:
 
 
 def refit_chart(record: Record, sample: Sample, fit: Refit, periods: list[PeriodResult]) -> Chart:
-    """A default rate has one outcome a period, so its chart shows all periods so far."""
+    """Chart one refit. A default rate has one outcome a period, so it shows all periods so far."""
     span = sample.span(np.array([period.number for period in periods]))
     simulated = ", on simulated data" if fit.model.simulated else ""
     title, frequency = f"{record.name}, refitted for {span}{simulated}", sample.inputs.frequency

@@ -24,7 +24,7 @@ def _bound(written: str, what: str, sample: Sample, *, last: bool) -> int:
 
 
 def plan_origins(sample: Sample, study: Study) -> list[Origin]:
-    """The study's range of periods, cut to those that the data can evaluate."""
+    """Return the origins within the study's range of periods that the data can evaluate."""
     if not sample.has_time:
         raise InputError("A backtest needs a time column: set data.time.")
     rows, settings = sample.eligible, study.backtest
@@ -53,7 +53,7 @@ def plan_origins(sample: Sample, study: Study) -> list[Origin]:
 
 
 def holdout_at(sample: Sample, study: Study, origin: Origin) -> Holdout:
-    """The origin's rows, and what was known when the first of them was observed."""
+    """Return the origin's rows, and what was known when the first of them was observed."""
     rows = where(sample.eligible, pl.col(PERIOD).is_between(origin[0], origin[-1]))
     if testable(rows).is_empty():
         raise InputError("No row of this period has a known outcome.")

@@ -70,7 +70,7 @@ class Record:
 
     @property
     def has_defaults(self) -> bool:
-        """Whether its rows are obligors that default or do not."""
+        """Return whether the rows are obligors that default or do not."""
         return f"{REFITTED}_defaults" in self.metrics
 
     @property
@@ -78,7 +78,7 @@ class Record:
         return [period for period in self.periods if period.metrics]
 
     def series(self, metric: str) -> Floats:
-        """A metric over all periods, with NaN where it was not evaluated."""
+        """Return a metric over all periods, with NaN where it was not evaluated."""
         return np.array([period.metrics.get(metric, np.nan) for period in self.periods])
 
 
@@ -95,13 +95,14 @@ def _period(number: int, label: str, outcome: Refit | str) -> PeriodResult:
 
 
 def rows_of(sample: Sample, periods: list[PeriodResult]) -> pl.DataFrame:
-    """In the order of the periods' PDs."""
+    """Return the testable rows of these periods, in the order of the periods' PDs."""
     eligible = testable(without_features(sample.eligible))
     return pl.concat(where(eligible, pl.col(PERIOD) == period.number) for period in periods)
 
 
 def _over_periods(prefix: str, periods: list[PeriodResult]) -> Metrics:
-    """Pooled AUC also rewards ranking bad periods above good ones; these two keep that apart."""
+    """Return the rate RMSE and the mean AUC, which keep apart what a pooled AUC mixes: ranking
+    obligors, and ranking bad periods above good ones."""
     measured = [period.metrics for period in periods]
     levels = np.array([(m[f"{prefix}_default_rate"], m[f"{prefix}_mean_pd"]) for m in measured])
     metrics = {"rate_rmse": rmse(*levels.T)}
@@ -112,7 +113,8 @@ def _over_periods(prefix: str, periods: list[PeriodResult]) -> Metrics:
 
 
 def _obligor_findings(first: Model, rows: pl.DataFrame, pooled: Pooled, study: Study) -> Findings:
-    """Stability is that of the never-refitted scores: a refit moves them although no firm does."""
+    """Run the validation suite. Stability is judged on the never-refitted scores, since a refit
+    moves scores although no firm has changed."""
     written, limits = study.specifications.get(first.specification), study.thresholds
     book = Book.of(first, rows, pooled[REFITTED][1], written)
     # The first period in the last one's season, as scores may move with the season.
@@ -130,7 +132,7 @@ def _obligor_findings(first: Model, rows: pl.DataFrame, pooled: Pooled, study: S
 
 
 def _rate_findings(pooled: Pooled, overlap: int, limits: Thresholds) -> Findings:
-    """A backtest has no validation errors, so its own stand in, apart from their mean."""
+    """Test a default rate's errors. Their own spread stands in for that of validation errors."""
     y, pd, _ = pooled[REFITTED]
     errors, half = y - pd, len(y) // 2
     naive = {label: rmse(*pooled[prefix][:2]) for prefix, label in _NAIVE.items()}
@@ -155,7 +157,7 @@ def _shadowed(sample: Sample, periods: list[PeriodResult], prefix: str) -> Score
 def record_of(
     name: str, sample: Sample, study: Study, outcomes: Mapping[Origin, Refit | str]
 ) -> Record:
-    """`outcomes` holds each origin's fit, or the reason why there is none."""
+    """Return a backtest's record. `outcomes` holds each origin's fit, or why there is none."""
     group, kind = study.registered_name(study.specifications[name]), kind_of(study)
     periods = [
         _period(number, sample.label(number), outcomes[origin])

@@ -41,7 +41,7 @@ class Refit:
 
 
 def _naive(rows: pl.DataFrame, training: Training, sample: Sample) -> dict[str, Floats]:
-    """The last known rate needs no fit, so it is renewed in every period, also between refits."""
+    """Return the naive forecasts. The last known rate needs no fit, so each period renews it."""
     forecasts = kind_of(training.study).naive_forecasts
     if not (at_origin := forecasts(training.rows)):
         return {}
@@ -57,7 +57,7 @@ def prefixed(prefix: str, metrics: Metrics) -> Metrics:
 
 
 def refit(name: str, sample: Sample, study: Study, origin: Origin, first: Refit | None) -> Refit:
-    """`first` is the earliest origin's fit: the never-refitted model, and the warm start."""
+    """Fit at one origin. `first`, the earliest fit, is the never-refitted model and warm start."""
     spec, holdout = study.specifications[name], holdout_at(sample, study, origin)
     training, family = holdout.training, family_of(spec)
     if first and study.backtest.choose == "first":

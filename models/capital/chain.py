@@ -44,7 +44,7 @@ class _Curve:
 
 
 def _ratio_if_overfitted(ratio: float, reference: Reference | None) -> float | None:
-    """The accuracy ratio on validation, if this one is clearly better, and so overfitted."""
+    """Return the accuracy ratio on validation, if this one is clearly better, and so overfitted."""
     if reference is None or reference.auc is None:
         return None
     allowed = max(Z95 * np.sqrt(reference.auc_variance), _LEAST_OPTIMISM)
@@ -60,9 +60,9 @@ def _shifted(odds: Floats, shares: Floats, mean: float, reference: Reference | N
 
 
 def _by_grade(cohorts: Cohorts, curve: _Curve, fewest: float) -> _Curve:
-    """Each grade's own average. Grades with few defaults, or out of order, join their neighbours:
-    such a run has the curve's shape and its own joint average. One run of all is the curve itself.
-    """
+    """Return a curve with each grade's own long-run average default rate. Grades with few defaults,
+    or out of order, are pooled with their neighbours: a pool has the given curve's shape and its
+    own joint average. A single pool of all grades gives back that curve."""
     used, (obligors, defaults, weights) = cohorts.shares > 0, cohorts.arrays
     obligors, defaults, shares = obligors[:, used], defaults[:, used], cohorts.shares[used]
     runs = pools(defaults[cohorts.counted].sum(axis=0) / cohorts.effect, fewest)
@@ -101,7 +101,7 @@ def _curve(
 
 
 def _on_every_grade(odds: Floats, used: np.ndarray, typical: Floats) -> Floats:
-    """Empty grades lie between their neighbours, or beyond them, as the model's PDs do."""
+    """Return a PD for every grade. Empty ones follow the model's PDs from their neighbours."""
     beyond = typical - np.clip(typical, typical[used][0], typical[used][-1])
     pd = special.expit(np.interp(typical, typical[used], odds) + beyond)
     return np.clip(pd, EDGE, CEILING)
@@ -115,7 +115,8 @@ def capital_chain(
     reference: Reference | None = None,
     central_tendency: float | None = None,
 ) -> CapitalChain:
-    """`history` is graded on the scale, and holds only outcomes known at the model's date."""
+    """Return each grade's long-run PD, margins of conservatism and capital PD. `history` is graded
+    on `scale`, and holds only outcomes known at the model's date."""
     cohorts, frequency = weighed(history, settings), history.frequency
     shares, typical = cohorts.shares, log_odds(scale.typical_pds())
     average = float(cohorts.rates @ np.array(cohorts.weights))
@@ -155,13 +156,13 @@ def capital_chain(
 
 
 def long_run_tendency(spec: Specification) -> float | None:
-    """A central tendency is the user's long-run average, unless it is set for the latest rows."""
+    """Return the central tendency as a long-run average, unless it is set for the latest rows."""
     calibration = spec.calibration
     return None if calibration.level == "point_in_time" else calibration.central_tendency
 
 
 def _closed_rows(training: Training) -> pl.DataFrame:
-    """All that is known, also where the fit took only the latest rows.
+    """Return all rows with a known outcome, even if the fit took only the latest.
 
     Periods whose windows may be open are left out if they would lower the average.
     """
@@ -177,7 +178,7 @@ def _closed_rows(training: Training) -> pl.DataFrame:
 
 
 def with_capital(fit: Fit, spec: Specification, training: Training) -> Fit:
-    """The fit with its chain. Validation comes first, as it shows whether the grades overfit."""
+    """Return the fit with its capital chain. Validate first: that shows if the grades overfit."""
     model, study, sample = fit.model, training.study, training.history
     assert study.capital
     if sample.horizon != YEAR:

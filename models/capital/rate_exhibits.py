@@ -23,14 +23,14 @@ def span_of(cohorts: Cohorts, frequency: Frequency) -> str:
 
 
 def _within(cohorts: Cohorts) -> np.ndarray:
-    """The well-filled periods from the first year that counts, whichever windows are chosen."""
+    """Mark the well-filled periods from the first that counts, whichever windows are chosen."""
     periods, counted = np.array(cohorts.periods), cohorts.counted
     filled = well_filled(cohorts.arrays[0].sum(axis=1))
     return filled & (periods >= periods[counted][0])
 
 
 def window_averages(cohorts: Cohorts, frequency: Frequency) -> dict[str, tuple[int, float]]:
-    """The count and mean of all overlapping windows, then of the separate ones of each start."""
+    """Return the count and mean rate of all overlapping windows, and of each season's own."""
     a_year, within = YEAR // MONTHS[frequency], _within(cohorts)
     phase, rates = np.array(cohorts.periods)[within] % a_year, cohorts.rates[within]
     if len(starts := np.unique(phase)) == 1:
@@ -41,7 +41,7 @@ def window_averages(cohorts: Cohorts, frequency: Frequency) -> dict[str, tuple[i
 
 
 def averages(chain: CapitalChain, frequency: Frequency) -> dict[str, tuple[int, float]]:
-    """The chain's average beside its rivals, each with its number of cohorts."""
+    """Return the long-run average and its alternatives, each with its number of cohorts."""
     cohorts = chain.cohorts
     (obligors, defaults, _), counted, rates = cohorts.arrays, cohorts.counted, cohorts.rates
     periods, count = np.array(cohorts.periods), int(counted.sum())

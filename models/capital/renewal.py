@@ -27,14 +27,14 @@ from .cohorts import GradedHistory, weighed
 
 
 def _settings(review: ChampionReview) -> Capital | None:
-    """The study's. If it has lost its section, the champion's margins still hold."""
+    """Return the study's capital settings, or else the champion's, whose margins still hold."""
     chain = review.champion.capital
     settings = review.study.capital or (chain.settings if chain else None)
     return settings if review.champion.horizon_months == YEAR else None
 
 
 def _regraded(review: ChampionReview, model: Model, rows: pl.DataFrame, pd: Floats) -> list[Floats]:
-    """Where the obligors, and the defaults, of each of the champion's grades lie on a new scale."""
+    """Return how each old grade's obligors, and its defaults, spread over the new grades."""
     old, new = review.champion.scale, model.scale
     before, after = rows[GRADE].to_numpy().astype(int), new.position(pd)
     order = np.argsort(numbers(rows, PD))
@@ -51,7 +51,8 @@ def _regraded(review: ChampionReview, model: Model, rows: pl.DataFrame, pd: Floa
 
 
 def _history(review: ChampionReview, model: Model, rows: pl.DataFrame, pd: Floats) -> GradedHistory:
-    """With the champion's cohorts that the file no longer holds, so that no bad year drops out."""
+    """Return the graded history, including the champion's cohorts that the file no longer holds, so
+    that no bad year drops out."""
     history = GradedHistory.of(rows, pd, model.scale, review.book.frequency)
     if (chain := review.champion.capital) is None:
         return history
@@ -70,7 +71,7 @@ def _history(review: ChampionReview, model: Model, rows: pl.DataFrame, pd: Float
 def with_renewed_capital(
     review: ChampionReview, model: Model, rows: pl.DataFrame, pd: Floats
 ) -> Model:
-    """`rows` are the review's matured ones, and `pd` is the model's on them."""
+    """Return the model with a new capital chain, from its PDs `pd` on the matured `rows`."""
     if (settings := _settings(review)) is None:
         return model
     spec = review.study.specifications.get(model.specification, review.spec)
@@ -81,7 +82,8 @@ def with_renewed_capital(
 
 
 def refit_with_capital(review: ChampionReview, refit: Model, sample: Sample, day: date) -> Model:
-    """The refit itself, unless it lacks the champion's chain or some of its cohorts.
+    """Return the refit, with a renewed capital chain if it lacks the champion's or some of its
+    cohorts.
 
     `sample` has the refit's features.
     """
@@ -94,7 +96,7 @@ def refit_with_capital(review: ChampionReview, refit: Model, sample: Sample, day
 
 
 def margin_findings(review: ChampionReview) -> Findings:
-    """Whether the outcomes since the fit have lifted the long-run average through the margins."""
+    """Test whether the outcomes since the fit have used up the margins of conservatism."""
     chain, rows = review.champion.capital, review.book.matured
     if chain is None or review.new.is_empty():
         return Findings()
@@ -118,7 +120,7 @@ def margin_findings(review: ChampionReview) -> Findings:
 def capital_cost(
     review: ChampionReview, candidate: Model, rows: pl.DataFrame, pd: Floats
 ) -> tuple[Metrics, list[Exhibit]]:
-    """The change in risk-weighted assets on some of the review's rows, with the candidate's PDs."""
+    """Return how the candidate's PDs `pd` change the risk-weighted assets of these rows."""
     if (settings := _settings(review)) is None:
         return {}, []
     exposures, period = Exposures.of(rows, settings), review.book.span(rows)

@@ -20,7 +20,8 @@ _LEAST_REPEATED = 1 / 3
 
 @dataclass(frozen=True, eq=False)
 class FollowUp:
-    """Steps are horizons after a row, counted from 1. The first is the row's own outcome."""
+    """When each row's obligor next defaults or leaves, in steps of one horizon. Steps count from 1,
+    and the first is the row's own outcome."""
 
     closed: Integers
     """How many steps ended within the records."""
@@ -36,19 +37,18 @@ class FollowUp:
 
     @property
     def at_risk(self) -> Integers:
-        """The steps that began with the obligor present, and whose outcome is known."""
+        """Return how many steps began with the obligor present and have a known outcome."""
         return np.minimum(self.closed, np.minimum(self.default, self.exit))
 
     @property
     def free_to_leave(self) -> Integers:
-        """The steps that passed without default, and after which an exit would show."""
+        """Return how many steps passed without default and would show an exit after them."""
         return np.minimum(np.minimum(self.at_risk, self.watched), self.default - 1)
 
     def observed(self, weight: Floats, steps: int, *, competing: bool) -> Floats:
-        """Cumulative default by each step, for rows that are all closed that far.
-
-        It is the share that defaulted if exits compete, and otherwise Kaplan and Meier's.
-        """
+        """Return the observed cumulative default rate by step, for rows that are all closed that
+        far. It is the share that defaulted if exits compete, and otherwise the Kaplan-Meier
+        estimate."""
         numbers = range(1, steps + 1)
         defaults = np.array([weight @ (self.default == step) for step in numbers])
         if competing:
@@ -58,7 +58,7 @@ class FollowUp:
 
 
 def is_panel(sample: Sample) -> bool:
-    """Whether obligors have rows in several periods, so that the end of their rows is an exit."""
+    """Return whether obligors have rows in several periods, so that their last marks an exit."""
     if ID not in sample.rows.columns:
         return False
     placed = sample.rows.select(OBLIGOR, PERIOD).drop_nulls().unique()
@@ -70,7 +70,7 @@ def has_default_dates(sample: Sample) -> bool:
 
 
 def late_default_share(sample: Sample) -> float:
-    """The share of the dated defaults that come over a year after the obligor's rows stop."""
+    """Return the share of dated defaults that come over a year after the obligor's last row."""
     if not has_default_dates(sample) or sample.records is None:
         return 0.0
     recorded = sample.rows.filter(pl.col(DEFAULTS_ON) <= sample.records.until)
@@ -80,12 +80,12 @@ def late_default_share(sample: Sample) -> float:
 
 
 def _horizons(months: Floats, horizon: int) -> Integers:
-    """Rounded up; NEVER for NaN."""
+    """Convert months to whole horizons, rounding up. NaN becomes NEVER."""
     return np.nan_to_num(np.ceil(months / horizon), nan=NEVER).astype(np.int64)
 
 
 def _next_flagged(rows: pl.DataFrame, sample: Sample) -> Floats:
-    """How many periods lie between each row and its obligor's next row that defaults."""
+    """Return the number of periods from each row to its obligor's next row that defaults."""
     flagged = sample.rows.filter(pl.col(Y) == 1).select(OBLIGOR, flagged=PERIOD).drop_nulls()
     joined = (
         rows.select(ROW, OBLIGOR, PERIOD)
@@ -104,7 +104,8 @@ def _next_flagged(rows: pl.DataFrame, sample: Sample) -> Floats:
 
 
 def _last_complete(seen: pl.DataFrame, lasts: pl.DataFrame, newest: int) -> int:
-    """The last period up to `newest` from which no more obligors are missing than usually leave.
+    """Return the last period up to `newest` from which no more obligors are missing than usually
+    leave.
 
     The latest accounts come in over months. Those still to come would pass for exits.
     """

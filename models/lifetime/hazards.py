@@ -66,12 +66,12 @@ class _Origins:
         return fit_forward(Spells(*(values[order] for values in columns)), priors, start)
 
     def fit_defaults(self, steps: int) -> Forward:
-        """The hazards of the second step up to this one."""
+        """Fit the default hazards of the second step up to step `steps`."""
         last = np.minimum(self.fate.at_risk, steps)
         return self._fit(last - 1, self.fate.default == last, self.offset, self.basis.own)
 
     def fit_exits(self, steps: int) -> Forward:
-        """The chances of leaving after each of these steps, as far as any row shows them."""
+        """Fit the chance of leaving after each of these steps, as far as any row shows it."""
         last = np.minimum(self.fate.free_to_leave, steps)
         return self._fit(last, self.fate.exit == last, np.zeros((len(last), last.max())), None)
 
@@ -105,7 +105,7 @@ def _fitted_steps(fate: FollowUp, rows: pl.DataFrame, steps: int, horizon: int) 
 
 
 def _drawn(fate: FollowUp, steps: int, training: Training) -> tuple[np.ndarray, Floats]:
-    """Of a large sample, the rows that default and a draw of the others; and what each counts."""
+    """Thin a large sample: return a mask of all defaults and some other rows, and their weights."""
     defaults = fate.default <= fate.closed
     share = min(1.0, max(_MOST_CELLS // steps, _LEAST_ROWS) / len(defaults))
     kept = defaults | (training.random(_DRAW).random(len(defaults)) < share)
@@ -138,7 +138,8 @@ def _origins(
 
 
 def _extended(coefficients: Floats, origins: _Origins, steps: int) -> tuple[Floats, float]:
-    """Steps beyond the data, and the share of the differences between obligors that each keeps.
+    """Extend the coefficients beyond the data, and return them with the share of the differences
+    between obligors that each step keeps.
 
     Obligors go on converging as fast as they did, and the survivors' mean hazard stays.
     """
@@ -158,7 +159,7 @@ def _extended(coefficients: Floats, origins: _Origins, steps: int) -> tuple[Floa
 
 
 def _grade_curves(curves: Curves, model: Model, weight: Floats) -> dict[str, list[list[float]]]:
-    """Each grade's mean curve, pooled with its neighbour's where a worse one would be safer."""
+    """Return each grade's mean curve, pooled with a neighbour's if the worse would be safer."""
     position = model.scale.position(curves.hazards[:, 0])
     members = [position == grade for grade in np.unique(position)]
     means = [curves[own].mean(weight[own]) for own in members]
@@ -204,7 +205,7 @@ def _notices(model: Model, sample: Sample, origins: _Origins) -> list[Notice]:
 
 
 def with_lifetime(fit: Fit, spec: FlagSpecification, training: Training) -> Fit:
-    """The fit with forward hazards, from what was known on each row's date and by the fit's."""
+    """Return the fit with forward hazards, which use only what was known at the time."""
     assert spec.lifetime
     model, rows, sample = fit.model, training.rows, training.history
     horizon, competing = sample.horizon, spec.lifetime.exits == "competing"

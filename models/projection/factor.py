@@ -15,20 +15,21 @@ _NOMINAL_BOOK = 100_000
 
 
 def implied_correlation(rates: Floats) -> float:
-    """In the one-factor model the probit of the default rate has variance rho / (1 - rho)."""
+    """Return the asset correlation rho, as the rates' probit has the variance rho / (1 - rho)."""
     variance = float(special.ndtri(rates).var())
     return variance / (1 + variance)
 
 
 def implied_persistence(rates: Floats, step: int, horizon: int) -> float:
-    """The factor's correlation over a year, from rates that are `step` months apart."""
+    """Return the factor's autocorrelation over a year, from rates `step` months apart."""
     lag, book = -(-max(horizon, 12) // step), np.full(len(rates), _NOMINAL_BOOK)
     estimate = estimate_correlation(book, book * rates, overlap=lag)
     return estimate.persistence ** (12 / (lag * step)) if estimate else 0.0
 
 
 def reverted(last: float, long_run: float, correlation: float, kept: Floats) -> Floats:
-    """The expected rate once the factor behind the `last` rate keeps only these shares of itself.
+    """Return the expected rates once the factor behind the `last` rate keeps only the shares `kept`
+    of itself.
 
     The rest of the factor is unknown, not zero: so the rate ends at the long-run mean, and not at
     the lower rate of the median year.
@@ -40,7 +41,7 @@ def reverted(last: float, long_run: float, correlation: float, kept: Floats) -> 
 
 @dataclass(frozen=True)
 class Shift:
-    """In one period, each PD's probit or log-odds is divided by `scale`, and a factor is added."""
+    """One period's shift of PDs: their probit or log-odds over `scale`, plus a factor."""
 
     kind: Literal["one_factor", "logit"]
     scale: float = 1.0
@@ -59,12 +60,12 @@ class Shift:
         return self._pd(self._index(pds) + factor)
 
     def carried(self, pd: float, reference: float, rate: float) -> float:
-        """What a PD becomes when the factor takes a PD of `reference` to `rate`."""
+        """Return `pd` shifted by the factor that takes a PD of `reference` to `rate`."""
         factor = self.scale * self._index(rate) - self._index(reference)
         return float(self._pd(self._index(pd) + factor))
 
     def solve(self, pds: Floats, weight: Floats, rate: float) -> float:
-        """The factor at which the mean of these PDs is `rate`, or as near as the floor allows."""
+        """Return the factor at which the mean PD is `rate`, or as near as the floor allows."""
         index, weight = self._index(pds), weight / weight.sum()
 
         def excess(factor: float) -> float:

@@ -21,7 +21,7 @@ _RATE = Axis("Default rate", percent=True)
 
 
 def path_table(paths: Paths, sample: Sample) -> pl.DataFrame:
-    """The paths by period, for a spreadsheet."""
+    """Return the paths as a table with a row for each period, for a spreadsheet."""
     return pl.DataFrame(
         {
             "period": [sample.label(period) for period in paths.periods.tolist()],

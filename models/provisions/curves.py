@@ -24,7 +24,7 @@ _ROUNDING = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class CurveGrid:
-    """Curves whose hazard is constant between two points, and goes on after the last."""
+    """PD curves whose hazard is constant between two points, and goes on after the last."""
 
     months: Integers
     """The points, starting with 0."""

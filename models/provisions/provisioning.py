@@ -36,13 +36,13 @@ class Provision:
 
     @property
     def results(self) -> pl.DataFrame:
-        """Each facility's stage and loss, with the terms and PDs that they come from."""
+        """Return each facility's stage and loss, with the terms and PDs that they come from."""
         stage = pl.when(pl.lit(self.book.rules.standard == "ifrs9")).then("stage")
         return self.book.facilities.select(_RESULTS).with_columns(stage)
 
     @property
     def metrics(self) -> dict[str, float]:
-        """The totals, under the names that `--json` and MLflow give them."""
+        """Return the totals, under the names that `--json` and MLflow give them."""
         frame = self.book.facilities
         totals = frame.select(pl.col("^ecl.*$", "balance").sum()).row(0, named=True)
         totals["coverage"] = totals["ecl"] / totals["balance"] if totals["balance"] else 0.0

@@ -64,7 +64,7 @@ def simulate_portfolio(
     level: float = 0.0,
     noise_columns: int = 0,
 ) -> Simulated:
-    """`obligors` rows in each period.
+    """Simulate a portfolio with `obligors` rows in each period.
 
     `cycle` is the deviation of the cycle's effect on the log-odds and `level` shifts them all.
     `missing` is the share of coverage ratios not reported.

@@ -29,13 +29,13 @@ class SimulatedRates:
 
 
 def _cycle(random: np.random.Generator, count: int, persistence: float) -> Floats:
-    """An AR(1) series of variance 1."""
+    """Return a simulated AR(1) series of variance 1."""
     shocks = random.normal(size=count) * np.sqrt(1 - persistence**2)
     return np.asarray(signal.lfilter([1], [1, -persistence], shocks), float)
 
 
 def _scenario(last: dict[str, float], start: date, severity: float) -> pl.DataFrame:
-    """A return to the long-run levels, with a recession that is deepest after a year."""
+    """Return a scenario that reverts to long-run levels, with a recession deepest after a year."""
     month = np.arange(1, _SCENARIO_MONTHS + 1)
     shock, memory = severity * (month / 12) ** 2 * np.exp(2 - month / 6), 0.85**month
 
@@ -59,7 +59,7 @@ def _months(start: date, count: int) -> pl.Series:
 
 
 def simulate_rates(years: int = 25, bend: float = 0.3, seed: int = 0) -> SimulatedRates:
-    """Macro series to the end of 2024, and the default rates whose windows have closed by then.
+    """Simulate macro series to the end of 2024, and the default rates that are known by then.
 
     The log-odds of the rate are
 

@@ -59,7 +59,7 @@ class Register:
 
 
 def _persistent(random: np.random.Generator, periods: int, firms: int) -> Floats:
-    """Standard normal, half from the firm's own level and half from an autoregression."""
+    """Draw standard normals whose variance is half the firm's own level and half autoregressive."""
     moves = random.normal(size=(periods, firms))
     for t in range(1, periods):
         moves[t] = 0.6 * moves[t - 1] + 0.8 * moves[t]
@@ -76,7 +76,7 @@ def _presence(random: np.random.Generator, quarters: int, firms: int) -> np.ndar
 def simulate_register(
     firms: int = 2500, quarters: int = 29, seed: int = 0, truth: Mapping[str, float] = TRUTH
 ) -> Register:
-    """The first quarter ends a year, so that every row has published accounts."""
+    """Simulate a register. Its first quarter ends a year, so every row has published accounts."""
     random, each = np.random.default_rng(seed), np.arange(firms)
     period = 4 * _FIRST_YEAR + 3 + np.arange(quarters)
     year = (period + 1) // 4 - 1 - _FIRST_YEAR

@@ -21,7 +21,7 @@ _PATHS, _CHUNK, _NEGLIGIBLE = 32, 512, 1e-10
 
 @cache
 def _uniforms() -> Floats:
-    """The same Sobol points for every row, so a forecast does not depend on its batch."""
+    """Return Sobol points that all rows share, so that no forecast depends on its batch."""
     from scipy.stats import qmc
 
     points = qmc.Sobol(MOST_STEPS, seed=0).random(_PATHS * 512)  # pyright: ignore[reportCallIssue]
@@ -60,7 +60,7 @@ class Outlook:
         return cls(latent, base, slope, now, predictor.cut, terms.target == "days")
 
     def plug_in(self) -> Floats:
-        """The latent index when each prediction is fed back as if it had happened."""
+        """Return the latent index when each prediction is fed back as if it had happened."""
         effect = self.latent.mean() - self.latent.index
         index, outcome = np.empty_like(self.base), self.now
         for k in range(index.shape[1]):
@@ -69,7 +69,8 @@ class Outlook:
         return index
 
     def _paths(self, base: Floats, now: Floats, draws: Floats, first_passage: bool) -> Floats:
-        """The probability of default and the expected outcome of each step, given the effect.
+        """Return the probability of default and the expected outcome of each step, given the
+        obligor's effect.
 
         A path splits at each step into "nothing overdue", whose probability is exact, and one
         draw from the rest, so that rare arrears need no luck to be drawn. For the probit both
@@ -99,7 +100,7 @@ class Outlook:
         return totals
 
     def simulate(self, *, first_passage: bool = False) -> tuple[Floats, Floats]:
-        """P(default) at each step, or P(first default) with `first_passage`; and expected days."""
+        """Return each step's PD (of a first default, with `first_passage`) and expected days."""
         paths = _PATHS if self.censored and self.slope and self.base.shape[1] > 1 else 1
 
         def block(cases: slice, u: Floats, probability: Floats) -> Floats:
@@ -126,7 +127,7 @@ def first_default_hazards(cumulative: Floats) -> Floats:
 def forecast(
     predictor: PanelPredictor, rows: pl.DataFrame, sample: Sample, steps: int
 ) -> pl.DataFrame:
-    """`steps` lines for each row, in the order of the rows. The PDs are not calibrated."""
+    """Return `steps` lines of uncalibrated forecasts for each row, in the order of the rows."""
     outlook = Outlook.of(predictor, rows, sample, steps)
     index = outlook.plug_in()
     probability, days = outlook.simulate()
@@ -147,7 +148,7 @@ def forecast(
 def calibrated_forecast(
     model: Model, rows: pl.DataFrame, sample: Sample, steps: int
 ) -> pl.DataFrame:
-    """`forecast` with calibrated PDs, and `marginal_pd`: the chance of a first default then."""
+    """Return `forecast` with calibrated PDs and `marginal_pd`, the chance of a first default."""
     predictor, floor = model.predictor, model.scale.floor
     assert isinstance(predictor, PanelPredictor)
     ahead, later = forecast(predictor, rows, sample, steps), predictor.later_steps

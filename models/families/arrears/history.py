@@ -19,7 +19,8 @@ _UNPLACED = 1 << 32
 
 
 def _keys(rows: pl.DataFrame, step: int) -> Integers:
-    """Sorts by chain, then by period. A row without id or time is a chain of its own."""
+    """Return keys that sort rows by chain, then period. A row without id or time is its own
+    chain."""
     period = pl.col(PERIOD).cast(pl.Int64)
     obligor = pl.when(period.is_not_null()).then(pl.col(OBLIGOR).cast(pl.Int64))
     obligor = obligor.fill_null(pl.col(ROW).cast(pl.Int64) + _UNPLACED)
@@ -47,7 +48,7 @@ class History:
     def of(
         cls, sample: Sample, horizon: int, rows: pl.DataFrame, features: Sequence[str] = ()
     ) -> Self:
-        """The chains that hold these rows of the sample."""
+        """Return the chains that hold these rows of the sample."""
         months = MONTHS[sample.inputs.frequency]
         step = horizon // months
         keys = _keys(sample.rows, step)
@@ -60,32 +61,32 @@ class History:
 
     @cached_property
     def first(self) -> Integers:
-        """The place at which each row's chain starts."""
+        """Return the place at which each row's chain starts."""
         starts = np.diff(self.keys // _PERIODS, prepend=-1) > 0
         return np.maximum.accumulate(np.arange(len(starts)) * starts)
 
     @cached_property
     def end_month(self) -> Integers:
-        """The number of months from year 0 to the end of each row's period."""
+        """Return the number of months from year 0 to the end of each row's period."""
         return (self.rows[PERIOD].fill_null(0).to_numpy().astype(np.int64) + 1) * self.months
 
     def quarter_ahead(self, horizons: int = 1) -> Integers:
-        """The quarter, from 1 to 4, in which each row's outcome falls."""
+        """Return the quarter, from 1 to 4, in which each row's outcome falls."""
         return (self.end_month + horizons * self.step * self.months - 1) % 12 // 3 + 1
 
     @cached_property
     def recorded(self) -> Floats:
-        """Days past due, NaN where missing."""
+        """Return each row's days past due, or NaN where they are missing."""
         return numbers(self.rows, DAYS)
 
     @cached_property
     def days(self) -> Floats:
-        """Days past due. A missing figure is the chain's last known one, or else 0."""
+        """Return the days past due. A missing figure is the chain's last known one, or 0."""
         place = np.arange(len(self.keys))
         known = np.maximum.accumulate(np.where(np.isnan(self.recorded), self.first, place))
         return np.nan_to_num(self.recorded[known])
 
     def days_ahead(self, horizons: int = 1) -> Floats:
-        """Days past due some horizons later, NaN where there is no such record."""
+        """Return days past due some horizons later, NaN where there is no such record."""
         later = np.minimum(np.searchsorted(self.keys, self.keys + horizons), len(self.keys) - 1)
         return np.where(self.keys[later] == self.keys + horizons, self.recorded[later], np.nan)

@@ -31,7 +31,7 @@ _TARGETS: dict[str, Target] = {
 
 @dataclass(frozen=True, eq=False)
 class PanelDesign:
-    """Rows sorted by group, with group g in starts[g]:starts[g + 1]."""
+    """A panel's regressors and outcomes, sorted so that group g is starts[g]:starts[g + 1]."""
 
     terms: Terms
     x: Floats
@@ -45,7 +45,7 @@ class PanelDesign:
 
 
 def _origin(inputs: Inputs, name: str) -> tuple[bool, int | None]:
-    """Whether a feature describes the obligor, and its publication lag if it is annual."""
+    """Return whether a feature describes the obligor, and its publication lag if it is annual."""
     read = inputs.model_copy(update={"days_past_due": None}).narrowed([name])
     sources = [entry.source for entry in read.macro]
     own = set(read.columns) - {inputs.time, *(source.by for source in sources)}
@@ -57,7 +57,8 @@ def _origin(inputs: Inputs, name: str) -> tuple[bool, int | None]:
 
 
 def _classes(spec: PanelSpecification, days: Floats, threshold: float) -> list[float]:
-    """An empty class joins the one below, or the first above: it is never taken for current."""
+    """Return the bounds of the classes of days past due. An empty class joins the one below, or
+    else the first above: it is never taken for current."""
     bounds = np.array([0, *(bound for bound in spec.classes if bound < threshold)], dtype=float)
     occupied = np.unique(np.searchsorted(bounds, days[days > 0]) - 1)
     return [0.0, *bounds[occupied[1:]].tolist(), threshold] if len(occupied) else []

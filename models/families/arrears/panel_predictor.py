@@ -32,7 +32,7 @@ def _total(columns: Iterable[Floats], coefficients: Iterator[float], count: int)
 
 
 class LaterSteps(Stored):
-    """What follows the model's calibration at each step of a forecast, from the second on."""
+    """The adjustments that follow the model's calibration at a forecast's second step and later."""
 
     state: list[Affine] = Field(min_length=MOST_STEPS - 1)
     """For the chance of being in default."""
@@ -70,7 +70,7 @@ class PanelPredictor(Predictor):
 
     @property
     def cut(self) -> float:
-        """The latent outcome above which an obligor is in default."""
+        """Return the latent outcome above which an obligor is in default."""
         return self.terms.threshold if self.terms.target == "days" else 0.0
 
     def history(self, rows: pl.DataFrame, sample: Sample) -> History:
@@ -83,7 +83,7 @@ class PanelPredictor(Predictor):
         return _total(columns, iter(self.coefficients[start:]), len(history.keys))
 
     def latent(self, history: History, places: Integers) -> Latent:
-        """The latent outcome one horizon after some rows, given nothing later than each row."""
+        """Return the latent outcome one horizon after some rows, given nothing later than each."""
         terms, count = self.terms, len(history.keys)
         index = self.intercept + _total(terms.current(history), iter(self.coefficients), count)
         index += self.seasonal_index(history, 1)

@@ -120,7 +120,8 @@ def _level_notices(predictor: PanelPredictor, train: Scored) -> list[Notice]:
 def assess_panel(
     predictor: PanelPredictor, parts: dict[str, Scored], sample: Sample, *, pooled: bool
 ) -> list[Exhibit]:
-    """Only a `pooled` level is meant to meet the default rate of all training rows."""
+    """Return a panel model's exhibits. Only a `pooled` level must meet the training default
+    rate."""
     measured = {part: signal_metrics(predictor, scored) for part, scored in parts.items()}
     lines = [
         ({"Event": label, "Sample": part.title()}, of_event(metrics, event))

@@ -42,10 +42,8 @@ def alessi_detken(misses: float, false_alarms: float, miss_weight: float) -> flo
 
 
 def judge(y: Floats, flagged: np.ndarray, score: Floats, weight: Floats, rules: Signals) -> Metrics:
-    """The rates of the flags, and what the score achieves whatever the cut-off.
-
-    Empty unless both outcomes occur.
-    """
+    """Return the warnings' contingency rates, and the score's AUC and hit rate, which need no
+    cut-off. The result is empty unless both outcomes occur."""
     events, others = float(weight @ y), float(weight @ (1 - y))
     if not events or not others:
         return {}
@@ -118,7 +116,7 @@ def signal_table(
     *,
     folded: bool = False,
 ) -> list[Table]:
-    """One line for each set of labels whose metrics could be evaluated; no table without any."""
+    """Return a table with a line for each set of labels that has metrics, if any has."""
     rows = [
         dict(labels) | {LABELS[key]: metrics[key] for key in LABELS}
         for labels, metrics in lines

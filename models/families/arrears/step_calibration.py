@@ -27,7 +27,7 @@ _PRIOR = np.array([0.5, 0.25])
 
 
 def _affine(pd: Floats, y: Floats, weight: Floats, offset: Floats, purpose: str) -> Affine:
-    """`y` is NaN where the outcome is unknown or the row is not at risk."""
+    """Fit a level and slope to the PDs. `y` is NaN where it is unknown or the row not at risk."""
     used = ~np.isnan(y)
     odds, count = log_odds(pd[used]), int(used.sum())
     centre = float(np.average(odds, weights=weight[used] * pd[used]))
@@ -40,7 +40,7 @@ def _affine(pd: Floats, y: Floats, weight: Floats, offset: Floats, purpose: str)
 
 
 def _outcomes(predictor: PanelPredictor, training: Training) -> tuple[Floats, Floats]:
-    """At each step: in default, and in default for the first time. NaN where that is not known."""
+    """Return flags of default, and of first default, at each step. They are NaN where unknown."""
     rows, records = training.rows, training.history.records
     assert records
     until = min(records.doubtful_after or records.until, training.as_of or records.until)

@@ -41,7 +41,7 @@ class Terms(Stored):
 
     @property
     def lagged(self) -> list[str]:
-        """The name of the lagged outcome, if it is a term."""
+        """Return the name of the lagged outcome in a list, which is empty if it is no term."""
         return [_LAGGED[self.target]] if self.dynamic and self.target in _LAGGED else []
 
     @property
@@ -60,7 +60,7 @@ class Terms(Stored):
 
     @property
     def names(self) -> list[str]:
-        """In the order of `current`, `seasonal` and `of_obligor`."""
+        """Return the terms' names, in the order of `current`, `seasonal` and `of_obligor`."""
         current = [*self.lagged, *self.class_names, *self.encoding.terms]
         return [*current, *self.seasonal_names, *self.obligor_names]
 
@@ -70,7 +70,7 @@ class Terms(Stored):
         return np.where(np.isnan(days), np.nan, days > self.threshold)
 
     def outcome(self, history: History) -> Floats:
-        """What each row predicts; NaN where that is unknown or the row is not at risk."""
+        """Return each row's outcome, or NaN where it is unknown or the row is not at risk."""
         at_risk = history.recorded <= (self.threshold if self.target == "transition" else np.inf)
         return np.where(at_risk, self.as_outcome(history.days_ahead()), np.nan)
 
@@ -91,7 +91,7 @@ class Terms(Stored):
                 yield from (values * dummy for dummy in dummies)
 
     def of_obligor(self, history: History) -> Iterator[Floats]:
-        """Initial values, and means up to each row. Missing values take no part in either."""
+        """Yield the initial values and the means up to each row, passing over missing values."""
         # Reading a model file need not import Numba.
         from ...estimators.panel.kernels import so_far
 

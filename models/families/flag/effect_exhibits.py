@@ -41,7 +41,8 @@ def _panel(values: pl.Series, effect: Floats, additive: bool) -> Panel:
 def describe_effects(
     contributions: Callable[[pl.DataFrame], dict[str, Floats]], design: Design, additive: bool
 ) -> list[Exhibit]:
-    """`additive` says that a variable's contribution does not depend on the others."""
+    """Return each variable's effect and importance. With `additive`, no effect depends on
+    another."""
     rows = design.rows.gather_every(-(-design.rows.height // _ROWS))
     effects, weight = contributions(rows), numbers(rows, WEIGHT)
     size = {name: float(np.average(np.abs(e), weights=weight)) for name, e in effects.items()}

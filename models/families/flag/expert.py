@@ -71,7 +71,7 @@ class ExpertFamily(FlagFamily[Expert]):
         )
 
     def estimate(self, spec: Expert, training: Training) -> Estimate:
-        """Every weighted feature stays, whatever screening would say of it."""
+        """Estimate the model. Every weighted feature stays, whatever screening would say of it."""
         training = with_recency(training, spec.half_life_months)
         design = prepare(spec.replace(features=list(spec.weights)), training, spec.weights)
         for name in sorted(set(spec.weights) - set(design.encoding.features)):

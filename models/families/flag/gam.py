@@ -18,7 +18,7 @@ from .flag_family import FlagFamily
 
 
 class AdditivePredictor(EncodedPredictor):
-    """log-odds = intercept + the sum of each term's spline."""
+    """A model whose log-odds are the intercept plus a spline of each term."""
 
     kind: str = "gam"
     intercept: float
@@ -30,7 +30,7 @@ class AdditivePredictor(EncodedPredictor):
             raise ValueError("there must be one spline for each term")
 
     def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
-        """By feature: log-odds that add up to `index` less the intercept."""
+        """Return each feature's log-odds, which add up to `index` less the intercept."""
         splines, none = iter(self.splines), np.zeros(rows.height)
         return {
             v.name: sum((next(splines).effect(column) for column in v.columns(rows[v.name])), none)

@@ -62,10 +62,9 @@ class IndexPredictor(EncodedPredictor):
         return writer.logistic(index) if self.link == "logit" else writer.clamped(index, 0, 1)
 
     def variance_shares(self, rows: pl.DataFrame) -> dict[str, float]:
-        """Cov(c, s) / Var(s), where the score s is the sum of the variables' parts c.
-
-        The shares add up to 1 and do not depend on units. Empty if the score is constant.
-        """
+        """Return each variable's share Cov(c, s) / Var(s), where the score s is the sum of the
+        variables' parts c. The shares add up to 1 and do not depend on units. A constant score has
+        none."""
         weight, score = numbers(rows, WEIGHT), self.index(rows)
         if np.ptp(score) == 0:
             return {}
@@ -77,7 +76,7 @@ class IndexPredictor(EncodedPredictor):
         return shares
 
     def scorecard(self, steps: list[Adjustment], scaling: Points) -> Scorecard | None:
-        """The points of a logit on weights of evidence; None for any other model."""
+        """Return the scorecard of a logit on weights of evidence, or None for any other model."""
         variables = [v for v in self.encoding.variables if isinstance(v, Woe)]
         if self.link != "logit" or len(variables) < len(self.coefficients):
             return None

@@ -27,7 +27,7 @@ class LinearPredictor(IndexPredictor):
         return np.clip(self.index(rows), 0, 1)
 
     def outside(self, rows: pl.DataFrame) -> tuple[int, int]:
-        """How many predictions lie below 0, and how many above 1."""
+        """Return how many predictions lie below 0, and how many above 1."""
         index = self.index(rows)
         return int((index < 0).sum()), int((index > 1).sum())
 
@@ -63,7 +63,7 @@ class LinearFamily(FlagFamily[Linear]):
         )
 
     def estimate(self, spec: Linear, training: Training) -> Estimate:
-        """`solve` has undone any undersampling."""
+        """Estimate the model, with no undersampling left to correct: `solve` has undone it."""
         return replace(super().estimate(spec, training), kept_share=1.0)
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:

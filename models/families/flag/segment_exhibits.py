@@ -25,7 +25,7 @@ _SCHEMA = {"Segment": pl.String} | dict.fromkeys(_FORMATS, pl.Float64)
 
 
 def _segments(by: str, scored: Scored, pooled: Floats) -> Iterator[tuple[str, list[Floats]]]:
-    """Outcome, PD, unsegmented PD and weight of each segment's rows, then of all."""
+    """Yield the outcome, PD, unsegmented PD and weight of each segment's rows, then of all."""
     values, (y, pd, weight) = as_text(scored.rows[by]), scored.arrays
     for value in values.unique().sort(nulls_last=True):
         chosen = values.eq_missing(value).to_numpy()

@@ -48,7 +48,7 @@ def _split(training: Training, by: str) -> dict[str, Training]:
 def _fit_segment(
     spec: FlagSpecification, training: Training
 ) -> tuple[SegmentModel, Estimate] | str:
-    """The segment's model, or why it cannot have one."""
+    """Return the segment's model, or the reason why it cannot have one."""
     defaults, others = defaults_in(training.rows)
     if min(defaults, others) < spec.segment_min_defaults:
         return (

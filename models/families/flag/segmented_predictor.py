@@ -27,7 +27,7 @@ class SegmentModel(Stored):
         return calibrated(self.predictor.predict(rows, sample), self.calibration, 0)
 
     def alone(self, model: Model) -> Model:
-        """The segmented model, as if this part scored every row."""
+        """Return the model as it would be if this segment's part scored every row."""
         steps = [*self.calibration, *model.calibration]
         return model.model_copy(update={"predictor": self.predictor, "calibration": steps})
 
@@ -50,7 +50,7 @@ class SegmentedPredictor(Predictor):
         return list(dict.fromkeys([*(n for p in parts for n in p.predictor.features), self.by]))
 
     def assign(self, rows: pl.DataFrame) -> list[tuple[str | None, SegmentModel, np.ndarray]]:
-        """Each part that scores some of these rows, and which; the pooled part has no value."""
+        """Return each part in use, with its value (None for the pooled one) and its rows' mask."""
         values = as_text(rows[self.by])
         own = [(v, part, values.eq_missing(v).to_numpy()) for v, part in self.segments.items()]
         rest = ~values.is_in(list(self.segments)).fill_null(False).to_numpy()

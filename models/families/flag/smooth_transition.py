@@ -29,7 +29,7 @@ class Regime(Stored):
 
 
 class SmoothTransitionPredictor(EncodedPredictor):
-    """log-odds = (1 - g) * the low regime's index + g * the high regime's index."""
+    """A model whose log-odds are (1 - g) * the low regime's index + g * the high regime's."""
 
     kind: str = "smooth_transition"
     transition: Transition
@@ -53,8 +53,8 @@ class SmoothTransitionPredictor(EncodedPredictor):
         return (1 - g) * low + g * high
 
     def contributions(self, rows: pl.DataFrame) -> dict[str, Floats]:
-        """Each feature at the row's own slopes. The transition variable also gets the change of
-        regime, so that they add up to `index` less that of a typical obligor."""
+        """Return each feature's log-odds at the row's own slopes. The transition variable also gets
+        the change of regime, so that they add up to `index` less that of a typical obligor."""
         transition, low, high = self.transition, self.low, self.high
         g = transition.mix(transition.values(rows))
         pairs = zip(low.coefficients, high.coefficients, strict=True)

@@ -27,7 +27,7 @@ _CALIBRATION_FOLDS = 5
 
 
 class ForestPredictor(EncodedPredictor):
-    """log-odds = the forest's margin on the encoding's terms."""
+    """A model whose log-odds are the margin of boosted trees on the encoded terms."""
 
     kind: str = "xgboost"
     forest: Forest
@@ -53,7 +53,7 @@ class ForestPredictor(EncodedPredictor):
 
 
 def _signs(variable: Variable, direction: str | None) -> list[int]:
-    """The constraint on each of a variable's terms that makes the PD monotone in its value."""
+    """Return the constraints on a variable's terms that make the PD monotone in its value."""
     signs = [0] * len(variable.terms())
     if isinstance(variable, Woe) and variable.ordered:
         return [-1]
@@ -91,7 +91,8 @@ class BoostedFamily(FlagFamily[Boosted]):
         return Estimate(predictor, describe=lambda _: describe_effects(credits, design, False))
 
     def estimate(self, spec: Boosted, training: Training) -> Estimate:
-        """Trees separate their own rows too well: a curve fitted there would be far too steep."""
+        """Fit the trees. A calibration curve gets held-out rows: on their own it would be too
+        steep."""
         estimate = super().estimate(spec, training)
         if not spec.calibration.fits_a_curve:
             return estimate

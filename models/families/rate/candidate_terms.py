@@ -42,7 +42,7 @@ def values_of(
 
 
 def folds_of(terms: Sequence[Term], spec: MacroSpecification, training: Training) -> list[Fold]:
-    """The study's validation folds as arrays."""
+    """Return the study's validation folds as arrays."""
     folds = validation_folds(training)
     if training.rows.height < _LEAST_PERIODS or not folds:
         raise InputError(
@@ -64,7 +64,7 @@ def folds_of(terms: Sequence[Term], spec: MacroSpecification, training: Training
 def net_folds(
     folds: Sequence[Fold], form: EquationForm, spec: MacroSpecification, training: Training
 ) -> list[Fold]:
-    """The folds, net of the own lags and seasons that each estimates for this equation."""
+    """Return the folds, net of the own lags and seasons that each estimates for this equation."""
     controls, periods = controls_of(spec, training), training.rows[PERIOD].to_numpy()
     if not controls.of(form.own_lags).shape[1]:
         return list(folds)
@@ -80,7 +80,7 @@ def net_folds(
 
 
 def expected_signs(terms: Sequence[Term], spec: MacroSpecification) -> Floats:
-    """1, -1 or 0 for each term."""
+    """Return the sign that each term's coefficient must have: 1, -1, or 0 for either."""
     number = {"positive": 1.0, "negative": -1.0, None: 0.0}
     return np.array([number[spec.signs.get(term.feature)] for term in terms])
 
@@ -150,7 +150,8 @@ class Candidates:
     def net_of(
         self, form: EquationForm, spec: MacroSpecification, training: Training
     ) -> "Candidates":
-        """With the own lags and seasons of this equation taken off the log-odds."""
+        """Return the candidates with this equation's own lags and seasons taken off the
+        log-odds."""
         controls = controls_of(spec, training)
         carried = LeastSquares.of(self.x, self.y, controls, form).carried(controls)
         folds = net_folds(self.folds, form, spec, training)
@@ -158,7 +159,7 @@ class Candidates:
 
 
 def candidates(spec: MacroSpecification, training: Training) -> Candidates:
-    """The specification's terms, or else every feature, made stationary, at every lag."""
+    """Return the specification's terms, or else every feature, made stationary, at every lag."""
     terms, exhibits = list(spec.terms or ()), []
     if not terms:
         transforms, exhibits = _transforms(spec, training)

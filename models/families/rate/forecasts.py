@@ -38,7 +38,7 @@ def rate_predictor(model: Model) -> RatePredictor:
 
 
 def latest_rates(sample: Sample, periods: Integers) -> Floats:
-    """The rates of these periods. A missing one takes the last before it."""
+    """Return the rates of these periods. A missing one takes the last before it."""
     first = min(int(periods.min()), sample.rows.select(pl.min(PERIOD)).item())
     rates = pl.Series(rates_at(sample, np.arange(first, periods.max() + 1)))
     return rates.fill_nan(None).forward_fill().to_numpy()[periods - first]
@@ -47,7 +47,7 @@ def latest_rates(sample: Sample, periods: Integers) -> Floats:
 def _by_equation(
     predictor: RatePredictor, history: Sample, world: Sample, origins: Integers, count: int
 ) -> Floats:
-    """Log-odds by equation, origin and period after it; NaN where a series does not reach."""
+    """Return log-odds by equation, origin and later period, with NaN where a series ends."""
     periods = origins[:, None] + 1 + np.arange(count)
     span = np.arange(periods.min(), periods.max() + 1)
     x = predictor.values(pl.DataFrame({PERIOD: span}), world)
@@ -60,13 +60,15 @@ def _by_equation(
 
 
 def _rates(model: Model, log_odds: Floats) -> Floats:
-    """A recalibration moves each period once. Fed back, it would grow many times over."""
+    """Return calibrated rates. A recalibration is applied once, as feedback would multiply it. Fed
+    back, it would grow many times over."""
     raw = special.expit(log_odds)
     return calibrated(raw.ravel(), model.calibration, model.scale.floor).reshape(raw.shape)
 
 
 def forecast(model: Model, history: Sample, world: Sample, origins: Integers, count: int) -> Floats:
-    """The rates of the `count` periods after each origin, which is the last known rate's period.
+    """Return the rates of the `count` periods after each origin, which is the last known rate's
+    period.
 
     Rates come from `history`, and none after an origin is read. `world` holds the macro series.
     """
@@ -78,7 +80,7 @@ def forecast(model: Model, history: Sample, world: Sample, origins: Integers, co
 def band(
     model: Model, history: Sample, world: Sample, origins: Integers, count: int
 ) -> Floats | None:
-    """The lower and upper edges of `forecast`, from the equations' spread, shocks and errors."""
+    """Return the band around `forecast`, from the equations' spread, shocks and errors."""
     predictor = rate_predictor(model)
     if not (dynamics := predictor.dynamics):
         return None
@@ -91,7 +93,7 @@ def band(
 
 
 def residuals(model: Model, rows: pl.DataFrame, world: Sample) -> Floats:
-    """Observed less predicted log-odds; NaN for a row without inputs."""
+    """Return the observed less the predicted log-odds, or NaN for a row without inputs."""
     lacking = model.predictor.lacks_inputs(rows, world)
     predicted = np.full(rows.height, np.nan)
     predicted[~lacking] = model.pd(rows.filter(~lacking), world)
@@ -100,7 +102,7 @@ def residuals(model: Model, rows: pl.DataFrame, world: Sample) -> Floats:
 
 @dataclass(frozen=True)
 class Anchor:
-    """Adds to a static model's path the last known residual, which fades."""
+    """The rule that adds the last known residual to a static model's path, and lets it fade."""
 
     decay: float
     """The share of it that is left after one period."""
@@ -109,7 +111,7 @@ class Anchor:
     def of(
         cls, model: Model, rows: pl.DataFrame, world: Sample, settings: Projection
     ) -> "Anchor | None":
-        """None where there is no anchor. `rows` are those from which the decay may be learnt."""
+        """Return the model's anchor, if it has one. Its decay may be estimated from `rows`."""
         if not settings.anchor or rate_predictor(model).own_lags:
             return None
         half_life = settings.anchor_half_life_months
@@ -121,5 +123,5 @@ class Anchor:
         return cls(min(autocorrelation(errors[np.isfinite(errors)]), _SLOWEST_DECAY))
 
     def applied(self, rates: Floats, residual: Floats | float, ahead: Integers) -> Floats:
-        """`ahead` counts the periods from the residual's to each rate's."""
+        """Return the rates moved by the residual, faded over the `ahead` periods to each."""
         return special.expit(special.logit(rates) + residual * self.decay ** np.maximum(ahead, 0))

@@ -50,7 +50,7 @@ class LinearSearch:
     exhibits: list[Exhibit]
 
     def applied(self, spec: M) -> M:
-        """With the best equation's variables and own lags."""
+        """Return the specification with the best equation's variables and own lags."""
         terms = [self.candidates.terms[column] for column in self.ranked[0]]
         return spec.replace(terms=terms, own_lags=self.candidates.own_lags)
 
@@ -187,7 +187,7 @@ def linear_search(spec: MacroSpecification, training: Training) -> LinearSearch:
 
 
 def net_candidates(spec: MacroSpecification, training: Training) -> Candidates:
-    """The candidates for splines or trees, net of the linear search's own lags and the seasons."""
+    """Return the candidates for splines or trees, net of the linear own lags and the seasons."""
     if spec.own_lags:
         return linear_search(spec, training).candidates
     offered = candidates(spec, training)

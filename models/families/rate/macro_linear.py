@@ -55,7 +55,7 @@ class LinearRate(RatePredictor):
 
 
 def _averaged(spec: MacroLinear, training: Training) -> MacroLinear:
-    """With the plausible equations, and their variables in order of first appearance."""
+    """Return the specification with the plausible equations, and their variables as they appear."""
     search = linear_search(spec, training)
     forms = search.equations.plausible[:_MOST_AVERAGED]
     used = list(dict.fromkeys(column for form in forms for column in form.columns))
@@ -70,7 +70,8 @@ def _averaged(spec: MacroLinear, training: Training) -> MacroLinear:
 
 
 def _admissible(fits: list[LeastSquares], signs: Floats, back: int) -> list[LeastSquares]:
-    """A refit may break the search's rules. Each removes equations only if others remain."""
+    """Keep the refitted equations that obey the search's rules. A rule that all break is waived.
+    Each removes equations only if others remain."""
     for keeps in (
         lambda fit: fit.is_stable(back),
         lambda fit: (fit.slopes * signs[list(fit.form.columns)] >= 0).all(),
@@ -81,7 +82,7 @@ def _admissible(fits: list[LeastSquares], signs: Floats, back: int) -> list[Leas
 
 
 def _highest_vif(fits: list[LeastSquares], x: Floats, y: Floats, controls: Controls) -> Floats:
-    """Of each variable, over the equations that hold it."""
+    """Return each variable's highest variance inflation factor in the equations that hold it."""
     vif = np.zeros(x.shape[1])
     for fit in fits:
         columns = list(fit.form.columns)
@@ -93,7 +94,7 @@ def _highest_vif(fits: list[LeastSquares], x: Floats, y: Floats, controls: Contr
 def _side_by_side(
     fits: list[LeastSquares], y: Floats, rules: Rules, width: int, size: int
 ) -> tuple[Floats, Floats]:
-    """Each equation's estimates and their variances, with zeros for the terms that it lacks.
+    """Return each equation's estimates and their variances, with zeros for the terms it lacks.
 
     The `size` columns are the intercept, `width` variables, the seasons and the own lags.
     """

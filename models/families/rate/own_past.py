@@ -85,7 +85,7 @@ class Dynamics(Stored):
 
     @property
     def lags(self) -> Floats:
-        """A row for each equation, filled with zeros to the same length."""
+        """Return a row of own-lag coefficients for each equation, padded with zeros."""
         rows = [[*e.own_lags, 0.0, 0.0][: self.order] for e in self.equations]
         return np.array(rows).reshape(len(rows), self.order)
 
@@ -98,7 +98,7 @@ class Dynamics(Stored):
         return not is_monotone(self.lags, self.back).all()
 
     def seasonal(self, periods: Integers) -> Floats:
-        """By equation and period."""
+        """Return the seasonal effects, with a row for each equation and a column per period."""
         seasons = np.array([equation.seasons or [0.0] for equation in self.equations])
         return seasons[:, periods % seasons.shape[1]]
 
@@ -106,7 +106,7 @@ class Dynamics(Stored):
         return _log_odds(rates, self.edges)
 
     def earlier(self, rows: pl.DataFrame, sample: Sample) -> Floats:
-        """Each row's own lags in log-odds, with NaN where the sample lacks one."""
+        """Return each row's own lags in log-odds, with NaN where the sample lacks one."""
         return self.log_odds(_earlier_rates(rows, sample, self.back, self.order))
 
 
@@ -137,7 +137,7 @@ def _season_columns(training: Training) -> Floats:
 
 
 def controls_of(spec: MacroSpecification, training: Training) -> Controls:
-    """For the training rows, of a specification whose seasons are settled."""
+    """Return the training rows' own lags and seasons. `spec.seasonal` must be settled already."""
     rows, back, order = training.rows, _back(training), spec.most_own_lags
     rates = _earlier_rates(rows, training.history, back, order)
     lags = _log_odds(rates, _edges(training))
@@ -151,7 +151,7 @@ def controls_of(spec: MacroSpecification, training: Training) -> Controls:
 
 
 def with_seasons_settled(spec: MacroSpecification, training: Training) -> tuple[bool, list[Notice]]:
-    """Whether the specification gets seasonal terms, and why if that was left to the data."""
+    """Return whether the model gets seasonal terms, with a notice if the data decided it."""
     wish = spec.seasonal
     if wish is None:
         wish = "auto" if spec.own_lags else False

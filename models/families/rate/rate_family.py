@@ -27,7 +27,7 @@ _EXPLOSIVE = (
 
 
 def _inputs(spec: MacroSpecification, training: Training) -> Floats:
-    """The training values of the specification's terms, if an equation can be fitted on them."""
+    """Return the terms' training values, or raise an error if no equation can be fitted on them."""
     terms, count = spec.terms or (), training.rows.height
     x = values_of(terms, spec, training, training.rows)
     size = spec.widest_equation + controls_of(spec, training).of(spec.most_own_lags).shape[1]
@@ -61,7 +61,7 @@ def _listed(lags: Floats) -> str:
 
 
 def own_lags_for(spec: MacroSpecification, training: Training) -> int:
-    """How many own lags the named terms get. An explosive equation is refused."""
+    """Return how many own lags the named terms get. An explosive equation is refused."""
     if not spec.own_lags:
         return 0
     x, controls = _inputs(spec, training), controls_of(spec, training)
@@ -83,7 +83,8 @@ def own_lags_for(spec: MacroSpecification, training: Training) -> int:
 def net_of_own_past(
     spec: MacroSpecification, x: Floats, training: Training
 ) -> tuple[Floats, Dynamics | None]:
-    """The log-odds that are left for splines or trees, and the own lags and seasons taken off.
+    """Return the log-odds that are left for splines or trees, and the own lags and seasons taken
+    off.
 
     Those are estimated beside straight lines in `x`. A curve or a step in an own lag could trap a
     path at some level, or let it run off.
@@ -115,7 +116,7 @@ class RateFamily(Family[M]):
 
     @abstractmethod
     def select(self, spec: M, training: Training) -> Choice:
-        """The terms and the number of own lags, once the seasons are settled."""
+        """Choose the terms and the number of own lags, once the seasons are settled."""
 
     @abstractmethod
     def solve(self, spec: M, x: Floats, training: Training) -> Estimate:

@@ -46,7 +46,7 @@ class RatePredictor(Predictor):
     def shared(
         spec: MacroSpecification, terms: Sequence[Term], x: Floats, dynamics: Dynamics | None
     ) -> dict[str, Any]:
-        """The fields of this class, for a model of these terms with training values `x`."""
+        """Return the fields that all rate predictors share, for terms with training values `x`."""
         variables = [
             Variable(**term.model_dump(include=set(Term.model_fields)), low=low, high=high)
             for term, low, high in zip(terms, x.min(0).tolist(), x.max(0).tolist(), strict=True)
@@ -72,12 +72,12 @@ class RatePredictor(Predictor):
 
     @property
     def weights(self) -> Floats:
-        """Of the equations."""
+        """Return the weight of each averaged equation."""
         return self.dynamics.weights if self.dynamics else np.ones(1)
 
     @property
     def summary(self) -> str:
-        """What the model reads, as a list within a sentence."""
+        """Return what the model reads, as a list to put within a sentence."""
         parts = [variable.label for variable in self.variables]
         if len(self.weights) > 1:
             parts = [f"{', '.join(self.macro_features)}, in {len(self.weights)} averaged equations"]
@@ -89,7 +89,7 @@ class RatePredictor(Predictor):
 
     @property
     def ranges(self) -> Floats:
-        """A row of lowest and a row of highest values."""
+        """Return a row of the variables' lowest training values, and a row of their highest."""
         return np.array([(variable.low, variable.high) for variable in self.variables]).T
 
     @property
@@ -98,18 +98,18 @@ class RatePredictor(Predictor):
 
     @abstractmethod
     def log_odds(self, x: Floats) -> Floats:
-        """The macro variables' part, from a column for each."""
+        """Return the macro variables' part of the log-odds. `x` has a column for each."""
 
     def by_equation(self, x: Floats) -> Floats:
         return self.log_odds(x)[None]
 
     def drive(self, x: Floats, periods: Integers) -> Floats:
-        """The log-odds apart from the own lags, with a row for each equation."""
+        """Return the log-odds apart from the own lags, with a row for each equation."""
         macro = self.by_equation(np.clip(x, *self.ranges) if self.clamp else x)
         return macro + self.dynamics.seasonal(periods) if self.dynamics else macro
 
     def values(self, rows: pl.DataFrame, sample: Sample) -> Floats:
-        """The variables of some rows, with NaN where a series does not reach."""
+        """Return the variables' values on some rows, with NaN where a series does not reach."""
         calendar = calendar_of(sample, self.macro_features)
         return calendar.matrix(self.variables, periods_of(rows), self.fill)
 
@@ -119,7 +119,7 @@ class RatePredictor(Predictor):
         return (x < low - slack) | (x > high + slack)
 
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
-        """With own lags, one step ahead: from the latest rates known at each row's date."""
+        """Return each row's rate. Own lags are the latest rates known at the row's date."""
         calendar, periods = calendar_of(sample, self.macro_features), periods_of(rows)
         log_odds = self.drive(calendar.complete(self.variables, rows, self.fill, sample), periods)
         if self.dynamics:

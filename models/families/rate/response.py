@@ -23,7 +23,7 @@ def _performing(rows: pl.DataFrame) -> Floats | None:
 
 
 def inner_rates(rate: Floats) -> tuple[float, float]:
-    """What stands for 0 and for 1 among these rates: half the nearest other rate's distance."""
+    """Return the rates that replace 0 and 1: halfway from each to the nearest other rate."""
     inner = rate[(rate > 0) & (rate < 1)]
     if not len(inner):
         raise InputError("Every default rate is 0 or 1, so there is nothing to model.")
@@ -31,10 +31,8 @@ def inner_rates(rate: Floats) -> tuple[float, float]:
 
 
 def _inside(rate: Floats, performing: Floats | None) -> Floats:
-    """Rates of 0 and 1, which have no log-odds, moved inside.
-
-    With counts they become (D + 1/2) / (N + 1); without, half the nearest other rate's distance.
-    """
+    """Move rates of 0 and 1, which have no log-odds, inside the unit interval. With counts they
+    become (D + 1/2) / (N + 1); without, they move halfway to the nearest other rate."""
     extreme = (rate <= 0) | (rate >= 1)
     if performing is not None:
         return np.where(extreme, (rate * performing + 0.5) / (performing + 1), rate)
@@ -46,7 +44,7 @@ def corrected_rates(rows: pl.DataFrame) -> Floats:
 
 
 def spikes(values: Floats, periods: Floats) -> np.ndarray:
-    """Where a series jumps and comes straight back, each by over five robust deviations."""
+    """Mark where a series jumps and comes straight back, each by over five robust deviations."""
     is_spike = np.zeros(len(values), bool)
     if len(values) < 3:
         return is_spike
@@ -68,7 +66,8 @@ class Response:
 
 
 def response(rows: pl.DataFrame, sample: Sample, *, replace_spikes: bool) -> Response:
-    """From these rows alone, in time order: a spike's later neighbour is never a held-out row."""
+    """Return the log-odds to fit, from these rows alone so that no held-out row smooths a spike.
+    The rows are in time order."""
     periods, rate, performing = numbers(rows, PERIOD), numbers(rows, Y), _performing(rows)
     notices = []
 

@@ -30,7 +30,7 @@ _KNOTS = (0.05, 0.35, 0.65, 0.95)
 def smoothed(
     spec: MacroGam, terms: Sequence[SplineTerm], x: Floats, y: Floats, training: Training
 ) -> list[SplineTerm]:
-    """The terms, with a penalty for each spline that had none."""
+    """Return the terms, with a penalty for each spline that had none."""
     curved = [not term.linear for term in terms]
     fixed = [term.penalty for term in terms if not term.linear]
     if None not in fixed:
@@ -55,7 +55,7 @@ def smoothed(
 
 
 def _natural_cubic(fold: Fold, clamp: bool) -> Fold:
-    """Three columns for each variable: a cubic spline with four knots, straight beyond them."""
+    """Expand each variable into three columns: a natural cubic spline with four knots."""
     knots = np.quantile(fold.x, _KNOTS, axis=0)
     width = np.maximum(knots[-1] - knots[:-1], 1e-12)
 
@@ -71,7 +71,7 @@ def _natural_cubic(fold: Fold, clamp: bool) -> Fold:
 def _screened(
     combinations: Sequence[Combination], offered: Candidates, clamp: bool
 ) -> list[Combination]:
-    """In order of validation RMSE under stiff splines, which need no smoothing search."""
+    """Sort combinations by validation RMSE under stiff splines, which need no smoothing search."""
     folds = [_natural_cubic(fold, clamp) for fold in offered.folds]
     scores: dict[Combination, float] = {}
     for size in sorted({len(combination) for combination in combinations}):
@@ -142,7 +142,8 @@ def _shortlist(
 
 
 def _shapes(size: int, mixed: bool) -> list[tuple[bool, ...]]:
-    """Which terms are straight. A mix has both kinds, which one variable cannot."""
+    """Return the choices of which terms are straight. A mix has both kinds, so needs two terms. A
+    mix has both kinds, which one variable cannot."""
     mixes = [s for s in itertools.product((False, True), repeat=size) if 0 < sum(s) < size]
     return mixes if mixed and mixes else [(False,) * size]
 
