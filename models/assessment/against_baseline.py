@@ -21,7 +21,8 @@ _DIFFERENCES = ("AUC less baseline's", "95% from", "95% to")
 def _delong_row(
     test: Scored, model: Model | None, baseline: Scored, study: Study
 ) -> tuple[object, ...]:
-    """On the rows that both scored: a family may leave some out."""
+    """Compare the AUC with the baseline's on the rows that both scored, as a family may drop
+    some."""
     theirs = baseline.rows.select(ROW).with_columns(baseline=baseline.pd)
     both = test.rows.with_columns(own=test.pd).join(theirs, on=ROW, maintain_order="left")
     y, weight = outcome_and_weight(both)
@@ -94,7 +95,7 @@ def _curves(results: Sequence[Result], baseline: Result, study: Study) -> list[E
 
 
 def against_baseline(results: Sequence[Result], study: Study) -> list[Exhibit]:
-    """The baseline is the study's where it belongs to this group, otherwise the group's first."""
+    """Compare a group with the study's baseline if that is in it, or else with its first model."""
     named = (result for result in results if result.name == study.baseline)
     baseline = next(named, None) or next(result for result in results if result.test)
     return [_delong(results, baseline, study), *_curves(results, baseline, study)]

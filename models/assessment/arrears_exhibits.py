@@ -101,7 +101,7 @@ def _cured_within(rows: pl.DataFrame, sample: Sample, threshold: float) -> list[
 
 
 def describe_arrears(sample: Sample, threshold: float) -> list[Exhibit]:
-    """On every obligor and period of the file, whether or not a model is fitted to it."""
+    """Describe the arrears of every obligor and period of the file, whether fitted to or not."""
     rows = without_features(sample.rows).drop_nulls([OBLIGOR, PERIOD, DAYS, WEIGHT])
     if EXPOSURE in rows.columns:
         owed = pl.col(EXPOSURE).fill_nan(None).clip(0).sum().over(OBLIGOR, PERIOD)

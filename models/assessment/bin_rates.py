@@ -22,8 +22,8 @@ _RATE = Axis("Default rate", percent=True)
 
 
 def _counter(scored: Scored, span: Integers, spans: int) -> Callable[[Woe], Groups]:
-    """Counts with a line for each of a variable's table, one for new categories, and a column for
-    each run of periods."""
+    """Return a function that counts a variable's rows by line of its bin table, with one more for
+    new categories, and by run of periods."""
     y, pd, weight = scored.arrays
     defaulted, expected = np.flatnonzero(y), weight * pd
 
@@ -74,8 +74,8 @@ def _on_test(variable: Woe, train: Groups, test: Groups) -> tuple[pl.DataFrame, 
 
 
 def _spans(parts: list[Scored], sample: Sample) -> tuple[list[str], Integers]:
-    """A few runs of periods, of which none has both training and later test rows; and each
-    row's run."""
+    """Return the names of a few runs of periods, and each row's run. No run holds both training and
+    later test rows."""
     own = [part.rows[PERIOD].to_numpy() for part in parts]
     periods, train = np.unique(np.concatenate(own)), np.unique(own[0])
     length = -(-len(periods) // _MOST_SPANS)
@@ -92,7 +92,7 @@ def _spans(parts: list[Scored], sample: Sample) -> tuple[list[str], Integers]:
 def _over_time(
     variable: Woe, names: list[str], rows: Floats, defaults: Floats
 ) -> tuple[pl.DataFrame, Panel]:
-    """The counts have a line for each bin and a column for each run of periods."""
+    """Tabulate and plot the default rates, from counts by bin and by run of periods."""
     rates, filled = _ratio(defaults, rows), rows.any(axis=1)
     columns = {"Variable": variable.name, "Bin": _labels(variable)}
     frame = pl.DataFrame(columns | dict(zip(names, rates.T, strict=True)))

@@ -47,7 +47,7 @@ def by_group(results: Sequence[Result]) -> dict[str, list[Result]]:
 
 
 def best(results: Sequence[Result]) -> Result | None:
-    """The converged specification that is best by the study's criterion on validation.
+    """Return the converged specification that is best by the study's criterion on validation.
 
     A tie, or the lack of any validation fold, goes to the first in the study.
     """
@@ -59,7 +59,8 @@ def best(results: Sequence[Result]) -> Result | None:
 
 
 def _optimism(results: Sequence[Result], winner: Result | None) -> str:
-    """Which validation figures are flattered, and whether that may have decided the ranking."""
+    """Say which validation figures are optimistic, and whether that may have decided the
+    ranking."""
     names = [r.name for r in results if r.optimistic]
     if not names:
         return ""
@@ -79,7 +80,7 @@ def _optimism(results: Sequence[Result], winner: Result | None) -> str:
 def comparison_table(
     results: Sequence[Result], columns: Figures = _COLUMNS, naive: Mapping[str, Metrics] = {}
 ) -> Table:
-    """A line for each specification of a group, and for each naive forecast."""
+    """Return a table with a line for each specification of a group and each naive forecast."""
     winner = best(results)
 
     def verdict(result: Result) -> str:
@@ -138,7 +139,7 @@ def compare_obligors(results: Sequence[Result], study: Study) -> tuple[Table, li
 
 
 def _path_comparison(results: Sequence[Result]) -> Table:
-    """Static and dynamic specifications at the same steps, beside no change."""
+    """Compare static and dynamic specifications at the same steps, beside no change."""
     labels = {"validation_path_rmse": "Validation path RMSE"}
     labels |= {f"test_rmse_step_{step}": f"Test RMSE, step {step}" for step in STEPS}
     labels["replay_rmse"] = "Replay RMSE"

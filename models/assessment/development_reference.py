@@ -50,7 +50,7 @@ def _discrimination(fit: Fit, parts: list[Scored]) -> dict[str, float]:
 
 
 def obligor_reference(fit: Fit, validation: CrossValidation | None) -> Reference:
-    """Without folds, the training rows stand in for them."""
+    """Return what an obligor model is monitored against. Without folds, training rows stand in."""
     model, rows, (_, pd, weight) = fit.model, fit.train.rows, fit.train.arrays
     names = [name for name in model.predictor.features if name in rows.columns]
     macro = [name for name in names if _is_macro(name, model.inputs)]

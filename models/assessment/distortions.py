@@ -31,7 +31,7 @@ def spread_notices(held_out: Scored) -> list[Notice]:
 
 
 def pooled_risk_notices(model: Model, train: Scored) -> list[Notice]:
-    """Risky rows that raw encoding gave no term, having too few non-defaults to estimate one."""
+    """Warn of risky rows that raw encoding gave no term, for want of non-defaults to fit one."""
     if not isinstance(model.predictor, EncodedPredictor):
         return []
     y, pd, weight = train.arrays

@@ -20,7 +20,7 @@ _MATERIAL = 1.15
 
 
 def level_metrics(parts: dict[str, Scored]) -> Metrics:
-    """For held-out rows: the mean PD over the default rate, and the calibration slope."""
+    """Return the mean PD over the default rate, and the calibration slope, of held-out rows."""
     metrics = {}
     for name, scored in parts.items():
         y, pd, weight = scored.arrays
@@ -37,7 +37,7 @@ def _is_material(ratio: float) -> bool:
 
 
 def _drift_notices(fit: Fit, holdout: Holdout) -> list[Notice]:
-    """In blocks of a year, or of the horizon where the history is too short for that."""
+    """Warn if the training default rate drifts, by year or, in a short history, by horizon."""
     sample, sure = holdout.sample, sure_rows(fit.train.rows, holdout.training.history.records)
     if not sure.any():
         return []
@@ -67,7 +67,7 @@ def _drift_notices(fit: Fit, holdout: Holdout) -> list[Notice]:
 
 
 def _mixed_test_notices(target: Target, test: Scored, holdout: Holdout) -> list[Notice]:
-    """A test share holds obligors of every period, and a point-in-time level suits the latest."""
+    """Warn if a point-in-time level is tested on a share of obligors from every period."""
     inside = np.isin(test.rows[PERIOD].to_numpy(), target.periods)
     y, pd, weight = test.arrays
     if holdout.out_of_time or inside.all() or not weight[inside].sum():

@@ -99,7 +99,7 @@ def replaced_table(counts: Counts) -> list[Exhibit]:
 def assess(
     spec: Specification, fit: Fit, validation: CrossValidation | None, holdout: Holdout
 ) -> Assessment:
-    """The only place where the test rows are looked at."""
+    """Judge a fitted model. This is the only place where the test rows are looked at."""
     model, family, sample = fit.model, family_of(spec), holdout.sample
     test = Scored.of(model, holdout.rows, sample)
     parts = {"train": fit.train, "validation": validation and validation.pooled, "test": test}
@@ -140,7 +140,7 @@ def assess(
 
 
 def with_reference(fit: Fit, validation: CrossValidation | None, kind: OutcomeKind) -> Fit:
-    """The fit with what its model will be monitored against. Folds and trials never need it."""
+    """Return the fit with the reference for its monitoring, which folds and trials never need."""
     changes: dict[str, object] = {"reference": ASSESSORS[kind].reference(fit, validation)}
     if fit.model.as_of and not fit.model.horizon_months:
         # The first test row's outcome is known on the day of the split, yet new to the model.

@@ -53,7 +53,8 @@ def records_notices(
     today: date | None = None,
     key: str = "outcome.observed_until",
 ) -> list[Notice]:
-    """The conclusion, its doubts, and the key that overrules it. `today` can only add a warning."""
+    """Say where the records end, what is in doubt, and which key overrules it. `today` can only add
+    a warning."""
     if records is None:
         return []
     why = f"as {key} says" if records.basis is EndEvidence.STATED else _WHY[records.basis]

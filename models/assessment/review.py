@@ -41,27 +41,27 @@ def as_developed(model: Model) -> list[Adjustment]:
 
 
 def latest(rows: pl.DataFrame, months: int) -> pl.DataFrame:
-    """The rows whose outcome became known within so many months of the last."""
+    """Return the rows whose outcome became known within so many months of the last."""
     if rows.is_empty():
         return rows
     return where(rows, ~known_by(months_after(rows.select(pl.max(KNOWN)).item(), -months)))
 
 
 def in_common(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows of the file that both frames hold, in the same order."""
+    """Return the rows of the file that both frames hold, in the same order."""
     shared = pl.col(ROW).is_in(ours[ROW].implode())
     theirs = where(theirs, shared).sort(ROW)
     return where(ours, pl.col(ROW).is_in(theirs[ROW].implode())).sort(ROW), theirs
 
 
 def exclusions(rows: pl.DataFrame) -> str:
-    """How many of the rows are left out, by reason."""
+    """Return how many of the rows are left out, by reason."""
     counts = rows[EXCLUDED].drop_nulls().value_counts().sort(EXCLUDED).rows()
     return "; ".join(f"{count:,} {reason}" for reason, count in counts)
 
 
 def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
-    """A warning if the period after the sample's last is overdue."""
+    """Return a warning if the period after the sample's last is overdue."""
     arrived = (pl.col(TIME) <= day) & pl.col(EXCLUDED).ne_missing(MISDATED)
     last = sample.rows.select(pl.col(PERIOD).filter(arrived).max()).item()
     frequency = sample.inputs.frequency
@@ -79,7 +79,7 @@ def staleness(sample: Sample, day: date, grace_months: int) -> Notice | None:
 
 
 def _level(study: Study, spec: Specification, champion: Model) -> tuple[StatedLevel, str]:
-    """Whether the champion is to follow the cycle, and the key that would say so if none does."""
+    """Return whether the champion is to follow the cycle, and the key to set if none says so."""
     if study.recalibration.level != "auto":
         return study.recalibration.level, ""
     stance = champion.stance
@@ -198,12 +198,12 @@ class ChampionReview:
 
     @cached_property
     def old(self) -> pl.DataFrame:
-        """The rows whose outcome was known when the champion was fitted."""
+        """Return the rows whose outcome was known when the champion was fitted."""
         return where(self.book.matured, known_by(self.fitted_until))
 
     @cached_property
     def reference(self) -> Reference:
-        """With the default history of the old rows, where the champion's file holds none."""
+        """Return the champion's reference, with the old rows' default history if it has none."""
         reference = self.champion.reference or Reference()
         # A file of recent rows alone says nothing of the history that the champion was fitted to.
         fitted_rows = sum(reference.grades)
@@ -217,24 +217,24 @@ class ChampionReview:
 
     @cached_property
     def new(self) -> pl.DataFrame:
-        """The rows whose outcome has matured since the champion was fitted."""
+        """Return the rows whose outcome has matured since the champion was fitted."""
         return where(self.book.matured, ~known_by(self.fitted_until))
 
     @cached_property
     def outlook(self) -> BookOutlook | str:
-        """The outlook of a book of obligors, or the reason why there is none."""
+        """Return the outlook of a book of obligors, or the reason why there is none."""
         return book_outlook(self.book, self.sample, self.study, self.fitted_until, self.day)
 
     @property
     def followed_outlook(self) -> BookOutlook | None:
-        """The outlook, if the champion is a point-in-time 12-month PD and so is to follow it."""
+        """Return the outlook if the champion must follow it, as a point-in-time 12-month PD."""
         design = (self.book.level, self.book.horizon, self.champion.gap_months)
         outlook = self.kind.has_obligors and design == ("point_in_time", 12, 0) and self.outlook
         return outlook if isinstance(outlook, BookOutlook) and outlook.since_fit else None
 
     @cached_property
     def windows(self) -> list[pl.DataFrame]:
-        """The latest new outcomes, and then all of them if there are more."""
+        """Return the latest new outcomes, and then all of them if there are more."""
         recent = latest(self.new, self.study.recalibration.recent_months)
         return [recent, self.new] if recent.height < self.new.height else [recent]
 
@@ -246,16 +246,16 @@ class ChampionReview:
         return where(self.sample.rows, known_by(day) & ~known_by(self.fitted_until))
 
     def lost(self, day: date) -> pl.DataFrame:
-        """The rows of periods that should have matured since the fit, and have nothing to test."""
+        """Return the rows of periods that should have matured since the fit, yet test nothing."""
         return where(self._due(day), ~pl.col(PERIOD).is_in(self.new[PERIOD].unique().implode()))
 
     def untested(self, day: date) -> list[Notice]:
-        """Rows that should have matured since the fit and cannot be tested, by reason."""
+        """Count, by reason, the rows that should have matured since the fit and are not tested."""
         counts = exclusions(self._due(day))
         return [Notice(f"Rows due since the fit that are not tested: {counts}.")] if counts else []
 
     def auc_against_development(self, rows: pl.DataFrame, column: str) -> tuple[Verdict, float]:
-        """The test of a column's ranking against the champion's first, and the AUC it has lost."""
+        """Return the test of a column's AUC against that at development, and the AUC lost."""
         ranking, reference = Ranking.of(*arrays(rows, column)), self.reference
         limits = self.study.thresholds
         test = auc_against_development(self.book, rows, ranking, reference, self.basis, limits)

@@ -21,7 +21,8 @@ _MOST_INDUSTRIES = 30
 
 
 def _in_order_applied(counts: dict[str, int], study: Study) -> list[tuple[str, int]]:
-    """A row carries the first reason that it met. A filter shows even if it removed nothing."""
+    """Order the exclusions as applied, since a row has the first that it met. A filter is listed
+    even if it removed nothing."""
     filters = [FILTERED + name for name in study.population.conditions]
     first = ["id missing", "time missing", "weight missing or zero", *filters]
     last = [OPEN_WINDOW, WITHIN_GAP, OUTCOME_MISSING]
@@ -104,7 +105,7 @@ def _repeats(sample: Sample) -> list[Notice]:
 
 
 def _leavers(sample: Sample, study: Study) -> list[Notice]:
-    """Non-defaults whose obligor leaves the file before the window's last period."""
+    """Warn of non-defaults whose obligor leaves the file before the window's last period."""
     periods = (study.outcome.gap_months + sample.horizon) // MONTHS[sample.inputs.frequency]
     own_flag = study.outcome.flag and sample.horizon == study.outcome.horizon_months
     if own_flag or ID not in sample.rows.columns or not sample.has_time:
@@ -134,7 +135,7 @@ def _leavers(sample: Sample, study: Study) -> list[Notice]:
 
 
 def row_notices(sample: Sample, study: Study) -> list[Notice]:
-    """Rows that stand twice, and obligors that vanish."""
+    """Warn of repeated rows, and of obligors that vanish."""
     followed = kind_of(study).has_obligors and not sample.inputs.days_past_due
     return _repeats(sample) + (_leavers(sample, study) if followed else [])
 

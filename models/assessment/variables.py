@@ -22,7 +22,7 @@ _SCHEMA = {
 
 
 def _auc(everyone: Sorted, x: Floats, weight: Floats) -> float | None:
-    """From the ranks of the defaults alone, which spares sorting the outcome with the values."""
+    """Return the AUC from the defaults' ranks alone, which spares sorting the outcomes too."""
     order = np.argsort(x)[: int((~np.isnan(x)).sum())]
     x, weight = x[order], weight[order]
     defaults = float(weight.sum())
@@ -77,7 +77,7 @@ def _of_categories(values: pl.Series, y: Floats | None, weight: Floats) -> dict[
 
 
 def variable_summary(rows: pl.DataFrame, names: Sequence[str], *, binary: bool) -> Table:
-    """`binary` says that the outcome is 0 or 1, without which there is no AUC."""
+    """Return a table of each variable's statistics, with its AUC if the outcome is `binary`."""
     y, weight = outcome_and_weight(rows)
     outcome, even = y if binary else None, bool((weight == 1).all())
     defaults = np.flatnonzero(y == 1) if binary else None

@@ -41,7 +41,7 @@ def _with_share(study: Study, share: float) -> Study:
 
 @dataclass(frozen=True, eq=False)
 class RefitPlan:
-    """Which rows a refit trains on, and which it is tested on."""
+    """The plan of which rows a refit trains on, and which it is tested on."""
 
     day: date
     fitted_until: date | None = None
@@ -70,7 +70,7 @@ class RefitPlan:
 
 
 def _first_split(seen: Sample, study: Study) -> Holdout:
-    """The study's own split, unless its test period has no outcome yet."""
+    """Split as the study says, or by a share if its test period has no outcome yet."""
     written = study.split.test_from
     start = written and parse_period(written, "split.test_from", seen.inputs.frequency).first
     if start and where(seen.eligible, pl.col(TIME) >= start).is_empty():
@@ -129,7 +129,7 @@ class PairedComparison:
 def paired_comparison(
     review: ChampionReview, challenger: Model, holdout: Holdout
 ) -> PairedComparison:
-    """On the challenger's test rows, all of which are new to the champion."""
+    """Compare both models on the challenger's test rows, all of which are new to the champion."""
     theirs = holdout.rows.select(
         ROW, pl.Series(CHALLENGER, challenger.pd(holdout.rows, holdout.sample))
     )

@@ -78,7 +78,7 @@ def _new_level(review: ChampionReview, failed: LevelTest, slope: float | None) -
 
 
 def _new_slope(review: ChampionReview, moved: SlopeTest) -> Decision:
-    """Where the level stands, a new slope keeps the mean PD."""
+    """Decide on a new slope that keeps the mean PD, for a champion whose level stands."""
     rows = review.windows[0]
     _, pd, weight = arrays(rows)
     level = NewLevel(rows, weight, float(np.average(pd, weights=weight)), "the present level")
@@ -90,7 +90,7 @@ def _new_slope(review: ChampionReview, moved: SlopeTest) -> Decision:
 
 
 def decide_level(review: ChampionReview) -> Decision:
-    """`recalibrate`, or `keep` with a reason only if a test of the level was red."""
+    """Decide to `recalibrate` or `keep`. `keep` has a reason only if a level test was red."""
     monitor, matured = MONITORS[review.kind], not review.new.is_empty()
     levels = monitor.level_tests(review) if matured or review.followed_outlook else []
     slopes = monitor.slope_tests(review) if matured else []

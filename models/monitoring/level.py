@@ -57,7 +57,7 @@ class Relevelled:
 
 
 def long_run_level(review: ChampionReview) -> NewLevel:
-    """The average default rate of all periods, each counting the same."""
+    """Return the average default rate of all periods as the level, each counting the same."""
     rows = review.book.matured
     target = LevelRule("long_run").target(rows, review.book.frequency)
     name = f"the long-run average default rate of {review.book.span(rows)}"
@@ -71,7 +71,7 @@ def outlook_level(outlook: BookOutlook) -> NewLevel:
 
 
 def target_level(review: ChampionReview, window: pl.DataFrame) -> NewLevel:
-    """The outlook, or else the window's default rate, or else the long-run level."""
+    """Return the level to reach: the outlook, a point-in-time window's rate, or the long run's."""
     if outlook := review.followed_outlook:
         return outlook_level(outlook)
     if review.book.level == "point_in_time":
@@ -86,7 +86,8 @@ def target_level(review: ChampionReview, window: pl.DataFrame) -> NewLevel:
 def _bounded(
     review: ChampionReview, rows: pl.DataFrame, pd: Floats, settings: PlutoTasche
 ) -> tuple[Steps, Table] | None:
-    """One PD for each grade; None if even the best grade has enough defaults.
+    """Return one PD for each grade, with Pluto-Tasche bounds for the thin grades, or None if even
+    the best grade has enough defaults.
 
     The thin grades are taken as a low-default portfolio of their own: pooled with the rest, the
     best grade's bound would be the default rate of the whole book.
@@ -120,7 +121,7 @@ def _bounded(
 
 
 def current_slope(model: Model) -> float:
-    """The factor that recalibration has put on the developed log-odds."""
+    """Return the factor that recalibration has put on the developed log-odds."""
     return slope_of([step for step in model.calibration if is_recalibration(step)])
 
 

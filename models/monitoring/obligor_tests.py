@@ -29,7 +29,8 @@ def obligor_findings(review: ChampionReview) -> Findings:
 
 
 def _over_the_years(review: ChampionReview, test: Verdict) -> Verdict:
-    """Allow for the looks of five years, at both windows. Looks that share rows count once."""
+    """Correct a test for its repeats in five years, on both windows. Repeats that share rows count
+    once. Looks that share rows count once."""
     looks = max(12 * PLANNED_YEARS / review.study.recalibration.recent_months, PLANNED_YEARS)
     return test.among(looks + PLANNED_YEARS, review.study.thresholds)
 
@@ -46,7 +47,8 @@ def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, s
 
 
 def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
-    """Two-sided. Its variance includes the development's and, in the long run, the cycle's."""
+    """Test the calibration slope, two-sided. Its variance includes the development's and, for
+    long-run PDs, the cycle's."""
     name, book, (y, score, weight) = "Calibration slope", review.book, arrays(rows, SCORE)
     if not review.has_enough_defaults(rows):
         return SlopeTest(Verdict.skipped(name, "there are too few defaults"), rows)
@@ -94,7 +96,8 @@ def _ranks_better(review: ChampionReview, rows: pl.DataFrame) -> Gate:
 
 
 def _ranks_as_developed(review: ChampionReview, rows: pl.DataFrame) -> Gate:
-    """Whether the challenger nears the champion's first AUC. Beating a broken one is not enough."""
+    """Require the AUC of the champion's development, or near it: beating a broken one is too
+    easy."""
     test, fall = review.auc_against_development(rows, CHALLENGER)
     # By the size of the fall: on a third of the new rows the test would miss a large one.
     passed = test.p_value is not None and fall <= review.study.recalibration.min_auc_drop

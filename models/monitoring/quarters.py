@@ -77,7 +77,8 @@ def _panels(quarters: Sequence[Quarter], limits: Thresholds) -> list[Panel]:
 
 
 def quarter_exhibits(quarters: Sequence[Quarter], limits: Thresholds) -> list[Exhibit]:
-    """Nothing for a first review, whose figures the verdict has."""
+    """Return the reviews over time, or nothing for a first review, whose verdict has its
+    figures."""
     if len(quarters) < 2:
         return []
     note = "The table says which version was the champion."

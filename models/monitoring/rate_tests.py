@@ -61,7 +61,7 @@ def rate_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:
 
 
 def _input_tests(review: ChampionReview) -> list[Verdict]:
-    """The newest period's inputs: amber outside the training range, and red where missing."""
+    """Test the newest period's inputs: amber outside the training range, red where missing."""
     newest = where(review.sample.rows, pl.col(PERIOD) == pl.max(PERIOD))
     replaced = review.champion.predictor.replaced_in(replace(review.sample, rows=newest))
     return [
@@ -71,7 +71,7 @@ def _input_tests(review: ChampionReview) -> list[Verdict]:
 
 
 def rate_findings(review: ChampionReview) -> Findings:
-    """The champion's new periods, beside forecasts that need no model."""
+    """Test the champion on its new periods, beside forecasts that need no model."""
     inputs = _input_tests(review)
     status = "red" if any(t.status == "red" for t in inputs) else "amber" if inputs else "green"
     stability = Verdict("Newest inputs within the training range", None, None, status)

@@ -32,7 +32,7 @@ def _named(findings: Findings, decision: Decision, status: str) -> list[str]:
 def champion_status(
     review: ChampionReview, findings: Findings, decision: Decision, day: date, *, stale: bool
 ) -> ChampionStatus:
-    """`keep` says that neither a new level nor a refit is called for, not that all is well."""
+    """Return the champion's status. `keep` means no new level or refit, not that all is well."""
     red, amber = (_named(findings, decision, status) for status in ("red", "amber"))
     said = [decision.reason]
     if decision.action == "keep" and red:

@@ -29,7 +29,7 @@ _FORESEEN_YEARS = 15
 
 
 def _repeats(review: ChampionReview) -> float:
-    """How many rows one default marks. It is taken from the old rows, which no new period moves."""
+    """Return how many rows one default marks, from the old rows, which no new period changes."""
     book = review.book
     if review.old[PERIOD].n_unique() >= 3 * book.overlap:
         return book.effect(review.old)
@@ -41,11 +41,9 @@ def _independent(cycle: Cycle) -> Cycle:
 
 
 def _evidence(review: ChampionReview, cells: Groups) -> Evidence:
-    """A default that marks the rows of four periods is a quarter of one in each.
-
-    Each period's defaults then count once in all, and a season that holds most of a year's is no
-    change of level.
-    """
+    """Return the sequential evidence against the level. A default that marks the rows of four
+    periods is a quarter of one in each. Each period's defaults then count once in all, and a season
+    that holds most of a year's is no change of level."""
     cycle, multiples = review.basis.cycle, _MULTIPLES + _BEYOND_A_CYCLE
     if not review.basis.long_run:
         cycle, multiples = _independent(cycle), _MULTIPLES
@@ -113,7 +111,7 @@ def sequential_tests(review: ChampionReview) -> list[LevelTest]:
 
 
 def time_to_see(review: ChampionReview) -> list[str]:
-    """For a long-run champion, a sentence on how long twice the expected defaults would pass."""
+    """Say how long a long-run champion's test would take to show a doubling of the true PDs."""
     if not review.basis.long_run:
         return []
     a_year, latest = review.book.periods_a_year, review.book.cells(review.new)[-1:]

@@ -38,7 +38,7 @@ def _grade_moves(old: Model, new: Model, before: Integers, pd: Floats, weight: F
 
 
 def impact(review: ChampionReview, candidate: Model, sample: Sample) -> Impact:
-    """The candidate against the champion on the newest rows; `sample` has its features."""
+    """Compare the candidate with the champion on the newest rows. `sample` has its features."""
     rows, theirs = in_common(review.book.newest, sample.rows)
     old, new, weight = numbers(rows, PD), candidate.pd(theirs, sample), numbers(rows, WEIGHT)
 
@@ -70,7 +70,8 @@ def impact(review: ChampionReview, candidate: Model, sample: Sample) -> Impact:
 def shared_gates(
     review: ChampionReview, findings: Findings, shift: Impact, stale: bool
 ) -> list[Gate]:
-    """A broken feed looks like a broken model, so a person must look at it first."""
+    """Return the gates for any candidate. A broken feed mimics a broken model, so a person must
+    look."""
     limit, change = review.study.recalibration.max_pd_change, shift.metrics["candidate_pd_change"]
     shifted = [test.name for test in findings.inputs if test.status == "red"]
     return [

@@ -32,7 +32,7 @@ def _rates(sample: Sample) -> pl.DataFrame:
 
 
 def _default_rate_chart(samples: Sequence[Sample]) -> Chart:
-    """One line for each sample, named by its horizon."""
+    """Chart the default rate over time, with a line for each sample's horizon."""
     lines = [
         Series("line", starts_of(rates, sample), numbers(rates, "rate"), f"{sample.horizon} months")
         for sample in samples
@@ -119,7 +119,7 @@ def _factor_weights(study: Study, results: Sequence[Result]) -> list[Table]:
 def through_the_cycle(
     study: Study, results: Sequence[Result], samples: Mapping[str, Sample]
 ) -> dict[str, list[Exhibit]]:
-    """Default rates over time, and the designs that have a philosophy. Samples are by name."""
+    """Return the section on default rates over time and on the designs that have a philosophy."""
     if study.data.time is None:
         return {}
     by_horizon = {sample.horizon: sample for sample in reversed(list(samples.values()))}

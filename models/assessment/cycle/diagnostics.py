@@ -36,7 +36,7 @@ _CYCLE_YEARS = 5
 
 
 def category_of(inputs: Inputs, categories: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    """The study's categories; the other features are macro, distance to default or their own."""
+    """Return each feature's category: the study's, or macro, distance to default or its name."""
     return (
         {name: name for name in inputs.features}
         | dict.fromkeys(macro_features(inputs), "macro")
@@ -162,7 +162,7 @@ def _for_its_use(
 
 
 def diagnose(spec: Specification, fit: Fit, test: Scored, holdout: Holdout) -> Diagnosis:
-    """Whichever diagnostics the model's family and the data allow."""
+    """Return the metrics and exhibits of every diagnostic that the family and the data allow."""
     model, study, sample = fit.model, holdout.training.study, holdout.sample
     metrics, exhibits = _fit_statistics(fit)
     exhibits = [*_design_notices(spec, fit, holdout), *exhibits]

@@ -35,7 +35,7 @@ PD_SCALE = 0.001 * 2.0 ** np.arange(7)
 
 
 def by_period(rows: pl.DataFrame, pd: Floats) -> pl.DataFrame:
-    """PERIOD, mean `pd`, default `rate`, weighted `rows`, and the `variance` of the defaults."""
+    """Return each PERIOD's mean `pd`, default `rate`, weighted `rows` and defaults' `variance`."""
     weight, own = pl.col(WEIGHT), pl.col("pd")
     return (
         rows.select(PERIOD, WEIGHT, Y, pd=pl.Series(pd))
@@ -51,7 +51,7 @@ def by_period(rows: pl.DataFrame, pd: Floats) -> pl.DataFrame:
 
 
 def tracking(pd: Floats, rate: Floats) -> dict[str, float]:
-    """How closely the periods' mean PDs follow their default rates."""
+    """Return measures of how closely the periods' mean PDs follow their default rates."""
     metrics = {"cycle_rmse": rmse(rate, pd)}
     if len(pd) >= 3 and min(np.ptp(pd), np.ptp(rate)) > 1e-12:
         metrics["cycle_correlation"] = float(np.corrcoef(pd, rate)[0, 1])
@@ -83,18 +83,18 @@ class Ratings:
 
     @property
     def overlap(self) -> float:
-        """In how many of an obligor's windows one default falls."""
+        """Return the number of an obligor's outcome windows in which one default falls."""
         return max(self.horizon * self.per_year / 12, 1)
 
     @cached_property
     def periods(self) -> pl.DataFrame:
-        """`by_period`, of the rows with an outcome."""
+        """Return the table of `by_period` for the rows that have an outcome."""
         known = self.rows[EXCLUDED].is_null().to_numpy()
         return by_period(where(self.rows, known), self.pd[known])
 
     @cached_property
     def decile(self) -> Integers:
-        """From 0. The bounds are fixed over time, so that a downturn moves obligors."""
+        """Return each row's decile, from 0. Bounds are fixed, so a downturn moves obligors."""
         weight = numbers(self.rows, WEIGHT)
         scores = Sorted(self.score, weight)
         return np.searchsorted(scores.quantiles(np.arange(1, 10) / 10), self.score)
@@ -108,7 +108,7 @@ class Ratings:
         return None if migration.mobility is None else migration
 
     def on_deciles(self) -> Migration | None:
-        """Moves over one year; None if too few obligors are seen a year apart."""
+        """Return the moves between deciles in a year, or None if too few are seen a year apart."""
         return self._migration(self.decile, 10)
 
     def on_pd_scale(self) -> Migration | None:

@@ -27,7 +27,7 @@ _MOST_PASS_THROUGH = 0.5
 
 
 def _shown(name: str, statistic: float, p_value: float, limits: Thresholds, note: str) -> Verdict:
-    """For a property that has to be shown, so that a small p-value is the good result."""
+    """Return the result of a test in which a small p-value passes, as it shows a property."""
     status = "green" if p_value < limits.amber_p else "amber" if p_value < 0.5 else "red"
     return Verdict(name, statistic, p_value, status, note)
 
@@ -63,7 +63,8 @@ def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> Verdict:
 
 
 def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> Verdict:
-    """Periods err alike as far as their windows overlap, so the sum is scaled (Satterthwaite)."""
+    """Test the PD level in all test periods by chi-squared. Periods err alike as far as their
+    windows overlap, so the sum is scaled (Satterthwaite)."""
     name, periods = "PD level holds in each test period", by_period(test.rows, test.pd)
     pd, rate, rows, variance = (numbers(periods, c) for c in ("pd", "rate", "rows", "variance"))
     if (variance <= 0).any():
@@ -83,7 +84,7 @@ def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> Verdic
 
 
 def _excess(hits: Floats, rows: Floats) -> Floats:
-    """The z-statistics by which each group's share exceeds that of the group after it."""
+    """Return the z-statistics by which each group's share exceeds that of the group after it."""
     pooled = (hits[:-1] + hits[1:]) / (rows[:-1] + rows[1:])
     variance = pooled * (1 - pooled) * (1 / rows[:-1] + 1 / rows[1:])
     return -np.diff(hits / rows) / np.sqrt(np.maximum(variance, 1e-300))

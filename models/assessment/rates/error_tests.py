@@ -24,7 +24,7 @@ _UNKNOWN = "there are too few earlier errors to compare with"
 
 @dataclass(frozen=True)
 class UsualErrors:
-    """What new errors are held against."""
+    """The size and persistence of earlier errors, against which new errors are tested."""
 
     rmse: float
     autocorrelation: float
@@ -40,7 +40,8 @@ class UsualErrors:
 
     @classmethod
     def about_their_mean(cls, errors: Floats, overlap: int) -> Self:
-        """Taking the mean out hides part of their size and persistence, which is put back.
+        """Describe errors about their mean, and restore the size and persistence that centring
+        hides.
 
         They last at least as long as those of windows that span `overlap` periods.
         """
@@ -55,7 +56,7 @@ class UsualErrors:
 
 
 def mean_error_test(y: Floats, pd: Floats, usual: UsualErrors, limits: Thresholds) -> Verdict:
-    """Two-sided: the mean error against the size and persistence of the usual errors."""
+    """Test the mean error, two-sided, against the size and persistence of the usual errors."""
     if not usual.rmse:
         return Verdict.skipped(MEAN_ERROR, _UNKNOWN)
     error = usual.rmse / np.sqrt(effective_periods(len(y), usual.autocorrelation))
@@ -81,7 +82,7 @@ def rmse_test(
     limits: Thresholds,
     name: str = "RMSE against development",
 ) -> Verdict:
-    """The RMSE that a new level would leave, as a multiple of the usual RMSE."""
+    """Test the RMSE that a new level would leave, as a multiple of the usual RMSE."""
     if not usual.rmse:
         return Verdict.skipped(name, _UNKNOWN)
     if len(y) < _FEWEST_PERIODS or not y.any():
@@ -101,7 +102,7 @@ def rmse_test(
 
 
 def naive_test(own: float | None, naive: Mapping[str, float], what: str = "RMSE") -> Verdict:
-    """A model that has always erred widely passes the other tests by erring as widely."""
+    """Test the RMSE against naive forecasts, since a model that always erred passes the others."""
     name = "RMSE against naive forecasts"
     if own is None or not naive:
         return Verdict.skipped(name, "no earlier rate is known")

@@ -106,7 +106,7 @@ def _defeats(parts: Mapping[str, _Forecasts]) -> list[Notice]:
 def range_notices(
     predictor: RatePredictor, rows: pl.DataFrame, sample: Sample, where: str
 ) -> list[Notice]:
-    """One for each variable that leaves its training range in these rows, or one for many."""
+    """Warn of each variable that leaves its training range in these rows, or once if many do."""
     x, notices = predictor.values(rows, sample), []
     beyond = predictor.outside(x)
     if beyond.any(axis=0).sum() > _LISTED:
@@ -170,7 +170,7 @@ def _fit_charts(
 def _paths(
     fit: Fit, validation: CrossValidation | None, parts: Mapping[str, _Forecasts], holdout: Holdout
 ) -> dict[str, PathForecasts]:
-    """For each part. A fold's paths start in the fold, and run on into later training rows."""
+    """Return each sample's paths. A fold's start in the fold and run into later training rows."""
     training, paths = holdout.training, {}
     if validation:
         paths["validation"] = PathForecasts.pooled(
@@ -193,7 +193,7 @@ def _paths(
 def _out_of_time_tests(
     test: Scored, paths: PathForecasts, validation: CrossValidation | None, limits: Thresholds
 ) -> list[Verdict]:
-    """Accuracy, level and stability. Only paths set own lags fairly against naive forecasts."""
+    """Test accuracy, level and stability. Only paths compare own lags fairly with naive rules."""
     y, pd, _ = test.arrays
     errors = np.subtract(*validation.pooled.arrays[:2]) if validation else np.empty(0)
     usual = UsualErrors.of(errors, "in validation")

@@ -23,7 +23,7 @@ _MODEL = ""
 
 
 def _looked_up(periods: Integers, rows: pl.DataFrame, values: Floats) -> Floats:
-    """The values of rows in time order, at some periods; NaN where there is no row."""
+    """Return the values of rows in time order at some periods, or NaN where there is no row."""
     dated = rows[PERIOD].to_numpy()
     place = np.minimum(np.searchsorted(dated, periods), len(dated) - 1)
     return np.where(dated[place] == periods, values[place], np.nan)
@@ -31,7 +31,7 @@ def _looked_up(periods: Integers, rows: pl.DataFrame, values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class PathForecasts:
-    """Arrays with a row for each origin and a column for each step.
+    """Forecast paths and their outcomes, with a row for each origin and a column for each step.
 
     Step 1 is the first period whose row may read the origin's rate.
     """
@@ -52,7 +52,8 @@ class PathForecasts:
         rows: pl.DataFrame,
         count: int = STEPS[-1],
     ) -> Self:
-        """Paths of `count` steps, the first of which are `starts`, judged on `rows`.
+        """Forecast paths of `count` steps, whose first periods are `starts`, to be judged on
+        `rows`.
 
         The model was fitted on `training`, and is anchored as the study would project it.
         """
@@ -86,16 +87,16 @@ class PathForecasts:
 
     @property
     def counts(self) -> Integers:
-        """How many forecasts are judged at each step."""
+        """Return how many forecasts are judged at each step."""
         return np.isfinite(self.observed).sum(axis=0)
 
     def during(self, periods: Integers) -> Self:
-        """Judged on these periods only, from whichever origin."""
+        """Return the paths with only these periods judged, from whichever origin."""
         observed = np.where(np.isin(self.periods, periods), self.observed, np.nan)
         return type(self)(self.periods, observed, self.forecasts)
 
     def rmse(self, key: str = _MODEL, step: int | None = None) -> float | None:
-        """At one step, or over all."""
+        """Return the RMSE of a forecast at one step, or over all steps."""
         errors = self.forecasts[key] - self.observed
         errors = errors if step is None else errors[:, step - 1]
         return float(np.sqrt(np.nanmean(errors**2))) if np.isfinite(errors).any() else None
@@ -112,7 +113,7 @@ class PathForecasts:
 
 
 def path_defeats(samples: Mapping[str, PathForecasts], key: str) -> list[Notice]:
-    """Where a naive forecast does better than the model at the same step."""
+    """Warn of the steps at which a naive forecast does better than the model."""
     lost = []
     for name, paths in samples.items():
         pairs = {step: (paths.rmse(key, step), paths.rmse(step=step)) for step in STEPS}

@@ -23,10 +23,8 @@ _FEWEST_PERIODS = 20
 
 
 def worst_episode(holdout: Holdout) -> Holdout | None:
-    """The three years whose mean rate most exceeds the rate known as they began.
-
-    Enough periods to fit on must come before. None if there is no such rise.
-    """
+    """Return a holdout of the three years whose mean rate most exceeds the rate known as they
+    began. Enough periods to fit on must come before. Return None if there is no such rise."""
     sample, study = holdout.sample, holdout.training.study
     rows, frequency = sample.eligible, sample.inputs.frequency
     periods, rates = rows[PERIOD].to_numpy(), numbers(rows, Y)
@@ -44,14 +42,15 @@ def worst_episode(holdout: Holdout) -> Holdout | None:
 
 
 def _as_written(name: str, chosen: Specification, holdout: Holdout) -> Specification:
-    """The study's specification with its choices open again, but for the tuned settings."""
+    """Return the study's specification with its choices open again, but its tuning kept."""
     written = holdout.training.study.specifications[name]
     tuned = {key: setting(chosen, key) for key in written.search}
     return with_settings(written, {"trials": None, "search": {}} | tuned)
 
 
 def replay(name: str, chosen: Specification, holdout: Holdout) -> tuple[Metrics, list[Exhibit]]:
-    """Variables are chosen anew, as those of the final model were chosen knowing the episode."""
+    """Develop the model again before the worst episode, and judge its path through it. Variables
+    are chosen anew, as those of the final model were chosen knowing the episode."""
     episode = holdout.training.once("worst episode", lambda: worst_episode(holdout))
     if episode is None:
         text = f"No rise has {_FEWEST_PERIODS} periods before it and three years to replay."

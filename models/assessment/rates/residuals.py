@@ -15,7 +15,7 @@ _MOST_LAGS = 24
 
 
 def residual_tests(residual: Floats, limits: Thresholds, *, overlapping: bool) -> list[Verdict]:
-    """Where outcome windows are `overlapping`, even a right model's residuals are correlated."""
+    """Test the residuals. With `overlapping` windows, even a right model's are correlated."""
     from statsmodels.stats.stattools import durbin_watson, jarque_bera
 
     if np.ptp(residual) < 1e-12:

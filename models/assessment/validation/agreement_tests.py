@@ -69,7 +69,7 @@ def _exhibits(agreement: Agreement, rows: pl.DataFrame) -> list[Exhibit]:
 
 
 def agreement_findings(rows: pl.DataFrame, limits: Thresholds) -> Findings:
-    """Hold the rows' SHADOW against their NOTCH."""
+    """Test the rows' shadow grades (SHADOW) against their target grades (NOTCH)."""
     agreement = agreement_of(rows)
     tests = _tests(agreement, limits.min_somers_d, limits)
 

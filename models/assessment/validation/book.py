@@ -38,6 +38,8 @@ def arrays(rows: pl.DataFrame, column: str = PD) -> tuple[Floats, Floats, Floats
 
 @dataclass(frozen=True, eq=False)
 class Book:
+    """Rows with PDs and grades from any system, and the periods and horizon that they refer to."""
+
     rows: pl.DataFrame
     """The columns of a sample, with PD, SCORE and GRADE. Y is null on rows not to be tested."""
     grades: list[str]
@@ -74,7 +76,7 @@ class Book:
 
     @property
     def newest(self) -> pl.DataFrame:
-        """The latest period's rows, with or without an outcome."""
+        """Return the latest period's rows, with or without an outcome."""
         return where(self.rows, pl.col(PERIOD) == pl.max(PERIOD)) if self.has_time else self.rows
 
     @property
@@ -83,22 +85,24 @@ class Book:
 
     @property
     def overlap(self) -> int:
-        """The periods in an outcome window."""
+        """Return the number of periods in an outcome window."""
         return max(-(-self.horizon // MONTHS[self.frequency]), 1) if self.has_time else 1
 
     def periods(self, rows: pl.DataFrame) -> Integers:
-        """Each row's period, from 0 for the first of them."""
+        """Return each row's period, counted from 0 for the first among these rows."""
         if not self.has_time:
             return np.zeros(rows.height, int)
         period = rows[PERIOD].to_numpy().astype(int)
         return period - period.min()
 
     def cells(self, rows: pl.DataFrame) -> Groups:
-        """By consecutive period and by grade."""
+        """Return the rows, defaults and expected defaults by consecutive period and by grade."""
         grade = rows[GRADE].to_numpy().astype(int)
         return Groups.crossed(self.periods(rows), grade, len(self.grades), *arrays(rows))
 
     def effect(self, rows: pl.DataFrame) -> float:
+        """Return the design effect, by which tests divide their counts of rows and defaults. Where
+        outcome windows overlap, one default marks several rows, so these are not independent."""
         if not self.has_time:
             return 1.0
         if self.counted:
@@ -113,6 +117,8 @@ class Book:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """The tests, metrics and exhibits of a validation, or of one part of it."""
+
     verdicts: list[Verdict] = field(default_factory=list)
     """The tests of the whole portfolio."""
     details: list[Verdict] = field(default_factory=list)
@@ -152,11 +158,11 @@ class Findings:
         )
 
     def understated(self, status: str) -> list[str]:
-        """The grades whose test of too low a PD has this status."""
+        """Return the grades whose test of too low a PD has this status."""
         return [f"grade {grade}" for grade, test in self.grades.items() if test.status == status]
 
     def named(self, status: str) -> list[str]:
-        """The tests of a status. Some grades are amber by chance, so only red ones count."""
+        """Name the tests of a status. Some grades are amber by chance, so only red ones count."""
         names = [test.name for test in (*self.verdicts, *self.inputs) if test.status == status]
         if status == "red" and (grades := self.understated(status)):
             names.append(f"PD too low in {', '.join(grades)}")

@@ -45,7 +45,7 @@ _FORMATS = (
 
 @dataclass(frozen=True, eq=False)
 class _LevelTests:
-    """Of the level of a grade, a period or the portfolio."""
+    """The tests of the PD level of one grade, one period or the portfolio."""
 
     rows: float
     defaults: float
@@ -69,7 +69,7 @@ class _LevelTests:
         cycle: Cycle,
         limits: Thresholds,
     ) -> Self:
-        """`cells` are by period and grade. `inflation` widens the independent tests alone."""
+        """Test `cells`, by period and grade. `inflation` widens the independent tests alone."""
         rows, defaults, expected = (float(n.sum()) for n in vars(cells).values())
         pd, correlations = expected / rows if rows else 0.0, cycle.correlations
         count, failed, interval = rows / effect, defaults / effect, (0.0, 0.0)
@@ -119,12 +119,12 @@ class _LevelTests:
 
 
 def _inflation(cells: Groups, effect: float, basis: Basis) -> float:
-    """The chance error of the fit, where the tests for independent defaults give the colours."""
+    """Return the variance inflation for the fit's chance error, or 1 for long-run PDs."""
     return 1.0 if basis.long_run else basis.cycle.fit_inflation(cells.expected.sum() / effect)
 
 
 def level_test(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> Verdict:
-    """Whether the mean PD of the rows is too low, by the test that the suite colours."""
+    """Test whether the mean PD of the rows is too low, by the test that the suite colours."""
     effect, cells = book.effect(rows), book.cells(rows)
     inflation = _inflation(cells, effect, basis)
     return _LevelTests.of("portfolio", cells, effect, inflation, basis.cycle, limits).suited(basis)
@@ -136,7 +136,7 @@ def _table(by: str, levels: dict[str, _LevelTests], basis: Basis) -> pl.DataFram
 
 
 def _among(levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds) -> dict[str, Verdict]:
-    """Each one's test with Bonferroni's correction, as one of many fails by chance."""
+    """Return each level's test with Bonferroni's correction, as one of many fails by chance."""
     used = {label: level for label, level in levels.items() if level.rows}
     return {
         label: basis.suited(*(t.among(len(used), limits) for t in (own.jeffreys, own.one_factor)))
@@ -145,7 +145,7 @@ def _among(levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds) -> 
 
 
 def _not_too_high(whole: _LevelTests, limits: Thresholds, *, cyclical: bool) -> Verdict:
-    """The other tail. PDs may be prudent on purpose, so it asks for more and is never red."""
+    """Test whether the PDs are too high. That may be prudence, so it is amber only at `red_p`."""
     rate = whole.defaults / whole.rows
     p_value, gross = (whole.below(each, cyclical) for each in (rate, whole.lowest[cyclical]))
     status = "amber" if p_value < limits.red_p else "green"
@@ -211,7 +211,8 @@ def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Noti
 
 
 def _over_periods(periods: Groups, overlap: int, limits: Thresholds) -> list[Verdict]:
-    """On the latest window and those before it that do not overlap."""
+    """Run the tests over several periods, on the latest window and earlier ones that do not
+    overlap."""
     apart = np.arange(len(periods.rows))[::-overlap][::-1]
     used = periods[apart[periods.rows[apart] > 0]]
     tests = (
@@ -258,7 +259,7 @@ def _brier_table(parts: dict[str, float]) -> Table:
 def _by_period(
     book: Book, rows: pl.DataFrame, cells: Groups, basis: Basis, limits: Thresholds
 ) -> dict[str, _LevelTests]:
-    """Within one period no default marks two rows."""
+    """Test each period's level. There is no design effect, as no default marks two of its rows."""
     if len(cells.rows) < 2:
         return {}
     first = rows.select(pl.min(PERIOD)).item()

@@ -18,7 +18,7 @@ from .book import LEVEL_KEY, Book
 
 
 def default_history(book: Book, rows: pl.DataFrame) -> DefaultHistory | None:
-    """The swings of the rows' default rates that their PDs miss; None without periods."""
+    """Return the swings of the default rates that the PDs miss, or None without periods."""
     if not book.has_time or rows.is_empty():
         return None
     cells = book.cells(rows)
@@ -35,7 +35,7 @@ def default_history(book: Book, rows: pl.DataFrame) -> DefaultHistory | None:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """What a book's PDs are held to."""
+    """The standard that a book's PDs are tested against: the long run, or each period's rate."""
 
     cycle: Cycle
     long_run: bool
@@ -97,7 +97,7 @@ class Basis:
         return replace(independent.undecided(why), status=self.excused)
 
     def coloured(self, independent: list[Verdict], cyclical: list[Verdict]) -> list[Verdict]:
-        """The tests that suit the PDs, and then the others without their colour."""
+        """Return the tests that apply to the PDs, and then the others for information only."""
         own, others = cyclical, independent
         if not self.long_run:
             own, others = [self.suited(test, cyclical[0]) for test in independent], cyclical

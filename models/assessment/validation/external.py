@@ -88,7 +88,7 @@ class Rated:
 def _closed(
     rows: pl.DataFrame, layout: Layout, frequency: Frequency
 ) -> tuple[pl.DataFrame, Records | None]:
-    """The rows without the outcomes of open windows, and where the records end."""
+    """Return the rows without the outcomes of open windows, and where the records end."""
     if not layout.time:
         if layout.observed_until:
             raise InputError("--observed-until needs the rows' dates: name them with --time.")
@@ -239,7 +239,7 @@ def _grade_names(files: list[Rated], layout: Layout) -> list[str]:
 
 
 def in_one_spelling(files: list[Rated], layout: Layout) -> tuple[list[Rated], list[str]]:
-    """The files with each grade and category spelt one way, and sentences on what that merged."""
+    """Spell each grade and category one way in all files, and say what that merged."""
     frames, notes = [file.rows for file in files], []
     for name in ((_NAME,) if layout.grade else ()) + layout.inputs:
         if frames[0][name].dtype != pl.String:
@@ -256,7 +256,7 @@ def in_one_spelling(files: list[Rated], layout: Layout) -> tuple[list[Rated], li
 
 
 def books(files: list[Rated], layout: Layout) -> list[Book]:
-    """All on one scale: the given grades by mean PD, or grades derived from the last file."""
+    """Return a book for each file, all on one scale: the given grades, or the last file's PDs'."""
     if layout.grade:
         names = _grade_names(files, layout)
         position = pl.col(_NAME).replace_strict(names, list(range(len(names))))
@@ -279,7 +279,7 @@ def books(files: list[Rated], layout: Layout) -> list[Book]:
 
 
 def with_final_grades(book: Book, layout: Layout) -> tuple[Book, list[str]]:
-    """The book with its final grades placed on its scale, and sentences on what was assumed."""
+    """Return the book with its final grades on its scale, and sentences on what was assumed."""
     (final,) = spelt_alike([book.rows[_FINAL_NAME]], book.grades)
     if not final.count():
         raise InputError(f"--final-grade: the column '{layout.final_grade}' is empty.")
@@ -303,7 +303,7 @@ def with_final_grades(book: Book, layout: Layout) -> tuple[Book, list[str]]:
 
 
 def population_reference(book: Book, rows: pl.DataFrame, inputs: tuple[str, ...]) -> Reference:
-    """Some of a book's rows as what stability is measured against."""
+    """Return some of a book's rows as the reference against which stability is measured."""
     weight = numbers(rows, WEIGHT)
     return Reference(
         grades=np.bincount(rows[GRADE], weight, len(book.grades)).tolist(),

@@ -12,7 +12,7 @@ from ...values.types import ColumnType
 
 @dataclass(frozen=True)
 class Layout:
-    """Which column holds what. Each field is set by the option of its name."""
+    """The columns of a table to validate. Each field is set by the option of its name."""
 
     pd: str
     outcome: str
@@ -63,14 +63,14 @@ class Layout:
 
     @property
     def outcome_columns(self) -> dict[str, str | None]:
-        """By the option that names each."""
+        """Return the outcome's columns, keyed by the option that names each."""
         if self.obligors:
             return {"obligors": self.obligors, "defaults": self.defaults}
         return {"outcome": self.outcome, "weight": self.weight}
 
     @property
     def outcome_reads(self) -> list[str]:
-        """The columns that `outcome` reads, unless it is itself a column's name."""
+        """Return the columns that `outcome` reads, unless it is itself a column's name."""
         return columns_of(key_and_rest(self.outcome)[1])
 
     @property

@@ -36,7 +36,7 @@ _FORMATS = (
 
 
 def _mean(values: pl.Expr, chosen: pl.Expr | None = None) -> pl.Expr:
-    """Weighted. Null if no row is chosen, or a chosen one is NaN."""
+    """Return the weighted mean. It is null if no row is chosen, or a chosen one is NaN."""
     weight, total = pl.col(WEIGHT), values * pl.col(WEIGHT)
     if chosen is not None:
         weight, total = weight.filter(chosen), total.filter(chosen)
@@ -44,7 +44,7 @@ def _mean(values: pl.Expr, chosen: pl.Expr | None = None) -> pl.Expr:
 
 
 def _grade_pds(book: Book) -> pl.Series:
-    """From the rows that kept their grade, whose PD is the same before and after. NaN if empty."""
+    """Return each grade's mean PD, from the rows not overridden if it has any; NaN if empty."""
     mean_pd = _mean(pl.col(PD), _MOVE == 0).fill_null(_mean(pl.col(PD)))
     known = dict(book.rows.group_by(GRADE).agg(mean_pd).rows())
     return pl.Series(
@@ -132,7 +132,7 @@ def _before_and_after(book: Book, limits: Thresholds) -> Findings:
 
 
 def with_overrides(findings: Findings, book: Book, limits: Thresholds) -> Findings:
-    """The suite's findings, and those on a book whose rows also have FINAL."""
+    """Add the findings on overrides, for a book whose rows also have a FINAL grade."""
     rates = book.rows.select(
         override_rate=_mean(_MOVE != 0),
         upgrade_rate=_mean(_MOVE < 0),

@@ -32,7 +32,8 @@ def _psi(
     *,
     cyclical: bool,
 ) -> Verdict:
-    """`cyclical` values are meant to move with the economy, so only their loss is a finding."""
+    """Test stability by PSI. `cyclical` values are meant to move, so only their loss is a
+    finding."""
     now = before.count(values, weight)
     verdict = psi_test(name, np.array(before.counts), now, limits)
     missing, then = now[-1] / now.sum(), before.counts[-1] / sum(before.counts)
@@ -48,7 +49,7 @@ def _psi(
 
 
 def _range_tests(rows: pl.DataFrame, reference: Reference) -> list[Verdict]:
-    """Whether each macro input lies within what the model was fitted on."""
+    """Test whether each macro input lies within the range that the model was fitted on."""
     verdicts = []
     for name, (low, high) in reference.ranges.items():
         label, values = f"Range of {name}", numbers(rows, name)
@@ -116,7 +117,7 @@ def _move_tests(migration: Migration, grades: list[str], limits: Thresholds) -> 
 
 
 def _summary(name: str, migration: Migration, limits: Thresholds) -> Verdict:
-    """The least p of the moves that neither the grades' sizes nor a common drift explain."""
+    """Test the least likely move that neither the grades' sizes nor a common drift explain."""
     tested = ~np.isnan(migration.z)
     if not tested.any():
         return Verdict.skipped(name, "no obligor changed its grade")
@@ -137,7 +138,7 @@ def _summary(name: str, migration: Migration, limits: Thresholds) -> Verdict:
 
 
 def migration_findings(book: Book, limits: Thresholds) -> Findings:
-    """The latest moves over a year, or over the horizon if that is shorter."""
+    """Test the latest moves between grades over a year, or over the horizon if that is shorter."""
     name = "Migration z-tests"
     if not book.has_time or ID not in book.rows.columns:
         return Findings([Verdict.skipped(name, "they need an obligor and a time column")])

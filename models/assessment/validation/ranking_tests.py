@@ -21,7 +21,8 @@ def auc_against_development(
     basis: Basis,
     limits: Thresholds,
 ) -> Verdict:
-    """Defaults reach further up the scale in a bad year, so a right model's AUC has a cycle too."""
+    """Test whether the AUC has fallen since development. Defaults reach further up the scale in a
+    bad year, so the variance allows for a cycle in a right model's AUC."""
     variance = reference.auc_variance
     if book.has_time or basis.long_run:
         cells = book.cells(rows)

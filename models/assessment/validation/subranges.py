@@ -48,7 +48,7 @@ def subrange_findings(rows: pl.DataFrame, judge: GroupTests, against: str) -> Fi
 
 
 def default_subranges(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> Findings:
-    """Hold each group's defaults against its PDs, and its AUC against the one that they promise."""
+    """Test each group's defaults against its PDs, and its AUC against the one they promise."""
 
     def judge(own: pl.DataFrame, count: int) -> list[Verdict]:
         y, score, weight = arrays(own, SCORE)

@@ -30,7 +30,7 @@ def run_suite(
     limits: Thresholds,
     population: Book | None = None,
 ) -> Findings:
-    """`tested` are the book's rows whose outcomes the PDs are held against.
+    """Run every test, holding the PDs against the outcomes of the book's `tested` rows.
 
     `population` is the book as one model rates it, where several have rated `book`.
     """
@@ -77,7 +77,7 @@ def _figure(aspect: Aspect, main: Verdict, m: Metrics) -> str:
 
 
 def _aspect_line(aspect: Aspect, findings: Findings) -> tuple[str, str, str, str]:
-    """Green needs the main test: the lesser ones can only add a doubt."""
+    """Return an aspect's line. Green needs its main test, and the others can only add a doubt."""
     m, tests = findings.metrics, findings.aspects[aspect]
     main, named = tests[0], {s: [t.name for t in tests if t.status == s] for s in ("red", "amber")}
     if aspect == "Calibration" and (grades := findings.understated("red")):
@@ -113,14 +113,14 @@ def unconfirmed(findings: Findings) -> list[str]:
 
 
 def at_a_glance(title: str, findings: Findings, note: str = "") -> list[Table]:
-    """The table that opens every report: each aspect in the colour of its gravest test."""
+    """Return the table that opens every report: each aspect in the colour of its worst test."""
     lines = [_aspect_line(aspect, findings) for aspect in findings.aspects]
     frame = pl.DataFrame(lines, ["Aspect", "Status", "Figure", "Note"], orient="row")
     return [Table(title, frame, note, headline=True)] if lines else []
 
 
 def headline(findings: Findings) -> Notice:
-    """How many tests pass, in the colour of the gravest. `at_a_glance` names the others."""
+    """Count the tests by status, in the colour of the worst. `at_a_glance` names them."""
     statuses = Counter(test.status for test in (*findings.verdicts, *findings.inputs))
     counts = [
         f"{statuses[s]} {s}" for s in ("green", "amber", "red", "not evaluated") if statuses[s]
@@ -139,7 +139,7 @@ def headline(findings: Findings) -> Notice:
 
 
 def overview(findings: Findings, note: str = "") -> list[Notice | Table]:
-    """The portfolio's tests, and the grades and inputs that stand out."""
+    """Return the portfolio's tests, and notices of the grades and inputs that stand out."""
     shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts, note)]
     if findings.basis:
         shown.append(Notice(findings.basis))
@@ -154,7 +154,7 @@ def overview(findings: Findings, note: str = "") -> list[Notice | Table]:
 
 
 def suite_tables(findings: Findings, note: str) -> list[Exhibit]:
-    """The tests without their charts, for reports that set several models side by side."""
+    """Return the tests without their charts, for reports that set several models side by side."""
     tables = [e for e in findings.parts.get("Calibration", []) if isinstance(e, Table)]
     note = f"{note} {findings.basis}".strip()
     tests = verdict_table("Validation tests", [*findings.verdicts, *findings.inputs], note)
@@ -163,7 +163,7 @@ def suite_tables(findings: Findings, note: str) -> list[Exhibit]:
 
 
 def named_metrics(findings: Findings) -> Metrics:
-    """Under the names of a test sample, so that MLflow lines them up with the development's."""
+    """Name the metrics as a test sample's, so that MLflow lines them up with the development's."""
     return {k if k.startswith(_UNPREFIXED) else f"test_{k}": v for k, v in findings.metrics.items()}
 
 
