@@ -34,7 +34,7 @@ def in_threads(work: Callable[[U], T], items: Iterable[U], rows: int | None = No
 
 
 def in_order(start: Callable[[U], Callable[[], T]], items: Iterable[U], ahead: int) -> Generator[T]:
-    """`start` begins an item's work and returns the call that waits for it.
+    """Yield the results in order. `start` begins an item's work and returns the call to await it.
 
     Item n is drawn just after result n - `ahead` was taken, however fast the work is done. So an
     item may depend on those results, and still be the same on any machine.

@@ -70,7 +70,7 @@ class DataVerdict:
 
     @property
     def notices(self) -> list[Notice]:
-        """The Data line, and then each finding."""
+        """Return the Data line, and then a notice for each finding."""
         labels: dict[Colour, str] = {"red": "Red", "amber": "Amber", "green": "Accepted"}
         lists = [f"{labels[s]}: {', '.join(self.named(s))}." for s in labels if self.named(s)]
         line = f"{DATA_LINE}{self.status}. {' '.join(lists) or 'The data check found no fault.'}"

@@ -27,7 +27,7 @@ Y = "__y"
 NOTCH, RATING = "__notch", "__rating"
 """Where a rating is the outcome: its place on the scale, from 1 for the best, and its name."""
 SHADOW, SHADOW_GRADE = "__shadow", "__shadow_grade"
-"""The same of the grade that is held against it."""
+"""The notch and the name of the grade that is compared with that rating."""
 HELD_OUT = "__held_out"
 """Whether a rated obligor is kept from every fit that is tested out of time."""
 BY = "__by_"
@@ -47,7 +47,7 @@ _MOST_GROUPS = 250
 
 
 def numbers(rows: pl.DataFrame, name: str) -> Floats:
-    """A numeric column as floats, with NaN for missing."""
+    """Return a numeric column as floats, with NaN for missing."""
     return rows[name].cast(pl.Float64).to_numpy()
 
 

@@ -49,12 +49,12 @@ class _AsWritten(sqlglot.Dialect):
 
 
 def quoted(name: str) -> str:
-    """The expression that reads one column."""
+    """Return the expression that reads one column."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def parse(text: str, what: str) -> exp.Expr:
-    """The checked syntax tree, with calls as `Anonymous` nodes. `what` names it in errors."""
+    """Return the checked syntax tree, with calls as `Anonymous` nodes. Errors name it `what`."""
     try:
         return _checked(text).copy()
     except InputError as error:
@@ -101,7 +101,7 @@ def _checked(text: str) -> exp.Expr:
 
 
 def names_in(text: str, what: str) -> list[str]:
-    """The columns or features that an expression reads."""
+    """Return the columns or features that an expression reads."""
     return list(dict.fromkeys(column.name for column in parse(text, what).find_all(exp.Column)))
 
 
@@ -132,7 +132,7 @@ def _with_undefined_as_null(tree: exp.Expr, floats: Collection[str]) -> exp.Expr
 
 
 def _comparisons(tree: exp.Expr) -> list[list[exp.Expr]]:
-    """The operands of each test for equality or likeness."""
+    """Return the operands of each test for equality or likeness."""
     comparisons = []
     for node in tree.walk():
         if isinstance(node, exp.EQ | exp.NEQ | exp.Like):
@@ -145,7 +145,7 @@ def _comparisons(tree: exp.Expr) -> list[list[exp.Expr]]:
 
 
 def words_compared(texts: Iterable[str], column: str, what: str) -> set[str]:
-    """The text constants with which some expressions compare a column."""
+    """Return the text constants with which some expressions compare a column."""
     return {
         node.name
         for text in texts
@@ -184,7 +184,7 @@ def _with_exact_division(tree: exp.Expr) -> exp.Expr:
 
 
 def evaluate(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
-    """One value for each row. Division by zero gives an infinity; 0 / 0 and ln(-1) give NaN."""
+    """Compute a value for each row. x / 0 gives an infinity, and 0 / 0 and ln(-1) give NaN."""
     tree = parse(text, what)
     for name in names_in(text, what):
         if name not in rows.columns:
@@ -210,7 +210,7 @@ def evaluate(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
 
 
 def holds(rows: pl.DataFrame, condition: str, what: str) -> pl.Series:
-    """Where a condition is true. As in SQL's WHERE, a missing answer does not hold."""
+    """Return where a condition is true. As in SQL's WHERE, a missing answer does not hold."""
     answer = evaluate(rows, condition, what)
     if answer.dtype != pl.Boolean:
         raise InputError(f"{what}: `{condition}` must be a condition, such as status = 'failed'.")

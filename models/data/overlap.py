@@ -12,7 +12,7 @@ from .periods.calendar import MONTHS
 
 
 def design_effect(rows: pl.DataFrame, pd: Floats, horizon: int, frequency: Frequency) -> float:
-    """The factor by which overlapping outcome windows inflate the variance of a default count.
+    """Return the factor by which overlapping windows inflate the variance of a default count.
 
     With quarterly rows and a 12-month horizon one default marks up to four rows. The factor is
     the variance of y - PD summed within obligors over its variance row by row, kept between 1
@@ -33,5 +33,5 @@ def design_effect(rows: pl.DataFrame, pd: Floats, horizon: int, frequency: Frequ
 
 
 def effective_periods(count: int, autocorrelation: float) -> float:
-    """The independent errors whose mean varies as much as that of `count` AR(1) errors."""
+    """Return how many independent errors have a mean as variable as that of `count` AR(1) ones."""
     return count / variance_inflation(count, autocorrelation)

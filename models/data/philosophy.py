@@ -14,7 +14,7 @@ from .sample import Sample
 def _resting_on(
     inputs: Inputs, columns: Collection[str], is_source: Callable[[Feature], bool]
 ) -> set[str]:
-    """The features that are a source, or are computed from one or from one of the columns."""
+    """Return the features that are a source, or derive from one or from one of the columns."""
     resting = set(columns)
     for name, feature in inputs.features.items():
         # The risk-free rate only discounts the debt: it makes no macro variable of a distance.
@@ -27,7 +27,7 @@ def _resting_on(
 
 
 def macro_features(inputs: Inputs) -> set[str]:
-    """Those computed from a macro file or from a group's default rate."""
+    """Return the features that are computed from a macro file or a group's default rate."""
     series = inputs.macro_series
     return _resting_on(inputs, series, lambda form: isinstance(form, MacroChange | DefaultRate))
 
@@ -37,7 +37,7 @@ def distance_features(inputs: Inputs) -> set[str]:
 
 
 def within_design(spec: Specification, sample: Sample) -> Sample:
-    """The sample with only the candidates that the design allows. Naming another is an error."""
+    """Keep only the candidates that a specification's design allows. Naming another is an error."""
     if spec.philosophy is None and spec.distance_to_default is None:
         return sample
     macro, distances = macro_features(sample.inputs), distance_features(sample.inputs)

@@ -17,7 +17,7 @@ EXPOSURE, SALES, FINANCIAL = (f"{PREFIX}{key}" for key in ("exposure", "sales", 
 
 
 def newest_rated(sample: Sample) -> pl.DataFrame:
-    """Today's book: the rated rows of the latest period."""
+    """Return today's book, which is the rated rows of the latest period."""
     rows = where(sample.rows, RATED)
     return where(rows, pl.col(PERIOD) == pl.max(PERIOD))
 

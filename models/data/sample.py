@@ -48,7 +48,7 @@ NOT_YET_KNOWN = "outcome not yet known"
 
 
 def known_by(day: date) -> pl.Expr:
-    """The no-look-ahead rule: a fit as of this day may use a row only if this holds.
+    """Mark the rows that a fit as of this day may use. This is the rule against look-ahead.
 
     A row is observed at the end of its period and its outcome is known one horizon later.
     Split, validation folds, backtest and recalibration all decide by this one function.
@@ -66,7 +66,7 @@ class Sample:
     candidates: tuple[str, ...] = ()
     """The features that may be predictors."""
     horizon: int = 12
-    """In months."""
+    """The outcome's horizon in months."""
     notes: tuple[Exhibit, ...] = ()
     """What the report should say of how the rows were made."""
     records: Records | None = None
@@ -78,7 +78,7 @@ class Sample:
 
     @property
     def eligible(self) -> pl.DataFrame:
-        """The rows that may be fitted or evaluated."""
+        """Return the rows that may be fitted or evaluated."""
         return where(self.rows, pl.col(EXCLUDED).is_null())
 
     def label(self, period: int) -> str:
@@ -88,7 +88,7 @@ class Sample:
         return span_label(periods, self.inputs.frequency)
 
     def as_of(self, day: date) -> Self:
-        """What could be seen on a day: no later row, outcome or publication."""
+        """Return the sample as it could be seen on a day: no later row, outcome or publication."""
         rows = where(self.rows, pl.col(TIME) <= day).with_columns(
             pl.when(known_by(day)).then(pl.col(Y)),
             pl.coalesce(EXCLUDED, pl.when(~known_by(day)).then(pl.lit(NOT_YET_KNOWN))),
@@ -103,7 +103,7 @@ class Sample:
 
 
 def ranked(ids: pl.Series) -> pl.Series:
-    """The dense rank from 0. Sorting only the distinct ids is several times faster."""
+    """Return the ids' dense rank from 0. Sorting only the distinct ones is much faster."""
     # Leading zeros are passed over, so that ids rank alike as text and as numbers.
     distinct = ids.drop_nulls().unique().to_frame("id")
     order = distinct.sort(pl.col("id").str.strip_chars_start("0"), "id").to_series()
@@ -178,7 +178,7 @@ def features_only(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
 def sample_to_score(
     table: pl.DataFrame, inputs: Inputs, macro: Sequence[MacroTable] = ()
 ) -> Sample:
-    """Features without outcomes, in the order of the file."""
+    """Build a sample of features without outcomes, in the order of the file."""
     inputs = with_supplied(inputs, table.columns)
     rows = index_rows(table, inputs)
     if inputs.states.columns:
@@ -193,5 +193,5 @@ def sample_to_score(
 
 
 def starts_of(rows: pl.DataFrame, sample: Sample) -> list[date]:
-    """Where charts place each row."""
+    """Return the date at which charts place each row."""
     return period_starts(rows[PERIOD], sample.inputs.frequency).to_list()

@@ -30,7 +30,7 @@ def _at(values: Floats, positions: Integers) -> Floats:
 
 
 def _bridged(table: MacroTable) -> MacroTable:
-    """A single blank takes the value before it, as a user of the series would have had to."""
+    """Fill a single blank with the value before it, as a user of the series would have had to."""
     return replace(table, frame=table.frame.with_columns(pl.col(table.columns).forward_fill(1)))
 
 
@@ -41,7 +41,7 @@ class Calendar:
     first: int
     step: int
     """Months in a period."""
-    carried: dict[str, Floats]
+    filled: dict[str, Floats]
     releases: dict[str, Integers]
     """For features of longer periods, the positions at which a new value comes out."""
 
@@ -65,22 +65,22 @@ class Calendar:
             if own := [name for name in table.columns if name in inputs.columns]:
                 rows = join_macro(rows, table, own)
         rows, _ = add_inputs(rows, inputs, tables)
-        carried, releases = {}, {}
+        filled, releases = {}, {}
         for name in features:
             if rows[name].dtype == pl.String:
                 raise InputError(f"features.{name} is text. A default-rate model needs numbers.")
             values = numbers(rows, name)
-            carried[name] = np.where(np.isfinite(values), values, np.nan)
+            filled[name] = np.where(np.isfinite(values), values, np.nan)
             columns = set(inputs.narrowed([name]).types)
             sources = [table for table in tables if columns & set(table.columns)]
             timings = {(table.frequency, table.source.lag_months) for table in sources}
             if len(timings) == 1 and MONTHS[sources[0].frequency] > step:
                 releases[name] = np.unique(published[sources[0]]) - first
-        return cls(first, step, carried, releases)
+        return cls(first, step, filled, releases)
 
     def _series(self, feature: str, transform: Transform, fill: Fill) -> tuple[Floats, Integers]:
-        """The filled and transformed series, and for each position the last one it may read."""
-        values = self.carried[feature]
+        """Return the filled, transformed series, and the last position that each may read."""
+        values = self.filled[feature]
         latest = position = np.arange(len(values))
         releases = self.releases.get(feature)
         if fill == "linear" and releases is not None and len(releases):
@@ -97,7 +97,7 @@ class Calendar:
         return 100 * (values - earlier) / np.where(earlier > 0, earlier, np.nan), latest
 
     def column(self, term: Term, periods: Integers, fill: Fill) -> Floats:
-        """A term's value as of each period; NaN where the series does not reach."""
+        """Return a term's value as of each period, or NaN where the series does not reach."""
         lag, rest = divmod(term.lag_months, self.step)
         if rest:
             raise InputError(
@@ -107,7 +107,7 @@ class Calendar:
         values, latest = self._series(term.feature, term.transform, fill)
         position = periods - self.first
         source = np.minimum(position - lag, latest[np.clip(position, 0, len(latest) - 1)])
-        covered = np.isfinite(_at(self.carried[term.feature], position - lag))
+        covered = np.isfinite(_at(self.filled[term.feature], position - lag))
         return np.where(covered, _at(values, source), np.nan)
 
     def matrix(self, terms: Sequence[Term], periods: Integers, fill: Fill) -> Floats:
@@ -116,7 +116,7 @@ class Calendar:
     def complete(
         self, terms: Sequence[Term], rows: pl.DataFrame, fill: Fill, sample: Sample
     ) -> Floats:
-        """The terms of some rows, all of which must have a value."""
+        """Return the terms' values for some rows, and refuse a row that lacks one."""
         x = self.matrix(terms, periods_of(rows), fill)
         if len(holes := np.argwhere(np.isnan(x))):
             row, column = holes[0].tolist()
@@ -130,7 +130,7 @@ class Calendar:
         return x
 
     def observed(self, feature: str, transform: Transform, periods: Integers) -> Floats:
-        """The values that came out in these periods, at the series' own frequency."""
+        """Return the values that came out in these periods, at the series' own frequency."""
         positions = periods - self.first
         if feature in self.releases:
             positions = np.intersect1d(positions, self.releases[feature])
@@ -139,7 +139,7 @@ class Calendar:
 
 
 def periods_of(rows: pl.DataFrame) -> Integers:
-    """A row without a date gets a period that no series covers."""
+    """Return the rows' periods. A row without a date gets one that no series covers."""
     return rows[PERIOD].fill_null(-1).to_numpy()
 
 

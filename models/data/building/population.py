@@ -28,7 +28,7 @@ _COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.In, exp.B
 
 
 def population_columns(population: Population) -> list[str]:
-    """The columns and features that the filters and the report's breakdown read."""
+    """Return the columns and features that the filters and the report's breakdown read."""
     read = (names_in(condition, _WHAT) for condition in population.conditions.values())
     return [*chain.from_iterable(read), population.industry or "industry"]
 

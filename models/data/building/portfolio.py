@@ -65,7 +65,7 @@ def _in_canonical_order(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
 def _population(
     table: pl.DataFrame, study: Study, inputs: Inputs, macro: Sequence[MacroTable]
 ) -> pl.DataFrame:
-    """Every row with its keys and weight, marked if it is not part of the population."""
+    """Return every row with its keys and weight, marked if it is outside the population."""
     rows = index_rows(table, inputs).with_columns(
         _weights(table, study.data.weight).alias(WEIGHT),
         pl.lit(None, pl.String).alias(EXCLUDED),
@@ -91,7 +91,7 @@ def build_sample(
     spent: Collection[str] = (),
     spelt_like: Inputs | None = None,
 ) -> Sample:
-    """Features and outcomes for one horizon (the study's by default). No row is dropped.
+    """Build features and outcomes for one horizon, by default the study's. No row is dropped.
 
     The `spent` columns may be taken out of the caller's table, to free their memory. A model that
     was fitted on another file needs the categories `spelt_like` its own inputs.
@@ -104,11 +104,11 @@ def build_sample(
         return _sample(table, study, macro, horizon, inputs, candidates, spent)
     frequency = inputs.frequency
     until = last_period_end(table[inputs.time], frequency, stated_end(study.outcome, frequency))
-    carried = carried_forward(table, inputs.id, inputs.time, frequency, inputs.states, until)
+    by_period = carried_forward(table, inputs.id, inputs.time, frequency, inputs.states, until)
     try:
-        return _sample(carried.drop(ACTION), study, macro, horizon, inputs, candidates)
+        return _sample(by_period.drop(ACTION), study, macro, horizon, inputs, candidates)
     except RowError as error:
-        raise error.renumbered(carried[ACTION] + 1) from None
+        raise error.renumbered(by_period[ACTION] + 1) from None
 
 
 def _sample(

@@ -29,7 +29,7 @@ def _expression(feature: str | Lag | Change) -> str:
 
 
 def names_read(name: str, feature: Feature) -> list[str]:
-    """The columns and features that a definition reads."""
+    """Return the columns and features that a definition reads."""
     what = f"features.{name}"
     if isinstance(feature, MacroChange):
         return [feature.macro_change]
@@ -43,7 +43,7 @@ def names_read(name: str, feature: Feature) -> list[str]:
 
 
 def names_read_now(name: str, feature: Feature) -> list[str]:
-    """Those that it reads without waiting for an outcome to become known."""
+    """Return the names that a definition reads without waiting for an outcome to be known."""
     if isinstance(feature, DefaultRate):
         return names_in(feature.default_rate, f"features.{name}")
     return names_read(name, feature)

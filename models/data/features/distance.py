@@ -41,7 +41,7 @@ def _inputs(rows: pl.DataFrame, form: Merton, what: str) -> dict[str, Floats]:
 
 
 def _roughness(returns: Floats) -> str:
-    """The relative standard error of a volatility from n normal returns is 1 / sqrt(2 n)."""
+    """Describe the error of a volatility from n normal returns: 1 / sqrt(2 n) of its value."""
     usual = int(np.median(returns))
     return (
         f"{ESTIMATED}: a median of {usual} returns, which leaves a standard error of about "
@@ -52,7 +52,7 @@ def _roughness(returns: Floats) -> str:
 def distance_to_default(
     rows: pl.DataFrame, form: Merton, frequency: Frequency, what: str
 ) -> tuple[pl.Series, dict[str, int]]:
-    """The distances, and how many rows met each rule."""
+    """Return each row's distance to default, and how many rows met each rule."""
     given, per_year = _inputs(rows, form, what), 12 // MONTHS[frequency]
     equity, counts = given["equity"], {}
     parts = [given[key] for key in ("debt", "short_debt", "long_debt") if key in given]

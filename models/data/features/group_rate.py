@@ -19,7 +19,7 @@ _GROUP = "__group"
 def _known_outcomes(
     rows: pl.DataFrame, form: DefaultRate, frequency: Frequency
 ) -> tuple[pl.DataFrame, date]:
-    """Each group's running totals of outcomes by the date they became known; the records' end."""
+    """Return each group's running totals of outcomes by the day known, and the records' end."""
     assert form.outcome
     keys = (ROW, ID, OBLIGOR, TIME, PERIOD, _GROUP, NEXT_DEFAULT)
     weight = pl.col(form.weight).cast(pl.Float64) if form.weight else pl.lit(1.0)
@@ -44,7 +44,7 @@ def _known_outcomes(
 def group_default_rate(
     rows: pl.DataFrame, name: str, form: DefaultRate, frequency: Frequency
 ) -> tuple[pl.Series, dict[str, int]]:
-    """The rates, and how many rows have none, or that of the day on which the records end."""
+    """Return each row's group rate, and counts of the rows with none or after the records end."""
     what = f"features.{name}"
     if TIME not in rows.columns:
         raise InputError(f"{what} looks at earlier outcomes, so it needs data.time.")

@@ -45,6 +45,8 @@ class MacroInput(Stored):
 
 
 class Inputs(Stored):
+    """How a file's columns are read and turned into features, alike in fitting and scoring."""
+
     id: str | None = None
     time: str | None = None
     frequency: Frequency = "year"
@@ -85,41 +87,41 @@ class Inputs(Stored):
 
     @property
     def looks_back(self) -> bool:
-        """Whether a row's features depend on other rows."""
+        """Return whether a row's features depend on other rows."""
         if self.days_past_due or self.annual:
             return True
         return not all(isinstance(feature, str) for feature in self.features.values())
 
     @property
     def joined(self) -> dict[str, ColumnType]:
-        """The columns that come from other files, unless a file to score holds them itself."""
+        """Return the columns that come from other files, unless a file to score holds them."""
         return {n: "text" if n in e.text else "number" for e in self.macro for n in e.columns}
 
     @property
     def macro_series(self) -> list[str]:
-        """The joined columns that obligors share, unlike their accounts or a second file's."""
+        """Return the joined columns that obligors share, unlike accounts or a second file's."""
         shared = (e for e in self.macro if not isinstance(e.source, Join))
         return [n for e in shared if not e.source.by or e.source.by != self.id for n in e.columns]
 
     @property
     def types(self) -> dict[str, ColumnType]:
-        """The columns that the features read, from whichever file."""
+        """Return the columns that the features read, from whichever file."""
         return self.columns | self.joined
 
     @property
     def percent_columns(self) -> list[str]:
-        """The columns whose unit is percent, from whichever file."""
+        """Return the columns whose unit is percent, from whichever file."""
         return [*self.percent, *(name for entry in self.macro for name in entry.source.percent)]
 
     @property
     def names(self) -> set[str]:
-        """Every column that scoring may read from a file."""
+        """Return every column that scoring may read from a file."""
         keys = (*self.states.columns, *filter(None, [self.id, self.time]))
         dates = self.default_dates.columns if self.default_dates else ()
         return {*self.types, *self.features, *keys, *dates}
 
     def narrowed(self, names: Iterable[str]) -> Self:
-        """Only what is needed to compute these features."""
+        """Return a copy with only what is needed to compute these features."""
         needed = set(names)
         features: dict[str, Feature] = {}
         for name, feature in reversed(self.features.items()):
@@ -144,7 +146,7 @@ class Inputs(Stored):
     def spelt_as_in(
         self, table: pl.DataFrame, source: Source, files: Sequence[MacroTable] = ()
     ) -> Self:
-        """With the spellings and the shape of the file that the model is fitted on."""
+        """Return a copy with the spellings and shape of the file that the model is fitted on."""
         settings = {key: getattr(source, key) for key in _READING_KEYS}
         fitted = self.model_copy(update=settings | {"spelling": Spelling.of(source)})
         categories = {}
@@ -167,7 +169,7 @@ class Inputs(Stored):
         return fitted.model_copy(update={"categories": categories})
 
     def spelt_like(self, other: "Inputs") -> Self:
-        """With the other's spelling of each category that both know, and its reading of flags."""
+        """Return a copy that spells shared categories, and reads flags, as `other` does."""
         columns = dict(self.columns)
         for name in columns.keys() & other.columns.keys():
             if "boolean" in (columns[name], other.columns[name]):
@@ -180,24 +182,24 @@ class Inputs(Stored):
         return self.model_copy(update={"columns": columns, "categories": categories})
 
     def by_period(self, table: pl.DataFrame) -> pl.DataFrame:
-        """A table to score with its actions carried forward, if those of the fit were."""
+        """Return a table to score with its actions carried forward, if the fit's were."""
         obligor, time = self.id or "", self.time or ""
         if not (self.carry_forward and {obligor, time} <= set(table.columns)):
             return table
         return carried_forward(table, obligor, time, self.frequency, self.states)
 
     def _file_of(self, name: str) -> Source | Self:
-        """What holds `missing` and `not_missing` for a column: each file has its own."""
+        """Return the holder of a column's `missing` and `not_missing`: each file has its own."""
         return next((entry.source for entry in self.macro if name in entry.columns), self)
 
     def missing_words(self, name: str) -> list[str]:
-        """Every spelling of a missing value in a column."""
+        """Return every spelling of a missing value in a column."""
         file = self._file_of(name)
         kept = file.not_missing if self.types.get(name) == "text" else ()
         return [word for word in (*MISSING, *file.missing) if word not in kept]
 
     def typed(self, values: pl.Series) -> pl.Series:
-        """A column that the features read, with the type and the spellings of the fit."""
+        """Convert a column that the features read to the type and the spellings of the fit."""
         name, kind = values.name, self.types[values.name]
         codes = self._file_of(name).missing
         values = without_codes(values, codes)

@@ -12,12 +12,12 @@ _MOST_PERIODS = 2**20
 
 
 def obligor_period() -> pl.Expr:
-    """One integer for the pair, which is many times faster to hash than two columns."""
+    """Return one integer for obligor and period, which hashes far faster than two columns."""
     return pl.col(OBLIGOR).cast(pl.Int64) * _MOST_PERIODS + pl.col(PERIOD)
 
 
 def _by_period(rows: pl.DataFrame, values: pl.Series, what: str) -> pl.DataFrame:
-    """One `value` for each obligor and period."""
+    """Return one `value` for each obligor and period."""
     if PERIOD not in rows.columns or ID not in rows.columns:
         raise InputError(f"{what} looks at an obligor's past, so it needs data.id and data.time.")
     keys = [OBLIGOR, PERIOD]
@@ -42,7 +42,7 @@ def _for_rows(rows: pl.DataFrame, by_period: pl.DataFrame) -> pl.DataFrame:
 
 
 def earlier(rows: pl.DataFrame, values: pl.Series, periods: int, what: str) -> pl.Series:
-    """Each row's value in the same obligor's earlier period; a gap gives null."""
+    """Return each row's value in the same obligor's earlier period, or null after a gap."""
     past = _by_period(rows, values, what).with_columns(pl.col(PERIOD) + periods)
     return _for_rows(rows, past)["value"]
 
@@ -50,7 +50,7 @@ def earlier(rows: pl.DataFrame, values: pl.Series, periods: int, what: str) -> p
 def past_volatility(
     rows: pl.DataFrame, values: pl.Series, window: int, what: str
 ) -> tuple[Floats, Floats]:
-    """The volatility per period over the last `window` periods, and how many returns it rests on.
+    """Return the volatility per period over `window` periods, and the number of returns used.
 
     It is the root mean square of the log returns: so few say nothing useful about their mean.
     A return across a gap of k periods has k times the variance, and is scaled accordingly.

@@ -12,7 +12,7 @@ from .inputs import Inputs
 
 
 def own_series(rows: pl.DataFrame, inputs: Inputs) -> tuple[MacroTable, ...]:
-    """The file's columns that the features read, as a macro table; empty if there is none."""
+    """Return the file's own columns that the features read as a macro table, if it has any."""
     require(rows, TIME if TIME in rows.columns else inputs.time or "", "The model's inputs")
     names = [name for name in inputs.types if name in rows.columns]
     if not names:

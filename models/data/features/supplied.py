@@ -42,7 +42,7 @@ def completed(
 
 
 def with_supplied(inputs: Inputs, columns: Collection[str]) -> Inputs:
-    """The recipe for a file with these columns: one named like such a feature stands in for it."""
+    """Return the inputs for a file whose columns stand in for features of the same name."""
     given = [name for name in suppliable(inputs.features) if name in columns]
     for name, form in inputs.features.items():
         if isinstance(form, DefaultRate) and form.outcome and name not in given:

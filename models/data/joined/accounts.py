@@ -15,7 +15,7 @@ class AnnualInput(Stored):
 
 
 def published_year(dates: pl.Expr, lag_months: int) -> pl.Expr:
-    """The latest calendar year whose accounts are published by each date."""
+    """Return the latest calendar year whose accounts are published by each date."""
     return (period_number(dates.dt.offset_by("1d"), "month") - lag_months) // 12 - 1
 
 

@@ -33,7 +33,7 @@ def telling_apart(table: pl.DataFrame, keys: list[str]) -> str:
 def with_long_form(
     table: pl.DataFrame, source: Macro, keys: list[str], names: Collection[str]
 ) -> Macro:
-    """The source with `series` and `value` set if the file is in long form, and else without."""
+    """Return the source with `series` and `value` set only if the file is in long form."""
     if source.series:
         # A model that was fitted on a long file may be given a wide one.
         wide = source.series not in table.columns and source.value not in table.columns
@@ -53,7 +53,7 @@ def with_long_form(
 def widened(
     table: pl.DataFrame, source: Macro, keys: list[str], names: Collection[str]
 ) -> tuple[pl.DataFrame, Frequency]:
-    """A row for each of the shortest periods. A series named like one of `names` is spelt so.
+    """Pivot to a row for each shortest period. A series named like one of `names` is spelt so.
 
     A quarterly series beside monthly ones is known at the quarter's end, however it is dated,
     and serves until the next quarter's.

@@ -81,7 +81,7 @@ def macro_table(table: pl.DataFrame, source: Macro, names: Collection[str] = ())
 
 
 def keys_as_in(values: pl.Series, table: MacroTable) -> pl.Series:
-    """The portfolio's column of `by`, in the table's spelling."""
+    """Return the portfolio's column of `by`, in the table's spelling."""
     return respelt(as_text(values), (), set(table.frame[values.name].drop_nulls().unique()))
 
 
@@ -111,7 +111,7 @@ def join_macro(rows: pl.DataFrame, table: MacroTable, columns: Sequence[str]) ->
 
 
 def change_of(table: MacroTable, series: str, months: int, relative: bool) -> MacroTable:
-    """The table with one series, replaced by its change over some months."""
+    """Return the table with one series, replaced by its change over some months."""
     periods, rest = divmod(months, MONTHS[table.frequency])
     if rest:
         raise InputError(

@@ -50,7 +50,7 @@ def _longest_usual_gap(days: pl.Series, groups: pl.Series) -> int:
 def obligor_table(
     table: pl.DataFrame, source: Join, names: Collection[str] = (), dates: Collection[str] = ()
 ) -> MacroTable:
-    """Its numbers and its text, and of its dates those in `dates`."""
+    """Index a second obligor file for joining: its numbers, its text and the named `dates`."""
     own_id, by = source.id or source.by or "", source.by or ""
     ids = as_text(require(table, own_id, "join.id"))
     table = table.drop(own_id).with_columns(ids.alias(by)).drop_nulls(by)
@@ -116,7 +116,7 @@ def with_roles_joined(
 
 
 def unmatched_ids(table: pl.DataFrame, file: MacroTable) -> int:
-    """How many of the portfolio's rows have an id that the file lacks. To lack all is an error."""
+    """Count the portfolio's rows whose id the file lacks. To lack all of them is an error."""
     by = file.source.by or ""
     ids = keys_as_in(require(table, by, "join.by"), file)
     matched = int(ids.is_in(file.frame[by].unique().implode()).sum())
@@ -129,7 +129,7 @@ def unmatched_ids(table: pl.DataFrame, file: MacroTable) -> int:
 
 
 def require_one_obligor_each(ids: pl.Series, file: MacroTable) -> None:
-    """An id finds its rows in any letter case and without its zeros, but two ids must not share."""
+    """Refuse two ids that would share rows, as ids match in any case and without their zeros."""
     ids = as_text(ids).unique().drop_nulls().sort()
     if len(shared := ids.filter(keys_as_in(ids, file).is_duplicated())):
         first, second = shared.filter((keys := keys_as_in(shared, file)) == keys[0]).head(2)

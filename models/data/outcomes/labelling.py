@@ -34,7 +34,7 @@ OUTCOME_MISSING = "outcome missing"
 
 
 def outcome_columns(outcome: Outcome) -> list[str]:
-    """The file's columns that define the outcome."""
+    """Return the file's columns that define the outcome."""
     if outcome.flag:
         return columns_of(outcome.flag)
     if outcome.in_default:
@@ -48,7 +48,7 @@ def outcome_columns(outcome: Outcome) -> list[str]:
 
 
 def future_columns(outcome: Outcome) -> list[str]:
-    """Those that tell of the future, and so may be neither features nor filters."""
+    """Return the columns that tell of the future, and so may be neither features nor filters."""
     return [] if outcome.in_default or outcome.days_past_due else outcome_columns(outcome)
 
 
@@ -57,7 +57,7 @@ def states_of(outcome: Outcome) -> States:
 
 
 def with_columns_first(outcome: Outcome, columns: Collection[str]) -> Outcome:
-    """A column named like a condition, such as dpd>90, is meant as that column."""
+    """Return the outcome with a column that is named like a condition, as dpd>90 is, quoted."""
     written = {key: getattr(outcome, key) for key in ("flag", "in_default", "withdrawn")}
     named = {k: quoted(w) for k, w in written.items() if w in columns and columns_of(w) != [w]}
     return outcome.model_copy(update=named)
@@ -122,7 +122,7 @@ def _nearest(
     *,
     same_day: bool,
 ) -> pl.Series:
-    """The date of each row's obligor's next or last event. `events` has OBLIGOR, then a date."""
+    """Return the date of the obligor's next or last event. `events` has OBLIGOR, then a date."""
     day = events.columns[1]
     joined = (
         rows.select(ROW, OBLIGOR, TIME)
@@ -144,7 +144,7 @@ def _nearest(
 def _next_row(
     rows: pl.DataFrame, marked: pl.Expr | pl.Series, *, same_day: bool, months_later: int = 0
 ) -> pl.Expr:
-    """The date of the obligor's next marked row, moved by `months_later`.
+    """Return the date of the obligor's next marked row, moved by `months_later`.
 
     A row that is late by under half the usual step counts as on time: the review of 20 March closes
     the year from that of 15 March. Otherwise the default that it shows would fall in no window.
@@ -158,7 +158,7 @@ def _next_row(
 
 
 def _labelled(rows: pl.DataFrame, following: pl.Expr, gap: int) -> pl.DataFrame:
-    """Y is 1 if the next default falls after the gap and by KNOWN, and null if within the gap."""
+    """Add Y: 1 if the next default falls after the gap and by KNOWN, and null within the gap."""
     label = (following <= pl.col(KNOWN)).fill_null(False).cast(pl.Float64)
     if gap:
         label = pl.when(following <= add_months(pl.col(TIME), gap)).then(None).otherwise(label)
@@ -188,7 +188,7 @@ def _from_flag(rows: pl.DataFrame, outcome: Outcome, horizon: int) -> pl.DataFra
 
 
 def _latest(rows: pl.DataFrame, column: str) -> pl.Expr:
-    """The latest of the obligor's dates in a column, on any of its rows, up to the row's own."""
+    """Return the obligor's latest date in a column, on any of its rows, up to the row's date."""
     return pl.lit(_nearest(rows, rows.select(OBLIGOR, column), "backward", same_day=True))
 
 
@@ -217,7 +217,7 @@ def in_default_by_dates(
 
 
 def _from_dates(rows: pl.DataFrame, outcome: Outcome, frequency: Frequency) -> pl.DataFrame:
-    """An obligor is in default from a default date up to, but not on, the next cure date."""
+    """Label by dates. A default lasts from its date up to, but not on, the next cure date."""
     dates, _ = to_dates(
         require(rows, outcome.default_date or "", "outcome.default_date"), frequency
     )
@@ -238,7 +238,7 @@ def _from_dates(rows: pl.DataFrame, outcome: Outcome, frequency: Frequency) -> p
 def _from_state(
     rows: pl.DataFrame, outcome: Outcome, horizon: int, frequency: Frequency
 ) -> pl.DataFrame:
-    """An obligor that leaves the state is cured, and its rows count again."""
+    """Label by a state. An obligor that leaves the state is cured, and its rows count again."""
     states = states_of(outcome)
     defaulted = states.defaulted(rows)
     # A period with several rows, such as one for each facility, is in default if any of them is.
@@ -264,7 +264,7 @@ def _from_state(
 
 
 def _reach(outcome: Outcome, frequency: Frequency) -> int:
-    """A final period's label reports on so many months after the obligor's last row."""
+    """Return how many months after an obligor's last row its final label reports on."""
     return min(MONTHS[frequency], outcome.horizon_months)
 
 

@@ -17,11 +17,11 @@ from ..periods.calendar import months_between, period_end, period_label, period_
 from ..records.ending import end_of_period_near, last_usual
 
 NEXT_DEFAULT = "__next_default"
-"""On a carried row: the date of the obligor's next action that is a default."""
+"""On a row carried forward from an action, this is the date of the obligor's next default."""
 ACTION = "__action"
-"""On a carried row: the position of its action in the file."""
+"""On a row carried forward from an action, this is the action's position in the file."""
 RATED_ON = "__rated_on"
-"""On a carried row: the date of its action."""
+"""On a row carried forward from an action, this is the action's date."""
 UNRATED = "__unrated"
 """On a row to score: whether it is in default or withdrawn, and so has no PD."""
 _KEY, _DAY, _END = "__key", "__day", "__end"
@@ -31,7 +31,7 @@ _MOST_ROWS = 100_000_000
 
 
 def as_expression(written: str) -> str:
-    """An outcome key holds a condition, or a column's name, which may have spaces and symbols."""
+    """Return an outcome key as SQL. It holds a condition, or a column's name of any spelling."""
     try:
         tree = parse(written, "")
     except InputError:
@@ -46,7 +46,7 @@ def columns_of(written: str | None) -> list[str]:
 
 
 def worded_columns(*written: str | None) -> list[str]:
-    """Those compared with a word. They hold text even if, as on the scale 1 to 7 and D, few do."""
+    """Return the columns compared with a word: they are text, even on a scale of 1 to 7 and D."""
     texts = [as_expression(condition) for condition in written if condition]
     return [
         name
@@ -57,7 +57,7 @@ def worded_columns(*written: str | None) -> list[str]:
 
 
 def answers(rows: pl.DataFrame, written: str, what: str) -> pl.Series:
-    """True, false or missing for each row, from a column of flags or from a condition."""
+    """Return true, false or null for each row, from a column of flags or from a condition."""
     expression = as_expression(written)
     values = evaluate(rows, expression, what)
     try:
@@ -86,7 +86,7 @@ class States(Stored):
         return list(dict.fromkeys([*columns_of(self.in_default), *columns_of(self.withdrawn)]))
 
     def as_feature(self, columns: Collection[str]) -> dict[str, str]:
-        """UNRATED as a feature, by those conditions that read no other columns than these."""
+        """Define UNRATED as a feature, by the conditions that read only these columns."""
         conditions = [
             f"({written})"
             for written in (self.in_default, self.withdrawn)
@@ -117,27 +117,27 @@ class States(Stored):
         return blank & ~self.unrated(rows) & (2 * blank.sum() < rows.height)
 
     def unrated(self, rows: pl.DataFrame) -> pl.Series:
-        """In default or withdrawn. A file to score need not have the columns that tell."""
+        """Mark the rows in default or withdrawn. A file to score may lack those columns."""
         return self.defaulted(rows) | self._holds(rows, "withdrawn")
 
 
 def only_rated(scores: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
-    """Empty where the row is in default or withdrawn: the model never saw such a row."""
+    """Blank the scores of rows in default or withdrawn: the model never saw such a row."""
     if UNRATED not in rows.columns:
         return scores
     return scores.select(pl.when(pl.lit(~rows[UNRATED])).then(pl.all()).name.keep())
 
 
-def of_actions(scores: pl.DataFrame, carried: pl.DataFrame, actions: pl.DataFrame) -> pl.DataFrame:
-    """The scores of each action's first period; empty if another replaced it within that period."""
-    first = scores.with_columns(carried[ACTION]).unique(ACTION, keep="first")
+def of_actions(scores: pl.DataFrame, periods: pl.DataFrame, actions: pl.DataFrame) -> pl.DataFrame:
+    """Return each action's scores in its first period, or nulls if it was replaced by its end."""
+    first = scores.with_columns(periods[ACTION]).unique(ACTION, keep="first")
     every = pl.DataFrame(pl.int_range(actions.height, dtype=pl.UInt32, eager=True).alias(ACTION))
     keys = [actions[name] for name in scores.columns[:2]]
     return every.join(first, ACTION, "left", maintain_order="left").drop(ACTION).with_columns(keys)
 
 
 def are_actions(ids: pl.Series, times: pl.Series, frequency: Frequency | None = None) -> bool:
-    """Whether an obligor's rows are dated at uneven steps, as changes are and snapshots are not."""
+    """Return whether obligors' rows come at uneven steps, as actions do and snapshots do not."""
     dates, written = to_dates(times, frequency)
     if written:
         return False
@@ -148,7 +148,7 @@ def are_actions(ids: pl.Series, times: pl.Series, frequency: Frequency | None = 
 
 
 def last_period_end(times: pl.Series, frequency: Frequency, stated: date | None) -> date:
-    """The day up to which actions are taken to be listed. A few misdated ones do not extend it."""
+    """Return the day up to which actions are taken to be listed, ignoring a few misdated ones."""
     last = last_usual(to_dates(times, frequency)[0].drop_nulls(), frequency)
     return max(end_of_period_near(last, frequency), stated or date.min)
 
@@ -177,7 +177,7 @@ def carried_forward(
     states: States,
     until: date | None = None,
 ) -> pl.DataFrame:
-    """One row for each obligor and period: its last action on or before the period's last day.
+    """Return a row for each obligor and period: its last action by the period's last day.
 
     Of one day's actions the latest in the file's own order stands, but a default counts even if it
     is cured at once. A default or a withdrawal gives one row, and no more until the obligor is

@@ -81,18 +81,18 @@ def _day(year: int, month: int, day: int) -> Span:
 
 
 def excel_day(serial: str) -> Span:
-    """Excel counts days from the end of 1899."""
+    """Return the date of an Excel serial number, which counts days from the end of 1899."""
     return day_span(date(1899, 12, 30) + timedelta(int(float(serial))))
 
 
 def sas_day(serial: str) -> Span:
-    """SAS and Stata count days from 1960. SAS's timestamps count seconds."""
+    """Return the date of a SAS or Stata number: days from 1960, or seconds in SAS's timestamps."""
     count = int(float(serial))
     return day_span(date(1960, 1, 1) + timedelta(count if count < 10**5 else count // 86_400))
 
 
 def numbered_span(written: object, frequency: Frequency) -> Span | None:
-    """The period with a plain number; None for anything else."""
+    """Return the period that a plain number stands for, or None for anything else."""
     if not (match := re.fullmatch(r"(-?\d{1,3})(\.0)?", str(written).strip())):
         return None
     years, month = divmod((int(match[1]) - 1) * MONTHS[frequency], 12)
@@ -101,7 +101,7 @@ def numbered_span(written: object, frequency: Frequency) -> Span | None:
 
 
 def require_one_calendar(dates: pl.Series, others: pl.Series, what: str) -> None:
-    """Numbered periods cannot be placed among those of the real calendar."""
+    """Refuse to mix numbered periods with those of the real calendar."""
     years = (values.dt.year().median() for values in (dates, others))
     if len({year < _NUMBERED_TO for year in years if isinstance(year, float)}) > 1:
         raise InputError(
@@ -160,7 +160,7 @@ def _span(text: str, order: DateOrder | None) -> Span | None:
 
 
 def span_of(written: object, order: DateOrder | None = None) -> Span | None:
-    """None for what is no period or date. A date like 31/01/2020 is read only with an order."""
+    """Read a period or date, or return None. A date like 31/01/2020 needs an `order`."""
     try:
         return _span(" ".join(str(written).upper().split()).removesuffix(".0"), order)
     except ValueError:
@@ -180,7 +180,7 @@ def parse_period(written: object, what: str, frequency: Frequency | None = None)
 def to_dates(
     values: pl.Series, frequency: Frequency | None = None
 ) -> tuple[pl.Series, Frequency | None]:
-    """The last day of each value, and the frequency that their spelling shows, if any.
+    """Return the last day of each value, and the frequency that their spelling shows, if any.
 
     Each value is read alone: a user's column passes through `PeriodReader` first. `frequency` is
     the length of periods that are only numbered.
@@ -207,7 +207,7 @@ def to_dates(
 
 
 def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Frequency:
-    """The period length from the usual step between dates, within groups where they repeat."""
+    """Guess the period length from the usual step between dates, within groups that repeat."""
     group = 0 if groups is None else groups.cast(pl.Int64)
     frame = pl.DataFrame({"date": dates}).with_columns(group=group)
     months = frame.select("group", month=period_number(pl.col("date"), "month")).drop_nulls()
@@ -222,7 +222,7 @@ def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Freque
 
 
 def counted_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Frequency:
-    """The periods in which a study counts its lags, unless it sets `frequency`.
+    """Return the periods in which a study counts its lags, unless it sets `frequency`.
 
     Dates six months apart count in quarters, as stored studies and models rely on.
     """
@@ -235,7 +235,7 @@ def period_number(dates: pl.Expr, frequency: Frequency) -> pl.Expr:
 
 
 def period_start(period: pl.Expr, frequency: Frequency) -> pl.Expr:
-    """Charts place a period here: its last day would sit on the next period's tick."""
+    """Return a period's first day. Charts use it, as the last would sit on the next tick."""
     month = period * MONTHS[frequency]
     return pl.date(month // 12, month % 12 + 1, 1)
 
@@ -258,7 +258,7 @@ def period_label(period: int, frequency: Frequency) -> str:
 
 
 def span_label(periods: pl.Series | Integers, frequency: Frequency) -> str:
-    """From the first to the last of them, such as "2019 to 2021"."""
+    """Name the span from the first to the last of these periods, such as "2019 to 2021"."""
     numbers = np.asarray(periods)
     ends = (period_label(int(end), frequency) for end in (np.nanmin(numbers), np.nanmax(numbers)))
     return " to ".join(dict.fromkeys(ends))
@@ -276,12 +276,12 @@ def months_after(day: date, months: int) -> date:
 
 
 def months_between(earlier: pl.Expr, later: pl.Expr) -> pl.Expr:
-    """In months of average length, so that a few days more or less make no whole one."""
+    """Return the gap in months of average length, so that a few days make no whole month."""
     return (later - earlier).dt.total_days() / (365.25 / 12)
 
 
 def period_starts(periods: pl.Series, frequency: Frequency) -> pl.Series:
-    """Where charts place periods: on their first days, or at the numbers that the file gave."""
+    """Return where charts place periods: on their first days, or at the file's own numbers."""
     starts = pl.select(period_start(pl.lit(periods), frequency)).to_series()
     if (starts.dt.year() < _NUMBERED_TO).any():
         return periods + 1 - 12 * _NUMBERED_FROM // MONTHS[frequency]

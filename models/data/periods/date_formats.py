@@ -57,7 +57,7 @@ def _span(text: str, date_format: str) -> Span | None:
 
 
 def span_in_format(written: str, date_format: str) -> Span | None:
-    """None for what the format does not fit. A fiscal year is the year in which it ends."""
+    """Read a value in a format, or return None. A fiscal year is the year in which it ends."""
     try:
         return _span(" ".join(written.upper().split()).removesuffix(".0"), date_format)
     except ValueError:

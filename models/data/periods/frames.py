@@ -14,7 +14,7 @@ from .reading import Fitted, PeriodReader
 
 
 def periods_as_text(frame: Any, time: str | None) -> Any:
-    """Polars would read pandas' periods as counts, and move mixed time zones to one."""
+    """Spell pandas' periods and mixed time zones as text, which polars would otherwise misread."""
     if time not in frame.columns:
         return frame
     values = frame[time]
@@ -25,7 +25,7 @@ def periods_as_text(frame: Any, time: str | None) -> Any:
 
 
 def periods_in_frame(values: pl.Series, fitted: Fitted, missing: Collection[str] = ()) -> pl.Series:
-    """Warns of a guess, unless it is the model's own reading."""
+    """Read a frame's periods, and warn of a guess unless it is the model's own reading."""
     reader = PeriodReader(Source(path=""), fitted)
     rows = pl.int_range(1, len(values) + 1, eager=True)
     remedy = "A frame takes no settings: give it dates."

@@ -52,7 +52,7 @@ class Meaning:
 
     @property
     def evenness(self) -> float:
-        """The share of steps that are of one length: a month, a quarter, a half or a whole year."""
+        """Return the share of steps as short as the shortest, if that is 1, 3, 6 or 12 months."""
         months = sorted(12 * span.last.year + span.last.month for span in set(self.spans.values()))
         steps = [later - earlier for earlier, later in pairwise(months)]
         return steps.count(min(steps)) / len(steps) if min(steps, default=0) in (1, 3, 6, 12) else 0
@@ -64,14 +64,14 @@ class Meaning:
         return f"the {self.spans[value].frequency or 'date'} {label}"
 
     def setting(self, value: str) -> str:
-        """The `date_format` that asks for this meaning."""
+        """Return the `date_format` that asks for this meaning."""
         usual = (*(f"%Y{mark}%m" for mark in "/-"), "%Y%m", "%Y", EXCEL)
         local = (mark.join(order) + mark + "%y" for mark in "/-." for order in _DAY_AND_MONTH)
         same = (f for f in (*usual, *local) if span_in_format(value, f) == self.spans[value])
         return self.date_format or next(same, "")
 
     def rewritten(self) -> dict[str, str]:
-        """Text that can be read alone, for each value that needs it. Usual periods stay."""
+        """Map each value that cannot be read alone to text that can. Usual periods stay."""
         plain = {
             value: value.removesuffix(".0")
             if span.frequency and not self.date_format
@@ -81,7 +81,7 @@ class Meaning:
         return {value: new for value, new in plain.items() if new != value}
 
     def closing_days(self, month: int) -> dict[str, str]:
-        """The last days of years, half-years and quarters, where the year ends with this month."""
+        """Map years, half-years and quarters to their last days, if a year ends in `month`."""
         return {
             value: months_after(span.last, month - 12).isoformat()
             for value, span in self.spans.items()
@@ -109,7 +109,7 @@ def in_format(values: Sequence[str], date_format: str) -> Meaning | None:
 
 
 def rivals_of(values: Sequence[str]) -> list[Meaning]:
-    """The other likely meanings. Two digits are a year before a date only at months' edges."""
+    """Return the other likely meanings. Two digits lead a date as its year only at month edges."""
     fitting = (meaning for rival in _RIVALS if (meaning := in_format(values, rival)))
     rivals = [meaning for meaning in fitting if meaning.likely and meaning.at_month_edges]
     # SAS's days are Excel's of sixty years before, so they compete only where those are too early.
@@ -120,7 +120,7 @@ def rivals_of(values: Sequence[str]) -> list[Meaning]:
 
 
 def evident(usual: Meaning | None, rivals: list[Meaning]) -> Meaning | None:
-    """The meaning that the values leave in no doubt."""
+    """Return the meaning that the values leave in no doubt, or None."""
     everything = [*rivals, *([usual] if usual and usual.likely else [])]
     for rival in rivals:
         several = len(rival.spans) > 2
@@ -157,7 +157,7 @@ def order_of_even_steps(values: Sequence[str]) -> DateOrder | None:
 
 
 def may_be_periods(values: Sequence[str], formats: Collection[str] = ()) -> bool:
-    """Whether some reading fits every value, be it one that has to be asked about."""
+    """Return whether some reading fits every value, even one that has to be asked about."""
     if any(in_format(values, date_format) for date_format in formats) or rivals_of(values):
         return True
     return all(any(span_of(value, order) for order in ORDERS) for value in values)

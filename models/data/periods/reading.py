@@ -63,7 +63,7 @@ Fitted = tuple[Spelling, Frequency]
 
 
 def refuse_fiscal_years(text: str, spelling: Spelling, what: str) -> None:
-    """Beside a file of fiscal years, a setting such as 2010/11 would be taken for a month."""
+    """Refuse a setting such as 2010/11 beside a file of fiscal years: it would read as a month."""
     if is_fiscal(date_format := spelling.date_format or ""):
         for word in re.findall(r"[\d/-]+", text):
             if span := span_in_format(word, date_format):
@@ -91,7 +91,7 @@ class PeriodReader:
 
     @property
     def guesses(self) -> list[str]:
-        """What was inferred, each with the key that overrules it."""
+        """Return a sentence on each inference, with the key that overrules it."""
         unused = [f for f in self.source.date_formats if f not in self.formats.values()]
         idle = [f"`date_format: {f}` fits no column of periods, and is not used." for f in unused]
         return [*self._said.values(), *(idle if self.formats else [])]
@@ -131,7 +131,7 @@ class PeriodReader:
         return self.orders.setdefault(name, order)
 
     def _stated(self, values: list[str], refuse: _Refusal) -> Meaning | None:
-        """By the first `date_format` that fits. A file's other date columns may have none."""
+        """Read by the first `date_format` that fits. A file's other date columns may have none."""
         for date_format in self.source.date_formats:
             if meaning := in_format(values, date_format):
                 return meaning
@@ -141,14 +141,14 @@ class PeriodReader:
         return None
 
     def _as_before(self, distinct: pl.Series) -> Meaning | None:
-        """By the format of an earlier block, or of the data that the model was fitted on."""
+        """Read by the format of an earlier block, or of the data that the model was fitted on."""
         known = self.formats.get(distinct.name, self.fitted.date_format)
         meaning = in_format(distinct.to_list(), known) if known else None
         # Any small number is some day in Excel, so that format needs likely dates too.
         return meaning if meaning and (meaning.likely or known not in (EXCEL, SAS)) else None
 
     def _numbered(self, values: list[str], refuse: _Refusal) -> Meaning | None:
-        """Plain numbers need a stated length, and must not stand in for a model's dates."""
+        """Read plain numbers, which need a stated length and may not replace a model's dates."""
         numbered = in_format(values, NUMBER)
         if numbered and self.frequency:
             remedy = f"write them as in the model's own data, like {FORMS}"
@@ -199,7 +199,7 @@ class PeriodReader:
             )
 
     def spelt(self, text: pl.Series, rows: pl.Series) -> pl.Series:
-        """Text that means the same to any reader: 2015, 2015Q1, 2015-03 or 2015-03-31.
+        """Return text that means the same to any reader: 2015, 2015Q1, 2015-03 or 2015-03-31.
 
         Years, quarters and months in a usual form stay as written. `rows` numbers the values.
         """
@@ -245,7 +245,7 @@ class PeriodReader:
         return text.replace(changed) if changed else text
 
     def local(self, values: pl.Series) -> pl.Series:
-        """Timestamps in the zone whose calendar dates them: `time_zone`, or else their own."""
+        """Return timestamps in the zone that dates them: `time_zone`, or else their own."""
         if not isinstance(values.dtype, pl.Datetime) or not values.dtype.time_zone:
             return values
         universal = values.dtype.time_zone in ("UTC", "Etc/UTC", "+00:00")
@@ -265,7 +265,7 @@ class PeriodReader:
 
 
 def _refuse_mistyped_fiscal_year(values: list[str], refuse: _Refusal) -> None:
-    """One that is mistyped must not turn the others into months."""
+    """Refuse a mistyped fiscal year, which must not turn the others into months."""
     for fiscal in FISCAL_FORMATS:
         odd = strays(values, fiscal)
         if odd and len(values) - len(odd) > max(2, len(odd)):

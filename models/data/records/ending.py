@@ -32,8 +32,27 @@ MISDATED = "dated long after all other rows"
 
 _EPOCH = date(1970, 1, 1)
 _MONTH_DAYS = 30.5
-_THIN = 1 / 3
-"""A period is thinly filled below this share of the rows of those before it."""
+_NEARLY_A_YEAR = 360
+"""Windows that close so many days apart are yearly, whatever the weekday of their dates."""
+_THIN, _USUAL_PERIODS, _FEWEST_ROWS = 1 / 3, 5, 10
+"""A period is thin below this share of the median of so many before it, if that is not tiny."""
+_STRAYS, _STRAY_SHARE, _MOST_STRAY_SHARE = 5, 0.01, 0.1
+"""Typing errors explain so many dates, or the first share if that is more, but never the second."""
+_PACE_DAYS, _STRAY_SHORTFALL = 730, 5
+"""Dates are strays if the pace of the last two years would put so many times more in their gap."""
+_NEAR_DAYS_A_MONTH, _MOST_NEAR_DAYS = 10, 31
+"""Events are sparse, so one in a period's last third, and last month, stands for its end."""
+_LONGEST_SILENCE = 3 * 366
+"""However many there are, dates after so many silent days are placeholders such as 9999-12-31."""
+_FEWEST_LATE_DEFAULTS = 3
+"""One or two default dates after the last row may be typing errors."""
+_OPEN_EXCESS, _OPEN_ERRORS = 1.25, 3
+"""Open windows are worse only beyond this multiple of the usual, plus so many Poisson errors."""
+_USUAL_BLANKS = 0.25
+"""This low quantile of the periods' shares of blanks is usual, as many periods may be immature."""
+_MORE_BLANKS, _BLANK_ERRORS, _FEWEST_BLANKS = 0.2, 2, 5
+"""A period is immature if this share of its outcomes is gone, plus so many errors. Fewer blanks
+than the last figure are slips."""
 _PART_OF_A_YEAR, _BY_CHANCE = 0.8, 0.05
 """A last year is doubted below this share of the year before, unless chance explains it."""
 
@@ -96,14 +115,14 @@ class Records:
         return rows.with_columns(pl.when(pl.col(KNOWN) <= self.until).then(pl.col(Y)))
 
     def as_of(self, day: date) -> Self:
-        """The conclusion on a day, after which nothing can have been recorded."""
+        """Return the conclusion as of a day, after which nothing can have been recorded."""
         if day >= self.until:
             return self
         doubt = self.doubtful_after
         if self.basis is EndEvidence.LONE_DEFAULT_DATE and doubt and doubt < day:
             return replace(self, until=doubt, basis=EndEvidence.DEFAULT_DATES, doubtful_after=None)
         if self.basis is EndEvidence.LAST_OUTCOME:
-            # The file gives outcomes that nobody could know yet, so only its rows vouch for it.
+            # The file gives outcomes that nobody could know yet, so only its rows' dates count.
             doubt = min(doubt or self.last_row, self.last_row)
         doubt = doubt if doubt and doubt < day else None
         fall = self.fall if doubt and self.doubtful_after else None
@@ -126,47 +145,48 @@ def _number(day: date) -> int:
 
 
 def last_usual(dates: pl.Series, frequency: Frequency) -> date:
-    """The last date, apart from a few that follow a gap in which far more were to be expected."""
+    """Return the last date, ignoring a few that follow a gap in which far more were due."""
     tally = dates.rename("day").value_counts().sort("day")
     days, counts = tally["day"].cast(pl.Int64).to_numpy(), tally["count"].cast(pl.Int64).to_numpy()
     so_far = np.cumsum(counts)
     later = so_far[-1] - so_far[:-1]
-    few = later <= max(min(5, so_far[-1] / 10), so_far[-1] / 100)
-    span = np.minimum(days - days[0] + MONTHS[frequency] * _MONTH_DAYS, 730)
+    few = later <= max(min(_STRAYS, _MOST_STRAY_SHARE * so_far[-1]), _STRAY_SHARE * so_far[-1])
+    span = np.minimum(days - days[0] + MONTHS[frequency] * _MONTH_DAYS, _PACE_DAYS)
     recent = so_far - np.r_[0, so_far][np.searchsorted(days, days - span, "right")]
     expected = (recent / span)[:-1] * np.diff(days)
-    breaks = np.flatnonzero(few & (expected >= 5 * later))
+    breaks = np.flatnonzero(few & (expected >= _STRAY_SHORTFALL * later))
     return _day(days[breaks[0] if len(breaks) else -1])
 
 
 def end_of_period_near(day: date, frequency: Frequency) -> date:
-    """The end of the day's period if that is close, as an extract ends there; else the day."""
+    """Return the end of the day's period if it is near, as extracts end there, or else the day."""
     end = pl.select(period_end(period_number(pl.lit(day), frequency), frequency)).item()
-    return end if (end - day).days <= min(31, 10 * MONTHS[frequency]) else day
+    near = min(_MOST_NEAR_DAYS, _NEAR_DAYS_A_MONTH * MONTHS[frequency])
+    return end if (end - day).days <= near else day
 
 
 def _last_filled(rows: pl.DataFrame, frequency: Frequency) -> tuple[date, date | None]:
-    """The last date of the last well-filled period, and the date after which rows are misdated."""
+    """Return the last well-filled period's last date, and the date past which rows are misdated."""
     usual = last_usual(rows[TIME], frequency)
+    # The next period may have begun, so rows are believed for one and a half more, and a month.
     believed = months_after(usual, MONTHS[frequency] * 3 // 2 + 1)
     periods = rows.filter(pl.col(TIME) <= usual).group_by(PERIOD).agg(pl.len(), pl.max(TIME))
-    before = pl.col("len").shift().rolling_median(5, min_samples=1)
-    thin = (before >= 10) & (pl.col("len") < _THIN * before)
+    before = pl.col("len").shift().rolling_median(_USUAL_PERIODS, min_samples=1)
+    thin = (before >= _FEWEST_ROWS) & (pl.col("len") < _THIN * before)
     filled = periods.sort(PERIOD).filter(~thin.fill_null(False))[TIME][-1]
     return filled, believed if (rows[TIME] > believed).any() else None
 
 
 def _by_default_dates(records: Records, defaults: pl.Series, frequency: Frequency) -> Records:
-    """Default dates that run on after the last row show that the records do."""
+    """Extend the records to the default dates that run on after the last row."""
     late = defaults.filter(defaults > records.until).sort()
     if late.is_empty():
         return records
-    # However many there are, dates after years of silence are placeholders such as 9999-12-31.
     gaps = np.diff(late.cast(pl.Int64).to_numpy(), prepend=_number(records.until))
-    run = late.head(int(np.cumprod(gaps <= 3 * 366).sum()))
+    run = late.head(int(np.cumprod(gaps <= _LONGEST_SILENCE).sum()))
     if len(run):
         run = run.filter(run <= last_usual(defaults.filter(defaults <= run[-1]), frequency))
-    if len(run) < 3:
+    if len(run) < _FEWEST_LATE_DEFAULTS:
         return replace(records, lone_defaults=len(late))
     until = end_of_period_near(run[-1], frequency)
     lone = int((late > until).sum())
@@ -183,7 +203,7 @@ def _with_open_rows(records: Records, rows: pl.DataFrame, last_default: date) ->
     if not count or not waiting:
         return records
     expected = defaults / count * waiting
-    if so_far < 1.25 * expected + 3 * np.sqrt(expected + 1):
+    if so_far < _OPEN_EXCESS * expected + _OPEN_ERRORS * np.sqrt(expected + 1):
         return records
     records = replace(records, open_rate=Fall(so_far / waiting, defaults / count))
     last_window = rows.select(pl.max(KNOWN)).item()
@@ -198,22 +218,27 @@ def _with_open_rows(records: Records, rows: pl.DataFrame, last_default: date) ->
 
 
 def _by_blanks(records: Records, rows: pl.DataFrame) -> Records:
-    """Where survivors are blank until they mature, the last periods hold defaulters alone."""
+    """End the records before last periods whose survivors are blank until they mature."""
     blank = pl.col(Y).is_null()
     rows = rows.filter(pl.col(TIME) <= records.last_row)
     periods = rows.group_by(PERIOD).agg(pl.len(), pl.max(KNOWN), blank=blank.sum()).sort(PERIOD)
     counts, blanks = periods["len"].to_numpy(), periods["blank"].to_numpy()
     shares = blanks / counts
-    usual = np.quantile(shares, 0.25)
-    unusual = shares > usual + 0.2 * (1 - usual) + 2 * np.sqrt(usual * (1 - usual) / counts)
+    usual = np.quantile(shares, _USUAL_BLANKS)
+    error = np.sqrt(usual * (1 - usual) / counts)
+    unusual = shares > usual + _MORE_BLANKS * (1 - usual) + _BLANK_ERRORS * error
     kept = len(np.trim_zeros(~unusual, "b"))
-    if not kept or blanks[kept:].sum() < 5 or periods[KNOWN][kept - 1] >= records.until:
+    if (
+        not kept
+        or blanks[kept:].sum() < _FEWEST_BLANKS
+        or periods[KNOWN][kept - 1] >= records.until
+    ):
         return records
     return replace(records, until=periods[KNOWN][kept - 1], basis=EndEvidence.BLANKS)
 
 
 def _by_last_year(records: Records, cohorts: PeriodCounts) -> Records:
-    """Yearly flags that were extracted in mid-year show only part of their last window.
+    """Doubt a low last year, as yearly flags extracted in mid-year show only part of its window.
 
     No figure tells that from a good year, so no cycle is allowed for: the rows are only doubted.
     """
@@ -221,7 +246,7 @@ def _by_last_year(records: Records, cohorts: PeriodCounts) -> Records:
         return records
     (before, last), (rows_before, rows) = cohorts.defaults[-2:], cohorts.rows[-2:]
     fall = Fall(float(last / rows), float(before / rows_before))
-    if np.diff(cohorts.closes)[-1] < 360 or fall.rate >= _PART_OF_A_YEAR * fall.usual:
+    if np.diff(cohorts.closes)[-1] < _NEARLY_A_YEAR or fall.rate >= _PART_OF_A_YEAR * fall.usual:
         return records
     # The binomial chance that so few of both years' defaults fall in the last.
     if special.betainc(before, last + 1, rows_before / (rows_before + rows)) >= _BY_CHANCE:
@@ -232,7 +257,7 @@ def _by_last_year(records: Records, cohorts: PeriodCounts) -> Records:
 def _by_rates(records: Records, cohorts: PeriodCounts, recorded: date) -> Records:
     """Cut where defaults clearly stop, and doubt where they may. `recorded` is not in question."""
     last_row = _number(records.last_row)
-    unvouched = cohorts.closed_by(last_row)
+    closed = cohorts.closed_by(last_row)
     if tail := silent_tail(cohorts, last_row, CLEAR):
         until = max(_day(tail.end_of_defaults(last_row)), recorded)
         if until >= records.until:
@@ -240,12 +265,12 @@ def _by_rates(records: Records, cohorts: PeriodCounts, recorded: date) -> Record
         records = replace(records, until=until, basis=EndEvidence.COLLAPSE, fall=Fall.of(tail))
         # The records may have stopped in the middle of the last year that is left.
         left = cohorts.head(cohorts.closed_by(_number(until)))
-        yearly = len(left) > 1 and left.closes[-1] - left.closes[-2] > 360
+        yearly = len(left) > 1 and left.closes[-1] - left.closes[-2] > _NEARLY_A_YEAR
         if yearly and low_tail(left, len(left) - 1):
             return replace(records, doubtful_after=_day(left.closes[-2]))
         return records
     tail = silent_tail(cohorts, last_row, UNCLEAR_SILENCE)
-    if tail := tail or empty_tail(cohorts, unvouched) or low_tail(cohorts, unvouched):
+    if tail := tail or empty_tail(cohorts, closed) or low_tail(cohorts, closed):
         after = max(min(_day(tail.end_of_defaults(last_row)), records.last_row), recorded)
         if after < records.until:
             return replace(records, doubtful_after=after, fall=Fall.of(tail))

@@ -25,7 +25,7 @@ _CYCLE, _CALM = 0.5, 0.25
 """The least spread of the log default rate that is allowed for: to drop rows, and to warn."""
 CLEAR, UNCLEAR_SILENCE, _UNCLEAR_FALL = 0.01, 0.2, 0.02
 """The chances under which rows are dropped, and under which a silence or a fall is doubted."""
-_VOUCHED = 0.05
+_IF_CLOSED = 0.05
 """Those chances shrink by this factor for windows that closed while rows were still written."""
 
 
@@ -45,7 +45,7 @@ class PeriodCounts:
         return len(self.rows)
 
     def closed_by(self, day: float) -> int:
-        """How many had closed on a day."""
+        """Return how many cohorts' windows had closed by a day."""
         return int((self.closes <= day).sum())
 
     def head(self, count: int) -> "PeriodCounts":
@@ -63,13 +63,13 @@ class Tail:
 
     @cached_property
     def _history(self) -> PeriodCounts:
-        """The cohorts that closed before the tail opened, as it could not have thinned them."""
+        """Return the cohorts that closed before the tail opened, so that it cannot thin them."""
         closed = self.cohorts.closed_by(self.cohorts.opens[self.start])
         return self.cohorts.head(min(closed, self.start) or self.start)
 
     @cached_property
     def usual_rate(self) -> float:
-        """The lower of the whole history's and the recent: a fall from a crisis is no collapse."""
+        """Return the lower of the whole and the recent rate: leaving a crisis is no collapse."""
         past = self._history
         recent = past.closes > past.closes[-1] - _RECENT_DAYS
         rate = past.defaults.sum() / past.rows.sum()
@@ -87,17 +87,17 @@ class Tail:
 
     @property
     def share(self) -> float:
-        """The tail's default rate as a share of the usual one."""
+        """Return the tail's default rate as a share of the usual one."""
         return self.defaults / self.rows / self.usual_rate if self.usual_rate else 1.0
 
     def matured_by(self, day: float) -> float:
-        """The share of the tail's windows that had passed on a day."""
+        """Return the share of the tail's windows that had passed on a day."""
         opens, closes = self.cohorts.opens[self.start :], self.cohorts.closes[self.start :]
         passed = np.clip((day - opens) / np.maximum(closes - opens, 1), 0, 1)
         return float(np.average(passed, weights=self.cohorts.rows[self.start :]))
 
     def end_of_defaults(self, last_row: int) -> float:
-        """The day on which a silent tail's defaults stop."""
+        """Return the day on which a silent tail's defaults stop."""
         cohorts = self.cohorts
         closed = cohorts.closes[self.start - 1]
         if closed <= cohorts.opens[self.start] + _HALF_A_MONTH:
@@ -107,7 +107,7 @@ class Tail:
         return min(closed, last_row, *cohorts.opens[empty : empty + 1])
 
     def chance(self, least_spread: float) -> float:
-        """The probability of so few defaults, if all are recorded.
+        """Return the probability of so few defaults, if all are recorded.
 
         The count is Poisson about a lognormal rate. The rate's spread is that of the history's
         own stretches of the tail's length, and at least `least_spread`.
@@ -131,23 +131,23 @@ class Tail:
 
 
 def silent_tail(cohorts: PeriodCounts, last_row: int, limit: float) -> Tail | None:
-    """The least likely run of last cohorts with next to no defaults, if it is under the limit."""
-    vouched, candidates = cohorts.closed_by(last_row), []
+    """Return the least likely run of last cohorts with next to no defaults, if under `limit`."""
+    closed, candidates = cohorts.closed_by(last_row), []
     for start in range(len(cohorts) - 1, 0, -1):
         tail = Tail(cohorts, start)
         matured = tail.matured_by(last_row)
         if tail.share > _SILENT + (matured if matured <= 2 * _SILENT else 0):
             continue
-        if start < vouched:
-            early = Tail(cohorts.head(vouched), start)
-            if early.share > _SILENT or early.chance(_CYCLE) >= limit * _VOUCHED:
+        if start < closed:
+            early = Tail(cohorts.head(closed), start)
+            if early.share > _SILENT or early.chance(_CYCLE) >= limit * _IF_CLOSED:
                 continue
         candidates.append((tail.chance(_CYCLE), start))
     return Tail(cohorts, min(candidates)[1]) if candidates and min(candidates)[0] < limit else None
 
 
 def empty_tail(cohorts: PeriodCounts, first: int) -> Tail | None:
-    """The cohorts from `first` on, if they hold no default where at least one was due."""
+    """Return the cohorts from `first` on, if they hold no default where one or more was due."""
     if not 0 < first < len(cohorts):
         return None
     tail = Tail(cohorts, first)
@@ -155,13 +155,13 @@ def empty_tail(cohorts: PeriodCounts, first: int) -> Tail | None:
 
 
 def low_tail(cohorts: PeriodCounts, first: int) -> Tail | None:
-    """A run of last cohorts, from `first` at the earliest, that is far below the history."""
+    """Return a run of last cohorts, from `first` or later, that is far below the history."""
     tails = (Tail(cohorts, start) for start in range(max(first, 1), len(cohorts)))
     return next((t for t in tails if t.share < _LOW and t.chance(_CALM) < _UNCLEAR_FALL), None)
 
 
 def _implied_rows(rates: Floats, overlap: float) -> float:
-    """A cautious number of obligors behind a series that gives only its rates."""
+    """Return a cautious number of obligors behind a series that gives only its rates."""
     past = rates[: max(len(rates) - int(np.ceil(overlap)), 1)]
     past = past[: len(np.trim_zeros(past, "b"))]
     if not len(past):
@@ -177,7 +177,7 @@ def _implied_rows(rates: Floats, overlap: float) -> float:
 def cohorts_of(
     rows: pl.DataFrame, definition: Definition, months: int, frequency: Frequency
 ) -> PeriodCounts:
-    """The series in which an end of the records shows most sharply.
+    """Return the series in which an end of the records shows most sharply.
 
     In a panel that is the rows that default although the obligor's row before did not: each
     default then counts once, in the window's last period. Otherwise it is all rows, by month.

@@ -43,14 +43,14 @@ class KeyedTable:
 
     @cached_property
     def is_panel(self) -> bool:
-        """Whether obligors are seen at several times."""
+        """Return whether obligors are seen at several times."""
         if not (self.id and self.time):
             return False
         return self.table[self.id, self.time].n_unique() > 1.2 * self.table[self.id].n_unique()
 
     @cached_property
     def is_series(self) -> bool:
-        """Whether there is one row for each period, which is a month at least."""
+        """Return whether there is one row for each period, which is a month at least."""
         if self.id or not self.time:
             return False
         dates = to_dates(self.table[self.time], self.frequency)[0].drop_nulls()
@@ -71,14 +71,14 @@ def _panel(table: pl.DataFrame, obligor: str | None = None) -> Panel | None:
 
 
 def _time_rank(values: pl.Series) -> tuple[bool, bool, bool, int]:
-    """The date of observation, else a plain name, else a start; then the finer."""
+    """Rank a time column: a date of observation, then a plain name, a start, and the finer."""
     name = values.name
     plain = named(name, rf"^(fiscal )?({TIME})( end)?$")
     return named(name, _OBSERVED), plain, named(name, _STARTED), values.n_unique() if plain else 0
 
 
 def _dated_columns(table: pl.DataFrame, formats: Collection[str]) -> list[str]:
-    """Full columns of periods; a number must also be named like one, as it may be an amount."""
+    """Return the filled columns of periods. Numbers must be named so, as they may be amounts."""
     full = [v for v in table if _is_filled(v) and not named(v.name, _NOT_THE_ROWS)]
     titled = [v for v in full if named(v.name, TIME)]
     others = [v for v in full if column_type(v.dtype) in ("text", "date")]
@@ -87,13 +87,13 @@ def _dated_columns(table: pl.DataFrame, formats: Collection[str]) -> list[str]:
 
 
 def is_numbered(values: pl.Series) -> bool:
-    """Whether the values may be periods that are only numbered, such as 1, 2, 3."""
+    """Return whether the values may be periods that are only numbered, such as 1, 2, 3."""
     distinct = as_text(values.drop_nulls().unique()).to_list()
     return bool(distinct) and in_format(distinct, NUMBER) is not None
 
 
 def year_of_sas_days(table: pl.DataFrame, time: str) -> str | None:
-    """A column of years that shows the time column to count days from 1960, as SAS does."""
+    """Return a column of years that shows `time` to count days from 1960, as SAS does."""
     days = table[time]
     if not (is_whole(days) and days.is_between(3_653, 36_525).all()):
         return None
@@ -118,7 +118,7 @@ def _counts_periods(values: pl.Series) -> bool:
 
 
 def _numbers_the_rows(table: pl.DataFrame, name: str, obligor: str | None) -> bool:
-    """Plain numbers are periods if they tell an obligor's rows apart, or make one series."""
+    """Return whether plain numbers are periods: they part an obligor's rows, or make a series."""
     values = table[name]
     if not named(name, _NUMBERED) or values.n_unique() < 2 or not is_numbered(values):
         return False
@@ -143,7 +143,7 @@ def guess_time(
 
 
 def doubts_on_time(table: pl.DataFrame, time: str | None, formats: Collection[str]) -> list[str]:
-    """What to say of a time column that was guessed, or of finding none."""
+    """Return the warnings on a time column that was guessed, or on finding none."""
     if time:
         others = [name for name in _dated_columns(table, formats) if name != time]
         text = f"'{time}' is taken to date the rows. If one of {listed(others)} does, give --time."

@@ -48,7 +48,7 @@ def _texts(values: pl.Series) -> list[str]:
 
 
 def failures(values: pl.Series) -> list[str]:
-    """The levels of a status that mean default."""
+    """Return the levels of a status that mean default."""
     every = _texts(values)
     bad = [level for level in every if named(level, EVENT) and not named(level, SURVIVAL)]
     return bad if len(bad) < len(every) else []
@@ -65,7 +65,7 @@ def _bare(grade: str) -> str:
 
 
 def default_grades(values: pl.Series) -> list[str]:
-    """D is default only on a scale that does not go on to E."""
+    """Return the grades that mean default. D does so only on a scale that has no E or F."""
     grades = _grades(values)
     spelt = set(map(_bare, grades))
     is_scale = named(values.name, RATING) or {"BBB", "BB"} <= spelt
@@ -86,13 +86,13 @@ def mostly_true(values: pl.Series) -> bool:
 
 
 def dates_default(values: pl.Series, formats: tuple[str, ...]) -> bool:
-    """A number must be named like a date, as it may be the amount in default."""
+    """Return whether a column may date defaults. Numbers must be named so, or may be amounts."""
     dated = not values.dtype.is_numeric() or named(values.name, rf"{TIME}|\b(on|at|day)\b")
     return dated and holds_periods(values, formats)
 
 
 def population_count(keyed: KeyedTable, defaults: pl.Series) -> str | None:
-    """The column that counts the obligors among whom these defaults are counted."""
+    """Return the column that counts the obligors among whom these defaults are counted."""
     if not (is_whole(defaults) and named(defaults.name, EVENT)) or holds_flags(defaults):
         return None
     counts = r"^(n|total|count)$|\b(performing|obligors|firms|issuers|loans|accounts|at risk)\b"
@@ -105,7 +105,7 @@ def _plainly_named(name: str) -> bool:
 
 
 def _dates_of(keyed: KeyedTable, label: str) -> str | None:
-    """The column that dates a flag's defaults, which then marks a default at any time."""
+    """Return the column that dates a flag's defaults. The flag then marks one at any time."""
     if not (keyed.time and holds_flags(keyed.table[label])) or named(label, r"\d|next"):
         return None
     marked = as_type(keyed.table[label], "boolean")
@@ -115,7 +115,7 @@ def _dates_of(keyed: KeyedTable, label: str) -> str | None:
 
 
 def _candidates(keyed: KeyedTable) -> tuple[list[str], bool]:
-    """The columns with the best evidence, and whether there is any beyond having two values."""
+    """Return the likeliest outcome columns, and whether more than two values speaks for them."""
     columns = {v.name: v for v in keyed.rest if not named(v.name, OTHER_EVENT)}
     flags = [name for name, values in columns.items() if holds_flags(values)]
     worded = [name for name, values in columns.items() if failures(values)]
@@ -160,7 +160,7 @@ def rating_target(keyed: KeyedTable, given: str | None) -> str | None:
 
 
 def guess_label(keyed: KeyedTable, warnings: list[str]) -> str:
-    """The one column that the best evidence points to. Among equals, the user chooses."""
+    """Return the one column that the best evidence points to. Among equals, the user chooses."""
     best, evident = _candidates(keyed)
     if not best:
         raise InputError(

@@ -37,7 +37,7 @@ _COLUMNS = ("default_date", "days_past_due", "rate", "rating")
 @dataclass(frozen=True)
 class Guess:
     keys: Keys
-    """Those of a study's `outcome`. The first defines it."""
+    """The keys of a study's `outcome`. The first defines it."""
     columns: list[str]
     """The columns that it is read from."""
     warnings: list[str] = field(default_factory=list)
@@ -48,13 +48,13 @@ class Guess:
 
 
 def key_and_rest(given: str) -> tuple[str | None, str]:
-    """The key, if there is one, and the rest of an --outcome such as `rate: npl`."""
+    """Split an --outcome such as `rate: npl` into its key, or None, and the rest."""
     match = re.fullmatch(rf"\s*({'|'.join((*_CONDITIONS, *_COLUMNS))})\s*:\s*(.+)", given)
     return (match[1], match[2]) if match else (None, given)
 
 
 def _sql(name: str) -> str:
-    """Quoted, unless it cannot be a word of SQL."""
+    """Return a column's name for SQL, quoted unless it cannot be a keyword."""
     return (
         name if re.fullmatch(r"[A-Za-z]\w*_\w+|rating|status|dpd", name, re.ASCII) else quoted(name)
     )
@@ -68,7 +68,7 @@ def _is_among(values: pl.Series, chosen: list[str]) -> str:
 
 
 def _as_option(outcome: str) -> str:
-    """The option as it is typed into a shell."""
+    """Return the option as it is typed into a shell."""
     plain = re.sub(r'"([A-Za-z]\w*)"', lambda m: m[1] if _reads_bare(m[1]) else m[0], outcome)
     return '--outcome "' + re.sub(r'(["$`\\])', r"\\\1", plain) + '"'
 
@@ -78,7 +78,7 @@ def _reads_bare(name: str) -> bool:
 
 
 def _horizon(name: str) -> int:
-    """In months, where the name tells it, as default_24m does."""
+    """Return the horizon in months that a name such as default_24m tells, or else 12."""
     if match := re.search(r"(?<!\d)([1-9]\d?) ?(m|months?|y|yrs?|years?)\b", words(name)):
         return min(int(match[1]) * (1 if match[2].startswith("m") else 12), 600)
     return 1 if named(name, "next month") else 12
@@ -125,7 +125,7 @@ def _meaning(keyed: KeyedTable, condition: str, label: str, warnings: list[str])
 
 
 def _condition(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> str:
-    """The condition under which a column of flags, words or grades shows default."""
+    """Return the condition under which a column of flags, words or grades shows default."""
     label, every = values.name, levels(values)
     if holds_flags(values):
         if named(label, SURVIVAL):
@@ -266,7 +266,7 @@ def _keys(keyed: KeyedTable, key: str | None, label: str, warnings: list[str]) -
 
 
 def guess_outcome(keyed: KeyedTable, given: str | None = None) -> Guess:
-    """`given` is a column or a condition, and may start with the study's key and a colon."""
+    """Guess the outcome. `given` is a column or condition, perhaps after a study key and colon."""
     warnings: list[str] = []
     is_column = given in keyed.table.columns
     key, label = key_and_rest(given) if given and not is_column else (None, given)

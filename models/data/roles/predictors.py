@@ -36,13 +36,13 @@ _ESTIMATE = r"\b(pd|predicted|prediction|prob(ability)? (of )?default)\b"
 
 
 def holds_codes(values: pl.Series) -> bool:
-    """Numbers that name something, so that their order means nothing. NACE has such as 41.20."""
+    """Return whether numbers name things, so that their order means nothing, as NACE's 41.20."""
     is_code = is_whole(values) or (values.dtype.is_float() and named(values.name, r"^nace\b"))
     return is_code and named(values.name, _CODES) and values.n_unique() > 2
 
 
 def _numbers_rows(values: pl.Series) -> bool:
-    """Whole numbers that never repeat, and are in order or leave few gaps."""
+    """Return whether whole numbers never repeat, and are in order or leave few gaps."""
     if not is_whole(values) or values.null_count() or values.n_unique() < len(values):
         return False
     return values.is_sorted() or np.ptp(values.to_numpy()) < 2 * len(values)
@@ -91,7 +91,7 @@ def _recodes(values: pl.Series, label: pl.Series) -> bool:
 
 
 def unusable_columns(keyed: KeyedTable, outcome: Guess) -> dict[str, str]:
-    """With the reasons, which the columns show without regard to who defaults."""
+    """Return the columns that may not be predictors, with reasons that ignore who defaults."""
     label, reasons = keyed.table[outcome.columns[0]], {}
     for values in keyed.rest:
         if values.name not in outcome.columns:
@@ -101,7 +101,7 @@ def unusable_columns(keyed: KeyedTable, outcome: Guess) -> dict[str, str]:
 
 
 def special_codes(values: pl.Series) -> list[int]:
-    """Repeated figures such as -999 that lie far beyond a column's other values."""
+    """Return repeated figures such as -999 that lie far beyond a column's other values."""
     if not values.dtype.is_numeric():
         return []
     nines = [sign * (10**digits - 1) for digits in range(2, 11) for sign in (-1, 1)]

@@ -35,7 +35,7 @@ OTHER_EVENT = (
     r"\b(prior|prev|previous(ly)?|past(?! due)|history|hist|lag|before|cured?|parent|on file|"
     r"pub(lic)? rec\w*|distance)\b"
 )
-"""Of another time or another obligor than the outcome."""
+"""These words mark an event of another time or another obligor than the outcome's."""
 
 
 def words(name: str) -> str:
@@ -52,7 +52,7 @@ def listed(names: Collection[str]) -> str:
 
 
 def levels(values: pl.Series, most: int = _MOST_LEVELS) -> list[str]:
-    """The distinct values from the rarest up; none if there are many."""
+    """Return the distinct values from the rarest up, or nothing if there are over `most`."""
     if values.n_unique() > most:
         return []
     counts = values.drop_nulls().alias("level").value_counts().sort("count", "level")
