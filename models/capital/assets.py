@@ -16,7 +16,7 @@ from ..stored import Floats
 
 
 def capital_pds(model: Model, pd: Floats, settings: Capital) -> Floats:
-    """Of rows with these PDs. A model without a chain has only its own PDs and the floor."""
+    """Return the capital PD of each PD's grade, or the floored PD if the model has no chain."""
     if model.capital is None:
         return np.maximum(pd, settings.floor)
     return np.array(model.capital.capital_pd)[model.scale.position(pd)]
@@ -38,6 +38,7 @@ class Exposures:
         return cls(rows, settings, amounts, int((~usable).sum()))
 
     def assets(self, pd: Floats) -> float:
+        """Return the total risk-weighted assets of the rows at these PDs."""
         rows, settings = self.rows, self.settings
         sales = numbers(rows, SALES) if SALES in rows.columns else 50.0
         financial = numbers(rows, FINANCIAL) > 0 if FINANCIAL in rows.columns else False
@@ -45,7 +46,7 @@ class Exposures:
         return float(self.amounts @ weights)
 
     def table(self, title: str, pds: dict[str, Floats], period: str) -> Table:
-        """A line for each set of PDs, against the first. Needs some exposure."""
+        """Return a table that compares each set of PDs with the first. Some exposure is needed."""
         assets, settings = np.array([self.assets(pd) for pd in pds.values()]), self.settings
         columns = {
             "Mean PD": [float(np.average(pd, weights=self.amounts)) for pd in pds.values()],

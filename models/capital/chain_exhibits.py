@@ -21,7 +21,7 @@ _CURVES = {
 
 
 def capital_metrics(chain: CapitalChain) -> Metrics:
-    """Means over the grades at their long-run shares."""
+    """Return the long-run default rate and the chain's means, at the grades' long-run shares."""
     stages = ("long_run_pd", "margin_a", "margin_b", "margin_c", "capital_pd")
     means = {name: float(chain.cohorts.shares @ np.array(getattr(chain, name))) for name in stages}
     return {"long_run_default_rate": chain.long_run_average} | means
@@ -56,7 +56,7 @@ def _method(chain: CapitalChain) -> str:
 
 
 def _cross_check(chain: CapitalChain) -> str:
-    """A calibration by grade is checked on the portfolio, and a curve on the grades."""
+    """Return sentences that check the calibration on the portfolio, and a curve on the grades."""
     used, settings = chain.cohorts.shares > 0, chain.settings
     shares, rates = chain.cohorts.shares[used], chain.cohorts.grade_rates[used]
     pd = np.array(chain.calibrated_pd)[used]
@@ -122,7 +122,7 @@ def _deficiencies(chain: CapitalChain) -> Exhibit:
 
 
 def _cycle_notice(model: Model, chain: CapitalChain) -> Notice:
-    """The report holds two asset correlations, which answer different questions."""
+    """Explain the cycle behind margin C, and why the calibration tests have another correlation."""
     text = (
         f"Margin C takes an asset correlation of {chain.correlation:.3f} and a yearly persistence "
         f"of {chain.persistence:.2f}. {chain.cycle_source} The margin is too narrow if cycles "

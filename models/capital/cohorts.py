@@ -35,7 +35,7 @@ class GradedHistory:
         return cls(periods, counts, frequency, design_effect(rows, pd, YEAR, frequency))
 
     def joined(self, periods: Integers, counts: Counts) -> Self:
-        """With more periods."""
+        """Return the history with these periods added, in order of time."""
         order = np.argsort(every := np.r_[self.periods, periods])
         rows = np.vstack([self.counts.rows, counts.rows])[order]
         defaults = np.vstack([self.counts.defaults, counts.defaults])[order]
@@ -47,7 +47,7 @@ def years_of(periods: Integers | list[int], frequency: Frequency) -> Integers:
 
 
 def bad_share(settings: Capital, last_year: int) -> float:
-    """That of the 20 years up to the last cohort."""
+    """Return the share of bad years among the 20 years up to the last cohort."""
     recent = [year for year in set(settings.bad_years) if 0 <= last_year - year < REFERENCE_YEARS]
     return len(recent) / REFERENCE_YEARS
 

@@ -45,7 +45,7 @@ def _with_rates(test: Verdict, first: float, second: float) -> Verdict:
 def grade_tests(
     model: Model, scored: Scored, features: Sequence[str], limits: Thresholds
 ) -> GradeTests:
-    """Of `features`, those of text are tested."""
+    """Test the grades' heterogeneity, and their homogeneity across halves and text features."""
     scale, outcomes = model.scale, outcomes_of(scored, scored.effect(model))
     grade, size = scale.position(scored.pd), len(scale.grades)
     whole = Counts.of(outcomes.period, grade, size, outcomes.y, outcomes.weight)
@@ -97,7 +97,8 @@ def _failed(tests: list[Verdict]) -> int:
 def grade_exhibits(
     model: Model, train: Scored, test: Scored, features: Sequence[str], limits: Thresholds
 ) -> list[Exhibit]:
-    """The test rows seldom hold defaults enough to pass, so only their red tests are findings."""
+    """Return the tables of the grades' tests on the training and test rows. The test rows seldom
+    hold enough defaults to pass, so only their red tests are findings."""
     fitted, tested = (grade_tests(model, rows, features, limits) for rows in (train, test))
     exhibits: list[Exhibit] = []
     for part, tests in (("training", fitted), ("test", tested)):

@@ -29,7 +29,7 @@ class MarginCycle:
 
 
 def _history(cohorts: Cohorts, frequency: Frequency) -> DefaultHistory:
-    """How the grades' rates swing about their own averages."""
+    """Return the history of how the grades' default rates swing about their own averages."""
     obligors, defaults, _ = cohorts.arrays
     counted, periods = cohorts.counted, np.array(cohorts.periods)[cohorts.counted]
     a_year = YEAR // MONTHS[frequency]
@@ -45,7 +45,7 @@ def _history(cohorts: Cohorts, frequency: Frequency) -> DefaultHistory:
 def margin_cycle(
     cohorts: Cohorts, frequency: Frequency, settings: Capital, limits: Thresholds
 ) -> MarginCycle:
-    """The given values, or else those that the tests under a cycle would take on these cohorts."""
+    """Return margin C's correlation and persistence: the study's, or estimated as for the tests."""
     correlation, persistence = settings.correlation, settings.persistence
     if correlation is not None and persistence is not None:
         return MarginCycle(correlation, persistence, "The study gives both.")
@@ -82,7 +82,8 @@ def estimation_margin(
     *,
     overfitted: bool,
 ) -> Floats:
-    """Category C: the way from each grade's calibrated PD up to the bound of its long-run average.
+    """Return margin C: the distance from each grade's calibrated PD up to the upper confidence
+    bound of its long-run average.
 
     Thin grades share their neighbours' way in log-odds, as their PDs rest on those defaults too.
     The better of them also get their own bound, up to the joint one, which holds for them too.

@@ -37,7 +37,7 @@ def _outside(then: pl.Series, now: pl.Series) -> np.ndarray:
 
 
 def _as_numbers(values: pl.Series) -> np.ndarray:
-    """Up to 50 quantiles or categories, which spares the trees their slow weighted binning."""
+    """Code values as up to 50 quantiles or categories, sparing the trees their slow binning."""
     if values.dtype != pl.String:
         ranks = values.cast(pl.Float64).rank("min").cast(pl.Float64).to_numpy()
         return ranks * _BINS // len(values)
@@ -49,7 +49,8 @@ def _as_numbers(values: pl.Series) -> np.ndarray:
 def _classifier_test(
     then: pl.DataFrame, now: pl.DataFrame, features: list[str], limits: Thresholds, seed: int
 ) -> Verdict:
-    """Boosted trees, cross-validated by obligor: in sample they would separate any two samples."""
+    """Test whether boosted trees can tell the two samples apart. They are cross-validated by
+    obligor, since in sample they would separate any two samples."""
     from sklearn.ensemble import HistGradientBoostingClassifier
     from threadpoolctl import threadpool_limits
 
@@ -101,7 +102,7 @@ def representativeness(
 
 
 def representativeness_exhibits(compared: Representativeness, today: str) -> list[Exhibit]:
-    """`today` names the book's period."""
+    """Return the exhibits that compare the training rows with the book of the period `today`."""
     pairs = list(zip(compared.stability, compared.outside, strict=True))
     formats = {"PSI": ".3f", "Outside the development range": ".2%"}
     lines = [(test.name, test.statistic, share, test.status, test.reason) for test, share in pairs]

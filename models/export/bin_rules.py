@@ -15,7 +15,7 @@ _HEADER = """\
 
 
 def bins_fragment(model: Model) -> str:
-    """Indented as the keys of a specification are."""
+    """Return the model's bins as YAML, indented as the keys of a specification are."""
     variables = list(bins_in(model.predictor))
     if not variables:
         raise InputError("This model has no bins. A specification with `encoding: woe` has them.")

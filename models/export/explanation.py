@@ -12,7 +12,7 @@ from ..preparation.reasons import main_reasons
 
 
 def points_of(model: Model, sample: Sample) -> list[pl.Series]:
-    """The scaled log-odds before the PD floor; for a scorecard also each variable's part."""
+    """Return the points before the PD floor, and for a scorecard each variable's points too."""
     if parts := model.predictor.points(sample.rows, model.calibration, model.points):
         total = pl.Series("points", np.sum(list(parts.values()), axis=0))
         return [total, *(pl.Series(f"points_{name}", own) for name, own in parts.items())]

@@ -21,13 +21,13 @@ class Results:
 
     @property
     def data_line(self) -> list[Notice]:
-        """The verdict on the data of the development, or of the review that set a new level."""
+        """Return the verdict on the data of the development, or of the recalibrating review."""
         opening = (self.context or self.exhibits)[:1]
         return [e for e in opening if isinstance(e, Notice) and e.text.startswith(DATA_LINE)]
 
 
 def after_recalibration(earlier: Results | None, exhibits: Sequence[Exhibit]) -> Results:
-    """The results of a model that was recalibrated from one with the `earlier` results.
+    """Return the results of a model that was recalibrated from one with the `earlier` results.
 
     It has no metrics, since no outcome has tested its new PDs yet.
     """

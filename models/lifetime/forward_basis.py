@@ -72,7 +72,7 @@ def _mixed(basis: Effect, coefficients: Floats) -> Effect:
 
 @dataclass(frozen=True, eq=False)
 class ForwardBasis:
-    """The columns are 1, the standardised score, half its square, and then the features'."""
+    """The regressors of the hazards: 1, the standardised score, half its square, the features."""
 
     score: Effect
     features: list[Effect]
@@ -88,7 +88,7 @@ class ForwardBasis:
         lowest: float,
         ordered: Mapping[str, Ranks],
     ) -> Self:
-        """`features` come with their codes for missing. Scores under `lowest` count as that."""
+        """Build the basis. Scores are floored at `lowest`; features bring their missing codes."""
         low, high = Sorted(np.maximum(score, lowest), weight).quantiles(np.array([0.001, 0.999]))
         score = np.clip(score, low, high)
         mean = np.average(score, weights=weight)
@@ -119,7 +119,7 @@ class ForwardBasis:
         return np.column_stack([np.ones(len(score)), self.score.at(pl.Series(score)), *columns])
 
     def equations(self, coefficients: Floats) -> Equations:
-        """`coefficients` has a line for each step."""
+        """Return the equations to store, from a row of `coefficients` for each step."""
         bases = [self.score, *self.features]
         parts = np.split(coefficients, np.cumsum([1, *(len(b.values) for b in bases)]), axis=1)
         score, *features = (_mixed(b, part) for b, part in zip(bases, parts[1:], strict=False))

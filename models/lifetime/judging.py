@@ -54,7 +54,7 @@ class Cohort:
 
     @property
     def shown(self) -> list[int]:
-        """The steps that tables list: whole years where there are many."""
+        """Return the steps that tables list, which are whole years if there are many."""
         steps = list(range(len(self.months)))
         if len(steps) > _MOST_COLUMNS:
             steps = [
@@ -68,13 +68,13 @@ class Cohort:
         return self.months[1] - self.months[0]
 
     def curves(self, chosen: np.ndarray | None = None) -> tuple[Floats, Floats]:
-        """The predicted and the observed cumulative default of some rows, or of all."""
+        """Return the predicted and observed cumulative default of the chosen rows, or of all."""
         weight = self.weight if chosen is None else np.where(chosen, self.weight, 0)
         observed = self.fate.observed(weight, len(self.months), competing=self.competing)
         return np.average(self.cumulative, axis=0, weights=weight), observed
 
     def auc(self, step: int, by: int) -> float | None:
-        """How well the cumulative PD of step `by` ranks default up to `step`; both from 0."""
+        """Return the AUC of step `by`'s cumulative PD for default up to `step`, both from 0."""
         y = (self.fate.default <= step + 1).astype(float)
         ranking = Ranking.of(y, self.cumulative[:, by], self.weight)
         return ranking.auc if ranking.has_both_classes else None

@@ -54,7 +54,7 @@ class Paths:
 
     @property
     def gap(self) -> Floats:
-        """What one average scenario would miss of the weighted rate."""
+        """Return the non-linearity gap: the weighted rate less that of the mean scenario."""
         return self.weighted - self.of_weighted_scenario
 
 
@@ -75,7 +75,7 @@ def _observed(sample: Sample, span: ScenarioMonths) -> pl.DataFrame:
 
 
 def _anchor_notices(name: str, anchored: Floats, free: Floats, at_origin: float) -> list[Notice]:
-    """Whether the anchor moves the peak by more than half of what the scenario adds to the rate."""
+    """Warn if the anchor moves the peak by over half of what the scenario adds to the rate."""
     moved = abs(special.logit(anchored.max()) - special.logit(free.max()))
     rise = special.logit(free.max()) - special.logit(at_origin)
     if moved <= max(rise / 2, _NOTABLE):
@@ -104,7 +104,7 @@ def _with_clamp(model: Model, clamp: bool) -> Model:
 
 
 def _gap_notices(predictor: RatePredictor, last: int, first: int, sample: Sample) -> list[Notice]:
-    """Whether own lags must bridge periods between the last known rate and the scenarios."""
+    """Warn if own lags must bridge periods between the last known rate and the scenarios."""
     dynamics = predictor.dynamics
     if not (dynamics and predictor.own_lags and first - last > dynamics.back + 1):
         return []
@@ -133,7 +133,7 @@ def _require_projectable(model: Model, sample: Sample) -> None:
 def project(
     model: Model, sample: Sample, scenarios: Mapping[str, MacroTable], settings: Projection
 ) -> Paths:
-    """`sample` supplies the history of the macro series and of the rate."""
+    """Return the default rate's path in each scenario, continuing the history in `sample`."""
     _require_projectable(model, sample)
     if settings.clamp:
         model = _with_clamp(model, True)

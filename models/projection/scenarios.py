@@ -43,7 +43,7 @@ class ScenarioMonths:
         return f"{period_label(self.first, 'month')} to {period_label(self.last, 'month')}"
 
     def periods(self, step: int) -> Integers:
-        """Those of `step` months that end within the span."""
+        """Return the periods of `step` months that end within the span."""
         return np.arange(self.first // step, (self.last + 1) // step)
 
 
@@ -66,7 +66,7 @@ def _continuation(
     name: str,
     as_means: bool,
 ) -> Floats:
-    """A series in the scenario's span at its history's frequency, on straight lines if need be."""
+    """Return a scenario's series at its history's frequency, interpolated linearly if need be."""
     if column not in scenario.columns:
         raise InputError(
             f"The scenario '{name}' has no numeric column '{column}', which the model reads. "
@@ -146,7 +146,7 @@ def interpolated(
 def continued(
     history: Sequence[MacroTable], values: Mapping[str, Floats], span: ScenarioMonths
 ) -> tuple[MacroTable, ...]:
-    """The tables with these values in the span. Publication lags hold in a scenario too."""
+    """Return the macro tables continued with these values. Publication lags still apply."""
     tables = []
     for table in history:
         if columns := [column for column in table.columns if column in values]:

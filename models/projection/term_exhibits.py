@@ -17,7 +17,7 @@ _OWN = "the model's own PDs"
 
 
 def _year_ends(terms: TermStructure) -> Integers:
-    """The periods, counted from 1, that end a year or the curves."""
+    """Return the periods, counted from 1, in which a year or the curves end."""
     count = len(terms.months)
     return np.unique(np.r_[np.arange(12 // terms.step, count, 12 // terms.step), count])
 
@@ -41,7 +41,7 @@ def _yearly(terms: TermStructure, name: str, *, marginal: bool) -> Table:
 
 
 def misfits(obligors: Model) -> list[Notice]:
-    """Compounding takes a grade's PD for the chance that a performing obligor defaults next."""
+    """Warn of PDs that cannot be compounded as a performing obligor's chance of default next."""
     texts = []
     if isinstance(obligors.predictor, PanelPredictor) and obligors.family != "transition_pd":
         texts.append(
@@ -116,13 +116,13 @@ def _warnings(terms: TermStructure, obligors: Model) -> list[Notice]:
 
 
 def term_summary(terms: TermStructure, obligors: Model) -> list[Notice | Table]:
-    """What the verdict says of the term structures."""
+    """Return what the report's verdict says of the term structures."""
     warnings = [*misfits(obligors), *_warnings(terms, obligors)]
     return [_basis(terms, obligors), *warnings, _book_table(terms)]
 
 
 def _shapes(terms: TermStructure, lines: Mapping[str, Floats], *, log: bool) -> list[Panel]:
-    """Cumulative and marginal PDs."""
+    """Return a panel of cumulative PDs and one of marginal PDs."""
     panels = []
     for label, marginal in (("Cumulative PD", False), ("Marginal PD in the period", True)):
         layers = [

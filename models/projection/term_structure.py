@@ -26,7 +26,7 @@ _MOST_IN_BOOK = 20_000
 
 
 def grade_curves(model: Model) -> Curves:
-    """Those of each grade's average obligor."""
+    """Return the hazard and exit curves of each grade's average obligor."""
     pds = model.scale.typical_pds()
     if model.lifetime:
         return model.lifetime.typical(pds, model.calibration, model.scale.floor)
@@ -47,7 +47,7 @@ class BookCurves:
 
     @classmethod
     def of_obligors(cls, curves: Curves) -> Self:
-        """Those that are not in default."""
+        """Return a book of the obligors not in default, thinned evenly by PD if it is large."""
         pds = curves.hazards[:, 0]
         order = np.argsort(pds, kind="stable")[: int((pds < 1 - EDGE).sum())]
         if not len(order):
@@ -66,7 +66,7 @@ class Clock:
     window: int
 
     def periods(self, curves: Curves, count: int) -> Iterator[tuple[Floats, Floats]]:
-        """Each period's PDs over a rate's window, and the shares that stay at its end.
+        """Yield each period's PDs over a rate's window, and the shares that stay at its end.
 
         The hazard is constant within a step, and the last step's goes on.
         """
@@ -107,7 +107,7 @@ class Stress:
     weights: Mapping[str, float]
 
     def cumulative(self, curves: Curves, ends: Integers | None = None) -> dict[str, Floats]:
-        """By scenario and weighted, at the end of each period or of these, counted from 1."""
+        """Return each scenario's cumulative PDs after every period, or after `ends` (from 1)."""
         lines, count = len(curves.hazards), len(self.shifts)
         kept: dict[str, list[Floats]] = {name: [] for name in self.factors}
         present = {name: np.ones(lines) for name in kept}
@@ -129,7 +129,8 @@ class Stress:
 def _long(
     keys: pl.DataFrame, steps: pl.DataFrame, cumulative: Mapping[str, Floats]
 ) -> pl.DataFrame:
-    """A marginal PD is the chance, seen from the start, of default in that very step."""
+    """Return the curves as one long table. A marginal PD is seen from the start, not
+    conditional."""
     grid = keys.join(steps, how="cross", maintain_order="left_right")
     return pl.concat(
         grid.select(
@@ -160,7 +161,7 @@ class TermStructure:
 
     @property
     def step(self) -> int:
-        """Months in a period."""
+        """Return the number of months in a period."""
         return self.stress.clock.period
 
     @property
@@ -172,7 +173,7 @@ class TermStructure:
         return _long(pl.DataFrame({"grade": self.grades}), steps, self.cumulative)
 
     def obligor_table(self, keys: pl.DataFrame, curves: Curves) -> pl.DataFrame:
-        """At the end of each of the model's steps, or of each year if those are longer."""
+        """Return obligors' curves after each of the model's steps, or yearly if they are longer."""
         every = min(self.stress.clock.step, 12)
         ends = np.flatnonzero((self.months % every == 0) | (self.months == self.months[-1]))
         steps = pl.DataFrame({"months_ahead": self.months[ends]})
@@ -201,7 +202,7 @@ def _cycle(
     own_rate: bool,
     scored_today: bool,
 ) -> RateCycle:
-    """`own_pd` is the book's, over a rate's window."""
+    """Choose the reference rate and the cycle. `own_pd` is the book's PD over a rate's window."""
     reference, history = settings.reference, corrected_rates(observed)
     if reference == "auto" and settings.correlation:
         reference = "average"
@@ -233,7 +234,7 @@ def _cycle(
 def _factors(
     book: BookCurves, rates: Floats, shifts: list[Shift], clock: Clock, cycle: RateCycle
 ) -> Floats:
-    """For each period, the factor at which the survivors' mean PD meets the rate.
+    """Return each period's factor, at which the survivors' mean PD meets the rate.
 
     Unless the rate is the book's own, the book moves from its own level as the rate does from the
     reference.
@@ -260,7 +261,8 @@ def term_structure(
     window: int = 12,
     own_rate: bool = False,
 ) -> TermStructure:
-    """Curves in periods of `step` months, to the end of the scenarios or of the model's lifetime.
+    """Return PD curves in periods of `step` months, to the end of the scenarios or of the model's
+    lifetime.
 
     The book is the model's grades unless one is given. `window` is the months that a rate covers,
     and `own_rate` says that it was computed from obligors like the model's.

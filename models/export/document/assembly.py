@@ -53,7 +53,7 @@ def _why_absent(results: Results | None) -> str:
 
 
 def _shown(exhibits: Sequence[Exhibit], annex: list[Block]) -> list[Block]:
-    """Long tables that the report keeps folded go to `annex`."""
+    """Return a chapter's blocks, and move the long tables that a report folds to `annex`."""
     blocks: list[Block] = []
     moved = []
     for exhibit in exhibits:
@@ -118,7 +118,7 @@ def _findings(exhibits: Sequence[Exhibit], title: str) -> list[Table]:
 
 
 def _coloured_tables(exhibits: Sequence[Exhibit]) -> list[Table]:
-    """Not every coloured line of a table has a finding of its own."""
+    """List the tables with amber or red lines, since not every such line has its own finding."""
     rows = []
     for table in (each for each in exhibits if isinstance(each, Table)):
         colours = Counter(table.frame.get_column("Status", default=()))
@@ -174,7 +174,7 @@ def _summary(model: Model, results: Results | None, lacking: Sequence[str]) -> l
 
 
 def _unplaced(model: Model, results: Results | None) -> list[Block]:
-    """Results that were stored before exhibits had topics."""
+    """Return an annex section for results that were stored before exhibits had topics."""
     if results is None:
         return []
     exhibits = [e for e in (*results.exhibits, *results.inherited) if e.topic is None]
@@ -191,7 +191,7 @@ def _unplaced(model: Model, results: Results | None) -> list[Block]:
 def model_document(
     model: Model, results: Results | None, facts: Mapping[str, str]
 ) -> ModelDocument:
-    """`facts` is the provenance of the document itself."""
+    """Assemble the model document. `facts` gives the provenance of the document itself."""
     annex: list[Block] = []
     chapters, lacking = [], []
     for number, plan in enumerate(OUTLINE, start=1):

@@ -13,14 +13,14 @@ class Subheading:
 
 @dataclass(frozen=True)
 class Blank:
-    """Asks for what only the bank can write."""
+    """A prompt for text that only the bank can write."""
 
     prompt: str
 
 
 @dataclass(frozen=True)
 class Absent:
-    """Says what the chapter would hold, and why it does not."""
+    """A note of what a chapter would hold, and why it does not."""
 
     text: str
 

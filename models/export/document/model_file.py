@@ -175,7 +175,7 @@ def implementation(model: Model) -> list[Block]:
 
 
 def parameters(model: Model) -> list[Block]:
-    """The workbook's sheets that have a table, with more digits than a report shows."""
+    """Return the workbook's sheets that have a table, with more digits than a report shows."""
     sheets = model.predictor.sheets(model.calibration, model.points)
     if not model.inputs.series:
         sheets["Master scale"] = [scale_table(model)]

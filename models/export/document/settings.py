@@ -25,7 +25,7 @@ def _lines(section: Section, prefix: str) -> Iterator[tuple[str, str, str]]:
 def settings_table(
     title: str, sections: dict[str, Section], note: str = "", without: Collection[str] = ()
 ) -> list[Table]:
-    """Every key that has a value, defaults included, with the manual's line on it."""
+    """Return a table of every key that has a value or a default, with the manual's line on it."""
     lines = [line for prefix, section in sections.items() for line in _lines(section, prefix)]
     lines = [line for line in lines if line[0].partition(".")[0] not in without]
     tables = table_of(title, ["Key", "Value", "Meaning"], lines, note)
@@ -67,7 +67,7 @@ def _definition(outcome: Outcome) -> list[str]:
 
 
 def study_exhibits(study: Study, chosen: Specification) -> list[Exhibit]:
-    """`chosen` is a specification after selection and tuning."""
+    """Return the study's settings as exhibits. `chosen` comes after selection and tuning."""
     settings = settings_table(
         "Settings of the specification",
         {"": chosen},

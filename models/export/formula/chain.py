@@ -22,7 +22,7 @@ def text(value: str) -> str:
 
 
 def number(value: float) -> str:
-    """With an exponent, a database reads neither an integer nor a fixed-point decimal."""
+    """Write a number with an exponent, so that no database reads an integer or a decimal."""
     digits = repr(float(value))
     digits = digits if "e" in digits else f"{digits.removesuffix('.0')}e0"
     return f"({digits})" if digits.startswith("-") else digits
@@ -80,7 +80,7 @@ class Chain(ABC):
         return {column.name for column in tree.find_all(exp.Column) if not column.table}
 
     def clamped(self, sql: str, low: float, high: float, hint: str = "") -> str:
-        """GREATEST and LEAST would turn NULL into a bound on some databases."""
+        """Clamp by CASE, as GREATEST and LEAST turn NULL into a bound on some databases."""
         value, bottom, top = self.name(sql, hint), number(low), number(high)
         return case([(f"{value} < {bottom}", bottom), (f"{value} > {top}", top)], value)
 

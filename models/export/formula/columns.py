@@ -28,7 +28,7 @@ def _replaced(sql: str, old: str, new: str) -> str:
 
 
 def _restored(chain: Chain, x: str, hint: str) -> str:
-    """`storage.as_doubles` for a double: a short decimal in place of its 32-bit image."""
+    """Restore a short decimal that was stored in 32 bits, as `storage.as_doubles` does."""
     places = f"{SINGLE_DIGITS - 1} - FLOOR(LN(ABS({x})) / {number(math.log(10))})"
     within = f"ABS({x}) >= {number(WIDENED[0])} AND ABS({x}) < {number(WIDENED[1])}"
     scale = chain.name(case([(within, f"POWER({double('10')}, {places})")]), "scale")
@@ -47,7 +47,8 @@ def _number(chain: Chain, name: str, inputs: Inputs) -> str:
 
 
 def _category_key(chain: Chain, written: str, categories: Categories) -> str:
-    """`category_key`. Some databases lower only ASCII, so the other letters in use are named."""
+    """Return the formula of `category_key`. Some databases lower only ASCII, so the other letters
+    in use are replaced one by one."""
     spelt = "".join([*categories.known, *categories.missing])
     letters = {form for c in set(spelt) if not c.isascii() for form in (c, c.upper(), c.lower())}
     letters |= {unicodedata.normalize("NFD", letter) for letter in letters}
@@ -64,7 +65,7 @@ def _category_key(chain: Chain, written: str, categories: Categories) -> str:
 
 
 def _code_key(chain: Chain, key: str) -> str:
-    """`code_key` behind a #, since Oracle takes empty text for NULL."""
+    """Return the formula of `code_key`, behind a # since Oracle takes empty text for NULL."""
     pointed = case([(f"{key} LIKE '%,___'", key)], _replaced(key, ",", "."))
     code = chain.name(pointed, "code")
     branches = [

@@ -32,7 +32,7 @@ def _operand(value: Value) -> Value:
 
 
 def _either(sql: str, options: list[Value]) -> Value:
-    """The value of an expression that picks one of some options."""
+    """Return the typed value of an expression that picks one of these options."""
     kinds = {option.kind for option in options}
     kind = "text" if "text" in kinds else "flag" if kinds <= {"flag", "null"} else "number"
     sql = sql if kind == "text" else double(sql)
@@ -169,7 +169,7 @@ class _Translator:
         return self.text_call(name, arguments)
 
     def extreme(self, left: Value, right: Value, pick: str) -> Value:
-        """A missing value is passed over, which not every database's GREATEST does."""
+        """Return the greater or lesser value. Unlike some databases' GREATEST, it skips NULL."""
         a, b = self.chain.name(left.sql), self.chain.name(right.sql)
         return _either(case([(f"{a} {pick} {b} OR {b} IS NULL", a)], b), [left, right])
 
@@ -191,7 +191,7 @@ class _Translator:
 
 
 def feature_values(chain: Chain, inputs: Inputs) -> dict[str, Value]:
-    """Every column and feature by name. Macro series are read from the table, like columns."""
+    """Return the formula of every column and feature. Macro series are read like columns."""
     types = inputs.joined | inputs.columns
     known = {name: column_value(chain, name, kind, inputs) for name, kind in types.items()}
     for name, feature in inputs.features.items():

@@ -27,7 +27,8 @@ def _missing(x: str, special: Sequence[float]) -> str:
 
 
 def _weight_of_evidence(bins: Woe, x: str) -> str:
-    """Missing first, then special, then interval or group. `unseen: error` gives NULL."""
+    """Return the formula of a variable's weight of evidence. It tests for a missing value, then a
+    special one, then the interval or group. `unseen: error` gives NULL."""
     refused = bins.unseen == "error"
     woe = [
         "NULL" if refused and not n else number(w) for n, w in zip(bins.seen, bins.woe, strict=True)

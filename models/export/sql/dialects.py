@@ -143,7 +143,7 @@ def _adapted(node: exp.Expr, dialect: Dialect, name: str) -> exp.Expr:
 
 
 def written(select: exp.Select, name: str) -> str:
-    """A query of PostgreSQL's, with steps in a WITH clause, for this database. It is used up."""
+    """Translate a PostgreSQL query with a WITH clause to the dialect `name`. It alters `select`."""
     dialect = DIALECTS[name]
     name = dialect.written_as or name
     # Children first, so that each replacement holds adapted parts.

@@ -16,7 +16,7 @@ from .dialects import DIALECTS
 
 
 def _table(name: str, dialect: str) -> exp.Table:
-    """Whatever is more than catalog.schema.table is taken as one name."""
+    """Parse a table's name. Anything other than catalog.schema.table is quoted as one name."""
     with suppress(SqlglotError):
         table = sqlglot.parse_one(name, DIALECTS[dialect].written_as or dialect, into=exp.Table)
         plain = all(isinstance(node, exp.Table | exp.Identifier) for node in table.walk())
@@ -26,7 +26,7 @@ def _table(name: str, dialect: str) -> exp.Table:
 
 
 def model_sql(model: Model, dialect: str, table: str, keep: Sequence[str] = ()) -> str:
-    """Selects the id, the time, the columns in `keep`, `pd`, `grade` and any capital PDs."""
+    """Return a query for the id, the time, the columns in `keep`, PD, grade and capital PDs."""
     if dialect not in DIALECTS:
         raise InputError(f"--dialect: unknown dialect '{dialect}'. {suggest(dialect, DIALECTS)}")
     chain = SqlChain(dialect)

@@ -119,7 +119,7 @@ class Outlook:
 
 
 def first_default_hazards(cumulative: Floats) -> Floats:
-    """Each step's chance of default, given none at an earlier step."""
+    """Return each step's chance of default, given none at an earlier step."""
     marginal = np.diff(cumulative, prepend=0)
     return np.clip(marginal / np.maximum(1 - cumulative + marginal, EDGE), 0, 1)
 
