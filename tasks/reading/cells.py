@@ -63,7 +63,7 @@ class Cells:
         return any("comma" in marks_shown(readings(text)) for text in commas)
 
     def is_plain(self, name: str) -> bool:
-        """Whether a column starts with numbers that need no more than a cast."""
+        """Return whether a column starts with numbers that need no more than a cast."""
         text = self._head.get(name)
         if text is None or not text.count() or not _is_plain(text):
             return False
@@ -72,14 +72,14 @@ class Cells:
         return (self.raw.point_is_usual and not self._any_comma) or self._file_marks == {"point"}
 
     def starts_with_numbers(self, name: str) -> bool:
-        """Whether the first rows leave no doubt that a column holds numbers."""
+        """Return whether the first rows leave no doubt that a column holds numbers."""
         text = self._head[name]
         read = readings(text)
         numbers = read["point"].fill_null(read["comma"])
         return 0 < text.count() == numbers.count()
 
     def kind(self, values: pl.Series) -> ColumnType:
-        """The type that a text column's values suggest."""
+        """Return the type that a text column's values suggest."""
         text = self._clean(values).drop_nulls()
         if text.is_empty():
             return "text" if values.is_in(self.source.not_missing).any() else "number"
@@ -156,7 +156,7 @@ class Cells:
         return {order for text in self._head.values() for order in orders_shown(text)}
 
     def periods(self, values: pl.Series, rows: pl.Series) -> pl.Series:
-        """Dates, or text in which each value can be read alone."""
+        """Return a column of periods as dates, or as text in which each value reads alone."""
         if values.dtype.is_temporal():
             return self.period_reader.local(values)
         text = self._clean(as_text(values))

@@ -23,7 +23,7 @@ _BLOCK_ROWS = 50_000
 
 
 def read_only_uri(path: PurePath) -> str:
-    """SQLite refuses a host in a URI, so a Windows share's server goes into the path."""
+    """Return a read-only URI. SQLite refuses a host, so a Windows share's goes into the path."""
     return re.sub("^file://(?=[^/])", "file:////", path.as_uri()) + "?mode=ro"
 
 
@@ -59,7 +59,7 @@ def _column(name: str, values: Sequence[Any]) -> pl.Series:
 
 @contextmanager
 def query_frames(source: Source) -> Iterator[Iterator[pl.DataFrame]]:
-    """The rows in frames. Nothing is committed, and no error shows the password."""
+    """Yield a query's rows in frames. Nothing is committed, and no error shows the password."""
     engine = None
     try:
         engine = _engine(source)

@@ -30,7 +30,7 @@ _NOT_WESTERN = re.compile(
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, from a byte-order mark or from the zero bytes of Latin letters."""
+    """Detect UTF-16 or UTF-32 from a byte-order mark, or from Latin letters' zero bytes."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -75,7 +75,7 @@ def _unknown_code_page(piece: bytes, position: int) -> InputError:
 
 
 def _as_utf8(pieces: Iterator[bytes], notes: list[str]) -> Iterator[bytes]:
-    """Text that is not UTF-8 is taken for Windows-1252 only while it reads well as such."""
+    """Yield the pieces as UTF-8. Other text is taken for Windows-1252 while it reads well so."""
     utf8 = western = False
     for piece in pieces:
         if piece.isascii():

@@ -37,7 +37,7 @@ def _records(lines: Iterator[str], separator: str, strict: bool = False) -> Iter
 
 
 def _separator(piece: bytes) -> str:
-    """The one that splits the most rows into the same number of fields."""
+    """Return the separator that splits the most rows into the same number of fields."""
     if declared := re.match(rb'"?sep=([\t;|,])', piece):
         return declared[1].decode()
 
@@ -57,7 +57,7 @@ class _Layout:
     missing: Sequence[str]
 
     def _separators(self, piece: bytes) -> int:
-        """Those outside quotes."""
+        """Count the separators that stand outside quotes."""
         data, separator = np.frombuffer(piece, np.uint8), ord(self.separator)
         if b'"' in piece:
             quoted = np.logical_xor.accumulate(data == ord('"'))
@@ -68,7 +68,7 @@ class _Layout:
     def regular(
         self, piece: bytes, columns: Sequence[str], numeric: Collection[str]
     ) -> pl.DataFrame | None:
-        """None unless every row is as wide as the header and holds something."""
+        """Parse a piece quickly, or return None if a row is empty or not as wide as the header."""
         if b'"' in piece and f'{self.separator} "'.encode() in piece:
             return None
         keys = {name: f"c{position}" for position, name in self.names.items()}
@@ -90,7 +90,7 @@ class _Layout:
         return None
 
     def _nulls(self, piece: bytes, floats: Collection[str]) -> dict[str, str] | None:
-        """The spelling of missing that the piece starts with. Any other costs a second pass."""
+        """Return the first spelling of missing in use, as any other costs a second pass."""
         if not floats:
             return None
         cells = set(re.split(rf"[{self.separator}\r\n]".encode(), piece[:_TAIL_BYTES]))
@@ -126,7 +126,7 @@ class _Layout:
 
 
 def _has_gap(cells: pl.DataFrame) -> bool:
-    """Whether some row may be empty."""
+    """Return whether some row may be empty."""
     if any(values.dtype == pl.Float64 and not values.has_nulls() for values in cells):
         return False
     empty = [

@@ -29,7 +29,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def _expanded_size(node: yaml.Node, depth: int, sizes: dict[int, int]) -> int:
-    """Aliases share a node, so a few lines can stand for billions of values or for a loop."""
+    """Count a YAML node's values with aliases expanded: a few lines can stand for billions."""
     if depth > limits.YAML_DEPTH:
         raise RecursionError
     if id(node) not in sizes:

@@ -41,7 +41,7 @@ def as_polars(frame: Any, role: str) -> pl.DataFrame:
 
 @contextmanager
 def holding(frames: Mapping[str, pl.DataFrame]) -> Iterator[None]:
-    """Within the block, a source whose path is one of these names is read from its frame."""
+    """Read a source whose path is one of these names from its frame, within the block."""
     token = _held.set(frames)
     try:
         yield

@@ -17,7 +17,8 @@ from .table import Reading
 
 
 def frequency_guess(periods: pl.Series, frequency: Frequency) -> list[str]:
-    """Dates do not show the length of their period, which lags and horizons count in."""
+    """Say which frequency dates were given. They do not show it, and lags and horizons count in
+    it."""
     if to_dates(periods.drop_nulls().head(1), frequency)[1]:
         return []
     return [
@@ -27,7 +28,7 @@ def frequency_guess(periods: pl.Series, frequency: Frequency) -> list[str]:
 
 
 def _withdrawals_guess(table: pl.DataFrame, study: Study) -> list[str]:
-    """Unless it is named, the agencies' mark of a withdrawal would count as a safe grade."""
+    """Warn of an agency's mark of a withdrawal, which counts as a safe grade unless it is named."""
     outcome, filtered = study.outcome, population_columns(study.population)
     states = columns_of(None if outcome.withdrawn else outcome.in_default)
     for name in (name for name in states if name in table.columns):
@@ -43,7 +44,7 @@ def _withdrawals_guess(table: pl.DataFrame, study: Study) -> list[str]:
 
 
 def _blank_ids_guess(table: pl.DataFrame, obligor: str | None) -> list[str]:
-    """An export of merged cells names each obligor on its first row alone."""
+    """Warn if each id stands on its first row alone, as in an export of merged cells."""
     if not obligor or not table[obligor].count():
         return []
     ids = table[obligor]
@@ -56,7 +57,7 @@ def _blank_ids_guess(table: pl.DataFrame, obligor: str | None) -> list[str]:
 
 
 def _reshaped_guess(reading: Reading, study: Study) -> list[str]:
-    """A flag that had no period of its own would count one default in each of them."""
+    """Say that columns became periods, and warn of a flag whose default now counts in each."""
     if (reading.rows.diff() > 0).all() or not reading.rows.is_duplicated().any():
         return []
     said = f"Columns with a period in their names are read as rows, dated in '{study.data.time}'."
@@ -84,7 +85,7 @@ def placeholder_guesses(file: pl.DataFrame, table: pl.DataFrame, study: Study) -
 
 
 def portfolio_guesses(reading: Reading, study: Study, inputs: Inputs) -> list[str]:
-    """Those about the shape of the portfolio file, beyond how its periods are spelt."""
+    """Return the guesses about the portfolio file's shape, beyond how its periods are spelt."""
     table, data = reading.table, study.data
     guesses = reading.guesses + _reshaped_guess(reading, study)
     guesses += _withdrawals_guess(table, study) + _blank_ids_guess(table, data.id)

@@ -34,7 +34,7 @@ def _as_fitted(source: Macro, spelling: Spelling | None) -> Fitted | None:
 
 
 def _remembered(source: M, reading: Reading) -> M:
-    """A model file keeps the file's name and spelling, but not its folder."""
+    """Return the source as a model file keeps it: with its name and spelling, but no folder."""
     spelling = reading.periods.spelling(source.time)
     source = source.replace(value_labels=reading.value_labels)
     return source.replace(path=Path(source.path).name, **dict(spelling))
@@ -61,7 +61,7 @@ def _guesses(source: Macro, reading: Reading, table: MacroTable) -> list[str]:
 def read_macro(
     source: Macro, names: Collection[str], guesses: list[str], fitted: Spelling | None = None
 ) -> MacroTable:
-    """All its series. Those in `names` get that spelling."""
+    """Read all the series of a macro file. Those in `names` are spelt as they are there."""
     types: dict[str, ColumnType] = {n: "text" for n in (source.by, source.series) if n}
     asked = [*names, *filter(None, [source.value])]
     reading = read_with_notes(source, types, [source.time], None, asked, _as_fitted(source, fitted))
@@ -79,7 +79,7 @@ def read_joined(
     dates: Collection[str] = (),
     fitted: Spelling | None = None,
 ) -> MacroTable:
-    """A second obligor file: the columns in `names` that it has, or with None all of them."""
+    """Read a second obligor file's columns in `names`, or all of them if that is None."""
     keys: dict[str, ColumnType] = {n: "text" for n in (source.id or source.by, source.series) if n}
     periods = [source.time] if source.time else list(dates)
     only = None if names is None else [*names, *filter(None, [source.value])]
@@ -95,7 +95,7 @@ def read_joined(
 def read_beside(
     table: pl.DataFrame, source: Join, study: Study, absent: set[str] | None, guesses: list[str]
 ) -> MacroTable:
-    """A second obligor file, checked against the portfolio and without the columns that it has."""
+    """Read a second obligor file, check it against the portfolio, and drop shared columns."""
     types: dict[str, ColumnType] = dict.fromkeys(study.data.categorical, "text")
     dates = [name for name in study.outcome.date_columns if name not in table.columns]
     if source.time in dates:  # A register's defaults are outcomes, whenever they were published.

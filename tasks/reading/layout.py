@@ -67,7 +67,8 @@ def _spans(upper: dict[int, str], lower: dict[int, str]) -> bool:
 
 
 def _are_stacked(upper: dict[int, str], lower: dict[int, str]) -> bool:
-    """Whether two rows are one header: a title over several columns, and their names under it.
+    """Return whether two rows are one header: a title over several columns, and their names under
+    it.
 
     Merged cells leave their gaps in an export too, so the gaps decide in every format.
     """
@@ -81,7 +82,7 @@ def _are_stacked(upper: dict[int, str], lower: dict[int, str]) -> bool:
 
 
 def _stacked_names(levels: Sequence[dict[int, str]]) -> dict[int, str]:
-    """The lowest cell names a column. Those above it join in where it is a period or repeats."""
+    """Name each column by its lowest cell, and by those above if that is a period or repeats."""
     paths: dict[int, list[str]] = {}
     above: list[str | None] = [None] * len(levels)
     for position in sorted({position for level in levels for position in level}):
@@ -100,7 +101,7 @@ def _stacked_names(levels: Sequence[dict[int, str]]) -> dict[int, str]:
 
 
 def _header_rows(rows: Sequence[Row], index: int, guessed: bool) -> range:
-    """The rows of the header that holds, or ends just above, the one at `index`."""
+    """Return the rows of the header that holds, or ends just above, the one at `index`."""
     cells = [filled(row) for row in rows[: index + 4]]
     starts = (index - 1, index, index - 2) if guessed else (index - 1, index)
     for top in (n for n in starts if 0 <= n < len(cells) - 1):
@@ -136,7 +137,7 @@ def _corner_name(names: dict[int, str], below: Sequence[Row], time: str) -> dict
 def find_header(
     rows: Sequence[Row], source: Source, expected: Collection[str], notes: list[str]
 ) -> tuple[int, dict[int, str]]:
-    """The index of the last row above the data, and the column names by position."""
+    """Return the index of the last row above the data, and the column names by position."""
     given = source.header_row
     index = given - 1 if given else _guess_header(rows, expected)
     if index >= len(rows) or not filled(rows[index]):
@@ -179,7 +180,7 @@ def _amount(cell: str) -> float | None:
 
 
 def _adds_up(row: dict[int, str], above: Sequence[dict[int, str]], all_seen: bool) -> bool:
-    """Whether its amounts are the sums of those above, or at least of as many as are seen."""
+    """Return whether a row's amounts sum those above, or at least reach those that are seen."""
     agree = []
     for position, cell in row.items():
         cells = [other[position] for other in above if _VALUE.fullmatch(other.get(position, ""))]
@@ -193,7 +194,8 @@ def _adds_up(row: dict[int, str], above: Sequence[dict[int, str]], all_seen: boo
 def _is_total(
     row: dict[int, str], above: Sequence[dict[int, str]], columns: int, all_seen: bool
 ) -> bool:
-    """A full row may be of a firm named Total, unless it adds up or stands below periods."""
+    """Return whether a row is a total. A full row must add up or stand below periods, since a firm
+    may be named Total."""
     position, label = next(iter(row.items()), (0, ""))
     if _TOTAL.fullmatch(label) and (len(row) < columns or _adds_up(row, above, all_seen)):
         return True
@@ -204,7 +206,7 @@ def _is_total(
 
 
 def footer_length(last: Sequence[Row], columns: int, notes: list[str]) -> int:
-    """How many of the last rows are no data: lone cells below an empty row, and a row of totals."""
+    """Count the last rows that are no data: lone cells below an empty row, and rows of totals."""
     cells = [filled(row) for row in last]
     end = len(cells)
     for index in reversed(range(len(cells))):

@@ -12,7 +12,7 @@ from ..storage.files import about
 
 
 def _check_names(model: Model) -> None:
-    """Each part of a file may be sound while one reads a name that no other defines."""
+    """Refuse a model file in which one part reads a name that no other defines."""
     inputs = model.inputs
     known = set(inputs.types)
     undefined = [name for name in model.predictor.features if name not in inputs.features]

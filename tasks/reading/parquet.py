@@ -12,7 +12,7 @@ BLOCK_ROWS = 2**18
 
 
 def parquet_parts(folder: Path) -> list[Path]:
-    """The data files, without the markers and checksums that Spark leaves beside them."""
+    """Return the data files, without the markers and checksums that Spark leaves beside them."""
     parts = [
         path
         for path in sorted(folder.rglob("*"))

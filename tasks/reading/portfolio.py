@@ -51,7 +51,8 @@ class Portfolio:
         return DataVerdict.of([*self.findings, *more], self.study.checks)
 
     def holdout(self, name: str) -> Holdout:
-        """A specification's split. Sharing it shares the draws, folds and bins made from it."""
+        """Return a specification's split, which is shared with its draws, folds and bins. Sharing
+        it shares the draws, folds and bins made from it."""
         sample = self.samples[name]
         if sample not in self.holdouts:
             with about(self.study.data.path):
@@ -131,7 +132,7 @@ _lock = threading.Lock()
 
 
 def load_portfolio(study: Study) -> Portfolio:
-    """Tasks pass the study and call this, so that no frame travels between processes."""
+    """Return the study's portfolio, read once in each process so that no frame travels."""
     key = (study.model_dump_json(), *map(file_state, (study.data, *study.joined)))
     with _lock:
         if key not in _loaded:

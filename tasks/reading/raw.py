@@ -33,7 +33,7 @@ class Block:
 
 
 def gathered(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Small blocks of one schema are joined, since each costs a fixed time for every column."""
+    """Join small blocks of one schema, since each block costs a fixed time for every column."""
     held: list[Block] = []
     for block in blocks:
         if held and block.cells.schema != held[0].cells.schema:
@@ -100,7 +100,7 @@ def tidy(name: str) -> str:
 
 
 def folded(name: str) -> str:
-    """Names that differ only in spaces and letter case are the same name."""
+    """Return a name's key, so that names that differ only in spaces and letter case match."""
     return tidy(name).casefold()
 
 
@@ -112,7 +112,7 @@ def check_width(columns: int) -> None:
 
 
 def checked_names(written: Sequence[str]) -> list[str]:
-    """Tidied column names, of which only the empty one may repeat."""
+    """Return the tidied column names, and refuse any but the empty one that repeats."""
     check_width(len(written))
     names = [tidy(name) for name in written]
     first: dict[str, int] = {}

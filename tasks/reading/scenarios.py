@@ -92,7 +92,7 @@ class Request:
         }
 
     def applied(self, study: Study, reference: str, data_dir: str | Path | None) -> Study:
-        """The study with these settings, and with the absolute paths of the files they name."""
+        """Return the study with these settings, and the absolute paths of the files they name."""
         if study.outcome.kind != "rate":
             raise InputError(
                 f"'{study.name}' models obligors, and scenarios need a study of a default rate "
@@ -131,7 +131,7 @@ class Request:
 
 
 def history(portfolio: Portfolio) -> Sample:
-    """The sample at the study's own horizon, where a specification has it."""
+    """Return the sample at the study's own horizon, where a specification has it."""
     horizon = portfolio.study.outcome.horizon_months
     return min(portfolio.samples.values(), key=lambda sample: sample.horizon != horizon)
 
@@ -155,7 +155,7 @@ def _time_column(scenario: Scenario, study: Study) -> str:
 
 
 def _spelling(time: str, inputs: Inputs) -> Spelling:
-    """A scenario continues a file of the model's, and is likely to be written like it."""
+    """Return the spelling of the model's file that a scenario continues, and likely shares."""
     alike = (Spelling.of(entry.source) for entry in inputs.macro if entry.source.time == time)
     return next(alike, inputs.spelling)
 
@@ -169,7 +169,7 @@ def _source(scenario: Scenario, study: Study) -> Macro:
 
 
 def read_scenarios(study: Study, inputs: Inputs, guesses: list[str]) -> dict[str, MacroTable]:
-    """The columns that `inputs` read are matched whatever their spaces and letter case."""
+    """Read each scenario, matching the model's columns whatever their spaces and letter case."""
     scenarios = study.projection.scenarios
     tables = {name: _read(_source(s, study), inputs, guesses) for name, s in scenarios.items()}
     ScenarioMonths.of(tables)

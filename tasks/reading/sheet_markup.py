@@ -71,7 +71,7 @@ def _percent_cells(sheet: bytes, styles: ElementTree.Element) -> RowsByColumn:
 
 
 def _uncalculated(sheet: bytes, awaits_calculation: bool) -> RowsByColumn:
-    """Libraries store no result, or store 0 for every formula and ask Excel to calculate."""
+    """Find formulas without a result: libraries store none, or 0 and ask Excel to calculate."""
     results: dict[int, dict[int, bytes | None]] = defaultdict(dict)
     for column, row, attributes, content in _cells(sheet) if _FORMULA.search(sheet) else ():
         if _FORMULA.search(content):

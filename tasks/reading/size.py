@@ -13,7 +13,7 @@ _SAMPLE_BYTES = 2**20
 
 
 def expected_rows(source: Source) -> int | None:
-    """Exact for Parquet, estimated from the first lines for plain text, and otherwise None."""
+    """Return the row count: exact for Parquet, estimated for plain text, and otherwise None."""
     path = Path(source.path)
     if source.query or source.wide:
         return None

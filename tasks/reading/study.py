@@ -27,7 +27,7 @@ def ready_studies() -> dict[str, Path]:
 
 
 def located(source: S, *folders: Path) -> S:
-    """The source with the absolute path of its file, from the first folder that has it."""
+    """Return the source with its file's absolute path, from the first folder that has it."""
     if held_frame(source) is not None:
         return source
     if in_file := re.fullmatch(r"sqlite(?:\+\w+)?:///(.+)", source.path):
@@ -44,7 +44,7 @@ def located(source: S, *folders: Path) -> S:
 
 
 def source_from(path: str | Path, settings: Sequence[str] = (), sheet: str | None = None) -> Source:
-    """A file or database named on the command line, with each `--read KEY=VALUE`."""
+    """Return the source of a file or database on the command line, with each `--read KEY=VALUE`."""
     keys: dict[str, Any] = {"sheet": sheet}
     for setting in settings:
         key, equals, value = setting.partition("=")

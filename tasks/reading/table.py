@@ -70,7 +70,7 @@ def _opened(
     in_blocks: bool,
     types: Mapping[str, ColumnType] | None = None,
 ) -> Iterator[Raw]:
-    """The format is told by the content: bank systems give a text file any ending."""
+    """Open a source in the format of its content, as bank systems give text any file ending."""
     path = Path(source.path)
     if (frame := held_frame(source)) is not None:
         yield open_frame(frame)
@@ -150,7 +150,7 @@ def _shaped(
 
 
 def _matched(columns: Collection[str], asked: Collection[str]) -> dict[str, str]:
-    """The file's column for each name asked for, whatever its spaces and letter case."""
+    """Return the file's column for each name asked for, whatever its spaces and letter case."""
     alike: dict[str, list[str]] = {}
     for column in columns:
         alike.setdefault(folded(column), []).append(column)
@@ -166,7 +166,7 @@ def _matched(columns: Collection[str], asked: Collection[str]) -> dict[str, str]
 
 
 class _Reader:
-    """Names and types the blocks of one source."""
+    """A reader that names and types the blocks of one source."""
 
     def __init__(
         self,
@@ -269,7 +269,7 @@ def read_with_notes(
     fitted: Fitted | None = None,
     copied: Collection[str] = (),
 ) -> Reading:
-    """`read_table`, with an account of how the source was read.
+    """Read a source as `read_table` does, with an account of how it was read.
 
     The `copied` columns stay as they are stored: text is not taken for numbers.
     """
@@ -345,7 +345,7 @@ def read_blocks(
     copied: Collection[str] = (),
     untyped: Collection[str] = (),
 ) -> Generator[pl.DataFrame]:
-    """The named columns in frames of bounded size. After the last, `notes` is complete."""
+    """Yield the named columns in frames of bounded size. After the last, `notes` is complete."""
     asked = {*types, *periods, *copied, *untyped}
     with _explained(source), _opened(source, asked, True, types) as stored:
         raw = _shaped(stored, source, periods, asked, fitted)
@@ -364,13 +364,13 @@ def _files(source: Source) -> list[Path]:
 
 
 def file_state(source: Source) -> tuple[tuple[int, int], ...]:
-    """Changes when a source's files do, and costs nothing. A database server has none."""
+    """Return the sizes and times of a source's files, which cheaply show a change to them."""
     with _explained(source):
         return tuple((s.st_size, s.st_mtime_ns) for s in map(Path.stat, _files(source)))
 
 
 def fingerprint(source: Source) -> str:
-    """The SHA-256 of a file, of a folder's names and files, or of a query's or a frame's rows."""
+    """Return the SHA-256 of a file, a folder's names and files, or a query's or frame's rows."""
     if (frame := held_frame(source)) is not None:
         return frame_fingerprint(frame)
     digest, path = hashlib.sha256(), Path(source.path)

@@ -25,7 +25,7 @@ def check_unpacked(unpacked: int, packed: int) -> None:
 
 
 class _Gunzipped(io.RawIOBase):
-    """A gzip file does not state its size reliably, so it is counted while it is read."""
+    """A gzip stream that counts its size while it is read, as the file's own is unreliable."""
 
     def __init__(self, packed: IO[bytes]) -> None:
         self.packed = packed
@@ -62,7 +62,7 @@ def _is_workbook(archive: zipfile.ZipFile) -> bool:
 
 @contextmanager
 def unpacked(path: Path, member: str | None) -> Iterator[io.BufferedReader]:
-    """The content as a stream. The packing is told by the first bytes, not by the name."""
+    """Yield a file's content as a stream. Its first bytes tell the packing, not its name."""
     with path.open("rb") as file:
         start = file.peek(4)[:4]
         if start.startswith(b"\x1f\x8b"):

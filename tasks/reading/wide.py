@@ -19,7 +19,8 @@ _LINE = "__line"
 
 
 def _period(text: str) -> str | None:
-    """Its label, by which periods also sort. `PeriodReader` decides whether 2004-05 is a month."""
+    """Return the sortable label of a period in text, if it is one. `PeriodReader` decides whether
+    2004-05 is a month."""
     text = text.strip(_MARKS + ")]")
     if re.fullmatch(r"\d{4}[/-]\d+", text) and span_of(f"FY{text}"):
         return f"{text[:4]}-{text[-2:]}"
@@ -30,7 +31,7 @@ def _period(text: str) -> str | None:
 
 
 def _split(name: str) -> tuple[str, str] | None:
-    """The longest period that ends the name, or else one that starts it."""
+    """Split a name into its stem and the longest period that ends it, or one that starts it."""
     name = re.sub(r" \[YR\d{4}\]$", "", name)  # As the World Bank heads its years.
     marked = [n for n, letter in enumerate(name) if letter in _MARKS]
     glued = [match.start() for match in re.finditer(r"(?<=\D)\d", name)]
@@ -60,14 +61,14 @@ def numbered_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
 
 
 def wide_columns(names: Iterable[str]) -> dict[str, tuple[str, str]]:
-    """What each dated column holds, and its period. Empty unless something has several periods."""
+    """Return each dated column's stem and period, if any stem has several periods."""
     dated = _dated(names)
     counts = Counter(stem for stem, _ in dated.values())
     return dated if max(counts.values(), default=0) > 1 else {}
 
 
 def _by_period(dated: dict[str, tuple[str, str]], bare: str) -> dict[str, dict[str, str]]:
-    """For each period in order, the file's column of each variable."""
+    """Return the file's column of each variable, for each period in order."""
     periods: dict[str, dict[str, str]] = {}
     for column, (stem, period) in sorted(dated.items(), key=lambda p: (len(p[1][1]), p[1][1])):
         if not (stem or bare):
@@ -82,7 +83,7 @@ def _by_period(dated: dict[str, tuple[str, str]], bare: str) -> dict[str, dict[s
 
 
 def lengthened(raw: Raw, source: Source, time: str | None, asked: Collection[str]) -> Raw:
-    """With a row for each period, if the source says so or only that gives what is asked for."""
+    """Reshape to a row for each period, if the source says so or the columns asked for need it."""
     names = {folded(name) for name in raw.head.columns}
     if (time and folded(time) in names) or not (source.wide or time):
         return raw

@@ -42,7 +42,7 @@ def _cells(content: bytes, sheet: str) -> pl.DataFrame:
 
 
 def _merges(content: bytes, sheet: str) -> list[tuple[int, int, int, int]]:
-    """The first and last row and column of each merged range, placed as in `_cells`."""
+    """Return the first and last row and column of each merged range, placed as in `_cells`."""
     if content.startswith(ZIP):
         # Few workbooks have any, and looking is much cheaper than reading the sheet again.
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -116,7 +116,7 @@ def _first_column(content: bytes, sheet: str) -> int:
 def _as_shown(
     cells: pl.DataFrame, markup: Markup, names: dict[int, str], left: int, source: Source
 ) -> pl.DataFrame:
-    """In the columns whose unit is percent, turn the 0.0611 that is shown as 6.11% into 6.11."""
+    """Turn the 0.0611 that is shown as 6.11% into 6.11, in the columns whose unit is percent."""
     stems = {
         name: stem or str(source.wide) for name, (stem, _) in wide_columns(names.values()).items()
     }
