@@ -57,7 +57,7 @@ class Smooth:
         return self.term.build_columns(self.rank(column)[:, None]).toarray()
 
     def spline(self, coefficients: Floats) -> Spline:
-        """A cubic in a rank that is linear in the value is a cubic in the value."""
+        """Return the term as cubic pieces. Ranks are linear in the value, so cubics stay so."""
         breaks = self.values
         if isinstance(self.term, SplineTerm):
             gaps = np.abs(knots(self.term)[:, None] - self.ranks).min(axis=1)

@@ -21,7 +21,7 @@ def boost(
     signs: Sequence[int],
     seed: int,
 ) -> Forest:
-    """`base` is the starting margin; `signs` holds 1, -1 or 0 for each column's monotonicity."""
+    """Grow trees from the margin `base`. `signs` gives each column's monotonicity: 1, -1 or 0."""
     parameters = {
         "objective": objective,
         "base_score": special.expit(base) if objective == "binary:logistic" else base,

@@ -12,7 +12,7 @@ class Coded:
     """Indexing makes the floats of some rows, as `x[rows]`, or of one column, as `x[:, j]`."""
 
     def __init__(self, codes: Integers, values: Sequence[Sequence[float]]) -> None:
-        """Cell (i, j) is values[j][codes[i, j]]."""
+        """Hold a matrix whose cell (i, j) is values[j][codes[i, j]]."""
         self.shape, self._codes = codes.shape, codes.T
         self._values = np.concatenate(values)
         self._starts = np.cumsum([0, *map(len, values[:-1])])

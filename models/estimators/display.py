@@ -9,7 +9,7 @@ from ..notebook import exhibit_html, page
 
 
 class Displayed:
-    """Stands before `BaseEstimator`, whose diagram remains for an estimator that is not fitted."""
+    """A mixin that shows a fit. Put it before `BaseEstimator`, which draws an unfitted one."""
 
     def _html_parts(self: Any) -> list[str]:
         summary = self.summary().reset_index()

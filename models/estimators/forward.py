@@ -40,14 +40,14 @@ class Spells:
 
     @cached_property
     def knots(self) -> Floats:
-        """The steps with coefficients of their own, from 1; close at first, where they bend."""
+        """Return the steps, from 1, with coefficients of their own. Early ones bend, so crowd."""
         if self.steps <= _MOST_KNOTS:
             return np.arange(1.0, self.steps + 1)
         return np.unique(np.round(np.linspace(1, np.sqrt(self.steps), _MOST_KNOTS) ** 2))
 
     @cached_property
     def blend(self) -> Floats:
-        """Each step's coefficients as a mix of the knots'."""
+        """Return each step's coefficients as a mix of the knots'."""
         steps = np.arange(1, self.steps + 1)
         return np.column_stack([np.interp(steps, self.knots, u) for u in np.eye(len(self.knots))])
 
@@ -55,7 +55,7 @@ class Spells:
         return self.blend @ theta.reshape(len(self.knots), -1)
 
     def _terms(self, step: int, beta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The rows at risk, and their weighted log-likelihood, slope and minus curvature."""
+        """Return the rows at risk, with their weighted log-likelihood, slope and -curvature."""
         rows = slice(int((self.length > step).sum()))
         y = (self.event[rows] & (self.length[rows] == step + 1)).astype(float)
         value, slope, curvature = LOGIT.terms(self.x[rows] @ beta + self.offset[rows, step], y)
@@ -73,7 +73,7 @@ class Spells:
         return value, gradient, information
 
     def obligor_scores(self, theta: Floats) -> Floats:
-        """Each obligor's part of the gradient."""
+        """Return each obligor's part of the gradient."""
         slopes = np.zeros((len(self.x), len(self.knots)))
         for step, beta in enumerate(self.coefficients(theta)):
             slope = self._terms(step, beta)[2]
@@ -92,7 +92,7 @@ class Forward:
 
 
 def _precision(spells: Spells, deviations: Floats, *, anchored: bool) -> Floats:
-    """Of the knots' distances from the start, under a walk with these deviations for each step."""
+    """Return the prior precision of the knots' distances from the start, under a random walk."""
     count = len(spells.knots)
     moves = np.eye(count) - np.eye(count, k=-1)
     variances = np.outer(np.diff(spells.knots, prepend=0), deviations**2)
@@ -104,7 +104,7 @@ def _precision(spells: Spells, deviations: Floats, *, anchored: bool) -> Floats:
 
 
 def fit_forward(spells: Spells, priors: Sequence[Floats], start: Floats | None = None) -> Forward:
-    """The fit under whichever prior would best predict an obligor that was left out.
+    """Fit under whichever prior would best predict an obligor that was left out.
 
     A prior gives each coefficient's deviation from one step to the next, and `start` their values
     a step before the first. Priors go from tight to loose, and the search stops when one is worse.

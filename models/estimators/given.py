@@ -54,7 +54,7 @@ def checked_weights(sample_weight: Any, count: int) -> Floats:
 
 
 def _two_classes(y: Any, weight: Floats) -> tuple[np.ndarray, Floats]:
-    """The classes in scikit-learn's order, and whether each row is of the second."""
+    """Return the classes in scikit-learn's order, and whether each row is of the second."""
     y = np.asarray(y)
     if y.dtype == object and (absent := pd.isna(y)).any():
         raise ValueError(f"y is missing in {absent.sum():,} rows. Drop the rows without a label.")
@@ -71,7 +71,7 @@ def _two_classes(y: Any, weight: Floats) -> tuple[np.ndarray, Floats]:
 
 
 def _named_default(labels: list[Any]) -> int | None:
-    """Which of two labels means default, if the labels themselves say so."""
+    """Return which of two labels means default, if the labels themselves say so."""
     if not isinstance(labels[0], str):
         return 1 if labels in ([0, 1], [-1, 1]) else None
     words = [re.sub(r"[\s_.-]+", " ", label.lower()).strip() for label in labels]
@@ -82,7 +82,7 @@ def _named_default(labels: list[Any]) -> int | None:
 
 
 def binary_outcome(y: Any, weight: Floats) -> tuple[np.ndarray, Floats]:
-    """A classifier's `classes_`, and y as 0 and 1. As in scikit-learn, it models the second."""
+    """Return `classes_`, and y as 0 and 1. As in scikit-learn, 1 is the second class."""
     classes, second = _two_classes(y, weight)
     labels = classes.tolist()
     if (default := _named_default(labels)) != 1:
@@ -95,7 +95,7 @@ def binary_outcome(y: Any, weight: Floats) -> tuple[np.ndarray, Floats]:
 
 
 def default_flags(y: Any, weight: Floats) -> Floats:
-    """1 for each default. Of two words that do not tell, the rarer is taken, with a warning."""
+    """Return 1 for each default. Of two words that do not tell, it takes the rarer and warns."""
     classes, second = _two_classes(y, weight)
     labels = classes.tolist()
     if (default := _named_default(labels)) is None:
@@ -112,7 +112,7 @@ def _holds_categories(dtype: Any) -> bool:
 
 
 def _narrow_floats(X: Any, count: int) -> dict[int, str]:
-    """The columns that hold floats of fewer than 64 bits, with NumPy's name of their type."""
+    """Map the columns of floats under 64 bits to NumPy's name of their type."""
     is_frame = isinstance(X, pd.DataFrame | pl.DataFrame)
     dtypes = X.dtypes if is_frame else [getattr(X, "dtype", None)] * count
     names = (str(dtype).lower().replace("float[pyarrow]", "float32") for dtype in dtypes)
@@ -120,7 +120,7 @@ def _narrow_floats(X: Any, count: int) -> dict[int, str]:
 
 
 def numeric_input(estimator: Any, X: Any, *y: Any, **checks: Any) -> Any:
-    """X as a matrix of floats, and y if it is given, through scikit-learn's `validate_data`."""
+    """Return X as a matrix of floats, and y if given, checked by scikit-learn's rules."""
     if y and isinstance(X, pd.DataFrame | pl.DataFrame):
         for name, dtype in zip(X.columns, X.dtypes, strict=True):
             if _holds_categories(dtype):
@@ -156,7 +156,7 @@ def _in_polars(column: pl.Series | pd.Series) -> pl.Series:
 
 
 def is_text(column: pl.Series | pd.Series) -> bool:
-    """Categories and words are. Numbers that are written out, as in a file, are not."""
+    """Return whether a column holds categories or words, and not numbers written out as text."""
     if _holds_categories(column.dtype):
         return True
     if isinstance(column, pl.Series):
@@ -180,7 +180,7 @@ def as_numbers(column: pl.Series | pd.Series, name: str) -> pl.Series:
 
 
 def as_categories(column: pl.Series | pd.Series, name: str, known: Collection[str]) -> pl.Series:
-    """Text with one spelling for each category: that in `known`, or else the commonest."""
+    """Return text with one spelling for each category: that in `known`, or the commonest."""
     text = as_text(_in_polars(column)).alias(name)
     missing = [word for word in MISSING if word not in known]
     text = respelt(text, missing, commonest_spellings(text))

@@ -30,22 +30,22 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """Threads slow BLAS down many times on tall, thin matrices when cores are shared."""
+    """Limit BLAS to one thread: on shared cores, more slow tall, thin matrices many times."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def chunks(count: int) -> Iterator[slice]:
-    """Row ranges small enough to stay in the processor's cache."""
+    """Return row ranges small enough to stay in the processor's cache."""
     return (slice(start, start + CHUNK) for start in range(0, count, CHUNK))
 
 
 def summed(terms: Callable[[slice], Floats], count: int) -> Floats:
-    """The sum of `terms` over the chunks of some rows, in the same order on any machine."""
+    """Sum `terms` over the chunks of `count` rows, in the same order on any machine."""
     return np.sum(in_threads(terms, chunks(count), count), axis=0)
 
 
 def linear_index(x: Matrix, beta: Floats) -> Floats:
-    """From an intercept and a coefficient for each column."""
+    """Return beta[0] + x @ beta[1:], computed in chunks."""
     parts = in_threads(lambda rows: x[rows] @ beta[1:] + beta[0], chunks(len(x)), len(x))
     return np.concatenate(parts)
 
@@ -98,7 +98,7 @@ class Standardiser:
         return cls(mean, scale, kept, aliases)
 
     def design(self, x: Floats) -> Floats:
-        """A constant, then the kept columns standardised."""
+        """Return a column of ones, followed by the kept columns standardised."""
         design = np.empty((len(x), 1 + len(self.kept)), order="F")
         design[:, 0] = 1
         kept = self.kept if self.aliases else slice(None)
@@ -107,7 +107,7 @@ class Standardiser:
         return design
 
     def to_original(self) -> Floats:
-        """The matrix that takes coefficients on `design` to (intercept, all columns)."""
+        """Return the matrix that takes coefficients on `design` to (intercept, all columns)."""
         matrix = np.zeros((1 + len(self.mean), 1 + len(self.kept)))
         matrix[0, 0] = 1
         for position, j in enumerate(self.kept, start=1):
@@ -125,7 +125,7 @@ class Standardiser:
 
 
 def group_scores(design: Matrix, residual: Floats, groups: Any) -> Floats:
-    """For each group, the sum of its residuals, and of their products with each column."""
+    """Return each group's sum of residuals, and of their products with each column."""
     if len(groups) != len(design):
         raise ValueError(f"groups must have one entry for each of the {len(design)} rows.")
     codes, _ = pd.factorize(np.asarray(groups), use_na_sentinel=False)
@@ -135,17 +135,17 @@ def group_scores(design: Matrix, residual: Floats, groups: Any) -> Floats:
 
 
 def clustered(bread: Floats, scores: Floats) -> Floats:
-    """Covariance from the groups' scores, with the usual G / (G - 1) correction."""
+    """Return the covariance from the groups' scores, with the usual G / (G - 1) correction."""
     return bread @ (scores.T @ scores) @ bread * len(scores) / max(len(scores) - 1, 1)
 
 
 def sandwich(bread: Floats, design: Floats, residual: Floats, groups: Any) -> Floats:
-    """Covariance clustered by group."""
+    """Return the sandwich covariance, clustered by group."""
     return clustered(bread, group_scores(design, residual, groups)[:, 1:])
 
 
 def coefficient_table(terms: Sequence[str], estimate: Floats, covariance: Floats) -> pd.DataFrame:
-    """The one shape of `summary()`: estimates with Wald tests and 95% intervals, by term."""
+    """Return the table of every `summary()`: estimates, Wald tests and 95% intervals."""
     variance = np.diag(covariance)
     error = np.sqrt(np.where(variance > 0, variance, np.nan))
     margin = Z95 * error

@@ -16,7 +16,7 @@ class Link:
     terms: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
     """From (index, y): each row's log-likelihood, its slope, and minus its curvature."""
     slope: Callable[[Floats, Floats], Floats]
-    """The second of those alone."""
+    """From (index, y): the slope of each row's log-likelihood alone."""
 
 
 def _logit_terms(index: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:

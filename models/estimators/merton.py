@@ -29,7 +29,7 @@ class MertonSolution:
 
 
 def _usable(*given: Any) -> tuple[list[Floats], np.ndarray]:
-    """Equity, its volatility, debt, maturity and rates as arrays, and where all make sense."""
+    """Broadcast equity, volatility, debt, maturity and rates, and mark where all make sense."""
     arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(x, dtype=float)) for x in given))
     equity, volatility, debt, years = arrays[:4]
     usable = (equity > 0) & (volatility > 0) & (debt >= 0) & (years > 0)
@@ -39,7 +39,7 @@ def _usable(*given: Any) -> tuple[list[Floats], np.ndarray]:
 
 
 def _solve_block(e: Floats, s: Floats) -> tuple[Floats, Floats]:
-    """Assets over discounted debt and their total volatility v, from equity's e and s.
+    """Solve for assets over discounted debt and their total volatility v, from equity's e and s.
 
     Given d2, the two equations give v = s e / (e + N(d2)) and assets (e + N(d2)) / N(d2 + v).
     What is left is the definition of d2: one equation, solved by Newton steps inside a bracket.

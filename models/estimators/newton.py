@@ -23,7 +23,7 @@ class Optimum:
 
 
 def _lasso_step(at: Floats, gradient: Floats, information: Floats, penalty: Floats) -> Floats:
-    """Coordinate descent on the quadratic approximation."""
+    """Return the lasso's step, by coordinate descent on the quadratic approximation."""
     target, slope = at.copy(), gradient.copy()
     for _ in range(2000):
         largest = 0.0

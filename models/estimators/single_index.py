@@ -29,7 +29,7 @@ def binary_derivatives(
     link: Link,
     design: Callable[[Floats], Floats] = np.array,
 ) -> Derivatives:
-    """`design` makes a new matrix from some rows of x, so that no whole copy is needed."""
+    """Return the likelihood's derivatives. `design` builds chunks of rows, so x is never copied."""
 
     def terms(rows: slice) -> Floats:
         block, w = design(x[rows]), weight[rows]
@@ -43,7 +43,7 @@ def binary_derivatives(
 
 
 def _thinned(y: Floats, weight: Floats) -> tuple[Integers, Floats]:
-    """Evenly spaced rows of each class, and weights with which they stand for all of it."""
+    """Return evenly spaced rows of each class, with weights that make them stand for it all."""
     classes = [np.flatnonzero(y == value) for value in (0, 1)]
     strides = [-(-len(rows) // _THINNED_ROWS) for rows in classes]
     kept = [rows[::stride] for rows, stride in zip(classes, strides, strict=True)]
@@ -52,7 +52,7 @@ def _thinned(y: Floats, weight: Floats) -> tuple[Integers, Floats]:
 
 
 def _polished(rough: Optimum, gradient: Callable[[Floats], Floats]) -> Floats:
-    """Steps with all rows' gradient and the thinned rows' curvature, while they shrink quickly.
+    """Step by all rows' gradient and the thinned rows' curvature, while the steps shrink fast.
 
     They cost a fraction of Newton's, which then mostly has only to confirm the result. Each
     corrects the curvature by the change in the gradient, as in BFGS.
@@ -129,7 +129,7 @@ def fit_index(
     near: Floats | None = None,
     smooth: bool = False,
 ) -> IndexFit:
-    """With `groups`, the covariance is clustered. The penalties are those of `Logit`.
+    """Fit a logit or probit with `Logit`'s penalties. With `groups`, the covariance is clustered.
 
     `near` holds an intercept and coefficients to start from. With `smooth`, rows that some
     variables set apart as free of defaults share half a default, as a bin without any does.

@@ -30,7 +30,7 @@ class Spline(Stored):
 
     @classmethod
     def through(cls, effect: Callable[[Floats], Floats], breaks: Floats) -> Self:
-        """Exactly a function that is cubic between the breaks and straight beyond them."""
+        """Fit exactly a function that is cubic between the breaks and straight beyond them."""
         width, reach = np.diff(breaks), float(np.ptp(breaks)) or 1.0
         inside = effect((breaks[:-1, None] + width[:, None] * _NODES).ravel()).reshape(-1, 4)
         cubics = np.linalg.solve(np.vander(_NODES, increasing=True), inside.T).T
@@ -41,7 +41,7 @@ class Spline(Stored):
 
     @classmethod
     def from_pygam(cls, term: Any, coefficients: Floats) -> Self:
-        """A fitted pyGAM spline term, of order 3 or less, with its own coefficients."""
+        """Convert a fitted pyGAM spline term of order 3 or less, given its coefficients."""
 
         def effect(values: Floats) -> Floats:
             x = np.repeat(values[:, None], term.feature + 1, axis=1)
@@ -65,6 +65,6 @@ class Spline(Stored):
 
 
 def knots(term: Any) -> Floats:
-    """Where the pieces of a pyGAM spline term meet."""
+    """Return where the pieces of a pyGAM spline term meet."""
     low, high = term.edge_knots_
     return np.linspace(low, high, term.n_splines - term.spline_order + 1)

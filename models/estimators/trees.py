@@ -14,7 +14,7 @@ _BLOCK = 32768
 
 
 def _exact_cut(single: Floats) -> Floats:
-    """XGBoost tests float32(x) < cut. This is the double t for which x < t says the same."""
+    """Return the double t for which x < t agrees with XGBoost's test, float32(x) < cut."""
     below = np.nextafter(single, np.float32(-np.inf))
     middle = (below.astype(float) + single.astype(float)) / 2
     return np.where(middle.astype(np.float32) == single, middle, np.nextafter(middle, np.inf))
@@ -75,7 +75,7 @@ class Tree(Stored):
         )
 
     def leaves(self, x: Floats) -> Integers:
-        """The leaf of each row.
+        """Return the leaf of each row.
 
         Every split is tested on every row, in the narrowest integers: for shallow trees that is
         several times faster than following each row's path.
@@ -163,19 +163,19 @@ class Forest(Stored):
 
     @classmethod
     def from_xgboost(cls, booster: Any, base: float) -> Self:
-        """`base` is the margin that boosting started from: log-odds for a logistic objective."""
+        """Convert a booster. `base` is its starting margin: log-odds for a logistic objective."""
         learner = json.loads(booster.save_raw("json"))["learner"]
         trees = learner["gradient_booster"]["model"]["trees"]
         return cls(base=base, trees=[Tree.from_xgboost(tree) for tree in trees])
 
     @property
     def width(self) -> int:
-        """The fewest columns that a matrix must have."""
+        """Return the fewest columns that a matrix must have."""
         return 1 + max((max(tree.column) for tree in self.trees), default=LEAF)
 
     @property
     def mean(self) -> float:
-        """The margin before any split."""
+        """Return the margin before any split."""
         return self.base + sum(tree.value[0] for tree in self.trees)
 
     def margin(self, x: Floats) -> Floats:

@@ -42,7 +42,7 @@ class ConstraintWarning(UserWarning):
 
 
 def _named(groups: list[list[str]] | None, special: list[float | str]) -> list[str]:
-    """The categories that some rules or bins spell out."""
+    """Return the categories that some rules or bins spell out."""
     codes = [code for code in special if isinstance(code, str)]
     return [*(name for group in groups or () for name in group), *codes]
 
@@ -166,7 +166,7 @@ class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         encoded = np.empty((len(columns[0]), len(columns)), order="F")
 
         def fill(j: int) -> list[str]:
-            """Encodes a column, and returns its new categories."""
+            """Encode a column, and return its new categories."""
             bins = self.bins_[j]
             if bins.cuts is not None:
                 encoded[:, j] = bins.encode(as_numbers(columns[j], bins.name))

@@ -13,7 +13,7 @@ _FINE_SHARES = np.arange(1, 1025) / 1024
 
 
 def _outer_defaults(defaulters: Sorted, counts: Floats) -> Floats:
-    """The values of the defaults that are so many from either end."""
+    """Return the values of the defaults that lie `counts` places from either end."""
     if not defaulters.total:
         return np.empty(0)
     shares = counts / defaulters.total
@@ -21,7 +21,7 @@ def _outer_defaults(defaulters: Sorted, counts: Floats) -> Floats:
 
 
 def coarse(everyone: Sorted, defaulters: Sorted, min_rows: float, min_defaults: float) -> Floats:
-    """Quantiles of all rows and of defaults, and the places where an outer bin becomes allowed."""
+    """Return quantiles of all rows and of defaults, and where an outer bin becomes allowed."""
     if (distinct := everyone.few_distinct(FEW_VALUES)) is not None:
         return distinct[1:]
     shares = np.arange(1, _ROW_QUANTILES) / _ROW_QUANTILES
@@ -45,7 +45,7 @@ def refined(
     least: tuple[float, float],
     totals: tuple[float, float],
 ) -> Floats:
-    """The chosen cuts, the best places around each, and those that leave the smallest bin allowed.
+    """Return the chosen cuts, the best places near each, and those that leave the least bin.
 
     The best place is always beside a default. `least` and `totals` hold rows and defaults.
     """
@@ -81,6 +81,6 @@ def refined(
 
 
 def with_tails(everyone: Sorted, defaulters: Sorted, starts: Floats) -> Floats:
-    """Also beside the outermost defaults, where a stretch without any ends."""
+    """Add candidates beside the outermost defaults, where a stretch without any ends."""
     outer = _outer_defaults(defaulters, np.array([1e-6, 2, 3]))
     return everyone.starts_beside(outer, np.concatenate([outer, starts]))

@@ -32,11 +32,11 @@ class BinningOutcome:
     y: Floats
     weight: Floats
     obligors: np.ndarray | None = None
-    """Of the defaulted rows."""
+    """The obligor of each defaulted row."""
 
     @cached_property
     def repeats(self) -> float:
-        """How many times each independent default is counted, by which tests are discounted.
+        """Return how many times each independent default is counted, to discount the tests by.
 
         Overlapping windows show one default in several rows. Whole weights are repeated rows,
         but fractions can only be relative.
@@ -69,7 +69,7 @@ class Binned:
     identical_share: float
     """The share of rows that hold the commonest value."""
     auc: float
-    """Of the bins or, if higher, of the values: constraints can bin a perfect variable away."""
+    """The higher AUC of the bins and the values, as constraints can hide a perfect variable."""
     evidence: BinCounts
     relaxed: str
     """The constraints that some bin does not meet, if any."""
@@ -140,8 +140,7 @@ def _optimal(
 def _relax(
     fine: BinCounts, edges: list[int], target: BinningOutcome, rules: VariableRules
 ) -> tuple[list[int], str]:
-    """The edges with those that the data prove and only the size of a bin forbids; and which
-    constraints then give way."""
+    """Add edges that the data prove and only a bin's size forbids, and name what gives way."""
     if not rules.relax:
         return edges, ""
     proven = fine.proven(edges, _MATERIAL_GAIN * fine.explained(edges))
@@ -171,7 +170,7 @@ def _relax(
 def _note(
     fine: BinCounts, edges: list[int], relaxed: str, target: BinningOutcome, rules: VariableRules
 ) -> str:
-    """Which constraint gave way, or which is to blame for a single bin."""
+    """Say which constraint gave way, or which is to blame for a single bin."""
     if relaxed:
         return f"Relaxed {relaxed}."
     if edges or len(fine.rows) < 2:
@@ -202,7 +201,7 @@ def _optimal_starts(
     target: BinningOutcome,
     rules: VariableRules,
 ) -> Floats:
-    """The best of the coarse candidates, and then the best of those around them."""
+    """Return the best of the coarse candidates, and then the best of those around them."""
 
     def best(starts: Floats, rules: VariableRules) -> tuple[Floats, Trend]:
         optimum = _optimal(everyone.counts(starts), defaulters.counts(starts), target, rules)

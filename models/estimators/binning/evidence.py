@@ -23,7 +23,7 @@ _INDEPENDENT_CUTS = 30
 
 
 def _loglik(rows: Floats | float, defaults: Floats | float) -> Floats:
-    """Of some rows at their own default rate. Rounding may have left a count just below 0."""
+    """Return the log-likelihood of rows at their own rate. A count may be rounded below 0."""
     n, d, others = (special.entr(np.abs(count)) for count in (rows, defaults, rows - defaults))
     return n - d - others
 
@@ -31,13 +31,13 @@ def _loglik(rows: Floats | float, defaults: Floats | float) -> Floats:
 def likelihood_ratio(
     rows: Floats, defaults: Floats, all_rows: Floats | float, all_defaults: Floats | float
 ) -> Floats:
-    """Twice the gain in log-likelihood when some rows get a default rate apart from the rest."""
+    """Return twice the gain in log-likelihood if some rows get a default rate of their own."""
     rest = _loglik(all_rows - rows, all_defaults - defaults)
     return 2 * (_loglik(rows, defaults) + rest - _loglik(all_rows, all_defaults))
 
 
 def critical(tests: Floats | float) -> Floats:
-    """What the likelihood ratio must exceed, if it is the best of so many."""
+    """Return the value that the best likelihood ratio of so many tests must exceed."""
     return special.chdtri(1, LEVEL / np.maximum(tests, 1))
 
 
@@ -55,7 +55,7 @@ class BinCounts:
     repeats: float
     """How many times each independent default is counted."""
     categories: int = 0
-    """How many there are, if the pre-bins are categories in the order of their own rates."""
+    """The number of categories, if the pre-bins are categories in the order of their rates."""
     placed: bool = False
     """Whether some pre-bins were made to begin or end at a default."""
 
@@ -64,12 +64,12 @@ class BinCounts:
         return np.add.reduceat(self.rows, starts), np.add.reduceat(self.defaults, starts)
 
     def explained(self, edges: list[int]) -> float:
-        """The likelihood ratio of these bins against one."""
+        """Return the likelihood ratio of these bins against a single bin."""
         n, d = self.merged(edges)
         return 2 * float(_loglik(n, d).sum() - _loglik(n.sum(), d.sum())) / self.repeats
 
     def _further(self, edges: list[int], least: float) -> set[int]:
-        """In each bin the cut, or the two around one pre-bin, that best passes the test."""
+        """Return each bin's cut, or pair of cuts around a pre-bin, that best passes the test."""
         count, bounds = len(self.rows), np.array([0, *edges, len(self.rows)])
         places = np.arange(count)
         owner = bounds.searchsorted(places, "right")
@@ -102,13 +102,13 @@ class BinCounts:
         return tried
 
     def proven(self, edges: list[int], least: float = 0.0) -> list[int]:
-        """These edges, and every further one that passes the test and gains `least`."""
+        """Return these edges, and every further one that passes the test and gains `least`."""
         while len(self.rows) > 1 and (further := self._further(edges, least)):
             edges = sorted({*edges, *further})
         return edges
 
     def _trend_iv(self) -> float:
-        """The IV of a normal variable with the same AUC, if a rank test finds that trend real."""
+        """Return the IV of a normal variable with this AUC, or 0 if a rank test finds no trend."""
         n, d = self.rows, self.defaults
         rows, defaults = n.sum(), d.sum()
         if self.categories or len(n) < 2 or not 0 < defaults < rows:
@@ -124,7 +124,7 @@ class BinCounts:
 
     @cached_property
     def iv(self) -> float:
-        """The IV that the data prove under no constraint: 0 for nearly all noise."""
+        """Return the IV that the data prove under no constraint. Nearly all noise gets 0."""
         edges = self.proven([])
         n, d = self.merged(edges)
         n, d = np.append(n, self.apart_rows), np.append(d, self.apart_defaults)

@@ -21,7 +21,7 @@ def _number(written: float | str) -> float | None:
 
 
 def _bin_of(bins: Bins, value: float | str) -> int | None:
-    """The bin of a value or a code that a rule names."""
+    """Return the bin of a value or a code that a rule names."""
     text = value if isinstance(value, str) else exact(value)
     meant = text if bins.cuts is None else _number(value)
     if meant in bins.special:
@@ -32,7 +32,7 @@ def _bin_of(bins: Bins, value: float | str) -> int | None:
 
 
 def _by_rate(bins: Bins, source: int, rule: str) -> int:
-    """The source itself where there is nothing to go by."""
+    """Return the bin nearest in default rate or the riskiest, or `source` if nothing tells."""
     rows, defaults = np.array(bins.rows), np.array(bins.defaults)
     filled = np.flatnonzero(rows[: bins.regular])
     if not filled.size or (rule == "nearest" and not rows[source]):
@@ -59,7 +59,7 @@ def _target(bins: Bins, source: int, named: MergeTarget) -> int:
 
 
 def merged_into(bins: Bins, rules: VariableRules) -> list[int]:
-    """For each bin, the first of those that it is merged with. Empty if none is merged."""
+    """Return for each bin the first that it is merged with, or nothing if none is merged."""
     leaders = apart = list(range(len(bins.rows)))
     for code, named in rules.merge.items():
         source = apart[-1] if code == MISSING_BIN else _bin_of(bins, code)
@@ -71,7 +71,7 @@ def merged_into(bins: Bins, rules: VariableRules) -> list[int]:
 
 
 def _value_in(bins: Bins, position: int) -> MergeTarget:
-    """What `merge` calls this bin."""
+    """Return the value by which the key `merge` names this bin."""
     if position >= bins.regular:
         return bins.special[position - bins.regular]
     if bins.cuts is None:
@@ -83,7 +83,7 @@ def _value_in(bins: Bins, position: int) -> MergeTarget:
 
 
 def as_rules(bins: Bins) -> dict[str, Any]:
-    """The keys under `binning.variables.NAME` that give these very bins."""
+    """Return the keys under `binning.variables.NAME` that give these very bins."""
     codes = [code if isinstance(code, str) else exact(code) for code in bins.special]
     apart = enumerate([*codes, MISSING_BIN], start=bins.regular)
     merge = {code: _value_in(bins, bins.leaders[i]) for i, code in apart if bins.leaders[i] != i}

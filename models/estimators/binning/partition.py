@@ -57,7 +57,7 @@ class Partitioner:
         return (rows >= self._least[0]) & (defaults >= self._least[1])
 
     def _search(self, way: int) -> "_PartitionSearch":
-        """Over the edges that could be the only one, with the trend `way` if there is one.
+        """Prepare a search over the edges that would be allowed alone, under the trend `way`.
 
         Any edge of an allowed partition is such, as merging its neighbours keeps both properties.
         """
@@ -106,7 +106,7 @@ class _PartitionSearch:
         self._running = np.full((len(iv), len(iv) + 1), -np.inf)
 
     def _best_before(self, ending: Floats, way: int) -> Floats:
-        """For each [i, j), the highest of `ending[h, i]` over the [h, i) that it may follow.
+        """Return for each [i, j) the highest `ending[h, i]` of the [h, i) that it may follow.
 
         With the predecessors sorted by default rate, that is a running maximum.
         """

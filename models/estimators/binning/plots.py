@@ -10,7 +10,7 @@ _MOST_PLOTS = 24
 
 
 def woe_plots(variables: Sequence[Bins]) -> list[str]:
-    """HTML. All share one scale, so that a strong variable looks strong."""
+    """Return the plots as HTML. All share one scale, so that a strong variable looks strong."""
     drawn = sorted(variables, key=lambda bins: -bins.iv)[:_MOST_PLOTS]
     if not drawn:
         return []

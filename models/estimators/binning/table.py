@@ -26,7 +26,7 @@ BIN_FORMATS = {
 
 
 def weights_of_evidence(rows: Floats, defaults: Floats) -> Floats:
-    """ln(share of non-defaults / share of defaults), and 0 for an empty bin.
+    """Return each bin's ln(share of non-defaults / share of defaults), or 0 if it is empty.
 
     A bin that lacks either class gets half a default and the non-defaults that go with it at
     the sample's odds. That pulls its WoE towards 0, the more so the smaller the bin.
@@ -42,7 +42,7 @@ def iv_terms(rows: Floats, defaults: Floats) -> Floats:
 
 
 def exact(number: float) -> str:
-    """The shortest text that reads back as this very number."""
+    """Return the shortest text that reads back as this very number."""
     return repr(float(number)).removesuffix(".0")
 
 
@@ -53,19 +53,19 @@ class Bins(Stored):
     cuts: list[float] | None = None
     """For numbers: bin i is [cuts[i - 1], cuts[i]), and the outer bins reach infinity."""
     groups: list[list[str]] | None = None
-    """For categories."""
+    """The categories in each bin, if the variable holds categories."""
     special: list[float | str] = []
     rows: list[float]
     defaults: list[float]
     woe: list[float]
-    """As scored. A bin that was empty in training holds the WoE of the `unseen` rule."""
+    """Each bin's WoE as scored. One that was empty in training has that of the `unseen` rule."""
     unseen: Unseen = "neutral"
     note: str = ""
     merged_into: list[int] = []
     """For each bin, the first of those that share its WoE. Empty where none is merged."""
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        """An encoder may have been pickled before bins could be merged."""
+        """Unpickle bins, also those of an encoder from before bins could be merged."""
         super().__setstate__(state | {"__dict__": {"merged_into": []} | state["__dict__"]})
 
     def check(self) -> None:
@@ -84,7 +84,7 @@ class Bins(Stored):
 
     @property
     def regular(self) -> int:
-        """The number of intervals or groups."""
+        """Return the number of intervals or groups."""
         return len(self.rows) - len(self.special) - 1
 
     @property
@@ -92,21 +92,21 @@ class Bins(Stored):
         return self.merged_into or list(range(len(self.rows)))
 
     def pooled(self, counts: Sequence[float]) -> Floats:
-        """Each bin's count with those of the bins that it is merged with."""
+        """Return each bin's count with those of the bins that it is merged with."""
         return np.bincount(self.leaders, counts).astype(float)[self.leaders]
 
     def shown(self, values: Any) -> np.ndarray:
-        """Of a value for each bin, those of the table's lines: merged bins share one."""
+        """Reduce a value for each bin to one for each line of the table, which merges bins."""
         return np.asarray(values)[sorted(set(self.leaders))]
 
     @property
     def counts(self) -> tuple[Floats, Floats]:
-        """The rows and the defaults of the table's lines."""
+        """Return the rows and the defaults on each line of the bin table."""
         return self.shown(self.pooled(self.rows)), self.shown(self.pooled(self.defaults))
 
     @property
     def seen(self) -> np.ndarray:
-        """Whether each bin's WoE comes from training rows."""
+        """Return whether each bin's WoE comes from training rows."""
         return self.pooled(self.rows) > 0
 
     @property
@@ -118,7 +118,7 @@ class Bins(Stored):
         return min(self.woe) if self.unseen == "worst" else 0.0
 
     def labels(self, short: bool = False) -> list[str]:
-        """`short` rounds the cuts for a plot, where that keeps them apart."""
+        """Return each bin's label. `short` rounds the cuts for a plot, if they stay apart."""
         rounded = [f"{float(f'{cut:.3g}'):g}" for cut in self.cuts or ()]
         if short and 0 < len(rounded) == len(set(rounded)):
             regular = [f"< {rounded[0]}", *(f"from {cut}" for cut in rounded)]
@@ -152,7 +152,7 @@ class Bins(Stored):
         return encoded
 
     def line_labels(self, short: bool = False) -> list[str]:
-        """Those of the table's lines."""
+        """Return the label of each line of the bin table, where merged bins share a line."""
         labels: dict[int, list[str]] = {}
         for leader, label in zip(self.leaders, self.labels(short), strict=True):
             labels.setdefault(leader, []).append(label)
@@ -184,7 +184,7 @@ def assign(
     groups: list[list[str]] | None,
     special: list[float | str],
 ) -> Integers:
-    """The bin of each value: missing first, then special, then interval. A new category is -1."""
+    """Return each value's bin: missing first, then special, then interval. A new category is -1."""
     if cuts is None:
         regular = len(groups or ())
         index = {name: i for i, group in enumerate(groups or ()) for name in group}

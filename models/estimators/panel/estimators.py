@@ -43,7 +43,7 @@ def _censored_outcome(y: Any) -> Floats:
 
 
 def summary_table(names: list[str], solution: PanelSolution, sigmas: list[str]) -> pd.DataFrame:
-    """The coefficient table. A deviation has no Wald test, since zero is its boundary."""
+    """Return the coefficient table. A deviation has no Wald test, as zero is its boundary."""
     terms = ["intercept", *names, "sigma_u", "sigma_e"]
     table = coefficient_table(terms, solution.estimates, solution.covariance)
     table.iloc[-2:, table.columns.get_indexer(["z", "p_value"])] = np.nan

@@ -25,7 +25,7 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contrac
 
 
 def _taylor_table() -> Floats:
-    """Taylor coefficients of ln Phi on a grid: its slope m obeys m' = -m (z + m)."""
+    """Tabulate the Taylor coefficients of ln Phi on a grid. Its slope m obeys m' = -m (z + m)."""
     z = _LOW + np.arange(int((_HIGH - _LOW) * _PER_UNIT) + 1) / _PER_UNIT
     value = special.log_ndtr(z)
     m = [np.exp(-z * z / 2 - _LOG_ROOT_2PI - value)]
@@ -40,7 +40,7 @@ _TAYLOR = _taylor_table()
 
 @_compiled
 def log_cdf(z: float) -> tuple[float, float, float]:
-    """ln Phi(z), its slope and minus its curvature, without underflow in the lower tail."""
+    """Return ln Phi(z), its slope and minus its curvature, without underflow in the lower tail."""
     if z >= _HIGH:
         return 0.0, 0.0, 0.0
     if z > _LOW:
@@ -71,7 +71,7 @@ def _row(z: float, kind: int) -> tuple[float, float, float]:
 
 @_compiled
 def _peak(index: Floats, kind: Integers, shift: float, spread: float) -> tuple[float, float]:
-    """The mode of the posterior of v, and the deviation that its curvature implies."""
+    """Return the mode of the posterior of v, and the deviation that its curvature implies."""
     v, low, high, curvature = 0.0, -math.inf, math.inf, 1.0
     for _ in range(100 if spread else 0):
         slope, curvature = -v, 1.0
@@ -111,7 +111,7 @@ def integrate(
     points: Floats,
     log_weights: Floats,
 ) -> tuple[float, Floats, Floats, Floats, Floats]:
-    """The log-likelihood of some obligors, and the parts of its derivatives.
+    """Return the log-likelihood of some obligors, and the parts of its derivatives.
 
     With d = (x, v), the score at a node is the sum of slope * d over the obligor's rows. The
     gradient is its posterior mean, and the information is E[sum curvature * d d'] less its
@@ -179,7 +179,7 @@ def posterior(
     points: Floats,
     log_weights: Floats,
 ) -> tuple[Floats, Floats]:
-    """Nodes and probabilities of v given the rows first[i]:stop[i], their index moved by shift."""
+    """Return nodes and probabilities of v given rows first[i]:stop[i], moved by shift[i]."""
     v, share = np.empty((len(first), len(points))), np.empty((len(first), len(points)))
     for i in range(len(first)):
         own, kinds = index[first[i] : stop[i]], kind[first[i] : stop[i]]
@@ -196,7 +196,7 @@ def posterior(
 
 @_compiled
 def so_far(values: Floats, first: Integers, stamp: Integers, fill: float) -> tuple[Floats, Floats]:
-    """Each row's initial value and running mean, from its obligor's row `first` up to itself.
+    """Return each row's initial value and running mean, from its obligor's row `first` on.
 
     NaN is skipped, rows with the same stamp count once, and `fill` stands in until a value comes.
     """

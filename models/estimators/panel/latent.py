@@ -15,7 +15,7 @@ _LEAST_NODES, _MOST_NODES = 32, 320
 
 
 def mean_above_zero(index: Floats, deviation: float) -> Floats:
-    """E max(0, index + deviation * e) for a standard normal e."""
+    """Return E max(0, index + deviation * e) for a standard normal e."""
     z = index / deviation
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
     return np.maximum(index * special.ndtr(z) + deviation * density, 0)
@@ -81,5 +81,5 @@ class Latent:
         return self._average(lambda at, _: at)
 
     def censored_mean(self) -> Floats:
-        """E max(0, latent outcome)."""
+        """Return E max(0, latent outcome)."""
         return self._average(mean_above_zero)

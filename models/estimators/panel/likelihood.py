@@ -100,7 +100,7 @@ class Likelihood:
         return Evaluation(loglik, gradient, information, by_group)
 
     def natural(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """(intercept, coefficients, sigma_u, sigma_e), and their Jacobian in the parameters."""
+        """Return (intercept, coefficients, sigma_u, sigma_e), and their Jacobian."""
         back = self.columns.to_original()
         linear = np.zeros((len(back) + 2, len(parameters)))
         linear[:-2, : back.shape[1]] = back
@@ -113,7 +113,7 @@ class Likelihood:
         return values, jacobian
 
     def parameters(self, natural: Floats) -> Floats:
-        """The inverse of `natural`."""
+        """Convert (intercept, coefficients, sigma_u, sigma_e) to Olsen's parameters."""
         columns, beta, sigma_e = self.columns, natural[1:-2], natural[-1]
         slopes = np.r_[natural[0] + columns.mean @ beta, (beta * columns.scale)[columns.kept]]
         unit = [self.unit] if self.censored else []

@@ -60,7 +60,7 @@ class _Point:
 
     @property
     def decrement(self) -> float:
-        """The squared distance to the optimum, in standard errors."""
+        """Return the squared distance to the optimum, in standard errors."""
         return float(self.gradient @ self.step)
 
 
@@ -123,7 +123,7 @@ def _compare(coarse: _Point, fine: _Point) -> NodeCheck:
 def _with_enough_nodes(
     search: _NewtonSearch, start: Floats, nodes: int
 ) -> tuple[_Point, NodeCheck]:
-    """Near the optimum, at the fewest nodes that pass the check whatever the start."""
+    """Return a point near the optimum, at the fewest nodes that pass the check from any start."""
     at = search.local_maximum(search.point(start, nodes), _ROUGH)[0]
     while True:
         fine = search.point(at.parameters, 2 * at.nodes)
@@ -222,7 +222,7 @@ def estimate(
 
 
 def problems(solution: PanelSolution, names: list[str]) -> list[str]:
-    """Why the estimates cannot be trusted, in words."""
+    """Return a sentence for each reason why the estimates cannot be trusted."""
     texts, check = [], solution.check
     if solution.diverging:
         culprits = quote(names[j] for j in solution.diverging)

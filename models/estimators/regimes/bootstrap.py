@@ -27,7 +27,7 @@ class Resampling:
     seed: int
 
     def counts(self, replicate: int) -> Floats | Integers:
-        """The factor on each row's weight: how often it is drawn."""
+        """Return how often each row is drawn, as a factor on its weight."""
         random, weight = np.random.default_rng([self.seed, _STREAM, replicate]), self.problem.weight
         if self.obligors is None:
             drawn = random.multinomial(max(round(weight.sum()), 1), weight / weight.sum())
@@ -36,7 +36,7 @@ class Resampling:
         return np.bincount(random.integers(size, size=size), minlength=size)[self.obligors]
 
     def refit(self, replicates: range) -> Floats:
-        """A row of parameters for each replicate; NaN where it has no estimate."""
+        """Return a row of parameters for each replicate, with NaN if it has no estimate."""
         estimates = np.full((len(replicates), len(self.estimate)), np.nan)
         with one_blas_thread():
             for row, replicate in enumerate(replicates):

@@ -43,13 +43,13 @@ class Problem:
         return np.repeat([0.0, self.shrinkage, 0.0], [len(self.x), len(self.x), 2])
 
     def reweighted(self, factor: Floats | Integers) -> Self:
-        """Each observation counted `factor` times."""
+        """Return the problem with each observation counted `factor` times."""
         kept = np.flatnonzero(factor)
         weight = self.weight[kept] * factor[kept]
         return replace(self, x=self.x.take(kept, 1), z=self.z[kept], y=self.y[kept], weight=weight)
 
     def _index(self, at: Floats, rows: slice) -> tuple[Floats, Floats, Floats, Floats]:
-        """The index, its Jacobian, u = gamma (z - c), and g."""
+        """Return the index, its Jacobian, u = gamma (z - c), and g."""
         x, size, gamma = self.x[:, rows], len(self.x), np.exp(at[-2])
         u = np.clip(gamma * (self.z[rows] - at[-1]), -SATURATED, SATURATED)
         g = 1 / (1 + np.exp(-u))
@@ -62,7 +62,7 @@ class Problem:
         return low + g * gap, jacobian, u, g
 
     def derivatives(self, at: Floats) -> tuple[Derivatives, Floats]:
-        """The penalised likelihood's derivatives, and the expected information."""
+        """Return the penalised likelihood's derivatives, and the expected information."""
         size, gamma, ridge = len(self.x), np.exp(at[-2]), self.ridge
         value, gradient, expected = -ridge @ at**2 / 2, -ridge * at, np.diag(ridge)
         bend = np.zeros((len(at), 2))
@@ -88,7 +88,7 @@ class Problem:
         return (float(value), gradient, observed), expected
 
     def scores(self, at: Floats) -> tuple[Floats, Floats]:
-        """Each observation's Jacobian and weighted residual; their product is its score."""
+        """Return each row's Jacobian and weighted residual, whose product is its score."""
         index, jacobian, _, _ = self._index(at, slice(None))
         return jacobian.T, self.weight * LOGIT.terms(index, self.y)[1]
 
@@ -104,7 +104,7 @@ class LocalMaximum:
 
 
 def _direction(gradient: Floats, observed: Floats, expected: Floats, free: np.ndarray) -> Floats:
-    """Newton's step where the likelihood is concave, and Fisher scoring's where it is not."""
+    """Return Newton's step where the likelihood is concave, and else Fisher scoring's."""
     block, step = np.ix_(free, free), np.zeros(len(gradient))
     try:
         step[free] = linalg.cho_solve(linalg.cho_factor(observed[block]), gradient[free])
@@ -134,7 +134,7 @@ def local_maximum(
     max_iterations: int = 200,
     move_transition: bool = True,
 ) -> LocalMaximum:
-    """Projected Newton steps, until one promises less than `tolerance` in log-likelihood."""
+    """Take projected Newton steps until one promises under `tolerance` in log-likelihood."""
     low, high = problem.bounds
     at, derivatives = start, problem.derivatives(start)
     for iteration in range(max_iterations):

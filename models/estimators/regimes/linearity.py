@@ -19,7 +19,7 @@ def _mid_ranks(z: Floats, weight: Floats) -> Floats:
 def linearity_test(
     problem: Problem, linear: Floats, obligors: Integers | None
 ) -> tuple[float, int, float]:
-    """The statistic, its degrees of freedom and its p-value, at the logit estimate `linear`.
+    """Return the statistic, degrees of freedom and p-value at the logit estimate `linear`.
 
     Without regimes gamma and c have no meaning, so the likelihood ratio is not chi-squared.
     Instead g is replaced by the rank of q, and the score test asks whether x times that rank
@@ -51,7 +51,7 @@ def linearity_test(
 
 
 def linearity_verdict(statistic: float, freedom: int, p: float, limits: Thresholds) -> Verdict:
-    """Green where linearity is rejected, since that is what justifies two regimes."""
+    """Judge the test: it is green if it rejects linearity, as that justifies two regimes."""
     name = "Linearity (Lagrange multiplier)"
     if not freedom:
         return Verdict.skipped(name, "the plain logit is separated, or already holds these terms")

@@ -28,7 +28,7 @@ class Scaling:
 
     @classmethod
     def of(cls, q: Floats, weight: Floats) -> Self | None:
-        """None if q takes fewer than two finite values."""
+        """Return the scaling of q, or None if q takes fewer than two finite values."""
         finite = np.isfinite(q) & (weight > 0)
         if not finite.any() or np.ptp(q[finite]) == 0:
             return None
@@ -50,14 +50,14 @@ class Scaling:
         return cls(float(median), float(spread), bounds, (starts[1:-1] - median) / spread)
 
     def apply(self, q: Floats) -> Floats:
-        """A missing q counts as the median."""
+        """Return q on the scale of z. A missing q counts as the median."""
         reach = SATURATED / GAMMA_BOUNDS[0]
         z = np.where(np.isnan(q), 0, (q - self.median) / self.spread)
         return np.clip(z, self.c_bounds[0] - reach, self.c_bounds[1] + reach)
 
 
 def _thinned(problem: Problem) -> Problem:
-    """All defaults and every n-th other row: enough to rank starting points."""
+    """Keep all defaults and every n-th other row, which is enough to rank starting points."""
     stride = len(problem.y) // _GRID_ROWS
     if stride < 2:
         return problem

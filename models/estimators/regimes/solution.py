@@ -58,7 +58,7 @@ class RegimeSolution:
         shrinkage: float = 0.0,
         groups: Any = None,
     ) -> Self:
-        """`data` holds x, q, y and the weights."""
+        """Fit the model. `data` holds x, q, y and the weights."""
         x, q, y, weight = data
         if (scaling := Scaling.of(q, weight)) is None:
             raise InputError(
@@ -90,7 +90,7 @@ class RegimeSolution:
         return np.kron([[1, 0], [1, 1]], self.columns.to_original())
 
     def in_units(self, parameters: Floats) -> Floats:
-        """Rows of (a, d, ln gamma, c) as values of `terms`."""
+        """Convert rows of (a, d, ln gamma, c) to values of `terms`."""
         gamma = np.exp(parameters[..., -2:-1]) / self.scaling.spread
         threshold = self.scaling.median + self.scaling.spread * parameters[..., -1:]
         return np.concatenate([parameters[..., :-2] @ self._to_regimes.T, gamma, threshold], -1)
@@ -101,7 +101,7 @@ class RegimeSolution:
 
     @property
     def regimes(self) -> Floats:
-        """A row for each regime: its intercept, then its coefficients."""
+        """Return a row for each regime: its intercept, then its coefficients."""
         return self.estimate[:-2].reshape(2, -1)
 
     @property
@@ -115,7 +115,7 @@ class RegimeSolution:
 
     @cached_property
     def _inverse_information(self) -> Floats:
-        """A parameter at its bound counts as known, and so has no standard error."""
+        """Invert the information. A parameter at its bound counts as known, and has no error."""
         information = self.problem.derivatives(self.maximum.parameters)[0][2]
         block, inverse = np.ix_(~self._at_bound, ~self._at_bound), np.zeros_like(information)
         inverse[block] = np.linalg.pinv(information[block], rcond=1e-15, hermitian=True)
@@ -151,7 +151,7 @@ class RegimeSolution:
         return Resampling(self.problem, self.maximum.parameters, self.obligors, seed)
 
     def intervals(self, replicates: int, seed: int, runner: Runner) -> pd.DataFrame:
-        """95% percentile intervals by term, and the number of replicates that had an estimate."""
+        """Return 95% percentile intervals by term, and how many replicates had an estimate."""
         refits = self.resampling(seed).run(replicates, runner)
         refits = self.in_units(refits[~np.isnan(refits[:, 0])])
         ends = np.quantile(refits, [0.025, 0.975], axis=0) if len(refits) else [np.nan] * 2

@@ -16,7 +16,7 @@ def _pair(lags: Floats) -> Floats:
 
 
 def is_stable(lags: Floats, back: int) -> np.ndarray:
-    """Whether a shock dies away. With `back` above 1 the condition is slightly stricter."""
+    """Return whether a shock dies away. With `back` above 1 the condition is a little stricter."""
     first, second = _pair(lags)
     if back > 1:
         return np.abs(first) + np.abs(second) < 1
@@ -24,13 +24,13 @@ def is_stable(lags: Floats, back: int) -> np.ndarray:
 
 
 def is_monotone(lags: Floats, back: int) -> np.ndarray:
-    """Whether a shock upwards never leads to a lower value later."""
+    """Return whether a shock upwards never leads to a lower value later."""
     first, second = _pair(lags)
     return (first >= 0) & (second >= 0 if back > 1 else first**2 + 4 * second >= 0)
 
 
 def run_forward(drive: Floats, lags: Floats, back: int, start: Floats) -> Floats:
-    """The values that follow `start`, by equation, origin and period.
+    """Return the values that follow `start`, by equation, origin and period.
 
     `drive` has those three axes. `start` has, for each origin, the last `back + 1` known values.
     """
@@ -43,7 +43,7 @@ def run_forward(drive: Floats, lags: Floats, back: int, start: Floats) -> Floats
 
 
 def path_deviations(lags: Floats, back: int, sigma: Floats, error: Floats, count: int) -> Floats:
-    """By equation, the standard deviation of the path in each period.
+    """Return the standard deviation of each equation's path in each period.
 
     Each period brings a new shock of size `sigma`. The estimates' own `error` repeats in all.
     """
@@ -55,7 +55,7 @@ def path_deviations(lags: Floats, back: int, sigma: Floats, error: Floats, count
 
 
 def mixture_quantile(means: Floats, deviations: Floats, weights: Floats, share: float) -> Floats:
-    """A quantile of a mixture of normals, whose components lie along the first axis."""
+    """Return a quantile of a mixture of normals, whose components lie along the first axis."""
     own = means + special.ndtri(share) * deviations
     low, high = own.min(axis=0), own.max(axis=0)
     for _ in range(_BISECTIONS):
@@ -67,7 +67,7 @@ def mixture_quantile(means: Floats, deviations: Floats, weights: Floats, share: 
 
 
 def autocorrelation(errors: Floats) -> float:
-    """From one period to the next, between 0 and 1.
+    """Return the errors' autocorrelation from one period to the next, between 0 and 1.
 
     It is taken about zero, not about the errors' mean: a lasting bias is persistence too.
     """

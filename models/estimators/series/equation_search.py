@@ -74,12 +74,12 @@ class LeastSquares:
         return bool(is_monotone(self.lags[None], back)[0])
 
     def carried(self, controls: Controls) -> Floats:
-        """The part of the log-odds that own lags and seasons account for."""
+        """Return the part of the log-odds that own lags and seasons account for."""
         return controls.of(self.form.own_lags) @ np.r_[self.seasons, self.lags]
 
 
 def independent_periods(residual: Floats) -> float:
-    """n (1 - r) / (1 + r), with r the residuals' autocorrelation.
+    """Return the effective periods, n (1 - r) / (1 + r), at the residuals' autocorrelation r.
 
     Overlapping windows would otherwise pass for many times the evidence that they are.
     """
@@ -88,10 +88,7 @@ def independent_periods(residual: Floats) -> float:
 
 
 def bic(squares: Floats, sizes: Floats, residual: Floats) -> Floats:
-    """From sums of squares and numbers of terms, counted from the lowest.
-
-    `residual` is the closest fit's.
-    """
+    """Return each BIC less the lowest. `residual` is the closest fit's, and sets the periods."""
     periods = independent_periods(residual)
     criterion = periods * np.log(np.maximum(squares, 1e-300)) + sizes * np.log(periods)
     return criterion - criterion.min()
@@ -104,7 +101,7 @@ def bic_weights(fits: Sequence[LeastSquares]) -> Floats:
 
 
 def net_moments(x: Floats, y: Floats, controls: Floats) -> tuple[Moments, Floats]:
-    """The moments of what the controls leave of x and y, and the controls' slopes for both."""
+    """Return the moments of what the controls leave of x and y, and the controls' slopes."""
     design, both = np.c_[np.ones(len(y)), controls], np.c_[x, y]
     slopes = np.linalg.lstsq(design, both)[0]
     left = both - design @ slopes
@@ -116,7 +113,7 @@ def net_moments(x: Floats, y: Floats, controls: Floats) -> tuple[Moments, Floats
 class RankedEquations:
     tried: int
     removed: dict[str, int]
-    """By rule, in the order applied."""
+    """How many equations each rule removed, in the order applied."""
     forms: list[EquationForm]
     """The best of those that are left, best first."""
     bic: Floats
@@ -180,7 +177,7 @@ def rank_equations(
 
 
 def seasonal_p_value(y: Floats, seasons: Floats) -> float:
-    """The F test of seasonal terms beside the two periods before, which take up the cycle."""
+    """Test seasonal terms by F, beside the two periods before, which take up the cycle."""
     base = np.c_[np.ones(len(y) - 2), y[1:-1], y[:-2]]
     without, full = (
         float(((y[2:] - design @ np.linalg.lstsq(design, y[2:])[0]) ** 2).sum())

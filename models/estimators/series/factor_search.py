@@ -27,7 +27,7 @@ class Rules:
 class Survivors:
     tried: int
     removed: dict[str, int]
-    """By rule, in the order applied. A combination counts under the first that it breaks."""
+    """How many combinations each rule removed, in order. Each counts under the first it breaks."""
     ranked: list[Combination]
     rmse: list[float]
     lenient: bool = False
@@ -35,7 +35,7 @@ class Survivors:
 
 
 def significant_folds(folds: Sequence[Fold], rules: Rules) -> Integers:
-    """For each variable on its own, in how many folds' training periods Newey-West passes it.
+    """Count the folds in whose training periods each variable alone passes Newey-West.
 
     This only screens, and is lenient on purpose: the other drivers are still in the residuals.
     """
@@ -107,7 +107,7 @@ def search_combinations(
 
 
 def leading(ranked: Iterable[Combination], terms: Sequence[Term], count: int) -> dict[int, int]:
-    """The places of the first `count` distinct combinations, with how many each stands for.
+    """Map the places of the first `count` distinct combinations to how many each stands for.
 
     A combination is folded into a better one that differs only in the lag or the
     transformation of one variable.

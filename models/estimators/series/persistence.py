@@ -22,7 +22,7 @@ _CHUNK = 1024
 
 
 def _autocorrelations(count: int, overlap: int) -> list[Floats]:
-    """AR(1) processes: plain, with sampling noise, with a second root, and summed over a window."""
+    """Return AR(1) autocorrelations: plain, noisy, with a second root, and summed over a window."""
     smoothing, window = _SECOND_ROOT ** np.arange(20), np.ones(max(overlap, 1))
     reach = count + len(smoothing) + len(window)
     lags = np.abs(np.arange(-reach, reach + 1))
@@ -41,7 +41,7 @@ def _autocorrelations(count: int, overlap: int) -> list[Floats]:
 
 @lru_cache(maxsize=1)
 def _processes(count: int, overlap: int) -> list[tuple[Floats, Floats]]:
-    """Each process's autocorrelations, and the Cholesky factor of their matrix."""
+    """Return each process's autocorrelations, and the Cholesky factor of their matrix."""
     return [
         (row, linalg.cholesky(linalg.toeplitz(row), lower=True, check_finite=False))
         for row in _autocorrelations(count, overlap)
@@ -49,7 +49,7 @@ def _processes(count: int, overlap: int) -> list[tuple[Floats, Floats]]:
 
 
 def _swept(gram: Floats) -> tuple[Floats, Floats]:
-    """ln|X'X| and the residual sum of squares, from the cross-products of X and then y.
+    """Return ln|X'X| and the residual sum of squares, from the cross-products of X and then y.
 
     The matrices lie along the first two axes, so that each step works on long arrays.
     """
@@ -64,7 +64,7 @@ def _swept(gram: Floats) -> tuple[Floats, Floats]:
 def persistent_covariances(
     design: Floats, y: Floats, combinations: Integers, overlap: int, own_lags: int = 0
 ) -> Floats:
-    """A covariance matrix for each row of `combinations`, which number columns of `design`.
+    """Return a covariance matrix for each row of `combinations`, which number columns of `design`.
 
     `overlap` is the number of periods in an outcome window. A combination includes the intercept.
     If its last `own_lags` columns are earlier values of y, pass the residuals as `y`: persistence

@@ -33,19 +33,19 @@ class Fold:
 
 
 def default_hac_lags(count: int, overlap: int) -> int:
-    """Newey and West's rule of thumb, but never fewer than the periods in an outcome window."""
+    """Return Newey and West's rule of thumb, but at least the periods in an outcome window."""
     return max(int(4 * (count / 100) ** (2 / 9)), overlap)
 
 
 def bartlett(count: int, lags: int) -> Floats:
-    """K such that u' K u is the Newey-West long-run sum of squares of u."""
+    """Return the K for which u' K u is the Newey-West long-run sum of squares of u."""
     return linalg.toeplitz(np.maximum(1 - np.arange(count) / (lags + 1), 0))
 
 
 def _covariances(
     design: Floats, y: Floats, lags: int, overlap: int | None, own_lags: int = 0
 ) -> list[Floats]:
-    """Newey-West's and, unless `overlap` is None, the one for persistent residuals."""
+    """Return Newey-West's covariance and, given an `overlap`, that for persistent residuals."""
     scale = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
     design, units = design / scale, np.outer(scale, scale)
     solver = np.linalg.pinv(design)
@@ -62,7 +62,7 @@ def _covariances(
 def variances(
     design: Floats, y: Floats, lags: int, overlap: int | None, own_lags: int = 0
 ) -> Floats:
-    """Of least squares on `design`, whose last `own_lags` columns are earlier values of y.
+    """Return the variances of least squares. The last `own_lags` columns are earlier values of y.
 
     Newey-West allows for unequal variances and the other for long memory, so each estimate gets
     the larger of the two.
@@ -71,7 +71,7 @@ def variances(
 
 
 def reset_p_value(x: Floats, y: Floats, lags: int, overlap: int | None = None) -> float:
-    """Ramsey's RESET for one variable: the weaker of the Wald tests of its square and cube."""
+    """Return Ramsey's RESET p-value for one variable: the weaker Wald test of square and cube."""
     if len(np.unique(x)) < 4:
         return 1.0
     design = np.vander((x - x.mean()) / x.std(), 4, increasing=True)
@@ -126,7 +126,7 @@ class Moments:
     """One variable in each row, centred and of length 1."""
     level: float
     y: Floats
-    """Centred."""
+    """The outcome less its mean, `level`."""
     correlation: Floats
 
     @classmethod
@@ -143,7 +143,7 @@ class Moments:
         return inverse, np.einsum("cij,cj->ci", inverse, (self.z @ self.y)[chunk])
 
     def slopes_and_vif(self, combinations: Integers) -> tuple[Floats, Floats]:
-        """Standardised slopes, and the diagonal of the inverse correlation matrix."""
+        """Return standardised slopes, and the diagonal of the inverse correlation matrix."""
         solved = [self._solved(chunk) for chunk in _chunks(combinations)]
         vif = np.concatenate([np.einsum("cii->ci", inverse) for inverse, _ in solved])
         return np.concatenate([slopes for _, slopes in solved]), np.abs(vif)
@@ -162,7 +162,7 @@ class Moments:
         return np.concatenate(p_values)
 
     def persistent_p_values(self, combinations: Integers, overlap: int) -> Floats:
-        """Allowing for residuals that persist beyond Newey-West's lags."""
+        """Return p-values that allow for residuals that persist beyond Newey-West's lags."""
         design = np.c_[np.full(len(self.y), len(self.y) ** -0.5), self.z.T]
         columns = np.c_[np.zeros(len(combinations), int), combinations + 1]
         variance = np.einsum("cii->ci", persistent_covariances(design, self.y, columns, overlap))
@@ -170,7 +170,7 @@ class Moments:
         return 2 * special.ndtr(-np.abs(slopes) / np.sqrt(np.maximum(variance[:, 1:], 1e-300)))
 
     def squared_errors(self, combinations: Integers, fold: Fold) -> Floats:
-        """Each combination's sum of squared errors, on the rate scale, on the held-out periods."""
+        """Return each combination's sum of squared errors in the held-out periods' rates."""
         z, errors = ((fold.x_held - self.mean) / self.scale).T, []
         for chunk in _chunks(combinations):
             index = self.level + np.einsum("ck,ckt->ct", self._solved(chunk)[1], z[chunk])
@@ -179,6 +179,6 @@ class Moments:
 
 
 def validation_rmse(folds: Sequence[Fold], combinations: Integers) -> Floats:
-    """Each combination's RMSE over the held-out periods of all folds."""
+    """Return each combination's RMSE over the held-out periods of all folds."""
     total = sum(Moments.of(fold.x, fold.y).squared_errors(combinations, fold) for fold in folds)
     return np.sqrt(total / sum(len(fold.rate_held) for fold in folds))

@@ -55,7 +55,7 @@ class Smoother:
     """Centred, so that each effect sums to zero and the intercept is the mean."""
     level: float
     y: Floats
-    """Centred."""
+    """The outcome less its mean, `level`."""
 
     @classmethod
     def of(cls, x: Floats, y: Floats, curved: Sequence[bool], splines: int) -> Self:
@@ -67,7 +67,7 @@ class Smoother:
 
     @cached_property
     def owner(self) -> np.ndarray:
-        """The variable that each column belongs to."""
+        """Return the variable that each column belongs to."""
         bends = np.repeat(np.flatnonzero(self.curved), self.splines - 2)
         return np.r_[np.arange(len(self.curved)), bends]
 
@@ -97,7 +97,7 @@ class Smoother:
         return np.linalg.solve(self._system(penalties), self.moment[:, None])[..., 0]
 
     def gcv(self, draws: Floats) -> Floats:
-        """n RSS / (n - 1.4 edf)^2 for each row of penalties, as pyGAM scores it."""
+        """Return n RSS / (n - 1.4 edf)^2 for each row of penalties, as pyGAM scores it."""
 
         def score(penalties: Floats) -> Floats:
             inverse, count = np.linalg.inv(self._system(penalties)), len(self.y)
@@ -110,7 +110,7 @@ class Smoother:
         return np.nan_to_num(_in_chunks(score, draws), nan=np.inf)
 
     def reml(self, log_penalties: Floats) -> tuple[float, Floats]:
-        """Minus twice the restricted log-likelihood, up to a constant, and its gradient.
+        """Return minus twice the restricted log-likelihood, bar a constant, and its gradient.
 
         It is (n - m) ln(RSS + b'Sb) + ln|X'X + S| - ln|S|+, with m unpenalised coefficients.
         """
@@ -125,7 +125,7 @@ class Smoother:
         return float(value), penalties * slopes - rank
 
     def by_reml(self, fixed: Sequence[float | None]) -> Floats:
-        """The penalties that are not fixed, from starts of light, medium and heavy smoothing."""
+        """Choose the free penalties by REML, starting from light, medium and heavy smoothing."""
         bounds = np.array([_REML_RANGE if p is None else (np.log(p),) * 2 for p in fixed])
         fits = [
             optimize.minimize(
@@ -141,12 +141,12 @@ class Smoother:
         return np.exp(min(fits, key=lambda fit: fit.fun).x)
 
     def degrees_of_freedom(self, penalties: Floats) -> Floats:
-        """Effective, for each variable; a straight line has 1."""
+        """Return each variable's effective degrees of freedom. A straight line has 1."""
         by_column = np.diag(np.linalg.solve(self._system(penalties), self.gram))
         return np.bincount(self.owner, by_column).astype(float)
 
     def effect(self, variable: int, at: Floats, penalties: Floats, lags: int) -> Floats:
-        """Two rows: a variable's centred effect at some values, and its standard error.
+        """Return two rows: a variable's centred effect at some values, and its standard error.
 
         The usual Bayesian error assumes independent residuals. The same with Newey-West in place
         of its sampling part does not, and the larger of the two is taken.
@@ -171,7 +171,7 @@ def _in_chunks(score: Callable[[Floats], Floats], draws: Floats) -> Floats:
 def spline_validation_rmse(
     folds: Sequence[Fold], curved: Sequence[bool], splines: int, draws: Floats, *, clamp: bool
 ) -> Floats:
-    """For each row of penalties, the RMSE over the held-out periods of all folds."""
+    """Return for each row of penalties the RMSE over the held-out periods of all folds."""
 
     def squared_errors(fold: Fold) -> Floats:
         smoother = Smoother.of(fold.x, fold.y, curved, splines)

@@ -19,7 +19,7 @@ class Stationarity:
     """The p-value under the null of level stationarity; tabulated from 0.01 to 0.1 only."""
 
     def votes(self, level: float) -> int:
-        """How many of the two tests take the series for stationary."""
+        """Return how many of the two tests take the series for stationary."""
         if self.adf is None or self.kpss is None:
             return 0
         return int(self.adf < level) + int(self.kpss >= min(level, 0.1) and self.kpss > 0.01)
@@ -40,5 +40,5 @@ def stationarity(values: Floats) -> Stationarity:
 
 
 def remedy(values: Floats) -> Transform:
-    """Differences for a rate, growth for a level: a positive series that exceeds 30."""
+    """Choose growth for a level, which is positive and exceeds 30, and differences for a rate."""
     return "growth" if values.min() > 0 and values.max() > _HIGHEST_RATE else "difference"
