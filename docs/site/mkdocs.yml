@@ -30,7 +30,9 @@ markdown_extensions:
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
 
 plugins:
-  - search
+  - search:
+      # Signs end a word, so that `outcome.flag` and `{flag: x}` are both found by "flag".
+      separator: '[\s\-,:=\[\](){}"/]+|\.(?!\d)'
   - mkdocstrings:
       handlers:
         python:
