@@ -27,7 +27,7 @@ class Accounts(Source):
         return self
 
     def by_obligor(self, id_column: str | None) -> Macro:
-        """The second file as yearly series, one set for each obligor."""
+        """Return the second file as yearly series, one set for each obligor."""
         shared = {key: value for key, value in self if key != "columns"}
         return Macro.model_validate(
             shared | {"by": id_column, "frequency": self.frequency or "year"}

@@ -20,5 +20,5 @@ class Backtest(Section):
     """Select variables and tune at each origin, or keep the first origin's choices."""
 
     def between(self, start: str, end: str) -> Self:
-        """The same with another range. An empty bound stays as it is."""
+        """Return the same with another range. An empty bound stays as it is."""
         return self.replace(start=start or self.start, end=end or self.end)

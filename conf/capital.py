@@ -77,6 +77,6 @@ class Capital(Section):
 
     @property
     def columns(self) -> dict[str, str]:
-        """The portfolio's columns that the risk weights read, by key."""
+        """Return the portfolio's columns that the risk weights read, by key."""
         named = {"exposure": self.exposure, "sales": self.sales, "financial": self.financial}
         return {key: name for key, name in named.items() if name}

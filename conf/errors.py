@@ -35,7 +35,7 @@ class RowError(InputError):
         return f"{before} row {position + 1}{after}"
 
     def renumbered(self, numbers: Any) -> "RowError":
-        """`numbers` has the number, counted from 1, that the user sees for each position."""
+        """Return the error with the row's number, from 1, that `numbers` has at its position."""
         before, position, after = self.args
         return RowError(before, numbers[position] - 1, after)
 
@@ -57,7 +57,7 @@ class PartialError(RunError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or lists the choices when none is near."""
+    """Return a sentence that offers the nearest choice, or lists them when none is near."""
     # Two underscores mark the columns that a sample adds, which no user can name.
     by_folded = {name.casefold(): name for name in map(str, choices) if not name.startswith("__")}
     if nearest := get_close_matches(str(word).casefold(), by_folded, n=1):

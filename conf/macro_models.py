@@ -75,12 +75,12 @@ class MacroSpecification(Specification):
 
     @property
     def widest_equation(self) -> int:
-        """The most macro variables that are estimated together."""
+        """Return the most macro variables that are estimated together."""
         return len(self.terms or ())
 
     @property
     def is_settled(self) -> bool:
-        """Whether the terms, the own lags and the seasons leave nothing to choose."""
+        """Return whether the terms, the own lags and the seasons leave nothing to choose."""
         seasons = isinstance(self.seasonal, bool) or not (self.seasonal or self.own_lags)
         return bool(self.terms) and self.own_lags != "auto" and seasons
 

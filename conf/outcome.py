@@ -85,7 +85,7 @@ class Outcome(Section):
 
     @property
     def definition(self) -> Definition:
-        """The key that defines the outcome."""
+        """Return the key that defines the outcome."""
         return self.exactly_one(*_KINDS)
 
     @property
@@ -94,7 +94,7 @@ class Outcome(Section):
 
     @property
     def is_series(self) -> bool:
-        """Whether the file has one row for each period, and no obligors."""
+        """Return whether the file has one row for each period, and no obligors."""
         return _KINDS[self.definition] == "rate"
 
     @property

@@ -21,5 +21,5 @@ class Population(Section):
 
     @property
     def conditions(self) -> dict[str, str]:
-        """By name, in order. An unnamed condition is its own name."""
+        """Return the conditions by name, in order. An unnamed condition is its own name."""
         return self.filters if isinstance(self.filters, dict) else {c: c for c in self.filters}

@@ -17,7 +17,8 @@ MISSING_BIN = "missing"
 
 
 def _as_code(key: str) -> float | str:
-    """A key is always text. It is the number only if that would be spelt so: 007 is not."""
+    """Return a text key as a number only if the number would be spelt so: 007 stays text. It is the
+    number only if that would be spelt so: 007 is not."""
     try:
         return float(key) if repr(float(key)) in (key, f"{key}.0") else key
     except ValueError:
@@ -55,7 +56,8 @@ class VariableRules(BinRules):
 
     @property
     def numeric_codes(self) -> list[float]:
-        """The special codes of a number. YAML leaves "-999" and 1e30 as text; 007 stays text."""
+        """Return the numeric special codes, with "-999" and 1e30 that YAML leaves as text. A code
+        such as 007 is no number."""
         codes = []
         for code in self.special:
             with suppress(ValueError):

@@ -13,7 +13,7 @@ _REFERENCE = "#/$defs/{model}"
 
 
 def _has_short_form(section: type[Any]) -> bool:
-    """A section that rewrites its input accepts a single value, as `calibration: platt` does."""
+    """Return whether a section also accepts a single value, as `calibration: platt` does."""
     own = section.__pydantic_decorators__.model_validators
     shared = Section.__pydantic_decorators__.model_validators
     return any(check.info.mode == "before" for name, check in own.items() if name not in shared)

@@ -46,14 +46,14 @@ Ranges = dict[
 
 
 def setting(section: Any, key: str) -> Any:
-    """The value at a dotted key; None inside a group that is not set."""
+    """Return the value at a dotted key, or None inside a group that is not set."""
     for part in key.split("."):
         section = section.get(part) if isinstance(section, dict) else getattr(section, part, None)
     return section
 
 
 def is_given(section: Any, key: str) -> bool:
-    """Whether the study wrote this dotted key out."""
+    """Return whether the study wrote this dotted key out."""
     for part in key.split("."):
         if part not in getattr(section, "model_fields_set", ()):
             return False
@@ -62,7 +62,7 @@ def is_given(section: Any, key: str) -> bool:
 
 
 def with_settings(section: Section, settings: Mapping[str, Any]) -> Any:
-    """A validated copy with dotted keys changed."""
+    """Return a validated copy with dotted keys changed."""
     document = section.model_dump()
     for key, value in settings.items():
         *groups, last = key.split(".")

@@ -55,11 +55,11 @@ class Section(BaseModel):
         return given
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some keys changed."""
+        """Return a validated copy with some keys changed."""
         return type(self)(**{**dict(self), **changes})
 
     def exactly_one(self, *keys: _Key) -> _Key:
-        """The one of these keys that is set."""
+        """Return the one of these keys that is set."""
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
             listed = " and ".join(given) or "none"
@@ -68,7 +68,7 @@ class Section(BaseModel):
 
 
 def explain(error: ValidationError) -> str:
-    """Pydantic's findings as `key.path: what is wrong`, one per line."""
+    """Word pydantic's errors as `key.path: what is wrong`, one to a line."""
     lines = []
     for fault in error.errors()[:5]:
         place = ".".join(str(part) for part in fault["loc"] if not str(part).startswith("<"))

@@ -32,7 +32,7 @@ def is_url(path: str) -> bool:
 
 
 def how_to_set(key: str, value: str) -> str:
-    """The remedy for a file that cannot be read without a setting."""
+    """Return the remedy for a file that cannot be read without a setting."""
     in_yaml = f'"{value}"' if value.startswith("%") else value
     setting = shlex.quote(f"{key}={value}")
     return f"add `{key}: {in_yaml}` beside its path in the study (or --read {setting})"

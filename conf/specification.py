@@ -39,7 +39,7 @@ class Specification(Section):
     the model's own ranges for the settings that the specification leaves out."""
 
     def default_ranges(self) -> Ranges:
-        """What `trials` searches when `search` is not given, by dotted key."""
+        """Return what `trials` searches when `search` is not given, by dotted key."""
         return {}
 
     @property
@@ -48,19 +48,19 @@ class Specification(Section):
 
     @property
     def is_binned(self) -> bool:
-        """Whether its candidate features are binned, to be screened or encoded."""
+        """Return whether its candidate features are binned, to be screened or encoded."""
         return False
 
     def references(self) -> list[str]:
-        """Features or columns that the model needs besides its candidate predictors."""
+        """Return features or columns that the model needs besides its candidate predictors."""
         return []
 
     def horizon(self) -> int | None:
-        """This specification's own horizon in months, if it has one."""
+        """Return this specification's own horizon in months, if it has one."""
         return self.horizon_months or {"pit": 12, "ttc": 36, None: None}[self.philosophy]
 
     def event(self) -> str:
-        """A word for what is predicted, where that is not the study's plain default.
+        """Return a word for what is predicted, where that is not the study's plain default.
 
         Specifications are ranked and registered together only if event and horizon agree.
         """

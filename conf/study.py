@@ -134,18 +134,18 @@ class Study(Section):
 
     @property
     def joined(self) -> list[Macro]:
-        """The files that are joined to the portfolio: macro series, obligor files and accounts."""
+        """Return the files joined to the portfolio: macro series, obligor files and accounts."""
         files = [*self.macro, *(file.replace(by=file.by or self.data.id) for file in self.join)]
         if self.accounts is None or not self.accounts.path:
             return files
         return [*files, self.accounts.by_obligor(self.data.id)]
 
     def own_horizon(self, spec: Specification) -> int | None:
-        """A specification's horizon in months, where it differs from the study's."""
+        """Return a specification's horizon in months, where it differs from the study's."""
         return None if spec.horizon() == self.outcome.horizon_months else spec.horizon()
 
     def registered_name(self, spec: Specification) -> str:
-        """Models of different events or horizons are never versions of one another."""
+        """Return a model's registered name, which keeps other events and horizons apart."""
         horizon = self.own_horizon(spec)
         return "-".join(filter(None, [self.name, spec.event(), f"{horizon}m" if horizon else ""]))
 

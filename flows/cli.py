@@ -17,7 +17,7 @@ _TAKE_READ = ("init", "score", "forecast", "validate")
 
 
 def _abandon_running_fit() -> None:
-    """Python would wait at exit for a fit in another thread. The next run tidies up after it."""
+    """Exit at once, or Python would wait for a fit in another thread. The next run tidies up."""
     if any(not t.daemon and t is not threading.current_thread() for t in threading.enumerate()):
         print("Interrupted. Run the command again to resume.", file=sys.stderr, flush=True)
         os._exit(_INTERRUPTED)

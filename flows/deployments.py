@@ -77,7 +77,7 @@ def _existing(name: str) -> DeploymentResponse | None:
 
 
 def _was_cut_short(run: FlowRun) -> bool:
-    """By a crash or by the end of `serve`. A run that a person cancelled stays cancelled."""
+    """Return whether a crash or the end of `serve` stopped a run, rather than a person."""
     if run.state is None:
         return False
     stopped = run.state.is_cancelled() or run.state.is_cancelling()
@@ -87,7 +87,8 @@ def _was_cut_short(run: FlowRun) -> bool:
 
 
 def missed_time(before: DeploymentResponse, now: datetime) -> datetime | None:
-    """The schedule's latest time, if it passed while the schedule was on and lacks a whole run.
+    """Return the schedule's latest time, if it passed while the schedule was on and has no finished
+    run.
 
     Prefect keeps the runs it had planned and starts them late, but it plans only 100 days ahead.
     """

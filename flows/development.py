@@ -37,7 +37,7 @@ def develop(
 
 
 def develop_each(splits: Sequence[Handle[Draft]]) -> list[Handle[Result]]:
-    """One failed specification leaves the results of the others."""
+    """Develop each specification. One that fails leaves the results of the others."""
     results = run_each(splits[0].job, develop_one, [(rows,) for rows in splits])
     return [
         rows.then(failure(rows.job, rows.name, done)) if isinstance(done, Exception) else done

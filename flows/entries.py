@@ -126,7 +126,7 @@ def recalibrate(
 
 
 def _absolute(reference: str | Path) -> str:
-    """A file of the current folder by its full path; any other reference as it is."""
+    """Return an existing file's full path, and any other reference as it is."""
     return str(Path(reference).resolve() if Path(reference).is_file() else reference)
 
 

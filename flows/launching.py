@@ -32,14 +32,14 @@ _LARGE_BYTES = 100_000_000
 
 
 def _is_large(source: Source) -> bool:
-    """Whether reading it takes about as long as starting the servers."""
+    """Return whether reading a source takes about as long as starting the servers."""
     path = Path(source.path)
     files = path.rglob("*") if path.is_dir() else [path]
     return sum(file.stat().st_size for file in files if file.is_file()) > _LARGE_BYTES
 
 
 def _in_background(work: Callable[[], object]) -> Future[object]:
-    """In a thread that does not keep an interrupted command alive."""
+    """Run work in a thread that does not keep an interrupted command alive."""
     future: Future[object] = Future()
 
     def run() -> None:

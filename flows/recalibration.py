@@ -84,6 +84,6 @@ def review_champion(record: ReviewRecord) -> Handle:
 
 
 def redevelop(record: ReviewRecord, cause: Handle) -> Handle[Successor]:
-    """By the very tasks of `develop`."""
+    """Develop a successor to the champion with the same tasks as `develop`."""
     job = plan_refit(record, cause)
     return choose_best(record, develop_each([split(job, name) for name in job.names]))

@@ -39,7 +39,7 @@ def _given(references: Sequence[StudyLocation]) -> dict[str, StudyLocation]:
 
 
 def _already_run(workspace: Workspace) -> dict[str, StudyLocation]:
-    """One study that has gone does not keep the others from being served."""
+    """Return the studies that were run in the workspace, skipping any that no longer loads."""
     studies = {}
     for note in noted_studies(workspace):
         try:
@@ -71,7 +71,7 @@ def _require_shared_prefect(api: str) -> None:
 def _plan(
     workspace: Workspace, access: Access, prefect_port: int, mlflow_port: int
 ) -> tuple[Addresses, bool, bool]:
-    """The addresses, and whether Prefect and MLflow are ours to start."""
+    """Return the addresses, and whether `serve` must start Prefect and MLflow itself."""
     api, store = (
         os.environ.get("PREFECT_API_URL", "").rstrip("/"),
         workspace.tracking().tracking_uri,
@@ -135,7 +135,7 @@ def serve(
     access: Access,
     ports: tuple[int, int],
 ) -> int:
-    """Returns the exit code. `ports` are Prefect's and MLflow's."""
+    """Serve until stopped, and return the exit code. `ports` are Prefect's and MLflow's."""
     destinations()
     studies = _given(references) if references else _already_run(workspace)
     workspace.activate()

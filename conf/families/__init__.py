@@ -10,7 +10,7 @@ from ..specification import Specification
 
 @cache
 def schemas() -> dict[str, type[Specification]]:
-    """The schema of each model name."""
+    """Return the schema of each model name."""
     by_name: dict[str, type[Specification]] = {}
     for entry in pkgutil.iter_modules(__path__):
         module = import_module(f"{__name__}.{entry.name}")

@@ -19,7 +19,7 @@ class BinaryRegression(FlagSpecification):
     @model_validator(mode="before")
     @classmethod
     def _recalibrated_if_tuned(cls, given: Any) -> Any:
-        """The AUC that picks a penalty is blind to its squeezing all PDs towards their mean."""
+        """Default to Platt if a penalty is tuned, as the AUC misses how it squeezes the PDs."""
         if not isinstance(given, dict) or not given.get("trials"):
             return given
         search, calibration = given.get("search"), given.get("calibration", {})

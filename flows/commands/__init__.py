@@ -87,7 +87,7 @@ def obligor(
 
 
 def escape_unprintable() -> None:
-    """On Windows, redirected output has a code page, which may lack a letter of a path."""
+    """Escape the letters that stdout's code page lacks, as redirected output on Windows may."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -22,14 +22,14 @@ _COORDINATES = ("x", "y", "low", "high")
 
 
 def _digest(model: Model) -> str:
-    """Of the fields that make the PD, which a later release reads back unchanged."""
+    """Hash the fields that make the PD, which a later release reads back unchanged."""
     fields = {"predictor", "calibration", "capital"}
     numbers = model.model_dump_json(include=fields, exclude_defaults=True)
     return hashlib.sha256(numbers.encode()).hexdigest()
 
 
 def _stored_values(values: Any) -> Any:
-    """Dates are marked, since as text they would be drawn as categories."""
+    """Return a series' values for JSON. Dates are marked, or they would be drawn as categories."""
     if values is None:
         return None
     if len(values) and isinstance(values[0], date | np.datetime64):
@@ -87,7 +87,7 @@ def write_results(model_file: Path, model: Model, results: Results) -> Path:
 
 
 def read_results(path: Path, model: Model) -> Results | None:
-    """None where there is no such file, or it is about another model."""
+    """Read a model's results, or return None if the file is absent or about another model."""
     if not path.is_file():
         return None
     try:

@@ -78,7 +78,7 @@ class _WordWriter:
         return self.fill(self.file.add_paragraph(), text, style)
 
     def caption(self, kind: str, title: str, *, continued: bool = False) -> None:
-        """Numbered by a field, so that Word can count on after an edit."""
+        """Add a caption. A field numbers it, so that Word can count on after an edit."""
         if continued:
             self.paragraph(f"{title} (continued)", "Caption")
             return
@@ -95,7 +95,7 @@ class _WordWriter:
         *,
         small: bool = False,
     ) -> Any:
-        """The first row is the head, which each page repeats."""
+        """Add a table whose first row is its head, which each page repeats."""
         table = self.file.add_table(0, len(points), "Exhibit")
         table.autofit = False
         for column, width in zip(table.columns, points, strict=True):
@@ -190,7 +190,7 @@ class _WordWriter:
             self.block(block)
 
     def contents(self, chapters: Sequence[Chapter]) -> None:
-        """Only a word processor knows the page numbers, and adds them when it updates the field."""
+        """Add the table of contents. Word adds the page numbers when it updates the field."""
         self.paragraph("Contents", "TOC Heading")
         for number, chapter in enumerate(chapters):
             line: Any = self.paragraph("", "toc 1")

@@ -19,7 +19,7 @@ _AFTER_SHADING = ("w:tabs", "w:spacing", "w:ind", "w:contextualSpacing", "w:jc",
 
 
 def element(name: str, inner: str = "", /, **attributes: object) -> Any:
-    """An element of WordprocessingML. Its arguments are markup, and so never a user's text."""
+    """Return a WordprocessingML element. The arguments are markup, so never pass a user's text."""
     written = "".join(f' w:{key}="{value}"' for key, value in attributes.items())
     return parse_xml(f"<w:{name} {nsdecls('w')}{written}>{inner}</w:{name}>")
 
@@ -72,7 +72,7 @@ def _table_styles(file: WordFile) -> None:
 
 
 def styled_file() -> WordFile:
-    """An empty A4 document."""
+    """Return an empty A4 document."""
     file = Document()
     page = file.sections[0]
     page.page_width, page.page_height = Mm(210), Mm(297)

@@ -24,7 +24,7 @@ def _width(text: str) -> float:
 
 
 def _needs(head: str, cells: Sequence[str]) -> tuple[float, float]:
-    """In points: the least width of a column that breaks no word, and the width that it likes."""
+    """Return a column's least width that breaks no word, and its best width, in points."""
     words = [_BOLD * _width(word) for word in head.split()]
     words += [_width(word) for cell in set(cells) for word in cell.split()]
     least = min(max(words, default=0), _WIDEST_WORD)
@@ -38,7 +38,7 @@ def _needs(head: str, cells: Sequence[str]) -> tuple[float, float]:
 def column_sizes(
     head: Sequence[str], body: Sequence[Sequence[str]], numeric: Sequence[bool]
 ) -> tuple[list[tuple[float, float]], bool]:
-    """Each column's least and best width, and whether those are for small type."""
+    """Return each column's least and best width, and whether those are for small type."""
     texts = [_needs(name, [row[at] for row in body]) for at, name in enumerate(head)]
     margins = [
         _SLACK + (GAP if at and numeric[at - 1] and not numeric[at] else 0)
@@ -52,7 +52,7 @@ def column_sizes(
 
 
 def line_count(rows: Sequence[Sequence[str | None]], points: Sequence[float]) -> int:
-    """Roughly, in columns of these widths."""
+    """Estimate how many lines the rows take once wrapped in columns of these widths."""
     return sum(
         max(int(_width(text or "") // width) + 1 for text, width in zip(row, points, strict=True))
         for row in rows
@@ -60,7 +60,7 @@ def line_count(rows: Sequence[Sequence[str | None]], points: Sequence[float]) ->
 
 
 def column_groups(least: Sequence[float], keys: int) -> list[list[int]]:
-    """The columns in as many tables as fit the page, each of which repeats the first `keys`."""
+    """Split the columns into tables that fit the page, each repeating the first `keys`."""
     if sum(least) <= PAGE:
         return [list(range(len(least)))]
     while keys and sum(least[:keys]) > PAGE / 2:
@@ -77,7 +77,7 @@ def column_groups(least: Sequence[float], keys: int) -> list[list[int]]:
 
 
 def widths(columns: Sequence[tuple[float, float]]) -> list[float]:
-    """From the `column_sizes`, widths that fill the page."""
+    """Return widths that fill the page, from the least and best widths of `column_sizes`."""
     least, most = (sum(each) for each in zip(*columns, strict=True))
     if most <= PAGE:
         return [high + (PAGE - most) / len(columns) for _, high in columns]

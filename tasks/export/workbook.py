@@ -24,7 +24,8 @@ _OVERFLOW = "Long texts"
 
 
 def _number_format(python: str) -> str:
-    """Excel's form of a format such as ",.0f" or ".2%". The cell keeps every digit."""
+    """Translate a format such as ",.0f" or ".2%" to Excel's. The cell keeps every digit. The cell
+    keeps every digit."""
     match = re.fullmatch(r"\+?(,?)\.(\d+)([f%])", python)
     if match is None:
         return "General"
@@ -81,7 +82,7 @@ class _SheetWriter:
             sheet.set_column(column, column, min(max(width, _WIDTHS[0]), _WIDTHS[1]))
 
     def overflow(self, sheet: Worksheet) -> None:
-        """A row for each text that no cell can hold, in pieces from left to right."""
+        """Write a row for each text that no cell can hold, in pieces from left to right."""
         for row, text in enumerate(self.long_texts):
             for column, start in enumerate(range(0, len(text), _PIECE)):
                 self.cell(sheet, row, column, text[start : start + _PIECE], self.style())

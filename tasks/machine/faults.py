@@ -14,7 +14,7 @@ _RESUME = "and run the command again: it resumes from the work that was finished
 
 
 def _refusal(library: str, error: BaseException) -> str | None:
-    """A server that answers, but does not know this user or does not allow the request."""
+    """Word the error of a server that does not know this user or does not allow the request."""
     if library == "mlflow":
         status = {
             "UNAUTHENTICATED": 401,
@@ -66,7 +66,7 @@ def _fault(error: BaseException) -> str | None:
 
 
 def machine_fault(error: BaseException | None) -> str | None:
-    """What to tell the user, if a full disk or an absent or refusing server is the cause."""
+    """Return what to tell the user if a full disk or an absent or refusing server is the cause."""
     for _ in range(10):
         if error is None:
             break

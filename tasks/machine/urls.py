@@ -4,7 +4,7 @@ import re
 
 
 def without_login(text: str) -> str:
-    """A URL, or a message that holds some, without users and passwords."""
+    """Remove users and passwords from a URL, or from a message that holds some."""
     return re.sub(r"//[^/\s]*@", "//", text).rstrip("/")
 
 

@@ -25,7 +25,7 @@ def _allows_long_paths() -> bool:
 
 
 def check_paths(workspace: PurePath, study: Study) -> None:
-    """For Windows only: a study with such names works on other systems."""
+    """Refuse names and path lengths that Windows cannot store. Other systems allow them."""
     for name in (study.name, *study.specifications):
         if name.partition(".")[0].rstrip().lower() in _DEVICES:
             raise InputError(

@@ -24,7 +24,7 @@ _TRIANGLE = Path([(-1, 1), (1, 1), (0, -1), (-1, 1)], closed=True)
 
 @lru_cache(maxsize=4096)
 def _letters(text: str, bold: bool) -> tuple[np.ndarray, np.ndarray, float]:
-    """The outline's vertices and codes, and its width, in pixels at a size of one point.
+    """Return a text's outline as vertices and codes, and its width, in pixels at one point's size.
 
     Matplotlib loads every glyph each time that it is drawn, so plain text is put together from
     letters that are kept. Other scripts may join their letters, and are shaped whole.
@@ -57,7 +57,7 @@ def _points(x: Any, y: Any) -> Path:
 
 class Canvas:
     def __init__(self, width: int, height: int, zoom: int = 1) -> None:
-        """The picture has `zoom` pixels each way for one that is drawn."""
+        """Start a white picture with `zoom` pixels each way for each one that is drawn."""
         self._renderer = RendererAgg(width * zoom, height * zoom, _DPI * zoom)
         self._zoom, self._scaled = zoom, Affine2D().scale(zoom)
         self.clip: Bbox | None = None
@@ -74,7 +74,7 @@ class Canvas:
     def line(
         self, x: Any, y: Any, colour: str, alpha: float = 1, width: float = 1.5, dashes: str = ""
     ) -> None:
-        """NaN leaves a gap."""
+        """Draw a line through the points, with a gap at each NaN."""
         pen = self._pen(colour, alpha, width)
         if dashes:
             pen.set_dashes(0, _DASHES[dashes])
@@ -105,7 +105,7 @@ class Canvas:
         angle: float = 0,
         bold: bool = False,
     ) -> None:
-        """(x, y) lies on the baseline, after this `share` of the text."""
+        """Draw text, with (x, y) on its baseline after this `share` of its width."""
         if text := " ".join(text.split()):
             vertices, codes, width = _letters(text, bold)
             # A baseline between two pixels would blur.

@@ -229,7 +229,7 @@ def _legend(canvas: Canvas, lines: list[list[Entry]], centre: float, top: float)
 
 
 def _layout(chart: Chart, medium: _Medium) -> Canvas:
-    """Legends stand below the panels, where they cover no data; equal ones stand there once."""
+    """Draw the panels, with legends below, where they cover no data. Equal legends show once."""
     count = len(chart.panels)
     across = max(count, 1) if count < 4 else 2 if count == 4 else medium.across
     width = medium.width / across
@@ -260,7 +260,7 @@ def _layout(chart: Chart, medium: _Medium) -> Canvas:
 
 
 def _draw(chart: Chart, medium: _Medium) -> bytes:
-    """Matplotlib's fonts serve one thread at a time. Compressing, the slower half, need not."""
+    """Return a chart as a PNG. Only drawing is locked, as Matplotlib's fonts serve one thread."""
     with _lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         canvas = _layout(chart, medium)
@@ -268,14 +268,14 @@ def _draw(chart: Chart, medium: _Medium) -> bytes:
 
 
 def png(chart: Chart) -> bytes:
-    """Drawn once, for both MLflow and the report."""
+    """Return a chart's PNG, which is drawn once for both MLflow and the report."""
     if chart not in _drawn:
         _drawn[chart] = _draw(chart, _SCREEN)
     return _drawn[chart]
 
 
 def printed(chart: Chart) -> list[bytes]:
-    """For paper: narrower and finer, without the title, and in as many pictures as need a page."""
+    """Return a chart's PNGs for paper: narrower, finer, untitled, and one for each page."""
     count = len(chart.panels)
     pages = max(-(-count // _PANELS_A_PAGE), 1)
     each = _PAPER.across * max(-(-count // (pages * _PAPER.across)), 1)

@@ -43,7 +43,7 @@ def provenance(
 
 
 def _figures(result: Result) -> str:
-    """Ranking and level together: a good AUC says nothing of whether the PDs are high enough."""
+    """Word the test figures. The level joins the AUC, which cannot show if PDs are high enough."""
     m, text = result.metrics, ""
     if "test_auc_lower" in m:
         interval = f"95% interval {m['test_auc_lower']:.3f} to {m['test_auc_upper']:.3f}"
@@ -77,7 +77,7 @@ def _findings(result: Result, levels: Collection[Level]) -> list[Notice]:
 
 
 def development_verdict(results: Sequence[Result], registered: str) -> list[Notice]:
-    """Every red finding, and the amber ones of the model that would go into use.
+    """Return every red finding, and the amber ones of the model that would go into use.
 
     Its failed tests are left to `at_a_glance`.
     """
@@ -120,7 +120,7 @@ def _data(portfolio: Portfolio, name: str) -> list[Exhibit]:
 
 
 def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> list[Exhibit]:
-    """What a document needs on one model that its part of the report leaves to others."""
+    """Return what a model's document needs from the parts of the report that are not its own."""
     sample = portfolio.holdout(result.name).sample
     ending = records_notices(sample.records, sample.rows, date.today())
     opening, *described = data
@@ -170,7 +170,7 @@ def _model_parts(result: Result, folded: bool) -> list[Part]:
 def development_report(
     portfolio: Portfolio, results: Sequence[Result], registered: Mapping[str, str], run_id: str
 ) -> Report:
-    """`registered` says, for each group, what became of its best specification."""
+    """Build the report. `registered` says what became of each group's best specification."""
     study, groups = portfolio.study, by_group(results)
     openings: list[Notice | Table] = []
     verdict: list[Notice | Table] = []

@@ -40,18 +40,18 @@ class Report:
 
 
 def winners_first(models: Sequence[Part], shared: Sequence[Part]) -> list[Part]:
-    """The open models' parts, then those on all models, and the folded ones last."""
+    """Order the parts: the open models', then those on all models, and the folded ones last."""
     return [*(p for p in models if not p.folded), *shared, *(p for p in models if p.folded)]
 
 
 def stamp() -> dict[str, str]:
-    """The facts with which every provenance opens."""
+    """Return the facts with which every provenance opens."""
     written = f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
     return {"Written": written, "obligor": version("obligor")}
 
 
 def merged(findings: Mapping[str, Sequence[Notice]]) -> list[Notice]:
-    """Each finding once, after the names it holds for. The gravest come first."""
+    """Return each finding once, after the names it holds for, with the gravest first."""
     names: dict[Notice, list[str]] = {}
     for name, notices in findings.items():
         for notice in dict.fromkeys(notices):
@@ -61,7 +61,7 @@ def merged(findings: Mapping[str, Sequence[Notice]]) -> list[Notice]:
 
 
 def by_file(guesses: Sequence[str], files: Sequence[str]) -> list[Notice]:
-    """Each guess once, after its files. One that names none is about the first."""
+    """Return each guess once, after its files. One that names none is about the first file."""
     said: dict[str, list[Notice]] = {}
     for guess in guesses:
         file = next((file for file in files if guess.startswith(f"{file}: ")), files[0])
@@ -99,7 +99,7 @@ def without_empty_notes(table: Table) -> Table:
 
 
 def is_numeric(table: Table) -> list[bool]:
-    """Which columns to align on the right: numbers, also where they are already formatted."""
+    """Return which columns to align right: those of numbers, even if already formatted."""
     return [
         column.dtype.is_numeric()
         or (position > 0 and all(_FIGURE.fullmatch(str(value or "")) for value in column))

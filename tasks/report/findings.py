@@ -11,7 +11,7 @@ _GRAVEST_FIRST = ("red", "amber")
 
 
 def reservations(exhibits: Sequence[Exhibit], findings: Findings | None) -> list[Notice]:
-    """The red and amber notices and tests, the gravest first."""
+    """Return the red and amber notices and tests, the gravest first."""
     notices = []
     for level in _GRAVEST_FIRST:
         notices += [each for each in exhibits if isinstance(each, Notice) and each.level == level]

@@ -8,7 +8,7 @@ from .document import cells, is_numeric, without_empty_notes
 
 
 def escaped(text: str) -> str:
-    """Names and messages stay text: no emphasis, link, image, HTML or end of a cell."""
+    """Escape text so that it makes no emphasis, link, image, HTML or end of a cell."""
     # An underscore inside a word is no markup, and some pages show the source.
     return re.sub(r"([\\`*\[\]<>#|~&]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
 

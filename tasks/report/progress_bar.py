@@ -20,12 +20,13 @@ _one_at_a_time = threading.Lock()
 
 
 def bar_console() -> "Console | None":
-    """While a bar shows, lines must go through its console to appear above it."""
+    """Return the showing bar's console, through which lines must go to appear above it."""
     return next((bar.console for bar in _showing), None)
 
 
 def has_terminal() -> bool:
-    """Dask's workers share their parent's terminal, and would draw over each other."""
+    """Return whether to draw bars. Dask's workers share a terminal, and would overdraw each
+    other."""
     return bool(sys.stderr and sys.stderr.isatty()) and multiprocessing.parent_process() is None
 
 
@@ -55,7 +56,7 @@ def _shown(stack: ExitStack) -> "Progress":
 def with_bar(
     items: Iterable[T], total: int | None, label: str, size: Callable[[T], int] = lambda _: 1
 ) -> Generator[T]:
-    """The items, whose sizes add up to about `total`. A step inside another gets no bar."""
+    """Yield items whose sizes add up to about `total`, with a bar unless one is showing."""
     if not has_terminal() or not _one_at_a_time.acquire(blocking=False):
         yield from items
         return

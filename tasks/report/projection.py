@@ -18,7 +18,7 @@ from .document import Part
 def track_record(
     portfolio: Portfolio, model: Model, paths: Paths
 ) -> tuple[list[Notice | Table], list[Part]]:
-    """The quarterly job's tests, on the rates between the fit and the scenarios."""
+    """Run the quarterly job's tests on the rates between the model's fit and the scenarios."""
     study, day = portfolio.study, paths.observed.select(pl.max(KNOWN)).item()
     untested = f"'{model.specification}' is not tested here, so see its development report:"
     group = study.registered_name(next(iter(study.specifications.values())))

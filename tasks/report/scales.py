@@ -26,7 +26,8 @@ def _calendar_ticks(low: float, high: float, most: int, yearly: bool) -> Ticks:
 
 
 class AxisScale:
-    """Places numbers, dates or categories on one axis. A log axis holds their logarithms."""
+    """A scale that places numbers, dates or categories on one axis. A log axis holds their
+    logarithms."""
 
     def __init__(self, axis: Axis, layers: Sequence[Any]) -> None:
         layers = [values for values in layers if values is not None and len(values)]
@@ -39,7 +40,7 @@ class AxisScale:
         self.is_whole = all(isinstance(values[0], int | np.integer) for values in layers)
 
     def values(self, given: Any) -> Floats:
-        """NaN for what has no place, such as zero on a log axis."""
+        """Return the values as positions, with NaN for what has none, such as 0 on a log axis."""
         if isinstance(given[0], str):
             return np.array([self.categories[name] for name in given], float)
         if self.is_time:
@@ -62,7 +63,7 @@ class AxisScale:
         self.high = high + margin
 
     def share(self, values: Any) -> Any:
-        """From 0 at the low end to 1 at the high end."""
+        """Return the positions as shares of the axis, from 0 at its low end to 1 at its high."""
         return (values - self.low) / (self.high - self.low)
 
     def _label(self, value: float) -> str:

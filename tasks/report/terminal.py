@@ -54,7 +54,7 @@ def progress(text: str) -> None:
 
 
 def _blocks(least: Sequence[int], width: int) -> list[list[int]]:
-    """Groups of columns that fit the width. The first column names the rows of each group."""
+    """Group the columns to fit the width. Each group repeats the first, which names the rows."""
     blocks = [[0]]
     for column in range(1, len(least)):
         needed = sum(least[each] + _GAP for each in [*blocks[-1], column]) - _GAP
@@ -65,7 +65,7 @@ def _blocks(least: Sequence[int], width: int) -> list[list[int]]:
 
 
 def _grids(table: Table, width: int) -> Iterator[rich.Table]:
-    """Text wraps between words. What still does not fit goes on below, so no figure is cut."""
+    """Yield a table in parts that fit the width, so that text wraps and no figure is cut."""
     names, rows, numeric = table.frame.columns, cells(table), is_numeric(table)
     least, wanted = [], []
     for column, name in enumerate(names):
@@ -102,7 +102,7 @@ def show(verdict: Sequence[Notice | Table], simulated: bool) -> None:
 
 
 def show_result(title: str, verdict: Sequence[Notice | Table], simulated: bool) -> None:
-    """On stdout, for a command whose result this is."""
+    """Print a verdict on stdout, for a command whose result it is."""
     console = _console(stderr=False)
     console.print(f"\n{title}", style="bold underline")
     _print(console, verdict, simulated)

@@ -34,7 +34,7 @@ class Obligors:
 
 
 def _latest(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
-    """A panel model gives all rows of an obligor and period one PD, so one stands for them."""
+    """Return each obligor's latest rows. A panel model gives them one PD, so keeps only one."""
     if isinstance(model.predictor, PanelPredictor):
         placed = rows.drop_nulls([OBLIGOR, PERIOD])
         if placed.is_empty():
@@ -126,7 +126,7 @@ def _caveats(model: Model, steps: int) -> list[str]:
 def forecast_file(
     model: Model, source: Source, out: Path, steps: int | None = None, data_dir: Path | None = None
 ) -> list[str]:
-    """All the model's steps, unless fewer are asked. Returns what the user should know of it."""
+    """Write a forecast of `steps`, or of all the model's steps, and return notes for the user."""
     steps = _steps(model, steps)
     check_out(out, source)
     obligors = read_obligors(model, source, data_dir)

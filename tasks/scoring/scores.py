@@ -60,7 +60,7 @@ def tables_to_score(
     keep: Sequence[str] = (),
     filtered: Sequence[str] = (),
 ) -> Iterator[pl.DataFrame]:
-    """The file, read with the types and the missing values of the fit, and the columns to keep.
+    """Yield the file with the types and the missing values of the fit, and the columns to keep.
 
     `filtered` are the columns that only the population's conditions may read.
     """
@@ -94,7 +94,8 @@ def tables_to_score(
     fitted = inputs.spelling, inputs.frequency
 
     def has_default_dates() -> bool:
-        """A date on any of an obligor's rows counts for all, so the file is then read whole."""
+        """Return whether the file has default dates. They count for all an obligor's rows, so it is
+        then read whole."""
         with closing(read_blocks(source, types, periods, [], fitted, copied, untyped)) as blocks:
             return any(dates[0] in block.columns for block in islice(blocks, 1))
 
@@ -163,7 +164,7 @@ def write_scores(frames: Iterator[pl.DataFrame], out: Path) -> None:
 def _with_kept(
     scores: pl.DataFrame, table: pl.DataFrame, keep: Sequence[str], model: Model, notes: list[str]
 ) -> pl.DataFrame:
-    """The scores, then the kept columns. One that is named like a score gets another name."""
+    """Add the kept columns to the scores, and rename any that is named like a score."""
     spelt = {folded(name): name for name in reversed(table.columns)}
     asked = (name if name in table.columns else spelt.get(folded(name), name) for name in keep)
     for name in dict.fromkeys(asked):
@@ -198,7 +199,8 @@ def score_file(
     keep: Sequence[str] = (),
     current: Model | None = None,
 ) -> Scoring:
-    """Macro files are looked for by name in `data_dir`, beside the data and in this folder.
+    """Score a file into `out`. Macro files are looked for by name in `data_dir`, beside the data
+    and in the current folder.
 
     `current` is the model at its latest outlook, whose PDs are added as `current_pd`.
     """

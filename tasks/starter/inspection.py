@@ -57,7 +57,7 @@ def _read(data: Data, names: list[str], periods: list[str]) -> Reading:
 
 
 def _first_reading(data: Data, names: list[str], warnings: list[str]) -> tuple[Data, Reading]:
-    """A column that mixes words and a few numbers holds codes. One with many may hold a typo."""
+    """Read a file, taking words mixed with a few numbers for codes. Many numbers suggest a typo."""
     refusals: dict[str, MixedColumnError] = {}
     while True:
         try:
@@ -95,7 +95,7 @@ def _with_part_of_year(table: pl.DataFrame, time: str | None, obligor: str | Non
 
 
 def _made_long(data: Data, table: pl.DataFrame, asked: list[str], warnings: list[str]) -> Data:
-    """With `wide` set, if the outcome has a column for each period."""
+    """Return the data's keys with `wide` set if the outcome has a column for each period."""
     columns, absent = wide_columns(table.columns), [n for n in asked if n not in table.columns]
     numbered = numbered_columns(table.columns)
     # Numbers in names are as often those of variables, so they need another sign of periods.
@@ -123,7 +123,7 @@ def _made_long(data: Data, table: pl.DataFrame, asked: list[str], warnings: list
 
 
 def inspect(data: Data, outcome: str | None, reshape: bool = True) -> Inspection:
-    """The table as a study will read it. `data` holds the id and the time where they are given."""
+    """Read the table as a study will, and guess the id and time unless `data` gives them."""
     names, warnings = [name for name in (data.id, data.time) if name], []
     if outcome:
         with suppress(InputError):

@@ -58,7 +58,7 @@ class StudyPlan:
 
 
 def _test_from(sample: Sample) -> str | None:
-    """The last periods with about a fifth of the rows, if they leave enough defaults to fit on."""
+    """Return where a test of the last fifth of the rows starts, if enough defaults come before."""
     periods = sample.eligible.group_by(PERIOD).agg(pl.len(), pl.sum(Y)).sort(PERIOD)
     later = periods.with_columns(pl.col("len", Y).cum_sum(reverse=True))
     enough = (pl.col("len") >= _TEST_SHARE * pl.max("len")) & (pl.col(Y) >= _LEAST_TEST_DEFAULTS)
@@ -69,7 +69,7 @@ def _test_from(sample: Sample) -> str | None:
 
 
 def _split(plan: StudyPlan, sample: Sample, study: Study) -> Holdout:
-    """By time where the data allow it."""
+    """Choose the study's split, which is by time where the data allow it."""
     if study.outcome.kind == "rate":
         plan.reasons["split"] = "The latest fifth of the periods is kept for the test."
         return split_sample(sample, study)
@@ -90,7 +90,7 @@ def _split(plan: StudyPlan, sample: Sample, study: Study) -> Holdout:
 
 
 def _flag_models(plan: StudyPlan, rows: pl.DataFrame) -> dict[str, Keys]:
-    """A scorecard and a challenger, with no more freedom than the defaults can bear."""
+    """Choose a scorecard and a challenger, with no more freedom than the defaults can bear."""
     count = len(plan.keys["features"])
     defaults = min(rows.filter(pl.col(Y) == outcome)[OBLIGOR].n_unique() for outcome in (0, 1))
     most = max(1, min(defaults // _EVENTS_PER_VARIABLE, _MOST_SELECTED))
@@ -179,7 +179,7 @@ def _defaults(study: Study) -> float:
 
 
 def _with_horizon(plan: StudyPlan, study: Study) -> Study:
-    """Few loans default in their first year, so a book of them may need a longer horizon."""
+    """Lengthen the horizon if few rows default within a year, as is usual for new loans."""
     if not study.outcome.default_date or (few := _defaults(study)) >= _LEAST_DEFAULTS_TO_BIN:
         return study
     for months in _LONGER_HORIZONS:
@@ -195,7 +195,7 @@ def _with_horizon(plan: StudyPlan, study: Study) -> Study:
 
 
 def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable) -> None:
-    """The sample is built as `develop` will build it, so that the study runs."""
+    """Adapt the plan to the sample, built as `develop` will build it, so that the study runs."""
     study = study if keyed.is_panel else _with_horizon(plan, study)
     portfolio = read_portfolio(study)
     plan.warnings += portfolio.guesses

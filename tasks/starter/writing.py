@@ -69,7 +69,7 @@ def _block(name: str, value: Any) -> str:
 
 
 def _comments(*texts: str) -> list[str]:
-    """A column's name may hold what would end a comment, or what YAML cannot read."""
+    """Return texts as YAML comments, without any character that would end or break one."""
     printable = ("".join(c if c.isprintable() else " " for c in text) for text in texts)
     return [f"# {line}" for text in printable for line in textwrap.wrap(text, 96)]
 

@@ -47,7 +47,7 @@ def plan(job: Job, name: str) -> Handle[list[Origin]]:
 
 @step("Fit the first origin")
 def fit_first_origin(planned: Handle[list[Origin]]) -> Handle[Outcomes]:
-    """The origins up to the first that can be fitted: its model is the never-refitted one."""
+    """Fit origins in turn until one succeeds. Its model is the never-refitted one."""
     outcomes: Outcomes = {}
     for origin in planned.value:
         outcomes[origin] = _fit(planned.job, planned.name, origin, None)
@@ -81,7 +81,7 @@ def _step(period: PeriodResult) -> int:
 
 
 def _log_refits(job: Job, record: Record, run_id: str) -> dict[Refit | None, str]:
-    """Each as a logged model with its plot. Returns their ids.
+    """Log each refit as a model with its plot, and return their ids. Returns their ids.
 
     They are listed in an experiment of their own, as they outnumber the study's other models.
     """
@@ -106,7 +106,7 @@ def _log_refits(job: Job, record: Record, run_id: str) -> dict[Refit | None, str
 
 
 def _series(period: PeriodResult) -> dict[str, float]:
-    """Named apart from the pooled figures, as MLflow's tables show a series' last value."""
+    """Rename a period's metrics apart from the pooled, as MLflow shows a series' last value."""
     prefix = f"{REFITTED}_"
     return {f"period_{key.removeprefix(prefix)}": value for key, value in period.metrics.items()}
 

@@ -12,7 +12,7 @@ from .running import Handle, Job, JobRunner, step
 
 
 def training_of(handle: Handle) -> Training:
-    """A specification's training rows, which stay in the process with their draws and bins."""
+    """Return a specification's training rows, kept in the process with their draws and bins."""
     training = handle.job.portfolio.holdout(handle.name).training
     return replace(training, runner=JobRunner(handle.job, handle.name))
 

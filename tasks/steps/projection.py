@@ -75,7 +75,7 @@ def project_rates(job: Job, model: Model) -> Paths:
 
 @step("Shift the grades")
 def shift_grades(job: Job, model: Model, paths: Paths) -> Shifted:
-    """With a file of obligors, these are the book, and their curves are written."""
+    """Compute the PD term structures. A file of obligors is the book, and gets its own curves."""
     study, sample, inputs = job.study, history(job.portfolio), model.inputs
     own_rate = study.outcome.aggregate and (study.data.id, study.data.time) == (
         inputs.id,
@@ -138,7 +138,7 @@ def _log_paths(job: Job, paths: Paths) -> None:
 def report_projection(
     job: Job, model: Model, paths: Paths, obligors: Model | None, shifted: Shifted | None
 ) -> dict[str, Any]:
-    """Returns the flow's summary."""
+    """Write the projection's files and report, and return the flow's summary."""
     study, sample = job.study, history(job.portfolio)
     table = path_table(paths, sample)
     periods = table["period"].to_list()

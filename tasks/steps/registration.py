@@ -26,7 +26,7 @@ from .running import Handle, Job, step
 
 
 def specification_run(job: Job, name: str) -> AbstractContextManager[str]:
-    """The MLflow run of a specification, which also records its failure."""
+    """Open the MLflow run of a specification, which also records its failure."""
     group = job.study.registered_name(job.study.specifications[name])
     return job.child_run(name, {"specification": name, "registered_as": group})
 
@@ -85,7 +85,7 @@ def failure(job: Job, name: str, error: Exception) -> Result:
 
 
 def _effect(job: Job, registry: Registry, group: str, model: Model) -> dict[str, str]:
-    """As tags, what a model would change against the champion on the newest rows."""
+    """Return as tags what a model would change against the champion on the newest rows."""
     champion = registry.find(group, CHAMPION)
     if champion is None or model.as_of is None:
         return {}
@@ -103,7 +103,7 @@ def _effect(job: Job, registry: Registry, group: str, model: Model) -> dict[str,
 
 @step("Register the best on validation")
 def register_best(results: Sequence[Handle[Result]]) -> dict[str, str]:
-    """Returns a sentence for each registered name."""
+    """Register each group's best model, and return a sentence for each registered name."""
     job, said = results[0].job, {}
     registry = Registry(job.tracker)
     for group, members in by_group([handle.value for handle in results]).items():

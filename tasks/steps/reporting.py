@@ -43,7 +43,7 @@ def publish(
 
 
 def concluded(summary: dict[str, Any], outcomes: Sequence[Result | Record]) -> dict[str, Any]:
-    """A flow's summary. If a specification failed, it travels inside the error."""
+    """Return a flow's summary, or raise it inside a `PartialError` if a specification failed."""
     if failed := [outcome for outcome in outcomes if outcome.error]:
         summary["specifications"] |= {each.name: {"error": each.error} for each in failed}
         names = ", ".join(f"'{each.name}'" for each in failed)

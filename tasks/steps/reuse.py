@@ -19,7 +19,7 @@ def _folder(handle: Handle) -> Path:
 
 
 def _key(handle: Handle) -> str:
-    """Changes with all that a result depends on: the data, the code, the study and the rows.
+    """Hash all that a result depends on: the data, the code, the study and the rows.
 
     Other specifications count only through the features, rows and criterion that they bring.
     """

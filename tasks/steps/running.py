@@ -39,7 +39,7 @@ logging.getLogger("prefect.task_runs").addFilter(
 
 
 def step(name: str, run_name: str | None = None) -> Callable[[Callable[P, T]], Task[P, T]]:
-    """A task whose inputs are not hashed and whose result is not stored: both may be bulky.
+    """Make a Prefect task that neither hashes its inputs nor stores its result: both may be bulky.
 
     By default its runs are named after the handle that they are given.
     """
@@ -88,14 +88,14 @@ class Job:
 
     @contextmanager
     def child_run(self, name: str, tags: Mapping[str, str]) -> Iterator[str]:
-        """An MLflow run under the job's own, with the same origin and datasets."""
+        """Open an MLflow run under the job's own, with the same origin and datasets."""
         tracker = self.tracker
         with tracker.run(self.study, name, origin_tags() | dict(tags), self.run_id) as run_id:
             tracker.client.log_inputs(run_id, datasets(self.portfolio))
             yield run_id
 
     def recall(self, key: str) -> Any:
-        """What a killed run had finished under this key, or None."""
+        """Return what a killed run had finished under this key, or None."""
         if (result := read_checkpoint(self.checkpoints, key)) is not None:
             progress(f"{key}: resumed from an unfinished run")
         return result
@@ -107,7 +107,7 @@ class Job:
 
 
 class Handle(Generic[T]):
-    """What one task hands the next, and from which Prefect draws the edge between them.
+    """A value that one task hands the next, from which Prefect draws the edge between them.
 
     Not a dataclass, which Prefect would search through for futures.
     """
@@ -157,7 +157,7 @@ def open_job(
 def run_each(
     job: Job, work: Callable[..., U], arguments: Sequence[tuple], bar: str = ""
 ) -> list[U | Exception]:
-    """Each call's result, or its error: in turn here, or side by side on the study's Dask.
+    """Return each call's result or error, running them in turn or on the study's Dask.
 
     A fault of the machine, such as a full disk, is raised: it would fail the others too.
     `bar` labels a progress bar, for calls that take about equally long.
@@ -180,7 +180,7 @@ def run_each(
 
 @dataclass(frozen=True)
 class JobRunner(Runner):
-    """Spreads a fit's batches, keeps its trials with the checkpoints, and reports its progress."""
+    """A runner that spreads a fit's batches, checkpoints its trials and reports its progress."""
 
     job: Job
     label: str

@@ -14,7 +14,7 @@ _PAUSES = (0.05, 0.2, 0.75)
 
 
 def _move(scratch: Path, path: Path) -> None:
-    """Windows refuses while either file is open, as it is for a moment under a virus scanner."""
+    """Move a file, retrying: Windows refuses while a virus scanner, say, holds either open."""
     for seconds in _PAUSES:
         try:
             scratch.replace(path)

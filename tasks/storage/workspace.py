@@ -78,11 +78,11 @@ class Workspace:
         os.environ.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(self.root / "ui"))
 
     def lock(self, name: str) -> FileLock:
-        """Held across processes, and released by the system if its holder is killed."""
+        """Return a lock across processes, which the system releases if its holder is killed."""
         return FileLock(self.root / "locks" / f"{name}.lock")
 
     def tracking(self) -> TrackingSettings:
-        """mlflow.yaml from the workspace or the current folder; the environment overrides it."""
+        """Read mlflow.yaml from the workspace or current folder. The environment overrides it."""
         files = (folder / "mlflow.yaml" for folder in (self.root, Path.cwd()))
         file = next((file for file in files if file.is_file()), None)
         settings = read_section(file, TrackingSettings) if file else TrackingSettings()
@@ -95,6 +95,6 @@ class Workspace:
         return TrackingSettings(**values)
 
     def new_run_folder(self, study: str, command: str) -> Path:
-        """Where one run's report and model files go. It is created with its first file."""
+        """Return the folder for one run's files, which is created with the first of them."""
         stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
         return self.root / "reports" / study / f"{stamp}-{command}-{secrets.token_hex(2)}"
