@@ -16,7 +16,7 @@ from ..storage.files import replacing
 
 
 def _copy(source: Path, target: Path) -> None:
-    """Through SQLite, which refuses a damaged file and includes what is still in its log."""
+    """Copy a database through SQLite, which refuses a damaged file and includes its log."""
     with (
         suppress(OSError, sqlite3.Error, InputError, RunError),
         replacing(target) as scratch,

@@ -43,14 +43,14 @@ def _code() -> str:
 
 
 def digest_of(study: Study, fingerprints: Mapping[str, str]) -> str:
-    """Changes with the data, the study and the code, but not with where the work runs."""
+    """Hash the data, the study and the code, but not the setting of where the work runs."""
     settings = study.model_dump(mode="json", exclude={"dask"})
     return hashlib.sha256(json.dumps([settings, dict(fingerprints), _code()]).encode()).hexdigest()
 
 
 @contextmanager
 def claimed_folder(workspace: Workspace, name: str) -> Iterator[Path]:
-    """The folder that an unfinished run of this name left. It is removed if the block succeeds."""
+    """Yield the folder that an unfinished run of this name left, and remove it on success."""
     root = workspace.root / "checkpoints"
     for old in root.glob("*"):
         with suppress(OSError):

@@ -18,7 +18,7 @@ def collect_rarely() -> None:
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """What the block loads is never searched. A user's own program keeps its collector as it is."""
+    """Keep the collector off what the block loads, unless the process is a user's own program."""
     if gc.get_threshold() != _RARELY:
         yield
         return

@@ -30,7 +30,7 @@ def _crash(flow_run_id: str) -> None:
 
 
 def close_abandoned(tracker: Tracker) -> int:
-    """A run is abandoned if its note is there and nobody holds its lock. Returns their number."""
+    """Close each run whose note remains while nobody holds its lock, and return their number."""
     closed = 0
     for note in (tracker.workspace.root / "running").glob("[!.]*.txt"):
         with suppress(Timeout, FileNotFoundError), FileLock(note.with_suffix(".lock"), timeout=0):

@@ -39,7 +39,7 @@ def _result(future: PrefectFuture[T]) -> T:
 
 @contextmanager
 def dask_workers(where: str | int | None) -> Iterator[Any]:
-    """Prefect's runner for a study's `dask`, if it has one. An enclosing block's is used again."""
+    """Yield Prefect's runner for a study's `dask`, if any, or that of an enclosing block."""
     if not where or _running.get():
         yield _running.get()
         return
@@ -105,7 +105,7 @@ def _is_dask_worker() -> bool:
 
 @lru_cache(maxsize=1)
 def _unpickled(work: bytes) -> Callable[[Any], Any]:
-    """A worker keeps the latest work, and with it the folds and bins that it has made."""
+    """Unpickle work. A worker keeps the latest, and with it the folds and bins that it has made."""
     return pickle.loads(work)
 
 
@@ -114,7 +114,7 @@ def _on_worker(work: bytes, batch: Any) -> Any:
 
 
 def each_batch(work: Callable[[U], T], batches: Iterable[U], ahead: int) -> Generator[T]:
-    """On a Dask worker, spread the batches over its cluster; elsewhere, over threads."""
+    """Yield each batch's result, from the cluster on a Dask worker and from threads elsewhere."""
     if ahead < 2 or not _is_dask_worker():
         yield from on_threads(work, batches, ahead)
         return

@@ -50,7 +50,7 @@ def _stop(server: subprocess.Popen[str], workspace: "Workspace") -> None:
 
 
 def unused_profile() -> str | None:
-    """What to tell a user whose own Prefect profile names a server.
+    """Return what to tell a user whose own Prefect profile names a server.
 
     Following it unasked could send a bank's results to Prefect Cloud.
     """
@@ -103,7 +103,7 @@ def await_server() -> None:
 
 
 def _serve(root: str) -> None:
-    """The parent waits for the port, so that comes before any slow import."""
+    """Run the server. The parent waits for its port, so that is printed before any slow import."""
     listener = socket.create_server(("127.0.0.1", 0))
     print(port := listener.getsockname()[1], flush=True)
     collect_rarely()

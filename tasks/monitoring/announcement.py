@@ -15,7 +15,7 @@ REVIEWED = "obligor.review.finished"
 
 
 def result_name(records: Sequence[ReviewRecord]) -> str:
-    """The worst colour, and what needs a person most: such as "Red: candidate waiting"."""
+    """Name a run by its worst colour and most urgent outcome, as in "Red: candidate waiting"."""
     outcomes = {
         "candidate waiting": any(record.candidate for record in records),
         "stale data": any(record.stale for record in records),
@@ -32,7 +32,7 @@ def result_name(records: Sequence[ReviewRecord]) -> str:
 
 
 def concerns(record: ReviewRecord) -> dict[str, str]:
-    """What calls for a person, by subject. Only names of tests and figures of the portfolio."""
+    """Return what calls for a person, by subject, in only tests' names and portfolio figures."""
     said = {}
     if faults := record.data.named("red"):
         said["red data"] = f"The data check is red: {', '.join(faults)}. The PDs may be wrong."

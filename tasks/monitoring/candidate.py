@@ -25,7 +25,7 @@ _OCCASION = "recalibration_sha256"
 
 
 def _occasion(study: Study, fingerprints: Mapping[str, str], day: date) -> str:
-    """A hash of the date, the data and the study, wherever they lie and whatever runs them."""
+    """Hash the date, the data and the study, wherever they lie and whatever runs them."""
     each = {"__all__": {"path"}}
     paths = {"data": {"path"}, "macro": each, "join": each, "accounts": {"path"}}
     settings = study.model_dump(mode="json", exclude={"dask": True, "schedule": True} | paths)
@@ -58,7 +58,7 @@ def _earlier_version(record: ReviewRecord, registry: Registry) -> ModelVersion |
 
 
 def repeats(record: ReviewRecord) -> bool:
-    """Whether this date, data and study have registered a version. If so, say which."""
+    """Return whether this date, data and study have registered a version, and record which."""
     registry = Registry(record.job.tracker)
     if not (earlier := _earlier_version(record, registry)):
         return False
@@ -81,7 +81,7 @@ def note_waiting(record: ReviewRecord) -> None:
 
 
 def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gate]) -> None:
-    """`run_id` holds the model; `record.champion` is the version that it was compared with."""
+    """Register the model that `run_id` holds, which was compared with `record.champion`."""
     job, day = record.job, record.day
     registry, name, say = Registry(job.tracker), record.name, record.notices.append
     content = content_of(model.to_json())

@@ -62,7 +62,7 @@ def _lags(inputs: Inputs) -> dict[str, int]:
 
 
 def _reading_notices(now: Inputs, then: Inputs) -> list[Notice]:
-    """Keys by which the study now reads the champion's inputs, while `score` does not."""
+    """Warn of keys by which the study now reads the champion's inputs, while `score` does not."""
     keys, lags = [], _lags(now)
     shared = now.types.keys() & then.types.keys()
     if any(set(now.missing_words(name)) != set(then.missing_words(name)) for name in shared):
@@ -78,7 +78,7 @@ def _reading_notices(now: Inputs, then: Inputs) -> list[Notice]:
 
 
 def _require_same_event(champion: Model, study: Study, sample: Sample) -> None:
-    """Against another definition of default, a sound champion would be given a new level."""
+    """Refuse another definition of default, which would give a sound champion a new level."""
     if sample.horizon != champion.horizon_months:
         raise InputError(
             f"The champion predicts over {champion.horizon_months} months and the study over "
@@ -96,7 +96,7 @@ def _require_same_event(champion: Model, study: Study, sample: Sample) -> None:
 def champion_review_of(
     portfolio: Portfolio, registered_name: str, champion: Model, day: date
 ) -> tuple[ChampionReview, list[Notice]]:
-    """The champion is always scored by the feature definitions and spellings in its own file."""
+    """Score the champion for review, always by the features and spellings in its own file."""
     study, then, notices = portfolio.study, champion.inputs, []
     name = _nearest(study, specifications_of(study, registered_name), champion)
     sample = portfolio.samples[name]

@@ -80,7 +80,7 @@ def report_recalibration(logged: Sequence[Handle[ReviewRecord]]) -> dict[str, An
 def summarise(
     published: dict[str, Any], day: date, records: Sequence[ReviewRecord]
 ) -> dict[str, Any]:
-    """`action` and `version` are those of the name that needs the most; `models` has them all."""
+    """Return the job's summary. `action` and `version` are those of the most urgent name."""
     keys = ("action", "status", "reason", "version", "champion", "run_id", "metrics", "outlook")
     summary = {
         **published,

@@ -14,7 +14,7 @@ from ..reading.portfolio import Portfolio
 
 
 def as_of_date(portfolio: Portfolio, written: str, scheduled: datetime) -> date:
-    """The last day of a written period, or else the day on which the run was due."""
+    """Return the last day of a written period, or else the day on which the run was due."""
     study = portfolio.study
     if study.outcome.rating:
         raise InputError(

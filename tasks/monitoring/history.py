@@ -7,7 +7,7 @@ from ..tracking.tracker import Tracker
 
 
 def past_quarters(tracker: Tracker, study: str, name: str) -> list[Quarter]:
-    """In order of their dates. Of several reviews as of one date, the last counts."""
+    """Return the past reviews by date. Of several as of one date, the last counts."""
     experiment = tracker.client.get_experiment_by_name(study)
     if experiment is None:
         return []

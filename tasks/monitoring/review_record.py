@@ -14,7 +14,7 @@ from ..steps.running import Job
 
 
 class ReviewRecord:
-    """Filled in task by task, so that a failure still reports what was found before it."""
+    """A review's findings, filled in task by task so that a failure still reports the earlier."""
 
     def __init__(self, job: Job, day: date, name: str) -> None:
         self.job, self.day, self.name = job, day, name

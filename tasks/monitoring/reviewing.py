@@ -50,7 +50,8 @@ class Decided:
 
 @contextmanager
 def reviewing(record: ReviewRecord) -> Iterator[None]:
-    """The review's MLflow run and lock. A failure goes on the record and leaves other names be.
+    """Open the review's MLflow run, and take its lock. A failure goes on the record and leaves
+    other names be.
 
     The lock is held from the look for an earlier run until registration: two runs add one version.
     """
@@ -75,7 +76,7 @@ def reviewing(record: ReviewRecord) -> Iterator[None]:
 
 @step("Find the champion", "Find the champion: {record.name}")
 def find_champion(job: Job, record: ReviewRecord) -> Handle[Model | None]:
-    """None if there is none, or if this review was made before: `record.version` is then set."""
+    """Load the champion, if any. A repeated review gets None too, and sets `record.version`."""
     registry, champion = Registry(job.tracker), None
     sample = job.portfolio.samples[specifications_of(job.study, record.name)[0]]
     if stale := staleness(sample, record.day, job.study.recalibration.grace_months):

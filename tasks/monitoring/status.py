@@ -29,7 +29,7 @@ def _leading(registry: Registry, name: str) -> ModelVersion | None:
 
 
 def registered_models(registry: Registry, name: str | None) -> list[RegisteredModel]:
-    """One by name, or all that obligor has registered: a shared registry holds others too."""
+    """Return the named model, or all that obligor registered: a shared registry has others too."""
     client = registry.client
     if name:
         if _leading(registry, name) is None:
@@ -137,7 +137,7 @@ def _verdict(name: str, status: dict[str, Any], quarters: list[Quarter]) -> list
 def status_of(
     registry: Registry, registered: RegisteredModel
 ) -> tuple[dict[str, Any], list[Notice | Table]]:
-    """As `--json` prints it, and as the terminal shows it."""
+    """Return a name's status as `--json` prints it, and as the terminal shows it."""
     name = registered.name
     champion, waiting = registry.find(name, CHAMPION), registry.waiting(name)
     model = registry.load(_leading(registry, name) or registry.require(name, CHAMPION))

@@ -64,7 +64,7 @@ class Successor:
 def _stored(
     record: ReviewRecord, model: Model, exhibits: list[Exhibit], earlier: Results | None
 ) -> Successor:
-    """`earlier` are the results of the model that was recalibrated."""
+    """Write and log a recalibrated model. `earlier` are the results of the one it comes from."""
     path = write_text(record.job.folder / f"{record.name}-recalibrated.json", model.to_json())
     origin = Notice(f"It results from the review as of {record.day}. {record.reason}")
     renewed = [*record.data.notices, origin, *exhibits]

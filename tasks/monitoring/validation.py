@@ -86,7 +86,7 @@ def _read(
 
 
 def _reference(book: Book, developed: Book | None, layout: Layout) -> tuple[Reference, str]:
-    """What to compare with, and a sentence on it."""
+    """Return the reference to compare the book with, and a sentence on it."""
     if developed:
         reference = population_reference(developed, developed.rows, layout.inputs)
         text = "The development file is the reference."

@@ -14,7 +14,7 @@ _SHORTEST_PASSWORD = 12
 
 
 def credentials() -> str:
-    """USER:PASSWORD from the environment, or empty. A flag would show in the list of processes."""
+    """Return USER:PASSWORD, if set, from the environment: a flag would show in a process list."""
     given = os.environ.get(AUTH, "")
     user, _, password = given.partition(":")
     if given and not (user and len(password) >= _SHORTEST_PASSWORD and given.isascii()):
@@ -58,12 +58,12 @@ class Access:
         return bool(address and address.is_unspecified)
 
     def local_url(self, port: int) -> str:
-        """For this machine's own processes."""
+        """Return the URL that this machine's own processes use."""
         loopback = "::1" if ":" in self.host else LOOPBACK
         return _url(loopback if self._everywhere else self.host, port)
 
     def shown_url(self, port: int) -> str:
-        """For people."""
+        """Return the URL to show to people."""
         return _url(socket.gethostname() if self._everywhere else self.host, port)
 
     def require_free(self, port: int, option: str) -> None:

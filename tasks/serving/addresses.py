@@ -34,7 +34,7 @@ class Addresses:
 
     @classmethod
     def last(cls, workspace: Workspace) -> Self:
-        """Those of the latest `serve`, or those that a first one will take."""
+        """Return the addresses of the latest `serve`, or those that a first one will take."""
         try:
             return cls(**json.loads((workspace.root / "serve.json").read_bytes()))
         except (OSError, ValueError, TypeError):
@@ -47,7 +47,7 @@ def mlflow_pages(workspace: Workspace, tracking: TrackingSettings) -> str:
 
 
 def reply_of(url: str, login: str = "", *, direct: bool = True) -> "httpx.Response | None":
-    """None if nothing answers. `direct` passes any proxy by."""
+    """Return a URL's reply, or None if nothing answers. `direct` bypasses any proxy."""
     import httpx
 
     user, _, password = login.partition(":")

@@ -67,7 +67,7 @@ def _is_usable(url: str) -> bool:
 
 
 def destinations() -> list[str]:
-    """The addresses in the environment. They hold secrets, so no message repeats them."""
+    """Return the alerts' addresses. They hold secrets, so no message repeats them."""
     urls = os.environ.get(ALERTS, "").split()
     for number, url in enumerate(urls, 1):
         if not _is_usable(url):
@@ -150,7 +150,7 @@ def send(workspace: Workspace, subject: str, body: str) -> None:
 
 @contextmanager
 def failure_alerted(command: str, study: str | Path, workspace: Workspace) -> Iterator[None]:
-    """Around a whole command, so that a file that is missing or refused is an alert too."""
+    """Alert on a failure anywhere in a command, even that of a missing or refused file."""
     wanted = destinations()
     try:
         yield

@@ -14,7 +14,7 @@ from .addresses import mlflow_pages
 
 
 def slug(name: str) -> str:
-    """A name in the few characters that Prefect allows in keys. Different names stay different."""
+    """Spell a name in the characters that Prefect allows in keys. Distinct names stay distinct."""
     plain = re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
     if plain == name:
         return name
@@ -26,7 +26,7 @@ def summary_markdown(report: Report, links: str) -> str:
 
 
 def show_in_dashboard(job: Job, report: Report, path: Path) -> None:
-    """Under one key for each study and command, whose versions Prefect shows as a history."""
+    """Publish a verdict under its study's and command's key, so that Prefect shows a history."""
     links = f"MLflow run {job.run_id}"
     if pages := mlflow_pages(job.workspace, job.tracking):
         experiment = job.tracker.client.get_run(job.run_id).info.experiment_id

@@ -34,7 +34,7 @@ def study_resource(study: str) -> dict[str, str]:
 
 
 def raise_alert(workspace: Workspace, study: str, subject: str, body: str) -> None:
-    """The event is there for anybody's automations. Ours take only those of deployments."""
+    """Emit an alert for any automation, and send it unless ours will, as for a deployment."""
     emit_event(ALERT, study_resource(study), payload={"subject": subject, "body": body})
     if not deployment.get_id():
         send(workspace, subject, body)

@@ -41,13 +41,13 @@ def child(
 
 
 def stop_on_break() -> None:
-    """For a child: take Windows' Ctrl-Break as the SIGTERM that Windows cannot send."""
+    """Make a child take Windows' Ctrl-Break as the SIGTERM that Windows cannot send."""
     if number := getattr(signal, "SIGBREAK", None):
         signal.signal(number, lambda *_: signal.raise_signal(signal.SIGTERM))
 
 
 def _ask_to_stop(process: subprocess.Popen[bytes]) -> None:
-    """On Windows `terminate` kills at once, and the runner could not cancel its run."""
+    """Ask a process to stop. On Windows `terminate` kills it before it can cancel its run."""
     try:
         process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM))
     except OSError:

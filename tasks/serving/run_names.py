@@ -10,7 +10,8 @@ from ..reading.study import load_study
 
 
 def run_name() -> str:
-    """The study and the date. A study that cannot be read is named by its file, and fails later."""
+    """Name a run by its study and date. An unreadable study is named by its file, and fails
+    later."""
     given = flow_run.get_parameters()
     due = flow_run.get_scheduled_start_time()
     try:

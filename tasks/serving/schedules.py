@@ -27,7 +27,7 @@ _LOOKS_BACK = (1 / 24, 1, 40, 400, 3000)
 
 
 def _times(schedule: Translation, start: datetime, end: datetime, n: int) -> list[datetime]:
-    """As the server's scheduler reads it."""
+    """Return the times at which a schedule fires, as the server's scheduler reads it."""
     kind = server.CronSchedule if isinstance(schedule, CronSchedule) else server.RRuleSchedule
     times = asyncio.run(kind(**schedule.model_dump()).get_dates(n, start, end))
     return [time.astimezone(ZoneInfo(schedule.timezone or "UTC")) for time in times]
@@ -76,7 +76,7 @@ def _agrees(translate: Callable[[str, str], Translation], cron: str) -> bool:
 
 
 def for_prefect(cron: str, timezone: str) -> Translation:
-    """The plainest form that fires at the same times."""
+    """Translate a cron to the plainest of Prefect's forms that fires at the same times."""
     # A schedule of many times a day would be compared over too few days.
     daily = " ".join(["0", "0", *cron.split()[2:]])
     for translate in (_as_written, _spelt_out, _last_working_day):
@@ -89,7 +89,7 @@ def for_prefect(cron: str, timezone: str) -> Translation:
 
 
 def latest_time(schedule: Translation, now: datetime) -> datetime | None:
-    """When a deployed schedule was last due, in its own time zone."""
+    """Return when a deployed schedule was last due, in its own time zone."""
     for days in _LOOKS_BACK:
         if times := _times(schedule, now - timedelta(days), now, 1000):
             return times[-1]
@@ -97,6 +97,6 @@ def latest_time(schedule: Translation, now: datetime) -> datetime | None:
 
 
 def next_time(stored: dict[str, Any], now: datetime) -> datetime | None:
-    """When a schedule from Prefect's API is next due, in its own time zone."""
+    """Return when a schedule from Prefect's API is next due, in its own time zone."""
     schedule = CronSchedule(**stored) if "cron" in stored else RRuleSchedule(**stored)
     return next(iter(_times(schedule, now, now + timedelta(_LOOKS_BACK[-1]), 1)), None)

@@ -77,7 +77,7 @@ def prefect_server(workspace: Workspace, access: Access, port: int) -> Iterator[
 
 
 def _mlflow_login(access: Access, port: int, folder: Path) -> dict[str, str]:
-    """A new store of users at each start: MLflow reads the password only into an empty one."""
+    """Configure a new store of users, as MLflow reads the password only into an empty one."""
     config = folder / "auth.ini"
     users = (folder / "users.db").as_posix().replace("%", "%%")
     config.write_text(_MLFLOW_AUTH.format(users=users))
@@ -96,7 +96,7 @@ def _mlflow_login(access: Access, port: int, folder: Path) -> dict[str, str]:
 
 @contextmanager
 def mlflow_server(workspace: Workspace, access: Access, port: int) -> Iterator[Server]:
-    """A view of the workspace's store. Runs write to the store itself, and not through this."""
+    """Run MLflow's UI on the workspace's store. Runs write to the store itself, not through it."""
     tracking = workspace.tracking()
     command = ["mlflow", "server", "--host", access.host, "--port", str(port), "--workers", "1"]
     command += ["--no-serve-artifacts", "--default-artifact-root"]

@@ -39,7 +39,7 @@ class StudyLocation:
 
 
 def note_study(workspace: Workspace, name: str, reference: StudyLocation) -> None:
-    """The latest run of a name decides which files it stands for."""
+    """Note which files a study's name stands for. Its latest run decides."""
     note = asdict(reference) | {"workspace": str(workspace.root)}
     write_text(workspace.root / "studies" / f"{name}.json", json.dumps(note, indent=1))
 
@@ -49,7 +49,7 @@ def noted_studies(workspace: Workspace) -> list[Path]:
 
 
 def read_note(workspace: Workspace, path: Path) -> StudyLocation:
-    """Files inside the workspace, as a demo's are, follow it when it is moved."""
+    """Read a study's location. Files inside the workspace, like a demo's, follow it if it moves."""
     try:
         note = json.loads(path.read_bytes())
         reference = StudyLocation(note["study"], note["data"], note["data_dir"])

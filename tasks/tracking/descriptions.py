@@ -35,7 +35,7 @@ def describe_name(model: Model) -> str:
 
 
 def describe_version(model: Model, metrics: Mapping[str, float], tags: Mapping[str, str]) -> str:
-    """The first sentence is all that the list of versions shows."""
+    """Describe a model version. The list of versions shows only the first sentence."""
     origin = ORIGINS.get(tags.get("origin", ""), "Fitted")
     known = f" on outcomes up to {model.as_of}" if model.as_of else ""
     figures = [form.format(metrics[key]) for key, form in FIGURES.items() if key in metrics]

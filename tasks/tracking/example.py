@@ -28,7 +28,7 @@ def _has_history(model: Model) -> bool:
 
 
 def required_columns(model: Model) -> dict[str, ColumnType]:
-    """What every request must hold. It may give a suppliable feature, or else its history."""
+    """Return the columns that every request needs. A suppliable feature can replace its history."""
     inputs = with_supplied(model.inputs, suppliable(model.inputs.features))
     columns: dict[str, ColumnType] = {}
     if _has_history(model):
@@ -42,7 +42,7 @@ def required_columns(model: Model) -> dict[str, ColumnType]:
 
 
 def _typical(model: Model, name: str, kind: ColumnType) -> Any:
-    """A round number near the training median, or the commonest category."""
+    """Return a round number near the training median, or the commonest category."""
     known = model.reference.inputs.get(name) if model.reference else None
     if kind == "number":
         return float(f"{known.cuts[len(known.cuts) // 2]:.1g}") if known and known.cuts else 1.0
@@ -69,7 +69,7 @@ def _rows(model: Model, periods: int) -> pd.DataFrame:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """What a model remarks on made-up rows is of no use to anybody."""
+    """Silence the model's warnings, which are of no use on made-up rows."""
 
     def refuse(record: logging.LogRecord) -> bool:
         return False
@@ -84,7 +84,7 @@ def _quietly() -> Iterator[None]:
 
 
 def scored_example(model: Model) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-    """Made-up rows and the model's answer, or None if it refuses every attempt."""
+    """Return made-up rows and the model's answer, or None if it refuses every attempt."""
     for periods in _PERIODS if _has_history(model) else (1,):
         with _quietly(), suppress(InputError, RunError):
             rows = _rows(model, periods)

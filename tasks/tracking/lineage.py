@@ -14,7 +14,7 @@ _TYPES = {"number": "double", "text": "string", "boolean": "boolean", "date": "d
 
 
 def origin_tags() -> dict[str, str]:
-    """The user, the study's file, and the Prefect run."""
+    """Return the user, the study's file, and the Prefect run."""
     tags = {
         "mlflow.source.name": flow_run.get_parameters().get("study"),
         "mlflow.source.type": "LOCAL",
@@ -28,7 +28,7 @@ def origin_tags() -> dict[str, str]:
 
 
 def datasets(portfolio: Portfolio) -> list[DatasetInput]:
-    """The portfolio with the columns that were read, and each file that is joined to it."""
+    """Return the portfolio with the columns that were read, and each file that is joined to it."""
     study, inputs = portfolio.study, []
     sources = zip((study.data, *study.joined), portfolio.fingerprints.items(), strict=True)
     for source, (name, fingerprint) in sources:

@@ -10,7 +10,7 @@ ARCHIVE = "obligor.zip"
 
 
 def _load_pyfunc(path: str) -> Any:
-    """An installed obligor comes first: the bundled code would hide it from the whole process."""
+    """Load the model, preferring an installed obligor, which the bundled code would hide."""
     if find_spec("obligor") is None:
         sys.path.append(str(Path(__file__).with_name(ARCHIVE)))
     return import_module("obligor.tasks.tracking.pyfunc")._load_pyfunc(path)

@@ -39,7 +39,7 @@ def load_model(model: str | Path, workspace: str | Path | None = None) -> Model:
 
 
 def pinned(model: str, workspace: str | Path | None = None) -> str:
-    """A registered name with its version's number in place of an alias, which may move."""
+    """Return a registered name with its version's number in place of an alias, which may move."""
     _, version = _registered(model, workspace)
     return f"{version.name}@{version.version}"
 
@@ -47,7 +47,7 @@ def pinned(model: str, workspace: str | Path | None = None) -> str:
 def load_with_results(
     model: str | Path, workspace: str | Path | None = None
 ) -> tuple[Model, Results | None]:
-    """A model, and its validation results from beside its file or from MLflow."""
+    """Load a model, and its validation results from beside its file or from MLflow."""
     if Path(model).is_file():
         loaded = read_model(Path(model))
         return loaded, read_results(Path(model).with_suffix(SUFFIX), loaded)

@@ -63,7 +63,7 @@ def store_model(
 
 
 def store_results(client: MlflowClient, model_id: str, results: Path) -> None:
-    """In place of those that the model was logged with."""
+    """Store validation results in place of those that the model was logged with."""
     with tempfile.TemporaryDirectory() as scratch:
         (copy := Path(scratch, RESULTS_FILE)).parent.mkdir()
         shutil.copyfile(results, copy)

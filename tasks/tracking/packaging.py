@@ -39,7 +39,7 @@ _OUTPUT_TYPES = {"f": "double", "i": "long", "u": "long", "b": "boolean"}
 
 @cache
 def _archive() -> bytes:
-    """The source as one file: a server takes a request for each."""
+    """Return the source as one zip file, since a server takes a request for each file."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("obligor/__init__.py", "")
@@ -59,7 +59,7 @@ def _requirements(kind: str) -> list[str]:
 
 
 def _signature(model: Model, answer: pd.DataFrame | None) -> ModelSignature:
-    """Inputs are of any type, as the model reads each with the type of its fit.
+    """Return a signature with inputs of any type, as the model reads each with the type of its fit.
 
     MLflow's `double` would refuse 64-bit integers, and its `boolean` would read "N" as true.
     """
@@ -110,7 +110,7 @@ def _write_environment(folder: Path, requirements: list[str]) -> dict[str, str]:
 
 
 def write_package(folder: Path, model: Model, manifest: Manifest, bundled: bool = True) -> None:
-    """Everything around the model's own file. Unless `bundled`, loading needs obligor."""
+    """Write everything around the model's own file. Unless `bundled`, loading needs obligor."""
     (folder / "code").mkdir(parents=True, exist_ok=True)
     shutil.copyfile(loader.__file__, folder / "code" / f"{_LOADER}.py")
     if bundled:

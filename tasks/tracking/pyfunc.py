@@ -12,14 +12,14 @@ from ..reading.model import read_model
 
 
 def _frame(given: Any) -> pd.DataFrame:
-    """MLflow hands JSON over as a frame, as records, as columns, or as the values of one row."""
+    """Return a frame from MLflow's input: a frame, records, columns, or the values of one row."""
     if isinstance(given, dict):
         return pd.DataFrame({name: np.atleast_1d(values) for name, values in given.items()})
     return pd.DataFrame(list(given) if isinstance(given, np.ndarray) else given)
 
 
 class Scorer:
-    """The signature lets any type through: the model checks its own input."""
+    """The model as MLflow calls it. It checks its own input, as the signature allows any type."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -35,7 +35,8 @@ class Scorer:
 
 
 def _serve_csv_as_text() -> None:
-    """MLflow's server refuses CSV for columns of any type, and pandas would lose NA and 01.1."""
+    """Make MLflow's server read CSV as text. It refuses CSV for columns of any type, and pandas
+    would lose NA and 01.1."""
     server: Any = sys.modules.get("mlflow.pyfunc.scoring_server")
     if usual := getattr(server, "parse_csv_input", None):
 
@@ -48,6 +49,6 @@ def _serve_csv_as_text() -> None:
 
 
 def _load_pyfunc(path: str) -> Scorer:
-    """The entry point that MLflow asks of a loader module."""
+    """Load the scorer. This is the entry point that MLflow asks of a loader module."""
     _serve_csv_as_text()
     return Scorer(read_model(Path(path)))

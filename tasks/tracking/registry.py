@@ -94,7 +94,7 @@ class Registry:
         return _if_present(self.client.get_registered_model, name)
 
     def find(self, name: str, alias: str) -> ModelVersion | None:
-        """The version with an alias or a number."""
+        """Return the version with an alias or a number."""
         registered = self._registered(name)
         if registered is None or not (alias in registered.aliases or alias.isdigit()):
             return None
@@ -145,7 +145,7 @@ class Registry:
             self.client.set_registered_model_tag(name, SECOND_PERSON, "true")
 
     def tagged(self, name: str, key: str, digest: str) -> ModelVersion | None:
-        """The earliest version whose tag holds this hash."""
+        """Return the earliest version whose tag holds this hash."""
         versions = self.client.search_model_versions(f"name = '{name}' and tags.{key} = '{digest}'")
         return min(versions, key=lambda version: int(version.version), default=None)
 
@@ -183,7 +183,7 @@ class Registry:
         )
 
     def results(self, entry: ModelVersion, model: Model) -> Results | None:
-        """What validation found: from beside the model, or else from its run if that is left."""
+        """Return the validation results from beside the model, or else from its run, if any."""
         with tempfile.TemporaryDirectory() as scratch:
             if file := fetch(self.client, entry, RESULTS_FILE, scratch):
                 return read_results(file, model)
@@ -196,7 +196,7 @@ class Registry:
         store_results(self.client, self._logged(run_id, model).model_id, results)
 
     def _logged(self, run_id: str, model: Model) -> LoggedModel:
-        """The run's logged model with this content, which is logged now if there is none."""
+        """Return the run's logged model with this content, which is logged now if there is none."""
         outputs, content = self.client.get_run(run_id).outputs, content_of(model.to_json())
         for output in outputs.model_outputs if outputs else ():
             if (logged := self.client.get_logged_model(output.model_id)).tags[CONTENT] == content:
@@ -206,7 +206,7 @@ class Registry:
     def _add_version(
         self, name: str, logged: LoggedModel, tags: dict[str, str], description: str
     ) -> ModelVersion:
-        """MLflow does not repeat this request, since a lost answer would register it twice."""
+        """Add a version once. MLflow does not retry this, as a lost answer would add it twice."""
         run_id = logged.source_run_id
 
         def add() -> ModelVersion:

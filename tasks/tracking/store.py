@@ -51,7 +51,7 @@ def _require_storage_client(root: str) -> None:
 
 
 def artifact_root(workspace: Workspace, settings: TrackingSettings) -> str | None:
-    """Where a new experiment keeps its artifacts; None leaves the choice to a server."""
+    """Return where a new experiment keeps its artifacts; None leaves the choice to a server."""
     uri = settings.tracking_uri
     if settings.artifact_root or is_http(uri) or uri.startswith("databricks"):
         return settings.artifact_root

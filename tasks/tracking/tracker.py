@@ -34,12 +34,12 @@ _PACKAGES = ("obligor", "prefect", "mlflow")
 
 
 def safe_key(name: str) -> str:
-    """MLflow refuses most punctuation in the names of metrics and parameters."""
+    """Replace the punctuation that MLflow refuses in the names of metrics and parameters."""
     return re.sub(r"\.{2,}|^\.|[^\w .-]", "_", name)[:240]
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    """Nested settings as dotted parameters."""
+    """Return nested settings as parameters with dotted names."""
     flat = {}
     for key, value in settings.items():
         if isinstance(value, Mapping):
@@ -76,7 +76,7 @@ class Tracker:
         self.client = open_client(workspace, self.settings)
 
     def experiment(self, name: str) -> str:
-        """The id of a study's experiment, which is created on first use."""
+        """Return the id of a study's experiment, which is created on first use."""
         with self.workspace.lock("mlflow"):
             if experiment := self.client.get_experiment_by_name(name):
                 if experiment.lifecycle_stage != "active":
@@ -137,7 +137,7 @@ class Tracker:
     def log_series(
         self, run_id: str, points: Sequence[tuple[int, Mapping[str, float], str | None]]
     ) -> None:
-        """Steps with their metrics, and the logged model that these also belong to, at once."""
+        """Log steps' metrics in one batch, each also to its logged model if it has one."""
         measured = [entry for step, own, model in points for entry in _entries(own, step, model)]
         self.client.log_batch(run_id, metrics=measured)
 
@@ -147,7 +147,7 @@ class Tracker:
         self.client.set_tag(run_id, "mlflow.note.content", text)
 
     def log_provenance(self, run_id: str, study: Study, fingerprints: Mapping[str, str]) -> None:
-        """What it takes to repeat a run: the data's hashes, the study, the seed, the versions."""
+        """Log what it takes to repeat a run: the data's hashes, the study, seed and versions."""
         versions = {name: version(name) for name in _PACKAGES} | numerical_versions()
         versions["python"] = platform.python_version()
         resolved = study.model_dump(mode="json")
@@ -161,7 +161,7 @@ class Tracker:
         self.client.log_text(run_id, as_inert_text(frame).write_csv(), name)
 
     def log_exhibits(self, run_id: str, exhibits: Sequence[Exhibit]) -> None:
-        """Tables as `tables/*.csv` and charts as `plots/*.png`."""
+        """Log tables as `tables/*.csv` and charts as `plots/*.png`."""
         # Drawn side by side here; `png` keeps each picture for the loop below.
         in_threads(png, (exhibit for exhibit in exhibits if isinstance(exhibit, Chart)))
         with tempfile.TemporaryDirectory() as scratch:

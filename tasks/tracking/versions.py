@@ -76,7 +76,7 @@ def results_in_run(client: MlflowClient, run_id: str, folder: str) -> Path | Non
 
 
 def is_exposed(entry: ModelVersion) -> bool:
-    """Whether this is a version of ours whose only copy lies in its run."""
+    """Return whether this is a version of ours whose only copy lies in its run."""
     is_ours = {"specification", "data"} <= set(entry.tags)
     in_run = (entry.source or "").endswith(f"{entry.run_id}/artifacts/model")
     return is_ours and in_run and LOGGED not in entry.tags
