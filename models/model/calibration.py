@@ -82,12 +82,12 @@ def calibrated(raw: Floats, adjustments: list[Adjustment], floor: float) -> Floa
 
 
 def slope_of(adjustments: list[Adjustment]) -> float:
-    """The factor on the log-odds. A negative one turns the predictor's ranking round."""
+    """Return the steps' factor on the log-odds. A negative one reverses the ranking."""
     return math.prod(step.slope for step in adjustments if isinstance(step, Affine))
 
 
 def shift_to(p: Floats, weight: Floats, rate: float, floor: float, purpose: str) -> Affine:
-    """The shift in log-odds after which the mean PD, floor included, equals `rate`."""
+    """Return the shift in log-odds after which the mean PD, floor included, equals `rate`."""
     if not floor < rate < 1:
         raise RunError(f"The mean PD cannot be {rate:g}: it must lie between {floor:g} and 1.")
     return Affine(purpose=purpose, intercept=intercept_for(log_odds(p), weight, rate, floor))

@@ -26,7 +26,7 @@ class Cohorts(Stored):
     obligors: list[list[_Count]]
     defaults: list[list[_Count]]
     weights: list[_Count]
-    """Of each period in the long-run average; 0 for one that does not count."""
+    """Each period's weight in the long-run average, which is 0 if it does not count."""
     effect: float = Field(default=1, ge=1)
     """How many of the counted windows one default marks."""
 
@@ -48,18 +48,18 @@ class Cohorts(Stored):
 
     @property
     def rates(self) -> Floats:
-        """The portfolio's one-year default rate of each period."""
+        """Return the portfolio's one-year default rate of each period."""
         return np.sum(self.defaults, axis=1) / np.sum(self.obligors, axis=1)
 
     @property
     def shares(self) -> Floats:
-        """Each grade's mean share of the portfolio."""
+        """Return each grade's mean share of the portfolio."""
         obligors, _, weights = self.arrays
         return np.average(obligors / obligors.sum(axis=1, keepdims=True), axis=0, weights=weights)
 
     @property
     def grade_rates(self) -> Floats:
-        """Each grade's long-run average; NaN for one that was always empty."""
+        """Return each grade's long-run average rate, or NaN if it was always empty."""
         obligors, defaults, weights = self.arrays
         grades = zip(obligors.T, defaults.T, strict=True)
         return np.array([mean_rate(*counts, weights) for counts in grades])
@@ -71,9 +71,9 @@ class CapitalChain(Stored):
     observed_average: _Pd
     """The unweighted mean of the counted one-year rates."""
     long_run_average: _Pd
-    """The same, with bad years weighted up where they are too few."""
+    """The mean of those rates, with bad years weighted up where they are too few."""
     central_tendency: _Pd | None = None
-    """The specification's, which takes the place of that average."""
+    """The specification's central tendency, which takes the place of the long-run average."""
     method: Method
     """`grade` if every grade has its own average; otherwise the curve that the others follow."""
     own_average: list[bool]
@@ -85,7 +85,7 @@ class CapitalChain(Stored):
     correlation: float = Field(ge=0, lt=1)
     persistence: float = Field(ge=0, lt=1)
     cycle_source: str
-    """Where those two come from."""
+    """A sentence on where the correlation and the persistence come from."""
     margin_a: list[_Count]
     margin_b: list[_Count]
     margin_c: list[Annotated[float, Field(gt=0)]]
@@ -102,10 +102,10 @@ class CapitalChain(Stored):
             raise ValueError("capital PDs must be the floored sum of their stages, and never fall")
 
     def columns(self, grades: Integers) -> list[pl.Series]:
-        """`long_run_pd` and `capital_pd` at these positions on the scale."""
+        """Return the columns `long_run_pd` and `capital_pd` for these positions on the scale."""
         return [pl.Series(name, np.array(getattr(self, name))[grades]) for name in COLUMNS]
 
 
 def final_pd(stages: Floats, floor: float) -> Floats:
-    """From the lines of the best estimate and of the margins: their plain sum, then the floor."""
+    """Add up the lines of the best estimate and the margins, and then apply the floor."""
     return np.clip(stages.sum(axis=0), floor, CEILING)

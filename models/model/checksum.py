@@ -9,7 +9,7 @@ KEY = "checksum"
 
 
 def _checksum(text: str | bytes) -> tuple[str, object]:
-    """The checksum that the text deserves, and the one that it holds.
+    """Return the checksum that the text deserves, and the one that it holds.
 
     It covers what the file holds, so fields that a later release adds do not change it. Nor do
     white space and the spelling of numbers.
@@ -21,7 +21,7 @@ def _checksum(text: str | bytes) -> tuple[str, object]:
 
 
 def with_checksum(text: str) -> str:
-    """A JSON object with its checksum as the first field, on a line that can be deleted."""
+    """Return a JSON object with its checksum first, on a line that can be deleted."""
     return f'{{\n "{KEY}": "{_checksum(text)[0]}",{text.removeprefix("{")}'
 
 

@@ -24,22 +24,22 @@ class Criterion:
     """1 if a low value is good, and -1 if a high one is."""
 
     def loss(self, y: Floats, pd: Floats, weight: Floats) -> float:
-        """The metric of some predictions, times its sign."""
+        """Return the metric of some predictions, times its sign."""
         return self.sign * _MEASURES[self.metric](y, pd, weight)
 
     def validation_loss(self, metrics: Metrics) -> float:
-        """The same from a specification's metrics; infinite if it was not validated."""
+        """Return the signed metric of a specification's validation, or infinity without one."""
         value = metrics.get(f"validation_{self.metric}")
         return float("inf") if value is None else self.sign * value
 
 
 AUC, RMSE = Criterion("auc", "AUC", -1), Criterion("rmse", "RMSE", 1)
 PATH_RMSE = Criterion("path_rmse", "path RMSE", 1)
-"""Of a default rate, over all steps of its paths. It ranks specifications, and tunes none."""
+"""The RMSE of a default rate over all steps of its paths. It only ranks specifications."""
 NOTCHES = Criterion("mean_notches", "mean error in notches", 1)
 CRITERIA = {
     "auc": AUC,
     "log_loss": Criterion("log_loss", "log loss", 1),
     "brier": Criterion("brier", "Brier score", 1),
 }
-"""Those of `validation.criterion`."""
+"""The criteria that the study key `validation.criterion` may name."""

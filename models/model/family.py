@@ -45,14 +45,14 @@ class Scored:
         return y, self.pd, weight
 
     def effect(self, model: Model) -> float:
-        """How many of the rows are worth one, as the model's outcome windows overlap."""
+        """Return the design effect: how many rows are worth one, as outcome windows overlap."""
         if PERIOD not in self.rows.columns:
             return 1.0
         return design_effect(self.rows, self.pd, model.horizon_months, model.inputs.frequency)
 
 
 def pool(parts: list[Scored]) -> Scored:
-    """Several sets of scored rows as one."""
+    """Join several sets of scored rows into one."""
     rows = pl.concat((part.rows for part in parts), rechunk=False)
     return Scored(rows, np.concatenate([part.pd for part in parts]))
 
@@ -79,7 +79,7 @@ class Estimate:
     """Tables and charts. Called once for the final model and never in folds, so it may be slow."""
 
     def calibration(self, raw: Scored, settings: Calibration) -> list[Adjustment]:
-        """The steps from the training rows' raw probabilities to PDs, before the level is set."""
+        """Return the steps from raw training probabilities to PDs, before the level is set."""
         if self.calibrated:
             return []
         y, p, weight = raw.arrays
@@ -106,10 +106,12 @@ class Choice:
 
 
 class Family(ABC, Generic[S]):
+    """The steps that differ between kinds of model: choosing, estimating and assessing."""
+
     kind: ClassVar[Kind] = OBLIGORS
 
     def reshape(self, spec: S, sample: Sample) -> Sample:
-        """The sample as this specification sees it, before it is split."""
+        """Return the sample as this specification sees it, before it is split."""
         return within_design(spec, sample)
 
     def choose(self, spec: S, training: Training) -> Choice:
@@ -121,12 +123,12 @@ class Family(ABC, Generic[S]):
         """Fit a specification as it stands."""
 
     def measure(self, model: Model, scored: Scored, sample: Sample, *, fitted: bool) -> Metrics:
-        """The metrics of some rows; `fitted` says that the model was trained on them."""
+        """Return the metrics of some rows. `fitted` says that the model was trained on them."""
         context = {"cutoff": model.cutoff, "fitted": fitted, "effect": scored.effect(model)}
         return self.kind.measure(*scored.arrays, **context)
 
     def assess(self, model: Model, parts: dict[str, Scored], sample: Sample) -> list[Exhibit]:
-        """More exhibits on the train, validation and test rows, beyond the shared ones."""
+        """Return the family's own exhibits on the train, validation and test rows."""
         return []
 
 

@@ -20,7 +20,7 @@ _THIN_SHARE, _THIN_ROWS = 0.1, 100
 
 
 def well_filled(sizes: np.ndarray) -> np.ndarray:
-    """The periods that count in a long-run average. One default among a few strays is no crisis."""
+    """Mark the periods that count in a long-run average. One default among strays is no crisis."""
     return (sizes > 0) & (sizes >= min(_THIN_SHARE * np.median(sizes), _THIN_ROWS))
 
 
@@ -30,10 +30,10 @@ class Target:
 
     rows: pl.DataFrame
     weight: Floats
-    """Of each row; 0 for those that do not count."""
+    """Each row's weight, which is 0 if it does not count."""
     rate: float
     periods: Integers
-    """Those that count, in order."""
+    """The periods that count, in order."""
     extended: bool = False
     """Whether the window had too few defaults, and reaches further back than was asked."""
     thin: int = 0
@@ -51,7 +51,7 @@ class LevelRule:
         return f"{name}, {months} month{'s' if months > 1 else ''}" if months else name
 
     def target(self, rows: pl.DataFrame, frequency: Frequency, effect: float = 1.0) -> Target:
-        """`effect` is the number of rows that one default marks: see `design_effect`."""
+        """Return the rows and rate that set the level. One default marks `effect` rows."""
         y, weight = outcome_and_weight(rows)
         periods, place = np.unique(rows[PERIOD].to_numpy(), return_inverse=True)
         sizes, defaults = np.bincount(place, weight), np.bincount(place, weight * y)
@@ -84,7 +84,7 @@ def period_shares(rows: pl.DataFrame, weight: Floats, frequency: Frequency) -> d
 
 
 def implied_level(spec: Specification) -> Level | None:
-    """The level that a specification names or implies; None if validation has to choose."""
+    """Return the level that a specification names or implies, or None if validation chooses."""
     if spec.calibration.level != "auto":
         return spec.calibration.level
     if spec.calibration.central_tendency or spec.philosophy == "ttc":
@@ -94,7 +94,7 @@ def implied_level(spec: Specification) -> Level | None:
 
 
 def level_rule(spec: Specification, has_time: bool) -> LevelRule:
-    """What a fit applies. Until validation has chosen: pooled, or a window of 12 months."""
+    """Return a fit's rule. Until validation chooses, it is pooled or a window of 12 months."""
     level = (implied_level(spec) if has_time else None) or "pooled"
     if level != "point_in_time":
         return LevelRule(level)

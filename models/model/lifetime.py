@@ -28,13 +28,13 @@ class Curves:
 
     @property
     def present(self) -> Floats:
-        """The chance of being there when each step starts."""
+        """Return the chance of being there when each step starts."""
         stays = survival(self.hazards[:, :-1]) * survival(self.exits[:, :-1])
         return np.column_stack([np.ones(len(stays)), stays])
 
     @property
     def marginal(self) -> Floats:
-        """The chance, seen from the start, of default in that very step."""
+        """Return the chance, seen from the start, of default in that very step."""
         return self.present * self.hazards
 
     @property
@@ -45,7 +45,7 @@ class Curves:
         return type(self)(self.hazards[lines], self.exits[lines])
 
     def mean(self, weight: Floats) -> Self:
-        """The one line whose cumulative PD is the weighted mean of all lines'."""
+        """Return the one line whose cumulative PD is the weighted mean of all lines'."""
         present = self.present * weight[:, None] + 1e-300
         hazards = np.average(self.hazards, axis=0, weights=present)
         exits = np.average(self.exits, axis=0, weights=present * (1 - self.hazards))
@@ -53,7 +53,7 @@ class Curves:
 
 
 def uncrossed(cumulative: Floats) -> Floats:
-    """Grades' curves, none under a better one's. More exits can otherwise pull a worse one down."""
+    """Raise each grade's curve to any better grade's. More exits can pull a worse one down."""
     return np.maximum.accumulate(cumulative, axis=0)
 
 
@@ -62,9 +62,9 @@ class Effect(Stored):
 
     name: str
     knots: list[float] = []
-    """Of a number. The effect is straight between them, and flat beyond."""
+    """The knots of a numeric variable. The effect is straight between them, and flat beyond."""
     levels: list[str] = []
-    """Of a category."""
+    """The categories, if the variable holds categories."""
     special: list[float] = []
     """Codes that count as missing."""
     values: list[list[float]]
@@ -77,7 +77,7 @@ class Effect(Stored):
             raise ValueError("an effect needs a value for each knot or level, and one more")
 
     def at(self, given: pl.Series) -> Floats:
-        """A line for each value, and a column for each step."""
+        """Return the effect, with a line for each value and a column for each step."""
         table = np.array(self.values).T
         other = len(table) - 1
         if self.levels:
@@ -96,7 +96,7 @@ class Equations(Stored):
 
     intercepts: list[float] = Field(min_length=1)
     score: Effect
-    """Of the log-odds of the model's own PD, as it was calibrated when these were fitted."""
+    """The effect of the log-odds of the model's PD, as calibrated when these were fitted."""
     features: list[Effect]
 
     def check(self) -> None:
@@ -138,7 +138,7 @@ class Lifetime(Stored):
     def curves(
         self, raw: Floats, rows: pl.DataFrame, calibration: list[Adjustment], floor: float
     ) -> Curves:
-        """`raw` is the predictor's probability for each row."""
+        """Return the rows' curves, given the predictor's `raw` probability for each."""
         fitted, since = calibration[: self.calibrated_by], calibration[self.calibrated_by :]
         score = log_odds(calibrated(raw, fitted, 0))
         later = calibrated(special.expit(self.defaults.index(score, rows)), since, floor)
@@ -149,7 +149,7 @@ class Lifetime(Stored):
         return Curves(hazards, exits)
 
     def typical(self, pds: Floats, calibration: list[Adjustment], floor: float) -> Curves:
-        """The curves of average obligors with these PDs, interpolated between the grades'."""
+        """Return the curves of average obligors with these PDs, interpolated between grades."""
         hazards = calibrated(np.array(self.grade_hazards), calibration[self.calibrated_by :], floor)
         known = log_odds(hazards)
 

@@ -100,7 +100,7 @@ class Model(Stored):
 
     @property
     def months_ahead(self) -> list[int]:
-        """Where each step of its curves ends."""
+        """Return the month in which each step of the model's curves ends."""
         steps = range(1, self.lifetime.steps + 1) if self.lifetime else [1]
         return [self.gap_months + step * self.horizon_months for step in steps]
 
@@ -118,7 +118,7 @@ class Model(Stored):
 
     @property
     def caveats(self) -> list[str]:
-        """What whoever uses its PDs must be told."""
+        """Return the warnings that every user of the model's PDs must be given."""
         said = ["This model was fitted to simulated data."] if self.simulated else []
         return said if self.converged else [*said, "Warning: this model's fit did not converge."]
 
@@ -129,19 +129,19 @@ class Model(Stored):
         return raw
 
     def pd(self, rows: pl.DataFrame, sample: Sample) -> Floats:
-        """The PDs of some of a sample's rows."""
+        """Return the PDs of some of a sample's rows."""
         pd = calibrated(self._raw(rows, sample), self.calibration, self.scale.floor)
         return np.where(self.predictor.in_default(rows), 1 - EDGE, pd)
 
     def curves(self, rows: pl.DataFrame, sample: Sample) -> Curves:
-        """The hazards of some of a sample's rows. The first is `pd`, and may be the only one."""
+        """Return the hazards of some of a sample's rows. The first, or only, one is `pd`."""
         if not self.lifetime:
             return Curves(self.pd(rows, sample)[:, None], np.zeros((rows.height, 1)))
         raw = self._raw(rows, sample)
         return self.lifetime.curves(raw, rows, self.calibration, self.scale.floor)
 
     def replaced(self, sample: Sample) -> Counts:
-        """The values of the model's features that are undefined, capped, imputed or unseen."""
+        """Count the values of the features that are undefined, capped, imputed or unseen."""
         own = {key: n for key, n in sample.counts.items() if key[0] in self.inputs.features}
         if UNRATED in sample.rows.columns:
             sample = replace(sample, rows=sample.rows.filter(~pl.col(UNRATED)))
@@ -178,10 +178,10 @@ class Model(Stored):
         )
         if self.inputs.carry_forward and self.inputs.looks_back and ACTION not in data.columns:
             # An action alone can be scored as it stands, but its lags lie in the periods between.
-            carried = self.inputs.by_period(dated)
-            if ACTION in carried.columns:
-                scores = self.score(carried, macro, lifetime=lifetime)
-                return of_actions(scores, carried, data)
+            by_period = self.inputs.by_period(dated)
+            if ACTION in by_period.columns:
+                scores = self.score(by_period, macro, lifetime=lifetime)
+                return of_actions(scores, by_period, data)
         sample = sample_to_score(dated, self.inputs, macro)
         unmatched = Unmatched(self.inputs, self.predictor)
         unmatched.add(data, sample)
@@ -197,7 +197,7 @@ class Model(Stored):
         return scores.hstack(only_rated(later, sample.rows))
 
     def scores(self, table: pl.DataFrame, sample: Sample) -> pl.DataFrame:
-        """`score`, where the table's sample is at hand."""
+        """Return what `score` does, for a table whose sample is already built."""
         lacking = self.predictor.lacks_inputs(sample.rows, sample)
         # With no row to score, `predict` says what is lacking.
         partial = lacking.any() and not lacking.all()
@@ -216,7 +216,7 @@ class Model(Stored):
         return pl.DataFrame([*keys, *scores])
 
     def _repr_html_(self) -> str:
-        """What a notebook shows: the weights of evidence, and the tables of the workbook."""
+        """Return HTML for a notebook: the weights of evidence, and the workbook's tables."""
         sheets = self.predictor.sheets(self.calibration, self.points).values()
         about = f"A {self.family} model of the PD within {self.horizon_months} months."
         opening = exhibit_html(Notice(" ".join([about, *self.caveats])))
@@ -229,7 +229,7 @@ class Model(Stored):
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        """Whoever reads a file also calls `checksum.verify`."""
+        """Read a model of any format. A caller with a file must also call `checksum.verify`."""
         try:
             document = json.loads(text)
         except (ValueError, RecursionError) as error:

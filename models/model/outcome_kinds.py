@@ -21,7 +21,7 @@ _Grading = tuple[MasterScale, float | None]
 
 
 def defaults_in(rows: pl.DataFrame) -> tuple[float, float]:
-    """The weighted numbers of defaults and of non-defaults."""
+    """Return the weighted numbers of defaults and of non-defaults."""
     y, weight = outcome_and_weight(rows)
     return float(y @ weight), float((1 - y) @ weight)
 
@@ -34,29 +34,29 @@ class Kind(ABC):
 
     @abstractmethod
     def measure(self, y: Floats, pd: Floats, weight: Floats, **context: Any) -> Metrics:
-        """The metrics of some predictions; `context` holds the keywords of `measures.measure`."""
+        """Return the metrics of predictions. `context` holds keywords of `measures.measure`."""
 
     @abstractmethod
     def criterion(self, study: Study) -> Criterion:
-        """The validation metric by which settings and specifications are chosen."""
+        """Return the validation metric by which settings and specifications are chosen."""
 
     @abstractmethod
     def grading(self, y: Floats, pd: Floats, w: Floats, scale: Scale) -> _Grading:
-        """The master scale and the cut-off of a model with these training PDs."""
+        """Return the master scale and the cut-off of a model with these training PDs."""
 
     @abstractmethod
     def fills_a_fold(self, rows: pl.DataFrame) -> bool:
-        """Whether the rows suffice for either side of a validation fold."""
+        """Return whether the rows suffice for either side of a validation fold."""
 
     def champion_criterion(self, study: Study) -> Criterion:
-        """The one by which the study's specifications are ranked against one another."""
+        """Return the metric by which the study's specifications are ranked against each other."""
         return self.criterion(study)
 
     def floor(self, scale: Scale) -> float:
         return scale.floor if self.has_obligors else 0.0
 
     def naive_forecasts(self, training_rows: pl.DataFrame) -> dict[str, float]:
-        """The levels that a model has to beat, by key of NAIVE, each held for all later periods."""
+        """Return the constant forecasts that a model has to beat, by the keys of NAIVE."""
         return {}
 
 

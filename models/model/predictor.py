@@ -57,22 +57,22 @@ class Predictor(Stored):
     @property
     @abstractmethod
     def features(self) -> list[str]:
-        """The features that `predict` reads."""
+        """Return the features that `predict` reads."""
 
     @abstractmethod
     def predict(self, rows: pl.DataFrame, sample: Sample) -> Floats:
-        """One probability for each row.
+        """Return one probability for each row.
 
         `rows` are part of `sample`, which may also hold later ones: a prediction must use only
         what was observed by its own row's date.
         """
 
     def lacks_inputs(self, rows: pl.DataFrame, sample: Sample) -> np.ndarray:
-        """The rows that `predict` would refuse. Scoring leaves their PD and grade empty."""
+        """Mark the rows that `predict` would refuse. Scoring leaves their PD and grade empty."""
         return np.zeros(rows.height, bool)
 
     def in_default(self, rows: pl.DataFrame) -> np.ndarray:
-        """The rows whose default has already happened, so that no calibration lowers their PD."""
+        """Mark the rows that are in default already, so that no calibration lowers their PD."""
         return np.zeros(rows.height, bool)
 
     def shadow_grades(self, rows: pl.DataFrame) -> list[pl.Series]:
@@ -80,32 +80,32 @@ class Predictor(Stored):
         return []
 
     def replaced_in(self, sample: Sample) -> Counts:
-        """How many of the sample's values `predict` would cap, impute or not recognise."""
+        """Count the sample's values that `predict` would cap, impute or not recognise."""
         return {}
 
     def contributions(self, rows: pl.DataFrame) -> dict[str, Floats] | None:
-        """How far each feature moves each row's index from a typical obligor's; up is riskier.
+        """Return how far each feature raises each row's index above a typical obligor's.
 
         `score` gives the largest as its reasons. None where a predictor cannot say.
         """
         return None
 
     def variance_shares(self, rows: pl.DataFrame) -> dict[str, float]:
-        """Each feature's share of the variance of the index, where that is a weighted sum."""
+        """Return each feature's share of the index's variance, if that is a weighted sum."""
         return {}
 
     def event_settings(self) -> dict[str, float]:
-        """The keys of a study's `outcome` that the predicted event depends on."""
+        """Return the keys of a study's `outcome` that the predicted event depends on."""
         return {}
 
     def points(
         self, rows: pl.DataFrame, steps: list[Adjustment], scaling: Points
     ) -> dict[str, Floats]:
-        """By variable, where the score is a sum of points."""
+        """Return the rows' points by variable, or nothing if the score is no sum of points."""
         return {}
 
     def sheets(self, steps: list[Adjustment], scaling: Points) -> dict[str, Sheet]:
-        """A workbook's Bins, Points and Coefficients, for this predictor and its calibration."""
+        """Return a workbook's Bins, Points and Coefficients for the calibrated predictor."""
         return {
             "Bins": [Notice("This model has no bins.")],
             "Points": [

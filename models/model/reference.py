@@ -9,12 +9,12 @@ from ..stored import Stored
 
 class Reference(Stored):
     auc: float | None = Field(default=None, ge=0, le=1)
-    """On the validation folds: the training AUC would flatter a flexible model."""
+    """The AUC on the validation folds, as the training AUC would flatter a flexible model."""
     auc_variance: float = Field(default=0, ge=0)
     rmse: float | None = Field(default=None, ge=0)
-    """Of a default-rate model, on the validation folds."""
+    """The RMSE of a default-rate model on the validation folds."""
     autocorrelation: float = Field(default=0, ge=0, le=1)
-    """Of those errors, from one period to the next."""
+    """The autocorrelation of those errors from one period to the next."""
     grades: list[float] = []
     """The training weight in each grade."""
     score: Distribution | None = None
@@ -24,4 +24,4 @@ class Reference(Stored):
     cyclical: list[str] = []
     """The inputs that are made from a macro series or a default rate, and so are meant to move."""
     history: DefaultHistory | None = None
-    """Of the training rows."""
+    """The default history of the training rows."""

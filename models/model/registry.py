@@ -45,7 +45,7 @@ PREDICTORS = {
 
 
 def member(path: str) -> Any:
-    """What a dotted path names, starting from `models/families`."""
+    """Import the class that a dotted path names, starting from `models/families`."""
     module, _, name = path.rpartition(".")
     return getattr(import_module(f"..families.{module}", __package__), name)
 

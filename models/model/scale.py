@@ -29,7 +29,7 @@ class MasterScale(Stored):
             raise ValueError("each grade needs an upper bound, rising to 1")
 
     def position(self, pd: Floats) -> Integers:
-        """Each PD's grade, counted from 0."""
+        """Return each PD's grade, counted from 0."""
         return np.searchsorted(self.upper[:-1], pd, side="left")
 
     def with_means(self, pd: Floats, weight: Floats) -> Self:
@@ -41,7 +41,7 @@ class MasterScale(Stored):
         )
 
     def typical_pds(self) -> Floats:
-        """Each grade's mean PD; for a grade without rows, the geometric mean of its bounds."""
+        """Return each grade's mean PD, or the geometric mean of its bounds if it has no rows."""
         upper = np.array(self.upper)
         lower = np.r_[min(max(self.floor, upper[0] / 4), upper[0]), upper[:-1]]
         means = np.array(self.mean_pd or [None] * len(upper), float)
@@ -52,7 +52,7 @@ class MasterScale(Stored):
 
 
 def even_bounds(pd: Floats, weight: Floats, tail: float, count: int) -> list[float]:
-    """PDs of three digits, evenly spaced in log-odds from one tail's quantile to the other's."""
+    """Return PDs of three digits, even in log-odds from one tail's quantile to the other's."""
     low, high = special.logit(Sorted(pd, weight).quantiles(np.array([tail, 1 - tail])))
     return [float(f"{bound:.3g}") for bound in special.expit(np.linspace(low, high, count))]
 
@@ -62,7 +62,7 @@ def numbered_scale(upper: list[float], floor: float) -> MasterScale:
 
 
 def fit_scale(pd: Floats, weight: Floats, settings: Scale) -> MasterScale:
-    """The given scale, or grades of equal width in log-odds over the central 99% of the PDs."""
+    """Return the given scale, or grades equally wide in log-odds over the central 99% of PDs."""
     if isinstance(settings.grades, dict):
         names, upper = list(settings.grades), list(settings.grades.values())
         return MasterScale(grades=names, upper=upper, floor=settings.floor).with_means(pd, weight)

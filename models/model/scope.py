@@ -27,7 +27,7 @@ _NAMED = 5
 
 
 def _special_codes(predictor: Predictor) -> list[tuple[str, float]]:
-    """Each with the name of its feature."""
+    """Return the predictor's numeric special codes, each with the name of its feature."""
     fields = map(vars, parts_of(predictor))
     codes = [(own["name"], code) for own in fields for code in own.get("special", ())]
     return [(name, code) for name, code in codes if not isinstance(code, str)]
@@ -43,7 +43,7 @@ def _measured(values: pl.Series, codes: Sequence[tuple[str, float]]) -> np.ndarr
 
 
 class Scope(Stored):
-    """No PD depends on it."""
+    """The population and the ranges that a model was developed on. No PD depends on them."""
 
     inputs: Inputs | None = None
     """The features that the population's conditions read. Their other names are columns."""
@@ -76,7 +76,7 @@ def _listed(counts: Counter[str]) -> str:
 
 @dataclass
 class OutOfScope:
-    """Gathers the blocks of one file."""
+    """A count, over the blocks of one file, of the rows that lie outside a model's scope."""
 
     population: Sequence[str]
     scope: Scope
@@ -93,7 +93,7 @@ class OutOfScope:
 
     @property
     def columns(self) -> list[str]:
-        """What the conditions read from a file."""
+        """Return the columns that the population's conditions read from a file."""
         if not (inputs := self.scope.inputs):
             return []
         read = (name for condition in self.population for name in names_in(condition, _WHAT))

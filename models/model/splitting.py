@@ -31,7 +31,7 @@ class Holdout:
 
 
 def training_as_of(sample: Sample, study: Study, day: date, start: date | None = None) -> Training:
-    """What a fit on this day may use; `start` drops earlier rows for a rolling window."""
+    """Return what a fit on this day may use. `start` drops earlier rows, for a rolling window."""
     usable = known_by(day) if start is None else known_by(day) & (pl.col(TIME) >= start)
     return Training(study, sample.as_of(day), where(sample.eligible, usable), day)
 
@@ -61,7 +61,7 @@ def _by_obligor(sample: Sample, study: Study, rows: pl.DataFrame, held: np.ndarr
 
 
 def _stratified_positions(rows: pl.DataFrame, seed: list[int]) -> Floats:
-    """A random place in (0, 1) for each row's obligor, evenly spread within each stratum."""
+    """Give each row's obligor a random place in (0, 1), evenly spread within each stratum."""
     _, obligor = np.unique(rows[OBLIGOR].to_numpy(), return_inverse=True)
     ever_defaults = np.bincount(obligor, rows[Y].to_numpy()) > 0
     random = np.random.default_rng(seed)
@@ -80,7 +80,7 @@ def require_both_classes(rows: pl.DataFrame, what: str, remedy: str) -> None:
 
 
 def split_sample(sample: Sample, study: Study) -> Holdout:
-    """The study's training and test rows."""
+    """Split a sample into the study's training and test rows."""
     rows = sample.eligible
     left_out = sample.rows[EXCLUDED].drop_nulls().value_counts().sort(EXCLUDED).rows()
     reasons = ", ".join(f"{count:,} {why}" for why, count in left_out)
@@ -121,7 +121,7 @@ def split_sample(sample: Sample, study: Study) -> Holdout:
 
 
 def _time_blocks(rows: pl.DataFrame, count: int, evidence: pl.Expr) -> list[Integers]:
-    """Up to `count` runs of late periods, with about equal shares of the evidence."""
+    """Return up to `count` runs of late periods, with about equal shares of the evidence."""
     periods = (
         rows.group_by(PERIOD)
         .agg(pl.col(TIME).min(), pl.col(KNOWN).max(), mass=evidence)
@@ -162,7 +162,7 @@ def _folds(training: Training) -> list[Holdout]:
 
 
 def obligor_folds(training: Training, count: int) -> list[Holdout]:
-    """Folds that each span all periods. Those without both classes on each side are left out."""
+    """Return folds that each span all periods, except those that lack a class on either side."""
     study, rows = training.study, training.rows
     fold_of = (_stratified_positions(rows, [study.seed, _FOLDS]) * count).astype(int)
     folds = [_by_obligor(training.history, study, rows, fold_of == k) for k in np.unique(fold_of)]
@@ -171,7 +171,7 @@ def obligor_folds(training: Training, count: int) -> list[Holdout]:
 
 
 def validation_folds(training: Training) -> list[Holdout]:
-    """Folds inside the training rows: expanding in time if possible, else grouped by obligor.
+    """Return folds within the training rows: expanding in time if possible, else by obligor.
 
     The list is empty if the rows hold too few defaults for any fold.
     """

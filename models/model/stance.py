@@ -40,7 +40,7 @@ class Stance(Stored):
 
     @property
     def gap_within_a_cycle(self) -> Literal["amber", "not evaluated"]:
-        """The status of a gap that a cycle could explain, where the user has stated no level.
+        """Return the status of a gap that a cycle could explain, if the user stated no level.
 
         A level that validation chose as point in time is then out of date, though the model may be
         right. An open one is an average of too few years to say whether a cycle is at work.
@@ -57,5 +57,5 @@ class Stance(Stored):
 
     @property
     def has_own_long_run(self) -> bool:
-        """Whether the model's own level is the one to which its projected PDs revert."""
+        """Return whether the model's own level is the one to which its projected PDs revert."""
         return self.stated != "point_in_time"

@@ -41,13 +41,13 @@ class Training:
         return self.memo[key]
 
     def subset(self, rows: pl.DataFrame) -> Self:
-        """The same view of history, fitted on fewer rows."""
+        """Return a training with the same history, and fewer rows to fit on."""
         return type(self)(self.study, self.history, rows, self.as_of)
 
     def quietly(self) -> Self:
-        """The same, for repeated inner fits, which report no progress."""
+        """Return a copy that reports no progress, for repeated inner fits."""
         return replace(self, runner=Runner())
 
     def random(self, *purpose: int) -> np.random.Generator:
-        """A stream that depends only on the study's seed and on what it is for."""
+        """Return a generator that depends only on the study's seed and on what it is for."""
         return np.random.default_rng([self.study.seed, *purpose])

@@ -28,7 +28,7 @@ def bins_in(predictor: Predictor) -> Iterator[Bins]:
 
 
 def _binned(predictor: Predictor) -> dict[str, set[str]]:
-    """By feature, the categories that have a bin."""
+    """Map each feature to those of its categories that have a bin."""
     binned: dict[str, set[str]] = {}
     for bins in bins_in(predictor):
         if bins.groups is not None:
@@ -37,7 +37,7 @@ def _binned(predictor: Predictor) -> dict[str, set[str]]:
 
 
 def with_binned_categories(inputs: Inputs, predictor: Predictor) -> Inputs:
-    """Format 1 kept no spellings for a column of over 1,000 categories, but its bins have them."""
+    """Fill in spellings from the bins, as format 1 kept none for over 1,000 categories."""
     by_name = {
         name: sorted(known)
         for name, known in _binned(predictor).items()
@@ -60,7 +60,7 @@ def _listed(counts: Counter[str]) -> str:
 
 @dataclass
 class Unmatched:
-    """Gathers the blocks of one file."""
+    """A count, over the blocks of one file, of the categories that a model does not know."""
 
     inputs: Inputs
     predictor: Predictor

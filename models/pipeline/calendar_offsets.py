@@ -11,7 +11,7 @@ from ..stored import Floats
 
 
 def calendar_offsets(rows: pl.DataFrame, pd: Floats, starts: Floats) -> Floats:
-    """How far, in log-odds, the windows that start in these periods were from the model's level.
+    """Return how far the windows from these periods lay from the model's level, in log-odds.
 
     A later step's outcomes fall in later years than the first step's. Without these offsets, the
     cycle, a trend in the records or a central tendency would be taken for a term structure.

@@ -15,7 +15,7 @@ from .slope_choice import choose_slope
 
 
 def _pooled(choice: Choice, decide: Callable[[Specification], Choice]) -> Choice:
-    """A segment alone has too few defaults to choose well, so all share the pooled choice."""
+    """Make one choice for all segments, as one alone has too few defaults to choose well."""
     if not (by := getattr(choice.spec, "segment_by", None)):
         return choice.then(decide(choice.spec))
     pooled = choice.then(decide(choice.spec.replace(segment_by=None)))
@@ -23,7 +23,7 @@ def _pooled(choice: Choice, decide: Callable[[Specification], Choice]) -> Choice
 
 
 def select_variables(choice: Choice, training: Training) -> Choice:
-    """The family's own choices, such as its variables, terms or transition."""
+    """Make the family's own choices, such as its variables, terms or transition."""
     with one_blas_thread():
         return _pooled(choice, lambda spec: family_of(spec).choose(spec, training))
 

@@ -27,11 +27,11 @@ class CrossValidation:
     pooled: Scored
     metrics: Metrics
     models: list[Model]
-    """Each fold's own."""
+    """The model that was fitted in each fold."""
 
 
 def fit_fold(spec: Specification, fold: Holdout, *, keep: bool = False) -> tuple[Model, Scored]:
-    """Bins, caps, screening and calibration are all fitted anew on the fold's training rows.
+    """Fit the model anew on a fold, with its bins and calibration, and score the held-out rows.
 
     With `keep`, the estimate serves later fits that differ in their slope and level alone.
     """
@@ -52,7 +52,7 @@ def cross_validate(
     decide: Callable[[Training], Specification] | None = None,
     at_once: int = 1,
 ) -> CrossValidation | None:
-    """None if the training rows are too few for a fold. `decide` gives each fold its own `spec`.
+    """Validate on the folds, or return None without any. `decide` gives each fold its own `spec`.
 
     AUC, Gini and KS are means over the folds, since each fold's model has its own level of PD.
     Counts at the cut-off use each fold's own cut-off. The other metrics pool the folds' rows.

@@ -33,13 +33,13 @@ class Fit:
     levelled: Levelled
 
     def amended(self, notices: Sequence[Notice] = (), **fields: Any) -> Self:
-        """With more to say of it, and other values in some of its model's fields."""
+        """Return the fit with more notices, and other values in some of its model's fields."""
         estimate = replace(self.estimate, notices=[*self.estimate.notices, *notices])
         return replace(self, model=self.model.model_copy(update=fields), estimate=estimate)
 
 
 def _scale(spec: Specification, training: Training) -> Scale:
-    """Given bounds at the specification's horizon, so that a grade means one risk for all."""
+    """Move given bounds to the specification's horizon, so that a grade means one risk for all."""
     study = training.study
     if kept := training.scale:
         grades = dict(zip(kept.grades, kept.upper, strict=True))
@@ -59,7 +59,7 @@ def estimate(spec: Specification, training: Training) -> Estimate:
 
 
 def calibrate(name: str, spec: Specification, estimate: Estimate, training: Training) -> Fit:
-    """The model that turns an estimate's raw probabilities into PDs and grades."""
+    """Return the model that turns an estimate's raw probabilities into PDs and grades."""
     study, sample, predictor = training.study, training.history, estimate.predictor
     y, weight = outcome_and_weight(training.rows)
     fitted = with_recency(training, getattr(spec, "half_life_months", None)).rows

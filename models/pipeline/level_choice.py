@@ -37,7 +37,7 @@ _CELL_WIDTH = 0.1
 
 
 def is_level_open(spec: Specification) -> bool:
-    """Whether validation has a level or a window to choose. Optuna does, if it searches them."""
+    """Return whether validation must choose a level or window that Optuna does not search."""
     if spec.search.keys() & {"calibration.level", "calibration.window_months"}:
         return False
     level = implied_level(spec)
@@ -45,7 +45,7 @@ def is_level_open(spec: Specification) -> bool:
 
 
 def _candidates(spec: Specification, training: Training) -> list[LevelRule]:
-    """From the steadiest to the quickest."""
+    """Return the level rules to compare, from the steadiest to the quickest."""
     sample, periods = training.history, training.rows[PERIOD].to_numpy()
     step = MONTHS[sample.inputs.frequency]
     shortest, span = max(step, min(sample.horizon, 12)), (int(np.ptp(periods)) + 1) * step
@@ -57,7 +57,7 @@ def _candidates(spec: Specification, training: Training) -> list[LevelRule]:
 
 
 def _cells(rows: pl.DataFrame, pd: Floats) -> pl.DataFrame:
-    """Rows of one period and outcome with nearly the same PD, as one weighted row."""
+    """Merge the rows of one period and outcome with nearly the same PD into one weighted row."""
     cell = np.rint(log_odds(pd) / _CELL_WIDTH).astype(int)
     return (
         rows.select(PERIOD, TIME, KNOWN, Y, WEIGHT, pl.Series(_PD, pd), pl.Series(_CELL, cell))
@@ -72,7 +72,7 @@ def _cells(rows: pl.DataFrame, pd: Floats) -> pl.DataFrame:
 def _fold_periods(
     spec: Specification, rules: list[LevelRule], fold: Holdout, sure: pl.DataFrame
 ) -> list[Floats]:
-    """For each period and rule: the log-likelihood, the mean PD and the default rate."""
+    """Return the log-likelihood, mean PD and default rate of each period under each rule."""
     # A given rate says nothing of the window, which is chosen as if there were none.
     pooled = spec.calibration.replace(level="pooled", window_months=None, central_tendency=None)
     model, _ = fit_fold(spec.replace(calibration=pooled, trials=None, search={}), fold, keep=True)
@@ -127,7 +127,7 @@ def _table(rules: list[LevelRule], chosen: LevelRule, periods: Floats) -> Table:
 
 
 def choose_level(spec: Specification, training: Training) -> Choice:
-    """The specification with its level and window written out."""
+    """Return the specification with its level and window written out."""
     folds = [fold for fold in validation_folds(training) if fold.out_of_time]
     rules, periods = _candidates(spec, training) if folds else [], []
     if len(rules) > 1:

@@ -39,7 +39,7 @@ def _pooled(training: Training, pd: Floats, floor: float) -> Levelled:
 
 
 def shift_to_target(pd: Floats, target: Target, purpose: str = "") -> Affine | None:
-    """None if the target's rows are of one class. The floor comes after, and is not offset."""
+    """Return the shift to the target's rate, or None with one class. It ignores the floor."""
     if not 0 < target.rate < 1:
         return None
     counted = target.weight > 0
@@ -49,7 +49,7 @@ def shift_to_target(pd: Floats, target: Target, purpose: str = "") -> Affine | N
 def set_level(
     rule: LevelRule, tendency: float | None, training: Training, pd: Floats, floor: float
 ) -> Levelled:
-    """The steps that follow the calibration method. `pd` is its result, before the floor."""
+    """Return the steps that set the level. `pd` is the calibrated PD before the floor."""
     rows, sample = training.rows, training.history
     if rule.level == "pooled":
         if tendency is None:

@@ -13,7 +13,7 @@ from .screening import Screened
 
 
 def _is_time(name: str, inputs: Inputs) -> bool:
-    """Whether a feature is computed from the time column alone."""
+    """Return whether a feature is computed from the time column alone."""
     sources = inputs.narrowed([name])
     return not sources.macro and list(sources.columns) == [inputs.time]
 

@@ -45,7 +45,7 @@ class Design:
 
     @property
     def compact_x(self) -> Matrix:
-        """`x`, or its bins where it would be large. Reading those is a little slower."""
+        """Return `x`, or its bin numbers if it would be large. Those are slower to read."""
         is_large = self.rows.height * len(self.encoding.terms) > _LARGE_CELLS
         coded = self.encoding.coded(self.rows) if is_large else None
         return self.x if coded is None else coded
@@ -56,7 +56,7 @@ class Design:
 
     @property
     def obligors(self) -> np.ndarray | None:
-        """What to cluster errors by; None where the study has no id."""
+        """Return each row's obligor to cluster errors by, or None if the study has no id."""
         return self.rows[OBLIGOR].to_numpy() if ID in self.rows.columns else None
 
     def only(self, features: Sequence[str]) -> Self:
@@ -113,6 +113,7 @@ def _variable(spec: FlagSpecification, training: Training, binned: Binned) -> Va
 def prepare(
     spec: FlagSpecification, training: Training, forced: Collection[str] = (), draw: int = 0
 ) -> Design:
+    """Undersample, bin and screen the training rows, and return the design to estimate on."""
     drawn = undersample(training, spec.undersampling, draw)
     rows, flagged, outcome = drawn.training.rows, drawn.training, Y
     if NOTCH in rows.columns:

@@ -72,21 +72,21 @@ class Encoding(Stored):
 
     @property
     def terms(self) -> list[str]:
-        """The names of the matrix's columns."""
+        """Return the names of the matrix's columns."""
         return [term for variable in self.variables for term in variable.terms()]
 
     @property
     def owners(self) -> list[str]:
-        """The feature behind each of the matrix's columns."""
+        """Return the feature behind each of the matrix's columns."""
         return [variable.name for variable in self.variables for _ in variable.terms()]
 
     @property
     def ordered_terms(self) -> list[bool]:
-        """Whether each of the matrix's columns is the WoE of ordered grades."""
+        """Return whether each of the matrix's columns is the WoE of ordered grades."""
         return [isinstance(v, Woe) and v.ordered for v in self.variables for _ in v.terms()]
 
     def columns(self, rows: pl.DataFrame) -> Iterator[Floats]:
-        """The matrix's columns, one variable's at a time."""
+        """Yield the matrix's columns, encoding one variable at a time."""
         ahead = 1 if rows.height < _WORTH_THREADS else 3
         encoded = on_threads(lambda v: v.columns(rows[v.name]), self.variables, ahead)
         return (column for columns in encoded for column in columns)
@@ -104,7 +104,7 @@ class Encoding(Stored):
         return matrix
 
     def coded(self, rows: pl.DataFrame) -> Coded | None:
-        """`matrix` of the training rows in an eighth of the memory, if all variables are binned."""
+        """Return the matrix in an eighth of the memory, or None unless all variables are binned."""
         binned = [v for v in self.variables if isinstance(v, Woe) and len(v.woe) < 255]
         if len(binned) < len(self.variables):
             return None

@@ -21,7 +21,7 @@ def scaled(log_odds_of_default: Floats | float, points: Points) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Scorecard:
-    """points = start + slope * WoE for each variable. Their sum is the scaled log-odds."""
+    """A scorecard whose variables each give start + slope * WoE. The sum is the scaled log-odds."""
 
     variables: list[Woe]
     start: float
@@ -36,7 +36,7 @@ class Scorecard:
         calibration: list[Adjustment],
         points: Points,
     ) -> "Scorecard | None":
-        """None where the calibration is a step function, since points then no longer add up."""
+        """Return the scorecard, or None if the calibration has steps: points then do not add up."""
         weights = np.array(coefficients)
         for step in calibration:
             if not isinstance(step, Affine):
@@ -52,7 +52,7 @@ class Scorecard:
         )
 
     def sheet(self, note: str) -> Table:
-        """The points of every value that can be scored."""
+        """Return a table of the points of every value that can be scored."""
         rows = []
         for variable, slope in zip(self.variables, self.slopes, strict=True):
             bins = variable.table().select("Bin", "WoE").rows()
@@ -64,6 +64,6 @@ class Scorecard:
         return Table("Points", frame, note, {"Points": ".2f"})
 
     def points(self, rows: pl.DataFrame) -> Floats:
-        """One column for each variable."""
+        """Return each row's points, with a column for each variable."""
         woe = np.column_stack([variable.encode(rows[variable.name]) for variable in self.variables])
         return self.start + self.slopes * woe

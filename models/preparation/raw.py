@@ -44,7 +44,7 @@ class Capped(Stored):
         return [capped, missing.astype(float)] if self.flag_missing else [capped]
 
     def without_term(self, values: pl.Series) -> np.ndarray:
-        """The missing values that are scored just as the median is."""
+        """Mark the missing values that are scored just as the median is."""
         return np.isnan(self._numbers(values)) & (not self.flag_missing)
 
     def replaced(self, values: pl.Series) -> dict[str, int]:
@@ -72,7 +72,7 @@ class Dummies(Stored):
         return [values.eq_missing(level).cast(pl.Float64).to_numpy() for level in self.levels]
 
     def without_term(self, values: pl.Series) -> np.ndarray:
-        """The values that are scored as the reference, although they are another."""
+        """Mark the values that are scored as the reference category without being it."""
         known = pl.Series([self.reference, *self.levels], dtype=pl.String).implode()
         return ~values.is_in(known, nulls_equal=True).to_numpy()
 
@@ -86,7 +86,7 @@ def _estimable(rows: float, defaults: float) -> bool:
 
 
 def _tails_at_widest_gap(values: Sorted) -> tuple[float, float]:
-    """For each tail, whichever of 1%, 5% and 10% has the widest gap to the next percentile out.
+    """Choose for each tail the cap of 1%, 5% or 10% with the widest gap to the next one out.
 
     The outermost gap ends at 0.1%, so that one wild value cannot hide a cluster of bad ones.
     A tie goes to the mildest cap.
@@ -119,8 +119,10 @@ def fit_capped(
 def fit_dummies(
     values: pl.Series, target: BinningOutcome, without_defaults: bool = False
 ) -> Dummies:
-    """A category with few defaults gets a dummy only if its rate is proven not to be that of the
-    reference. `without_defaults` is for models that can fit a category with none at all."""
+    """Give a dummy to each category with enough defaults, or a rate proven unlike the reference's.
+
+    `without_defaults` is for models that can fit a category with no default at all.
+    """
     levels = (
         pl.DataFrame({"name": values, "rows": target.weight, "defaults": target.weight * target.y})
         .group_by("name")

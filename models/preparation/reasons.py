@@ -11,7 +11,7 @@ from .raw import Capped
 
 
 def typical_terms(encoding: Encoding) -> Floats:
-    """The terms of a typical obligor: the median, the commonest category, or a WoE of 0."""
+    """Return a typical obligor's terms: the median, the commonest category, or a WoE of 0."""
     return np.array(
         [
             variable.fill if isinstance(variable, Capped) and term == 0 else 0.0
@@ -24,7 +24,7 @@ def typical_terms(encoding: Encoding) -> Floats:
 def linear_contributions(
     encoding: Encoding, rows: pl.DataFrame, slopes: Sequence[float] | Sequence[Floats]
 ) -> dict[str, Floats]:
-    """By feature: the sum over its terms of slope * (term - the typical term)."""
+    """Return for each feature the sum over its terms of slope * (term - the typical term)."""
     parts: dict[str, Floats] = {name: np.zeros(rows.height) for name in encoding.features}
     columns = (c for variable in encoding.variables for c in variable.columns(rows[variable.name]))
     terms = zip(encoding.owners, columns, typical_terms(encoding), slopes, strict=True)
@@ -34,7 +34,7 @@ def linear_contributions(
 
 
 def main_reasons(contributions: Mapping[str, Floats], count: int) -> list[pl.Series]:
-    """`reason_1` and so on, the strongest first. A feature that lowers the PD is no reason."""
+    """Return `reason_1` and so on, strongest first. A feature that lowers the PD is no reason."""
     parts = np.column_stack(list(contributions.values()))
     names, every = pl.Series(list(contributions)), np.arange(len(parts))
     reasons = []

@@ -30,7 +30,7 @@ IV_BANDS = "By custom an IV is useless under 0.02, weak under 0.1, medium under 
 @dataclass(frozen=True, eq=False)
 class Screened:
     kept: list[str]
-    """From the highest IV down."""
+    """The variables that pass, from the highest IV down."""
     table: pl.DataFrame
     notices: list[Notice]
     proven: dict[str, float]
@@ -39,13 +39,13 @@ class Screened:
     """For each variable, the constraints of `binning` and of `screening` that gave way to it."""
 
     def _strength(self, name: str) -> str:
-        """The IV of the screening table, and the proven one where the constraints hide it."""
+        """Describe the IV of the screening table, and the proven one if constraints hide it."""
         iv, proven = self.table.filter(Variable=name)["IV"].item(), self.proven[name]
         hidden = f", or {proven:.3f} without the binning constraints" if proven > 1.1 * iv else ""
         return f"IV {iv:.3f}{hidden}"
 
     def lost(self, reasons: Mapping[str, str], least: float = _REDUNDANT_IV) -> list[Notice]:
-        """Names the strong ones among some variables that are dropped for these reasons."""
+        """Return a notice that names the strong variables among these dropped ones, if any."""
         strong = [name for name in reasons if self.proven[name] >= least]
         strong.sort(key=lambda name: -self.proven[name])
         named = [f"'{name}' ({self._strength(name)}; {reasons[name]})" for name in strong]
@@ -54,7 +54,7 @@ class Screened:
         return [Notice(text, "amber")] if strong else []
 
     def relaxations(self, used: Collection[str]) -> list[Notice]:
-        """Names the constraints that gave way to the variables of a model."""
+        """Return notices that name the constraints that gave way to a model's variables."""
         notices = []
         for section in ("binning", "screening"):
             named = [
@@ -96,12 +96,12 @@ def _is_binned(variable: Variable) -> bool:
 
 
 def _iv(binned: Binned, variable: Variable) -> float:
-    """A variable that is not binned is not held to what the constraints leave of its IV."""
+    """Return the IV of the bins. An unbinned variable gets its unconstrained IV, if higher."""
     return binned.bins.iv if _is_binned(variable) else max(binned.bins.iv, binned.evidence.iv)
 
 
 def _fault(binned: Binned, variable: Variable, rules: Screening) -> tuple[str, str]:
-    """Why the variable is dropped; or, if it is kept, the rule that gave way to it."""
+    """Return why the variable is dropped, or else the rule, if any, that gave way to it."""
     if max(binned.identical_share, binned.missing_share) >= 1 - 1e-12:
         return "constant", ""
     if not variable.terms():

@@ -47,13 +47,13 @@ class Trial:
 
 
 def best_trial(trials: Iterable[Trial]) -> Trial | None:
-    """The lowest loss. Losses equal but for rounding go to the earlier trial."""
+    """Return the trial of lowest loss. Of losses equal but for rounding, the earlier wins."""
     complete = (trial for trial in trials if trial.loss is not None)
     return min(complete, key=lambda trial: round(trial.loss or 0, 10), default=None)
 
 
 def _text(value: Any) -> str:
-    """Optuna stores only scalars, and a listed value may be a list or a group of keys."""
+    """Return a value as JSON: Optuna stores only scalars, and it may be a list or a mapping."""
     return json.dumps(value, sort_keys=True, default=str)
 
 

@@ -57,12 +57,12 @@ class _Losses:
             yield _loss(tried, fold)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process makes its own folds and bins, which is cheaper than sending them."""
+        """Pickle without folds and bins, which another process makes faster than it gets them."""
         return type(self), (self.fixed, replace(self.training.quietly(), memo={}))
 
 
 def _name(spec: Specification, training: Training) -> str:
-    """Tells this search from those of other specifications, folds and backtest periods."""
+    """Return a name that tells this search from those of other specifications, folds and dates."""
     digest = hashlib.sha256(training.rows[ROW].to_numpy().tobytes())
     digest.update(f"{training.as_of} {training.study.seed} {spec.model_dump_json()}".encode())
     return f"{spec.model}-{digest.hexdigest()[:32]}"
@@ -120,7 +120,7 @@ def _describe(
 
 
 def tune(spec: Specification, training: Training) -> Choice:
-    """The specification with the settings of its best trial, and no search left."""
+    """Return the specification with the settings of its best trial, and no search left."""
     assert spec.trials
     folds = validation_folds(training)
     if not folds:

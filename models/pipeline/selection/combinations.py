@@ -25,7 +25,7 @@ class Combinations:
         rules: Selection,
         features: Collection[str],
     ) -> Self:
-        """`names` passed screening, out of all the study's `features`."""
+        """Group the `names` that passed screening, out of all the study's `features`."""
         for category in set(rules.required) - set(categories):
             raise InputError(
                 f"selection.required: there is no category '{category}'. "
@@ -61,7 +61,7 @@ class Combinations:
 
     @property
     def count(self) -> int:
-        """Without listing them: ways[k] is the coefficient of t^k in prod(1 + size * t)."""
+        """Count the candidates unlisted: ways[k] is the coefficient of t^k in prod(1 + size t)."""
         ways = [1]
         for group in self.optional:
             ways = [a + len(group) * b for a, b in zip([*ways, 0], [0, *ways], strict=True)]

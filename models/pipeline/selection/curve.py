@@ -18,7 +18,7 @@ COUNT, AUC = "Variables", "Validation AUC"
 
 
 def _order(spec: FlagSpecification, training: Training) -> tuple[list[str], dict[str, str]]:
-    """Forced variables, then the rest by IV, passing over any that would spoil a sign."""
+    """Order forced variables first, then the rest by IV, passing over any that spoils a sign."""
     subsets = Subsets.of(spec, prepare(spec, training))
     longest = spec.selection.max_variables or len(subsets.forced) + _LONGEST
     order, reasons = subsets.forced, {}
@@ -33,7 +33,7 @@ def _order(spec: FlagSpecification, training: Training) -> tuple[list[str], dict
 
 
 def _fold_curve(spec: FlagSpecification, fold: Holdout, counts: list[int]) -> list[float]:
-    """Each fold ranks the variables by its own IV: its held-out rows order nothing."""
+    """Return a fold's AUC at each count of variables, ranked by the IV of its training rows."""
     order, _ = _order(spec, fold.training)
     aucs = {0: 0.5}
     for count in {min(count, len(order)) for count in counts} - {0}:
@@ -43,14 +43,14 @@ def _fold_curve(spec: FlagSpecification, fold: Holdout, counts: list[int]) -> li
 
 
 def levels_off(aucs: np.ndarray, tolerance: float) -> int:
-    """The first position whose AUC is within `tolerance` of the highest."""
+    """Return the first position whose AUC is within `tolerance` of the highest."""
     return int(np.argmax(aucs >= aucs.max() - tolerance - 1e-12))
 
 
 def by_information_value(
     spec: FlagSpecification, training: Training
 ) -> tuple[list[str], dict[str, str], list[Exhibit], dict[int, float]]:
-    """The chosen variables, why each other one is out, the exhibits and the curve."""
+    """Return the chosen variables, why each other one is out, the exhibits and the curve."""
     folds, rules = validation_folds(training), spec.selection
     if not folds:
         raise InputError(

@@ -32,7 +32,7 @@ _BATCH = 200
 class Candidate:
     names: tuple[str, ...]
     fit: SubsetFit | None = None
-    """On all training rows."""
+    """The fit on all training rows."""
     fault: str = ""
     where: str = ""
     """The rows on which the fault showed."""
@@ -97,7 +97,7 @@ def _advance(
 
 
 def _too_alike(subsets: Subsets, limit: float) -> dict[frozenset[str], str]:
-    """Pairs that screening would not let into one model."""
+    """Return the pairs that screening would not let into one model, each with the reason."""
     names = [name for name in subsets.columns if subsets.variable(name).kind != "dummies"]
     if len(names) < 2 or limit >= 1:
         return {}
@@ -112,7 +112,7 @@ def _too_alike(subsets: Subsets, limit: float) -> dict[frozenset[str], str]:
 
 
 def _sign_folds(training: Training, count: int) -> list[Holdout]:
-    """Signs are tested on folds of obligors, which all span the whole credit cycle."""
+    """Return the folds of obligors on which signs are tested. Each spans the whole cycle."""
     folds = obligor_folds(training, count)
     if len(folds) < count:
         raise InputError(
@@ -159,7 +159,7 @@ def _search(spec: FlagSpecification, design: Design, training: Training) -> list
 
 
 def _ranked(candidates: list[Candidate]) -> list[Candidate]:
-    """The survivors, by the sum of their ranks in AIC and in AUC, then by AIC."""
+    """Sort the survivors by the sum of their ranks in AIC and in AUC, and then by AIC."""
     survivors = [candidate for candidate in candidates if not candidate.fault]
     by_aic = stats.rankdata([round(c.fit.aic, 6) for c in survivors if c.fit])
     by_auc = stats.rankdata([-round(c.auc or 0, 10) for c in survivors])
@@ -226,7 +226,7 @@ def _describe(
 def exhaustive(
     spec: FlagSpecification, design: Design, training: Training
 ) -> tuple[list[str], dict[str, str], list[Exhibit]]:
-    """The chosen variables, why each other one is out, and the ranking."""
+    """Return the chosen variables, why each other one is out, and the ranking."""
     rules = spec.selection
     key = spec.replace(selection=rules.replace(rank=1, keep=1)).model_dump_json()
     candidates = training.once(("exhaustive", key), lambda: _search(spec, design, training))

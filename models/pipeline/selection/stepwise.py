@@ -9,7 +9,7 @@ Steps = list[tuple[str, SubsetFit]]
 
 
 def _lowest(fits: dict[str, SubsetFit]) -> str:
-    """A tie goes to the earlier variable, whatever the rounding."""
+    """Return the variable whose fit has the lowest AIC. Ties, after rounding, go to the earlier."""
     return min(fits, key=lambda name: round(fits[name].aic, 6))
 
 
@@ -61,7 +61,7 @@ def _backward(subsets: Subsets) -> tuple[Steps, dict[str, str]]:
 
 
 def stepwise(subsets: Subsets) -> tuple[list[str], dict[str, str], list[Exhibit]]:
-    """The chosen variables, why each other one is out, and the path."""
+    """Return the chosen variables, why each other one is out, and the path."""
     steps, reasons = (_forward if subsets.rules.method == "forward" else _backward)(subsets)
     frame = pl.DataFrame(
         [(step, len(fit.names), fit.aic) for step, fit in steps],

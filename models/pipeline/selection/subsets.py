@@ -25,7 +25,7 @@ from ...stored import Floats
 
 
 def with_variables(spec: FlagSpecification, names: Sequence[str]) -> FlagSpecification:
-    """The specification that fits exactly these variables, on whatever rows it is given."""
+    """Return the specification that fits exactly these variables, on whatever rows it is given."""
     rules = Selection(forced=spec.selection.forced, signs=spec.selection.signs)
     return spec.replace(features=list(names), screening=NO_SCREENING, selection=rules)
 
@@ -49,7 +49,7 @@ class SubsetFit:
 
 
 def _trend(variable: Variable) -> float:
-    """The sign with which the variable's first column moves as its value rises; 0 if neither."""
+    """Return the sign with which a variable's first column moves as its value rises, or 0."""
     if not isinstance(variable, Woe):
         return 1.0
     count = len(variable.cuts or ()) + 1
@@ -67,7 +67,7 @@ def _wald(estimate: Floats, covariance: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Subsets:
-    """Holds arrays only, so that it can be sent to a worker."""
+    """A design whose subsets of variables can be fitted. It holds arrays, to go to a worker."""
 
     x: Floats
     y: Floats
@@ -94,7 +94,7 @@ class Subsets:
 
     @property
     def free(self) -> list[str]:
-        """From the highest IV down."""
+        """Return the variables that are not forced, from the highest IV down."""
         return [name for name in self.columns if name not in self.rules.forced]
 
     def variable(self, name: str) -> Variable:
@@ -103,7 +103,7 @@ class Subsets:
     def fit(
         self, names: Sequence[str], near: SubsetFit | None = None, *, test: bool = False
     ) -> SubsetFit:
-        """`near` is a similar fit to start from. `test` adds Wald tests clustered by obligor."""
+        """Fit these variables, from the similar fit `near`. `test` adds clustered Wald tests."""
         columns = [j for name in names for j in self.columns[name]]
         edges = np.cumsum([0, *(len(self.columns[name]) for name in names)])
         places = {name: slice(*edges[i : i + 2]) for i, name in enumerate(names)}
@@ -140,7 +140,7 @@ class Subsets:
         )
 
     def index(self, fit: SubsetFit, x: Floats) -> Floats:
-        """Without the intercept, and summed term by term so that equal rows tie exactly."""
+        """Return the index less its intercept, summed term by term so that equal rows tie."""
         total = np.zeros(len(x))
         for name, coefficients in fit.coefficients.items():
             for j, coefficient in zip(self.columns[name], coefficients, strict=True):
@@ -148,7 +148,7 @@ class Subsets:
         return total
 
     def contradicts(self, fit: SubsetFit, name: str) -> bool:
-        """Whether a variable acts against its expected sign, or against its own evidence."""
+        """Return whether a variable acts against its expected sign or its own evidence."""
         variable, slope = self.variable(name), fit.coefficients[name][0]
         if variable.kind == "woe" and slope > 0:
             return True
@@ -156,13 +156,13 @@ class Subsets:
         return expected * slope * _trend(variable) < 0
 
     def wrong_signs(self, fit: SubsetFit) -> list[str]:
-        """The variables with an expected sign that could be dropped for contradicting it."""
+        """Return the variables that contradict an expected sign, and may be dropped for it."""
         judged = (n for n in fit.names if n in self.rules.signs and n not in self.rules.forced)
         return [name for name in judged if self.contradicts(fit, name)]
 
 
 def sign_notices(spec: FlagSpecification, design: Design) -> list[Exhibit]:
-    """Expected signs that the final variables do not have."""
+    """Return a notice for each expected sign that the final variables do not have."""
     if not set(spec.selection.signs) & set(design.encoding.features):
         return []
     subsets = Subsets.of(spec, design)
