@@ -17,8 +17,7 @@ MISSING_BIN = "missing"
 
 
 def _as_code(key: str) -> float | str:
-    """Return a text key as a number only if the number would be spelt so: 007 stays text. It is the
-    number only if that would be spelt so: 007 is not."""
+    """Return a text key as a number only if the number would be spelt so: 007 stays text."""
     try:
         return float(key) if repr(float(key)) in (key, f"{key}.0") else key
     except ValueError:

@@ -21,8 +21,7 @@ _DIFFERENCES = ("AUC less baseline's", "95% from", "95% to")
 def _delong_row(
     test: Scored, model: Model | None, baseline: Scored, study: Study
 ) -> tuple[object, ...]:
-    """Compare the AUC with the baseline's on the rows that both scored, as a family may drop
-    some."""
+    """Compare the AUC with the baseline's on the rows both scored, as a family may drop some."""
     theirs = baseline.rows.select(ROW).with_columns(baseline=baseline.pd)
     both = test.rows.with_columns(own=test.pd).join(theirs, on=ROW, maintain_order="left")
     y, weight = outcome_and_weight(both)

@@ -59,8 +59,7 @@ def best(results: Sequence[Result]) -> Result | None:
 
 
 def _optimism(results: Sequence[Result], winner: Result | None) -> str:
-    """Say which validation figures are optimistic, and whether that may have decided the
-    ranking."""
+    """Say which validation figures are optimistic, and if that may have decided the ranking."""
     names = [r.name for r in results if r.optimistic]
     if not names:
         return ""

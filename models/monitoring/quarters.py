@@ -77,8 +77,7 @@ def _panels(quarters: Sequence[Quarter], limits: Thresholds) -> list[Panel]:
 
 
 def quarter_exhibits(quarters: Sequence[Quarter], limits: Thresholds) -> list[Exhibit]:
-    """Return the reviews over time, or nothing for a first review, whose verdict has its
-    figures."""
+    """Return the reviews over time, or nothing for a first, whose figures are in its verdict."""
     if len(quarters) < 2:
         return []
     note = "The table says which version was the champion."

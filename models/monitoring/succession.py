@@ -70,8 +70,8 @@ def impact(review: ChampionReview, candidate: Model, sample: Sample) -> Impact:
 def shared_gates(
     review: ChampionReview, findings: Findings, shift: Impact, stale: bool
 ) -> list[Gate]:
-    """Return the gates for any candidate. A broken feed mimics a broken model, so a person must
-    look."""
+    """Return the gates for any candidate. A broken feed looks like a broken model, so a person must
+    look at it first."""
     limit, change = review.study.recalibration.max_pd_change, shift.metrics["candidate_pd_change"]
     shifted = [test.name for test in findings.inputs if test.status == "red"]
     return [

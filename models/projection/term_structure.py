@@ -129,8 +129,7 @@ class Stress:
 def _long(
     keys: pl.DataFrame, steps: pl.DataFrame, cumulative: Mapping[str, Floats]
 ) -> pl.DataFrame:
-    """Return the curves as one long table. A marginal PD is seen from the start, not
-    conditional."""
+    """Return the curves as a long table. A marginal PD is seen from the start, unconditionally."""
     grid = keys.join(steps, how="cross", maintain_order="left_right")
     return pl.concat(
         grid.select(

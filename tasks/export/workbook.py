@@ -24,8 +24,7 @@ _OVERFLOW = "Long texts"
 
 
 def _number_format(python: str) -> str:
-    """Translate a format such as ",.0f" or ".2%" to Excel's. The cell keeps every digit. The cell
-    keeps every digit."""
+    """Translate a format such as ",.0f" or ".2%" to Excel's. The cell keeps every digit."""
     match = re.fullmatch(r"\+?(,?)\.(\d+)([f%])", python)
     if match is None:
         return "General"

@@ -17,8 +17,7 @@ from .table import Reading
 
 
 def frequency_guess(periods: pl.Series, frequency: Frequency) -> list[str]:
-    """Say which frequency dates were given. They do not show it, and lags and horizons count in
-    it."""
+    """Say which frequency was assumed for dates, since lags and horizons count in it."""
     if to_dates(periods.drop_nulls().head(1), frequency)[1]:
         return []
     return [

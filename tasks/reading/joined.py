@@ -61,7 +61,7 @@ def _guesses(source: Macro, reading: Reading, table: MacroTable) -> list[str]:
 def read_macro(
     source: Macro, names: Collection[str], guesses: list[str], fitted: Spelling | None = None
 ) -> MacroTable:
-    """Read all the series of a macro file. Those in `names` are spelt as they are there."""
+    """Read all the series of a macro file, and give those in `names` that spelling."""
     types: dict[str, ColumnType] = {n: "text" for n in (source.by, source.series) if n}
     asked = [*names, *filter(None, [source.value])]
     reading = read_with_notes(source, types, [source.time], None, asked, _as_fitted(source, fitted))

@@ -51,8 +51,7 @@ class Portfolio:
         return DataVerdict.of([*self.findings, *more], self.study.checks)
 
     def holdout(self, name: str) -> Holdout:
-        """Return a specification's split, which is shared with its draws, folds and bins. Sharing
-        it shares the draws, folds and bins made from it."""
+        """Return a specification's split. Those that share it share its draws, folds and bins."""
         sample = self.samples[name]
         if sample not in self.holdouts:
             with about(self.study.data.path):

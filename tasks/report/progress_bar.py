@@ -25,8 +25,7 @@ def bar_console() -> "Console | None":
 
 
 def has_terminal() -> bool:
-    """Return whether to draw bars. Dask's workers share a terminal, and would overdraw each
-    other."""
+    """Return whether to draw bars. Dask's workers share a terminal, so they draw none."""
     return bool(sys.stderr and sys.stderr.isatty()) and multiprocessing.parent_process() is None
 
 

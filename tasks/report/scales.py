@@ -26,8 +26,7 @@ def _calendar_ticks(low: float, high: float, most: int, yearly: bool) -> Ticks:
 
 
 class AxisScale:
-    """A scale that places numbers, dates or categories on one axis. A log axis holds their
-    logarithms."""
+    """A scale that places numbers, dates or categories on an axis, as logarithms on a log axis."""
 
     def __init__(self, axis: Axis, layers: Sequence[Any]) -> None:
         layers = [values for values in layers if values is not None and len(values)]

@@ -10,8 +10,7 @@ from ..reading.study import load_study
 
 
 def run_name() -> str:
-    """Name a run by its study and date. An unreadable study is named by its file, and fails
-    later."""
+    """Name a run by study and date. An unreadable study is named by its file, and fails later."""
     given = flow_run.get_parameters()
     due = flow_run.get_scheduled_start_time()
     try:

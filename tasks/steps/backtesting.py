@@ -81,10 +81,8 @@ def _step(period: PeriodResult) -> int:
 
 
 def _log_refits(job: Job, record: Record, run_id: str) -> dict[Refit | None, str]:
-    """Log each refit as a model with its plot, and return their ids. Returns their ids.
-
-    They are listed in an experiment of their own, as they outnumber the study's other models.
-    """
+    """Log each refit as a model with its plot, and return their ids. They are listed in an
+    experiment of their own, as they outnumber the study's other models."""
     tracker, sample, ids = job.tracker, job.portfolio.samples[record.name], {}
     experiment, registry = tracker.experiment(f"{job.study.name} (refits)"), Registry(tracker)
     for fit, periods in periods_by_refit(record).items():

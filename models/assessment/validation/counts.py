@@ -82,8 +82,7 @@ def _sums_all(dated: bool) -> pl.Expr:
 
 
 def by_outcome(counts: pl.DataFrame) -> pl.DataFrame:
-    """Turn each line of counts into a weighted row of its defaults and one of its other
-    obligors."""
+    """Turn each line of counts into a weighted row of defaults and one of the other obligors."""
     usable = pl.col(EXCLUDED).is_null()
     split, defaults = usable & pl.col(Y).is_not_null(), pl.col(Y)
     known = counts.filter(split)

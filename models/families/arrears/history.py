@@ -19,8 +19,7 @@ _UNPLACED = 1 << 32
 
 
 def _keys(rows: pl.DataFrame, step: int) -> Integers:
-    """Return keys that sort rows by chain, then period. A row without id or time is its own
-    chain."""
+    """Return keys that sort by chain, then period. A row without id or time is its own chain."""
     period = pl.col(PERIOD).cast(pl.Int64)
     obligor = pl.when(period.is_not_null()).then(pl.col(OBLIGOR).cast(pl.Int64))
     obligor = obligor.fill_null(pl.col(ROW).cast(pl.Int64) + _UNPLACED)

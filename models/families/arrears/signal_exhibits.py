@@ -120,8 +120,7 @@ def _level_notices(predictor: PanelPredictor, train: Scored) -> list[Notice]:
 def assess_panel(
     predictor: PanelPredictor, parts: dict[str, Scored], sample: Sample, *, pooled: bool
 ) -> list[Exhibit]:
-    """Return a panel model's exhibits. Only a `pooled` level must meet the training default
-    rate."""
+    """Return a panel model's exhibits. Only a `pooled` level must meet the training rate."""
     measured = {part: signal_metrics(predictor, scored) for part, scored in parts.items()}
     lines = [
         ({"Event": label, "Sample": part.title()}, of_event(metrics, event))

@@ -41,8 +41,7 @@ def _panel(values: pl.Series, effect: Floats, additive: bool) -> Panel:
 def describe_effects(
     contributions: Callable[[pl.DataFrame], dict[str, Floats]], design: Design, additive: bool
 ) -> list[Exhibit]:
-    """Return each variable's effect and importance. With `additive`, no effect depends on
-    another."""
+    """Show each variable's effect and importance. If `additive`, no effect depends on another."""
     rows = design.rows.gather_every(-(-design.rows.height // _ROWS))
     effects, weight = contributions(rows), numbers(rows, WEIGHT)
     size = {name: float(np.average(np.abs(e), weights=weight)) for name, e in effects.items()}

@@ -91,8 +91,8 @@ class BoostedFamily(FlagFamily[Boosted]):
         return Estimate(predictor, describe=lambda _: describe_effects(credits, design, False))
 
     def estimate(self, spec: Boosted, training: Training) -> Estimate:
-        """Fit the trees. A calibration curve gets held-out rows: on their own it would be too
-        steep."""
+        """Fit the trees, with held-out rows for any calibration curve. Trees separate their own
+        rows too well, so a curve fitted there would be far too steep."""
         estimate = super().estimate(spec, training)
         if not spec.calibration.fits_a_curve:
             return estimate

@@ -60,8 +60,7 @@ def _by_equation(
 
 
 def _rates(model: Model, log_odds: Floats) -> Floats:
-    """Return calibrated rates. A recalibration is applied once, as feedback would multiply it. Fed
-    back, it would grow many times over."""
+    """Return calibrated rates. A recalibration applies once: fed back, it would grow manyfold."""
     raw = special.expit(log_odds)
     return calibrated(raw.ravel(), model.calibration, model.scale.floor).reshape(raw.shape)
 

@@ -70,8 +70,7 @@ def _averaged(spec: MacroLinear, training: Training) -> MacroLinear:
 
 
 def _admissible(fits: list[LeastSquares], signs: Floats, back: int) -> list[LeastSquares]:
-    """Keep the refitted equations that obey the search's rules. A rule that all break is waived.
-    Each removes equations only if others remain."""
+    """Keep the refitted equations that obey the search's rules, waiving any that all break."""
     for keeps in (
         lambda fit: fit.is_stable(back),
         lambda fit: (fit.slopes * signs[list(fit.form.columns)] >= 0).all(),

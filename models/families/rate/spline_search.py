@@ -142,8 +142,7 @@ def _shortlist(
 
 
 def _shapes(size: int, mixed: bool) -> list[tuple[bool, ...]]:
-    """Return the choices of which terms are straight. A mix has both kinds, so needs two terms. A
-    mix has both kinds, which one variable cannot."""
+    """Return the choices of which terms are straight. A mix of both kinds needs two terms."""
     mixes = [s for s in itertools.product((False, True), repeat=size) if 0 < sum(s) < size]
     return mixes if mixed and mixes else [(False,) * size]
 
