@@ -66,7 +66,7 @@ def obligor_reference(fit: Fit, validation: CrossValidation | None) -> Reference
     def distribution(values: pl.Series) -> Distribution:
         ordered = values if is_in_order else values.gather(order)
         by_period = ((ordered[start:stop], weights[start:stop]) for start, stop in periods)
-        return Distribution.of(values, weight).over(by_period)
+        return Distribution.of(values, weight).with_usual_psi(by_period)
 
     score, *inputs = in_threads(distribution, columns)
     return Reference(

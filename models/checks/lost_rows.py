@@ -183,7 +183,7 @@ def endless_actions(sample: Sample, study: Study) -> Iterator[DataFinding]:
     is_old = months_between(pl.col(RATED_ON), pl.col(TIME)) > limit
     old, rest = (sample.eligible.filter(side)[Y] for side in (is_old, ~is_old))
     share = len(old) / max(len(old) + len(rest), 1)
-    # A file that records withdrawals vouches for its other ratings, unless very many are old.
+    # Where a file records withdrawals, its other ratings are believed unless very many are old.
     least = _MANY_OLD_ROWS if (sample.rows[EXCLUDED] == WITHDRAWN).any() else _OLD_ROWS
     if share >= least and 2 * old.sum() * len(rest) <= rest.sum() * len(old):
         yield DataFinding(

@@ -32,7 +32,7 @@ def _over_the_years(review: ChampionReview, test: Verdict) -> Verdict:
     """Correct a test for its repeats in five years, on both windows. Repeats that share rows count
     once. Looks that share rows count once."""
     looks = max(12 * PLANNED_YEARS / review.study.recalibration.recent_months, PLANNED_YEARS)
-    return test.among(looks + PLANNED_YEARS, review.study.thresholds)
+    return test.bonferroni(looks + PLANNED_YEARS, review.study.thresholds)
 
 
 def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, str]:

@@ -66,7 +66,7 @@ class Groups:
         """Return each group's mean PD, which is 0 if the group is empty."""
         return self.expected / np.where(self.rows > 0, self.rows, 1)
 
-    def expecting(self, fewest: float) -> Self:
+    def merged_to_expect(self, fewest: float) -> Self:
         """Merge neighbours until each group expects `fewest` defaults, or only one is left."""
         starts = [run[0] for run in pools(self.expected, fewest)]
         return type(self)(*(np.add.reduceat(counts, starts) for counts in vars(self).values()))
@@ -144,7 +144,7 @@ def shape_test(
         deciles = Groups(
             *(np.bincount(used // _BANDS, each.sum(axis=0)).astype(float) for each in counts)
         )
-        groups = deciles.expecting(FEWEST_EXPECTED)
+        groups = deciles.merged_to_expect(FEWEST_EXPECTED)
         tests.append(goodness_of_fit(name, groups, len(groups.rows) - 1, limits))
     return max(tests, key=lambda test: test.p_value or 0)
 

@@ -37,7 +37,7 @@ class Counts:
     def __sub__(self, other: Self) -> Self:
         return type(self)(self.rows - other.rows, self.defaults - other.defaults)
 
-    def below(self) -> Self:
+    def cumulative(self) -> Self:
         """Return the running totals of the groups, from none of them to all."""
         sums = (np.pad(n.cumsum(axis=1), ((0, 0), (1, 0))) for n in (self.rows, self.defaults))
         return type(self)(*sums)
@@ -96,7 +96,7 @@ def homogeneity(name: str, z: float, gross: float, count: int, limits: Threshold
         return Verdict.skipped(name, "too few rows or defaults")
     test = Verdict.of(name, z, float(2 * special.ndtr(-abs(z))), limits)
     test = test.with_power(GrossError.GROUPS, 2 * special.ndtr(-gross), limits.amber_p)
-    return test.among(count, limits)
+    return test.bonferroni(count, limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,9 @@ class Outcomes:
         """Return the counts of the rows whose PD is at most each bound."""
         edges, place = np.unique(bounds, return_inverse=True)
         group = np.searchsorted(edges, self.pd)
-        return Counts.of(self.period, group, len(edges) + 1, self.y, self.weight).below()[place + 1]
+        return Counts.of(self.period, group, len(edges) + 1, self.y, self.weight).cumulative()[
+            place + 1
+        ]
 
     def halves(self, lower: Floats, upper: Floats) -> tuple[Counts, Counts]:
         """Return the counts of the rows up to, and above, the median of each range of PDs."""

@@ -50,7 +50,7 @@ def calibration_panel(
     for label, arrays in samples.items():
         effect = (effects or {}).get(label, 1.0)
         groups = Groups.by_quantile(*arrays, _FINE_GROUPS if fine else 10)
-        groups = groups.expecting(FINE_DEFAULTS * effect) if fine else groups
+        groups = groups.merged_to_expect(FINE_DEFAULTS * effect) if fine else groups
         pd, rate = groups.expected / groups.rows, groups.defaults / groups.rows
         interval = rate_interval(groups.defaults / effect, groups.rows / effect)
         series.append(Series("points", pd, rate, label, *interval))

@@ -79,7 +79,7 @@ class Distribution(Stored):
         """Return the weight of other rows in the same bins."""
         return np.bincount(self.positions(values), weight, len(self.counts)).astype(float)
 
-    def over(self, periods: Iterable[tuple[pl.Series, Floats]]) -> Self:
+    def with_usual_psi(self, periods: Iterable[tuple[pl.Series, Floats]]) -> Self:
         """Return a copy with the highest PSI of these periods, bar thin ones and blank values."""
         whole = np.array(self.counts[:-1])
         counts = [self.count(*period)[:-1] for period in periods]

@@ -102,7 +102,7 @@ class Verdict:
         has_figures = self.status != "not evaluated" or self.p_value is not None
         return replace(self, status="for information") if has_figures else self
 
-    def among(self, count: float, limits: Thresholds) -> Self:
+    def bonferroni(self, count: float, limits: Thresholds) -> Self:
         """Return the test with Bonferroni's correction for being one of `count` tests."""
         if self.p_value is None or self.statistic is None:
             return self

@@ -132,7 +132,7 @@ def _grades_ordered(test: Scored, overlap: float, limits: Thresholds) -> Verdict
     note = "the worst reversal between neighbouring test deciles, with Bonferroni's correction"
     gross = reversal_p_value((groups.defaults[:-1] + groups.defaults[1:]).max() / overlap)
     verdict = Verdict.of(name, z.max(), special.ndtr(-z.max()), limits, note)
-    return verdict.with_power(GrossError.GROUPS, gross, limits.amber_p).among(len(z), limits)
+    return verdict.with_power(GrossError.GROUPS, gross, limits.amber_p).bonferroni(len(z), limits)
 
 
 def early_warning(ratings: Ratings, test: Scored, limits: Thresholds) -> list[Verdict]:

@@ -75,7 +75,7 @@ def agreement_findings(rows: pl.DataFrame, limits: Thresholds) -> Findings:
 
     def judge(own: pl.DataFrame, count: int) -> list[Verdict]:
         both = _tests(agreement_of(own), _WITHIN_GROUPS * limits.min_somers_d, limits)
-        return [test.among(count, limits) for test in both]
+        return [test.bonferroni(count, limits) for test in both]
 
     aspects: dict[Aspect, list[Verdict]] = {"Ranking": tests[:1], "Calibration": tests[1:]}
     parts = {"Agreement": _exhibits(agreement, rows)}

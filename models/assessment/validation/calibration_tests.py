@@ -139,7 +139,9 @@ def _among(levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds) -> 
     """Return each level's test with Bonferroni's correction, as one of many fails by chance."""
     used = {label: level for label, level in levels.items() if level.rows}
     return {
-        label: basis.suited(*(t.among(len(used), limits) for t in (own.jeffreys, own.one_factor)))
+        label: basis.suited(
+            *(t.bonferroni(len(used), limits) for t in (own.jeffreys, own.one_factor))
+        )
         for label, own in used.items()
     }
 
@@ -160,7 +162,7 @@ def level_among(
     """Return whether a group's PDs are too low, or far too high, as one of `count` tests."""
     effect, cells = book.effect(rows), book.cells(rows)
     own = _LevelTests.of("", cells, effect, _inflation(cells, effect, basis), basis.cycle, limits)
-    low = basis.suited(*(test.among(count, limits) for test in (own.jeffreys, own.one_factor)))
+    low = basis.suited(*(test.bonferroni(count, limits) for test in (own.jeffreys, own.one_factor)))
     strict = limits.replace(red_p=limits.red_p / count)
     high = basis.suited(*(_not_too_high(own, strict, cyclical=each) for each in (False, True)))
     test = replace(high, p_value=min((high.p_value or 0) * count, 1)) if high.failed else low
@@ -227,7 +229,7 @@ def _fit_tests(
 ) -> list[Verdict]:
     y, pd, weight = arrays(rows)
     weight = weight / effect
-    deciles = Groups.by_quantile(y, pd, weight).expecting(FEWEST_EXPECTED)
+    deciles = Groups.by_quantile(y, pd, weight).merged_to_expect(FEWEST_EXPECTED)
     groups = Groups(*(n / _inflation(deciles, 1, basis) for n in vars(deciles).values()))
     plain = goodness_of_fit("Hosmer-Lemeshow", groups, len(groups.rows), limits)
     correlations = np.linspace(0, basis.cycle.correlations.max(), 7)

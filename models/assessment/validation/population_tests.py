@@ -125,7 +125,7 @@ def _summary(name: str, migration: Migration, limits: Thresholds) -> Verdict:
     note = f"the smallest p of {count} moves (Bonferroni), leaving out those into a larger grade"
     verdict = Verdict(name, None, 1.0, "green", note)
     if len(z):
-        verdict = Verdict.of(name, z.min(), special.ndtr(z.min()), limits, note).among(
+        verdict = Verdict.of(name, z.min(), special.ndtr(z.min()), limits, note).bonferroni(
             count, limits
         )
     gross = count * reversal_p_value(_compared_moves(migration)[tested].max())

@@ -58,7 +58,7 @@ def default_subranges(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thre
         test = auc_against_development(book, own, ranking, reference, basis, limits)
         if test.p_value is not None:
             said = f"AUC {ranking.auc:.3f}, where the PDs promise {promised:.3f}"
-            test = replace(test, status="green", reason=said).among(count, limits)
+            test = replace(test, status="green", reason=said).bonferroni(count, limits)
         if promised < _LEAST_PROMISED_AUC and test.status == "green":
             test = test.undecided("the group's PDs hardly differ")
         return [test, level_among(book, own, basis, limits, count)]

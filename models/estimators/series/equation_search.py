@@ -73,7 +73,7 @@ class LeastSquares:
     def is_monotone(self, back: int) -> bool:
         return bool(is_monotone(self.lags[None], back)[0])
 
-    def carried(self, controls: Controls) -> Floats:
+    def dynamic_part(self, controls: Controls) -> Floats:
         """Return the part of the log-odds that own lags and seasons account for."""
         return controls.of(self.form.own_lags) @ np.r_[self.seasons, self.lags]
 

@@ -25,7 +25,7 @@ class Fold:
     y: Floats
     x_held: Floats
     rate_held: Floats
-    carried: Floats | float = 0.0
+    dynamic_part: Floats | float = 0.0
     """What own lags and seasons add to the held-out log-odds. `y` is then net of their part."""
 
     def of(self, columns: Sequence[int]) -> "Fold":
@@ -174,7 +174,9 @@ class Moments:
         z, errors = ((fold.x_held - self.mean) / self.scale).T, []
         for chunk in _chunks(combinations):
             index = self.level + np.einsum("ck,ckt->ct", self._solved(chunk)[1], z[chunk])
-            errors.append(((special.expit(index + fold.carried) - fold.rate_held) ** 2).sum(axis=1))
+            errors.append(
+                ((special.expit(index + fold.dynamic_part) - fold.rate_held) ** 2).sum(axis=1)
+            )
         return np.concatenate(errors)
 
 

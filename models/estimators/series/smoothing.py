@@ -177,6 +177,6 @@ def spline_validation_rmse(
         smoother = Smoother.of(fold.x, fold.y, curved, splines)
         held = smoother.columns(np.clip(fold.x_held, *smoother.edges) if clamp else fold.x_held)
         index = smoother.level + _in_chunks(smoother.coefficients, draws) @ held.T
-        return ((special.expit(index + fold.carried) - fold.rate_held) ** 2).sum(axis=1)
+        return ((special.expit(index + fold.dynamic_part) - fold.rate_held) ** 2).sum(axis=1)
 
     return np.sqrt(sum(map(squared_errors, folds)) / sum(len(fold.rate_held) for fold in folds))

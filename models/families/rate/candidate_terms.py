@@ -75,7 +75,9 @@ def net_folds(
             for rows in (holdout.training.rows, holdout.rows)
         )
         fit = LeastSquares.of(fold.x, fold.y, fitted, form)
-        net.append(replace(fold, y=fold.y - fit.carried(fitted), carried=fit.carried(held)))
+        net.append(
+            replace(fold, y=fold.y - fit.dynamic_part(fitted), dynamic_part=fit.dynamic_part(held))
+        )
     return net
 
 
@@ -153,9 +155,9 @@ class Candidates:
         """Return the candidates with this equation's own lags and seasons taken off the
         log-odds."""
         controls = controls_of(spec, training)
-        carried = LeastSquares.of(self.x, self.y, controls, form).carried(controls)
+        dynamic_part = LeastSquares.of(self.x, self.y, controls, form).dynamic_part(controls)
         folds = net_folds(self.folds, form, spec, training)
-        return replace(self, y=self.y - carried, folds=folds, own_lags=form.own_lags)
+        return replace(self, y=self.y - dynamic_part, folds=folds, own_lags=form.own_lags)
 
 
 def candidates(spec: MacroSpecification, training: Training) -> Candidates:

@@ -96,7 +96,7 @@ def net_of_own_past(
     fit = LeastSquares.of(
         x, y, controls, EquationForm(tuple(range(x.shape[1])), spec.most_own_lags)
     )
-    return y - fit.carried(controls), Dynamics.of([Recursion.of(fit)], training)
+    return y - fit.dynamic_part(controls), Dynamics.of([Recursion.of(fit)], training)
 
 
 def _dynamics_notices(dynamics: Dynamics | None) -> list[Notice]:

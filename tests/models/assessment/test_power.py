@@ -33,7 +33,7 @@ def test_only_a_green_is_withdrawn_and_its_figures_stay():
 
 def test_allowing_for_many_tests_costs_power_too():
     test = Verdict.of("t", 1, 0.03, LIMITS).with_power(GrossError.LEVEL, 0.01, 0.05)
-    statuses = [test.among(count, LIMITS).status for count in (1, 2, 10)]
+    statuses = [test.bonferroni(count, LIMITS).status for count in (1, 2, 10)]
     assert statuses == ["amber", "green", "not evaluated"]
 
 
