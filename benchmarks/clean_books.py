@@ -104,13 +104,22 @@ def _rates(seed: int) -> Book:
     }
 
 
-def clean_book(seed: int, form: str) -> Book:
-    """Return a simulated book without faults, and its study."""
+def _with_yearly_flag(firms: pl.DataFrame, months: int) -> pl.DataFrame:
+    """Flag default within a year on rows so many months apart, and leave the open windows blank."""
+    step, steps = pl.col("step"), 12 // months
+    fails = step.filter(pl.col("defaulted") == 1).first().over("firm")
+    ahead = (fails - step < steps).fill_null(False).cast(pl.Int8)
+    firms = firms.with_columns(step=pl.col("day").rank("dense").cast(pl.Int32))
+    return firms.with_columns(defaulted=pl.when(step <= step.max() - steps + 1).then(ahead))
+
+
+def clean_book(seed: int, form: str, frequency: Any = None) -> Book:
+    """Return a simulated book without faults, and its study. The frequency is drawn by default."""
     if form in ("rate", "arrears"):
         return _rates(seed) if form == "rate" else _register(seed)
     random = np.random.default_rng(seed)
     is_dated = form in ("default_date", "in_default", "final_period_of", "aggregate")
-    frequency = "quarter" if is_dated and random.random() < 0.4 else "year"
+    frequency = frequency or ("quarter" if is_dated and random.random() < 0.4 else "year")
     (firms, macro), months = _firms(random, frequency), MONTHS[frequency]
     own = [*RATIOS, "industry", "sales", "growth", "loss"]
     features = {name: name for name in (*own, "unemployment", "gdp_growth")}
@@ -125,6 +134,8 @@ def clean_book(seed: int, form: str) -> Book:
     firms = firms.with_columns(failed=failed, default_date=dates)
     states = {"in_default": "rating = 'D'"}
     by_day = {"data": {"id": "firm", "time": "day"}, "outcome": states}
+    if form == "flag":
+        return _with_yearly_flag(firms, months), study
     if form == "in_default":
         return _with_default_rows(firms, months), study | by_day
     if form == "actions":

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import obligor
-from benchmarks.data_check_size import clean_book, verdict_on
+from benchmarks.clean_books import clean_book, portfolio_of
 from obligor.conf.study import Study
 from obligor.models.data.columns import Y
 from obligor.models.data.structure.panel import Panel, find_panel
@@ -36,6 +36,15 @@ def study(time="year", **changes):
     } | changes
 
 
+def read(table, keys):
+    with holding({"book": table}):
+        return read_portfolio(Study.model_validate(keys))
+
+
+def verdict_on(table, keys):
+    return read(table, keys).verdict()
+
+
 def found(table, keys):
     return {f.check: f for f in reversed(verdict_on(table, keys).findings) if f.check in CHECKS}
 
@@ -49,8 +58,7 @@ def offered(finding):
 
 
 def rate(table, keys):
-    with holding({"book": table}):
-        return read_portfolio(Study.model_validate(keys)).samples["only"].eligible[Y].mean()
+    return read(table, keys).samples["only"].eligible[Y].mean()
 
 
 def with_state(firms, years):
@@ -63,9 +71,11 @@ def with_state(firms, years):
 
 
 @pytest.mark.slow
-def test_clean_books_of_every_form_are_green():
-    statuses = [verdict_on(*clean_book(seed)).status for seed in range(7)]
-    assert statuses == ["green"] * 7
+@pytest.mark.parametrize("frequency", ["quarter", "month"])
+def test_clean_books_whose_outcome_windows_overlap_are_green(frequency):
+    forms = ("flag", "final_period_of", "in_default", "default_date", "aggregate")
+    for seed, form in enumerate(forms):
+        assert portfolio_of(*clean_book(seed, form, frequency)).verdict().findings == (), form
 
 
 def test_a_panel_is_found_in_columns_that_the_study_does_not_read():
