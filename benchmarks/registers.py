@@ -4,7 +4,12 @@ from obligor.conf.study import Study
 from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.joined.macro import macro_table
 from obligor.models.data.sample import Sample
-from obligor.models.simulation.register import ANNUAL, QUARTERLY, Register, simulate_register
+from obligor.models.simulation.register import (
+    ANNUAL,
+    QUARTERLY,
+    SimulatedRegister,
+    simulate_register,
+)
 
 FIRMS = 27_250
 """Enough for about 518,000 rows with an outcome."""
@@ -25,9 +30,9 @@ STUDY = Study.model_validate(
 )
 
 
-def register(scale: float) -> Register:
+def register(scale: float) -> SimulatedRegister:
     return simulate_register(int(FIRMS * scale))
 
 
-def sample_of(simulated: Register) -> Sample:
+def sample_of(simulated: SimulatedRegister) -> Sample:
     return build_sample(simulated.arrears, STUDY, [macro_table(simulated.accounts, *STUDY.joined)])

@@ -39,7 +39,7 @@ class Data(Source):
         return self
 
 
-class Series(Source):
+class SeriesFile(Source):
     series: str | None = None
     """For a file in long form: the column that names each row's series."""
     value: str | None = None
@@ -52,7 +52,7 @@ class Series(Source):
         return self
 
 
-class Macro(Series):
+class Macro(SeriesFile):
     time: str
     """The column that dates each value, by the first or the last day of its period."""
     by: str | None = None

@@ -5,14 +5,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .data import Series
+from .data import SeriesFile
 from .section import Probability, Section, Share
 from .source import Source
 
 _RESERVED = {"period", "weighted", "weighted_scenario", "non_linearity_gap"}
 
 
-class Scenario(Series):
+class Scenario(SeriesFile):
     weight: Share | None = None
     """The scenario's probability. The weights add up to 1; without any, they are equal."""
     time: str | None = None

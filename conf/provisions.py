@@ -29,7 +29,7 @@ _FROM_PATH = BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v,
 File = Annotated[Source, _FROM_PATH]
 
 
-class Rules(Section):
+class ProvisionRules(Section):
     standard: Literal["ifrs9", "cecl"] = "ifrs9"
     """`ifrs9` has three stages. Under `cecl`, every facility takes its lifetime loss."""
     weights: dict[str, Share] = Field(default_factory=dict)
@@ -82,7 +82,7 @@ class Rules(Section):
         return self
 
 
-class Provisions(Rules):
+class Provisions(ProvisionRules):
     facilities: File
     """The file of facilities, whose `obligor` holds the ids of `projection.obligors`."""
     previous: str | None = None

@@ -22,12 +22,12 @@ def provision(
     as_json: JsonOption = False,
 ) -> None:
     """Give each facility its stage and its expected credit loss, under IFRS 9 or CECL."""
-    from ...conf.provisions import Rules
+    from ...conf.provisions import ProvisionRules
     from ...tasks.provisions.running import read_rules, run_provision
     from ...tasks.reading.study import source_from
     from ...tasks.report.terminal import show
 
-    policy = read_rules(rules) if rules else Rules()
+    policy = read_rules(rules) if rules else ProvisionRules()
     sources = [source_from(facilities, policy.read), source_from(curves)]
     try:
         _, report, summary = run_provision(sources, policy, previous, out)

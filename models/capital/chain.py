@@ -25,7 +25,7 @@ from ..statistics.discrimination import Z95
 from ..statistics.grade_curves import accuracy_ratio, intercept_for, line_for, survivor_index
 from ..statistics.long_run import mean_rate
 from ..stored import Floats, Integers
-from .cohorts import GradedHistory, weighed
+from .cohorts import GradedHistory, weighted_cohorts
 from .margins import deficiency_margin, estimation_margin, margin_cycle
 
 _LEAST_OPTIMISM = 0.01
@@ -117,7 +117,7 @@ def capital_chain(
 ) -> CapitalChain:
     """Return each grade's long-run PD, margins of conservatism and capital PD. `history` is graded
     on `scale`, and holds only outcomes known at the model's date."""
-    cohorts, frequency = weighed(history, settings), history.frequency
+    cohorts, frequency = weighted_cohorts(history, settings), history.frequency
     shares, typical = cohorts.shares, log_odds(scale.typical_pds())
     average = float(cohorts.rates @ np.array(cohorts.weights))
     curve = _curve(cohorts, typical, average, settings, reference)

@@ -11,7 +11,7 @@ from ..model.model import Model
 from ..statistics.grade_curves import accuracy_ratio
 from ..statistics.measures import Metrics
 from ..statistics.risk_weights import risk_weight
-from .rate_exhibits import default_rate_exhibits, span_of
+from .rate_exhibits import counted_span, default_rate_exhibits
 
 _LEAST_GRADES = 7
 _CURVES = {
@@ -30,7 +30,7 @@ def capital_metrics(chain: CapitalChain) -> Metrics:
 def capital_sentence(model: Model) -> str:
     assert model.capital
     means = capital_metrics(model.capital)
-    span = span_of(model.capital.cohorts, model.inputs.frequency)
+    span = counted_span(model.capital.cohorts, model.inputs.frequency)
     return (
         f"The long-run average default rate of {span} is {means['long_run_default_rate']:.2%}. The "
         f"mean long-run PD is {means['long_run_pd']:.2%}, and with margins and floor the mean "
@@ -134,8 +134,8 @@ def _cycle_notice(model: Model, chain: CapitalChain) -> Notice:
         text += (
             " The calibration tests have another correlation, as they ask another question. The "
             "margin's is about how the grades' default rates swing around their own averages, in "
-            f"{span_of(chain.cohorts, model.inputs.frequency)}. The tests' is about the swings "
-            f"that the PDs miss, in all {history.years:.3g} training years."
+            f"{counted_span(chain.cohorts, model.inputs.frequency)}. The tests' is about the "
+            f"swings that the PDs miss, in all {history.years:.3g} training years."
         )
         if chain.settings.since:
             text += " Years before capital.since count there, so a break in the data inflates it."

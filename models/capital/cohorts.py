@@ -52,7 +52,7 @@ def bad_share(settings: Capital, last_year: int) -> float:
     return len(recent) / REFERENCE_YEARS
 
 
-def weighed(history: GradedHistory, settings: Capital) -> Cohorts:
+def weighted_cohorts(history: GradedHistory, settings: Capital) -> Cohorts:
     periods, counts, frequency = history.periods, history.counts, history.frequency
     counted, effect = well_filled(counts.rows.sum(axis=1)), history.effect
     last = int(periods[counted][-1])

@@ -18,7 +18,7 @@ _STANDS_OUT, _SEASONAL = 1.5, 0.1
 """A year's rate over the average that marks it as bad; a gap between windows that matters."""
 
 
-def span_of(cohorts: Cohorts, frequency: Frequency) -> str:
+def counted_span(cohorts: Cohorts, frequency: Frequency) -> str:
     return span_label(np.array(cohorts.periods)[cohorts.counted], frequency)
 
 
@@ -140,7 +140,8 @@ def default_rate_exhibits(chain: CapitalChain, frequency: Frequency) -> list[Exh
     by_period = Table("One-year default rates", frame, note, formats, folded=frame.height > 25)
     lines = [(name, *values) for name, values in averages(chain, frequency).items()]
     frame = pl.DataFrame(lines, ["Average", "Cohorts", "Default rate"], orient="row")
-    note = f"Of {span_of(cohorts, frequency)}. Pooled counts and all below them are for comparison."
+    span = counted_span(cohorts, frequency)
+    note = f"Of {span}. Pooled counts and all below them are for comparison."
     if not window_averages(cohorts, frequency):
         note += " There is one start in each year, so no windows overlap."
     days = np.array(period_starts(pl.Series(cohorts.periods), frequency).to_list())

@@ -23,7 +23,7 @@ from ..stored import Floats
 from .assets import Exposures, capital_pds
 from .chain import capital_chain, long_run_tendency
 from .chain_exhibits import capital_metrics
-from .cohorts import GradedHistory, weighed
+from .cohorts import GradedHistory, weighted_cohorts
 
 
 def _settings(review: ChampionReview) -> Capital | None:
@@ -101,7 +101,7 @@ def margin_findings(review: ChampionReview) -> Findings:
     if chain is None or review.new.is_empty():
         return Findings()
     history = _history(review, review.champion, rows, numbers(rows, PD))
-    cohorts, means = weighed(history, chain.settings), capital_metrics(chain)
+    cohorts, means = weighted_cohorts(history, chain.settings), capital_metrics(chain)
     then, now = chain.long_run_average, float(cohorts.rates @ np.array(cohorts.weights))
     # By grade, as a book that has moved to worse grades has higher capital PDs too.
     expected = float(cohorts.shares @ np.array(chain.calibrated_pd))

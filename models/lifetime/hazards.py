@@ -104,7 +104,7 @@ def _fitted_steps(fate: FollowUp, rows: pl.DataFrame, steps: int, horizon: int) 
     return min(steps, latest[LEAST_DEFAULTS - 1])
 
 
-def _drawn(fate: FollowUp, steps: int, training: Training) -> tuple[np.ndarray, Floats]:
+def _thinned(fate: FollowUp, steps: int, training: Training) -> tuple[np.ndarray, Floats]:
     """Thin a large sample: return a mask of all defaults and some other rows, and their weights."""
     defaults = fate.default <= fate.closed
     share = min(1.0, max(_MOST_CELLS // steps, _LEAST_ROWS) / len(defaults))
@@ -118,7 +118,7 @@ def _origins(
     rows, sample = training.rows, training.history
     raw = model.predictor.predict(rows, sample)
     pd, (y, weight) = calibrated(raw, model.calibration, 0), outcome_and_weight(rows)
-    kept, counts = _drawn(fate, steps, training)
+    kept, counts = _thinned(fate, steps, training)
     periods = sample.horizon / MONTHS[sample.inputs.frequency]
     starts = rows[PERIOD].to_numpy()[kept, None] + periods * np.arange(1, steps)
     offset = calendar_offsets(rows, pd, starts)

@@ -27,7 +27,7 @@ def implied_persistence(rates: Floats, step: int, horizon: int) -> float:
     return estimate.persistence ** (12 / (lag * step)) if estimate else 0.0
 
 
-def reverted(last: float, long_run: float, correlation: float, kept: Floats) -> Floats:
+def reverting_rates(last: float, long_run: float, correlation: float, kept: Floats) -> Floats:
     """Return the expected rates once the factor behind the `last` rate keeps only the shares `kept`
     of itself.
 
@@ -59,7 +59,7 @@ class Shift:
     def apply(self, pds: Floats, factor: float) -> Floats:
         return self._pd(self._index(pds) + factor)
 
-    def carried(self, pd: float, reference: float, rate: float) -> float:
+    def shifted_pd(self, pd: float, reference: float, rate: float) -> float:
         """Return `pd` shifted by the factor that takes a PD of `reference` to `rate`."""
         factor = self.scale * self._index(rate) - self._index(reference)
         return float(self._pd(self._index(pd) + factor))

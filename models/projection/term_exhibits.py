@@ -40,7 +40,7 @@ def _yearly(terms: TermStructure, name: str, *, marginal: bool) -> Table:
     )
 
 
-def misfits(obligors: Model) -> list[Notice]:
+def compounding_notices(obligors: Model) -> list[Notice]:
     """Warn of PDs that cannot be compounded as a performing obligor's chance of default next."""
     texts = []
     if isinstance(obligors.predictor, PanelPredictor) and obligors.family != "transition_pd":
@@ -117,7 +117,7 @@ def _warnings(terms: TermStructure, obligors: Model) -> list[Notice]:
 
 def term_summary(terms: TermStructure, obligors: Model) -> list[Notice | Table]:
     """Return what the report's verdict says of the term structures."""
-    warnings = [*misfits(obligors), *_warnings(terms, obligors)]
+    warnings = [*compounding_notices(obligors), *_warnings(terms, obligors)]
     return [_basis(terms, obligors), *warnings, _book_table(terms)]
 
 

@@ -16,7 +16,7 @@ from ..model.lifetime import Curves, uncrossed
 from ..model.model import Model
 from ..statistics.hazards import at_horizon, intensity_of, pd_of
 from ..stored import Floats, Integers
-from .factor import Shift, implied_correlation, implied_persistence, reverted
+from .factor import Shift, implied_correlation, implied_persistence, reverting_rates
 from .paths import Paths, weighted_mean
 from .reference_rate import level_rate
 
@@ -243,7 +243,7 @@ def _factors(
         clock.periods(book.curves, len(rates)), rates, shifts, strict=True
     ):
         if cycle.reference != "book":
-            rate = shift.carried(float(np.average(pds, weights=unstressed)), cycle.rate, rate)
+            rate = shift.shifted_pd(float(np.average(pds, weights=unstressed)), cycle.rate, rate)
         factors.append(shift.solve(pds, present, rate))
         present = present * (1 - clock.in_period(shift.apply(pds, factors[-1]))) * stays
         unstressed = unstressed * (1 - clock.in_period(pds)) * stays
@@ -275,7 +275,7 @@ def term_structure(
     after = max(-(-model.lifetime.steps * clock.step // step) - given, 0) if model.lifetime else 0
     kept = cycle.persistence ** (np.arange(1, after + 1) * step / 12)
     rates = {
-        name: np.r_[path, reverted(path[-1], cycle.long_run, cycle.correlation, kept)]
+        name: np.r_[path, reverting_rates(path[-1], cycle.long_run, cycle.correlation, kept)]
         for name, path in paths.centred.items()
     }
     conditioned = cycle.reference == "average" and settings.shift == "one_factor"

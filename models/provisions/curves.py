@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
-from ...conf.provisions import Rules
+from ...conf.provisions import ProvisionRules
 from ..checks.findings import DataFinding
 from ..exhibits import Notice, quote
 from ..projection.term_structure import WEIGHTED
@@ -48,7 +48,7 @@ class CurveGrid:
         return type(self)(self.months, intensity_of(sum(pds)))
 
 
-def _refuse_impossible(table: pl.DataFrame, rules: Rules) -> None:
+def _refuse_impossible(table: pl.DataFrame, rules: ProvisionRules) -> None:
     months, pd = pl.col("months_ahead"), pl.col("cumulative_pd")
     whole = months.is_between(0, LONGEST) & (months % 1 == 0) & ((months > 0) | (pd == 0))
     remedy = "Count whole months from the reporting date, at which the cumulative PD is 0."
@@ -75,7 +75,9 @@ def _implied_weights(pds: Floats, weighted: Floats) -> Floats | None:
     return weights / weights.sum() if fits and points.size and weights.min() >= 0 else None
 
 
-def _weights(pds: Floats, names: list[str], rules: Rules, remarks: Remarks) -> dict[str, float]:
+def _weights(
+    pds: Floats, names: list[str], rules: ProvisionRules, remarks: Remarks
+) -> dict[str, float]:
     """Return each scenario's weight. A `weighted` curve beside others is only their mean."""
     own = [name for name in names if name != WEIGHTED] or names
     if rules.weights and set(rules.weights) != set(own):
@@ -108,7 +110,7 @@ def _fill_gaps(months: Integers, intensity: Floats) -> None:
 
 
 def checked_curves(
-    table: pl.DataFrame, obligors: pl.Series, rules: Rules, remarks: Remarks
+    table: pl.DataFrame, obligors: pl.Series, rules: ProvisionRules, remarks: Remarks
 ) -> tuple[CurveGrid, dict[str, float], Integers]:
     """Return the obligors' curves by scenario, the weights, and the month in which each curve ends.
 

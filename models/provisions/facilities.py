@@ -3,7 +3,7 @@
 import polars as pl
 
 from ...conf.errors import InputError
-from ...conf.provisions import Rules
+from ...conf.provisions import ProvisionRules
 from ..checks.findings import DataFinding
 from ..exhibits import Notice
 
@@ -72,7 +72,7 @@ def _assumptions(frame: pl.DataFrame) -> Remarks:
 
 
 def checked_facilities(
-    table: pl.DataFrame, balances: pl.DataFrame, rules: Rules, remarks: Remarks
+    table: pl.DataFrame, balances: pl.DataFrame, rules: ProvisionRules, remarks: Remarks
 ) -> pl.DataFrame:
     """Return the facilities that are not written off, with every empty term filled in."""
     if unnamed := table["facility"].null_count():

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from ...conf.provisions import Rules
+from ...conf.provisions import ProvisionRules
 from ..parallel import in_threads
 from ..statistics.hazards import pd_of
 from ..stored import Floats, Integers
@@ -28,7 +28,7 @@ class LoanBook:
     curves: CurveGrid
     weights: dict[str, float]
     """By scenario, in the order of the curves."""
-    rules: Rules
+    rules: ProvisionRules
 
     def lgds(self, facilities: pl.DataFrame) -> Floats:
         """Return these facilities' LGDs, with a row for each of the book's scenarios."""

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ...conf.provisions import Rules
+from ...conf.provisions import ProvisionRules
 from .curves import CurveGrid
 
 CARRIED = ("stage", "months_on_probation", "months_kept", "kept_line", "seen_new", "given_pd")
@@ -44,7 +44,7 @@ def with_origination(
     ).fill_nan(None), origination
 
 
-def with_stages(frame: pl.DataFrame, rules: Rules, elapsed: int) -> pl.DataFrame:
+def with_stages(frame: pl.DataFrame, rules: ProvisionRules, elapsed: int) -> pl.DataFrame:
     """Add the `stage` and the `rules` that fired. Under CECL, stage 2 holds all that performs."""
     days, now = pl.col("days_past_due"), pl.col("lifetime_pd")
     impaired = {

@@ -51,7 +51,7 @@ _FIRST_YEAR = 2017
 
 
 @dataclass(frozen=True, eq=False)
-class Register:
+class SimulatedRegister:
     arrears: pl.DataFrame
     """One row for each firm, lender and quarter."""
     accounts: pl.DataFrame
@@ -75,7 +75,7 @@ def _presence(random: np.random.Generator, quarters: int, firms: int) -> np.ndar
 
 def simulate_register(
     firms: int = 2500, quarters: int = 29, seed: int = 0, truth: Mapping[str, float] = TRUTH
-) -> Register:
+) -> SimulatedRegister:
     """Simulate a register. Its first quarter ends a year, so every row has published accounts."""
     random, each = np.random.default_rng(seed), np.arange(firms)
     period = 4 * _FIRST_YEAR + 3 + np.arange(quarters)
@@ -133,7 +133,7 @@ def simulate_register(
         "firm": names.gather(np.repeat(each, year[-1] + 1)),
         "year": np.tile(_FIRST_YEAR + np.arange(year[-1] + 1), firms),
     }
-    return Register(
+    return SimulatedRegister(
         pl.concat([first, second]).sort("firm", "quarter", "lender"),
         pl.DataFrame(yearly | {name: values.T.ravel() for name, values in accounts.items()}),
     )

@@ -23,11 +23,11 @@ from ...models.export.document.blocks import (
     ModelDocument,
     Subheading,
 )
-from ..report.charts import printed
+from ..report.charts import pngs_for_paper
 from ..report.document import cells, is_numeric, without_empty_notes
 from ..storage.files import replacing
 from .word_styles import FILLS, TEXT_HEIGHT, TEXT_WIDTH, element, shading, styled_file
-from .word_tables import GAP, column_groups, column_sizes, line_count, widths
+from .word_tables import GAP, column_groups, column_sizes, widths, wrapped_lines
 
 BLANK = "[To be completed]"
 SIMULATED = "Simulated data: no figure here describes real obligors."
@@ -100,7 +100,7 @@ class _WordWriter:
         table.autofit = False
         for column, width in zip(table.columns, points, strict=True):
             column.width = Pt(width)
-        is_short = line_count(rows, points) <= _UNBROKEN_LINES
+        is_short = wrapped_lines(rows, points) <= _UNBROKEN_LINES
         for number, texts in enumerate(rows):
             row: Any = table.add_row()
             marks = ["cantSplit"] if number else ["cantSplit", "tblHeader"]
@@ -149,7 +149,7 @@ class _WordWriter:
         self.paragraph("", "Note")
 
     def chart(self, chart: Chart) -> None:
-        pictures = printed(chart)
+        pictures = pngs_for_paper(chart)
         for number, picture in enumerate(pictures):
             self.caption("Figure", chart.title, continued=number > 0)
             paragraph = self.paragraph("", "Figure")

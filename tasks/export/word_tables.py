@@ -51,7 +51,7 @@ def column_sizes(
     return [(low * scale + margin, high * scale + margin) for (low, high), margin in pairs], small
 
 
-def line_count(rows: Sequence[Sequence[str | None]], points: Sequence[float]) -> int:
+def wrapped_lines(rows: Sequence[Sequence[str | None]], points: Sequence[float]) -> int:
     """Estimate how many lines the rows take once wrapped in columns of these widths."""
     return sum(
         max(int(_width(text or "") // width) + 1 for text, width in zip(row, points, strict=True))

@@ -24,7 +24,7 @@ from .review_record import ReviewRecord
 _OCCASION = "recalibration_sha256"
 
 
-def _occasion(study: Study, fingerprints: Mapping[str, str], day: date) -> str:
+def _occasion_hash(study: Study, fingerprints: Mapping[str, str], day: date) -> str:
     """Hash the date, the data and the study, wherever they lie and whatever runs them."""
     each = {"__all__": {"path"}}
     paths = {"data": {"path"}, "macro": each, "join": each, "accounts": {"path"}}
@@ -40,14 +40,14 @@ def _logged_occasion(job: Job, run_id: str, day: date) -> str | None:
             for name in ("study.yaml", "provenance.json")
         )
         fingerprints = json.loads(provenance)["sha256"]
-        return _occasion(Study.model_validate(yaml.safe_load(study)), fingerprints, day)
+        return _occasion_hash(Study.model_validate(yaml.safe_load(study)), fingerprints, day)
     return None
 
 
 def _earlier_version(record: ReviewRecord, registry: Registry) -> ModelVersion | None:
     """Return the version that this date, data and study have registered, if any."""
     job, day = record.job, record.day
-    occasion = _occasion(job.study, job.fingerprints, day)
+    occasion = _occasion_hash(job.study, job.fingerprints, day)
     if tagged := registry.tagged(record.name, _OCCASION, occasion):
         return tagged
     # An earlier release hashed a study that had fewer keys, so its tags match no hash of today.
@@ -98,7 +98,7 @@ def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gat
         "compared_with": str(record.champion or ""),
         "failed_gates": failed,
         "report_run": job.run_id,
-        _OCCASION: _occasion(job.study, job.fingerprints, day),
+        _OCCASION: _occasion_hash(job.study, job.fingerprints, day),
         CONTENT: content,
     }
     tags |= {k: f"{v:.6g}" for k, v in record.metrics.items() if k.startswith("candidate_")}

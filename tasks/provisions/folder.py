@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
-from ...conf.provisions import Rules
+from ...conf.provisions import ProvisionRules
 from ...models.exhibits import Chart, Notice, table_of
 from ...models.provisions.curves import CurveGrid
 from ...models.provisions.exhibits import audit_table
@@ -50,13 +50,13 @@ def read_state(folder: Path) -> Provision:
                 raise ValueError
             facilities, balances = (pl.read_parquet(stored[name].tobytes()) for name in _TABLES)
             today, kept = (CurveGrid(np.array(about[n]), stored[n]) for n in ("today", "kept"))
-        rules = Rules.model_validate(about["rules"])
+        rules = ProvisionRules.model_validate(about["rules"])
         return Provision(LoanBook(facilities, balances, today, about["weights"], rules), kept)
     except (BadZipFile, EOFError, KeyError, ValueError, pl.exceptions.PolarsError):
         raise InputError(f"{path} is damaged, or from a later release of obligor.") from None
 
 
-def check_out(out: Path, inputs: Sequence[Path]) -> None:
+def check_out_folder(out: Path, inputs: Sequence[Path]) -> None:
     """Refuse a folder in which the results would take the place of an input."""
     if out.is_file():
         raise InputError(f"--out {out} is a file. Choose a folder.")

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import polars as pl
 
 from ...conf.errors import InputError, suggest
-from ...conf.provisions import FacilityColumn, Rules
+from ...conf.provisions import FacilityColumn, ProvisionRules
 from ...conf.source import Source
 from ...models.exhibits import Notice, first_few
 from ...models.provisions.curves import checked_curves
@@ -49,7 +49,7 @@ def _blocks(
     remarks += [Notice(f"{file}: {note}") for note in notes]
 
 
-def _read_curves(source: Source, rules: Rules, remarks: Remarks) -> pl.DataFrame:
+def _read_curves(source: Source, rules: ProvisionRules, remarks: Remarks) -> pl.DataFrame:
     extra = ("conditional_pd", "marginal_pd") if rules.prepayment_rate else ()
     names = {name: name for name in (*_POINT, "scenario", *extra)} | rules.curve_columns
     header = column_names(source, list(names.values()))
@@ -66,7 +66,7 @@ def _read_curves(source: Source, rules: Rules, remarks: Remarks) -> pl.DataFrame
 
 
 def read_book(
-    facilities: Source, curves: Source, rules: Rules, remarks: Remarks
+    facilities: Source, curves: Source, rules: ProvisionRules, remarks: Remarks
 ) -> tuple[LoanBook, pl.Series]:
     """Return the checked book, which has no stages yet, and the ids of those written off."""
     points = _read_curves(curves, rules, remarks)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ...conf.checks import Checks
-from ...conf.provisions import Rules
+from ...conf.provisions import ProvisionRules
 from ...conf.source import Source
 from ...models.checks.findings import DataFinding, DataVerdict
 from ...models.exhibits import Notice
@@ -14,19 +14,19 @@ from ..reading.documents import read_section
 from ..reading.identity import fingerprint_facts, fingerprints_of
 from ..reading.study import located
 from ..report.document import Part, Report, stamp
-from .folder import check_out, read_state, write_folder
+from .folder import check_out_folder, read_state, write_folder
 from .reading import read_book
 
 
-def read_rules(path: Path) -> Rules:
+def read_rules(path: Path) -> ProvisionRules:
     """Return the rules of a YAML file. Its paths start from its folder."""
-    rules = read_section(path, Rules)
+    rules = read_section(path, ProvisionRules)
     return rules.replace(balances=rules.balances and located(rules.balances, path.parent))
 
 
 def run_provision(
     sources: list[Source],
-    rules: Rules,
+    rules: ProvisionRules,
     previous: str | Path | Provision | None,
     out: Path | None,
     faults: tuple[DataFinding, ...] = (),
@@ -39,7 +39,7 @@ def run_provision(
     sources = [*sources, *filter(None, [rules.balances])]
     folders = [Path(previous)] if isinstance(previous, str | Path) else []
     if out:
-        check_out(out, [*folders, *(Path(source.path) for source in sources)])
+        check_out_folder(out, [*folders, *(Path(source.path) for source in sources)])
     opening = read_state(Path(previous)) if isinstance(previous, str | Path) else previous
     book, written_off = read_book(sources[0], sources[1], rules, remarks := [])
     provision = provide(book, opening, written_off, remarks)

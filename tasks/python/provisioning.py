@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from ...conf.provisions import Rules
+from ...conf.provisions import ProvisionRules
 from ...conf.source import Source
 from ...models.provisions.provisioning import Provision
 from ..provisions.running import read_rules, run_provision
@@ -55,7 +55,7 @@ def provision(
     if isinstance(rules, Mapping) and is_frame(rules.get("balances")):
         given["balances"], rules = rules["balances"], {**rules, "balances": "balances"}
     is_file = isinstance(rules, str | Path)
-    policy = read_rules(Path(rules)) if is_file else validated(Rules, rules or {})
+    policy = read_rules(Path(rules)) if is_file else validated(ProvisionRules, rules or {})
     opening = previous._provision if isinstance(previous, ProvisionResult) else previous
     with holding({name: as_polars(frame, name) for name, frame in given.items()}):
         sources = [Source(path="facilities"), Source(path="curves")]

@@ -274,7 +274,7 @@ def png(chart: Chart) -> bytes:
     return _drawn[chart]
 
 
-def printed(chart: Chart) -> list[bytes]:
+def pngs_for_paper(chart: Chart) -> list[bytes]:
     """Return a chart's PNGs for paper: narrower, finer, untitled, and one for each page."""
     count = len(chart.panels)
     pages = max(-(-count // _PANELS_A_PAGE), 1)

@@ -29,7 +29,7 @@ def has_terminal() -> bool:
     return bool(sys.stderr and sys.stderr.isatty()) and multiprocessing.parent_process() is None
 
 
-def _shown(stack: ExitStack) -> "Progress":
+def _start_bar(stack: ExitStack) -> "Progress":
     from rich import progress
     from rich.console import Console
 
@@ -68,5 +68,5 @@ def with_bar(
             if shown:
                 shown[0].update(shown[1], completed=done)
             elif time.monotonic() - started >= _PATIENCE and done != total:
-                bar = _shown(stack)
+                bar = _start_bar(stack)
                 shown = bar, bar.add_task(label, total=total, completed=done)

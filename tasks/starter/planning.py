@@ -145,7 +145,9 @@ def _keep_the_rest(plan: StudyPlan) -> list[str]:
     return plan.keys["features"]
 
 
-def _suit_flags(plan: StudyPlan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame) -> None:
+def _adapt_to_flags(
+    plan: StudyPlan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame
+) -> None:
     """Leave out what tells of a later default, and choose the models, on the training rows."""
     events, features = [numbers(rows, Y)], plan.keys["features"]
     if dates := outcome.keys.get("default_date"):
@@ -194,7 +196,7 @@ def _with_horizon(plan: StudyPlan, study: Study) -> Study:
     return study
 
 
-def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable) -> None:
+def _adapt_to_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable) -> None:
     """Adapt the plan to the sample, built as `develop` will build it, so that the study runs."""
     study = study if keyed.is_panel else _with_horizon(plan, study)
     portfolio = read_portfolio(study)
@@ -218,7 +220,7 @@ def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable)
         )
     _keep_the_rest(plan)
     if kind == "flag":
-        _suit_flags(plan, rows, outcome, keyed.table)
+        _adapt_to_flags(plan, rows, outcome, keyed.table)
     if sample.has_time:
         for model in plan.keys["specifications"].values():
             model["calibration"] = {"level": "auto"}
@@ -227,7 +229,7 @@ def _suit_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable)
         plan.verdict = read_portfolio(Study.model_validate(plan.keys)).verdict()
 
 
-def _suit_ratings(plan: StudyPlan, ratings: pl.Series, table: pl.DataFrame) -> None:
+def _adapt_to_ratings(plan: StudyPlan, ratings: pl.Series, table: pl.DataFrame) -> None:
     """Leave out what restates the rating. No sample can be built until the user gives the PDs."""
     plan.reasons["split"] = "A random fifth of the obligors is kept for the test."
     key = "outcome.grades"
@@ -289,9 +291,9 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
         if not macro:
             _require_features(plan)
         if study:
-            _suit_data(plan, study, outcome, keyed)
+            _adapt_to_data(plan, study, outcome, keyed)
         else:
-            _suit_ratings(plan, as_text(keyed.table[outcome.columns[0]]), keyed.table)
+            _adapt_to_ratings(plan, as_text(keyed.table[outcome.columns[0]]), keyed.table)
     except InputError as error:
         plan.fault = str(error)
     if inspection.asks_frequency:

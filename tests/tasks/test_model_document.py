@@ -24,7 +24,7 @@ from obligor.tasks.export.results import read_results, write_results
 from obligor.tasks.export.word import BLANK, SIMULATED
 from obligor.tasks.reading.model import read_model
 from obligor.tasks.reading.portfolio import Portfolio
-from obligor.tasks.report.charts import png, printed
+from obligor.tasks.report.charts import png, pngs_for_paper
 from obligor.tasks.report.development import development_report
 from obligor.tasks.report.document import cells
 from tests.conftest import obligor
@@ -163,7 +163,7 @@ def test_the_summary_counts_the_colours_of_tables_without_a_finding():
 
 def test_a_chart_of_many_panels_is_printed_over_several_pages():
     panel = Panel([Series("line", np.arange(3), np.arange(3))])
-    assert [len(printed(Chart("", [panel] * count))) for count in (0, 8, 9)] == [0, 1, 2]
+    assert [len(pngs_for_paper(Chart("", [panel] * count))) for count in (0, 8, 9)] == [0, 1, 2]
 
 
 def test_results_of_release_1_go_to_an_annex(tmp_path):

@@ -52,7 +52,7 @@ def _why_absent(results: Results | None) -> str:
     return "The results stored with this model do not hold them. Developing it again adds them."
 
 
-def _shown(exhibits: Sequence[Exhibit], annex: list[Block]) -> list[Block]:
+def _with_annex(exhibits: Sequence[Exhibit], annex: list[Block]) -> list[Block]:
     """Return a chapter's blocks, and move the long tables that a report folds to `annex`."""
     blocks: list[Block] = []
     moved = []
@@ -77,14 +77,14 @@ def _placed(plan: ChapterPlan, results: Results, annex: list[Block]) -> list[Blo
     for topic, subheading in plan.topics.items():
         if own := [e for e in (*results.context, *results.exhibits) if e.topic == topic]:
             blocks += [Subheading(subheading)] if subheading else []
-            blocks += _shown(own, annex)
+            blocks += _with_annex(own, annex)
     if earlier := [e for topic in plan.topics for e in results.inherited if e.topic == topic]:
         # A table may stand pages after the subheading, or in the annex.
         marked = [
             e if isinstance(e, Notice) else replace(e, title=f"{e.title} (as developed)")
             for e in earlier
         ]
-        blocks += [Subheading("As developed"), Notice(_INHERITED), *_shown(marked, annex)]
+        blocks += [Subheading("As developed"), Notice(_INHERITED), *_with_annex(marked, annex)]
     return blocks
 
 

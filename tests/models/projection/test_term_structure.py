@@ -19,10 +19,10 @@ from obligor.models.projection.factor import (
     Shift,
     implied_correlation,
     implied_persistence,
-    reverted,
+    reverting_rates,
 )
 from obligor.models.projection.paths import project
-from obligor.models.projection.term_exhibits import misfits, term_summary
+from obligor.models.projection.term_exhibits import compounding_notices, term_summary
 from obligor.models.projection.term_structure import BookCurves, Clock, grade_curves, term_structure
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.register import simulate_register
@@ -71,7 +71,7 @@ def test_the_one_factor_shift_is_vasiceks_and_averages_to_the_grades_pd():
 
     shift = Shift("one_factor", np.sqrt(1 - rho))
     shifted = np.array(
-        [[shift.carried(p, 0.015, conditional(0.015, z)) for z in nodes] for p in pds]
+        [[shift.shifted_pd(p, 0.015, conditional(0.015, z)) for z in nodes] for p in pds]
     )
     assert shifted == pytest.approx(conditional(pds[:, None], nodes), abs=1e-9)
     assert shifted @ weight / weight.sum() == pytest.approx(pds)
@@ -80,13 +80,13 @@ def test_the_one_factor_shift_is_vasiceks_and_averages_to_the_grades_pd():
 
 
 def test_a_logit_shift_multiplies_the_odds():
-    assert Shift("logit").carried(0.2, 0.2, 1 / 3) == pytest.approx(1 / 3)
-    assert Shift("logit").carried(0.5, 0.2, 1 / 3) == pytest.approx(2 / 3)
+    assert Shift("logit").shifted_pd(0.2, 0.2, 1 / 3) == pytest.approx(1 / 3)
+    assert Shift("logit").shifted_pd(0.5, 0.2, 1 / 3) == pytest.approx(2 / 3)
 
 
 def test_reversion_ends_at_the_mean_rate_and_not_at_the_median_years():
     last = conditional_pd(0.02, 0.12, -2)
-    rates = reverted(last, 0.02, 0.12, 0.5 ** np.array([0, 1, 2, 3, 4, 5, 60]))
+    rates = reverting_rates(last, 0.02, 0.12, 0.5 ** np.array([0, 1, 2, 3, 4, 5, 60]))
     expected = [100 * last, 4.1500, 2.9537, 2.4477, 2.2167, 2.1066, 2]
     assert 100 * rates == pytest.approx(expected, abs=5e-5)
     assert conditional_pd(0.02, 0.12, 0) == pytest.approx(0.014287, abs=5e-7)
@@ -264,14 +264,14 @@ def test_an_obligor_in_default_stays_there_and_out_of_the_book(scorecard, paths)
 
 
 def test_pds_that_do_not_compound_from_the_first_month_are_flagged(scorecard):
-    assert misfits(scorecard.model) == []
-    (notice,) = misfits(scorecard.model.model_copy(update={"gap_months": 24}))
+    assert compounding_notices(scorecard.model) == []
+    (notice,) = compounding_notices(scorecard.model.model_copy(update={"gap_months": 24}))
     assert "starts 24 months ahead" in notice.text
     register = simulate_register(200, 13)
     for model, count in (("panel_probit", 1), ("transition_pd", 0)):
         study = register_study({"model": model, "pooled": True})
         fitted, _ = fit_register(study, register.arrears, register.accounts)
-        assert len(misfits(fitted.model)) == count
+        assert len(compounding_notices(fitted.model)) == count
 
 
 def test_the_two_kinds_of_model_are_not_confused(scorecard):
