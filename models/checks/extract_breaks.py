@@ -58,7 +58,7 @@ def _breaks(model: Model, rows: pl.DataFrame, shared: list[str]) -> dict[str, Br
         return scale_break(before, rows[name], _LEAST_FACTOR, moves=moves)
 
     def is_expected(name: str, found: Break) -> bool:
-        """A file's first periods have no lags, and scoring counts those gaps by itself."""
+        """Excuse missing lags: a file's first periods have none, and scoring counts those."""
         return found.kind == "missing" and model.inputs.narrowed([name]).looks_back
 
     found = {n: compared(n, d) for n, d in reference.inputs.items() if n in rows.columns}

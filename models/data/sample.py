@@ -58,6 +58,8 @@ def known_by(day: date) -> pl.Expr:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """A file's rows with their keys, features and any outcomes, and how they were made."""
+
     rows: pl.DataFrame
     """Every row, with the columns of `columns.py` and one column for each feature."""
     inputs: Inputs

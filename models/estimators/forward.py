@@ -40,7 +40,7 @@ class Spells:
 
     @cached_property
     def knots(self) -> Floats:
-        """Return the steps, from 1, with coefficients of their own. Early ones bend, so crowd."""
+        """Return the steps with their own coefficients, from 1, and dense where curves bend."""
         if self.steps <= _MOST_KNOTS:
             return np.arange(1.0, self.steps + 1)
         return np.unique(np.round(np.linspace(1, np.sqrt(self.steps), _MOST_KNOTS) ** 2))

@@ -90,7 +90,7 @@ class RateKind(Kind):
         return RMSE
 
     def champion_criterion(self, study: Study) -> Criterion:
-        """One step ahead, a model that reads the latest rate would beat any static one."""
+        """Rank by paths if any model reads the latest rate, as it would win one step ahead."""
         dynamic = any(getattr(spec, "own_lags", 0) for spec in study.specifications.values())
         return PATH_RMSE if dynamic else RMSE
 

@@ -34,7 +34,7 @@ def _special_codes(predictor: Predictor) -> list[tuple[str, float]]:
 
 
 def _measured(values: pl.Series, codes: Sequence[tuple[str, float]]) -> np.ndarray:
-    """A feature's values, with NaN for those that are missing, infinite or a special code."""
+    """Return a feature's values, with NaN for the missing, the infinite and special codes."""
     x = with_nan(values)
     unmeasured = np.isinf(x)
     for code in (code for name, code in codes if name == values.name):

@@ -21,7 +21,7 @@ def outcomes_of(scored: Scored, effect: float) -> Outcomes:
 
 
 def passing_scale(train: Scored, effect: float, settings: Scale, limits: Thresholds) -> MasterScale:
-    """Its bounds are among 40 that lie evenly in log-odds over the central 99.8% of the PDs."""
+    """Choose the bounds among 40 that lie evenly in log-odds over the central 99.8% of PDs."""
     assert isinstance(settings.grades, int)
     _, pd, weight = train.arrays
     candidates = np.array(even_bounds(pd, weight, 0.001, _CANDIDATES))

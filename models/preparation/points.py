@@ -14,7 +14,7 @@ from .encoding import Woe
 
 
 def scaled(log_odds_of_default: Floats | float, points: Points) -> Floats:
-    """`base` at the base odds, and `double` more each time the odds of survival double."""
+    """Return points: `base` at the base odds, plus `double` each time survival odds double."""
     factor = points.double / math.log(2)
     return points.base - factor * (np.asarray(log_odds_of_default) + math.log(points.odds))
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from ...conf.preparation import Screening
 from ..data.columns import WEIGHT, numbers
+from ..data.structure.telltales import LEAKAGE_AUC
 from ..estimators.binning.cutting import Binned
 from ..estimators.binning.evidence import STRONG_IV
 from ..exhibits import Notice, first_few
@@ -15,7 +16,6 @@ from ..parallel import in_threads
 from ..stored import Floats
 from .encoding import Variable
 
-LEAKAGE_AUC = 0.97
 _NO_EVIDENCE = 1e-9
 _BLOCK = 65536
 _MOST_NAMED = 8
@@ -73,7 +73,7 @@ class Screened:
 
 
 def encoded_correlation(variables: list[Variable], rows: pl.DataFrame) -> Floats:
-    """Of each variable's first encoded column, accumulated in blocks to spare memory."""
+    """Correlate the variables' first encoded columns, in blocks to spare memory."""
     origin = [variable.columns(rows[variable.name].head(1))[0][0] for variable in variables]
 
     def products_of(block: pl.DataFrame) -> Floats:
@@ -131,6 +131,7 @@ def screen(
     rules: Screening,
     forced: Collection[str] = (),
 ) -> Screened:
+    """Rank the variables by IV, and drop those that are weak, empty, constant or alike."""
     iv = {name: _iv(binned[name], variables[name]) for name in binned}
     ranked = sorted(binned, key=lambda name: (-round(iv[name], 10), name))
     faults, relaxed = {}, {}

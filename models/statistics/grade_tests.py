@@ -91,7 +91,7 @@ def heterogeneity(name: str, z: float, limits: Thresholds) -> Verdict:
 
 
 def homogeneity(name: str, z: float, gross: float, count: int, limits: Thresholds) -> Verdict:
-    """Test a subgroup on both sides, among `count`. `gross` is from `gross_difference`."""
+    """Run one of `count` two-sided tests of a subgroup. `gross` is from `gross_difference`."""
     if np.isnan(z):
         return Verdict.skipped(name, "too few rows or defaults")
     test = Verdict.of(name, z, float(2 * special.ndtr(-abs(z))), limits)

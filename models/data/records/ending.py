@@ -84,6 +84,8 @@ class Fall:
 
 @dataclass(frozen=True)
 class Records:
+    """The conclusion on where the records of defaults end, and on which rows are in doubt."""
+
     until: date
     """A window that ends later is open, and its row has no outcome."""
     basis: EndEvidence

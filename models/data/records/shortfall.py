@@ -15,10 +15,12 @@ from ..periods.calendar import MONTHS, period_number
 
 _NODES = np.linspace(-7, 7, 141)
 _MASS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-_RECENT_DAYS = 3 * 365
-_RECENT_DEFAULTS = 20
+_RECENT_DAYS, _RECENT_DEFAULTS = 3 * 365, 20
+"""The rate of the last three years counts only if it rests on so many defaults."""
 _FEWEST_BEHIND_A_RATE = 10
+"""In a series of rates that is never zero, the lowest is taken to rest on so many defaults."""
 _HALF_A_MONTH = 15
+"""Windows that share no more days than this do not overlap: their dates only wander."""
 _SILENT, _LOW = 0.05, 0.6
 """Shares of the usual default rate: next to no defaults, and low enough to ask why."""
 _CYCLE, _CALM = 0.5, 0.25

@@ -40,7 +40,7 @@ class MarkShape:
 
     @property
     def key(self) -> str:
-        """The key of `outcome` that reads such marks rightly."""
+        """Return the key of `outcome` that reads such marks rightly."""
         ends = self.pattern in (Pattern.THROUGHOUT, Pattern.LAST_ROW)
         return "final_period_of" if ends else "in_default"
 

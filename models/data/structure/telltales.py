@@ -19,7 +19,8 @@ _MOST_ROWS = 30_000
 _LEAST_DEFAULTS = 10
 _ENOUGH_DEFAULTS = 30
 """With fewer, an honest feature may look perfect by chance."""
-_NEARLY_PERFECT_AUC = 0.97
+LEAKAGE_AUC = 0.97
+"""No feature that was known beforehand ranks defaults this well alone."""
 _STRONG_AUC, _HINDSIGHT_AUC = 0.8, 0.93
 """A feature may predict a year's defaults with the first, but not later ones with the second."""
 _RANKED_ROWS = 10_000
@@ -113,7 +114,7 @@ def gives_away(values: pl.Series, y: Floats) -> str | None:
         if ratio >= _WIPED:
             return f"gives the outcome away: rows without it default {ratio:.0f} times as often"
     auc = _best_auc(values, y, counts)
-    return f"gives the outcome away: AUC {auc:.3f}" if auc >= _NEARLY_PERFECT_AUC else None
+    return f"gives the outcome away: AUC {auc:.3f}" if auc >= LEAKAGE_AUC else None
 
 
 def restated_target(values: pl.Series, notch: pl.Series) -> Telltale | None:
