@@ -7,8 +7,8 @@ from pathlib import Path
 from ...conf.data import Macro
 from ...conf.source import Source
 from ...models.data.joined.macro import MacroTable
+from .opening import fingerprint
 from .study import located
-from .table import fingerprint
 
 
 def _short_path(source: Source, sources: Sequence[Source]) -> str:

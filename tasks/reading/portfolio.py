@@ -25,7 +25,8 @@ from ..storage.files import about
 from .guesses import portfolio_guesses
 from .identity import fingerprints_of, with_distinct_paths
 from .joined import read_beside, read_macro
-from .table import file_state, read_with_notes, with_unread_keys
+from .opening import file_state
+from .table import read_with_notes, with_unread_keys
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,51 +1,27 @@
 """The one way from a file or a query to a frame."""
 
-import csv
-import hashlib
-import traceback
-import zipfile
-import zlib
 from collections.abc import Collection, Generator, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-import fastexcel
 import polars as pl
-from python_calamine import CalamineError
 
 from ...conf.data import Data, Join, Macro
 from ...conf.errors import InputError
-from ...conf.source import Source, is_url
+from ...conf.source import Source
 from ...models.data.periods.reading import Fitted, PeriodReader
 from ...models.data.periods.two_columns import joined_periods, two_columns
-from ...models.values.spellings import MISSING, without_codes, without_missing
+from ...models.values.spellings import without_codes, without_missing
 from ...models.values.storage import as_floats, as_text
 from ...models.values.types import ColumnType
-from ..storage.files import about, sha256
-from . import arff
 from .cells import Cells
-from .decoding import utf8_pieces
-from .delimited import open_delimited
-from .frames import frame_fingerprint, held_frame, open_frame
-from .parquet import open_parquet, parquet_parts
+from .opening import errors_explained, opened
 from .raw import Block, Raw, folded, gathered
 from .selection import column_of, dated_rows, rows_where
-from .statistical import open_statistical, statistical_format
 from .subtotals import without_subtotals
-from .unpacking import ZIP, unpacked
 from .wide import lengthened
-from .workbook import open_workbook
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _FRACTION = r"^-?\d*[.,]\d*[1-9]0*$"
-_DAMAGE = (
-    *(pl.exceptions.PolarsError, fastexcel.FastExcelError, CalamineError, csv.Error),
-    # The last is zipfile's error for a method of compression that it lacks.
-    *(OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError),
-)
-_READERS = ("polars", "fastexcel", "pyreadstat", "narwhals", "pyarrow", "zipfile", "gzip", "xml")
-"""Whatever these libraries raise while a file is read, the file is taken to be the cause."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,67 +37,6 @@ class Reading:
     """Those of the notes that could move a PD."""
     value_labels: list[str] | None = None
     """The columns that were read by their value labels, where the format has such labels."""
-
-
-@contextmanager
-def _opened(
-    source: Source,
-    expected: Collection[str],
-    in_blocks: bool,
-    types: Mapping[str, ColumnType] | None = None,
-) -> Iterator[Raw]:
-    """Open a source in the format of its content, as bank systems give text any file ending."""
-    path = Path(source.path)
-    if (frame := held_frame(source)) is not None:
-        yield open_frame(frame)
-    elif source.query:
-        from .database import open_query, query_frames  # SQLAlchemy is slow to import.
-
-        with query_frames(source) as frames:
-            yield open_query(frames)
-    elif path.is_dir():
-        yield open_parquet(path, in_blocks)
-    else:
-        with unpacked(path, source.sheet) as stream:
-            start, notes = stream.peek(8192), []
-            pieces = utf8_pieces(stream, source.encoding, notes)
-            if start.startswith(b"PAR1"):
-                packed = getattr(stream, "name", None) != str(path)
-                yield open_parquet(stream.read() if packed else path, in_blocks)
-            elif start.startswith((ZIP, _OLD_EXCEL)):
-                yield open_workbook(stream.read(), source, expected)
-            elif kind := statistical_format(start):
-                text = [name for name, typed in (types or {}).items() if typed == "text"]
-                yield open_statistical(stream.read(), kind, source, text)
-            elif start.startswith(b"SQLite format"):
-                raise InputError("it is a database. Give the `query` to run on it.")
-            elif arff.START.match(start) or ".arff" in path.name.lower():
-                yield arff.open_arff(b"".join(pieces), notes)
-            else:
-                yield open_delimited(pieces, source, expected, MISSING, notes)
-
-
-def _is_failure_to_read(error: BaseException) -> bool:
-    """Return whether a library gave up on a file. A panic in Rust is no `Exception`."""
-    if isinstance(error, _DAMAGE) or type(error).__name__ == "PanicException":
-        return True
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    library = str(frame.f_globals.get("__name__")).partition(".")[0]
-    return (
-        isinstance(error, Exception) and not isinstance(error, MemoryError) and library in _READERS
-    )
-
-
-@contextmanager
-def _explained(source: Source) -> Iterator[None]:
-    with about(source.path):
-        try:
-            yield
-        except BaseException as error:
-            if not _is_failure_to_read(error):
-                raise
-            reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-            raise InputError(f"it cannot be read: {reason}. Is it whole?") from None
 
 
 def _with_joined_periods(raw: Raw, time: str, source: Source, fitted: Fitted | None) -> Raw:
@@ -274,7 +189,7 @@ def read_with_notes(
     The `copied` columns stay as they are stored: text is not taken for numbers.
     """
     asked = {*(types or ()), *periods, *(only or ()), *names, *copied}
-    with _explained(source), _opened(source, asked, False, types) as stored:
+    with errors_explained(source), opened(source, asked, False, types) as stored:
         raw = _shaped(stored, source, periods, asked, fitted)
         reader = _Reader(source, raw, types or {}, periods, asked, only is None, fitted, copied)
         whole = Block.joined(list(reader.blocks()))
@@ -314,7 +229,7 @@ def read_table(
 
 def column_names(source: Source, expected: Collection[str]) -> dict[str, str]:
     """Return a source's columns in order, by their folded names, without reading all its rows."""
-    with _explained(source), _opened(source, expected, in_blocks=True) as raw:
+    with errors_explained(source), opened(source, expected, in_blocks=True) as raw:
         return {folded(name): name for name in raw.head.columns}
 
 
@@ -326,7 +241,7 @@ def with_unread_keys(table: pl.DataFrame, source: Source) -> pl.DataFrame:
     if source.query or source.wide:
         return table
     with suppress(InputError):  # A column that the study does not read may not stop it.
-        with _explained(source), _opened(source, table.columns, in_blocks=True) as raw:
+        with errors_explained(source), opened(source, table.columns, in_blocks=True) as raw:
             read = {folded(values.name) for values in table if values.count()}
             unread = (v for v in raw.head if folded(v.name) not in read and not v.dtype.is_nested())
             names = [v.name for v in unread if not as_text(v).str.contains(_FRACTION).any()]
@@ -347,7 +262,7 @@ def read_blocks(
 ) -> Generator[pl.DataFrame]:
     """Yield the named columns in frames of bounded size. After the last, `notes` is complete."""
     asked = {*types, *periods, *copied, *untyped}
-    with _explained(source), _opened(source, asked, True, types) as stored:
+    with errors_explained(source), opened(source, asked, True, types) as stored:
         raw = _shaped(stored, source, periods, asked, fitted)
         reader = _Reader(source, raw, types, periods, asked, False, fitted, copied)
         unread = [name for name in raw.head.columns if name not in reader.columns.values()]
@@ -356,34 +271,3 @@ def read_blocks(
             complete = asked <= set(table.columns)
             yield table if complete else table.with_columns(pl.lit(None).alias(n) for n in unread)
     notes += raw.notes + reader.cells.notes() + reader.cells.period_reader.guesses
-
-
-def _files(source: Source) -> list[Path]:
-    path = Path(source.path)
-    return [] if is_url(source.path) else parquet_parts(path) if path.is_dir() else [path]
-
-
-def file_state(source: Source) -> tuple[tuple[int, int], ...]:
-    """Return the sizes and times of a source's files, which cheaply show a change to them."""
-    with _explained(source):
-        return tuple((s.st_size, s.st_mtime_ns) for s in map(Path.stat, _files(source)))
-
-
-def fingerprint(source: Source) -> str:
-    """Return the SHA-256 of a file, a folder's names and files, or a query's or frame's rows."""
-    if (frame := held_frame(source)) is not None:
-        return frame_fingerprint(frame)
-    digest, path = hashlib.sha256(), Path(source.path)
-    with _explained(source):
-        if source.query:
-            from .database import query_frames
-
-            with query_frames(source) as frames:
-                for frame in frames:
-                    digest.update(frame.write_ndjson().encode())
-        elif path.is_dir():
-            for part in _files(source):
-                digest.update(f"{part.relative_to(path).as_posix()} {sha256(part)}\n".encode())
-        else:
-            return sha256(path)
-    return digest.hexdigest()

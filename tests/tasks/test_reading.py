@@ -13,8 +13,9 @@ from polars.testing import assert_frame_equal
 from obligor.conf.errors import InputError
 from obligor.conf.source import Source
 from obligor.tasks.reading import decoding, delimited, parquet, raw
+from obligor.tasks.reading.opening import fingerprint
 from obligor.tasks.reading.study import source_from
-from obligor.tasks.reading.table import fingerprint, read_blocks, read_table, read_with_notes
+from obligor.tasks.reading.table import read_blocks, read_table, read_with_notes
 
 CLEAN = """\
 firm,day,sector,sales,margin,listed

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from ...data.building.default_rates import periods_back
+from ...data.building.default_rates import periods_back, values_at
 from ...data.columns import PERIOD, Y, numbers
 from ...data.sample import Sample
 from ...exhibits import Axis, Chart, Notice, Panel, Series, Table
@@ -20,13 +20,6 @@ from ...stored import Floats, Integers
 STEPS = (1, 4, 8, 12)
 PATH_NAIVE = {"no_change": "no change", "training_mean": "the training mean"}
 _MODEL = ""
-
-
-def _looked_up(periods: Integers, rows: pl.DataFrame, values: Floats) -> Floats:
-    """Return the values of rows in time order at some periods, or NaN where there is no row."""
-    dated = rows[PERIOD].to_numpy()
-    place = np.minimum(np.searchsorted(dated, periods), len(dated) - 1)
-    return np.where(dated[place] == periods, values[place], np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +64,7 @@ class PathForecasts:
             "training_mean": numbers(training.rows, Y).mean(),
         }
         forecasts = {key: np.broadcast_to(level, rates.shape) for key, level in levels.items()}
-        observed = _looked_up(periods, rows, numbers(rows, Y))
+        observed = values_at(periods, rows[PERIOD].to_numpy(), numbers(rows, Y))
         judged = np.isfinite(rates + levels["no_change"])
         return cls(periods, np.where(judged, observed, np.nan), {_MODEL: rates} | forecasts)
 

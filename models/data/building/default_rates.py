@@ -39,6 +39,14 @@ def periods_back(study: Study, horizon: int, frequency: Frequency) -> int:
     return max(-(-(horizon + study.outcome.gap_months) // MONTHS[frequency]), 1)
 
 
+def values_at(
+    wanted: Integers, periods: Integers, values: Floats, otherwise: Floats | float = np.nan
+) -> Floats:
+    """Look up the `wanted` periods among rising `periods`. An absent one gets `otherwise`."""
+    place = np.minimum(np.searchsorted(periods, wanted), len(periods) - 1)
+    return np.where(periods[place] == wanted, values[place], otherwise)
+
+
 def rates_at(sample: Sample, periods: Integers) -> Floats:
     """Return the observed rates of an array of periods, with NaN where the sample has none."""
     rows, name = sample.rows, OWN_RATE
@@ -53,8 +61,7 @@ def rates_at(sample: Sample, periods: Integers) -> Floats:
             f"The default rate of {sample.label(int(dated[wrong[0]]))} is read as "
             f"{rates[wrong[0]]:.1%}. Give the rates in the unit that the model was fitted on."
         )
-    place = np.minimum(np.searchsorted(dated, periods), len(dated) - 1)
-    return np.where(dated[place] == periods, rates[place], np.nan)
+    return values_at(periods, dated, rates)
 
 
 def add_rates(

@@ -10,7 +10,7 @@ from scipy import special
 
 from ....conf.errors import InputError
 from ....conf.macro_models import MacroSpecification
-from ...data.building.default_rates import periods_back, rates_at
+from ...data.building.default_rates import periods_back, rates_at, values_at
 from ...data.building.macro_calendar import periods_of
 from ...data.columns import PERIOD, Y, numbers
 from ...data.periods.calendar import MONTHS
@@ -144,8 +144,7 @@ def controls_of(spec: MacroSpecification, training: Training) -> Controls:
     if training.study.outcome.spikes == "replace":
         periods = rows[PERIOD].to_numpy()
         wanted = periods[:, None] - back - np.arange(order)
-        place = np.minimum(np.searchsorted(periods, wanted), len(periods) - 1)
-        lags = np.where(periods[place] == wanted, response_of(training).log_odds[place], lags)
+        lags = values_at(wanted, periods, response_of(training).log_odds, lags)
     seasons = _season_columns(training) if spec.seasonal is True else np.zeros((rows.height, 0))
     return Controls(lags, seasons, back)
 

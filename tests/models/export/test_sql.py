@@ -23,8 +23,9 @@ from obligor.models.export.sql.dialects import DIALECTS
 from obligor.models.export.sql.query import model_sql
 from obligor.models.preparation.encoding import Woe
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.tasks.reading.opening import fingerprint
 from obligor.tasks.reading.study import load_study
-from obligor.tasks.reading.table import fingerprint, read_table, read_with_notes
+from obligor.tasks.reading.table import read_table, read_with_notes
 from tests import storages
 from tests.databases import PASSWORD, Database, mariadb_server, postgres_server
 from tests.studies import fit_first, study_of
