@@ -19,7 +19,7 @@ class Monitor:
     findings: Callable[[ChampionReview], Findings]
     shape: str
     """The word for what a new level cannot mend."""
-    shape_test: Callable[[ChampionReview, pl.DataFrame], tuple[Verdict, str]]
+    rmse_growth_test: Callable[[ChampionReview, pl.DataFrame], tuple[Verdict, str]]
     """Its test, and why a red one is too slight to act on, if it is."""
     level_tests: Callable[[ChampionReview], list[LevelTest]]
     slope_tests: Callable[[ChampionReview], list[SlopeTest]]

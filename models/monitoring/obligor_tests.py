@@ -28,7 +28,7 @@ def obligor_findings(review: ChampionReview) -> Findings:
     return Findings.joined([suite, margin_findings(review)])
 
 
-def _over_the_years(review: ChampionReview, test: Verdict) -> Verdict:
+def _for_repeated_looks(review: ChampionReview, test: Verdict) -> Verdict:
     """Correct a test for its repeats in five years, on both windows. Repeats that share rows count
     once. Looks that share rows count once."""
     looks = max(12 * PLANNED_YEARS / review.study.recalibration.recent_months, PLANNED_YEARS)
@@ -38,7 +38,7 @@ def _over_the_years(review: ChampionReview, test: Verdict) -> Verdict:
 def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, str]:
     settings = review.study.recalibration
     test, fall = review.auc_against_development(rows, SCORE)
-    test = _over_the_years(review, test)
+    test = _for_repeated_looks(review, test)
     if not review.has_enough_defaults(rows):
         return test, f"there are under {settings.min_defaults:g} defaults"
     if fall < settings.min_auc_drop:
@@ -69,7 +69,7 @@ def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
     test = Verdict.of(name, z, 2 * special.ndtr(-abs(z)), review.study.thresholds, note)
     gross = 2 * special.ndtr(-(1 - GROSS_SLOPE) * current / np.sqrt(variance))
     test = test.with_power(GrossError.SHAPE, gross, review.study.thresholds.amber_p)
-    test = _over_the_years(review, test)
+    test = _for_repeated_looks(review, test)
     large = abs(slope / current - 1) >= review.study.recalibration.min_slope_change
     moved = test.status == "red" and large and slope >= _LEAST_SLOPE
     if moved and slope < current:

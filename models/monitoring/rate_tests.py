@@ -45,12 +45,12 @@ def bias_tests(review: ChampionReview) -> list[LevelTest]:
     ]
 
 
-def shape_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
+def rmse_growth_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
     return rmse_test(*arrays(rows, SCORE)[:2], _usual(review), review.study.thresholds)
 
 
 def fit_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, str]:
-    test, least = shape_test(review, rows), review.study.recalibration.min_rmse_rise
+    test, least = rmse_growth_test(review, rows), review.study.recalibration.min_rmse_rise
     slight = (test.statistic or 0) < 1 + least
     return test, f"the RMSE has risen by under {least:.0%}" if slight else ""
 
@@ -105,6 +105,6 @@ def rate_findings(review: ChampionReview) -> Findings:
         Chart("Predicted and observed default rates", [panel]),
     ]
     naive = {name.lower(): error for name, error in errors.items() if name != _CHAMPION}
-    tests = bias_test(review, review.new), shape_test(review, review.new), stability
+    tests = bias_test(review, review.new), rmse_growth_test(review, review.new), stability
     findings = error_findings(y, pd, naive_test(errors[_CHAMPION], naive), *tests)
     return replace(findings, inputs=inputs, parts={"Accuracy": exhibits})

@@ -26,7 +26,9 @@ _MIN_DEFAULTS = 10
 _MOST_PASS_THROUGH = 0.5
 
 
-def _shown(name: str, statistic: float, p_value: float, limits: Thresholds, note: str) -> Verdict:
+def _green_if_significant(
+    name: str, statistic: float, p_value: float, limits: Thresholds, note: str
+) -> Verdict:
     """Return the result of a test in which a small p-value passes, as it shows a property."""
     status = "green" if p_value < limits.amber_p else "amber" if p_value < 0.5 else "red"
     return Verdict(name, statistic, p_value, status, note)
@@ -57,7 +59,9 @@ def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> Verdict:
     note = "slope of mean PD on the default rate, all periods; "
     slope, p_value, gross = slope_test
     if follows:
-        return _shown(name, slope, p_value, limits, note + "green if significantly above 0")
+        return _green_if_significant(
+            name, slope, p_value, limits, note + "green if significantly above 0"
+        )
     test = Verdict.of(name, slope, p_value, limits, note + "fails if significantly above 0.5")
     return test.with_power(GrossError.CYCLE, gross, limits.amber_p)
 
@@ -108,7 +112,7 @@ def _downgraded_first(ratings: Ratings, test: Scored, limits: Thresholds) -> Ver
         f"over the past year it rose for {shares[0]:.0%} of the test defaults and "
         f"{shares[1]:.0%} of the others; green if significantly more"
     )
-    return _shown(name, z, float(special.ndtr(-z)), limits, note)
+    return _green_if_significant(name, z, float(special.ndtr(-z)), limits, note)
 
 
 def _ranking_lasts(train: Scored, test: Scored, overlap: float, limits: Thresholds) -> Verdict:

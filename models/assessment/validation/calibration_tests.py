@@ -101,8 +101,8 @@ class _LevelTests:
             (lowest, median_rate(lowest, correlations, cycle.chances)),
         )
 
-    def suited(self, basis: Basis) -> Verdict:
-        return basis.suited(self.jeffreys, self.one_factor)
+    def deciding_test(self, basis: Basis) -> Verdict:
+        return basis.deciding_test(self.jeffreys, self.one_factor)
 
     def tests(self, basis: Basis) -> list[Verdict]:
         return basis.coloured([self.jeffreys, self.binomial], [self.one_factor])
@@ -114,7 +114,7 @@ class _LevelTests:
             {"Rows": self.rows, "Defaults": self.defaults}
             | dict(zip(_RATES, rates, strict=True))
             | dict(zip(_P_VALUES, p_values, strict=True))
-            | {"Status": self.suited(basis).status}
+            | {"Status": self.deciding_test(basis).status}
         )
 
 
@@ -127,7 +127,9 @@ def level_test(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds)
     """Test whether the mean PD of the rows is too low, by the test that the suite colours."""
     effect, cells = book.effect(rows), book.cells(rows)
     inflation = _inflation(cells, effect, basis)
-    return _LevelTests.of("portfolio", cells, effect, inflation, basis.cycle, limits).suited(basis)
+    return _LevelTests.of("portfolio", cells, effect, inflation, basis.cycle, limits).deciding_test(
+        basis
+    )
 
 
 def _table(by: str, levels: dict[str, _LevelTests], basis: Basis) -> pl.DataFrame:
@@ -135,11 +137,13 @@ def _table(by: str, levels: dict[str, _LevelTests], basis: Basis) -> pl.DataFram
     return pl.DataFrame(lines, infer_schema_length=None)
 
 
-def _among(levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds) -> dict[str, Verdict]:
+def _with_bonferroni(
+    levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds
+) -> dict[str, Verdict]:
     """Return each level's test with Bonferroni's correction, as one of many fails by chance."""
     used = {label: level for label, level in levels.items() if level.rows}
     return {
-        label: basis.suited(
+        label: basis.deciding_test(
             *(t.bonferroni(len(used), limits) for t in (own.jeffreys, own.one_factor))
         )
         for label, own in used.items()
@@ -162,9 +166,13 @@ def level_among(
     """Return whether a group's PDs are too low, or far too high, as one of `count` tests."""
     effect, cells = book.effect(rows), book.cells(rows)
     own = _LevelTests.of("", cells, effect, _inflation(cells, effect, basis), basis.cycle, limits)
-    low = basis.suited(*(test.bonferroni(count, limits) for test in (own.jeffreys, own.one_factor)))
+    low = basis.deciding_test(
+        *(test.bonferroni(count, limits) for test in (own.jeffreys, own.one_factor))
+    )
     strict = limits.replace(red_p=limits.red_p / count)
-    high = basis.suited(*(_not_too_high(own, strict, cyclical=each) for each in (False, True)))
+    high = basis.deciding_test(
+        *(_not_too_high(own, strict, cyclical=each) for each in (False, True))
+    )
     test = replace(high, p_value=min((high.p_value or 0) * count, 1)) if high.failed else low
     said = f"PD {own.pd:.2%}, and {own.defaults / own.rows:.2%} of {own.rows:,.0f} rows defaulted"
     return replace(test, reason="; ".join(filter(None, [test.reason, said])))
@@ -177,7 +185,7 @@ def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> li
     """
     first, *others = whole.tests(basis)
     plain, cyclical = (_not_too_high(whole, limits, cyclical=each) for each in (False, True))
-    high, rate = basis.suited(plain, cyclical), whole.defaults / whole.rows
+    high, rate = basis.deciding_test(plain, cyclical), whole.defaults / whole.rows
     is_doubtful = plain.failed and not high.failed and (basis.excused or rate < whole.lowest[0])
     if first.status == "green" and is_doubtful:
         first = first.undecided(
@@ -191,7 +199,7 @@ def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> li
 
 
 def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Notice]:
-    low, (least, most) = whole.suited(basis), whole.interval
+    low, (least, most) = whole.deciding_test(basis), whole.interval
     rate = whole.defaults / whole.rows
     figures = (
         f"mean PD of {whole.pd:.2%} is {'below' if whole.pd < rate else 'above'} the default rate "
@@ -337,7 +345,7 @@ def calibration_findings(
         details=[test for level in grades.values() for test in level.tests(basis)],
         metrics=totals | {"default_rate": rate, "mean_pd": whole.pd} | parts,
         parts={"Calibration": exhibits},
-        grades=_among(grades, basis, limits),
-        periods=_among(periods, basis, limits),
+        grades=_with_bonferroni(grades, basis, limits),
+        periods=_with_bonferroni(periods, basis, limits),
         level=_level_notices(whole, of_level[-1], basis),
     )

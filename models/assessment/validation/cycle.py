@@ -84,7 +84,7 @@ class Basis:
             )
         return cls(cycle, long_run, sentence, excused)
 
-    def suited(self, independent: Verdict, cyclical: Verdict) -> Verdict:
+    def deciding_test(self, independent: Verdict, cyclical: Verdict) -> Verdict:
         """Return the verdict that counts, of two that test the same thing."""
         if self.long_run:
             return cyclical
@@ -100,7 +100,7 @@ class Basis:
         """Return the tests that apply to the PDs, and then the others for information only."""
         own, others = cyclical, independent
         if not self.long_run:
-            own, others = [self.suited(test, cyclical[0]) for test in independent], cyclical
+            own, others = [self.deciding_test(test, cyclical[0]) for test in independent], cyclical
         return [*own, *(test.for_information() for test in others)]
 
 
