@@ -96,8 +96,7 @@ def _ranks_better(review: ChampionReview, rows: pl.DataFrame) -> Gate:
 
 
 def _ranks_as_developed(review: ChampionReview, rows: pl.DataFrame) -> Gate:
-    """Require the AUC of the champion's development, or near it: beating a broken one is too
-    easy."""
+    """Require about the champion's AUC at development: beating a broken one is not enough."""
     test, fall = review.auc_against_development(rows, CHALLENGER)
     # By the size of the fall: on a third of the new rows the test would miss a large one.
     passed = test.p_value is not None and fall <= review.study.recalibration.min_auc_drop

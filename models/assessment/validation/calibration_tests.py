@@ -221,8 +221,7 @@ def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Noti
 
 
 def _over_periods(periods: Groups, overlap: int, limits: Thresholds) -> list[Verdict]:
-    """Run the tests over several periods, on the latest window and earlier ones that do not
-    overlap."""
+    """Run the multi-period tests on the latest window and earlier ones that do not overlap."""
     apart = np.arange(len(periods.rows))[::-overlap][::-1]
     used = periods[apart[periods.rows[apart] > 0]]
     tests = (

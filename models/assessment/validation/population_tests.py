@@ -32,8 +32,7 @@ def _psi(
     *,
     cyclical: bool,
 ) -> Verdict:
-    """Test stability by PSI. `cyclical` values are meant to move, so only their loss is a
-    finding."""
+    """Test stability by PSI. `cyclical` values are meant to move, so only missing ones fail."""
     now = before.count(values, weight)
     verdict = psi_test(name, np.array(before.counts), now, limits)
     missing, then = now[-1] / now.sum(), before.counts[-1] / sum(before.counts)
