@@ -68,6 +68,7 @@ class RemoteAssets(HTMLParser):
 def remote_assets(text):
     parser = RemoteAssets()
     parser.feed(text)
+    text = re.sub("(?s)<code>.*?</code>", "", text)  # Code that is only shown loads nothing.
     in_styles = re.findall(r"""(?:url\(|@import)\s*["']?([^"')]*)""", text)
     # The theme asks a repository's host for the figures of a badge with this mark.
     badges = re.findall('data-md-component="source"', text)
