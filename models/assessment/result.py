@@ -33,6 +33,8 @@ class Addition:
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """The outcome of developing one specification: its model and findings, or its error."""
+
     name: str
     group: str
     """The name it is registered under. Only specifications of one group are ranked together."""
@@ -46,11 +48,11 @@ class Result:
     optimistic: bool = False
     """Whether the validation rows took part in the choice."""
     criterion: Criterion = AUC
-    """By which it is ranked."""
+    """The measure by which the specification is ranked."""
     reused: bool = False
     """Whether it was taken from an earlier run of the same specification on the same data."""
     sections: dict[str, list[Exhibit]] = field(default_factory=dict)
-    """Those of its exhibits that make sections of their own in the report, by title."""
+    """The exhibits that make sections of their own in the report, by title."""
     coefficients: pl.DataFrame | None = None
     """The columns of its estimator's summary, with `term`."""
     factor_weights: dict[str, float] | None = None

@@ -132,6 +132,8 @@ def _without_doubtful(sample: Sample, book: Book) -> tuple[Sample, Book]:
 
 @dataclass(frozen=True)
 class Gate:
+    """A condition that a candidate must meet to be promoted automatically."""
+
     name: str
     passed: bool
     note: str = ""
@@ -151,7 +153,7 @@ class LevelTest:
     """The periods tested."""
     too_low: bool
     rows: pl.DataFrame
-    """Those that would set a point-in-time level."""
+    """The rows that would set a point-in-time level."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +161,7 @@ class SlopeTest:
     test: Verdict
     rows: pl.DataFrame
     slope: float | None = None
-    """On the developed log-odds, if it has moved significantly and far enough to matter."""
+    """The new slope on the developed log-odds, if it has moved significantly and materially."""
 
 
 def too_low(rows: pl.DataFrame) -> bool:
@@ -169,13 +171,15 @@ def too_low(rows: pl.DataFrame) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class ChampionReview:
+    """The champion, and the book as it rates it on the day of a review."""
+
     study: Study
     spec: Specification
     """The study's specification nearest to the champion's."""
     champion: Model
     fitted_until: date
     sample: Sample
-    """As it could be seen on the day."""
+    """The sample as it could be seen on the day of the review."""
     book: Book
     day: date
 

@@ -53,6 +53,8 @@ class PeriodResult:
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """One specification's backtest."""
+
     name: str
     group: str
     """Only specifications of one group predict the same event and are set side by side."""

@@ -30,8 +30,10 @@ NAIVE_MEAN, NAIVE_LAST = "naive_mean", "naive_last"
 
 @dataclass(frozen=True, eq=False)
 class Refit:
+    """The model fitted at one origin of a backtest, and its predictions."""
+
     spec: Specification
-    """With its choices made."""
+    """The specification after selection and tuning."""
     model: Model
     coefficients: pl.DataFrame | None
     training_rows: int

@@ -23,7 +23,7 @@ from ..stored import Floats, Integers
 @dataclass(frozen=True, eq=False)
 class GradedHistory:
     periods: Integers
-    """Those with rows, in order."""
+    """The periods that have rows, in order."""
     counts: Counts
     frequency: Frequency
     effect: float = 1.0

@@ -24,7 +24,7 @@ _LEAST_MARGIN = 1e-9
 class MarginCycle:
     correlation: float
     persistence: float
-    """From one year to the next."""
+    """The cycle's autocorrelation from one year to the next."""
     source: str
 
 

@@ -17,7 +17,7 @@ class Results:
     facts: Mapping[str, str] = field(default_factory=dict)
     """The report's provenance."""
     inherited: Sequence[Exhibit] = ()
-    """Of a recalibrated model: those of the model as developed, whose PDs were others."""
+    """A recalibrated model's exhibits from its development, when it had other PDs."""
 
     @property
     def data_line(self) -> list[Notice]:

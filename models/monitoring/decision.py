@@ -125,7 +125,7 @@ def decide(review: ChampionReview) -> Decision:
             reason += f" The new defaults of {span} call for no new level ({test.reason})."
         return replace(level, reason=level.reason or reason)
     windows = [(rows, review.book.span(rows)) for rows in review.windows]
-    rankings = [(*monitor.rmse_growth_test(review, rows), rows, span) for rows, span in windows]
+    rankings = [(*monitor.redevelopment_test(review, rows), rows, span) for rows, span in windows]
     tests = [*((test, span) for test, *_, span in rankings), *level.tests]
     said = []
     for test, slight, rows, span in rankings:

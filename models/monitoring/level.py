@@ -51,7 +51,7 @@ class NewLevel:
 class Relevelled:
     model: Model
     mean_pd: float
-    """On the level's rows. Above its rate where Pluto-Tasche bounds apply."""
+    """The mean PD on the level's rows, which Pluto-Tasche bounds can lift above its rate."""
     bounded: bool
     exhibits: list[Exhibit]
 

@@ -19,14 +19,14 @@ class Monitor:
     findings: Callable[[ChampionReview], Findings]
     shape: str
     """The word for what a new level cannot mend."""
-    rmse_growth_test: Callable[[ChampionReview, pl.DataFrame], tuple[Verdict, str]]
-    """Its test, and why a red one is too slight to act on, if it is."""
+    redevelopment_test: Callable[[ChampionReview, pl.DataFrame], tuple[Verdict, str]]
+    """The test of what no new level can mend, and any reason why a red one is too slight."""
     level_tests: Callable[[ChampionReview], list[LevelTest]]
     slope_tests: Callable[[ChampionReview], list[SlopeTest]]
     may_lower: Callable[[ChampionReview, pl.DataFrame], bool]
     """Whether the rows are evidence enough for lower PDs."""
     gates: Callable[[ChampionReview, pl.DataFrame], list[Gate]]
-    """Of a challenger, on rows with its PDs."""
+    """The gates that a challenger must pass, on rows with its PDs."""
 
 
 MONITORS = {

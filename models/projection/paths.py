@@ -29,6 +29,8 @@ _NOTABLE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Paths:
+    """A default rate's projected paths, one for each scenario."""
+
     periods: Integers
     weights: dict[str, float]
     rates: dict[str, Floats]

@@ -94,7 +94,7 @@ class RateCycle:
     long_run: float
     correlation: float
     persistence: float
-    """Over a year."""
+    """The factor's autocorrelation over a year."""
 
 
 @dataclass(frozen=True, eq=False)

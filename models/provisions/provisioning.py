@@ -27,6 +27,8 @@ _RESULTS = (
 
 @dataclass(frozen=True, eq=False)
 class Provision:
+    """One reporting date's stages and expected credit losses."""
+
     book: LoanBook
     """Its facilities have their stages and losses."""
     origination: CurveGrid

@@ -31,6 +31,8 @@ from .table import read_with_notes, with_unread_keys
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
+    """A study's data, read into a sample for each specification."""
+
     study: Study
     samples: dict[str, Sample]
     """By specification. Those with the same horizon and population share one object."""
@@ -41,7 +43,7 @@ class Portfolio:
     guesses: list[str] = field(default_factory=list)
     """What was inferred about any file's periods, with the key that overrules it."""
     columns: dict[str, ColumnType] = field(default_factory=dict)
-    """Those of the portfolio file that were read."""
+    """The columns of the portfolio file that were read."""
     holdouts: dict[Sample, Holdout] = field(default_factory=dict)
     """The splits made so far. A refit supplies its own."""
     findings: list[DataFinding] = field(default_factory=list)

@@ -49,10 +49,12 @@ def gathered(blocks: Iterable[Block]) -> Iterator[Block]:
 
 @dataclass(frozen=True, eq=False)
 class Raw:
+    """An opened source, before its names are matched and its columns typed."""
+
     head: pl.DataFrame
     """The first rows of every column."""
     blocks: Callable[[Sequence[str], Collection[str]], Iterator[Block]]
-    """From the columns to read, and those among them that may come as floats instead of text."""
+    """Yields blocks, given the columns to read and those that may come as floats, not text."""
     notes: list[str] = field(default_factory=list)
     """How it was read. Reading the blocks may add to them."""
     point_is_usual: bool = True

@@ -26,6 +26,8 @@ _FRACTION = r"^-?\d*[.,]\d*[1-9]0*$"
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """A table, with an account of how it was read."""
+
     table: pl.DataFrame
     notes: list[str]
     """What was assumed and left out, in sentences."""

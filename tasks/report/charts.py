@@ -33,7 +33,7 @@ Entry = tuple[str, str, str, float]
 class _Medium:
     width: int
     heights: tuple[int, int]
-    """Of a panel that has at most one other beside it, and of one among more."""
+    """The height of a panel in a chart of one or two, and in a chart of more."""
     across: int
     """The panels in a row, where there are over four."""
     heading: int

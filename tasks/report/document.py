@@ -18,6 +18,8 @@ _LEAST_P = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    """One titled section of a report."""
+
     title: str
     exhibits: Sequence[Exhibit]
     logged: bool = True

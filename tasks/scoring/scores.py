@@ -42,7 +42,7 @@ LINE = "__line"
 @dataclass
 class Scoring:
     rows: int = 0
-    """Those with a PD."""
+    """The number of rows with a PD."""
     unscored: int = 0
     total_pd: float = 0
     replaced: Counter[tuple[str, str]] = field(default_factory=Counter)

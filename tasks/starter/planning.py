@@ -54,7 +54,7 @@ class StudyPlan:
     fault: str = ""
     """Why the study does not run yet."""
     verdict: DataVerdict | None = None
-    """That of the data check on the study as it is written, once it runs."""
+    """The data check's verdict on the study as it is written, once it runs."""
 
 
 def _test_from(sample: Sample) -> str | None:

@@ -41,7 +41,7 @@ class Shifted:
     terms: TermStructure
     obligor_curves: Path | None = None
     notices: list[Notice] = field(default_factory=list)
-    """Of how the obligors were read, and of their provision."""
+    """The notices on how the obligors were read, and on their provision."""
     provision: dict[str, Any] | None = None
 
 

@@ -32,6 +32,7 @@ LEVEL_KEY = "calibration.level"
 
 
 def arrays(rows: pl.DataFrame, column: str = PD) -> tuple[Floats, Floats, Floats]:
+    """Return the rows' outcomes, their PDs or another column, and their weights."""
     y, weight = outcome_and_weight(rows)
     return y, numbers(rows, column), weight
 

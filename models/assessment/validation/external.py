@@ -77,7 +77,7 @@ class Rated:
     left_out: dict[str, int]
     records: Records | None
     every_row: pl.DataFrame
-    """With those that are left out, and their reasons."""
+    """All rows, including those that are left out, with their reasons."""
     definition: Definition
     marks: pl.DataFrame | None
     """Each row's OBLIGOR and TIME, and as Y its flag or final status as the file has it."""

@@ -13,7 +13,7 @@ from .blocks import Blank, Block, Form
 class ChapterPlan:
     title: str
     topics: Mapping[Topic, str] = field(default_factory=dict)
-    """Whose exhibits it holds, each with its subheading, if any."""
+    """The topics whose exhibits the chapter holds, each with its subheading, if any."""
     opening: Callable[[Model], list[Block]] = lambda _: []
     from_results: str = ""
     """What it lacks where the results do not cover it."""

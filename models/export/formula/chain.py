@@ -63,6 +63,8 @@ def fixed(node: exp.Expr) -> float | str | None:
 
 
 class Chain(ABC):
+    """A formula as a sequence of named steps. Each export format has its own subclass."""
+
     def __init__(self) -> None:
         self.steps: dict[str, exp.Expr] = {}
         """Each step by its name. A step reads only those before it."""

@@ -39,7 +39,7 @@ class PanelDesign:
     starts: Integers
     weight: Floats
     obligor: Integers
-    """Like the weight, one for each group."""
+    """The obligor of each group. The weight is given by group too."""
     one_sided: np.ndarray
     """Which columns are dummies with only one outcome on one side."""
 

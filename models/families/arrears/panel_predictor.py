@@ -35,14 +35,16 @@ class LaterSteps(Stored):
     """The adjustments that follow the model's calibration at a forecast's second step and later."""
 
     state: list[Affine] = Field(min_length=MOST_STEPS - 1)
-    """For the chance of being in default."""
+    """The adjustments of the chance of being in default."""
     first_default: list[Affine] = Field(min_length=MOST_STEPS - 1)
-    """For that chance, given no default at an earlier step."""
+    """The adjustments of that chance, given no default at an earlier step."""
     calibrated_by: int = Field(ge=0)
     """How many steps the model's calibration had. Any added since come after these."""
 
 
 class PanelPredictor(Predictor):
+    """A fitted probit, tobit or transition model on a panel of days past due."""
+
     looks_back: ClassVar[bool] = True
 
     kind: str = "panel"

@@ -38,7 +38,7 @@ class SegmentedPredictor(Predictor):
     segments: dict[str, SegmentModel]
     """By the value of `by` as text, with whole numbers written without decimals."""
     pooled: SegmentModel
-    """For every other value, and for a missing one."""
+    """The model for every other value, and for a missing one."""
 
     @property
     def looks_back(self) -> bool:  # pyright: ignore[reportIncompatibleVariableOverride]

@@ -36,7 +36,7 @@ class LinearRate(RatePredictor):
     intercept: float
     coefficients: list[float]
     lines: list[list[float]] = []
-    """Of an average: each equation's intercept and coefficients, whose mean stands above."""
+    """Each averaged equation's intercept and coefficients. The fields above hold their mean."""
 
     def check(self) -> None:
         if len(self.coefficients) != len(self.variables):

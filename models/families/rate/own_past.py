@@ -57,6 +57,8 @@ class Recursion(Stored):
 
 
 class Dynamics(Stored):
+    """The part of a default-rate model that reads the rate's own past and the season."""
+
     back: int = Field(ge=1)
     """How many periods before a row its latest known rate is dated."""
     edges: tuple[float, float]

@@ -40,6 +40,7 @@ def _inside(rate: Floats, performing: Floats | None) -> Floats:
 
 
 def corrected_rates(rows: pl.DataFrame) -> Floats:
+    """Return the rows' default rates, with 0 and 1 moved inside so that they have log-odds."""
     return _inside(numbers(rows, Y), _performing(rows))
 
 

@@ -42,7 +42,7 @@ class ShadowPredictor(IndexPredictor):
     """P(a grade or a better one) = F((its cut - index) / spread). The worst grade has none."""
     spread: float = Field(gt=0)
     grades: list[str]
-    """Those that had training rows, the best first."""
+    """The grades that had training rows, the best first."""
     notches: list[int]
     pds: list[Probability]
 
