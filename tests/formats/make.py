@@ -7,17 +7,18 @@ exists is released, and is kept.
 
 import shutil
 import tempfile
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
 from obligor.flows import develop
-from obligor.flows.cli import main
 from obligor.models.model.model import FORMAT
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
 from obligor.tasks.reading.study import load_study
+from tests.conftest import obligor
 from tests.ratings import simulate_ratings
 
 ROW = pl.int_range(pl.len())
@@ -73,6 +74,53 @@ def dated():
     return {"data": (firms.select(*columns, defaulted_on=day), few.select(columns))}
 
 
+def graded():
+    firms, few, _ = corporate()
+    day = pl.when(pl.col("defaulted") == 1).then(pl.date(pl.col("year").cast(int) + 1, 9, 30))
+
+    def banded(column, cuts, names):
+        place = sum((pl.col(column) > cut).cast(int) for cut in cuts)
+        return place.replace_strict(range(len(names)), names, default=None)
+
+    columns = {
+        "rating": banded("leverage", (0.2, 0.35, 0.5, 0.7), ["AA", "A", "BBB", "BB", "B"]),
+        "class": banded("size", (3.5, 5), ["high", "middle", "low"]),
+        "roa": pl.format("{}%", (100 * pl.col("roa")).round(2)),
+        "defaulted_on": day,
+    }
+    whole, few = (rows.select("firm", "year", **columns) for rows in (firms, few))
+    # A grade that training never saw, and a firm that is in default.
+    few = few.with_columns(
+        changed("rating", {3: "CCC"}), changed("defaulted_on", {20: date(2009, 6, 30)})
+    )
+    return {"data": (whole, few)}
+
+
+def provisions(folder):
+    """Write one quarter's results, and what the next quarter makes of them."""
+    if folder.exists():
+        return
+    folder.mkdir()
+    loans = pl.DataFrame({"facility": ["L1", "L2", "L3"], "obligor": ["A", "B", "A"]}).with_columns(
+        balance=1e5 * (1 + ROW), months_left=30, lgd=0.4, rate=0.05, schedule=pl.lit("annuity")
+    )
+    curves = pl.DataFrame({"obligor": list("AABB"), "months_ahead": [12, 36] * 2})
+    quarters = {
+        "first": (loans.head(2), [0.01, 0.04, 0.02, 0.07]),
+        "second": (loans.tail(2).with_columns(months_left=27), [0.01, 0.05, 0.1, 0.3]),
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        previous = []
+        for name, (facilities, pds) in quarters.items():
+            facilities.write_csv(folder / "loans.csv")
+            curves.with_columns(cumulative_pd=pl.Series(pds)).write_csv(folder / "curves.csv")
+            files = (folder / "loans.csv", "--curves", folder / "curves.csv")
+            assert not obligor("provision", *files, "--out", Path(scratch, name), *previous).code
+            previous = ["--previous", Path(scratch, name)]
+        shutil.copy(Path(scratch, "first", "state.npz"), folder)
+        shutil.copy(Path(scratch, "second", "movement.csv"), folder)
+
+
 def arrears():
     simulated = simulate_register(600, 17)
     rows = simulated.arrears.select("firm", "quarter", "days_past_due", "blocked_days")
@@ -113,11 +161,8 @@ def rating():
 
 
 def run(command, model, out):
-    try:
-        main([command, str(model), str(model.with_name("data.csv")), "--out", str(out)])
-    except SystemExit as stop:
-        if stop.code:
-            raise
+    finished = obligor(command, model, model.with_name("data.csv"), "--out", out)
+    assert not finished.code, finished.err
 
 
 def complete(folder, files):
@@ -140,5 +185,6 @@ def complete(folder, files):
 
 
 if __name__ == "__main__":
-    for simulate in (flag, capital, dated, arrears, annual, rate, rating):
+    for simulate in (flag, capital, dated, graded, arrears, annual, rate, rating):
         complete(Path(__file__).parent / str(FORMAT) / simulate.__name__, simulate())
+    provisions(Path(__file__).parent / str(FORMAT) / "provisions")

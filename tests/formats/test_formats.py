@@ -8,6 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from obligor.conf.families import schemas
+from obligor.models.model.model import FORMAT
 from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
 
@@ -42,15 +43,28 @@ def test_a_stored_model_forecasts_alike(curves, tmp_path):
     assert_frame_equal(pl.read_csv(out), pl.read_csv(curves), rel_tol=1e-9, abs_tol=0)
 
 
-def test_the_stored_models_have_every_family_calibration_and_feature_form():
-    models = [json.loads(path.read_bytes()) for path in HERE.glob("*/*/*.json")]
+@pytest.mark.parametrize("state", sorted(HERE.glob("*/provisions/state.npz")), ids=short)
+def test_a_stored_quarter_of_provisions_gives_the_same_movement(state, tmp_path):
+    folder = state.parent
+    files = (folder / "loans.csv", "--curves", folder / "curves.csv")
+    finished = obligor("provision", *files, "--previous", folder, "--out", tmp_path / "next")
+    assert finished.code == 0, finished.err
+    expected = pl.read_csv(folder / "movement.csv")
+    assert expected["stage_2"][-1] > 0
+    assert_frame_equal(pl.read_csv(tmp_path / "next" / "movement.csv"), expected, rel_tol=1e-9)
+
+
+def test_the_current_format_has_every_family_calibration_and_feature_form():
+    models = [json.loads(path.read_bytes()) for path in HERE.glob(f"{FORMAT}/*/*.json")]
+    for part in ("ordered", "percent", "default_dates"):
+        assert any(model["inputs"][part] for model in models)
     assert {model["family"] for model in models} == set(schemas())
-    assert {model.get("level", "pooled") for model in models} == {
+    assert {model["level"] for model in models} == {
         "pooled",
         "point_in_time",
         "long_run",
     }
-    assert all(any(model.get(part) for model in models) for part in ("lifetime", "capital"))
+    assert all(any(model[part] for model in models) for part in ("lifetime", "capital"))
     for part in ("dynamics", "later_steps"):
         assert any(model["predictor"].get(part) for model in models)
     assert "segmented" in {model["predictor"]["kind"] for model in models}
