@@ -49,7 +49,7 @@ def ended_by(day: date) -> int:
 
 @dataclass(frozen=True, eq=False)
 class NewDefaults:
-    """Weighted sums for consecutive quarters, over those who performed as each quarter began."""
+    """Weighted counts for consecutive quarters, of the obligors that performed as each began."""
 
     quarters: Integers
     obligors: Floats

@@ -85,7 +85,7 @@ def estimation_margin(
     """Return margin C: the distance from each grade's calibrated PD up to the upper confidence
     bound of its long-run average.
 
-    Thin grades share their neighbours' way in log-odds, as their PDs rest on those defaults too.
+    Thin grades share their neighbours' distance in log-odds, as their PDs rest on those defaults.
     The better of them also get their own bound, up to the joint one, which holds for them too.
     Where a curve passes below the observed average, the bound is that of the observed one, unless
     overfitting has made that untrustworthy. No margin is below a better grade's, so the sum rises.

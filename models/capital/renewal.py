@@ -27,7 +27,7 @@ from .cohorts import GradedHistory, weighted_cohorts
 
 
 def _settings(review: ChampionReview) -> Capital | None:
-    """Return the study's capital settings, or else the champion's, whose margins still hold."""
+    """Return a one-year model's capital settings: the study's, or else still the champion's."""
     chain = review.champion.capital
     settings = review.study.capital or (chain.settings if chain else None)
     return settings if review.champion.horizon_months == YEAR else None

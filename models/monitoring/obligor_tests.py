@@ -29,8 +29,7 @@ def obligor_findings(review: ChampionReview) -> Findings:
 
 
 def _for_repeated_looks(review: ChampionReview, test: Verdict) -> Verdict:
-    """Correct a test for its repeats in five years, on both windows. Repeats that share rows count
-    once. Looks that share rows count once."""
+    """Correct a test for five years of looks at both windows. Looks that share rows count once."""
     looks = max(12 * PLANNED_YEARS / review.study.recalibration.recent_months, PLANNED_YEARS)
     return test.bonferroni(looks + PLANNED_YEARS, review.study.thresholds)
 

@@ -85,7 +85,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class RateCycle:
-    """How the rates of the scenarios bear on the book."""
+    """The reference rate and the cycle that link the scenarios' rates to the book's PDs."""
 
     reference: Literal["level", "average", "latest", "book"]
     rate: float

@@ -180,7 +180,7 @@ def _amount(cell: str) -> float | None:
 
 
 def _adds_up(row: dict[int, str], above: Sequence[dict[int, str]], all_seen: bool) -> bool:
-    """Return whether a row's amounts sum those above, or at least reach those that are seen."""
+    """Return whether a row's amounts are the sums of those above, or at least of those seen."""
     agree = []
     for position, cell in row.items():
         cells = [other[position] for other in above if _VALUE.fullmatch(other.get(position, ""))]

@@ -34,7 +34,7 @@ class Obligors:
 
 
 def _latest(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
-    """Return each obligor's latest rows. A panel model gives them one PD, so keeps only one."""
+    """Return each obligor's latest rows, or one of them for a panel model, as they share a PD."""
     if isinstance(model.predictor, PanelPredictor):
         placed = rows.drop_nulls([OBLIGOR, PERIOD])
         if placed.is_empty():

@@ -236,7 +236,7 @@ class Registry:
         tags: Mapping[str, str],
         second_person: bool = False,
     ) -> str:
-        """Add a run's model as the candidate. It fills an empty place unless it needs approval."""
+        """Add a run's model as the candidate, or as the first champion unless it needs approval."""
         if not model.converged:
             raise RunError(f"'{model.specification}' did not converge and cannot be registered.")
         logged = self._logged(run_id, model)

@@ -35,7 +35,7 @@ def location_of(client: MlflowClient, entry: ModelVersion) -> str:
 
 
 def fetch(client: MlflowClient, entry: ModelVersion, file: str, folder: str) -> Path | None:
-    """Download one of a version's files. None if it is not there."""
+    """Download one of a version's files, or return None if it is not there."""
     try:
         uri = f"{location_of(client, entry).rstrip('/')}/{file}"
         return Path(download_artifacts(uri, dst_path=folder, tracking_uri=client.tracking_uri))

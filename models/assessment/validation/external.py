@@ -256,7 +256,7 @@ def in_one_spelling(files: list[Rated], layout: Layout) -> tuple[list[Rated], li
 
 
 def books(files: list[Rated], layout: Layout) -> list[Book]:
-    """Return a book for each file, all on one scale: the given grades, or the last file's PDs'."""
+    """Put each file's book on one scale: the given grades by mean PD, or one fitted to the last."""
     if layout.grade:
         names = _grade_names(files, layout)
         position = pl.col(_NAME).replace_strict(names, list(range(len(names))))

@@ -30,7 +30,8 @@ def _uniforms() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """The latent outcome of step k is base[:, k] + slope * (outcome of step k - 1) + u + e."""
+    """A dynamic panel model's forecast of the steps after some rows. The latent outcome of step k
+    is base[:, k] + slope * (outcome of step k - 1) + u + e."""
 
     latent: Latent
     base: Floats

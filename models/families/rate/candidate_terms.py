@@ -152,7 +152,7 @@ class Candidates:
     def net_of(
         self, form: EquationForm, spec: MacroSpecification, training: Training
     ) -> "Candidates":
-        """Return the candidates' log-odds net of this equation's own lags and seasons."""
+        """Return the candidates with log-odds net of this equation's own lags and seasons."""
         controls = controls_of(spec, training)
         dynamic_part = LeastSquares.of(self.x, self.y, controls, form).dynamic_part(controls)
         folds = net_folds(self.folds, form, spec, training)
