@@ -33,6 +33,8 @@ class Scored:
 
     rows: pl.DataFrame
     pd: Floats
+    part_sizes: tuple[int, ...] = ()
+    """The number of rows from each of the sets that were pooled, such as validation folds."""
 
     @classmethod
     def of(cls, model: Model, rows: pl.DataFrame, sample: Sample) -> Self:
@@ -54,7 +56,8 @@ class Scored:
 def pool(parts: list[Scored]) -> Scored:
     """Join several sets of scored rows into one."""
     rows = pl.concat((part.rows for part in parts), rechunk=False)
-    return Scored(rows, np.concatenate([part.pd for part in parts]))
+    pds = [part.pd for part in parts]
+    return Scored(rows, np.concatenate(pds), tuple(map(len, pds)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,13 +25,17 @@ _PLAUSIBLE = (0.5, 2)
 def calibration_slope(held_out: Scored, effect: float = 1.0) -> tuple[float, float] | None:
     """Return the slope of a logit of the outcome on the PD's log-odds, and its 95% margin.
 
-    The margin is clustered by obligor. Weighted rows have the design `effect` instead.
+    Each fold has its own intercept: under a cycle its model misses the level, which one intercept
+    would take for a slope below 1. The margin is clustered by obligor. Weighted rows have the
+    design `effect` instead.
     """
     y, pd, weight = held_out.arrays
     if not np.ptp(pd):
         return None
     obligors = held_out.rows[OBLIGOR].to_numpy() if (weight == 1).all() else None
-    fit = fit_index(LOGIT, log_odds(pd)[:, None], y, weight, ["PD"], obligors)
+    sizes = held_out.part_sizes or (len(pd),)
+    x = np.c_[log_odds(pd), np.eye(len(sizes))[:, 1:].repeat(sizes, axis=0)]
+    fit = fit_index(LOGIT, x, y, weight, ["PD"] + ["fold"] * (len(sizes) - 1), obligors)
     if not fit.converged:
         return None
     variance = fit.covariance[1, 1] * (effect if obligors is None else 1)

@@ -38,6 +38,7 @@ class Design:
     kept_share: float
     encoding: Encoding
     screened: Screened
+    has_recency_weights: bool = False
 
     @cached_property
     def x(self) -> Floats:
@@ -56,8 +57,13 @@ class Design:
 
     @property
     def obligors(self) -> np.ndarray | None:
-        """Return each row's obligor to cluster errors by, or None if the study has no id."""
-        return self.rows[OBLIGOR].to_numpy() if ID in self.rows.columns else None
+        """Return each row's obligor to cluster errors by, or None if plain errors will do.
+
+        Without an id each row is its own obligor. Plain errors take a weight for a count of rows,
+        which a recency weight is not.
+        """
+        is_clustered = ID in self.rows.columns or self.has_recency_weights
+        return self.rows[OBLIGOR].to_numpy() if is_clustered else None
 
     def only(self, features: Sequence[str]) -> Self:
         by_name = {variable.name: variable for variable in self.encoding.variables}
@@ -133,6 +139,7 @@ def prepare(
         )
     screened = replace(screened, notices=[*screened.notices, *screened.relaxations(screened.kept)])
     encoding = Encoding(variables=[variables[name] for name in screened.kept])
+    y, weight = numbers(rows, outcome), numbers(rows, WEIGHT)
     return Design(
-        rows, numbers(rows, outcome), numbers(rows, WEIGHT), drawn.kept_share, encoding, screened
+        rows, y, weight, drawn.kept_share, encoding, screened, bool(spec.half_life_months)
     )

@@ -65,8 +65,8 @@ def _refuse_impossible(table: pl.DataFrame, rules: ProvisionRules) -> None:
 def _implied_weights(pds: Floats, weighted: Floats) -> Floats | None:
     """Return the weights under which the scenarios' PDs average to `weighted`, if there are any."""
     points = np.vstack([pds.reshape(len(pds), -1), weighted.ravel()])
-    points = points[:, :: 1 + points.shape[1] // 100_000]  # A sample of a large book is plenty.
-    points = points[:, ~np.isnan(points).any(axis=0)]
+    given = np.flatnonzero(~np.isnan(points).any(axis=0))
+    points = points[:, given[:: 1 + len(given) // 100_000]]  # A sample of a large book is plenty.
     # The least change from equal weights also serves where two scenarios are the same.
     mean = points[:-1].mean(axis=0)
     change = np.linalg.lstsq((points[:-1] - mean).T, points[-1] - mean, rcond=_NOISE)[0]

@@ -65,6 +65,29 @@ def test_a_slope_that_may_be_one_is_not_applied():
     assert fit_model("only", holdout_of(0, **VALIDATED).training).model.calibration == []
 
 
+def test_a_level_that_lags_a_cycle_is_no_slope():
+    rows, random = firms(0), np.random.default_rng(1)
+    cycle = 0.8 * (-1) ** rows["year"].to_numpy()
+    pd = special.expit(-3 + rows["risk"].to_numpy() + cycle)
+    rows = rows.with_columns(bad=random.random(len(pd)) < pd)
+    calibration = {"slope": "validated", "level": "point_in_time", "window_months": 12}
+    study = study_with(calibration=calibration)
+    result = develop("only", split_sample(build_sample(rows, study), study))
+    assert slope_of(result.model.calibration) == 1
+    assert result.metrics["validation_slope"] == pytest.approx(1, abs=0.15)
+
+
+def test_standard_errors_allow_for_recency_weights_without_an_id():
+    study = study_with(half_life_months=12)
+    errors = [
+        fit_model("only", split_sample(build_sample(firms(0), own), own).training)
+        .estimate.coefficients["std_error"]
+        .to_list()
+        for own in (study, study.replace(data=study.data.replace(id=None)))
+    ]
+    assert errors[1] == pytest.approx(errors[0])
+
+
 def test_a_point_in_time_level_is_met_after_the_slope():
     calibration = {"slope": 1.5, "level": "point_in_time", "window_months": 12}
     fit = fit_model("only", holdout_of(calibration=calibration).training).fit

@@ -71,6 +71,18 @@ def test_a_weighted_scenario_gives_the_weights_and_is_not_counted_again(same):
     assert "ecl_in_weighted" not in result.metrics
 
 
+def test_the_weights_are_found_in_a_book_so_large_that_its_curves_are_sampled():
+    # Every second point of these curves is month 0, which holds no PD.
+    ids = pl.DataFrame({"obligor": range(60_000)})
+    pds = {"base": 0.01, "down": 0.05, "weighted": 0.02}
+    curves = [
+        ids.with_columns(months_ahead=12, cumulative_pd=pd, scenario=pl.lit(name))
+        for name, pd in pds.items()
+    ]
+    book = ids.join(loans().drop("obligor"), how="cross").with_columns(facility="obligor")
+    assert provide(book, curves).ecl == pytest.approx(60_000 * 4e5 * 0.02)
+
+
 def test_the_rules_map_columns():
     book = loans(lgd="40%", rating="BB", EIR=0.05).rename({"balance": "Owed"}).to_pandas()
     curves = curve(obligor="BB").rename({"obligor": "grade", "months_ahead": "months"})
