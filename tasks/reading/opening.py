@@ -106,7 +106,7 @@ def _files(source: Source) -> list[Path]:
 
 
 def file_state(source: Source) -> tuple[tuple[int, int], ...]:
-    """Return the sizes and times of a source's files, which cheaply show a change to them."""
+    """Return the sizes and times of a source's files, if any, which cheaply show a change."""
     with errors_explained(source):
         return tuple((s.st_size, s.st_mtime_ns) for s in map(Path.stat, _files(source)))
 
