@@ -6,14 +6,14 @@ from pathlib import Path
 
 from ...conf.errors import InputError
 from ...models.assessment.outlook import BookOutlook
-from ...models.assessment.review import as_developed
+from ...models.assessment.review import ChampionReview, as_developed
 from ...models.model.calibration import Affine
 from ...models.model.model import Model
 from ...models.monitoring.level import outlook_level, step_to
-from ...models.monitoring.outlook_exhibits import outlook_in, outlook_sentence
+from ...models.monitoring.outlook_exhibits import outlook_in, outlook_notices, outlook_sentence
 from ..storage.workspace import Workspace
 
-_MODEL_TAG, _STEP_TAG = "outlook_model", "outlook_step"
+_MODEL_TAG, _STEP_TAG, _WARNING_TAG = "outlook_model", "outlook_step", "outlook_warning"
 
 
 def _fingerprint(model: Model) -> str:
@@ -22,9 +22,20 @@ def _fingerprint(model: Model) -> str:
     return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def outlook_tags(champion: Model, outlook: BookOutlook) -> dict[str, str]:
-    step = step_to(champion, outlook_level(outlook))
-    return {_MODEL_TAG: _fingerprint(champion), _STEP_TAG: step.model_dump_json()}
+def outlook_tags(review: ChampionReview, outlook: BookOutlook) -> dict[str, str]:
+    """Return the tags by which `score --current` finds a review's outlook, and any warning."""
+    step = step_to(review.champion, outlook_level(outlook))
+    tags = {_MODEL_TAG: _fingerprint(review.champion), _STEP_TAG: step.model_dump_json()}
+    warning = " ".join(notice.text for notice in outlook_notices(review) if notice.level == "amber")
+    return tags | ({_WARNING_TAG: warning} if warning else {})
+
+
+def doubts_on_outlook(tags: dict[str, str]) -> list[str]:
+    """Return a warning for each reason that the review with these tags had to doubt its outlook."""
+    doubts = [tags[_WARNING_TAG]] if _WARNING_TAG in tags else []
+    if (status := tags.get("data_status", "green")) != "green":
+        doubts.append(f"That review's Data line is {status}, so current_pd may be wrong.")
+    return [f"Warning: {doubt}" for doubt in doubts]
 
 
 def at_latest_outlook(model: Model, workspace: Path | None) -> tuple[Model, str]:
@@ -46,4 +57,5 @@ def at_latest_outlook(model: Model, workspace: Path | None) -> tuple[Model, str]
     step = Affine.model_validate_json(runs[0].data.tags[_STEP_TAG])
     said = f"current_pd follows the review as of {runs[0].data.params['as_of']}. "
     moved = model.model_copy(update={"calibration": [*as_developed(model), step]})
-    return moved, said + outlook_sentence(figures)
+    lines = [said + outlook_sentence(figures), *doubts_on_outlook(runs[0].data.tags)]
+    return moved, "\n".join(lines)

@@ -114,7 +114,7 @@ def _note_outlook(record: ReviewRecord, review: ChampionReview) -> None:
     record.summaries += outlook_notices(review)
     if isinstance(outlook := review.outlook, BookOutlook):
         record.metrics |= {OUTLOOK_PREFIX + key: value for key, value in outlook.figures.items()}
-        record.tags |= outlook_tags(review.champion, outlook)
+        record.tags |= outlook_tags(review, outlook)
         record.parts.append(Part("Outlook", [outlook_chart(outlook)]))
 
 

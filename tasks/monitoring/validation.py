@@ -31,6 +31,7 @@ from ...models.assessment.validation.suite import (
     overview,
     run_suite,
 )
+from ...models.checks.benchmarked import check_benchmark
 from ...models.checks.external_pds import check_pds, unseen_obligors
 from ...models.checks.findings import DataFinding, DataVerdict
 from ...models.data.columns import PERIOD, WEIGHT, where
@@ -117,16 +118,17 @@ def _scope(book: Book, layout: Layout) -> list[Notice]:
 
 def _benchmarked(
     source: Source, layout: Layout, limits: Thresholds
-) -> tuple[Findings, list[Notice], bool]:
-    """Return the findings against the benchmark, notices, and whether PDs can be tested too."""
+) -> tuple[Findings, list[Notice], list[DataFinding], bool]:
+    """Return the findings against the benchmark, notices, faults, and whether there are PDs too."""
     reading = read_with_notes(source, layout.types, (), [*layout.by, layout.outcome])
     with about(source.path, reading.rows):
-        findings, notices = benchmark_findings(reading.table, layout, limits)
+        findings, notices, compared = benchmark_findings(reading.table, layout, limits)
+    table = reading.table if layout.id else with_unread_keys(reading.table, source)
     unnamed = {layout.pd, "" if layout.obligors else layout.outcome} & {"pd", "default"}
     if lacking := sorted(unnamed - set(reading.table.columns)):
         text = f"There is no column '{lacking[0]}', so no PD is tested: see --pd and --outcome."
         notices += map(Notice, [text, *reading.notes])
-    return findings, notices, not lacking
+    return findings, notices, [*check_benchmark(table, compared, layout)], not lacking
 
 
 def _tested_pds(
@@ -170,10 +172,10 @@ def validation_report(
     findings, notices, has_pds = Findings(), [], True
     faults, title = [], f"'{layout.grade}' against '{layout.benchmark}'"
     if layout.benchmark:
-        findings, notices, has_pds = _benchmarked(data, layout, limits)
+        findings, notices, faults, has_pds = _benchmarked(data, layout, limits)
     if has_pds:
-        own, said, faults, title = _tested_pds(data, layout, limits, development, auc)
-        findings, notices = Findings.joined([own, findings]), notices + said
+        own, said, found, title = _tested_pds(data, layout, limits, development, auc)
+        findings, notices, faults = Findings.joined([own, findings]), notices + said, found + faults
     sources = [data, development] if development and has_pds else [data]
     opening = [headline(findings), *at_a_glance(title, findings)]
     checked = DataVerdict.of(faults)

@@ -202,6 +202,11 @@ def _adapt_to_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTa
     portfolio = read_portfolio(study)
     plan.warnings += portfolio.guesses
     sample = next(iter(portfolio.samples.values()))
+    if study.outcome.rate and (mean := sample.rows[Y].mean()) is not None:
+        plan.warnings.append(
+            f"'{study.outcome.rate}' is read as a default rate of {mean:.2%} on average. "
+            "outcome.unit overrules that."
+        )
     rows = _split(plan, sample, study).training.rows
     usable, kind = sample.eligible, study.outcome.kind
     plan.verdict = portfolio.verdict()

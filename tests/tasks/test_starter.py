@@ -134,6 +134,13 @@ def test_a_rate_makes_a_default_rate_study(init, options, scale, unit):
     assert holdout.rows["__y"][-1] == pytest.approx(rates()["default_rate"][-1] / 100)
 
 
+@pytest.mark.parametrize("sign", ["%", ""])
+def test_the_mean_rate_is_stated_as_the_study_reads_it(init, sign):
+    table = rates().with_columns(pl.col("default_rate").cast(str) + sign)
+    *_, said = init(table.rename({"default_rate": "odr %"}), "--outcome", "odr %")
+    assert f"a default rate of {rates()['default_rate'].mean():.2f}% on average" in said
+
+
 def test_counts_of_defaults_take_their_series_from_the_file_that_is_asked_for(
     init, attempt, tmp_path
 ):

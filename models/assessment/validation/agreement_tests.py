@@ -85,8 +85,8 @@ def agreement_findings(rows: pl.DataFrame, limits: Thresholds) -> Findings:
 
 def benchmark_findings(
     table: pl.DataFrame, layout: Layout, limits: Thresholds
-) -> tuple[Findings, list[Notice]]:
-    """Return how well the grades agree with the benchmark, and what was assumed or left out."""
+) -> tuple[Findings, list[Notice], int]:
+    """Return the agreement with the benchmark, what was assumed, and how many rows it is on."""
     named = {"--grade": layout.grade, "--benchmark": layout.benchmark, "--id": layout.id}
     own, target, *_ = [require(table, name, key) for key, name in named.items() if name]
     values = {*own.drop_nulls().unique(), *target.drop_nulls().unique()}
@@ -107,4 +107,4 @@ def benchmark_findings(
         raise InputError(f"No row has a rating in both '{own.name}' and '{target.name}'.")
     text = f"{rows.height:,} of {table.height:,} rows have both ratings. "
     text += f"The best grade is taken to be {scale.names[0]}, which --grades overrules."
-    return agreement_findings(rows, limits), [Notice(text)]
+    return agreement_findings(rows, limits), [Notice(text)], rows.height

@@ -172,16 +172,11 @@ def _marked(keyed: KeyedTable, key: str | None, condition: str, warnings: list[s
     return {key: columns[0] if alone else condition, "horizon_months": _horizon(columns[0])}
 
 
-def _rate(values: pl.Series, warnings: list[str]) -> Keys:
+def _rate(values: pl.Series) -> Keys:
     rates = values.drop_nulls().cast(pl.Float64).to_numpy()
     # No book loses a fifth of its obligors in a usual year, so such figures are in percent.
     percent = "%" in values.name or named(values.name, "pct|percent") or rates.mean() > 0.2
     unit = "percent" if percent or rates.max() > 1 else "fraction"
-    mean = rates.mean() / (100 if unit == "percent" else 1)
-    warnings.append(
-        f"'{values.name}' is read as a default rate of {mean:.2%} on average. outcome.unit "
-        "overrules that."
-    )
     return {"rate": values.name, "unit": unit, "horizon_months": 12}
 
 
@@ -224,7 +219,7 @@ def _of_numbers(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> Ke
         )
         return {"flag": f"{_sql(label)} > 90", "horizon_months": 12}
     if keyed.is_series and values.is_between(0, 100).all():
-        return _rate(values, warnings)
+        return _rate(values)
     in_days = (values >= 0).all() and (values == 0).any() and (values > 90).any()
     if keyed.is_panel and (named(label, ARREARS) or in_days):
         if not named(label, ARREARS):
@@ -255,7 +250,7 @@ def _keys(keyed: KeyedTable, key: str | None, label: str, warnings: list[str]) -
     if key == "rate" and not keyed.is_series and (remedy := _one_group(keyed)):
         raise InputError(f"a study of a default rate needs one row for each period.{remedy}")
     if key == "rate" and values.dtype.is_numeric():
-        return _rate(values, warnings)
+        return _rate(values)
     if key in ("rate", "days_past_due"):
         return {key: label}
     if key == "default_date" or (not key and dates_default(values, keyed.formats)):

@@ -109,6 +109,18 @@ def test_the_command_names_a_group_that_is_rated_too_well(tmp_path):
     assert "sector = S0" not in finished.err
 
 
+def test_a_benchmark_without_pds_has_a_data_check():
+    def checks(frame, **keys):
+        result = obligor.validate(frame, grade="own", benchmark="moodys", **keys)
+        return [finding["check"] for finding in result.data["findings"]]
+
+    firms = pairs()["own", "moodys"].with_row_index("firm")
+    years = firms.join(pl.DataFrame({"year": range(2015, 2020)}), how="cross")
+    assert checks(firms) == checks(years, id="firm") == []
+    assert checks(years) == ["panel"]
+    assert checks(firms.with_columns(pl.when(pl.col("firm") < 300).then("moodys"))) == ["rows-lost"]
+
+
 def test_few_obligors_are_not_green():
     result = obligor.validate(pairs(8), grade="own", benchmark="moodys")
     assert {test["status"] for test in result.tests} == {"not evaluated"}

@@ -18,6 +18,7 @@ from obligor.models.data.columns import WEIGHT
 from obligor.models.monitoring.challenge import RefitPlan, level_challenger
 from obligor.models.monitoring.decision import decide
 from obligor.models.monitoring.outlook_exhibits import outlook_notices
+from obligor.tasks.monitoring.current_level import doubts_on_outlook, outlook_tags
 from tests.histories import HISTORY, developed
 from tests.studies import study_of
 
@@ -125,6 +126,9 @@ def test_late_reports_are_allowed_for_or_else_warned_of():
     assert pds[2] < 0.9 * pds[0]
     levels = [outlook_notices(review)[-1].level for review in (whole, allowed, ignored)]
     assert levels == ["info", "info", "amber"]
+    tags = [outlook_tags(review, review.outlook) for review in (whole, allowed, ignored)]
+    assert [len(doubts_on_outlook(each)) for each in tags] == [0, 0, 1]
+    assert "Data line is red" in doubts_on_outlook(tags[0] | {"data_status": "red"})[0]
 
 
 def test_a_quarter_that_looks_under_reported_lowers_no_pd():
