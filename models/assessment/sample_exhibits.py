@@ -8,6 +8,7 @@ from ..data.columns import EXCLUDED, HELD_OUT, ID, OBLIGOR, PERIOD, WEIGHT, Y
 from ..data.features.past_values import obligor_period
 from ..data.outcomes.labelling import OUTCOME_MISSING, WITHDRAWN, WITHIN_GAP
 from ..data.periods.calendar import MONTHS
+from ..data.rated import RATED
 from ..data.records.ending import OPEN_WINDOW
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice, Table, without_defaults
@@ -98,7 +99,7 @@ def _repeats(sample: Sample) -> list[Notice]:
         keys, what = list(sample.inputs.features), "repeat another row's features exactly"
     else:
         return []
-    rows = sample.rows.select(*keys, EXCLUDED).filter(pl.col(EXCLUDED).is_null()).drop(EXCLUDED)
+    rows = sample.rows.select(*keys, EXCLUDED).filter(RATED).drop(EXCLUDED)
     repeats = rows.height - rows.n_unique()
     text = f"{repeats:,} rows {what}. They are kept, and each counts as an observation."
     return [Notice(text, "amber")] if repeats else []

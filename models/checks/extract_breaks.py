@@ -16,7 +16,7 @@ from ..model.reference import Reference
 from ..statistics.stability import Distribution
 from .findings import DataFinding, DataVerdict
 from .period_breaks import is_change, shared_by_all, thinned
-from .scales import Break, break_findings, scale_break, series_factor, unit_break
+from .scales import Break, break_findings, logarithm_base, scale_break, series_factor, unit_break
 
 _LEAST_FACTOR = 6
 """Years of inflation since the development can multiply amounts several times over."""
@@ -55,7 +55,8 @@ def _breaks(model: Model, rows: pl.DataFrame, shared: list[str]) -> dict[str, Br
             return None  # A column of another type is refused elsewhere.
         moves = name in (*reference.cyclical, *shared) or before.usual_psi >= _LIVELY_PSI
         moves = moves or is_change(model.inputs, name)
-        return scale_break(before, rows[name], _LEAST_FACTOR, moves=moves)
+        base = logarithm_base(model.inputs.features.get(name))
+        return scale_break(before, rows[name], _LEAST_FACTOR, moves=moves, base=base)
 
     def is_expected(name: str, found: Break) -> bool:
         """Excuse missing lags: a file's first periods have none, and scoring counts those."""

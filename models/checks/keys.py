@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from ...conf.study import Study
-from ..data.columns import ID, OBLIGOR, TIME, Y
+from ..data.columns import ID, OBLIGOR, PERIOD, TIME, Y
 from ..data.outcomes.labelling import outcome_columns, states_of
+from ..data.rated import RATED
 from ..data.sample import Sample
 from ..data.structure.panel import find_panel
 from .findings import DataFinding
@@ -21,6 +22,8 @@ _TELLING_FEATURES = 5
 """Rows that agree in so many of the most varied features are copies."""
 _MANY = 50
 """A few rows or defaults prove nothing, whatever their share."""
+_OBLIGOR_DATE = pl.col(OBLIGOR).cast(pl.Int64) * 2**23 + pl.col(TIME).cast(pl.Int64)
+_KEEP_ONE = "Keep one row for each obligor and date, in the file or by population.filters."
 _MOST_COPIES = 50
 """More rows that agree in everything are dormant firms, or all missing."""
 
@@ -100,7 +103,7 @@ def repeated_keys(rows: pl.DataFrame) -> Iterator[DataFinding]:
     """Find labelled rows that repeat an obligor and a date. The rows have ID, OBLIGOR and Y."""
     if ID not in rows.columns or TIME not in rows.columns:
         return
-    key = rows.select(pl.col(OBLIGOR).cast(pl.Int64) * 2**23 + pl.col(TIME).cast(pl.Int64))
+    key = rows.select(_OBLIGOR_DATE)
     if not (repeats := rows.height - key.to_series().n_unique()):
         return
     once = key.with_columns(rows[Y]).group_by(OBLIGOR).max()[Y].to_numpy().mean()
@@ -112,7 +115,32 @@ def repeated_keys(rows: pl.DataFrame) -> Iterator[DataFinding]:
             f"{repeats:,} of {rows.height:,} rows repeat an obligor and a date.",
             f"Each counts as an obligor, so the default rate is {rate:.2%} where that of the "
             f"obligors is {once:.2%}, and the tests are too sure of themselves.",
-            "Keep one row for each obligor and date, in the file or by population.filters.",
+            _KEEP_ONE,
+        )
+
+
+def _repeated_periods(sample: Sample) -> Iterator[DataFinding]:
+    """Find single periods with many repeated rows, as when a delivery was appended twice.
+
+    Rows without an outcome count too, since the quarterly review reads their new defaults.
+    """
+    if ID not in sample.rows.columns or not sample.has_time:
+        return
+    rated = sample.rows.select(PERIOD, key=_OBLIGOR_DATE, rated=RATED).filter("rated")
+    if rated["key"].n_unique() == rated.height:
+        return
+    repeats = pl.col("repeats")
+    periods = rated.group_by(PERIOD).agg(pl.len(), repeats=pl.len() - pl.n_unique("key"))
+    periods = periods.filter(repeats >= _MANY, repeats >= _GRAVE / 2 * pl.col("len"))
+    if periods.height:
+        yield DataFinding(
+            "keys",
+            "amber",
+            f"In {sample.span(periods[PERIOD])}, {periods['repeats'].sum():,} of "
+            f"{periods['len'].sum():,} rows repeat an obligor and a date.",
+            "Each counts as an obligor, so their defaults count more than once, and the tests are "
+            "too sure of themselves.",
+            _KEEP_ONE,
         )
 
 
@@ -151,5 +179,5 @@ def faulty_keys(sample: Sample, study: Study) -> Iterator[DataFinding]:
         return
     yield from blank_keys(sample.rows)
     if (rows := sample.eligible).height:
-        yield from repeated_keys(rows)
+        yield from list(repeated_keys(rows)) or _repeated_periods(sample)
         yield from _copied_rows(rows, sample, study)

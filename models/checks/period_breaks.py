@@ -22,6 +22,7 @@ from .findings import DataFinding
 from .scales import (
     Break,
     break_findings,
+    logarithm_base,
     missing_break,
     new_categories,
     scale_break,
@@ -122,7 +123,7 @@ class _Steps:
 
 
 def _break_of(
-    values: pl.Series, steps: _Steps, *, starts_late: bool, turns: bool
+    values: pl.Series, steps: _Steps, *, starts_late: bool, turns: bool, base: float | None
 ) -> tuple[slice, slice, Break] | None:
     """Return a variable's plainest break, with the usual rows and then the odd ones."""
     whole = Distribution.of(values, np.ones(len(values)))
@@ -148,7 +149,7 @@ def _break_of(
         earlier, later = steps.rows_of(step)
         for usual, odd in [(earlier, later), (later, earlier)][: 1 if starts_late else 2]:
             before = Distribution.of(values[usual], np.ones(usual.stop - usual.start))
-            found = scale_break(before, values[odd], _LEAST_FACTOR, moves=moves)
+            found = scale_break(before, values[odd], _LEAST_FACTOR, moves=moves, base=base)
             if found and not (found.kind == "sign" and correlation[step] >= _PERSISTENT):
                 return usual, odd, found
     # Annual figures stand still between quarters, so only the values that change are compared.
@@ -235,6 +236,7 @@ def feature_breaks(sample: Sample, study: Study) -> Iterator[DataFinding]:
             steps,
             starts_late=own.looks_back or bool(own.macro),
             turns=is_change(own, name),
+            base=logarithm_base(inputs.features[name]),
         ):
             usual, odd = (sample.span(rows[PERIOD][side]) for side in found[:2])
             by_place.setdefault(f"In {odd}, compared with {usual}", {})[name] = found[2]

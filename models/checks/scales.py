@@ -1,12 +1,14 @@
 """Compare two sets of one variable's values, for a break that no economy would cause."""
 
+import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
+from ...conf.features import Feature
 from ..exhibits import first_few
 from ..statistics.quantiles import Sorted
 from ..statistics.stability import Distribution
@@ -30,6 +32,8 @@ _FEWEST_EXPECTED = 20
 """Chance does not empty a bin in which so many rows were expected."""
 _PLAIN_FACTOR, _GROSS_FACTOR = 8, 30
 """Obligors' figures do not all grow by the first, and not even a macro series by the second."""
+_LARGEST_FACTOR = 1e12
+"""No two units of an amount lie further apart."""
 _FEWEST_CUTS = 4
 """With fewer, a variable is a flag or a small count, which has no unit."""
 _MORE_MISSING, _NEARLY_ALL = 0.2, 0.9
@@ -39,6 +43,7 @@ _SOME_RECODED, _MUCH_RECODED = 0.05, 0.3
 _STEADY = 5
 """A series whose largest value is within this factor of its least does not pass through zero."""
 _NAMED = 4
+_BASES = {"ln": np.e, "log1p": np.e, "log10": 10.0, "log2": 2.0}
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,12 @@ def unit_break(factor: float) -> Break:
     shown = power if 0.7 < size / power < 1.4 else float(f"{size:.2g}")
     seen = f"is about {shown:,.12g} times {'larger' if factor > 1 else 'smaller'}"
     return Break("unit", seen, "red" if size >= _PLAIN_FACTOR else "amber")
+
+
+def logarithm_base(feature: Feature | None) -> float | None:
+    """Return the base of a feature that is defined as a logarithm, or None for any other."""
+    call = isinstance(feature, str) and re.fullmatch(r"(?s)\s*(\w+)\s*\(.*\)\s*", feature)
+    return _BASES.get(call[1].lower()) if call else None
 
 
 def series_factor(before: Floats, after: Floats) -> float | None:
@@ -107,7 +118,9 @@ def new_categories(before: pl.Series, after: pl.Series) -> Break | None:
     return Break("recoded", seen) if share >= _MUCH_RECODED else None
 
 
-def _rescaling(before: Distribution, after: pl.Series, least_factor: float) -> Break | None:
+def _rescaling(
+    before: Distribution, after: pl.Series, least_factor: float, base: float | None
+) -> Break | None:
     """Find a factor or a change of sign which, once undone, gives the earlier shape back."""
     then, now = np.array(before.counts[:-1]), before.count(after)[:-1]
     if not _is_beyond_chance(gap := _distance(then, now), then, now) or not any(before.cuts):
@@ -115,6 +128,13 @@ def _rescaling(before: Distribution, after: pl.Series, least_factor: float) -> B
     quantiles = Sorted(with_nan(after), None).quantiles(np.cumsum(then)[:-1] / then.sum())
     factor = sum(map(abs, quantiles.tolist())) / sum(map(abs, before.cuts))
     least = least_factor if len(before.cuts) >= _FEWEST_CUTS else _GROSS_FACTOR
+    if base:
+        # The logarithm of an amount moves by a constant when the amount changes its unit.
+        step = float(np.median(quantiles - np.array(before.cuts)))
+        is_large = np.log(least) <= abs(step) * np.log(base) <= np.log(_LARGEST_FACTOR)
+        if is_large and _distance(then, before.count(after - step)[:-1]) <= gap / 2:
+            found = unit_break(base**step)
+            return replace(found, seen=f"is the logarithm of a figure that {found.seen}")
     is_large = 0 < factor < np.inf and max(factor, 1 / factor) >= least
     if is_large and _distance(then, before.count(after / factor)[:-1]) <= gap / 2:
         return unit_break(factor)
@@ -124,12 +144,13 @@ def _rescaling(before: Distribution, after: pl.Series, least_factor: float) -> B
 
 
 def scale_break(
-    before: Distribution, after: pl.Series, least_factor: float, *, moves: bool
+    before: Distribution, after: pl.Series, least_factor: float, *, moves: bool, base: float | None
 ) -> Break | None:
     """Compare values with an earlier distribution, and return the break between them, if any.
 
     A change of unit counts from `least_factor`. Of a variable that `moves` much from period to
-    period by its nature, only a gross one counts, and no shift does.
+    period by its nature, only a gross one counts, and no shift does. A variable with a `base`
+    is a logarithm, whose argument's unit is checked.
     """
     then, now = np.array(before.counts), before.count(after)
     if not len(after) or not then.sum():
@@ -138,7 +159,7 @@ def scale_break(
         return lost
     then, now, is_numeric = then[:-1], now[:-1], before.categories is None
     least = _GROSS_FACTOR if moves else least_factor
-    found = _rescaling(before, after, least) if is_numeric else _recoding(then, now)
+    found = _rescaling(before, after, least, base) if is_numeric else _recoding(then, now)
     if moves or found:
         return found if not moves or (found and found.kind == "unit") else None
     others = (1 - then[now.argmax()] / then.sum()) * min(then.sum(), now.sum())

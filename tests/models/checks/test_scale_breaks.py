@@ -151,3 +151,20 @@ def test_a_review_finds_a_whole_series_in_another_unit():
     assert seen(rates) == ""
     assert "'rate' is about 100 times smaller" in seen(rates.with_columns(pl.col("rate") / 100))
     assert "'unemployment' is about 100 times smaller" in seen(rates, macro=[fractions])
+
+
+@pytest.mark.parametrize("logarithm", ["ln(sales)", "LOG10(sales + 1)"])
+def test_a_change_of_unit_is_red_under_a_logarithm_too(logarithm, tmp_path):
+    firms = FIRMS.with_columns(sales=pl.col("size").exp() * 1e6)
+    features = {"roa": "roa", "log_sales": logarithm}
+    unit = 1 + 999 * (pl.col("year") == 2017)
+    thousands = firms.with_columns(pl.col("sales") / unit)
+    assert found(CHECK, firms, features=features) == []
+    [finding] = found(CHECK, thousands, features=features)
+    assert finding.severity == "red" and "1,000 times smaller" in finding.seen
+
+    study = STUDY | {"features": features, "specifications": {"only": {"model": "logit"}}}
+    model = obligor.fit(firms, study).models["only"]
+    assert scored(model, thousands.filter(year=2017), tmp_path).startswith("Data: red.")
+    inflated = firms.filter(year=2017).with_columns(pl.col("sales") * 2)
+    assert "Data:" not in scored(model, inflated, tmp_path)

@@ -242,3 +242,11 @@ def test_an_unfit_feature_is_found_only_while_a_model_may_read_it(feature, expec
     assert colours(table, study(features=[*RATIOS, "x"])) == expected
     only = {"model": "logit", "selection": {"excluded": ["x"]}}
     assert colours(table, study(features=[*RATIOS, "x"], specifications={"only": only})) == {}
+
+
+def test_a_latest_period_that_was_appended_twice_is_found_before_its_outcomes_mature():
+    last = YEARS["year"].max()
+    rows = YEARS.with_columns(pl.when(pl.col("year") != last).then(DEFAULTED))
+    assert "keys" not in found(rows, study())
+    finding = found(pl.concat([rows, rows.filter(year=last)]), study())["keys"]
+    assert finding.severity == "amber" and finding.seen.startswith(f"In {last}, ")
