@@ -43,7 +43,7 @@ _PACE_DAYS, _STRAY_SHORTFALL = 730, 5
 _NEAR_DAYS_A_MONTH, _MOST_NEAR_DAYS = 10, 31
 """Events are sparse, so one in a period's last third, and last month, stands for its end."""
 _LONGEST_SILENCE = 3 * 366
-"""However many there are, dates after so many silent days are placeholders such as 9999-12-31."""
+"""However many there are, dates after so many silent days are placeholders such as 2099-12-31."""
 _FEWEST_LATE_DEFAULTS = 3
 """One or two default dates after the last row may be typing errors."""
 _OPEN_EXCESS, _OPEN_ERRORS = 1.25, 3

@@ -131,12 +131,17 @@ def test_a_thin_last_period_closes_no_window(outcome, count):
 
 
 @pytest.mark.parametrize(
-    ("count", "day"), [(1, date(2021, 3, 31)), (3, date(2022, 6, 30)), (900, date(9999, 12, 31))]
+    ("count", "day"), [(1, date(2021, 3, 31)), (3, date(2022, 6, 30)), (900, date(2099, 12, 31))]
 )
 def test_misdated_default_dates_close_no_window(count, day):
     found = sample(with_copies(extract(END, "quarter", 4000), count, d=day), DATED)
     assert (found.records.until, found.records.lone_defaults) == (END, count)
     assert said(found).level == "amber"
+
+
+def test_a_placeholder_for_no_date_is_no_default_and_closes_no_window():
+    found = sample(with_copies(extract(END, "quarter", 4000), 900, d=date(9999, 12, 31)), DATED)
+    assert (found.records.until, found.records.lone_defaults) == (END, 0)
 
 
 def test_a_trickle_of_later_default_dates_lowers_no_pd():
