@@ -13,7 +13,7 @@ from ...values.storage import as_text
 from ...values.types import column_type
 from ..periods.calendar import to_dates
 from ..periods.meanings import in_format
-from ..structure.panel import Panel, find_panel, is_whole
+from ..structure.panel import PanelKeys, find_panel, is_whole
 from .words import EVENT, KEY, MOST_CATEGORIES, PARTY, TIME, holds_periods, listed, named
 
 _NOT_THE_ROWS = (
@@ -62,7 +62,7 @@ def _is_filled(values: pl.Series) -> bool:
     return 2 * values.null_count() < len(values)
 
 
-def _panel(table: pl.DataFrame, obligor: str | None = None) -> Panel | None:
+def _panel(table: pl.DataFrame, obligor: str | None = None) -> PanelKeys | None:
     """Return the panel that the rows show, unless its obligors are the years of a series."""
     panel = find_panel(table, obligor=obligor)
     if panel is None or not _is_filled(ids := table[panel.id]):

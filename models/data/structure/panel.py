@@ -27,7 +27,7 @@ _FEWEST_RICH = 4
 
 
 @dataclass(frozen=True)
-class Panel:
+class PanelKeys:
     id: str
     times: tuple[str, ...]
     """The columns that tell an obligor's rows apart, such as the year or the firm's age."""
@@ -54,7 +54,7 @@ def _distance(codes: Integers, pairs: Integers) -> Floats:
 
 def find_panel(
     table: pl.DataFrame, ignored: Collection[str] = (), obligor: str | None = None
-) -> Panel | None:
+) -> PanelKeys | None:
     """Return the column whose values each stand for an obligor with several rows, if any does.
 
     Rows of one obligor almost never agree in the period, although chance would have them do so.
@@ -102,5 +102,5 @@ def find_panel(
             times = tuple(names[n] for n in np.argsort(distinct, kind="stable") if apart[n])
             # The relation is symmetric, and a fixed amount of each obligor shares it with the id.
             rank = (bool(times), bool(is_alike), len(count), rows[name].dtype == pl.String, -place)
-            found.append((rank, Panel(name, times)))
+            found.append((rank, PanelKeys(name, times)))
     return max(found, key=lambda pair: pair[0])[1] if found else None

@@ -11,7 +11,7 @@ import obligor
 from benchmarks.clean_books import clean_book, portfolio_of
 from obligor.conf.study import Study
 from obligor.models.data.columns import Y
-from obligor.models.data.structure.panel import Panel, find_panel
+from obligor.models.data.structure.panel import PanelKeys, find_panel
 from obligor.models.data.structure.telltales import is_identifier
 from obligor.models.simulation.corporate import RATIOS, simulate_portfolio
 from obligor.tasks.reading.frames import holding
@@ -107,7 +107,7 @@ def test_a_row_number_as_the_id_hides_no_panel():
 
 
 def test_without_a_period_an_obligor_shows_by_its_like_rows():
-    assert find_panel(YEARS.drop("year")) == Panel("firm", ())
+    assert find_panel(YEARS.drop("year")) == PanelKeys("firm", ())
 
 
 def test_rounded_amounts_and_exclusive_columns_make_no_panel():
