@@ -11,7 +11,7 @@ from ...conf.errors import InputError
 from ...conf.projection import Projection
 from ..families.rate.rate_predictor import RatePredictor
 from ..families.rate.response import corrected_rates
-from ..model.calibration import EDGE
+from ..model.calibration import EDGE, is_recalibration
 from ..model.lifetime import Curves, uncrossed
 from ..model.model import Model
 from ..statistics.hazards import at_horizon, intensity_of, pd_of
@@ -210,13 +210,17 @@ def _cycle(
     elif reference == "auto":
         reads_cycle = model.philosophy == "pit" or (model.reference and model.reference.cyclical)
         reference = "latest" if scored_today and reads_cycle else "level"
+    stance = model.stance
+    if any(map(is_recalibration, model.calibration)):
+        # An open level is no longer that of the training rows, once the quarterly job has moved it.
+        stance = stance.model_copy(update={"stated": stance.maintained_as(model.horizon_months)})
     rates = {"average": history.mean(), "latest": history[-1], "book": own_pd}
     if reference == "level" and (found := level_rate(model, observed, history, clock.period)):
         rates["level"] = found
     elif reference == "level":
-        reference = "latest" if model.stance.stated == "point_in_time" else "average"
+        reference = "latest" if stance.stated == "point_in_time" else "average"
     rate = float(rates[reference])
-    own_long_run = reference in ("level", "latest") and model.stance.has_own_long_run
+    own_long_run = reference in ("level", "latest") and stance.has_own_long_run
     persistence = settings.persistence
     if persistence is None:
         persistence = implied_persistence(history, clock.period, clock.window)

@@ -7,8 +7,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+from benchmarks.outlook import DAYS, Reviews, simulate
 from obligor.models.data.columns import KNOWN, TIME, Y
 from obligor.models.model.model import Model
+from obligor.models.monitoring.decision import decide
 from obligor.models.projection.reference_rate import level_rate
 from obligor.models.projection.term_structure import BookCurves, grade_curves, term_structure
 from tests.models.projection.test_rate_projection import paths_of, settings_of
@@ -66,3 +68,18 @@ def test_a_projection_that_starts_in_a_recession_has_the_recessions_pds(pooled):
     book, aware = BookCurves.of_obligors(grade_curves(pooled)), {"philosophy": "pit"}
     terms = term_structure(pooled.model_copy(update=aware), paths, 12, settings_of(), book)
     assert terms.cycle.reference == "latest"
+
+
+def test_a_model_that_was_recalibrated_in_a_recession_does_not_count_it_twice():
+    review = Reviews(simulate(0, change_in=2020, multiple=3)).on(DAYS[-1])
+    model, ends = (
+        decide(review).model,
+        pl.date_range(date(2006, 3, 31), DAYS[-1], "3mo", eager=True),
+    )
+    observed = pl.DataFrame({TIME: ends, KNOWN: ends, Y: [0.02] * 56 + [0.06] * 4})
+    terms = term_structure(
+        model, along(replace(paths_of()[0], observed=observed), [0.06] * 4), 3, settings_of()
+    )
+    assert model.stance.stated is None
+    assert terms.book["weighted"][3] == pytest.approx(review.outlook.figures["pd"], rel=0.02)
+    assert terms.cycle.long_run == pytest.approx(observed[Y].mean())
