@@ -26,8 +26,11 @@ from .validation.book import PD, SCORE, Book
 _QUARTER_MONTHS, _YEAR_DAYS = 3, 366
 _LONG_WEEKEND = timedelta(4)
 """An extract that is dated on a quarter's last working day covers the quarter."""
-_BY_CHANCE, _SHORTFALL = 0.05, 0.75
-"""A count looks incomplete below this share of the usual one, unless chance explains it."""
+_INCOMPLETE = ((SEASONS, 0.75, 0.05), (1, 0.5, 0.01))
+"""A count looks incomplete by so many earlier quarters, under this share of theirs and this p.
+
+While defaults rise, the year before is too low a standard, so the quarter before is a second one.
+"""
 _PRIOR_DEFAULTS = 10
 """A season's factor is drawn towards 1 by so many defaults, as a few prove no season."""
 _LEAST_QUARTERS = 2 * SEASONS
@@ -96,18 +99,20 @@ class NewDefaults:
         return float(implied / failed) if failed else 0.0
 
     def looks_incomplete(self, latest: int) -> bool:
-        """Return whether so many latest quarters hold too few defaults, by the year before them."""
+        """Return whether so many latest quarters hold too few defaults, by those before them."""
         past = self[:-latest]
         if len(past.quarters) < SEASONS or not past.defaults.any():
             return False
         due = self.developed * past.season_factors()[self.quarters % SEASONS]
-        before = slice(-latest - SEASONS, -latest)
-        seen, usual = self.defaults[-latest:].sum(), self.defaults[before].sum()
-        share = due[-latest:].sum() / max(due[-latest - SEASONS :].sum(), 1e-300)
-        if seen * (1 - share) >= _SHORTFALL * usual * share:
-            return False
-        # The binomial chance that so few of both spans' defaults fall in the latest.
-        return bool(special.betainc(usual, seen + 1, 1 - share) < _BY_CHANCE)
+        seen = self.defaults[-latest:].sum()
+        for quarters, shortfall, by_chance in _INCOMPLETE:
+            usual = past.defaults[-quarters:].sum()
+            share = due[-latest:].sum() / max(due[-latest - quarters :].sum(), 1e-300)
+            is_short = seen * (1 - share) < shortfall * usual * share
+            # The binomial chance that so few of both spans' defaults fall in the latest.
+            if is_short and special.betainc(usual, seen + 1, 1 - share) < by_chance:
+                return True
+        return False
 
 
 @dataclass(frozen=True, eq=False)

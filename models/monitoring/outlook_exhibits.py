@@ -43,8 +43,8 @@ def outlook_notices(review: ChampionReview) -> list[Notice]:
         return [Notice(text)]
     warning = (
         f"{latest.span} looks under-reported: its {latest.defaults[0]:,.0f} new defaults are far "
-        "fewer than the year before it suggests. If defaults reach the file late, the outlook is "
-        "too low: set recalibration.reported."
+        "fewer than the quarters before it suggest. If defaults reach the file late, the outlook "
+        "is too low: set recalibration.reported."
     )
     return [Notice(text), Notice(warning, "amber")]
 

@@ -132,6 +132,8 @@ def set_level(
     level = level_challenger(review, model, training)
     if level.model:
         exhibits = [Notice(f"The refit has a new level too. {level.reason}"), *level.exhibits]
+        caveat = "The refit's table shows its PDs before the candidate's new level."
+        record.notices.append(Notice(f"{caveat} {level.reason}"))
     sample = record.job.portfolio.samples[model.specification]
     final = refit_with_capital(review, level.model or model, sample, record.day)
     if final is model:

@@ -143,5 +143,8 @@ def forecast_file(
     notes = [*obligors.notes, *_caveats(model, steps)]
     last = rows.select(pl.max(PERIOD)).item() if sample.has_time else None
     if last is not None and (earlier := int((rows[PERIOD] < last).sum())):
-        notes.append(f"{earlier:,} obligors have no row for {sample.label(last)}: see their time.")
+        notes.append(
+            f"{earlier:,} obligors have no row for {sample.label(last)}, and may have defaulted or "
+            "left. Their forecasts start from their own last rows, as if they still performed."
+        )
     return [*notes, f"Forecast {rows.height:,} obligors into {out}"]

@@ -222,6 +222,7 @@ def test_a_killed_redevelopment_leaves_the_champion_and_its_rerun_registers(bank
     assert bank.state() == (2, 1, 2)
     assert bank.registry.load(bank.registry.require(NAME, "champion")) == before
     assert bank.registry.load(bank.registry.require(NAME, "2")).as_of == date(2022, 9, 30)
+    assert "shows its PDs before the candidate's new level" in done.err
     metrics = done.json["models"][NAME]["metrics"]
     assert metrics["held_out_challenger_auc"] > metrics["held_out_champion_auc"]
     graph = graph_of(bank.registry.client, done.json["models"][NAME]["run_id"], "Write the report")

@@ -12,6 +12,7 @@ from benchmarks.counted import simulate_counts
 from benchmarks.outlook import DAYS, DEVELOPED, STRONG_SEASON, Reviews, simulate
 from benchmarks.quarters import simulate_history
 from obligor.conf.recalibration import Recalibration
+from obligor.models.assessment.outlook import NewDefaults
 from obligor.models.assessment.review import ChampionReview
 from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.columns import WEIGHT
@@ -129,6 +130,14 @@ def test_late_reports_are_allowed_for_or_else_warned_of():
     tags = [outlook_tags(review, review.outlook) for review in (whole, allowed, ignored)]
     assert [len(doubts_on_outlook(each)) for each in tags] == [0, 0, 1]
     assert "Data line is red" in doubts_on_outlook(tags[0] | {"data_status": "red"})[0]
+
+
+@pytest.mark.parametrize(("latest", "is_incomplete"), [(14, True), (28, False), (56, False)])
+def test_a_short_quarter_is_seen_while_defaults_rise(latest, is_incomplete):
+    defaults = np.array([15] * 36 + [8, 17, 21, 37, latest], float)
+    even = np.full(len(defaults), 15.0)
+    counts = NewDefaults(np.arange(len(defaults)), even, defaults, even, even, even, even)
+    assert counts.looks_incomplete(1) == is_incomplete
 
 
 def test_a_quarter_that_looks_under_reported_lowers_no_pd():
