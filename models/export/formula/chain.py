@@ -32,7 +32,7 @@ def double(sql: str) -> str:
     return f"CAST({sql} AS DOUBLE PRECISION)"
 
 
-def bonferroni(sql: str, values: list[str]) -> str:
+def among(sql: str, values: list[str]) -> str:
     return f"{sql} = {values[0]}" if len(values) == 1 else f"{sql} IN ({', '.join(values)})"
 
 
