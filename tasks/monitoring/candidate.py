@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,6 +14,7 @@ from mlflow.exceptions import MlflowException
 
 from ...conf.study import Study
 from ...models.assessment.review import Gate
+from ...models.checks.findings import DataFinding
 from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ..steps.running import Job
@@ -22,6 +24,8 @@ from ..tracking.registry import Registry
 from .review_record import ReviewRecord
 
 _OCCASION = "recalibration_sha256"
+_BREAKS = "extract_findings"
+"""The tag with the findings against the champion's data, which a repeated run cannot redo."""
 
 
 def _occasion_hash(study: Study, fingerprints: Mapping[str, str], day: date) -> str:
@@ -67,6 +71,7 @@ def repeats(record: ReviewRecord) -> bool:
     record.reason, record.version = earlier.tags["reason"], int(earlier.version)
     record.champion = registry.champion_number(record.name)
     record.repeated = True
+    record.data_findings += [DataFinding(**f) for f in json.loads(earlier.tags.get(_BREAKS, "[]"))]
     text = (
         f"This date, data and study were run before and gave version {record.version}. Nothing "
         f"new is registered. The full report is in MLflow run {earlier.tags['report_run']}."
@@ -101,6 +106,8 @@ def propose(record: ReviewRecord, model: Model, run_id: str, gates: Sequence[Gat
         _OCCASION: _occasion_hash(job.study, job.fingerprints, day),
         CONTENT: content,
     }
+    if record.data_findings:
+        tags[_BREAKS] = json.dumps([asdict(finding) for finding in record.data_findings])
     tags |= {k: f"{v:.6g}" for k, v in record.metrics.items() if k.startswith("candidate_")}
     version = registry.register(name, run_id, model, tags, job.study.approval.second_person)
     record.version = int(version)

@@ -243,6 +243,13 @@ def test_a_killed_redevelopment_leaves_the_champion_and_its_rerun_registers(bank
     assert graph["Write the report"] == {f"Log the review: {NAME}"}
 
 
+def test_a_repeated_review_keeps_its_data_line(bank):
+    bank.write(FIRMS.with_columns(pl.col("leverage") * 100))
+    first, again = bank.run(SHIFTED), bank.run(SHIFTED)
+    assert "were run before" in again.err
+    assert (first.json["data"]["status"], again.json["data"]) == ("red", first.json["data"])
+
+
 def test_two_at_once_register_one_version(bank):
     with Workspace.at(bank.workspace).lock(f"recalibrate-{NAME}"):
         both = [bank.start(SHIFTED) for _ in range(2)]
