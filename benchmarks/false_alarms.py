@@ -99,7 +99,7 @@ CASES = [
 
 def suite_colours(review: ChampionReview) -> list[str]:
     """The portfolio's tests that are red on the five years together."""
-    return [test.name for test in obligor_findings(review).verdicts if test.status == "red"]
+    return [test.name for test in obligor_findings(review).portfolio_tests if test.status == "red"]
 
 
 def line(case: Case, portfolios: int) -> str:

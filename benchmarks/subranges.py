@@ -50,7 +50,7 @@ def failed_groups(table: pl.DataFrame, philosophy: str | None) -> list[str]:
     layout, limits = Layout("pd", "default", philosophy=philosophy, **roles), Thresholds()
     (book,) = books([rated_rows(table.cast({"year": str}), layout)], layout)
     found = default_subranges(book, book.matured, Basis.of(book, Reference(), limits), limits)
-    return [test.name for test in found.verdicts if test.failed]
+    return [test.name for test in found.portfolio_tests if test.failed]
 
 
 def _failed_ratings(random: np.random.Generator) -> bool:
@@ -63,7 +63,7 @@ def _failed_ratings(random: np.random.Generator) -> bool:
     table = table.with_columns(firm=pl.int_range(1500) // 5, sector=pl.int_range(1500) // 150)
     layout = Layout("pd", "default", "own", "firm", by=("sector",), benchmark="target")
     found, _ = benchmark_findings(table.cast(pl.String), layout, Thresholds())
-    return any(test.failed for test in found.verdicts if "sector" in test.name)
+    return any(test.failed for test in found.portfolio_tests if "sector" in test.name)
 
 
 def main(count: int) -> None:

@@ -12,7 +12,7 @@ from ..model.model import Model
 from ..pipeline.selection.curve import AUC, COUNT
 from ..statistics.discrimination import Z95
 from ..statistics.paired import auc_difference, paired_delong, signed_rank
-from ..statistics.verdict import verdict_table
+from ..statistics.traffic_lights import table_of_tests
 from .result import Result
 
 _DIFFERENCES = ("AUC less baseline's", "95% from", "95% to")
@@ -89,7 +89,7 @@ def _curves(results: Sequence[Result], baseline: Result, study: Study) -> list[E
     return [
         Chart(title, [Panel(series, Axis(COUNT), Axis(AUC))]),
         Table(title, frame, formats={column.name: ".4f" for column in columns.values()}),
-        verdict_table("Wilcoxon signed-rank tests (descriptive)", tests, caution),
+        table_of_tests("Wilcoxon signed-rank tests (descriptive)", tests, caution),
     ]
 
 

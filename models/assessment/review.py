@@ -24,7 +24,7 @@ from ..model.outcome_kinds import Kind, kind_of
 from ..model.reference import Reference
 from ..model.stance import Stance, StatedLevel
 from ..statistics.discrimination import Ranking
-from ..statistics.verdict import Status, Verdict
+from ..statistics.traffic_lights import StatisticalTest, Status
 from .outlook import BookOutlook, book_outlook
 from .validation.book import GRADE, PD, SCORE, Book, arrays
 from .validation.cycle import Basis, default_history
@@ -147,7 +147,7 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class LevelTest:
-    test: Verdict
+    test: StatisticalTest
     """Two-sided, as PDs that are too high need a new level too."""
     span: str
     """The periods tested."""
@@ -158,7 +158,7 @@ class LevelTest:
 
 @dataclass(frozen=True, eq=False)
 class SlopeTest:
-    test: Verdict
+    test: StatisticalTest
     rows: pl.DataFrame
     slope: float | None = None
     """The new slope on the developed log-odds, if it has moved significantly and materially."""
@@ -258,7 +258,9 @@ class ChampionReview:
         counts = exclusions(self._due(day))
         return [Notice(f"Rows due since the fit that are not tested: {counts}.")] if counts else []
 
-    def auc_against_development(self, rows: pl.DataFrame, column: str) -> tuple[Verdict, float]:
+    def auc_against_development(
+        self, rows: pl.DataFrame, column: str
+    ) -> tuple[StatisticalTest, float]:
         """Return the test of a column's AUC against that at development, and the AUC lost."""
         ranking, reference = Ranking.of(*arrays(rows, column)), self.reference
         limits = self.study.thresholds

@@ -20,22 +20,22 @@ from ..statistics.grade_tests import (
     homogeneity,
     subgroup_difference,
 )
-from ..statistics.verdict import Verdict, verdict_table
+from ..statistics.traffic_lights import StatisticalTest, table_of_tests
 
 _MOST_CATEGORIES = 20
 
 
 @dataclass(frozen=True, eq=False)
 class GradeTests:
-    heterogeneity: list[Verdict]
+    heterogeneity: list[StatisticalTest]
     """Each grade that has rows against the next."""
-    halves: list[Verdict]
+    halves: list[StatisticalTest]
     """The worse half of each grade against its better half."""
-    categories: list[Verdict]
+    categories: list[StatisticalTest]
     """In each grade, each common category of a text feature against the others."""
 
 
-def _with_rates(test: Verdict, first: float, second: float) -> Verdict:
+def _with_rates(test: StatisticalTest, first: float, second: float) -> StatisticalTest:
     if np.isnan(first + second):
         return test
     rates = f"{second:.2%} against {first:.2%}"
@@ -60,7 +60,7 @@ def grade_tests(
         for (i, j), z in zip(pairwise(used), steps, strict=True)
     ]
 
-    def compared(parts: dict[str, tuple[Counts, Counts]], count: int = 0) -> list[Verdict]:
+    def compared(parts: dict[str, tuple[Counts, Counts]], count: int = 0) -> list[StatisticalTest]:
         z = {name: subgroup_difference(*sides) for name, sides in parts.items()}
         gross = {name: gross_difference(*sides) for name, sides in parts.items()}
         count = count or sum(int(np.isfinite(own).sum()) for own in z.values())
@@ -90,7 +90,7 @@ def grade_tests(
     return GradeTests(neighbours, compared({"worse half": halves}, len(used)), tested)
 
 
-def _failed(tests: list[Verdict]) -> int:
+def _failed(tests: list[StatisticalTest]) -> int:
     return sum(test.failed for test in tests)
 
 
@@ -110,8 +110,8 @@ def grade_exhibits(
             f"for the number of tests.{categories if tests.categories else ''}",
         )
         tables = (
-            verdict_table(f"Heterogeneity on the {part} rows", tests.heterogeneity, notes[0]),
-            verdict_table(f"Homogeneity on the {part} rows", tests.halves + failing, notes[1]),
+            table_of_tests(f"Heterogeneity on the {part} rows", tests.heterogeneity, notes[0]),
+            table_of_tests(f"Homogeneity on the {part} rows", tests.halves + failing, notes[1]),
         )
         exhibits += [replace(table, folded=part == "test") for table in tables]
     on_test = {

@@ -18,7 +18,7 @@ from ..exhibits import Exhibit, Notice
 from ..model.model import Model
 from ..statistics.grade_tests import Counts
 from ..statistics.measures import Metrics
-from ..statistics.verdict import Verdict
+from ..statistics.traffic_lights import StatisticalTest
 from ..stored import Floats
 from .assets import Exposures, capital_pds
 from .chain import capital_chain, long_run_tendency
@@ -113,7 +113,7 @@ def margin_findings(review: ChampionReview) -> Findings:
             f"; its gap to the grades' {expected:.2%} takes {used:.0%} of the margins. A "
             "candidate, or `obligor develop` with a later split, renews the capital PDs"
         )
-    tests = [Verdict("Long-run average against the margins", used, None, status, note)]
+    tests = [StatisticalTest("Long-run average against the margins", used, None, status, note)]
     return Findings(tests, metrics={"long_run_default_rate": now}, aspects={"Calibration": tests})
 
 

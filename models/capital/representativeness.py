@@ -11,7 +11,7 @@ from ..data.columns import OBLIGOR, WEIGHT, numbers
 from ..exhibits import Exhibit, Notice, Table
 from ..statistics.discrimination import Ranking
 from ..statistics.stability import Distribution, psi_test
-from ..statistics.verdict import Verdict, verdict_table
+from ..statistics.traffic_lights import StatisticalTest, table_of_tests
 
 _MOST_ROWS, _FEWEST_ROWS, _FOLDS, _BINS = 4000, 50, 3, 50
 _AMBER_AUC, _RED_AUC = 0.7, 0.85
@@ -21,11 +21,11 @@ _CLASSIFIER = "A classifier tells the samples apart (AUC)"
 
 @dataclass(frozen=True, eq=False)
 class Representativeness:
-    stability: list[Verdict]
+    stability: list[StatisticalTest]
     """The PSI of each feature."""
     outside: list[float]
     """Today's share beyond each feature's development range, or in a new category."""
-    classifier: Verdict
+    classifier: StatisticalTest
 
 
 def _outside(then: pl.Series, now: pl.Series) -> np.ndarray:
@@ -48,14 +48,14 @@ def _as_numbers(values: pl.Series) -> np.ndarray:
 
 def _classifier_test(
     then: pl.DataFrame, now: pl.DataFrame, features: list[str], limits: Thresholds, seed: int
-) -> Verdict:
+) -> StatisticalTest:
     """Test whether boosted trees can tell the two samples apart. They are cross-validated by
     obligor, since in sample they would separate any two samples."""
     from sklearn.ensemble import HistGradientBoostingClassifier
     from threadpoolctl import threadpool_limits
 
     if min(then.height, now.height) < _FEWEST_ROWS:
-        return Verdict.skipped(_CLASSIFIER, f"each sample needs {_FEWEST_ROWS} rows")
+        return StatisticalTest.skipped(_CLASSIFIER, f"each sample needs {_FEWEST_ROWS} rows")
     random = np.random.default_rng(seed)
     parts = [
         rows.select(OBLIGOR, WEIGHT, *features)[random.permutation(rows.height)[:_MOST_ROWS]]
@@ -80,11 +80,11 @@ def _classifier_test(
             rankings.append(Ranking.of(y[held], score, weight[held]))
     deviation = np.sqrt(sum(each.variance for each in rankings)) / max(len(rankings), 1)
     if not rankings or np.isnan(deviation):
-        return Verdict.skipped(_CLASSIFIER, "there are too few obligors")
+        return StatisticalTest.skipped(_CLASSIFIER, "there are too few obligors")
     auc = float(np.mean([each.auc for each in rankings]))
     p_value = float(special.ndtr((0.5 - auc) / max(deviation, 1e-9)))
     gross = special.ndtr((0.5 - _RED_AUC) / max(deviation, 1e-9))
-    return Verdict.by_size(_CLASSIFIER, auc, (_AMBER_AUC, _RED_AUC), p_value, gross, limits)
+    return StatisticalTest.by_size(_CLASSIFIER, auc, (_AMBER_AUC, _RED_AUC), p_value, gross, limits)
 
 
 def representativeness(
@@ -114,7 +114,9 @@ def representativeness_exhibits(compared: Representativeness, today: str) -> lis
     method = "Boosted trees on these features, cross-validated by obligor; 0.5 means alike."
     exhibits: list[Exhibit] = [
         Table("Representativeness", frame, note, formats),
-        verdict_table("Representativeness of all features together", [compared.classifier], method),
+        table_of_tests(
+            "Representativeness of all features together", [compared.classifier], method
+        ),
     ]
     moved = [test.name for test, share in pairs if test.status == "red" or share >= _MANY_OUTSIDE]
     said = [f"it has moved in {', '.join(moved)}"] if moved else []

@@ -12,7 +12,7 @@ from ..assessment.validation.book import arrays
 from ..data.columns import KNOWN
 from ..exhibits import Exhibit
 from ..model.model import Model
-from ..statistics.verdict import Verdict
+from ..statistics.traffic_lights import StatisticalTest
 from .level import NewLevel, Relevelled, relevel, target_level
 from .monitors import MONITORS
 
@@ -23,7 +23,7 @@ Action = Literal["keep", "recalibrate", "redevelop"]
 class Decision:
     action: Action
     reason: str
-    tests: list[tuple[Verdict, str]] = field(default_factory=list)
+    tests: list[tuple[StatisticalTest, str]] = field(default_factory=list)
     """Each with the periods that it covers."""
     model: Model | None = None
     """The recalibrated champion."""
@@ -32,7 +32,7 @@ class Decision:
     exhibits: list[Exhibit] = field(default_factory=list)
 
 
-def _finding(what: str, test: Verdict, span: str) -> str:
+def _finding(what: str, test: StatisticalTest, span: str) -> str:
     return f"{what} for {span} ({test.reason}; p = {test.p_value:.2g})"
 
 

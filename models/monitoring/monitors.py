@@ -8,7 +8,7 @@ import polars as pl
 from ..assessment.review import ChampionReview, Gate, LevelTest, SlopeTest
 from ..assessment.validation.book import Findings
 from ..model.outcome_kinds import OBLIGORS, RATE
-from ..statistics.verdict import Verdict
+from ..statistics.traffic_lights import StatisticalTest
 from .obligor_tests import obligor_findings, obligor_gates, ranking_test, slope_tests
 from .rate_tests import bias_tests, fit_test, rate_findings, rate_gates
 from .sequential import sequential_tests
@@ -19,7 +19,7 @@ class Monitor:
     findings: Callable[[ChampionReview], Findings]
     shape: str
     """The word for what a new level cannot mend."""
-    redevelopment_test: Callable[[ChampionReview, pl.DataFrame], tuple[Verdict, str]]
+    redevelopment_test: Callable[[ChampionReview, pl.DataFrame], tuple[StatisticalTest, str]]
     """The test of what no new level can mend, and any reason why a red one is too slight."""
     level_tests: Callable[[ChampionReview], list[LevelTest]]
     slope_tests: Callable[[ChampionReview], list[SlopeTest]]

@@ -15,7 +15,7 @@ from ..statistics.discrimination import Ranking
 from ..statistics.paired import auc_difference
 from ..statistics.power import GROSS_SLOPE, GrossError
 from ..statistics.slope import within_slope
-from ..statistics.verdict import Verdict
+from ..statistics.traffic_lights import StatisticalTest
 from .level import current_slope
 from .sequential import PLANNED_YEARS
 
@@ -28,13 +28,13 @@ def obligor_findings(review: ChampionReview) -> Findings:
     return Findings.joined([suite, margin_findings(review)])
 
 
-def _for_repeated_looks(review: ChampionReview, test: Verdict) -> Verdict:
+def _for_repeated_looks(review: ChampionReview, test: StatisticalTest) -> StatisticalTest:
     """Correct a test for five years of looks at both windows. Looks that share rows count once."""
     looks = max(12 * PLANNED_YEARS / review.study.recalibration.recent_months, PLANNED_YEARS)
     return test.bonferroni(looks + PLANNED_YEARS, review.study.thresholds)
 
 
-def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, str]:
+def ranking_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[StatisticalTest, str]:
     settings = review.study.recalibration
     test, fall = review.auc_against_development(rows, SCORE)
     test = _for_repeated_looks(review, test)
@@ -50,11 +50,11 @@ def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
     long-run PDs, the cycle's."""
     name, book, (y, score, weight) = "Calibration slope", review.book, arrays(rows, SCORE)
     if not review.has_enough_defaults(rows):
-        return SlopeTest(Verdict.skipped(name, "there are too few defaults"), rows)
+        return SlopeTest(StatisticalTest.skipped(name, "there are too few defaults"), rows)
     weight, period = weight / book.effect(rows), book.periods(rows)
     slope, variance = within_slope(y, special.logit(score.clip(1e-5, 1 - 1e-5)), weight, period)
     if np.isnan(slope):
-        return SlopeTest(Verdict.skipped(name, "the rows do not determine it"), rows)
+        return SlopeTest(StatisticalTest.skipped(name, "the rows do not determine it"), rows)
     cycle, current = review.basis.cycle, current_slope(review.champion)
     variance *= cycle.fit_inflation(float(y @ weight))
     if review.basis.long_run:
@@ -65,7 +65,7 @@ def _slope_test(review: ChampionReview, rows: pl.DataFrame) -> SlopeTest:
         variance += flattening**2 * cycle.correlation * share
     z = (slope - current) / np.sqrt(variance)
     note = f"slope {slope / current:.2f}, where 1 is right"
-    test = Verdict.of(name, z, 2 * special.ndtr(-abs(z)), review.study.thresholds, note)
+    test = StatisticalTest.of(name, z, 2 * special.ndtr(-abs(z)), review.study.thresholds, note)
     gross = 2 * special.ndtr(-(1 - GROSS_SLOPE) * current / np.sqrt(variance))
     test = test.with_power(GrossError.SHAPE, gross, review.study.thresholds.amber_p)
     test = _for_repeated_looks(review, test)

@@ -22,7 +22,7 @@ from ..families.rate.forecasts import latest_rates, rate_predictor
 from ..families.rate.rate_predictor import MISSING
 from ..model.outcome_kinds import NAIVE, RATE
 from ..statistics.accuracy import rmse
-from ..statistics.verdict import Verdict
+from ..statistics.traffic_lights import StatisticalTest
 
 _CHAMPION = "Champion"
 
@@ -31,7 +31,7 @@ def _usual(review: ChampionReview, scale: float = 1.0) -> UsualErrors:
     return UsualErrors(scale * (review.reference.rmse or 0), review.reference.autocorrelation)
 
 
-def bias_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
+def bias_test(review: ChampionReview, rows: pl.DataFrame) -> StatisticalTest:
     y, pd, _ = arrays(rows)
     # Errors grow with the level, so an earlier recalibration rescales them too.
     usual = _usual(review, pd.mean() / arrays(rows, SCORE)[1].mean())
@@ -45,11 +45,11 @@ def bias_tests(review: ChampionReview) -> list[LevelTest]:
     ]
 
 
-def rmse_growth_test(review: ChampionReview, rows: pl.DataFrame) -> Verdict:
+def rmse_growth_test(review: ChampionReview, rows: pl.DataFrame) -> StatisticalTest:
     return rmse_test(*arrays(rows, SCORE)[:2], _usual(review), review.study.thresholds)
 
 
-def fit_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[Verdict, str]:
+def fit_test(review: ChampionReview, rows: pl.DataFrame) -> tuple[StatisticalTest, str]:
     test, least = rmse_growth_test(review, rows), review.study.recalibration.min_rmse_rise
     slight = (test.statistic or 0) < 1 + least
     return test, f"the RMSE has risen by under {least:.0%}" if slight else ""
@@ -60,12 +60,12 @@ def rate_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:
     return [Gate("It errs less than the champion", new < old, f"RMSE {new:.5f} against {old:.5f}")]
 
 
-def _input_tests(review: ChampionReview) -> list[Verdict]:
+def _input_tests(review: ChampionReview) -> list[StatisticalTest]:
     """Test the newest period's inputs: amber outside the training range, red where missing."""
     newest = where(review.sample.rows, pl.col(PERIOD) == pl.max(PERIOD))
     replaced = review.champion.predictor.replaced_in(replace(review.sample, rows=newest))
     return [
-        Verdict(f"Range of {name}", None, None, "red" if rule == MISSING else "amber", rule)
+        StatisticalTest(f"Range of {name}", None, None, "red" if rule == MISSING else "amber", rule)
         for name, rule in replaced
     ]
 
@@ -74,10 +74,13 @@ def rate_findings(review: ChampionReview) -> Findings:
     """Test the champion on its new periods, beside forecasts that need no model."""
     inputs = _input_tests(review)
     status = "red" if any(t.status == "red" for t in inputs) else "amber" if inputs else "green"
-    stability = Verdict("Newest inputs within the training range", None, None, status)
+    stability = StatisticalTest("Newest inputs within the training range", None, None, status)
     if review.new.is_empty():
-        skipped = Verdict.skipped(MEAN_ERROR, "there is no outcome to test")
-        aspects: dict[Aspect, list[Verdict]] = {"Calibration": [skipped], "Stability": [stability]}
+        skipped = StatisticalTest.skipped(MEAN_ERROR, "there is no outcome to test")
+        aspects: dict[Aspect, list[StatisticalTest]] = {
+            "Calibration": [skipped],
+            "Stability": [stability],
+        }
         return Findings([skipped, stability], inputs=inputs, aspects=aspects)
     y, pd, _ = arrays(review.new)
     history = review.book.matured.sort(PERIOD)

@@ -18,7 +18,7 @@ from ..statistics.cycle import Cycle, damping
 from ..statistics.level_filter import SEASONS
 from ..statistics.power import GrossError, gross_rate
 from ..statistics.sequential import Evidence, level_evidence
-from ..statistics.verdict import Verdict
+from ..statistics.traffic_lights import StatisticalTest
 from .level import long_run_level
 
 PLANNED_YEARS = 5
@@ -60,14 +60,14 @@ def _verdict(
     gross: Callable[[], Evidence],
     note: str,
     label: Callable[[int], str],
-) -> tuple[Verdict, bool]:
+) -> tuple[StatisticalTest, bool]:
     """Return the test, and whether it points to PDs that are too low. `label` names a period."""
     limits = review.study.thresholds
     red = np.flatnonzero(evidence.values > 1 / limits.red_p)
     if len(red):
         note += f", red since {label(int(red[0]))}"
     name = f"Sequential test of the {'long-run ' if review.basis.long_run else ''}level"
-    test = Verdict.of(name, evidence.values.max(), evidence.p_values[-1], limits, note)
+    test = StatisticalTest.of(name, evidence.values.max(), evidence.p_values[-1], limits, note)
     if not test.failed:
         test = test.with_power(GrossError.LEVEL, gross().p_values[-1], limits.amber_p)
     return test, bool(evidence.multiples[red[-1] if len(red) else -1] > 1)

@@ -13,7 +13,7 @@ from ..stored import Floats, Integers
 from .discrimination import Ranking
 from .power import GROSS_SLOPE, GrossError
 from .quantiles import Sorted
-from .verdict import Verdict
+from .traffic_lights import StatisticalTest
 
 FEWEST_EXPECTED = 3
 """Hosmer-Lemeshow is red far too often on groups that expect fewer defaults."""
@@ -101,7 +101,7 @@ def rmse(observed: Floats, predicted: Floats) -> float:
 
 def hosmer_lemeshow(
     y: Floats, pd: Floats, weight: Floats, limits: Thresholds, *, fitted: bool
-) -> Verdict:
+) -> StatisticalTest:
     """Test the G deciles of PD, on G - 2 degrees of freedom if `fitted` and otherwise on G."""
     groups = Groups.by_quantile(y, pd, weight)
     freedom = len(groups.rows) - (2 if fitted else 0)
@@ -125,14 +125,14 @@ def shape_test(
     period: np.ndarray,
     correlations: Iterable[float],
     limits: Thresholds,
-) -> Verdict:
+) -> StatisticalTest:
     """Run Hosmer-Lemeshow with each period's PDs moved, as by a factor, to its default rate.
 
     The correlation sets how far apart they then lie, and the one that fits best is taken.
     """
     name = "Hosmer-Lemeshow apart from the level"
     if not y.any():
-        return Verdict.skipped(name, "there are no defaults")
+        return StatisticalTest.skipped(name, "there are no defaults")
     # A decile's PDs do not all move alike, so they are moved in bands of their threshold.
     band = (special.ndtri(np.clip(pd, 1e-9, 1 - 1e-9)) + 6) * _BANDS / 12
     column = _quantile_groups(pd, weight, 10) * _BANDS + band.astype(int)
@@ -149,18 +149,20 @@ def shape_test(
     return max(tests, key=lambda test: test.p_value or 0)
 
 
-def goodness_of_fit(name: str, groups: Groups, freedom: int, limits: Thresholds) -> Verdict:
+def goodness_of_fit(name: str, groups: Groups, freedom: int, limits: Thresholds) -> StatisticalTest:
     """Test the groups' defaults against those expected, by Pearson's chi-squared."""
     variance = groups.expected * (1 - groups.expected / groups.rows)
     if freedom < 1:
-        return Verdict.skipped(name, "there are too few distinct PD groups")
+        return StatisticalTest.skipped(name, "there are too few distinct PD groups")
     if (variance <= 0).any():
-        return Verdict.skipped(name, "a group's PD is exactly 0 or 1")
+        return StatisticalTest.skipped(name, "a group's PD is exactly 0 or 1")
     statistic = float(((groups.defaults - groups.expected) ** 2 / variance).sum())
     note = f"{len(groups.rows)} groups, {freedom} degrees of freedom"
     if thin := int((groups.expected < 1).sum()):
         note += f"; {thin} expect under one default, so the p-value is rough"
-    test = Verdict.of(name, statistic, float(special.chdtrc(freedom, statistic)), limits, note)
+    test = StatisticalTest.of(
+        name, statistic, float(special.chdtrc(freedom, statistic)), limits, note
+    )
     flatter = groups.rows * groups.pd**GROSS_SLOPE
     flatter *= groups.expected.sum() / flatter.sum()
     gross = freedom + ((flatter - groups.expected) ** 2 / variance).sum()

@@ -13,7 +13,7 @@ from scipy import special
 from ...conf.thresholds import Thresholds
 from ..stored import Floats, Integers
 from .power import GROSS_MULTIPLE, GrossError
-from .verdict import Verdict
+from .traffic_lights import StatisticalTest
 
 _FEWEST_ROWS, _FEWEST_EXPECTED = 30, 5
 
@@ -78,23 +78,25 @@ def gross_difference(rest: Counts, subgroup: Counts) -> Floats:
     return difference(Counts(rest.rows, defaults - own), Counts(subgroup.rows, own))
 
 
-def heterogeneity(name: str, z: float, limits: Thresholds) -> Verdict:
+def heterogeneity(name: str, z: float, limits: Thresholds) -> StatisticalTest:
     """Test that the worse grade defaults more. A small p passes, and the reverse is red."""
     if np.isnan(z):
-        return Verdict(name, None, None, "amber", "no default tells them apart")
+        return StatisticalTest(name, None, None, "amber", "no default tells them apart")
     p_value = float(special.ndtr(-z))
     if p_value < limits.amber_p:
-        return Verdict(name, float(z), p_value, "green")
+        return StatisticalTest(name, float(z), p_value, "green")
     if 1 - p_value < limits.amber_p:
-        return Verdict(name, float(z), p_value, "red", "the order is reversed")
-    return Verdict(name, float(z), p_value, "amber", "they may be one grade")
+        return StatisticalTest(name, float(z), p_value, "red", "the order is reversed")
+    return StatisticalTest(name, float(z), p_value, "amber", "they may be one grade")
 
 
-def homogeneity(name: str, z: float, gross: float, count: int, limits: Thresholds) -> Verdict:
+def homogeneity(
+    name: str, z: float, gross: float, count: int, limits: Thresholds
+) -> StatisticalTest:
     """Run one of `count` two-sided tests of a subgroup. `gross` is from `gross_difference`."""
     if np.isnan(z):
-        return Verdict.skipped(name, "too few rows or defaults")
-    test = Verdict.of(name, z, float(2 * special.ndtr(-abs(z))), limits)
+        return StatisticalTest.skipped(name, "too few rows or defaults")
+    test = StatisticalTest.of(name, z, float(2 * special.ndtr(-abs(z))), limits)
     test = test.with_power(GrossError.GROUPS, 2 * special.ndtr(-gross), limits.amber_p)
     return test.bonferroni(count, limits)
 

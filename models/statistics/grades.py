@@ -11,7 +11,7 @@ from ..stored import Floats
 from .correlation import conditional_pd
 from .discrimination import Ranking
 from .power import GROSS_AUC_FALL, GROSS_SHARE, GrossError, gross_rate, least_auc_variance
-from .verdict import Verdict
+from .traffic_lights import StatisticalTest
 
 # A plain grid, as Gauss-Hermite nodes miss the step that the binomial becomes in a large grade.
 _FACTOR = np.linspace(-6, 6, 601)
@@ -25,15 +25,17 @@ def _level_test(
     gross: float,
     tail: Callable[[float], float],
     limits: Thresholds,
-) -> Verdict:
+) -> StatisticalTest:
     """Judge a count of defaults by its p-value, `tail`. A gross error gives the rate `gross`."""
     if not rows:
-        return Verdict.skipped(name, "there are no rows")
-    test = Verdict.of(name, defaults / rows, tail(defaults), limits)
+        return StatisticalTest.skipped(name, "there are no rows")
+    test = StatisticalTest.of(name, defaults / rows, tail(defaults), limits)
     return test.with_power(GrossError.LEVEL, tail(np.floor(rows * gross)), limits.amber_p)
 
 
-def jeffreys(name: str, rows: float, defaults: float, pd: float, limits: Thresholds) -> Verdict:
+def jeffreys(
+    name: str, rows: float, defaults: float, pd: float, limits: Thresholds
+) -> StatisticalTest:
     """Run Jeffreys' test, p = BetaCDF(PD; D + 1/2, N - D + 1/2). A PD too low gives a small p."""
 
     def tail(count: float) -> float:
@@ -42,7 +44,9 @@ def jeffreys(name: str, rows: float, defaults: float, pd: float, limits: Thresho
     return _level_test(name, rows, defaults, gross_rate(pd), tail, limits)
 
 
-def binomial(name: str, rows: float, defaults: float, pd: float, limits: Thresholds) -> Verdict:
+def binomial(
+    name: str, rows: float, defaults: float, pd: float, limits: Thresholds
+) -> StatisticalTest:
     """Test a PD by the chance of at least this many independent defaults."""
 
     def tail(count: float) -> float:
@@ -88,7 +92,7 @@ def one_factor_binomial(
     limits: Thresholds,
     correlation: Floats | float,
     chances: Floats | None = None,
-) -> Verdict:
+) -> StatisticalTest:
     """Test a PD by the chance of at least this many defaults under one normal factor."""
     rates = _conditional(pd, correlation)
 
@@ -148,22 +152,22 @@ def auc_test(
     *,
     effect: float = 1.0,
     initial_variance: float = 0.0,
-) -> Verdict:
+) -> StatisticalTest:
     """Test whether the AUC has fallen, by (initial AUC - AUC) / s with DeLong's error s.
 
     `initial_variance` is added to s^2: that of the initial AUC, and what a cycle adds to both.
     """
     name = "AUC against development"
     if initial is None:
-        return Verdict.skipped(name, "the development AUC is not known")
+        return StatisticalTest.skipped(name, "the development AUC is not known")
     if min(ranking.defaults.sum(), ranking.others.sum()) < 2:
-        return Verdict.skipped(name, "it needs two defaults and two non-defaults")
+        return StatisticalTest.skipped(name, "it needs two defaults and two non-defaults")
     deviation = float(np.sqrt(ranking.variance * effect + initial_variance))
     note = f"AUC {ranking.auc:.3f} now, {initial:.3f} at development"
     if not deviation:
-        return Verdict.skipped(name, f"the AUC has no variance: {note}")
+        return StatisticalTest.skipped(name, f"the AUC has no variance: {note}")
     statistic = (initial - ranking.auc) / deviation
-    test = Verdict.of(name, statistic, float(special.ndtr(-statistic)), limits, note)
+    test = StatisticalTest.of(name, statistic, float(special.ndtr(-statistic)), limits, note)
     least = least_auc_variance(ranking.defaults.sum(), ranking.others.sum())
     gross = GROSS_AUC_FALL / np.sqrt(max(ranking.variance, least) * effect + initial_variance)
     return test.with_power(GrossError.RANKING, special.ndtr(-gross), limits.amber_p)
@@ -185,29 +189,29 @@ def _variation(counts: Floats) -> float:
     return float(np.sqrt(size * ((counts / counts.sum() - 1 / size) ** 2).sum()))
 
 
-def concentration(counts: Floats, limits: Thresholds) -> Verdict:
+def concentration(counts: Floats, limits: Thresholds) -> StatisticalTest:
     """Judge the Herfindahl index, 1 + ln((CV^2 + 1) / K) / ln K. Empty grades count in K."""
     name, size = "Concentration (Herfindahl index)", len(counts)
     if size < 2 or not counts.sum():
-        return Verdict.skipped(name, "it needs rows and two grades")
+        return StatisticalTest.skipped(name, "it needs rows and two grades")
     index = float(1 + np.log((_variation(counts) ** 2 + 1) / size) / np.log(size))
     amber, red = index >= limits.amber_concentration, index >= limits.red_concentration
     note = f"the largest grade holds {counts.max() / counts.sum():.0%}"
-    return Verdict(name, index, None, "red" if red else "amber" if amber else "green", note)
+    return StatisticalTest(name, index, None, "red" if red else "amber" if amber else "green", note)
 
 
-def concentration_test(counts: Floats, initial: Floats, limits: Thresholds) -> Verdict:
+def concentration_test(counts: Floats, initial: Floats, limits: Thresholds) -> StatisticalTest:
     """Test whether the grade shares' coefficient of variation has risen since development."""
     name = "Concentration against development"
     if not initial.sum():
-        return Verdict.skipped(name, "the development grades are not known")
+        return StatisticalTest.skipped(name, "the development grades are not known")
     if not counts.sum() or not (now := _variation(counts)):
-        return Verdict.skipped(name, "the grades are empty or exactly even")
+        return StatisticalTest.skipped(name, "the grades are empty or exactly even")
     crowded = (1 - GROSS_SHARE) * initial
     crowded[initial.argmax()] += GROSS_SHARE * initial.sum()
     z, gross = (
         np.sqrt(len(counts) - 1) * (cv - _variation(initial)) / (cv * np.sqrt(0.5 + cv**2))
         for cv in (now, _variation(crowded))
     )
-    verdict = Verdict.of(name, z, float(special.ndtr(-z)), limits, "judge by the index")
+    verdict = StatisticalTest.of(name, z, float(special.ndtr(-z)), limits, "judge by the index")
     return verdict.with_power(GrossError.CONCENTRATION, special.ndtr(-gross), limits.amber_p)

@@ -8,7 +8,7 @@ from scipy import special
 
 from ...conf.thresholds import Thresholds
 from ..stored import Floats
-from .verdict import Verdict
+from .traffic_lights import StatisticalTest
 
 _LIGHT_CUTS = special.ndtri([0.5, 0.8, 0.95])
 _LIGHT_CHANCES = np.array([0.5, 0.3, 0.15, 0.05])
@@ -16,26 +16,30 @@ _DIGITS = np.array([1000, 100, 10, 1])
 _MOST_LIGHTS = 9
 
 
-def normal_test(rates: Floats, pds: Floats, limits: Thresholds) -> Verdict:
+def normal_test(rates: Floats, pds: Floats, limits: Thresholds) -> StatisticalTest:
     """Test the mean of rate - PD by Student's t. A small p says that the PD is too low."""
     name, errors = "Multi-period normal test", rates - pds
     if len(errors) < 3:
-        return Verdict.skipped(name, "it needs three periods whose outcomes do not overlap")
+        return StatisticalTest.skipped(name, "it needs three periods whose outcomes do not overlap")
     if not np.ptp(errors):
-        return Verdict.skipped(name, "every period has the same error")
+        return StatisticalTest.skipped(name, "every period has the same error")
     z = float(np.sqrt(len(errors)) * errors.mean() / errors.std(ddof=1))
     p_value = float(special.stdtr(len(errors) - 1, -z))
-    return Verdict.of(name, z, p_value, limits, f"{len(errors)} periods, taken as independent")
+    return StatisticalTest.of(
+        name, z, p_value, limits, f"{len(errors)} periods, taken as independent"
+    )
 
 
-def traffic_lights(rows: Floats, defaults: Floats, pds: Floats, limits: Thresholds) -> Verdict:
+def traffic_lights(
+    rows: Floats, defaults: Floats, pds: Floats, limits: Thresholds
+) -> StatisticalTest:
     """Test V = 1000 greens + 100 yellows + 10 oranges + reds, over the latest nine periods."""
     name = "Multi-period traffic lights"
     rows, defaults, pds = (values[-_MOST_LIGHTS:] for values in (rows, defaults, pds))
     if len(rows) < 3:
-        return Verdict.skipped(name, "it needs three periods whose outcomes do not overlap")
+        return StatisticalTest.skipped(name, "it needs three periods whose outcomes do not overlap")
     if ((pds <= 0) | (pds >= 1)).any():
-        return Verdict.skipped(name, "a period's PD is exactly 0 or 1")
+        return StatisticalTest.skipped(name, "a period's PD is exactly 0 or 1")
     excess = (defaults - rows * pds) / np.sqrt(rows * pds * (1 - pds))
     lights = np.bincount(np.searchsorted(_LIGHT_CUTS, excess.round(9), "right"), minlength=4)
     count = len(rows)
@@ -47,4 +51,4 @@ def traffic_lights(rows: Floats, defaults: Floats, pds: Floats, limits: Threshol
     )
     p_value = min(float(chances[ways @ _DIGITS <= lights @ _DIGITS].sum()), 1)
     note = "{} green, {} yellow, {} orange and {} red periods".format(*lights)
-    return Verdict.of(name, float(lights @ _DIGITS), p_value, limits, note)
+    return StatisticalTest.of(name, float(lights @ _DIGITS), p_value, limits, note)

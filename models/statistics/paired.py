@@ -9,7 +9,7 @@ from ...conf.thresholds import Thresholds
 from ..stored import Floats
 from .discrimination import Ranking
 from .power import GROSS_AUC_FALL, GrossError
-from .verdict import Verdict
+from .traffic_lights import StatisticalTest
 
 
 def _placements(y: Floats, score: Floats, weight: Floats) -> Floats:
@@ -36,37 +36,39 @@ def auc_difference(
     return difference, float(np.sqrt(variance * effect))
 
 
-def _against(verdict: Verdict, is_worse: bool) -> Verdict:
+def _against(verdict: StatisticalTest, is_worse: bool) -> StatisticalTest:
     """Turn the test green unless the model is the worse: only that is a finding against it."""
     if is_worse or verdict.p_value is None:
         return verdict
     return replace(verdict, status="green")
 
 
-def paired_delong(difference: float, error: float, limits: Thresholds) -> Verdict:
+def paired_delong(difference: float, error: float, limits: Thresholds) -> StatisticalTest:
     """Test on both sides whether two AUCs differ, from the results of `auc_difference`."""
     name = "Paired DeLong"
     if np.isnan(error):
-        return Verdict.skipped(name, "fewer than two defaults or non-defaults in common")
+        return StatisticalTest.skipped(name, "fewer than two defaults or non-defaults in common")
     if error < 1e-12:
-        return Verdict.skipped(name, "the difference has no variance, as when the rankings agree")
+        return StatisticalTest.skipped(
+            name, "the difference has no variance, as when the rankings agree"
+        )
     z = difference / error
-    test = _against(Verdict.of(name, z, 2 * special.ndtr(-abs(z)), limits), z < 0)
+    test = _against(StatisticalTest.of(name, z, 2 * special.ndtr(-abs(z)), limits), z < 0)
     # A model that is significantly better has earned its green, however wide the interval.
     gross = max(GROSS_AUC_FALL / error, z)
     return test.with_power(GrossError.RANKING, 2 * special.ndtr(-gross), limits.amber_p)
 
 
-def signed_rank(first: Floats, second: Floats, limits: Thresholds, name: str) -> Verdict:
+def signed_rank(first: Floats, second: Floats, limits: Thresholds, name: str) -> StatisticalTest:
     """Run Wilcoxon's two-sided test of paired values. Equal pairs carry no information."""
     gaps = np.round(first - second, 10)
     gaps = gaps[gaps != 0]
     if len(gaps) < 2:
-        return Verdict.skipped(name, "fewer than two pairs differ")
+        return StatisticalTest.skipped(name, "fewer than two pairs differ")
     from scipy import stats  # Slow to import, and seldom needed.
 
     statistic, p_value = np.array(stats.wilcoxon(gaps), dtype=float)
     reason = f"higher in {int((gaps > 0).sum())} of {len(gaps)} pairs that differ"
     is_worse = stats.rankdata(np.abs(gaps)) @ np.sign(gaps) < 0
-    test = _against(Verdict.of(name, statistic, p_value, limits, reason), is_worse)
+    test = _against(StatisticalTest.of(name, statistic, p_value, limits, reason), is_worse)
     return test.with_power(GrossError.ALWAYS_WORSE, 2 * 0.5 ** len(gaps), limits.amber_p)

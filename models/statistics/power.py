@@ -1,7 +1,7 @@
 """The gross error that each kind of test must be able to see before it may be green.
 
 A test sees an error if it fails on the data that this error typically gives, which is a power of
-about one half. Each test works out its p-value on those data, and `Verdict.with_power` judges it.
+about one half. Each test works out its p-value on those data, and `with_power` judges it.
 A figure that is held directly against a limit, such as an input's range, needs no such check.
 """
 

@@ -12,7 +12,7 @@ from scipy import special
 from ...conf.thresholds import Thresholds
 from ..stored import Floats, Stored
 from .quantiles import Sorted
-from .verdict import Verdict
+from .traffic_lights import StatisticalTest
 
 _BINS = 10
 _RARE = 0.01
@@ -97,15 +97,17 @@ def psi(before: Floats, now: Floats) -> float:
     return float((a - b) @ np.log(a / b))
 
 
-def psi_test(name: str, before: Floats, now: Floats, limits: Thresholds) -> Verdict:
+def psi_test(name: str, before: Floats, now: Floats, limits: Thresholds) -> StatisticalTest:
     """Judge the PSI by its size, unless so few rows could reach that size by chance.
 
     Without a shift, PSI / (1 / n + 1 / m) is about chi-squared on one less than the bins.
     """
     if not now.sum() or not before.sum():
-        return Verdict.skipped(name, "there are no rows to compare")
+        return StatisticalTest.skipped(name, "there are no rows to compare")
     index, bins = psi(before, now), int(((before > 0) | (now > 0)).sum())
     freedom, noise = max(bins - 1, 1), 1 / before.sum() + 1 / now.sum()
     p_value = float(special.chdtrc(freedom, index / noise))
     gross = special.chdtrc(freedom, freedom + limits.red_psi / noise)
-    return Verdict.by_size(name, index, (limits.amber_psi, limits.red_psi), p_value, gross, limits)
+    return StatisticalTest.by_size(
+        name, index, (limits.amber_psi, limits.red_psi), p_value, gross, limits
+    )

@@ -20,7 +20,7 @@ from ...models.monitoring.monitors import MONITORS
 from ...models.monitoring.outlook_exhibits import OUTLOOK_PREFIX, outlook_chart, outlook_notices
 from ...models.monitoring.quarters import quarter_exhibits
 from ...models.monitoring.reservations import champion_status
-from ...models.statistics.verdict import verdict_table
+from ...models.statistics.traffic_lights import table_of_tests
 from ..machine.faults import machine_fault
 from ..report.document import Part
 from ..report.terminal import progress
@@ -157,7 +157,7 @@ def decide(
                 f" It is validated on the rows of {review.book.span(review.new)}, matured since."
             )
         tests = [replace(test, name=f"{test.name}, {span}") for test, span in decided.tests]
-        table = verdict_table("Tests behind the decision", tests, _RULE)
+        table = table_of_tests("Tests behind the decision", tests, _RULE)
         record.parts.insert(0, Part("Decision", [Notice(scope), table]))
     if decided.action == "keep":
         note_waiting(record)

@@ -17,7 +17,7 @@ from ...models.capital.chain_exhibits import capital_sentence
 from ...models.exhibits import Exhibit, Level, Notice, Table, under
 from ...models.export.document.settings import study_exhibits
 from ...models.model.criteria import PATH_RMSE
-from ...models.statistics.verdict import verdict_table
+from ...models.statistics.traffic_lights import table_of_tests
 from ..reading.identity import fingerprint_facts
 from ..reading.portfolio import Portfolio
 from .document import Part, Report, stamp, winners_first
@@ -140,7 +140,7 @@ def _context(portfolio: Portfolio, result: Result, data: Sequence[Exhibit]) -> l
     # The capital chain makes this comparison itself.
     if (inputs := result.findings.inputs) and not (result.model and result.model.capital):
         note = "The latest test rows against the training rows."
-        exhibits += under("representativeness", [verdict_table("Stability", inputs, note)])
+        exhibits += under("representativeness", [table_of_tests("Stability", inputs, note)])
     return exhibits
 
 

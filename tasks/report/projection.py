@@ -9,7 +9,7 @@ from ...models.exhibits import Notice, Table
 from ...models.model.model import Model
 from ...models.monitoring.rate_tests import rate_findings
 from ...models.projection.paths import Paths
-from ...models.statistics.verdict import verdict_table
+from ...models.statistics.traffic_lights import table_of_tests
 from ..monitoring.champion import champion_review_of
 from ..reading.portfolio import Portfolio
 from .document import Part
@@ -30,6 +30,6 @@ def track_record(
         return [Notice(f"{untested} no rate matured between its fit and the scenarios.")], []
     findings = rate_findings(review)
     title = f"'{model.specification}' since its fit, on {review.book.span(review.new)}"
-    tests = verdict_table("Validation tests", [*findings.verdicts, *findings.inputs])
+    tests = table_of_tests("Validation tests", [*findings.portfolio_tests, *findings.inputs])
     part = Part("The model since its fit", [tests, *findings.parts["Accuracy"]])
     return [*at_a_glance(title, findings)], [part]

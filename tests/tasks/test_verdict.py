@@ -6,14 +6,14 @@ from obligor.models.assessment.result import Result
 from obligor.models.assessment.validation.book import Findings
 from obligor.models.assessment.validation.suite import at_a_glance
 from obligor.models.exhibits import Notice, Table
-from obligor.models.statistics.verdict import Verdict
+from obligor.models.statistics.traffic_lights import StatisticalTest
 from obligor.tasks.report.development import development_verdict
 from obligor.tasks.report.document import by_file, cells, merged, without_empty_notes
 
 
 def result(name, auc, *notices, **statuses):
     metrics = {"validation_auc": auc, "test_mean_pd": 0.0067, "test_default_rate": 0.0097}
-    findings = Findings([Verdict(test, 0, 0, status) for test, status in statuses.items()])
+    findings = Findings([StatisticalTest(test, 0, 0, status) for test, status in statuses.items()])
     model = SimpleNamespace(converged=True, capital=None)
     return Result(name, "book", model, metrics, list(notices), findings=findings)
 
@@ -36,18 +36,20 @@ def test_a_winner_with_a_red_test_is_amber_and_only_the_table_names_the_test():
 
 def test_each_aspect_takes_the_colour_of_its_gravest_test():
     def statuses(**fields):
-        tests = {s: Verdict(s, 0, 0, s) for s in ("green", "amber", "red", "for information")}
+        tests = {
+            s: StatisticalTest(s, 0, 0, s) for s in ("green", "amber", "red", "for information")
+        }
         aspects = {
             "Ranking": [tests["green"], tests["for information"]],
             "Calibration": [tests["green"], tests["amber"]],
-            "Stability": [Verdict.skipped("PSI", "there is no reference"), tests["green"]],
+            "Stability": [StatisticalTest.skipped("PSI", "there is no reference"), tests["green"]],
         }
         (table,) = at_a_glance("", Findings(aspects=aspects, **fields))
         return table.frame["Status"].to_list()
 
     assert statuses() == ["green", "amber", "not evaluated"]
     assert statuses(metrics={"auc": 0.55, "auc_lower": 0.48, "auc_upper": 0.62})[0] == "amber"
-    assert statuses(grades={"3": Verdict("Jeffreys", 0, 0, "red")})[1] == "red"
+    assert statuses(grades={"3": StatisticalTest("Jeffreys", 0, 0, "red")})[1] == "red"
 
 
 def test_a_winner_whose_level_fails_is_amber_and_one_that_a_cycle_explains_is_not():
@@ -89,7 +91,7 @@ def test_a_guess_about_several_files_is_said_once():
 
 
 def test_ranking_without_a_development_auc_says_what_its_green_means():
-    untested = [Verdict.skipped("AUC against development", "that AUC is not known")]
+    untested = [StatisticalTest.skipped("AUC against development", "that AUC is not known")]
     metrics = {"auc": 0.8, "auc_lower": 0.75, "auc_upper": 0.85}
     (table,) = at_a_glance("", Findings(metrics=metrics, aspects={"Ranking": untested}))
     assert table.frame.row(0)[1:] == (

@@ -19,7 +19,7 @@ from ...model.splitting import Holdout
 from ...pipeline.fitting import Fit
 from ...statistics.measures import Metrics
 from ...statistics.migration import Migration
-from ...statistics.verdict import verdict_table
+from ...statistics.traffic_lights import table_of_tests
 from .ratings import PD_SCALE, Ratings, tracking
 from .uses import early_warning, underwriting
 
@@ -158,7 +158,7 @@ def _for_its_use(
             exhibits.append(Notice(text, "amber"))
     if failed := [verdict.name for verdict in verdicts if verdict.failed]:
         exhibits.append(Notice(f"Not confirmed for {use}: {'; '.join(failed)}.", "amber"))
-    return [*exhibits, verdict_table(f"Fitness for {use}", verdicts)]
+    return [*exhibits, table_of_tests(f"Fitness for {use}", verdicts)]
 
 
 def diagnose(spec: Specification, fit: Fit, test: Scored, holdout: Holdout) -> Diagnosis:

@@ -16,7 +16,7 @@ from ...statistics.power import (
     least_auc_variance,
     reversal_p_value,
 )
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from ...stored import Floats
 from .ratings import Ratings, by_period
 
@@ -28,10 +28,10 @@ _MOST_PASS_THROUGH = 0.5
 
 def _green_if_significant(
     name: str, statistic: float, p_value: float, limits: Thresholds, note: str
-) -> Verdict:
+) -> StatisticalTest:
     """Return the result of a test in which a small p-value passes, as it shows a property."""
     status = "green" if p_value < limits.amber_p else "amber" if p_value < 0.5 else "red"
-    return Verdict(name, statistic, p_value, status, note)
+    return StatisticalTest(name, statistic, p_value, status, note)
 
 
 def _pass_through(ratings: Ratings, null: float) -> tuple[float, float, float] | None:
@@ -50,29 +50,31 @@ def _pass_through(ratings: Ratings, null: float) -> tuple[float, float, float] |
     return slope, float(tails[0]), float(tails[1])
 
 
-def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> Verdict:
+def _cycle(ratings: Ratings, limits: Thresholds, *, follows: bool) -> StatisticalTest:
     name = "Mean PD follows the cycle" if follows else "Mean PD looks through the cycle"
     slope_test = _pass_through(ratings, 0 if follows else _MOST_PASS_THROUGH)
     if slope_test is None:
         why = f"it needs {_MIN_PERIODS} separate outcome windows with varying default rates"
-        return Verdict.skipped(name, why)
+        return StatisticalTest.skipped(name, why)
     note = "slope of mean PD on the default rate, all periods; "
     slope, p_value, gross = slope_test
     if follows:
         return _green_if_significant(
             name, slope, p_value, limits, note + "green if significantly above 0"
         )
-    test = Verdict.of(name, slope, p_value, limits, note + "fails if significantly above 0.5")
+    test = StatisticalTest.of(
+        name, slope, p_value, limits, note + "fails if significantly above 0.5"
+    )
     return test.with_power(GrossError.CYCLE, gross, limits.amber_p)
 
 
-def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> Verdict:
+def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> StatisticalTest:
     """Test the PD level in all test periods by chi-squared. Periods err alike as far as their
     windows overlap, so the sum is scaled (Satterthwaite)."""
     name, periods = "PD level holds in each test period", by_period(test.rows, test.pd)
     pd, rate, rows, variance = (numbers(periods, c) for c in ("pd", "rate", "rows", "variance"))
     if (variance <= 0).any():
-        return Verdict.skipped(name, "a period's PDs are all exactly 0 or 1")
+        return StatisticalTest.skipped(name, "a period's PDs are all exactly 0 or 1")
     period = numbers(periods, PERIOD)
     shared = np.maximum(1 - np.abs(period[:, None] - period) / overlap, 0)
     scale = float((shared**2).sum()) / len(period)
@@ -81,7 +83,7 @@ def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> Verdic
     )
     freedom = len(period) / scale
     note = f"chi-squared over {len(pd)} periods, for independent defaults"
-    verdict = Verdict.of(name, statistic, special.chdtrc(freedom, statistic), limits, note)
+    verdict = StatisticalTest.of(name, statistic, special.chdtrc(freedom, statistic), limits, note)
     return verdict.with_power(
         GrossError.LEVEL, special.chdtrc(freedom, freedom + gross), limits.amber_p
     )
@@ -94,10 +96,10 @@ def _excess(hits: Floats, rows: Floats) -> Floats:
     return -np.diff(hits / rows) / np.sqrt(np.maximum(variance, 1e-300))
 
 
-def _downgraded_first(ratings: Ratings, test: Scored, limits: Thresholds) -> Verdict:
+def _downgraded_first(ratings: Ratings, test: Scored, limits: Thresholds) -> StatisticalTest:
     name = "PDs rise before default"
     if ID not in ratings.rows.columns:
-        return Verdict.skipped(name, "it needs data.id")
+        return StatisticalTest.skipped(name, "it needs data.id")
     rows = ratings.rows.select(ROW, OBLIGOR, PERIOD, Y, WEIGHT, score=pl.Series(ratings.score))
     before = rows.group_by(OBLIGOR, pl.col(PERIOD) + ratings.per_year).agg(before=pl.max("score"))
     rows = rows.join(test.rows.select(ROW), on=ROW).join(before, on=[OBLIGOR, PERIOD])
@@ -105,7 +107,9 @@ def _downgraded_first(ratings: Ratings, test: Scored, limits: Thresholds) -> Ver
     rose = (rows["score"] > rows["before"]).to_numpy()
     counts = np.array([weight @ y, weight @ (1 - y)])
     if counts.min() < _MIN_DEFAULTS:
-        return Verdict.skipped(name, f"under {_MIN_DEFAULTS} test defaults have an earlier rating")
+        return StatisticalTest.skipped(
+            name, f"under {_MIN_DEFAULTS} test defaults have an earlier rating"
+        )
     hits = np.array([(weight * y) @ rose, (weight * (1 - y)) @ rose])
     z, shares = float(_excess(hits, counts)[0]), hits / counts
     note = (
@@ -115,31 +119,33 @@ def _downgraded_first(ratings: Ratings, test: Scored, limits: Thresholds) -> Ver
     return _green_if_significant(name, z, float(special.ndtr(-z)), limits, note)
 
 
-def _ranking_lasts(train: Scored, test: Scored, overlap: float, limits: Thresholds) -> Verdict:
+def _ranking_lasts(
+    train: Scored, test: Scored, overlap: float, limits: Thresholds
+) -> StatisticalTest:
     name = "Ranking holds on the test rows"
     before, now = Ranking.of(*train.arrays), Ranking.of(*test.arrays)
     if not now.has_both_classes or not before.variance + now.variance > 0:
-        return Verdict.skipped(name, "there are too few defaults")
+        return StatisticalTest.skipped(name, "there are too few defaults")
     z = (before.auc - now.auc) / np.sqrt((before.variance + now.variance) * overlap)
     note = f"AUC {now.auc:.3f} against {before.auc:.3f} in training"
     variance = max(now.variance, least_auc_variance(now.defaults.sum(), now.others.sum()))
     gross = special.ndtr(-GROSS_AUC_FALL / np.sqrt((before.variance + variance) * overlap))
-    verdict = Verdict.of(name, z, float(special.ndtr(-z)), limits, note)
+    verdict = StatisticalTest.of(name, z, float(special.ndtr(-z)), limits, note)
     return verdict.with_power(GrossError.RANKING, gross, limits.amber_p)
 
 
-def _grades_ordered(test: Scored, overlap: float, limits: Thresholds) -> Verdict:
+def _grades_ordered(test: Scored, overlap: float, limits: Thresholds) -> StatisticalTest:
     name, groups = "Default rates rise with the PD", Groups.by_quantile(*test.arrays)
     if len(groups.rows) < 2 or groups.defaults.sum() / overlap < _MIN_DEFAULTS:
-        return Verdict.skipped(name, "there are too few test defaults or distinct PDs")
+        return StatisticalTest.skipped(name, "there are too few test defaults or distinct PDs")
     z = _excess(groups.defaults / overlap, groups.rows / overlap)
     note = "the worst reversal between neighbouring test deciles, with Bonferroni's correction"
     gross = reversal_p_value((groups.defaults[:-1] + groups.defaults[1:]).max() / overlap)
-    verdict = Verdict.of(name, z.max(), special.ndtr(-z.max()), limits, note)
+    verdict = StatisticalTest.of(name, z.max(), special.ndtr(-z.max()), limits, note)
     return verdict.with_power(GrossError.GROUPS, gross, limits.amber_p).bonferroni(len(z), limits)
 
 
-def early_warning(ratings: Ratings, test: Scored, limits: Thresholds) -> list[Verdict]:
+def early_warning(ratings: Ratings, test: Scored, limits: Thresholds) -> list[StatisticalTest]:
     return [
         _cycle(ratings, limits, follows=True),
         _level_by_period(test, ratings.overlap, limits),
@@ -149,7 +155,7 @@ def early_warning(ratings: Ratings, test: Scored, limits: Thresholds) -> list[Ve
 
 def underwriting(
     ratings: Ratings, train: Scored, test: Scored, limits: Thresholds
-) -> list[Verdict]:
+) -> list[StatisticalTest]:
     return [
         _cycle(ratings, limits, follows=False),
         _ranking_lasts(train, test, ratings.overlap, limits),

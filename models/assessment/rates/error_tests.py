@@ -12,7 +12,7 @@ from ...data.overlap import effective_periods
 from ...estimators.series.autoregression import autocorrelation
 from ...statistics.accuracy import rmse
 from ...statistics.power import GROSS_MULTIPLE, GrossError
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from ...stored import Floats
 from ..validation.book import Findings
 
@@ -55,10 +55,12 @@ class UsualErrors:
         return cls(float(size), lasting, count, centred.source)
 
 
-def mean_error_test(y: Floats, pd: Floats, usual: UsualErrors, limits: Thresholds) -> Verdict:
+def mean_error_test(
+    y: Floats, pd: Floats, usual: UsualErrors, limits: Thresholds
+) -> StatisticalTest:
     """Test the mean error, two-sided, against the size and persistence of the usual errors."""
     if not usual.rmse:
-        return Verdict.skipped(MEAN_ERROR, _UNKNOWN)
+        return StatisticalTest.skipped(MEAN_ERROR, _UNKNOWN)
     error = usual.rmse / np.sqrt(effective_periods(len(y), usual.autocorrelation))
     z = float((y - pd).mean() / error)
     # From the lower of the two, or PDs that are far too high would lend the test their size.
@@ -71,7 +73,7 @@ def mean_error_test(y: Floats, pd: Floats, usual: UsualErrors, limits: Threshold
         f"predicted {pd.mean():.2%}, observed {y.mean():.2%}, red from a gap of "
         f"{-100 * red * error:.2f} points"
     )
-    test = Verdict.of(MEAN_ERROR, z, 2 * float(tails[0]), limits, note)
+    test = StatisticalTest.of(MEAN_ERROR, z, 2 * float(tails[0]), limits, note)
     return test.with_power(GrossError.LEVEL, 2 * tails[1], limits.amber_p)
 
 
@@ -81,12 +83,12 @@ def rmse_test(
     usual: UsualErrors,
     limits: Thresholds,
     name: str = "RMSE against development",
-) -> Verdict:
+) -> StatisticalTest:
     """Test the RMSE that a new level would leave, as a multiple of the usual RMSE."""
     if not usual.rmse:
-        return Verdict.skipped(name, _UNKNOWN)
+        return StatisticalTest.skipped(name, _UNKNOWN)
     if len(y) < _FEWEST_PERIODS or not y.any():
-        return Verdict.skipped(name, f"it needs {_FEWEST_PERIODS} periods, and defaults")
+        return StatisticalTest.skipped(name, f"it needs {_FEWEST_PERIODS} periods, and defaults")
     left = rmse(y * pd.mean() / y.mean(), pd)
     # The squares of AR(1) errors have the square of their autocorrelation.
     ratio, persistence = left / usual.rmse, usual.autocorrelation**2
@@ -97,21 +99,27 @@ def rmse_test(
     else:
         tails = special.chdtrc(periods, periods * squares)
     note = f"RMSE {left:.5f} apart from the level, {usual.rmse:.5f} {usual.source}"
-    test = Verdict.of(name, ratio, float(tails[0]), limits, note)
+    test = StatisticalTest.of(name, ratio, float(tails[0]), limits, note)
     return test.with_power(GrossError.ERRORS, tails[1], limits.amber_p)
 
 
-def naive_test(own: float | None, naive: Mapping[str, float], what: str = "RMSE") -> Verdict:
+def naive_test(
+    own: float | None, naive: Mapping[str, float], what: str = "RMSE"
+) -> StatisticalTest:
     """Test the RMSE against naive forecasts, since a model that always erred passes the others."""
     name = "RMSE against naive forecasts"
     if own is None or not naive:
-        return Verdict.skipped(name, "no earlier rate is known")
+        return StatisticalTest.skipped(name, "no earlier rate is known")
     note = f"{what} {own:.5f}; " + ", ".join(f"{label} {v:.5f}" for label, v in naive.items())
-    return Verdict(name, own, None, "amber" if min(naive.values()) < own else "green", note)
+    return StatisticalTest(name, own, None, "amber" if min(naive.values()) < own else "green", note)
 
 
 def error_findings(
-    y: Floats, pd: Floats, accuracy: Verdict, level: Verdict, *stability: Verdict
+    y: Floats,
+    pd: Floats,
+    accuracy: StatisticalTest,
+    level: StatisticalTest,
+    *stability: StatisticalTest,
 ) -> Findings:
     return Findings(
         [accuracy, level, *stability],

@@ -25,7 +25,7 @@ from ...model.splitting import Holdout, validation_folds
 from ...pipeline.crossvalidation import CrossValidation
 from ...pipeline.fitting import Fit
 from ...statistics.measures import Metrics, rate_errors
-from ...statistics.verdict import Verdict, verdict_table
+from ...statistics.traffic_lights import StatisticalTest, table_of_tests
 from ...stored import Floats
 from ..result import Assessment
 from .error_tests import UsualErrors, error_findings, mean_error_test, naive_test, rmse_test
@@ -192,7 +192,7 @@ def _paths(
 
 def _out_of_time_tests(
     test: Scored, paths: PathForecasts, validation: CrossValidation | None, limits: Thresholds
-) -> list[Verdict]:
+) -> list[StatisticalTest]:
     """Test accuracy, level and stability. Only paths compare own lags fairly with naive rules."""
     y, pd, _ = test.arrays
     errors = np.subtract(*validation.pooled.arrays[:2]) if validation else np.empty(0)
@@ -254,12 +254,12 @@ def judge_rates(
         *defeats,
         *path_defeats(paths, "no_change"),
         *under("representativeness", range_notices(predictor, test.rows, sample, "In the test")),
-        verdict_table("Validation tests", out_of_time, note),
+        table_of_tests("Validation tests", out_of_time, note),
         *held,
         *path_error_exhibits(paths, sample, anchored),
         *replayed,
         *_fit_charts(fit.train, whole, sample, dynamic),
-        verdict_table("Residual tests", tests, "On the training log-odds."),
+        table_of_tests("Residual tests", tests, "On the training log-odds."),
         residual_chart(residual),
     ]
     findings = error_findings(*test.arrays[:2], *out_of_time, *tests)

@@ -8,23 +8,27 @@ from scipy import special
 from ....conf.thresholds import Thresholds
 from ...exhibits import Axis, Chart, Panel, Series
 from ...statistics.power import GROSS_AUTOCORRELATION, GROSS_SKEWNESS, GrossError
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from ...stored import Floats
 
 _MOST_LAGS = 24
 
 
-def residual_tests(residual: Floats, limits: Thresholds, *, overlapping: bool) -> list[Verdict]:
+def residual_tests(
+    residual: Floats, limits: Thresholds, *, overlapping: bool
+) -> list[StatisticalTest]:
     """Test the residuals. With `overlapping` windows, even a right model's are correlated."""
     from statsmodels.stats.stattools import durbin_watson, jarque_bera
 
     if np.ptp(residual) < 1e-12:
         names = ("Durbin-Watson", "Jarque-Bera")
-        return [Verdict.skipped(name, "the fit is exact") for name in names]
+        return [StatisticalTest.skipped(name, "the fit is exact") for name in names]
     statistic = float(durbin_watson(residual))
     # Without autocorrelation the statistic is about normal, with mean 2 and variance 4 / n.
     p_value = 2 * special.ndtr(-abs(statistic - 2) * np.sqrt(len(residual)) / 2)
-    serial = Verdict.of("Durbin-Watson", statistic, p_value, limits, "2 means no autocorrelation.")
+    serial = StatisticalTest.of(
+        "Durbin-Watson", statistic, p_value, limits, "2 means no autocorrelation."
+    )
     gross = 2 * special.ndtr(-GROSS_AUTOCORRELATION * np.sqrt(len(residual)))
     serial = serial.with_power(GrossError.AUTOCORRELATION, gross, limits.amber_p)
     if overlapping:
@@ -32,7 +36,7 @@ def residual_tests(residual: Floats, limits: Thresholds, *, overlapping: bool) -
         serial = replace(serial.for_information(), reason=reason)
     statistic, p_value = (float(value) for value in jarque_bera(residual)[:2])
     note = "Small p: the residuals are not normal."
-    normal = Verdict.of("Jarque-Bera", statistic, p_value, limits, note)
+    normal = StatisticalTest.of("Jarque-Bera", statistic, p_value, limits, note)
     gross = special.chdtrc(2, len(residual) * GROSS_SKEWNESS**2 / 6)
     return [serial, normal.with_power(GrossError.SKEWNESS, gross, limits.amber_p)]
 

@@ -14,7 +14,7 @@ from ...exhibits import Exhibit, Notice, Table
 from ...statistics.agreement import FIGURES, Agreement
 from ...statistics.discrimination import Z95
 from ...statistics.power import GROSS_AUC_FALL, GROSS_NOTCHES, GrossError
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from ...values.agency_scales import are_agency_grades
 from ...values.types import require
 from .book import Aspect, Findings
@@ -28,19 +28,21 @@ _WITHIN_GROUPS = 0.5
 """Obligors of one group are more alike, so its Somers' D is held to this share of the limit."""
 
 
-def _tests(agreement: Agreement, least_d: float, limits: Thresholds) -> list[Verdict]:
+def _tests(agreement: Agreement, least_d: float, limits: Thresholds) -> list[StatisticalTest]:
     """Return the tests of Somers' D and of the mean difference, each against its limit."""
     names = "Somers' D against its limit", "Mean difference in notches"
     if agreement.units < FEWEST_OBLIGORS:
-        return [Verdict.skipped(n, f"there are under {FEWEST_OBLIGORS} obligors") for n in names]
+        return [
+            StatisticalTest.skipped(n, f"there are under {FEWEST_OBLIGORS} obligors") for n in names
+        ]
     m, errors = agreement.metrics(), agreement.errors
 
-    def test(name: str, key: str, limit: float, excess: float, gross: float) -> Verdict:
+    def test(name: str, key: str, limit: float, excess: float, gross: float) -> StatisticalTest:
         # A figure that is clearly within its limit has earned its green, however wide the interval.
         gaps = np.array([excess, max(gross, -excess)]) / max(errors.get(key, np.inf), 1e-9)
         p_value, if_gross = special.stdtr(agreement.units - 1, -gaps)
         said = f"{FIGURES[key][0]} {m.get(key, 0):{FIGURES[key][1]}}, with a limit of {limit:g}"
-        verdict = Verdict.of(name, m.get(key, 0), p_value, limits, said)
+        verdict = StatisticalTest.of(name, m.get(key, 0), p_value, limits, said)
         return verdict.with_power(GrossError.AGREEMENT, if_gross, limits.amber_p)
 
     fall, most = min(2 * GROSS_AUC_FALL, least_d), limits.max_notch_bias
@@ -73,11 +75,11 @@ def agreement_findings(rows: pl.DataFrame, limits: Thresholds) -> Findings:
     agreement = agreement_of(rows)
     tests = _tests(agreement, limits.min_somers_d, limits)
 
-    def judge(own: pl.DataFrame, count: int) -> list[Verdict]:
+    def judge(own: pl.DataFrame, count: int) -> list[StatisticalTest]:
         both = _tests(agreement_of(own), _WITHIN_GROUPS * limits.min_somers_d, limits)
         return [test.bonferroni(count, limits) for test in both]
 
-    aspects: dict[Aspect, list[Verdict]] = {"Ranking": tests[:1], "Calibration": tests[1:]}
+    aspects: dict[Aspect, list[StatisticalTest]] = {"Ranking": tests[:1], "Calibration": tests[1:]}
     parts = {"Agreement": _exhibits(agreement, rows)}
     whole = Findings(tests, metrics=agreement.metrics(), parts=parts, aspects=aspects)
     return Findings.joined([whole, subrange_findings(rows, judge, "ratings")])

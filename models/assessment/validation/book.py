@@ -18,7 +18,7 @@ from ...model.model import Model
 from ...model.stance import StatedLevel
 from ...statistics.accuracy import Groups
 from ...statistics.measures import Metrics
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from ...stored import Floats, Integers
 
 PD = "__pd"
@@ -120,33 +120,33 @@ class Book:
 class Findings:
     """The tests, metrics and exhibits of a validation, or of one part of it."""
 
-    verdicts: list[Verdict] = field(default_factory=list)
+    portfolio_tests: list[StatisticalTest] = field(default_factory=list)
     """The tests of the whole portfolio."""
-    details: list[Verdict] = field(default_factory=list)
+    details: list[StatisticalTest] = field(default_factory=list)
     """The tests of single grades and of single moves between grades."""
-    inputs: list[Verdict] = field(default_factory=list)
+    inputs: list[StatisticalTest] = field(default_factory=list)
     """The stability of each input."""
     metrics: Metrics = field(default_factory=dict)
     parts: dict[str, list[Exhibit]] = field(default_factory=dict)
-    grades: dict[str, Verdict] = field(default_factory=dict)
+    grades: dict[str, StatisticalTest] = field(default_factory=dict)
     """Whether each grade's PD is too low, allowing for the number of grades."""
-    periods: dict[str, Verdict] = field(default_factory=dict)
+    periods: dict[str, StatisticalTest] = field(default_factory=dict)
     """The same of each period."""
     level: list[Notice] = field(default_factory=list)
     """What the tests of the portfolio's level found, in words."""
     basis: str = ""
     """Which tests give the colours, and the cycle that is allowed for."""
-    aspects: dict[Aspect, list[Verdict]] = field(default_factory=dict)
+    aspects: dict[Aspect, list[StatisticalTest]] = field(default_factory=dict)
     """The portfolio's tests, by what they judge. The first of each is its main test."""
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        aspects: dict[Aspect, list[Verdict]] = {}
+        aspects: dict[Aspect, list[StatisticalTest]] = {}
         for each in parts:
             for aspect, tests in each.aspects.items():
                 aspects.setdefault(aspect, []).extend(tests)
         return cls(
-            [verdict for each in parts for verdict in each.verdicts],
+            [verdict for each in parts for verdict in each.portfolio_tests],
             [verdict for each in parts for verdict in each.details],
             [verdict for each in parts for verdict in each.inputs],
             {key: value for each in parts for key, value in each.metrics.items()},
@@ -164,11 +164,13 @@ class Findings:
 
     def named(self, status: str) -> list[str]:
         """Name the tests of a status. Some grades are amber by chance, so only red ones count."""
-        names = [test.name for test in (*self.verdicts, *self.inputs) if test.status == status]
+        names = [
+            test.name for test in (*self.portfolio_tests, *self.inputs) if test.status == status
+        ]
         if status == "red" and (grades := self.understated(status)):
             names.append(f"PD too low in {', '.join(grades)}")
         return names
 
     @property
-    def tests(self) -> list[Verdict]:
-        return [*self.verdicts, *self.inputs, *self.details]
+    def tests(self) -> list[StatisticalTest]:
+        return [*self.portfolio_tests, *self.inputs, *self.details]

@@ -30,7 +30,7 @@ from ...statistics.grades import (
 from ...statistics.multi_period import normal_test, traffic_lights
 from ...statistics.panels import time_panel
 from ...statistics.power import GROSS_MULTIPLE, GrossError, gross_rate
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from .book import Book, Findings, arrays
 from .cycle import Basis, grade_correlations
 
@@ -51,9 +51,9 @@ class _LevelTests:
     defaults: float
     pd: float
     interval: tuple[float, float]
-    jeffreys: Verdict
-    binomial: Verdict
-    one_factor: Verdict
+    jeffreys: StatisticalTest
+    binomial: StatisticalTest
+    one_factor: StatisticalTest
     below: Callable[[float, bool], float]
     """The chance of at most a default rate, under the cycle or else for independent defaults."""
     lowest: tuple[float, float]
@@ -101,10 +101,10 @@ class _LevelTests:
             (lowest, median_rate(lowest, correlations, cycle.chances)),
         )
 
-    def deciding_test(self, basis: Basis) -> Verdict:
+    def deciding_test(self, basis: Basis) -> StatisticalTest:
         return basis.deciding_test(self.jeffreys, self.one_factor)
 
-    def tests(self, basis: Basis) -> list[Verdict]:
+    def tests(self, basis: Basis) -> list[StatisticalTest]:
         return basis.coloured([self.jeffreys, self.binomial], [self.one_factor])
 
     def line(self, basis: Basis) -> dict[str, Any]:
@@ -123,7 +123,7 @@ def _inflation(cells: Groups, effect: float, basis: Basis) -> float:
     return 1.0 if basis.long_run else basis.cycle.fit_inflation(cells.expected.sum() / effect)
 
 
-def level_test(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> Verdict:
+def level_test(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> StatisticalTest:
     """Test whether the mean PD of the rows is too low, by the test that the suite colours."""
     effect, cells = book.effect(rows), book.cells(rows)
     inflation = _inflation(cells, effect, basis)
@@ -139,7 +139,7 @@ def _table(by: str, levels: dict[str, _LevelTests], basis: Basis) -> pl.DataFram
 
 def _with_bonferroni(
     levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds
-) -> dict[str, Verdict]:
+) -> dict[str, StatisticalTest]:
     """Return each level's test with Bonferroni's correction, as one of many fails by chance."""
     used = {label: level for label, level in levels.items() if level.rows}
     return {
@@ -150,19 +150,19 @@ def _with_bonferroni(
     }
 
 
-def _not_too_high(whole: _LevelTests, limits: Thresholds, *, cyclical: bool) -> Verdict:
+def _not_too_high(whole: _LevelTests, limits: Thresholds, *, cyclical: bool) -> StatisticalTest:
     """Test whether the PDs are too high. That may be prudence, so it is amber only at `red_p`."""
     rate = whole.defaults / whole.rows
     p_value, gross = (whole.below(each, cyclical) for each in (rate, whole.lowest[cyclical]))
     status = "amber" if p_value < limits.red_p else "green"
     name = "PDs not too high, portfolio"
-    test = Verdict(name, rate, p_value, status, "a small p means too few defaults")
+    test = StatisticalTest(name, rate, p_value, status, "a small p means too few defaults")
     return test.with_power(GrossError.LEVEL, gross, limits.red_p)
 
 
 def level_among(
     book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds, count: int
-) -> Verdict:
+) -> StatisticalTest:
     """Return whether a group's PDs are too low, or far too high, as one of `count` tests."""
     effect, cells = book.effect(rows), book.cells(rows)
     own = _LevelTests.of("", cells, effect, _inflation(cells, effect, basis), basis.cycle, limits)
@@ -178,7 +178,7 @@ def level_among(
     return replace(test, reason="; ".join(filter(None, [test.reason, said])))
 
 
-def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> list[Verdict]:
+def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> list[StatisticalTest]:
     """Return the main test of the level first, and last the test that the PDs are not too high.
 
     The main test is blind to PDs that are too high, so it is not green beside a doubtful excess.
@@ -198,7 +198,7 @@ def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> li
     return [replace(first, reason=reason), *others, high]
 
 
-def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Notice]:
+def _level_notices(whole: _LevelTests, high: StatisticalTest, basis: Basis) -> list[Notice]:
     low, (least, most) = whole.deciding_test(basis), whole.interval
     rate = whole.defaults / whole.rows
     figures = (
@@ -220,7 +220,7 @@ def _level_notices(whole: _LevelTests, high: Verdict, basis: Basis) -> list[Noti
     return []
 
 
-def _over_periods(periods: Groups, overlap: int, limits: Thresholds) -> list[Verdict]:
+def _over_periods(periods: Groups, overlap: int, limits: Thresholds) -> list[StatisticalTest]:
     """Run the multi-period tests on the latest window and earlier ones that do not overlap."""
     apart = np.arange(len(periods.rows))[::-overlap][::-1]
     used = periods[apart[periods.rows[apart] > 0]]
@@ -233,7 +233,7 @@ def _over_periods(periods: Groups, overlap: int, limits: Thresholds) -> list[Ver
 
 def _fit_tests(
     book: Book, rows: pl.DataFrame, effect: float, basis: Basis, limits: Thresholds
-) -> list[Verdict]:
+) -> list[StatisticalTest]:
     y, pd, weight = arrays(rows)
     weight = weight / effect
     deciles = Groups.by_quantile(y, pd, weight).merged_to_expect(FEWEST_EXPECTED)

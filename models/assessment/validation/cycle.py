@@ -13,7 +13,7 @@ from ...model.reference import Reference
 from ...model.stance import Stance
 from ...statistics.correlation import estimate_correlation, moment_correlation
 from ...statistics.cycle import Cycle, DefaultHistory
-from ...statistics.verdict import Status, Verdict
+from ...statistics.traffic_lights import StatisticalTest, Status
 from .book import LEVEL_KEY, Book
 
 
@@ -84,7 +84,9 @@ class Basis:
             )
         return cls(cycle, long_run, sentence, excused)
 
-    def deciding_test(self, independent: Verdict, cyclical: Verdict) -> Verdict:
+    def deciding_test(
+        self, independent: StatisticalTest, cyclical: StatisticalTest
+    ) -> StatisticalTest:
         """Return the verdict that counts, of two that test the same thing."""
         if self.long_run:
             return cyclical
@@ -96,7 +98,9 @@ class Basis:
         why = f"a credit cycle could explain the gap, with p = {cyclical.p_value:.2g}"
         return replace(independent.undecided(why), status=self.excused)
 
-    def coloured(self, independent: list[Verdict], cyclical: list[Verdict]) -> list[Verdict]:
+    def coloured(
+        self, independent: list[StatisticalTest], cyclical: list[StatisticalTest]
+    ) -> list[StatisticalTest]:
         """Return the tests that apply to the PDs, and then the others for information only."""
         own, others = cyclical, independent
         if not self.long_run:

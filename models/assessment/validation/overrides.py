@@ -13,7 +13,7 @@ from ...exhibits import Chart, Exhibit, Notice, Table
 from ...statistics.discrimination import Ranking, auc_interval
 from ...statistics.paired import auc_difference, paired_delong
 from ...statistics.panels import roc_panel
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from .book import GRADE, PD, Book, Findings, arrays
 
 FINAL = "__final_grade"
@@ -111,7 +111,7 @@ def _before_and_after(book: Book, limits: Thresholds) -> Findings:
     scored = {"Model's grade": arrays(rows, GRADE), "Final grade": arrays(rows, FINAL)}
     y, before, weight = scored["Model's grade"]
     if not 0 < y.sum() < len(y):
-        return Findings([Verdict.skipped(_TEST, "it needs both defaults and non-defaults")])
+        return Findings([StatisticalTest.skipped(_TEST, "it needs both defaults and non-defaults")])
     effect, lines = book.effect(rows), []
     for label, each in scored.items():
         ranking = Ranking.of(*each)
@@ -148,10 +148,10 @@ def with_overrides(findings: Findings, book: Book, limits: Thresholds) -> Findin
         exhibits += [_rates(book, PERIOD, "Period")] if book.has_time else []
         exhibits += ranked.parts.get(_PART, [])
     own = Findings(
-        ranked.verdicts,
+        ranked.portfolio_tests,
         metrics=metrics | ranked.metrics,
         parts={_PART: exhibits} if exhibits else {},
-        aspects={"Ranking": ranked.verdicts} if ranked.verdicts else {},
+        aspects={"Ranking": ranked.portfolio_tests} if ranked.portfolio_tests else {},
     )
     return Findings.joined([findings, own])
 

@@ -15,7 +15,7 @@ from ...statistics.grades import concentration, concentration_test
 from ...statistics.migration import Migration
 from ...statistics.power import GrossError, reversal_p_value
 from ...statistics.stability import Distribution, psi_test
-from ...statistics.verdict import Verdict, verdict_table
+from ...statistics.traffic_lights import StatisticalTest, table_of_tests
 from ...stored import Floats
 from .book import GRADE, SCORE, Book, Findings
 
@@ -31,14 +31,14 @@ def _psi(
     limits: Thresholds,
     *,
     cyclical: bool,
-) -> Verdict:
+) -> StatisticalTest:
     """Test stability by PSI. `cyclical` values are meant to move, so only missing ones fail."""
     now = before.count(values, weight)
     verdict = psi_test(name, np.array(before.counts), now, limits)
     missing, then = now[-1] / now.sum(), before.counts[-1] / sum(before.counts)
     if verdict.failed and abs(missing - then) >= 0.05:
         note = f"{missing:.0%} missing, against {then:.0%} at development"
-        return Verdict(name, verdict.statistic, verdict.p_value, verdict.status, note)
+        return StatisticalTest(name, verdict.statistic, verdict.p_value, verdict.status, note)
     if verdict.failed and cyclical:
         return replace(verdict.for_information(), reason="it is meant to move with the cycle")
     if verdict.status == "amber" and (verdict.statistic or 0) <= before.usual_psi:
@@ -47,18 +47,20 @@ def _psi(
     return verdict
 
 
-def _range_tests(rows: pl.DataFrame, reference: Reference) -> list[Verdict]:
+def _range_tests(rows: pl.DataFrame, reference: Reference) -> list[StatisticalTest]:
     """Test whether each macro input lies within the range that the model was fitted on."""
     verdicts = []
     for name, (low, high) in reference.ranges.items():
         label, values = f"Range of {name}", numbers(rows, name)
         if np.isnan(values).any():
-            verdicts.append(Verdict(label, None, None, "red", "its latest value is missing"))
+            verdicts.append(
+                StatisticalTest(label, None, None, "red", "its latest value is missing")
+            )
             continue
         furthest = float(values[np.argmax(abs(values - (low + high) / 2))])
         status = "green" if low <= furthest <= high else "amber"
         note = f"{low:.4g} to {high:.4g} at development"
-        verdicts.append(Verdict(label, furthest, None, status, note))
+        verdicts.append(StatisticalTest(label, furthest, None, status, note))
     return verdicts
 
 
@@ -70,7 +72,7 @@ def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> 
     score = (
         _psi(name, reference.score, rows[SCORE], weight, limits, cyclical=bool(reference.cyclical))
         if reference.score
-        else Verdict.skipped(name, "the development scores are not known")
+        else StatisticalTest.skipped(name, "the development scores are not known")
     )
     herfindahl = concentration(now, limits)
     verdicts = [score, herfindahl, concentration_test(now, before, limits)]
@@ -92,7 +94,7 @@ def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> 
     ]
     if inputs:
         note = f"A PSI is amber from {limits.amber_psi:g} and red from {limits.red_psi:g}."
-        exhibits.append(verdict_table("Stability of the inputs", inputs, note))
+        exhibits.append(table_of_tests("Stability of the inputs", inputs, note))
     figures = {"psi": score.statistic, "herfindahl": herfindahl.statistic}
     metrics = {key: value for key, value in figures.items() if value is not None}
     return Findings(verdicts, [], inputs, metrics, {"Stability": exhibits})
@@ -104,27 +106,29 @@ def _compared_moves(migration: Migration) -> Floats:
     return migration.moves + migration.moves[start, end + np.sign(start - end)]
 
 
-def _move_tests(migration: Migration, grades: list[str], limits: Thresholds) -> list[Verdict]:
+def _move_tests(
+    migration: Migration, grades: list[str], limits: Thresholds
+) -> list[StatisticalTest]:
     z, p_values = migration.z.tolist(), migration.p_values.tolist()
     compared = _compared_moves(migration).tolist()
     return [
-        Verdict.of(
+        StatisticalTest.of(
             f"Move from {grades[i]} to {grades[j]}", z[i][j], p_values[i][j], limits
         ).with_power(GrossError.GROUPS, reversal_p_value(compared[i][j]), limits.amber_p)
         for i, j in np.argwhere(~np.isnan(z))
     ]
 
 
-def _summary(name: str, migration: Migration, limits: Thresholds) -> Verdict:
+def _summary(name: str, migration: Migration, limits: Thresholds) -> StatisticalTest:
     """Test the least likely move that neither the grades' sizes nor a common drift explain."""
     tested = ~np.isnan(migration.z)
     if not tested.any():
-        return Verdict.skipped(name, "no obligor changed its grade")
+        return StatisticalTest.skipped(name, "no obligor changed its grade")
     count, z = int(tested.sum()), migration.z[tested & ~migration.explained_by_size]
     note = f"the smallest p of {count} moves (Bonferroni), leaving out those into a larger grade"
-    verdict = Verdict(name, None, 1.0, "green", note)
+    verdict = StatisticalTest(name, None, 1.0, "green", note)
     if len(z):
-        verdict = Verdict.of(name, z.min(), special.ndtr(z.min()), limits, note).bonferroni(
+        verdict = StatisticalTest.of(name, z.min(), special.ndtr(z.min()), limits, note).bonferroni(
             count, limits
         )
     gross = count * reversal_p_value(_compared_moves(migration)[tested].max())
@@ -140,7 +144,7 @@ def migration_findings(book: Book, limits: Thresholds) -> Findings:
     """Test the latest moves between grades over a year, or over the horizon if that is shorter."""
     name = "Migration z-tests"
     if not book.has_time or ID not in book.rows.columns:
-        return Findings([Verdict.skipped(name, "they need an obligor and a time column")])
+        return Findings([StatisticalTest.skipped(name, "they need an obligor and a time column")])
     step = max(min(book.horizon, 12) // MONTHS[book.frequency], 1)
     last = book.rows.select(pl.max(PERIOD)).item()
     first, end = (period_label(period, book.frequency) for period in (last - step, last))
@@ -154,7 +158,9 @@ def migration_findings(book: Book, limits: Thresholds) -> Findings:
         weight=numbers(rows, WEIGHT),
     )
     if not migration.moves.any():
-        return Findings([Verdict.skipped(name, f"no obligor is rated in both {first} and {end}")])
+        return Findings(
+            [StatisticalTest.skipped(name, f"no obligor is rated in both {first} and {end}")]
+        )
     tests = _move_tests(migration, book.grades, limits)
     verdict = _summary(name, migration, limits)
     down, up = migration.bandwidth
@@ -170,7 +176,7 @@ def migration_findings(book: Book, limits: Thresholds) -> Findings:
         "Bandwidth is the notches moved over the most that could have been. Mobility is among "
         "performing obligors: its matrix holds neither default nor exit."
     )
-    cells = verdict_table("Migration z-tests", tests).frame.drop("Note")
+    cells = table_of_tests("Migration z-tests", tests).frame.drop("Note")
     how = "A small p says that a move is more common than the shorter move beside it."
     exhibits: list[Exhibit] = [
         migration.table(book.grades, f"Migration from {first} to {end}"),

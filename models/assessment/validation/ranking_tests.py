@@ -8,7 +8,7 @@ from ...model.reference import Reference
 from ...statistics.discrimination import Ranking, auc_interval
 from ...statistics.grades import auc_swing, auc_test
 from ...statistics.panels import calibration_panel, roc_panel
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from .book import SCORE, Book, Findings, arrays
 from .cycle import Basis
 
@@ -20,7 +20,7 @@ def auc_against_development(
     reference: Reference,
     basis: Basis,
     limits: Thresholds,
-) -> Verdict:
+) -> StatisticalTest:
     """Test whether the AUC has fallen since development. Defaults reach further up the scale in a
     bad year, so the variance allows for a cycle in a right model's AUC."""
     variance = reference.auc_variance

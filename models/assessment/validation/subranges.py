@@ -11,13 +11,13 @@ from ...data.columns import BY
 from ...exhibits import Exhibit
 from ...model.reference import Reference
 from ...statistics.discrimination import Ranking
-from ...statistics.verdict import Verdict, verdict_table
+from ...statistics.traffic_lights import StatisticalTest, table_of_tests
 from .book import PD, SCORE, Aspect, Book, Findings, arrays
 from .calibration_tests import level_among
 from .cycle import Basis
 from .ranking_tests import auc_against_development
 
-GroupTests = Callable[[pl.DataFrame, int], list[Verdict]]
+GroupTests = Callable[[pl.DataFrame, int], list[StatisticalTest]]
 """From a group's rows and the number of all tests: its corrected tests of ranking and of level."""
 _LEAST_PROMISED_AUC = 0.6
 """PDs that promise less hardly differ, so meeting their promise shows nothing."""
@@ -29,7 +29,7 @@ def subrange_findings(rows: pl.DataFrame, judge: GroupTests, against: str) -> Fi
     """Test each group of each BY column. Those that fail join the portfolio's tests by name."""
     groups = [(n, g) for n in rows.columns if n.startswith(BY) for g in rows[n].unique().sort()]
     count, tests = 2 * len(groups), []
-    failed: dict[Aspect, list[Verdict]] = {"Ranking": [], "Calibration": []}
+    failed: dict[Aspect, list[StatisticalTest]] = {"Ranking": [], "Calibration": []}
     for column, group in groups:
         ranking, level = judge(rows.filter(pl.col(column) == group), count)
         name = f"against {against}, {column.removeprefix(BY)} = {group}"
@@ -41,8 +41,8 @@ def subrange_findings(rows: pl.DataFrame, judge: GroupTests, against: str) -> Fi
         return Findings()
     tally = ", ".join(f"{n} {status}" for status, n in Counter(t.status for t in tests).items())
     title, note = f"Groups against {against}", f"{tally}, corrected for their number (Bonferroni)"
-    summary = Verdict(title, None, None, "for information", note)
-    parts: dict[str, list[Exhibit]] = {title: [verdict_table(title, tests, f"{note}.")]}
+    summary = StatisticalTest(title, None, None, "for information", note)
+    parts: dict[str, list[Exhibit]] = {title: [table_of_tests(title, tests, f"{note}.")]}
     named, others = ([test for test in tests if test.failed is each] for each in (True, False))
     return Findings([*named, summary], others, parts=parts, aspects=failed)
 
@@ -50,7 +50,7 @@ def subrange_findings(rows: pl.DataFrame, judge: GroupTests, against: str) -> Fi
 def default_subranges(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> Findings:
     """Test each group's defaults against its PDs, and its AUC against the one they promise."""
 
-    def judge(own: pl.DataFrame, count: int) -> list[Verdict]:
+    def judge(own: pl.DataFrame, count: int) -> list[StatisticalTest]:
         y, score, weight = arrays(own, SCORE)
         ranking, if_right = (Ranking.of(each, score, weight) for each in (y, own[PD].to_numpy()))
         promised = if_right.auc if if_right.has_both_classes else 0.5

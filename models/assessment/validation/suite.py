@@ -12,7 +12,7 @@ from ...exhibits import Exhibit, Level, Notice, Table
 from ...model.reference import Reference
 from ...statistics.discrimination import Z95
 from ...statistics.measures import Metrics
-from ...statistics.verdict import Verdict, verdict_table
+from ...statistics.traffic_lights import StatisticalTest, table_of_tests
 from .book import Aspect, Book, Findings
 from .calibration_tests import calibration_findings
 from .cycle import Basis
@@ -38,7 +38,7 @@ def run_suite(
     if tested.is_empty():
         names = ("Jeffreys, portfolio", "Binomial, portfolio", "Hosmer-Lemeshow")
         calibration, ranking = (
-            Findings([Verdict.skipped(name, "there is no outcome to test") for name in own])
+            Findings([StatisticalTest.skipped(name, "there is no outcome to test") for name in own])
             for own in (names, ["AUC against development"])
         )
     else:
@@ -49,10 +49,10 @@ def run_suite(
         migration_findings(book, limits),
     )
     findings = [calibration, ranking, stability, migration]
-    aspects: dict[Aspect, list[Verdict]] = {
-        "Ranking": ranking.verdicts,
-        "Calibration": calibration.verdicts,
-        "Stability": [*stability.verdicts, *stability.inputs, *migration.verdicts],
+    aspects: dict[Aspect, list[StatisticalTest]] = {
+        "Ranking": ranking.portfolio_tests,
+        "Calibration": calibration.portfolio_tests,
+        "Stability": [*stability.portfolio_tests, *stability.inputs, *migration.portfolio_tests],
     }
     if estimate := basis.cycle.estimate:
         ends = {"": estimate.value, "_lower": estimate.lower, "_upper": estimate.upper}
@@ -62,7 +62,7 @@ def run_suite(
     return Findings.joined([whole, default_subranges(book, tested, basis, limits)])
 
 
-def _figure(aspect: Aspect, main: Verdict, m: Metrics) -> str:
+def _figure(aspect: Aspect, main: StatisticalTest, m: Metrics) -> str:
     if aspect == "Ranking" and "auc_lower" in m:
         return f"AUC {m['auc']:.3f} ({m['auc_lower']:.3f} to {m['auc_upper']:.3f})"
     if aspect == "Ranking" and "auc" in m:
@@ -121,7 +121,7 @@ def at_a_glance(title: str, findings: Findings, note: str = "") -> list[Table]:
 
 def headline(findings: Findings) -> Notice:
     """Count the tests by status, in the colour of the worst. `at_a_glance` names them."""
-    statuses = Counter(test.status for test in (*findings.verdicts, *findings.inputs))
+    statuses = Counter(test.status for test in (*findings.portfolio_tests, *findings.inputs))
     counts = [
         f"{statuses[s]} {s}" for s in ("green", "amber", "red", "not evaluated") if statuses[s]
     ]
@@ -140,7 +140,9 @@ def headline(findings: Findings) -> Notice:
 
 def overview(findings: Findings, note: str = "") -> list[Notice | Table]:
     """Return the portfolio's tests, and notices of the grades and inputs that stand out."""
-    shown: list[Notice | Table] = [verdict_table("Validation tests", findings.verdicts, note)]
+    shown: list[Notice | Table] = [
+        table_of_tests("Validation tests", findings.portfolio_tests, note)
+    ]
     if findings.basis:
         shown.append(Notice(findings.basis))
     # `at_a_glance` names the red ones.
@@ -157,7 +159,7 @@ def suite_tables(findings: Findings, note: str) -> list[Exhibit]:
     """Return the tests without their charts, for reports that set several models side by side."""
     tables = [e for e in findings.parts.get("Calibration", []) if isinstance(e, Table)]
     note = f"{note} {findings.basis}".strip()
-    tests = verdict_table("Validation tests", [*findings.verdicts, *findings.inputs], note)
+    tests = table_of_tests("Validation tests", [*findings.portfolio_tests, *findings.inputs], note)
     shown = (own for t, own in findings.parts.items() if t.startswith(("Agreement", "Groups")))
     return [tests, *chain(*shown), *(replace(table, folded=True) for table in tables)]
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ....conf.thresholds import Thresholds
-from ...statistics.verdict import Verdict
+from ...statistics.traffic_lights import StatisticalTest
 from ...stored import Floats, Integers
 from ..links import LOGIT
 from .likelihood import Problem
@@ -50,12 +50,16 @@ def linearity_test(
     return statistic, len(scores), float(special.chdtrc(len(scores), statistic))
 
 
-def linearity_verdict(statistic: float, freedom: int, p: float, limits: Thresholds) -> Verdict:
+def linearity_verdict(
+    statistic: float, freedom: int, p: float, limits: Thresholds
+) -> StatisticalTest:
     """Judge the test: it is green if it rejects linearity, as that justifies two regimes."""
     name = "Linearity (Lagrange multiplier)"
     if not freedom:
-        return Verdict.skipped(name, "the plain logit is separated, or already holds these terms")
+        return StatisticalTest.skipped(
+            name, "the plain logit is separated, or already holds these terms"
+        )
     law = f"Chi-squared with {freedom} degrees of freedom."
     if p < limits.amber_p:
-        return Verdict(name, statistic, p, "green", f"{law} One logit is rejected.")
-    return Verdict(name, statistic, p, "amber", f"{law} One logit may be enough.")
+        return StatisticalTest(name, statistic, p, "green", f"{law} One logit is rejected.")
+    return StatisticalTest(name, statistic, p, "amber", f"{law} One logit may be enough.")

@@ -11,7 +11,7 @@ from ...estimators.panel.maximisation import MOST_SHIFT, PanelSolution, estimate
 from ...exhibits import Exhibit, Notice, Table, quote
 from ...model.family import Estimate
 from ...model.training import Training
-from ...statistics.verdict import Verdict, verdict_table
+from ...statistics.traffic_lights import StatisticalTest, table_of_tests
 from ...stored import Floats
 from .panel_design import PRIOR_DEVIATION, PanelDesign, estimation_rows, panel_design
 from .panel_predictor import PanelPredictor
@@ -67,12 +67,14 @@ def _describe(predictor: PanelPredictor, solution: PanelSolution) -> list[Exhibi
     if check := solution.check:
         reason = f"The log-likelihood changes by {check.loglik_change:.2g}."
         name = f"{2 * check.nodes} nodes against {check.nodes}"
-        verdict = Verdict(name, check.shift, None, "green" if check.passed else "red", reason)
+        verdict = StatisticalTest(
+            name, check.shift, None, "green" if check.passed else "red", reason
+        )
         note = (
             "The statistic is the largest move of any estimate, in standard errors. It passes "
             f"up to {MOST_SHIFT:g}."
         )
-        exhibits.insert(0, verdict_table("Quadrature check", [verdict], note))
+        exhibits.insert(0, table_of_tests("Quadrature check", [verdict], note))
     return exhibits
 
 

@@ -14,7 +14,7 @@ from ...exhibits import Axis, Chart, Exhibit, Notice, Panel, Series, Table
 from ...model.family import Scored
 from ...model.training import Training
 from ...statistics.panels import rates_by_group
-from ...statistics.verdict import verdict_table
+from ...statistics.traffic_lights import table_of_tests
 
 _BARS = 50
 _MOST_TERMS = 24
@@ -79,7 +79,7 @@ def describe_regimes(
     verdict = linearity_verdict(*solution.linearity(), training.study.thresholds)
     note = "The likelihood ratio against the logit is not chi-squared, so it is not shown."
     exhibits: list[Exhibit] = [
-        verdict_table("Test of linearity", [verdict], note),
+        table_of_tests("Test of linearity", [verdict], note),
         _transition_chart(transition, training.rows),
     ]
     if verdict.status == "amber":

@@ -7,7 +7,7 @@ import polars as pl
 
 from ....conf.flag import FlagSpecification
 from ....conf.thresholds import Thresholds
-from ...exhibits import Exhibit, Table
+from ...exhibits import Exhibit, Table, figure_columns
 from ...model.family import Scored
 from ...model.splitting import validation_folds
 from ...model.training import Training
@@ -22,6 +22,15 @@ _ALL = "All rows"
 _FORMATS = {"Rows": ",.0f", "Defaults": ",.0f", "AUC": ".4f", "Unsegmented AUC": ".4f"}
 _FORMATS |= dict.fromkeys(["Default rate", "Mean PD", "Unsegmented mean PD"], ".2%")
 _SCHEMA = {"Segment": pl.String} | dict.fromkeys(_FORMATS, pl.Float64)
+_CLASSIFICATION = {
+    "ks": ("KS", ".3f"),
+    "accuracy": ("Accuracy", ".3f"),
+    "f1": ("F1", ".3f"),
+    "true_positives": ("Defaults flagged", ",.0f"),
+    "false_negatives": ("Defaults missed", ",.0f"),
+    "false_positives": ("Non-defaults flagged", ",.0f"),
+    "true_negatives": ("Non-defaults passed", ",.0f"),
+}
 
 
 def _segments(by: str, scored: Scored, pooled: Floats) -> Iterator[tuple[str, list[Floats]]]:
@@ -56,6 +65,21 @@ def on_test_rows(by: str, test: Scored, pooled: Floats, effect: float) -> Table:
     frame = pl.DataFrame(rows, schema=_SCHEMA | {"p-value": pl.Float64}, orient="row")
     note = "The p-value is that of the paired DeLong test of the two AUCs."
     return Table("Segments on the test rows", frame, note, _FORMATS | {"p-value": ".3g"})
+
+
+def classification(by: str, test: Scored, cutoff: float) -> Table:
+    """Return each segment's KS statistic and confusion matrix at the model's one cut-off."""
+    labels, lines = [], []
+    for label, (y, pd, _, weight) in _segments(by, test, test.pd):
+        ranking = Ranking.of(y, pd, weight)
+        labels.append(label)
+        lines.append(
+            ranking.confusion(cutoff) | ({"ks": ranking.ks} if ranking.has_both_classes else {})
+        )
+    frame = pl.DataFrame({"Segment": labels} | figure_columns(lines, _CLASSIFICATION))
+    note = f"On the test rows, flagged from a PD of {cutoff:.3%}. Default is the positive class."
+    formats = dict(_CLASSIFICATION.values())
+    return Table("Classification by segment", frame, note, formats, folded=True)
 
 
 def on_validation_folds(spec: FlagSpecification, training: Training) -> list[Exhibit]:

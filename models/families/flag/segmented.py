@@ -16,7 +16,7 @@ from ...model.outcome_kinds import defaults_in
 from ...model.recency import with_recency
 from ...model.training import Training
 from ...values.storage import as_text
-from .segment_exhibits import on_test_rows, on_validation_folds
+from .segment_exhibits import classification, on_test_rows, on_validation_folds
 from .segmented_predictor import SegmentedPredictor, SegmentModel
 
 _MOST_SEGMENTS = 100
@@ -126,6 +126,8 @@ class SegmentedFamily(Family[FlagSpecification]):
         assert isinstance(predictor, SegmentedPredictor)
         pooled = predictor.pooled.alone(model).pd(test.rows, sample)
         exhibits: list[Exhibit] = [on_test_rows(predictor.by, test, pooled, test.effect(model))]
+        if model.cutoff is not None:
+            exhibits.append(classification(predictor.by, test, model.cutoff))
         for value, part, _ in predictor.assign(parts["train"].rows):
             own = {
                 name: Scored(where(scored.rows, chosen), scored.pd[chosen])

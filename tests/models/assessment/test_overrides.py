@@ -101,7 +101,7 @@ def test_notches_follow_the_stated_scale():
 @pytest.mark.parametrize("change", [{"final": pl.col("grade")}, {"default": 0}, {"default": None}])
 def test_without_overrides_or_defaults_the_ranking_is_not_tested(change):
     findings, _ = overridden(RATINGS.with_columns(**change))
-    assert [test.status for test in findings.verdicts] == ["not evaluated"]
+    assert [test.status for test in findings.portfolio_tests] == ["not evaluated"]
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def under_a_cycle(random, noise):
     grade, final = (np.digitize(view, [-1.5, -0.9, -0.3, 0.3, 0.9, 1.5]) for view in (seen, again))
     columns = {"grade": grade, "final": final, "pd": (grade + 1) / 100}
     table = pl.DataFrame(columns | {"default": random.random(3000) < special.ndtr(index)})
-    return overridden(table)[0].verdicts[0]
+    return overridden(table)[0].portfolio_tests[0]
 
 
 def test_the_test_holds_its_size_and_sees_overrides_that_harm():

@@ -14,7 +14,7 @@ from obligor.models.statistics.correlation import conditional_pd
 from obligor.models.statistics.grades import jeffreys, one_factor_binomial
 from obligor.models.statistics.power import GrossError
 from obligor.models.statistics.stability import psi_test
-from obligor.models.statistics.verdict import Verdict
+from obligor.models.statistics.traffic_lights import StatisticalTest
 from obligor.tasks.report.findings import worst
 from tests.models.assessment.test_suite_under_a_cycle import counts_of, suite
 
@@ -23,7 +23,7 @@ LIMITS = Thresholds()
 
 def test_only_a_green_is_withdrawn_and_its_figures_stay():
     blind = [
-        Verdict.of("t", 1, p, LIMITS, "A note.").with_power(GrossError.LEVEL, 0.2, 0.05)
+        StatisticalTest.of("t", 1, p, LIMITS, "A note.").with_power(GrossError.LEVEL, 0.2, 0.05)
         for p in (0.5, 0.03, 0.001)
     ]
     assert [test.status for test in blind] == ["not evaluated", "amber", "red"]
@@ -32,7 +32,7 @@ def test_only_a_green_is_withdrawn_and_its_figures_stay():
 
 
 def test_allowing_for_many_tests_costs_power_too():
-    test = Verdict.of("t", 1, 0.03, LIMITS).with_power(GrossError.LEVEL, 0.01, 0.05)
+    test = StatisticalTest.of("t", 1, 0.03, LIMITS).with_power(GrossError.LEVEL, 0.01, 0.05)
     statuses = [test.bonferroni(count, LIMITS).status for count in (1, 2, 10)]
     assert statuses == ["amber", "green", "not evaluated"]
 
@@ -95,7 +95,7 @@ def test_no_test_of_a_tiny_book_is_green():
 def test_another_systems_pds_are_excused_a_cycle_that_a_short_history_shows():
     swinging, steady = counts_of([0.3, -1.2, -1.6, -0.2]), counts_of([-1.2] * 4)
     statuses = [
-        suite(counts, given).verdicts[0].status
+        suite(counts, given).portfolio_tests[0].status
         for counts, given in ((swinging, None), (swinging, "pit"), (steady, None))
     ]
     assert statuses == ["not evaluated", "red", "red"]

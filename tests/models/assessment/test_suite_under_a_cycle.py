@@ -56,7 +56,7 @@ def test_long_run_pds_pass_on_the_sp_history_and_a_third_of_them_fail(public_dat
     long_run = (pl.col("defaults") / pl.col("obligors")).mean().over("grade")
     findings = suite(counts.with_columns(pd=share * long_run), "ttc")
     assert named_metrics(findings)["asset_correlation"] == pytest.approx(0.055, abs=5e-4)
-    assert (headline(findings).level, findings.verdicts[0].status) == (colour, colour)
+    assert (headline(findings).level, findings.portfolio_tests[0].status) == (colour, colour)
     assert "estimated from 20 years" in findings.basis
 
 
@@ -103,7 +103,9 @@ def test_a_psi_that_only_follows_the_cycle_is_no_finding():
     reference = population_reference(before, before.rows, ())
     swinging = reference.score.model_copy(update={"usual_psi": 0.2})
     statuses = [
-        stability_findings(book, reference.model_copy(update=change), LIMITS).verdicts[0].status
+        stability_findings(book, reference.model_copy(update=change), LIMITS)
+        .portfolio_tests[0]
+        .status
         for change in ({}, {"score": swinging}, {"cyclical": ["unemployment"]})
     ]
     assert statuses == ["amber", "green", "for information"]

@@ -22,7 +22,7 @@ from obligor.models.statistics.accuracy import brier_decomposition
 from obligor.models.statistics.discrimination import Ranking
 from obligor.models.statistics.grades import pluto_tasche
 from obligor.models.statistics.stability import Distribution, psi, psi_test
-from obligor.models.statistics.verdict import Verdict
+from obligor.models.statistics.traffic_lights import StatisticalTest
 
 LIMITS = Thresholds()
 
@@ -126,9 +126,12 @@ def test_rows_that_repeat_a_default_count_once():
 
 
 def test_a_red_grade_or_input_turns_the_headline_red():
-    green, metrics = [Verdict("Level", 0, 0.5, "green")], {"mean_pd": 0.02, "default_rate": 0.02}
-    grade = {"3": Verdict("Any name", 0.1, 0.001, "red")}
-    shifted = [Verdict("PSI of size", 0.4, 0.0, "red")]
+    green, metrics = (
+        [StatisticalTest("Level", 0, 0.5, "green")],
+        {"mean_pd": 0.02, "default_rate": 0.02},
+    )
+    grade = {"3": StatisticalTest("Any name", 0.1, 0.001, "red")}
+    shifted = [StatisticalTest("PSI of size", 0.4, 0.0, "red")]
     cases = ({}, {"grades": grade}, {"inputs": shifted})
     found = [headline(Findings(green, metrics=metrics, **case)).level for case in cases]
     assert found == ["green", "red", "red"]

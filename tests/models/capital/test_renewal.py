@@ -97,7 +97,7 @@ def test_margins_that_are_used_up_turn_the_review_red():
     assert findings.named("red") == ["Long-run average against the margins"]
     kept = Decision("keep", "")
     assert champion_status(review, findings, kept, SHIFTED, stale=False).status == "red"
-    assert not margin_findings(review_of(bare, START)).verdicts
+    assert not margin_findings(review_of(bare, START)).portfolio_tests
 
 
 def test_a_refit_on_recent_rows_keeps_the_whole_history_and_the_margins(champion):

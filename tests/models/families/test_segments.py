@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import special
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import f1_score, roc_auc_score
 
 from obligor.conf.errors import InputError
 from obligor.models.assessment.performance import assess
@@ -75,6 +75,9 @@ def test_segments_are_judged_beside_the_unsegmented_model():
         expected = roc_auc_score(rows["defaulted"], pds(model, rows))
         assert found["sector = 2"][column] == pytest.approx(expected)
     assert found["All rows"]["p-value"] < 0.01
+    own = tables["Classification by segment"].frame.filter(Segment="sector = 2")
+    flagged = np.asarray(pds(fit.model, rows)) >= fit.model.cutoff
+    assert own["F1"].item() == pytest.approx(f1_score(rows["defaulted"], flagged))
     folds = tables["Segments on the validation folds"].frame.row(-1, named=True)
     assert folds["AUC"] > folds["Unsegmented AUC"] + 0.05
 

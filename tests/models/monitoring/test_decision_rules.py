@@ -87,7 +87,7 @@ def test_a_challenger_fails_its_gate_on_pds_that_the_suite_calls_too_low():
         [Cohort(2016, 0.001, 2700, 8), Cohort(2016, 0.2, 300, 200)], level="long_run"
     )
     review = replace(review, study=review.study.replace(thresholds={"correlation": 0.12}))
-    suite = obligor_findings(review).verdicts[0]
+    suite = obligor_findings(review).portfolio_tests[0]
     gate = obligor_gates(review, review.new.with_columns(review.new[PD].alias(CHALLENGER)))[1]
     assert (suite.status, gate.passed, gate.note) == ("red", False, f"p = {suite.p_value:.2g}")
 

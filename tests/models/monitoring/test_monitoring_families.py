@@ -130,7 +130,7 @@ def test_a_naive_forecast_that_beats_the_champion_is_said(rate_model, tmp_path):
     study, sample = rate_study(tmp_path)
     high = rate_model.model_copy(update={"calibration": [Affine(purpose="high", intercept=2)]})
     found = [
-        {t.name: t.status for t in rate_findings(review_of(study, sample, model)).verdicts}
+        {t.name: t.status for t in rate_findings(review_of(study, sample, model)).portfolio_tests}
         for model in (rate_model, high)
     ]
     assert [each["RMSE against naive forecasts"] for each in found] == ["green", "amber"]

@@ -68,7 +68,7 @@ def test_the_suite_allows_for_the_chance_error_of_the_fit():
     review = last_review(Case("point_in_time", 0), 0)
     given = run_suite(review.book, review.new, Reference(), review.study.thresholds)
     fitted = run_suite(review.book, review.new, review.reference, review.study.thresholds)
-    z = [special.ndtri(findings.verdicts[0].p_value) for findings in (given, fitted)]
+    z = [special.ndtri(findings.portfolio_tests[0].p_value) for findings in (given, fitted)]
     assert z[0] / z[1] == pytest.approx(2**0.5, rel=0.05)
 
 

@@ -25,7 +25,7 @@ class Power:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class StatisticalTest:
     name: str
     statistic: float | None
     p_value: float | None
@@ -113,7 +113,7 @@ class Verdict:
         return test.with_power(power.error, power.p_value * count, power.size) if power else test
 
 
-def verdict_table(title: str, verdicts: Iterable[Verdict], note: str = "") -> Table:
+def table_of_tests(title: str, verdicts: Iterable[StatisticalTest], note: str = "") -> Table:
     frame = pl.DataFrame(
         [(v.name, v.statistic, v.p_value, v.status, v.reason) for v in verdicts],
         schema={
