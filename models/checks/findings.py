@@ -16,7 +16,7 @@ _GRAVEST_FIRST: tuple[Colour, ...] = ("red", "amber", "green")
 def gravest(colours: Iterable[str | None]) -> Colour:
     """Return the worst of some traffic lights, or green if there is none."""
     given = set(colours)
-    return next((colour for colour in _GRAVEST_FIRST if colour in given), "green")
+    return "red" if "red" in given else "amber" if "amber" in given else "green"
 
 
 @dataclass(frozen=True)

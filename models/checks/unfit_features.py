@@ -90,7 +90,7 @@ def _spared_groups(sample: Sample, names: list[str]) -> Iterator[DataFinding]:
             continue
         groups = rows.group_by(group=name).agg(pl.len(), pl.mean(Y)).filter(is_large)
         spared = groups.filter(pl.col(Y) == 0).sort("len", "group")
-        thin = groups.filter(pl.col(Y) > 0, pl.col(Y) < _CLIFF * rows[Y].mean())
+        thin = groups.filter(pl.col(Y) > 0, pl.col(Y) < _CLIFF * rows[Y].to_numpy().mean())
         if spared.height and thin.is_empty():
             value, count, _ = spared.row(-1)
             yield DataFinding(

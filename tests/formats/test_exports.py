@@ -55,7 +55,12 @@ def test_a_stored_model_is_exported_and_matches_or_is_refused(path, form):
         with pytest.raises(InputError, match=r"depends on other rows|not an expression over one"):
             FORMS[form][0](model)
     else:
-        assert_export_matches(model, stored_rows(path, model), form)
+        # An export reads the dates of default only where `--keep` names them.
+        table = stored_rows(path, model).drop("defaulted_on", strict=False)
+        if form == "pmml":  # An engine takes no percent signs.
+            signed = pl.col(model.inputs.percent_columns)
+            table = table.with_columns(signed.str.strip_suffix("%").cast(float))
+        assert_export_matches(model, table, form)
 
 
 @both_ways

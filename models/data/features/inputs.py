@@ -207,5 +207,7 @@ class Inputs(Stored):
             known = self.categories.get(name, [])
             values = respelt(as_text(values), self.missing_words(name), known)
             if kind == "number":
+                scale = "" if name in self.percent_columns else "e-2"
+                values = values.str.replace(r"^([-+]?[\d.]+) ?%$", "${1}" + scale)
                 values = without_codes(as_type(values, kind), codes)
         return as_flags(values) if kind == "boolean" else as_type(values, kind)

@@ -189,3 +189,11 @@ def test_a_failed_specification_leaves_the_others():
 def test_bad_input_is_refused_in_the_words_of_python(arguments, keywords, message):
     with pytest.raises(obligor.InputError, match=message):
         obligor.fit(*arguments, **keywords)
+
+
+@pytest.mark.parametrize(("percent", "unit"), [([], 1), (["roa"], 100)])
+def test_a_frame_with_percent_signs_is_scored_as_it_was_fitted(percent, unit):
+    signed = FIRMS.with_columns(roa=pl.format("{}%", (100 * pl.col("roa")).round(2)))
+    result = obligor.fit(signed, SIMULATED | {"data": SIMULATED["data"] | {"percent": percent}})
+    plain = FIRMS.with_columns(roa=(unit * pl.col("roa")).round(4))
+    assert result.score(signed).equals(result.score(plain))

@@ -1,6 +1,7 @@
 # Simulated firms with ordered grades, percent signs and dates of default that `score` reads too.
 name: graded
-data: {path: data.csv, id: firm, time: year, ordered: {class: [low, middle, high]}, simulated: true}
+data:
+  {path: data.csv, id: firm, time: year, ordered: {class: [low, middle, high]}, percent: roa, simulated: true}
 outcome: {default_date: defaulted_on}
 checks: {strict: true}
 features: [rating, class, roa]
