@@ -4,6 +4,8 @@ Obligors of one class that default in the same quarter share their rows. Every t
 then runs on two thousand rows, however many obligors they stand for.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 from scipy import special
@@ -16,6 +18,19 @@ _INTERCEPT, _SLOPE = -6.0, 1.3
 _PERSISTENCE = 0.8
 _YEAR_SHARE = (_PERSISTENCE ** np.abs(np.subtract.outer(range(4), range(4)))).mean()
 """The variance of the factor's mean over a year."""
+
+
+class Case(NamedTuple):
+    """A kind of simulated book, and the level of the model that is fitted to it."""
+
+    level: str
+    correlation: float
+    years: int = 5
+    """The years of outcomes that the model is fitted to."""
+    obligors: int = 3000
+    multiple: float = 1
+    """This and `slope` make the model wrong from the first period after its training rows."""
+    slope: float = 1
 
 
 def simulate_counts(

@@ -9,11 +9,11 @@ from collections import Counter
 from dataclasses import replace
 from datetime import date
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
-from benchmarks.counted import simulate_counts
+from benchmarks.counted import Case, simulate_counts
 from obligor.conf.study import Study
 from obligor.models.assessment.review import ChampionReview
 from obligor.models.data.building.portfolio import build_sample
@@ -27,17 +27,6 @@ from obligor.models.recipe import fit_model
 
 DEVELOPED, QUARTERS = date(2015, 12, 31), 20
 LAST = months_after(DEVELOPED, 3 * QUARTERS)
-
-
-class Case(NamedTuple):
-    level: str
-    correlation: float
-    years: int = 5
-    """Of outcomes at development."""
-    obligors: int = 3000
-    multiple: float = 1
-    slope: float = 1
-    """This and `multiple` apply from the first quarter after the development."""
 
 
 def last_review(case: Case, seed: int, **more: Any) -> ChampionReview:

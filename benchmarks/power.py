@@ -6,11 +6,10 @@ The colours are those of the table that opens the development report.
 
 import sys
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.counted import simulate_counts
+from benchmarks.counted import Case, simulate_counts
 from obligor.conf.study import Study
 from obligor.conf.thresholds import Thresholds
 from obligor.models.assessment.validation.suite import at_a_glance
@@ -23,17 +22,6 @@ from obligor.models.statistics.grades import one_factor_binomial
 
 TEST_FROM, TEST_YEARS = 2016, 3
 STATUSES = ("green", "not evaluated", "amber", "red")
-
-
-class Case(NamedTuple):
-    level: str
-    correlation: float
-    years: int = 5
-    """The years of training rows."""
-    obligors: int = 3000
-    multiple: float = 1
-    """This and `slope` make the model wrong from the first test period on."""
-    slope: float = 1
 
 
 def colours(case: Case, seed: int) -> dict[str, str]:

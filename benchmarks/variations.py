@@ -15,12 +15,11 @@ from obligor.models.backtest.refitting import refit
 from obligor.models.data.building.portfolio import build_sample
 from obligor.models.data.joined.macro import macro_table
 from obligor.models.model.family import Scored, family_of
-from obligor.models.model.model import Model
 from obligor.models.model.splitting import Holdout, split_sample
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.crossvalidation import cross_validate
-from obligor.models.pipeline.fitting import fit
 from obligor.models.projection.paths import project
+from obligor.models.recipe import fit_model
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.statistics.discrimination import Ranking
 from obligor.tasks.demos import write_demo
@@ -36,19 +35,16 @@ PLANTED = {
 }
 
 
-def _fitted(name: str, holdout: Holdout) -> Model:
-    spec = choose(holdout.training.study.specifications[name], holdout.training).spec
-    return fit(name, spec, holdout.training).model
-
-
 def _tested(name: str, holdout: Holdout) -> Scored:
-    return Scored(holdout.rows, _fitted(name, holdout).pd(holdout.rows, holdout.sample))
+    model = fit_model(name, holdout.training).model
+    return Scored(holdout.rows, model.pd(holdout.rows, holdout.sample))
 
 
 def levels(study: Study) -> None:
     sample = load_portfolio(study).samples["scorecard"]
     for level in ("pooled", "long_run", "auto"):
-        spec = study.specifications["scorecard"].replace(calibration={"level": level})
+        spec = study.specifications["scorecard"]
+        spec = spec.replace(calibration={"level": level, "slope": spec.calibration.slope})
         own = study.replace(specifications={"scorecard": spec})
         tested = _tested("scorecard", split_sample(sample, own))
         print(f"{level}: mean PD of the test rows {tested.pd.mean():.2%}")
@@ -93,7 +89,7 @@ def scenario_peaks(folder: str) -> None:
     study = Request((), (), {}).applied(load_study(name, None, folder), name, folder)
     portfolio = load_portfolio(study)
     for name in study.specifications:
-        model = _fitted(name, portfolio.holdout(name))
+        model = fit_model(name, portfolio.holdout(name).training).model
         scenarios = read_scenarios(study, model.inputs, [])
         paths = project(model, history(portfolio), scenarios, study.projection)
         peaks = (f"{scenario} {rates.max():.2%}" for scenario, rates in paths.rates.items())
