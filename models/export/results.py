@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..checks.findings import DATA_LINE
 from ..exhibits import Exhibit, Notice, under
 
 
@@ -18,25 +17,23 @@ class Results:
     """The report's provenance."""
     inherited: Sequence[Exhibit] = ()
     """A recalibrated model's exhibits from its development, when it had other PDs."""
-
-    @property
-    def data_line(self) -> list[Notice]:
-        """Return the verdict on the data of the development, or of the recalibrating review."""
-        opening = (self.context or self.exhibits)[:1]
-        return [e for e in opening if isinstance(e, Notice) and e.text.startswith(DATA_LINE)]
+    data_line: Notice | None = None
+    """The verdict on the data of the development, or of the review that recalibrated it."""
 
 
-def after_recalibration(earlier: Results | None, exhibits: Sequence[Exhibit]) -> Results:
+def after_recalibration(
+    earlier: Results | None, exhibits: Sequence[Exhibit], data_line: Notice
+) -> Results:
     """Return the results of a model that was recalibrated from one with the `earlier` results.
 
     It has no metrics, since no outcome has tested its new PDs yet.
     """
     own = under("calibration", exhibits)
     if earlier is None:
-        return Results({}, own)
+        return Results({}, own, data_line=data_line)
     # Each recalibration replaces the one before, and so do its exhibits.
     developed = earlier.inherited or [*earlier.context, *earlier.exhibits]
     # Two sets of capital PDs in one document would be mistaken for each other.
     renewed = {exhibit.topic for exhibit in own} & {"default_rates", "margins"}
     inherited = [exhibit for exhibit in developed if exhibit.topic not in renewed]
-    return Results({}, own, facts=earlier.facts, inherited=inherited)
+    return Results({}, own, facts=earlier.facts, inherited=inherited, data_line=data_line)

@@ -80,6 +80,7 @@ def write_results(model_file: Path, model: Model, results: Results) -> Path:
         "model_sha256": _digest(model),
         "metrics": dict(results.metrics),
         "facts": dict(results.facts),
+        "data_line": results.data_line and _stored(results.data_line),
         **{key: [_stored(exhibit) for exhibit in getattr(results, key)] for key in _LISTS},
     }
     text = json.dumps(document, default=str, separators=(",", ":"))
@@ -97,6 +98,8 @@ def read_results(path: Path, model: Model) -> Results | None:
         if "exhibits" not in document:  # As release 1 wrote it.
             document["exhibits"] = document["notices"] + document["tables"]
         lists = {key: [_exhibit(each) for each in document.get(key, ())] for key in _LISTS}
-        return Results(dict(document["metrics"]), facts=dict(document.get("facts", {})), **lists)
+        facts, line = dict(document.get("facts", {})), document.get("data_line")
+        data_line = Notice(**line) if line else None
+        return Results(dict(document["metrics"]), facts=facts, data_line=data_line, **lists)
     except (ValueError, KeyError, TypeError, pl.exceptions.PolarsError):
         raise InputError(f"{path} is damaged. Remove it, or develop the model again.") from None

@@ -69,7 +69,8 @@ def _stored(
     origin = Notice(f"It results from the review as of {record.day}. {record.reason}")
     renewed = [*record.data.notices, origin, *exhibits]
     renewed += chain_exhibits(model) if model.capital else []
-    results = write_results(path, model, after_recalibration(earlier, renewed))
+    found = after_recalibration(earlier, renewed, record.data.notices[0])
+    results = write_results(path, model, found)
     Registry(record.job.tracker).log_model(record.run_id, model, results=results)
     return Successor(model, record.run_id, exhibits=exhibits)
 

@@ -13,7 +13,6 @@ from ...conf.errors import InputError, suggest
 from ...models.assessment.result import Result
 from ...models.data.joined.macro import MacroTable
 from ...models.exhibits import Chart, Notice, Table
-from ...models.export.results import Results
 from ...models.model.model import Model
 from ...models.notebook import exhibit_html, page
 from ..export.results import write_results
@@ -135,9 +134,7 @@ class FitResult(Reported):
         paths = {}
         for name, model in self.models.items():
             paths[name] = write_text(Path(folder, f"{name}.json"), model.to_json())
-            result, report = self._results[name], self._report
-            found = Results(result.metrics, result.exhibits, report.context[name], report.facts)
-            write_results(paths[name], model, found)
+            write_results(paths[name], model, self._report.results[name])
         return paths
 
     def save_study(self, path: str | Path) -> Path:

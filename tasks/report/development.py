@@ -16,6 +16,7 @@ from ...models.assessment.validation.suite import at_a_glance, unconfirmed
 from ...models.capital.chain_exhibits import capital_sentence
 from ...models.exhibits import Exhibit, Level, Notice, Table, under
 from ...models.export.document.settings import study_exhibits
+from ...models.export.results import Results
 from ...models.model.criteria import PATH_RMSE
 from ...models.statistics.traffic_lights import table_of_tests
 from ..reading.identity import fingerprint_facts
@@ -200,7 +201,6 @@ def development_report(
     across += variables_by_horizon([portfolio.holdout(r.name).training for r in results if r.model])
     comparison += across
     shared = [*across, *(exhibit for exhibits in whole.values() for exhibit in exhibits)]
-    context = {name: under("alternatives", [*own, *shared]) for name, own in context.items()}
     sections = {"Comparison": comparison} | whole
     parts = [Part(title, exhibits) for title, exhibits in sections.items() if exhibits]
     verdict += [e for part in parts for e in part.exhibits if isinstance(e, Table) and e.headline]
@@ -208,5 +208,11 @@ def development_report(
     models = [p for r in results if r.model for p in _model_parts(r, r.name not in winners)]
     parts = winners_first(models, parts + data)
     title = f"PD model development: {study.name}"
-    facts = provenance(portfolio, run_id)
-    return Report(title, study.data.simulated, openings + verdict, parts, facts, context)
+    facts, data_line = provenance(portfolio, run_id), portfolio.verdict().notices[0]
+    context = {name: under("alternatives", [*own, *shared]) for name, own in context.items()}
+    stored = {
+        r.name: Results(r.metrics, r.exhibits, context[r.name], facts, data_line=data_line)
+        for r in results
+        if r.model
+    }
+    return Report(title, study.data.simulated, openings + verdict, parts, facts, stored)

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import Any, get_args
 
 from ...models.exhibits import Exhibit, Level, Notice, Table
+from ...models.export.results import Results
 
 _FIGURE = re.compile(r"[-+\d.,%e]*|n/a")
 _P_VALUE = re.compile(r"(.+ )?p(-value| after)?")
@@ -37,8 +38,8 @@ class Report:
     parts: Sequence[Part]
     facts: dict[str, str] = field(default_factory=dict)
     """Provenance, shown last."""
-    context: Mapping[str, Sequence[Exhibit]] = field(default_factory=dict)
-    """By specification: what its document needs beside its own part."""
+    results: Mapping[str, Results] = field(default_factory=dict)
+    """What a development found about each fitted specification, to store beside its model."""
 
 
 def winners_first(models: Sequence[Part], shared: Sequence[Part]) -> list[Part]:

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from ...models.assessment.result import Result
 from ...models.assessment.validation.book import Findings
 from ...models.assessment.validation.suite import unconfirmed
+from ...models.checks.findings import gravest
 from ...models.exhibits import Exhibit, Notice
-
-_GRAVEST_FIRST = ("red", "amber")
 
 
 def reservations(exhibits: Sequence[Exhibit], findings: Findings | None) -> list[Notice]:
     """Return the red and amber notices and tests, the gravest first."""
     notices = []
-    for level in _GRAVEST_FIRST:
+    for level in ("red", "amber"):
         notices += [each for each in exhibits if isinstance(each, Notice) and each.level == level]
         if findings and (names := findings.named(level)):
             notices.append(Notice(f"Tests: {'; '.join(names)}.", level))
@@ -30,6 +29,5 @@ def own_findings(result: Result) -> list[Notice]:
 
 def worst(notices: Sequence[Notice], findings: Findings | None) -> str:
     """Return a run's status: its gravest colour, and green only if the tests could have failed."""
-    passed = "not evaluated" if findings and unconfirmed(findings) else "green"
-    levels = {notice.level for notice in notices}
-    return next((level for level in _GRAVEST_FIRST if level in levels), passed)
+    status = gravest(notice.level for notice in notices)
+    return "not evaluated" if status == "green" and findings and unconfirmed(findings) else status

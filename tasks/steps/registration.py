@@ -70,10 +70,7 @@ def complete_results(job: Job, results: Sequence[Result], report: Report) -> Non
     registry = Registry(job.tracker)
     for result in results:
         if model := result.model:
-            whole = Results(
-                result.metrics, result.exhibits, report.context[result.name], report.facts
-            )
-            file = write_results(Path(result.path), model, whole)
+            file = write_results(Path(result.path), model, report.results[result.name])
             registry.replace_results(result.run_id, model, file)
 
 

@@ -48,8 +48,7 @@ def developed():
     )
     result = recipe.develop("only", portfolio.holdout("only"))
     report = development_report(portfolio, [result], {}, "run")
-    context = report.context["only"]
-    return result.model, Results(result.metrics, result.exhibits, context, report.facts)
+    return result.model, report.results["only"]
 
 
 def saved(folder, model, results=None):
@@ -166,6 +165,18 @@ def test_a_chart_of_many_panels_is_printed_over_several_pages():
     assert [len(pngs_for_paper(Chart("", [panel] * count))) for count in (0, 8, 9)] == [0, 1, 2]
 
 
+def test_the_data_line_is_stored_whatever_its_words_and_release_2_has_none(tmp_path):
+    model, results = developed()
+    assert results.data_line.level == "green" and results.data_line in results.context
+    line = Notice("The extract has faults.", "red")
+    file = saved(tmp_path, model, Results({}, data_line=line)).with_suffix(".results")
+    assert model_document(model, read_results(file, model), {}).chapters[0].blocks[1] == line
+    earlier = json.loads(file.read_text())
+    del earlier["data_line"]
+    file.write_text(json.dumps(earlier))
+    assert read_results(file, model).data_line is None
+
+
 def test_results_of_release_1_go_to_an_annex(tmp_path):
     path = saved(tmp_path, developed()[0], Results({}))
     table = {"title": "Performance", "frame": {"Metric": ["AUC"], "Test": ["0.7500"]}, "note": ""}
@@ -186,11 +197,12 @@ def test_a_recalibrated_model_shows_no_earlier_figure_as_its_own():
     steps = [*model.calibration, Affine(purpose=RECALIBRATION, intercept=0.5)]
     model = model.model_copy(update={"calibration": steps})
     for text in ("First level.", "Second level."):
-        results = after_recalibration(results, [Notice(text)])
+        results = after_recalibration(results, [Notice(text)], Notice(f"Data of the {text}"))
     chapters = {
         c.title.partition(".")[0]: c.blocks for c in model_document(model, results, {}).chapters
     }
     assert "Key figures" not in [getattr(block, "title", "") for block in chapters["Summary"]]
+    assert chapters["Summary"][1] == Notice("Data of the Second level.")
     assert Notice("Second level.") in chapters["9"] and Notice("First level.") not in chapters["9"]
     assert chapters["11"][0].text == "As developed"
     assert "Performance (as developed)" in [getattr(block, "title", "") for block in chapters["11"]]
@@ -203,7 +215,8 @@ def test_the_capital_chain_needs_no_results_and_stands_once_after_a_recalibratio
     assert all(f"|{pd:.3%}|" in chapters["10"] for pd in model.capital.capital_pd)
     assert "Long-run average" in chapters["8"] and "Long-run calibration" in chapters["9"]
     assert "mean capital PD" in chapters["Summary"] and "heterogeneity" in chapters["7"]
-    results = after_recalibration(Results({}, chain_exhibits(model)), chain_exhibits(model))
+    chain = chain_exhibits(model)
+    results = after_recalibration(Results({}, chain), chain, Notice("Data: green."))
     margins = model_document(model, results, {}).chapters[10].blocks
     assert [getattr(block, "title", "") for block in margins].count("Capital PDs") == 1
 

@@ -150,7 +150,7 @@ def _key_figures(metrics: Mapping[str, float]) -> list[Table]:
 
 def _summary(model: Model, results: Results | None, lacking: Sequence[str]) -> list[Block]:
     blocks: list[Block] = [Notice(model_file.purpose(model))]
-    blocks += results.data_line if results else []
+    blocks += [results.data_line] if results and results.data_line else []
     if not model.converged:
         blocks.append(Notice("The model's fit did not converge.", "red"))
     if model.capital:
