@@ -1,6 +1,7 @@
 """The manual's notebook runs on a real kernel."""
 
 from pathlib import Path
+from runpy import run_path
 
 import nbclient
 import nbformat
@@ -21,3 +22,6 @@ def test_the_notebook_runs_shows_its_results_and_leaves_a_study(tmp_path):
     assert sum("best on validation" in page for page in pages) == 1
     assert any("Validation tests" in page for page in pages)
     assert load_study(tmp_path / "study.yaml").specifications
+    site_page = run_path(str(NOTEBOOK.parent / "site" / "hooks.py"))["notebook_page"](notebook)
+    assert site_page.count('<div class="output"') == len(outputs)
+    assert "best on validation" in site_page

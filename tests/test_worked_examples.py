@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from runpy import run_path
 
 import numpy as np
 import polars as pl
@@ -150,3 +151,13 @@ def test_the_validator_s_counts():
     assert statuses["AUC against development"] == "green"
     assert statuses["Jeffreys, portfolio"] == statuses["Jeffreys, grade C"] == "red"
     assert "red" not in {test["status"] for test in ttc.tests}
+
+
+@pytest.mark.slow
+def test_the_figures_are_those_that_the_script_draws():
+    drawn = {
+        f"method-{draw.__name__}.png" for draw in run_path(str(DOCS / "figures.py"))["FIGURES"]
+    }
+    assert drawn == {image.name for image in (DOCS / "images").glob("method-*")}
+    pages = "".join(text_of(page.stem) for page in DOCS.glob("*.md"))
+    assert [name for name in drawn if f"(images/{name})" not in pages] == []

@@ -4,14 +4,18 @@ The manual's links are written for the repository. In the site the README is the
 notebook is a page, and each source file that the manual links to is a page under source/.
 """
 
-import json
 import posixpath
 import re
+from html import escape
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import nbclient
+import nbformat
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
+from nbformat import NotebookNode
 
 ROOT = Path(__file__).parents[2]
 _RELATIVE_LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+(?=[)#])")
@@ -34,11 +38,29 @@ def _in_site(path: str) -> str:
     return f"source/{path.lstrip('.')}.md"
 
 
-def _notebook_page() -> str:
-    cells = json.loads((ROOT / _NOTEBOOK).read_text(encoding="utf-8"))["cells"]
-    forms = {"markdown": "{}", "code": "```python\n{}\n```"}
-    shown = [forms[cell["cell_type"]].format("".join(cell["source"])) for cell in cells]
-    return "\n\n".join([*shown, f"To run this page, open `{_NOTEBOOK}` in Jupyter."])
+def _output(output: NotebookNode) -> str:
+    """Return a cell's output as a block of HTML, which the search leaves out."""
+    shown = output.get("data", {"text/plain": output.get("text", "")})
+    html = shown.get("text/html") or f"<pre>{escape(shown['text/plain'])}</pre>"
+    return f'<div class="output" data-search-exclude>{html}</div>'
+
+
+def notebook_page(notebook: NotebookNode) -> str:
+    """Return a notebook as Markdown, with whatever outputs its cells have."""
+    parts = []
+    for cell in notebook.cells:
+        parts.append(f"```python\n{cell.source}\n```" if cell.cell_type == "code" else cell.source)
+        parts += map(_output, cell.get("outputs", []))
+    return "\n\n".join([*parts, f"To run this page, open `{_NOTEBOOK}` in Jupyter."])
+
+
+def _notebook(*, run: bool) -> NotebookNode:
+    """Return the notebook, which is stored without outputs. It gets them if it is run."""
+    notebook = nbformat.read(ROOT / _NOTEBOOK, as_version=4)
+    if run:
+        with TemporaryDirectory() as folder:
+            nbclient.execute(notebook, cwd=folder, kernel_name="python3")
+    return notebook
 
 
 def _source_page(path: str) -> str:
@@ -56,7 +78,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Add the home page, the notebook and the linked source files to the site."""
     home = (ROOT / _HOME).read_text(encoding="utf-8")
     files.append(File.generated(config, _PAGES[_HOME], content=home))
-    files.append(File.generated(config, _PAGES[_NOTEBOOK], content=_notebook_page()))
+    notebook = notebook_page(_notebook(run=config.extra["run_notebook"]))
+    files.append(File.generated(config, _PAGES[_NOTEBOOK], content=notebook))
     linked = {
         _target(link, page.src_uri)
         for page in files.documentation_pages()

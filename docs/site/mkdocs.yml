@@ -18,7 +18,10 @@ theme:
   font: false  # Web fonts would be fetched from another host.
   palette: {primary: blue grey, accent: blue}
   features: [navigation.tabs, navigation.footer, content.code.copy, search.highlight]
-extra: {generator: false}
+extra:
+  generator: false
+  # Running the notebook gives its page outputs, but is slow. `make docs` asks for it.
+  run_notebook: !ENV [RUN_NOTEBOOK, false]
 extra_css: [site/style.css]
 
 markdown_extensions:
