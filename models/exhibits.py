@@ -6,7 +6,7 @@ family needs no plotting or tracking code.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, Self, TypeVar, cast
 
 import polars as pl
 
@@ -30,6 +30,8 @@ Topic = Literal[
 
 `parameters` marks a table that repeats the model file, from which the document prints its own.
 """
+Columns = Sequence[str] | Mapping[str, str]
+"""The names of a table's columns, or the format of each by its name. "" is the usual format."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,16 @@ class Table:
     headline: bool = False
     """Repeated in the verdict."""
     topic: Topic | None = None
+
+    @classmethod
+    def of(
+        cls, title: str, columns: Columns, rows: Iterable[Sequence], note: str = "", **fields: Any
+    ) -> Self:
+        """Return a table of some rows, in which NaN is an empty cell."""
+        frame = pl.DataFrame(list(rows), list(columns), orient="row", infer_schema_length=None)
+        shapes = columns.items() if isinstance(columns, Mapping) else ()
+        formats = {name: shape for name, shape in shapes if shape}
+        return cls(title, frame.fill_nan(None), note, formats, **fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,24 +127,40 @@ def without_defaults(exhibits: Iterable[E], rate: str) -> list[E]:
     return [cast(E, renamed(e)) if isinstance(e, Table) else e for e in exhibits]
 
 
-def table_of(title: str, columns: list[str], rows: list[tuple], note: str = "") -> list[Table]:
+def table_of(title: str, columns: Columns, rows: list[tuple], note: str = "") -> list[Table]:
     """Return a list of one table of these rows, or an empty list if there are no rows."""
-    return [Table(title, pl.DataFrame(rows, columns, orient="row"), note)] if rows else []
+    return [Table.of(title, columns, rows, note)] if rows else []
+
+
+def waterfall(title: str, unit: str, start: tuple[str, int], lost: Mapping[str, int]) -> Table:
+    """Return a table that takes each reason's count off a named total, and shows what is left."""
+    label, left = start
+    steps = [(label, left, left)]
+    for reason, count in lost.items():
+        left -= count
+        steps.append((f"Less: {reason}", -count, left))
+    return Table.of(title, ["Step", unit, "Left"], steps)
 
 
 Figures = Mapping[str, tuple[str, str]]
 """The label and the format of each metric."""
 
 
-def figure_columns(
-    lines: Sequence[Mapping[str, float]], figures: Figures
-) -> dict[str, list[float | None]]:
-    """Return a table's column for each of the figures that some line has."""
-    return {
+def figure_table(
+    title: str,
+    labels: Mapping[str, Sequence],
+    lines: Sequence[Mapping[str, float]],
+    figures: Figures,
+    note: str = "",
+) -> Table:
+    """Return the columns `labels`, followed by one for each of the figures that some line has."""
+    columns = {
         label: [line.get(key) for line in lines]
         for key, (label, _) in figures.items()
         if any(key in line for line in lines)
     }
+    frame = pl.DataFrame({**labels, **columns}, strict=False)
+    return Table(title, frame, note, dict(figures.values()))
 
 
 def first_few(items: Sequence[str], most: int, separator: str = ", ") -> str:

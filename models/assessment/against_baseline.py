@@ -15,7 +15,11 @@ from ..statistics.paired import auc_difference, paired_delong, signed_rank
 from ..statistics.traffic_lights import table_of_tests
 from .result import Result
 
-_DIFFERENCES = ("AUC less baseline's", "95% from", "95% to")
+_DELONG_COLUMNS = (
+    {"Specification": "", "Rows": ""}
+    | dict.fromkeys(["AUC less baseline's", "95% from", "95% to"], "+.4f")
+    | {"z": ".2f", "p-value": ".3g", "Status": "", "Note": ""}
+)
 
 
 def _delong_row(
@@ -29,29 +33,16 @@ def _delong_row(
     gap, error = auc_difference(
         y, both["own"].to_numpy(), both["baseline"].to_numpy(), weight, effect
     )
-    test_result = paired_delong(gap, error, study.thresholds)
+    delong = paired_delong(gap, error, study.thresholds)
     interval = (gap, gap - Z95 * error, gap + Z95 * error)
-    return (
-        both.height,
-        *interval,
-        test_result.statistic,
-        test_result.p_value,
-        test_result.status,
-        test_result.reason,
-    )
+    return both.height, *interval, delong.statistic, delong.p_value, delong.status, delong.reason
 
 
 def _delong(results: Sequence[Result], baseline: Result, study: Study) -> Exhibit:
     if baseline.test is None:
         return Notice(f"The baseline '{baseline.name}' failed, so no model is tested against it.")
-    schema = {"Specification": pl.String, "Rows": pl.Int64}
-    schema |= dict.fromkeys([*_DIFFERENCES, "z", "p-value"], pl.Float64)
-    schema |= dict.fromkeys(["Status", "Note"], pl.String)
     rows = [
-        (
-            result.name,
-            *_delong_row(result.test, result.model, baseline.test, study),
-        )
+        (result.name, *_delong_row(result.test, result.model, baseline.test, study))
         for result in results
         if result.test and result is not baseline
     ]
@@ -60,9 +51,7 @@ def _delong(results: Sequence[Result], baseline: Result, study: Study) -> Exhibi
         "nothing. Amber and red mark a model significantly worse than the baseline. Rows that one "
         "default marks count as one, and p-values are not adjusted for the number of tests."
     )
-    formats = dict.fromkeys(_DIFFERENCES, "+.4f") | {"z": ".2f", "p-value": ".3g"}
-    frame = pl.DataFrame(rows, schema=schema, orient="row").fill_nan(None)
-    return Table("Paired DeLong tests", frame, note, formats)
+    return Table.of("Paired DeLong tests", _DELONG_COLUMNS, rows, note)
 
 
 def _curves(results: Sequence[Result], baseline: Result, study: Study) -> list[Exhibit]:

@@ -38,10 +38,6 @@ def _counter(scored: Scored, span: Integers, spans: int) -> Callable[[Woe], Grou
     return count
 
 
-def _all_periods(cells: Groups) -> Groups:
-    return Groups(cells.rows.sum(axis=1), cells.defaults.sum(axis=1), cells.expected.sum(axis=1))
-
-
 def _ratio(counts: Floats, rows: Floats) -> Floats:
     return counts / np.where(rows > 0, rows, np.nan)
 
@@ -100,9 +96,8 @@ def _over_time(
     labels = np.array(_labels(variable, True))[filled].tolist()
     lines = zip(names, drawn[filled].T, strict=True)
     series = [Series("line", labels, line, name) for name, line in lines]
-    return frame.filter(np.asarray(filled)).fill_nan(None), Panel(
-        series, y=_RATE, title=variable.name
-    )
+    panel = Panel(series, y=_RATE, title=variable.name)
+    return frame.filter(np.asarray(filled)).fill_nan(None), panel
 
 
 def bin_rate_exhibits(model: Model, train: Scored, test: Scored, sample: Sample) -> list[Exhibit]:
@@ -119,7 +114,7 @@ def bin_rate_exhibits(model: Model, train: Scored, test: Scored, sample: Sample)
         for part, own in zip(parts, np.split(span, [len(train.pd)]), strict=True)
     )
     for variable, before, after in zip(variables, *counts, strict=True):
-        tested.append(_on_test(variable, _all_periods(before), _all_periods(after)))
+        tested.append(_on_test(variable, before.total(axis=1), after.total(axis=1)))
         if len(names) > 1:
             both = before.rows + after.rows, before.defaults + after.defaults
             timed.append(_over_time(variable, names, *both))

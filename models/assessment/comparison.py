@@ -3,12 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import polars as pl
-
 from ...conf.study import Study
 from ..data.columns import PERIOD
 from ..data.periods.calendar import period_starts
-from ..exhibits import Axis, Chart, Exhibit, Figures, Panel, Series, Table, figure_columns
+from ..exhibits import (
+    Axis,
+    Chart,
+    Exhibit,
+    Figures,
+    Panel,
+    Series,
+    Table,
+    figure_table,
+    quote,
+)
 from ..model.criteria import AUC, PATH_RMSE
 from ..model.outcome_kinds import NAIVE, criterion_of
 from ..statistics.measures import Metrics
@@ -63,8 +71,7 @@ def _optimism(results: Sequence[Result], winner: Result | None) -> str:
     names = [r.name for r in results if r.optimistic]
     if not names:
         return ""
-    listed = ", ".join(f"'{name}'" for name in names)
-    text = f" Validation is optimistic for {listed}, selected or tuned on the same rows."
+    text = f" Validation is optimistic for {quote(names)}, selected or tuned on the same rows."
     rival = best([result for result in results if result is not winner])
     if winner and rival and winner.name in names:
         key = f"validation_{winner.criterion.metric}"
@@ -90,9 +97,6 @@ def comparison_table(
     lines = [(r.name, verdict(r), r.metrics) for r in results]
     lines += [(name, "naive", metrics) for name, metrics in naive.items()]
     names, verdicts, metrics = zip(*lines, strict=True)
-    frame = pl.DataFrame(
-        {"Specification": names, "Result": verdicts} | figure_columns(metrics, columns)
-    )
     by = f" by {winner.criterion.label}" if winner else ""
     note = (
         f"The best is chosen{by} on validation folds inside the training data, never on the test."
@@ -102,8 +106,8 @@ def comparison_table(
             " Level is the mean PD over the default rate. A slope below 1 means PDs too far apart, "
             "and above 1 too close together. For both, 1 is right."
         )
-    title = f"Comparison for {results[0].group}"
-    return Table(title, frame, note + _optimism(results, winner), dict(columns.values()))
+    labels, note = {"Specification": names, "Result": verdicts}, note + _optimism(results, winner)
+    return figure_table(f"Comparison for {results[0].group}", labels, metrics, columns, note)
 
 
 def _detail(subject: str, table: Table, results: Sequence[Result], note: str) -> Table:

@@ -14,7 +14,7 @@ from ..model.reference import Reference
 from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
-from ..statistics.panels import calibration_panel, rates_by_group, roc_panel, time_panel
+from ..statistics.panels import calibration_panel, rates_by_group, roc_panel, time_chart
 from .bin_rates import bin_rate_exhibits
 from .cycle.diagnostics import diagnose
 from .distortions import pooled_risk_notices, spread_notices
@@ -77,11 +77,8 @@ def judge_obligors(
     ]
     if holdout.sample.has_time:
         both = pool([fit.train, test])
-        y, pd, weight = both.arrays
         starts = period_starts(both.rows[PERIOD], model.inputs.frequency)
-        panel = time_panel(starts, y, {"Mean PD": pd}, weight)
-        note = "Training and test rows."
-        exhibits.append(Chart("PD and default rate over time", [panel], note, "calibration"))
+        exhibits.append(time_chart(starts, *both.arrays, "Training and test rows."))
     metrics, diagnostics = diagnose(spec, fit, test, holdout)
     metrics |= cycle_metrics(findings)
     return Assessment(metrics, exhibits + diagnostics, test, replace(findings, parts={}))

@@ -15,42 +15,12 @@ from ..model.outcome_kinds import OBLIGORS, kind_of
 from ..model.splitting import Holdout
 from ..pipeline.crossvalidation import CrossValidation
 from ..pipeline.fitting import Fit
-from ..statistics.agreement import FIGURES
-from ..statistics.measures import Metrics
+from ..statistics.measures import METRICS, Metrics
 from .assessors import ASSESSORS
 from .level_exhibits import level_metrics, level_notices
 from .result import Addition, Assessment, Result
 
 PARTS = ("train", "validation", "test")
-# The label and format of each shared metric, in the order shown.
-METRICS = {
-    "rows": ("Rows", ",.0f"),
-    "defaults": ("Defaults", ",.0f"),
-    "default_rate": ("Default rate", ".3%"),
-    "mean_pd": ("Mean PD", ".3%"),
-    "target_pd": ("Mean PD of the ratings", ".3%"),
-    **FIGURES,
-    "level": ("Level: mean PD over default rate", ".2f"),
-    "slope": ("Calibration slope", ".2f"),
-    "auc": ("AUC", ".4f"),
-    "auc_lower": ("AUC, 95% DeLong interval from", ".4f"),
-    "auc_upper": ("AUC, 95% DeLong interval to", ".4f"),
-    "gini": ("Gini", ".4f"),
-    "ks": ("KS", ".4f"),
-    "brier": ("Brier score", ".5f"),
-    "log_loss": ("Log loss", ".5f"),
-    "rmse": ("RMSE", ".5f"),
-    "mape": ("MAPE", ".1%"),
-    "true_positives": ("Defaults flagged", ",.0f"),
-    "false_negatives": ("Defaults missed", ",.0f"),
-    "false_positives": ("Non-defaults flagged", ",.0f"),
-    "true_negatives": ("Non-defaults passed", ",.0f"),
-    "precision": ("Precision", ".3f"),
-    "recall": ("Recall", ".3f"),
-    "specificity": ("Specificity", ".3f"),
-    "accuracy": ("Accuracy", ".3f"),
-    "f1": ("F1", ".3f"),
-}
 _OPTIMISTIC = (
     "The validation metrics are optimistic: the rows they are measured on also chose the "
     "variables, level or settings. The test metrics are not affected. Set validation.nested to "
@@ -76,24 +46,19 @@ def _metric_table(metrics: Metrics, cutoff: float | None) -> Table:
         for key, (label, shape) in METRICS.items()
         if any(f"{part}_{key}" in metrics for part in PARTS)
     ]
-    frame = pl.DataFrame(rows, schema=["Metric", *map(str.title, PARTS)], orient="row")
     note = "n/a means not evaluated." if any("n/a" in row for row in rows) else ""
     if cutoff is not None:
         note += (
             f" Obligors are flagged from a PD of {cutoff:.3%}, Youden's cut-off on the training "
             "rows. Default is the positive class."
         )
-    return Table("Performance", frame, note.strip())
+    return Table.of("Performance", ["Metric", *map(str.title, PARTS)], rows, note.strip())
 
 
 def replaced_table(counts: Counts) -> list[Exhibit]:
-    frame = pl.DataFrame(
-        [(*key, count) for key, count in counts.items()],
-        schema={"Variable": pl.String, "Rule": pl.String, "Values": pl.Int64},
-        orient="row",
-    )
+    columns, rows = ["Variable", "Rule", "Values"], [(*key, n) for key, n in counts.items()]
     note = "Counted over all rows of the file."
-    return [Table("Replaced values", frame, note, folded=True)] if counts else []
+    return [Table.of("Replaced values", columns, rows, note, folded=True)] if rows else []
 
 
 def assess(

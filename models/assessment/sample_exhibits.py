@@ -1,5 +1,7 @@
 """The rows of a study: what was left out, what the rest is made of, and how it was split."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from ...conf.study import Study
@@ -11,7 +13,7 @@ from ..data.periods.calendar import MONTHS
 from ..data.rated import RATED
 from ..data.records.ending import OPEN_WINDOW
 from ..data.sample import Sample
-from ..exhibits import Exhibit, Notice, Table, without_defaults
+from ..exhibits import Exhibit, Notice, Table, waterfall, without_defaults
 from ..model.outcome_kinds import kind_of
 from ..model.splitting import Holdout, validation_folds
 from .candidates import describe_candidates
@@ -21,7 +23,7 @@ from .variables import variable_summary
 _MOST_INDUSTRIES = 30
 
 
-def _in_order_applied(counts: dict[str, int], study: Study) -> list[tuple[str, int]]:
+def _in_order_applied(counts: dict[str, int], study: Study) -> dict[str, int]:
     """Order the exclusions as applied, since a row has the first that it met. A filter is listed
     even if it removed nothing."""
     filters = [FILTERED + name for name in study.population.conditions]
@@ -29,10 +31,10 @@ def _in_order_applied(counts: dict[str, int], study: Study) -> list[tuple[str, i
     last = [OPEN_WINDOW, WITHIN_GAP, OUTCOME_MISSING]
     order = [*first, *sorted(set(counts) - {*first, *last}), *last]
     shown = {*counts, *(() if study.outcome.aggregate else filters)}
-    return [(why, counts.get(why, 0)) for why in order if why in shown]
+    return {why: counts.get(why, 0) for why in order if why in shown}
 
 
-def _waterfall(holdout: Holdout) -> Table:
+def _exclusions(holdout: Holdout) -> Table:
     rows = holdout.sample.rows
     by_reason = dict(rows[EXCLUDED].drop_nulls().value_counts().rows())
     counts = _in_order_applied(by_reason, holdout.training.study)
@@ -41,19 +43,14 @@ def _waterfall(holdout: Holdout) -> Table:
         why = "outcome not yet known when the test period starts"
         if HELD_OUT in rows.columns:
             why = "early rows of the test obligors, and late rows of the others"
-        counts.append((why, unused))
+        counts[why] = unused
     start = "Rows in the file"
     if not kind_of(holdout.training.study).has_obligors:
         start = "Periods"
     elif holdout.sample.inputs.carry_forward:
         start = "Actions carried to period ends"
-    steps, left = [(start, rows.height, rows.height)], rows.height
-    for reason, count in counts:
-        left -= count
-        steps.append((f"Less: {reason}", -count, left))
-    frame = pl.DataFrame(steps, schema=["Step", "Rows", "Left"], orient="row")
     note = "A row counts under the first reason that it meets. Excluded rows can still be scored."
-    return Table("Exclusions", frame, note)
+    return replace(waterfall("Exclusions", "Rows", (start, rows.height), counts), note=note)
 
 
 def _summary(label: str, rows: pl.DataFrame, sample: Sample) -> dict[str, object]:
@@ -169,7 +166,7 @@ def describe_data(holdout: Holdout) -> list[Exhibit]:
     sample, training = holdout.sample, holdout.training
     obligors, rated = kind_of(training.study).has_obligors, training.study.outcome.rating
     exhibits = [*row_notices(sample, training.study), *sample_over_time(sample)]
-    exhibits += [_waterfall(holdout), _samples(holdout)]
+    exhibits += [_exclusions(holdout), _samples(holdout)]
     if gap := training.study.outcome.gap_months:
         text = f"A default counts from {gap} to {gap + sample.horizon} months after the row."
         exhibits.insert(0, Notice(text))

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from ..exhibits import Table
+from ..statistics.measures import figures_of
 from .result import Result
 
 _FIT = {
-    "aic": ("AIC", ",.1f"),
-    "deviance_per_df": ("Deviance per degree of freedom", ".4f"),
-    "pseudo_r2": ("McFadden's pseudo R-squared", ".3f"),
+    **figures_of("aic", "deviance_per_df", "pseudo_r2"),
     "train_auc": ("Training AUC", ".3f"),
     "train_hosmer_lemeshow_p": ("Training Hosmer-Lemeshow p", ".4f"),
     "mobility": ("Mobility", ".3f"),
@@ -65,5 +64,5 @@ def coefficients_side_by_side(results: Sequence[Result]) -> list[Table]:
         "the sizes of estimates only where link and encoding are the same, and AIC only for "
         "the same rows, outcome and kind of likelihood."
     )
-    frame = pl.DataFrame(blocks, ["Term or figure", *columns], orient="row")
-    return [Table("Coefficients side by side", frame, note, folded=True)]
+    head = ["Term or figure", *columns]
+    return [Table.of("Coefficients side by side", head, blocks, note, folded=True)]

@@ -10,7 +10,7 @@ from ..assessment.validation.book import Findings
 from ..assessment.validation.suite import suite_tables
 from ..data.periods.calendar import MONTHS
 from ..data.sample import Sample
-from ..exhibits import Exhibit, Notice, Table, figure_columns, first_few
+from ..exhibits import Exhibit, Notice, Table, figure_table, first_few
 from ..families.arrears.panel_predictor import PanelPredictor
 from ..families.arrears.signals import compare_signals
 from ..model.criteria import Criterion
@@ -93,18 +93,17 @@ def pooled_table(records: Sequence[Record]) -> Table:
         "Model": [LABELS[prefix] for _, prefix in lines],
         "Periods": [len(record.predicted) for record, _ in lines],
     }
-    for key, (label, _) in _POOLED.items():
-        values = [record.metrics.get(f"{prefix}_{key}") for record, prefix in lines]
-        if any(value is not None for value in values):
-            columns[label] = values
+    metrics = [
+        {key: own.metrics[name] for key in _POOLED if (name := f"{prefix}_{key}") in own.metrics}
+        for own, prefix in lines
+    ]
     note = ""
-    if "Rate RMSE" in columns:
+    if any("rate_rmse" in line for line in metrics):
         note = (
             "Mean AUC averages the periods, weighted by their defaults. Rate RMSE compares each "
             "period's mean PD with its default rate."
         )
-    title = f"Backtest of {fullest.group}"
-    return Table(title, pl.DataFrame(columns), note, dict(_POOLED.values()))
+    return figure_table(f"Backtest of {fullest.group}", columns, metrics, _POOLED, note)
 
 
 def _gain(record: Record) -> list[Notice]:
@@ -164,12 +163,11 @@ def findings(record: Record) -> list[Notice]:
 
 def _period_table(record: Record) -> Table:
     periods = record.periods
-    columns: dict[str, list] = {"Period": [period.label for period in periods]}
-    columns |= figure_columns([period.metrics for period in periods], _BY_PERIOD)
-    if any(period.not_evaluated for period in periods):
-        columns["Note"] = ["not evaluated" if period.not_evaluated else "" for period in periods]
-    formats = dict(_BY_PERIOD.values())
-    return Table("Periods", pl.DataFrame(columns), "", formats, folded=len(periods) > 24)
+    labels = {"Period": [period.label for period in periods]}
+    table = figure_table("Periods", labels, [period.metrics for period in periods], _BY_PERIOD)
+    notes = pl.Series("Note", ["not evaluated" if each.not_evaluated else "" for each in periods])
+    frame = table.frame.with_columns([notes] if any(notes) else [])
+    return replace(table, frame=frame, folded=len(periods) > 24)
 
 
 def _origin_tables(record: Record) -> list[Exhibit]:

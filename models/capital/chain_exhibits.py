@@ -111,14 +111,14 @@ def _calibration(model: Model, chain: CapitalChain) -> list[Exhibit]:
 def _deficiencies(chain: CapitalChain) -> Exhibit:
     if not chain.settings.deficiencies:
         return Notice("capital.deficiencies is empty, so the margins of categories A and B are 0.")
-    formats = {"Adjustment": "+.1%", "Relative margin": ".1%", "Absolute margin": ".3%"}
+    columns = {"Category": "", "Deficiency": "", "Adjustment": "+.1%"}
+    columns |= {"Relative margin": ".1%", "Absolute margin": ".3%", "Remedy": ""}
     lines = [
         (d.category, d.reason, float(d.adjustment), float(d.relative), float(d.absolute), d.remedy)
         for d in chain.settings.deficiencies
     ]
-    frame = pl.DataFrame(lines, ["Category", "Deficiency", *formats, "Remedy"], orient="row")
     note = "An adjustment removes a bias and is part of the long-run PD. A margin comes on top."
-    return Table("Deficiencies", frame, note, formats)
+    return Table.of("Deficiencies", columns, lines, note)
 
 
 def _cycle_notice(model: Model, chain: CapitalChain) -> Notice:

@@ -14,6 +14,7 @@ from .cohorts import bad_share, years_of
 
 _LEAST_YEARS = 5
 _BENCHMARK = (2008, 2018)
+_AVERAGES = {"Average": "", "Cohorts": "", "Default rate": ".3%"}
 _STANDS_OUT, _SEASONAL = 1.5, 0.1
 """A year's rate over the average that marks it as bad; a gap between windows that matters."""
 
@@ -139,7 +140,6 @@ def default_rate_exhibits(chain: CapitalChain, frequency: Frequency) -> list[Exh
     )
     by_period = Table("One-year default rates", frame, note, formats, folded=frame.height > 25)
     lines = [(name, *values) for name, values in averages(chain, frequency).items()]
-    frame = pl.DataFrame(lines, ["Average", "Cohorts", "Default rate"], orient="row")
     span = counted_span(cohorts, frequency)
     note = f"Of {span}. Pooled counts and all below them are for comparison."
     if not window_averages(cohorts, frequency):
@@ -157,7 +157,7 @@ def default_rate_exhibits(chain: CapitalChain, frequency: Frequency) -> list[Exh
     return [
         Chart("One-year default rates and their average", [panel]),
         by_period,
-        Table("Long-run average", frame, note, {"Default rate": ".3%"}),
+        Table.of("Long-run average", _AVERAGES, lines, note),
         _bad_year_notice(chain, frequency),
         *_period_notices(chain, frequency),
     ]

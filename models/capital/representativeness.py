@@ -104,16 +104,15 @@ def representativeness(
 def representativeness_exhibits(compared: Representativeness, today: str) -> list[Exhibit]:
     """Return the exhibits that compare the training rows with the book of the period `today`."""
     pairs = list(zip(compared.stability, compared.outside, strict=True))
-    formats = {"PSI": ".3f", "Outside the development range": ".2%"}
+    columns = {"Feature": "", "PSI": ".3f", "Outside the development range": ".2%"}
     lines = [(test.name, test.statistic, share, test.status, test.reason) for test, share in pairs]
-    frame = pl.DataFrame(lines, ["Feature", *formats, "Status", "Note"], orient="row")
     note = (
         f"The training rows against the book of {today}. Macro series are left out. Scope, the "
         "definition of default and lending standards are for the bank to compare."
     )
     method = "Boosted trees on these features, cross-validated by obligor; 0.5 means alike."
     exhibits: list[Exhibit] = [
-        Table("Representativeness", frame, note, formats),
+        Table.of("Representativeness", columns | {"Status": "", "Note": ""}, lines, note),
         table_of_tests(
             "Representativeness of all features together", [compared.classifier], method
         ),

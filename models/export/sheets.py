@@ -61,8 +61,7 @@ def metric_tables(metrics: Mapping[str, float]) -> list[Table]:
         else:
             others.append((key, float(value)))
     rows = [(metric, *map(values.get, _SAMPLES)) for metric, values in by_sample.items()]
-    schema = {"Metric": pl.String} | {sample.title(): pl.Float64 for sample in _SAMPLES}
-    by_name = Table("Metrics", pl.DataFrame(rows, schema, orient="row"))
+    by_name = Table.of("Metrics", ["Metric", *map(str.title, _SAMPLES)], rows)
     return [by_name, *table_of("Fit", ["Metric", "Value"], others)]
 
 

@@ -13,26 +13,20 @@ from ..assessment.validation.book import PD, arrays
 from ..data.columns import EXCLUDED, KNOWN, OBLIGOR, ROW, TIME, Y, where
 from ..data.periods.calendar import parse_period
 from ..data.sample import Sample, known_by
-from ..exhibits import Chart, Exhibit, Table, figure_columns
+from ..exhibits import Chart, Exhibit, figure_table
 from ..model.model import Model
 from ..model.outcome_kinds import kind_of
 from ..model.scale import MasterScale
 from ..model.splitting import Holdout, split_sample
 from ..model.training import Training
-from ..statistics.measures import Metrics
+from ..statistics.measures import Metrics, figures_of
 from ..statistics.panels import calibration_panel, roc_panel
 from .decision import Decision, decide_level
 from .monitors import MONITORS
 
 _HELD_OUT = 1 / 3
 _FIRST_TEST_SHARE = 0.2
-_FIGURES = {
-    "auc": ("AUC", ".4f"),
-    "brier": ("Brier score", ".5f"),
-    "rmse": ("RMSE", ".5f"),
-    "mean_pd": ("Mean PD", ".2%"),
-    "default_rate": ("Default rate", ".2%"),
-}
+_FIGURES = figures_of("auc", "brier", "rmse", "mean_pd", "default_rate")
 
 
 def _with_share(study: Study, share: float) -> Study:
@@ -143,11 +137,11 @@ def paired_comparison(
     charts: list[Exhibit] = []
     if review.kind.has_obligors:
         charts = [Chart("Champion and challenger", [roc_panel(both), calibration_panel(both)])]
-    frame = pl.DataFrame({"Model": list(figures)} | figure_columns([*figures.values()], _FIGURES))
+    labels, lines = {"Model": list(figures)}, list(figures.values())
     note = (
         f"On {rows.height:,} rows of {review.book.span(rows)}, which neither model was fitted to."
     )
-    table = Table("Champion and challenger", frame, note, dict(_FIGURES.values()))
+    table = figure_table("Champion and challenger", labels, lines, _FIGURES, note)
     metrics = {
         f"held_out_{name.lower()}_{key}": float(own[key])
         for name, own in figures.items()

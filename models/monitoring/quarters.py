@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-import polars as pl
 
 from ...conf.thresholds import Thresholds
-from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table, figure_columns
+from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table, figure_table
 from ..statistics.measures import Metrics
 
 _FIGURES = {
@@ -46,8 +45,7 @@ def quarter_table(quarters: Sequence[Quarter]) -> Table:
         "Status": [quarter.status for quarter in quarters],
         "Action": [quarter.action for quarter in quarters],
     }
-    columns |= figure_columns([quarter.metrics for quarter in quarters], _FIGURES)
-    return Table("Reviews", pl.DataFrame(columns), _NOTE, dict(_FIGURES.values()))
+    return figure_table("Reviews", columns, [each.metrics for each in quarters], _FIGURES, _NOTE)
 
 
 def _panels(quarters: Sequence[Quarter], limits: Thresholds) -> list[Panel]:

@@ -83,5 +83,5 @@ def shared_gates(
 
 def gate_table(gates: Sequence[Gate]) -> Table:
     lines = [(gate.name, gate.status, gate.note) for gate in gates]
-    frame = pl.DataFrame(lines, schema=["Gate", "Status", "Note"], orient="row")
-    return Table("Gates for the candidate", frame, "Automatic promotion needs all of them.")
+    note = "Automatic promotion needs all of them."
+    return Table.of("Gates for the candidate", ["Gate", "Status", "Note"], lines, note)

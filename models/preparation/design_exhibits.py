@@ -62,11 +62,8 @@ def describe_design(design: Design, used: list[str]) -> list[Exhibit]:
             Table("Bins", table, note + counted, BIN_FORMATS, folded=True, topic="parameters"),
         ]
     if capped := [variable for variable in variables if isinstance(variable, Capped)]:
-        frame = pl.DataFrame(
-            [(v.name, v.low, v.fill, v.high) for v in capped],
-            schema=["Variable", "Lower cap", "Median", "Upper cap"],
-            orient="row",
-        )
+        columns = ["Variable", "Lower cap", "Median", "Upper cap"]
+        caps = [(v.name, v.low, v.fill, v.high) for v in capped]
         note = "Values beyond a cap take the cap; missing values take the median."
-        exhibits.append(Table("Caps and imputation", frame, note, folded=True))
+        exhibits.append(Table.of("Caps and imputation", columns, caps, note, folded=True))
     return exhibits

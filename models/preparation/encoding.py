@@ -141,17 +141,12 @@ class Encoding(Stored):
         references = [
             (v.name, v.reference or "Missing") for v in variables if isinstance(v, Dummies)
         ]
+        caps = ["Variable", "Low", "High", "If missing", "Codes for missing"]
+        unlisted = "A category without a coefficient is scored as the reference."
         return [
             *([Table("Bins", pl.concat(binned), note, BIN_FORMATS)] if binned else []),
-            *table_of(
-                "Caps", ["Variable", "Low", "High", "If missing", "Codes for missing"], capped
-            ),
-            *table_of(
-                "Categories",
-                ["Variable", "Reference"],
-                references,
-                "A category without a coefficient is scored as the reference.",
-            ),
+            *table_of("Caps", caps, capped),
+            *table_of("Categories", ["Variable", "Reference"], references, unlisted),
         ]
 
 

@@ -45,12 +45,6 @@ class Scorecard:
         start = float(scaled(intercept, points)) / len(variables)
         return cls(variables, start, -points.double / math.log(2) * weights)
 
-    def table(self) -> pl.DataFrame:
-        return pl.concat(
-            variable.table().with_columns(Points=self.start + slope * pl.col("WoE"))
-            for variable, slope in zip(self.variables, self.slopes, strict=True)
-        )
-
     def sheet(self, note: str) -> Table:
         """Return a table of the points of every value that can be scored."""
         rows = []
@@ -60,8 +54,7 @@ class Scorecard:
             for (label, woe), seen in zip(bins, [*variable.counts[0], 0], strict=False):
                 if seen or variable.unseen != "error":
                     rows.append((variable.name, label, float(self.start + slope * woe)))
-        frame = pl.DataFrame(rows, ["Variable", "Bin", "Points"], orient="row")
-        return Table("Points", frame, note, {"Points": ".2f"})
+        return Table.of("Points", {"Variable": "", "Bin": "", "Points": ".2f"}, rows, note)
 
     def points(self, rows: pl.DataFrame) -> Floats:
         """Return each row's points, with a column for each variable."""

@@ -8,18 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from ..stored import Floats, Integers
-from .measures import Metrics
+from .measures import Metrics, figures_of
 
-FIGURES = {
-    "exact": ("Exact", ".1%"),
-    "within_1": ("Within one notch", ".1%"),
-    "within_2": ("Within two notches", ".1%"),
-    "mean_notches": ("Mean notches off", ".3f"),
-    "notch_bias": ("Mean notches worse", "+.3f"),
-    "somers_d": ("Somers' D", ".3f"),
-    "kappa": ("Quadratic kappa", ".3f"),
-}
-"""The label and the format of each metric."""
+FIGURES = figures_of(
+    "exact", "within_1", "within_2", "mean_notches", "notch_bias", "somers_d", "kappa"
+)
+"""The label and the format of each measure of agreement."""
 _DRAWS = 400
 _MOST_CLUSTERS = 2000
 """More obligors are resampled in so many lots, which is as valid and bounds the work."""

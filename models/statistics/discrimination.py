@@ -75,6 +75,13 @@ class Ranking:
         """Return the cut-off that maximises the hit rate less the false-alarm rate."""
         return float(self.scores[np.argmax(self.roc[1] - self.roc[0])])
 
+    def metrics(self, effect: float) -> dict[str, float]:
+        """Return the AUC with its interval, Gini and KS, or nothing for rows of one class."""
+        if not self.has_both_classes:
+            return {}
+        interval = auc_interval(self.auc, self.variance * effect)
+        return {"auc": self.auc, "gini": 2 * self.auc - 1, "ks": self.ks} | interval
+
     def confusion(self, cutoff: float) -> dict[str, float]:
         """Return the counts, and the rates that are defined. Default is the positive class."""
         flagged = self.scores >= cutoff

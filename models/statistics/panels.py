@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from ..exhibits import Axis, Panel, Series
+from ..exhibits import Axis, Chart, Panel, Series
 from ..stored import Floats
 from .accuracy import Groups, rate_interval
 from .discrimination import Ranking
@@ -64,18 +64,17 @@ def calibration_panel(
     )
 
 
-def time_panel(dates: pl.Series, y: Floats, pds: Mapping[str, Floats], weight: Floats) -> Panel:
-    """Plot the default rate of each date's rows beside each model's mean PD."""
+def time_chart(dates: pl.Series, y: Floats, pd: Floats, weight: Floats, note: str = "") -> Chart:
+    """Chart the default rate of each date's rows beside their mean PD."""
     days, group = np.unique(dates.to_numpy(), return_inverse=True)
-    totals = Groups.by(group, y, y, weight)
+    x, totals = days.tolist(), Groups.by(group, y, pd, weight)
     low, high = rate_interval(totals.defaults, totals.rows)
-    x = days.tolist()
-    series = [Series("points", x, totals.defaults / totals.rows, "Default rate", low, high)]
-    series += [
-        Series("line", x, np.bincount(group, weight * pd) / totals.rows, label)
-        for label, pd in pds.items()
+    series = [
+        Series("points", x, totals.defaults / totals.rows, "Default rate", low, high),
+        Series("line", x, totals.pd, "Mean PD"),
     ]
-    return Panel(series, Axis("Period of observation"), Axis("Rate over the horizon", percent=True))
+    axes = Axis("Period of observation"), Axis("Rate over the horizon", percent=True)
+    return Chart("PD and default rate over time", [Panel(series, *axes)], note, "calibration")
 
 
 def rates_by_group(

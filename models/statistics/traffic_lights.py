@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-import polars as pl
-
 from ...conf.thresholds import Thresholds
 from ..exhibits import Table
 from .power import GrossError
@@ -83,7 +81,7 @@ class StatisticalTest:
         return self.status == "not evaluated" and bool(is_small)
 
     def with_power(self, error: GrossError, p_value: float, size: float) -> Self:
-        """Return the verdict, not evaluated if it is green and would be so under a gross error.
+        """Return the test, not evaluated if it is green and would be so under a gross error.
 
         A test that fails keeps its colour. The arguments are the fields of `Power`.
         """
@@ -93,9 +91,13 @@ class StatisticalTest:
         return judged.undecided(f"it could well miss {error}")
 
     def undecided(self, why: str) -> Self:
-        """Return the verdict as not evaluated, with its figures kept and the reason put first."""
+        """Return the test as not evaluated, with its figures kept and the reason put first."""
         reason = f"{why} ({self.reason.rstrip('.')})" if self.reason else why
         return replace(self, status="not evaluated", reason=reason)
+
+    def adding(self, note: str) -> Self:
+        """Return the test with a note after its reason."""
+        return replace(self, reason=f"{self.reason}; {note}" if self.reason else note)
 
     def for_information(self) -> Self:
         """Return the test without its colour, for when another suits the model better."""
@@ -113,16 +115,7 @@ class StatisticalTest:
         return test.with_power(power.error, power.p_value * count, power.size) if power else test
 
 
-def table_of_tests(title: str, verdicts: Iterable[StatisticalTest], note: str = "") -> Table:
-    frame = pl.DataFrame(
-        [(v.name, v.statistic, v.p_value, v.status, v.reason) for v in verdicts],
-        schema={
-            "Test": pl.String,
-            "Statistic": pl.Float64,
-            "p-value": pl.Float64,
-            "Status": pl.String,
-            "Note": pl.String,
-        },
-        orient="row",
-    )
-    return Table(title, frame, note, {"Statistic": ".4g", "p-value": ".3g"})
+def table_of_tests(title: str, tests: Iterable[StatisticalTest], note: str = "") -> Table:
+    columns = {"Test": "", "Statistic": ".4g", "p-value": ".3g", "Status": "", "Note": ""}
+    rows = [(test.name, test.statistic, test.p_value, test.status, test.reason) for test in tests]
+    return Table.of(title, columns, rows, note)

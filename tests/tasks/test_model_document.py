@@ -189,7 +189,7 @@ def test_results_of_release_1_go_to_an_annex(tmp_path):
     path.with_suffix(".results").write_text(json.dumps(old))
     chapters = chapters_of(exported_document(path, tmp_path / "model.docx"))
     assert "AUC|0.7500" in chapters["Annex B"] and "Absent: the sources" in chapters["4"]
-    assert "amber|Too few defaults." in chapters["Summary"] and "2.00%|0.750" in chapters["Summary"]
+    assert "amber|Too few defaults." in chapters["Summary"] and "2.000%|0.75" in chapters["Summary"]
 
 
 def test_a_recalibrated_model_shows_no_earlier_figure_as_its_own():

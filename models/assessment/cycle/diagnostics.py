@@ -12,12 +12,12 @@ from ...data.columns import PERIOD, numbers
 from ...data.features.distance import ESTIMATED
 from ...data.features.inputs import Inputs
 from ...data.philosophy import distance_features, macro_features
-from ...exhibits import Exhibit, Notice, Table, under
+from ...exhibits import Exhibit, Notice, Table, figure_table, under
 from ...model.family import Scored
 from ...model.outcome_kinds import defaults_in
 from ...model.splitting import Holdout
 from ...pipeline.fitting import Fit
-from ...statistics.measures import Metrics
+from ...statistics.measures import Metrics, figures_of
 from ...statistics.migration import Migration
 from ...statistics.traffic_lights import table_of_tests
 from .ratings import PD_SCALE, Ratings, tracking
@@ -25,12 +25,7 @@ from .uses import early_warning, underwriting
 
 Diagnosis = tuple[Metrics, list[Exhibit]]
 USES = {"pit": "early warning", "ttc": "underwriting"}
-_FIT_LABELS = {
-    "loglik": "Log-likelihood",
-    "aic": "AIC",
-    "deviance_per_df": "Deviance per degree of freedom",
-    "pseudo_r2": "McFadden's pseudo R-squared",
-}
+_FIT = figures_of("loglik", "aic", "deviance_per_df", "pseudo_r2")
 # The shortest history that the Basel framework accepts for a long-run average PD.
 _CYCLE_YEARS = 5
 
@@ -46,11 +41,9 @@ def category_of(inputs: Inputs, categories: Mapping[str, Sequence[str]]) -> dict
 
 
 def contribution_tables(shares: Mapping[str, float], category: Mapping[str, str]) -> list[Exhibit]:
-    frame = pl.DataFrame(
-        [(name, category[name], share) for name, share in shares.items()],
-        schema=["Variable", "Category", "Contribution"],
-        orient="row",
-    ).sort("Contribution", descending=True, maintain_order=True)
+    rows = [(name, category[name], share) for name, share in shares.items()]
+    frame = pl.DataFrame(rows, ["Variable", "Category", "Contribution"], orient="row")
+    frame = frame.sort("Contribution", descending=True, maintain_order=True)
     note = (
         "The covariance of a variable's part of the score with the whole score, over the score's "
         "variance, on the training rows. A negative share offsets the other variables."
@@ -74,14 +67,8 @@ def _fit_statistics(fit: Fit) -> Diagnosis:
     metrics = {"pseudo_r2": 1 - loglik / null}
     if (freedom := float(counts.sum()) - (aic / 2 + loglik)) > 0:
         metrics["deviance_per_df"] = -2 * loglik / freedom
-    shown = {
-        label: (given | metrics)[key]
-        for key, label in _FIT_LABELS.items()
-        if key in given | metrics
-    }
     note = "On the rows the model was estimated on. AIC compares only models of the same rows."
-    formats = {"Log-likelihood": ",.1f", "AIC": ",.1f"}
-    return metrics, [Table("Goodness of fit", pl.DataFrame([shown]), note, formats)]
+    return metrics, [figure_table("Goodness of fit", {}, [given | metrics], _FIT, note)]
 
 
 def _migration_table(migration: Migration, grades: list[str], title: str, scale: str) -> Table:

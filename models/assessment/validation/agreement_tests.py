@@ -42,8 +42,8 @@ def _tests(agreement: Agreement, least_d: float, limits: Thresholds) -> list[Sta
         gaps = np.array([excess, max(gross, -excess)]) / max(errors.get(key, np.inf), 1e-9)
         p_value, if_gross = special.stdtr(agreement.units - 1, -gaps)
         said = f"{FIGURES[key][0]} {m.get(key, 0):{FIGURES[key][1]}}, with a limit of {limit:g}"
-        verdict = StatisticalTest.of(name, m.get(key, 0), p_value, limits, said)
-        return verdict.with_power(GrossError.AGREEMENT, if_gross, limits.amber_p)
+        judged = StatisticalTest.of(name, m.get(key, 0), p_value, limits, said)
+        return judged.with_power(GrossError.AGREEMENT, if_gross, limits.amber_p)
 
     fall, most = min(2 * GROSS_AUC_FALL, least_d), limits.max_notch_bias
     return [
@@ -59,15 +59,16 @@ def _exhibits(agreement: Agreement, rows: pl.DataFrame) -> list[Exhibit]:
         for key, (label, shape) in FIGURES.items()
         if key in m
     ]
-    frame = pl.DataFrame(lines, ["Measure", "Value", "95% from", "95% to"], orient="row")
     unit = "whole obligors" if agreement.is_clustered else "rows, as no column names the obligor"
     note = f"A positive difference is worse than the target. The intervals resample {unit}."
     pairs = ((NOTCH, RATING), (SHADOW, SHADOW_GRADE))
     targets, given = (dict(rows[pair].unique().sort(pair).rows()) for pair in pairs)
     counts = {name: table[np.array([*targets], int) - 1, int(n) - 1] for n, name in given.items()}
     matrix = pl.DataFrame({"Target rating": [*targets.values()]} | counts)
-    shapes = dict.fromkeys(counts, ",.0f")
-    return [Table("Agreement", frame, note), Table("Confusion matrix", matrix, "", shapes)]
+    return [
+        Table.of("Agreement", ["Measure", "Value", "95% from", "95% to"], lines, note),
+        Table("Confusion matrix", matrix, "", dict.fromkeys(counts, ",.0f")),
+    ]
 
 
 def agreement_findings(rows: pl.DataFrame, limits: Thresholds) -> Findings:

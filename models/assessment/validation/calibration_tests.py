@@ -18,7 +18,7 @@ from ...statistics.accuracy import (
     goodness_of_fit,
     shape_test,
 )
-from ...statistics.cycle import Cycle, damping
+from ...statistics.cycle import damping
 from ...statistics.grades import (
     binomial,
     jeffreys,
@@ -28,7 +28,7 @@ from ...statistics.grades import (
     one_factor_interval,
 )
 from ...statistics.multi_period import normal_test, traffic_lights
-from ...statistics.panels import time_panel
+from ...statistics.panels import time_chart
 from ...statistics.power import GROSS_MULTIPLE, GrossError, gross_rate
 from ...statistics.traffic_lights import StatisticalTest
 from .book import Book, Findings, arrays
@@ -58,6 +58,8 @@ class _LevelTests:
     """The chance of at most a default rate, under the cycle or else for independent defaults."""
     lowest: tuple[float, float]
     """The typical rate if the PDs are grossly too high, without and with the cycle."""
+    basis: Basis
+    limits: Thresholds
 
     @classmethod
     def of(
@@ -66,11 +68,12 @@ class _LevelTests:
         cells: Groups,
         effect: float,
         inflation: float,
-        cycle: Cycle,
+        basis: Basis,
         limits: Thresholds,
     ) -> Self:
         """Test `cells`, by period and grade. `inflation` widens the independent tests alone."""
         rows, defaults, expected = (float(n.sum()) for n in vars(cells).values())
+        cycle = basis.cycle
         pd, correlations = expected / rows if rows else 0.0, cycle.correlations
         count, failed, interval = rows / effect, defaults / effect, (0.0, 0.0)
         name, centre = f"One-factor binomial, {label}", pd
@@ -99,22 +102,39 @@ class _LevelTests:
             one_factor_binomial(name, count, failed, centre, limits, correlations, cycle.chances),
             below,
             (lowest, median_rate(lowest, correlations, cycle.chances)),
+            basis,
+            limits,
         )
 
-    def deciding_test(self, basis: Basis) -> StatisticalTest:
-        return basis.deciding_test(self.jeffreys, self.one_factor)
+    @property
+    def deciding_test(self) -> StatisticalTest:
+        return self.basis.deciding_test(self.jeffreys, self.one_factor)
 
-    def tests(self, basis: Basis) -> list[StatisticalTest]:
-        return basis.coloured([self.jeffreys, self.binomial], [self.one_factor])
+    @property
+    def tests(self) -> list[StatisticalTest]:
+        return self.basis.coloured([self.jeffreys, self.binomial], [self.one_factor])
 
-    def line(self, basis: Basis) -> dict[str, Any]:
+    def as_one_of(self, count: int) -> StatisticalTest:
+        """Return the deciding test with Bonferroni's correction for `count` tests."""
+        both = (test.bonferroni(count, self.limits) for test in (self.jeffreys, self.one_factor))
+        return self.basis.deciding_test(*both)
+
+    def not_too_high(self, size: float, *, cyclical: bool) -> StatisticalTest:
+        """Test whether the PDs are too high. That may be prudence, so a p under `size` is amber."""
+        rate = self.defaults / self.rows
+        p_value, gross = (self.below(each, cyclical) for each in (rate, self.lowest[cyclical]))
+        name, status = "PDs not too high, portfolio", "amber" if p_value < size else "green"
+        test = StatisticalTest(name, rate, p_value, status, "a small p means too few defaults")
+        return test.with_power(GrossError.LEVEL, gross, size)
+
+    def line(self) -> dict[str, Any]:
         rates = (self.pd, self.defaults / self.rows, *self.interval) if self.rows else [None] * 4
         p_values = (test.p_value for test in (self.jeffreys, self.binomial, self.one_factor))
         return (
             {"Rows": self.rows, "Defaults": self.defaults}
             | dict(zip(_RATES, rates, strict=True))
             | dict(zip(_P_VALUES, p_values, strict=True))
-            | {"Status": self.deciding_test(basis).status}
+            | {"Status": self.deciding_test.status}
         )
 
 
@@ -123,59 +143,39 @@ def _inflation(cells: Groups, effect: float, basis: Basis) -> float:
     return 1.0 if basis.long_run else basis.cycle.fit_inflation(cells.expected.sum() / effect)
 
 
-def level_test(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> StatisticalTest:
-    """Test whether the mean PD of the rows is too low, by the test that the suite colours."""
+def _whole(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> _LevelTests:
+    """Return the tests of the level of all these rows together."""
     effect, cells = book.effect(rows), book.cells(rows)
     inflation = _inflation(cells, effect, basis)
-    return _LevelTests.of("portfolio", cells, effect, inflation, basis.cycle, limits).deciding_test(
-        basis
-    )
+    return _LevelTests.of("portfolio", cells, effect, inflation, basis, limits)
 
 
-def _table(by: str, levels: dict[str, _LevelTests], basis: Basis) -> pl.DataFrame:
-    lines = [{by: label} | level.line(basis) for label, level in levels.items()]
+def level_test(book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds) -> StatisticalTest:
+    """Test whether the mean PD of the rows is too low, by the test that the suite colours."""
+    return _whole(book, rows, basis, limits).deciding_test
+
+
+def _table(by: str, levels: dict[str, _LevelTests]) -> pl.DataFrame:
+    lines = [{by: label} | level.line() for label, level in levels.items()]
     return pl.DataFrame(lines, infer_schema_length=None)
 
 
-def _with_bonferroni(
-    levels: dict[str, _LevelTests], basis: Basis, limits: Thresholds
-) -> dict[str, StatisticalTest]:
+def _with_bonferroni(levels: dict[str, _LevelTests]) -> dict[str, StatisticalTest]:
     """Return each level's test with Bonferroni's correction, as one of many fails by chance."""
     used = {label: level for label, level in levels.items() if level.rows}
-    return {
-        label: basis.deciding_test(
-            *(t.bonferroni(len(used), limits) for t in (own.jeffreys, own.one_factor))
-        )
-        for label, own in used.items()
-    }
-
-
-def _not_too_high(whole: _LevelTests, limits: Thresholds, *, cyclical: bool) -> StatisticalTest:
-    """Test whether the PDs are too high. That may be prudence, so it is amber only at `red_p`."""
-    rate = whole.defaults / whole.rows
-    p_value, gross = (whole.below(each, cyclical) for each in (rate, whole.lowest[cyclical]))
-    status = "amber" if p_value < limits.red_p else "green"
-    name = "PDs not too high, portfolio"
-    test = StatisticalTest(name, rate, p_value, status, "a small p means too few defaults")
-    return test.with_power(GrossError.LEVEL, gross, limits.red_p)
+    return {label: level.as_one_of(len(used)) for label, level in used.items()}
 
 
 def level_among(
     book: Book, rows: pl.DataFrame, basis: Basis, limits: Thresholds, count: int
 ) -> StatisticalTest:
     """Return whether a group's PDs are too low, or far too high, as one of `count` tests."""
-    effect, cells = book.effect(rows), book.cells(rows)
-    own = _LevelTests.of("", cells, effect, _inflation(cells, effect, basis), basis.cycle, limits)
-    low = basis.deciding_test(
-        *(test.bonferroni(count, limits) for test in (own.jeffreys, own.one_factor))
-    )
-    strict = limits.replace(red_p=limits.red_p / count)
-    high = basis.deciding_test(
-        *(_not_too_high(own, strict, cyclical=each) for each in (False, True))
-    )
+    own, size = _whole(book, rows, basis, limits), limits.red_p / count
+    low = own.as_one_of(count)
+    high = basis.deciding_test(*(own.not_too_high(size, cyclical=each) for each in (False, True)))
     test = replace(high, p_value=min((high.p_value or 0) * count, 1)) if high.failed else low
     said = f"PD {own.pd:.2%}, and {own.defaults / own.rows:.2%} of {own.rows:,.0f} rows defaulted"
-    return replace(test, reason="; ".join(filter(None, [test.reason, said])))
+    return test.adding(said)
 
 
 def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> list[StatisticalTest]:
@@ -183,8 +183,8 @@ def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> li
 
     The main test is blind to PDs that are too high, so it is not green beside a doubtful excess.
     """
-    first, *others = whole.tests(basis)
-    plain, cyclical = (_not_too_high(whole, limits, cyclical=each) for each in (False, True))
+    first, *others = whole.tests
+    plain, cyclical = (whole.not_too_high(limits.red_p, cyclical=each) for each in (False, True))
     high, rate = basis.deciding_test(plain, cyclical), whole.defaults / whole.rows
     is_doubtful = plain.failed and not high.failed and (basis.excused or rate < whole.lowest[0])
     if first.status == "green" and is_doubtful:
@@ -192,14 +192,11 @@ def _portfolio_tests(whole: _LevelTests, basis: Basis, limits: Thresholds) -> li
             "the PDs are well above the default rate, which a credit cycle could explain"
         )
     figures = "PD {:.2%}, default rate {:.2%}, one-factor interval {:.2%} to {:.2%}"
-    reason = "; ".join(
-        filter(None, [first.reason, figures.format(whole.pd, rate, *whole.interval)])
-    )
-    return [replace(first, reason=reason), *others, high]
+    return [first.adding(figures.format(whole.pd, rate, *whole.interval)), *others, high]
 
 
 def _level_notices(whole: _LevelTests, high: StatisticalTest, basis: Basis) -> list[Notice]:
-    low, (least, most) = whole.deciding_test(basis), whole.interval
+    low, (least, most) = whole.deciding_test, whole.interval
     rate = whole.defaults / whole.rows
     figures = (
         f"mean PD of {whole.pd:.2%} is {'below' if whole.pd < rate else 'above'} the default rate "
@@ -260,9 +257,8 @@ def _grade_chart(table: pl.DataFrame) -> Chart:
 
 def _brier_table(parts: dict[str, float]) -> Table:
     names = ("Brier score", "Miscalibration", "Discrimination", "Uncertainty")
-    frame = pl.DataFrame([dict(zip(names, parts.values(), strict=True))])
     note = "Brier score = miscalibration - discrimination + uncertainty. Lower is better."
-    return Table("Brier decomposition", frame, note, dict.fromkeys(names, ".6f"))
+    return Table.of("Brier decomposition", dict.fromkeys(names, ".6f"), [[*parts.values()]], note)
 
 
 def _by_period(
@@ -276,7 +272,7 @@ def _by_period(
     labels = {period_label(first + at, book.frequency): at for at in filled}
     return {
         label: _LevelTests.of(
-            label, cells[at : at + 1], 1, _inflation(cells[at], 1, basis), basis.cycle, limits
+            label, cells[at : at + 1], 1, _inflation(cells[at], 1, basis), basis, limits
         )
         for label, at in labels.items()
     }
@@ -290,14 +286,14 @@ def calibration_findings(
     inflation = _inflation(cells, effect, basis)
     grades = {
         grade: _LevelTests.of(
-            f"grade {grade}", cells[:, at : at + 1], effect, inflation, basis.cycle, limits
+            f"grade {grade}", cells[:, at : at + 1], effect, inflation, basis, limits
         )
         for at, grade in enumerate(book.grades)
     }
-    whole = _LevelTests.of("portfolio", cells, effect, inflation, basis.cycle, limits)
+    whole = _LevelTests.of("portfolio", cells, effect, inflation, basis, limits)
     periods, rate = _by_period(book, rows, cells, basis, limits), whole.defaults / whole.rows
     of_level = _portfolio_tests(whole, basis, limits)
-    verdicts = [
+    tests = [
         *of_level,
         *(_over_periods(cells.total(axis=1), book.overlap, limits) if periods else []),
         *_fit_tests(book, rows, effect, basis, limits),
@@ -314,10 +310,8 @@ def calibration_findings(
             " As the PDs were fitted with a chance error of their own, Jeffreys, the binomial and "
             f"Hosmer-Lemeshow divide the counts by {inflation:.2f}."
         )
-    table = pl.concat(
-        [_table("Grade", levels, basis) for levels in (grades, {"portfolio": whole})],
-        how="vertical_relaxed",
-    )
+    lines = [_table("Grade", grades), _table("Grade", {"portfolio": whole})]
+    table = pl.concat(lines, how="vertical_relaxed")
     parts = brier_decomposition(y, pd, weight)
     exhibits: list[Exhibit] = [
         Table("Calibration by grade", table, note, _FORMATS),
@@ -331,20 +325,19 @@ def calibration_findings(
         )
         exhibits.insert(0, Notice(text))
     if periods:
-        panel = time_panel(period_starts(rows[PERIOD], book.frequency), y, {"Mean PD": pd}, weight)
         exhibits += [
-            Chart("PD and default rate over time", [panel]),
-            Table("Calibration by period", _table("Period", periods, basis), "", _FORMATS, True),
+            time_chart(period_starts(rows[PERIOD], book.frequency), y, pd, weight),
+            Table("Calibration by period", _table("Period", periods), "", _FORMATS, True),
         ]
     if len(periods) >= limits.min_cycle_years * book.periods_a_year:
         exhibits.append(grade_correlations(book, rows))
     totals = {"rows": whole.rows, "defaults": whole.defaults}
     return Findings(
-        verdicts,
-        details=[test for level in grades.values() for test in level.tests(basis)],
+        tests,
+        details=[test for level in grades.values() for test in level.tests],
         metrics=totals | {"default_rate": rate, "mean_pd": whole.pd} | parts,
         parts={"Calibration": exhibits},
-        grades=_with_bonferroni(grades, basis, limits),
-        periods=_with_bonferroni(periods, basis, limits),
+        grades=_with_bonferroni(grades),
+        periods=_with_bonferroni(periods),
         level=_level_notices(whole, of_level[-1], basis),
     )

@@ -87,7 +87,7 @@ class Basis:
     def deciding_test(
         self, independent: StatisticalTest, cyclical: StatisticalTest
     ) -> StatisticalTest:
-        """Return the verdict that counts, of two that test the same thing."""
+        """Return the test that counts, of two that test the same thing."""
         if self.long_run:
             return cyclical
         if not (self.excused and independent.failed) or cyclical.p_value is None:
@@ -115,7 +115,6 @@ def grade_correlations(book: Book, rows: pl.DataFrame) -> Table:
         if (used := count > 1).any():
             rate = float(np.mean(defaults[used] / count[used]))
             lines.append((grade, rate, moment_correlation(count[used], defaults[used])))
-    formats = {"Mean of the periods' default rates": ".3%", "Asset correlation": ".3f"}
-    frame = pl.DataFrame(lines, schema=["Grade", *formats], orient="row")
+    columns = {"Grade": "", "Mean of the periods' default rates": ".3%", "Asset correlation": ".3f"}
     note = "By moments, for each grade alone. These are noisy, so the tests share one correlation."
-    return Table("Asset correlation by grade", frame, note, formats, folded=True)
+    return Table.of("Asset correlation by grade", columns, lines, note, folded=True)

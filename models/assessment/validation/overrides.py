@@ -9,12 +9,13 @@ import polars as pl
 from ....conf.thresholds import Thresholds
 from ...data.columns import PERIOD, WEIGHT, Y, numbers
 from ...data.periods.calendar import period_label
-from ...exhibits import Chart, Exhibit, Notice, Table
-from ...statistics.discrimination import Ranking, auc_interval
+from ...exhibits import Chart, Exhibit, Notice, Table, figure_table
+from ...statistics.discrimination import Ranking
 from ...statistics.paired import auc_difference, paired_delong
 from ...statistics.panels import roc_panel
 from ...statistics.traffic_lights import StatisticalTest
 from .book import GRADE, PD, Book, Findings, arrays
+from .ranking_tests import RANKING_FIGURES
 
 FINAL = "__final_grade"
 """The position of the grade after any override, from 0 for the best."""
@@ -31,7 +32,6 @@ _FORMATS = (
     | dict.fromkeys(["Share", "Override rate", "Upgraded", "Downgraded"], ".1%")
     | dict.fromkeys(["Default rate", "PD before", "PD after"], ".2%")
     | {"Mean notches": ".2f", "Notches": "+d"}
-    | dict.fromkeys(["AUC", "95% from", "95% to", "Gini", "KS"], ".4f")
 )
 
 
@@ -112,23 +112,18 @@ def _before_and_after(book: Book, limits: Thresholds) -> Findings:
     y, before, weight = scored["Model's grade"]
     if not 0 < y.sum() < len(y):
         return Findings([StatisticalTest.skipped(_TEST, "it needs both defaults and non-defaults")])
-    effect, lines = book.effect(rows), []
-    for label, each in scored.items():
-        ranking = Ranking.of(*each)
-        ends = auc_interval(ranking.auc, ranking.variance * effect)
-        figures = (ends.get("auc_lower"), ends.get("auc_upper"), 2 * ranking.auc - 1, ranking.ks)
-        lines.append((label, ranking.auc, *figures))
-    schema = {"Ranked by": str} | dict.fromkeys(["AUC", "95% from", "95% to", "Gini", "KS"], float)
+    effect = book.effect(rows)
+    lines = [Ranking.of(*each).metrics(effect) for each in scored.values()]
     difference = auc_difference(y, numbers(rows, FINAL), before, weight, effect)
     test = paired_delong(*difference, limits)
     reason = test.reason or "paired DeLong; only a fall is coloured"
-    frame = pl.DataFrame(lines, schema, orient="row")
+    labels = {"Ranked by": list(scored)}
     exhibits: list[Exhibit] = [
-        Table("Ranking before and after overrides", frame, "", _FORMATS),
+        figure_table("Ranking before and after overrides", labels, lines, RANKING_FIGURES),
         Chart("ROC before and after overrides", [roc_panel(scored)]),
     ]
-    verdict = replace(test, name=_TEST, reason=reason)
-    return Findings([verdict], metrics={"final_auc": lines[1][1]}, parts={_PART: exhibits})
+    test = replace(test, name=_TEST, reason=reason)
+    return Findings([test], metrics={"final_auc": lines[1]["auc"]}, parts={_PART: exhibits})
 
 
 def with_overrides(findings: Findings, book: Book, limits: Thresholds) -> Findings:

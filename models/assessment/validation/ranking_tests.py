@@ -3,14 +3,23 @@
 import polars as pl
 
 from ....conf.thresholds import Thresholds
-from ...exhibits import Chart, Exhibit, Notice, Table
+from ...exhibits import Chart, Exhibit, Notice, figure_table
 from ...model.reference import Reference
-from ...statistics.discrimination import Ranking, auc_interval
+from ...statistics.discrimination import Ranking
 from ...statistics.grades import auc_swing, auc_test
+from ...statistics.measures import figures_of
 from ...statistics.panels import calibration_panel, roc_panel
 from ...statistics.traffic_lights import StatisticalTest
 from .book import SCORE, Book, Findings, arrays
 from .cycle import Basis
+
+RANKING_FIGURES = {
+    "auc": ("AUC", ".4f"),
+    "auc_lower": ("95% from", ".4f"),
+    "auc_upper": ("95% to", ".4f"),
+    "developed": ("AUC at development", ".4f"),
+    **figures_of("gini", "ks"),
+}
 
 
 def auc_against_development(
@@ -38,26 +47,18 @@ def discrimination_findings(
 ) -> Findings:
     scored, effect = arrays(rows, SCORE), book.effect(rows)
     ranking = Ranking.of(*scored)
-    verdict = auc_against_development(book, rows, ranking, reference, basis, limits)
+    test = auc_against_development(book, rows, ranking, reference, basis, limits)
     if not ranking.has_both_classes:
         notice = Notice("The outcomes are of one class, so ranking is not evaluated.", "amber")
-        return Findings([verdict], parts={"Discrimination": [notice]})
-    interval = auc_interval(ranking.auc, ranking.variance * effect)
-    metrics = {"auc": ranking.auc, "gini": 2 * ranking.auc - 1, "ks": ranking.ks} | interval
-    figures = {
-        "AUC": ranking.auc,
-        "95% from": interval.get("auc_lower"),
-        "95% to": interval.get("auc_upper"),
-        "AUC at development": reference.auc,
-        "Gini": metrics["gini"],
-        "KS": ranking.ks,
-    }
+        return Findings([test], parts={"Discrimination": [notice]})
+    metrics = ranking.metrics(effect)
+    line = metrics | ({"developed": reference.auc} if reference.auc else {})
     panels = [
         roc_panel({"Observed": scored}),
         calibration_panel({"Observed": arrays(rows)}, {"Observed": effect}),
     ]
     exhibits: list[Exhibit] = [
-        Table("Discrimination", pl.DataFrame([figures]), "", dict.fromkeys(figures, ".4f")),
+        figure_table("Discrimination", {}, [line], RANKING_FIGURES),
         Chart("ROC and calibration", panels, "A triangle marks a decile without defaults."),
     ]
-    return Findings([verdict], metrics=metrics, parts={"Discrimination": exhibits})
+    return Findings([test], metrics=metrics, parts={"Discrimination": exhibits})

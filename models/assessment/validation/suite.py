@@ -112,11 +112,11 @@ def unconfirmed(findings: Findings) -> list[str]:
     ]
 
 
-def at_a_glance(title: str, findings: Findings, note: str = "") -> list[Table]:
+def at_a_glance(title: str, findings: Findings) -> list[Table]:
     """Return the table that opens every report: each aspect in the colour of its worst test."""
     lines = [_aspect_line(aspect, findings) for aspect in findings.aspects]
-    frame = pl.DataFrame(lines, ["Aspect", "Status", "Figure", "Note"], orient="row")
-    return [Table(title, frame, note, headline=True)] if lines else []
+    columns = ["Aspect", "Status", "Figure", "Note"]
+    return [Table.of(title, columns, lines, headline=True)] if lines else []
 
 
 def headline(findings: Findings) -> Notice:

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import polars as pl
-
 from ...capital.chain_exhibits import capital_sentence, chain_exhibits
-from ...exhibits import Exhibit, Notice, Table, Topic, figure_columns, table_of
+from ...exhibits import Exhibit, Notice, Table, Topic, figure_table, table_of
 from ...model.model import Model
+from ...statistics.measures import figures_of
 from ..results import Results
 from ..sheets import metric_tables
 from . import model_file
@@ -131,21 +130,12 @@ def _coloured_tables(exhibits: Sequence[Exhibit]) -> list[Table]:
 
 
 def _key_figures(metrics: Mapping[str, float]) -> list[Table]:
-    columns = {
-        "rows": ("Rows", ",.0f"),
-        "defaults": ("Defaults", ",.0f"),
-        "default_rate": ("Default rate", ".2%"),
-        "mean_pd": ("Mean PD", ".2%"),
-        "auc": ("AUC", ".3f"),
-        "within_2": ("Within two notches", ".1%"),
-        "rmse": ("RMSE", ".5f"),
-    }
+    shown = figures_of("rows", "defaults", "default_rate", "mean_pd", "auc", "within_2", "rmse")
     samples = [s for s in ("train", "validation", "test") if f"{s}_mean_pd" in metrics]
     lines = [{k.removeprefix(f"{s}_"): v for k, v in metrics.items()} for s in samples]
-    figures = figure_columns(lines, columns)
-    frame = pl.DataFrame({"Sample": [s.title() for s in samples]} | figures, strict=False)
+    labels = {"Sample": [sample.title() for sample in samples]}
     note = "Selection and tuning use the training and validation rows, and never the test rows."
-    return [Table("Key figures", frame, note, dict(columns.values()))] if samples else []
+    return [figure_table("Key figures", labels, lines, shown, note)] if samples else []
 
 
 def _summary(model: Model, results: Results | None, lacking: Sequence[str]) -> list[Block]:

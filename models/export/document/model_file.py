@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import polars as pl
-
 from ....conf.errors import InputError
 from ....conf.section import Section
 from ...exhibits import Notice, Table, table_of
@@ -135,9 +133,9 @@ def calibration(model: Model) -> list[Block]:
         )
     if not rows:
         return [Notice(" ".join([*said, "No step of calibration follows the fitted model."]))]
-    frame = pl.DataFrame(rows, {"Step": str, "Intercept": float, "Slope": float}, orient="row")
+    columns = {"Step": "", "Intercept": _DIGITS, "Slope": _DIGITS}
     note = "In order. Each sets the log-odds to the intercept plus the slope times those before it."
-    steps = Table("Steps of calibration", frame, note, dict.fromkeys(frame.columns, _DIGITS))
+    steps = Table.of("Steps of calibration", columns, rows, note)
     return [Notice(" ".join(said)), steps] if said else [steps]
 
 

@@ -55,26 +55,21 @@ def _notices(
 
 def _describe(predictor: PanelPredictor, solution: PanelSolution) -> list[Exhibit]:
     capped = [v for v in predictor.terms.encoding.variables if v.kind == "capped"]
-    frame = pl.DataFrame(
-        [(v.name, v.name in predictor.terms.annual, v.low, v.fill, v.high) for v in capped],
-        schema=["Variable", "Annual", "Lower cap", "Median", "Upper cap"],
-        orient="row",
-    )
+    columns = ["Variable", "Annual", "Lower cap", "Median", "Upper cap"]
+    caps = [(v.name, v.name in predictor.terms.annual, v.low, v.fill, v.high) for v in capped]
     note = "Values beyond a cap take the cap; missing values take the median."
     exhibits: list[Exhibit] = []
     if capped:
-        exhibits.append(Table("Caps and imputation", frame, note, folded=True))
+        exhibits.append(Table.of("Caps and imputation", columns, caps, note, folded=True))
     if check := solution.check:
         reason = f"The log-likelihood changes by {check.loglik_change:.2g}."
         name = f"{2 * check.nodes} nodes against {check.nodes}"
-        verdict = StatisticalTest(
-            name, check.shift, None, "green" if check.passed else "red", reason
-        )
+        test = StatisticalTest(name, check.shift, None, "green" if check.passed else "red", reason)
         note = (
             "The statistic is the largest move of any estimate, in standard errors. It passes "
             f"up to {MOST_SHIFT:g}."
         )
-        exhibits.insert(0, table_of_tests("Quadrature check", [verdict], note))
+        exhibits.insert(0, table_of_tests("Quadrature check", [test], note))
     return exhibits
 
 

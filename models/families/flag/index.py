@@ -1,6 +1,8 @@
 """Models whose probability is a function of one weighted sum: logit and probit."""
 
-from typing import Literal
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import polars as pl
@@ -9,7 +11,6 @@ from ....conf.calibration import Points
 from ....conf.families.index import BinaryRegression
 from ...data.columns import WEIGHT, numbers
 from ...data.sample import Sample
-from ...estimators.binning.table import BIN_FORMATS
 from ...estimators.links import LOGIT, PROBIT
 from ...exhibits import Exhibit, Notice, Table, quote
 from ...model.calibration import Adjustment
@@ -24,6 +25,9 @@ from ...preparation.points import Scorecard
 from ...preparation.reasons import linear_contributions
 from ...stored import Floats
 from .flag_family import FlagFamily
+
+if TYPE_CHECKING:
+    from ...estimators.single_index import IndexFit
 
 _BLOCK = 2**17
 
@@ -108,8 +112,7 @@ def _describe(predictor: IndexPredictor, model: Model) -> list[Exhibit]:
         f"{model.points.odds:g} to 1, and {model.points.double:g} more for each doubling. The PD "
         "floor applies afterwards."
     )
-    table = card.table().select("Variable", "Bin", "Points")
-    return [Table("Scorecard points", table, note, BIN_FORMATS, folded=True, topic="parameters")]
+    return [replace(card.sheet(note), title="Scorecard points", folded=True, topic="parameters")]
 
 
 def _reversed_evidence(predictor: IndexPredictor) -> list[Notice]:
@@ -123,11 +126,24 @@ def _reversed_evidence(predictor: IndexPredictor) -> list[Notice]:
     return [Notice(text, "amber")] if against else []
 
 
+def index_estimate(predictor: IndexPredictor, fit: "IndexFit") -> Estimate:
+    """Return the estimate of a fitted weighted sum, with its coefficients and its problems."""
+    from ...estimators.inference import coefficient_table  # Scoring need not import pandas.
+
+    terms = ["intercept", *predictor.encoding.terms]
+    table = coefficient_table(terms, fit.parameters, fit.covariance)
+    return Estimate(
+        predictor,
+        converged=fit.converged,
+        coefficients=pl.from_pandas(table.reset_index()),
+        metrics={"loglik": fit.loglik, "aic": fit.aic},
+        notices=[Notice(text, "amber" if fit.converged else "red") for _, text in fit.problems],
+    )
+
+
 class IndexFamily(FlagFamily[BinaryRegression]):
     def solve(self, spec: BinaryRegression, design: Design, training: Training) -> Estimate:
-        # Scoring need not import pandas.
-        from ...estimators.inference import coefficient_table
-        from ...estimators.single_index import fit_index
+        from ...estimators.single_index import fit_index  # Scoring need not import pandas.
 
         link, terms = LOGIT if spec.model == "logit" else PROBIT, design.encoding.terms
         data = design.compact_x, design.y, design.weight
@@ -139,15 +155,6 @@ class IndexFamily(FlagFamily[BinaryRegression]):
             intercept=fit.intercept,
             coefficients=fit.slopes.tolist(),
         )
-        table = coefficient_table(["intercept", *terms], fit.parameters, fit.covariance)
-        level = "amber" if fit.converged else "red"
-        return Estimate(
-            predictor,
-            converged=fit.converged,
-            binomial=True,
-            coefficients=pl.from_pandas(table.reset_index()),
-            metrics={"loglik": fit.loglik, "aic": fit.aic},
-            notices=[Notice(text, level) for _, text in fit.problems]
-            + _reversed_evidence(predictor),
-            describe=lambda model: _describe(predictor, model),
-        )
+        solved, describe = index_estimate(predictor, fit), partial(_describe, predictor)
+        notices = solved.notices + _reversed_evidence(predictor)
+        return replace(solved, binomial=True, notices=notices, describe=describe)

@@ -16,7 +16,7 @@ from ...model.training import Training
 from ...preparation.design import Design
 from ...stored import Floats
 from .flag_family import FlagFamily
-from .index import IndexPredictor
+from .index import IndexPredictor, index_estimate
 
 
 class LinearPredictor(IndexPredictor):
@@ -39,7 +39,6 @@ class LinearPredictor(IndexPredictor):
 
 class LinearFamily(FlagFamily[Linear]):
     def solve(self, spec: Linear, design: Design, training: Training) -> Estimate:
-        from ...estimators.inference import coefficient_table
         from ...estimators.single_index import fit_least_squares
 
         # A straight line has no odds to correct afterwards, so the non-defaults that were drawn
@@ -47,20 +46,11 @@ class LinearFamily(FlagFamily[Linear]):
         stands_for = np.where(design.y == 1, 1, 1 / design.kept_share)
         terms, weight = design.encoding.terms, design.weight * stands_for
         fit = fit_least_squares(design.x, design.y, weight, terms, design.obligors, design.weight)
-        table = coefficient_table(["intercept", *terms], fit.parameters, fit.covariance)
         predictor = LinearPredictor(
             encoding=design.encoding, intercept=fit.intercept, coefficients=fit.slopes.tolist()
         )
-        return Estimate(
-            predictor,
-            coefficients=pl.from_pandas(table.reset_index()),
-            metrics={
-                "loglik": fit.loglik,
-                "aic": fit.aic,
-                "train_outside_unit_interval": sum(predictor.outside(training.rows)),
-            },
-            notices=[Notice(text, "amber") for _, text in fit.problems],
-        )
+        solved, outside = index_estimate(predictor, fit), sum(predictor.outside(training.rows))
+        return replace(solved, metrics=solved.metrics | {"train_outside_unit_interval": outside})
 
     def estimate(self, spec: Linear, training: Training) -> Estimate:
         """Estimate the model, with no undersampling left to correct: `solve` has undone it."""

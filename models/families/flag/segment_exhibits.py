@@ -1,18 +1,20 @@
 """A segmented model beside its unsegmented one: in each segment, and over all rows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from ....conf.flag import FlagSpecification
 from ....conf.thresholds import Thresholds
-from ...exhibits import Exhibit, Table, figure_columns
+from ...exhibits import Exhibit, Table, figure_table
 from ...model.family import Scored
 from ...model.splitting import validation_folds
 from ...model.training import Training
 from ...pipeline.crossvalidation import fit_fold
 from ...statistics.discrimination import Ranking
+from ...statistics.measures import figures_of
 from ...statistics.paired import auc_difference, paired_delong
 from ...stored import Floats
 from ...values.storage import as_text
@@ -22,15 +24,9 @@ _ALL = "All rows"
 _FORMATS = {"Rows": ",.0f", "Defaults": ",.0f", "AUC": ".4f", "Unsegmented AUC": ".4f"}
 _FORMATS |= dict.fromkeys(["Default rate", "Mean PD", "Unsegmented mean PD"], ".2%")
 _SCHEMA = {"Segment": pl.String} | dict.fromkeys(_FORMATS, pl.Float64)
-_CLASSIFICATION = {
-    "ks": ("KS", ".3f"),
-    "accuracy": ("Accuracy", ".3f"),
-    "f1": ("F1", ".3f"),
-    "true_positives": ("Defaults flagged", ",.0f"),
-    "false_negatives": ("Defaults missed", ",.0f"),
-    "false_positives": ("Non-defaults flagged", ",.0f"),
-    "true_negatives": ("Non-defaults passed", ",.0f"),
-}
+_CLASSIFICATION = figures_of(
+    "ks", "accuracy", "f1", "true_positives", "false_negatives", "false_positives", "true_negatives"
+)
 
 
 def _segments(by: str, scored: Scored, pooled: Floats) -> Iterator[tuple[str, list[Floats]]]:
@@ -62,24 +58,21 @@ def on_test_rows(by: str, test: Scored, pooled: Floats, effect: float) -> Table:
         )
         for label, arrays in _segments(by, test, pooled)
     ]
-    frame = pl.DataFrame(rows, schema=_SCHEMA | {"p-value": pl.Float64}, orient="row")
     note = "The p-value is that of the paired DeLong test of the two AUCs."
-    return Table("Segments on the test rows", frame, note, _FORMATS | {"p-value": ".3g"})
+    columns = {"Segment": "", **_FORMATS, "p-value": ".3g"}
+    return Table.of("Segments on the test rows", columns, rows, note)
 
 
 def classification(by: str, test: Scored, cutoff: float) -> Table:
     """Return each segment's KS statistic and confusion matrix at the model's one cut-off."""
-    labels, lines = [], []
+    segments, lines = {"Segment": []}, []
     for label, (y, pd, _, weight) in _segments(by, test, test.pd):
         ranking = Ranking.of(y, pd, weight)
-        labels.append(label)
-        lines.append(
-            ranking.confusion(cutoff) | ({"ks": ranking.ks} if ranking.has_both_classes else {})
-        )
-    frame = pl.DataFrame({"Segment": labels} | figure_columns(lines, _CLASSIFICATION))
+        segments["Segment"].append(label)
+        lines.append(ranking.confusion(cutoff) | ranking.metrics(effect=1))
     note = f"On the test rows, flagged from a PD of {cutoff:.3%}. Default is the positive class."
-    formats = dict(_CLASSIFICATION.values())
-    return Table("Classification by segment", frame, note, formats, folded=True)
+    table = figure_table("Classification by segment", segments, lines, _CLASSIFICATION, note)
+    return replace(table, folded=True)
 
 
 def on_validation_folds(spec: FlagSpecification, training: Training) -> list[Exhibit]:

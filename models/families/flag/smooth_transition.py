@@ -116,12 +116,10 @@ def _compare_transitions(spec: SmoothTransition, training: Training) -> tuple[st
             f"transition: no candidate can be validated ({rows[0][0]}: {rows[0][3]}). Name a "
             "single variable, or loosen the validation."
         )
-    schema = {"Variable": pl.String, "AUC": pl.Float64, "Log loss": pl.Float64, "Note": pl.String}
     rows.sort(key=lambda row: -(row[1] or -1))
-    frame = pl.DataFrame(rows, schema=schema, orient="row")
     note = "Measured on the validation folds, before any selection or tuning. The first is kept."
-    formats = {"AUC": ".4f", "Log loss": ".5f"}
-    return rows[0][0], Table("Candidate transition variables", frame, note, formats)
+    columns = {"Variable": "", "AUC": ".4f", "Log loss": ".5f", "Note": ""}
+    return rows[0][0], Table.of("Candidate transition variables", columns, rows, note)
 
 
 class SmoothTransitionFamily(FlagFamily[SmoothTransition]):

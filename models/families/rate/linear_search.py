@@ -1,11 +1,10 @@
 """Run the linear search for a specification, and show how it went."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-import polars as pl
 
 from ....conf.errors import RunError
 from ....conf.macro_models import MacroSpecification
@@ -23,7 +22,7 @@ from ...estimators.series.factor_search import (
     search_combinations,
     significant_folds,
 )
-from ...exhibits import Exhibit, Notice, Table
+from ...exhibits import Exhibit, Notice, Table, waterfall
 from ...model.training import Training
 from .candidate_terms import Candidates, candidates, expected_signs
 from .own_past import controls_of
@@ -56,28 +55,21 @@ class LinearSearch:
 
 
 def _single_factors(offered: Candidates, counts: np.ndarray, pool: list[int]) -> Table:
-    frame = pl.DataFrame(
-        {
-            "Variable": [term.label for term in offered.terms],
-            "Folds significant": counts,
-            "Kept": ["yes" if column in pool else "no" for column in range(len(counts))],
-        }
-    )
+    rows = [
+        (term.label, counts[column], "yes" if column in pool else "no")
+        for column, term in enumerate(offered.terms)
+    ]
     note = (
         "A lenient screen: kept if plain Newey-West errors find it significant on its own in at "
         f"least half of the {len(offered.folds)} folds."
     )
-    return Table("Single factors", frame, note, folded=True)
+    columns = ["Variable", "Folds significant", "Kept"]
+    return Table.of("Single factors", columns, rows, note, folded=True)
 
 
 def _waterfall(tried: int, removed: Mapping[str, int], note: str) -> Table:
-    steps, left = [("Combinations tried", tried, tried)], tried
-    for rule, count in removed.items():
-        left -= count
-        steps.append((f"Less: {rule}", -count, left))
-    frame = pl.DataFrame(steps, schema=["Step", "Combinations", "Left"], orient="row")
-    note = f"{note} A combination counts under the first rule that it breaks."
-    return Table("Linear search", frame, note)
+    table = waterfall("Linear search", "Combinations", ("Combinations tried", tried), removed)
+    return replace(table, note=f"{note} A combination counts under the first rule that it breaks.")
 
 
 def _fallen(removed: Mapping[str, int]) -> str:
@@ -85,16 +77,13 @@ def _fallen(removed: Mapping[str, int]) -> str:
 
 
 def _leaders(survivors: Survivors, offered: Candidates) -> Table:
-    frame = pl.DataFrame(
-        [
-            (offered.label(survivors.ranked[place]), survivors.rmse[place], folded)
-            for place, folded in leading(survivors.ranked, offered.terms, _SHOWN).items()
-        ],
-        schema=["Variables", "Validation RMSE", "Near-duplicates"],
-        orient="row",
-    )
+    columns = {"Variables": "", "Validation RMSE": ".5f", "Near-duplicates": ""}
+    rows = [
+        (offered.label(survivors.ranked[place]), survivors.rmse[place], folded)
+        for place, folded in leading(survivors.ranked, offered.terms, _SHOWN).items()
+    ]
     note = "Near-duplicates differ only in the lag or form of one variable, and rank lower."
-    return Table("Leading linear models", frame, note, {"Validation RMSE": ".5f"}, folded=True)
+    return Table.of("Leading linear models", columns, rows, note, folded=True)
 
 
 def _static_search(spec: MacroSpecification, training: Training) -> LinearSearch:
@@ -137,15 +126,10 @@ def _static_search(spec: MacroSpecification, training: Training) -> LinearSearch
 
 
 def _leading_equations(equations: RankedEquations, offered: Candidates) -> Table:
-    forms = equations.forms[:_SHOWN]
-    frame = pl.DataFrame(
-        {
-            "Variables": [offered.label(form.columns) for form in forms],
-            "Own lags": [form.own_lags for form in forms],
-            "BIC above the best": equations.bic[:_SHOWN],
-        }
-    )
-    return Table("Leading linear models", frame, "", {"BIC above the best": ".2f"}, folded=True)
+    columns = {"Variables": "", "Own lags": "", "BIC above the best": ".2f"}
+    leaders = zip(equations.forms[:_SHOWN], equations.bic[:_SHOWN], strict=True)
+    rows = [(offered.label(form.columns), form.own_lags, bic) for form, bic in leaders]
+    return Table.of("Leading linear models", columns, rows, folded=True)
 
 
 def _dynamic_search(spec: MacroSpecification, training: Training) -> LinearSearch:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
-import polars as pl
 
 from ....conf.boosting import Boosting
 from ....conf.families.macro_xgboost import MacroXGBoost
@@ -65,9 +64,10 @@ def _eliminate(spec: MacroXGBoost, training: Training) -> Choice:
         weakest = np.lexsort((-left, effect, splits))[:count]
         dropped += [(offered.terms[left[place]].label, int(splits[place])) for place in weakest]
         left = np.delete(left, weakest)
-    frame = pl.DataFrame(dropped[::-1], {"Variable": pl.String, "Splits": pl.Int64}, orient="row")
     note = "The last to be dropped comes first, with the number of splits that it then had."
-    table = Table("Backward elimination", frame, note, folded=True)
+    table = Table.of(
+        "Backward elimination", ["Variable", "Splits"], dropped[::-1], note, folded=True
+    )
     kept = spec.replace(terms=[offered.terms[c] for c in left], own_lags=offered.own_lags)
     return Choice(kept, [table, *offered.exhibits], searched=True)
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from ....conf.errors import RunError
 from ....conf.families.macro_gam import MacroGam, SplineTerm
@@ -106,18 +105,16 @@ def _failing_reset(spec: MacroGam, offered: Candidates) -> tuple[list[Combinatio
         every = of_size(pool, size)
         distinct = moments.slopes_and_vif(every)[1].max(axis=1) <= spec.max_vif + 1e-9
         combinations += map(tuple, every[distinct].tolist())
-    frame = pl.DataFrame(
-        {
-            "Variable": [term.label for term in offered.terms],
-            "p-value": p_values,
-            "Kept": ["yes" if column in pool else "no" for column in range(len(p_values))],
-        }
-    )
+    rows = [
+        (term.label, p_values[column], "yes" if column in pool else "no")
+        for column, term in enumerate(offered.terms)
+    ]
     note = (
         f"{len(failing)} variables fail a test of their square and cube. Up to "
         f"{_RESET_POOL} are kept: the best on their own in validation."
     )
-    return combinations, [Table("RESET", frame, note, {"p-value": ".3g"}, folded=True), *notices]
+    columns = {"Variable": "", "p-value": ".3g", "Kept": ""}
+    return combinations, [Table.of("RESET", columns, rows, note, folded=True), *notices]
 
 
 def _shortlist(
@@ -134,11 +131,8 @@ def _shortlist(
         if spec.variables != "significant":
             return offered, combinations[:1], exhibits
     ranked = _screened(combinations, offered, spec.clamps)
-    return (
-        offered,
-        [ranked[place] for place in leading(ranked, offered.terms, _SHORTLIST)],
-        exhibits,
-    )
+    leaders = [ranked[place] for place in leading(ranked, offered.terms, _SHORTLIST)]
+    return offered, leaders, exhibits
 
 
 def _shapes(size: int, mixed: bool) -> list[tuple[bool, ...]]:
@@ -164,14 +158,11 @@ def choose_splines(spec: MacroGam, training: Training) -> Choice:
             rmse = spline_validation_rmse(folds, curved, spec.splines, penalties, clamp=spec.clamps)
             tried.append((float(rmse[0]), terms))
     tried.sort(key=lambda entry: entry[0])
-    frame = pl.DataFrame(
-        [
-            (" + ".join(t.label if t.linear else f"s({t.label})" for t in terms), rmse)
-            for rmse, terms in tried
-        ],
-        schema=["Terms", "Validation RMSE"],
-        orient="row",
-    )
+    head = {"Terms": "", "Validation RMSE": ".5f"}
+    rows = [
+        (" + ".join(t.label if t.linear else f"s({t.label})" for t in terms), rmse)
+        for rmse, terms in tried
+    ]
     note = f"s() marks a spline, smoothed by {spec.smoothing.upper()}."
-    table = Table("Spline models tried", frame, note, {"Validation RMSE": ".5f"}, folded=True)
+    table = Table.of("Spline models tried", head, rows, note, folded=True)
     return Choice(spec.replace(terms=tried[0][1]), [table, *exhibits], searched=True)

@@ -15,7 +15,7 @@ from ....conf.section import Probability
 from ...data.columns import NOTCH, RATING, SHADOW, SHADOW_GRADE, Y
 from ...data.sample import Sample
 from ...estimators.links import LOGIT, PROBIT
-from ...exhibits import Notice, Table, without_defaults
+from ...exhibits import Exhibit, Notice, Table, without_defaults
 from ...model.calibration import Adjustment
 from ...model.family import Estimate, Scored
 from ...model.model import Model
@@ -26,7 +26,7 @@ from ...preparation.design import Design
 from ...statistics.measures import Metrics
 from ...stored import Floats
 from ..flag.flag_family import FlagFamily
-from ..flag.index import IndexPredictor
+from ..flag.index import IndexPredictor, index_estimate
 
 _RANK = "Mean rank"
 _RANKS = Notice(
@@ -97,7 +97,6 @@ class ShadowFamily(FlagFamily[Shadow]):
 
     def solve(self, spec: Shadow, design: Design, training: Training) -> Estimate:
         # Scoring need not import pandas.
-        from ...estimators.inference import coefficient_table
         from ...estimators.ordered import fit_ordered
         from ...estimators.single_index import fit_least_squares
 
@@ -123,15 +122,11 @@ class ShadowFamily(FlagFamily[Shadow]):
             notches=grades[NOTCH].to_list(),
             pds=grades[Y].to_list(),
         )
-        table = coefficient_table(["intercept", *terms], fit.parameters, fit.covariance)
-        return Estimate(
-            predictor,
-            converged=fit.converged,
-            coefficients=pl.from_pandas(table.reset_index()).slice(0 if is_line else 1),
-            metrics={"loglik": fit.loglik, "aic": fit.aic},
-            notices=[Notice(text, "amber") for _, text in fit.problems],
-            describe=lambda _: [predictor.grade_table(), _RANKS],
-        )
+        solved = index_estimate(predictor, fit)
+        exhibits: list[Exhibit] = [predictor.grade_table(), _RANKS]
+        assert solved.coefficients is not None
+        shown = solved.coefficients[0 if is_line else 1 :]  # The cuts stand for an intercept.
+        return replace(solved, coefficients=shown, describe=lambda _: exhibits)
 
     def estimate(self, spec: Shadow, training: Training) -> Estimate:
         fit = super().estimate(spec, training)

@@ -8,13 +8,12 @@ from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
-import polars as pl
 from scipy import stats
 
 from ....conf.errors import InputError, RunError
 from ....conf.flag import FlagSpecification
 from ...data.columns import outcome_and_weight
-from ...exhibits import Exhibit, Notice, Table
+from ...exhibits import Exhibit, Notice, Table, table_of
 from ...model.splitting import Holdout, obligor_folds, validation_folds
 from ...model.training import Training
 from ...preparation.design import Design, prepare
@@ -166,23 +165,14 @@ def _ranked(candidates: list[Candidate]) -> list[Candidate]:
     return [survivors[i] for i in np.lexsort((by_aic, by_aic + by_auc))]
 
 
-def _candidate_frame(ranked: list[Candidate], fallen: list[Candidate]) -> pl.DataFrame:
-    rows = [
-        (
-            rank,
-            ", ".join(c.names),
-            c.fit and c.fit.aic,
-            c.auc,
-            c.fit and c.worst_p,
-            c.fault,
-            c.where,
-        )
-        for rank, c in [*enumerate(ranked, start=1), *((None, c) for c in fallen)]
-    ]
-    schema = {"Rank": pl.Int64, "Variables": pl.String}
-    schema |= dict.fromkeys(["AIC", "Validation AUC", "Highest p-value"], pl.Float64)
-    schema |= dict.fromkeys(["Fell because", "On"], pl.String)
-    return pl.DataFrame(rows, schema=schema, orient="row")
+def _candidate_table(ranked: list[Candidate], fallen: list[Candidate]) -> Table:
+    columns = {"Rank": "", "Variables": "", "AIC": ",.2f", "Validation AUC": ".4f"}
+    columns |= {"Highest p-value": ".2g", "Fell because": "", "On": ""}
+    rows = []
+    for rank, c in [*enumerate(ranked, start=1), *((None, c) for c in fallen)]:
+        figures = (c.fit and c.fit.aic, c.auc, c.fit and c.worst_p)
+        rows.append((rank, ", ".join(c.names), *figures, c.fault, c.where))
+    return Table.of("All candidates", columns, rows, folded=True)
 
 
 def _describe(
@@ -192,34 +182,26 @@ def _describe(
     fallen: list[Candidate],
     training: Training,
 ) -> list[Exhibit]:
-    rules, frame = spec.selection, _candidate_frame(ranked, fallen)
-    shown = max(rules.keep, rules.rank)
-    formats = {"AIC": ",.2f", "Validation AUC": ".4f", "Highest p-value": ".2g", "p-value": ".2g"}
-    formats |= {"Mobility": ".3f", "Factor weight": ".1%"}
-    fits = [candidate.fit for candidate in ranked[:shown] if candidate.fit]
+    rules, every = spec.selection, _candidate_table(ranked, fallen)
+    fits = [candidate.fit for candidate in ranked[: max(rules.keep, rules.rank)] if candidate.fit]
     mobility, coefficients = leading_figures(subsets, fits, training)
-    leading = frame.head(len(fits))[:, :5].with_columns([mobility] if mobility.count() else [])
-    reasons = pl.DataFrame(
-        Counter(candidate.fault for candidate in fallen).most_common(),
-        schema={"First reason": pl.String, "Candidates": pl.Int64},
-        orient="row",
-    )
+    leading = every.frame[: len(fits), :5].with_columns([mobility] if mobility.count() else [])
+    reasons = Counter(candidate.fault for candidate in fallen).most_common()
     note = (
         f"Ranked by the sum of the ranks in AIC and in validation AUC, both of an unpenalised "
         f"{subsets.link} and on the same rows for all. Set selection.rank to fit another of them, "
         "such as one whose mobility between deciles or whose factor weights suit the design better."
     )
-    tested = "The p-value, clustered by obligor, and the weight are those of the whole variable."
     return [
         Notice(
-            f"Of {frame.height:,} candidates, {len(ranked):,} have the expected signs and "
+            f"Of {every.frame.height:,} candidates, {len(ranked):,} have the expected signs and "
             f"p-values under {rules.significance:g} on all training rows and in each of "
             f"{rules.folds} folds. This model ranks {rules.rank}."
         ),
-        Table("Leading models", leading, note, formats),
-        Table("Coefficients of the leading models", coefficients, tested, formats, folded=True),
-        *([Table("Why candidates fell", reasons)] if fallen else []),
-        Table("All candidates", frame, "", formats, folded=True),
+        Table("Leading models", leading, note, every.formats | {"Mobility": ".3f"}),
+        coefficients,
+        *table_of("Why candidates fell", ["First reason", "Candidates"], reasons),
+        every,
     ]
 
 

@@ -5,6 +5,7 @@ import polars as pl
 
 from ...data.columns import ID, OBLIGOR, PERIOD, WEIGHT, numbers
 from ...data.periods.calendar import MONTHS
+from ...exhibits import Table
 from ...model.training import Training
 from ...statistics.migration import Migration
 from ...statistics.quantiles import Sorted
@@ -25,7 +26,7 @@ def _mobility(score: Floats, training: Training) -> float | None:
 
 def leading_figures(
     subsets: Subsets, fits: list[SubsetFit], training: Training
-) -> tuple[pl.Series, pl.DataFrame]:
+) -> tuple[pl.Series, Table]:
     """Return each fit's mobility, and all their terms with their variables' factor weights."""
     x, weight = subsets.encoding.matrix(training.rows), numbers(training.rows, WEIGHT)
     mobilities, terms = [], []
@@ -38,5 +39,7 @@ def leading_figures(
             share = float(loading @ x[:, subsets.columns[name]] @ slopes)
             for term, slope in zip(subsets.variable(name).terms(), slopes, strict=True):
                 terms.append((rank, term, float(slope), fit.p_values[name], share))
-    schema = ["Rank", "Term", "Estimate", "p-value", "Factor weight"]
-    return pl.Series("Mobility", mobilities, pl.Float64), pl.DataFrame(terms, schema, orient="row")
+    columns = {"Rank": "", "Term": "", "Estimate": "", "p-value": ".2g", "Factor weight": ".1%"}
+    note = "The p-value, clustered by obligor, and the weight are those of the whole variable."
+    table = Table.of("Coefficients of the leading models", columns, terms, note, folded=True)
+    return pl.Series("Mobility", mobilities, pl.Float64), table

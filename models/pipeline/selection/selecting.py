@@ -1,7 +1,5 @@
 """Run a specification's selection method, and freeze its result."""
 
-import polars as pl
-
 from ....conf.errors import RunError
 from ....conf.flag import FlagSpecification
 from ...exhibits import Table
@@ -35,17 +33,17 @@ def select(spec: FlagSpecification, training: Training) -> Choice:
         why = "; ".join(f"{name}: {reason}" for name, reason in list(reasons.items())[:5])
         raise RunError(f"Selection keeps no variable ({why}). Add features, or check the signs.")
 
-    def verdict(name: str, screened: str) -> str:
+    def fate(name: str, screened: str) -> str:
         if name in chosen:
             return "forced" if name in rules.forced else "selected"
         return f"dropped: {reasons[name]}" if name in reasons else screened
 
     rows = [
-        (row["Variable"], row["IV"], row["Band"], verdict(row["Variable"], row["Screening"]))
+        (row["Variable"], row["IV"], row["Band"], fate(row["Variable"], row["Screening"]))
         for row in design.screened.table.iter_rows(named=True)
     ]
     rows += [(name, None, None, "excluded") for name in rules.excluded]
-    frame = pl.DataFrame(rows, schema=["Variable", "IV", "Band", "Selection"], orient="row")
+    columns = {"Variable": "", "IV": ".3f", "Band": "", "Selection": ""}
     # The final fit sees only the chosen variables, so it would not repeat these.
     final = with_variables(spec, chosen)
     again = prepare(final, training).screened.notices
@@ -55,5 +53,5 @@ def select(spec: FlagSpecification, training: Training) -> Choice:
     notices += [n for n in screened.relaxations(chosen) if n not in again]
     notices += screened.lost({name: why for name, why in reasons.items() if name not in chosen})
     note = _WOE_CAVEAT if spec.encoding == "woe" and rules.method != "iv" else ""
-    table = Table("Variable selection", frame, note, {"IV": ".3f"})
+    table = Table.of("Variable selection", columns, rows, note)
     return Choice(final, [*notices, table, *exhibits], searched=True, curve=curve)

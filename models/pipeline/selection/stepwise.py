@@ -1,7 +1,5 @@
 """Forward and backward selection by AIC."""
 
-import polars as pl
-
 from ...exhibits import Exhibit, Table
 from .subsets import SubsetFit, Subsets
 
@@ -63,11 +61,8 @@ def _backward(subsets: Subsets) -> tuple[Steps, dict[str, str]]:
 def stepwise(subsets: Subsets) -> tuple[list[str], dict[str, str], list[Exhibit]]:
     """Return the chosen variables, why each other one is out, and the path."""
     steps, reasons = (_forward if subsets.rules.method == "forward" else _backward)(subsets)
-    frame = pl.DataFrame(
-        [(step, len(fit.names), fit.aic) for step, fit in steps],
-        schema=["Step", "Variables", "AIC"],
-        orient="row",
-    )
+    columns = {"Step": "", "Variables": "", "AIC": ",.2f"}
+    rows = [(step, len(fit.names), fit.aic) for step, fit in steps]
     note = f"The AIC is that of an unpenalised {subsets.link} on the training rows."
-    table = Table(f"{subsets.rules.method.title()} selection", frame, note, {"AIC": ",.2f"})
+    table = Table.of(f"{subsets.rules.method.title()} selection", columns, rows, note)
     return list(steps[-1][1].names), reasons, [table]
