@@ -76,7 +76,7 @@ def _bin(draft: Draft, training: Training) -> Draft:
 
 def _choice_step(step: choosing.Choosing) -> Step:
     def run(draft: Draft, training: Training) -> Draft:
-        return replace(draft, choice=step.decide(draft.choice, training))
+        return replace(draft, choice=step.run(draft.choice, training))
 
     return Step(step.name, run, lambda spec, _: step.is_open(spec))
 

@@ -21,12 +21,9 @@ def promote(
     """Make a version the champion, and record who, when and why. Also the way to roll back."""
     if not reason.strip() or len(reason) + len(by) > _LONGEST_REASON:
         raise InputError(f"--reason: say why, in up to {_LONGEST_REASON:,} characters.")
-    from ...tasks.storage.workspace import Workspace
+    from ...tasks.tracking.loading import open_registry
 
-    place = Workspace.at(workspace)
-    place.activate()
-    from ...tasks.tracking import promotion
-    from ...tasks.tracking.registry import Registry
-    from ...tasks.tracking.tracker import Tracker
+    registry = open_registry(workspace)
+    from ...tasks.tracking import promotion  # It imports MLflow, so it follows the activation.
 
-    print(promotion.promote(Registry(Tracker(place)), name, version, reason.strip(), by.strip()))
+    print(promotion.promote(registry, name, version, reason.strip(), by.strip()))

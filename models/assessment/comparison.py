@@ -89,14 +89,14 @@ def comparison_table(
     """Return a table with a line for each specification of a group and each naive forecast."""
     winner = best(results)
 
-    def verdict(result: Result) -> str:
+    def standing(result: Result) -> str:
         if result.model is None:
             return "failed"
         return "best" if result is winner else "" if result.model.converged else "not converged"
 
-    lines = [(r.name, verdict(r), r.metrics) for r in results]
+    lines = [(r.name, standing(r), r.metrics) for r in results]
     lines += [(name, "naive", metrics) for name, metrics in naive.items()]
-    names, verdicts, metrics = zip(*lines, strict=True)
+    names, standings, metrics = zip(*lines, strict=True)
     by = f" by {winner.criterion.label}" if winner else ""
     note = (
         f"The best is chosen{by} on validation folds inside the training data, never on the test."
@@ -106,7 +106,7 @@ def comparison_table(
             " Level is the mean PD over the default rate. A slope below 1 means PDs too far apart, "
             "and above 1 too close together. For both, 1 is right."
         )
-    labels, note = {"Specification": names, "Result": verdicts}, note + _optimism(results, winner)
+    labels, note = {"Specification": names, "Result": standings}, note + _optimism(results, winner)
     return figure_table(f"Comparison for {results[0].group}", labels, metrics, columns, note)
 
 

@@ -1,18 +1,23 @@
-"""Charts of backtests: rates, AUC and coefficients over the periods."""
+"""Charts of backtests: rates, AUC and coefficients over the periods, and each refit's own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
+from itertools import groupby
 
 import numpy as np
 import polars as pl
 
 from ...conf.data import Frequency
+from ..data.columns import outcome_and_weight
+from ..data.overlap import design_effect
 from ..data.periods.calendar import period_starts
+from ..data.sample import Sample
 from ..exhibits import Axis, Chart, Panel, Series
 from ..statistics.accuracy import rate_interval
 from ..statistics.panels import calibration_panel, roc_panel
-from .record import Record
-from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED
+from .record import PeriodResult, Record, rows_of
+from .refitting import FROZEN, NAIVE_LAST, NAIVE_MEAN, REFITTED, Refit
 
 LABELS = {
     REFITTED: "Refitted",
@@ -119,3 +124,25 @@ def coefficient_charts(record: Record, frequency: Frequency) -> list[Chart]:
         )
         for at in range(0, len(terms), _PANELS_PER_CHART)
     ]
+
+
+def periods_by_refit(record: Record) -> dict[Refit, list[PeriodResult]]:
+    grouped = groupby(record.predicted, lambda period: period.refit)
+    return {fit: list(periods) for fit, periods in grouped if fit}
+
+
+def refit_chart(record: Record, sample: Sample, fit: Refit, periods: list[PeriodResult]) -> Chart:
+    """Chart one refit. A default rate has one outcome a period, so it shows all periods so far."""
+    span = sample.span(np.array([period.number for period in periods]))
+    simulated = ", on simulated data" if fit.model.simulated else ""
+    title, frequency = f"{record.name}, refitted for {span}{simulated}", sample.inputs.frequency
+    if not record.has_defaults:
+        so_far = [period for period in record.periods if period.number <= periods[-1].number]
+        return Chart(title, period_chart(replace(record, periods=so_far), frequency).panels)
+    rows = rows_of(sample, periods)
+    y, weight = outcome_and_weight(rows)
+    pd = np.concatenate([fit.pds[period.number][REFITTED] for period in periods])
+    samples = {span: (y, pd, weight)}
+    effect = design_effect(rows, pd, sample.horizon, frequency)
+    panels = [calibration_panel(samples, {span: effect})]
+    return Chart(title, [*panels, roc_panel(samples)] if 0 < y.sum() < len(y) else panels)

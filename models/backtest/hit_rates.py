@@ -48,6 +48,5 @@ def hit_rates(
     def measured(own: Warnings) -> Metrics:
         return prefixed(prefix, warning_metrics(own, first.signals))
 
-    return {n: measured(own) for n, own in warnings.items()}, measured(
-        _pooled([*warnings.values()])
-    )
+    overall = measured(_pooled([*warnings.values()]))
+    return {number: measured(own) for number, own in warnings.items()}, overall

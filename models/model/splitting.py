@@ -30,10 +30,9 @@ class Holdout:
     out_of_time: bool
 
 
-def training_as_of(sample: Sample, study: Study, day: date, start: date | None = None) -> Training:
-    """Return what a fit on this day may use. `start` drops earlier rows, for a rolling window."""
-    usable = known_by(day) if start is None else known_by(day) & (pl.col(TIME) >= start)
-    return Training(study, sample.as_of(day), where(sample.eligible, usable), day)
+def training_as_of(sample: Sample, study: Study, day: date) -> Training:
+    """Return what a fit on this day may use."""
+    return Training(study, sample.as_of(day), where(sample.eligible, known_by(day)), day)
 
 
 def testable(rows: pl.DataFrame) -> pl.DataFrame:

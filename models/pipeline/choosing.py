@@ -24,14 +24,12 @@ def _pooled(choice: Choice, decide: Callable[[Specification], Choice]) -> Choice
 
 def select_variables(choice: Choice, training: Training) -> Choice:
     """Make the family's own choices, such as its variables, terms or transition."""
-    with one_blas_thread():
-        return _pooled(choice, lambda spec: family_of(spec).choose(spec, training))
+    return _pooled(choice, lambda spec: family_of(spec).choose(spec, training))
 
 
 def select_level(choice: Choice, training: Training) -> Choice:
     """Choose the level of the PDs on validation. Trials are then judged at that level."""
-    with one_blas_thread():
-        level = choose_level(choice.spec, training)
+    level = choose_level(choice.spec, training)
     return choice.then(replace(level, exhibits=under("calibration", level.exhibits)))
 
 
@@ -39,14 +37,12 @@ def search_settings(choice: Choice, training: Training) -> Choice:
     """Choose the settings of the best Optuna trial."""
     from .search.tuning import tune  # Optuna takes a second to import.
 
-    with one_blas_thread():
-        return _pooled(choice, lambda spec: tune(spec, training))
+    return _pooled(choice, lambda spec: tune(spec, training))
 
 
 def validate_slope(choice: Choice, training: Training) -> Choice:
     """Choose the calibration slope last, as it is that of the model with all other choices made."""
-    with one_blas_thread():
-        return choice.then(choose_slope(choice.spec, training))
+    return choice.then(choose_slope(choice.spec, training))
 
 
 class Choosing(NamedTuple):
@@ -55,6 +51,10 @@ class Choosing(NamedTuple):
     name: str
     decide: Callable[[Choice, Training], Choice]
     is_open: Callable[[Specification], object]
+
+    def run(self, choice: Choice, training: Training) -> Choice:
+        with one_blas_thread():
+            return self.decide(choice, training)
 
 
 CHOICES = (
@@ -69,7 +69,7 @@ def choose(spec: Specification, training: Training) -> Choice:
     """Return the specification with nothing left to choose, so that any refit repeats it."""
     choice = Choice(spec)
     for step in CHOICES:
-        choice = step.decide(choice, training) if step.is_open(spec) else choice
+        choice = step.run(choice, training) if step.is_open(spec) else choice
     return choice
 
 

@@ -213,5 +213,5 @@ def concentration_test(counts: Floats, initial: Floats, limits: Thresholds) -> S
         np.sqrt(len(counts) - 1) * (cv - _variation(initial)) / (cv * np.sqrt(0.5 + cv**2))
         for cv in (now, _variation(crowded))
     )
-    verdict = StatisticalTest.of(name, z, float(special.ndtr(-z)), limits, "judge by the index")
-    return verdict.with_power(GrossError.CONCENTRATION, special.ndtr(-gross), limits.amber_p)
+    test = StatisticalTest.of(name, z, float(special.ndtr(-z)), limits, "judge by the index")
+    return test.with_power(GrossError.CONCENTRATION, special.ndtr(-gross), limits.amber_p)

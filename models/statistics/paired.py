@@ -36,11 +36,11 @@ def auc_difference(
     return difference, float(np.sqrt(variance * effect))
 
 
-def _against(verdict: StatisticalTest, is_worse: bool) -> StatisticalTest:
+def _against(test: StatisticalTest, is_worse: bool) -> StatisticalTest:
     """Turn the test green unless the model is the worse: only that is a finding against it."""
-    if is_worse or verdict.p_value is None:
-        return verdict
-    return replace(verdict, status="green")
+    if is_worse or test.p_value is None:
+        return test
+    return replace(test, status="green")
 
 
 def paired_delong(difference: float, error: float, limits: Thresholds) -> StatisticalTest:

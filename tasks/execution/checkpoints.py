@@ -15,14 +15,13 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from filelock import Timeout
 
 from ...conf.study import Study
-from ..machine.libraries import numerical_versions
+from ..machine.libraries import numerical_versions, source_files
 from ..machine.user_key import key_for
 from ..report.terminal import progress
 from ..storage.files import replacing
@@ -34,11 +33,8 @@ _KEPT_DAYS = 14
 @cache
 def _code() -> str:
     digest = hashlib.sha256(json.dumps(numerical_versions()).encode())
-    for package in ("conf", "models", "tasks"):
-        spec = find_spec(f"obligor.{package}")
-        assert spec and spec.origin
-        for path in sorted(Path(spec.origin).parent.rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes())
+    for _, content in source_files():
+        digest.update(content)
     return digest.hexdigest()
 
 

@@ -47,8 +47,8 @@ def _letters(text: str, bold: bool) -> tuple[np.ndarray, np.ndarray, float]:
     return np.reshape(vertices, (-1, 2)) * pixels, np.array(codes, np.uint8), (wide - bars) * pixels
 
 
-def width_of(text: str, size: float, bold: bool = False) -> float:
-    return size * _letters(text, bold)[2] if (text := " ".join(text.split())) else 0
+def width_of(text: str, size: float) -> float:
+    return size * _letters(text, False)[2] if (text := " ".join(text.split())) else 0
 
 
 def _points(x: Any, y: Any) -> Path:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...conf.errors import InputError, RunError
+from ...models.backtest.charts import periods_by_refit, refit_chart
 from ...models.backtest.findings import describe, design
-from ...models.backtest.origin_charts import periods_by_refit, refit_chart
 from ...models.backtest.origins import Origin, plan_origins
 from ...models.backtest.record import PeriodResult, Record, record_of
 from ...models.backtest.refitting import REFITTED, Refit, refit

@@ -16,17 +16,22 @@ if TYPE_CHECKING:
     from .registry import Registry
 
 
+def open_registry(workspace: str | Path | None) -> "Registry":
+    """Activate a workspace, and return its registry."""
+    place = Workspace.at(workspace)
+    place.activate()
+    # MLflow reads its settings as it is imported, which scoring from a file should not wait for.
+    from .registry import Registry
+    from .tracker import Tracker
+
+    return Registry(Tracker(place))
+
+
 def _registered(model: str, workspace: str | Path | None) -> tuple["Registry", "ModelVersion"]:
     name, _, alias = model.rpartition("@")
     if not name:
         raise InputError(f"There is no model file {model}. Give a JSON file or NAME@champion.")
-    place = Workspace.at(workspace)
-    place.activate()
-    # MLflow takes seconds to import, which scoring from a file should not pay.
-    from .registry import Registry
-    from .tracker import Tracker
-
-    registry = Registry(Tracker(place))
+    registry = open_registry(workspace)
     return registry, registry.require(name, alias)
 
 

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.entities import LoggedModel
@@ -14,6 +15,7 @@ from mlflow.models import Model as Manifest
 from ...models.model.model import Model
 from ..storage.files import write_text
 from .packaging import MODEL_FILE, RESULTS_FILE, write_package
+from .tracker import flattened
 
 CONTENT = "model_sha256"
 
@@ -37,12 +39,15 @@ def store_model(
     *,
     text: str | None = None,
     name: str | None = None,
-    params: Mapping[str, str] | None = None,
+    params: Mapping[str, Any] | None = None,
     results: Path | None = None,
     bundled: bool = True,
     experiment: str | None = None,
 ) -> LoggedModel:
-    """Log a run's model. `text` is its file, where that must stay as it was written."""
+    """Log a run's model. `text` is its file, where that must stay as it was written.
+
+    It is listed in the run's experiment, unless the id of another is given.
+    """
     text = text or model.to_json()
     facts = {"model": model.family, "horizon_months": str(model.horizon_months)}
     logged = client.create_logged_model(
@@ -50,7 +55,7 @@ def store_model(
         re.sub(r"""[/:.%"']""", "-", name or model.specification),  # MLflow refuses these.
         source_run_id=run_id,
         tags=tags_of(model) | {CONTENT: content_of(text)},
-        params=facts | dict(params or {}),
+        params=facts | flattened(params or {}),
     )
     manifest = Manifest(logged.artifact_location, run_id, model_id=logged.model_id)
     with tempfile.TemporaryDirectory() as scratch:

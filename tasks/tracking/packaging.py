@@ -11,7 +11,6 @@ import shutil
 import zipfile
 from functools import cache
 from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -22,6 +21,7 @@ from mlflow.types.schema import AnyType, ColSpec, Schema
 
 from ...models.data.features.supplied import suppliable
 from ...models.model.model import Model
+from ..machine.libraries import source_files
 from ..storage.files import write_text
 from . import loader
 from .example import required_columns, scored_example
@@ -43,13 +43,8 @@ def _archive() -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("obligor/__init__.py", "")
-        for package in ("conf", "models", "tasks"):
-            spec = find_spec(f"obligor.{package}")
-            assert spec and spec.origin
-            root = Path(spec.origin).parent
-            for path in sorted(root.rglob("*.py")):
-                name = f"obligor/{package}/{path.relative_to(root).as_posix()}"
-                archive.writestr(name, path.read_bytes())
+        for name, content in source_files():
+            archive.writestr(name, content)
     return buffer.getvalue()
 
 

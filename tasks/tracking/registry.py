@@ -22,7 +22,7 @@ from .descriptions import describe_name, describe_version
 from .logged import CONTENT, content_of, store_model, store_results, tags_of
 from .packaging import MODEL_FILE, RESULTS_FILE
 from .people import SYSTEM_USER, Person, current_person
-from .tracker import Tracker, flattened
+from .tracker import Tracker
 from .versions import (
     LOGGED,
     fetch,
@@ -64,28 +64,14 @@ class Registry:
         run_id: str,
         model: Model,
         metrics: Mapping[str, float] | None = None,
-        *,
-        name: str | None = None,
         step: int = 0,
-        params: Mapping[str, Any] | None = None,
-        results: Path | None = None,
-        bundled: bool = True,
-        experiment: str | None = None,
+        **options: Any,
     ) -> str:
         """Log a model as an output of the run, and return its id. The metrics go to both.
 
-        It is listed in the run's experiment, unless the id of another is given.
+        The `options` are the keywords of `store_model`.
         """
-        model_id = store_model(
-            self.client,
-            run_id,
-            model,
-            name=name,
-            params=flattened(params or {}),
-            results=results,
-            bundled=bundled,
-            experiment=experiment,
-        ).model_id
+        model_id = store_model(self.client, run_id, model, **options).model_id
         self.client.log_outputs(run_id, [LoggedModelOutput(model_id, step)])
         self.tracker.log_series(run_id, [(step, metrics or {}, model_id)])
         return model_id

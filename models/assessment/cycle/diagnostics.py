@@ -136,16 +136,16 @@ def _for_its_use(
     limits, use = holdout.training.study.thresholds, USES[philosophy]
     exhibits: list[Exhibit] = []
     if philosophy == "pit":
-        verdicts = early_warning(ratings, test, limits)
+        tests = early_warning(ratings, test, limits)
     else:
-        verdicts = underwriting(ratings, fit.train, test, limits)
+        tests = underwriting(ratings, fit.train, test, limits)
         years = fit.train.rows[PERIOD].n_unique() / ratings.per_year
         if years < _CYCLE_YEARS:
             text = f"The training rows cover {years:.3g} years: too few for a whole credit cycle."
             exhibits.append(Notice(text, "amber"))
-    if failed := [verdict.name for verdict in verdicts if verdict.failed]:
+    if failed := [each.name for each in tests if each.failed]:
         exhibits.append(Notice(f"Not confirmed for {use}: {'; '.join(failed)}.", "amber"))
-    return [*exhibits, table_of_tests(f"Fitness for {use}", verdicts)]
+    return [*exhibits, table_of_tests(f"Fitness for {use}", tests)]
 
 
 def diagnose(spec: Specification, fit: Fit, test: Scored, holdout: Holdout) -> Diagnosis:

@@ -83,8 +83,8 @@ def _level_by_period(test: Scored, overlap: float, limits: Thresholds) -> Statis
     )
     freedom = len(period) / scale
     note = f"chi-squared over {len(pd)} periods, for independent defaults"
-    verdict = StatisticalTest.of(name, statistic, special.chdtrc(freedom, statistic), limits, note)
-    return verdict.with_power(
+    judged = StatisticalTest.of(name, statistic, special.chdtrc(freedom, statistic), limits, note)
+    return judged.with_power(
         GrossError.LEVEL, special.chdtrc(freedom, freedom + gross), limits.amber_p
     )
 
@@ -130,8 +130,8 @@ def _ranking_lasts(
     note = f"AUC {now.auc:.3f} against {before.auc:.3f} in training"
     variance = max(now.variance, least_auc_variance(now.defaults.sum(), now.others.sum()))
     gross = special.ndtr(-GROSS_AUC_FALL / np.sqrt((before.variance + variance) * overlap))
-    verdict = StatisticalTest.of(name, z, float(special.ndtr(-z)), limits, note)
-    return verdict.with_power(GrossError.RANKING, gross, limits.amber_p)
+    judged = StatisticalTest.of(name, z, float(special.ndtr(-z)), limits, note)
+    return judged.with_power(GrossError.RANKING, gross, limits.amber_p)
 
 
 def _grades_ordered(test: Scored, overlap: float, limits: Thresholds) -> StatisticalTest:
@@ -141,8 +141,8 @@ def _grades_ordered(test: Scored, overlap: float, limits: Thresholds) -> Statist
     z = _excess(groups.defaults / overlap, groups.rows / overlap)
     note = "the worst reversal between neighbouring test deciles, with Bonferroni's correction"
     gross = reversal_p_value((groups.defaults[:-1] + groups.defaults[1:]).max() / overlap)
-    verdict = StatisticalTest.of(name, z.max(), special.ndtr(-z.max()), limits, note)
-    return verdict.with_power(GrossError.GROUPS, gross, limits.amber_p).bonferroni(len(z), limits)
+    judged = StatisticalTest.of(name, z.max(), special.ndtr(-z.max()), limits, note)
+    return judged.with_power(GrossError.GROUPS, gross, limits.amber_p).bonferroni(len(z), limits)
 
 
 def early_warning(ratings: Ratings, test: Scored, limits: Thresholds) -> list[StatisticalTest]:

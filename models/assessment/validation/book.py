@@ -146,9 +146,9 @@ class Findings:
             for aspect, tests in each.aspects.items():
                 aspects.setdefault(aspect, []).extend(tests)
         return cls(
-            [verdict for each in parts for verdict in each.portfolio_tests],
-            [verdict for each in parts for verdict in each.details],
-            [verdict for each in parts for verdict in each.inputs],
+            [test for each in parts for test in each.portfolio_tests],
+            [test for each in parts for test in each.details],
+            [test for each in parts for test in each.inputs],
             {key: value for each in parts for key, value in each.metrics.items()},
             {key: value for each in parts for key, value in each.parts.items()},
             {key: value for each in parts for key, value in each.grades.items()},

@@ -34,34 +34,32 @@ def _psi(
 ) -> StatisticalTest:
     """Test stability by PSI. `cyclical` values are meant to move, so only missing ones fail."""
     now = before.count(values, weight)
-    verdict = psi_test(name, np.array(before.counts), now, limits)
+    test = psi_test(name, np.array(before.counts), now, limits)
     missing, then = now[-1] / now.sum(), before.counts[-1] / sum(before.counts)
-    if verdict.failed and abs(missing - then) >= 0.05:
+    if test.failed and abs(missing - then) >= 0.05:
         note = f"{missing:.0%} missing, against {then:.0%} at development"
-        return StatisticalTest(name, verdict.statistic, verdict.p_value, verdict.status, note)
-    if verdict.failed and cyclical:
-        return replace(verdict.for_information(), reason="it is meant to move with the cycle")
-    if verdict.status == "amber" and (verdict.statistic or 0) <= before.usual_psi:
+        return StatisticalTest(name, test.statistic, test.p_value, test.status, note)
+    if test.failed and cyclical:
+        return replace(test.for_information(), reason="it is meant to move with the cycle")
+    if test.status == "amber" and (test.statistic or 0) <= before.usual_psi:
         note = f"periods of the development reached {before.usual_psi:.2f}"
-        return replace(verdict, status="green", reason=note)
-    return verdict
+        return replace(test, status="green", reason=note)
+    return test
 
 
 def _range_tests(rows: pl.DataFrame, reference: Reference) -> list[StatisticalTest]:
     """Test whether each macro input lies within the range that the model was fitted on."""
-    verdicts = []
+    tests = []
     for name, (low, high) in reference.ranges.items():
         label, values = f"Range of {name}", numbers(rows, name)
         if np.isnan(values).any():
-            verdicts.append(
-                StatisticalTest(label, None, None, "red", "its latest value is missing")
-            )
+            tests.append(StatisticalTest(label, None, None, "red", "its latest value is missing"))
             continue
         furthest = float(values[np.argmax(abs(values - (low + high) / 2))])
         status = "green" if low <= furthest <= high else "amber"
         note = f"{low:.4g} to {high:.4g} at development"
-        verdicts.append(StatisticalTest(label, furthest, None, status, note))
-    return verdicts
+        tests.append(StatisticalTest(label, furthest, None, status, note))
+    return tests
 
 
 def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> Findings:
@@ -75,7 +73,7 @@ def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> 
         else StatisticalTest.skipped(name, "the development scores are not known")
     )
     herfindahl = concentration(now, limits)
-    verdicts = [score, herfindahl, concentration_test(now, before, limits)]
+    tests = [score, herfindahl, concentration_test(now, before, limits)]
     inputs = [
         _psi(f"PSI of {n}", d, rows[n], weight, limits, cyclical=n in reference.cyclical)
         for n, d in reference.inputs.items()
@@ -97,7 +95,7 @@ def stability_findings(book: Book, reference: Reference, limits: Thresholds) -> 
         exhibits.append(table_of_tests("Stability of the inputs", inputs, note))
     figures = {"psi": score.statistic, "herfindahl": herfindahl.statistic}
     metrics = {key: value for key, value in figures.items() if value is not None}
-    return Findings(verdicts, [], inputs, metrics, {"Stability": exhibits})
+    return Findings(tests, [], inputs, metrics, {"Stability": exhibits})
 
 
 def _compared_moves(migration: Migration) -> Floats:
@@ -126,18 +124,17 @@ def _summary(name: str, migration: Migration, limits: Thresholds) -> Statistical
         return StatisticalTest.skipped(name, "no obligor changed its grade")
     count, z = int(tested.sum()), migration.z[tested & ~migration.explained_by_size]
     note = f"the smallest p of {count} moves (Bonferroni), leaving out those into a larger grade"
-    verdict = StatisticalTest(name, None, 1.0, "green", note)
+    test = StatisticalTest(name, None, 1.0, "green", note)
     if len(z):
-        verdict = StatisticalTest.of(name, z.min(), special.ndtr(z.min()), limits, note).bonferroni(
-            count, limits
-        )
+        test = StatisticalTest.of(name, z.min(), special.ndtr(z.min()), limits, note)
+        test = test.bonferroni(count, limits)
     gross = count * reversal_p_value(_compared_moves(migration)[tested].max())
-    verdict = verdict.with_power(GrossError.GROUPS, gross, limits.amber_p)
-    if verdict.failed and abs(drift := migration.drift) >= _NOTABLE_DRIFT:
+    test = test.with_power(GrossError.GROUPS, gross, limits.amber_p)
+    if test.failed and abs(drift := migration.drift) >= _NOTABLE_DRIFT:
         way = "down" if drift > 0 else "up"
         note = f"the whole portfolio moved {way}, by {abs(drift):.1f} grades on average"
-        return replace(verdict.for_information(), reason=note)
-    return verdict
+        return replace(test.for_information(), reason=note)
+    return test
 
 
 def migration_findings(book: Book, limits: Thresholds) -> Findings:
@@ -162,7 +159,7 @@ def migration_findings(book: Book, limits: Thresholds) -> Findings:
             [StatisticalTest.skipped(name, f"no obligor is rated in both {first} and {end}")]
         )
     tests = _move_tests(migration, book.grades, limits)
-    verdict = _summary(name, migration, limits)
+    summary = _summary(name, migration, limits)
     down, up = migration.bandwidth
     metrics = {"bandwidth_downgrades": down, "bandwidth_upgrades": up}
     if migration.mobility is not None:
@@ -186,4 +183,4 @@ def migration_findings(book: Book, limits: Thresholds) -> Findings:
     if not within:
         text = "The horizon is longer than this move, so defaults are counted with those who left."
         exhibits.insert(0, Notice(text))
-    return Findings([verdict], tests, [], metrics, {"Migration": exhibits})
+    return Findings([summary], tests, [], metrics, {"Migration": exhibits})

@@ -46,7 +46,8 @@ def test_a_fit_cannot_read_the_history_of_held_out_obligors():
 
 
 def test_a_rolling_window_also_bounds_its_folds():
-    training = training_as_of(*sample_and_study(), date(2018, 12, 31), start=date(2012, 1, 1))
+    known = training_as_of(*sample_and_study(), date(2018, 12, 31))
+    training = known.subset(known.rows.filter(known.rows[TIME] >= date(2012, 1, 1)))
     first_rows = {fold.training.rows[TIME].min() for fold in validation_folds(training)}
     assert first_rows == {date(2012, 12, 31)}
 
