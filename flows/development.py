@@ -10,7 +10,7 @@ from ..models.recipe import Draft, steps_of
 from ..tasks.serving.run_names import run_name
 from ..tasks.steps.estimation import TASKS, evaluate
 from ..tasks.steps.preparation import announce, read_data, read_study, split
-from ..tasks.steps.registration import failure, log_result, register_best, specification_run
+from ..tasks.steps.registration import log_result, logged_failure, register_best, specification_run
 from ..tasks.steps.reporting import concluded, report_development, require_models
 from ..tasks.steps.reuse import earlier_result
 from ..tasks.steps.running import Handle, open_job, run_each
@@ -40,7 +40,9 @@ def develop_each(splits: Sequence[Handle[Draft]]) -> list[Handle[Result]]:
     """Develop each specification. One that fails leaves the results of the others."""
     results = run_each(splits[0].job, develop_one, [(rows,) for rows in splits])
     return [
-        rows.then(failure(rows.job, rows.name, done)) if isinstance(done, Exception) else done
+        rows.then(logged_failure(rows.job, rows.name, done))
+        if isinstance(done, Exception)
+        else done
         for rows, done in zip(splits, results, strict=True)
     ]
 

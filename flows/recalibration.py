@@ -17,18 +17,18 @@ from ..tasks.monitoring.reviewing import (
     find_champion,
     log_review,
     reviewing,
-    score,
-    validate,
+    score_champion,
+    validate_champion,
 )
 from ..tasks.monitoring.successor import (
     Successor,
     choose_best,
     compare,
+    level_refit,
     measure_shift,
     plan_refit,
     recalibrate_champion,
-    register,
-    set_level,
+    register_successor,
 )
 from ..tasks.reading.portfolio import load_portfolio
 from ..tasks.serving.run_names import run_name
@@ -71,16 +71,16 @@ def review_champion(record: ReviewRecord) -> Handle:
     if record.version:
         return champion
     if champion.value is None:
-        return register(record, redevelop(record, champion))
-    decided = decide(record, validate(record, score(record, champion)))
+        return register_successor(record, redevelop(record, champion))
+    decided = decide(record, validate_champion(record, score_champion(record, champion)))
     if record.action == "keep":
         return decided
     if record.action == "recalibrate":
         successor = recalibrate_champion(record, decided)
     else:
-        levelled = set_level(record, redevelop(record, decided), decided)
+        levelled = level_refit(record, redevelop(record, decided), decided)
         successor = compare(record, levelled, decided)
-    return register(record, measure_shift(record, successor, decided))
+    return register_successor(record, measure_shift(record, successor, decided))
 
 
 def redevelop(record: ReviewRecord, cause: Handle) -> Handle[Successor]:

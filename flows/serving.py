@@ -16,7 +16,7 @@ from ..tasks.machine.urls import is_http, without_login
 from ..tasks.reading.portfolio import load_portfolio, release_portfolio
 from ..tasks.report.terminal import progress
 from ..tasks.serving.access import Access
-from ..tasks.serving.addresses import Addresses, status_of
+from ..tasks.serving.addresses import Addresses, http_status
 from ..tasks.serving.alerts import destinations
 from ..tasks.serving.children import child
 from ..tasks.serving.servers import Server, mlflow_server, prefect_server
@@ -60,7 +60,7 @@ def _require_shared_prefect(api: str) -> None:
     # Prefect Cloud takes a key, which only Prefect's own client sends.
     if (
         not os.environ.get("PREFECT_API_KEY")
-        and status_of(f"{api}/hello", login, direct=False) == 401
+        and http_status(f"{api}/hello", login, direct=False) == 401
     ):
         raise InputError(
             f"The Prefect server at {without_login(api)} asks for a login. Set "

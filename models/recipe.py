@@ -100,7 +100,7 @@ def _adding(add: Callable[[fitting.Fit, Any, Training], fitting.Fit]) -> Work:
 
 def _cross_validate(draft: Draft, training: Training) -> Draft:
     study = training.study
-    folds = choosing.validate(study.specifications[draft.name], draft.choice, training)
+    folds = choosing.validate_choice(study.specifications[draft.name], draft.choice, training)
     fit = with_reference(draft.fit, folds, study.outcome.kind)
     return replace(draft, calibrated=fit, folds=folds)
 

@@ -53,7 +53,7 @@ def _listed(periods: Sequence[PeriodResult]) -> str:
     return _some([period.label for period in periods])
 
 
-def design(record: Record, sample: Sample, study: Study) -> Notice:
+def design_notice(record: Record, sample: Sample, study: Study) -> Notice:
     settings, unit = study.backtest, sample.inputs.frequency
     every = f"every {settings.every} {unit}s" if settings.every > 1 else f"every {unit}"
     window = unit if settings.window == 1 else f"{settings.window} {unit}s"
@@ -139,7 +139,7 @@ def _level(tests: Findings) -> list[Notice]:
     return notices
 
 
-def findings(record: Record) -> list[Notice]:
+def record_notices(record: Record) -> list[Notice]:
     notices = _gain(record)
     if stuck := [p for p in record.periods if p.refit and not p.refit.model.converged]:
         text = f"The fit did not converge for {_listed(stuck)}; its PDs are included all the same."
@@ -215,7 +215,7 @@ def _warnings_by_period(record: Record) -> list[Table]:
     return [replace(table, note=f"{table.note} {unjudged}", folded=True) for table in tables]
 
 
-def describe(record: Record, sample: Sample) -> list[Exhibit]:
+def backtest_exhibits(record: Record, sample: Sample) -> list[Exhibit]:
     frequency, tests = sample.inputs.frequency, record.findings
     note = "On all predicted periods."
     if record.has_defaults:
@@ -225,7 +225,7 @@ def describe(record: Record, sample: Sample) -> list[Exhibit]:
             "of the development."
         )
     return [
-        *findings(record),
+        *record_notices(record),
         period_chart(record, frequency),
         _period_table(record),
         *_warnings_by_period(record),

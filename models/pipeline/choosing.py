@@ -73,7 +73,9 @@ def choose(spec: Specification, training: Training) -> Choice:
     return choice
 
 
-def validate(spec: Specification, choice: Choice, training: Training) -> CrossValidation | None:
+def validate_choice(
+    spec: Specification, choice: Choice, training: Training
+) -> CrossValidation | None:
     """Cross-validate what was chosen or, if validation is nested, the act of choosing it."""
     if not (training.study.validation.nested and choice.searched):
         # Where trials ran side by side, the memory also holds three folds at once.

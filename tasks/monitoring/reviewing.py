@@ -98,7 +98,7 @@ def find_champion(job: Job, record: ReviewRecord) -> Handle[Model | None]:
 
 
 @step("Score with the champion")
-def score(record: ReviewRecord, champion: Handle[Model | None]) -> Handle[ChampionReview]:
+def score_champion(record: ReviewRecord, champion: Handle[Model | None]) -> Handle[ChampionReview]:
     assert champion.value
     progress(f"{record.name}: validating version {record.champion}")
     review, notices = champion_review_of(
@@ -119,7 +119,7 @@ def _note_outlook(record: ReviewRecord, review: ChampionReview) -> None:
 
 
 @step("Validate")
-def validate(
+def validate_champion(
     record: ReviewRecord, scored: Handle[ChampionReview]
 ) -> Handle[tuple[ChampionReview, Findings]]:
     if scored.value.kind.has_obligors:

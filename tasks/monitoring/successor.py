@@ -124,7 +124,7 @@ def choose_best(record: ReviewRecord, developed: Sequence[Handle[Result]]) -> Ha
 
 
 @step("Set the level")
-def set_level(
+def level_refit(
     record: ReviewRecord, refitted: Handle[Successor], decided: Handle[Decided]
 ) -> Handle[Successor]:
     model = refitted.value.model
@@ -179,6 +179,6 @@ def measure_shift(
 
 
 @step("Register")
-def register(record: ReviewRecord, made: Handle[Successor]) -> Handle[Successor]:
+def register_successor(record: ReviewRecord, made: Handle[Successor]) -> Handle[Successor]:
     propose(record, made.value.model, made.value.run_id, made.value.gates)
     return made.then(made.value)

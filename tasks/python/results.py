@@ -17,7 +17,7 @@ from ...models.model.model import Model
 from ...models.notebook import exhibit_html, page
 from ..export.results import write_results
 from ..report.document import Report
-from ..report.terminal import as_text
+from ..report.terminal import verdict_text
 from ..storage.files import write_text
 from .studies import FrameStudy
 
@@ -70,7 +70,7 @@ class Reported:
         return [chart for chart in firsts if chart][:_CHARTS_SHOWN]
 
     def __repr__(self) -> str:
-        return f"{self._report.title}\n{as_text(self._report.verdict, self._report.simulated)}"
+        return f"{self._report.title}\n{verdict_text(self._report.verdict, self._report.simulated)}"
 
     def _repr_html_(self) -> str:
         report = self._report

@@ -9,7 +9,13 @@ from ...models.assessment.records_end import records_notices
 from ...models.assessment.sample_over_time import sample_over_time
 from ...models.assessment.validation.suite import at_a_glance
 from ...models.backtest.charts import comparison_chart
-from ...models.backtest.findings import design, findings, leader, pooled_table, warning_tables
+from ...models.backtest.findings import (
+    design_notice,
+    leader,
+    pooled_table,
+    record_notices,
+    warning_tables,
+)
 from ...models.backtest.record import Record
 from ...models.data.sample import Sample
 from ...models.exhibits import Exhibit, Notice, Table
@@ -50,8 +56,8 @@ def backtest_report(
     for members in groups.values():
         sample = portfolio.samples[members[0].name]
         ending = records_notices(sample.records, sample.rows, date.today())
-        verdict += merged({record.name: findings(record) for record in members})
-        verdict += [pooled_table(members), design(members[0], sample, study), *ending]
+        verdict += merged({record.name: record_notices(record) for record in members})
+        verdict += [pooled_table(members), design_notice(members[0], sample, study), *ending]
         if len({tuple(period.number for period in r.predicted) for r in members}) > 1:
             text = "The specifications cover different periods, so compare them period by period."
             verdict.append(Notice(text, "amber"))

@@ -108,7 +108,7 @@ def show_result(title: str, verdict: Sequence[Notice | Table], simulated: bool) 
     _print(console, verdict, simulated)
 
 
-def as_text(verdict: Sequence[Notice | Table], simulated: bool) -> str:
+def verdict_text(verdict: Sequence[Notice | Table], simulated: bool) -> str:
     """Return a verdict as the terminal would show it, without colours."""
     page = io.StringIO()
     # In a notebook, Rich would show the text itself and leave the file empty.

@@ -58,7 +58,7 @@ def reply_of(url: str, login: str = "", *, direct: bool = True) -> "httpx.Respon
         return None
 
 
-def status_of(url: str, login: str = "", *, direct: bool = True) -> int | None:
+def http_status(url: str, login: str = "", *, direct: bool = True) -> int | None:
     reply = reply_of(url, login, direct=direct)
     return reply.status_code if reply else None
 
@@ -80,7 +80,7 @@ def join_serve(workspace: Workspace) -> None:
     while not os.environ.get("PREFECT_API_URL") and is_served(workspace):
         api = Addresses.last(workspace).prefect_api
         login = credentials() or os.environ.get("PREFECT_API_AUTH_STRING", "")
-        status = status_of(f"{api}/hello", login)
+        status = http_status(f"{api}/hello", login)
         if status == 200:
             os.environ["PREFECT_API_URL"] = api
             os.environ.update({"PREFECT_API_AUTH_STRING": login} if login else {})

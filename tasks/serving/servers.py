@@ -14,7 +14,7 @@ from ...conf.errors import RunError
 from ..execution.block_key import block_key_settings
 from ..storage.workspace import Workspace
 from .access import Access
-from .addresses import START_SECONDS, status_of
+from .addresses import START_SECONDS, http_status
 from .children import child
 
 _MLFLOW_AUTH = """[mlflow]
@@ -37,7 +37,7 @@ class Server:
 
     def wait_until_up(self) -> None:
         deadline = time.monotonic() + START_SECONDS
-        while status_of(self.health) != 200:
+        while http_status(self.health) != 200:
             self.require_running()
             if time.monotonic() > deadline:
                 raise RunError(f"The {self.name} server does not answer. Its log is {self.log}.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...conf.errors import InputError, RunError
 from ...models.backtest.charts import periods_by_refit, refit_chart
-from ...models.backtest.findings import describe, design
+from ...models.backtest.findings import backtest_exhibits, design_notice
 from ...models.backtest.origins import Origin, plan_origins
 from ...models.backtest.record import PeriodResult, Record, record_of
 from ...models.backtest.refitting import REFITTED, Refit, refit
@@ -17,7 +17,7 @@ from ..report.charts import png
 from ..report.findings import reservations, worst
 from ..report.terminal import progress
 from ..tracking.registry import Registry
-from .registration import failure
+from .registration import logged_failure
 from .reporting import publish
 from .running import Handle, Job, step
 
@@ -69,7 +69,7 @@ def pool_periods(
     outcomes: Outcomes = {}
     for fit in fits:
         if isinstance(fit, Exception):
-            failed = failure(job, name, fit)
+            failed = logged_failure(job, name, fit)
             record = Record(name, failed.group, error=failed.error, bad_input=failed.bad_input)
             return Handle(job, name, record)
         outcomes |= fit.value
@@ -124,7 +124,7 @@ def _log(job: Job, record: Record, exhibits: Sequence[Exhibit]) -> str:
     }
     with job.child_run(record.name, tags) as run_id:
         tracker.log(run_id, params=params, metrics=record.metrics)
-        how = design(record, job.portfolio.samples[record.name], study)
+        how = design_notice(record, job.portfolio.samples[record.name], study)
         tracker.describe(run_id, [*data.notices, how, *notices], study.data.simulated)
         ids = _log_refits(job, record, run_id)
         points = [(_step(p), _series(p), ids.get(p.refit)) for p in record.predicted]
@@ -140,7 +140,7 @@ def report_backtest(pooled: Sequence[Handle[Record]]) -> dict[str, Any]:
     entries: dict[str, Any] = dict.fromkeys(job.study.specifications)
     exhibits = {}
     for record in (record for record in records if not record.error):
-        exhibits[record.name] = describe(record, job.portfolio.samples[record.name])
+        exhibits[record.name] = backtest_exhibits(record, job.portfolio.samples[record.name])
         periods = [
             {"period": period.label, "metrics": period.metrics}
             | ({"not_evaluated": period.not_evaluated} if period.not_evaluated else {})

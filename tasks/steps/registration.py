@@ -74,7 +74,7 @@ def complete_results(job: Job, results: Sequence[Result], report: Report) -> Non
             registry.replace_results(result.run_id, model, file)
 
 
-def failure(job: Job, name: str, error: Exception) -> Result:
+def logged_failure(job: Job, name: str, error: Exception) -> Result:
     """Log why a specification failed, and return what stands in for its result."""
     result = recipe.failure(name, job.study, error)
     get_run_logger().error("%s failed: %s", name, result.error)

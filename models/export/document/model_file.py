@@ -49,7 +49,7 @@ def purpose(model: Model) -> str:
     return text
 
 
-def register(model: Model) -> list[Block]:
+def register_entry(model: Model) -> list[Block]:
     known = {
         "Study": model.study,
         "Specification": model.specification,

@@ -26,7 +26,7 @@ class ChapterPlan:
 
 
 OUTLINE = (
-    ChapterPlan("Register entry", opening=model_file.register),
+    ChapterPlan("Register entry", opening=model_file.register_entry),
     ChapterPlan(
         "Portfolio, segments and rating process",
         {"portfolio": ""},

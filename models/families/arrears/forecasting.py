@@ -29,7 +29,7 @@ def _uniforms() -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class StepForecast:
     """A dynamic panel model's forecast of the steps after some rows. The latent outcome of step k
     is base[:, k] + slope * (outcome of step k - 1) + u + e."""
 
@@ -43,7 +43,7 @@ class Outlook:
     @classmethod
     def of(
         cls, predictor: PanelPredictor, rows: pl.DataFrame, sample: Sample, steps: int
-    ) -> "Outlook":
+    ) -> "StepForecast":
         terms = predictor.terms
         if terms.target == "transition":
             raise InputError(
@@ -125,11 +125,11 @@ def first_default_hazards(cumulative: Floats) -> Floats:
     return np.clip(marginal / np.maximum(1 - cumulative + marginal, EDGE), 0, 1)
 
 
-def forecast(
+def raw_forecast(
     predictor: PanelPredictor, rows: pl.DataFrame, sample: Sample, steps: int
 ) -> pl.DataFrame:
     """Return `steps` lines of uncalibrated forecasts for each row, in the order of the rows."""
-    outlook = Outlook.of(predictor, rows, sample, steps)
+    outlook = StepForecast.of(predictor, rows, sample, steps)
     index = outlook.plug_in()
     probability, days = outlook.simulate()
     first = outlook.simulate(first_passage=True)[0]
@@ -152,7 +152,7 @@ def calibrated_forecast(
     """Return `forecast` with calibrated PDs and `marginal_pd`, the chance of a first default."""
     predictor, floor = model.predictor, model.scale.floor
     assert isinstance(predictor, PanelPredictor)
-    ahead, later = forecast(predictor, rows, sample, steps), predictor.later_steps
+    ahead, later = raw_forecast(predictor, rows, sample, steps), predictor.later_steps
     state, ever = (ahead[name].to_numpy().reshape(-1, steps) for name in ("pd", "cumulative_pd"))
     if later:
         fitted = model.calibration[: later.calibrated_by]

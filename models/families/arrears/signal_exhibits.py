@@ -13,7 +13,7 @@ from ...data.sample import Sample
 from ...exhibits import Exhibit, Notice, Table
 from ...model.family import Scored
 from ...statistics.panels import rates_by_group
-from .forecasting import MOST_STEPS, Outlook
+from .forecasting import MOST_STEPS, StepForecast
 from .panel_predictor import PanelPredictor
 from .signals import (
     BY_DAYS,
@@ -77,7 +77,7 @@ def _ahead(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Tabl
         later.pop()
     if len(later) == 1:
         return []
-    outlook = Outlook.of(predictor, rows, sample, len(later))
+    outlook = StepForecast.of(predictor, rows, sample, len(later))
     flagged, probability = outlook.plug_in() > outlook.cut, outlook.simulate()[0]
     lines = []
     for k, days in enumerate(later):

@@ -17,7 +17,7 @@ from ...model.training import Training
 from ...pipeline.calendar_offsets import calendar_offsets
 from ...pipeline.fitting import Fit
 from ...stored import Floats
-from .forecasting import first_default_hazards, forecast
+from .forecasting import first_default_hazards, raw_forecast
 from .panel_predictor import MOST_STEPS, LaterSteps, PanelPredictor
 
 _DRAWN, _DRAW = 750, 17
@@ -70,7 +70,7 @@ def with_calibrated_steps(fit: Fit, training: Training) -> Fit:
     kept = training.random(_DRAW).random(rows.height) < chance
     weight = numbers(rows, WEIGHT)
     weight = weight[kept] / weight[defaults].mean() / np.minimum(chance[kept], 1)
-    ahead = forecast(predictor, rows.filter(kept), training.history, MOST_STEPS)
+    ahead = raw_forecast(predictor, rows.filter(kept), training.history, MOST_STEPS)
     raw, ever = (ahead[name].to_numpy().reshape(-1, MOST_STEPS) for name in ("pd", "cumulative_pd"))
     periods = predictor.history(rows[:1], training.history).step * np.arange(MOST_STEPS)
     offset = calendar_offsets(rows, pd, numbers(rows, PERIOD)[kept, None] + periods)

@@ -30,7 +30,7 @@ def with_variables(spec: FlagSpecification, names: Sequence[str]) -> FlagSpecifi
     return spec.replace(features=list(names), screening=NO_SCREENING, selection=rules)
 
 
-def judge(spec: FlagSpecification) -> str:
+def judging_model(spec: FlagSpecification) -> str:
     link = "probit" if spec.model.endswith("probit") else "logit"
     return f"ordered {link}" if "rating" in spec.outcomes else link
 
@@ -86,7 +86,7 @@ class Subsets:
             columns.setdefault(owner, []).append(j)
         means = design.weight @ design.x / design.weight.sum()
         arrays = (design.x, design.y, design.weight, means, design.obligors)
-        return cls(*arrays, design.encoding, columns, judge(spec), spec.selection)
+        return cls(*arrays, design.encoding, columns, judging_model(spec), spec.selection)
 
     @property
     def forced(self) -> list[str]:

@@ -8,7 +8,7 @@ from sklearn.metrics import brier_score_loss, roc_auc_score
 
 from obligor.conf.errors import InputError
 from obligor.models.backtest import refitting
-from obligor.models.backtest.findings import describe, findings, pooled_table
+from obligor.models.backtest.findings import backtest_exhibits, pooled_table, record_notices
 from obligor.models.backtest.origins import holdout_at, plan_origins
 from obligor.models.backtest.record import record_of
 from obligor.models.backtest.refitting import Refit, refit
@@ -152,8 +152,8 @@ def test_periods_without_defaults_rows_or_history_are_not_evaluated():
     # The calm year still counts towards the level.
     assert record.metrics["test_rows"] == 4000
     assert isinstance(record.periods[2].refit, Refit)
-    assert any("Not evaluated: 2014" in notice.text for notice in findings(record))
-    charts = [e for e in describe(record, sample) if isinstance(e, Chart)]
+    assert any("Not evaluated: 2014" in notice.text for notice in record_notices(record))
+    charts = [e for e in backtest_exhibits(record, sample) if isinstance(e, Chart)]
     assert [png(chart)[:4] for chart in charts] == [b"\x89PNG"] * 3
 
 
@@ -164,7 +164,7 @@ def test_refitting_pays_after_a_shift_in_level():
     )
     record = run(shifted, start=2015, window=2)
     assert record.metrics["test_rate_rmse"] < 0.6 * record.metrics["frozen_rate_rmse"]
-    texts = " ".join(notice.text for notice in findings(record))
+    texts = " ".join(notice.text for notice in record_notices(record))
     assert "closer to the default rate in 4 of 4" in texts
     assert "The mean PD is too low in 2015" in texts
     assert pooled_table([record]).frame["Model"].to_list() == ["Refitted", "Never refitted"]
@@ -221,7 +221,7 @@ def test_a_default_rate_is_predicted_blind_and_set_beside_naive_rules(horizon):
     assert record.metrics["test_rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert record.metrics["naive_last_mape"] == pytest.approx(np.mean(abs(last / y[at:][:4] - 1)))
     assert pooled_table([record]).frame.height == 4
-    charts = [e for e in describe(record, sample) if isinstance(e, Chart)]
+    charts = [e for e in backtest_exhibits(record, sample) if isinstance(e, Chart)]
     assert png(charts[0])[:4] == b"\x89PNG"
 
     # Every rate that the second origin could not know, its own among them.

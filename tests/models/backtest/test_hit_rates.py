@@ -7,7 +7,7 @@ from scipy import special
 from sklearn.metrics import recall_score, roc_auc_score
 
 from obligor.models import recipe
-from obligor.models.backtest.findings import describe, warning_tables
+from obligor.models.backtest.findings import backtest_exhibits, warning_tables
 from obligor.models.backtest.hit_rates import hit_rates
 from obligor.models.data.arrears import DAYS
 from obligor.models.data.columns import ID, PERIOD, Y
@@ -102,7 +102,7 @@ def test_the_report_has_each_event_pooled_and_by_period(tobit):
     assert state.frame["True positive"].item() == record.metrics["test_state_true_positive_rate"]
     assert new.frame["Loss"].item() == record.metrics["test_new_loss"]
     assert days.frame["Over days"].to_list()[:4] == [30, 60, 90, 180]
-    tables = {e.title: e.frame for e in describe(record, sample) if isinstance(e, Table)}
+    tables = {e.title: e.frame for e in backtest_exhibits(record, sample) if isinstance(e, Table)}
     by_period = tables["New defaults, by period"]
     assert by_period["Period"].to_list() == LAST[:3]
     assert by_period["Hit rate"].to_list() == record.series("test_new_hit_rate").tolist()

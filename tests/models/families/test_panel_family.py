@@ -10,7 +10,7 @@ import pytest
 from obligor.conf.errors import InputError, RunError
 from obligor.models.data.arrears import DAYS
 from obligor.models.data.columns import ID, OBLIGOR, ROW
-from obligor.models.families.arrears.forecasting import Outlook, forecast
+from obligor.models.families.arrears.forecasting import StepForecast, raw_forecast
 from obligor.models.model.model import Model
 from obligor.models.model.splitting import training_as_of
 from obligor.models.pipeline.fitting import fit
@@ -185,10 +185,10 @@ def test_forecasts_match_plain_simulation(register, spec):
     found, holdout = fitted(register, spec | {"prediction": "population"})
     predictor, sample = found.model.predictor, holdout.sample
     rows = holdout.rows.sort(DAYS, OBLIGOR).unique(DAYS, keep="first", maintain_order=True)[::40]
-    outlook, random = Outlook.of(predictor, rows, sample, 4), np.random.default_rng(0)
-    ours = forecast(predictor, rows, sample, 4)
+    outlook, random = StepForecast.of(predictor, rows, sample, 4), np.random.default_rng(0)
+    ours = raw_forecast(predictor, rows, sample, 4)
     assert ours["pd"][::4].to_numpy() == pytest.approx(predictor.predict(rows, sample))
-    assert forecast(predictor, rows[1:2], sample, 4).equals(ours[4:8])
+    assert raw_forecast(predictor, rows[1:2], sample, 4).equals(ours[4:8])
 
     shape = (200_000, rows.height)
     effect, outcome, ever = predictor.sigma_u * random.normal(size=shape), outlook.now, False
@@ -217,5 +217,5 @@ def test_a_forecast_moves_through_the_quarters(register):
         beta.get(q, 0) + sum(beta.get(f"{n} in {q}", 0) * row[n][0] for n in predictor.terms.annual)
         for q in ("Q2", "Q3", "Q4", "Q1")
     ]
-    index = forecast(predictor, row, holdout.sample, 4)["latent_index"].to_numpy()
+    index = raw_forecast(predictor, row, holdout.sample, 4)["latent_index"].to_numpy()
     assert np.diff(index) == pytest.approx(np.diff(season))

@@ -10,7 +10,7 @@ from scipy import special
 import obligor
 from obligor.conf.errors import InputError
 from obligor.conf.study import Study
-from obligor.models.backtest.findings import describe
+from obligor.models.backtest.findings import backtest_exhibits
 from obligor.models.backtest.origins import holdout_at, plan_origins
 from obligor.models.backtest.record import record_of
 from obligor.models.backtest.refitting import refit
@@ -233,7 +233,7 @@ def test_a_backtest_pools_the_held_out_obligors():
     exact = np.average(record.series("test_exact"), weights=record.series("test_rows"))
     assert record.metrics["test_exact"] == pytest.approx(exact)
     assert record.metrics["frozen_somers_d"] > 0.4 and 150 < record.metrics["test_rows"] < 500
-    titles = {getattr(exhibit, "title", "") for exhibit in describe(record, sample)}
+    titles = {getattr(exhibit, "title", "") for exhibit in backtest_exhibits(record, sample)}
     assert "Groups against ratings" in titles and "ROC and calibration" not in titles
 
 

@@ -18,7 +18,7 @@ from obligor.models.assessment.performance import result_of
 from obligor.models.data.building.portfolio import build_sample
 from obligor.models.exhibits import Chart, Notice
 from obligor.models.model.splitting import Holdout, split_sample, validation_folds
-from obligor.models.pipeline.choosing import choose, validate
+from obligor.models.pipeline.choosing import choose, validate_choice
 from obligor.models.pipeline.fitting import fit
 from obligor.models.pipeline.selection.combinations import Combinations
 from obligor.models.pipeline.selection.curve import levels_off
@@ -155,7 +155,7 @@ def test_nested_validation_removes_the_optimism_of_selecting_among_noise():
         spec, training = setting_up(rules, firms, features=list(noise), validation=folds)
         choice = choose(spec, training)
         # What is shown of a choice does not decide how it is validated.
-        folds = validate(spec, replace(choice, exhibits=[]), training)
+        folds = validate_choice(spec, replace(choice, exhibits=[]), training)
         holdout = Holdout(training, training.rows, training.history, out_of_time=False)
         result = result_of(fit("only", choice.spec, training), choice, folds, holdout)
         assert result.optimistic != nested
