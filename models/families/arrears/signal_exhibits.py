@@ -20,10 +20,10 @@ from .signals import (
     EVENTS,
     HALF,
     day_warnings,
-    judge,
     of_event,
     signal_metrics,
     signal_table,
+    warning_rates,
 )
 
 _MOST_FORECASTS = 5000
@@ -40,7 +40,7 @@ def overdue_classes(days: np.ndarray, bounds: Sequence[float]) -> tuple[np.ndarr
 def _by_expected_days(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Table]:
     warnings = day_warnings(predictor, test.rows, sample, expected=True)
     lines = [
-        ({"Over days": int(event.removeprefix("days_"))}, judge(*arrays, predictor.signals))
+        ({"Over days": int(event.removeprefix("days_"))}, warning_rates(*arrays, predictor.signals))
         for event, arrays in warnings.items()
     ]
     rule = f"On the test rows, with the expected days in place of the latent index. {BY_DAYS}"
@@ -89,7 +89,7 @@ def _ahead(predictor: PanelPredictor, test: Scored, sample: Sample) -> list[Tabl
                 "Mean probability": f"{np.average(probability[at, k], weights=w):.2%}",
                 "In default": f"{np.average(y, weights=w):.2%}",
             }
-            metrics = judge(y, flagged[at, k], probability[at, k], w, predictor.signals)
+            metrics = warning_rates(y, flagged[at, k], probability[at, k], w, predictor.signals)
             lines.append((labels, metrics))
     rule = (
         f"From {rows.height:,} of the {count:,} test rows, evenly spaced, with the features held "

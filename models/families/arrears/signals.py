@@ -41,7 +41,9 @@ def alessi_detken(misses: float, false_alarms: float, miss_weight: float) -> flo
     return miss_weight * misses + (1 - miss_weight) * false_alarms
 
 
-def judge(y: Floats, flagged: np.ndarray, score: Floats, weight: Floats, rules: Signals) -> Metrics:
+def warning_rates(
+    y: Floats, flagged: np.ndarray, score: Floats, weight: Floats, rules: Signals
+) -> Metrics:
     """Return the warnings' contingency rates, and the score's AUC and hit rate, which need no
     cut-off. The result is empty unless both outcomes occur."""
     events, others = float(weight @ y), float(weight @ (1 - y))
@@ -96,7 +98,7 @@ def warning_metrics(warnings: Warnings, rules: Signals) -> Metrics:
     return {
         f"{event}_{key}": value
         for event, arrays in warnings.items()
-        for key, value in judge(*arrays, rules).items()
+        for key, value in warning_rates(*arrays, rules).items()
     }
 
 

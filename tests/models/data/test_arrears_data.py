@@ -12,7 +12,7 @@ from obligor.models.data.arrears import DAYS
 from obligor.models.data.columns import EXCLUDED, ROW, Y
 from obligor.models.exhibits import Notice, Table
 from obligor.models.families.arrears.panel_design import panel_design
-from obligor.models.families.arrears.signals import alessi_detken, judge
+from obligor.models.families.arrears.signals import alessi_detken, warning_rates
 from obligor.models.model.training import Training
 from tests.registers import register_sample, register_study
 
@@ -156,7 +156,7 @@ def test_contingency_rates_loss_and_hit_rate():
     assert alessi_detken(0.499, 0.050, 0.5) == pytest.approx(0.2745)
     y, score = np.array([1.0, 0, 1, 1, 0, 0]), np.array([0.9, 0.8, 0.4, 0.2, 0.2, 0.1])
     rules = Signals(miss_weight=0.75, false_alarms=0.375)
-    found = judge(y, score > 0.5, score, np.array([1, 1, 1, 1, 1, 2.0]), rules)
+    found = warning_rates(y, score > 0.5, score, np.array([1, 1, 1, 1, 1, 2.0]), rules)
     expected = [1 / 3, 3 / 4, 1 / 4, 2 / 3, 4 / 7, 0.5625, 9.5 / 12, 5 / 6]
     assert list(found.values()) == pytest.approx(expected)
 
