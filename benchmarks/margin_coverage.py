@@ -16,7 +16,7 @@ from obligor.models.capital.cohorts import GradedHistory
 from obligor.models.model.capital import CapitalChain
 from obligor.models.model.scale import MasterScale
 from obligor.models.statistics.correlation import conditional_pd
-from obligor.models.statistics.grade_tests import Counts
+from obligor.models.statistics.grade_tests import GroupCounts
 from obligor.models.statistics.long_run import MeanError
 from obligor.models.stored import Floats, Integers
 
@@ -54,7 +54,7 @@ def chain_of(
     upper = [*np.sqrt(pds[1:] * pds[:-1]), 1]
     scale = MasterScale(grades=list(map(str, range(size))), upper=upper, floor=0, mean_pd=list(pds))
     periods = 2000 + np.arange(len(defaults))
-    history = GradedHistory(periods, Counts(obligors, defaults), "year")
+    history = GradedHistory(periods, GroupCounts(obligors, defaults), "year")
     return capital_chain(history, scale, settings, Thresholds(), **more)
 
 

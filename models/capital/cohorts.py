@@ -15,7 +15,7 @@ from ..data.periods.calendar import MONTHS, parse_period, period_label, period_n
 from ..model.capital import Cohorts
 from ..model.level import well_filled
 from ..model.scale import MasterScale
-from ..statistics.grade_tests import Counts
+from ..statistics.grade_tests import GroupCounts
 from ..statistics.long_run import REFERENCE_YEARS, with_bad_share
 from ..stored import Floats, Integers
 
@@ -24,22 +24,24 @@ from ..stored import Floats, Integers
 class GradedHistory:
     periods: Integers
     """The periods that have rows, in order."""
-    counts: Counts
+    counts: GroupCounts
     frequency: Frequency
     effect: float = 1.0
 
     @classmethod
     def of(cls, rows: pl.DataFrame, pd: Floats, scale: MasterScale, frequency: Frequency) -> Self:
         periods, place = np.unique(rows[PERIOD].to_numpy().astype(int), return_inverse=True)
-        counts = Counts.of(place, scale.position(pd), len(scale.grades), *outcome_and_weight(rows))
+        counts = GroupCounts.of(
+            place, scale.position(pd), len(scale.grades), *outcome_and_weight(rows)
+        )
         return cls(periods, counts, frequency, design_effect(rows, pd, YEAR, frequency))
 
-    def joined(self, periods: Integers, counts: Counts) -> Self:
+    def joined(self, periods: Integers, counts: GroupCounts) -> Self:
         """Return the history with these periods added, in order of time."""
         order = np.argsort(every := np.r_[self.periods, periods])
         rows = np.vstack([self.counts.rows, counts.rows])[order]
         defaults = np.vstack([self.counts.defaults, counts.defaults])[order]
-        return type(self)(every[order], Counts(rows, defaults), self.frequency, self.effect)
+        return type(self)(every[order], GroupCounts(rows, defaults), self.frequency, self.effect)
 
 
 def years_of(periods: Integers | list[int], frequency: Frequency) -> Integers:

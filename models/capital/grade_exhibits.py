@@ -13,7 +13,7 @@ from ..model.family import Scored
 from ..model.model import Model
 from ..pipeline.passing_scale import outcomes_of
 from ..statistics.grade_tests import (
-    Counts,
+    GroupCounts,
     difference,
     gross_difference,
     heterogeneity,
@@ -48,7 +48,7 @@ def grade_tests(
     """Test the grades' heterogeneity, and their homogeneity across halves and text features."""
     scale, outcomes = model.scale, outcomes_of(scored, scored.effect(model))
     grade, size = scale.position(scored.pd), len(scale.grades)
-    whole = Counts.of(outcomes.period, grade, size, outcomes.y, outcomes.weight)
+    whole = GroupCounts.of(outcomes.period, grade, size, outcomes.y, outcomes.weight)
     used = np.flatnonzero(whole.rows.sum(axis=0))
     steps, rates = difference(whole[used[:-1]], whole[used[1:]]), whole.rates
     neighbours = [
@@ -60,7 +60,9 @@ def grade_tests(
         for (i, j), z in zip(pairwise(used), steps, strict=True)
     ]
 
-    def compared(parts: dict[str, tuple[Counts, Counts]], count: int = 0) -> list[StatisticalTest]:
+    def compared(
+        parts: dict[str, tuple[GroupCounts, GroupCounts]], count: int = 0
+    ) -> list[StatisticalTest]:
         z = {name: subgroup_difference(*sides) for name, sides in parts.items()}
         gross = {name: gross_difference(*sides) for name, sides in parts.items()}
         count = count or sum(int(np.isfinite(own).sum()) for own in z.values())
@@ -83,7 +85,7 @@ def grade_tests(
         # Of two categories, one test is the other's mirror image.
         for value in common.head(1 if len(common) == 2 else _MOST_CATEGORIES):
             inside = (scored.rows[name] == value).fill_null(False).to_numpy()
-            own = Counts.of(outcomes.period, grade, size, outcomes.y, outcomes.weight * inside)
+            own = GroupCounts.of(outcomes.period, grade, size, outcomes.y, outcomes.weight * inside)
             parts[f"{name} = {value}"] = (whole - own, own)
     halves = outcomes.halves(np.r_[0, scale.upper[:-1]], np.array(scale.upper))
     tested = [test for test in compared(parts) if test.p_value is not None]

@@ -16,7 +16,7 @@ from ..data.columns import PERIOD, WEIGHT, numbers
 from ..data.sample import Sample
 from ..exhibits import Exhibit, Notice
 from ..model.model import Model
-from ..statistics.grade_tests import Counts
+from ..statistics.grade_tests import GroupCounts
 from ..statistics.measures import Metrics
 from ..statistics.traffic_lights import StatisticalTest
 from ..stored import Floats
@@ -42,7 +42,7 @@ def _regraded(review: ChampionReview, model: Model, rows: pl.DataFrame, pd: Floa
     nearest = new.position(np.interp(old.typical_pds(), numbers(rows, PD)[order], pd[order]))
     moves = []
     for weight in (numbers(rows, WEIGHT), numbers(rows, WEIGHT) * pd):
-        cells = Counts.of(before, after, len(new.grades), pd, weight).rows
+        cells = GroupCounts.of(before, after, len(new.grades), pd, weight).rows
         cells = np.pad(cells, ((0, len(old.grades) - len(cells)), (0, 0)))
         empty = ~cells.any(axis=1)
         cells[empty, nearest[empty]] = 1
@@ -64,7 +64,7 @@ def _history(review: ChampionReview, model: Model, rows: pl.DataFrame, pd: Float
     stay, fail = _regraded(review, model, rows, pd)
     failed = defaults[gone] @ fail
     return history.joined(
-        periods[gone], Counts((obligors - defaults)[gone] @ stay + failed, failed)
+        periods[gone], GroupCounts((obligors - defaults)[gone] @ stay + failed, failed)
     )
 
 

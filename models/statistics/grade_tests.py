@@ -19,7 +19,7 @@ _FEWEST_ROWS, _FEWEST_EXPECTED = 30, 5
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class GroupCounts:
     """Independent rows and defaults, with a line for each period and a column for each group."""
 
     rows: Floats
@@ -48,7 +48,7 @@ class Counts:
         return self.defaults.sum(axis=0) / np.where(rows > 0, rows, np.nan)
 
 
-def difference(first: Counts, second: Counts) -> Floats:
+def difference(first: GroupCounts, second: GroupCounts) -> Floats:
     """Return Cochran's z of each second group's rate over the first's, or NaN if undefined.
 
     For one period it is (r2 - r1) / sqrt(r (1 - r) (1 / N1 + 1 / N2)), with r the pooled rate.
@@ -60,7 +60,7 @@ def difference(first: Counts, second: Counts) -> Floats:
     return excess / np.sqrt(np.where(variance > 1e-9, variance, np.nan))
 
 
-def subgroup_difference(rest: Counts, subgroup: Counts) -> Floats:
+def subgroup_difference(rest: GroupCounts, subgroup: GroupCounts) -> Floats:
     """Return Cochran's z, or NaN where a side is so small that z is far from normal."""
     rate = (rest.defaults + subgroup.defaults) / np.maximum(rest.rows + subgroup.rows, 1e-300)
     enough = [
@@ -71,11 +71,11 @@ def subgroup_difference(rest: Counts, subgroup: Counts) -> Floats:
     return np.where(enough[0] & enough[1], difference(rest, subgroup), np.nan)
 
 
-def gross_difference(rest: Counts, subgroup: Counts) -> Floats:
+def gross_difference(rest: GroupCounts, subgroup: GroupCounts) -> Floats:
     """Return the z if the same defaults fell on the subgroup at three times the rest's rate."""
     defaults, weighted = rest.defaults + subgroup.defaults, GROSS_MULTIPLE * subgroup.rows
     own = defaults * weighted / np.maximum(rest.rows + weighted, 1e-300)
-    return difference(Counts(rest.rows, defaults - own), Counts(subgroup.rows, own))
+    return difference(GroupCounts(rest.rows, defaults - own), GroupCounts(subgroup.rows, own))
 
 
 def heterogeneity(name: str, z: float, limits: Thresholds) -> StatisticalTest:
@@ -111,15 +111,15 @@ class Outcomes:
     period: Integers
     """Each row's period, numbered from 0."""
 
-    def up_to(self, bounds: Floats) -> Counts:
+    def up_to(self, bounds: Floats) -> GroupCounts:
         """Return the counts of the rows whose PD is at most each bound."""
         edges, place = np.unique(bounds, return_inverse=True)
         group = np.searchsorted(edges, self.pd)
-        return Counts.of(self.period, group, len(edges) + 1, self.y, self.weight).cumulative()[
+        return GroupCounts.of(self.period, group, len(edges) + 1, self.y, self.weight).cumulative()[
             place + 1
         ]
 
-    def halves(self, lower: Floats, upper: Floats) -> tuple[Counts, Counts]:
+    def halves(self, lower: Floats, upper: Floats) -> tuple[GroupCounts, GroupCounts]:
         """Return the counts of the rows up to, and above, the median of each range of PDs."""
         order = np.argsort(self.pd)
         pd, so_far = self.pd[order], np.r_[0, np.cumsum(self.weight[order])]

@@ -17,7 +17,7 @@ from obligor.models.statistics.grade_curves import (
     survivor_index,
 )
 from obligor.models.statistics.grade_tests import (
-    Counts,
+    GroupCounts,
     Outcomes,
     difference,
     gross_difference,
@@ -130,14 +130,14 @@ def test_category_c_covers_where_the_binomial_bound_does_not(years):
 
 
 def test_the_grade_tests_give_their_known_values():
-    counts = Counts(N[None], D[None])
+    counts = GroupCounts(N[None], D[None])
     z = difference(counts[:-1], counts[1:])
     assert z == pytest.approx([1.9875, 2.9852, 6.3955, 2.5771], abs=1e-4)
     assert z[1] == pytest.approx(proportions_ztest(D[[2, 1]], N[[2, 1]])[0])
     assert heterogeneity("", z[0], LIMITS).p_value == pytest.approx(0.023434, abs=1e-6)
     statuses = [heterogeneity("", each, LIMITS).status for each in (z[0], 1, np.nan, -z[0])]
     assert statuses == ["green", "amber", "amber", "red"]
-    parts = Counts(np.array([[1265.0, 500, 29]]), np.array([[45.0, 35, 20]]))
+    parts = GroupCounts(np.array([[1265.0, 500, 29]]), np.array([[45.0, 35, 20]]))
     z, small = subgroup_difference(parts[[0, 0]], parts[1:])
     test = homogeneity("", z, 9, 1, LIMITS)
     assert (test.statistic, test.p_value) == pytest.approx((3.132963, 0.001731), abs=1e-6)
@@ -158,10 +158,10 @@ def test_the_grade_tests_hold_their_size_under_a_cycle():
     random = np.random.default_rng(0)
     rate = conditional_pd(0.02, 0.12, random.standard_normal((10, 4000)))
     sizes = np.linspace(100, 900, 10).round()[:, None] * np.ones(4000)
-    sides = [Counts(n, random.binomial(n.astype(int), rate)) for n in (sizes, sizes[::-1])]
+    sides = [GroupCounts(n, random.binomial(n.astype(int), rate)) for n in (sizes, sizes[::-1])]
     assert np.mean(np.abs(subgroup_difference(*sides)) > 1.96) == pytest.approx(0.05, abs=0.012)
     assert np.mean(difference(*sides) > 1.645) == pytest.approx(0.05, abs=0.012)
-    pooled = [Counts(side.rows.sum(0)[None], side.defaults.sum(0)[None]) for side in sides]
+    pooled = [GroupCounts(side.rows.sum(0)[None], side.defaults.sum(0)[None]) for side in sides]
     assert np.mean(np.abs(difference(*pooled)) > 1.96) > 0.2
 
 
