@@ -50,7 +50,8 @@ def init(
     series = [macro_entry(source_from(path), source) for path in macro or ()]
     with about(source.path):
         plan = plan_study(inspection, guess_outcome(inspection.keyed, outcome), series)
-    show([*summary(plan), *(plan.verdict.notices if plan.verdict else ())], simulated=False)
+    findings = plan.portfolio.verdict().notices if plan.portfolio else []
+    show([*summary(plan), *findings], simulated=False)
     write_starter(plan, out)
     if plan.fault:
         # The fault's remedy is a key of the study, so there must be a study to put it in.

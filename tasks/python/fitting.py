@@ -10,8 +10,8 @@ from ...conf.errors import InputError, RunError
 from ...models import recipe
 from ...models.assessment.comparison import best, by_group
 from ...models.assessment.result import Result
-from ..reading.frames import holding, is_frame
-from ..reading.portfolio import Portfolio, read_portfolio
+from ..reading.frames import is_frame
+from ..reading.portfolio import Portfolio
 from ..report.development import development_report
 from ..report.reading import with_reading
 from .keywords import errors_with_keywords, reworded, with_keywords
@@ -46,10 +46,8 @@ def _best(results: Sequence[Result], study_name: str) -> Result:
 
 
 def _fit(given: FrameStudy) -> FitResult:
-    study = given.study
-    with holding(given.frames):
-        portfolio = read_portfolio(study)
-    data = portfolio.verdict()
+    portfolio = given.portfolio()
+    study, data = portfolio.study, portfolio.verdict()
     if not given.guesses:  # A guessed study has no place for a waiver, so it shows its verdict.
         data.stop_if_strict()
     if data.status != "green":
@@ -59,6 +57,7 @@ def _fit(given: FrameStudy) -> FitResult:
     report = with_reading(development_report(portfolio, results, {}, ""), portfolio, data)
     report = replace(report, verdict=reworded([*report.verdict, *given.guesses]))
     joined = portfolio.samples[winner.name].macro
+    given = replace(given, planned=None)  # The result must not keep the samples in memory.
     return FitResult(
         report, data.summary(), winner.name, {r.name: r for r in results}, given, joined
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from ...models.data.roles.outcome import guess_outcome
 from ...models.exhibits import Notice
 from ..reading.documents import read_section
 from ..reading.frames import as_polars, holding, is_frame
+from ..reading.portfolio import Portfolio, read_portfolio
 from ..reading.study import find_study, located, with_files_located
 from ..starter.inspection import inspect, macro_entry
 from ..starter.planning import plan_study
@@ -66,12 +67,16 @@ def _holds(path: Path, frame: pl.DataFrame) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class FrameStudy:
+    """A study's keys, with the frames that stand in for its files."""
+
     keys: Keys
     """The study as it would be written, with the frames' names for their paths."""
     frames: dict[str, pl.DataFrame]
     folders: Sequence[Path] = (Path(),)
     """Where the tables that are files are looked for."""
     guesses: list[Notice] = field(default_factory=list)
+    planned: Portfolio | None = None
+    """The portfolio that was read to guess the study."""
 
     @classmethod
     def given(
@@ -118,12 +123,21 @@ class FrameStudy:
         roles = "; ".join(line.text.rstrip(".") for line in lines if line.level == "info")
         said = Notice(f"The study is a guess, which `save_study` writes for you to check. {roles}.")
         warnings = [line for line in lines if line.level != "info"]
-        return cls(plan.keys | {"name": "study"}, frames, guesses=[said, *warnings])
+        return cls(
+            plan.keys | {"name": "study"}, frames, guesses=[said, *warnings], planned=plan.portfolio
+        )
 
     @property
     def study(self) -> Study:
         with holding(self.frames):
             return with_files_located(validated(Study, self.keys), self.folders)
+
+    def portfolio(self) -> Portfolio:
+        """Return the study's samples and the findings of the data check."""
+        if self.planned:
+            return replace(self.planned, study=self.study)
+        with holding(self.frames):
+            return read_portfolio(self.study)
 
     def save(self, out: Path) -> Path:
         if out.exists():

@@ -75,7 +75,14 @@ def _check_periods(study: Study, spelling: Spelling) -> None:
         refuse_fiscal_years(str(setting), spelling, key)
 
 
-def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
+def read_portfolio(
+    study: Study, spelt_like: Inputs | None = None, *, check_samples: bool = True
+) -> Portfolio:
+    """Read a study's files, build its samples, and run the data check on both.
+
+    The categories are `spelt_like` the inputs of a model that was fitted on another file. Without
+    `check_samples`, the findings are only those on the file's columns.
+    """
     data = study.data
     if study.outcome.rate and study.outcome.unit == "percent":
         data = data.replace(percent=[*data.percent, study.outcome.rate])
@@ -120,7 +127,7 @@ def read_portfolio(study: Study, spelt_like: Inputs | None = None) -> Portfolio:
             if horizon not in by_horizon:
                 last = spent if horizon == horizons[-1] else ()
                 by_horizon[horizon] = build_sample(table, as_read, macro, horizon, last, spelt_like)
-                findings += check_sample(by_horizon[horizon], as_read)
+                findings += check_sample(by_horizon[horizon], as_read) if check_samples else []
             samples[name] = family_of(spec).reshape(spec, by_horizon[horizon])
     guesses += portfolio_guesses(reading, study, next(iter(samples.values())).inputs)
     guesses += order_guesses(next(iter(by_horizon.values())), data.ordered)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from ...conf.errors import InputError
 from ...conf.outcome import Outcome
 from ...conf.section import explain
 from ...conf.study import Study
-from ...models.checks.findings import DataVerdict
+from ...models.checks.running import check_sample
 from ...models.checks.unfit_features import unfit_among
 from ...models.data.columns import OBLIGOR, PERIOD, ROW, Y, numbers
 from ...models.data.outcomes.ratings import RatingScale
@@ -26,18 +26,22 @@ from ...models.data.roles.predictors import holds_codes, special_codes, unusable
 from ...models.data.roles.words import listed
 from ...models.data.sample import Sample
 from ...models.data.structure.telltales import auc_alone, gives_away, restated_target
+from ...models.model.family import family_of
 from ...models.model.splitting import Holdout, split_sample
 from ...models.values.storage import as_text
-from ..reading.portfolio import read_portfolio
+from ..reading.portfolio import Portfolio, read_portfolio
 from .inspection import Inspection
 
-_TEST_SHARE = 0.2
-_LEAST_TEST_DEFAULTS = 10
+_TEST_SHARE, _LEAST_TEST_DEFAULTS = 0.2, 10
+"""The test sample has at least this share of the rows, and so many defaults."""
 _EVENTS_PER_VARIABLE = 10
-"""Defaults, or for a default rate periods."""
+"""A model may have one variable for so many defaults, or for a default rate so many periods."""
 _LEAST_DEFAULTS_TO_BIN = 30
+"""With fewer defaults, the weights of evidence of bins are mostly noise."""
 _MOST_SELECTED = 15
+"""A scorecard with more variables is hard to explain, and seldom better."""
 _SUSPICIOUS_AUC = 0.93
+"""Few honest features reach this AUC alone, so the user is asked to check one that does."""
 _LONGER_HORIZONS = (24, 36, 60)
 
 
@@ -53,8 +57,8 @@ class StudyPlan:
     """What to say of some of the study's keys."""
     fault: str = ""
     """Why the study does not run yet."""
-    verdict: DataVerdict | None = None
-    """The data check's verdict on the study as it is written, once it runs."""
+    portfolio: Portfolio | None = None
+    """The study's samples and the findings of the data check, if it runs as it is written."""
 
 
 def _test_from(sample: Sample) -> str | None:
@@ -149,14 +153,14 @@ def _adapt_to_flags(
     plan: StudyPlan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame
 ) -> None:
     """Leave out what tells of a later default, and choose the models, on the training rows."""
-    events, features = [numbers(rows, Y)], plan.keys["features"]
+    events = [numbers(rows, Y)]
     if dates := outcome.keys.get("default_date"):
         # What tells of a default at any time also tells of those within the horizon.
-        events.append(table[dates].is_not_null().gather(rows[ROW]).cast(pl.Float64).to_numpy())
-    for name in (name for name in features if name not in outcome.columns):
-        for y in events[1:]:
-            if why := gives_away(rows[name], y):
-                plan.left_out.setdefault(name, why)
+        ever = table[dates].is_not_null().gather(rows[ROW]).cast(pl.Float64).to_numpy()
+        events.append(ever)
+        plan.left_out |= {
+            n: why for n in plan.keys["features"] if (why := gives_away(rows[n], ever))
+        }
     features = _keep_the_rest(plan)
     others = (name for name in features if name not in outcome.columns)
     strong = [n for n in others if any(auc_alone(rows[n], y) > _SUSPICIOUS_AUC for y in events)]
@@ -176,32 +180,44 @@ def _adapt_to_flags(
             model["binning"] = {"variables": {n: {"special": list(c)} for n, c in special.items()}}
 
 
-def _defaults(study: Study) -> float:
-    return float(next(iter(read_portfolio(study).samples.values())).eligible[Y].sum())
+def _first_sample(portfolio: Portfolio) -> Sample:
+    return next(iter(portfolio.samples.values()))
 
 
-def _with_horizon(plan: StudyPlan, study: Study) -> Study:
+def _with_horizon(plan: StudyPlan, draft: Portfolio) -> Portfolio:
     """Lengthen the horizon if few rows default within a year, as is usual for new loans."""
-    if not study.outcome.default_date or (few := _defaults(study)) >= _LEAST_DEFAULTS_TO_BIN:
-        return study
+    study, few = draft.study, float(_first_sample(draft).eligible[Y].sum())
+    if not study.outcome.default_date or few >= _LEAST_DEFAULTS_TO_BIN:
+        return draft
     for months in _LONGER_HORIZONS:
-        longer = study.replace(outcome=study.outcome.replace(horizon_months=months))
-        if _defaults(longer) >= max(3 * few, 2 * _LEAST_DEFAULTS_TO_BIN):
+        outcome = study.outcome.replace(horizon_months=months)
+        longer = read_portfolio(study.replace(outcome=outcome), check_samples=False)
+        if float(_first_sample(longer).eligible[Y].sum()) >= max(
+            3 * few, 2 * _LEAST_DEFAULTS_TO_BIN
+        ):
             plan.keys["outcome"]["horizon_months"] = months
             plan.warnings.append(
                 f"Only {few:.0f} rows default within 12 months, so the PDs are for {months} "
                 "months. outcome.horizon_months overrules that."
             )
             return longer
-    return study
+    return draft
 
 
-def _adapt_to_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTable) -> None:
+def _checked(draft: Portfolio, study: Study) -> Portfolio:
+    """Return the finished study's portfolio, with the draft's sample if that still serves."""
+    # A finding on the file's columns is made again, as its colour may depend on the split.
+    if draft.findings or study.features != draft.study.features:
+        return read_portfolio(study)
+    sample, specs = _first_sample(draft), study.specifications
+    samples = {name: family_of(spec).reshape(spec, sample) for name, spec in specs.items()}
+    return replace(draft, study=study, samples=samples, findings=check_sample(sample, study))
+
+
+def _adapt_to_data(plan: StudyPlan, draft: Portfolio, outcome: Guess, keyed: KeyedTable) -> None:
     """Adapt the plan to the sample, built as `develop` will build it, so that the study runs."""
-    study = study if keyed.is_panel else _with_horizon(plan, study)
-    portfolio = read_portfolio(study)
-    plan.warnings += portfolio.guesses
-    sample = next(iter(portfolio.samples.values()))
+    plan.warnings += draft.guesses
+    study, sample = draft.study, _first_sample(draft)
     if study.outcome.rate and (mean := sample.rows[Y].mean()) is not None:
         plan.warnings.append(
             f"'{study.outcome.rate}' is read as a default rate of {mean:.2%} on average. "
@@ -209,7 +225,6 @@ def _adapt_to_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTa
         )
     rows = _split(plan, sample, study).training.rows
     usable, kind = sample.eligible, study.outcome.kind
-    plan.verdict = portfolio.verdict()
     if kind == "rate":
         most = max(1, rows.height // _EVENTS_PER_VARIABLE)
         if most < 3:
@@ -229,9 +244,6 @@ def _adapt_to_data(plan: StudyPlan, study: Study, outcome: Guess, keyed: KeyedTa
     if sample.has_time:
         for model in plan.keys["specifications"].values():
             model["calibration"] = {"level": "auto"}
-    # The findings that depend on the features and on the split are made again.
-    if portfolio.findings:
-        plan.verdict = read_portfolio(Study.model_validate(plan.keys)).verdict()
 
 
 def _adapt_to_ratings(plan: StudyPlan, ratings: pl.Series, table: pl.DataFrame) -> None:
@@ -251,11 +263,9 @@ def _name(path: str) -> str:
 
 
 def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = ()) -> StudyPlan:
-    keyed, data, defined = (
-        inspection.keyed,
-        inspection.data,
-        Outcome.model_construct(**outcome.keys),
-    )
+    """Return the study that `init` writes. One that cannot run yet has a `fault`."""
+    keyed, data = inspection.keyed, inspection.data
+    defined = Outcome.model_construct(**outcome.keys)
     if macro and defined.kind != "rate":
         raise InputError("--macro is for a file of default rates. Leave it out.")
     left_out = unusable_columns(keyed, outcome)
@@ -296,18 +306,19 @@ def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = 
         if not macro:
             _require_features(plan)
         if study:
-            _adapt_to_data(plan, study, outcome, keyed)
+            draft = read_portfolio(study, check_samples=False)
+            draft = draft if keyed.is_panel else _with_horizon(plan, draft)
+            _adapt_to_data(plan, draft, outcome, keyed)
+            if not inspection.asks_frequency:
+                plan.portfolio = _checked(draft, Study.model_validate(keys))
         else:
             _adapt_to_ratings(plan, as_text(keyed.table[outcome.columns[0]]), keyed.table)
     except InputError as error:
         plan.fault = str(error)
     if inspection.asks_frequency:
         del keys["data"]["frequency"]
-        plan.verdict, plan.fault = (
-            None,
-            (
-                f"'{data.time}' only numbers the periods. How long is one? Give --read "
-                "frequency=month, quarter or year, or set data.frequency."
-            ),
+        plan.fault = (
+            f"'{data.time}' only numbers the periods. How long is one? Give --read "
+            "frequency=month, quarter or year, or set data.frequency."
         )
     return plan

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from unittest.mock import Mock, patch
 
 import pandas as pd
 import polars as pl
@@ -12,9 +13,11 @@ import yaml
 import obligor
 from obligor.conf.study import Study
 from obligor.models import recipe
+from obligor.models.checks import running
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
+from obligor.tasks.reading import portfolio as reading
 from obligor.tasks.reading.documents import read_section
 from obligor.tasks.reading.portfolio import read_portfolio
 from obligor.tasks.reading.study import load_study, ready_studies
@@ -73,6 +76,15 @@ def test_the_short_form_fits_the_study_that_init_writes(guessed, tmp_path):
     assert command("init", tmp_path / "study.csv", "--out", tmp_path / "s.yaml").code == 0
     assert guessed.models == from_files(tmp_path / "s.yaml")
     assert "The study is a guess" in repr(guessed)
+
+
+def test_the_short_form_builds_and_checks_its_sample_once():
+    with (
+        patch.object(reading, "build_sample", wraps=reading.build_sample) as built,
+        patch.object(running, "_OF_THE_SAMPLE", [checked := Mock(return_value=[])]),
+    ):
+        obligor.fit(FIRMS, **ROLES)
+    assert (built.call_count, checked.call_count) == (1, 1)
 
 
 def test_the_models_and_metrics_are_those_of_develop(prefect_server, new_workspace, tmp_path):
