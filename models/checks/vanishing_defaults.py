@@ -24,6 +24,9 @@ _VANISHED, _MULTIPLIED = 0.2, 1.8
 """A stretch is looked at if its default rate is beyond these multiples of the other periods'."""
 _OVER_BESIDE = 1.7
 """A high stretch must also be this multiple of the rate beside it, or it is a cycle's peak."""
+_OVER_OTHER_MOVES = 1.25
+"""Recessions set in faster than Student's t allows for, so each edge of a high stretch must also
+be this multiple of the series' largest other move."""
 _YEARLY_MOVE, _PRIOR_MOVES = 0.3, 2
 """A strong cycle moves the probit of the rate so far in a year. That counts as two moves seen."""
 _UNLIKELY, _BY_COUNTS = 0.015, 0.001
@@ -86,14 +89,16 @@ def _steps(
             moves += list(probits[length:] - probits[:-length])
             beside.append(probits[edge])
             steps.append(sign * (inside[-1 - edge] - probits[edge]))
+    nearest = float(special.ndtr(max(beside) if sign > 0 else min(beside)))
+    if sign > 0 and min(steps) < _OVER_OTHER_MOVES * np.abs(moves).max(initial=0):
+        return 1.0, nearest
     # The two steps are independent only if their windows lie well apart.
     step = sum(steps) / np.sqrt(len(steps)) if stop - start >= 3 * length else min(steps)
     freedom = len(moves) / length + _PRIOR_MOVES
     prior = _PRIOR_MOVES * _YEARLY_MOVE**2 * length / a_year
     spread = np.sqrt((np.square(moves).sum() / length + prior) / freedom)
     places = len(counts) / (length if moves else stop - start)
-    nearest = special.ndtr(max(beside) if sign > 0 else min(beside))
-    return float(special.stdtr(freedom, -step / spread) * places), float(nearest)
+    return float(special.stdtr(freedom, -step / spread) * places), nearest
 
 
 def _stretch(counts: PeriodCounts, a_year: int, *, low: bool) -> _Stretch | None:

@@ -10,10 +10,12 @@ import yaml
 import obligor
 from benchmarks.clean_books import clean_book, portfolio_of
 from obligor.conf.study import Study
-from obligor.models.data.columns import Y
+from obligor.models.checks.vanishing_defaults import uneven_defaults
+from obligor.models.data.columns import KNOWN, PERIOD, TIME, WEIGHT, Y
 from obligor.models.data.structure.panel import PanelKeys, find_panel
 from obligor.models.data.structure.telltales import is_identifier
 from obligor.models.simulation.corporate import RATIOS, simulate_portfolio
+from obligor.models.simulation.macro import simulate_rates
 from obligor.tasks.reading.frames import holding
 from obligor.tasks.reading.portfolio import read_portfolio
 from tests.studies import SIMULATED
@@ -205,6 +207,19 @@ def test_defaults_that_double_for_a_year_show_in_monthly_rates():
     book = pl.DataFrame({"month": months, "d": RANDOM.poisson(cycle), "n": 50_000, "roa": cycle})
     doubled = book.with_columns(pl.col("d") * (1 + (pl.col("month").dt.year() == 2011)))
     assert (colours(book, keys), colours(doubled, keys)) == ({}, {"vanishing-defaults": "amber"})
+
+
+def test_recessions_in_a_series_of_rates_are_not_taken_for_multiplied_defaults():
+    def is_found(seed, factor):
+        rates = simulate_rates(seed=seed).rates
+        rate = pl.col("defaults") / pl.col("performing")
+        rate *= pl.when(pl.col("month").dt.year() == 2010).then(factor).otherwise(1)
+        columns = {TIME: "month", KNOWN: "month", WEIGHT: "performing", Y: rate}
+        rows = rates.select(**columns).with_row_index(PERIOD, 12 * 2000)
+        return any(uneven_defaults(rows, "defaults", 0, "month", "month"))
+
+    assert sum(is_found(seed, 1) for seed in range(60)) <= 3
+    assert sum(is_found(seed, 5) for seed in range(20)) >= 16
 
 
 def test_codes_are_identifiers_and_amounts_are_not():
