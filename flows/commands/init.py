@@ -36,7 +36,7 @@ def init(
     from ...models.data.roles.outcome import guess_outcome
     from ...tasks.reading.study import source_from
     from ...tasks.report.terminal import show
-    from ...tasks.starter.inspection import describe, inspect, macro_entry
+    from ...tasks.starter.inspection import describe_columns, inspect, macro_entry
     from ...tasks.starter.planning import plan_study
     from ...tasks.starter.writing import summary, write_starter
     from ...tasks.storage.files import about
@@ -46,7 +46,7 @@ def init(
     source = source_from(data, read or (), sheet)
     given = Data.model_validate(dict(source) | {"id": obligor, "time": time})
     inspection = inspect(given, outcome, reshape=not any(s.startswith("wide=") for s in read or ()))
-    show(describe(inspection), simulated=False)
+    show(describe_columns(inspection), simulated=False)
     series = [macro_entry(source_from(path), source) for path in macro or ()]
     with about(source.path):
         plan = plan_study(inspection, guess_outcome(inspection.keyed, outcome), series)

@@ -7,12 +7,10 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.study import Study
-from ..data.columns import OBLIGOR, TIME, Y
 from ..data.outcomes.labelling import outcome_columns, with_columns_first
 from ..data.outcomes.states import answers, as_expression
-from ..data.periods.calendar import to_dates
 from ..data.roles.words import holds_periods
-from ..data.structure.marks import MarkShape, Pattern, mark_shape
+from ..data.structure.marks import MarkShape, Pattern, mark_shape, marked_rows
 from ..data.structure.panel import find_panel
 from .findings import DataFinding
 
@@ -59,17 +57,14 @@ def misread_marks(table: pl.DataFrame, study: Study) -> Iterator[DataFinding]:
     written, key = outcome.flag or outcome.final_period_of, outcome.definition
     if not written or not data.id or not {data.id, data.time or data.id} <= set(table.columns):
         return
-    shape, time, ids = None, data.time or _unnamed_dates(table, study), table[data.id]
+    shape, time = None, data.time or _unnamed_dates(table, study)
     with suppress(InputError):  # Building the sample says what is wrong with a key.
-        marks = answers(table, written, f"outcome.{key}").cast(pl.Float64)
-        rows = pl.DataFrame({OBLIGOR: ids.hash(0), Y: marks})
-        with suppress(InputError):
-            rows = (
-                rows.with_columns(to_dates(table[time], data.frequency)[0].alias(TIME))
-                if time
-                else rows
-            )
-        shape = mark_shape(rows.filter(ids.is_not_null()), outcome.horizon_months)
+        marks = answers(table, written, f"outcome.{key}")
+        try:
+            rows = marked_rows(table, data.id, time, data.frequency, marks)
+        except InputError:
+            rows = marked_rows(table, data.id, None, None, marks)
+        shape = mark_shape(rows, outcome.horizon_months)
     if shape is None or shape.key == key:
         return
     written = written if written.isidentifier() else as_expression(written)

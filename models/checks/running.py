@@ -1,7 +1,5 @@
 """The list of the checks that every study's data goes through."""
 
-from collections.abc import Callable, Iterable
-
 import polars as pl
 
 from ...conf.study import Study
@@ -18,17 +16,8 @@ from .pooled_categories import pooled_categories
 from .unfit_features import unfit_features
 from .vanishing_defaults import vanishing_defaults
 
-TableCheck = Callable[[pl.DataFrame, Study], Iterable[DataFinding]]
-SampleCheck = Callable[[Sample, Study], Iterable[DataFinding]]
-
-_OF_THE_TABLE: list[TableCheck] = [
-    unseen_panel,
-    unplaced_defaults,
-    misread_marks,
-    uncounted_outcomes,
-    coded_arrears,
-]
-_OF_THE_SAMPLE: list[SampleCheck] = [
+_OF_THE_TABLE = [unseen_panel, unplaced_defaults, misread_marks, uncounted_outcomes, coded_arrears]
+_OF_THE_SAMPLE = [
     faulty_keys,
     implausible_rate,
     vanishing_defaults,

@@ -16,8 +16,8 @@ from ..stored import Floats
 from ..values.storage import with_nan
 from .findings import DataFinding
 
-Kind = Literal["unit", "sign", "shift", "missing", "constant", "recoded", "shuffled"]
-_EFFECTS: dict[Kind, str] = {
+BreakKind = Literal["unit", "sign", "shift", "missing", "constant", "recoded", "shuffled"]
+_EFFECTS: dict[BreakKind, str] = {
     "unit": "A model takes a change of unit for a change of risk, which distorts its PDs.",
     "sign": "A model ranks these rows the wrong way round.",
     "shift": "If the definition has changed, a model takes that for a change of risk.",
@@ -48,7 +48,7 @@ _BASES = {"ln": np.e, "log1p": np.e, "log10": 10.0, "log2": 2.0}
 
 @dataclass(frozen=True)
 class Break:
-    kind: Kind
+    kind: BreakKind
     seen: str
     """The rest of a sentence that starts with the variable's name."""
     severity: Literal["amber", "red"] = "amber"

@@ -25,8 +25,6 @@ _EFFECTS = {
     "outcome": "If it was recorded after the default, the AUC is flattered and the PDs of "
     "performing obligors are too low.",
 }
-
-
 _MOST_ROWS, _MOST_GROUPS = 100_000, 40
 _DEFAULTERS_DUE, _CLIFF = 12, 0.3
 """A group without defaults is suspect if the book's rate would give it so many defaulters, and no

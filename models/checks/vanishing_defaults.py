@@ -12,6 +12,7 @@ from ...conf.source import Frequency
 from ...conf.study import Study
 from ..data.building.default_rates import PERFORMING
 from ..data.columns import EXCLUDED, KNOWN, PERIOD, TIME, WEIGHT, without_features
+from ..data.expressions import quoted
 from ..data.periods.calendar import MONTHS, period_label
 from ..data.records.ending import OPEN_WINDOW, EndEvidence
 from ..data.records.shortfall import PeriodCounts, cohorts_of
@@ -154,7 +155,7 @@ def uneven_defaults(
         is_grave &= (
             _MATERIAL <= missing / counts.defaults.sum() <= 1 and found.chance < _UNLIKELY / 4
         )
-        column = time if time.isidentifier() else f'"{time}"'
+        column = time if time.isidentifier() else quoted(time)
         yield DataFinding(
             "vanishing-defaults",
             "red" if is_grave else "amber",

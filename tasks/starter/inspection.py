@@ -21,7 +21,7 @@ from ...models.data.roles.keys import (
 )
 from ...models.data.roles.label import default_grades
 from ...models.data.roles.outcome import key_and_rest
-from ...models.data.roles.words import ARREARS, EVENT, KEY, MOST_CATEGORIES, RATING, named
+from ...models.data.roles.words import ARREARS, EVENT, KEY, MOST_CATEGORIES, RATING_WORDS, named
 from ...models.exhibits import Notice, Table
 from ...models.values.storage import as_text
 from ...models.values.types import ColumnType, column_type, require
@@ -104,7 +104,7 @@ def _made_long(data: Data, table: pl.DataFrame, asked: list[str], warnings: list
     if data.wide or not columns:
         return data
     stems = {stem for stem, _ in columns.values()}
-    outcomes = rf"^$|{EVENT}|{RATING}|{ARREARS}|status"
+    outcomes = rf"^$|{EVENT}|{RATING_WORDS}|{ARREARS}|status"
     if not any(named(stem, outcomes) or stem in asked for stem in stems):
         warnings.append(
             f"Columns such as '{next(iter(columns))}' are named by periods, but the outcome is "
@@ -196,7 +196,7 @@ def _examples(values: pl.Series) -> str:
     return " | ".join(value[:20] for value in as_text(first).drop_nulls())
 
 
-def describe(inspection: Inspection) -> list[Notice | Table]:
+def describe_columns(inspection: Inspection) -> list[Notice | Table]:
     table = inspection.reading.table
     rows = [
         (

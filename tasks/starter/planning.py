@@ -21,7 +21,7 @@ from ...models.checks.unfit_features import unfit_among
 from ...models.data.columns import OBLIGOR, PERIOD, ROW, Y, numbers
 from ...models.data.outcomes.ratings import RatingScale
 from ...models.data.roles.keys import KeyedTable
-from ...models.data.roles.outcome import Guess, Keys
+from ...models.data.roles.outcome import Keys, OutcomeGuess
 from ...models.data.roles.predictors import holds_codes, special_codes, unusable_columns
 from ...models.data.roles.words import listed
 from ...models.data.sample import Sample
@@ -150,7 +150,7 @@ def _keep_the_rest(plan: StudyPlan) -> list[str]:
 
 
 def _adapt_to_flags(
-    plan: StudyPlan, rows: pl.DataFrame, outcome: Guess, table: pl.DataFrame
+    plan: StudyPlan, rows: pl.DataFrame, outcome: OutcomeGuess, table: pl.DataFrame
 ) -> None:
     """Leave out what tells of a later default, and choose the models, on the training rows."""
     events = [numbers(rows, Y)]
@@ -214,7 +214,9 @@ def _checked(draft: Portfolio, study: Study) -> Portfolio:
     return replace(draft, study=study, samples=samples, findings=check_sample(sample, study))
 
 
-def _adapt_to_data(plan: StudyPlan, draft: Portfolio, outcome: Guess, keyed: KeyedTable) -> None:
+def _adapt_to_data(
+    plan: StudyPlan, draft: Portfolio, outcome: OutcomeGuess, keyed: KeyedTable
+) -> None:
     """Adapt the plan to the sample, built as `develop` will build it, so that the study runs."""
     plan.warnings += draft.guesses
     study, sample = draft.study, _first_sample(draft)
@@ -262,7 +264,9 @@ def _name(path: str) -> str:
     return re.sub(r"[\W_]+", "-", stem)[:60].strip("-") or "study"
 
 
-def plan_study(inspection: Inspection, outcome: Guess, macro: Sequence[Macro] = ()) -> StudyPlan:
+def plan_study(
+    inspection: Inspection, outcome: OutcomeGuess, macro: Sequence[Macro] = ()
+) -> StudyPlan:
     """Return the study that `init` writes. One that cannot run yet has a `fault`."""
     keyed, data = inspection.keyed, inspection.data
     defined = Outcome.model_construct(**outcome.keys)

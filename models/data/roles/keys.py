@@ -1,6 +1,5 @@
 """Which columns name the obligor and date the row."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +13,17 @@ from ...values.types import column_type
 from ..periods.calendar import to_dates
 from ..periods.meanings import in_format
 from ..structure.panel import PanelKeys, find_panel, is_whole
-from .words import EVENT, KEY, MOST_CATEGORIES, PARTY, TIME, holds_periods, listed, named
+from .words import (
+    EVENT,
+    KEY,
+    MOST_CATEGORIES,
+    PARTY,
+    TIME_WORDS,
+    holds_periods,
+    listed,
+    named,
+    named_like_id,
+)
 
 _NOT_THE_ROWS = (
     rf"{EVENT}|birth|\b(dob|born|found\w*|incorporat\w*|establish\w*|built|matur\w*|expir\w*|due|"
@@ -25,6 +34,25 @@ _STARTED = r"\b(start\w*|orig\w*|issue\w*|approv\w*|disburs\w*|grant\w*|open\w*|
 _NUMBERED = r"^(time )?(period|time|t|wave|year|quarter|qtr|month)( (no|nr|number|id|index))?$"
 _PARTY_ALONE = rf"^{PARTY}( code| name| ref)?$|^{PARTY} (no|nr|num|number)\b"
 _MOST_YEARS = 80
+"""A column of periods with fewer values is more likely a series' years than a list of obligors."""
+_PANEL_ROWS, _NUMBERED_PANEL_ROWS = 1.2, 1.5
+"""A panel has so many rows an obligor, as duplicates make fewer. Plain numbers need the second."""
+_ROWS_A_NUMBER = 1.1
+"""Numbered periods part an obligor's rows, so that hardly any two share one."""
+_NEARLY_UNIQUE, _UNIQUE = 0.9, 0.99
+"""The shares of distinct values in a key that a name supports, and in one that only rows show."""
+_SAS_DAYS = (3_653, 36_525)
+"""The years 1970 to 2060, in days from 1960."""
+_YEARS_APART, _AGREEING = 1.5, 0.95
+"""A fiscal year lies this near to its closing date, in all rows but a few mistyped ones."""
+_THIN_END = 3
+"""The last period has over a third of the mean number of rows, which the highest age has not."""
+_ROWS_A_SNAPSHOT, _MOST_SNAPSHOTS = 3, 500
+"""With fewer rows to a date, or with more dates, the rows are events and not snapshots."""
+_FEWEST_IDS, _ROWS_A_KEY, _EVENTS_A_KEY = 3, 4, 20
+"""An obligor has at most so many rows in a period, such as its facilities, or so many events."""
+_NAMED_FIT = 2
+"""`_id_fit` gives a column at least this if it is named like an id, and from 1 by its values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +74,9 @@ class KeyedTable:
         """Return whether obligors are seen at several times."""
         if not (self.id and self.time):
             return False
-        return self.table[self.id, self.time].n_unique() > 1.2 * self.table[self.id].n_unique()
+        return (
+            self.table[self.id, self.time].n_unique() > _PANEL_ROWS * self.table[self.id].n_unique()
+        )
 
     @cached_property
     def is_series(self) -> bool:
@@ -73,14 +103,14 @@ def _panel(table: pl.DataFrame, obligor: str | None = None) -> PanelKeys | None:
 def _time_rank(values: pl.Series) -> tuple[bool, bool, bool, int]:
     """Rank a time column: a date of observation, then a plain name, a start, and the finer."""
     name = values.name
-    plain = named(name, rf"^(fiscal )?({TIME})( end)?$")
+    plain = named(name, rf"^(fiscal )?({TIME_WORDS})( end)?$")
     return named(name, _OBSERVED), plain, named(name, _STARTED), values.n_unique() if plain else 0
 
 
 def _dated_columns(table: pl.DataFrame, formats: Collection[str]) -> list[str]:
     """Return the filled columns of periods. Numbers must be named so, as they may be amounts."""
     full = [v for v in table if _is_filled(v) and not named(v.name, _NOT_THE_ROWS)]
-    titled = [v for v in full if named(v.name, TIME)]
+    titled = [v for v in full if named(v.name, TIME_WORDS)]
     others = [v for v in full if column_type(v.dtype) in ("text", "date")]
     dated = [v for v in [*titled, *others] if v.n_unique() > 1 and holds_periods(v, formats)]
     return list(dict.fromkeys(v.name for v in sorted(dated, key=_time_rank, reverse=True)))
@@ -95,11 +125,11 @@ def is_numbered(values: pl.Series) -> bool:
 def year_of_sas_days(table: pl.DataFrame, time: str) -> str | None:
     """Return a column of years that shows `time` to count days from 1960, as SAS does."""
     days = table[time]
-    if not (is_whole(days) and days.is_between(3_653, 36_525).all()):
+    if not (is_whole(days) and days.is_between(*_SAS_DAYS).all()):
         return None
     years = 1960 + days / 365.25
-    near = (v for v in table if is_whole(v) and ((v - years).abs() < 1.5).sum() > 0.95 * len(v))
-    return next((values.name for values in near), None)
+    near = {v.name: ((v - years).abs() < _YEARS_APART).sum() for v in table if is_whole(v)}
+    return next((name for name, count in near.items() if count > _AGREEING * table.height), None)
 
 
 def frequency_by_name(name: str) -> Frequency | None:
@@ -114,7 +144,7 @@ def _counts_periods(values: pl.Series) -> bool:
         return False
     counts = values.drop_nulls().cast(pl.Float64).value_counts(name="__rows").sort(values.name)
     numbers, rows = counts.to_numpy().T
-    return 2 < len(rows) > (numbers[-1] - numbers[0]) / 2 and 3 * rows[-1] > rows.mean()
+    return 2 < len(rows) > (numbers[-1] - numbers[0]) / 2 and _THIN_END * rows[-1] > rows.mean()
 
 
 def _numbers_the_rows(table: pl.DataFrame, name: str, obligor: str | None) -> bool:
@@ -125,12 +155,14 @@ def _numbers_the_rows(table: pl.DataFrame, name: str, obligor: str | None) -> bo
     obligor = obligor or guess_id(table, name)
     if obligor is None:
         return values.n_unique() == len(values)
-    return 1.5 * table[obligor].n_unique() <= table.height < 1.1 * table[obligor, name].n_unique()
+    is_key = table.height < _ROWS_A_NUMBER * table[obligor, name].n_unique()
+    return is_key and _NUMBERED_PANEL_ROWS * table[obligor].n_unique() <= table.height
 
 
 def guess_time(
     table: pl.DataFrame, formats: Collection[str] = (), obligor: str | None = None
 ) -> str | None:
+    """Return the column that dates the rows, preferring one that parts an obligor's rows."""
     dated = _dated_columns(table, formats)
     numbered = (name for name in table.columns if _numbers_the_rows(table, name, obligor))
     by_name = dated[0] if dated else next(numbered, None)
@@ -153,13 +185,14 @@ def doubts_on_time(table: pl.DataFrame, time: str | None, formats: Collection[st
         "dates them, give --time"
         + ("." if is_numbered(values) else ", with --read date_format=FORMAT.")
         for values in table
-        if named(values.name, rf"({TIME})$|^({TIME})$")
+        if named(values.name, rf"({TIME_WORDS})$|^({TIME_WORDS})$")
         and not named(values.name, _NOT_THE_ROWS)
         and values.n_unique() > 1
     ]
 
 
 def _id_fit(table: pl.DataFrame, name: str, time: str | None, *, rated: bool) -> float:
+    """Return how well a column would serve as the obligor's id, or 0 if it cannot."""
     if name == time or not _is_filled(table[name]):
         return 0
     table = table[[name, time] if time else [name]].drop_nulls()
@@ -168,20 +201,20 @@ def _id_fit(table: pl.DataFrame, name: str, time: str | None, *, rated: bool) ->
     if not (is_text or is_whole(values)):
         return 0
     distinct, party = values.n_unique(), named(name, PARTY)
-    titled = named(name, rf"{KEY}|{_PARTY_ALONE}") or re.search("[a-z]I[Dd]$", name) is not None
     # Beside dates that are nearly all different, any column tells the rows apart.
-    snapshots = time is not None and periods <= min(rows / 3, 500)
+    snapshots = time is not None and periods <= min(rows / _ROWS_A_SNAPSHOT, _MOST_SNAPSHOTS)
     keys = table[name, time].n_unique() if time and snapshots else distinct
-    if distinct < 3 or (20 if time and not snapshots else 4) * keys < rows:
+    events = time and not snapshots
+    if distinct < _FEWEST_IDS or (_EVENTS_A_KEY if events else _ROWS_A_KEY) * keys < rows:
         return 0
-    repeats = snapshots and keys > 0.99 * rows and 2 * distinct <= rows
-    if titled:
-        return 2 + 2 * party + named(name, KEY) + repeats + distinct / (rows + 1)
+    repeats = snapshots and keys > _UNIQUE * rows and 2 * distinct <= rows
+    if named_like_id(name, rf"{KEY}|{_PARTY_ALONE}"):
+        return _NAMED_FIT + 2 * party + named(name, KEY) + repeats + distinct / (rows + 1)
     # Rating actions fall on any day, and their obligor is the most varied key that repeats.
-    if rated and time and not snapshots and 1.2 * distinct <= rows and not holds_periods(values):
+    if rated and events and _PANEL_ROWS * distinct <= rows and not holds_periods(values):
         return (distinct > MOST_CATEGORIES) * (1 + distinct / (rows + 1))
-    names_rows = is_text and distinct > 100 and keys > 0.9 * rows and not holds_periods(values)
-    return 1 + repeats + party / 2 if repeats or names_rows else 0
+    names_rows = is_text and distinct > MOST_CATEGORIES and keys > _NEARLY_UNIQUE * rows
+    return 1 + repeats + party / 2 if repeats or (names_rows and not holds_periods(values)) else 0
 
 
 def guess_id(table: pl.DataFrame, time: str | None, *, rated: bool = False) -> str | None:
@@ -194,10 +227,11 @@ def guess_id(table: pl.DataFrame, time: str | None, *, rated: bool = False) -> s
     if rated and time and not named(best, KEY):
         # A name is spelt in many ways. A key that unites them keeps each obligor whole.
         dated = table[best, time].n_unique()
-        keys = (name for name in fits if fits[name] >= 2 and named(name, KEY))
+        keys = (name for name in fits if fits[name] >= _NAMED_FIT and named(name, KEY))
         best = next((name for name in keys if table[name, time].n_unique() >= dated), best)
     # A column that is named like an id keeps the role, unless it merely numbers the rows.
-    is_settled = fits[best] >= 2 and table[best].n_unique() < 0.9 * table[best].count()
+    repeats = table[best].n_unique() < _NEARLY_UNIQUE * table[best].count()
+    is_settled = fits[best] >= _NAMED_FIT and repeats
     if not is_settled and (panel := _panel(table)) and panel.id != time:
         return panel.id
     return best if fits[best] else None

@@ -16,9 +16,9 @@ from .words import (
     MOST_CATEGORIES,
     OTHER_EVENT,
     PARTY,
-    RATING,
+    RATING_WORDS,
     SURVIVAL,
-    TIME,
+    TIME_WORDS,
     holds_flags,
     holds_periods,
     levels,
@@ -39,17 +39,18 @@ _RATE = (
     rf"({EVENT}|delinq).*\b(rate|ratio|pct|share|frequency)\b|\b(o?dr|odf|npl)\b|\brate.*({EVENT})"
 )
 _MOSTLY = 0.6
+"""A flag that is set on more of the rows may mark the survivors. A matched sample has half."""
+_FEWEST_GRADES = 3
+"""Among fewer values, a D is as likely to be the code of a status."""
+_MISMATCHED = 0.05
+"""A date and a flag tell of the same defaults if they differ in at most this share of them."""
 _FEWEST_DEFAULTS = 10
 """Ratings with fewer rows in default can only be modelled themselves."""
 
 
-def _texts(values: pl.Series) -> list[str]:
-    return levels(values) if values.dtype == pl.String else []
-
-
 def failures(values: pl.Series) -> list[str]:
     """Return the levels of a status that mean default."""
-    every = _texts(values)
+    every = levels(values) if values.dtype == pl.String else []
     bad = [level for level in every if named(level, EVENT) and not named(level, SURVIVAL)]
     return bad if len(bad) < len(every) else []
 
@@ -68,8 +69,8 @@ def default_grades(values: pl.Series) -> list[str]:
     """Return the grades that mean default. D does so only on a scale that has no E or F."""
     grades = _grades(values)
     spelt = set(map(_bare, grades))
-    is_scale = named(values.name, RATING) or {"BBB", "BB"} <= spelt
-    if not is_scale or spelt & {"E", "F"} or len(spelt) < 3:
+    is_scale = named(values.name, RATING_WORDS) or {"BBB", "BB"} <= spelt
+    if not is_scale or spelt & {"E", "F"} or len(spelt) < _FEWEST_GRADES:
         return []
     return [grade for grade in grades if _bare(grade) in DEFAULT_MARKS]
 
@@ -87,7 +88,7 @@ def mostly_true(values: pl.Series) -> bool:
 
 def dates_default(values: pl.Series, formats: tuple[str, ...]) -> bool:
     """Return whether a column may date defaults. Numbers must be named so, or may be amounts."""
-    dated = not values.dtype.is_numeric() or named(values.name, rf"{TIME}|\b(on|at|day)\b")
+    dated = not values.dtype.is_numeric() or named(values.name, rf"{TIME_WORDS}|\b(on|at|day)\b")
     return dated and holds_periods(values, formats)
 
 
@@ -110,7 +111,8 @@ def _dates_of(keyed: KeyedTable, label: str) -> str | None:
         return None
     marked = as_type(keyed.table[label], "boolean")
     dates = (v for v in keyed.rest if named(v.name, EVENT) and dates_default(v, keyed.formats))
-    alike = (v for v in dates if (v.is_not_null() != marked).sum() <= 0.05 * int(marked.sum()))
+    most = _MISMATCHED * int(marked.sum())
+    alike = (v for v in dates if (v.is_not_null() != marked).sum() <= most)
     return next((values.name for values in alike), None)
 
 
@@ -140,7 +142,7 @@ def _candidates(keyed: KeyedTable) -> tuple[list[str], bool]:
         return list(dict.fromkeys(best)), True
     pairs = [values.name for values in keyed.rest if len(levels(values)) == 2]
     vague = [name for name in numbers if keyed.is_series or named(name, EVENT)]
-    graded = [name for name in columns if named(name, rf"{RATING}|{LATER}")]
+    graded = [name for name in columns if named(name, rf"{RATING_WORDS}|{LATER}")]
     return list(dict.fromkeys([*statuses, *vague, *labels, *pairs] or graded)), False
 
 
@@ -155,7 +157,9 @@ def rating_target(keyed: KeyedTable, given: str | None) -> str | None:
     if given or not rated:
         return given if given in rated else None
     best, evident = _candidates(keyed)
-    others = [name for name in best if name not in rated and (evident or not named(name, RATING))]
+    others = [
+        name for name in best if name not in rated and (evident or not named(name, RATING_WORDS))
+    ]
     return None if others else rated[0]
 
 

@@ -13,8 +13,7 @@ from ...values.types import require
 from ..columns import OBLIGOR, TIME, Y
 from ..expressions import names_in, quoted
 from ..outcomes.states import answers, columns_of
-from ..periods.calendar import to_dates
-from ..structure.marks import Pattern, mark_shape
+from ..structure.marks import Pattern, mark_shape, marked_rows
 from ..structure.panel import is_whole
 from .keys import KeyedTable
 from .label import (
@@ -27,24 +26,26 @@ from .label import (
     rating_target,
     withdrawals,
 )
-from .words import ARREARS, EVENT, RATING, SURVIVAL, holds_flags, levels, listed, named, words
+from .words import ARREARS, EVENT, RATING_WORDS, SURVIVAL, holds_flags, levels, listed, named, words
 
 Keys = dict[str, Any]
 _CONDITIONS = ("flag", "in_default", "final_period_of")
 _COLUMNS = ("default_date", "days_past_due", "rate", "rating")
+_DEFAULT_DAYS = 90
+"""Under the Basel rules, an obligor that is more days past due is in default."""
+_LONGEST_HORIZON = 600
+"""A study allows no more months than this."""
+_HIGHEST_FRACTION = 0.2
+"""No book loses a fifth of its obligors in a usual year, so a higher mean is in percent."""
 
 
 @dataclass(frozen=True)
-class Guess:
+class OutcomeGuess:
     keys: Keys
     """The keys of a study's `outcome`. The first defines it."""
     columns: list[str]
     """The columns that it is read from."""
     warnings: list[str] = field(default_factory=list)
-
-    @property
-    def definition(self) -> str:
-        return next(iter(self.keys))
 
 
 def key_and_rest(given: str) -> tuple[str | None, str]:
@@ -80,26 +81,19 @@ def _reads_bare(name: str) -> bool:
 def _horizon(name: str) -> int:
     """Return the horizon in months that a name such as default_24m tells, or else 12."""
     if match := re.search(r"(?<!\d)([1-9]\d?) ?(m|months?|y|yrs?|years?)\b", words(name)):
-        return min(int(match[1]) * (1 if match[2].startswith("m") else 12), 600)
+        return min(int(match[1]) * (1 if match[2].startswith("m") else 12), _LONGEST_HORIZON)
     return 1 if named(name, "next month") else 12
-
-
-def _marks(keyed: KeyedTable, condition: str) -> pl.DataFrame:
-    """Return each row's obligor and date, and whether the condition holds there."""
-    dates, _ = to_dates(keyed.table[keyed.time or ""], keyed.frequency)
-    ids = as_text(keyed.table[keyed.id or ""]).rank("dense")
-    marks = answers(keyed.table, condition, "--outcome").cast(pl.Float64)
-    return pl.DataFrame({OBLIGOR: ids, TIME: dates, Y: marks}).drop_nulls()
 
 
 def _meaning(keyed: KeyedTable, condition: str, label: str, warnings: list[str]) -> str:
     """Return whether a mark looks ahead, shows the present state, or tells of the obligor's end."""
     if not keyed.is_panel:
         return "flag"
-    rows, values = _marks(keyed, condition), keyed.table[label]
+    marks, values = answers(keyed.table, condition, "--outcome"), keyed.table[label]
+    rows = marked_rows(keyed.table, keyed.id or "", keyed.time, keyed.frequency, marks)
     as_flag, as_state = _as_option(f"flag: {condition}"), _as_option(f"in_default: {condition}")
     shape = mark_shape(rows, _horizon(label))
-    graded = named(label, rf"{RATING}|{ARREARS}|\bin default\b") or default_grades(values)
+    graded = named(label, rf"{RATING_WORDS}|{ARREARS}|\bin default\b") or default_grades(values)
     if shape and (shape.pattern is Pattern.THROUGHOUT or not graded):
         meaning = (
             f"an obligor defaults after its last row if {condition}"
@@ -174,9 +168,10 @@ def _marked(keyed: KeyedTable, key: str | None, condition: str, warnings: list[s
 
 def _rate(values: pl.Series) -> Keys:
     rates = values.drop_nulls().cast(pl.Float64).to_numpy()
-    # No book loses a fifth of its obligors in a usual year, so such figures are in percent.
-    percent = "%" in values.name or named(values.name, "pct|percent") or rates.mean() > 0.2
-    unit = "percent" if percent or rates.max() > 1 else "fraction"
+    percent = "%" in values.name or named(values.name, "pct|percent")
+    unit = (
+        "percent" if percent or rates.mean() > _HIGHEST_FRACTION or rates.max() > 1 else "fraction"
+    )
     return {"rate": values.name, "unit": unit, "horizon_months": 12}
 
 
@@ -214,13 +209,13 @@ def _of_numbers(keyed: KeyedTable, values: pl.Series, warnings: list[str]) -> Ke
     if named(label, ARREARS) and not keyed.is_panel and not keyed.is_series:
         warnings.append(
             f"Obligors are not followed over time, so '{label}' is taken to be measured after the "
-            "other columns, and default is more than 90 days. A condition as --outcome overrules "
-            "that."
+            f"other columns, and default is more than {_DEFAULT_DAYS} days. A condition as "
+            "--outcome overrules that."
         )
-        return {"flag": f"{_sql(label)} > 90", "horizon_months": 12}
+        return {"flag": f"{_sql(label)} > {_DEFAULT_DAYS}", "horizon_months": 12}
     if keyed.is_series and values.is_between(0, 100).all():
         return _rate(values)
-    in_days = (values >= 0).all() and (values == 0).any() and (values > 90).any()
+    in_days = (values >= 0).all() and (values == 0).any() and (values > _DEFAULT_DAYS).any()
     if keyed.is_panel and (named(label, ARREARS) or in_days):
         if not named(label, ARREARS):
             warnings.append(
@@ -260,7 +255,7 @@ def _keys(keyed: KeyedTable, key: str | None, label: str, warnings: list[str]) -
     return _marked(keyed, key, _condition(keyed, values, warnings), warnings)
 
 
-def guess_outcome(keyed: KeyedTable, given: str | None = None) -> Guess:
+def guess_outcome(keyed: KeyedTable, given: str | None = None) -> OutcomeGuess:
     """Guess the outcome. `given` is a column or condition, perhaps after a study key and colon."""
     warnings: list[str] = []
     is_column = given in keyed.table.columns
@@ -271,8 +266,8 @@ def guess_outcome(keyed: KeyedTable, given: str | None = None) -> Guess:
             f"The ratings in '{rated}' are modelled, and not defaults; --outcome overrules that. "
             "Before the study runs, fill outcome.pds with the default rates of two or more grades."
         )
-        return Guess({"rating": rated, "pds": {}, "horizon_months": 12}, [rated], warnings)
+        return OutcomeGuess({"rating": rated, "pds": {}, "horizon_months": 12}, [rated], warnings)
     keys = _keys(keyed, key, label or guess_label(keyed, warnings), warnings)
     written = [value for name, value in keys.items() if name not in ("unit", "horizon_months")]
     read = (n for w in written for n in ([w] if w in keyed.table.columns else columns_of(w)))
-    return Guess(keys, list(dict.fromkeys(read)), warnings)
+    return OutcomeGuess(keys, list(dict.fromkeys(read)), warnings)

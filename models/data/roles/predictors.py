@@ -1,7 +1,5 @@
 """Which columns may be predictors, and why the others may not."""
 
-import re
-
 import numpy as np
 import polars as pl
 
@@ -9,7 +7,7 @@ from ...values.types import column_type
 from ..structure.panel import is_whole
 from .keys import KeyedTable
 from .label import failures
-from .outcome import Guess
+from .outcome import OutcomeGuess
 from .words import (
     DATE,
     EVENT,
@@ -17,11 +15,12 @@ from .words import (
     MOST_CATEGORIES,
     OTHER_EVENT,
     PARTY,
-    TIME,
+    TIME_WORDS,
     holds_flags,
     holds_periods,
     levels,
     named,
+    named_like_id,
 )
 
 _CODES = r"\b(code|naics|nace|sic|gics|zip|postcode|sector|industry|region|state|branch|purpose)$"
@@ -33,6 +32,10 @@ _AFTERWARDS = (
 )
 _OF_THE_EVENT = r"\b(amount|amt|prin\w*|balance|exposure|loss|to|until|at|reason|type|days)\b"
 _ESTIMATE = r"\b(pd|predicted|prediction|prob(ability)? (of )?default)\b"
+_FEW_CATEGORIES = 20
+"""So many categories are usable in any file. More need two rows each."""
+_FEWEST_CODED, _EXTREME = 3, 0.001
+"""A special code stands on so many rows, far beyond all but this share of the other values."""
 
 
 def holds_codes(values: pl.Series) -> bool:
@@ -49,8 +52,7 @@ def _numbers_rows(values: pl.Series) -> bool:
 
 
 def _identifies(values: pl.Series) -> bool:
-    name = values.name
-    titled = named(name, rf"{KEY}$|^{KEY}|{_SERIAL}") or re.search("[a-z]I[Dd]$", name) is not None
+    titled = named_like_id(values.name, rf"{KEY}$|^{KEY}|{_SERIAL}")
     return titled and (not values.dtype.is_float() or is_whole(values))
 
 
@@ -58,7 +60,7 @@ def _unusable(values: pl.Series, keyed: KeyedTable) -> str | None:
     name, kind, distinct = values.name, column_type(values.dtype), values.n_unique()
     if distinct == 1:
         return "constant"
-    dated = (kind == "text" or named(name, TIME)) and holds_periods(values, keyed.formats)
+    dated = (kind == "text" or named(name, TIME_WORDS)) and holds_periods(values, keyed.formats)
     if kind == "date" or dated or (named(name, DATE) and not named(name, r"\b(to|since)\b")):
         return "a date"
     is_name = kind == "text" and keyed.id and _recodes(values, keyed.table[keyed.id])
@@ -67,7 +69,7 @@ def _unusable(values: pl.Series, keyed: KeyedTable) -> str | None:
     if kind == "text" or holds_codes(values):
         if keyed.is_series and kind == "text":
             return "not a number"
-        if distinct > min(MOST_CATEGORIES, max(len(values) / 2, 20)):
+        if distinct > min(MOST_CATEGORIES, max(len(values) / 2, _FEW_CATEGORIES)):
             return f"{distinct:,} categories"
     if named(name, r"^(sampl\w+ |case )?(weight|wgt)$"):
         return "may be a weight, for data.weight"
@@ -85,12 +87,13 @@ def _unusable(values: pl.Series, keyed: KeyedTable) -> str | None:
 
 
 def _recodes(values: pl.Series, label: pl.Series) -> bool:
+    """Return whether a column's values match another's one to one, as a name matches its code."""
     distinct = label.n_unique()
     pairs = pl.DataFrame([values, label])
     return 2 < distinct == values.n_unique() < MOST_CATEGORIES and pairs.n_unique() == distinct
 
 
-def unusable_columns(keyed: KeyedTable, outcome: Guess) -> dict[str, str]:
+def unusable_columns(keyed: KeyedTable, outcome: OutcomeGuess) -> dict[str, str]:
     """Return the columns that may not be predictors, with reasons that ignore who defaults."""
     label, reasons = keyed.table[outcome.columns[0]], {}
     for values in keyed.rest:
@@ -109,10 +112,7 @@ def special_codes(values: pl.Series) -> list[int]:
     coded = numbers.is_in([float(code) for code in nines])
     if not coded.any() or coded.all():
         return []
-    low, high = (numbers.filter(~coded).quantile(share) or 0 for share in (0.001, 0.999))
+    low, high = (numbers.filter(~coded).quantile(share) or 0 for share in (_EXTREME, 1 - _EXTREME))
     counts = numbers.filter(coded).value_counts(name="__rows").rows()
-    far = (
-        code for code, rows in counts if rows >= 3 and not 2 * low - high < code < 2 * high - low
-    )
-    negative = (code for code, rows in counts if rows >= 3 and code < 0 <= low)
-    return sorted(map(int, {*far, *negative}))
+    codes = (int(code) for code, rows in counts if rows >= _FEWEST_CODED)
+    return sorted(c for c in codes if c < 0 <= low or not 2 * low - high < c < 2 * high - low)

@@ -5,15 +5,17 @@ from collections.abc import Collection
 
 import polars as pl
 
+from ...exhibits import quote
 from ...values.spellings import FLAGS, may_be_codes
 from ...values.storage import as_text
 from ..periods.meanings import may_be_periods
 
-MOST_CATEGORIES = 100
-_MOST_LEVELS = 40
+MOST_CATEGORIES, _MOST_LEVELS = 100, 40
+"""A sector code or a marked rating has up to the first number of values, a status the second."""
+_MOST_LISTED = 8
 
 DATE = r"\b(date|datadate|dt|datum|fecha|as ?of|yyyymm(dd)?|timestamp)\b"
-TIME = rf"{DATE}|\b(year|fyear|fy|yr|quarter|qtr|month|period|time|jahr|rok|vintage|cohort)\b"
+TIME_WORDS = rf"{DATE}|\b(year|fyear|fy|yr|quarter|qtr|month|period|time|jahr|rok|vintage|cohort)\b"
 KEY = r"\b(id|uuid|key|gvkey|permno|cik|lei|isin|cusip|ticker|symbol|siren|duns)\b"
 PARTY = (
     r"\b(obligor|customer|cust|client|company|firm|borrower|counterparty|debtor|account|entity|"
@@ -25,7 +27,7 @@ EVENT = (
 )
 ARREARS = r"days past due|\bdpd\b|days (in )?arrears|days (overdue|late)|(overdue|arrears) days"
 LATER = r"\b(future|next|ahead)\b"
-RATING = r"\b(rating|grade)\b"
+RATING_WORDS = r"\b(rating|grade)\b"
 SURVIVAL = (
     r"^(is )?(non|not|no) ?(default|bankr|fail|bad|distress|insolv)|"
     r"^(is |fully )?(good|paid( off| in full)?|repaid|performing|alive|surviv\w*|healthy|solvent)"
@@ -39,16 +41,24 @@ OTHER_EVENT = (
 
 
 def words(name: str) -> str:
+    """Return a name as lower-case words: `DefaultFlag_12m` gives "default flag 12m"."""
     breaks = r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z])|[\W_]+"
     return re.sub(breaks, " ", name).lower().strip()
 
 
 def named(name: str, pattern: str) -> bool:
+    """Return whether a pattern occurs among the words of a name."""
     return re.search(pattern, words(name)) is not None
 
 
+def named_like_id(name: str, pattern: str) -> bool:
+    """Return whether a name has these words, or ends in an id that is glued on, as `firmID`."""
+    return named(name, pattern) or re.search("[a-z]I[Dd]$", name) is not None
+
+
 def listed(names: Collection[str]) -> str:
-    return ", ".join(f"'{name}'" for name in list(names)[:8]) + (", ..." if len(names) > 8 else "")
+    """Return the first few names in quotes, for a message."""
+    return quote(list(names)[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
 
 
 def levels(values: pl.Series, most: int = _MOST_LEVELS) -> list[str]:

@@ -5,9 +5,10 @@ from enum import Enum
 
 import polars as pl
 
+from ....conf.data import Frequency
 from ..columns import OBLIGOR, TIME, Y
 from ..outcomes.states import are_actions
-from ..periods.calendar import months_between
+from ..periods.calendar import months_between, to_dates
 
 _FEWEST_CASES = 10
 """Fewer cases than this may all be accidents."""
@@ -15,7 +16,10 @@ _FEWEST_THROUGHOUT, _NEARLY_ALL = 3, 0.9
 """A true flag marks no long history from end to end, so a few that agree are enough."""
 _MOST = 0.75
 """Some defaulters stop reporting early, which cuts their marks short; most do not."""
+_MANY_CLEARED = 1 / 3
+"""A true flag is never cleared within its horizon, so this share of such marks is no accident."""
 _MOST_OBLIGORS = 10_000
+"""So many marked obligors show any pattern, and more would only cost time."""
 
 
 class Pattern(Enum):
@@ -47,6 +51,20 @@ class MarkShape:
     @property
     def description(self) -> str:
         return f"{self.cases:,} of {self.among:,} {self.pattern.value.format(self.horizon)}."
+
+
+def marked_rows(
+    table: pl.DataFrame,
+    obligor: str,
+    time: str | None,
+    frequency: Frequency | None,
+    marks: pl.Series,
+) -> pl.DataFrame:
+    """Return the rows of a table that have all their keys, as `mark_shape` takes them."""
+    rows = pl.DataFrame({OBLIGOR: table[obligor].hash(0), Y: marks.cast(pl.Float64)})
+    if time:
+        rows = rows.with_columns(to_dates(table[time], frequency)[0].alias(TIME))
+    return rows.filter(table[obligor].is_not_null()).drop_nulls()
 
 
 def mark_shape(rows: pl.DataFrame, horizon: int) -> MarkShape | None:
@@ -96,7 +114,7 @@ def mark_shape(rows: pl.DataFrame, horizon: int) -> MarkShape | None:
     if starts.height >= _FEWEST_CASES and last + gone >= _MOST * starts.height:
         pattern = Pattern.PASSING if gone > (1 - _NEARLY_ALL) * starts.height else Pattern.LAST_ROW
         return MarkShape(pattern, last + gone, starts.height, horizon)
-    if gone >= max(_FEWEST_CASES, starts.height / 3):
+    if gone >= max(_FEWEST_CASES, _MANY_CLEARED * starts.height):
         return MarkShape(Pattern.PASSING, gone, starts.height, horizon)
     # A state that ends with the obligor's rows after a fixed time is neither last nor cleared.
     room = months_between(pl.col(TIME), pl.lit(rows[TIME].max())).round() >= horizon

@@ -12,6 +12,7 @@ from ...stored import Floats, Integers
 _MOST_ROWS, _MOST_PAIRS, _MOST_COLUMNS = 30_000, 3_000, 200
 """No more than these are looked at, as more would only cost time."""
 _FEWEST_OBLIGORS = 20
+"""A column with fewer values is more likely a sector or a region."""
 _LARGEST_OBLIGOR = 0.1
 """A value on more than this share of the rows is a code, such as zero, and names no obligor."""
 _FEWEST_REPEATS = 0.1
@@ -90,7 +91,7 @@ def find_panel(
         own, threes = _pairs(codes[:, place])
         agreed = ((codes[own[0]] == codes[own[1]]) & (codes[own[0]] > 0)).sum(axis=0)
         expected = ties * own.shape[1]
-        filled = (codes[own[0]] > 0).mean(axis=0) > 0.5
+        filled = 2 * (codes[own[0]] > 0).sum(axis=0) > own.shape[1]
         apart = keys & filled & (expected >= _FEWEST_PAIRS) & (agreed <= _APART * expected)
         rich = (distinct >= _MANY_VALUES) & (np.arange(len(names)) != place)
         # Neighbouring amounts are as alike as equal ones, while neighbouring ids are strangers.
