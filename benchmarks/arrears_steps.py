@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import polars as pl
 
-from obligor.models.data.arrears import IN_DEFAULT
+from obligor.models.data.arrears import OVER_THRESHOLD
 from obligor.models.data.columns import PERIOD, numbers
 from obligor.models.families.arrears.forecasting import calibrated_forecast
 from obligor.models.families.arrears.history import History
@@ -26,7 +26,7 @@ if __name__ == "__main__":
         holdout.sample,
     )
     plain = fit("dynamic_tobit", spec, holdout.training)
-    rows = sample.rows.filter(pl.col(PERIOD) == pl.min(PERIOD) + 1, ~pl.col(IN_DEFAULT))
+    rows = sample.rows.filter(pl.col(PERIOD) == pl.min(PERIOD) + 1, ~pl.col(OVER_THRESHOLD))
     history = History.of(sample, sample.horizon, rows)
     days = np.column_stack([history.days_ahead(k)[history.places(rows)] for k in range(1, 5)])
     lines = {"observed": np.maximum.accumulate(days > study.outcome.threshold, axis=1)}

@@ -18,8 +18,7 @@ from obligor.models.simulation.corporate import RATIOS, simulate_portfolio
 from obligor.models.simulation.macro import simulate_rates
 from obligor.models.simulation.register import simulate_register
 from obligor.tasks.python.studies import FrameStudy
-from obligor.tasks.reading.frames import holding
-from obligor.tasks.reading.portfolio import Portfolio, read_portfolio
+from obligor.tasks.reading.portfolio import Portfolio
 
 FORMS = (
     *("flag", "default_date", "in_default", "final_period_of", "actions", "cross-section"),
@@ -31,8 +30,7 @@ Book = tuple[pl.DataFrame, dict[str, Any]]
 def portfolio_of(frame: pl.DataFrame, study: dict[str, Any]) -> Portfolio:
     """Read a frame and the frames of its study as `obligor develop` reads files."""
     given = FrameStudy.given(frame, {"specifications": {"only": {"model": "logit"}}} | study, {})
-    with holding(given.frames):
-        return read_portfolio(given.study)
+    return given.portfolio()
 
 
 def _firms(random: np.random.Generator, frequency: Any) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -14,8 +14,6 @@ import obligor
 from obligor.conf import InputError
 from obligor.models.checks.findings import DataVerdict
 from obligor.tasks.python.studies import FrameStudy
-from obligor.tasks.reading.frames import holding
-from obligor.tasks.reading.portfolio import read_portfolio
 
 from . import feature_faults, outcome_faults, row_faults  # noqa: F401 (they register the faults)
 from .books import Book
@@ -52,9 +50,7 @@ def data_verdict(extract: Extract, guessed: bool) -> DataVerdict:
         given = FrameStudy.guessed(extract.rows, {}, extract.outcome, _series(extract))
     else:
         given = FrameStudy.given(extract.rows, extract.study, extract.tables)
-    study = given.study
-    with holding(given.frames):
-        return read_portfolio(study).verdict()
+    return given.portfolio().verdict()
 
 
 def _measured(extract: Extract, guessed: bool) -> Measures:

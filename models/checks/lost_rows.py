@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.study import Study
-from ..data import arrears
+from ..data.arrears import OVER_THRESHOLD
 from ..data.building.population import UNANSWERED
 from ..data.columns import EXCLUDED, ID, OBLIGOR, PERIOD, TIME, WEIGHT, Y
 from ..data.outcomes.labelling import IN_DEFAULT, OUTCOME_MISSING, WITHDRAWN
@@ -141,8 +141,8 @@ def never_performing(sample: Sample, study: Study) -> Iterator[DataFinding]:
 def always_in_default(rows: pl.DataFrame, remedy: str) -> Iterator[DataFinding]:
     """Find a book in which too many obligors are in default from their first row to their last."""
     in_default = pl.col(EXCLUDED).eq_missing(IN_DEFAULT)
-    if arrears.IN_DEFAULT in rows.columns:
-        in_default = pl.col(arrears.IN_DEFAULT).cast(pl.Boolean).fill_null(False)
+    if OVER_THRESHOLD in rows.columns:
+        in_default = pl.col(OVER_THRESHOLD).cast(pl.Boolean).fill_null(False)
     if not rows.select(in_default.any()).item():
         return
     obligors = rows.group_by(OBLIGOR).agg(

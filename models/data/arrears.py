@@ -16,7 +16,7 @@ from .records.ending import Records, find_records
 
 DAYS = "__days"
 """The obligor's worst days past due in the row's period."""
-IN_DEFAULT = "__in_default"
+OVER_THRESHOLD = "__in_default"
 """Whether those days exceed the threshold. Only a sample with outcomes has it."""
 NO_LATER_RECORD = "no days past due recorded one horizon later"
 _KEYS = (OBLIGOR, PERIOD)
@@ -66,7 +66,7 @@ def add_arrears_outcome(
     if rows.select(DAYS, TIME).drop_nulls().is_empty():
         raise InputError(f"outcome.days_past_due: the column '{outcome.days_past_due}' is empty.")
     rows = rows.with_columns(add_months(pl.col(TIME), horizon).alias(KNOWN))
-    rows = rows.with_columns((pl.col(DAYS) > outcome.threshold).alias(IN_DEFAULT))
+    rows = rows.with_columns((pl.col(DAYS) > outcome.threshold).alias(OVER_THRESHOLD))
     defaults = (ahead > outcome.threshold).cast(pl.Float64)
     rows = rows.with_columns(defaults.alias(Y))
     recorded = rows.select(OBLIGOR, TIME, PERIOD, KNOWN, WEIGHT, Y, DAYS).drop_nulls(DAYS)

@@ -183,7 +183,7 @@ def _with_exact_division(tree: exp.Expr) -> exp.Expr:
     return tree
 
 
-def evaluate(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
+def evaluate_sql(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
     """Compute a value for each row. x / 0 gives an infinity, and 0 / 0 and ln(-1) give NaN."""
     tree = parse(text, what)
     for name in names_in(text, what):
@@ -211,7 +211,7 @@ def evaluate(rows: pl.DataFrame, text: str, what: str) -> pl.Series:
 
 def holds(rows: pl.DataFrame, condition: str, what: str) -> pl.Series:
     """Return where a condition is true. As in SQL's WHERE, a missing answer does not hold."""
-    answer = evaluate(rows, condition, what)
+    answer = evaluate_sql(rows, condition, what)
     if answer.dtype != pl.Boolean:
         raise InputError(f"{what}: `{condition}` must be a condition, such as status = 'failed'.")
     return answer.fill_null(False)

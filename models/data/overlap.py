@@ -6,7 +6,7 @@ import polars as pl
 from ...conf.data import Frequency
 from ..statistics.correlation import variance_inflation
 from ..stored import Floats
-from .arrears import IN_DEFAULT
+from .arrears import OVER_THRESHOLD
 from .columns import OBLIGOR, PERIOD, outcome_and_weight
 from .periods.calendar import MONTHS
 
@@ -20,7 +20,7 @@ def design_effect(rows: pl.DataFrame, pd: Floats, horizon: int, frequency: Frequ
     so where obligors in default are rated the limit is the number of periods.
     """
     most = -(-horizon // MONTHS[frequency])
-    if IN_DEFAULT in rows.columns and rows[IN_DEFAULT].any():
+    if OVER_THRESHOLD in rows.columns and rows[OVER_THRESHOLD].any():
         most = max(most, rows[PERIOD].n_unique())
     if most == 1 or rows.is_empty():
         return 1.0

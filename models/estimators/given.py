@@ -137,7 +137,7 @@ def numeric_input(estimator: Any, X: Any, *y: Any, **checks: Any) -> Any:
     return (x, checked[1]) if y else x
 
 
-def columns_of(X: Any) -> list[pl.Series | pd.Series]:
+def split_columns(X: Any) -> list[pl.Series | pd.Series]:
     if isinstance(X, pl.DataFrame):
         return list(X.get_columns())
     if not isinstance(X, pd.DataFrame):

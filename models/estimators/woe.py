@@ -30,9 +30,9 @@ from .given import (
     as_categories,
     as_numbers,
     checked_weights,
-    columns_of,
     default_flags,
     is_text,
+    split_columns,
 )
 from .inference import column_names
 
@@ -117,7 +117,7 @@ class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
             )
         except ValidationError as error:
             raise ValueError(explain(error)) from None
-        columns = columns_of(X)
+        columns = split_columns(X)
         validate_data(self, X, y, skip_check_array=True)
         names = column_names(self)
         for name in set(binning.variables) - set(names):
@@ -161,7 +161,7 @@ class WoeEncoder(Displayed, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
             X: The rows to encode, with the columns of the fit.
         """
         check_is_fitted(self)
-        columns = columns_of(X)
+        columns = split_columns(X)
         validate_data(self, X, reset=False, skip_check_array=True)
         encoded = np.empty((len(columns[0]), len(columns)), order="F")
 

@@ -13,7 +13,7 @@ from ...values.spellings import commonest_spellings, has_zeros, respelt, with_ze
 from ...values.storage import as_text
 from ...values.types import require
 from ..columns import EXCLUDED, TIME, exclude
-from ..expressions import evaluate, holds, names_in, parse, words_compared
+from ..expressions import evaluate_sql, holds, names_in, parse, words_compared
 from ..features.inputs import Inputs
 from ..joined.macro import MacroTable
 from ..periods.calendar import parse_period, period_number, require_one_calendar
@@ -116,7 +116,7 @@ def apply_population(
             )
         seen, asked = _as_filter_sees(rows, condition, inputs, macro)
         met = holds(seen, asked, _WHAT)
-        if (open_ := evaluate(seen, asked, _WHAT).is_null() & rows[EXCLUDED].is_null()).any():
+        if (open_ := evaluate_sql(seen, asked, _WHAT).is_null() & rows[EXCLUDED].is_null()).any():
             earlier = rows.get_column(UNANSWERED, default=open_)
             rows = rows.with_columns((open_ | earlier).alias(UNANSWERED))
         rows = exclude(rows, pl.lit(~met), FILTERED + name)

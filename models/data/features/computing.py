@@ -11,7 +11,7 @@ from ....conf.errors import InputError
 from ....conf.features import Change, DefaultRate, Feature, Lag, MacroChange, Merton
 from ...values.storage import as_floats
 from ..columns import PREFIX, ROW, TIME
-from ..expressions import evaluate, names_in
+from ..expressions import evaluate_sql, names_in
 from ..joined.macro import MacroTable, change_of, join_macro
 from ..outcomes.labelling import outcome_columns
 from .distance import INPUTS, distance_to_default
@@ -50,7 +50,7 @@ def names_read_now(name: str, feature: Feature) -> list[str]:
 
 
 def _from_expression(rows: pl.DataFrame, feature: str | Lag | Change, what: str) -> pl.Series:
-    values = evaluate(rows, _expression(feature), what)
+    values = evaluate_sql(rows, _expression(feature), what)
     if values.dtype.is_temporal():
         raise InputError(f"{what} is a date. Derive a number from it, or leave it out.")
     if values.dtype not in (pl.String, pl.Float64):

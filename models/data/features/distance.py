@@ -8,7 +8,7 @@ from ....conf.errors import InputError
 from ....conf.features import Merton
 from ...estimators.merton import naive_merton, solve_merton
 from ...stored import Floats
-from ..expressions import evaluate
+from ..expressions import evaluate_sql
 from ..periods.calendar import MONTHS
 from .past_values import MIN_RETURNS, earlier, past_volatility
 
@@ -22,7 +22,7 @@ def _inputs(rows: pl.DataFrame, form: Merton, what: str) -> dict[str, Floats]:
     columns = {}
     for key in INPUTS:
         if (text := getattr(form, key)) is not None:
-            values = evaluate(rows, text, f"{what}.{key}")
+            values = evaluate_sql(rows, text, f"{what}.{key}")
             if not values.dtype.is_numeric() and values.count():
                 raise InputError(f"{what}.{key}: `{text}` must be a number.")
             x = values.cast(pl.Float64).to_numpy()

@@ -8,7 +8,7 @@ from ....conf.data import Frequency
 from ....conf.errors import InputError
 from ....conf.features import DefaultRate
 from ..columns import EXCLUDED, ID, KNOWN, OBLIGOR, PERIOD, ROW, TIME, WEIGHT, Y
-from ..expressions import evaluate
+from ..expressions import evaluate_sql
 from ..outcomes.labelling import add_outcome, outcome_columns
 from ..outcomes.states import NEXT_DEFAULT
 from ..periods.calendar import add_months
@@ -48,7 +48,7 @@ def group_default_rate(
     what = f"features.{name}"
     if TIME not in rows.columns:
         raise InputError(f"{what} looks at earlier outcomes, so it needs data.time.")
-    rows = rows.with_columns(evaluate(rows, form.default_rate, what).alias(_GROUP))
+    rows = rows.with_columns(evaluate_sql(rows, form.default_rate, what).alias(_GROUP))
     totals, end = _known_outcomes(rows, form, frequency)
     later = int((rows[TIME] > end).sum())
     rows = rows.with_columns(pl.col(TIME).clip(upper_bound=end))

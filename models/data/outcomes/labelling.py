@@ -11,7 +11,7 @@ from ....conf.errors import InputError, RowError
 from ....conf.outcome import Outcome
 from ...values.types import as_type, require
 from ..columns import DEFAULTS_ON, EXCLUDED, ID, KNOWN, OBLIGOR, ROW, TIME, Y, exclude
-from ..expressions import evaluate, names_in, quoted
+from ..expressions import evaluate_sql, names_in, quoted
 from ..periods.calendar import (
     MONTHS,
     add_months,
@@ -278,7 +278,7 @@ def _from_final_period(
             f"who defaults within {horizon} months. Choose a multiple of {MONTHS[frequency]}, or "
             "use outcome.default_date."
         )
-    marks = evaluate(rows, outcome.final_period_of or "", "outcome.final_period_of")
+    marks = evaluate_sql(rows, outcome.final_period_of or "", "outcome.final_period_of")
     failed = as_type(marks, "boolean").fill_null(False)
     last = pl.col(TIME) == pl.col(TIME).max().over(OBLIGOR)
     following = _next_row(rows, last & failed, same_day=True, months_later=months)

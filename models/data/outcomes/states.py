@@ -12,7 +12,7 @@ from ...stored import Stored
 from ...values.spellings import FLAGS, without_missing
 from ...values.storage import as_text
 from ...values.types import as_type
-from ..expressions import evaluate, names_in, parse, quoted, words_compared
+from ..expressions import evaluate_sql, names_in, parse, quoted, words_compared
 from ..periods.calendar import months_between, period_end, period_label, period_number, to_dates
 from ..records.ending import end_of_period_near, last_usual
 
@@ -59,7 +59,7 @@ def worded_columns(*written: str | None) -> list[str]:
 def answers(rows: pl.DataFrame, written: str, what: str) -> pl.Series:
     """Return true, false or null for each row, from a column of flags or from a condition."""
     expression = as_expression(written)
-    values = evaluate(rows, expression, what)
+    values = evaluate_sql(rows, expression, what)
     try:
         return as_type(values, "boolean")
     except InputError as error:

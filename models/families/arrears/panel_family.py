@@ -5,8 +5,9 @@ from dataclasses import replace
 import polars as pl
 
 from ....conf.families.panel import PanelSpecification
-from ...data.arrears import IN_DEFAULT, NO_LATER_RECORD
+from ...data.arrears import NO_LATER_RECORD, OVER_THRESHOLD
 from ...data.columns import EXCLUDED, exclude
+from ...data.outcomes.labelling import IN_DEFAULT
 from ...data.records.ending import OPEN_WINDOW
 from ...data.sample import Sample
 from ...exhibits import Exhibit
@@ -24,9 +25,9 @@ class PanelFamily(Family[PanelSpecification]):
             return sample
         # Rows without an outcome are still monitored, so defaulted ones must not keep that reason.
         unknown = pl.col(EXCLUDED).is_in([OPEN_WINDOW, NO_LATER_RECORD])
-        awaited = pl.col(IN_DEFAULT).fill_null(False) & unknown
+        awaited = pl.col(OVER_THRESHOLD).fill_null(False) & unknown
         rows = sample.rows.with_columns(pl.when(~awaited).then(pl.col(EXCLUDED)).alias(EXCLUDED))
-        return replace(sample, rows=exclude(rows, pl.col(IN_DEFAULT), "already in default"))
+        return replace(sample, rows=exclude(rows, pl.col(OVER_THRESHOLD), IN_DEFAULT))
 
     def estimate(self, spec: PanelSpecification, training: Training) -> Estimate:
         from .panel_estimate import fit_panel  # Scoring need not import scikit-learn.

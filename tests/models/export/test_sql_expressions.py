@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from obligor.conf.errors import InputError
-from obligor.models.data.expressions import evaluate, holds, names_in, quoted
+from obligor.models.data.expressions import evaluate_sql, holds, names_in, quoted
 
 ROWS = pl.DataFrame(
     {
@@ -32,12 +32,12 @@ ROWS = pl.DataFrame(
     ],
 )
 def test_values(sql, expected):
-    assert evaluate(ROWS, sql, "x").to_list() == expected
+    assert evaluate_sql(ROWS, sql, "x").to_list() == expected
 
 
 def test_division_by_a_constant_is_correctly_rounded():
     rows = pl.DataFrame({"x": range(2000)}, {"x": pl.Float64})
-    assert evaluate(rows, "x / 100", "x").to_list() == [x / 100 for x in range(2000)]
+    assert evaluate_sql(rows, "x / 100", "x").to_list() == [x / 100 for x in range(2000)]
 
 
 def test_a_missing_answer_does_not_hold():
@@ -68,4 +68,4 @@ def test_names_are_listed_once():
 )
 def test_refusals(sql, message):
     with pytest.raises(InputError, match=f"features.x: .*{message}"):
-        evaluate(ROWS, sql, "features.x")
+        evaluate_sql(ROWS, sql, "features.x")
