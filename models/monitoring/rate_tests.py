@@ -63,7 +63,7 @@ def rate_gates(review: ChampionReview, rows: pl.DataFrame) -> list[Gate]:
 def _input_tests(review: ChampionReview) -> list[StatisticalTest]:
     """Test the newest period's inputs: amber outside the training range, red where missing."""
     newest = where(review.sample.rows, pl.col(PERIOD) == pl.max(PERIOD))
-    replaced = review.champion.predictor.replaced_in(replace(review.sample, rows=newest))
+    replaced = rate_predictor(review.champion).replaced_in(review.sample, newest)
     return [
         StatisticalTest(f"Range of {name}", None, None, "red" if rule == MISSING else "amber", rule)
         for name, rule in replaced

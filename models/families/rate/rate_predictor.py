@@ -143,8 +143,8 @@ class RatePredictor(Predictor):
     def lacks_inputs(self, rows: pl.DataFrame, sample: Sample) -> np.ndarray:
         return np.isnan(self.values(rows, sample).sum(axis=1)) | self._lacks_own_lags(rows, sample)
 
-    def replaced_in(self, sample: Sample) -> Counts:
-        x = self.values(sample.rows, sample)
+    def replaced_in(self, sample: Sample, rows: pl.DataFrame | None = None) -> Counts:
+        x = self.values(rows := sample.rows if rows is None else rows, sample)
         rules = {
             f"outside the training range: {self.treatment}": self.outside(x),
             MISSING: np.isnan(x),
@@ -155,6 +155,6 @@ class RatePredictor(Predictor):
             for variable, count in zip(self.variables, met.sum(axis=0).tolist(), strict=True)
             if count
         }
-        if lacking := int(self._lacks_own_lags(sample.rows, sample).sum()):
+        if lacking := int(self._lacks_own_lags(rows, sample).sum()):
             counts["an earlier rate", MISSING] = lacking
         return counts

@@ -356,7 +356,10 @@ def test_monitoring_sets_own_lags_against_the_latest_rate():
     study, day = holdout.training.study, date(2019, 12, 31)
     champion = result.model.model_copy(update={"as_of": date(2011, 12, 31)})
     review = ChampionReview.of(study, study.specifications["only"], champion, holdout.sample, day)
-    errors = dict(rate_findings(review).parts["Accuracy"][0].frame.rows())
+    findings = rate_findings(review)
+    # The newest period has its own lags, which lie in the rows before it.
+    assert [test.name for test in findings.inputs] == ["Range of stress"]
+    errors = dict(findings.parts["Accuracy"][0].frame.rows())
     changes = np.diff(RATES["rate"].to_numpy())[TRAINED - 1 :]
     assert errors["Latest rate"] == pytest.approx(np.sqrt(np.mean(changes**2)))
     assert errors["Champion"] < errors["Latest rate"]
