@@ -1,7 +1,6 @@
 """Cumulative PD curves from any system, on one grid of months, with their scenarios' weights."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import polars as pl
@@ -42,10 +41,20 @@ class CurveGrid:
         """Return the annualised PD over `months`, given survival to the month `start`."""
         return pd_of((self.at(lines, start + months) - self.at(lines, start)) * 12 / months)
 
-    def weighted(self, weights: dict[str, float]) -> Self:
-        """Return the weighted mean of the scenarios' cumulative PDs, which are the first axis."""
-        pds = (w * pd_of(own) for w, own in zip(weights.values(), self.intensity, strict=True))
-        return type(self)(self.months, intensity_of(sum(pds)))
+    def on(self, months: Integers) -> Floats:
+        """Return every curve's cumulative intensity at these months."""
+        return self.at(np.arange(self.intensity.shape[-2])[:, None], months)
+
+    def weighted(self, weights: dict[str, float], until: int) -> "CurveGrid":
+        """Return the weighted mean of the scenarios' cumulative PDs, which are the first axis.
+
+        Each scenario is first extended alone, as for its losses, by years to the month `until`.
+        """
+        years = np.arange(12, until + 12, 12) if len(weights) > 1 else self.months
+        months = np.r_[self.months, years[years > self.months[-1]]]
+        each = (pd_of(CurveGrid(self.months, own).on(months)) for own in self.intensity)
+        pds = (weight * own for weight, own in zip(weights.values(), each, strict=True))
+        return CurveGrid(months, intensity_of(sum(pds)))
 
 
 def _refuse_impossible(table: pl.DataFrame, rules: ProvisionRules) -> None:
@@ -81,9 +90,8 @@ def _weights(
     """Return each scenario's weight. A `weighted` curve beside others is only their mean."""
     own = [name for name in names if name != WEIGHTED] or names
     if rules.weights and set(rules.weights) != set(own):
-        raise InputError(
-            f"the rules weigh {quote(rules.weights)}, but the scenarios are {quote(own)}."
-        )
+        weighed = quote(rules.weights)
+        raise InputError(f"the rules weigh {weighed}, but the scenarios are {quote(own)}.")
     if rules.weights or len(own) == 1:
         return {name: rules.weights.get(name, 1.0) for name in own}
     remedy = f"Give them in the rules, as in `weights: {{{own[0]}: 0.5, ...}}`."
@@ -106,7 +114,7 @@ def _fill_gaps(months: Integers, intensity: Floats) -> None:
     for kind in np.unique(kinds):
         lines = partial[kinds.ravel() == kind]
         own = CurveGrid(months[known[lines[0]]], intensity[lines][:, known[lines[0]]])
-        intensity[lines] = own.at(np.arange(len(lines))[:, None], months)
+        intensity[lines] = own.on(months)
 
 
 def checked_curves(

@@ -22,9 +22,8 @@ def _table(title: str, frame: pl.DataFrame, note: str = "") -> Table:
 
 def _stage(provision: Provision) -> pl.Expr:
     names = {2: "Performing", 3: "In default"} if provision.book.rules.standard == "cecl" else {}
-    return (
-        pl.col("stage").replace_strict(names, default=pl.format("Stage {}", "stage")).alias("Stage")
-    )
+    numbered = pl.format("Stage {}", "stage")
+    return pl.col("stage").replace_strict(names, default=numbered).alias("Stage")
 
 
 def _totals(frame: pl.DataFrame, *keys: pl.Expr) -> pl.DataFrame:

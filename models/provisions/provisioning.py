@@ -100,10 +100,10 @@ def provide(
 ) -> Provision:
     """Stage the facilities once, on the weighted curve, and weigh the scenarios' losses."""
     frame, elapsed = _with_previous(book, previous, remarks)
-    today, kept = book.curves.weighted(book.weights), previous.origination if previous else None
-    frame, origination = with_origination(frame, today, kept, elapsed)
+    today = book.curves.weighted(book.weights, frame["months_left"].to_numpy().max())
+    frame, origination = with_origination(frame, today, previous and previous.origination, elapsed)
     frame = with_stages(frame, book.rules, elapsed).drop("^.*_before$", "^flag .*$")
-    remedy = "Write ids alike, leading zeros included. Mark a default by the rules' stage_3_flags."
+    remedy = "Write ids alike, with any leading zeros. If it is in default, use stage_3_flags."
     lacks_curve = (pl.col("curve_months") == 0) & (pl.col("stage") < 3)
     refuse(frame, lacks_curve, "The obligor lacks a curve in some scenario", remedy, "obligor")
     exposures = exposures_at_default(replace(book, facilities=frame))

@@ -26,8 +26,7 @@ def with_origination(
     line = pl.coalesce("kept_line_before", pl.col("line") + len(earlier.intensity))
     distinct, places = np.unique(frame.select(line).to_series().to_numpy(), return_inverse=True)
     months = np.union1d(today.months, earlier.months)
-    both = [own.at(np.arange(len(own.intensity))[:, None], months) for own in (earlier, today)]
-    origination = CurveGrid(months, np.vstack(both)[distinct])
+    origination = CurveGrid(months, np.vstack([earlier.on(months), today.on(months)])[distinct])
     keeps = pl.col("kept_line_before").is_not_null()
     frame = frame.with_columns(
         seen_new=seen_new,

@@ -45,6 +45,15 @@ def test_the_stage_is_that_of_the_weighted_curve():
     assert stages == [[(1, None)], [(2, TRIPLED)]]
 
 
+def test_staging_and_losses_extend_the_scenarios_alike():
+    curves = [curve(0.01, scenario="calm"), curve(0.2, scenario="storm")]
+    book = loans(days_past_due=45, months_left=120)
+    result = provide(book, curves, weights={"calm": 0.5, "storm": 0.5})
+    true = 1 - (0.99**10 + 0.8**10) / 2
+    assert result.ecl == pytest.approx(4e5 * true)
+    assert 1 - (1 - result.facilities["lifetime_pd"].item()) ** 10 == pytest.approx(true)
+
+
 def test_the_kept_curve_is_compared_over_the_same_years():
     old, new = {"facility": "old", "months_left": 99}, {"months_left": 60}
     first = provide(loans(old), curve(0.01))
