@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from .data import SeriesFile
 from .section import Probability, Section, Share
-from .source import Source
+from .source import File
 
 _RESERVED = {"period", "weighted", "weighted_scenario", "non_linearity_gap"}
 
@@ -35,7 +35,7 @@ class Projection(Section):
     """Hold each input within its training range, although the model itself does not."""
     obligor_model: str | None = None
     """A JSON file or NAME@champion whose grades are shifted along each path."""
-    obligors: Source | None = None
+    obligors: File | None = None
     """Today's book, for the obligor model to score. Each obligor gets curves of its own."""
     shift: Literal["one_factor", "logit"] = "one_factor"
     """Move the PDs with one Gaussian systematic factor, or by an equal step in log-odds."""

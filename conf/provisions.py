@@ -1,12 +1,12 @@
 """A bank's rules for staging its facilities and measuring their expected credit loss."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from .section import Probability, Section, Share
-from .source import Source
+from .source import File
 
 FacilityColumn = Literal[
     "facility",
@@ -25,8 +25,6 @@ FacilityColumn = Literal[
     "written_off",
 ]
 CurveColumn = Literal["obligor", "months_ahead", "cumulative_pd", "scenario"]
-_FROM_PATH = BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v, str | Source)
-File = Annotated[Source, _FROM_PATH]
 
 
 class ProvisionRules(Section):

@@ -2,9 +2,9 @@
 
 import re
 import shlex
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from .section import Section, TimeZone
 
@@ -146,3 +146,7 @@ class Source(Section):
                     "a database URL needs a `query`. Files are read from disk, never downloaded."
                 )
         return self
+
+
+_FROM_PATH = BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v, str | Source)
+File = Annotated[Source, _FROM_PATH]

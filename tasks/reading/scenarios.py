@@ -100,8 +100,6 @@ class Request:
                 f"--obligor-model {study.name}@champion for these grades."
             )
         changes = {key: value for key, value in self.settings.items() if value not in (None, "")}
-        if "obligors" in changes:
-            changes["obligors"] = {"path": changes["obligors"]}
         home = Path(reference).parent if Path(reference).is_file() else Path()
         folders = [Path(data_dir), home] if data_dir else [home]
         changes["scenarios"] = self._scenarios(study, folders)
