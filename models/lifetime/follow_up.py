@@ -157,6 +157,5 @@ def follow_up(
     period, last = (own[name].cast(pl.Float64).to_numpy() for name in (PERIOD, "last"))
     left = (last < newest) & (default == NEVER)
     exits = np.where(left, _horizons(length * (last - period + 1), horizon), NEVER)
-    return FollowUp(
-        closed, default, exits, (length * (newest - period) // horizon).astype(np.int64)
-    )
+    watched = length * (newest - period) // horizon
+    return FollowUp(closed, default, exits, watched.astype(np.int64))

@@ -50,9 +50,8 @@ def _of_category(values: pl.Series, weight: Floats) -> Effect | None:
     totals = totals.drop_nulls().sort("rows", "level", descending=[True, False])
     if not (levels := totals["level"].head(_MOST_LEVELS).to_list()):
         return None
-    return Effect(
-        name=values.name, levels=levels, values=(_DUMMY * np.eye(len(levels) + 1)).tolist()
-    )
+    dummies = _DUMMY * np.eye(len(levels) + 1)
+    return Effect(name=values.name, levels=levels, values=dummies.tolist())
 
 
 def _of_grades(values: pl.Series, ranks: Ranks) -> Effect | None:

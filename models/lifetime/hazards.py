@@ -91,9 +91,7 @@ def _require_follow_up(sample: Sample, competing: bool) -> None:
 
 
 def _fitted_steps(fate: FollowUp, rows: pl.DataFrame, steps: int, horizon: int) -> int:
-    defaults = rows.select(OBLIGOR, step=pl.Series(fate.default)).filter(
-        fate.default <= fate.closed
-    )
+    defaults = rows.select(OBLIGOR, step=fate.default).filter(fate.default <= fate.closed)
     latest = defaults.group_by(OBLIGOR).max()["step"].sort(descending=True)
     if len(latest) < LEAST_DEFAULTS or latest[LEAST_DEFAULTS - 1] < 2:
         raise InputError(
@@ -144,10 +142,8 @@ def _extended(coefficients: Floats, origins: _Origins, steps: int) -> tuple[Floa
     Obligors go on converging as fast as they did, and the survivors' mean hazard stays.
     """
     x, own, lines = origins.x, origins.basis.own, list(coefficients)
-    spreads = [
-        np.cov(x @ line, aweights=origins.weight, ddof=0) ** 0.5 for line in (own, lines[-1])
-    ]
-    reversion = min(float(spreads[1] / max(spreads[0], 1e-9)) ** (1 / len(lines)), 1.0)
+    first, last = (np.cov(x @ c, aweights=origins.weight, ddof=0) ** 0.5 for c in (own, lines[-1]))
+    reversion = min(float(last / max(first, 1e-9)) ** (1 / len(lines)), 1.0)
     present = origins.weight * special.expit(-x @ np.array([own, *lines[:-1]]).T).prod(axis=1)
     while len(lines) < steps - 1:
         hazard, line = special.expit(x @ lines[-1]), reversion * lines[-1]

@@ -42,30 +42,19 @@ class Cohort:
         steps = int(fate.closed.max())
         chosen = np.flatnonzero(fate.closed == steps)
         chosen = chosen[:: -(-len(chosen) // _MOST_ROWS)]
-        rows = rows[chosen]
-        return cls(
-            sample.span(rows[PERIOD]),
-            model.months_ahead[:steps],
-            numbers(rows, WEIGHT),
-            model.curves(rows, sample).cumulative[:, :steps],
-            fate[chosen],
-            model.lifetime.exits is not None,
-        )
+        rows, months, competing = rows[chosen], model.months_ahead[:steps], model.lifetime.exits
+        span, cumulative = sample.span(rows[PERIOD]), model.curves(rows, sample).cumulative
+        weight = numbers(rows, WEIGHT)
+        return cls(span, months, weight, cumulative[:, :steps], fate[chosen], bool(competing))
 
     @property
     def shown(self) -> list[int]:
         """Return the steps that tables list, which are whole years if there are many."""
         steps = list(range(len(self.months)))
         if len(steps) > _MOST_COLUMNS:
-            steps = [
-                k for k in steps[:-1] if (self.months[k] - self.months[0] + self.step) % 12 == 0
-            ]
+            steps = [k for k in steps[:-1] if (k + 1) * (self.months[1] - self.months[0]) % 12 == 0]
             steps = [*steps[:: max(1, -(-len(steps) // _MOST_COLUMNS))], len(self.months) - 1]
         return steps
-
-    @property
-    def step(self) -> int:
-        return self.months[1] - self.months[0]
 
     def curves(self, chosen: np.ndarray | None = None) -> tuple[Floats, Floats]:
         """Return the predicted and observed cumulative default of the chosen rows, or of all."""
@@ -117,7 +106,9 @@ def _by_grade(model: Model, part: str, cohort: Cohort) -> tuple[Table, Panel]:
     return table, Panel(layers, _MONTHS, axis, title=title)
 
 
-def _test_panels(frame: pl.DataFrame, title: str) -> list[Panel]:
+def _test_panels(frame: pl.DataFrame, part: str, cohort: Cohort) -> list[Panel]:
+    frame, title = frame.filter(Rows=part), f"{part} rows of {cohort.span}"
+
     def layer(kind: str, column: str) -> Series:
         return Series(kind, frame["Months"].to_list(), numbers(frame, column), column)  # pyright: ignore[reportArgumentType]
 
@@ -151,11 +142,9 @@ def assess_lifetime(model: Model, holdout: Holdout) -> tuple[Metrics, list[Exhib
         if value is not None
     }
     part, cohort = list(cohorts.items())[-1]
-    how = (
-        "Exits compete with default, so the observed figure is the share that defaulted."
-        if cohort.competing
-        else "Exits are censored, so the observed figure is Kaplan and Meier's."
-    )
+    how = "Exits are censored, so the observed figure is Kaplan and Meier's."
+    if cohort.competing:
+        how = "Exits compete with default, so the observed figure is the share that defaulted."
     spans = "; ".join(f"{name.lower()} rows of {each.span}" for name, each in cohorts.items())
     note = (
         f"The rows that can be followed furthest: {spans}. {how} AUCs count an exit as no default."
@@ -166,9 +155,7 @@ def assess_lifetime(model: Model, holdout: Holdout) -> tuple[Metrics, list[Exhib
     return metrics, [
         *exhibits,
         Table("Lifetime PD by horizon", frame, note, formats),
-        Chart(
-            "Lifetime PD", _test_panels(frame.filter(Rows=part), f"{part} rows of {cohort.span}")
-        ),
+        Chart("Lifetime PD", _test_panels(frame, part, cohort)),
         Chart("Cumulative default by grade", panels, marks),
         *tables,
     ]

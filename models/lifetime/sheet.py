@@ -29,20 +29,17 @@ def lifetime_sheet(model: Model) -> Sheet:
     labels = [f"Month {months}" for months in model.months_ahead]
 
     def by_grade(title: str, values: np.ndarray, note: str) -> Table:
-        frame = pl.DataFrame(
-            {"Grade": model.scale.grades} | dict(zip(labels, values.T, strict=True))
-        )
+        frame = pl.DataFrame({"Grade": scale.grades} | dict(zip(labels, values.T, strict=True)))
         return Table(title, frame, note, dict.fromkeys(labels, ".3%"))
 
     cumulative = uncrossed(curves.cumulative)
+    marginal = np.diff(cumulative, prepend=0)
     text = (
         "The curves of each grade's average obligor; `obligor forecast` gives each obligor's own. "
         f"Exits {'compete with default' if lifetime.exits else 'are censored'}."
     )
     if lifetime.fitted_steps < lifetime.steps:
-        text += (
-            f" Steps after month {model.months_ahead[lifetime.fitted_steps - 1]} are extrapolated."
-        )
+        text += f" Steps after {labels[lifetime.fitted_steps - 1].lower()} are extrapolated."
     how = (
         "The log-odds are the intercept plus each variable's effect, which is straight between the "
         "values under At and flat beyond them. 'score' is the log-odds of the model's PD"
@@ -52,9 +49,7 @@ def lifetime_sheet(model: Model) -> Sheet:
     sheet: Sheet = [
         Notice(text),
         by_grade("Cumulative PD", cumulative, "Default by the end of this month."),
-        by_grade(
-            "Marginal PD", np.diff(cumulative, prepend=0), "Default in the step that ends then."
-        ),
+        by_grade("Marginal PD", marginal, "Default in the step that ends then."),
         by_grade("Conditional PD", curves.hazards, "The same, given presence at the step's start."),
         _equations("Log-odds of the conditional PD", lifetime.defaults, labels[1:], how),
         *(step.table() for step in since),
