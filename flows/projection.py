@@ -74,5 +74,5 @@ def project(
         paths = project_rates(job, rates)
         shifted = shift_grades(job, grades, paths) if grades else None
         if resolved.provisions and grades and shifted:
-            shifted = measure_provision(job, rates, grades, shifted)
+            shifted = measure_provision(job, rates, paths, grades, shifted)
         return report_projection(job, rates, paths, grades, shifted)

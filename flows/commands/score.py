@@ -9,12 +9,14 @@ import typer
 from . import DataDirOption, ModelArgument, WorkspaceOption, app
 from .reading import DataArgument, ReadOption, SheetOption
 
+OutOption = Annotated[Path, typer.Option(help="The .csv or .parquet file to write.")]
+
 
 @app.command()
 def score(
     model: ModelArgument,
     data: DataArgument,
-    out: Annotated[Path, typer.Option(help="The .csv or .parquet file to write.")],
+    out: OutOption,
     points: Annotated[bool, typer.Option("--points", help="Add scorecard points.")] = False,
     reasons: Annotated[
         int, typer.Option(min=0, max=50, help="Add this many features that raise each PD most.")
@@ -36,17 +38,14 @@ def score(
     from ...tasks.scoring.scores import score_file
     from ...tasks.tracking.loading import load_model
 
-    source = source_from(data, read or (), sheet)
-    loaded = load_model(model, workspace)
+    source, loaded = source_from(data, read or (), sheet), load_model(model, workspace)
     moved, outlook = None, ""
     if current:
         from ...tasks.monitoring.current_level import at_latest_outlook
 
-        moved, outlook = at_latest_outlook(loaded, workspace)
+        moved, outlook = at_latest_outlook(loaded, workspace, needed=True)
     done = score_file(loaded, source, out, data_dir, points, reasons, keep or (), moved)
-    lines = done.notes + [
-        f"{name}: {count:,} values {rule}" for (name, rule), count in done.replaced.items()
-    ]
+    lines = done.notes + [f"{name}: {n:,} values {how}" for (name, how), n in done.replaced.items()]
     if done.unscored:
         lines.append(f"{done.unscored:,} rows lack the model's inputs, and have no PD.")
     lines += filter(None, [outlook, *loaded.caveats])
@@ -58,10 +57,13 @@ def score(
 def forecast(
     model: ModelArgument,
     data: DataArgument,
-    out: Annotated[Path, typer.Option(help="The .csv or .parquet file to write.")],
+    out: OutOption,
     steps: Annotated[
         int | None, typer.Option(min=1, show_default="all", help="How many horizons ahead.")
     ] = None,
+    current: Annotated[
+        bool, typer.Option("--current", help="Start the curves at the latest review's outlook.")
+    ] = False,
     sheet: SheetOption = None,
     read: ReadOption = None,
     data_dir: DataDirOption = None,
@@ -73,5 +75,11 @@ def forecast(
     from ...tasks.tracking.loading import load_model
 
     source, loaded = source_from(data, read or (), sheet), load_model(model, workspace)
-    *lines, last = forecast_file(loaded, source, out, steps, data_dir)
-    print("\n".join([*lines, *loaded.caveats, last]), file=sys.stderr)
+    moved, outlook = None, ""
+    # A model's file needs no workspace, so only --current looks for its outlook.
+    if current or (loaded.lifetime and not Path(model).is_file()):
+        from ...tasks.monitoring.current_level import at_latest_outlook
+
+        moved, outlook = at_latest_outlook(loaded, workspace, needed=current)
+    *lines, last = forecast_file(loaded, source, out, steps, data_dir, moved, current)
+    print("\n".join(filter(None, [*lines, outlook, *loaded.caveats, last])), file=sys.stderr)

@@ -118,7 +118,10 @@ class ScoredRows:
             drawn = pl.concat([still, drawn], how="diagonal_relaxed", rechunk=True)
         self.kept = drawn
 
+    def findings(self) -> list[DataFinding]:
+        return [] if self.kept is None else list(extract_findings(self.model, self.kept))
+
     def notes(self) -> list[str]:
         """Return the Data line and its findings, or nothing if there is no finding."""
-        found = [] if self.kept is None else list(extract_findings(self.model, self.kept))
+        found = self.findings()
         return [notice.text for notice in DataVerdict.of(found).notices] if found else []

@@ -21,10 +21,10 @@ from ..families.rate.forecasts import Anchor, band, forecast, rate_predictor, re
 from ..families.rate.rate_predictor import RatePredictor
 from ..model.model import Model
 from ..stored import Floats, Integers
-from .scenarios import ScenarioMonths, continuations, continued, interpolated
+from .scenarios import ScenarioMonths, continuations, continued
 
 _NOTABLE = 0.1
-"""A change of the peak, in log-odds, that is worth a warning."""
+"""A change of a rate, in log-odds, that is worth a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,28 +76,37 @@ def _observed(sample: Sample, span: ScenarioMonths) -> pl.DataFrame:
     return rows.filter(prudent_rows(sure_rows(rows, sample.records), lambda used: rates[used][-1]))
 
 
+def _rise(before: float, after: float) -> float:
+    return special.logit(after) - special.logit(before)
+
+
 def _anchor_notices(name: str, anchored: Floats, free: Floats, at_origin: float) -> list[Notice]:
     """Warn if the anchor moves the peak by over half of what the scenario adds to the rate."""
-    moved = abs(special.logit(anchored.max()) - special.logit(free.max()))
-    rise = special.logit(free.max()) - special.logit(at_origin)
-    if moved <= max(rise / 2, _NOTABLE):
-        return []
+    moved, rise = _rise(free.max(), anchored.max()), _rise(at_origin, free.max())
     text = (
         f"The anchor, not the scenario, sets the peak of '{name}': {anchored.max():.2%} with it "
         f"and {free.max():.2%} without. A model with own_lags needs no anchor."
     )
-    return [Notice(text, "amber")]
+    return [Notice(text, "amber")] if abs(moved) > max(rise / 2, _NOTABLE) else []
 
 
 def _clamp_notices(name: str, clamped: Floats, free: Floats) -> list[Notice]:
-    if abs(special.logit(clamped.max()) - special.logit(free.max())) <= _NOTABLE:
-        return []
     text = (
         f"Holding the inputs within their training range sets the peak of '{name}': "
         f"{clamped.max():.2%}, where extrapolation gives {free.max():.2%}. The specification's key "
         "`clamp` decides."
     )
-    return [Notice(text, "amber")]
+    return [Notice(text, "amber")] if abs(_rise(clamped.max(), free.max())) > _NOTABLE else []
+
+
+def _delay_notices(name: str, dated: Floats, centred: Floats, months: int) -> list[Notice]:
+    """Warn if a scenario's first year is milder in the PDs, as each rate looks ahead."""
+    text = (
+        f"A rate looks ahead from its date, so '{name}' reaches the PDs {months} months late: its "
+        f"first year averages {centred.mean():.2%}, not {dated.mean():.2%}. Unless defaults lag "
+        "the economy so long, model each period's own rate, with outcome.horizon_months: 0."
+    )
+    return [Notice(text, "amber")] if _rise(centred.mean(), dated.mean()) > _NOTABLE else []
 
 
 def _with_clamp(model: Model, clamp: bool) -> Model:
@@ -145,9 +154,10 @@ def project(
     if not len(periods := span.periods(step)):
         raise InputError(f"The scenarios cover {span}, which completes no {inputs.frequency}.")
     observed = _observed(sample, span)
-    as_means = settings.scenario_values == "mean"
-    given = {n: (sample.macro, columns, scenarios[n], span, n, as_means) for n in weights}
-    series = {name: continuations(*given[name]) for name in weights}
+    series, notices, as_means = {}, [], settings.scenario_values == "mean"
+    for n in weights:
+        series[n], said = continuations(sample.macro, columns, scenarios[n], span, n, as_means)
+        notices += said
     average = {c: weighted_mean({n: series[n][c] for n in weights}, weights) for c in columns}
     rows = pl.DataFrame({PERIOD: periods})
 
@@ -178,12 +188,9 @@ def project(
 
     shown, whole = periods - run[0], {name: path(within) for name, within in worlds.items()}
     rates = {name: values[shown] for name, values in whole.items()}
-    notices = [
-        notice
-        for name, within in worlds.items()
-        for notice in range_notices(predictor, rows, within, f"In '{name}'")
-        + interpolated(*given[name])
-    ]
+    centred = {name: values[np.maximum(shown - half, 0)] for name, values in whole.items()}
+    for name, within in worlds.items():
+        notices += range_notices(predictor, rows, within, f"In '{name}'")
     worst = max(rates, key=lambda name: rates[name].max())
     if predictor.clamp:
         free = path(worlds[worst], _with_clamp(model, False))[shown]
@@ -191,12 +198,15 @@ def project(
     if anchor:
         free = path(worlds[worst], anchored=False)[shown]
         notices += _anchor_notices(worst, rates[worst], free, fitted)
+    if settings.obligor_model and any(not v.lag_months for v in predictor.variables):
+        year = slice(12 // step)
+        notices += _delay_notices(worst, rates[worst][year], centred[worst][year], half * step)
     notices += _gap_notices(predictor, last, int(periods[0]), sample)
     return Paths(
         periods=periods,
         weights=weights,
         rates=rates,
-        centred={name: values[np.maximum(shown - half, 0)] for name, values in whole.items()},
+        centred=centred,
         of_weighted_scenario=path(blended)[shown],
         inputs={name: predictor.values(rows, within) for name, within in worlds.items()},
         observed=observed,

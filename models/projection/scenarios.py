@@ -65,8 +65,8 @@ def _continuation(
     span: ScenarioMonths,
     name: str,
     as_means: bool,
-) -> Floats:
-    """Return a scenario's series at its history's frequency, interpolated linearly if need be."""
+) -> tuple[Floats, int]:
+    """Return a scenario's series at its history's frequency, and how many values are filled in."""
     if column not in scenario.columns:
         raise InputError(
             f"The scenario '{name}' has no numeric column '{column}', which the model reads. "
@@ -77,11 +77,8 @@ def _continuation(
     past, past_months = numbers(history.frame, column), last_months(history)
     known = np.flatnonzero(np.isfinite(past) & (past_months < span.first))
     if not len(known) or past_months[known[-1]] < span.first - step:
-        end = (
-            f"ends in {period_label(int(past_months[known[-1]]), 'month')}"
-            if len(known)
-            else "is later"
-        )
+        last = [period_label(int(month), "month") for month in past_months[known]]
+        end = f"ends in {last[-1]}" if last else "is later"
         raise InputError(
             f"The scenario '{name}' covers {span}, but the history of '{column}' {end}. A scenario "
             "must start where the history ends, or before; leave historical rows out of it."
@@ -90,12 +87,13 @@ def _continuation(
     given = np.isfinite(values)
     if not given.any() or (wanted > months[given][-1]).any():
         raise InputError(f"The scenario '{name}' must give '{column}' up to its last period.")
+    filled = len(np.setdiff1d(wanted, months[given]))
     if as_means and (length := MONTHS[scenario.frequency]) > step:
         before_end = months[given][:, None] - wanted
         within = (before_end >= 0) & (before_end < length)
-        return _with_means(float(past[known[-1]]), within, values[given])
+        return _with_means(float(past[known[-1]]), within, values[given]), filled
     months = np.r_[past_months[known[-1]], months[given]]
-    return np.interp(wanted, months, np.r_[past[known[-1]], values[given]])
+    return np.interp(wanted, months, np.r_[past[known[-1]], values[given]]), filled
 
 
 def continuations(
@@ -105,42 +103,26 @@ def continuations(
     span: ScenarioMonths,
     name: str,
     as_means: bool = False,
-) -> dict[str, Floats]:
-    """Return each series' path. `as_means` takes the values of longer periods for their means."""
+) -> tuple[dict[str, Floats], list[Notice]]:
+    """Return each series' path, and a notice of any values that were interpolated.
+
+    `as_means` takes the values of longer periods for their means.
+    """
     homes = {column: table for table in history for column in table.columns}
     if absent := [column for column in columns if column not in homes]:
         raise InputError(f"The model reads '{absent[0]}', which the study's files do not supply.")
-    return {
-        column: _continuation(homes[column], column, scenario, span, name, as_means)
-        for column in columns
-    }
-
-
-def interpolated(
-    history: Sequence[MacroTable],
-    columns: Sequence[str],
-    scenario: MacroTable,
-    span: ScenarioMonths,
-    name: str,
-    as_means: bool = False,
-) -> list[Notice]:
-    """Say where `continuations` has filled in values, and how it read those of longer periods."""
-    counts, period, reading = {}, scenario.frequency, ""
-    for table in history:
-        step = MONTHS[table.frequency]
-        for column in set(table.columns) & set(columns):
-            if MONTHS[period] > step:
-                meant, other = ("mean", "end") if as_means else ("end", "mean")
-                reading = (
-                    f" Each value is read as its {period}'s {meant}. If it is the "
-                    f"{period}'s {other}, set projection.scenario_values: {other} (or "
-                    f"--scenario-values {other})."
-                )
-            given = last_months(scenario)[np.isfinite(numbers(scenario.frame, column))]
-            counts[column] = len(np.setdiff1d((span.periods(step) + 1) * step - 1, given))
-    text = ", ".join(f"{counts[column]} of '{column}'" for column in columns if counts[column])
-    said = f"In '{name}', values are interpolated: {text}.{reading}"
-    return [Notice(said, "amber")] if text else []
+    paths, counts, period = {}, [], scenario.frequency
+    for column in columns:
+        paths[column], filled = _continuation(homes[column], column, scenario, span, name, as_means)
+        counts += [f"{filled} of '{column}'"] if filled else []
+    text = f"In '{name}', values are interpolated: {', '.join(counts)}."
+    if any(MONTHS[period] > MONTHS[homes[column].frequency] for column in columns):
+        meant, other = ("mean", "end") if as_means else ("end", "mean")
+        text += (
+            f" Each value is read as its {period}'s {meant}. If it is the {period}'s {other}, set "
+            f"projection.scenario_values: {other} (or --scenario-values {other})."
+        )
+    return paths, [Notice(text, "amber")] if counts else []
 
 
 def continued(

@@ -1,6 +1,7 @@
 """What the report of a projection shows of the PD term structures."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -25,19 +26,14 @@ def _year_ends(terms: TermStructure) -> Integers:
 def _yearly(terms: TermStructure, name: str, *, marginal: bool) -> Table:
     cumulative, ends = terms.cumulative[name], _year_ends(terms)
     values, months = cumulative[:, ends - 1], (ends * terms.step).tolist()
+    title, labels, note = f"Cumulative PD: {name}", [f"{month} months" for month in months], ""
     if marginal:
-        values = np.diff(values, prepend=0)
+        title, values = f"Marginal PD: {name}", np.diff(values, prepend=0)
+        note = "The chance, seen from the start, of default in these very months."
         labels = [f"Months {a + 1} to {b}" for a, b in zip([0, *months], months, strict=False)]
-    else:
-        labels = [f"{month} months" for month in months]
     columns = {"Grade PD": terms.pds} | dict(zip(labels, values.T, strict=True))
-    return Table(
-        f"{'Marginal' if marginal else 'Cumulative'} PD: {name}",
-        pl.DataFrame({"Grade": terms.grades} | columns),
-        "The chance, seen from the start, of default in these very months." if marginal else "",
-        dict.fromkeys(columns, ".3%"),
-        folded=name != WEIGHTED,
-    )
+    frame = pl.DataFrame({"Grade": terms.grades} | columns)
+    return Table(title, frame, note, dict.fromkeys(columns, ".3%"), folded=name != WEIGHTED)
 
 
 def compounding_notices(obligors: Model) -> list[Notice]:
@@ -60,11 +56,8 @@ def _book_table(terms: TermStructure) -> Table:
     ends = _year_ends(terms)
     lines = {_OWN: terms.unstressed} | terms.book
     labels = [f"{months} months" for months in terms.months[ends - 1]]
-    frame = pl.DataFrame(
-        [(name, *values[ends - 1]) for name, values in lines.items()],
-        ["Scenario", *labels],
-        orient="row",
-    )
+    rows = [(name, *values[ends - 1]) for name, values in lines.items()]
+    frame = pl.DataFrame(rows, ["Scenario", *labels], orient="row")
     return Table("The book's cumulative PD", frame, "", dict.fromkeys(labels, ".2%"))
 
 
@@ -89,7 +82,7 @@ def _basis(terms: TermStructure, obligors: Model) -> Notice:
     return Notice(text)
 
 
-def _warnings(terms: TermStructure, obligors: Model) -> list[Notice]:
+def term_warnings(terms: TermStructure, obligors: Model) -> list[Notice]:
     texts, end = [], int(terms.months[-1])
     reach = obligors.months_ahead[-1] - obligors.gap_months
     if end > reach and obligors.lifetime:
@@ -112,30 +105,24 @@ def _warnings(terms: TermStructure, obligors: Model) -> list[Notice]:
             f"to {stressed:.2%}: its rate averages {terms.rates[worst][:year].mean():.2%} in those "
             f"months, and the model's PDs hold at {terms.cycle.rate:.2%}."
         )
-    return [Notice(text, "amber") for text in texts]
+    return compounding_notices(obligors) + [Notice(text, "amber") for text in texts]
 
 
 def term_summary(terms: TermStructure, obligors: Model) -> list[Notice | Table]:
     """Return what the report's verdict says of the term structures."""
-    warnings = [*compounding_notices(obligors), *_warnings(terms, obligors)]
-    return [_basis(terms, obligors), *warnings, _book_table(terms)]
+    return [_basis(terms, obligors), *term_warnings(terms, obligors), _book_table(terms)]
 
 
-def _shapes(terms: TermStructure, lines: Mapping[str, Floats], *, log: bool) -> list[Panel]:
+def _shapes(terms: TermStructure, lines: Mapping[str, Floats], *, log: bool = False) -> list[Panel]:
     """Return a panel of cumulative PDs and one of marginal PDs."""
-    panels = []
-    for label, marginal in (("Cumulative PD", False), ("Marginal PD in the period", True)):
-        layers = [
-            Series(
-                "guide" if name == _OWN else "dashed" if name == WEIGHTED else "line",
-                terms.months,
-                np.diff(values, prepend=0) if marginal else values,
-                name,
-            )
-            for name, values in lines.items()
-        ]
-        panels.append(Panel(layers, Axis("Months ahead"), Axis(label, percent=True, log=log)))
-    return panels
+    kinds: dict[str, Any] = dict.fromkeys(lines, "line") | {_OWN: "guide", WEIGHTED: "dashed"}
+
+    def panel(label: str, pds: Mapping[str, Floats]) -> Panel:
+        layers = [Series(kinds[name], terms.months, values, name) for name, values in pds.items()]
+        return Panel(layers, Axis("Months ahead"), Axis(label, percent=True, log=log))
+
+    marginal = {name: np.diff(values, prepend=0) for name, values in lines.items()}
+    return [panel("Cumulative PD", lines), panel("Marginal PD in the period", marginal)]
 
 
 def term_exhibits(terms: TermStructure, settings: Projection) -> list[Exhibit]:
@@ -150,9 +137,7 @@ def term_exhibits(terms: TermStructure, settings: Projection) -> list[Exhibit]:
     )
     return [
         Notice(text),
-        Chart(
-            "The book by scenario", _shapes(terms, terms.book | {_OWN: terms.unstressed}, log=False)
-        ),
+        Chart("The book by scenario", _shapes(terms, terms.book | {_OWN: terms.unstressed})),
         Chart("Weighted term structure by grade", _shapes(terms, grades, log=True)),
         *(
             _yearly(terms, name, marginal=marginal)

@@ -90,7 +90,6 @@ class RateCycle:
     reference: Literal["level", "average", "latest", "book"]
     rate: float
     """The default rate at which the model's own PDs hold."""
-    latest: float
     long_run: float
     correlation: float
     persistence: float
@@ -178,9 +177,8 @@ class TermStructure:
         steps = pl.DataFrame({"months_ahead": self.months[ends]})
         if clash := {"scenario", "months_ahead", "marginal_pd", "cumulative_pd"} & {*keys.columns}:
             raise InputError(f"The curves have a column '{min(clash)}' of their own. Rename yours.")
-        return _long(
-            keys, steps, self.stress.with_weighted(self.stress.cumulative(curves, ends + 1))
-        )
+        cumulative = self.stress.cumulative(curves, ends + 1)
+        return _long(keys, steps, self.stress.with_weighted(cumulative))
 
 
 def require_obligor_model(model: Model) -> None:
@@ -192,24 +190,11 @@ def require_obligor_model(model: Model) -> None:
 
 
 def _cycle(
-    model: Model,
-    observed: pl.DataFrame,
-    own_pd: float,
-    clock: Clock,
-    settings: Projection,
-    *,
-    own_rate: bool,
-    scored_today: bool,
+    model: Model, observed: pl.DataFrame, own_pd: float, clock: Clock, settings: Projection
 ) -> RateCycle:
-    """Choose the reference rate and the cycle. `own_pd` is the book's PD over a rate's window."""
+    """Return the reference rate and the cycle. `own_pd` is the book's PD over a rate's window."""
     reference, history = settings.reference, corrected_rates(observed)
-    if reference == "auto" and settings.correlation:
-        reference = "average"
-    elif reference == "auto" and own_rate and history.min() <= own_pd <= history.max():
-        reference = "book"
-    elif reference == "auto":
-        reads_cycle = model.philosophy == "pit" or (model.reference and model.reference.cyclical)
-        reference = "latest" if scored_today and reads_cycle else "level"
+    assert reference != "auto"
     stance = model.stance
     if any(map(is_recalibration, model.calibration)):
         # An open level is no longer that of the training rows, once the quarterly job has moved it.
@@ -224,14 +209,9 @@ def _cycle(
     persistence = settings.persistence
     if persistence is None:
         persistence = implied_persistence(history, clock.period, clock.window)
-    return RateCycle(
-        reference,
-        rate,
-        float(history[-1]),
-        settings.long_run_rate or (rate if own_long_run else float(history.mean())),
-        settings.correlation or implied_correlation(history),
-        persistence,
-    )
+    long_run = settings.long_run_rate or (rate if own_long_run else float(history.mean()))
+    correlation = settings.correlation or implied_correlation(history)
+    return RateCycle(reference, rate, long_run, correlation, persistence)
 
 
 def _factors(
@@ -243,9 +223,8 @@ def _factors(
     reference.
     """
     factors, present, unstressed = [], book.weight + EDGE, book.weight + EDGE
-    for (pds, stays), rate, shift in zip(
-        clock.periods(book.curves, len(rates)), rates, shifts, strict=True
-    ):
+    periods = clock.periods(book.curves, len(rates))
+    for (pds, stays), rate, shift in zip(periods, rates, shifts, strict=True):
         if cycle.reference != "book":
             rate = shift.shifted_pd(float(np.average(pds, weights=unstressed)), cycle.rate, rate)
         factors.append(shift.solve(pds, present, rate))
@@ -271,10 +250,15 @@ def term_structure(
     and `own_rate` says that it was computed from obligors like the model's.
     """
     require_obligor_model(model)
-    known_of = {"own_rate": own_rate, "scored_today": book is not None}
+    reads_cycle = model.philosophy == "pit" or (model.reference and model.reference.cyclical)
+    otherwise = "latest" if book and reads_cycle else "level"
     book, clock = book or BookCurves.of_grades(model), Clock(step, model.horizon_months, window)
     own_pd = float(np.average(next(clock.periods(book.curves, 1))[0], weights=book.weight))
-    cycle = _cycle(model, paths.observed, own_pd, clock, settings, **known_of)
+    history = corrected_rates(paths.observed)
+    own = "book" if own_rate and history.min() <= own_pd <= history.max() else otherwise
+    if settings.reference == "auto":
+        settings = settings.replace(reference="average" if settings.correlation else own)
+    cycle = _cycle(model, paths.observed, own_pd, clock, settings)
     given = len(paths.periods)
     after = max(-(-model.lifetime.steps * clock.step // step) - given, 0) if model.lifetime else 0
     kept = cycle.persistence ** (np.arange(1, after + 1) * step / 12)

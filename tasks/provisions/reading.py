@@ -43,9 +43,8 @@ def _blocks(
         block = block.select(own.cast(_DTYPES[kinds[n]]).alias(n) for n, own in given.items())
         # Our own CSV files put an apostrophe before an id that a spreadsheet would run.
         escaped = (v for v in block if v.dtype == pl.String and v.str.starts_with("'").any())
-        yield block.with_columns(v.str.replace(r"^'([=+\-@])", "${1}") for v in escaped).fill_nan(
-            None
-        )
+        block = block.with_columns(v.str.replace(r"^'([=+\-@])", "${1}") for v in escaped)
+        yield block.fill_nan(None)
     remarks += [Notice(f"{file}: {note}") for note in notes]
 
 

@@ -9,6 +9,7 @@ from ...conf.source import Source
 from ...models.checks.findings import DataFinding, DataVerdict
 from ...models.exhibits import Notice
 from ...models.provisions.exhibits import overview, sections
+from ...models.provisions.facilities import Remarks
 from ...models.provisions.provisioning import Provision, provide
 from ..reading.documents import read_section
 from ..reading.identity import fingerprint_facts, fingerprints_of
@@ -29,21 +30,22 @@ def run_provision(
     rules: ProvisionRules,
     previous: str | Path | Provision | None,
     out: Path | None,
-    faults: tuple[DataFinding, ...] = (),
+    remarks: Remarks | None = None,
     checks: Checks | None = None,
 ) -> tuple[Provision, Report, dict[str, Any]]:
     """Return the provision of the facilities and the curves, its report, and what `--json` prints.
 
-    A study gives the `faults` of the data from which it made the curves, and its `checks`.
+    A study gives its `checks`, and its `remarks` on the curves, which the provision adds to.
     """
+    remarks = [] if remarks is None else remarks
     sources = [*sources, *filter(None, [rules.balances])]
     folders = [Path(previous)] if isinstance(previous, str | Path) else []
     if out:
         check_out_folder(out, [*folders, *(Path(source.path) for source in sources)])
     opening = read_state(Path(previous)) if isinstance(previous, str | Path) else previous
-    book, written_off = read_book(sources[0], sources[1], rules, remarks := [])
+    book, written_off = read_book(sources[0], sources[1], rules, remarks)
     provision = provide(book, opening, written_off, remarks)
-    data = DataVerdict.of([*faults, *(r for r in remarks if isinstance(r, DataFinding))], checks)
+    data = DataVerdict.of((r for r in remarks if isinstance(r, DataFinding)), checks)
     facts, metrics = stamp() | fingerprint_facts(fingerprints_of(sources)), provision.metrics
     facts |= {"Previous provision": folders[0].resolve().name} if folders else {}
     report = Report(

@@ -1,6 +1,7 @@
 """Look several horizons ahead from each obligor's latest row in a file."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,21 @@ from ...models.checks.extract_breaks import ScoredRows
 from ...models.data.columns import ID, OBLIGOR, PERIOD, ROW, TIME
 from ...models.data.outcomes.states import UNRATED
 from ...models.data.sample import Sample, sample_to_score
+from ...models.exhibits import Notice
 from ...models.families.arrears.forecasting import calibrated_forecast
 from ...models.families.arrears.panel_predictor import MOST_STEPS, PanelPredictor
 from ...models.families.rate.rate_predictor import RatePredictor
+from ...models.model.lifetime import Curves
 from ...models.model.model import Model
 from ...models.model.unmatched import Unmatched
+from ...models.statistics.hazards import at_horizon
 from ..storage.files import about
 from .scores import check_out, macro_to_score, tables_to_score, write_scores
+
+_OUTLOOK_KEPT = 0.5
+"""Each year keeps this share of the outlook's shift, as the outlook's own cycles do on average."""
+_FAR_FROM_OUTLOOK = 1.25
+"""A wider ratio is twice the outlook's own error on a small book without a cycle."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +38,15 @@ class Obligors:
     """Id and time as the file has them; without an id, also the number of the row."""
     rows: pl.DataFrame
     sample: Sample
-    notes: list[str]
+    notices: list[Notice]
     """What the user should know of how the file was read."""
+    drawn: ScoredRows
+
+    @property
+    def in_book(self) -> np.ndarray:
+        """Return which obligors have a row in the file's last year, or no date."""
+        recent = pl.col(TIME) > pl.max(TIME).dt.offset_by("-1y") if self.sample.has_time else True
+        return self.rows.with_columns(recent=recent)["recent"].fill_null(True).to_numpy()
 
 
 def _latest(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
@@ -48,36 +64,59 @@ def _latest(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
     )
 
 
+def _without_defaulted(
+    latest: pl.DataFrame, table: pl.DataFrame, sample: Sample
+) -> tuple[pl.DataFrame, list[Notice]]:
+    """Leave out the obligors that defaulted between their last row and the file's last date."""
+    inputs, dates = sample.inputs, sample.inputs.default_dates
+    if not (dates and dates.held_by(table) and sample.has_time):
+        return latest, []
+    rows, rated = sample.rows.with_columns(table[dates.held_by(table)]), ~latest[UNRATED]
+    today, ever = (
+        dates.in_default(rows, inputs.frequency, inputs.missing, day)[latest[ROW]] & rated
+        for day in (latest.select(pl.max(TIME)).item(), date.max)
+    )
+    gone = f"{today.sum():,} obligors have defaulted since their last row, and get no curve."
+    later = (
+        f"{(ever & ~today).sum():,} obligors default after the file's last date, and still get "
+        "curves. If that is known at your reporting date, mark their facilities for stage 3."
+    )
+    said = [Notice(gone)] * today.any() + [Notice(later, "amber")] * (ever & ~today).any()
+    return latest.filter(~today), said
+
+
 def read_obligors(model: Model, source: Source, data_dir: Path | None = None) -> Obligors:
     inputs, notes = model.inputs, []
     table = pl.concat(tables_to_score(model, source, notes), how="vertical_relaxed")
-    folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
-    macro = macro_to_score(inputs, table.columns, folders, notes)
+    macro = macro_to_score(inputs, table.columns, source, data_dir, notes)
     with about(source.path):
         sample = sample_to_score(table, inputs, macro)
-        rows = _latest(sample.rows, model)
+        rows, said = _without_defaulted(_latest(sample.rows, model), table, sample)
         if UNRATED in rows.columns and (rows := rows.filter(~pl.col(UNRATED))).is_empty():
             raise InputError("Every obligor is in default or withdrawn.")
-    keys = [
-        table[name].gather(rows[ROW]) for name in (inputs.id, inputs.time) if name in table.columns
-    ]
+    keys = [table[name][rows[ROW]] for name in (inputs.id, inputs.time) if name in table.columns]
     if ID not in rows.columns:
         keys.insert(0, (rows[ROW] + 1).alias("row"))
     read = sample if model.predictor.looks_back else replace(sample, rows=rows)
     notes += [f"{name}: {n:,} values {rule}" for (name, rule), n in model.replaced(read).items()]
-    unmatched = Unmatched(inputs, model.predictor)
+    unmatched, drawn = Unmatched(inputs, model.predictor), ScoredRows(model)
     unmatched.add(table, sample)
-    drawn = ScoredRows(model)
     drawn.add(sample.rows)
-    return Obligors(pl.DataFrame(keys), rows, sample, drawn.notes() + notes + unmatched.notes())
+    notices = [*map(Notice, notes + unmatched.notes()), *said]
+    return Obligors(pl.DataFrame(keys), rows, sample, notices, drawn)
 
 
-def _steps(model: Model, asked: int | None) -> int:
+def _steps(model: Model, asked: int | None) -> tuple[int, list[str]]:
+    """Return the number of steps to forecast, and a caveat if they go beyond the `sure` ones."""
     predictor = model.predictor
     if model.lifetime:
         most, remedy = model.lifetime.steps, "Raise lifetime.months and develop it again."
+        end = model.months_ahead[(sure := model.lifetime.fitted_steps) - 1]
+        caveat = f"PDs beyond month {end} are extrapolated: the model's data reached no further."
     elif isinstance(predictor, PanelPredictor) and predictor.terms.target != "transition":
         most, remedy = MOST_STEPS, "Ask for fewer."
+        sure = most if predictor.later_steps else 1
+        caveat = "This model's later steps are not calibrated, so their PDs are approximate."
     elif isinstance(predictor, PanelPredictor):
         raise InputError(
             f"A {model.family} does not say how arrears develop, so it cannot look further ahead. "
@@ -93,46 +132,53 @@ def _steps(model: Model, asked: int | None) -> int:
         )
     if asked and asked > most:
         raise InputError(f"--steps {asked}: the model looks {most} steps ahead. {remedy}")
-    return asked or most
+    return asked or most, [caveat] if (asked or most) > sure else []
 
 
-def _lifetime_forecast(model: Model, obligors: Obligors, steps: int) -> pl.DataFrame:
-    curves = model.curves(obligors.rows, obligors.sample)
-    pds = {
-        "conditional_pd": curves.hazards,
-        "marginal_pd": curves.marginal,
-        "cumulative_pd": curves.cumulative,
-    }
-    return pl.DataFrame(
-        {
-            "grade": model.scale.grade(curves.hazards[:, 0].repeat(steps)),
-            "months_ahead": np.tile(model.months_ahead[:steps], obligors.rows.height),
-            **{name: values[:, :steps].ravel() for name, values in pds.items()},
-        }
+def gap_to_outlook(year_pd: float, current: Model, obligors: Obligors) -> str:
+    """Return a sentence if the book's 12-month PD is far from that of the model at its outlook."""
+    expected = current.pd(obligors.rows, obligors.sample)[obligors.in_book].mean()
+    text = f"The book's 12-month PD is {year_pd:.2%} in the curves, {expected:.2%} by the outlook."
+    return "" if 1 / _FAR_FROM_OUTLOOK < year_pd / expected < _FAR_FROM_OUTLOOK else text
+
+
+def _lifetime_forecast(
+    model: Model, obligors: Obligors, steps: int, current: Model | None
+) -> pl.DataFrame:
+    """Return the curves. Those of `current`, the model at its outlook, fade to the model's own."""
+    curves = own = model.curves(obligors.rows, obligors.sample)
+    if current:
+        moved = current.curves(obligors.rows, obligors.sample).hazards
+        gap = at_horizon(moved, model.horizon_months / 12) - own.hazards
+        years = np.arange(model.gap_months, model.months_ahead[-1]).reshape(gap.shape[1], -1) // 12
+        curves = Curves(own.hazards + gap * (_OUTLOOK_KEPT**years).mean(axis=1), own.exits)
+    return pl.DataFrame(model.scale.grade(own.hazards[:, 0].repeat(steps))).with_columns(
+        months_ahead=np.tile(model.months_ahead[:steps], obligors.rows.height),
+        conditional_pd=curves.hazards[:, :steps].ravel(),
+        marginal_pd=curves.marginal[:, :steps].ravel(),
+        cumulative_pd=curves.cumulative[:, :steps].ravel(),
     )
 
 
-def _caveats(model: Model, steps: int) -> list[str]:
-    if lifetime := model.lifetime:
-        fitted = model.months_ahead[lifetime.fitted_steps - 1]
-        text = f"PDs beyond month {fitted} are extrapolated: the model's data reached no further."
-        return [text] if steps > lifetime.fitted_steps else []
-    assert isinstance(model.predictor, PanelPredictor)
-    if steps > 1 and not model.predictor.later_steps:
-        return ["This model's later steps are not calibrated, so their PDs are approximate."]
-    return []
-
-
 def forecast_file(
-    model: Model, source: Source, out: Path, steps: int | None = None, data_dir: Path | None = None
+    model: Model,
+    source: Source,
+    out: Path,
+    steps: int | None = None,
+    data_dir: Path | None = None,
+    current: Model | None = None,
+    follow: bool = False,
 ) -> list[str]:
-    """Write a forecast of `steps`, or of all the model's steps, and return notes for the user."""
-    steps = _steps(model, steps)
+    """Write a forecast of `steps`, or of all the model's steps, and return notes for the user.
+
+    `current` is the model at its outlook. The curves `follow` it, or are only compared with it.
+    """
+    steps, caveats = _steps(model, steps)
     check_out(out, source)
     obligors = read_obligors(model, source, data_dir)
     rows, sample = obligors.rows, obligors.sample
     if model.lifetime:
-        ahead = _lifetime_forecast(model, obligors, steps)
+        ahead = _lifetime_forecast(model, obligors, steps, current if follow else None)
     else:
         ahead = calibrated_forecast(model, rows, sample, steps)
     keys = obligors.keys[np.arange(rows.height).repeat(steps)]
@@ -140,7 +186,11 @@ def forecast_file(
         raise InputError(f"The forecast has a column '{clash[0]}' of its own. Rename yours.")
     write_scores(iter([keys.hstack(ahead)]), out)
 
-    notes = [*obligors.notes, *_caveats(model, steps)]
+    notes = [*obligors.drawn.notes(), *(notice.text for notice in obligors.notices), *caveats]
+    if current and not follow:
+        own = at_horizon(model.pd(rows, sample)[obligors.in_book], 12 / model.horizon_months)
+        if gap := gap_to_outlook(float(own.mean()), current, obligors):
+            notes.append(f"Warning: {gap} For a provision, add --current.")
     last = rows.select(pl.max(PERIOD)).item() if sample.has_time else None
     if last is not None and (earlier := int((rows[PERIOD] < last).sum())):
         notes.append(

@@ -123,9 +123,10 @@ def tables_to_score(
 
 
 def macro_to_score(
-    inputs: Inputs, columns: list[str], folders: list[Path], notes: list[str]
+    inputs: Inputs, columns: list[str], data: Source, data_dir: Path | None, notes: list[str]
 ) -> list[MacroTable]:
-    tables = []
+    """Read the model's other files from `data_dir`, the data's folder or the current one."""
+    tables, folders = [], [*filter(None, [data_dir]), Path(data.path).parent, Path()]
     for entry in with_supplied(inputs, columns).macro:
         if absent := [name for name in entry.columns if name not in columns]:
             if entry.source.query:
@@ -173,10 +174,8 @@ def _with_kept(
             continue
         while folded(label) in map(folded, scores.columns):
             label = f"kept_{label}"
-        if (
-            label != name
-            and (note := f"The data's own '{name}' is kept as '{label}'.") not in notes
-        ):
+        note = f"The data's own '{name}' is kept as '{label}'."
+        if label != name and note not in notes:
             notes.append(note)
         scores = scores.hstack([values.alias(label)])
     return scores
@@ -199,44 +198,17 @@ def score_file(
     keep: Sequence[str] = (),
     current: Model | None = None,
 ) -> Scoring:
-    """Score a file into `out`. Macro files are looked for by name in `data_dir`, beside the data
-    and in the current folder.
-
-    `current` is the model at its latest outlook, whose PDs are added as `current_pd`.
-    """
+    """Score a file into `out`. The PDs of `current`, the model at its outlook, are `current_pd`."""
     check_out(out, source)
-    options = (data_dir, points, reasons, keep, current)
-    if filtered := _out_of_scope(model).columns:
-        # A bad value in a column that no PD depends on must not stop the scoring.
-        with suppress(InputError):
-            return _score_file(model, source, out, *options, filtered)
-    return _score_file(model, source, out, *options, ())
+    inputs, total = model.inputs, expected_rows(source) if has_terminal() else None
+    scope = model.population, model.scope, inputs, model.predictor
 
-
-def _out_of_scope(model: Model) -> OutOfScope:
-    return OutOfScope(model.population, model.scope, model.inputs, model.predictor)
-
-
-def _score_file(
-    model: Model,
-    source: Source,
-    out: Path,
-    data_dir: Path | None,
-    points: bool,
-    reasons: int,
-    keep: Sequence[str],
-    current: Model | None,
-    filtered: Sequence[str],
-) -> Scoring:
-    done, inputs, outside = Scoring(), model.inputs, _out_of_scope(model)
-    unmatched, drawn = Unmatched(inputs, model.predictor), ScoredRows(model)
-    folders = [folder for folder in (data_dir, Path(source.path).parent, Path()) if folder]
-
-    def frames() -> Generator[pl.DataFrame]:
-        macro = None
+    def frames(done: Scoring, filtered: Sequence[str]) -> Generator[pl.DataFrame]:
+        unmatched, drawn = Unmatched(inputs, model.predictor), ScoredRows(model)
+        outside, macro = OutOfScope(*scope), None
         for table in tables_to_score(model, source, done.notes, keep, filtered):
             if macro is None:
-                macro = macro_to_score(inputs, table.columns, folders, done.notes)
+                macro = macro_to_score(inputs, table.columns, source, data_dir, done.notes)
                 absent = [n for n in (inputs.id, inputs.time) if n and n not in table.columns]
                 done.notes += [f"The data has no column '{name}' to copy." for name in absent]
             with about(source.path, table.get_column(LINE, default=None)):
@@ -257,10 +229,15 @@ def _score_file(
             outside.add(table, sample)
             drawn.add(sample.rows)
             yield written
+        done.notes[:] = drawn.notes() + done.notes + unmatched.notes() + outside.notes()
 
-    total = expected_rows(source) if has_terminal() else None
-    with closing(with_bar(frames(), total, "scoring", len)) as scored:
-        write_scores(scored, out)
-    done.notes += unmatched.notes() + outside.notes()
-    done.notes[:0] = drawn.notes()
-    return done
+    def write(filtered: Sequence[str]) -> Scoring:
+        with closing(with_bar(frames(done := Scoring(), filtered), total, "scoring", len)) as shown:
+            write_scores(shown, out)
+        return done
+
+    if filtered := OutOfScope(*scope).columns:
+        # A bad value in a column that no PD depends on must not stop the scoring.
+        with suppress(InputError):
+            return write(filtered)
+    return write(())

@@ -9,15 +9,17 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.source import Source
 from ...conf.study import Study
-from ...models.data.columns import TIME
+from ...models.checks.findings import DataFinding
 from ...models.data.periods.calendar import MONTHS
 from ...models.exhibits import Notice
 from ...models.model.model import Model
 from ...models.projection.path_exhibits import path_exhibits, path_summary, path_table
 from ...models.projection.paths import Paths, project
-from ...models.projection.term_exhibits import term_exhibits, term_summary
-from ...models.projection.term_structure import BookCurves, TermStructure, term_structure
+from ...models.projection.term_exhibits import term_exhibits, term_summary, term_warnings
+from ...models.projection.term_structure import WEIGHTED, BookCurves, TermStructure, term_structure
 from ...models.provisions.curves import DOUBLE_PREPAYMENT
+from ...models.statistics.hazards import at_horizon
+from ..monitoring.current_level import at_latest_outlook
 from ..provisions.running import run_provision
 from ..reading.identity import fingerprints_of
 from ..reading.portfolio import load_portfolio
@@ -25,7 +27,7 @@ from ..reading.scenarios import Request, checked_scenarios, history
 from ..report.development import provenance
 from ..report.document import Part, Report
 from ..report.projection import track_record
-from ..scoring.forecasts import read_obligors
+from ..scoring.forecasts import Obligors, gap_to_outlook, read_obligors
 from ..storage.files import write_text
 from ..storage.spreadsheet import write_csv
 from ..storage.workspace import Workspace
@@ -41,7 +43,8 @@ class Shifted:
     terms: TermStructure
     obligor_curves: Path | None = None
     notices: list[Notice] = field(default_factory=list)
-    """The notices on how the obligors were read, and on their provision."""
+    findings: list[DataFinding] = field(default_factory=list)
+    """The notices and the findings concern the file of obligors, and their provision."""
     provision: dict[str, Any] | None = None
 
 
@@ -73,39 +76,42 @@ def project_rates(job: Job, model: Model) -> Paths:
     return project(model, history(job.portfolio), scenarios, job.study.projection)
 
 
+def _against_outlook(job: Job, model: Model, book: Obligors, terms: TermStructure) -> list[Notice]:
+    """Warn if the first year is far from the outlook. Adding that would count a recession twice."""
+    year = terms.book[WEIGHTED][terms.months <= 12]
+    year_pd = float(at_horizon(year[-1], 12 / (len(year) * terms.step)))
+    current, said = at_latest_outlook(model, job.tracker.workspace.root, needed=False)
+    gap = current and gap_to_outlook(year_pd, current, book)
+    remedy = "Only the scenarios move the curves: check that they and the rates are up to date."
+    return [Notice(" ".join([gap, remedy, *said.splitlines()]), "amber")] if gap else []
+
+
 @step("Shift the grades")
 def shift_grades(job: Job, model: Model, paths: Paths) -> Shifted:
     """Compute the PD term structures. A file of obligors is the book, and gets its own curves."""
     study, sample, inputs = job.study, history(job.portfolio), model.inputs
-    own_rate = study.outcome.aggregate and (study.data.id, study.data.time) == (
-        inputs.id,
-        inputs.time,
-    )
+    same_keys = (study.data.id, study.data.time) == (inputs.id, inputs.time)
     given = model, paths, MONTHS[sample.inputs.frequency], study.projection
-    series = {"window": sample.horizon or 12, "own_rate": own_rate}
+    series = {"window": sample.horizon or 12, "own_rate": study.outcome.aggregate and same_keys}
     if not study.projection.obligors:
         return Shifted(term_structure(*given, **series))
     obligors = read_obligors(model, study.projection.obligors, Path(study.data.path).parent)
-    rows, notes = obligors.rows, obligors.notes
-    curves = current = model.curves(rows, obligors.sample)
-    if obligors.sample.has_time:
-        gone = (pl.col(TIME) <= pl.max(TIME).dt.offset_by("-1y")).fill_null(False)
-        gone = rows.select(gone).to_series().to_numpy()
-        current = curves[~gone]
-        if gone.any():
-            notes = [
-                *notes,
-                f"{gone.sum():,} obligors without a row in the last year are no part of the book.",
-            ]
-    terms = term_structure(*given, BookCurves.of_obligors(current), **series)
+    job.portfolio.verdict(findings := obligors.drawn.findings()).stop_if_strict()
+    curves, in_book = model.curves(obligors.rows, obligors.sample), obligors.in_book
+    terms = term_structure(*given, BookCurves.of_obligors(curves[in_book]), **series)
     path = job.folder / "obligor-curves.csv"
     write_csv(terms.obligor_table(obligors.keys, curves), path)
-    text = f"The curves of {rows.height:,} obligors are in {path.name}."
-    return Shifted(terms, path, [Notice(" ".join([text, *(f"{n.rstrip('.')}." for n in notes)]))])
+    text = f"The curves of {len(in_book):,} obligors are in {path.name}."
+    if gone := (~in_book).sum():
+        text += f" {gone:,} obligors without a row in the last year are no part of the book."
+    notices = [Notice(text), *obligors.notices, *_against_outlook(job, model, obligors, terms)]
+    return Shifted(terms, path, notices, findings)
 
 
 @step("Measure the provision")
-def measure_provision(job: Job, rates: Model, model: Model, shifted: Shifted) -> Shifted:
+def measure_provision(
+    job: Job, rates: Model, paths: Paths, model: Model, shifted: Shifted
+) -> Shifted:
     """Write the provision's folder, and log its totals. No facility's row goes to MLflow."""
     study, rules = job.study, job.study.provisions
     assert rules
@@ -113,25 +119,25 @@ def measure_provision(job: Job, rates: Model, model: Model, shifted: Shifted) ->
         raise InputError(DOUBLE_PREPAYMENT)
     simulated = rules.simulated or study.data.simulated or rates.simulated or model.simulated
     rules = rules.replace(weights=rules.weights or study.projection.weights, simulated=simulated)
-    faults = job.portfolio.verdict(checked_scenarios(study, job.portfolio, rates).findings).findings
+    found = [*checked_scenarios(study, job.portfolio, rates).findings, *shifted.findings]
+    said = [*paths.notices, *shifted.notices, *term_warnings(shifted.terms, model)]
+    remarks = [*job.portfolio.verdict(found).findings, *(n for n in said if n.level == "amber")]
     sources = [rules.facilities, Source(path=str(shifted.obligor_curves))]
     out = job.folder / "provision"
-    _, _, summary = run_provision(sources, rules, rules.previous, out, faults, study.checks)
-    status = summary["data"]["status"]
+    _, _, summary = run_provision(sources, rules, rules.previous, out, remarks, study.checks)
     job.tracker.log(job.run_id, metrics=summary["metrics"])
-    text = f"The provision is {summary['ecl']:,.0f}, on {status} data: see provision/report.html."
-    said = Notice(text, "info" if status == "green" else status)
-    return replace(shifted, notices=[*shifted.notices, said], provision=summary)
+    total = Notice(f"The provision is {summary['ecl']:,.0f}: see provision/report.html.")
+    found = [remark for remark in remarks if isinstance(remark, DataFinding)]
+    return replace(shifted, notices=[*shifted.notices, total], findings=found, provision=summary)
 
 
 def _log_paths(job: Job, paths: Paths) -> None:
-    tracker = job.tracker
     series = {f"rate_{name}": rates for name, rates in paths.rates.items()}
     series |= {"rate_weighted": paths.weighted, "non_linearity_gap": paths.gap}
     steps = enumerate(pl.DataFrame(series).to_dicts(), start=1)
-    tracker.log_series(job.run_id, [(place, metrics, None) for place, metrics in steps])
+    job.tracker.log_series(job.run_id, [(place, metrics, None) for place, metrics in steps])
     peaks = {f"peak_{key}": float(values.max()) for key, values in series.items()}
-    tracker.log(job.run_id, params=job.study.projection.model_dump(mode="json"), metrics=peaks)
+    job.tracker.log(job.run_id, params=job.study.projection.model_dump(mode="json"), metrics=peaks)
 
 
 @step("Write the report")
@@ -141,7 +147,6 @@ def report_projection(
     """Write the projection's files and report, and return the flow's summary."""
     study, sample = job.study, history(job.portfolio)
     table = path_table(paths, sample)
-    periods = table["period"].to_list()
     files = {"paths": job.folder / "paths.csv", "model": job.folder / "rate-model.json"}
     write_csv(table, files["paths"])
     write_text(files["model"], model.to_json())
@@ -159,8 +164,8 @@ def report_projection(
         parts.append(Part("PD term structures", term_exhibits(terms, study.projection)))
         text = "The grades' PD term structures are in term-structure.csv, beside the report."
         simulated = " The obligor model is simulated." if obligors.simulated else ""
-        said = term_summary(terms, obligors)
-        verdict += [Notice(text + simulated), *shifted.notices, *said]
+        said = [*shifted.notices, *term_summary(terms, obligors)]
+        verdict += [Notice(text + simulated), *said]
         warnings += [e.text for e in said if isinstance(e, Notice) and e.level == "amber"]
         if shifted.obligor_curves:
             files["obligor_curves"] = shifted.obligor_curves
@@ -175,20 +180,17 @@ def report_projection(
     facts = provenance(job.portfolio, job.run_id, fingerprints)
     simulated = study.data.simulated or model.simulated or bool(obligors and obligors.simulated)
     report = Report(f"Scenario projection: {study.name}", simulated, verdict, parts + record, facts)
+    findings = checked.findings + (shifted.findings if shifted else [])
     return {
-        **publish(job, report, checked.guesses, checked.findings),
+        **publish(job, report, checked.guesses, findings),
         **({"provisions": shifted.provision} if shifted and shifted.provision else {}),
         "run_id": job.run_id,
         **{key: str(file) for key, file in files.items()},
-        "periods": periods,
+        "periods": table["period"].to_list(),
         "scenarios": {
-            name: {
-                "weight": paths.weights[name],
-                "peak": rates.max().item(),
-                "rates": rates.tolist(),
-            }
+            name: {"weight": paths.weights[name], "peak": path.max().item(), "rates": path.tolist()}
             | ({"band": paths.bands[name].tolist()} if paths.bands else {})
-            for name, rates in paths.rates.items()
+            for name, path in paths.rates.items()
         },
         "weighted": paths.weighted.tolist(),
         "non_linearity_gap": paths.gap.tolist(),

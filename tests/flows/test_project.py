@@ -71,6 +71,10 @@ def test_paths_term_structures_and_their_record(projected, demo):
     assert "term-structure.csv" in logged and "obligor-curves.csv" not in logged
 
 
+def checks_of(done):
+    return [finding["check"] for finding in done.json["data"]["findings"]]
+
+
 def test_a_study_goes_on_to_the_provision(projected, demo):
     from obligor.tasks.storage.workspace import Workspace
     from obligor.tasks.tracking.tracker import Tracker
@@ -78,9 +82,9 @@ def test_a_study_goes_on_to_the_provision(projected, demo):
     (workspace, path), curves = demo, projected[1].json["obligor_curves"]
     book = pl.read_csv(workspace / "book.csv")["firm"]
     rows = ({"facility": f"L{firm}", "obligor": firm} for firm in book)
-    loans(*rows).write_csv(file := path.with_name("loans.csv"))
+    loans(*rows, undrawn=100).write_csv(file := path.with_name("loans.csv"))
     alone = obligor("provision", file, "--curves", curves, "--out", path.with_name("q1"), "--json")
-    assert alone.json["data"]["status"] == "green"
+    assert checks_of(alone) == ["facility-terms"]
     study = yaml.safe_load(path.read_text())
     study["provisions"] = {"facilities": "loans.csv", "previous": "q1"}
     (path := path.with_name("provided.yaml")).write_text(yaml.safe_dump(study, sort_keys=False))
@@ -88,6 +92,7 @@ def test_a_study_goes_on_to_the_provision(projected, demo):
     given = "--obligor-model", workspace / "grades.json", "--obligors", workspace / "book.csv"
     done = obligor("project", path, *given, "--workspace", workspace, "--json")
     assert done.code == 0, done.err
+    assert checks_of(done) == ["facility-terms"]
     # The command had to find the weights that the flow knows.
     assert done.json["provisions"]["ecl"] == pytest.approx(alone.json["ecl"], rel=1e-8)
     movement = pl.read_csv(done.json["provisions"]["movement"])

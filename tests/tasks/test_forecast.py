@@ -13,6 +13,7 @@ from tests.reverting import annual, firms, fitted
 
 BOOK = annual(firms()).filter(pl.col("date").dt.year() >= 2013, pl.col("firm") % 20 == 0)
 LATEST = BOOK.filter(pl.col("date") == pl.max("date").over("firm"))
+LATEST = LATEST.remove(pl.col("default_date") <= pl.max("date"))
 
 
 @pytest.fixture(scope="module")

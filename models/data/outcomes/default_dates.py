@@ -33,9 +33,13 @@ class DefaultDates(Stored):
         return [name for name in self.columns if name in table.columns and table[name].count()]
 
     def in_default(
-        self, rows: pl.DataFrame, frequency: Frequency, missing: Collection[str]
+        self,
+        rows: pl.DataFrame,
+        frequency: Frequency,
+        missing: Collection[str],
+        on: date | None = None,
     ) -> pl.Series:
-        """Return whether each indexed row is in default. One without a date is as of the last."""
+        """Return whether each indexed row is in default, `on` a day or else at its own date."""
         held, nothing = self.held_by(rows), pl.repeat(None, rows.height, dtype=pl.Date, eager=True)
         times = rows.get_column(TIME, default=nothing)
 
@@ -48,5 +52,6 @@ class DefaultDates(Stored):
 
         # A row without an id is an obligor of its own.
         obligor = pl.coalesce(pl.col(OBLIGOR).cast(pl.Int64), -1 - pl.col(ROW).cast(pl.Int64))
-        keys = rows.select(ROW, obligor, times.fill_null(date.max).alias(TIME))
+        day = pl.lit(on) if on else times.fill_null(date.max)
+        keys = rows.select(ROW, obligor, day.alias(TIME))
         return in_default_by_dates(keys, dates(self.default_date), dates(self.cure_date))

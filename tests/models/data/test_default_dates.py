@@ -86,6 +86,16 @@ def test_files_are_scored_and_forecast_without_those_in_default(model, tmp_path)
     assert set(pl.read_csv(out)["firm"]) == performing
 
 
+def test_a_default_since_the_last_row_leaves_no_curve(model, tmp_path):
+    last_rows = pl.when(pl.col("firm") == "never").then(2022).otherwise(2019)
+    BOOK.with_columns(year=last_rows).write_csv(tmp_path / "book.csv")
+    notes = forecast_file(model, Source(path=str(tmp_path / "book.csv")), tmp_path / "out.csv")
+    performing = set(BOOK["firm"].filter(~pl.Series(IN_DEFAULT)))
+    assert set(pl.read_csv(tmp_path / "out.csv")["firm"]) == performing
+    assert any(note.startswith("4 obligors have defaulted since") for note in notes)
+    assert any(note.startswith("1 obligors default after") for note in notes)
+
+
 def test_a_file_without_the_dates_is_scored_whole(model, tmp_path):
     for book in (BOOK.drop("since", "cured"), BOOK.with_columns(since=None, cured=None)):
         book.write_csv(tmp_path / "book.csv")

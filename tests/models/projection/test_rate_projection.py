@@ -115,3 +115,11 @@ def test_bad_scenarios_are_explained(change, message):
 def test_scenarios_must_cover_the_same_months():
     with pytest.raises(InputError, match="'downside' 2025-01 to 2025-12"):
         paths_of(scenarios=SCENARIOS | {"downside": SCENARIOS["downside"][:12]})
+
+
+@pytest.mark.parametrize(("lag", "warned"), [(0, True), (3, False)])
+def test_a_scenario_that_reaches_the_pds_late_is_said(lag, warned):
+    spec = {"model": "macro_linear", "terms": [{"feature": "unemployment", "lag_months": lag}]}
+    shocked = SCENARIOS | {"downside": SCENARIOS["downside"].with_columns(unemployment=10.0)}
+    paths, _ = paths_of(spec, shocked, obligor_model="grades.json", obligors="book.csv")
+    assert any("reaches the PDs 6 months late" in n.text for n in paths.notices) == warned

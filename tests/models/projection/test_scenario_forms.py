@@ -12,7 +12,7 @@ from obligor.conf.errors import InputError
 from obligor.conf.study import Study
 from obligor.flows.entries import project
 from obligor.models.data.joined.macro import macro_table
-from obligor.models.projection.scenarios import ScenarioMonths, continuations, interpolated
+from obligor.models.projection.scenarios import ScenarioMonths, continuations
 from obligor.models.projection.units import scale_breaks
 from obligor.tasks.reading.joined import read_macro
 from obligor.tasks.reading.portfolio import read_portfolio
@@ -114,12 +114,12 @@ def test_yearly_values_are_ends_or_means_as_set():
     years = DOWNSIDE.group_by(year=pl.col("month").dt.year()).agg(JOBLESS.mean()).sort("year")
     scenario = table(years, "year")
     given = [table(HISTORY)], ["unemployment"], scenario, ScenarioMonths.of({"a": scenario}), "a"
-    ends, means = (continuations(*given, as_means)["unemployment"] for as_means in (False, True))
+    ends, means = (continuations(*given, as_means)[0]["unemployment"] for as_means in (False, True))
     assert ends[11::12] == pytest.approx(years["unemployment"].to_numpy())
     assert means.reshape(-1, 12).mean(axis=1) == pytest.approx(years["unemployment"].to_numpy())
     truth = DOWNSIDE["unemployment"].to_numpy()
     assert np.abs(means - truth).mean() < np.abs(ends - truth).mean() / 2
-    assert "its year's end. If it is the year's mean, set" in interpolated(*given)[0].text
+    assert "its year's end. If it is the year's mean, set" in continuations(*given)[1][0].text
 
 
 def test_a_strict_study_stops_before_anything_is_started(tmp_path):

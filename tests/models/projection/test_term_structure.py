@@ -250,7 +250,7 @@ def test_the_severely_adverse_scenario_raises_every_us_grades_pd(public_data):
             by = terms.cumulative
             assert (by["severely_adverse"][:, 11] > by["baseline"][:, 11]).all()
             # Delinquencies were far higher in the models' own years than they are at the start.
-            assert terms.cycle.rate > 2 * terms.cycle.latest
+            assert terms.cycle.rate > 2 * paths.observed["__y"][-1]
             terms = term_structure(model, paths, 3, study.projection.replace(reference="latest"))
             assert (terms.cumulative["severely_adverse"][:, 3] > terms.pds).all()
 
