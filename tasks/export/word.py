@@ -4,12 +4,15 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
+from copy import deepcopy
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml.table import CT_Tc
 from docx.shared import Pt
 from docx.text.paragraph import Paragraph
 
@@ -61,6 +64,32 @@ def _bookmark(number: int) -> str:
     return f"_Toc{number + 1:08}"
 
 
+@lru_cache(maxsize=256)
+def _empty_cell(
+    points: float,
+    style_id: str,
+    fill: str | None,
+    *,
+    is_held: bool,
+    is_right: bool,
+    follows_right: bool,
+) -> Any:
+    """Return a table's cell that ends in an empty paragraph. Copying it beats building another."""
+    cell: Any = CT_Tc.new()
+    cell.width = Pt(points)
+    paragraph = Paragraph(cell.p_lst[0], cell)
+    paragraph._p.style = style_id
+    if is_held:
+        paragraph.paragraph_format.keep_with_next = True
+    if is_right:
+        paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    elif follows_right:
+        paragraph.paragraph_format.left_indent = Pt(GAP)
+    if fill:
+        cell.get_or_add_tcPr().append(shading(fill))
+    return cell
+
+
 class _WordWriter:
     def __init__(self) -> None:
         self.file = styled_file()
@@ -102,23 +131,24 @@ class _WordWriter:
             column.width = Pt(width)
         is_short = wrapped_lines(rows, points) <= _UNBROKEN_LINES
         for number, texts in enumerate(rows):
-            row: Any = table.add_row()
+            row: Any = table._tbl.add_tr()
             marks = ["cantSplit"] if number else ["cantSplit", "tblHeader"]
-            row._tr.get_or_add_trPr().extend(map(element, marks))
+            row.get_or_add_trPr().extend(map(element, marks))
             # Neither the head nor the last line stands alone on a page.
             is_held = is_short or number < 3 or number >= len(rows) - 2
             usual = f"Table {'Text' if number else 'Head'}{' Small' if small else ''}"
-            for at, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
-                style = "Table Blank" if text is None else usual
-                paragraph = self.fill(cell.paragraphs[0], BLANK if text is None else text, style)
-                if is_held:
-                    paragraph.paragraph_format.keep_with_next = True
-                if right[at]:
-                    paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-                elif at and right[at - 1]:
-                    paragraph.paragraph_format.left_indent = Pt(GAP)
-                if rows[0][at] == "Status" and text in FILLS:
-                    cell._tc.get_or_add_tcPr().append(shading(FILLS[text]))
+            for at, text in enumerate(texts):
+                empty = _empty_cell(
+                    points[at],
+                    self.styles["Table Blank" if text is None else usual],
+                    FILLS.get(text or "") if rows[0][at] == "Status" else None,
+                    is_held=is_held,
+                    is_right=right[at],
+                    follows_right=at > 0 and right[at - 1],
+                )
+                row.append(cell := deepcopy(empty))
+                if text != "":
+                    cell[-1].add_r().text = BLANK if text is None else _plain(text)
         return table
 
     def table(self, whole: Table) -> None:
