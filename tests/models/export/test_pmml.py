@@ -10,14 +10,21 @@ import pytest
 from obligor.conf.errors import InputError
 from obligor.models.data.features.inputs import Inputs
 from obligor.models.data.outcomes.default_dates import DefaultDates
-from obligor.models.data.sample import sample_to_score
 from obligor.models.export.formula.features import feature_values
 from obligor.models.export.pmml.document import PmmlChain, model_pmml, printed
 from obligor.models.export.proof import proof_rows
 from tests import storages
 from tests.engines import pmml_scores
 from tests.models.data.test_default_dates import BOOK, IN_DEFAULT
-from tests.models.export.test_sql import EXPRESSIONS, FEATURES, SPECS, awkward_rows, firms, fitted
+from tests.models.export.test_sql import (
+    EXPRESSIONS,
+    FEATURES,
+    SPECS,
+    assert_same_features,
+    awkward_rows,
+    firms,
+    fitted,
+)
 from tests.models.preparation.test_ordered import STANDARD, book, rated, scale_of
 from tests.studies import fit_first, study_of
 
@@ -65,14 +72,7 @@ def test_every_operation_means_what_it_does_in_python():
     values = feature_values(chain, inputs)
     outputs = {f"x{n}": values[name].sql for n, name in enumerate(features)}
     found = pmml_scores(printed(chain, outputs | {"pd": "0.5"}, ""), table)
-    expected = sample_to_score(table, inputs).rows
-    for n, name in enumerate(features):
-        if expected[name].dtype == pl.String:
-            assert found[f"x{n}"].to_list() == expected[name].to_list(), name
-        else:
-            wanted = expected[name].clip(-1e300, 1e300).to_numpy()
-            got = found[f"x{n}"].cast(pl.Float64).to_numpy()
-            np.testing.assert_allclose(got, wanted, rtol=1e-15, atol=1e-300, err_msg=name)
+    assert_same_features(found, table, inputs, inexact=features)
 
 
 def test_codes_and_flags_are_matched_as_python_does():

@@ -168,6 +168,19 @@ EXPRESSIONS = [
 ]
 
 
+def assert_same_features(found, table, inputs, inexact):
+    """Compare columns x0, x1... with the features. The `inexact` words allow a last digit."""
+    expected = sample_to_score(table, inputs).rows
+    for n, name in enumerate(inputs.features):
+        if expected[name].dtype == pl.String:
+            assert found[f"x{n}"].to_list() == expected[name].to_list(), name
+        else:
+            wanted = expected[name].clip(-1e300, 1e300).to_numpy()
+            got = found[f"x{n}"].cast(pl.Float64).to_numpy()
+            tolerance = 1e-15 if any(word in name for word in inexact) else 0
+            np.testing.assert_allclose(got, wanted, rtol=tolerance, atol=1e-300, err_msg=name)
+
+
 def test_every_operation_means_what_it_does_in_python(database):
     numbers = (None, -7, -1, 0, 1, 8, 35, 1000)
     pairs = pl.DataFrame(list(itertools.product(numbers, numbers)), ["a", "b"], orient="row")
@@ -182,15 +195,7 @@ def test_every_operation_means_what_it_does_in_python(database):
     outputs["row"] = steps.name(source_column("row"))
     database.load(table)
     found = database.query(steps.query(sqlglot.to_table("portfolio"), outputs)).sort("row")
-    expected = sample_to_score(table, inputs).rows
-    for n, name in enumerate(features):
-        if expected[name].dtype == pl.String:
-            assert found[f"x{n}"].to_list() == expected[name].to_list(), name
-        else:
-            wanted = expected[name].clip(-1e300, 1e300).to_numpy()
-            got = found[f"x{n}"].cast(pl.Float64).to_numpy()
-            tolerance = 1e-15 if "log1p" in name or "pow" in name else 0
-            np.testing.assert_allclose(got, wanted, rtol=tolerance, atol=1e-300, err_msg=name)
+    assert_same_features(found, table, inputs, inexact=("log1p", "pow"))
 
 
 def test_a_value_that_python_refuses_gets_no_pd(database):
