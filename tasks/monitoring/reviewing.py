@@ -24,7 +24,7 @@ from ...models.statistics.traffic_lights import table_of_tests
 from ..machine.faults import machine_fault
 from ..report.document import Part
 from ..report.terminal import progress
-from ..steps.registration import failure
+from ..steps.registration import logged_failure
 from ..steps.running import Handle, Job, step
 from ..tracking.approval import registry_findings
 from ..tracking.registry import CHAMPION, Registry
@@ -68,7 +68,7 @@ def reviewing(record: ReviewRecord) -> Iterator[None]:
     except Exception as error:
         if machine_fault(error):
             raise
-        failed = failure(job, specifications_of(job.study, name)[0], error)
+        failed = logged_failure(job, specifications_of(job.study, name)[0], error)
         record.failures.append(replace(failed, name=name))
     finally:
         lock.release()
