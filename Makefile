@@ -3,6 +3,9 @@ DEMOS ?= corporate arrears macro provisions
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
 
+# Without bytecode, each of the many processes that the tests start would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test quick pytest lint layers docs bench constraints lowest
 
 demo: .venv/product

@@ -11,6 +11,7 @@ import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
 
+import certifi
 import pytest
 from hypothesis import settings
 
@@ -21,6 +22,13 @@ from tests.remedies import follow_every_remedy
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+_END_OF_CERTIFICATE = "-----END CERTIFICATE-----\n"
+# Automations and the catalogue of blocks take over a third of a Prefect server's start.
+LEAN = {
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+}
 
 
 def free_port():
@@ -47,6 +55,11 @@ def without_servers():
     return {key: value for key, value in os.environ.items() if not key.startswith(ours)}
 
 
+def python_path(first):
+    """A PYTHONPATH that begins with `first`, for a process that a test starts."""
+    return os.pathsep.join(map(str, filter(None, [first, Path(__file__).with_name("startup")])))
+
+
 def pytest_configure(config):
     """Set before any test imports Prefect or MLflow, so that neither reaches a developer's own."""
     for name in set(os.environ) - set(without_servers()):
@@ -56,17 +69,24 @@ def pytest_configure(config):
     collect_rarely()
     # Idle BLAS threads spin, on the core that the other test process needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["PYTHONPATH"] = python_path(os.environ.get("PYTHONPATH"))
     home = config.cache.mkdir(f"prefect-{os.environ.get('PYTEST_XDIST_WORKER', 'main')}")
     os.environ["PREFECT_HOME"] = str(home)
     # The user's key and the blank databases stay out of the developer's home.
     os.environ["XDG_CONFIG_HOME"] = str(config.cache.mkdir("configuration"))
     os.environ["XDG_CACHE_HOME"] = str(config.cache.mkdir("caches"))
+    # Each of a flow's many clients would read all the world's certificates, for plain HTTP.
+    first = Path(certifi.where()).read_text("utf-8").partition(_END_OF_CERTIFICATE)[0]
+    (home / "one.pem").write_text(first + _END_OF_CERTIFICATE, "utf-8")
+    os.environ["PREFECT_API_SSL_CERT_FILE"] = str(home / "one.pem")
     os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{free_port()}/api"
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark what `make quick` leaves out by the fixtures that it uses."""
+    """Mark what `make quick` leaves out by the fixtures that it uses, and order the files."""
+    # The short files of `tasks` come last, so that both test processes end at about the same time.
+    items.sort(key=lambda item: item.nodeid.startswith("tests/tasks/"))
     for item in items:
         parameters = re.findall(r"\w+", item.name.partition("[")[2])
         if {"prefect_server", "postgres", "mariadb"} & {*item.fixturenames, *parameters}:
@@ -82,12 +102,14 @@ def prefect_server(tmp_path_factory):
     port = url.removesuffix("/api").rpartition(":")[2]
     home = tmp_path_factory.mktemp("prefect")
     command = ["prefect", "server", "start", "--port", port, "--no-ui"]
+    # Each of these would poll the database throughout. Only `serve` needs any of them.
     services = ("SCHEDULER", "LATE_RUNS", "FOREMAN", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP")
+    services += ("EVENT_PERSISTER", "DB_VACUUM", "REPOSSESSOR", "CLEANUP_RECONCILER")
     idle = [f"PREFECT_SERVER_SERVICES_{name}_ENABLED" for name in services]
     with from_blank("prefect", home / "prefect.db"), (home / "server.log").open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", *command],
-            env=os.environ | {"PREFECT_HOME": str(home)} | dict.fromkeys(idle, "false"),
+            env=os.environ | {"PREFECT_HOME": str(home)} | LEAN | dict.fromkeys(idle, "false"),
             stdout=log,
             stderr=log,
         )

@@ -15,7 +15,7 @@ import pytest
 from cryptography.fernet import Fernet
 
 from obligor.models.simulation.corporate import simulate_portfolio
-from tests.conftest import free_port, obligor, wait_for, without_servers
+from tests.conftest import LEAN, free_port, obligor, wait_for, without_servers
 from tests.databases import Database, postgres_server
 from tests.processes import command, started
 from tests.studies import write_study
@@ -77,7 +77,7 @@ def team(tmp_path_factory):
             f'{name}() {{ {shlex.quote(sys.executable)} -m {name} "$@"; }}\n'
             for name in ("prefect", "mlflow")
         )
-        environment = without_servers() | {"PREFECT_HOME": str(folder / "prefect")}
+        environment = without_servers() | LEAN | {"PREFECT_HOME": str(folder / "prefect")}
         environment["PREFECT_SERVER_UI_ENABLED"] = "false"
         script = ["sh", "-c", f"{programs}{team.servers}wait"]
         with started(script, cwd=folder, env=environment, stdout=log, stderr=log) as servers:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.conftest import without_servers
+from tests.conftest import python_path, without_servers
 
 pytestmark = pytest.mark.server
 
@@ -42,7 +42,7 @@ def test_the_wheel_installs_one_name_and_its_demo_runs(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", program, site],
         cwd=folder,
-        env=without_servers() | {"PYTHONPATH": str(site)},
+        env=without_servers() | {"PYTHONPATH": python_path(site)},
         capture_output=True,
         text=True,
     )

@@ -18,7 +18,7 @@ from polars.testing import assert_frame_equal
 from benchmarks.quarters import simulate_history
 from obligor.conf import InputError
 from obligor.tasks.tracking.loading import load_model, load_with_results
-from tests.conftest import obligor
+from tests.conftest import obligor, python_path
 from tests.documents import chapters_of, exported_document
 from tests.formats.release import RELEASES, unpack_release
 from tests.histories import HISTORY
@@ -86,7 +86,7 @@ def old(request, tmp_path_factory):
     done = subprocess.run(
         [sys.executable, "-c", PROGRAM, json.dumps(commands)],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(code)},
+        env=os.environ | {"PYTHONPATH": python_path(code)},
         capture_output=True,
         text=True,
     )
