@@ -99,12 +99,13 @@ def test_the_models_and_metrics_are_those_of_develop(prefect_server, new_workspa
 @pytest.mark.parametrize(
     "form",
     [
-        lambda frame: frame,
-        lambda frame: frame.set_index(["firm", "year"]),
-        lambda frame: frame.sample(frac=1, random_state=0).convert_dtypes(),
-        lambda frame: frame.assign(year=pd.PeriodIndex(frame.year, freq="Y")),
-        lambda frame: frame.astype({"industry": "category", "defaulted": bool, "year": int}),
-        lambda frame: pl.from_pandas(frame).lazy(),
+        lambda frame: (
+            frame.sample(frac=1, random_state=0).convert_dtypes().set_index(["firm", "year"])
+        ),
+        lambda frame: frame.astype({"industry": "category", "defaulted": bool}).assign(
+            year=pd.PeriodIndex(frame.year, freq="Y")
+        ),
+        lambda frame: pl.from_pandas(frame.astype({"year": int})).lazy(),
     ],
 )
 def test_the_form_of_a_frame_changes_no_model(guessed, form):
