@@ -34,7 +34,7 @@ layers: .venv/test-tools
 
 docs: .venv/docs-tools
 	$(BIN)/python docs/generate.py
-	$(BIN)/python -m mkdocs build --config-file docs/site/mkdocs.yml
+	RUN_NOTEBOOK=true $(BIN)/python -m mkdocs build --config-file docs/site/mkdocs.yml
 
 bench: .venv/peers
 	$(BIN)/python -m benchmarks $(CASES)
