@@ -47,7 +47,7 @@ from .records.ending import Records
 NOT_YET_KNOWN = "outcome not yet known"
 
 
-def known_by(day: date) -> pl.Expr:
+def known_by(day: date | pl.Expr) -> pl.Expr:
     """Mark the rows that a fit as of this day may use. This is the rule against look-ahead.
 
     A row is observed at the end of its period and its outcome is known one horizon later.

@@ -126,9 +126,10 @@ def _time_blocks(rows: pl.DataFrame, count: int, evidence: pl.Expr) -> list[Inte
         .agg(pl.col(TIME).min(), pl.col(KNOWN).max(), mass=evidence)
         .sort(PERIOD)
     )
-    known = [
-        periods.filter(known_by(day), pl.col(TIME) < day)["mass"].sum() for day in periods[TIME]
-    ]
+    day = pl.col("day")
+    pairs = periods.select(day=TIME).join(periods, how="cross", maintain_order="left_right")
+    seen, size = pairs.select(known_by(day) & (pl.col(TIME) < day)).to_series(), periods.height
+    known = [periods["mass"].filter(seen.slice(size * n, size)).sum() for n in range(size)]
     enough = np.array(known) >= _FIRST_FOLD_SHARE * float(periods["mass"].sum())
     if not enough.any():
         # A long horizon or late defaults: settle for half of what the last origin could know.

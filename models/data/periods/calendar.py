@@ -21,6 +21,8 @@ MONTHS: dict[Frequency, int] = {"year": 12, "half-year": 6, "quarter": 3, "month
 FORMS = "2015, 2015H1, 2015Q1, 2015-03, 201503 or 2015-03-31"
 FIRST_LIKELY_YEAR = 1975
 """Numbers that Excel puts before this year are likelier to be quarters (20151) or SAS days."""
+_MOST_MONTHS = 2**24
+"""No two dates lie so many months apart."""
 _YEAR = r"(1[89]\d\d|2\d\d\d)"
 _NUMBERED_FROM, _NUMBERED_TO = 1001, 1800
 _ANY_YEAR = r"(?:FY|CY)? ?'?(?P<year>1[89]\d\d|2\d\d\d|\d\d)"
@@ -207,15 +209,17 @@ def to_dates(
 
 
 def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Frequency:
-    """Guess the period length from the usual step between dates, within groups that repeat."""
-    group = 0 if groups is None else groups.cast(pl.Int64)
-    frame = pl.DataFrame({"date": dates}).with_columns(group=group)
-    months = frame.select("group", month=period_number(pl.col("date"), "month")).drop_nulls()
-    steps = months.unique().sort("group", "month").select(pl.all().diff())
-    steps = steps.filter(pl.col("group") == 0)
-    if steps.is_empty():
+    """Guess the period length from the usual step between dates, within groups that repeat.
+
+    The `groups` are ranks. Each shares one integer with its month, as one key sorts fastest.
+    """
+    group = 0 if groups is None else pl.lit(groups.cast(pl.Int64) * 2 * _MOST_MONTHS)
+    keys = pl.select(period_number(pl.lit(dates), "month") + group).to_series()
+    steps = np.diff(np.sort(keys.drop_nulls().to_numpy()))
+    steps = steps[(steps > 0) & (steps < _MOST_MONTHS)]
+    if not steps.size:
         return "year" if groups is None else guess_frequency(dates)
-    usual = steps.select(pl.col("month").quantile(0.25, "lower")).item()
+    usual = np.quantile(steps, 0.25, method="lower")
     if usual >= 6:
         return "year" if usual >= 11 else "half-year"
     return "quarter" if usual >= 3 else "month"
