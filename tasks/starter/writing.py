@@ -5,6 +5,7 @@ import os
 import re
 import textwrap
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ _OUTCOMES = {
 }
 
 
+@cache
 def schema_text() -> str:
     return json.dumps(study_schema(), indent=1) + "\n"
 
