@@ -15,7 +15,7 @@ from ...models.provisions.curves import checked_curves
 from ...models.provisions.facilities import REQUIRED, Remarks, checked_balances, checked_facilities
 from ...models.provisions.losses import LoanBook
 from ..reading.raw import folded
-from ..reading.table import column_names, read_blocks
+from ..reading.table import read_blocks, read_header
 from ..storage.files import about
 
 _KINDS = {
@@ -51,7 +51,7 @@ def _blocks(
 def _read_curves(source: Source, rules: ProvisionRules, remarks: Remarks) -> pl.DataFrame:
     extra = ("conditional_pd", "marginal_pd") if rules.prepayment_rate else ()
     names = {name: name for name in (*_POINT, "scenario", *extra)} | rules.curve_columns
-    header = column_names(source, list(names.values()))
+    header = read_header(source, list(names.values()))
     # `forecast` and `project` write the model's id first, or `row` if it has none.
     first = next((own for key, own in header.items() if key not in map(folded, names.values())), "")
     if "obligor" not in (*header, *rules.curve_columns) and first not in ("", "row"):
@@ -69,7 +69,7 @@ def read_book(
 ) -> tuple[LoanBook, pl.Series]:
     """Return the checked book, which has no stages yet, and the ids of those written off."""
     points = _read_curves(curves, rules, remarks)
-    header = column_names(facilities, [*REQUIRED, *rules.columns.values()])
+    header = read_header(facilities, [*REQUIRED, *rules.columns.values()])
     lgds = [n for s in points["scenario"].unique().sort() if folded(n := f"lgd_{s}") in header]
     flags = {f"flag {name}": name for name in (*rules.stage_3_flags, *rules.stage_2_flags)}
     names = {name: name for name in (*get_args(FacilityColumn), *lgds)} | rules.columns | flags

@@ -229,7 +229,7 @@ def read_table(
     return read_with_notes(source, types, periods, only, names).table
 
 
-def column_names(source: Source, expected: Collection[str]) -> dict[str, str]:
+def read_header(source: Source, expected: Collection[str]) -> dict[str, str]:
     """Return a source's columns in order, by their folded names, without reading all its rows."""
     with errors_explained(source), opened(source, expected, in_blocks=True) as raw:
         return {folded(name): name for name in raw.head.columns}
