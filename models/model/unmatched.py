@@ -19,7 +19,7 @@ from .predictor import Predictor
 
 _NAMED = 10
 _COUNTED = 10_000
-USUAL_DEFAULT_DATES = ("default_date", "defaulted_on", "date_of_default", "default date")
+USUAL_DEFAULT_DATES = ("default_date", "defaulted_on", "date_of_default")
 """Model files before format 3 do not name their column of default dates."""
 
 

@@ -1,5 +1,6 @@
 """A table as its format holds it, before names are matched and columns typed."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -102,8 +103,8 @@ def tidy(name: str) -> str:
 
 
 def folded(name: str) -> str:
-    """Return a name's key, so that names that differ only in spaces and letter case match."""
-    return tidy(name).casefold()
+    """Return a name's key, in which letter case and spacing do not count, nor `a_b` for `a b`."""
+    return re.sub(r"(?<=[^\W_])_(?=[^\W_])", " ", tidy(name).casefold())
 
 
 def check_width(columns: int) -> None:

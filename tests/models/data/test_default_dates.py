@@ -108,7 +108,7 @@ def test_a_file_without_the_dates_is_scored_whole(model, tmp_path):
 def test_a_model_that_does_not_know_the_column_says_so(model, tmp_path):
     inputs = model.inputs.model_copy(update={"default_dates": None})
     older = model.model_copy(update={"inputs": inputs})
-    BOOK.rename({"since": "Defaulted_On"}).write_csv(tmp_path / "book.csv")
+    BOOK.rename({"since": "Defaulted On"}).write_csv(tmp_path / "book.csv")
     done = score_file(older, Source(path=str(tmp_path / "book.csv")), tmp_path / "out.csv")
     assert done.rows == 8
     assert any("does not read 'defaulted_on'" in note for note in done.notes)

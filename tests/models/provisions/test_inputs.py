@@ -103,3 +103,8 @@ def test_prepayment_is_refused_where_a_forecast_holds_exits():
     assert provide(None, forecast(0.09), prepayment_rate=0.1).ecl < 40_000
     with pytest.raises(InputError, match="Remove prepayment_rate"):
         provide(None, forecast(0.08), prepayment_rate=0.1)
+
+
+def test_headings_may_be_written_as_words():
+    book = loans(days_past_due=45).rename(lambda name: name.replace("_", " ").title())
+    assert provide(book).facilities["stage", "months_left"].rows() == [(2, 36)]
