@@ -8,6 +8,7 @@ import calendar
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -124,6 +125,7 @@ def month_named(name: str) -> int:
     raise ValueError(name)
 
 
+@lru_cache(maxsize=4096)
 def _span(text: str, order: DateOrder | None) -> Span | None:
     if re.fullmatch(_YEAR, text):
         return months_span(int(text), 1, "year")
@@ -215,7 +217,7 @@ def guess_frequency(dates: pl.Series, groups: pl.Series | None = None) -> Freque
     """
     group = 0 if groups is None else pl.lit(groups.cast(pl.Int64) * 2 * _MOST_MONTHS)
     keys = pl.select(period_number(pl.lit(dates), "month") + group).to_series()
-    steps = np.diff(np.sort(keys.drop_nulls().to_numpy()))
+    steps = np.diff(np.sort(keys.drop_nulls().to_numpy())).astype(np.int64, copy=False)
     steps = steps[(steps > 0) & (steps < _MOST_MONTHS)]
     if not steps.size:
         return "year" if groups is None else guess_frequency(dates)
