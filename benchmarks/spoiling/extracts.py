@@ -38,7 +38,7 @@ LANGUAGES = {
 """The names of the columns. Those that a fault adds have meaningless names in every language."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Extract:
     rows: pl.DataFrame
     study: dict[str, Any]

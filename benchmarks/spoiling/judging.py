@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import cycle
 from typing import Literal
 
@@ -13,7 +13,12 @@ import polars as pl
 import obligor
 from obligor.conf import InputError
 from obligor.models.checks.findings import DataVerdict
+from obligor.models.model.family import Scored
+from obligor.models.model.outcome_kinds import kind_of
+from obligor.models.pipeline.choosing import choose
+from obligor.models.pipeline.fitting import fit
 from obligor.tasks.python.studies import FrameStudy
+from obligor.tasks.reading.portfolio import Portfolio
 
 from . import feature_faults, outcome_faults, row_faults  # noqa: F401 (they register the faults)
 from .books import Book
@@ -44,21 +49,42 @@ def _series(extract: Extract) -> list[pl.DataFrame]:
     return list(extract.tables.values())
 
 
-def data_verdict(extract: Extract, guessed: bool) -> DataVerdict:
-    """Return the Data line that `fit` would give, without the cost of the fit."""
+@lru_cache(maxsize=1)
+def _portfolio(extract: Extract, guessed: bool) -> Portfolio:
     if guessed:
         given = FrameStudy.guessed(extract.rows, {}, extract.outcome, _series(extract))
     else:
         given = FrameStudy.given(extract.rows, extract.study, extract.tables)
-    return given.portfolio().verdict()
+    return given.portfolio()
 
 
-def _measured(extract: Extract, guessed: bool) -> Measures:
+def data_verdict(extract: Extract, guessed: bool) -> DataVerdict:
+    """Return the Data line that `fit` would give, without the cost of the fit."""
+    return _portfolio(extract, guessed).verdict()
+
+
+def _metrics_without_folds(portfolio: Portfolio) -> Measures:
+    """Return a written study's metrics. Its one specification leaves nothing to the folds."""
+    ((name, spec),) = portfolio.study.specifications.items()
+    holdout = portfolio.holdout(name)
+    fitted = fit(name, choose(spec, holdout.training).spec, holdout.training)
+    test = Scored(holdout.rows, fitted.model.pd(holdout.rows, holdout.sample))
+    return {
+        f"{part}_{metric}": value
+        for part, scored in (("train", fitted.train), ("test", test))
+        for metric, value in kind_of(portfolio.study).measure(*scored.arrays).items()
+    }
+
+
+def _measured(extract: Extract, guessed: bool, whole: bool = False) -> Measures:
     if guessed:
         result = obligor.fit(extract.rows, outcome=extract.outcome, macro=_series(extract))
-    else:
+        metrics = result.metrics[result.best]
+    elif whole:
         result = obligor.fit(extract.rows, extract.study, tables=extract.tables)
-    metrics = result.metrics[result.best]
+        metrics = result.metrics[result.best]
+    else:
+        metrics = _metrics_without_folds(_portfolio(extract, guessed))
     return {k: metrics[k] for k in ("train_mean_pd", "test_mean_pd", "test_auc") if k in metrics}
 
 
@@ -101,14 +127,17 @@ def spoiled(case: Case) -> Extract:
     return extract.delivered(case.language)
 
 
-def judge(case: Case) -> tuple[Ending, str]:
-    """Return how a case ends, and the details. Only the Data line counts as a warning."""
+def judge(case: Case, *, whole: bool = True) -> tuple[Ending, str]:
+    """Return how a case ends, and the details. Only the Data line counts as a warning.
+
+    Unless it is `whole`, a written study's fit leaves out the folds and the report.
+    """
     extract = spoiled(case)
     try:
         verdict = data_verdict(extract, case.guessed)
         if verdict.status != "green":
             return verdict.status, ", ".join(verdict.named(verdict.status))
-        found = _measured(extract, case.guessed)
+        found = _measured(extract, case.guessed, whole)
     except InputError as error:
         return "refused", str(error)
     written = _unspoiled(case.shape, case.seed, False)

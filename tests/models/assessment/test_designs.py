@@ -41,6 +41,12 @@ def simulated():
     return simulate_portfolio(1200, 24, first_year=2000, cycle=0.7)
 
 
+@pytest.fixture(scope="module")
+def small():
+    """A book for the tests that compare no figure with the truth."""
+    return simulate_portfolio(200, 24, first_year=2000, cycle=0.7)
+
+
 def developed(simulated, spec, **keys):
     keys = {"features": FEATURES, "macro": [SOURCE], "split": {"test_from": 2017}} | keys
     study = study_of({"model": "logit"} | spec, **keys)
@@ -69,28 +75,28 @@ def test_each_design_has_its_horizon_its_name_and_its_variables(designs):
 
 
 @pytest.mark.parametrize("name", ["jobless", "rise", "peers", "gdp_growth"])
-def test_through_the_cycle_refuses_a_macro_variable(simulated, name):
+def test_through_the_cycle_refuses_a_macro_variable(small, name):
     with pytest.raises(InputError, match=f"refuses macro variables, but '{name}'"):
-        developed(simulated, {"philosophy": "ttc", "features": ["roa", name]})
+        developed(small, {"philosophy": "ttc", "features": ["roa", name]})
 
 
-def test_accounts_are_no_macro_variables(simulated):
+def test_accounts_are_no_macro_variables(small):
     accounts = {"path": "accounts.csv", "time": "year"}
     keys = {"features": ["roa", "leverage"], "accounts": accounts, "split": {"test_from": 2017}}
     study = study_of({"model": "logit", "philosophy": "ttc"}, **keys)
-    file = macro_table(simulated.firms["firm", "year", "leverage"], study.joined[0])
-    fit, _ = fit_first(simulated.firms.drop("leverage"), study, [file])
-    inside, _ = fit_first(simulated.firms, study.replace(accounts=None))
+    file = macro_table(small.firms["firm", "year", "leverage"], study.joined[0])
+    fit, _ = fit_first(small.firms.drop("leverage"), study, [file])
+    inside, _ = fit_first(small.firms, study.replace(accounts=None))
     assert fit.train.pd == pytest.approx(inside.train.pd)
     reference = obligor_reference(fit, None)
     assert set(reference.inputs) == {"roa", "leverage"} and not reference.cyclical
 
 
-def test_the_distance_to_default_can_be_left_out_or_insisted_on(simulated):
-    *_, holdout = developed(simulated, {"distance_to_default": False})
+def test_the_distance_to_default_can_be_left_out_or_insisted_on(small):
+    *_, holdout = developed(small, {"distance_to_default": False})
     assert set(FEATURES) - set(holdout.sample.candidates) == {"distance"}
     with pytest.raises(InputError, match="no feature of the specification is one"):
-        developed(simulated, {"distance_to_default": True, "features": ["roa"]})
+        developed(small, {"distance_to_default": True, "features": ["roa"]})
 
 
 def test_without_a_list_of_features_point_in_time_takes_the_macro_series(simulated):
@@ -189,10 +195,10 @@ def test_fit_statistics_and_clustered_errors_agree_with_statsmodels(designs):
     assert fit.estimate.coefficients["std_error"].to_numpy() == pytest.approx(peer.bse, rel=1e-3)
 
 
-def test_contributions_are_shares_of_the_variance_of_the_score(simulated):
+def test_contributions_are_shares_of_the_variance_of_the_score(small):
     categories = {"strength": ["roa", "leverage"]}
     spec = {"features": ["roa", "leverage", "industry", "jobless"]}
-    parts = developed(simulated, spec, categories=categories)
+    parts = developed(small, spec, categories=categories)
     predictor, rows = parts[1].model.predictor, parts[1].train.rows
     terms = predictor.encoding.matrix(rows) * predictor.coefficients
     covariance, owners = np.cov(terms.T), np.array(predictor.encoding.owners)
@@ -217,18 +223,18 @@ def test_a_stored_model_gives_the_test_pds_again(simulated, designs):
 
 
 @pytest.mark.parametrize("design", ["pit", "ttc"])
-def test_scrambling_everything_after_the_cut_off_changes_no_model(simulated, design):
+def test_scrambling_everything_after_the_cut_off_changes_no_model(small, design):
     def scrambled(frame, first_year, names):
         later = pl.col("year").cast(pl.Int32) >= first_year
         shuffled = {n: pl.col(n).shuffle(seed) for seed, n in enumerate(names)}
         return frame.with_columns(pl.when(later).then(v).otherwise(n) for n, v in shuffled.items())
 
     def model(inputs_from, flags_from):
-        firms = scrambled(simulated.firms, inputs_from, [*RATIOS, "industry"])
+        firms = scrambled(small.firms, inputs_from, [*RATIOS, "industry"])
         firms = scrambled(firms, flags_from, ["defaulted"])
-        macro = scrambled(simulated.macro, inputs_from, ["unemployment", "gdp_growth"])
+        macro = scrambled(small.macro, inputs_from, ["unemployment", "gdp_growth"])
         spec = {"philosophy": design, "winsorise": "gap", "calibration": "platt"}
-        fit = developed(replace(simulated, firms=firms, macro=macro), spec)[1]
+        fit = developed(replace(small, firms=firms, macro=macro), spec)[1]
         return fit.model.model_dump(exclude={"reference"})
 
     # The cut-off is the end of 2017, when the flags of 2016 have just become known.

@@ -16,7 +16,7 @@ from obligor.models.assessment.validation.external import (
     rated_rows,
     with_final_grades,
 )
-from obligor.models.assessment.validation.overrides import with_overrides
+from obligor.models.assessment.validation.overrides import _before_and_after, with_overrides
 from tests.conftest import obligor
 
 BEFORE, AFTER = [1, 1, 2, 2, 2, 3, 3, 3, 4, 4], [1, 1, 2, 3, 2, 3, 2, 4, 4, 4]
@@ -36,9 +36,13 @@ def validated(folder, table, *flags):
     return obligor("validate", folder / "ratings.csv", "--out", folder / "r.html", "--json", *flags)
 
 
-def overridden(table, **columns):
+def book_of(table, **columns):
     layout = Layout("pd", "default", "grade", final_grade="final", **columns)
-    book, notes = with_final_grades(books([rated_rows(table, layout)], layout)[0], layout)
+    return with_final_grades(books([rated_rows(table, layout)], layout)[0], layout)
+
+
+def overridden(table, **columns):
+    book, notes = book_of(table, **columns)
     return with_overrides(Findings(), book, Thresholds()), notes
 
 
@@ -128,7 +132,7 @@ def under_a_cycle(random, noise):
     grade, final = (np.digitize(view, [-1.5, -0.9, -0.3, 0.3, 0.9, 1.5]) for view in (seen, again))
     columns = {"grade": grade, "final": final, "pd": (grade + 1) / 100}
     table = pl.DataFrame(columns | {"default": random.random(3000) < special.ndtr(index)})
-    return overridden(table)[0].portfolio_tests[0]
+    return _before_and_after(book_of(table)[0], Thresholds()).portfolio_tests[0]
 
 
 def test_the_test_holds_its_size_and_sees_overrides_that_harm():

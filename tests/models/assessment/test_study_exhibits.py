@@ -15,6 +15,7 @@ from obligor.models.assessment.candidates import describe_candidates
 from obligor.models.assessment.cycle.designs import _suits
 from obligor.models.estimators.boosting import boost
 from obligor.models.exhibits import Chart, Panel, Series
+from obligor.models.families.arrears import signal_exhibits, step_calibration
 from obligor.models.simulation.corporate import simulate_portfolio
 from obligor.models.simulation.register import simulate_register
 from obligor.models.statistics.panels import calibration_panel
@@ -136,7 +137,10 @@ def test_shares_of_exposure_add_up_an_obligor_s_lenders():
         register_sample(study, register.drop("owed"))
 
 
-def test_risk_classes_hold_the_performing_rows_and_rise_in_risk():
+def test_risk_classes_hold_the_performing_rows_and_rise_in_risk(monkeypatch):
+    # The forecasts of later steps are slow, and no risk class rests on them.
+    monkeypatch.setattr(step_calibration, "_DRAWN", 50)
+    monkeypatch.setattr(signal_exhibits, "_MOST_FORECASTS", 100)
     register = simulate_register(600, 14, seed=1)
     tobit = {"specifications": {"tobit": {"model": "panel_tobit", "dynamic": True}}}
     result = obligor.fit(

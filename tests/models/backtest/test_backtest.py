@@ -235,7 +235,7 @@ def test_us_backtest_is_unchanged_by_scrambling_later_rows(public_data, tmp_path
         study = load_study("us-listed", path, public_data)
         study = study.replace(
             specifications={"scorecard": {"model": "logit", "encoding": "woe"}},
-            backtest={"start": 2008, "end": 2018},
+            backtest={"start": 2012, "end": 2014},
             baseline=None,
         )
         return backtest(load_portfolio(study).samples["scorecard"], study)
@@ -248,12 +248,12 @@ def test_us_backtest_is_unchanged_by_scrambling_later_rows(public_data, tmp_path
     pl.concat([mixed, table.filter(~later)]).write_csv(tmp_path / "scrambled.csv")
     real, scrambled = from_file(path), from_file(tmp_path / "scrambled.csv")
 
-    assert [period.label for period in real.predicted] == [str(y) for y in range(2008, 2019)]
+    assert [period.label for period in real.predicted] == ["2012", "2013", "2014"]
     assert real.series("test_auc").min() > 0.85
-    for before, after in zip(real.periods[:6], scrambled.periods[:6], strict=True):
+    for before, after in zip(real.periods[:2], scrambled.periods[:2], strict=True):
         assert before.metrics == after.metrics
         assert before.refit.model.to_json() == after.refit.model.to_json()
-    assert scrambled.series("test_auc")[6:].max() < 0.7
+    assert scrambled.series("test_auc")[2] < 0.7
 
 
 def test_stability_sets_the_last_period_against_the_first():

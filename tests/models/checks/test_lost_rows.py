@@ -61,23 +61,28 @@ def dated(nothing):
 BY_DATE = {"default_date": "failed_on"}
 
 
+@pytest.fixture(scope="module")
+def by_empty_cells():
+    return outcomes(read(dated(None), outcome=BY_DATE))
+
+
 @pytest.mark.parametrize(
     "nothing", ["1900-01-01", "1899-12-30", "1970-01-01", "9999-12-31", "2000-01-01"]
 )
-def test_a_date_that_stands_for_no_default_is_read_as_none(nothing):
+def test_a_date_that_stands_for_no_default_is_read_as_none(nothing, by_empty_cells):
     portfolio = read(dated(date.fromisoformat(nothing)), outcome=BY_DATE)
-    assert outcomes(portfolio) == outcomes(read(dated(None), outcome=BY_DATE))
+    assert outcomes(portfolio) == by_empty_cells
     assert nothing in " ".join(portfolio.guesses)
 
 
-def test_an_odd_placeholder_among_empty_cells_is_red_and_can_be_listed_as_missing():
+def test_an_odd_placeholder_among_empty_cells_is_red_and_can_be_listed_as_missing(by_empty_cells):
     firms = dated(date(2000, 1, 1)).with_columns(
         pl.when(~one_in(999) | DEFAULTED).then("failed_on")
     )
     assert colours("rows-lost", firms, outcome=BY_DATE) == ["red"]
     data = {"id": "firm", "time": "year", "missing": ["2000-01-01"]}
     mended = read(firms, outcome=BY_DATE, data=data)
-    assert outcomes(mended) == outcomes(read(dated(None), outcome=BY_DATE))
+    assert outcomes(mended) == by_empty_cells
 
 
 BOOK = FIRMS.select("firm", "year", "defaulted")
@@ -148,8 +153,13 @@ RATED = {
 }
 
 
-def test_ratings_that_never_end_are_found_and_the_advised_age_mends_them():
-    right, actions = read(ACTIONS, **RATED), ACTIONS.filter(pl.col("rating") != "NR")
+@pytest.fixture(scope="module")
+def right():
+    return read(ACTIONS, **RATED)
+
+
+def test_ratings_that_never_end_are_found_and_the_advised_age_mends_them(right):
+    actions = ACTIONS.filter(pl.col("rating") != "NR")
     [finding] = found("rows-lost", actions, **RATED)
     months = int(finding.remedy.split()[-1].rstrip("."))
     mended = read(actions, **RATED | {"data": RATED["data"] | {"max_age_months": months}})
@@ -158,7 +168,7 @@ def test_ratings_that_never_end_are_found_and_the_advised_age_mends_them():
 
 
 @pytest.mark.parametrize("fault", ["blank", "newest first", "shuffled"])
-def test_no_later_line_revives_a_defaulter(fault):
+def test_no_later_line_revives_a_defaulter(fault, right):
     failed = ACTIONS.filter(rating="D")
     blank = failed.with_columns(pl.col("day").dt.offset_by("20d"), rating=None)
     same_day = pl.concat([failed.with_columns(rating=pl.lit("B")), ACTIONS])
@@ -167,7 +177,7 @@ def test_no_later_line_revives_a_defaulter(fault):
         "newest first": same_day.sort("day", maintain_order=True).reverse(),
         "shuffled": same_day.sample(fraction=1, shuffle=True, seed=0),
     }[fault]
-    assert outcomes(read(actions, **RATED)) == outcomes(read(ACTIONS, **RATED))
+    assert outcomes(read(actions, **RATED)) == outcomes(right)
 
 
 def test_an_empty_state_in_a_panel_is_no_cure():

@@ -30,6 +30,15 @@ BETWEEN_PERIODS = FAULTS | {
     "quarters": ("liquidity", pl.col("liquidity") / 4, "amber", "times smaller"),
     "mirrored": ("size", 8 - pl.col("size"), "red", "in reverse"),
 }
+IN_DIFFERENT_COLUMNS = [
+    ("percent", "half gone", "logarithm", "recoded"),
+    ("sign", "gone", "zeros", "renamed"),
+    ("thousands",),
+    ("quarters",),
+    ("mirrored",),
+]
+"""The faults between periods, in sets that one reading of a book can judge. Breaks that would
+share a finding are in different sets."""
 
 
 def spoilt(name, value, since):
@@ -39,11 +48,17 @@ def spoilt(name, value, since):
 
 
 @pytest.mark.parametrize("since", [2011, 2017])
-@pytest.mark.parametrize("fault", BETWEEN_PERIODS)
-def test_a_break_between_periods_is_found_and_dated(fault, since):
-    name, value, colour, _ = BETWEEN_PERIODS[fault]
-    [finding] = found(CHECK, spoilt(name, value, since))
-    assert finding.severity == colour and name in finding.seen and str(since) in finding.seen
+@pytest.mark.parametrize("faults", IN_DIFFERENT_COLUMNS, ids=", ".join)
+def test_a_break_between_periods_is_found_and_dated(faults, since):
+    firms, expected = FIRMS, []
+    for name, value, colour, _ in map(BETWEEN_PERIODS.get, faults):
+        firms = firms.with_columns(spoilt(name, value, since)[name])
+        expected.append((name, colour))
+    findings = found(CHECK, firms)
+    assert len(findings) == len(faults)
+    for name, colour in expected:
+        [finding] = (finding for finding in findings if f"'{name}'" in finding.seen)
+        assert finding.severity == colour and str(since) in finding.seen, name
 
 
 def test_the_remedies_of_a_break_work():

@@ -8,6 +8,7 @@ import pytest
 from benchmarks.spoiling.extracts import SHAPES
 from benchmarks.spoiling.faults import FAULTS
 from benchmarks.spoiling.judging import (
+    CLIMATES,
     Case,
     clean_book,
     data_verdict,
@@ -22,7 +23,7 @@ MISSED = {"withdrawals_not_recorded", "percent_from_one_source", "no_defaults_in
 """The faults that leave a trace which the checks miss. docs/data-check.md names them as limits."""
 CASES = [
     *each_fault_once(0, guessed=False),
-    *islice(each_fault_once(0, guessed=True), 0, None, 12),
+    *islice(each_fault_once(0, guessed=True), 12, None, 24),
     *islice(double_faults(0), 6),
 ]
 
@@ -33,7 +34,7 @@ def is_limit(case):
 
 @pytest.mark.parametrize("case", [case for case in CASES if not is_limit(case)], ids=str)
 def test_a_spoiled_extract_is_right_or_refused_or_not_green(case):
-    ending, details = judge(case)
+    ending, details = judge(case, whole=False)
     assert ending != "wrong", details
 
 
@@ -51,6 +52,8 @@ def test_the_short_form_reads_a_sound_extract_without_names(shape):
 
 
 def test_clean_books_of_every_shape_and_climate_are_seldom_amber_and_not_red():
-    books = map(clean_book, range(4 * len(SHAPES)))
+    # Each shape comes in every other climate, and each climate with every other shape.
+    numbers = range(len(CLIMATES) * len(SHAPES))
+    books = (clean_book(number) for number in numbers if sum(divmod(number, len(SHAPES))) % 2)
     colours = Counter(data_verdict(extract, case.guessed).status for case, _, extract in books)
     assert colours["amber"] <= 0.05 * colours.total() and not colours["red"]

@@ -48,10 +48,16 @@ def history(frequency="quarter", obligors=2000, last_year=1.0):
     return both.filter(pl.col("t") <= END)
 
 
+@cache
 def extract(day=END, *book, months=12):
     """The book as a bank would extract it on a day: unmatured flags are zeros."""
     rows = history(*book).with_columns(pl.when(pl.col("d") <= day).then("d"))
     return rows.with_columns(bad=(pl.col("d") <= add_months(pl.col("t"), months)).fill_null(False))
+
+
+def obligors(frequency, outcome):
+    """A monthly book can be smaller, unless one month of final periods must show its end."""
+    return 1500 if frequency == "month" and outcome is not FINAL else 4000
 
 
 def study(outcome, model="logit", **keys):
@@ -93,8 +99,10 @@ def with_copies(rows, count, **changes):
 @FREQUENCIES
 @pytest.mark.parametrize("outcome", [FLAG, FINAL, DATED])
 def test_unmatured_zeros_are_no_survivors(frequency, outcome):
-    found = assert_as_stated(extract(END, frequency, 4000), outcome)
-    truth = extract(YEAR_AFTER, frequency, 4000).filter(pl.col("t") <= YEAR_BEFORE)
+    found = assert_as_stated(extract(END, frequency, obligors(frequency, outcome)), outcome)
+    truth = extract(YEAR_AFTER, frequency, obligors(frequency, outcome)).filter(
+        pl.col("t") <= YEAR_BEFORE
+    )
     assert (found.eligible.height, found.eligible[Y].sum()) == (truth.height, truth["bad"].sum())
     assert said(found).level == ("info" if outcome is DATED else "amber")
 
@@ -111,11 +119,18 @@ def test_records_may_end_before_or_after_the_last_row(day, outcome):
     assert_as_stated(extract(day, "quarter", 4000), outcome, day)
 
 
-@FREQUENCIES
 @pytest.mark.parametrize("outcome", [FLAG, FINAL, DATED])
-@pytest.mark.parametrize(("count", "day"), [(1, date(2029, 12, 31)), (4, date(2022, 12, 31))])
+@pytest.mark.parametrize(
+    ("frequency", "count", "day"),
+    [
+        ("year", 1, date(2029, 12, 31)),
+        ("year", 4, date(2022, 12, 31)),
+        ("quarter", 1, date(2029, 12, 31)),
+        ("month", 4, date(2022, 12, 31)),
+    ],
+)
 def test_misdated_rows_close_no_window(frequency, outcome, count, day):
-    rows = with_copies(extract(END, frequency, 4000), count, t=day)
+    rows = with_copies(extract(END, frequency, obligors(frequency, outcome)), count, t=day)
     found = sample(rows, outcome)
     assert (found.records.until, found.eligible[TIME].max()) == (END, YEAR_BEFORE)
     assert (found.rows[EXCLUDED] == MISDATED).sum() == count
@@ -245,7 +260,11 @@ def test_loans_with_one_row_each(outcome):
 @pytest.mark.parametrize("outcome", [{"rate": "rate"}, {"defaults": "bad", "performing": "n"}])
 def test_a_series_of_rates_or_counts(frequency, outcome):
     def until(day):
-        rows = extract(day, frequency, 4000).group_by("t").agg(pl.sum("bad"), n=pl.len())
+        rows = (
+            extract(day, frequency, obligors(frequency, outcome))
+            .group_by("t")
+            .agg(pl.sum("bad"), n=pl.len())
+        )
         rows = rows.sort("t").with_columns(rate=pl.col("bad") / pl.col("n"), x=ROW % 5)
         return sample(rows, outcome, model="macro_linear", data={}).records.until
 

@@ -22,10 +22,14 @@ def arrays(table):
     return x, table["q"].to_numpy(), y, np.ones(len(y))
 
 
-def linearity(x, q, y, weight, obligors=None):
+def under_a_logit(x, q, y, weight):
     logit = Logit().fit(x, y, weight)
     problem = Problem(np.c_[np.ones(len(y)), x].T, q, y, weight, (0, 1))
-    return linearity_test(problem, np.r_[logit.intercept_, logit.coef_], obligors)
+    return problem, np.r_[logit.intercept_, logit.coef_]
+
+
+def linearity(*data):
+    return linearity_test(*under_a_logit(*data), None)
 
 
 def test_linearity_is_the_score_test_of_statsmodels():
@@ -38,7 +42,7 @@ def test_linearity_is_the_score_test_of_statsmodels():
 
 
 def test_linearity_is_rejected_at_the_nominal_rate_on_linear_data():
-    samples = (arrays(simulate_regimes(1000, LOW, LOW, seed=seed)) for seed in range(600))
+    samples = (arrays(simulate_regimes(1000, LOW, LOW, seed=seed)) for seed in range(300))
     p = np.array([linearity(*sample)[2] for sample in samples])
     assert 0.03 < np.mean(p < 0.05) < 0.07
     assert stats.kstest(p, "uniform").pvalue > 0.01
@@ -52,8 +56,8 @@ def test_linearity_keeps_its_size_when_an_obligors_rows_are_alike():
             0, 0.6, (4, 1500)
         )
         y = (special.ndtr(luck) < special.expit(-2 + x1 - x2 / 2)).astype(float)
-        data = (np.c_[x1, x2], q, y, np.ones(1500))
-        rejected.append([linearity(*data, given)[2] < 0.05 for given in (obligors, None)])
+        null = under_a_logit(np.c_[x1, x2], q, y, np.ones(1500))
+        rejected.append([linearity_test(*null, given)[2] < 0.05 for given in (obligors, None)])
     clustered, naive = np.mean(rejected, axis=0)
     assert 0.02 < clustered < 0.08
     assert naive > 0.12

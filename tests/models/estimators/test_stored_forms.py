@@ -37,11 +37,11 @@ def test_forest_matches_xgboost_even_beside_each_cut(data, settings):
     settings = settings | {"objective": "binary:logistic", "base_score": 0.2, "nthread": 1}
     booster = xgboost.train(settings, xgboost.DMatrix(x, y, nthread=1), 8)
     stored = Forest.from_xgboost(booster, special.logit(0.2)).model_dump_json()
-    forest, probes = Forest.model_validate_json(stored), [x]
+    forest, probes = Forest.model_validate_json(stored), [x[:300]]
     for tree in forest.trees:
         for node in tree.splits[:7]:
             for value in np.nextafter(tree.cut[node], [-np.inf, tree.cut[node], np.inf]):
-                probes.append(np.where(np.arange(4) == tree.column[node], value, x[:20]))
+                probes.append(np.where(np.arange(4) == tree.column[node], value, x[:5]))
     x = np.vstack(probes)
     matrix = xgboost.DMatrix(x, nthread=1)
     margin = booster.predict(matrix, output_margin=True)

@@ -219,6 +219,8 @@ def test_a_forced_variable_that_never_varies_changes_little(firms, spec):
 @pytest.mark.parametrize(("name", "least"), [("scorecard", 0.9), ("gam", 0.92), ("boosted", 0.925)])
 def test_models_keep_their_auc_on_the_us_file(public_data, name, least):
     study = load_study("us-listed", data_dir=public_data)
-    study = study.replace(specifications={name: study.specifications[name]}, baseline=None)
+    # The level and the slope leave the ranking alone, and would cost a fit in each fold.
+    spec = study.specifications[name].replace(calibration={})
+    study = study.replace(specifications={name: spec}, baseline=None)
     fit, holdout = fit_first(read_table(study.data, periods=["year"]), study)
     assert roc_auc_score(holdout.rows[Y], fit.model.pd(holdout.rows, holdout.sample)) > least

@@ -224,7 +224,7 @@ def scrambled_after(frame, day, random):
         {"model": "macro_linear", "terms": [{"feature": "gdp_growth", "transform": "difference"}]},
         {"model": "macro_gam", "smoothing": "cv", "draws": 20},
         {"model": "macro_gam", "variables": "reset", "smoothing": "gcv", "draws": 20},
-        {"model": "macro_xgboost", "trials": 2, "max_lag_months": 1},
+        {"model": "macro_xgboost", "trials": 2, "trees": 10, "max_lag_months": 1},
     ],
 )
 @pytest.mark.parametrize("horizon", [0, 12])
@@ -240,6 +240,7 @@ def test_scrambling_everything_after_the_cut_off_changes_no_model(spec, horizon)
     )
     outcome = {"defaults": "defaults", "performing": "performing", "spikes": "replace"}
     changes = {"split": {"test_from": "2020-02"}, "outcome": outcome | {"horizon_months": horizon}}
+    changes["validation"] = {"folds": 2}
     fits = [fit_rates(SMALL | spec, data, **changes) for data in (SIMULATED, other)]
     assert fits[0][0].model.to_json() == fits[1][0].model.to_json()
     before, after = (f.model.pd(holdout.rows, holdout.sample) for f, holdout in fits)

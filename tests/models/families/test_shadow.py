@@ -8,6 +8,7 @@ import yaml
 from scipy import special
 
 import obligor
+from benchmarks.clean_books import portfolio_of
 from obligor.conf.errors import InputError
 from obligor.conf.study import Study
 from obligor.models.backtest.findings import backtest_exhibits
@@ -26,6 +27,7 @@ from obligor.models.statistics.agreement import Agreement
 from obligor.models.values.agency_scales import MOODYS, STANDARD
 from tests.conftest import obligor as command
 from tests.ratings import FEATURES, GRADE_PDS, PDS, RETAIL, SLOPES, rating_study, simulate_ratings
+from tests.studies import fit_first
 
 FIRMS = simulate_ratings(400)
 NOTCHES = {grade: notch for notch, grade in enumerate(STANDARD, 1)}
@@ -40,8 +42,14 @@ def sample_of(frame, keys):
     return build_sample(numbers, study), study
 
 
-def statuses(result, check):
-    return [f["status"] for f in result.data["findings"] if f["check"] == check]
+def model_of(frame, keys):
+    """The model that `obligor.fit` gives, without the folds, the data check and the report."""
+    study = Study.model_validate(keys | {"data": keys["data"] | {"path": "firms.csv"}})
+    return fit_first(frame, study)[0].model
+
+
+def statuses(frame, keys, check):
+    return [f.severity for f in portfolio_of(frame, keys).findings if f.check == check]
 
 
 def test_missing_notches_are_linear_in_log_odds():
@@ -117,7 +125,8 @@ def test_the_scale_may_be_another_agencys_numbered_or_listed():
         return found["pd"].to_numpy(), found["shadow_grade"].replace_strict(back).to_list()
 
     words = [f"class {letter}" for letter in "zyxwvutsrqponmlkjihgf"]
-    pds, grades = scores(STANDARD)
+    plain = model_of(FIRMS, rating_study()).score(FIRMS)
+    pds, grades = plain["pd"].to_numpy(), plain["shadow_grade"].to_list()
     for other in (scores(MOODYS), scores(range(1, 22)), scores(words, grades=words)):
         assert other[0] == pytest.approx(pds) and other[1] == grades
 
@@ -125,7 +134,7 @@ def test_the_scale_may_be_another_agencys_numbered_or_listed():
 @pytest.mark.parametrize("family", ["ordered_logit", "ordered_probit", "least_squares"])
 def test_the_exported_query_gives_the_same_pds(family):
     spec = {"model": family, "calibration": {"central_tendency": 0.02}}
-    model = obligor.fit(FIRMS, rating_study(spec)).models["shadow"]
+    model = model_of(FIRMS, rating_study(spec))
     with duckdb.connect() as database:
         database.register("firms", FIRMS.to_arrow())
         found = database.sql(model_sql(model, "duckdb", "firms")).pl().sort("firm", "year")
@@ -166,7 +175,7 @@ def test_the_test_ratings_change_nothing_in_the_model():
 @pytest.mark.parametrize("method", ["forward", "backward", "iv", "exhaustive"])
 def test_selection_keeps_the_true_variables_with_the_right_signs(method):
     selection = {"method": method, "signs": {"size": "positive"}}
-    model = obligor.fit(FIRMS, rating_study({"selection": selection})).models["shadow"]
+    model = model_of(FIRMS, rating_study({"selection": selection}))
     assert {"leverage", "roa"} <= set(model.predictor.features) <= {"leverage", "roa", "sector"}
 
 
@@ -183,7 +192,7 @@ def test_a_rare_sector_of_poor_ratings_gets_its_own_term():
         sector=pl.when(poor).then(pl.lit("Shipping")).otherwise("sector"),
         rating=pl.when(poor).then(pl.lit("B-")).otherwise("rating"),
     )
-    scores = obligor.fit(frame, rating_study()).score(frame.filter(poor))
+    scores = model_of(frame, rating_study()).score(frame.filter(poor))
     assert scores["shadow_grade"].replace_strict(NOTCHES).mean() > 14
 
 
@@ -201,9 +210,8 @@ def test_a_rare_sector_of_poor_ratings_gets_its_own_term():
 )
 def test_a_feature_that_restates_the_target_is_a_finding(restated):
     frame = FIRMS.with_columns(copy=restated)
-    specs = {"shadow": {"model": "least_squares"}}
-    result = obligor.fit(frame, rating_study(features=[*FEATURES, "copy"], specifications=specs))
-    assert statuses(result, "restated-target") in (["red"], ["amber"])
+    keys = rating_study(features=[*FEATURES, "copy"])
+    assert statuses(frame, keys, "restated-target") in (["red"], ["amber"])
 
 
 def test_init_writes_a_study_that_runs_once_it_has_the_pds(tmp_path):
@@ -221,7 +229,7 @@ def test_init_writes_a_study_that_runs_once_it_has_the_pds(tmp_path):
 
 def test_a_table_in_percent_is_a_red_finding():
     outcome = {"rating": "rating", "pds": {"AA": 0.02, "BBB": 0.18}}
-    assert statuses(obligor.fit(FIRMS, rating_study(outcome=outcome)), "default-rate") == ["red"]
+    assert statuses(FIRMS, rating_study(outcome=outcome), "default-rate") == ["red"]
 
 
 def test_a_backtest_pools_the_held_out_obligors():
