@@ -3,6 +3,7 @@
 import ast
 import pkgutil
 import re
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -13,17 +14,20 @@ from obligor.conf.source import Source
 from obligor.flows import commands
 
 ROOT = Path(__file__).parents[1]
-NODES = [
-    node
-    for folder in ("conf", "models", "tasks", "flows")
-    for file in (ROOT / folder).rglob("*.py")
-    for node in ast.walk(ast.parse(file.read_bytes()))
-]
-SENTENCES = "\n".join(
-    node.value
-    for node in NODES
-    if isinstance(node, ast.Constant) and isinstance(node.value, str) and " " in node.value
-)
+
+
+def nodes(holding=""):
+    """The syntax nodes of the source files that hold a text."""
+    folders = ("conf", "models", "tasks", "flows")
+    for file in (file for folder in folders for file in (ROOT / folder).rglob("*.py")):
+        if holding in (source := file.read_text("utf-8")):
+            yield from ast.walk(ast.parse(source))
+
+
+@cache
+def sentences():
+    constants = (node.value for node in nodes() if isinstance(node, ast.Constant))
+    return "\n".join(text for text in constants if isinstance(text, str) and " " in text)
 
 
 def test_the_flags_and_commands_that_messages_name_exist():
@@ -32,9 +36,9 @@ def test_the_flags_and_commands_that_messages_name_exist():
     group = typer.main.get_command(commands.app)
     options = [option for command in group.commands.values() for option in command.params]
     flags = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
-    named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", SENTENCES))
+    named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", sentences()))
     assert len(named) > 15 and named - flags - {"--help", "--version"} == set()
-    assert set(re.findall(r"`obligor ([a-z]+)", SENTENCES)) <= set(group.commands)
+    assert set(re.findall(r"`obligor ([a-z]+)", sentences())) <= set(group.commands)
 
 
 def test_the_keys_that_messages_name_exist():
@@ -44,15 +48,15 @@ def test_the_keys_that_messages_name_exist():
             for name in re.findall(r"#/\$defs/(\w+)", str(entry)):
                 keys.setdefault(key, set()).update(schema["$defs"][name].get("properties", ()))
     sections = "|".join(key for key, own in keys.items() if own)
-    named = set(re.findall(rf"(?<![\w./])({sections})\.([a-z_]+)\b", SENTENCES))
+    named = set(re.findall(rf"(?<![\w./])({sections})\.([a-z_]+)\b", sentences()))
     unknown = {pair for pair in named if pair[1] not in {*keys[pair[0]], "csv", "yaml", "py"}}
     assert len(named) > 25 and unknown == set()
 
 
 def test_the_reading_settings_that_messages_name_can_be_given_to_read():
-    named = set(re.findall(r"--read ([a-z_]+)=", SENTENCES)) | {
+    named = set(re.findall(r"--read ([a-z_]+)=", sentences())) | {
         node.args[0].value
-        for node in NODES
+        for node in nodes("how_to_set")
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "how_to_set"
         if isinstance(node.args[0], ast.Constant)
     }

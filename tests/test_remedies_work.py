@@ -18,7 +18,7 @@ from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
 from tests.remedies import promised, settings_in
 from tests.tasks.test_file_forms import FIRMS, STUDY, rates
-from tests.test_remedies import NODES
+from tests.test_remedies import nodes
 
 BOOK = FIRMS.head(480).drop("sector")
 YEAR, FIRST = pl.col("year"), pl.int_range(pl.len()) == 0
@@ -97,7 +97,7 @@ def test_a_reading_setting_works_in_the_study_and_as_a_flag(key):
 def test_every_setting_that_a_refusal_names_is_followed_here():
     offered = {
         call.args[0].value
-        for node in NODES
+        for node in nodes("how_to_set")
         if isinstance(node, ast.Raise)
         for call in ast.walk(node)
         if getattr(getattr(call, "func", None), "id", "") == "how_to_set"

@@ -41,6 +41,7 @@ def scrambled(frame, unknown, *columns):
     )
 
 
+@cache
 def files(outcome, frequency, future):
     """The portfolio and its second file, with a future that is real, scrambled or deleted."""
     rows = firms() if frequency == "quarter" else firms().filter(DATE.dt.month() == 12)

@@ -5,8 +5,8 @@ import pytest
 
 from obligor.models.assessment.cycle.diagnostics import diagnose
 from obligor.models.model.family import Scored
+from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.fitting import fit
-from obligor.models.recipe import develop
 from obligor.models.statistics.measures import measure
 from obligor.tasks.demos import write_demo
 from obligor.tasks.reading.portfolio import load_portfolio, read_portfolio, release_portfolio
@@ -58,4 +58,7 @@ def test_the_ready_study_gives_the_documented_figures(public_data):
 def test_the_study_that_init_writes_fits(public_data, tmp_path, file, auc):
     assert obligor("init", public_data / file, "--out", tmp_path / "study.yaml").code == 0
     holdout = read_portfolio(load_study(tmp_path / "study.yaml")).holdout("scorecard")
-    assert develop("scorecard", holdout).metrics["test_auc"] > auc
+    spec = choose(holdout.training.study.specifications["scorecard"], holdout.training).spec
+    model = fit("scorecard", spec, holdout.training).model
+    test = Scored(holdout.rows, model.pd(holdout.rows, holdout.sample))
+    assert measure(*test.arrays)["auc"] > auc

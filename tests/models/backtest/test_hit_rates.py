@@ -12,6 +12,7 @@ from obligor.models.backtest.hit_rates import hit_rates
 from obligor.models.data.arrears import DAYS
 from obligor.models.data.columns import ID, PERIOD, Y
 from obligor.models.exhibits import Table
+from obligor.models.families.arrears import step_calibration
 from obligor.models.families.arrears.signals import day_warnings
 from obligor.models.model.splitting import split_sample
 from obligor.models.simulation.register import simulate_register
@@ -57,7 +58,9 @@ def test_pooled_rates_are_those_of_each_period_s_own_flags(tobit):
     assert found["frozen_days_30_auc"] != found["test_days_30_auc"]
 
 
-def test_one_origin_gives_the_names_and_values_of_develop():
+def test_one_origin_gives_the_names_and_values_of_develop(monkeypatch):
+    # The forecasts of later steps are slow, and no warning of the next step rests on them.
+    monkeypatch.setattr(step_calibration, "_DRAWN", 50)
     record, sample, study = run(start=LAST[-2])
     developed = recipe.develop("only", split_sample(sample, study)).metrics
     prefixes = ("test_state_", "test_new_", "test_days_")

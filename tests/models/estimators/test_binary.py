@@ -149,6 +149,8 @@ def test_bad_input_is_refused(data):
 
 
 # The checks' tables are separable, and only a penalty gives those a unique estimate.
+# Their labels are 1 and 2, of which neither is known to mean default.
+@pytest.mark.filterwarnings("ignore::obligor.models.estimators.given.InputWarning")
 @parametrize_with_checks([Logit(l2=1), Probit(l2=1)])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

@@ -197,6 +197,9 @@ def test_the_encoder_depends_on_neither_container_nor_index_nor_batch():
     assert encoder.table().groupby("Variable")["IV"].sum()["x"] == pytest.approx(encoder.iv_[0])
 
 
+# The checks' tables are tiny, and some have the labels 1 and 2.
+@pytest.mark.filterwarnings("ignore::obligor.models.estimators.woe.ConstraintWarning")
+@pytest.mark.filterwarnings("ignore::obligor.models.estimators.given.InputWarning")
 def test_the_encoder_passes_the_checks_of_scikit_learn():
     results = check_estimator(WoeEncoder(), on_fail=None, on_skip=None)
     assert len(results) > 30

@@ -40,6 +40,7 @@ def test_the_encoder_says_which_of_two_unknown_labels_it_takes(labels):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::obligor.models.estimators.regimes.solution.TransitionWarning")
 @pytest.mark.parametrize("model", [Logit(), Probit(), SmoothTransitionLogit(), PanelProbit()])
 def test_a_classifier_keeps_its_classes_sorted_and_says_which_it_models(model):
     with pytest.warns(InputWarning, match="'good', which is not the default"):
@@ -95,6 +96,8 @@ def test_a_regression_says_that_it_reads_categories_as_numbers(model):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::obligor.models.estimators.woe.ConstraintWarning")
+@pytest.mark.filterwarnings("ignore::obligor.models.estimators.regimes.solution.TransitionWarning")
 @pytest.mark.parametrize(
     "model", [WoeEncoder(), Logit(), Probit(), SmoothTransitionLogit(), Tobit()]
 )

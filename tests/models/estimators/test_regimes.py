@@ -148,6 +148,7 @@ def test_a_two_valued_q_gives_one_logit_for_each_value(table):
     assert fit.loglik_ == pytest.approx(sum(part.loglik_ for part in parts))
 
 
+@pytest.mark.filterwarnings("ignore::obligor.models.estimators.regimes.solution.TransitionWarning")
 @pytest.mark.parametrize("start", range(0, 3000, 500))
 def test_separation_is_named(table, start):
     leaky = table.slice(start, 1000).with_columns(leak=pl.col("defaulted") * (pl.col("x1") > 1))

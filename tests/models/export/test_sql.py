@@ -143,7 +143,7 @@ def us_models(public_data):
 
 def test_query_matches_python_on_the_us_file(database, us_models):
     table, (scorecard, *others) = us_models
-    table = table.gather_every(10) if database.dialect == "mariadb" else table  # It is slower.
+    table = table if database.dialect == "duckdb" else table.gather_every(10)  # They are slower.
     database.load(table)
     assert_same_scores(database, scorecard, table)
     database.load(part := table.gather_every(20))

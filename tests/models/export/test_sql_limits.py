@@ -59,9 +59,10 @@ def test_the_normal_distribution_is_exact_in_both_tails(database):
 @pytest.mark.slow
 def test_400_trees_match_on_and_beside_every_threshold(database):
     model, proof = forest(400), forest_proof(400)
+    columns = [set(proof[term]) for term in model.predictor.encoding.terms]
     for tree in model.predictor.forest.trees:
         for node in tree.splits:
-            values = proof[model.predictor.encoding.terms[tree.column[node]]]
+            values = columns[tree.column[node]]
             assert tree.cut[node] in values and np.nextafter(tree.cut[node], -np.inf) in values
     query = model_sql(model, database.dialect, "portfolio", ["expected_pd"])
     assert differences(database, query, proof).max() < 1e-9

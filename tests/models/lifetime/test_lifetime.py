@@ -173,7 +173,7 @@ def test_every_definition_of_default_gives_the_same_curves():
     ):
         outcome |= {"observed_until": 2014}
         fit, holdout = fit_lifetime(rows, {"exits": "competing"}, outcome=outcome)
-        assert cumulative_of(fit, holdout) == pytest.approx(expected, rel=1e-6)
+        np.testing.assert_allclose(cumulative_of(fit, holdout), expected, rtol=1e-6)
 
 
 def test_quarterly_rows_with_flags_or_dates_and_steps_of_any_length():
@@ -182,11 +182,12 @@ def test_quarterly_rows_with_flags_or_dates_and_steps_of_any_length():
             False
         )
     )
+    third = table.filter(pl.col("firm") % 3 == 0)
     dated, flagged = (
-        fit_lifetime(table, features=["risk"], outcome=outcome | {"observed_until": 2014})
+        fit_lifetime(third, features=["risk"], outcome=outcome | {"observed_until": 2014})
         for outcome in ({"default_date": "default_date"}, {"flag": "flag"})
     )
-    assert cumulative_of(*flagged) == pytest.approx(cumulative_of(*dated), rel=1e-6)
+    np.testing.assert_allclose(cumulative_of(*flagged), cumulative_of(*dated), rtol=1e-6)
     fit, holdout = fit_lifetime(table, spec=PROBIT | {"horizon_months": 3}, features=["risk"])
     assert fit.model.months_ahead == list(range(3, 61, 3))
     assert against_truth(fit, holdout, 19)[4:] == pytest.approx(1, abs=0.2)

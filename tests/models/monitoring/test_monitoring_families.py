@@ -12,6 +12,7 @@ from obligor.models.assessment.review import ChampionReview, staleness
 from obligor.models.assessment.validation.book import PD
 from obligor.models.assessment.validation.suite import run_suite
 from obligor.models.data.columns import ID, KNOWN, ROW, TIME, Y
+from obligor.models.families.arrears import step_calibration
 from obligor.models.model.calibration import Affine
 from obligor.models.model.splitting import training_as_of
 from obligor.models.monitoring.challenge import RefitPlan, level_challenger, paired_comparison
@@ -150,7 +151,8 @@ REGISTER = simulate_register(400, 17)
 
 def arrears_watch(folder, spec, arrears=REGISTER.arrears, day=END):
     study, sample = load(folder, ARREARS_STUDY, spec, arrears=arrears, accounts=REGISTER.accounts)
-    champion = develop(study, training_as_of(sample, study, date(2019, 12, 31)))
+    training = training_as_of(sample, study, date(2019, 12, 31))
+    champion = fit("only", study.specifications["only"], training).model
     return review_of(study, sample, champion, day)
 
 
@@ -181,7 +183,8 @@ def test_a_champion_is_not_judged_by_another_definition_of_default(tmp_path):
 
 
 @pytest.mark.parametrize("model", ["panel_tobit", "transition_pd"])
-def test_an_arrears_model_is_validated_levelled_and_challenged(model, tmp_path):
+def test_an_arrears_model_is_validated_levelled_and_challenged(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(step_calibration, "_DRAWN", 50)  # No review reads the later steps.
     spec = {"model": model, "dynamic": True}
     files = {"arrears": REGISTER.arrears, "accounts": REGISTER.accounts}
     study, sample = load(tmp_path, ARREARS_STUDY, spec, **files)

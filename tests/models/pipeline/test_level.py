@@ -175,7 +175,7 @@ def test_flags_extracted_in_mid_year_do_not_lower_a_point_in_time_level():
     def mean_pd(last, **more):
         changes = {"split": {"test_share": 0.2}, "outcome": {"flag": "defaulted"} | more}
         settings = study({"level": "point_in_time", "window_months": 12}, **changes)
-        return developed(panel([-3.5] * 4 + [last], rows=3000), settings).metrics["train_mean_pd"]
+        return fit_first(panel([-3.5] * 4 + [last], rows=3000), settings)[0].train.pd.mean()
 
     right = mean_pd(-3.5)
     assert mean_pd(-4.0) == pytest.approx(right, rel=0.15)

@@ -30,8 +30,9 @@ def table(frame, time="month"):
 
 
 def checked(folder, past, future, **keys):
-    HISTORY.with_columns(past).write_csv(folder / "macro.csv")
-    DOWNSIDE.with_columns(future).write_csv(folder / "down.csv")
+    series = ["month", "unemployment", "house_prices"]
+    HISTORY[series].with_columns(past).write_csv(folder / "macro.csv")
+    DOWNSIDE[series].with_columns(future).write_csv(folder / "down.csv")
     HISTORY.select("month", odr=0.02 + JOBLESS / 1000).write_csv(folder / "rates.csv")
     study = Study(
         name="forms",
