@@ -64,13 +64,19 @@ def _verdict(
     """Return the test, and whether it points to PDs that are too low. `label` names a period."""
     limits = review.study.thresholds
     red = np.flatnonzero(evidence.values > 1 / limits.red_p)
+    too_low = evidence.multiples > 1
     if len(red):
         note += f", red since {label(int(red[0]))}"
+        # After a turn of the cycle the totals can agree, although both spells were far off.
+        if len(other := red[too_low[red] != too_low[red[-1]]]):
+            was, now = ("high", "low") if too_low[red[-1]] else ("low", "high")
+            turn = label(int(red[red > other[-1]][0]))
+            note += f", for PDs that were too {was} and are too {now} since {turn}"
     name = f"Sequential test of the {'long-run ' if review.basis.long_run else ''}level"
     test = StatisticalTest.of(name, evidence.values.max(), evidence.p_values[-1], limits, note)
     if not test.failed:
         test = test.with_power(GrossError.LEVEL, gross().p_values[-1], limits.amber_p)
-    return test, bool(evidence.multiples[red[-1] if len(red) else -1] > 1)
+    return test, bool(too_low[red[-1] if len(red) else -1])
 
 
 def _on_new_defaults(review: ChampionReview, outlook: BookOutlook) -> list[LevelTest]:

@@ -76,3 +76,9 @@ def test_a_slope_that_flattens_as_the_ranking_breaks_waits_for_the_refit():
     review = last_review(Case("point_in_time", 0, slope=0.4), 0)
     actions = [decide(earlier(review, quarter)).action for quarter in range(1, 9)]
     assert set(actions) == {"keep", "redevelop"}
+
+
+def test_an_alarm_that_changes_its_direction_says_when():
+    review = last_review(Case("point_in_time", 0.12), 2)
+    reason = decide(review).tests[-1][0].reason
+    assert reason.endswith("were too low and are too high since the rows of 2018Q4")
