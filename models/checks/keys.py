@@ -175,7 +175,7 @@ def _copied_rows(rows: pl.DataFrame, sample: Sample, study: Study) -> Iterator[D
 
 def faulty_keys(sample: Sample, study: Study) -> Iterator[DataFinding]:
     """Find blank keys, repeated keys and copied rows in a sample of obligors."""
-    if study.outcome.kind == "rate":
+    if sample.inputs.series:
         return
     yield from blank_keys(sample.rows)
     if (rows := sample.eligible).height:

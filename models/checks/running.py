@@ -32,6 +32,14 @@ _OF_THE_SAMPLE = [
     series_breaks,
     sales_unit,
 ]
+_OF_THE_OBLIGORS = [
+    faulty_keys,
+    unasked_losses,
+    never_performing,
+    broken_histories,
+    endless_actions,
+]
+"""These also look at the obligor rows behind an aggregated rate, which hides their faults."""
 
 
 def check_table(table: pl.DataFrame, study: Study) -> list[DataFinding]:
@@ -43,4 +51,7 @@ def check_sample(sample: Sample, study: Study) -> list[DataFinding]:
     """Check the rows, outcomes and features as they were built."""
     if sample.eligible.is_empty():  # The split refuses such a sample, and gives the reasons.
         return []
-    return [finding for check in _OF_THE_SAMPLE for finding in check(sample, study)]
+    findings = [finding for check in _OF_THE_SAMPLE for finding in check(sample, study)]
+    if obligors := sample.obligors:
+        findings += [finding for check in _OF_THE_OBLIGORS for finding in check(obligors, study)]
+    return findings

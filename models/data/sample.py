@@ -73,6 +73,8 @@ class Sample:
     """What the report should say of how the rows were made."""
     records: Records | None = None
     """Where the records of defaults end; None without dates or outcomes."""
+    obligors: "Sample | None" = None
+    """The keys and outcomes of the obligor rows that were aggregated to these rates, if any."""
 
     @property
     def has_time(self) -> bool:

@@ -1,6 +1,7 @@
 """Build the sample to fit on from a study and its files."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -128,7 +129,8 @@ def _sample(
         return rate_sample(rows, records, study, inputs, macro, candidates, horizon)
     if outcome.aggregate:
         rows, records = add_outcome(rows, outcome, horizon, frequency)
-        return rate_sample(rows, records, study, inputs, macro, candidates, horizon)
+        rates = rate_sample(rows, records, study, inputs, macro, candidates, horizon)
+        return replace(rates, obligors=Sample(features_only(rows, inputs), inputs))
     if outcome.kind == "arrears":
         # The outcome follows from each period's worst row, which `add_inputs` picks.
         horizon = horizon or MONTHS[frequency]

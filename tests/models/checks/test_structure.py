@@ -268,3 +268,25 @@ def test_a_latest_period_that_was_appended_twice_is_found_before_its_outcomes_ma
     assert "keys" not in found(rows, study())
     finding = found(pl.concat([rows, rows.filter(year=last)]), study())["keys"]
     assert finding.severity == "amber" and finding.seen.startswith(f"In {last}, ")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "check"),
+    [
+        (lambda firms: pl.concat([firms, firms.filter(DEFAULTED == 1)]), "keys"),
+        (lambda firms: firms.with_columns(pl.when(DEFAULTED == 0).then("firm")), "keys"),
+        (lambda firms: firms.filter((YEAR != 2014) | (pl.col("leverage") > 0.6)), "rows-lost"),
+    ],
+    ids=["defaults twice", "defaults without an id", "a year without its sound firms"],
+)
+def test_the_obligor_rows_behind_an_aggregated_rate_are_checked(spoil, check):
+    economy = simulate_portfolio(1500, 10).macro
+    keys = study(
+        outcome={"flag": "defaulted", "aggregate": True},
+        macro=[{"path": economy, "time": "year"}],
+        features=["unemployment"],
+        specifications={"only": {"model": "macro_linear", "max_lag_months": 0}},
+    )
+    keys["data"].pop("path")
+    assert portfolio_of(YEARS, keys).verdict().findings == ()
+    assert check in {f.check for f in portfolio_of(spoil(YEARS), keys).verdict().findings}
