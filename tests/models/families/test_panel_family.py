@@ -30,6 +30,11 @@ def register():
     return simulate_register(900, 14, seed=1)
 
 
+@pytest.fixture(scope="module")
+def small():
+    return simulate_register(350, 14, seed=1)
+
+
 def fitted(register, spec, arrears=None, **changes):
     arrears = register.arrears if arrears is None else arrears
     return fit_register(register_study(spec, **changes), arrears, register.accounts)
@@ -62,9 +67,9 @@ def test_the_register_s_parameters_are_recovered(model):
 
 
 @pytest.mark.parametrize("name", VARIANTS)
-def test_nothing_after_the_cut_off_reaches_the_model_or_an_earlier_pd(register, name):
+def test_nothing_after_the_cut_off_reaches_the_model_or_an_earlier_pd(small, name):
     study = register_study(VARIANTS[name])
-    found, holdout = fit_register(study, register.arrears, register.accounts)
+    found, holdout = fit_register(study, small.arrears, small.accounts)
     model, late = found.model, pl.col("quarter") > "2020Q1"
     assert model.converged and model.as_of == date(2020, 3, 31)
 
@@ -72,18 +77,18 @@ def test_nothing_after_the_cut_off_reaches_the_model_or_an_earlier_pd(register, 
         mixed = [pl.when(when).then(pl.col(n).shuffle(1) * 2).otherwise(n).alias(n) for n in names]
         return table.with_columns(mixed)
 
-    arrears = scrambled(register.arrears, late, ["days_past_due", "blocked_days"])
+    arrears = scrambled(small.arrears, late, ["days_past_due", "blocked_days"])
     arrears = arrears.filter(~late | (pl.col("blocked_days") < 20)).sample(
         fraction=1, shuffle=True, seed=1
     )
-    accounts = scrambled(register.accounts, pl.col("year") > 2019, ANNUAL)
+    accounts = scrambled(small.accounts, pl.col("year") > 2019, ANNUAL)
     assert fit_register(study, arrears, accounts)[0].model.to_json() == model.to_json()
 
-    model, macro = Model.from_json(model.to_json()), joined(study, register.accounts)
-    whole = model.score(register.arrears, macro)
-    assert model.score(register.arrears.filter(~late), macro).equals(whole.filter(~late))
+    model, macro = Model.from_json(model.to_json()), joined(study, small.accounts)
+    whole = model.score(small.arrears, macro)
+    assert model.score(small.arrears.filter(~late), macro).equals(whole.filter(~late))
     one = pl.col("firm") == holdout.rows[ID][0]
-    assert model.score(register.arrears.filter(one), macro).equals(whole.filter(one))
+    assert model.score(small.arrears.filter(one), macro).equals(whole.filter(one))
     assert (whole["pd"][holdout.rows[ROW]] == model.pd(holdout.rows, holdout.sample)).all()
 
 

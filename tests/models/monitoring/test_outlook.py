@@ -45,6 +45,11 @@ def review_of(rows, day=date(2017, 6, 30), **keys):
     return ChampionReview.of(study, study.specifications["scorecard"], champion, sample, day)
 
 
+@cache
+def usual_review():
+    return review_of(firms())
+
+
 def late(rows, **shares):
     """With only a share of some quarters' defaults in the file; the others seem to perform."""
     share = DATED.replace_strict({q[1:]: s for q, s in shares.items()}, default=1.0)
@@ -56,7 +61,7 @@ def late(rows, **shares):
 
 
 def test_the_counts_are_each_quarters_defaults_of_those_who_performed():
-    counts = review_of(firms()).outlook.counts
+    counts = usual_review().outlook.counts
     defaults = firms().filter(DATED <= "2017Q2").unique("firm").group_by(DATED).len().sort(DATED)
     assert counts.span == "2010Q2 to 2017Q2"
     assert counts.defaults[counts.defaults > 0].tolist() == defaults["len"].to_list()
@@ -70,7 +75,7 @@ def test_monthly_rows_and_a_state_of_default_give_the_counts_of_quarterly_rows_w
         number = quarter.str.tail(1).cast(int) * 3 - back
         return pl.date(quarter.str.head(4).cast(int), number, 1).dt.month_end().alias(name)
 
-    counts = review_of(firms()).outlook.counts
+    counts = usual_review().outlook.counts
     monthly = pl.concat(firms().with_columns(month("quarter", back)) for back in range(3))
     gone = firms().drop_nulls("default_date").unique("firm", keep="last")
     states = [firms().with_columns(bad=False), gone.with_columns(quarter=DATED, bad=True)]
@@ -105,7 +110,7 @@ def test_a_long_run_champion_keeps_its_pds_and_has_the_same_outlook():
 
 def test_the_outlook_is_for_twelve_months_whatever_the_horizon():
     longer = review_of(firms(), outcome={"default_date": "default_date", "horizon_months": 24})
-    usual = review_of(firms()).outlook.figures["pd"]
+    usual = usual_review().outlook.figures["pd"]
     assert longer.outlook.figures["pd"] == pytest.approx(usual, rel=0.05)
 
 
@@ -183,7 +188,7 @@ def test_there_is_none_where_defaults_are_known_only_by_year():
 
 
 def test_a_file_of_recent_rows_is_tested_on_matured_outcomes():
-    review = review_of(firms())
+    review = usual_review()
     recent = build_sample(firms().filter(pl.col("quarter") >= "2015Q1"), STUDY)
     short = ChampionReview.of(STUDY, review.spec, review.champion, recent, review.day)
     assert short.outlook.figures["pd"] == pytest.approx(review.outlook.figures["pd"], rel=0.3)

@@ -107,7 +107,9 @@ def test_a_search_killed_in_mid_trial_resumes_to_the_same_result(trials, tmp_pat
 
 
 def setting_up(spec):
-    study = study_of({"model": "logit", "binning": {"method": "quantile"}} | spec)
+    study = study_of(
+        {"model": "logit", "binning": {"method": "quantile"}} | spec, validation={"folds": 2}
+    )
     return study.specifications["only"], split_sample(build_sample(FIRMS, study), study).training
 
 
