@@ -1,13 +1,12 @@
 """`develop` and `score` against real Prefect and MLflow."""
 
 import html
-import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 
+import mlflow
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from scipy import special
@@ -84,7 +83,7 @@ def test_the_best_on_validation_becomes_candidate_and_first_champion(developed):
         assert version.run_id == summary["specifications"]["scorecard"]["run_id"]
 
 
-def test_json_registry_mlflow_and_report_give_the_same_pds(developed, tmp_path):
+def test_json_registry_mlflow_and_report_give_the_same_pds(developed, tmp_path, monkeypatch):
     summary, folder, workspace = developed
     data, model = folder / "firms.csv", summary["specifications"]["scorecard"]["model"]
     assert obligor("score", model, data, "--out", tmp_path / "a.csv").code == 0
@@ -96,14 +95,9 @@ def test_json_registry_mlflow_and_report_give_the_same_pds(developed, tmp_path):
     obligor("score", "simulated@champion", data, "--out", out, "--workspace", workspace)
     np.testing.assert_array_equal(pl.read_parquet(out)["pd"], scores["pd"])
 
-    program = (
-        "import sys, json, mlflow, pandas; mlflow.set_tracking_uri(sys.argv[1]);"
-        "model = mlflow.pyfunc.load_model('models:/simulated@champion');"
-        "print(json.dumps(model.predict(pandas.read_csv(sys.argv[2]))['pd'].tolist()))"
-    )
-    uri = Workspace.at(workspace).tracking().tracking_uri
-    printed = subprocess.check_output([sys.executable, "-c", program, uri, data], cwd=tmp_path)
-    np.testing.assert_allclose(json.loads(printed), scores["pd"], rtol=1e-12)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", Workspace.at(workspace).tracking().tracking_uri)
+    served = mlflow.pyfunc.load_model("models:/simulated@champion").predict(pd.read_csv(data))
+    np.testing.assert_allclose(served["pd"], scores["pd"], rtol=1e-12)
 
     # Score by hand from the printed points, as a validator would.
     card = report_table(summary["report"], "Scorecard points")

@@ -14,7 +14,9 @@ import polars as pl
 import pytest
 
 from obligor.models.simulation.corporate import simulate_portfolio
-from tests.conftest import obligor, without_servers
+from obligor.tasks.execution.checkpoints import digest_of
+from obligor.tasks.reading.study import load_study
+from tests.conftest import obligor, python_path, without_servers
 from tests.processes import children, command, eventually, has_ended, read_until, runs_in, started
 from tests.studies import fit_first, study_of, write_study
 
@@ -75,28 +77,31 @@ def test_two_commands_at_once_then_a_kill_and_its_resumption(tmp_path):
     assert not list((workspace / "checkpoints").iterdir())
 
 
-@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
-def test_a_stopped_backtest_resumes(prefect_server, new_workspace, tmp_path, how):
-    if os.name == "nt":
-        pytest.skip("Windows has no such signals")
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")
+def test_a_backtest_resumes_after_a_kill_and_after_ctrl_c(prefect_server, new_workspace, tmp_path):
     workspace = new_workspace()
     study = write_study(tmp_path, FIRMS, specifications=ONE)
     arguments = ["backtest", study, "--start", 2018, "--workspace", workspace, "--json"]
     # A shell that runs the tests in the background tells its children to ignore Ctrl-C.
     listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    with started(command(*arguments, before=listen)) as stopped:
-        read_until(stopped, "fitting for 2019")
-        stopped.send_signal(getattr(signal, how))
-        assert "Traceback" not in stopped.communicate()[1]
-        assert stopped.returncode == (130 if how == "SIGINT" else -9)
+    for text, how, code in [
+        ("fitting for 2019", signal.SIGKILL, -9),
+        ("2018: resumed", signal.SIGINT, 130),
+    ]:
+        with started(command(*arguments, before=listen)) as stopped:
+            read_until(stopped, text)
+            stopped.send_signal(how)
+            assert "Traceback" not in stopped.communicate()[1]
+            assert stopped.returncode == code
     resumed, fresh = obligor(*arguments), obligor(*arguments)
     assert "2018: resumed" in resumed.err
     assert "resumed" not in fresh.err
     periods = [done.json["specifications"]["first"]["periods"] for done in (resumed, fresh)]
     assert periods[0] == periods[1]
-    statuses = [run.info.status for run in runs_in(workspace)]
-    assert statuses[0] == "KILLED"
-    assert "RUNNING" not in statuses
+    runs = runs_in(workspace)
+    commands = [run.info.status for run in runs if "mlflow.parentRunId" not in run.data.tags]
+    assert commands == ["KILLED", "KILLED", "FINISHED", "FINISHED"]
+    assert "RUNNING" not in {run.info.status for run in runs}
 
 
 def test_only_what_is_unchanged_is_reused(prefect_server, new_workspace, tmp_path):
@@ -132,10 +137,11 @@ def test_changed_code_never_gets_a_stale_result(tmp_path):
     )
 
     def digest():
-        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-        return subprocess.check_output([sys.executable, "-c", program, study], env=environment)
+        environment = os.environ | {"PYTHONPATH": python_path(tmp_path)}
+        arguments = [sys.executable, "-c", program, study]
+        return subprocess.check_output(arguments, env=environment, text=True).strip()
 
-    before = digest()
+    before = digest_of(load_study(study), {})
     assert digest() == before
     with (tmp_path / "obligor" / "models" / "model" / "scale.py").open("a") as source:
         source.write("SMOOTHING = 1\n")

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from tests.conftest import obligor
 from tests.documents import chapters_of, exported_document
 from tests.graphs import chain, graph_of
 from tests.histories import HISTORY
+from tests.processes import eventually, runs_in
 from tests.receivers import SECRET, mail_server, webhook
 from tests.studies import write_study
 
@@ -251,11 +253,12 @@ def test_a_repeated_review_keeps_its_data_line(bank):
 
 
 def test_two_at_once_register_one_version(bank):
-    with Workspace.at(bank.workspace).lock(f"recalibrate-{NAME}"):
-        both = [bank.start(SHIFTED) for _ in range(2)]
-        for process in both:
-            wait_until(process, "waiting for another")
-    summaries = [json.loads(process.communicate()[0]) for process in both]
+    with ThreadPoolExecutor(1) as pool, Workspace.at(bank.workspace).lock(f"recalibrate-{NAME}"):
+        other = bank.start(SHIFTED)
+        wait_until(other, "waiting for another")
+        own = pool.submit(bank.run, SHIFTED)
+        eventually(lambda: own.done() or len(runs_in(bank.workspace)) == 3)
+    summaries = [json.loads(other.communicate()[0]), own.result().json]
     assert [(s["action"], s["version"]) for s in summaries] == [("recalibrate", 2)] * 2
     assert bank.state() == (2, 1, 2)
 
