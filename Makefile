@@ -2,6 +2,10 @@ PYTHON ?= python3
 DEMOS ?= corporate arrears macro provisions
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt
+SOURCE := conf models tasks flows
+TYPED := $(SOURCE)
+UNCOMMITTED = $(filter %.py,$(shell git diff --name-only --diff-filter=d HEAD -- $(SOURCE); \
+	git ls-files --others --exclude-standard -- $(SOURCE)))
 
 # Without bytecode, each of the many processes that the tests start would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -15,9 +19,9 @@ demo: .venv/product
 test: .venv/test-tools
 	$(MAKE) -j2 lint pytest
 
-# Lint, and the tests that need no server and are not slow.
+# The tests that need no server and are not slow, and lint with types only for uncommitted files.
 quick: .venv/test-tools
-	$(MAKE) -j2 lint pytest ONLY="not server and not slow"
+	$(MAKE) -j2 lint pytest ONLY="not server and not slow" TYPED="$(UNCOMMITTED)"
 
 pytest: .venv/test-tools
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder --durations 15 -m "$(ONLY)"
@@ -25,7 +29,7 @@ pytest: .venv/test-tools
 lint: layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pyright
+	$(if $(strip $(TYPED)),$(BIN)/pyright $(TYPED))
 
 # import-linter reads the four folders only below a namespace package, which an empty folder makes.
 layers: .venv/test-tools
