@@ -11,6 +11,7 @@ _OFFLINE = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+_NO_GPU = "--disable-gpu"  # Chromium would emulate one.
 
 
 @contextmanager
@@ -19,9 +20,11 @@ def open_page(**settings):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_OFFLINE)
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=[*_OFFLINE, _NO_GPU])
         try:
-            page = browser.new_page(viewport={"width": 1280, "height": 860}, **settings)
+            page = browser.new_page(
+                viewport={"width": 1280, "height": 860}, reduced_motion="reduce", **settings
+            )
             page.set_default_timeout(90_000)
             page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", lambda r: r.abort())
             # MLflow's assistant panel would have its server look for language models.

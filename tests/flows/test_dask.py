@@ -71,7 +71,7 @@ def test_specifications_and_bootstrap_give_the_same_results(cluster, new_workspa
 
 def test_a_backtest_completes_when_a_worker_is_killed(cluster, new_workspace, tmp_path):
     address, client, workers = cluster
-    arguments = ("backtest", tmp_path, workspace := new_workspace(), "--start", 2015)
+    arguments = ("backtest", tmp_path, workspace := new_workspace(), "--start", 2017)
     expected = run(*arguments)["specifications"]["scorecard"]["periods"]
 
     def kill_a_busy_worker():

@@ -61,6 +61,7 @@ def mlflow_port(new_workspace):
     server = [sys.executable, "-m", "mlflow", "server", "--port", port, "--workers", 1]
     store = ["--backend-store-uri", "sqlite:///mlflow.db", "--allowed-hosts", "127.0.0.1:*"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    Tracker(Workspace.at(folder))  # It copies a blank store, where the server would build one.
     with started([*server, *store], cwd=folder, **quiet) as process:
         wait_for(f"http://127.0.0.1:{port}/health", process)
         yield port

@@ -10,9 +10,11 @@ import os
 import re
 import signal
 import sqlite3
+import ssl
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -43,6 +45,8 @@ SPECIFICATIONS = {
     "scorecard": {"model": "logit", "encoding": "woe", "features": ["leverage", "roa"]},
     "raw_logit": {"model": "logit", "features": ["leverage", "roa"]},
 }
+# Without a context of its own, each request would load the certificates that HTTP does not need.
+PLAIN = {"verify": ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), "trust_env": False, "timeout": 60}
 OBLIGOR = [sys.executable, "-c", "from obligor.flows.cli import main; main()"]
 
 
@@ -50,7 +54,7 @@ def eventually(found, seconds=600):
     deadline = time.monotonic() + seconds
     while not (result := found()):
         assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(1)
+        time.sleep(0.3)
     return result
 
 
@@ -73,7 +77,12 @@ class Served:
 
     def api(self, method, path, **body):
         url = f"{self.prefect}/api/{path}"
-        reply = httpx.request(method, url, json=body, auth=LOGIN, trust_env=False, timeout=60)
+        # The server answers 503 while a run holds its database, and Prefect's client retries too.
+        for _ in range(20):
+            reply = httpx.request(method, url, json=body, auth=LOGIN, **PLAIN)
+            if reply.status_code != 503:
+                break
+            time.sleep(0.3)
         return reply.raise_for_status().json() if reply.content else reply.raise_for_status()
 
     def descendants(self):
@@ -102,6 +111,19 @@ def all_gone(processes):
     return not any(map(alive, processes))
 
 
+def fire_once(served):
+    """Wait for the schedule's first run, pause the schedule, and return the run."""
+    deployment = served.api("GET", "deployments/name/recalibrate/simulated")
+    started = {
+        "deployment_id": {"any_": [deployment["id"]]},
+        "state": {"type": {"not_any_": ["SCHEDULED"]}},
+    }
+    run = eventually(lambda: served.api("POST", "flow_runs/filter", flow_runs=started))[0]
+    path = f"deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}"
+    served.api("PATCH", path, active=False)
+    return run
+
+
 @pytest.fixture(scope="module")
 def served(prefect_server, new_workspace, tmp_path_factory):
     """Serves, with no argument, a study that was developed before and that fires every minute."""
@@ -121,36 +143,72 @@ def served(prefect_server, new_workspace, tmp_path_factory):
     ):
         served.hook = hook
         served.developed, served.inboxes = developed.json, (hook.messages, mail.messages)
-        # Let the schedule fire once, whichever tests are selected.
-        deployment = served.api("GET", "deployments/name/recalibrate/simulated")
-        started = {"state": {"type": {"not_any_": ["SCHEDULED"]}}}
-        served.fired = eventually(
-            lambda: served.api("POST", "flow_runs/filter", flow_runs=started)
-        )[0]
-        path = f"deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}"
-        served.api("PATCH", path, active=False)
+        # The first tests run while the schedule waits for the next full minute.
+        served.firing = ThreadPoolExecutor(1).submit(fire_once, served)
         yield served
 
 
-def finished(served, run_id):
-    def final():
-        run = served.api("GET", f"flow_runs/{run_id}")
-        return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and run
+def test_runs_have_their_user_source_and_dataset(served):
+    client = Tracker(Workspace.at(served.workspace)).client
+    run = client.get_run(served.developed["specifications"]["scorecard"]["run_id"])
+    tags, [used] = run.data.tags, run.inputs.dataset_inputs
+    assert run.info.user_id == getpass.getuser()
+    assert tags["mlflow.source.name"] == str(served.folder / "study.yaml")
+    assert "Variables: leverage, roa" in tags["mlflow.note.content"]
+    assert (used.dataset.name, used.dataset.digest[:16]) == ("firms.csv", tags["data_sha256"][:16])
+    assert {"name": "roa", "type": "double"} in json.loads(used.dataset.schema)["mlflow_colspec"]
 
-    run = eventually(final)
-    assert run["state_type"] == "COMPLETED", served.log.read_text()
-    return run
+
+def test_both_servers_ask_for_the_password(served):
+    search = f"{served.mlflow}/api/2.0/mlflow/experiments/search?max_results=1"
+    for url in (f"{served.prefect}/api/hello", search):
+        logins = (None, (LOGIN[0], "another long password"), LOGIN)
+        codes = [httpx.get(url, auth=a, **PLAIN).status_code for a in logins]
+        assert codes == [401, 401, 200]
+    assert LOGIN[1] not in served.log.read_text() + (served.workspace / "serve.json").read_text()
 
 
-def test_the_schedule_fires_a_recalibration_as_of_its_own_date(served):
-    run = finished(served, served.fired["id"])
-    assert run["auto_scheduled"]
-    due = datetime.fromisoformat(run["expected_start_time"])
-    [artifact] = served.api("POST", "artifacts/filter", flow_runs={"id": {"any_": [run["id"]]}})
-    assert str(due.astimezone(ZoneInfo("Pacific/Kiritimati")).date()) in artifact["data"]
-    linked = re.search(rf"\({served.mlflow}/#/experiments/\d+/runs/(\w+)", artifact["data"])[1]
-    tags = Tracker(Workspace.at(served.workspace)).client.get_run(linked).data.tags
-    assert (tags["command"], tags["prefect.flow_run_id"]) == ("recalibrate", run["id"])
+def test_everything_listens_on_loopback_only(served):
+    sockets = [c for p in served.descendants() for c in p.net_connections() if c.status == "LISTEN"]
+    assert len(sockets) >= 2
+    assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
+
+
+def test_other_commands_join_it_if_they_have_the_password(served, monkeypatch):
+    monkeypatch.setattr(os, "environ", without_servers())
+    join_serve(Workspace.at(served.workspace))
+    assert "PREFECT_API_URL" not in os.environ
+    os.environ["OBLIGOR_AUTH"] = ":".join(LOGIN)
+    join_serve(Workspace.at(served.workspace))
+    assert os.environ["PREFECT_API_URL"] == f"{served.prefect}/api"
+    assert os.environ["PREFECT_API_AUTH_STRING"] == ":".join(LOGIN)
+
+
+def test_a_second_serve_of_the_workspace_is_refused(served):
+    done = obligor("serve", "--workspace", served.workspace)
+    assert done.code == 2
+    assert f"already being served, at {served.prefect}" in done.err
+
+
+def test_with_shared_servers_it_starts_only_a_runner_which_dies_with_it(served, tmp_path):
+    study = write_study(tmp_path, simulate_portfolio(50, 3).firms, name="shared")
+    note_study(Workspace.at(tmp_path), "shared", StudyLocation.of(study, None, None))
+    shared = {
+        "PREFECT_API_URL": f"{served.prefect}/api",
+        "PREFECT_API_AUTH_STRING": ":".join(LOGIN),
+        "MLFLOW_TRACKING_URI": served.mlflow,
+        "MLFLOW_TRACKING_USERNAME": LOGIN[0],
+        "MLFLOW_TRACKING_PASSWORD": LOGIN[1],
+    }
+    with serving(tmp_path, tmp_path, **shared) as second:
+        assert second.link("runs").startswith(served.mlflow)
+        [schedule] = served.api("GET", "deployments/name/recalibrate/shared")["schedules"]
+        assert schedule["schedule"]["cron"] == "0 6 1 1,4,7,10 *"
+        children = second.descendants()
+        assert children
+        assert not any("server" in child.cmdline() for child in children)
+        second.process.kill()
+        eventually(lambda: all_gone(children), 60)
 
 
 def alerts_on(served, run):
@@ -162,26 +220,6 @@ def alerts_on(served, run):
 
     [posted], [mailed] = eventually(arrived, 120)
     return posted, mailed
-
-
-def test_a_scheduled_run_tells_its_result_by_state_log_event_and_alert(served):
-    run = finished(served, served.fired["id"])
-    assert re.fullmatch(r"simulated as of \d{4}-\d\d-\d\d", run["name"])
-    assert re.fullmatch("(Red|Amber): (stale data|candidate waiting)", run["state_name"])
-    for alert in alerts_on(served, run):
-        assert alert["subject"].startswith(f"obligor: {run['name']}: ")
-        assert "stale data" in alert["subject"]
-    ours = {
-        "event": {"name": ["obligor.review.finished"]},
-        "related": {"id": [f"prefect.flow-run.{run['id']}"]},
-    }
-    [event] = eventually(lambda: served.api("POST", "events/filter", filter=ours)["events"], 60)
-    assert event["payload"]["stale"]
-    assert event["resource"]["obligor.status"] == run["state_name"].partition(":")[0].lower()
-    logs = served.api("POST", "logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}})
-    lines = [entry["message"] for entry in logs]
-    assert "simulated: validating version 1" in lines
-    assert "Finished in state Completed()" not in lines
 
 
 def test_a_crash_is_an_alert_without_its_message(served):
@@ -198,7 +236,55 @@ def test_a_crash_is_an_alert_without_its_message(served):
     assert SECRET not in str(pages) + served.log.read_text()
 
 
-def test_an_alert_that_fails_shows_in_status_and_leaves_its_address_nowhere(served, monkeypatch):
+def finished(served, run_id):
+    def final():
+        run = served.api("GET", f"flow_runs/{run_id}")
+        return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and run
+
+    run = eventually(final)
+    assert run["state_type"] == "COMPLETED", served.log.read_text()
+    return run
+
+
+@pytest.fixture(scope="module")
+def review(served):
+    """The run that the schedule fired, once it has finished."""
+    return finished(served, served.firing.result()["id"])
+
+
+def test_the_schedule_fires_a_recalibration_as_of_its_own_date(served, review):
+    assert review["auto_scheduled"]
+    due = datetime.fromisoformat(review["expected_start_time"])
+    [artifact] = served.api("POST", "artifacts/filter", flow_runs={"id": {"any_": [review["id"]]}})
+    assert str(due.astimezone(ZoneInfo("Pacific/Kiritimati")).date()) in artifact["data"]
+    linked = re.search(rf"\({served.mlflow}/#/experiments/\d+/runs/(\w+)", artifact["data"])[1]
+    tags = Tracker(Workspace.at(served.workspace)).client.get_run(linked).data.tags
+    assert (tags["command"], tags["prefect.flow_run_id"]) == ("recalibrate", review["id"])
+
+
+def test_a_scheduled_run_tells_its_result_by_state_log_event_and_alert(served, review):
+    assert re.fullmatch(r"simulated as of \d{4}-\d\d-\d\d", review["name"])
+    assert re.fullmatch("(Red|Amber): (stale data|candidate waiting)", review["state_name"])
+    for alert in alerts_on(served, review):
+        assert alert["subject"].startswith(f"obligor: {review['name']}: ")
+        assert "stale data" in alert["subject"]
+    ours = {
+        "event": {"name": ["obligor.review.finished"]},
+        "related": {"id": [f"prefect.flow-run.{review['id']}"]},
+    }
+    [event] = eventually(lambda: served.api("POST", "events/filter", filter=ours)["events"], 60)
+    assert event["payload"]["stale"]
+    assert event["resource"]["obligor.status"] == review["state_name"].partition(":")[0].lower()
+    logs = served.api("POST", "logs/filter", logs={"flow_run_id": {"any_": [review["id"]]}})
+    lines = [entry["message"] for entry in logs]
+    assert "simulated: validating version 1" in lines
+    assert "Finished in state Completed()" not in lines
+
+
+def test_an_alert_that_fails_shows_in_status_and_leaves_its_address_nowhere(
+    served, review, monkeypatch
+):
+    alerts_on(served, review)
     monkeypatch.setattr(served.hook, "status", 503)
     deployment = served.api("GET", "deployments/name/develop/simulated")["id"]
     run = served.api("POST", f"deployments/{deployment}/create_flow_run", state={"type": "PENDING"})
@@ -226,35 +312,9 @@ def test_a_block_is_saved_without_its_key(served):
     assert not any(b"fernet_key" in p.read_bytes() for p in served.workspace.glob("prefect/*.db*"))
 
 
-def test_runs_have_their_user_source_and_dataset(served):
-    client = Tracker(Workspace.at(served.workspace)).client
-    run = client.get_run(served.developed["specifications"]["scorecard"]["run_id"])
-    tags, [used] = run.data.tags, run.inputs.dataset_inputs
-    assert run.info.user_id == getpass.getuser()
-    assert tags["mlflow.source.name"] == str(served.folder / "study.yaml")
-    assert "Variables: leverage, roa" in tags["mlflow.note.content"]
-    assert (used.dataset.name, used.dataset.digest[:16]) == ("firms.csv", tags["data_sha256"][:16])
-    assert {"name": "roa", "type": "double"} in json.loads(used.dataset.schema)["mlflow_colspec"]
-
-
-def test_status_knows_that_the_schedule_is_paused(served, monkeypatch):
+def test_status_knows_that_the_schedule_is_paused(served, review, monkeypatch):
     monkeypatch.setattr(os, "environ", without_servers() | {"OBLIGOR_AUTH": ":".join(LOGIN)})
     assert "schedule is paused" in obligor("status", "--workspace", served.workspace).out
-
-
-def test_both_servers_ask_for_the_password(served):
-    search = f"{served.mlflow}/api/2.0/mlflow/experiments/search?max_results=1"
-    for url in (f"{served.prefect}/api/hello", search):
-        logins = (None, (LOGIN[0], "another long password"), LOGIN)
-        codes = [httpx.get(url, auth=a, trust_env=False, timeout=60).status_code for a in logins]
-        assert codes == [401, 401, 200]
-    assert LOGIN[1] not in served.log.read_text() + (served.workspace / "serve.json").read_text()
-
-
-def test_everything_listens_on_loopback_only(served):
-    sockets = [c for p in served.descendants() for c in p.net_connections() if c.status == "LISTEN"]
-    assert len(sockets) >= 2
-    assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
 
 
 def picture(page, name, height):
@@ -266,7 +326,9 @@ def picture(page, name, height):
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
-def test_the_dashboards_show_a_backtest_from_the_form_a_review_and_the_specifications(served):
+def test_the_dashboards_show_a_backtest_from_the_form_a_review_and_the_specifications(
+    served, review
+):
     from playwright.sync_api import expect
 
     with open_page(http_credentials={"username": LOGIN[0], "password": LOGIN[1]}) as page:
@@ -290,7 +352,6 @@ def test_the_dashboards_show_a_backtest_from_the_form_a_review_and_the_specifica
         in_mlflow = page.get_by_role("link", name="The run in MLflow").get_attribute("href")
         assert in_mlflow.startswith(served.mlflow)
 
-        review = finished(served, served.fired["id"])
         page.goto(f"{served.prefect}/v2/artifacts/key/simulated-recalibrate")
         page.get_by_role("link", name=review["name"]).first.wait_for()
         page.goto(f"{served.prefect}/v2/runs/flow-run/{review['id']}")
@@ -339,43 +400,6 @@ def test_the_dashboards_show_a_backtest_from_the_form_a_review_and_the_specifica
         plot = page.get_by_alt_text("calibration.png")
         assert eventually(lambda: plot.evaluate("image => image.naturalWidth"), 60) > 1000
         picture(page, "mlflow-calibration", 580)
-
-
-def test_other_commands_join_it_if_they_have_the_password(served, monkeypatch):
-    monkeypatch.setattr(os, "environ", without_servers())
-    join_serve(Workspace.at(served.workspace))
-    assert "PREFECT_API_URL" not in os.environ
-    os.environ["OBLIGOR_AUTH"] = ":".join(LOGIN)
-    join_serve(Workspace.at(served.workspace))
-    assert os.environ["PREFECT_API_URL"] == f"{served.prefect}/api"
-    assert os.environ["PREFECT_API_AUTH_STRING"] == ":".join(LOGIN)
-
-
-def test_a_second_serve_of_the_workspace_is_refused(served):
-    done = obligor("serve", "--workspace", served.workspace)
-    assert done.code == 2
-    assert f"already being served, at {served.prefect}" in done.err
-
-
-def test_with_shared_servers_it_starts_only_a_runner_which_dies_with_it(served, tmp_path):
-    study = write_study(tmp_path, simulate_portfolio(50, 3).firms, name="shared")
-    note_study(Workspace.at(tmp_path), "shared", StudyLocation.of(study, None, None))
-    shared = {
-        "PREFECT_API_URL": f"{served.prefect}/api",
-        "PREFECT_API_AUTH_STRING": ":".join(LOGIN),
-        "MLFLOW_TRACKING_URI": served.mlflow,
-        "MLFLOW_TRACKING_USERNAME": LOGIN[0],
-        "MLFLOW_TRACKING_PASSWORD": LOGIN[1],
-    }
-    with serving(tmp_path, tmp_path, **shared) as second:
-        assert second.link("runs").startswith(served.mlflow)
-        [schedule] = served.api("GET", "deployments/name/recalibrate/shared")["schedules"]
-        assert schedule["schedule"]["cron"] == "0 6 1 1,4,7,10 *"
-        children = second.descendants()
-        assert children
-        assert not any("server" in child.cmdline() for child in children)
-        second.process.kill()
-        eventually(lambda: all_gone(children), 60)
 
 
 def test_ctrl_c_stops_every_child(served):
