@@ -42,6 +42,7 @@ def test_bad_input_is_named(tmp_path, changes, message):
     assert not (tmp_path / "workspace").exists()
 
 
+@pytest.mark.server
 def test_a_used_workspaces_early_server_ends_with_the_refused_command(tmp_path):
     study, workspace = write_study(tmp_path, FIRMS, features=["leverge"]), tmp_path / "workspace"
     (workspace / "prefect").mkdir(parents=True)

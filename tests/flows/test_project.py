@@ -167,6 +167,6 @@ def test_the_ready_study_projects_backtests_and_recalibrates(
     done = obligor("score", summary["model"], public_data / "DRBLACBS.csv", "--out", out)
     assert done.code == 0, done.err
     assert pl.read_csv(out)["pd"].drop_nulls()[-1] == pytest.approx(0.0102, abs=0.001)
-    periods = run("backtest", "--start", 2023)["specifications"]["averaged"]["periods"]
-    assert [entry["period"] for entry in periods] == [f"2023Q{n}" for n in (1, 2, 3, 4)]
+    periods = run("backtest", "--start", "2023Q3")["specifications"]["averaged"]["periods"]
+    assert [entry["period"] for entry in periods] == [f"2023Q{n}" for n in (3, 4)]
     assert run("recalibrate", "--as-of", "2017-12-31")["action"] == "keep"

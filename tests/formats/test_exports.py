@@ -18,6 +18,8 @@ from tests.formats.test_formats import HERE, MODELS, short
 from tests.models.export.test_sql import firms, fitted
 from tests.ratings import rating_study, simulate_ratings
 
+pytestmark = pytest.mark.slow
+
 
 def loaded(path):
     return Model.from_json(path.read_bytes())

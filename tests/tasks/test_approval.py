@@ -18,6 +18,8 @@ from tests.conftest import obligor
 from tests.storages import scorecard
 from tests.studies import study_of
 
+pytestmark = pytest.mark.slow
+
 COLLEAGUE = Person("colleague", SYSTEM_USER)
 
 

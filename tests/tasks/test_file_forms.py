@@ -23,6 +23,8 @@ from obligor.tasks.reading.study import load_study
 from obligor.tasks.reading.table import read_table, read_with_notes
 from tests.conftest import obligor
 
+pytestmark = pytest.mark.slow
+
 RANDOM = np.random.default_rng(27)
 FIRMS = pl.DataFrame(
     {
@@ -316,7 +318,6 @@ def test_a_macro_file_with_the_day_first(step, setting):
     )
 
 
-@pytest.mark.slow
 def test_a_crisis_dummy_that_is_constant_in_a_fold():
     terms = [{"feature": "jobless"}, {"feature": "lockdown"}]
     specifications = {

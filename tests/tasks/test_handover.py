@@ -22,6 +22,8 @@ from obligor.tasks.reading.model import read_model
 from tests.conftest import obligor
 from tests.studies import fit_first, study_of
 
+pytestmark = pytest.mark.slow
+
 FORMULA = '=HYPERLINK("x")'
 SPECS = {
     "scorecard": {"model": "logit", "encoding": "woe", "undersampling": {"ratio": 5}},

@@ -31,6 +31,8 @@ from tests.conftest import obligor
 from tests.documents import chapters_of, exported_document
 from tests.studies import draft_first, study_of
 
+pytestmark = pytest.mark.slow
+
 FORMATS = Path(__file__).parents[1] / "formats"
 MARKUP = '</w:t><w:fldSimple w:instr="DATE"/> & {PAGE}'
 OUTLINE = ["Summary", *map(str, range(1, 15)), "Provenance", "Sign-off", "Annex A"]

@@ -39,6 +39,8 @@ from obligor.tasks.tracking.tracker import Tracker
 from tests.conftest import obligor
 from tests.storages import firms, scorecard, stored_otherwise
 
+pytestmark = pytest.mark.slow
+
 FORMATS = Path(__file__).parents[1] / "formats"
 METRICS = {"validation_auc": 0.8123, "test_auc": 0.79}
 
@@ -165,7 +167,6 @@ def test_the_signature_takes_ordinary_data(registry):
         assert pds == expected[: len(pds)] and pds, body
 
 
-@pytest.mark.slow
 def test_every_family_scores_its_example_with_only_its_own_requirements(tmp_path):
     by_kind = {read_model(path).predictor.kind: path for path in sorted(FORMATS.glob("2/*/*.json"))}
     # A panel needs more libraries, and so comes last: one process loads them all.

@@ -16,6 +16,8 @@ from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
 
+pytestmark = pytest.mark.slow
+
 
 def panel(firms=80, periods=8):
     random = np.random.default_rng(0)

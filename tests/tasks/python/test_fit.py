@@ -24,6 +24,8 @@ from obligor.tasks.reading.study import load_study, ready_studies
 from tests.conftest import obligor as command
 from tests.studies import SIMULATED, write_study
 
+pytestmark = pytest.mark.slow
+
 BOOK = simulate_portfolio(500, level=0.5)
 FIRMS = BOOK.firms.drop("true_pd")
 ROLES = {"outcome": "defaulted", "id": "firm", "time": "year"}
