@@ -234,7 +234,8 @@ def _adapt_to_data(
                 model["max_variables"] = most
         return
     plan.reasons["outcome"] = (
-        f"{usable[Y].sum():,.0f} of {usable.height:,} usable rows default ({usable[Y].mean():.2%})."
+        f"{usable[Y].sum():,.0f} of {usable.height:,} usable rows default "
+        f"({usable[Y].mean():.2%}) over a {sample.horizon}-month horizon."
     )
     for found in unfit_among(rows, sample, study):
         plan.left_out[found.name] = (

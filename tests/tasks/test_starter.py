@@ -12,6 +12,7 @@ from scipy.special import expit
 from obligor.models.pipeline.choosing import choose
 from obligor.models.pipeline.fitting import fit
 from obligor.models.simulation.corporate import simulate_portfolio
+from obligor.models.simulation.register import simulate_register
 from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
@@ -348,3 +349,8 @@ def test_a_default_grade_counts_with_any_mark_of_an_agency(init):
     rating = pl.when(pl.col("defaulted") == 1).then(failed).otherwise(grade)
     study, _, _ = init(book().with_columns(rating=rating).drop("defaulted"))
     assert study.outcome.in_default == "rating IN ('D', 'D(sf)', 'D-PD')"
+
+
+def test_the_horizon_that_days_past_due_get_is_said(init):
+    _, _, shown = init(simulate_register(200).arrears)
+    assert "over a 3-month horizon" in " ".join(shown.split())
