@@ -22,7 +22,8 @@ class ScenarioSeries(Macro):
 
 def column_of(raw: Raw, name: str) -> str | None:
     """Return the file's column of this name, whatever its spaces and letter case."""
-    return next((column for column in raw.head.columns if folded(column) == folded(name)), None)
+    alike = [column for column in raw.head.columns if folded(column) == folded(name)]
+    return name if name in alike else next(iter(alike), None)
 
 
 def rows_where(raw: Raw, source: Source) -> Raw:

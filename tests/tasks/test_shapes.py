@@ -480,3 +480,8 @@ def test_a_name_with_decomposed_accents(tmp_path):
 def test_a_reading_numbers_its_rows(tmp_path):
     reading = read_with_notes(text_file(tmp_path, "Title,\na,b\n-,-\n1,2\n\n3,4\n"))
     assert reading.rows.to_list() == [4, 6]
+
+
+def test_a_column_of_the_exact_name_comes_before_one_that_is_spelt_alike(tmp_path):
+    source = text_file(tmp_path, "a b,a_b\nx,y\ny,x\n", where={"a_b": "y"})
+    assert read_table(source).rows() == [("x", "y")]
