@@ -176,7 +176,9 @@ def arrears(book: Book, random: Random) -> Extract:
     days = pl.Series(random.integers(1, 90, rows.height))
     days = pl.when(LEFT < 0).then(days - 90 * LEFT).when(late).then(days).otherwise(0)
     rows = _panel(rows.with_columns(_days=days), 1, pl.col("_days"), in_default=3)
-    model = {"plain": {"model": "panel_probit", "pooled": True, "dynamic": True}}
+    # Means over whole histories would hold the defaults, and put the reference's PDs far off.
+    plain = {"model": "panel_probit", "pooled": True, "dynamic": True, "means": "running"}
+    model = {"plain": plain}
     return Extract(rows, _study(book, {"days_past_due": "default"}, specifications=model), 1)
 
 
