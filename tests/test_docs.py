@@ -74,6 +74,7 @@ def test_every_block_names_a_language_that_is_checked():
     assert languages <= {"python", "yaml", "sh", "bat", "text", "ini", "py"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [c for c in blocks("python") if not uses_a_workspace(c)], ids=len)
 def test_examples_without_a_workspace_run(code, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

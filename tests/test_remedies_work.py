@@ -76,6 +76,7 @@ def refusal_of(study):
     return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", READING)
 def test_a_reading_setting_works_in_the_study_and_as_a_flag(key):
     Path("in").write_bytes(READING[key]())
@@ -108,6 +109,7 @@ def test_every_setting_that_a_refusal_names_is_followed_here():
 SEGMENTS = [pl.lit("large"), pl.lit("small & new")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "given"),
     [

@@ -47,6 +47,7 @@ def test_a_matrix_of_bins_gives_the_fit_of_the_matrix_of_floats(monkeypatch):
     assert_frame_equal(estimate(spec, training).coefficients, plain, rel_tol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ours", "peer"), [(Logit, sm.Logit), (Probit, sm.Probit)])
 def test_cheap_steps_end_at_the_maximum_and_leave_newton_little(ours, peer):
     random = np.random.default_rng(0)

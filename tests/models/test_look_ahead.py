@@ -92,6 +92,7 @@ def assert_same(model, other):
     assert theirs == ours | close
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "frequency", "level", "exits"),
     [
@@ -158,6 +159,7 @@ def test_a_validated_slope_and_recency_weights_are_blind_to_the_future():
         assert_same(real, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "frequency"),
     [("dates", "quarter"), ("dates", "year"), ("states", "quarter"), ("actions", "year")],
@@ -177,6 +179,7 @@ def test_the_outlook_and_its_alarm_are_blind_to_the_future(outcome, frequency):
     assert reviewed("deleted") == pytest.approx(real)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [LINEAR, LINEAR | {"model": "macro_gam"}])
 def test_own_lags_of_twelve_month_rates_are_blind_to_the_future(spec):
     study, day = rate_study(spec | {"own_lags": 2}), date(2018, 12, 31)

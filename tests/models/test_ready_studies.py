@@ -14,6 +14,7 @@ from obligor.tasks.reading.study import load_study
 from tests.conftest import obligor
 
 
+@pytest.mark.slow
 def test_the_demo_finds_the_parameters_it_was_drawn_from(tmp_path):
     study = load_study(write_demo("arrears", tmp_path))
     assert len(study.specifications) == 6 and study.data.simulated

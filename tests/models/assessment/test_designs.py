@@ -147,6 +147,7 @@ def test_a_model_that_ranks_backwards_fails_both_uses(designs):
     assert [verdict.status for verdict in verdicts] == ["red"] * 4
 
 
+@pytest.mark.slow
 def test_the_tests_of_a_use_hold_their_size_where_windows_overlap():
     """Right 12-month PDs of quarterly rows, and a lasting score that says nothing."""
     random, p_values = np.random.default_rng(0), []
@@ -222,6 +223,7 @@ def test_a_stored_model_gives_the_test_pds_again(simulated, designs):
     assert np.array_equal(scores["pd"].gather(test.rows["__row"]), test.pd)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["pit", "ttc"])
 def test_scrambling_everything_after_the_cut_off_changes_no_model(small, design):
     def scrambled(frame, first_year, names):

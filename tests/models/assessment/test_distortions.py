@@ -55,6 +55,7 @@ def test_platt_scaling_is_not_flattened_by_clipped_predictions():
     assert pd[riskiest].mean() == pytest.approx(LATER["true_pd"].filter(riskiest).mean(), rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"undersampling": {"ratio": 10}}])
 def test_trees_are_calibrated_on_rows_they_did_not_see(more):
     trees = {"model": "xgboost", "trees": 25, "depth": 7, "learning_rate": 0.3, "l2": 1}

@@ -47,6 +47,7 @@ def test_they_hold_their_size_on_persistent_errors_and_see_a_large_change(moving
     assert failing(0, 3)[2] > 0.7
 
 
+@pytest.mark.slow
 def test_a_developed_model_is_summed_up_and_a_new_level_turns_its_calibration_red():
     def statuses(data):
         fit, holdout = fit_rates(data=data)

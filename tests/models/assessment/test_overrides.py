@@ -135,6 +135,7 @@ def under_a_cycle(random, noise):
     return _before_and_after(book_of(table)[0], Thresholds()).portfolio_tests[0]
 
 
+@pytest.mark.slow
 def test_the_test_holds_its_size_and_sees_overrides_that_harm():
     random = np.random.default_rng(0)
     p_values = np.array([under_a_cycle(random, 0.5).p_value for _ in range(100)])

@@ -35,6 +35,7 @@ def pairs(rows=900, seed=0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pd", "aspect"),
     [
@@ -141,6 +142,7 @@ def test_wrong_arguments_are_refused(keys, said):
         obligor.validate(pairs(), **keys)
 
 
+@pytest.mark.slow
 def test_a_study_names_the_group_that_its_model_gets_wrong():
     book = grouped_book(np.random.default_rng(3), 12_000, 2, 4, correlation=0)
     risky = pl.col("default") | (SECOND & (pl.col("firm") % 11 == 0))

@@ -190,6 +190,7 @@ def test_a_cross_section_is_refused():
         plan_origins(sample_of(FIRMS, study), study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [0, 12])
 def test_a_default_rate_is_predicted_blind_and_set_beside_naive_rules(horizon):
     simulated = simulate_rates()

@@ -195,6 +195,7 @@ def test_a_grade_of_a_few_strays_does_not_lift_the_others():
     assert 2 < stray.capital_pd[0] / stray.long_run_pd[0] < 5
 
 
+@pytest.mark.slow
 def test_the_capital_pd_covers_the_grades():
     assert 0.85 <= chain_coverage(10, 150, TRUE, GRADE_PDS, GRADE_SIZES).mean() <= 0.94
 

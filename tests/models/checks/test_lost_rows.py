@@ -20,6 +20,7 @@ def outcomes(portfolio):
     return used(portfolio).height, used(portfolio)[Y].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["firm", "year", "defaulted"])
 def test_a_few_lost_rows_count_only_if_they_are_tied_to_default(column):
     def losing(rows):

@@ -47,6 +47,7 @@ def spoilt(name, value, since):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("since", [2011, 2017])
 @pytest.mark.parametrize("faults", IN_DIFFERENT_COLUMNS, ids=", ".join)
 def test_a_break_between_periods_is_found_and_dated(faults, since):
@@ -168,6 +169,7 @@ def test_a_review_finds_a_whole_series_in_another_unit():
     assert "'unemployment' is about 100 times smaller" in seen(rates, macro=[fractions])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("logarithm", ["ln(sales)", "LOG10(sales + 1)"])
 def test_a_change_of_unit_is_red_under_a_logarithm_too(logarithm, tmp_path):
     firms = FIRMS.with_columns(sales=pl.col("size").exp() * 1e6)

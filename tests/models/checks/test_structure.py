@@ -133,6 +133,7 @@ def test_blank_and_repeated_keys_and_copied_defaults_are_counted():
     assert colours(copied, study(time=None)) == {"keys": "red"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "time", "key", "right"),
     [
@@ -212,6 +213,7 @@ def test_defaults_that_double_for_a_year_show_in_monthly_rates():
     assert (colours(book, keys), colours(doubled, keys)) == ({}, {"vanishing-defaults": "amber"})
 
 
+@pytest.mark.slow
 def test_recessions_in_a_series_of_rates_are_not_taken_for_multiplied_defaults():
     def is_found(seed, factor):
         rates = simulate_rates(seed=seed).rates
@@ -243,6 +245,7 @@ def test_a_few_defaulters_prove_nothing_of_a_feature_however_many_rows_they_mark
 LEAVES = (YEAR.max().over("firm") == YEAR) & (YEAR < 2019)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("feature", "expected"),
     [
@@ -270,6 +273,7 @@ def test_a_latest_period_that_was_appended_twice_is_found_before_its_outcomes_ma
     assert finding.severity == "amber" and finding.seen.startswith(f"In {last}, ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "check"),
     [

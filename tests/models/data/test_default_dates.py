@@ -127,5 +127,6 @@ def test_the_sql_reads_the_dates_that_it_keeps(model, period):
     assert all(nulls(BOOK.with_columns(since=pl.lit("01/03/2030")), ["since"]))
 
 
+@pytest.mark.slow
 def test_the_sql_of_the_dates_can_be_written_in_every_dialect(model):
     assert all("in default" in model_sql(model, dialect, "t", ["since"]) for dialect in DIALECTS)

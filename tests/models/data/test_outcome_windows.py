@@ -145,6 +145,7 @@ def test_a_failed_obligor_defaults_in_the_year_after_its_last_row(horizon, gap, 
     assert labels(sample_of(backwards, horizon, outcome=outcome)) == expected[::-1]
 
 
+@pytest.mark.slow
 @given(st.sets(st.integers(0, 1100), max_size=6), st.sampled_from([0, 3, 6]))
 def test_spells_agree_with_a_walk_through_the_calendar(days, gap):
     events = [date(2010, 1, 1) + timedelta(days=day) for day in sorted(days)]

@@ -96,6 +96,7 @@ def with_copies(rows, count, **changes):
     return pl.concat([rows, more])
 
 
+@pytest.mark.slow
 @FREQUENCIES
 @pytest.mark.parametrize("outcome", [FLAG, FINAL, DATED])
 def test_unmatured_zeros_are_no_survivors(frequency, outcome):
@@ -113,12 +114,14 @@ def test_the_pd_is_that_of_the_matured_rows():
     assert mean_pd(extract(), FLAG | {"observed_until": "2021Q4"}) < 0.92 * right
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [date(2019, 12, 31), date(2021, 6, 30)])
 @pytest.mark.parametrize("outcome", [FLAG, DATED])
 def test_records_may_end_before_or_after_the_last_row(day, outcome):
     assert_as_stated(extract(day, "quarter", 4000), outcome, day)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", [FLAG, FINAL, DATED])
 @pytest.mark.parametrize(
     ("frequency", "count", "day"),
@@ -138,6 +141,7 @@ def test_misdated_rows_close_no_window(frequency, outcome, count, day):
     assert staleness(found, date(2030, 1, 1), 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", [FLAG, FINAL, DATED])
 @pytest.mark.parametrize("count", [1, 500])
 def test_a_thin_last_period_closes_no_window(outcome, count):
@@ -164,6 +168,7 @@ def test_a_trickle_of_later_default_dates_lowers_no_pd():
     assert (found.doubtful_after or found.until) == END
 
 
+@pytest.mark.slow
 @FREQUENCIES
 @pytest.mark.parametrize("survivors_only", [False, True])
 def test_unmatured_blanks_are_open_windows(frequency, survivors_only):
@@ -181,6 +186,7 @@ def test_a_panel_without_ids_shows_its_end_too():
     assert_as_stated(extract(), FLAG, data={})
 
 
+@pytest.mark.slow
 @FREQUENCIES
 @pytest.mark.parametrize("last_year", [1.0, 0.6, 0.3])
 def test_a_complete_last_year_keeps_its_rows_even_if_it_is_good(frequency, last_year):
@@ -191,6 +197,7 @@ def test_a_complete_last_year_keeps_its_rows_even_if_it_is_good(frequency, last_
         assert said(found).level == "info"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "book",
     [(END, "year", 120), (END, "quarter", 120), (YEAR_AFTER, "year", 2000, 0.3), PART_OF_A_YEAR],
@@ -303,6 +310,7 @@ def action(rows, outcome, day, fitted_until=END):
     return decide(ChampionReview.of(own, own.specifications["only"], champion, found, day)).action
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "book", [(END, "quarter", 4000), (YEAR_AFTER, "year", 4000, 0.3), PART_OF_A_YEAR]
 )
@@ -326,6 +334,7 @@ def test_an_earlier_day_sees_what_an_extract_of_that_day_holds(outcome):
     assert (now.as_of(day).records.until, now.as_of(day).records.doubtful_after) == (day, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", [FLAG, DATED])
 def test_a_group_rate_is_held_where_the_records_end_before_the_rows(outcome):
     def rates(day):

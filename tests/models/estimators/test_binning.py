@@ -198,6 +198,7 @@ def test_the_encoder_depends_on_neither_container_nor_index_nor_batch():
 
 
 # The checks' tables are tiny, and some have the labels 1 and 2.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::obligor.models.estimators.woe.ConstraintWarning")
 @pytest.mark.filterwarnings("ignore::obligor.models.estimators.given.InputWarning")
 def test_the_encoder_passes_the_checks_of_scikit_learn():

@@ -117,6 +117,7 @@ def test_known_parameters_are_recovered(sigma_u):
     assert probit.std_error.max() < 0.15
 
 
+@pytest.mark.slow
 def test_nodes_double_until_more_change_nothing():
     x, latent, groups = panel(500, sigma_u=3, periods=20)
     fit = PanelProbit().fit(x, latent > 0, groups)

@@ -8,6 +8,7 @@ from obligor.models.estimators.series.factor_search import Rules, search_combina
 from obligor.models.estimators.series.regression import Fold, Moments, variances
 
 
+@pytest.mark.slow
 def test_the_slope_and_reset_tests_hold_their_size_where_newey_west_does_not():
     shares = rejections("40 quarters, AR(1) of 0.85", 100)
     assert max(shares["slope"], shares["RESET"]) < 0.08

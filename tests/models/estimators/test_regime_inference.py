@@ -41,6 +41,7 @@ def test_linearity_is_the_score_test_of_statsmodels():
     assert linearity(x, q, y, weight) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_linearity_is_rejected_at_the_nominal_rate_on_linear_data():
     samples = (arrays(simulate_regimes(1000, LOW, LOW, seed=seed)) for seed in range(300))
     p = np.array([linearity(*sample)[2] for sample in samples])
@@ -48,6 +49,7 @@ def test_linearity_is_rejected_at_the_nominal_rate_on_linear_data():
     assert stats.kstest(p, "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_linearity_keeps_its_size_when_an_obligors_rows_are_alike():
     obligors, rejected = np.arange(1500) // 5, []
     for seed in range(300):
@@ -69,6 +71,7 @@ def table():
     return simulate_regimes(3000, (-1, 2, -1), (1, -2, 1), gamma=10, threshold=0.6)
 
 
+@pytest.mark.slow
 def test_bootstrap_intervals_agree_with_the_hessian_and_resample_obligors(table):
     # Each obligor's row four times over: four times the rows, and no more information.
     copies = table[np.repeat(np.arange(3000), 4)]

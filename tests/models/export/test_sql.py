@@ -118,6 +118,7 @@ def assert_same_scores(database, model, table):
     assert found["grade"].to_list() == expected["grade"].to_list()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPECS)
 def test_query_matches_python_on_cuts_missing_values_and_unseen_categories(database, name):
     model = fitted(name)
@@ -181,6 +182,7 @@ def assert_same_features(found, table, inputs, inexact):
             np.testing.assert_allclose(got, wanted, rtol=tolerance, atol=1e-300, err_msg=name)
 
 
+@pytest.mark.slow
 def test_every_operation_means_what_it_does_in_python(database):
     numbers = (None, -7, -1, 0, 1, 8, 35, 1000)
     pairs = pl.DataFrame(list(itertools.product(numbers, numbers)), ["a", "b"], orient="row")
@@ -320,6 +322,7 @@ def test_query_gives_a_value_the_same_pd_in_any_column_type(database, seed):
     np.testing.assert_allclose(found["pd"], model.score(table)["pd"], rtol=1e-9, atol=0)
 
 
+@pytest.mark.slow
 def test_query_reads_a_flag_where_the_model_met_ones_and_zeros(database):
     table = storages.firms().with_row_index("row")
     model = fit_first(table.cast({"audited": pl.Int8}), storages.study())[0].model

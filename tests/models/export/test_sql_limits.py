@@ -69,6 +69,7 @@ def test_400_trees_match_on_and_beside_every_threshold(database):
     assert len(query) < 250 * sum(len(tree.splits) for tree in model.predictor.forest.trees)
 
 
+@pytest.mark.slow
 def test_more_trees_than_a_sum_may_have_terms():
     stump = Tree(
         column=[0, -1, -1], cut=[1, 0, 0], left=[1, -1, -1], right=[2, -1, -1], value=[0, -1, 1]
@@ -138,6 +139,7 @@ def test_redshift_casts_no_flag_to_text(kind):
     assert re.findall(r'CAST\("portfolio"."f" AS (\w+)', query) == ["SUPER"]
 
 
+@pytest.mark.slow
 def test_the_proof_shows_any_cut_that_is_a_little_off():
     model, database = fitted("scorecard"), Database("sqlite")
     model = model.model_copy(update={"scale": model.scale.model_copy(update={"floor": 0})})
@@ -159,6 +161,7 @@ def test_the_proof_shows_any_cut_that_is_a_little_off():
         assert error([moved if other is bins else other for other in variables]) > 1e-3
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_proof_beside_the_export(tmp_path):
     (path := tmp_path / "model.json").write_text(forest(40).to_json(), encoding="utf-8")
     options = ["--dialect", "sqlite", "--keep", "expected_pd", "--proof"]

@@ -226,6 +226,7 @@ def test_needless_own_lags_do_not_bend_the_choice_of_variables():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [

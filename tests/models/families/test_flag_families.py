@@ -70,6 +70,7 @@ def test_each_family_ranks_reloads_and_shows_its_work(firms, spec, encoding):
     assert model.score(odd)["pd"].is_between(0, 1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [{"model": "gam"}, REGIMES, BOOSTED])
 def test_undersampling_is_undone_and_row_order_does_not_matter(firms, spec):
     study = study_of(spec | {"undersampling": {"ratio": 5}})
@@ -125,6 +126,7 @@ def test_expert_weights_of_the_wrong_sign_are_flagged(firms):
     assert [n.level for n in fit.estimate.notices if "Check the signs" in n.text] == ["red"]
 
 
+@pytest.mark.slow
 def test_the_transition_variable_is_chosen_on_validation(firms):
     firms = firms.with_columns(constant=1.0, noise=np.random.default_rng(0).random(firms.height))
     given = REGIMES | {"transition": ["constant", "noise", "leverage"], "features": ["roa", "size"]}
@@ -149,6 +151,7 @@ def test_stored_regimes_give_the_fitted_likelihood_and_count_missing_q(firms):
     assert [n for (_, rule), n in counts.items() if "transition" in rule] == [missing]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["raw", "woe"])
 def test_monotone_constraints_hold_in_the_features_own_value(firms, encoding):
     grid = pl.DataFrame({"leverage": np.linspace(0, 2, 200)})
@@ -189,6 +192,7 @@ def test_an_expert_model_refuses_what_it_cannot_use(change):
         study_of(EXPERT | change)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transition", ["unemployment", "peers"])
 def test_a_macro_series_or_a_lagged_group_default_rate_can_be_the_transition(firms, transition):
     years = firms["year"].unique().sort()
@@ -207,6 +211,7 @@ def test_a_macro_series_or_a_lagged_group_default_rate_can_be_the_transition(fir
     np.testing.assert_allclose(scored[fit.train.rows[ROW]], fit.train.pd)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [{"model": "gam"}, REGIMES, BOOSTED])
 def test_a_forced_variable_that_never_varies_changes_little(firms, spec):
     firms = firms.with_columns(flat=1.0, empty=pl.lit(None, pl.Float64))

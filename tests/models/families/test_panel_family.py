@@ -44,6 +44,7 @@ def estimates(found):
     return found.estimate.coefficients["estimate"].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["panel_tobit", "panel_probit"])
 def test_the_register_s_parameters_are_recovered(model):
     # Without its dynamics, the register's state of default is exactly a static probit.
@@ -66,6 +67,7 @@ def test_the_register_s_parameters_are_recovered(model):
     assert pd.mean() == pytest.approx(y.mean(), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VARIANTS)
 def test_nothing_after_the_cut_off_reaches_the_model_or_an_earlier_pd(small, name):
     study = register_study(VARIANTS[name])
@@ -161,6 +163,7 @@ def test_a_warm_start_changes_nothing(register):
     assert estimates(warm) == pytest.approx(estimates(cold), rel=1e-5, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_from_start_and_weights_choose_and_repeat_obligors(register):
     arrears, plain = register.arrears, {"features": ["blocked_days"], "accounts": None}
     spec, early = TOBIT | {"winsorise": 0}, pl.col("quarter").min().over("firm") == "2017Q4"
@@ -185,6 +188,7 @@ def test_one_period_of_outcomes_is_fitted_pooled(register):
     assert "the fit is pooled" in found.estimate.notices[-1].text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [TOBIT, PROBIT, SIX["static_panel_tobit"]])
 def test_forecasts_match_plain_simulation(register, spec):
     found, holdout = fitted(register, spec | {"prediction": "population"})

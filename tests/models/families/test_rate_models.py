@@ -118,6 +118,7 @@ def test_near_duplicates_differ_in_the_lag_of_one_variable():
     assert leading(ranked, terms, 3) == {0: 2, 2: 0, 3: 1}
 
 
+@pytest.mark.slow
 def test_the_search_finds_the_planted_variables_lags_and_coefficients():
     data = simulate_rates(bend=0)
     study = rate_study({"model": "macro_linear", "signs": SIGNS})
@@ -152,6 +153,7 @@ def test_a_spline_finds_the_planted_bend():
     assert u[1 + np.diff(effect(u), 2).argmax()] == pytest.approx(BEND, abs=0.4)
 
 
+@pytest.mark.slow
 def test_reset_finds_a_bend_that_no_straight_line_shows():
     u = SIMULATED.monthly["unemployment"].to_numpy()[22:-14]
     noise = np.random.default_rng(0).normal(0, 0.05, len(u))
@@ -171,6 +173,7 @@ def test_a_mix_keeps_the_spline_for_the_bent_variable():
     assert found.metrics["validation_rmse"] == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_backward_elimination_keeps_two_planted_series_and_trees_keep_their_signs():
     fitted, _ = fit_rates({"model": "macro_xgboost", "signs": SIGNS, "trials": None})
     predictor = fitted.model.predictor
@@ -217,6 +220,7 @@ def scrambled_after(frame, day, random):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [

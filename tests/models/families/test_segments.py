@@ -34,6 +34,7 @@ def pds(model, rows):
     return model.score(rows)["pd"].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calibration", ["prior", "bins"])
 def test_a_segment_is_scored_as_by_a_model_of_its_rows_alone(calibration):
     spec = {"undersampling": {"ratio": 2}, "calibration": calibration}

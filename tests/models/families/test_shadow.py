@@ -131,6 +131,7 @@ def test_the_scale_may_be_another_agencys_numbered_or_listed():
         assert other[0] == pytest.approx(pds) and other[1] == grades
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["ordered_logit", "ordered_probit", "least_squares"])
 def test_the_exported_query_gives_the_same_pds(family):
     spec = {"model": family, "calibration": {"central_tendency": 0.02}}
@@ -163,6 +164,7 @@ def test_no_obligor_is_on_both_sides_of_any_split(split):
         assert not each.out_of_time or each.training.rows[TIME].max() < each.rows[TIME].min()
 
 
+@pytest.mark.slow
 def test_the_test_ratings_change_nothing_in_the_model():
     keys = rating_study({"encoding": "woe", "selection": "forward"}, split={"test_from": 2018})
     changed = FIRMS.with_columns(pl.when(pl.col("year") < 2018).then("rating").fill_null("CC"))
@@ -172,6 +174,7 @@ def test_the_test_ratings_change_nothing_in_the_model():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["forward", "backward", "iv", "exhaustive"])
 def test_selection_keeps_the_true_variables_with_the_right_signs(method):
     selection = {"method": method, "signs": {"size": "positive"}}
@@ -214,6 +217,7 @@ def test_a_feature_that_restates_the_target_is_a_finding(restated):
     assert statuses(frame, keys, "restated-target") in (["red"], ["amber"])
 
 
+@pytest.mark.slow
 def test_init_writes_a_study_that_runs_once_it_has_the_pds(tmp_path):
     frame = FIRMS.drop("true_pd").with_columns(notch=pl.col("rating").replace_strict(NOTCHES))
     frame.write_csv(tmp_path / "firms.csv")

@@ -12,6 +12,7 @@ from obligor.models.simulation.register import simulate_register
 from tests.registers import fit_register, register_study
 
 
+@pytest.mark.slow
 def test_calibrated_steps_repair_a_forecast_that_ignores_persistence():
     register, spec = simulate_register(900, 14, seed=1), {"model": "panel_probit", "pooled": True}
     plain, holdout = fit_register(register_study(spec), register.arrears, register.accounts)

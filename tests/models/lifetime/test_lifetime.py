@@ -77,6 +77,7 @@ def test_the_derivatives_where_steps_share_coefficients():
     assert spells.obligor_scores(theta).sum(axis=0) == pytest.approx(gradient)
 
 
+@pytest.mark.slow
 def test_five_year_pds_are_within_a_tenth_of_the_truth_in_every_grade():
     table = annual(simulate_reverting(30_000, 14, exit_rate=0.05))
     fit, holdout = fit_lifetime(table, features=["risk"], split={"test_from": 2013})
@@ -85,6 +86,7 @@ def test_five_year_pds_are_within_a_tenth_of_the_truth_in_every_grade():
     assert held < 0.4 * fit.model.lifetime.typical(np.array([0.0005]), [], 0).cumulative[0, -1]
 
 
+@pytest.mark.slow
 def test_exits_are_censored_or_compete():
     censored, competing = (cumulative_of(*fitted(exits)) for exits in ("censored", "competing"))
     risk = numbers(fitted()[1].rows, "risk")
@@ -159,6 +161,7 @@ def test_nothing_after_the_date_of_the_fit_is_used():
     assert fit.model.lifetime == fitted("competing")[0].model.lifetime
 
 
+@pytest.mark.slow
 def test_every_definition_of_default_gives_the_same_curves():
     year, ends = pl.col("date").dt.year(), pl.col("default_date").dt.year()
     table = annual(firms()).with_columns(flag=(ends == year + 1).fill_null(False), state=False)
@@ -176,6 +179,7 @@ def test_every_definition_of_default_gives_the_same_curves():
         np.testing.assert_allclose(cumulative_of(fit, holdout), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_quarterly_rows_with_flags_or_dates_and_steps_of_any_length():
     table = firms(1500).with_columns(
         flag=(pl.col("default_date") <= pl.col("date").dt.offset_by("1y").dt.month_end()).fill_null(
@@ -211,6 +215,7 @@ def test_a_default_long_after_the_last_row_counts_and_a_gap_is_no_exit():
     assert follow_up(first, sample.as_of(day), 9, day).at_risk.tolist() == [3, 2, 2, 3]
 
 
+@pytest.mark.slow
 def test_censoring_is_questioned_where_the_records_follow_those_who_leave():
     table, year = annual(firms(exit_rate=0.0)), pl.col("date").dt.year()
     stays = np.random.default_rng(0).geometric(0.1, table["firm"].max() + 1)[table["firm"]]
@@ -252,6 +257,7 @@ def test_few_defaults_give_smooth_curves():
     assert np.abs(np.diff(np.log(book))).max() < 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
@@ -282,6 +288,7 @@ def test_any_specification(spec):
     assert cumulative_of(fit, holdout)[:, -1].mean() == pytest.approx(truth, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("code", "written"), [(-999, "-999"), (1e30, "1e30")])
 def test_a_special_code_that_yaml_leaves_as_text_is_the_number(code, written):
     coded = pl.when(pl.col("noise") > 1).then(code).otherwise("risk")

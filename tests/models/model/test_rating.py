@@ -54,6 +54,7 @@ def test_a_central_tendency_is_met_with_the_floor_in_place():
     assert (pd.mean(), pd.min()) == pytest.approx((0.01, 0.005))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calibration", ["mean", "bins", "platt", "isotonic"])
 @pytest.mark.parametrize("encoding", ["woe", "raw"])
 def test_an_undersampled_model_has_the_true_mean_pd_out_of_time(encoding, calibration):

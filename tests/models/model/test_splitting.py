@@ -38,6 +38,7 @@ def test_training_ends_one_horizon_before_the_test(horizon, last):
         assert fold.rows[KNOWN].max() <= holdout.rows[TIME].min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
@@ -70,6 +71,7 @@ def test_a_split_by_obligor_is_stratified_and_keeps_obligors_whole():
     assert fit_first(changed, study)[0].model == fit.model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [{"id": "firm", "time": "year"}, {}])
 def test_the_order_of_the_file_changes_nothing_but_the_seed_does(data):
     spec = SCORECARD | {"undersampling": {"ratio": 1}}

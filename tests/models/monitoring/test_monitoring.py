@@ -51,6 +51,7 @@ def stands(seen, day):
     return champion_status(seen, findings, decide(seen), day, stale=False)
 
 
+@pytest.mark.slow
 def test_quarter_after_quarter(champion):
     """One history, not a rate, which `benchmarks.false_alarms` measures."""
     actions, model = {}, champion

@@ -84,6 +84,7 @@ def rate_model(tmp_path_factory):
     return develop(study, RefitPlan(END).holdout(sample, study).training)
 
 
+@pytest.mark.slow
 def test_a_rate_model_is_kept_and_recalibrated(rate_model, tmp_path):
     assert decide(review_of(*rate_study(tmp_path), rate_model)).action == "keep"
     later = rate_model.model_copy(update={"as_of": date(2021, 12, 31)})
@@ -96,6 +97,7 @@ def test_a_rate_model_is_kept_and_recalibrated(rate_model, tmp_path):
     assert decide(review_of(*rate_study(tmp_path, 2.0), decision.model)).action == "keep"
 
 
+@pytest.mark.slow
 def test_a_rate_model_is_redeveloped_and_compared_out_of_time(rate_model, tmp_path):
     wave = np.exp(0.7 * np.sin(np.arange(RATES.rates.height) / 2))
     study, sample = rate_study(tmp_path, pl.Series(wave))
@@ -156,6 +158,7 @@ def arrears_watch(folder, spec, arrears=REGISTER.arrears, day=END):
     return review_of(study, sample, champion, day)
 
 
+@pytest.mark.slow
 def test_a_lasting_default_is_not_counted_as_many(tmp_path):
     state = arrears_watch(tmp_path, {"model": "panel_probit", "pooled": True})
     assert state.book.effect(state.new) > 1.5
@@ -163,6 +166,7 @@ def test_a_lasting_default_is_not_counted_as_many(tmp_path):
     assert transition.book.effect(transition.new) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["panel_probit", "transition_pd"])
 def test_obligors_that_leave_later_are_rated_today(model, tmp_path):
     day, spec = date(2020, 12, 31), {"model": model, "pooled": True}
@@ -182,6 +186,7 @@ def test_a_champion_is_not_judged_by_another_definition_of_default(tmp_path):
         champion_review_of(load_portfolio(study), "simulated", champion, END)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["panel_tobit", "transition_pd"])
 def test_an_arrears_model_is_validated_levelled_and_challenged(model, tmp_path, monkeypatch):
     monkeypatch.setattr(step_calibration, "_DRAWN", 50)  # No review reads the later steps.

@@ -69,6 +69,7 @@ def test_the_counts_are_each_quarters_defaults_of_those_who_performed():
     assert counts.coverage() == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 def test_monthly_rows_and_a_state_of_default_give_the_counts_of_quarterly_rows_with_dates():
     def month(name, back):
         quarter = pl.col(name)
@@ -159,6 +160,7 @@ def test_reported_shares_are_fractions_that_rise(shares):
         Recalibration(reported=shares)
 
 
+@pytest.mark.slow
 def test_only_quarters_that_have_ended_and_been_recorded_count():
     assert review_of(firms(), date(2017, 6, 29)).outlook.counts.span.endswith("2017Q1")
     # An extract of early April holds the first few defaults of the second quarter.

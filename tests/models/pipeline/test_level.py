@@ -142,6 +142,7 @@ def test_auto_follows_a_lasting_rise_and_never_sees_the_test_years():
     assert other.model.calibration == result.model.calibration
 
 
+@pytest.mark.slow
 def test_auto_seldom_leaves_the_pooled_level_of_a_steady_book():
     settings = study({"level": "auto"})
     levels = [fit_first(panel(STEADY, seed, 400), settings)[0].model.level for seed in range(10)]
@@ -183,6 +184,7 @@ def test_flags_extracted_in_mid_year_do_not_lower_a_point_in_time_level():
     assert mean_pd(-4.0, observed_until=2015) < 0.75 * right
 
 
+@pytest.mark.slow
 def test_a_pooled_level_is_warned_of_where_the_rate_drifts():
     rising = np.linspace(-4.8, -3, 12)
     assert "Set calibration.level" in said(developed(panel(rising), study({})), "amber")
@@ -236,6 +238,7 @@ def test_the_criterion_picks_the_best(key, winner):
     assert best(results) is results[winner]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["log_loss", "brier"])
 def test_the_criterion_governs_the_trials_and_the_comparison(criterion):
     """Both trials rank alike, so AUC would keep the first."""

@@ -89,6 +89,7 @@ def test_backward_keeps_the_relevant_variables():
     assert all(reference(fewer).aic > aic for fewer in combinations(kept, len(kept) - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["none", "iv", "forward", "backward", "exhaustive"])
 def test_every_method_honours_forced_excluded_and_the_limit(method):
     rules = {"method": method, "forced": ["noise"], "excluded": ["profit"], "max_variables": 2}
@@ -97,6 +98,7 @@ def test_every_method_honours_forced_excluded_and_the_limit(method):
     assert set(model.predictor.features) == {"noise", "debt"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["iv", "forward", "backward", "exhaustive"])
 @pytest.mark.parametrize("encoding", ["raw", "woe"])
 def test_a_variable_with_the_wrong_sign_is_left_out(method, encoding):
@@ -144,6 +146,7 @@ def test_the_time_column_is_a_predictor_only_if_forced():
     assert forced.estimate.notices[0].level == "amber"
 
 
+@pytest.mark.slow
 def test_nested_validation_removes_the_optimism_of_selecting_among_noise():
     random = np.random.default_rng(0)
     noise = {f"x{j}": random.normal(size=600) for j in range(40)}
@@ -274,6 +277,7 @@ def test_an_impossible_selection_says_why(rules, error, words):
         chosen({"method": "exhaustive"} | rules, categories=CATEGORIES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
@@ -295,6 +299,7 @@ def test_nothing_after_the_cut_off_moves_a_choice(spec):
     assert all(a.equals(b) for a, b in zip(*frames, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [

@@ -51,6 +51,7 @@ def holdout_of(drift=0.08, **spec):
     return split_sample(build_sample(firms(drift), study), study)
 
 
+@pytest.mark.slow
 def test_the_validated_slope_is_that_of_the_folds_and_keeps_the_level_and_the_ranking():
     plain, sloped = (develop("only", holdout_of(**spec)) for spec in ({}, VALIDATED))
     slope = plain.metrics["validation_slope"]
@@ -115,6 +116,7 @@ def test_calibration_keeps_the_recent_level(spec):
     assert mean_pd == pytest.approx(np.average(weighted[Y], weights=weighted[WEIGHT]), rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [VALIDATED, {"half_life_months": 24}])
 def test_a_backtest_origin_gets_the_model_that_develop_would(spec):
     holdout = holdout_of(**spec)

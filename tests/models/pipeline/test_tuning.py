@@ -85,6 +85,7 @@ def test_the_seed_decides_the_trials():
     assert search(trials=4) == search(trials=4) != search(trials=4, seed=2)
 
 
+@pytest.mark.slow
 def test_a_search_killed_in_mid_trial_resumes_to_the_same_result(trials, tmp_path):
     options = {
         "runner": Storing(f"sqlite:///{tmp_path}/trials.db"),
@@ -134,6 +135,7 @@ def test_a_trial_scores_what_cross_validating_its_settings_gives():
     assert cross_validate(choice.spec, fresh).metrics["auc"] == pytest.approx(aucs.max())
 
 
+@pytest.mark.slow
 def test_trials_are_the_same_on_threads_in_turn_and_in_another_process():
     spec, training = setting_up({"encoding": "woe", "trials": 10, "search": {"l2": [0, 9, 99]}})
     threads, *others = (

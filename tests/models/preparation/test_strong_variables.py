@@ -150,6 +150,7 @@ def test_the_scale_of_relative_weights_neither_hides_a_flag_nor_proves_noise(wei
     assert binned(NOISE > 2, WATCHED_DEFAULTS, weights).bins.cuts == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("defaults", "windows"), [(8, 1), (100, 1), (25, 4)])
 def test_noise_seldom_relaxes_a_constraint(defaults, windows):
     random, firm = np.random.default_rng(1), np.repeat(np.arange(1000), windows)

@@ -45,6 +45,7 @@ def checked(folder, past, future, **keys):
     return checked_scenarios(study, read_portfolio(study), None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("past", "future", "divisor", "is_guess"),
     [
@@ -68,6 +69,7 @@ def test_a_unit_that_stays_in_doubt_is_asked_for(tmp_path):
         checked(tmp_path, JOBLESS / 10, (JOBLESS / 2).cast(pl.String) + "%")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "severity"),
     [
@@ -123,6 +125,7 @@ def test_yearly_values_are_ends_or_means_as_set():
     assert "its year's end. If it is the year's mean, set" in continuations(*given)[1][0].text
 
 
+@pytest.mark.slow
 def test_a_strict_study_stops_before_anything_is_started(tmp_path):
     HISTORY.write_csv(tmp_path / "macro.csv")
     DOWNSIDE.with_columns(JOBLESS / 100).write_csv(tmp_path / "down.csv")

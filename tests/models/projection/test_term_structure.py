@@ -134,6 +134,7 @@ def test_term_structures(scorecard, paths, shift):
     assert warnings_of(still, scorecard.model) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exits", ["censored", "competing"])
 def test_todays_rate_gives_each_obligor_its_own_curve(paths, exits):
     made, holdout = fitted(exits)
@@ -162,6 +163,7 @@ def test_the_books_survivors_meet_each_periods_rate(paths, shift):
     assert yearly_hazards(by_grade) == pytest.approx(rates)
 
 
+@pytest.mark.slow
 def test_the_reference_follows_the_model_and_the_series(paths):
     model, history = fitted()[0].model, paths.observed[Y]
 

@@ -107,6 +107,7 @@ def test_the_likelihoods_derivatives():
         )
 
 
+@pytest.mark.slow
 def test_a_long_history_gives_back_its_cycle_unless_the_pds_follow_it():
     random, rows = np.random.default_rng(0), np.full((400, 2), 500)
     rates = conditional_pd(np.array([0.01, 0.04]), 0.1, factors(random, (400, 1), 0.6))

@@ -96,6 +96,7 @@ def test_an_outcome_that_may_hold_codes_is_refused():
         as_type(pl.Series("bad", ["Y", "N", "T", "0"]), "boolean")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_storage_and_row_order_change_no_score(seed):
     table = shuffled(firms().with_columns(scorecard().score(firms())["pd"]), seed)
@@ -114,6 +115,7 @@ FLAG_MODELS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_id", [True, False])
 @pytest.mark.parametrize(("seed", "spec"), list(enumerate(FLAG_MODELS)))
 def test_storage_and_row_order_change_no_fit_to_a_flag(seed, spec, has_id):
@@ -127,6 +129,7 @@ def test_storage_and_row_order_change_no_fit_to_a_flag(seed, spec, has_id):
     assert_same(other.score(firms())["pd"], plain.score(firms())["pd"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "model"), list(enumerate(["panel_probit", "panel_tobit", "transition_pd"]))
 )
@@ -144,6 +147,7 @@ def test_storage_and_row_order_change_no_fit_to_arrears(seed, model):
     assert_same(scores(*stored), scores(rows, accounts))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_storage_and_row_order_change_no_fit_to_a_rate(seed):
     files = (SIMULATED.rates, SIMULATED.monthly, SIMULATED.quarterly)
@@ -159,6 +163,7 @@ def test_storage_and_row_order_change_no_fit_to_a_rate(seed):
     assert_same(scores(*stored), scores(*files))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_storage_changes_no_pd_of_the_estimators(seed):
     X, y = firms().select("leverage", "coverage", "nace", "region"), firms()["defaulted"]
