@@ -14,6 +14,8 @@ from obligor.tasks.reading.portfolio import load_portfolio
 from obligor.tasks.reading.study import load_study
 from tests.studies import SIMULATED, fit_first, study_of, write_study
 
+pytestmark = pytest.mark.slow
+
 FIRMS = simulate_portfolio(1000, level=0.5).firms
 FEATURES = {
     "roa": "roa",
