@@ -84,16 +84,17 @@ def blank_keys(rows: pl.DataFrame) -> Iterator[DataFinding]:
 
 
 def unplaced_defaults(table: pl.DataFrame, study: Study) -> Iterator[DataFinding]:
-    """Find rows in default that lack a key, and so give no earlier row its outcome."""
-    keys = [study.data.id or "", study.data.time or ""]
-    if not study.outcome.in_default or not set(keys) <= set(table.columns):
+    """Find rows that record a default but lack a key, and so give no row its outcome."""
+    keys, dates = [study.data.id or "", study.data.time or ""], study.outcome.default_date
+    if not (study.outcome.in_default or dates in table.columns) or set(keys) - set(table.columns):
         return
-    defaults = table[keys].filter(states_of(study.outcome).defaulted(table))
+    marks = table[dates].is_not_null() if dates else states_of(study.outcome).defaulted(table)
+    defaults = table[keys].filter(marks)
     if (lost := defaults.height - defaults.drop_nulls().height) > _GRAVE / 4 * defaults.height:
         yield DataFinding(
             "keys",
             "amber",
-            f"{lost:,} of the {defaults.height:,} rows in default have no id or no time.",
+            f"{lost:,} of the {defaults.height:,} rows with a default have no id or no time.",
             "These defaults are lost, so the PDs are too low.",
             "Fill in the columns of data.id and data.time.",
         )

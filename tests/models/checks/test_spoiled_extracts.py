@@ -25,6 +25,7 @@ CASES = [
     *each_fault_once(0, guessed=False),
     *islice(each_fault_once(0, guessed=True), 12, None, 24),
     *islice(double_faults(0), 6),
+    Case("default dates", ("closed_accounts_lose_their_id",), False, "English", 3),
 ]
 
 
