@@ -126,8 +126,9 @@ def _first_models(outcome: Outcome) -> dict[str, Keys]:
     if outcome.rating:
         return {"shadow": {"model": "ordered_logit"}, "challenger": {"model": "least_squares"}}
     if outcome.kind == "arrears":
+        # Means over a whole history hold an obligor's later defaults, which can bias the level.
         return {
-            "probit": {"model": "panel_probit", "dynamic": True},
+            "probit": {"model": "panel_probit", "dynamic": True, "means": "running"},
             "transition": {"model": "transition_pd", "dynamic": True},
         }
     return {"scorecard": {"model": "logit", "encoding": "woe"}}
