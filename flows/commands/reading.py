@@ -18,7 +18,7 @@ ReadOption = Annotated[
     typer.Option(
         metavar="KEY=VALUE",
         help="How to read the data, as in a study: decimal, dates, date_format, time_zone, "
-        "encoding, header_row, missing, not_missing, "
+        "fiscal_year_end, encoding, header_row, missing, not_missing, fill_down, "
         "categorical, percent, keep_subtotals, frequency, wide, where, value_labels or query. "
         "May be repeated.",
     ),
