@@ -62,7 +62,7 @@ def _failed_ratings(random: np.random.Generator) -> bool:
     )
     table = table.with_columns(firm=pl.int_range(1500) // 5, sector=pl.int_range(1500) // 150)
     layout = Layout("pd", "default", "own", "firm", by=("sector",), benchmark="target")
-    found, _ = benchmark_findings(table.cast(pl.String), layout, Thresholds())
+    found, *_ = benchmark_findings(table.cast(pl.String), layout, Thresholds())
     return any(test.failed for test in found.portfolio_tests if "sector" in test.name)
 
 
