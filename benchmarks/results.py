@@ -1,7 +1,7 @@
-"""`python -m benchmarks.results DATA [WORD ...]`: rerun what docs/results.md reports.
+"""`python -m benchmarks.results DATA [WORD ...]`: rerun the manual's results and simulated checks.
 
-Each command that the page names is run; with words, only those that hold one of them. Outputs go to
-build/results.
+Each command that the two pages name is run; with words, only those that hold one of them. Outputs
+go to build/results.
 """
 
 import re
@@ -14,14 +14,15 @@ from benchmarks.commands import OBLIGOR
 
 ROOT = Path(__file__).parents[1]
 OUT = ROOT / "build" / "results"
+PAGES = [ROOT / "docs" / "results.md", ROOT / "docs" / "simulations.md"]
 _COMMAND = re.compile(
     r"^obligor [^#\n]+|(?<=`)(?:obligor demo|python -m benchmarks\.(?!results))[^`]+", re.MULTILINE
 )
 
 
 def commands() -> list[list[str]]:
-    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    named = (" ".join(text.split()) for text in _COMMAND.findall(page))
+    pages = (path.read_text(encoding="utf-8") for path in PAGES)
+    named = (" ".join(text.split()) for page in pages for text in _COMMAND.findall(page))
     return [shlex.split(command) for command in dict.fromkeys(named)]
 
 

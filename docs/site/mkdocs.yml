@@ -72,7 +72,8 @@ nav:
       - Estimators in Python: estimators.md
   - For the validator:
       - Validate a model: validating.md
-      - Results: results.md
+      - Results on public data: results.md
+      - Checks on simulated data: simulations.md
       - Published studies: published-studies.md
   - For the operator:
       - Run the quarterly review: operations.md
