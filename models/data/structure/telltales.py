@@ -101,10 +101,14 @@ def _by_group(values: pl.Series, y: Floats) -> pl.DataFrame:
 
 def auc_alone(values: pl.Series, y: Floats) -> float:
     """Return the higher AUC of a feature's values and of its groups; 0.5 on too few defaults."""
+    return _best_auc(values, y, _by_group(values, y))
+
+
+def _best_auc(values: pl.Series, y: Floats, counts: pl.DataFrame) -> float:
+    """Return `auc_alone` for a feature whose groups are already counted."""
     defaults, auc = y.sum(), 0.5
     if min(defaults, len(y) - defaults) < _LEAST_DEFAULTS:
         return auc
-    counts = _by_group(values, y)
     if counts.filter(pl.col("rows") >= _LEAST_DEFAULTS)["rows"].sum() > _IN_LARGE_GROUPS * len(y):
         rate, rows, bad = (counts[name].to_numpy() for name in ("rate", "rows", "defaults"))
         auc = Ranking(rate, bad, rows - bad).auc
@@ -118,7 +122,8 @@ def auc_alone(values: pl.Series, y: Floats) -> float:
 def gives_away(values: pl.Series, y: Floats) -> str | None:
     """Return why a feature predicts too well to have been known beforehand, if it does."""
     defaults, pure = y.sum(), (pl.col("rows") >= _LEAST_DEFAULTS) & (pl.col("rate") >= _PURE_RATE)
-    certain = _by_group(values, y).filter(pure)["defaults"].sum()
+    counts = _by_group(values, y)
+    certain = counts.filter(pure)["defaults"].sum()
     if certain and certain >= _SINGLED_OUT * defaults and defaults < _RARE_DEFAULTS * len(y):
         return f"gives the outcome away: it singles out {certain / defaults:.0%} of the defaults"
     blank = y[values.is_null().to_numpy()]
@@ -126,7 +131,7 @@ def gives_away(values: pl.Series, y: Floats) -> str | None:
         ratio = blank.mean() * (len(y) - len(blank)) / max(defaults - blank.sum(), 1)
         if ratio >= _WIPED:
             return f"gives the outcome away: rows without it default {ratio:.0f} times as often"
-    auc = auc_alone(values, y)
+    auc = _best_auc(values, y, counts)
     return f"gives the outcome away: AUC {auc:.3f}" if auc >= LEAKAGE_AUC else None
 
 
