@@ -15,6 +15,7 @@ from ..assessment.rates.error_tests import (
 )
 from ..assessment.review import CHALLENGER, ChampionReview, Gate, LevelTest, too_low
 from ..assessment.validation.book import PD, SCORE, Aspect, Findings, arrays
+from ..checks.findings import gravest
 from ..data.columns import PERIOD, where
 from ..data.periods.calendar import period_starts
 from ..exhibits import Axis, Chart, Exhibit, Panel, Series, Table
@@ -73,7 +74,7 @@ def _input_tests(review: ChampionReview) -> list[StatisticalTest]:
 def rate_findings(review: ChampionReview) -> Findings:
     """Test the champion on its new periods, beside forecasts that need no model."""
     inputs = _input_tests(review)
-    status = "red" if any(t.status == "red" for t in inputs) else "amber" if inputs else "green"
+    status = gravest(test.status for test in inputs)
     stability = StatisticalTest("Newest inputs within the training range", None, None, status)
     if review.new.is_empty():
         skipped = StatisticalTest.skipped(MEAN_ERROR, "there is no outcome to test")
